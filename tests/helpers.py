@@ -1,0 +1,138 @@
+"""Meshes, materials and commands that many tests use."""
+
+import csv
+import subprocess
+import sys
+from functools import cache
+
+from tiel import Load, Material, Problem, Section, Support
+from tiel.material import VOIGT
+from tiel.mesh.distributed import Mesh
+from tiel.mesh.gmsh_model import extract, session
+from tiel.parallel import WORLD, only_on_root
+
+import numpy as np
+
+CELLS = ("triangle", "quadrilateral", "tetrahedron", "hexahedron")
+PAPER_ELEMENTS = ("Q1_CG", "Q2_CG", "Q1_CG_UI_lambda", "Q1_CG_UI_beta", "Q1_CG_UI_beta_lambda")
+CARBON = Material(E_l=126, E_t=11, nu_l=0.28, nu_t=0.4, G_l=6.6)
+
+
+def ratios(p, nu_t=0.3, nu_l=0.3, q=1.0, E_t=1.0):
+    return Material.from_ratios(E_t=E_t, p=p, q=q, nu_l=nu_l, nu_t=nu_t)
+
+
+def random_material(random, decades=(-1, 3)):
+    p, nu_t = 10 ** random.uniform(*decades), random.uniform(-0.8, 0.95)
+    nu_l = random.uniform(-0.99, 0.99) * min(np.sqrt((1 - nu_t) * p / 2), 3)
+    return ratios(p, nu_t, nu_l, q=10 ** random.uniform(-1, 1), E_t=10 ** random.uniform(-3, 11))
+
+
+def voigt(tensor, shear_factor=1):
+    return np.array([tensor[i][j] * (1 if i == j else shear_factor) for i, j in VOIGT])
+
+
+def tensor(components, shear_factor=1):
+    result = np.zeros((3, 3))
+    for value, (i, j) in zip(components, VOIGT, strict=True):
+        result[i, j] = result[j, i] = value * (1 if i == j else shear_factor)
+    return result
+
+
+def linear_field(gradient):
+    """The displacement with this gradient, as formulas."""
+    return [
+        " + ".join(f"{float(g)!r}*{x}" for g, x in zip(row, "xyz", strict=False))
+        for row in gradient
+    ]
+
+
+@cache
+def box(cell, size=0.5, degree=1, halves=False, seed=0):
+    """An unstructured unit square or cube with its inner nodes shaken, which curves its cells.
+
+    Faces are x0, x1, y0, …; with `halves`, the regions "west" and "east" meet at x = 1/2.
+    """
+    dim = 2 if cell in CELLS[:2] else 3
+
+    def build():
+        with session() as gmsh:
+            occ = gmsh.model.occ
+            for x, width in [(0, 0.5), (0.5, 0.5)] if halves else [(0, 1)]:
+                occ.addRectangle(x, 0, 0, width, 1) if dim == 2 else occ.addBox(
+                    x, 0, 0, width, 1, 1
+                )
+            occ.removeAllDuplicates()
+            occ.synchronize()
+            for axis in range(dim):
+                for side in (0, 1):
+                    low, high = np.full(3, -0.01), np.full(3, 1.01)
+                    low[axis], high[axis] = side - 0.01, side + 0.01
+                    faces = gmsh.model.getEntitiesInBoundingBox(*low, *high, dim - 1)
+                    name = f"{'xyz'[axis]}{side}"
+                    gmsh.model.addPhysicalGroup(dim - 1, [tag for _, tag in faces], name=name)
+            for (_, tag), name in zip(gmsh.model.getEntities(dim), ["west", "east"], strict=False):
+                gmsh.model.addPhysicalGroup(dim, [tag], name=name if halves else "body")
+            # gmsh makes unstructured hexahedra by cutting each tetrahedron in four.
+            split = cell == "hexahedron"
+            gmsh.model.mesh.setSize(gmsh.model.getEntities(0), size * (2 if split else 1))
+            gmsh.option.setNumber("Mesh.MinimumLineNodes", 2)
+            gmsh.option.setNumber("Mesh.Algorithm", 5)
+            gmsh.option.setNumber("Mesh.RecombineAll", cell == "quadrilateral")
+            gmsh.option.setNumber("Mesh.RecombinationAlgorithm", 3)
+            gmsh.option.setNumber("Mesh.SubdivisionAlgorithm", 2 if split else 0)
+            gmsh.model.mesh.generate(dim)
+            gmsh.model.mesh.setOrder(degree)
+            raw = extract(gmsh.model)
+        planes = np.array([0, 0.5, 1] if halves else [0, 1])
+        movable = np.abs(raw.points[..., None] - planes).min(axis=-1) > 1e-9
+        shake = np.random.default_rng(seed).uniform(-1, 1, raw.points.shape)
+        raw.points = raw.points + movable * shake * size * (0.05 if dim == 2 else 0.015) / degree**2
+        return raw
+
+    return Mesh.distribute(only_on_root(WORLD, build), WORLD)
+
+
+def faces(mesh):
+    return [f"{axis}{side}" for axis in "xyz"[: mesh.dim] for side in (0, 1)]
+
+
+def model_of(mesh):
+    return "plane_strain" if mesh.dim == 2 else "3d"
+
+
+def cantilever(mesh, material=CARBON, fibre=(3, 2, 1), **changes):
+    """A box held at x = 0 and pulled askew at x = 1."""
+    parts = {
+        "sections": [Section(material, fibre=fibre[: mesh.dim])],
+        "supports": [Support(on="x0", u=[0] * mesh.dim)],
+        "loads": [Load(on="x1", traction=[0.3, 1, -0.2][: mesh.dim])],
+        "model": model_of(mesh),
+    }
+    return Problem(mesh, **parts | changes)
+
+
+def python(*arguments, ranks=1, **options):
+    """Run Python as a user would, under mpirun if there are several ranks."""
+    launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
+    command = [*launcher, sys.executable, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+
+
+def assert_refused(done, *words, status=2):
+    """One short message, no traceback."""
+    assert done.returncode == status, done.stderr
+    assert done.stderr.count("error:") == 1, done.stderr
+    assert "Traceback" not in done.stderr
+    for word in words:
+        assert word in done.stderr
+
+
+def read_results(folder):
+    with (folder / "results.csv").open() as file:
+        return {
+            (row.pop("element"), *(float(row.pop(key)) for key in ("p", "angle", "n"))): {
+                key: float(value) for key, value in row.items()
+            }
+            for row in csv.DictReader(file)
+        }

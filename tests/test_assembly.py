@@ -1,0 +1,96 @@
+import subprocess
+import sys
+
+from tiel import forms, jit
+from tiel.medium import Medium
+from tiel.mesh.shapes import panel
+from tiel.parallel import SELF
+from tiel.solvers.assembly import Assembler
+from tiel.studies.benchmarks import Cook
+
+import basix
+import numpy as np
+import pytest
+import ufl
+from dolfinx import fem, mesh
+from helpers import CARBON, box
+
+
+def dense(form):
+    return Assembler(form).assemble().convert("dense").getDenseArray().copy()
+
+
+def test_a_sum_of_rules_on_one_distorted_cell_matches_numpy():
+    cell = panel(Cook.corners, (1, 1), "quadrilateral", SELF)
+    m = Medium(Cook(cell).pose(CARBON, 30), degree=1)
+    V = fem.functionspace(cell.domain, ("Lagrange", 1, (2,)))
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    form = forms.shear(u, v, m) * ufl.dx(degree=2) + forms.extensional(u, v, m) * ufl.dx(degree=0)
+
+    nodes = V.dofmap.list[0]
+    x = V.tabulate_dof_coordinates()[nodes, :2]
+    c, s = np.cos(np.pi / 6), np.sin(np.pi / 6)
+
+    def stiffness(D, points):
+        K = np.zeros((8, 8))
+        for xi, eta in points:
+            dN = np.array([[eta - 1, 1 - eta, -eta, eta], [xi - 1, -xi, 1 - xi, xi]])
+            dx, dy = np.linalg.solve(dN @ x, dN)
+            B = np.array(
+                [
+                    np.kron(dx, [1, 0]),
+                    np.kron(dy, [0, 1]),
+                    np.kron(dy, [1, 0]) + np.kron(dx, [0, 1]),
+                ]
+            )
+            K += B.T @ D @ B * abs(np.linalg.det(dN @ x)) / len(points)
+        return K
+
+    gauss = 0.5 + np.array([-1, 1]) / np.sqrt(12)
+    along = np.array([c * c, s * s, c * s])
+    expected = stiffness(CARBON.mu_t * np.diag([2, 2, 1]), [(i, j) for i in gauss for j in gauss])
+    expected += stiffness(CARBON.beta * np.outer(along, along), [(0.5, 0.5)])
+    dofs = (2 * nodes[:, None] + [0, 1]).ravel()
+    np.testing.assert_allclose(dense(form)[np.ix_(dofs, dofs)], expected, atol=1e-11)
+
+
+@pytest.mark.parametrize("cell", ["quadrilateral", "hexahedron"])
+def test_any_sum_of_measures_is_the_sum_of_its_terms(cell):
+    domain = box(cell).domain
+    V = fem.functionspace(domain, ("Lagrange", 1))
+    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    points, weights = basix.make_quadrature(domain.basix_cell(), 0)
+    custom = {
+        "quadrature_rule": "custom",
+        "quadrature_points": points,
+        "quadrature_weights": weights,
+    }
+    tags = mesh.meshtags(domain, domain.topology.dim, np.arange(3, dtype=np.int32), 7)
+    laplace = ufl.inner(ufl.grad(u), ufl.grad(v))
+    terms = [
+        laplace * ufl.dx(degree=2),
+        u.dx(0) * v.dx(0) * ufl.dx(degree=1),
+        u.dx(1) * v.dx(1) * ufl.dx(metadata=custom),
+        u * v * ufl.dx(7, subdomain_data=tags),
+        laplace * ufl.ds(degree=0),
+        u * v * ufl.ds(degree=3),
+        ufl.jump(u.dx(0)) * ufl.jump(v.dx(0)) * ufl.dS(degree=2),
+    ]
+    expected = 0
+    for term in terms:
+        matrix = fem.assemble_matrix(jit.compile_form(term)[0])
+        expected = expected + matrix.to_dense()
+    np.testing.assert_allclose(dense(sum(terms)), expected, atol=1e-11)
+
+
+def test_a_run_killed_while_compiling_does_not_stall_the_next(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    command = [sys.executable, "-m", "tiel.studies.cook", "--element", "Q1_CG", "--p", "2"]
+    command += ["--n", "1", "--no-plots", "--out"]
+    both = [subprocess.Popen([*command, tmp_path / name]) for name in "ab"]
+    assert [run.wait(timeout=200) for run in both] == [0, 0]
+    finished = list(tmp_path.glob("tiel/*/*.c.cached"))
+    assert finished
+    for marker in finished:
+        marker.unlink()
+    assert subprocess.run([*command, tmp_path / "a"], timeout=200).returncode == 0

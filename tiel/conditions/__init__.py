@@ -1,0 +1,1 @@
+"""Supports and loads, turned into nodes and forms."""

@@ -1,0 +1,82 @@
+"""The work of the loads."""
+
+from tiel import parallel, values
+from tiel.errors import InputError
+from tiel.jit import compile_form
+from tiel.medium import Medium
+from tiel.mesh.distributed import Group, Mesh
+from tiel.problem import Load, Problem
+
+import numpy as np
+import ufl
+from dolfinx import fem, la
+from dolfinx import mesh as dolfinx_mesh
+
+_INTEGRAL_BY_CODIMENSION = ("dx", "ds", "dr")
+
+
+def nodal_forces(problem: Problem, space: fem.FunctionSpace, m: Medium) -> np.ndarray:
+    """All loads as forces on this rank's own nodes. Collective."""
+    total = np.zeros(space.dofmap.index_map.size_local * space.dofmap.bs)
+    for load in problem.loads:
+        forces = _forces_of(load, problem.mesh, space, m)
+        if parallel.anywhere(problem.mesh.comm, not np.isfinite(forces).all()):
+            what = "a body force" if load.body_force else f"the load {load._phrase}"
+            raise InputError(f"{what} is not finite everywhere. Correct its expression.")
+        total += forces
+    return total
+
+
+def measure_on(group: Group, mesh: Mesh, degree: int) -> ufl.Measure:
+    """Integration over the group's entities of its highest dimension."""
+    mesh.connectivity(group.dim, mesh.dim)
+    mesh.connectivity(mesh.dim, group.dim)
+    tags = dolfinx_mesh.meshtags(mesh.domain, group.dim, np.sort(group.entities[group.dim]), 1)
+    kind = _INTEGRAL_BY_CODIMENSION[mesh.dim - group.dim] if group.dim else "dP"
+    metadata = {"quadrature_degree": degree} if group.dim else None
+    return ufl.Measure(kind, mesh.domain, subdomain_id=1, subdomain_data=tags, metadata=metadata)
+
+
+def is_outer_face(group: Group, mesh: Mesh) -> bool:
+    """Collective."""
+    if group.dim != mesh.dim - 1:
+        return False
+    inner = ~np.isin(group.entities[group.dim], mesh.outer_facets)
+    own = group.entities[group.dim] < mesh.domain.topology.index_map(group.dim).size_local
+    return not parallel.anywhere(mesh.comm, (inner & own).any())
+
+
+def assembled(form: ufl.Form, space: fem.FunctionSpace) -> np.ndarray:
+    """A linear form's entries for this rank's own nodes. Collective."""
+    vector = la.vector(space.dofmap.index_map, space.dofmap.bs)
+    for part in compile_form(form):
+        fem.assemble_vector(vector.array, part)
+    vector.scatter_reverse(la.InsertMode.add)
+    return vector.array[: space.dofmap.index_map.size_local * space.dofmap.bs].copy()
+
+
+def _forces_of(load: Load, mesh: Mesh, space: fem.FunctionSpace, m: Medium) -> np.ndarray:
+    if load.body_force is not None:
+        group = Group({mesh.dim: mesh.region(load.region)})
+    else:
+        group = load._group(mesh)
+        on_a_face = load.force is None or group.dim == mesh.dim - 1
+        if on_a_face and not is_outer_face(group, mesh):
+            raise InputError(
+                f"the load {load._phrase} needs a face on the outside of the body. "
+                "Use force for a point or an edge, and body_force for a region."
+            )
+
+    given = load.traction or load.force or load.body_force or (load.pressure,)
+    constant = all(isinstance(value, float) for value in given)
+    degree = space.ufl_element().embedded_superdegree + 2 * mesh.degree + (0 if constant else 3)
+    measure = measure_on(group, mesh, degree)
+    density = ufl.as_vector([values.to_ufl(value, mesh.domain) for value in given])
+    if load.pressure is not None:
+        density = -density[0] * m.n
+
+    v = ufl.TestFunction(space)
+    forces = assembled(ufl.inner(density, v) * measure, space)
+    if load.force is not None:
+        forces /= mesh.comm.allreduce(assembled(v[0] * measure, space).sum())
+    return forces

@@ -1,0 +1,101 @@
+"""Which unknowns the supports hold, and at what values."""
+
+from dataclasses import dataclass
+
+from tiel import parallel, values
+from tiel.errors import InputError, place
+from tiel.mesh.distributed import Group, Mesh
+from tiel.problem import Problem, Support
+
+import basix
+import numpy as np
+from dolfinx import fem, la
+
+
+@dataclass(frozen=True)
+class Prescription:
+    """Arrays with a row for each node of the displacement and a column for each component."""
+
+    held_by: list[np.ndarray]  # one for each support
+    values: np.ndarray
+
+    @property
+    def held(self) -> np.ndarray:
+        return np.any([np.zeros(self.values.shape, dtype=bool), *self.held_by], axis=0)
+
+
+def nodes_on(group: Group, mesh: Mesh, space: fem.FunctionSpace) -> np.ndarray:
+    """Whether each node of a continuous or discontinuous space lies on the group. Collective."""
+    marks = la.vector(space.dofmap.index_map)
+    for dim, entities in group.entities.items():
+        if dim == mesh.dim:
+            marks.array[space.dofmap.list[entities]] = 1
+            continue
+        touches = np.isin(mesh.cell_entities(dim), entities)
+        cells = np.flatnonzero(touches.any(axis=1))
+        on_group = touches[cells] @ _nodes_of_entities(
+            mesh, dim, space.element.interpolation_points
+        )
+        marks.array[space.dofmap.list[cells][on_group]] = 1
+    marks.scatter_reverse(la.InsertMode.add)
+    marks.scatter_forward()
+    return marks.array > 0
+
+
+def prescribe(problem: Problem, space: fem.FunctionSpace, nodes: list[np.ndarray]) -> Prescription:
+    """Evaluate each support on its nodes. Refuse supports that disagree. Collective."""
+    mesh = problem.mesh
+    given = [
+        _nodal_values(support, on_support, mesh, space)
+        for support, on_support in zip(problem.supports, nodes, strict=True)
+    ]
+    size = max((parallel.largest(mesh.comm, np.abs(g[~np.isnan(g)])) for g in given), default=0)
+    tolerance = max(1e-9 * size, 1e-15 * mesh.diameter)
+    node_map = space.dofmap.index_map
+    combined = np.full((node_map.size_local + node_map.num_ghosts, mesh.dim), np.nan)
+    for support, own in zip(problem.supports, given, strict=True):
+        clash = (np.abs(own - combined) > tolerance).any(axis=1)
+        if parallel.anywhere(mesh.comm, clash.any()):
+            raise InputError(
+                f"the support {support._phrase} contradicts an earlier one at "
+                f"{_first_place(clash, mesh, space)}. Give them one value where they meet."
+            )
+        combined = np.where(np.isnan(combined), own, combined)
+    return Prescription([~np.isnan(own) for own in given], np.nan_to_num(combined))
+
+
+def _nodal_values(
+    support: Support, nodes: np.ndarray, mesh: Mesh, space: fem.FunctionSpace
+) -> np.ndarray:
+    """The support's values, and NaN for what it leaves free."""
+    if not parallel.anywhere(mesh.comm, nodes.any()):
+        raise InputError(f"the support {support._phrase} touches no node of this formulation.")
+    cells = mesh.cells[nodes[space.dofmap.list].any(axis=1)]
+    cell_nodes = space.dofmap.list[cells]
+    on_support = nodes[cell_nodes]
+    result = np.full((len(nodes), mesh.dim), np.nan)
+    for i, value in support._components.items():
+        at_nodes = values.at_points(value, mesh.domain, cells, space.element.interpolation_points)
+        result[cell_nodes[on_support], i] = at_nodes[on_support]
+        undefined = nodes & ~np.isfinite(result[:, i])
+        if parallel.anywhere(mesh.comm, undefined.any()):
+            raise InputError(
+                f"u{'xyz'[i]} of the support {support._phrase} is not finite at "
+                f"{_first_place(undefined, mesh, space)}. Correct its expression."
+            )
+    return result
+
+
+def _first_place(nodes: np.ndarray, mesh: Mesh, space: fem.FunctionSpace) -> str:
+    points = parallel.joined(mesh.comm, space.tabulate_dof_coordinates()[nodes])
+    return place(min(points[:, : mesh.dim].tolist()), mesh.diameter)
+
+
+def _nodes_of_entities(mesh: Mesh, dim: int, X: np.ndarray) -> np.ndarray:
+    """Whether each reference point (columns) lies on each entity of the reference cell (rows)."""
+    rows = []
+    for vertices in basix.topology(mesh.domain.basix_cell())[dim]:
+        corners = mesh.reference_vertices[vertices]
+        spans, offsets = corners - corners[0], X - corners[0]
+        rows.append(np.abs(offsets - offsets @ np.linalg.pinv(spans) @ spans).max(axis=1) < 1e-12)
+    return np.array(rows)

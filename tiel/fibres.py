@@ -1,0 +1,70 @@
+"""The fibre direction, cell by cell. Its sign means nothing, so nothing may depend on it."""
+
+from tiel import values
+from tiel.mesh import Mesh
+from tiel.problem import Problem, Section
+
+import basix.ufl
+import numpy as np
+from dolfinx import fem
+
+
+def fibre_space(problem: Problem) -> fem.FunctionSpace:
+    """Constant in each cell where that is exact, and quadratic otherwise."""
+    mesh = problem.mesh
+    degree = 2 if any(_varies(section) for section in problem.sections) else 0
+    # Nodes inside the cell keep clear of an axis where a fibre is undefined, and of a jump.
+    variant = "gl_centroid" if mesh.is_simplex else "gl_warped"
+    element = basix.ufl.element(
+        "DG", mesh.cell_type, degree, basix.LagrangeVariant[variant], shape=(3,)
+    )
+    return fem.functionspace(mesh.domain, element)
+
+
+def fill_fibres(fibre: fem.Function, problem: Problem) -> None:
+    """Set the function to the unit fibre of every section. Collective."""
+    mesh, space = problem.mesh, fibre.function_space
+    for section in problem.sections:
+        cells = mesh.region(section.region)
+        a = _directions(section, mesh, cells, space.element.interpolation_points)
+        size = np.abs(a).max(axis=-1, keepdims=True)
+        mesh.refuse_cells(
+            cells[~(np.isfinite(size) & (size > 0)).all(axis=(1, 2))],
+            "the fibre is zero or not finite in {cell}. Give it a direction there.",
+        )
+        a /= size  # first, so that squares cannot overflow
+        a /= np.linalg.norm(a, axis=-1, keepdims=True)
+        if mesh.dim == 2:
+            tilt = np.abs(a[..., 2]).max(axis=1), np.abs(a[..., :2]).max(axis=(1, 2))
+            mesh.refuse_cells(
+                cells[np.minimum(*tilt) > 1e-6],
+                "the fibre in {cell} is neither in the plane nor normal to it, so the body would "
+                "shear out of the plane. Use a 3D mesh.",
+            )
+        fibre.x.array.reshape(-1, 3)[space.dofmap.list[cells]] = _aligned(a)
+
+
+def _varies(section: Section) -> bool:
+    given = [section.angle] if section.fibre is None else section.fibre
+    return not all(value is None or isinstance(value, float) for value in given)
+
+
+def _directions(section: Section, mesh: Mesh, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
+    a = np.zeros((len(cells), len(X), 3))
+    if section.fibre is not None:
+        for i, component in enumerate(section.fibre):
+            a[..., i] = values.at_points(component, mesh.domain, cells, X)
+    else:
+        degrees = 0.0 if section.angle is None else section.angle
+        angle = np.radians(values.at_points(degrees, mesh.domain, cells, X))
+        with np.errstate(invalid="ignore"):
+            a[..., 0], a[..., 1] = np.cos(angle), np.sin(angle)
+    return a
+
+
+def _aligned(a: np.ndarray) -> np.ndarray:
+    """Each cell's vectors, flipped to the side of the main axis of their summed a ⊗ a."""
+    if a.shape[1] == 1:
+        return a
+    axis = np.linalg.eigh(a.mT @ a).eigenvectors[..., -1:]
+    return np.where(a @ axis < 0, -a, a)

@@ -1,0 +1,123 @@
+"""The weak form, term by term, as in Rasolofoson, Grieshaber and Reddy.
+
+u and v are displacements, and m is the `Medium`. Strain and stress are 3 × 3 in every model, so
+each term serves 2D and 3D alike.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import ufl
+from ufl import inner, tr
+from ufl.core.expr import Expr
+
+if TYPE_CHECKING:
+    from tiel.medium import Medium
+
+__all__ = [
+    "a_iso",
+    "a_ti",
+    "coupling",
+    "dilatation",
+    "dyad",
+    "extensional",
+    "fibre_shear",
+    "fibre_strain",
+    "hooke",
+    "shear",
+    "strain",
+    "stress",
+    "volumetric",
+]
+
+IDENTITY = ufl.Identity(3)
+
+
+def strain(u: Expr, m: Medium) -> Expr:
+    """ε(u)."""
+    return _in_3d(ufl.sym(ufl.grad(u)))
+
+
+def dyad(w: Expr, n: Expr) -> Expr:
+    """sym(w ⊗ n): the strain that a jump w across a facet with normal n stands for."""
+    return _in_3d(ufl.sym(ufl.outer(w, n)))
+
+
+def dilatation(u: Expr, m: Medium) -> Expr:
+    """∇·u."""
+    return tr(strain(u, m))
+
+
+def fibre_strain(u: Expr, m: Medium) -> Expr:
+    """M : ε(u)."""
+    return inner(m.M, strain(u, m))
+
+
+def volumetric(u: Expr, v: Expr, m: Medium) -> Expr:
+    """λ (∇·u) (∇·v): unbounded as the material becomes incompressible."""
+    return m.lam * dilatation(u, m) * dilatation(v, m)
+
+
+def shear(u: Expr, v: Expr, m: Medium) -> Expr:
+    """2μ_t ε(u) : ε(v)."""
+    return 2 * m.mu_t * inner(strain(u, m), strain(v, m))
+
+
+def coupling(u: Expr, v: Expr, m: Medium) -> Expr:
+    """α [(M:ε(u)) (∇·v) + (∇·u) (M:ε(v))]."""
+    return m.alpha * (fibre_strain(u, m) * dilatation(v, m) + dilatation(u, m) * fibre_strain(v, m))
+
+
+def extensional(u: Expr, v: Expr, m: Medium) -> Expr:
+    """β (M:ε(u)) (M:ε(v)): unbounded as the fibres become inextensible."""
+    return m.beta * fibre_strain(u, m) * fibre_strain(v, m)
+
+
+def fibre_shear(u: Expr, v: Expr, m: Medium) -> Expr:
+    """γ [ε(u) M + M ε(u)] : ε(v), which is 2γ (ε(u) a) · (ε(v) a)."""
+    return 2 * m.gamma * inner(strain(u, m) * m.a, strain(v, m) * m.a)
+
+
+def a_iso(u: Expr, v: Expr, m: Medium, *, dx_lambda: ufl.Measure | None = None) -> ufl.Form:
+    """The isotropic terms. A term that is given no measure takes the full rule."""
+    return volumetric(u, v, m) * (dx_lambda or m.dx) + shear(u, v, m) * m.dx
+
+
+def a_ti(
+    u: Expr,
+    v: Expr,
+    m: Medium,
+    *,
+    dx_alpha: ufl.Measure | None = None,
+    dx_beta: ufl.Measure | None = None,
+) -> ufl.Form:
+    """The fibre's terms. A term that is given no measure takes the full rule."""
+    return (
+        coupling(u, v, m) * (dx_alpha or m.dx)
+        + extensional(u, v, m) * (dx_beta or m.dx)
+        + fibre_shear(u, v, m) * m.dx
+    )
+
+
+def stress(u: Expr, m: Medium) -> Expr:
+    """σ(u) = ℂ ε(u)."""
+    return hooke(strain(u, m), m)
+
+
+def hooke(e: Expr, m: Medium) -> Expr:
+    """ℂ e, for any symmetric tensor e."""
+    M = m.M
+    return (
+        m.lam * tr(e) * IDENTITY
+        + 2 * m.mu_t * e
+        + m.alpha * (inner(M, e) * IDENTITY + tr(e) * M)
+        + m.beta * inner(M, e) * M
+        + m.gamma * (e * M + M * e)
+    )
+
+
+def _in_3d(e: Expr, zz: Expr = 0) -> Expr:
+    if e.ufl_shape == (3, 3):
+        return e
+    return ufl.as_matrix([[e[0, 0], e[0, 1], 0], [e[1, 0], e[1, 1], 0], [0, 0, zz]])

@@ -1,0 +1,54 @@
+"""Under-integration can make a cell's stiffness indefinite for a material that is stable."""
+
+from collections.abc import Set
+from dataclasses import replace
+
+from tiel import parallel
+from tiel.formulations.base import Formulation
+from tiel.material import Law
+from tiel.medium import Medium
+from tiel.solvers.assembly import Assembler
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+
+def indefinite_cells(element: Formulation, reduced: Set[str], m: Medium) -> list[str]:
+    """A warning, if the element has a motion of negative energy on some cell. Collective."""
+    if not reduced or all(_rest_is_positive(law, reduced, m.dim) for law in m._laws):
+        return []
+    least = least_eigenvalues(element, m)
+    count = m.domain.comm.allreduce(int((least < 0).sum()))
+    if count == 0:
+        return []
+    worst = -parallel.largest(m.domain.comm, -least)
+    return [
+        f"the element is indefinite for this material on {count} of {m._mesh.cell_count} cells "
+        f"(least eigenvalue {worst:.3g} mu_t), because the alpha term stays on the full rule. "
+        "Do not trust the answer: use robust."
+    ]
+
+
+def least_eigenvalues(element: Formulation, m: Medium) -> np.ndarray:
+    """The least eigenvalue of each own cell's stiffness over μ_t, and 0 where that is round-off."""
+    finite = m._altered(
+        lambda law: replace(law, E_l=min(law.E_l, 1e8 * law.mu_t), K=min(law.K, 1e8 * law.mu_t))
+    )
+    V = fem.functionspace(m.domain, ("DG", element.degree, (m.dim,)))
+    form = element.stiffness([ufl.TrialFunction(V)], [ufl.TestFunction(V)], finite)
+    entries = Assembler(form).assemble().getValuesCSR()[2]
+    size, cells = V.element.space_dimension, m._mesh.own_cells
+    blocks = entries.reshape(-1, size, size)[V.dofmap.list[cells].min(axis=1) * m.dim // size]
+    spectrum = np.linalg.eigvalsh(blocks)
+    least = np.where(spectrum[:, 0] < -1e-12 * spectrum[:, -1], spectrum[:, 0], 0)
+    return least / np.array([law.mu_t for law in m._laws])[m._law_of_cell[cells]]
+
+
+def _rest_is_positive(law: Law, reduced: Set[str], dim: int) -> bool:
+    """A cell's mean strain sees the whole material, and the rest of its strain only these terms."""
+    lam = 0 if "lam" in reduced else law.lam
+    beta = 0 if "beta" in reduced else law.beta
+    along = lam + 2 * (law.mu_t + law.alpha + law.gamma) + beta
+    across = lam + law.mu_t * (2 if dim == 2 else 1)
+    return along > 0 and along * across > (lam + law.alpha) ** 2

@@ -1,0 +1,81 @@
+"""The elements of Rasolofoson, Grieshaber and Reddy."""
+
+from collections.abc import Set
+from copy import copy
+from operator import attrgetter, mul
+from typing import Any
+
+from tiel import forms
+from tiel.forms import IDENTITY, a_iso, a_ti, dilatation, fibre_strain
+from tiel.formulations.base import Fields, Formulation
+from tiel.formulations.definiteness import indefinite_cells
+from tiel.formulations.multiplier import perturbed_lagrangian
+from tiel.medium import Medium
+from tiel.problem import Problem
+
+import basix.ufl
+import ufl
+from ufl.core.expr import Expr
+
+
+class Displacement(Formulation):
+    """Conforming displacements, with the terms named in `one_point` under-integrated."""
+
+    def __init__(self, *, degree: int, one_point: Set[str] = frozenset()) -> None:
+        self.degree = degree
+        self.one_point = one_point
+
+    def stiffness(self, trial: Fields, test: Fields, m: Medium) -> ufl.Form:
+        (u,), (v,) = trial, test
+        dx_lambda = m.dx_centre if "lam" in self.one_point else m.dx
+        dx_beta = m.dx_centre if "beta" in self.one_point else m.dx
+        return a_iso(u, v, m, dx_lambda=dx_lambda) + a_ti(u, v, m, dx_beta=dx_beta)
+
+    def _suited_to(self, problem: Problem) -> Formulation:
+        # The one-point rule stands for the cell's mean. On these cells it is not the mean, and
+        # fails the patch test, so the mixed form takes the mean itself.
+        mesh = problem.mesh
+        not_mean = mesh.cell_type == "hexahedron" or mesh.degree > 1
+        return PerturbedLagrangian(cellwise=self.one_point) if self.one_point and not_mean else self
+
+    def _reservations(self, m: Medium) -> list[str]:
+        return indefinite_cells(self, self.one_point, m)
+
+
+class PerturbedLagrangian(Formulation):
+    """Linear displacement, with a constant in each cell for the stress of the β or the λ term.
+
+    For β that is the fibre tension T = β M:ε, and at β = ∞ a Lagrange multiplier.
+    """
+
+    def __init__(self, *, cellwise: Set[str]) -> None:
+        self.cellwise = sorted(cellwise)
+
+    def spaces(self, m: Medium) -> dict[str, Any]:
+        names = {"beta": "fibre_tension", "lam": "volumetric_stress"}
+        constant = basix.ufl.element("DG", m.cell, 0)
+        return super().spaces(m) | {names[term]: constant for term in self.cellwise}
+
+    def stiffness(self, trial: Fields, test: Fields, m: Medium) -> ufl.Form:
+        (u, *multipliers), (v, *variations) = trial, test
+        rest = self._rest(m)
+        form = a_iso(u, v, rest) + a_ti(u, v, rest)
+        for term, T, theta in zip(self.cellwise, multipliers, variations, strict=True):
+            e = fibre_strain if term == "beta" else dilatation
+            form += perturbed_lagrangian(T, theta, e(u, m), e(v, m), attrgetter(term), m)
+        return form
+
+    def stress(self, fields: Fields, m: Medium) -> Expr:
+        u, *multipliers = fields
+        directions = [m.M if term == "beta" else IDENTITY for term in self.cellwise]
+        return forms.stress(u, self._rest(m)) + sum(map(mul, multipliers, directions))
+
+    def _rest(self, m: Medium) -> Medium:
+        rest = copy(m)
+        for term in self.cellwise:
+            setattr(rest, term, m.cellwise(lambda law: 0))
+        return rest
+
+    def _reservations(self, m: Medium) -> list[str]:
+        terms = set(self.cellwise)
+        return indefinite_cells(Displacement(degree=1, one_point=terms), terms, m)

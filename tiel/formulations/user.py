@@ -1,0 +1,108 @@
+"""Formulations from users' own files, whose mistakes are reported at their own lines."""
+
+import inspect
+import linecache
+import runpy
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+from tiel.errors import InputError, TielError, unknown
+from tiel.formulations.base import Fields, Formulation
+from tiel.medium import Medium
+
+import ufl
+from ufl.algorithms.check_arities import ArityMismatch
+from ufl.core.expr import Expr
+
+_MISTAKES = (Exception, ArityMismatch, SystemExit)
+
+
+class FromFunction(Formulation):
+    """A function (u, v, m) that returns the form, on bilinear quadrilaterals."""
+
+    def __init__(self, form: Callable[[Expr, Expr, Medium], ufl.Form]) -> None:
+        self.form = form
+
+    def stiffness(self, trial: Fields, test: Fields, m: Medium) -> ufl.Form:
+        return self.form(trial[0], test[0], m)
+
+
+@cache
+def load(path: Path, name: str) -> Formulation:
+    if not path.is_file():
+        raise InputError(f"there is no file {path}. Name a formulation as file.py:Name.")
+    sys.path.append(str(path.parent))  # for the file's own helpers
+    try:
+        names = runpy.run_path(str(path), run_name=path.stem)
+        if name not in names:
+            own = [key for key, x in names.items() if getattr(x, "__module__", "") == path.stem]
+            raise InputError(f"{path}: {unknown('formulation', name, own)}")
+        return as_formulation(names[name])
+    except TielError:
+        raise
+    except _MISTAKES as error:
+        raise _at_users_line(error, str(path), None) from error
+
+
+def as_formulation(thing: object) -> Formulation:
+    if isinstance(thing, type) and issubclass(thing, Formulation):
+        thing = thing()
+    elif inspect.isfunction(thing):
+        thing = FromFunction(thing)
+    if not isinstance(thing, Formulation):
+        raise InputError(f"{thing!r} is neither a tiel.Formulation nor a function of (u, v, m).")
+    if not (isinstance(thing.degree, int) and thing.degree >= 1):
+        raise InputError(f"a formulation's degree is a whole number from 1, not {thing.degree!r}.")
+    if thing.cell not in ("triangle", "quadrilateral"):
+        raise InputError(
+            unknown("cell for studies", str(thing.cell), ["triangle", "quadrilateral"])
+        )
+    return thing
+
+
+def is_users(formulation: Formulation) -> bool:
+    return isinstance(formulation, FromFunction) or not formulation.__module__.startswith("tiel.")
+
+
+@contextmanager
+def blame(formulation: Formulation, method: str) -> Iterator[None]:
+    """Report a failure in a user's method, or in what it returned, at a line of their file."""
+    try:
+        yield
+    except TielError:
+        raise
+    except _MISTAKES as error:
+        if not is_users(formulation) or isinstance(error, MemoryError):
+            raise
+        own = formulation.form if isinstance(formulation, FromFunction) else None
+        code = (own or getattr(formulation, method)).__code__
+        raise _at_users_line(error, code.co_filename, code.co_firstlineno) from error
+
+
+def check_bilinear(form: object) -> None:
+    """Find on every rank what the compiler would find on the first alone."""
+    if not isinstance(form, ufl.Form):
+        raise TypeError("it must return a UFL form: multiply each term by a measure, such as m.dx")
+    if {argument.number() for argument in form.arguments()} != {0, 1}:
+        raise TypeError("the form must hold both a trial and a test function")
+    try:
+        ufl.algorithms.compute_form_data(form)
+    except ArityMismatch:
+        raise TypeError("each term must be linear in a trial and in a test function") from None
+
+
+def _at_users_line(error: BaseException, file: str, fallback: int | None) -> InputError:
+    frames = traceback.extract_tb(error.__traceback__)
+    lines = [fallback, *(frame.lineno for frame in frames if frame.filename == file)]
+    reason = str(error)
+    if isinstance(error, SyntaxError) and error.filename == file:
+        lines, reason = [error.lineno], error.msg
+    reason = f"{type(error).__name__}: {reason.strip().partition('\n')[0][:300]}"
+    if lines[-1] is None:
+        return InputError(f"{file}: {reason}")
+    source = linecache.getline(file, lines[-1]).strip()
+    return InputError(f"{file}:{lines[-1]}: {reason}\n    {source}")

@@ -1,0 +1,71 @@
+"""Finding the cell that holds a point."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from tiel import parallel
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from tiel.mesh.distributed import Mesh
+
+
+@dataclass(frozen=True)
+class Locations:
+    """Where points lie. Each belongs to one cell of one rank, whatever the number of ranks."""
+
+    gap: np.ndarray  # for every point, its distance from the mesh in cell sizes; inf if far
+    points: np.ndarray  # those in this rank's cells
+    cells: np.ndarray
+    X: np.ndarray  # their reference coordinates
+
+
+class Locator:
+    def __init__(self, mesh: Mesh) -> None:
+        self._mesh = mesh
+        geometry = mesh.domain.geometry
+        nodes = geometry.dofmaps[0][mesh.own_cells].T
+        x = geometry.x[:, : mesh.dim][nodes]
+        low, high = x.min(axis=0), x.max(axis=0)
+        margin = 0.25 * (high - low).max(axis=1, keepdims=True)  # a curved cell outgrows its nodes
+        self._low, self._high = low - margin, high + margin
+
+    def locate(self, points: np.ndarray) -> Locations:
+        """Collective."""
+        mesh = self._mesh
+        near = [np.flatnonzero(((self._low <= x) & (x <= self._high)).all(axis=1)) for x in points]
+        point = np.arange(len(points)).repeat([len(cells) for cells in near])
+        cells = np.concatenate(near).astype(np.int32)
+        X, gap = self._nearest_within(cells, points[point])
+        gap = np.where(gap < 1e-9, 0, gap.round(9))
+
+        offers = np.column_stack([point, gap, mesh.source_cells[cells]])
+        all_offers = np.unique(parallel.joined(mesh.comm, offers), axis=0)
+        best = np.full((len(points), 3), np.inf)
+        found, first = np.unique(all_offers[:, 0].astype(int), return_index=True)
+        best[found] = all_offers[first]
+        mine = offers[:, 2] == best[point, 2]
+        return Locations(best[:, 1], point[mine], cells[mine], X[mine])
+
+    def _nearest_within(self, cells: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Newton's method on each cell's map, held inside the cell, and the distance left."""
+        mesh = self._mesh
+        geometry = mesh.domain.geometry
+        element = mesh.domain.ufl_domain().ufl_coordinate_element().basix_element
+        nodes = geometry.x[geometry.dofmaps[0][cells], : mesh.dim] - x[:, None]
+        X = np.repeat(mesh.reference_centre, len(cells), axis=0)
+        if len(cells) == 0:
+            return X, np.empty(0)
+        for _ in range(20):
+            mapped = np.einsum("dcn,cnx->cxd", element.tabulate(1, X)[..., 0], nodes)
+            step = (np.linalg.pinv(mapped[..., 1:]) @ mapped[..., :1])[..., 0]
+            previous, X = X, np.clip(X - step, 0, 1)
+            if mesh.is_simplex:
+                X /= np.maximum(X.sum(axis=1, keepdims=True), 1)
+            if np.abs(X - previous).max() < 1e-13:
+                break
+        miss = np.einsum("cn,cnx->cx", element.tabulate(0, X)[0, ..., 0], nodes)
+        return X, np.linalg.norm(miss, axis=1) / np.ptp(nodes, axis=1).max(axis=1)

@@ -1,0 +1,199 @@
+"""What is asked: a mesh, materials with fibres, supports and loads. Nothing here is an element."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+from tiel import values
+from tiel.errors import InputError, place, unknown
+from tiel.material import Material
+from tiel.mesh.distributed import Group, Mesh
+from tiel.values import Value, Vector
+
+import numpy as np
+
+MODELS = {"plane_strain": 2, "3d": 3}
+
+
+@dataclass(frozen=True)
+class Section:
+    """A material and its fibres, in a named region or the whole body.
+
+    Give `fibre`, a vector of any length, or `angle`, in degrees anticlockwise from x about z. An
+    isotropic material needs neither.
+    """
+
+    material: Material
+    _: KW_ONLY
+    region: str | None = None
+    fibre: Vector | None = None
+    angle: Value | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.material, Material):
+            raise InputError(f"a section needs a tiel.Material, not {self.material!r}.")
+        if self.has_fibre or not self.material.is_isotropic:
+            _one_of(self, "an anisotropic material", "fibre", "angle")
+        if self.angle is not None:
+            object.__setattr__(self, "angle", values.scalar("angle", self.angle))
+        if self.fibre is not None:
+            object.__setattr__(self, "fibre", values.vector("fibre", self.fibre))
+
+    @property
+    def has_fibre(self) -> bool:
+        return self.fibre is not None or self.angle is not None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Placed:
+    on: str | None = None
+    at: Sequence[float] | None = None
+
+    @property
+    def _label(self) -> str:
+        return self.on if self.on is not None else f"at {place(self.at or ())}"
+
+    @property
+    def _phrase(self) -> str:
+        return f"on {self.on!r}" if self.on is not None else self._label
+
+    def _check_point(self) -> None:
+        if self.at is not None:
+            point = values.vector("at", self.at)
+            if not all(isinstance(coordinate, float) for coordinate in point):
+                raise InputError(f"at needs the coordinates of a point: {self.at!r}.")
+            object.__setattr__(self, "at", point)
+
+    def _group(self, mesh: Mesh) -> Group:
+        return mesh.group(self.on) if self.on is not None else mesh.vertex_at(tuple(self.at or ()))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Support(_Placed):
+    """A displacement prescribed `on` a named group or `at` a node: all of `u`, or components."""
+
+    u: Vector | None = None
+    ux: Value | None = None
+    uy: Value | None = None
+    uz: Value | None = None
+
+    def __post_init__(self) -> None:
+        _one_of(self, "a support", "on", "at")
+        self._check_point()
+        if (self.u is None) == all(value is None for value in (self.ux, self.uy, self.uz)):
+            raise InputError("a support needs either u, or any of ux, uy and uz.")
+        _ = self._components
+
+    @property
+    def _components(self) -> dict[int, Value]:
+        if self.u is not None:
+            return dict(enumerate(values.vector("u", self.u)))
+        given = enumerate((self.ux, self.uy, self.uz))
+        return {i: values.scalar("u" + "xyz"[i], value) for i, value in given if value is not None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Load(_Placed):
+    """One of four kinds of load.
+
+    `traction` (per area) or `pressure` (pushing in) acts `on` a face. `force` is a total, spread
+    evenly `on` a group or put `at` a node. `body_force` (per volume) acts in a `region`, or
+    everywhere.
+    """
+
+    traction: Vector | None = None
+    pressure: Value | None = None
+    force: Vector | None = None
+    body_force: Vector | None = None
+    region: str | None = None
+
+    def __post_init__(self) -> None:
+        kind = _one_of(self, "a load", "traction", "pressure", "force", "body_force")
+        check = values.scalar if kind == "pressure" else values.vector
+        object.__setattr__(self, kind, check(kind, getattr(self, kind)))
+        self._check_point()
+        allowed = {"body_force": ["region"], "force": ["on", "at"]}.get(kind, ["on"])
+        for key in ("on", "at", "region"):
+            if key not in allowed and getattr(self, key) is not None:
+                raise InputError(f"a {kind} is placed by {' or '.join(allowed)}, not by {key}.")
+        if kind != "body_force":
+            _one_of(self, f"a {kind}", *allowed)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A body and what acts on it. A 2D mesh needs a `model`."""
+
+    mesh: Mesh
+    _: KW_ONLY
+    sections: Sequence[Section]
+    supports: Sequence[Support] = ()
+    loads: Sequence[Load] = ()
+    model: str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.mesh, Mesh):
+            raise InputError("a problem needs a tiel.Mesh.")
+        for key, kind in (("sections", Section), ("supports", Support), ("loads", Load)):
+            given = getattr(self, key)
+            if not isinstance(given, Sequence) or not all(isinstance(x, kind) for x in given):
+                raise InputError(f"{key} must be a list of tiel.{kind.__name__}.")
+        object.__setattr__(self, "model", checked_model(self.model, self.mesh))
+        for parts in (self.sections, self.supports, self.loads):
+            for part in parts:
+                check_fit(part, self.mesh)
+
+
+def checked_model(model: str | None, mesh: Mesh) -> str:
+    fitting = [name for name, dim in MODELS.items() if dim == mesh.dim]
+    if model is None and mesh.dim == 3:
+        return "3d"
+    if model is not None and model not in MODELS:
+        raise InputError(unknown("model", model, MODELS))
+    if model not in fitting:
+        raise InputError(f"the mesh is {mesh.dim}D, so model must be {' or '.join(fitting)}.")
+    return model
+
+
+def check_fit(part: Section | Support | Load, mesh: Mesh) -> None:
+    """Refuse what does not suit this mesh. Collective."""
+    for key in ("at", "u", "traction", "force", "body_force", "fibre"):
+        given = getattr(part, key, None)
+        if given is not None and len(given) not in (mesh.dim, 3 if key == "fibre" else mesh.dim):
+            raise InputError(f"{key} has {len(given)} components, but the mesh is {mesh.dim}D.")
+    if isinstance(part, Support) and part.uz is not None and mesh.dim == 2:
+        raise InputError("uz cannot be prescribed on a 2D mesh. Leave it out.")
+    if not isinstance(part, Support):
+        mesh.region(part.region)
+    if not isinstance(part, Section) and (part.on is not None or part.at is not None):
+        part._group(mesh)
+
+
+def section_of_cells(problem: Problem) -> np.ndarray:
+    """For each cell, the number of the one section that covers it. Collective."""
+    mesh = problem.mesh
+    owner = np.full(len(mesh.cells), -1)
+    for number, section in enumerate(problem.sections):
+        cells = mesh.region(section.region)
+        where = "the whole body" if section.region is None else f"region {section.region!r}"
+        mesh.refuse_cells(
+            cells[owner[cells] >= 0],
+            f"{{cell}} has two materials: the one for {where} overlaps an earlier one. "
+            "Give each its own region.",
+        )
+        owner[cells] = number
+    bare = [
+        repr(name)
+        for name, group in mesh.groups.items()
+        if group.dim == mesh.dim and mesh.comm.allreduce(int((owner[mesh.region(name)] < 0).sum()))
+    ]
+    remedy = f"Add one for region {' or '.join(bare)}." if bare else "Add one that covers it."
+    mesh.refuse_cells(mesh.cells[owner < 0], f"{{cell}} has no material. {remedy}")
+    return owner
+
+
+def _one_of(owner: object, what: str, *keys: str) -> str:
+    given = [key for key in keys if getattr(owner, key) is not None]
+    if len(given) != 1:
+        surplus = f", not both {given[0]} and {given[1]}" if given else ""
+        raise InputError(f"{what} needs {' or '.join(keys)}{surplus}.")
+    return given[0]

@@ -1,0 +1,119 @@
+"""The answer to a problem."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from tiel import values
+from tiel.errors import InputError, TielWarning, place
+from tiel.formulations import Formulation
+from tiel.formulations.user import blame
+from tiel.jit import compile_form
+from tiel.medium import Medium
+from tiel.mesh.locate import Locations
+from tiel.problem import Problem
+from tiel.recovery import Recovery, State
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+# Facets cut corners off a curved face, so a point on it may lie this far outside, in cell sizes.
+_CURVED_FACE_GAP = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Methods are collective, and give every rank the same value.
+
+    fields: a DOLFINx function for each field of the formulation, by name.
+    dofs: the number of unknowns, multipliers and supported ones included.
+    energy: the strain energy, per unit thickness in a plane model.
+    reactions: the total force of each support on the body.
+    solver: the `kind` that gave the answer, and its `iterations`.
+    """
+
+    problem: Problem
+    fields: dict[str, fem.Function]
+    dofs: int
+    energy: float
+    reactions: dict[str, np.ndarray]
+    solver: dict[str, Any]
+    _formulation: Formulation = field(repr=False)
+    _medium: Medium = field(repr=False)
+
+    @property
+    def displacement(self) -> fem.Function:
+        return next(iter(self.fields.values()))
+
+    def displacement_at(self, point: Sequence[float]) -> np.ndarray:
+        return self._read(point, lambda cell, X: values.sampled(self.displacement, cell, X))
+
+    def strain_at(self, point: Sequence[float]) -> np.ndarray:
+        """The 3 × 3 strain."""
+        return self._read_state(point, lambda state: state.strain)
+
+    def stress_at(self, point: Sequence[float]) -> np.ndarray:
+        """The 3 × 3 stress."""
+        return self._read_state(point, lambda state: state.stress)
+
+    def fibre_stress_at(self, point: Sequence[float]) -> float:
+        """a·σa, or NaN in a section that has no fibre."""
+        has_fibre = np.array([section.has_fibre for section in self.problem.sections])
+        section = self._read(point, lambda cell, _: self._medium._section_of_cell[cell][:, None])
+        along = self._read_state(point, lambda state: state.fibre_stress)
+        return float(along) if has_fibre[section] else np.nan
+
+    def h1_error(self, exact: ufl.core.expr.Expr) -> float:
+        """The relative error in the full H¹ norm, against a displacement given in UFL."""
+        dx = ufl.dx(self.problem.mesh.domain, degree=2 * self._formulation.degree + 2)
+
+        def norm(w: ufl.core.expr.Expr) -> float:
+            (square,) = compile_form((ufl.inner(w, w) + ufl.inner(ufl.grad(w), ufl.grad(w))) * dx)
+            return float(np.sqrt(self.problem.mesh.comm.allreduce(fem.assemble_scalar(square))))
+
+        return norm(self.displacement - exact) / norm(exact)
+
+    @cached_property
+    def _recovery(self) -> Recovery:
+        fields = list(self.fields.values())
+        with blame(self._formulation, "stress"):
+            return Recovery(self._formulation, fields, self._medium)
+
+    def _read_state(
+        self, point: Sequence[float], pick: Callable[[State], np.ndarray]
+    ) -> np.ndarray:
+        recovery = self._recovery
+        return self._read(point, lambda cell, X: pick(recovery.at(cell, X)))
+
+    def _read(
+        self, point: Sequence[float], sample: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    ) -> np.ndarray:
+        where = locate_probe(self.problem, point)
+        mine = [sample(where.cells, where.X)[0, 0]] if len(where.cells) else []
+        (value,) = (x for found in self.problem.mesh.comm.allgather(mine) for x in found)
+        return np.asarray(value)
+
+
+def locate_probe(problem: Problem, point: Sequence[float]) -> Locations:
+    """Refuse a point outside the body. Collective."""
+    mesh = problem.mesh
+    if np.shape(point) != (mesh.dim,):
+        raise InputError(f"a point of this mesh has {mesh.dim} coordinates, not {point!r}.")
+    where = mesh.locator.locate(np.array([point], dtype=float))
+    if not where.gap[0] <= _CURVED_FACE_GAP:
+        low, high = mesh.bounds[:, : mesh.dim]
+        raise InputError(
+            f"the point {place(point)} is outside the body, which lies within "
+            f"{place(low)} and {place(high)}."
+        )
+    if where.gap[0] > 1e-3:
+        warnings.warn(
+            f"the point {place(point)} is outside the mesh by {where.gap[0]:.1%} of a cell, "
+            "and is read on the face beside it.",
+            TielWarning,
+            stacklevel=2,
+        )
+    return where

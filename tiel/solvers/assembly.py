@@ -1,0 +1,35 @@
+"""Any bilinear form into PETSc matrices, one quadrature rule at a time."""
+
+from tiel.jit import compile_form, split_by_rule
+
+import ufl
+from dolfinx import cpp, fem
+from dolfinx.fem import petsc
+from petsc4py import PETSc
+
+
+class Assembler:
+    """A form's matrix. Forms and sparsity are kept, so that only the numbers are redone."""
+
+    def __init__(self, form: ufl.Form) -> None:
+        self._parts = compile_form(form)
+        # Rules over the same entities couple the same unknowns.
+        by_reach = {}
+        for part, compiled in zip(split_by_rule(form), self._parts, strict=True):
+            integral = part.integrals()[0]
+            reach = integral.integral_type(), integral.subdomain_id(), id(integral.subdomain_data())
+            by_reach[reach] = compiled
+        first, *others = by_reach.values()
+        pattern = fem.create_sparsity_pattern(first)
+        for other in others:
+            fem.build_sparsity_pattern(pattern, other)
+        pattern.finalize()
+        self.matrix = cpp.la.petsc.create_matrix(first.mesh.comm, pattern)
+        self.matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
+
+    def assemble(self) -> PETSc.Mat:
+        self.matrix.zeroEntries()
+        for part in self._parts:
+            petsc.assemble_matrix(self.matrix, part)
+        self.matrix.assemble()
+        return self.matrix

@@ -1,0 +1,141 @@
+"""The linear system: a block for each pair of fields, with supports applied and units removed."""
+
+from collections.abc import Sequence
+
+from tiel import parallel
+from tiel.errors import SolveError
+from tiel.solvers.assembly import Assembler
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from petsc4py import PETSc
+
+
+class System:
+    """A x = b. The displacement is the first field, and arrays hold this rank's own unknowns.
+
+    Rows and columns are scaled so that the displacement's diagonal is 1, and so is an estimate of
+    each multiplier's Schur complement. Solvers then see the same numbers in any units.
+    """
+
+    def __init__(self, form: ufl.Form, spaces: Sequence[fem.FunctionSpace]) -> None:
+        self.spaces = spaces
+        self.comm = spaces[0].mesh.comm
+        self.sizes = [V.dofmap.index_map.size_local * V.dofmap.index_map_bs for V in spaces]
+        self.dofs: int = self.comm.allreduce(sum(self.sizes))
+        self._assemblers = {key: Assembler(block) for key, block in _blocks(form, spaces).items()}
+        self.blocks = {key: assembler.matrix for key, assembler in self._assemblers.items()}
+
+    def assemble(self, forces: Sequence[np.ndarray], held: np.ndarray, values: np.ndarray) -> None:
+        """Set up for each field's right-hand side, with the `held` displacements at their `values`."""
+        for assembler in self._assemblers.values():
+            assembler.assemble()
+        self.held = held
+        self._forces = forces[0]
+        self._values = np.where(held, values, 0.0)
+        rows = (np.flatnonzero(held) + self.blocks[0, 0].owner_range[0]).astype(PETSc.IntType)
+        row_set = PETSc.IS().createGeneral(rows, comm=self.comm)
+        self._held_rows = {
+            j: block.createSubMatrix(row_set) for (i, j), block in self.blocks.items() if i == 0
+        }
+        sides = [side.copy() for side in forces]
+        for (i, j), block in self.blocks.items():
+            if j == 0:
+                sides[i] -= times(block, self._values)
+
+        self.blocks[0, 0].zeroRowsColumns(rows, diag=1.0)
+        self.scales = [_inverse_root(self.blocks[0, 0].getDiagonal().array) * ~held]
+        self.scales += [self._multiplier_scale(i) for i in range(1, len(self.spaces))]
+        for (i, j), block in self.blocks.items():
+            left = np.where(held, 1.0, self.scales[0]) if i == j == 0 else self.scales[i]
+            block.diagonalScale(self.vector(left), self.vector(left if i == j else self.scales[j]))
+        self.b = np.concatenate(sides) * np.concatenate(self.scales)
+        norms = [block.norm() for block in self.blocks.values()]
+        if parallel.anywhere(self.comm, not np.isfinite([*norms, self.b.sum()]).all()):
+            raise SolveError(
+                "the linear system is not finite. Check the sizes of the constants and loads."
+            )
+
+    def vector(self, array: np.ndarray) -> PETSc.Vec:
+        """A PETSc view of the array."""
+        return PETSc.Vec().createWithArray(array, size=(len(array), None), comm=self.comm)
+
+    def split(self, x: np.ndarray) -> list[np.ndarray]:
+        """Views of each field's part."""
+        return np.split(x, np.cumsum(self.sizes)[:-1])
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        y = np.zeros_like(x)
+        fields, rows = self.split(x), self.split(y)
+        for (i, j), block in self.blocks.items():
+            rows[i] += times(block, fields[j])
+        return y
+
+    def dot(self, x: np.ndarray, y: np.ndarray) -> float:
+        return float(self.comm.allreduce(x @ y))
+
+    def norm(self, x: np.ndarray) -> float:
+        return float(np.sqrt(self.dot(x, x)))
+
+    def is_symmetric(self) -> bool:
+        x, y = np.random.default_rng(self.comm.rank).standard_normal((2, len(self.b)))
+        Ax, Ay = self.apply(x), self.apply(y)
+        return abs(self.dot(y, Ax) - self.dot(x, Ay)) <= 1e-11 * self.norm(Ax)
+
+    def expected_negative_modes(self) -> int:
+        """One for each multiplier. Any more are motions that release energy."""
+        diagonals = (self.blocks[i, i].getDiagonal().array for i in range(1, len(self.spaces)))
+        return int(self.comm.allreduce(sum(int((diagonal <= 0).sum()) for diagonal in diagonals)))
+
+    def fields(self, x: np.ndarray) -> list[np.ndarray]:
+        """The fields, in the user's units, from a solution of the scaled system."""
+        fields = [part * scale for part, scale in zip(self.split(x), self.scales, strict=True)]
+        fields[0] += self._values
+        return fields
+
+    def reactions(self, fields: Sequence[np.ndarray]) -> np.ndarray:
+        """The force that holds each displacement: zero where it is free."""
+        result = np.zeros(self.sizes[0])
+        internal = sum(times(rows, fields[j]) for j, rows in self._held_rows.items())
+        result[self.held] = internal - self._forces[self.held]
+        return result
+
+    def _multiplier_scale(self, i: int) -> np.ndarray:
+        schur = np.abs(self.blocks[i, i].getDiagonal().array)
+        if (i, 0) in self.blocks:
+            coupling = self.blocks[i, 0].copy()
+            coupling.diagonalScale(R=self.vector(self.scales[0]))
+            starts, _, entries = coupling.getValuesCSR()
+            coupling.destroy()
+            row = np.arange(len(schur)).repeat(np.diff(starts))
+            schur = schur + np.bincount(row, entries**2, len(schur))
+        return _inverse_root(schur)
+
+
+def times(matrix: PETSc.Mat, x: np.ndarray) -> np.ndarray:
+    right, left = matrix.createVecs()
+    right.array[:] = x
+    matrix.mult(right, left)
+    result = left.array.copy()
+    right.destroy(), left.destroy()
+    return result
+
+
+def arguments(spaces: Sequence[fem.FunctionSpace]) -> tuple[list[ufl.Argument], list[ufl.Argument]]:
+    """The trial and the test function of each field."""
+    parts = list(enumerate(spaces)) if len(spaces) > 1 else [(None, spaces[0])]
+    return [ufl.Argument(V, 1, i) for i, V in parts], [ufl.Argument(V, 0, i) for i, V in parts]
+
+
+def _blocks(form: ufl.Form, spaces: Sequence[fem.FunctionSpace]) -> dict[tuple[int, int], ufl.Form]:
+    rows = ufl.extract_blocks(form) if len(spaces) > 1 else [[form]]
+    blocks = {(i, j): b for i, row in enumerate(rows) for j, b in enumerate(row) if b is not None}
+    for i, (p, q) in enumerate(zip(*arguments(spaces), strict=True)):
+        if (i, i) not in blocks:  # PETSc wants room for every diagonal entry
+            blocks[i, i] = fem.Constant(spaces[0].mesh, 0.0) * ufl.inner(p, q) * ufl.dx
+    return blocks
+
+
+def _inverse_root(diagonal: np.ndarray) -> np.ndarray:
+    return 1 / np.sqrt(np.where(diagonal == 0, 1.0, np.abs(diagonal)))

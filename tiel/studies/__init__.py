@@ -1,0 +1,1 @@
+"""The study of Rasolofoson, Grieshaber and Reddy, as commands."""

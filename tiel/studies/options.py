@@ -1,0 +1,93 @@
+"""The flags of the studies, and the sweeps that they select."""
+
+import argparse
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from tiel.command import Parser
+
+DEFAULT_ELEMENTS = (
+    "Q1_CG",
+    "Q2_CG",
+    "Q1_CG_UI_lambda",
+    "Q1_CG_UI_beta",
+    "Q1_CG_UI_beta_lambda",
+)
+ANGLES = (0, 22.5, 30, 45, 60, 67.5, 90, 112.5, 135, 157.5, 180)
+MODERATE_P = (1.0001, 1.001, 1.01, 1.03, 1.1, 1.25, 1.5, 2, 3, 4, 5)
+HIGH_P = (10, 30, 100, 300, 1e3, 3e3, 1e4, 3e4, 1e5)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The product of these values, shown against the one that is named."""
+
+    name: str
+    against: str
+    p: Sequence[float]
+    angle: Sequence[float]
+    n: Sequence[int]
+
+
+def parser_for(study: str, description: str, mesh: str) -> Parser:
+    parser = Parser(
+        prog=f"python -m tiel.studies.{study}",
+        description=description,
+        epilog="With neither --p nor --angle, the published sweeps run. "
+        "With either, the product of the values given runs.",
+    )
+    add = parser.add_argument
+    add(
+        "--element",
+        nargs="+",
+        metavar="NAME",
+        help=f"default: {', '.join(DEFAULT_ELEMENTS)}",
+    )
+    add("--p", nargs="+", type=float, help="E_l / E_t")
+    add("--angle", nargs="+", type=_angle, metavar="DEG", help="of the fibre, anticlockwise from x")
+    add("--n", nargs="+", type=_count, help=mesh)
+    add_material_flags(parser)
+    add_output_flags(parser, f"results/{study}")
+    return parser
+
+
+def add_material_flags(parser: Parser) -> None:
+    add = parser.add_argument
+    add("--nu-t", type=float, default=0.49995, help="Poisson's ratio across (default %(default)s)")
+    add("--nu-l", type=float, default=0.49995, help="Poisson's ratio along (default %(default)s)")
+    add("--q", type=float, default=1.0, help="mu_l / mu_t (default 1)")
+
+
+def add_output_flags(parser: Parser, folder: str) -> None:
+    add = parser.add_argument
+    add("--out", type=Path, default=Path(folder), metavar="DIR", help="default: %(default)s")
+    add("--no-plots", action="store_true", help="tables only")
+
+
+def selected(args: argparse.Namespace, published: Sequence[Sweep], usual: Sweep) -> list[Sweep]:
+    """The sweeps to run. `usual` supplies what a selection leaves out."""
+    if not (args.p or args.angle):
+        return [replace(sweep, n=sorted(set(args.n or sweep.n))) for sweep in published]
+    chosen = {
+        key: list(dict.fromkeys(getattr(args, key) or getattr(usual, key)))
+        for key in ("p", "angle", "n")
+    }
+    against = max(chosen, key=lambda key: len(chosen[key]))
+    return [Sweep(f"tip_vs_{against}", against, chosen["p"], chosen["angle"], chosen["n"])]
+
+
+def _count(text: str) -> int:
+    if not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"needs a whole number of cells, 1 or more, not {text!r}")
+    return int(text)
+
+
+def _angle(text: str) -> float:
+    try:
+        if math.isfinite(angle := float(text)):
+            return angle
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"needs a finite number of degrees, not {text!r}")

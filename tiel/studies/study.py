@@ -1,0 +1,75 @@
+"""A study from start to end: check the request, solve, and write what was found."""
+
+import re
+from argparse import Namespace
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+from tiel import formulations, parallel
+from tiel.command import say
+from tiel.material import Material
+from tiel.output import picture
+from tiel.output.files import check_writable, staged
+from tiel.output.grid import Grid, gather_grid
+from tiel.studies import figures, report
+from tiel.studies.benchmarks import Benchmark
+from tiel.studies.options import DEFAULT_ELEMENTS, Sweep
+from tiel.studies.sweep import Results, Runner, cases_of
+
+_MOST_PANELS_IN_A_FIGURE = 12
+
+
+def conduct(kind: type[Benchmark], sweeps: Sequence[Sweep], args: Namespace) -> None:
+    """Collective. The last sweep's stiffest fibre is the one pictured."""
+    elements = list(dict.fromkeys(args.element or DEFAULT_ELEMENTS))
+    for element in elements:
+        formulations.find(element)
+    materials = {
+        p: Material.from_ratios(E_t=kind.E_t, p=p, q=args.q, nu_l=args.nu_l, nu_t=args.nu_t)
+        for sweep in sweeps
+        for p in sweep.p
+    }
+    parallel.only_on_root(parallel.WORLD, partial(check_writable, args.out))
+
+    runner = Runner(kind, materials)
+    results = runner.run(cases_of(sweeps, elements))
+    panels = {sweep.name: list(report.panels(sweep, results)) for sweep in sweeps}
+    tables = "\n".join(report.as_text(panel) for group in panels.values() for panel in group)
+    say(f"\n{tables}")
+    grids = {} if args.no_plots else _stiffest_and_softest(runner, results, sweeps[-1], kind)
+
+    def write() -> None:
+        with staged(args.out) as folder:
+            report.write_csv(results, folder / "results.csv")
+            (folder / "tables.md").write_text(tables, encoding="utf-8")
+        if not args.no_plots:
+            with staged(args.out) as folder:
+                for name, group in panels.items():
+                    figures.plot(group[:_MOST_PANELS_IN_A_FIGURE], folder / name)
+                _picture(grids, folder)
+
+    parallel.only_on_root(parallel.WORLD, write)
+    say(f"Results are in {args.out}")
+
+
+def _stiffest_and_softest(
+    runner: Runner, results: Results, sweep: Sweep, kind: type[Benchmark]
+) -> dict[tuple[str, str], Grid]:
+    angle = min(sweep.angle, key=lambda angle: abs(angle - kind.angle))
+    wanted = max(sweep.p), angle, max(sweep.n)
+    rivals = sorted((c for c in results if c[1:] == wanted), key=lambda c: abs(results[c]["tip"]))
+    return {
+        (case.element, f"{case}\ntip {results[case]['tip']:.4g}"): gather_grid(
+            runner.solve(case, parallel.WORLD)[1]
+        )
+        for case in dict.fromkeys([rivals[0], rivals[-1]])
+    }
+
+
+def _picture(grids: dict[tuple[str, str], Grid], folder: Path) -> None:
+    files = {}
+    for (element, title), grid in grids.items():
+        files[title] = folder / (re.sub(r"\W", "_", Path(element).name) + ".vtu")
+        grid.write(files[title])
+    picture.draw(files, folder / "deformed.png", colour="|displacement|")

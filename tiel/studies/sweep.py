@@ -1,0 +1,105 @@
+"""Solving a benchmark for many elements and materials."""
+
+import time
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
+
+from tiel import formulations, parallel
+from tiel.analysis import Analysis
+from tiel.command import say
+from tiel.errors import TielError, TielWarning
+from tiel.material import Material
+from tiel.solution import Solution
+from tiel.studies.benchmarks import Benchmark
+from tiel.studies.options import Sweep
+
+# Below this, a whole solve for each rank beats splitting every solve among them.
+_MOST_CELLS_FOR_ONE_RANK = 50_000
+
+
+class Case(NamedTuple):
+    element: str
+    p: float
+    angle: float
+    n: int
+
+    def __str__(self) -> str:
+        return f"{self.element} at p = {self.p:g}, {self.angle:g} degrees, n = {self.n}"
+
+
+type Results = dict[Case, dict[str, Any]]
+
+
+def cases_of(sweeps: Sequence[Sweep], elements: Sequence[str]) -> list[Case]:
+    cases = (
+        Case(element, float(p), float(angle), n)
+        for sweep in sweeps
+        for p, angle, n, element in product(sweep.p, sweep.angle, sweep.n, elements)
+    )
+    return list(dict.fromkeys(cases))
+
+
+class Runner:
+    """Keeps each mesh, and each element's compiled forms, for as long as they are of use."""
+
+    def __init__(self, kind: type[Benchmark], materials: Mapping[float, Material]) -> None:
+        self._kind = kind
+        self._materials = materials
+        self._benchmarks: dict[tuple[int, str, int], Benchmark] = {}
+        self._current: tuple[tuple[str, int, int], Benchmark, Analysis] | None = None
+
+    def run(self, cases: Sequence[Case]) -> Results:
+        """Solve the cases, and give every rank all the results. Collective."""
+        world = parallel.WORLD
+        results: Results = {}
+        elements = dict.fromkeys(case.element for case in cases)
+        for n, element in product(sorted({case.n for case in cases}), elements):
+            batch = [case for case in cases if (case.n, case.element) == (n, element)]
+            if not batch:
+                continue
+            start = time.perf_counter()
+            small = self._kind.slenderness * n * n <= _MOST_CELLS_FOR_ONE_RANK
+            if small and len(batch) > 1:
+                rows = parallel.share_out(world, batch, partial(self._measure, comm=parallel.SELF))
+            else:
+                rows = [self._measure(case, world) for case in batch]
+            for case, (row, reservations) in zip(batch, rows, strict=True):
+                results[case] = row
+                for reservation in reservations:
+                    warnings.warn(f"{case}: {reservation}", TielWarning, stacklevel=2)
+            done = f"[{len(results):{len(str(len(cases)))}}/{len(cases)}]"
+            say(f"{done} {element}, n = {n}: {time.perf_counter() - start:.1f} s", progress=True)
+        return {case: results[case] for case in cases}
+
+    def solve(self, case: Case, comm: parallel.Comm) -> tuple[Benchmark, Solution]:
+        material = self._materials[case.p]
+        key = case.element, case.n, comm.size
+        if self._current is not None and self._current[0] == key:
+            _, benchmark, analysis = self._current
+            analysis.update(benchmark.pose(material, case.angle))
+        else:
+            self._current = None  # frees the last factorisation before the next is made
+            formulation = formulations.find(case.element)
+            benchmark = self._benchmark(case.n, formulation.cell, comm)
+            analysis = Analysis(benchmark.pose(material, case.angle), formulation)
+            self._current = key, benchmark, analysis
+        return benchmark, analysis.solve()
+
+    def _measure(self, case: Case, comm: parallel.Comm) -> tuple[dict[str, Any], list[str]]:
+        """The row, and any warnings, which must reach the rank that prints."""
+        with warnings.catch_warnings(record=True, action="always", category=TielWarning) as caught:
+            try:
+                benchmark, solution = self.solve(case, comm)
+            except TielError as error:
+                raise type(error)(f"{case}: {error}") from None
+            row = {"dofs": solution.dofs} | benchmark.measure(solution)
+        return row, [str(warning.message) for warning in caught]
+
+    def _benchmark(self, n: int, cell_type: str, comm: parallel.Comm) -> Benchmark:
+        key = n, cell_type, comm.size
+        if key not in self._benchmarks:
+            self._benchmarks[key] = self._kind(self._kind.mapped_mesh(n, cell_type, comm))
+        return self._benchmarks[key]
