@@ -48,8 +48,8 @@ def linear_field(gradient):
 
 
 @cache
-def box(cell, size=0.5, degree=1, halves=False, seed=0):
-    """An unstructured unit square or cube with its inner nodes shaken, which curves its cells.
+def box(cell, size=0.5, degree=1, halves=False, refinements=0):
+    """An unstructured unit square or cube with its nodes shaken, or at degree 2 with its cells bent.
 
     Faces are x0, x1, y0, …; with `halves`, the regions "west" and "east" meet at x = 1/2.
     """
@@ -73,21 +73,27 @@ def box(cell, size=0.5, degree=1, halves=False, seed=0):
                     gmsh.model.addPhysicalGroup(dim - 1, [tag for _, tag in faces], name=name)
             for (_, tag), name in zip(gmsh.model.getEntities(dim), ["west", "east"], strict=False):
                 gmsh.model.addPhysicalGroup(dim, [tag], name=name if halves else "body")
-            # gmsh makes unstructured hexahedra by cutting each tetrahedron in four.
-            split = cell == "hexahedron"
+            # Cutting each simplex into quadrilaterals or hexahedra distorts them well.
+            split = {"quadrilateral": 1, "hexahedron": 2}.get(cell, 0)
             gmsh.model.mesh.setSize(gmsh.model.getEntities(0), size * (2 if split else 1))
             gmsh.option.setNumber("Mesh.MinimumLineNodes", 2)
             gmsh.option.setNumber("Mesh.Algorithm", 5)
-            gmsh.option.setNumber("Mesh.RecombineAll", cell == "quadrilateral")
-            gmsh.option.setNumber("Mesh.RecombinationAlgorithm", 3)
-            gmsh.option.setNumber("Mesh.SubdivisionAlgorithm", 2 if split else 0)
+            gmsh.option.setNumber("Mesh.SubdivisionAlgorithm", split)
             gmsh.model.mesh.generate(dim)
+            for _ in range(refinements):
+                gmsh.model.mesh.refine()
             gmsh.model.mesh.setOrder(degree)
             raw = extract(gmsh.model)
         planes = np.array([0, 0.5, 1] if halves else [0, 1])
         movable = np.abs(raw.points[..., None] - planes).min(axis=-1) > 1e-9
-        shake = np.random.default_rng(seed).uniform(-1, 1, raw.points.shape)
-        raw.points = raw.points + movable * shake * size * (0.05 if dim == 2 else 0.015) / degree**2
+        if degree == 1:
+            shake = np.random.default_rng(0).uniform(-1, 1, raw.points.shape)
+            raw.points = raw.points + movable * shake * size / 2**refinements * (
+                0.05 if dim == 2 else 0.015
+            )
+        else:
+            bend = np.sin(np.pi * raw.points) * np.sin(3 * np.roll(raw.points, 1, axis=1))
+            raw.points = raw.points + movable * 0.1 * bend
         return raw
 
     return Mesh.distribute(only_on_root(WORLD, build), WORLD)

@@ -1,9 +1,10 @@
 """The one path from a problem to its solution."""
 
 import warnings
+from pathlib import Path
 from typing import Any
 
-from tiel import formulations
+from tiel import formulations, limits
 from tiel.conditions.loads import nodal_forces
 from tiel.conditions.rigid import refuse_free_motion
 from tiel.conditions.supports import nodes_on, prescribe
@@ -14,6 +15,7 @@ from tiel.medium import Medium
 from tiel.problem import Problem
 from tiel.solution import Solution
 from tiel.solvers.direct import DirectSolver
+from tiel.solvers.system import System
 
 import numpy as np
 from dolfinx import fem
@@ -35,7 +37,7 @@ class Analysis:
         self.problem = problem
         self.formulation = formulations.find(formulation)._suited_to(problem)
         self.medium = Medium(problem, self.formulation.degree)
-        self._prepared: dict[tuple[Any, ...], tuple[Discretisation, DirectSolver]] = {}
+        self._prepared: dict[tuple[str, ...], tuple[Discretisation, DirectSolver]] = {}
         mesh = problem.mesh
         with blame(self.formulation, "spaces"):
             element = next(iter(self.formulation.spaces(self.medium).values()))
@@ -61,12 +63,12 @@ class Analysis:
             refuse_free_motion(self.problem, self._space, self._prescription.held)
             self._is_held = True
         discrete, solver = self.assemble()
-        for reservation in self.formulation._reservations(self.medium):
-            warnings.warn(reservation, TielWarning, stacklevel=3)
         system = discrete.system
-        x, iterations = solver.solve()
-        arrays = system.fields(x)
-        fields = [_function(V, array) for V, array in zip(system.spaces, arrays, strict=True)]
+        _warn(self._reservations())
+        null_modes = self._prepare_solver(system, solver)
+        x, iterations = solver.solve(system.b)
+        arrays = system.fields(limits.without(null_modes, x, system))
+        fields = list(map(_function, system.spaces, arrays))
         reactions = self._shared(system.reactions(arrays), discrete)
         reactions |= discrete.weak_reactions(fields)
         return Solution(
@@ -83,17 +85,38 @@ class Analysis:
     def assemble(self) -> tuple[Discretisation, DirectSolver]:
         # A formulation may take other multipliers for another material.
         first, *others = self.formulation.spaces(self.medium).items()
-        key = tuple(others)
+        key = tuple(name for name, _ in others)
         if key not in self._prepared:
             with blame(self.formulation, "spaces"):
                 spaces = {first[0]: self._space} | {name: self._space_of(e) for name, e in others}
             discrete = Discretisation(self.problem, self.formulation, self.medium, spaces)
             self._prepared[key] = discrete, DirectSolver(discrete.system)
         discrete, solver = self._prepared[key]
-        values = self._prescription.values
-        held = np.any([np.zeros(values.shape, bool), *self._fixed_by(discrete).values()], axis=0)
-        discrete.assemble(self._forces, held, values)
+        held = np.any([self._prescription.on_axis, *self._fixed_by(discrete).values()], axis=0)
+        discrete.assemble(self._forces, held, self._prescription.values)
         return discrete, solver
+
+    def _reservations(self) -> list[str]:
+        reservations = self.formulation._reservations(self.medium)
+        if self.formulation.degree < self.problem.mesh.degree:
+            reservations.append(
+                "a linear displacement cannot follow curved cells, even in a rigid rotation. "
+                "Use robust, or a first-order mesh."
+            )
+        return reservations
+
+    def _prepare_solver(self, system: System, solver: DirectSolver) -> list[np.ndarray]:
+        """Set up, check the supports against any exact constraint, and return the null modes."""
+        m = self.medium
+        if not limits.at_a_limit(m):
+            solver.prepare()
+            return []
+        modes = limits.remove_uniform_self_stress(system, m)
+        solver.prepare()
+        x = solver.solve(system.b_of_supports)[0] if system.support_size() else 0 * system.b
+        response = map(_function, system.spaces, system.fields(limits.without(modes, x, system)))
+        _warn(limits.judge_supports(list(response), m, self._prescription.held, bool(modes)))
+        return modes
 
     def _space_of(self, element: Any) -> fem.FunctionSpace:
         if isinstance(element, fem.FunctionSpace):
@@ -117,6 +140,11 @@ class Analysis:
             total = mesh.comm.allreduce(reactions[number].reshape(-1, mesh.dim).sum(axis=0))
             totals[support._label] = totals.get(support._label, 0) + total
         return totals
+
+
+def _warn(reservations: list[str]) -> None:
+    for reservation in reservations:
+        warnings.warn(reservation, TielWarning, skip_file_prefixes=(str(Path(__file__).parent),))
 
 
 def _function(space: fem.FunctionSpace, own_values: np.ndarray) -> fem.Function:

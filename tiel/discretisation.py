@@ -35,6 +35,7 @@ class Discretisation:
             self._form = formulation.stiffness(trial, test, m)
             if is_users(formulation):
                 check_bilinear(self._form)
+            self._form = m._over_the_body(self._form)
         if type(formulation).support is not Formulation.support:
             with blame(formulation, "support"):
                 self._add_weak_supports(problem, formulation, m)
@@ -71,6 +72,7 @@ class Discretisation:
             held = Held(ds, self._prescribed, tuple(support._components))
             terms = formulation.support(self._trial, self._test, m, held)
             if terms is not None:
+                terms = m._over_the_body(terms)
                 bilinear = ufl.replace(terms, {self._prescribed: ufl.zero(m.dim)})
                 check_bilinear(bilinear)
                 self.weak[number] = terms

@@ -35,8 +35,9 @@ IDENTITY = ufl.Identity(3)
 
 
 def strain(u: Expr, m: Medium) -> Expr:
-    """ε(u)."""
-    return _in_3d(ufl.sym(ufl.grad(u)))
+    """ε(u). In plane stress ε_zz counts as zero, and the moduli make up for it."""
+    hoop = u[0] / ufl.SpatialCoordinate(m.domain)[0] if m.model == "axisymmetric" else 0
+    return _in_3d(ufl.sym(ufl.grad(u)), hoop)
 
 
 def dyad(w: Expr, n: Expr) -> Expr:

@@ -41,6 +41,12 @@ def compile_form(form: ufl.Form) -> list[fem.Form]:
     return compiled
 
 
+def integrate(form: ufl.Form) -> float:
+    """The value of a form with no arguments. Collective."""
+    comm = form.ufl_domain().ufl_cargo().comm
+    return float(comm.allreduce(sum(fem.assemble_scalar(part) for part in compile_form(form))))
+
+
 def compile_expression(comm: Comm, expression: ufl.core.expr.Expr, X: np.ndarray) -> fem.Expression:
     """The expression at the reference points X. Collective."""
     with _cache_folder(comm, "expressions") as options:

@@ -6,7 +6,7 @@ strain.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from numbers import Real
 from typing import Self
@@ -34,6 +34,7 @@ class Law:
     mu_l: float
     plane_stress: bool = False
     isotropic: bool = False
+    thinning: tuple[float, float] = (0, 0)  # in plane stress, −ε_zz per stress along and across
 
     @property
     def _shear_in_lambda(self) -> float:
@@ -221,6 +222,18 @@ def law_of(material: Material) -> Law:
         mu_l=material.G_l,
         isotropic=material.is_isotropic,
     )
+
+
+def plane_stress_law(material: Material, fibre_is_normal: bool) -> Law:
+    """The law that gives the stress in the plane, with σ_zz = 0, from the strain in the plane."""
+    m, law = material, law_of(material)
+    if fibre_is_normal:  # the plane is one of isotropy
+        K = m.E_t / (2 * (1 - m.nu_t)) if m.nu_t < 1 - 1e-15 else math.inf
+        thinning = 0.0, m.nu_l / m.E_l
+        return replace(law, E_l=m.E_t, K=K, mu_l=m.mu_t, isotropic=True, thinning=thinning)
+    K = m.E_t / (1 - m.nu_l**2 / m.p)
+    thinning = m.nu_l / m.E_l, m.nu_t / m.E_t
+    return replace(law, K=K, n=m.nu_l, plane_stress=True, thinning=thinning)
 
 
 def _number(name: str, value: object, may_be_inf: bool = False) -> float:

@@ -7,9 +7,11 @@ from typing import Self
 from weakref import ref
 
 from tiel.fibres import fibre_space, fill_fibres
-from tiel.material import Law, law_of
+from tiel.material import Law, law_of, plane_stress_law
+from tiel.parallel import joined
 from tiel.problem import Problem, section_of_cells
 from tiel.spaces import PiecewiseLinear
+from tiel.values import sampled
 
 import numpy as np
 import ufl
@@ -45,6 +47,7 @@ class Medium:
         self.M = ufl.outer(self.a, self.a)
 
         polynomial = mesh.is_simplex and mesh.degree == 1 and not self._fibre_varies
+        polynomial &= self.model != "axisymmetric"
         full = max(
             2 * degree - 2 if polynomial else 2 * degree, 1 if polynomial else 2 * mesh.degree
         )
@@ -70,6 +73,13 @@ class Medium:
             setattr(restricted, name, getattr(self, name)(side))
         return restricted
 
+    def _over_the_body(self, form: ufl.Form) -> ufl.Form:
+        """In axisymmetry, an integral over the section stands for one over the whole ring."""
+        if self.model != "axisymmetric":
+            return form
+        ring = 2 * np.pi * ufl.SpatialCoordinate(self.domain)[0]
+        return ufl.Form([i.reconstruct(integrand=ring * i.integrand()) for i in form.integrals()])
+
     def _altered(self, alter: Callable[[Law], Law]) -> Self:
         """The same body with the moduli of an altered law."""
         altered = copy(self)
@@ -90,8 +100,18 @@ class Medium:
     def _update(self, problem: Problem) -> None:
         """Take the constants and fibres of a problem that is otherwise the same."""
         fill_fibres(self._fibre, problem)
-        self._laws = [law_of(section.material) for section in problem.sections]
-        self._law_of_cell = self._section_of_cell
+        mesh, materials = self._mesh, [section.material for section in problem.sections]
+        z = sampled(self._fibre, mesh.cells, mesh.reference_centre)[:, 0, 2]
+        self._fibre_is_normal = (mesh.dim == 2) & (np.abs(z) > 0.5)
+        kind = 2 * self._section_of_cell + self._fibre_is_normal
+        kinds = np.unique(joined(mesh.comm, np.flatnonzero(np.bincount(kind))))
+        self._law_of_cell = np.searchsorted(kinds, kind)
+        self._laws = [
+            plane_stress_law(materials[k // 2], bool(k % 2))
+            if self.model == "plane_stress"
+            else law_of(materials[k // 2])
+            for k in kinds
+        ]
         for reference, constant in self._coefficients:
             if (function := reference()) is not None:
                 self._fill(function, constant)

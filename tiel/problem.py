@@ -11,7 +11,7 @@ from tiel.values import Value, Vector
 
 import numpy as np
 
-MODELS = {"plane_strain": 2, "3d": 3}
+MODELS = {"plane_strain": 2, "plane_stress": 2, "axisymmetric": 2, "3d": 3}
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,11 @@ class Load(_Placed):
 
 @dataclass(frozen=True)
 class Problem:
-    """A body and what acts on it. A 2D mesh needs a `model`."""
+    """A body and what acts on it.
+
+    A 2D mesh needs a `model`: "plane_strain", "plane_stress" (both per unit thickness), or
+    "axisymmetric", where x is the radius, y the axis and z the hoop direction.
+    """
 
     mesh: Mesh
     _: KW_ONLY
@@ -151,6 +155,11 @@ def checked_model(model: str | None, mesh: Mesh) -> str:
         raise InputError(unknown("model", model, MODELS))
     if model not in fitting:
         raise InputError(f"the mesh is {mesh.dim}D, so model must be {' or '.join(fitting)}.")
+    if model == "axisymmetric" and mesh.bounds[0, 0] < -1e-10 * mesh.diameter:
+        raise InputError(
+            f"x is the radius in an axisymmetric model, but the mesh reaches x = "
+            f"{mesh.bounds[0, 0]:.6g}. Mesh the half with x >= 0."
+        )
     return model
 
 

@@ -15,6 +15,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 from petsc4py import PETSc
+from ufl.core.expr import Expr
 
 _TENSOR_FROM_VOIGT = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])
 
@@ -42,6 +43,8 @@ class Recovery:
         stress, strain = formulation.stress(fields, m), forms.strain(fields[0], m)
         if stress.ufl_shape != (3, 3):
             raise ValueError(f"the stress must be 3 × 3, not {stress.ufl_shape}")
+        if m.model == "plane_stress":
+            stress, strain = _thinned(stress, strain, m)
         along = ufl.inner(stress, m.M)
         rest = stress - along * m.M
         parts = ufl.as_vector([*(strain[ij] for ij in VOIGT), *(rest[ij] for ij in VOIGT), along])
@@ -55,6 +58,11 @@ class Recovery:
             dx = m.dx
         self.function = _project(parts, scalars, vectors, dx)
         self._m = m
+        self.along = self.function[12]
+        rest = ufl.as_matrix(
+            [[self.function[6 + int(k)] for k in row] for row in _TENSOR_FROM_VOIGT]
+        )
+        self.stress = rest + (self.along - ufl.inner(rest, m.M)) * m.M
 
     def at(self, cells: np.ndarray, X: np.ndarray) -> State:
         """The state at the reference points X of each cell."""
@@ -68,8 +76,18 @@ class Recovery:
         return State(strain, stress, a, along)
 
 
+def _thinned(stress: Expr, strain: Expr, m: Medium) -> tuple[Expr, Expr]:
+    """The true components normal to the plane, which the forms leave out."""
+    zz = ufl.outer(*[ufl.as_vector([0, 0, 1])] * 2)
+    stress -= stress[2, 2] * zz
+    along, across = ufl.inner(stress, m.M), ufl.inner(stress, forms.IDENTITY - m.M)
+    thinning = m.cellwise(lambda law: law.thinning[0]) * along
+    thinning += m.cellwise(lambda law: law.thinning[1]) * across
+    return stress, strain - thinning * zz
+
+
 def _project(
-    parts: ufl.core.expr.Expr,
+    parts: Expr,
     scalars: fem.FunctionSpace,
     vectors: fem.FunctionSpace,
     dx: ufl.Measure,

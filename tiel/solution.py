@@ -1,5 +1,6 @@
 """The answer to a problem."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +11,7 @@ from tiel import values
 from tiel.errors import InputError, TielWarning, place
 from tiel.formulations import Formulation
 from tiel.formulations.user import blame
-from tiel.jit import compile_form
+from tiel.jit import integrate
 from tiel.medium import Medium
 from tiel.mesh.locate import Locations
 from tiel.problem import Problem
@@ -71,8 +72,8 @@ class Solution:
         dx = ufl.dx(self.problem.mesh.domain, degree=2 * self._formulation.degree + 2)
 
         def norm(w: ufl.core.expr.Expr) -> float:
-            (square,) = compile_form((ufl.inner(w, w) + ufl.inner(ufl.grad(w), ufl.grad(w))) * dx)
-            return float(np.sqrt(self.problem.mesh.comm.allreduce(fem.assemble_scalar(square))))
+            square = (ufl.inner(w, w) + ufl.inner(ufl.grad(w), ufl.grad(w))) * dx
+            return math.sqrt(integrate(self._medium._over_the_body(square)))
 
         return norm(self.displacement - exact) / norm(exact)
 

@@ -76,7 +76,13 @@ def _forces_of(load: Load, mesh: Mesh, space: fem.FunctionSpace, m: Medium) -> n
         density = -density[0] * m.n
 
     v = ufl.TestFunction(space)
-    forces = assembled(ufl.inner(density, v) * measure, space)
+    weighted = m._over_the_body if group.dim else lambda form: form
+    forces = assembled(weighted(ufl.inner(density, v) * measure), space)
     if load.force is not None:
-        forces /= mesh.comm.allreduce(assembled(v[0] * measure, space).sum())
+        extent = mesh.comm.allreduce(assembled(weighted(v[0] * measure), space).sum())
+        if not extent > 0:
+            raise InputError(
+                f"the load {load._phrase} has no area to act on. Move it off the axis."
+            )
+        forces /= extent
     return forces

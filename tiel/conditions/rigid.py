@@ -17,6 +17,8 @@ _MOST_HINGED_PIECES = 300
 def rigid_motions(x: np.ndarray, problem: Problem) -> np.ndarray:
     """The displacements, by point, component and motion. Translations come first."""
     mesh = problem.mesh
+    if problem.model == "axisymmetric":
+        return np.broadcast_to([[0.0], [1.0]], (len(x), 2, 1))
     arm = (x - mesh.bounds.mean(axis=0)) / mesh.diameter
     axes = np.eye(3)[2:] if mesh.dim == 2 else np.eye(3)
     motions = [np.broadcast_to(axis, x.shape) for axis in np.eye(3)[: mesh.dim]]
@@ -89,6 +91,8 @@ def _hinges(mesh: Mesh, piece: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _in_words(free: np.ndarray, problem: Problem) -> str:
     """Name the motions that the columns span."""
     mesh = problem.mesh
+    if problem.model == "axisymmetric":
+        return "move along the axis, y"
     basis, weight, _ = np.linalg.svd(free, full_matrices=False)
     basis = basis[:, weight > 1e-6 * weight[0]]
     slides = [i for i in range(mesh.dim) if np.linalg.norm(basis[i]) > 1 - 1e-9]

@@ -17,11 +17,12 @@ class Prescription:
     """Arrays with a row for each node of the displacement and a column for each component."""
 
     held_by: list[np.ndarray]  # one for each support
+    on_axis: np.ndarray  # the radial displacement on an axis of symmetry
     values: np.ndarray
 
     @property
     def held(self) -> np.ndarray:
-        return np.any([np.zeros(self.values.shape, dtype=bool), *self.held_by], axis=0)
+        return np.any([self.on_axis, *self.held_by], axis=0)
 
 
 def nodes_on(group: Group, mesh: Mesh, space: fem.FunctionSpace) -> np.ndarray:
@@ -33,9 +34,7 @@ def nodes_on(group: Group, mesh: Mesh, space: fem.FunctionSpace) -> np.ndarray:
             continue
         touches = np.isin(mesh.cell_entities(dim), entities)
         cells = np.flatnonzero(touches.any(axis=1))
-        on_group = touches[cells] @ _nodes_of_entities(
-            mesh, dim, space.element.interpolation_points
-        )
+        on_group = touches[cells] @ nodes_of_entities(mesh, dim, space.element.interpolation_points)
         marks.array[space.dofmap.list[cells][on_group]] = 1
     marks.scatter_reverse(la.InsertMode.add)
     marks.scatter_forward()
@@ -53,15 +52,19 @@ def prescribe(problem: Problem, space: fem.FunctionSpace, nodes: list[np.ndarray
     tolerance = max(1e-9 * size, 1e-15 * mesh.diameter)
     node_map = space.dofmap.index_map
     combined = np.full((node_map.size_local + node_map.num_ghosts, mesh.dim), np.nan)
+    if problem.model == "axisymmetric":
+        combined[space.tabulate_dof_coordinates()[:, 0] < 1e-10 * mesh.diameter, 0] = 0
+    on_axis = ~np.isnan(combined)
+    or_axis = ", or the axis," if problem.model == "axisymmetric" else ""
     for support, own in zip(problem.supports, given, strict=True):
         clash = (np.abs(own - combined) > tolerance).any(axis=1)
         if parallel.anywhere(mesh.comm, clash.any()):
             raise InputError(
-                f"the support {support._phrase} contradicts an earlier one at "
+                f"the support {support._phrase} contradicts an earlier one{or_axis} at "
                 f"{_first_place(clash, mesh, space)}. Give them one value where they meet."
             )
         combined = np.where(np.isnan(combined), own, combined)
-    return Prescription([~np.isnan(own) for own in given], np.nan_to_num(combined))
+    return Prescription([~np.isnan(own) for own in given], on_axis, np.nan_to_num(combined))
 
 
 def _nodal_values(
@@ -91,7 +94,7 @@ def _first_place(nodes: np.ndarray, mesh: Mesh, space: fem.FunctionSpace) -> str
     return place(min(points[:, : mesh.dim].tolist()), mesh.diameter)
 
 
-def _nodes_of_entities(mesh: Mesh, dim: int, X: np.ndarray) -> np.ndarray:
+def nodes_of_entities(mesh: Mesh, dim: int, X: np.ndarray) -> np.ndarray:
     """Whether each reference point (columns) lies on each entity of the reference cell (rows)."""
     rows = []
     for vertices in basix.topology(mesh.domain.basix_cell())[dim]:

@@ -8,12 +8,14 @@ from tiel.errors import InputError, unknown
 from tiel.formulations import user
 from tiel.formulations.base import Formulation
 from tiel.formulations.paper import Displacement, PerturbedLagrangian
+from tiel.formulations.robust import Robust
 
 __all__ = ["Formulation"]
 
 type Choice = str | Formulation | Callable[..., Any]
 
 BUILT_IN: dict[str, Formulation] = {
+    "robust": Robust(),
     "Q1_CG": Displacement(degree=1),
     "Q2_CG": Displacement(degree=2),
     "Q1_CG_UI_lambda": Displacement(degree=1, one_point={"lam"}),

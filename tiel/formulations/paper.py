@@ -35,7 +35,9 @@ class Displacement(Formulation):
         # The one-point rule stands for the cell's mean. On these cells it is not the mean, and
         # fails the patch test, so the mixed form takes the mean itself.
         mesh = problem.mesh
-        not_mean = mesh.cell_type == "hexahedron" or mesh.degree > 1
+        not_mean = (
+            mesh.cell_type == "hexahedron" or mesh.degree > 1 or problem.model == "axisymmetric"
+        )
         return PerturbedLagrangian(cellwise=self.one_point) if self.one_point and not_mean else self
 
     def _reservations(self, m: Medium) -> list[str]:

@@ -89,8 +89,11 @@ def check_bilinear(form: object) -> None:
         raise TypeError("it must return a UFL form: multiply each term by a measure, such as m.dx")
     if {argument.number() for argument in form.arguments()} != {0, 1}:
         raise TypeError("the form must hold both a trial and a test function")
+    mixed = any(argument.part() is not None for argument in form.arguments())
     try:
-        ufl.algorithms.compute_form_data(form)
+        for row in ufl.extract_blocks(form) if mixed else [[form]]:
+            for block in filter(lambda block: block is not None, row):
+                ufl.algorithms.compute_form_data(block)
     except ArityMismatch:
         raise TypeError("each term must be linear in a trial and in a test function") from None
 

@@ -23,15 +23,15 @@ class DirectSolver:
         self._merged = PETSc.Mat()
         self._factor: PETSc.PC | None = None
 
-    def solve(self) -> tuple[np.ndarray, int]:
-        """The solution of the system as it now stands, and the number of iterations."""
-        system = self._system
-        factor = self._factorise()
-        x = np.zeros_like(system.b)
+    def solve(self, b: np.ndarray) -> tuple[np.ndarray, int]:
+        """The solution, and the number of iterations."""
+        system, factor = self._system, self._factor
+        assert factor is not None
+        x = np.zeros_like(b)
         change = np.inf
         for _ in range(8):
             step = np.zeros_like(x)
-            factor.apply(system.vector(system.b - system.apply(x)), system.vector(step))
+            factor.apply(system.vector(b - system.apply(x)), system.vector(step))
             x += step
             previous, change = change, system.norm(system.split(step)[0]) / (system.norm(x) or 1)
             if change < 1e-9 or not change < previous / 4:
@@ -39,7 +39,8 @@ class DirectSolver:
         _judge_round_off(change)
         return x, 1
 
-    def _factorise(self) -> PETSc.PC:
+    def prepare(self) -> None:
+        """Factorise the system as it now stands."""
         system = self._system
         matrix = self._matrix()
         symmetric = system.is_symmetric()
@@ -66,7 +67,6 @@ class DirectSolver:
                     f"the stiffness is indefinite: {surplus} mode(s) have negative energy, so this "
                     "formulation has no meaningful answer for this material and mesh. Use robust."
                 )
-        return factor
 
     def _matrix(self) -> PETSc.Mat:
         blocks, fields = self._system.blocks, range(len(self._system.spaces))

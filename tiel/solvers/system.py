@@ -28,7 +28,7 @@ class System:
         self.blocks = {key: assembler.matrix for key, assembler in self._assemblers.items()}
 
     def assemble(self, forces: Sequence[np.ndarray], held: np.ndarray, values: np.ndarray) -> None:
-        """Set up for each field's right-hand side, with the `held` displacements at their `values`."""
+        """Set up for a right-hand side of each field, with `held` displacements at `values`."""
         for assembler in self._assemblers.values():
             assembler.assemble()
         self.held = held
@@ -39,23 +39,29 @@ class System:
         self._held_rows = {
             j: block.createSubMatrix(row_set) for (i, j), block in self.blocks.items() if i == 0
         }
-        sides = [side.copy() for side in forces]
+        sides = [np.zeros(size) for size in self.sizes]
         for (i, j), block in self.blocks.items():
             if j == 0:
                 sides[i] -= times(block, self._values)
 
+        self._root_diagonal = 1 / _inverse_root(self.blocks[0, 0].getDiagonal().array)
         self.blocks[0, 0].zeroRowsColumns(rows, diag=1.0)
-        self.scales = [_inverse_root(self.blocks[0, 0].getDiagonal().array) * ~held]
+        self.scales = [~held / self._root_diagonal]
         self.scales += [self._multiplier_scale(i) for i in range(1, len(self.spaces))]
         for (i, j), block in self.blocks.items():
             left = np.where(held, 1.0, self.scales[0]) if i == j == 0 else self.scales[i]
             block.diagonalScale(self.vector(left), self.vector(left if i == j else self.scales[j]))
-        self.b = np.concatenate(sides) * np.concatenate(self.scales)
+        self.b_of_supports = np.concatenate(sides) * np.concatenate(self.scales)
+        self.b = self.b_of_supports + np.concatenate(forces) * np.concatenate(self.scales)
         norms = [block.norm() for block in self.blocks.values()]
         if parallel.anywhere(self.comm, not np.isfinite([*norms, self.b.sum()]).all()):
             raise SolveError(
                 "the linear system is not finite. Check the sizes of the constants and loads."
             )
+
+    def support_size(self) -> float:
+        """The prescribed displacements in the scaled unknowns' terms, which bounds round-off."""
+        return self.norm(self._values * self._root_diagonal)
 
     def vector(self, array: np.ndarray) -> PETSc.Vec:
         """A PETSc view of the array."""

@@ -9,6 +9,10 @@ from tiel.parallel import Comm
 from tiel.problem import Load, Problem, Section, Support
 from tiel.solution import Solution
 
+import numpy as np
+import ufl
+from dolfinx import fem
+
 
 class Benchmark(ABC):
     """A problem on one mesh, posed for any material and angle."""
@@ -40,6 +44,7 @@ class Cook(Benchmark):
     angle = 60
     corners = ((0, 0), (48, 44), (48, 60), (0, 44))
     slenderness = 1
+    loads = (Load(on="right", force=[0, 100]),)
 
     def pose(self, material: Material, angle: float) -> Problem:
         return Problem(
@@ -47,5 +52,42 @@ class Cook(Benchmark):
             model="plane_strain",
             sections=[Section(material, angle=angle)],
             supports=[Support(on="left", u=[0, 0])],
-            loads=[Load(on="right", force=[0, 100])],
+            loads=self.loads,
         )
+
+
+class Beam(Benchmark):
+    """A beam in pure bending, whose exact displacement is quadratic."""
+
+    L, H, f = 10.0, 2.0, 3000.0
+    E_t = 1500.0
+    angle = 45
+    corners = ((0, -H / 2), (L, -H / 2), (L, H / 2), (0, H / 2))
+    slenderness = 5
+    loads = (Load(on="right", traction=[f"{-2 * f / H} * y", 0]),)
+
+    def __init__(self, mesh: Mesh) -> None:
+        super().__init__(mesh)
+        self._compliance = S11, S21, S31 = fem.Constant(mesh.domain, np.zeros(3))
+        x, y = ufl.SpatialCoordinate(mesh.domain)
+        f, H = self.f, self.H
+        u = -2 * f / H * (S11 * x * y + S31 / 2 * (y**2 - H**2 / 4))
+        v = -f / H * (S21 * (y**2 - H**2 / 4) - S11 * x**2)
+        self.exact = ufl.as_vector([u, v])
+
+    def pose(self, material: Material, angle: float) -> Problem:
+        fibre = np.cos(np.radians(angle)), np.sin(np.radians(angle))
+        self._compliance.value = material.compliance(fibre)[:, 0]
+        return Problem(
+            self.mesh,
+            model="plane_strain",
+            sections=[Section(material, angle=angle)],
+            supports=[Support(on="left", ux=self.exact[0]), Support(at=self.corners[0], uy=0)],
+            loads=self.loads,
+        )
+
+    def measure(self, solution: Solution) -> dict[str, float]:
+        return super().measure(solution) | {
+            "exact": float(self.f / self.H * self._compliance.value[0] * self.L**2),
+            "h1_error": solution.h1_error(self.exact),
+        }

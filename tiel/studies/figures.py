@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tiel.output.plotting import figure
-from tiel.studies.report import Panel
+from tiel.studies.report import Panel, is_round_off
 
 import numpy as np
 
@@ -23,6 +23,8 @@ _STYLES: dict[str, dict[str, Any]] = {
         "marker": "+",
         "ms": 7,
     },
+    "exact": {"label": "exact", "color": "black", "ls": "--", "zorder": 5},
+    "robust": {"label": "robust", "color": "#009E73", "marker": "o", "ms": 8, "lw": 1.6},
 }
 _OTHER_STYLES = [("#555555", "v"), ("#882255", "p"), ("#999933", "<"), ("#332288", ">")]
 _AXIS_LABELS = {
@@ -30,6 +32,8 @@ _AXIS_LABELS = {
     "angle": "fibre angle (degrees)",
     "n": "cells across, $n$",
     "tip": "vertical tip displacement",
+    "h1_error": r"relative $H^1$ error",
+    "fibre_stress_error": "relative error in fibre stress",
 }
 
 
@@ -51,6 +55,11 @@ def _draw(panel: Panel, ax: Any) -> None:
         if style is None:
             colour, marker = next(spare)
             style = {"label": name.rpartition(":")[2], "color": colour, "marker": marker}
+        if panel.quantity == "h1_error" and panel.against == "n" and is_round_off(curve):
+            style, curve = (
+                style | {"label": f"{style['label']}: exact", "ls": "none", "marker": ""},
+                curve * np.nan,
+            )
         ax.plot(x, curve, **{"markerfacecolor": "none"} | style)
     ax.set(xlabel=_AXIS_LABELS[panel.against], ylabel=_AXIS_LABELS[panel.quantity])
     ax.set_title(
@@ -58,6 +67,10 @@ def _draw(panel: Panel, ax: Any) -> None:
         .replace("p =", "$p$ =")
         .replace("n =", "$n$ =")
     )
+    if panel.quantity != "tip" and any(np.isfinite(line.get_ydata()).any() for line in ax.lines):
+        ax.set_yscale("log")
+        if panel.against == "n" and len(x) > 2:
+            _slope_guides(ax, x)
     if panel.against == "angle":
         if np.ptp(x) >= 90:
             ax.set_xticks(np.arange(45 * np.ceil(x[0] / 45), x[-1] + 1, 45))
@@ -68,6 +81,15 @@ def _draw(panel: Panel, ax: Any) -> None:
         ax.set_xscale("log")
     if np.isinf(panel.x[-1]):
         ax.set_xticks(x, [f"{p:g}" for p in panel.x[:-1]] + [r"$\infty$"])
+
+
+def _slope_guides(ax: Any, n: np.ndarray) -> None:
+    corner = 1.5 * ax.get_ylim()[0]
+    for rate in (1, 2):
+        start = corner * (n[2] / n[0]) ** 2
+        end = start * (n[0] / n[2]) ** rate
+        ax.plot(n[[0, 2]], [start, end], color="0.4", ls=":", lw=0.9)
+        ax.text(1.08 * n[2], end, f"rate {rate}", va="center", fontsize=9, color="0.3")
 
 
 def _finite_axis(x: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ DEFAULT_ELEMENTS = (
     "Q1_CG_UI_lambda",
     "Q1_CG_UI_beta",
     "Q1_CG_UI_beta_lambda",
+    "robust",
 )
 ANGLES = (0, 22.5, 30, 45, 60, 67.5, 90, 112.5, 135, 157.5, 180)
 MODERATE_P = (1.0001, 1.001, 1.01, 1.03, 1.1, 1.25, 1.5, 2, 3, 4, 5)
@@ -29,6 +30,7 @@ class Sweep:
     p: Sequence[float]
     angle: Sequence[float]
     n: Sequence[int]
+    quantity: str = "tip"
 
 
 def parser_for(study: str, description: str, mesh: str) -> Parser:
@@ -43,9 +45,9 @@ def parser_for(study: str, description: str, mesh: str) -> Parser:
         "--element",
         nargs="+",
         metavar="NAME",
-        help=f"default: {', '.join(DEFAULT_ELEMENTS)}",
+        help=f"default: {', '.join(DEFAULT_ELEMENTS)}. Also Q1_P0, Q1_P0_P0, or file.py:Name",
     )
-    add("--p", nargs="+", type=float, help="E_l / E_t")
+    add("--p", nargs="+", type=float, help="E_l / E_t; inf for a mixed element")
     add("--angle", nargs="+", type=_angle, metavar="DEG", help="of the fibre, anticlockwise from x")
     add("--n", nargs="+", type=_count, help=mesh)
     add_material_flags(parser)
@@ -68,6 +70,7 @@ def add_output_flags(parser: Parser, folder: str) -> None:
 
 def selected(args: argparse.Namespace, published: Sequence[Sweep], usual: Sweep) -> list[Sweep]:
     """The sweeps to run. `usual` supplies what a selection leaves out."""
+    quantities = dict.fromkeys(sweep.quantity for sweep in published)
     if not (args.p or args.angle):
         return [replace(sweep, n=sorted(set(args.n or sweep.n))) for sweep in published]
     chosen = {
@@ -75,7 +78,10 @@ def selected(args: argparse.Namespace, published: Sequence[Sweep], usual: Sweep)
         for key in ("p", "angle", "n")
     }
     against = max(chosen, key=lambda key: len(chosen[key]))
-    return [Sweep(f"tip_vs_{against}", against, chosen["p"], chosen["angle"], chosen["n"])]
+    return [
+        Sweep(f"{what}_vs_{against}", against, chosen["p"], chosen["angle"], chosen["n"], what)
+        for what in quantities
+    ]
 
 
 def _count(text: str) -> int:

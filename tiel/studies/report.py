@@ -1,16 +1,25 @@
 """A sweep's results as tables."""
 
 import csv
+import shlex
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
 from tiel.output.tables import table
+from tiel.output.versions import versions
 from tiel.studies.options import Sweep
 from tiel.studies.sweep import Case, Results
 
 import numpy as np
+
+_TITLES = {
+    "tip": "Tip displacement",
+    "h1_error": "Relative H1 error",
+    "fibre_stress_error": "Relative error in the fibre stress",
+}
 
 
 @dataclass(frozen=True)
@@ -24,7 +33,8 @@ class Panel:
     curves: dict[str, np.ndarray]  # NaN where an element was not run
 
 
-def panels(sweep: Sweep, results: Results, quantity: str = "tip") -> Iterator[Panel]:
+def panels(sweep: Sweep, results: Results) -> Iterator[Panel]:
+    quantity = sweep.quantity
     others = [key for key in ("p", "angle", "n") if key != sweep.against]
     x = sorted(getattr(sweep, sweep.against))
     for values in product(*(getattr(sweep, key) for key in others)):
@@ -33,20 +43,43 @@ def panels(sweep: Sweep, results: Results, quantity: str = "tip") -> Iterator[Pa
         for element in dict.fromkeys(case.element for case in results):
             cases = [Case(element, **fixed, **{sweep.against: value}) for value in x]
             curves[element] = np.array([results.get(c, {}).get(quantity, np.nan) for c in cases])
+        exact = [results[case]["exact"] for case in cases if "exact" in results.get(case, {})]
+        if quantity == "tip" and len(exact) == len(x):
+            curves["exact"] = np.array(exact)
         title = ", ".join(f"{key} = {value:g}" for key, value in fixed.items())
         yield Panel(quantity, sweep.against, title, np.array(x, dtype=float), curves)
 
 
 def as_text(panel: Panel) -> str:
     def entry(curve: np.ndarray, i: int) -> str:
-        return "" if np.isnan(curve[i]) else f"{curve[i]:#.5g}"
+        if np.isnan(curve[i]) or panel.quantity == "tip":
+            return "" if np.isnan(curve[i]) else f"{curve[i]:#.5g}"
+        if panel.against != "n" or i == 0 or is_round_off(curve):
+            return f"{curve[i]:.2e}"
+        rate = np.log(curve[i - 1] / curve[i]) / np.log(panel.x[i] / panel.x[i - 1])
+        return f"({rate:.2f}) {curve[i]:.2e}"
 
     rows = [
         [f"{x:g}", *(entry(curve, i) for curve in panel.curves.values())]
         for i, x in enumerate(panel.x)
     ]
-    heading = f"Tip displacement against {panel.against} ({panel.fixed})"
+    heading = f"{_TITLES[panel.quantity]} against {panel.against} ({panel.fixed})"
+    if panel.quantity != "tip" and panel.against == "n":
+        heading += ", with rates in brackets"
     return f"{heading}\n\n{table([panel.against, *panel.curves], rows)}\n"
+
+
+def is_round_off(errors: np.ndarray) -> bool:
+    """Whether an element is exact, since its error on the coarsest mesh is as small as that."""
+    return bool(errors[0] < 1e-7)
+
+
+def provenance() -> str:
+    """The command and the versions, for the head of a file of tables."""
+    program = sys.modules["__main__"].__spec__
+    module = program.name.removesuffix(".__main__") if program else "tiel"
+    made_by = ", ".join(f"{name} {version}" for name, version in versions().items())
+    return f"Made by `{shlex.join(['python', '-m', module, *sys.argv[1:]])}` with {made_by}.\n\n"
 
 
 def write_csv(results: Results, path: Path) -> None:

@@ -1,5 +1,6 @@
 """A study from start to end: check the request, solve, and write what was found."""
 
+import math
 import re
 from argparse import Namespace
 from collections.abc import Sequence
@@ -18,10 +19,11 @@ from tiel.studies.options import DEFAULT_ELEMENTS, Sweep
 from tiel.studies.sweep import Results, Runner, cases_of
 
 _MOST_PANELS_IN_A_FIGURE = 12
+_MIXED = ("Q1_P0", "robust")
 
 
 def conduct(kind: type[Benchmark], sweeps: Sequence[Sweep], args: Namespace) -> None:
-    """Collective. The last sweep's stiffest fibre is the one pictured."""
+    """Collective."""
     elements = list(dict.fromkeys(args.element or DEFAULT_ELEMENTS))
     for element in elements:
         formulations.find(element)
@@ -33,16 +35,21 @@ def conduct(kind: type[Benchmark], sweeps: Sequence[Sweep], args: Namespace) -> 
     parallel.only_on_root(parallel.WORLD, partial(check_writable, args.out))
 
     runner = Runner(kind, materials)
-    results = runner.run(cases_of(sweeps, elements))
+    cases = cases_of(sweeps, elements)
+    if not args.element and math.inf in materials:  # only a mixed element can take that
+        mixed = cases_of(sweeps, _MIXED)
+        cases = list(dict.fromkeys([case for case in cases if case.p < math.inf] + mixed))
+    results = runner.run(cases)
     panels = {sweep.name: list(report.panels(sweep, results)) for sweep in sweeps}
     tables = "\n".join(report.as_text(panel) for group in panels.values() for panel in group)
     say(f"\n{tables}")
-    grids = {} if args.no_plots else _stiffest_and_softest(runner, results, sweeps[-1], kind)
+    pictured = [sweep for sweep in sweeps if sweep.quantity == "tip"][-1]
+    grids = {} if args.no_plots else _stiffest_and_softest(runner, results, pictured, kind)
 
     def write() -> None:
         with staged(args.out) as folder:
             report.write_csv(results, folder / "results.csv")
-            (folder / "tables.md").write_text(tables, encoding="utf-8")
+            (folder / "tables.md").write_text(report.provenance() + tables, encoding="utf-8")
         if not args.no_plots:
             with staged(args.out) as folder:
                 for name, group in panels.items():

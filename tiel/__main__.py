@@ -1,0 +1,5 @@
+import sys
+
+from tiel.cli import main
+
+sys.exit(main())

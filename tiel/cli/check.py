@@ -1,0 +1,23 @@
+"""tiel check"""
+
+from argparse import Namespace
+from functools import partial
+
+from tiel import formulations, parallel
+from tiel.command import say
+from tiel.studies.element_checks import CHECKS, judge
+
+
+def main(args: Namespace) -> int:
+    formulation = formulations.find(args.element)
+    say(f"Checking {args.element} on distorted {formulation.cell}s, in plane strain\n")
+    failed = []
+    for name, check in CHECKS.items():
+        verdict = parallel.from_root(parallel.WORLD, partial(judge, check, formulation))
+        say(f"{'pass' if verdict.passed else 'FAIL'}  {name}: {verdict.finding}")
+        if verdict.detail:
+            say(f"\n{verdict.detail}\n")
+        if not verdict.passed:
+            failed.append(name)
+    say(f"{args.element} " + (f"fails: {', '.join(failed)}." if failed else "passes."))
+    return 1 if failed else 0

@@ -1,0 +1,25 @@
+"""Every study, each into a folder of its own."""
+
+import sys
+from argparse import Namespace
+from importlib import import_module
+
+from tiel.command import Parser, run, say
+from tiel.studies.options import add_output_flags
+
+_STUDIES = ("cook", "beam", "stability", "claims")
+
+
+def _run_all(args: Namespace) -> int:
+    for name in _STUDIES:
+        say(f"\n== {name} ==")
+        flags = ["--out", str(args.out / name), *(["--no-plots"] if args.no_plots else [])]
+        if status := int(import_module(f"tiel.studies.{name}").main(flags)):
+            return status
+    return 0
+
+
+if __name__ == "__main__":
+    parser = Parser(prog="python -m tiel.studies", description=__doc__)
+    add_output_flags(parser, "results")
+    sys.exit(run(parser, _run_all, None))

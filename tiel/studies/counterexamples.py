@@ -1,0 +1,110 @@
+"""The measurements behind `tiel.studies.claims`. They are small, and use one rank."""
+
+from pathlib import Path
+
+from tiel import parallel
+from tiel.analysis import Analysis, solve
+from tiel.command import say
+from tiel.formulations import find
+from tiel.formulations.definiteness import least_eigenvalues
+from tiel.jit import compile_expression
+from tiel.material import Material
+from tiel.medium import Medium
+from tiel.mesh.shapes import panel
+from tiel.output.files import check_writable, staged
+from tiel.output.tables import table
+from tiel.parallel import SELF
+from tiel.studies import figures, report
+from tiel.studies.benchmarks import Beam, Cook
+from tiel.studies.manufactured import Manufactured
+
+import numpy as np
+from dolfinx import fem
+
+BEST = "Q1_CG_UI_beta_lambda"
+
+
+def conduct(out: Path, plots: bool) -> None:
+    def work() -> None:
+        check_writable(out)
+        panels = errors_on_an_unstructured_mesh()
+        parts = [reference_element(), rates(), indefiniteness(), *map(report.as_text, panels)]
+        text = "\n".join(parts)
+        say(text)
+        with staged(out) as folder:
+            (folder / "tables.md").write_text(report.provenance() + text, encoding="utf-8")
+            if plots:
+                figures.plot(panels, folder / "error_vs_p")
+
+    parallel.only_on_root(parallel.WORLD, work)
+    say(f"Results are in {out}")
+
+
+def _material(p: float, E_t: float, nu_t: float = 0.49995, nu_l: float = 0.49995) -> Material:
+    return Material.from_ratios(E_t=E_t, p=p, q=1, nu_l=nu_l, nu_t=nu_t)
+
+
+def reference_element() -> str:
+    """Q2_CG, which the paper compares with, locks too."""
+    p_values = (1e4, 1e5, 1e7)
+    columns = {"p": [f"{p:g}" for p in p_values]}
+    for element, n in (("Q2_CG", 16), (BEST, 16), ("robust", 16), ("robust", 96)):
+        cook = Cook(Cook.mapped_mesh(n, "quadrilateral", SELF))
+        solutions = (
+            solve(cook.pose(_material(p, cook.E_t), 60), formulation=element) for p in p_values
+        )
+        columns[f"{element}, n = {n}"] = [f"{cook.measure(s)['tip']:.4f}" for s in solutions]
+    rows = list(zip(*columns.values(), strict=True))
+    return f"Cook's tip with the fibre at 60 degrees\n\n{table(list(columns), rows)}\n"
+
+
+def rates() -> str:
+    """The superlinear rate passes, unless the error is taken against the nodal interpolant."""
+    meshes, errors = 2 ** np.arange(7), []
+    for n in meshes:
+        beam = Beam(Beam.mapped_mesh(int(n), "quadrilateral", SELF))
+        solution = solve(beam.pose(_material(1e4, beam.E_t), 45), formulation=BEST)
+        V = solution.displacement.function_space
+        interpolant = fem.Function(V)
+        interpolant.interpolate(
+            compile_expression(SELF, beam.exact, V.element.interpolation_points)
+        )
+        errors.append([solution.h1_error(beam.exact), solution.h1_error(interpolant)])
+    curves = dict(zip(["against exact", "against interpolant"], np.transpose(errors), strict=True))
+    return report.as_text(
+        report.Panel("h1_error", "n", f"beam, {BEST}, p = 10000, angle = 45", meshes, curves)
+    )
+
+
+def indefiniteness() -> str:
+    """A stable material can give the paper's best element a motion of negative energy."""
+    cell = Cook(panel([(0, 0), (5, 0), (5, 1), (0, 1)], (1, 1), "quadrilateral", SELF))
+    material = _material(2, 1, nu_t=0.3, nu_l=0.83)
+    elements, rows = ["Q1_CG", "Q1_CG_UI_lambda", "Q1_CG_UI_beta", BEST], []
+    for angle in (0, 30, 45, 60, 90):
+        m = Medium(cell.pose(material, angle), degree=1)
+        rows.append([str(angle), *(f"{least_eigenvalues(find(e), m)[0]:.1f}" for e in elements)])
+    heading = "Least eigenvalue / mu_t of a 5:1 cell (p = 2, nu_t = 0.3, nu_l = 0.83)"
+    return f"{heading}\n\n{table(['angle', *elements], rows)}\n"
+
+
+def errors_on_an_unstructured_mesh() -> list[report.Panel]:
+    """A smooth solution on the unit square, with nu = 0.3."""
+    mesh = panel([(0, 0), (1, 0), (1, 1), (0, 1)], 1 / 32, "quadrilateral", SELF)
+    exact = Manufactured(mesh, "left", ["bottom", "right", "top"], "plane_strain")
+    p_values, found = 10.0 ** np.arange(9), {}
+    for element in ("Q1_CG", "Q2_CG", BEST, "robust"):
+        analysis = Analysis(exact.pose(_material(1, 1, 0.3, 0.3), 37), element)
+        for p in p_values:
+            analysis.update(exact.pose(_material(p, 1, 0.3, 0.3), 37))
+            found[element, p] = exact.measure(analysis.solve())
+    return [
+        report.Panel(
+            quantity,
+            "p",
+            f"{mesh.cell_count} unstructured quadrilaterals, angle = 37",
+            p_values,
+            {e: np.array([found[e, p][quantity] for p in p_values]) for e, _ in found},
+        )
+        for quantity in ("h1_error", "fibre_stress_error")
+    ]

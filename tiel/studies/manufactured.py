@@ -1,0 +1,118 @@
+"""A smooth exact solution whose stress stays bounded for every material, the limits included.
+
+The normal stresses along and across the fibre are chosen first. The compliance turns them into
+strains, which are integrated along and across the fibre. Nothing is ever divided by a compliance.
+"""
+
+from tiel.jit import integrate
+from tiel.material import Material
+from tiel.mesh import Mesh
+from tiel.problem import Load, Problem, Section, Support
+from tiel.solution import Solution
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from ufl.core.expr import Expr
+
+# Curved fibres are circles about an axis this far from the origin.
+_RADIUS = 2.0
+
+
+class Manufactured:
+    """For a body of about unit size, `held` on one face and loaded on the others."""
+
+    def __init__(
+        self, mesh: Mesh, held: str, loaded: list[str], model: str, curved: bool = False
+    ) -> None:
+        self.mesh, self._held, self._loaded, self._model = mesh, held, loaded, model
+        self._curved = curved
+        self._frame = fem.Constant(mesh.domain, np.eye(3))
+        self._constants = fem.Constant(mesh.domain, np.zeros(5))
+        self._derive()
+
+    def pose(self, material: Material, angle: float) -> Problem:
+        """In 3D the fibre also rises out of the xy plane."""
+        turn, rise = np.radians(angle), 0.4 * (self.mesh.dim - 2)
+        across = np.array([-np.sin(turn), np.cos(turn), 0])
+        along = np.array([np.cos(turn) * np.cos(rise), np.sin(turn) * np.cos(rise), np.sin(rise)])
+        self._frame.value = np.array([along, across, np.cross(along, across)])
+        m, scale = material, material.mu_t
+        if self._model == "plane_stress":
+            normal = [scale / m.E_l, -scale * m.nu_l / m.E_l, scale / m.E_t]
+            self._constants.value = [*normal, 0, m.G_l / scale]
+        else:
+            normal = [scale / m.E_l, -2 * scale * m.nu_l / m.E_l, 2 * scale * (1 - m.nu_t) / m.E_t]
+            self._constants.value = [*normal, 1, m.G_l / scale]
+        self._scale.value = scale
+        return Problem(
+            self.mesh,
+            model=self._model,
+            sections=[Section(material, fibre=self._fibre if self._curved else along)],
+            supports=[Support(on=self._held, u=self.displacement)],
+            loads=[
+                Load(body_force=self._body_force),
+                *(Load(on=face, traction=self._traction) for face in self._loaded),
+            ],
+        )
+
+    def measure(self, solution: Solution) -> dict[str, float]:
+        """Relative errors, for the problem last posed."""
+        return {
+            "h1_error": solution.h1_error(self.displacement),
+            "fibre_stress_error": self._error(solution._recovery.along, self.fibre_stress),
+            "stress_error": self._error(solution._recovery.stress, self.stress),
+        }
+
+    def _derive(self) -> None:
+        domain, dim = self.mesh.domain, self.mesh.dim
+        x = ufl.as_vector([*ufl.SpatialCoordinate(domain), 0][:3])
+        a, b, c = (self._frame[i, :] for i in range(3))
+        s, t, z = (ufl.dot(x, axis) for axis in (a, b, c))
+        if self._curved:
+            r = ufl.sqrt(s**2 + (t + _RADIUS) ** 2)
+            a, b = ((t + _RADIUS) * a - s * b) / r, (s * a + (t + _RADIUS) * b) / r
+            s, t = _RADIUS * ufl.atan2(s, t + _RADIUS), r - _RADIUS
+
+        def wave(k: tuple[float, float, float], phase: float, i: int = 0, j: int = 0) -> Expr:
+            """A sine wave, integrated i times along the fibre and j times across."""
+            angle = k[0] * s + k[1] * t + k[2] * z + phase - (i + j) * np.pi / 2
+            return ufl.sin(angle) / (k[0] ** i * k[1] ** j)
+
+        def stresses(i: int = 0, j: int = 0) -> Expr:
+            return ufl.as_vector(
+                [3 * wave((1.7, 1.1, 0.8), 0.9, i, j), wave((-1.2, 1.9, 0.7), 0.4, i, j)]
+            )
+
+        S_ll, S_lt, S_tt, shear_across, shear_along = self._constants
+        S = ufl.as_matrix([[S_ll, S_lt], [S_lt, S_tt]])
+        u_t = (S * stresses(j=1))[1] + wave((2.1, 0, 0.9), 0.3)
+        u_s = (S * stresses(i=1))[0]
+        if self._curved:  # ε_l = (R ∂u_s/∂s + u_t) / r
+            u_s = (r * u_s - (S * stresses(i=1, j=1))[1] - wave((2.1, 0, 0.9), 0.3, i=1)) / _RADIUS
+        u = (u_s + wave((0, 2.3, -1.1), 1.2)) * a + u_t * b
+        if dim == 3:
+            u += wave((1.3, -1.5, 0), 0.7) * c
+        self.displacement = ufl.as_vector([u[i] for i in range(dim)])
+
+        gradient = ufl.as_matrix(
+            [[u[i].dx(j) if max(i, j) < dim else 0 for j in range(3)] for i in range(3)]
+        )
+        e, M = ufl.sym(gradient), ufl.outer(a, a)
+        N = ufl.Identity(3) - M
+        along, across = stresses()
+        sigma = along * M + across * (ufl.outer(b, b) if self._model == "plane_stress" else N)
+        sigma += 2 * shear_across * (N * e * N - ufl.inner(N, e) / 2 * N)
+        sigma += 2 * shear_along * (M * e * N + N * e * M)
+
+        self._scale = fem.Constant(domain, 1.0)
+        self._fibre = a
+        self.stress, self.fibre_stress = self._scale * sigma, self._scale * along
+        in_space = ufl.as_matrix([[self.stress[i, j] for j in range(dim)] for i in range(dim)])
+        self._body_force = -ufl.div(in_space)
+        self._traction = in_space * ufl.FacetNormal(domain)
+
+    def _error(self, found: Expr, exact: Expr) -> float:
+        dx = ufl.dx(self.mesh.domain, degree=4)
+        error, size = (integrate(ufl.inner(w, w) * dx) for w in (found - exact, exact))
+        return float(np.sqrt(error / size))
