@@ -1,17 +1,17 @@
 """How far `robust` is from the converged tip of Cook's membrane, over the paper's p and angles.
 
-    ./run mpirun -n 2 python benchmarks/cook_accuracy.py
+    ./run python benchmarks/cook_accuracy.py
 
-The converged value comes from another method: degree 4 displacements on 80 x 80 cells.
+The converged value comes from another method: degree 4 displacements, on a mesh that follows and is
+graded toward the fibres through the corners, where stiff fibres make thin layers of shear.
 """
 
 from itertools import product
 
-from tiel import Material, parallel
+from tiel import Load, Material, Problem, Section, Support, parallel
 from tiel.analysis import Analysis
-from tiel.command import say
 from tiel.formulations.paper import Displacement
-from tiel.mesh.shapes import panel
+from tiel.mesh.shapes import generate, panel
 from tiel.output.tables import table
 from tiel.studies.benchmarks import Cook
 from tiel.studies.options import ANGLES, HIGH_P, MODERATE_P
@@ -26,37 +26,76 @@ MESHES = {
 }
 
 
-def tips(cell_type, divisions, formulation):
-    """The tip and the number of unknowns, for each case."""
-    cook = Cook(panel(Cook.corners, divisions, cell_type, parallel.SELF))
-    analysis = Analysis(pose(cook, CASES[0]), formulation)
+def fitted_mesh(angle):
+    def describe(gmsh):
+        occ, field = gmsh.model.occ, gmsh.model.mesh.field
+        corners = [occ.addPoint(x, y, 0) for x, y in Cook.corners]
+        edges = [occ.addLine(corners[i - 1], corners[i]) for i in range(4)]
+        body = [(2, occ.addPlaneSurface([occ.addCurveLoop(edges)]))]
+        reach = 100 * np.array([np.cos(np.radians(angle)), np.sin(np.radians(angle))])
+        lines = [
+            (1, occ.addLine(*(occ.addPoint(*corner + side * reach, 0) for side in (-1, 1))))
+            for corner in Cook.corners
+        ]
+        occ.fragment(body, occ.intersect(lines, body, removeTool=False)[0])
+        occ.synchronize()
+        outline = gmsh.model.getBoundary(gmsh.model.getEntities(2), oriented=False)
+        inner = [tag for dim, tag in gmsh.model.getEntities(1) if (dim, tag) not in outline]
+        near_lines, near_points = field.add("Distance"), field.add("Distance")
+        field.setNumbers(near_lines, "CurvesList", inner)
+        field.setNumber(near_lines, "Sampling", 500)
+        field.setNumbers(near_points, "PointsList", [tag for _, tag in gmsh.model.getEntities(0)])
+        size = field.add("MathEval")
+        field.setString(
+            size, "F", f"Min(1.5, Min(0.2 + F{near_lines} / 2, 0.002 + F{near_points} / 3))"
+        )
+        field.setAsBackgroundMesh(size)
+        gmsh.option.setNumber("Mesh.MeshSizeExtendFromBoundary", 0)
 
-    def measure(case):
-        analysis.update(pose(cook, case))
+    return generate(describe, parallel.SELF)
+
+
+def tips(mesh, formulation, cases):
+    """The tip and the number of unknowns, by case."""
+    analysis, found = Analysis(pose(mesh, *cases[0]), formulation), {}
+    for case in cases:
+        analysis.update(pose(mesh, *case))
         solution = analysis.solve()
-        return cook.measure(solution)["tip"], solution.dofs
-
-    return np.transpose(parallel.share_out(parallel.WORLD, CASES, measure))
-
-
-def pose(cook, case):
-    p, angle = case
-    return cook.pose(Material.from_ratios(E_t=250, p=p, q=1, nu_l=0.49995, nu_t=0.49995), angle)
+        found[case] = solution.displacement_at((48, 60))[1], solution.dofs
+    return found
 
 
-converged, _ = tips("quadrilateral", (80, 80), Displacement(degree=4))
-for p in (1e4, 1e5):
-    say(
-        f"converged, p = {p:g}: "
-        + " ".join(f"{converged[CASES.index((p, a))]:.4f}" for a in ANGLES[:-1])
+def pose(mesh, p, angle):
+    material = Material.from_ratios(E_t=250, p=p, q=1, nu_l=0.49995, nu_t=0.49995)
+    return Problem(
+        mesh,
+        model="plane_strain",
+        sections=[Section(material, angle=angle)],
+        supports=[Support(on="xmin", u=[0, 0])],
+        loads=[Load(on="xmax", force=[0, 100])],
     )
+
+
+converged = {}
+for angle in ANGLES[:-1]:
+    converged |= tips(
+        fitted_mesh(angle), Displacement(degree=4), [c for c in CASES if c[1] == angle]
+    )
+rows = [[f"{p:g}", *(f"{converged[p, a][0]:.4f}" for a in ANGLES[:-1])] for p in (1e4, 1e5)]
+print(table(["converged: p, angle", *map(str, ANGLES[:-1])], rows), flush=True)
 rows = []
 for name, (cell_type, sizes) in MESHES.items():
     for divisions in sizes:
-        found, dofs = tips(cell_type, divisions, "robust")
-        errors = found / converged - 1
-        worst = np.abs(errors).argmax()
-        where = "p = {:g}, {:g} degrees".format(*CASES[worst])
-        median = f"{np.median(np.abs(errors)):.2%}"
-        rows.append([name, f"{dofs.max():,.0f}", median, f"{errors[worst]:+.2%}", where])
-say(table(["mesh", "most unknowns", "median error", "worst error", "at"], rows))
+        found = tips(panel(Cook.corners, divisions, cell_type, parallel.SELF), "robust", CASES)
+        errors = {case: found[case][0] / converged[case][0] - 1 for case in CASES}
+        worst = max(CASES, key=lambda case: abs(errors[case]))
+        rows.append(
+            [
+                name,
+                f"{max(dofs for _, dofs in found.values()):,}",
+                f"{np.median(np.abs(list(errors.values()))):.2%}",
+                f"{errors[worst]:+.2%}",
+                "p = {:g}, {:g} degrees".format(*worst),
+            ]
+        )
+print(table(["mesh", "most unknowns", "median error", "worst error", "at"], rows))

@@ -8,7 +8,8 @@ from functools import cache
 from tiel import Load, Material, Problem, Section, Support
 from tiel.material import VOIGT
 from tiel.mesh.distributed import Mesh
-from tiel.mesh.gmsh_model import extract, session
+from tiel.mesh.formats.gmsh import extract, session
+from tiel.mesh.tidy import tidy
 from tiel.parallel import WORLD, only_on_root
 
 import numpy as np
@@ -49,7 +50,7 @@ def linear_field(gradient):
 
 @cache
 def box(cell, size=0.5, degree=1, halves=False, refinements=0):
-    """An unstructured unit square or cube with its nodes shaken, or at degree 2 with its cells bent.
+    """An unstructured unit square or cube, its nodes shaken or, at degree 2, its cells bent.
 
     Faces are x0, x1, y0, …; with `halves`, the regions "west" and "east" meet at x = 1/2.
     """
@@ -83,7 +84,7 @@ def box(cell, size=0.5, degree=1, halves=False, refinements=0):
             for _ in range(refinements):
                 gmsh.model.mesh.refine()
             gmsh.model.mesh.setOrder(degree)
-            raw = extract(gmsh.model)
+            raw = tidy(extract(gmsh))
         planes = np.array([0, 0.5, 1] if halves else [0, 1])
         movable = np.abs(raw.points[..., None] - planes).min(axis=-1) > 1e-9
         if degree == 1:
@@ -96,7 +97,7 @@ def box(cell, size=0.5, degree=1, halves=False, refinements=0):
             raw.points = raw.points + movable * 0.1 * bend
         return raw
 
-    return Mesh.distribute(only_on_root(WORLD, build), WORLD)
+    return Mesh._distribute(only_on_root(WORLD, build), WORLD)
 
 
 def faces(mesh):

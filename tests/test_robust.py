@@ -220,7 +220,7 @@ def test_never_indefinite_and_never_a_spurious_mode(cell):
         stretch = np.linalg.qr(random.normal(size=(dim, dim))).Q * 10 ** random.uniform(0, 1, dim)
         points = (corners + random.uniform(-0.15, 0.15, corners.shape)) @ stretch.T
         points *= 10 ** random.uniform(-4, 3)
-        mesh = Mesh.distribute(RawMesh(cell, 1, points, np.arange(len(points))[None]), SELF)
+        mesh = Mesh._distribute(RawMesh(cell, 1, points, np.arange(len(points))[None]), SELF)
         material = random_material(random, decades=(-1, 9))
         if random.random() < 0.4:
             p = random.choice([max(material.p, 0.3), math.inf])

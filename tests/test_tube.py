@@ -1,7 +1,7 @@
 """A thick tube with hoop fibres under inner pressure, whose stress lives in a layer r/√p wide."""
 
 from tiel import Load, Problem, Section, Support, solve
-from tiel.mesh.gmsh_model import generate
+from tiel.mesh.shapes import generate
 from tiel.parallel import SELF
 
 import numpy as np
@@ -28,7 +28,7 @@ def closed_form(material):
 
 
 def graded(model, cell, p):
-    """A quarter ring, an axial slice or a thin 3D sector, with unstructured cells that grow outward."""
+    """A quarter ring, an axial slice or a thin sector, in unstructured cells that grow outward."""
     layer = min(INNER / np.sqrt(p), 0.25)
     width = {"3d": 1.5 * layer, "axisymmetric": 3 * layer, "plane_strain": np.pi / 2}[model]
 
@@ -45,7 +45,7 @@ def graded(model, cell, p):
         dim = gmsh.model.getDimension()
         sides = {"bore": [], "start": [], "end": [], "caps": []}
         for _, tag in gmsh.model.getEntities(dim - 1):
-            x0, y0, z0, x1, y1, z1 = occ.getBoundingBox(dim - 1, tag)
+            _, y0, z0, x1, y1, z1 = occ.getBoundingBox(dim - 1, tag)
             if x1 < INNER + 1e-3 and y0 < 1e-3 < y1:
                 sides["bore"].append(tag)
             elif dim == 3 and z1 - z0 < 1e-5:

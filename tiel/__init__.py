@@ -13,6 +13,7 @@ _HOMES = {
     "TielWarning": "errors",
     "Material": "material",
     "Mesh": "mesh",
+    "read_mesh": "mesh",
     "Load": "problem",
     "Problem": "problem",
     "Section": "problem",
@@ -20,6 +21,9 @@ _HOMES = {
     "Formulation": "formulations",
     "Solution": "solution",
     "solve": "analysis",
+    "write_results": "output.results",
+    "Case": "case",
+    "read_case": "case",
 }
 __all__ = sorted(_HOMES)
 

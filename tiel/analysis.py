@@ -13,6 +13,7 @@ from tiel.errors import TielWarning
 from tiel.formulations.user import blame
 from tiel.medium import Medium
 from tiel.problem import Problem
+from tiel.progress import stage
 from tiel.solution import Solution
 from tiel.solvers.direct import DirectSolver
 from tiel.solvers.system import System
@@ -21,7 +22,9 @@ import numpy as np
 from dolfinx import fem
 
 
-def solve(problem: Problem, *, formulation: formulations.Choice = "robust") -> Solution:
+def solve(
+    problem: Problem, *, formulation: formulations.Choice = "robust", solver: str = "auto"
+) -> Solution:
     """Solve a problem. Collective."""
     return Analysis(problem, formulation).solve()
 
@@ -36,19 +39,22 @@ class Analysis:
     def __init__(self, problem: Problem, formulation: formulations.Choice) -> None:
         self.problem = problem
         self.formulation = formulations.find(formulation)._suited_to(problem)
-        self.medium = Medium(problem, self.formulation.degree)
+        self._name = (
+            Path(formulation).name
+            if isinstance(formulation, str)
+            else type(self.formulation).__name__
+        )
         self._prepared: dict[tuple[str, ...], tuple[Discretisation, DirectSolver]] = {}
-        mesh = problem.mesh
-        with blame(self.formulation, "spaces"):
-            element = next(iter(self.formulation.spaces(self.medium).values()))
-            self._space = V = self._space_of(element)
-            if V.dofmap.bs != mesh.dim or not V.element.interpolation_ident:
-                raise TypeError("the displacement needs a nodal element with shape=(m.dim,)")
-        self._supported = [nodes_on(s._group(mesh), mesh, V) for s in problem.supports]
-
-        self._prescription = prescribe(problem, V, self._supported)
-        self._forces = nodal_forces(problem, V, self.medium)
+        self._timings: dict[str, float] = {}
         self._is_held = False
+        with stage("setting up", self._timings):
+            self.medium = Medium(problem, self.formulation.degree)
+            self._space = V = self._displacement_space()
+            self._supported = [
+                nodes_on(s._group(problem.mesh), problem.mesh, V) for s in problem.supports
+            ]
+            self._prescription = prescribe(problem, V, self._supported)
+            self._forces = nodal_forces(problem, V, self.medium)
 
     def update(self, problem: Problem) -> None:
         """Take a problem with the same mesh, regions and supported components."""
@@ -59,25 +65,35 @@ class Analysis:
         self.problem = problem
 
     def solve(self) -> Solution:
-        if not self._is_held:
-            refuse_free_motion(self.problem, self._space, self._prescription.held)
-            self._is_held = True
-        discrete, solver = self.assemble()
+        timings, self._timings = self._timings, {}
+        with stage("assembling", timings):
+            if not self._is_held:
+                refuse_free_motion(self.problem, self._space, self._prescription.held)
+                self._is_held = True
+            discrete, solver = self.assemble()
         system = discrete.system
-        _warn(self._reservations())
-        null_modes = self._prepare_solver(system, solver)
-        x, iterations = solver.solve(system.b)
-        arrays = system.fields(limits.without(null_modes, x, system))
+        reservations = _warned(self._reservations())
+        with stage("solving", timings):
+            x, iterations, limit_notes = self._solve_system(system, solver)
+        reservations += _warned(limit_notes + solver.reservations)
+        arrays = system.fields(x)
         fields = list(map(_function, system.spaces, arrays))
         reactions = self._shared(system.reactions(arrays), discrete)
         reactions |= discrete.weak_reactions(fields)
+        totals: dict[str, np.ndarray] = {}
+        for number, support in enumerate(self.problem.supports):
+            totals[support._label] = totals.get(support._label, 0) + self._total(reactions[number])
         return Solution(
             problem=self.problem,
             fields=dict(zip(discrete.spaces, fields, strict=True)),
             dofs=system.dofs,
             energy=system.dot(arrays[0], self._forces + sum(reactions.values())) / 2,
-            reactions=self._totals(reactions),
+            load=self._total(self._forces),
+            reactions=totals,
             solver={"kind": solver.kind, "iterations": iterations},
+            warnings=reservations,
+            timings=timings,
+            _formulation_name=self._name,
             _formulation=self.formulation,
             _medium=self.medium,
         )
@@ -105,18 +121,28 @@ class Analysis:
             )
         return reservations
 
-    def _prepare_solver(self, system: System, solver: DirectSolver) -> list[np.ndarray]:
-        """Set up, check the supports against any exact constraint, and return the null modes."""
+    def _solve_system(
+        self, system: System, solver: DirectSolver
+    ) -> tuple[np.ndarray, int, list[str]]:
+        """The unknowns, the iterations, and which stresses an exact constraint leaves open."""
         m = self.medium
         if not limits.at_a_limit(m):
             solver.prepare()
-            return []
+            return *solver.solve(system.b), []
         modes = limits.remove_uniform_self_stress(system, m)
         solver.prepare()
         x = solver.solve(system.b_of_supports)[0] if system.support_size() else 0 * system.b
         response = map(_function, system.spaces, system.fields(limits.without(modes, x, system)))
-        _warn(limits.judge_supports(list(response), m, self._prescription.held, bool(modes)))
-        return modes
+        notes = limits.judge_supports(list(response), m, self._prescription.held, bool(modes))
+        x, iterations = solver.solve(system.b)
+        return limits.without(modes, x, system), iterations, notes
+
+    def _displacement_space(self) -> fem.FunctionSpace:
+        with blame(self.formulation, "spaces"):
+            V = self._space_of(next(iter(self.formulation.spaces(self.medium).values())))
+            if V.dofmap.bs != self.medium.dim or not V.element.interpolation_ident:
+                raise TypeError("the displacement needs a nodal element with shape=(m.dim,)")
+        return V
 
     def _space_of(self, element: Any) -> fem.FunctionSpace:
         if isinstance(element, fem.FunctionSpace):
@@ -133,18 +159,15 @@ class Analysis:
         share = reactions / np.maximum(sum(fixed.values()), 1)
         return {number: share * held for number, held in fixed.items()}
 
-    def _totals(self, reactions: dict[int, np.ndarray]) -> dict[str, np.ndarray]:
+    def _total(self, forces: np.ndarray) -> np.ndarray:
         mesh = self.problem.mesh
-        totals: dict[str, np.ndarray] = {}
-        for number, support in enumerate(self.problem.supports):
-            total = mesh.comm.allreduce(reactions[number].reshape(-1, mesh.dim).sum(axis=0))
-            totals[support._label] = totals.get(support._label, 0) + total
-        return totals
+        return np.asarray(mesh.comm.allreduce(forces.reshape(-1, mesh.dim).sum(axis=0)))
 
 
-def _warn(reservations: list[str]) -> None:
+def _warned(reservations: list[str]) -> list[str]:
     for reservation in reservations:
         warnings.warn(reservation, TielWarning, skip_file_prefixes=(str(Path(__file__).parent),))
+    return reservations
 
 
 def _function(space: fem.FunctionSpace, own_values: np.ndarray) -> fem.Function:

@@ -2,6 +2,7 @@
 
 from tiel import values
 from tiel.mesh import Mesh
+from tiel.mesh.cells import lagrange
 from tiel.problem import Problem, Section
 
 import basix.ufl
@@ -12,9 +13,9 @@ from dolfinx import fem
 def fibre_space(problem: Problem) -> fem.FunctionSpace:
     """Constant in each cell where that is exact, and quadratic otherwise."""
     mesh = problem.mesh
-    degree = 2 if any(_varies(section) for section in problem.sections) else 0
+    degree = 2 if any(_varies(section, mesh) for section in problem.sections) else 0
     # Nodes inside the cell keep clear of an axis where a fibre is undefined, and of a jump.
-    variant = "gl_centroid" if mesh.is_simplex else "gl_warped"
+    variant = "gl_centroid" if mesh._is_simplex else "gl_warped"
     element = basix.ufl.element(
         "DG", mesh.cell_type, degree, basix.LagrangeVariant[variant], shape=(3,)
     )
@@ -25,10 +26,10 @@ def fill_fibres(fibre: fem.Function, problem: Problem) -> None:
     """Set the function to the unit fibre of every section. Collective."""
     mesh, space = problem.mesh, fibre.function_space
     for section in problem.sections:
-        cells = mesh.region(section.region)
+        cells = mesh._region(section.region)
         a = _directions(section, mesh, cells, space.element.interpolation_points)
         size = np.abs(a).max(axis=-1, keepdims=True)
-        mesh.refuse_cells(
+        mesh._refuse_cells(
             cells[~(np.isfinite(size) & (size > 0)).all(axis=(1, 2))],
             "the fibre is zero or not finite in {cell}. Give it a direction there.",
         )
@@ -36,7 +37,7 @@ def fill_fibres(fibre: fem.Function, problem: Problem) -> None:
         a /= np.linalg.norm(a, axis=-1, keepdims=True)
         if mesh.dim == 2:
             tilt = np.abs(a[..., 2]).max(axis=1), np.abs(a[..., :2]).max(axis=(1, 2))
-            mesh.refuse_cells(
+            mesh._refuse_cells(
                 cells[np.minimum(*tilt) > 1e-6],
                 "the fibre in {cell} is neither in the plane nor normal to it, so the body would "
                 "shear out of the plane. Use a 3D mesh.",
@@ -44,14 +45,19 @@ def fill_fibres(fibre: fem.Function, problem: Problem) -> None:
         fibre.x.array.reshape(-1, 3)[space.dofmap.list[cells]] = _aligned(a)
 
 
-def _varies(section: Section) -> bool:
+def _varies(section: Section, mesh: Mesh) -> bool:
+    if isinstance(section.fibre, str):
+        return mesh._fields[section.fibre].shape[1] > 1
     given = [section.angle] if section.fibre is None else section.fibre
     return not all(value is None or isinstance(value, float) for value in given)
 
 
 def _directions(section: Section, mesh: Mesh, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
     a = np.zeros((len(cells), len(X), 3))
-    if section.fibre is not None:
+    if isinstance(section.fibre, str):
+        field = mesh._fields[section.fibre][cells]
+        a[..., : field.shape[-1]] = field if field.shape[1] == 1 else _interpolated(field, mesh, X)
+    elif section.fibre is not None:
         for i, component in enumerate(section.fibre):
             a[..., i] = values.at_points(component, mesh.domain, cells, X)
     else:
@@ -60,6 +66,17 @@ def _directions(section: Section, mesh: Mesh, cells: np.ndarray, X: np.ndarray) 
         with np.errstate(invalid="ignore"):
             a[..., 0], a[..., 1] = np.cos(angle), np.sin(angle)
     return a
+
+
+def _interpolated(corners: np.ndarray, mesh: Mesh, X: np.ndarray) -> np.ndarray:
+    """The main axis of the interpolated a ⊗ a, or NaN in a cell with a corner that has no fibre."""
+    with np.errstate(invalid="ignore"):
+        a = corners / np.linalg.norm(corners, axis=-1, keepdims=True)
+    defined = np.isfinite(a).all(axis=(1, 2))[:, None, None]
+    a = np.where(defined, a, 1)
+    weights = lagrange(mesh.cell_type, 1).tabulate(0, X)[0, :, :, 0]
+    M = np.einsum("pn,cni,cnj->cpij", weights, a, a, optimize=True)
+    return np.where(defined, np.linalg.eigh(M).eigenvectors[..., -1], np.nan)
 
 
 def _aligned(a: np.ndarray) -> np.ndarray:

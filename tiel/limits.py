@@ -89,7 +89,7 @@ def judge_supports(
         if moved and lines.stretch_within_faces() > _FACE_TOLERANCE:
             raise _contradiction(m, " within a supported face")
         for ends, stretch in lines.held_at_both_ends():
-            span = "from {} to {}".format(*(place(end, m._mesh.diameter) for end in ends))
+            span = "from {} to {}".format(*(place(end, m._mesh._diameter) for end in ends))
             if abs(stretch) > _TOLERANCE * moved:
                 raise _contradiction(m, f" {span}")
             notes[stress] = f"where a line that cannot stretch is held at both ends, as {span}"
@@ -118,7 +118,7 @@ def _refuse_broken_constraint(fields: Sequence[fem.Function], m: Medium) -> None
     broken = inextensible * ufl.inner(m.M, e) ** 2 + incompressible * ufl.tr(e) ** 2 / 3
     dx = m.dx if u.ufl_element().degree > 1 else m.dx_centre
     whole = integrate(ufl.inner(e, e) * dx)
-    whole += 1e-16 * integrate(ufl.inner(u, u) * dx) / m._mesh.diameter**2  # of a rigid motion
+    whole += 1e-16 * integrate(ufl.inner(u, u) * dx) / m._mesh._diameter**2  # of a rigid motion
     tension = sum(integrate(rigid * ufl.inner(T, T) / m.mu_t**2 * dx) for T in multipliers)
     if integrate(broken * dx) > _MOST_VIOLATION**2 * whole or tension > _ABSURD_STRESS**2 * whole:
         raise _contradiction(m)

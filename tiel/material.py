@@ -108,6 +108,36 @@ class Material:
             raise InputError(f"unstable material: it needs -1 < nu <= 0.5, but nu = {nu:.10g}.")
         return cls.from_ratios(E_t=E, p=1, q=1, nu_l=nu, nu_t=nu)
 
+    @classmethod
+    def from_stiffnesses(
+        cls, *, C11: float, C12: float, C13: float, C33: float, C44: float
+    ) -> Self:
+        """With axis 3 along the fibre, and engineering shear strain: C44 is G_l."""
+        for name, value in {"C11": C11, "C12": C12, "C13": C13, "C33": C33, "C44": C44}.items():
+            _number(name, value)
+        _require_above("C44", C44, 0)
+        _require_above("C11 - |C12|", C11 - abs(C12), 0)
+        _require_above("(C11 + C12) C33 - 2 C13^2", (C11 + C12) * C33 - 2 * C13 * C13, 0)
+        mu_t, K, nu_l = (C11 - C12) / 2, (C11 + C12) / 2, C13 / (C11 + C12)
+        E_l = C33 - 2 * nu_l * C13
+        E_t = 4 / (1 / mu_t + 1 / K + 4 * nu_l**2 / E_l)
+        return cls(E_l=E_l, E_t=E_t, nu_l=nu_l, nu_t=E_t / (2 * mu_t) - 1, G_l=C44)
+
+    @classmethod
+    def from_thomsen(
+        cls, *, Vp: float, Vs: float, epsilon: float, delta: float, gamma: float, density: float
+    ) -> Self:
+        """Wave speeds along the axis of symmetry, and Thomsen's (1986) exact anisotropies."""
+        _require_above("density", _number("density", density), 0)
+        _require_above("Vs", _number("Vs", Vs), 0)
+        _require_above("Vp - Vs", _number("Vp", Vp) - Vs, 0)
+        C33, C44 = density * Vp * Vp, density * Vs * Vs
+        _require_above("1 + 2 delta - (Vs/Vp)^2", 1 + 2 * _number("delta", delta) - C44 / C33, 0)
+        C11 = C33 * (1 + 2 * _number("epsilon", epsilon))
+        C12 = C11 - 2 * C44 * (1 + 2 * _number("gamma", gamma))
+        C13 = math.sqrt((C33 - C44) * (C33 - C44 + 2 * delta * C33)) - C44
+        return cls.from_stiffnesses(C11=C11, C12=C12, C13=C13, C33=C33, C44=C44)
+
     @property
     def p(self) -> float:
         return self.E_l / self.E_t
@@ -203,10 +233,11 @@ class Material:
             f"(1 - {self.nu_t:.10g}) * {self.p:.10g} = {left:.10g} is not above {right:.10g}. "
             f"Raise p above {right / (1 - self.nu_t):.6g}, or lower nu_l or nu_t."
         )
-        if left > right * self.p * self.p:
+        shrink = min(self.p, 1 / self.p)
+        if left > right * shrink**2:
             message += (
-                f" If {self.nu_l:.6g} is nu21, swap it for nu_l = nu12 = nu21 E_l/E_t"
-                f" = {self.nu_l * self.p:.6g}."
+                " If nu12 and nu21 were mixed up, swap them: nu_l is nu12, and would then be "
+                f"{self.nu_l * shrink:.6g}."
             )
         return message
 

@@ -35,7 +35,7 @@ class Medium:
         self._mesh = mesh
         self._cell_space = fem.functionspace(self.domain, ("DG", 0))
         self._coefficients: list[tuple[ref[fem.Function], Callable[[Law], float]]] = []
-        self._section_of_cell = section_of_cells(problem)
+        self._section_of_cell = section_of_cells(mesh, problem.sections)
         self._fibre = fem.Function(fibre_space(problem))
         self._update(problem)
 
@@ -46,7 +46,7 @@ class Medium:
         self.a = a / ufl.sqrt(ufl.dot(a, a)) if self._fibre_varies else a
         self.M = ufl.outer(self.a, self.a)
 
-        polynomial = mesh.is_simplex and mesh.degree == 1 and not self._fibre_varies
+        polynomial = mesh._is_simplex and mesh.degree == 1 and not self._fibre_varies
         polynomial &= self.model != "axisymmetric"
         full = max(
             2 * degree - 2 if polynomial else 2 * degree, 1 if polynomial else 2 * mesh.degree
@@ -101,7 +101,7 @@ class Medium:
         """Take the constants and fibres of a problem that is otherwise the same."""
         fill_fibres(self._fibre, problem)
         mesh, materials = self._mesh, [section.material for section in problem.sections]
-        z = sampled(self._fibre, mesh.cells, mesh.reference_centre)[:, 0, 2]
+        z = sampled(self._fibre, mesh._cells, mesh._reference_centre)[:, 0, 2]
         self._fibre_is_normal = (mesh.dim == 2) & (np.abs(z) > 0.5)
         kind = 2 * self._section_of_cell + self._fibre_is_normal
         kinds = np.unique(joined(mesh.comm, np.flatnonzero(np.bincount(kind))))

@@ -7,6 +7,7 @@ from tiel import values
 from tiel.errors import InputError, place, unknown
 from tiel.material import Material
 from tiel.mesh.distributed import Group, Mesh
+from tiel.parallel import anywhere
 from tiel.values import Value, Vector
 
 import numpy as np
@@ -18,14 +19,14 @@ MODELS = {"plane_strain": 2, "plane_stress": 2, "axisymmetric": 2, "3d": 3}
 class Section:
     """A material and its fibres, in a named region or the whole body.
 
-    Give `fibre`, a vector of any length, or `angle`, in degrees anticlockwise from x about z. An
-    isotropic material needs neither.
+    Give `fibre`, a vector of any length or the name of a field in the mesh file, or `angle`, in
+    degrees anticlockwise from x about z. An isotropic material needs neither.
     """
 
     material: Material
     _: KW_ONLY
-    region: str | None = None
-    fibre: Vector | None = None
+    region: str | int | None = None
+    fibre: Vector | str | None = None
     angle: Value | None = None
 
     def __post_init__(self) -> None:
@@ -35,7 +36,7 @@ class Section:
             _one_of(self, "an anisotropic material", "fibre", "angle")
         if self.angle is not None:
             object.__setattr__(self, "angle", values.scalar("angle", self.angle))
-        if self.fibre is not None:
+        if self.fibre is not None and not isinstance(self.fibre, str):
             object.__setattr__(self, "fibre", values.vector("fibre", self.fibre))
 
     @property
@@ -45,12 +46,12 @@ class Section:
 
 @dataclass(frozen=True, kw_only=True)
 class _Placed:
-    on: str | None = None
+    on: str | int | None = None
     at: Sequence[float] | None = None
 
     @property
     def _label(self) -> str:
-        return self.on if self.on is not None else f"at {place(self.at or ())}"
+        return str(self.on) if self.on is not None else f"at {place(self.at or ())}"
 
     @property
     def _phrase(self) -> str:
@@ -58,13 +59,10 @@ class _Placed:
 
     def _check_point(self) -> None:
         if self.at is not None:
-            point = values.vector("at", self.at)
-            if not all(isinstance(coordinate, float) for coordinate in point):
-                raise InputError(f"at needs the coordinates of a point: {self.at!r}.")
-            object.__setattr__(self, "at", point)
+            object.__setattr__(self, "at", values.point("at", self.at))
 
     def _group(self, mesh: Mesh) -> Group:
-        return mesh.group(self.on) if self.on is not None else mesh.vertex_at(tuple(self.at or ()))
+        return mesh._place(self.on) if self.on is not None else mesh._node_at(tuple(self.at or ()))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,12 +79,14 @@ class Support(_Placed):
         self._check_point()
         if (self.u is None) == all(value is None for value in (self.ux, self.uy, self.uz)):
             raise InputError("a support needs either u, or any of ux, uy and uz.")
+        if self.u is not None:
+            object.__setattr__(self, "u", values.vector("u", self.u))
         _ = self._components
 
     @property
     def _components(self) -> dict[int, Value]:
         if self.u is not None:
-            return dict(enumerate(values.vector("u", self.u)))
+            return dict(enumerate(self.u))
         given = enumerate((self.ux, self.uy, self.uz))
         return {i: values.scalar("u" + "xyz"[i], value) for i, value in given if value is not None}
 
@@ -104,7 +104,7 @@ class Load(_Placed):
     pressure: Value | None = None
     force: Vector | None = None
     body_force: Vector | None = None
-    region: str | None = None
+    region: str | int | None = None
 
     def __post_init__(self) -> None:
         kind = _one_of(self, "a load", "traction", "pressure", "force", "body_force")
@@ -136,7 +136,7 @@ class Problem:
 
     def __post_init__(self) -> None:
         if not isinstance(self.mesh, Mesh):
-            raise InputError("a problem needs a tiel.Mesh.")
+            raise InputError("a problem needs a tiel.Mesh, as tiel.read_mesh gives.")
         for key, kind in (("sections", Section), ("supports", Support), ("loads", Load)):
             given = getattr(self, key)
             if not isinstance(given, Sequence) or not all(isinstance(x, kind) for x in given):
@@ -155,7 +155,7 @@ def checked_model(model: str | None, mesh: Mesh) -> str:
         raise InputError(unknown("model", model, MODELS))
     if model not in fitting:
         raise InputError(f"the mesh is {mesh.dim}D, so model must be {' or '.join(fitting)}.")
-    if model == "axisymmetric" and mesh.bounds[0, 0] < -1e-10 * mesh.diameter:
+    if model == "axisymmetric" and mesh.bounds[0, 0] < -1e-10 * mesh._diameter:
         raise InputError(
             f"x is the radius in an axisymmetric model, but the mesh reaches x = "
             f"{mesh.bounds[0, 0]:.6g}. Mesh the half with x >= 0."
@@ -167,36 +167,39 @@ def check_fit(part: Section | Support | Load, mesh: Mesh) -> None:
     """Refuse what does not suit this mesh. Collective."""
     for key in ("at", "u", "traction", "force", "body_force", "fibre"):
         given = getattr(part, key, None)
-        if given is not None and len(given) not in (mesh.dim, 3 if key == "fibre" else mesh.dim):
+        if isinstance(given, str):
+            if given not in mesh._fields:
+                raise InputError(unknown("field of the mesh file", given, mesh._fields))
+        elif given is not None and len(given) not in (mesh.dim, 3 if key == "fibre" else mesh.dim):
             raise InputError(f"{key} has {len(given)} components, but the mesh is {mesh.dim}D.")
     if isinstance(part, Support) and part.uz is not None and mesh.dim == 2:
         raise InputError("uz cannot be prescribed on a 2D mesh. Leave it out.")
     if not isinstance(part, Support):
-        mesh.region(part.region)
+        mesh._region(part.region)
     if not isinstance(part, Section) and (part.on is not None or part.at is not None):
         part._group(mesh)
 
 
-def section_of_cells(problem: Problem) -> np.ndarray:
+def section_of_cells(mesh: Mesh, sections: Sequence[Section]) -> np.ndarray:
     """For each cell, the number of the one section that covers it. Collective."""
-    mesh = problem.mesh
-    owner = np.full(len(mesh.cells), -1)
-    for number, section in enumerate(problem.sections):
-        cells = mesh.region(section.region)
+    owner = np.full(len(mesh._cells), -1)
+    for number, section in enumerate(sections):
+        cells = mesh._region(section.region)
         where = "the whole body" if section.region is None else f"region {section.region!r}"
-        mesh.refuse_cells(
+        mesh._refuse_cells(
             cells[owner[cells] >= 0],
             f"{{cell}} has two materials: the one for {where} overlaps an earlier one. "
             "Give each its own region.",
         )
         owner[cells] = number
     bare = [
-        repr(name)
-        for name, group in mesh.groups.items()
-        if group.dim == mesh.dim and mesh.comm.allreduce(int((owner[mesh.region(name)] < 0).sum()))
+        repr(group.name)
+        for group in mesh._groups
+        if group.dim == mesh.dim
+        and anywhere(mesh.comm, (owner[group.entities[mesh.dim]] < 0).any())
     ]
     remedy = f"Add one for region {' or '.join(bare)}." if bare else "Add one that covers it."
-    mesh.refuse_cells(mesh.cells[owner < 0], f"{{cell}} has no material. {remedy}")
+    mesh._refuse_cells(mesh._cells[owner < 0], f"{{cell}} has no material. {remedy}")
     return owner
 
 

@@ -13,6 +13,7 @@ from tiel.formulations import Formulation
 from tiel.formulations.user import blame
 from tiel.jit import integrate
 from tiel.medium import Medium
+from tiel.mesh import Mesh
 from tiel.mesh.locate import Locations
 from tiel.problem import Problem
 from tiel.recovery import Recovery, State
@@ -32,16 +33,22 @@ class Solution:
     fields: a DOLFINx function for each field of the formulation, by name.
     dofs: the number of unknowns, multipliers and supported ones included.
     energy: the strain energy, per unit thickness in a plane model.
-    reactions: the total force of each support on the body.
+    load, reactions: the total force of the loads, and of each support, on the body.
     solver: the `kind` that gave the answer, and its `iterations`.
+    warnings: the reservations that were issued as `TielWarning`.
+    timings: the seconds that each stage took.
     """
 
     problem: Problem
     fields: dict[str, fem.Function]
     dofs: int
     energy: float
+    load: np.ndarray
     reactions: dict[str, np.ndarray]
     solver: dict[str, Any]
+    warnings: Sequence[str]
+    timings: dict[str, float]
+    _formulation_name: str
     _formulation: Formulation = field(repr=False)
     _medium: Medium = field(repr=False)
 
@@ -92,18 +99,17 @@ class Solution:
     def _read(
         self, point: Sequence[float], sample: Callable[[np.ndarray, np.ndarray], np.ndarray]
     ) -> np.ndarray:
-        where = locate_probe(self.problem, point)
+        where = locate_probe(self.problem.mesh, point)
         mine = [sample(where.cells, where.X)[0, 0]] if len(where.cells) else []
         (value,) = (x for found in self.problem.mesh.comm.allgather(mine) for x in found)
         return np.asarray(value)
 
 
-def locate_probe(problem: Problem, point: Sequence[float]) -> Locations:
+def locate_probe(mesh: Mesh, point: Sequence[float]) -> Locations:
     """Refuse a point outside the body. Collective."""
-    mesh = problem.mesh
     if np.shape(point) != (mesh.dim,):
         raise InputError(f"a point of this mesh has {mesh.dim} coordinates, not {point!r}.")
-    where = mesh.locator.locate(np.array([point], dtype=float))
+    where = mesh._locator.locate(np.array([point], dtype=float))
     if not where.gap[0] <= _CURVED_FACE_GAP:
         low, high = mesh.bounds[:, : mesh.dim]
         raise InputError(

@@ -48,18 +48,18 @@ def _cut_nodes(
 ) -> tuple[common.IndexMap, np.ndarray]:
     """Give each vertex one node for each set of like cells around it. Its owner numbers them."""
     comm, vertex_map = mesh.comm, mesh.domain.topology.index_map(0)
-    vertices = mesh.cell_vertices()
-    a = sampled(fibre, mesh.cells, mesh.reference_vertices).reshape(-1, 3)
+    vertices = mesh._cell_vertices()
+    a = sampled(fibre, mesh._cells, mesh._reference_vertices).reshape(-1, 3)
     corners = np.column_stack(
         [
             vertices.ravel(),
             section_of_cell.repeat(vertices.shape[1]),
-            mesh.source_cells.repeat(vertices.shape[1]),
+            mesh._source_cells.repeat(vertices.shape[1]),
             a / np.linalg.norm(a, axis=1, keepdims=True),
         ]
     )
     owner = np.append(np.full(vertex_map.size_local, comm.rank), vertex_map.owners)
-    owner = owner[mesh.cell_entities(0).ravel()]
+    owner = owner[mesh._cell_entities(0).ravel()]
     by_owner = np.argsort(owner, kind="stable")
     cuts = np.searchsorted(owner[by_owner], np.arange(1, comm.size))
     asked = comm.alltoall(np.split(corners[by_owner], cuts))

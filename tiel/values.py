@@ -35,7 +35,11 @@ def scalar(name: str, value: Any) -> Value:
     if isinstance(value, str):
         tree = expressions.parse(value)
         return tree if isinstance(tree, float) else value
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Real)
+        or not -1e300 < float(str(value)) < 1e300
+    ):
         raise InputError(f"{name} needs a finite number or an expression in x, y, z: {value!r}.")
     return float(value)
 
@@ -45,6 +49,13 @@ def vector(name: str, value: Any) -> tuple[Value, ...]:
     if not (is_list or (isinstance(value, Expr) and len(value.ufl_shape) == 1)):
         raise InputError(f"{name} needs a list of components, such as [1, 0]: {value!r}.")
     return tuple(scalar(name, value[i]) for i in range(len(value)))
+
+
+def point(name: str, value: Any) -> tuple[float, ...]:
+    coordinates = tuple(x for x in vector(name, value) if isinstance(x, float))
+    if len(coordinates) != len(value):
+        raise InputError(f"{name} needs the coordinates of a point: {value!r}.")
+    return coordinates
 
 
 def to_ufl(value: Value, domain: Domain) -> Expr:

@@ -3,6 +3,7 @@
 from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
+from pathlib import Path
 
 from tiel import __version__
 from tiel.command import Parser, run
@@ -24,6 +25,30 @@ def _parser() -> Parser:
 
     def command(name: str, purpose: str) -> Parser:
         return commands.add_parser(name, help=purpose, description=purpose)
+
+    solve = command("solve", "solve a case file, and write its results")
+    solve.add_argument("case", type=Path, metavar="CASE.toml")
+    solve.add_argument("--out", type=Path, metavar="DIR", help="default: results/CASE")
+    solve.add_argument("--no-plots", action="store_true", help="draw no picture")
+
+    mesh = command("mesh", "show a mesh's cells, size, and the names that a case can use")
+    mesh.add_argument("file", type=Path, metavar="FILE", help=".msh, .geo, .inp, .vtu or .xdmf")
+
+    material = command("material", "show a material's equivalent constants and its stability")
+    material.add_argument(
+        "constants",
+        nargs="+",
+        metavar="NAME=NUMBER",
+        help="as in a case file: E_l=126 E_t=11 nu_l=0.28 nu_t=0.4 G_l=6.6; or a case file",
+    )
+    material.add_argument(
+        "--out",
+        type=Path,
+        default=Path("results/material"),
+        metavar="DIR",
+        help="default: %(default)s",
+    )
+    material.add_argument("--no-plots", action="store_true", help="draw no polar plot")
 
     check = command("check", "test a formulation: patch test, symmetry, modes and locking")
     check.add_argument("element", help="a built-in name, or file.py:Name")

@@ -54,10 +54,10 @@ class RigidLines:
         ]
         everyones = parallel.joined(mesh.comm, np.concatenate(rows)).reshape(-1, 12)
         in_order = np.unique(everyones, axis=0).reshape(-1, 4, 3)  # the same on any ranks
-        lines = _lines_between(in_order, mesh.dim, 1e-6 * mesh.diameter)
+        lines = _lines_between(in_order, mesh.dim, 1e-6 * mesh._diameter)
         for start, end in lines[:: len(lines) // _MOST_LINES_FOLLOWED + 1]:
             along = (end - start) / np.linalg.norm(end - start)
-            where = mesh.locator.locate((start + _SAMPLES * (end - start))[:, : mesh.dim])
+            where = mesh._locator.locate((start + _SAMPLES * (end - start))[:, : mesh.dim])
             broken, slide = (where.gap > 0.1).any(), np.zeros(len(_SAMPLES))
             for point, cell, X in zip(
                 where.points, where.cells[:, None], where.X[:, None], strict=True
@@ -90,7 +90,7 @@ class RigidLines:
             a = anchors.direction[tangent]
             along.append(np.einsum("ci,cij,cj->c", a, e, a))
             whole.append(np.linalg.norm(in_face @ e @ in_face, axis=(1, 2)))
-        typical = parallel.largest(mesh.comm, np.abs(u.x.array[self.held.ravel()])) / mesh.diameter
+        typical = parallel.largest(mesh.comm, np.abs(u.x.array[self.held.ravel()])) / mesh._diameter
         largest = parallel.largest(mesh.comm, np.concatenate(whole), initial=typical)
         return parallel.largest(mesh.comm, np.abs(np.concatenate(along))) / largest
 
@@ -98,11 +98,11 @@ class RigidLines:
         mesh, space = self.m._mesh, self.u.function_space
         facets = basix.topology(mesh.domain.basix_cell())[mesh.dim - 1]
         facet_nodes = nodes_of_entities(mesh, mesh.dim - 1, space.element.interpolation_points)
-        own = mesh.own_cells[self.rigid_cells[mesh.own_cells]]
+        own = mesh._own_cells[self.rigid_cells[mesh._own_cells]]
         for vertices, nodes in zip(facets, facet_nodes, strict=True):
             fixed = self.held[space.dofmap.list[own][:, nodes]].all(axis=1)
             cells, fixed = own[fixed.any(axis=1)], fixed[fixed.any(axis=1)]
-            X = mesh.reference_vertices[vertices]
+            X = mesh._reference_vertices[vertices]
             centre = X.mean(axis=0, keepdims=True)
             a = self._direction(cells, centre)
             needed = np.abs(a[:, : mesh.dim]) > 1e-6

@@ -1,6 +1,7 @@
 """The work of the loads."""
 
 from tiel import parallel, values
+from tiel.conditions.supports import nodal_values, nodes_on
 from tiel.errors import InputError
 from tiel.jit import compile_form
 from tiel.medium import Medium
@@ -29,19 +30,18 @@ def nodal_forces(problem: Problem, space: fem.FunctionSpace, m: Medium) -> np.nd
 
 def measure_on(group: Group, mesh: Mesh, degree: int) -> ufl.Measure:
     """Integration over the group's entities of its highest dimension."""
-    mesh.connectivity(group.dim, mesh.dim)
-    mesh.connectivity(mesh.dim, group.dim)
+    mesh._connectivity(group.dim, mesh.dim)
+    mesh._connectivity(mesh.dim, group.dim)
     tags = dolfinx_mesh.meshtags(mesh.domain, group.dim, np.sort(group.entities[group.dim]), 1)
-    kind = _INTEGRAL_BY_CODIMENSION[mesh.dim - group.dim] if group.dim else "dP"
-    metadata = {"quadrature_degree": degree} if group.dim else None
-    return ufl.Measure(kind, mesh.domain, subdomain_id=1, subdomain_data=tags, metadata=metadata)
+    kind = _INTEGRAL_BY_CODIMENSION[mesh.dim - group.dim]
+    return ufl.Measure(kind, mesh.domain)(1, subdomain_data=tags, degree=degree)
 
 
 def is_outer_face(group: Group, mesh: Mesh) -> bool:
     """Collective."""
     if group.dim != mesh.dim - 1:
         return False
-    inner = ~np.isin(group.entities[group.dim], mesh.outer_facets)
+    inner = ~np.isin(group.entities[group.dim], mesh._outer_facets)
     own = group.entities[group.dim] < mesh.domain.topology.index_map(group.dim).size_local
     return not parallel.anywhere(mesh.comm, (inner & own).any())
 
@@ -57,7 +57,7 @@ def assembled(form: ufl.Form, space: fem.FunctionSpace) -> np.ndarray:
 
 def _forces_of(load: Load, mesh: Mesh, space: fem.FunctionSpace, m: Medium) -> np.ndarray:
     if load.body_force is not None:
-        group = Group({mesh.dim: mesh.region(load.region)})
+        group = Group({mesh.dim: mesh._region(load.region)})
     else:
         group = load._group(mesh)
         on_a_face = load.force is None or group.dim == mesh.dim - 1
@@ -65,6 +65,14 @@ def _forces_of(load: Load, mesh: Mesh, space: fem.FunctionSpace, m: Medium) -> n
             raise InputError(
                 f"the load {load._phrase} needs a face on the outside of the body. "
                 "Use force for a point or an edge, and body_force for a region."
+            )
+
+        if group.dim == 0:
+            return _point_forces(load, group, mesh, space)
+        if len(group.entities) > 1:
+            raise InputError(
+                f"the nodes of the load {load._phrase} make up more than whole faces or edges. "
+                "Put the load on a surface, or split the set."
             )
 
     given = load.traction or load.force or load.body_force or (load.pressure,)
@@ -76,13 +84,21 @@ def _forces_of(load: Load, mesh: Mesh, space: fem.FunctionSpace, m: Medium) -> n
         density = -density[0] * m.n
 
     v = ufl.TestFunction(space)
-    weighted = m._over_the_body if group.dim else lambda form: form
-    forces = assembled(weighted(ufl.inner(density, v) * measure), space)
+    forces = assembled(m._over_the_body(ufl.inner(density, v) * measure), space)
     if load.force is not None:
-        extent = mesh.comm.allreduce(assembled(weighted(v[0] * measure), space).sum())
+        extent = mesh.comm.allreduce(assembled(m._over_the_body(v[0] * measure), space).sum())
         if not extent > 0:
             raise InputError(
                 f"the load {load._phrase} has no area to act on. Move it off the axis."
             )
         forces /= extent
     return forces
+
+
+def _point_forces(load: Load, group: Group, mesh: Mesh, space: fem.FunctionSpace) -> np.ndarray:
+    """The total, shared equally. Each node is counted on the one rank that owns it."""
+    nodes, own = nodes_on(group, mesh, space), space.dofmap.index_map.size_local
+    forces = nodal_values(
+        dict(enumerate(load.force or ())), f"the load {load._phrase}", nodes, mesh, space
+    )
+    return np.nan_to_num(forces[:own]).ravel() / mesh.comm.allreduce(nodes[:own].sum())

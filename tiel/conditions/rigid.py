@@ -19,7 +19,7 @@ def rigid_motions(x: np.ndarray, problem: Problem) -> np.ndarray:
     mesh = problem.mesh
     if problem.model == "axisymmetric":
         return np.broadcast_to([[0.0], [1.0]], (len(x), 2, 1))
-    arm = (x - mesh.bounds.mean(axis=0)) / mesh.diameter
+    arm = (x - mesh.bounds.mean(axis=0)) / mesh._diameter
     axes = np.eye(3)[2:] if mesh.dim == 2 else np.eye(3)
     motions = [np.broadcast_to(axis, x.shape) for axis in np.eye(3)[: mesh.dim]]
     motions += [np.cross(axis, arm) for axis in axes]
@@ -30,7 +30,7 @@ def refuse_free_motion(problem: Problem, space: fem.FunctionSpace, held: np.ndar
     """Refuse if any piece of the body can move without straining. Collective."""
     mesh = problem.mesh
     count, piece = piece_of_cells(mesh)
-    cells = mesh.cells[held.any(axis=1)[space.dofmap.list].any(axis=1)]
+    cells = mesh._cells[held.any(axis=1)[space.dofmap.list].any(axis=1)]
     X = space.element.interpolation_points
     motions = rigid_motions(values.positions(mesh.domain, cells, X).reshape(-1, 3), problem)
     motions = motions * held[space.dofmap.list[cells].ravel(), :, None]
@@ -52,8 +52,8 @@ def refuse_free_motion(problem: Problem, space: fem.FunctionSpace, held: np.ndar
     worst = np.linalg.norm(free, axis=(1, 2)).argmax()
     who = "the body" if count == 1 else f"the mesh is in {count} pieces, and the one with {{cell}}"
     remedy = "Add a support" + (", or join the pieces." if count > 1 else " that stops this.")
-    mesh.refuse_cells(
-        mesh.cells[piece == loose[worst]],
+    mesh._refuse_cells(
+        mesh._cells[piece == loose[worst]],
         f"{who} is free to {_in_words(free[worst], problem)}. {remedy}",
     )
 
@@ -78,9 +78,9 @@ def _with_hinges(
 
 def _hinges(mesh: Mesh, piece: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The points where two pieces touch, and those pieces."""
-    vertices = mesh.cell_vertices()
+    vertices = mesh._cell_vertices()
     keys = np.column_stack([vertices.ravel(), piece.repeat(vertices.shape[1])])
-    points = values.positions(mesh.domain, mesh.cells, mesh.reference_vertices).reshape(-1, 3)
+    points = values.positions(mesh.domain, mesh._cells, mesh._reference_vertices).reshape(-1, 3)
     keys, first = np.unique(keys, axis=0, return_index=True)
     points = parallel.joined(mesh.comm, points[first])
     keys, first = np.unique(parallel.joined(mesh.comm, keys), axis=0, return_index=True)
@@ -103,8 +103,8 @@ def _in_words(free: np.ndarray, problem: Problem) -> str:
         spin = np.pad(motion[mesh.dim :], (3 + mesh.dim - len(motion), 0))
         if np.linalg.norm(spin) < 1e-9:
             return f"move along {place(basis[: mesh.dim, 0].round(6))}"
-        centre = mesh.bounds.mean(axis=0) / mesh.diameter + np.cross(spin, shift) / (spin @ spin)
-        centre = np.where(np.abs(centre) < 1e-9, 0, centre * mesh.diameter)[: mesh.dim]
+        centre = mesh.bounds.mean(axis=0) / mesh._diameter + np.cross(spin, shift) / (spin @ spin)
+        centre = np.where(np.abs(centre) < 1e-9, 0, centre * mesh._diameter)[: mesh.dim]
         axis = f"the axis {place((spin / np.linalg.norm(spin)).round(6))} through "
         words.append(f"rotate about {axis if mesh.dim == 3 else ''}{place(centre)}")
     return " and to ".join(words)

@@ -1,11 +1,14 @@
 """Which unknowns the supports hold, and at what values."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from tiel import parallel, values
 from tiel.errors import InputError, place
+from tiel.mesh.cells import lagrange
 from tiel.mesh.distributed import Group, Mesh
-from tiel.problem import Problem, Support
+from tiel.problem import Problem
+from tiel.values import Value
 
 import basix
 import numpy as np
@@ -32,7 +35,8 @@ def nodes_on(group: Group, mesh: Mesh, space: fem.FunctionSpace) -> np.ndarray:
         if dim == mesh.dim:
             marks.array[space.dofmap.list[entities]] = 1
             continue
-        touches = np.isin(mesh.cell_entities(dim), entities)
+        of_cells = mesh._cell_entities(dim) if dim else mesh.domain.geometry.dofmaps[0]
+        touches = np.isin(of_cells, entities)
         cells = np.flatnonzero(touches.any(axis=1))
         on_group = touches[cells] @ nodes_of_entities(mesh, dim, space.element.interpolation_points)
         marks.array[space.dofmap.list[cells][on_group]] = 1
@@ -45,15 +49,15 @@ def prescribe(problem: Problem, space: fem.FunctionSpace, nodes: list[np.ndarray
     """Evaluate each support on its nodes. Refuse supports that disagree. Collective."""
     mesh = problem.mesh
     given = [
-        _nodal_values(support, on_support, mesh, space)
+        nodal_values(support._components, f"the support {support._phrase}", on_support, mesh, space)
         for support, on_support in zip(problem.supports, nodes, strict=True)
     ]
     size = max((parallel.largest(mesh.comm, np.abs(g[~np.isnan(g)])) for g in given), default=0)
-    tolerance = max(1e-9 * size, 1e-15 * mesh.diameter)
+    tolerance = max(1e-9 * size, 1e-15 * mesh._diameter)
     node_map = space.dofmap.index_map
     combined = np.full((node_map.size_local + node_map.num_ghosts, mesh.dim), np.nan)
     if problem.model == "axisymmetric":
-        combined[space.tabulate_dof_coordinates()[:, 0] < 1e-10 * mesh.diameter, 0] = 0
+        combined[space.tabulate_dof_coordinates()[:, 0] < 1e-10 * mesh._diameter, 0] = 0
     on_axis = ~np.isnan(combined)
     or_axis = ", or the axis," if problem.model == "axisymmetric" else ""
     for support, own in zip(problem.supports, given, strict=True):
@@ -67,23 +71,27 @@ def prescribe(problem: Problem, space: fem.FunctionSpace, nodes: list[np.ndarray
     return Prescription([~np.isnan(own) for own in given], on_axis, np.nan_to_num(combined))
 
 
-def _nodal_values(
-    support: Support, nodes: np.ndarray, mesh: Mesh, space: fem.FunctionSpace
+def nodal_values(
+    components: Mapping[int, Value],
+    what: str,
+    nodes: np.ndarray,
+    mesh: Mesh,
+    space: fem.FunctionSpace,
 ) -> np.ndarray:
-    """The support's values, and NaN for what it leaves free."""
+    """The components' values at the marked nodes, and NaN elsewhere. Collective."""
     if not parallel.anywhere(mesh.comm, nodes.any()):
-        raise InputError(f"the support {support._phrase} touches no node of this formulation.")
-    cells = mesh.cells[nodes[space.dofmap.list].any(axis=1)]
+        raise InputError(f"{what} touches no node of this formulation.")
+    cells = mesh._cells[nodes[space.dofmap.list].any(axis=1)]
     cell_nodes = space.dofmap.list[cells]
-    on_support = nodes[cell_nodes]
+    marked = nodes[cell_nodes]
     result = np.full((len(nodes), mesh.dim), np.nan)
-    for i, value in support._components.items():
+    for i, value in components.items():
         at_nodes = values.at_points(value, mesh.domain, cells, space.element.interpolation_points)
-        result[cell_nodes[on_support], i] = at_nodes[on_support]
+        result[cell_nodes[marked], i] = at_nodes[marked]
         undefined = nodes & ~np.isfinite(result[:, i])
         if parallel.anywhere(mesh.comm, undefined.any()):
             raise InputError(
-                f"u{'xyz'[i]} of the support {support._phrase} is not finite at "
+                f"the {'xyz'[i]} component of {what} is not finite at "
                 f"{_first_place(undefined, mesh, space)}. Correct its expression."
             )
     return result
@@ -91,14 +99,18 @@ def _nodal_values(
 
 def _first_place(nodes: np.ndarray, mesh: Mesh, space: fem.FunctionSpace) -> str:
     points = parallel.joined(mesh.comm, space.tabulate_dof_coordinates()[nodes])
-    return place(min(points[:, : mesh.dim].tolist()), mesh.diameter)
+    return place(min(points[:, : mesh.dim].tolist()), mesh._diameter)
 
 
 def nodes_of_entities(mesh: Mesh, dim: int, X: np.ndarray) -> np.ndarray:
     """Whether each reference point (columns) lies on each entity of the reference cell (rows)."""
+    if dim == 0:
+        return (
+            np.abs(lagrange(mesh.cell_type, mesh.degree).points[:, None] - X).max(axis=-1) < 1e-12
+        )
     rows = []
     for vertices in basix.topology(mesh.domain.basix_cell())[dim]:
-        corners = mesh.reference_vertices[vertices]
+        corners = mesh._reference_vertices[vertices]
         spans, offsets = corners - corners[0], X - corners[0]
         rows.append(np.abs(offsets - offsets @ np.linalg.pinv(spans) @ spans).max(axis=1) < 1e-12)
     return np.array(rows)

@@ -38,7 +38,7 @@ def least_eigenvalues(element: Formulation, m: Medium) -> np.ndarray:
     V = fem.functionspace(m.domain, ("DG", element.degree, (m.dim,)))
     form = element.stiffness([ufl.TrialFunction(V)], [ufl.TestFunction(V)], finite)
     entries = Assembler(form).assemble().getValuesCSR()[2]
-    size, cells = V.element.space_dimension, m._mesh.own_cells
+    size, cells = V.element.space_dimension, m._mesh._own_cells
     blocks = entries.reshape(-1, size, size)[V.dofmap.list[cells].min(axis=1) * m.dim // size]
     spectrum = np.linalg.eigvalsh(blocks)
     least = np.where(spectrum[:, 0] < -1e-12 * spectrum[:, -1], spectrum[:, 0], 0)

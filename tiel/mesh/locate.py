@@ -27,7 +27,7 @@ class Locator:
     def __init__(self, mesh: Mesh) -> None:
         self._mesh = mesh
         geometry = mesh.domain.geometry
-        nodes = geometry.dofmaps[0][mesh.own_cells].T
+        nodes = geometry.dofmaps[0][mesh._own_cells].T
         x = geometry.x[:, : mesh.dim][nodes]
         low, high = x.min(axis=0), x.max(axis=0)
         margin = 0.25 * (high - low).max(axis=1, keepdims=True)  # a curved cell outgrows its nodes
@@ -42,7 +42,7 @@ class Locator:
         X, gap = self._nearest_within(cells, points[point])
         gap = np.where(gap < 1e-9, 0, gap.round(9))
 
-        offers = np.column_stack([point, gap, mesh.source_cells[cells]])
+        offers = np.column_stack([point, gap, mesh._source_cells[cells]])
         all_offers = np.unique(parallel.joined(mesh.comm, offers), axis=0)
         best = np.full((len(points), 3), np.inf)
         found, first = np.unique(all_offers[:, 0].astype(int), return_index=True)
@@ -56,14 +56,14 @@ class Locator:
         geometry = mesh.domain.geometry
         element = mesh.domain.ufl_domain().ufl_coordinate_element().basix_element
         nodes = geometry.x[geometry.dofmaps[0][cells], : mesh.dim] - x[:, None]
-        X = np.repeat(mesh.reference_centre, len(cells), axis=0)
+        X = np.repeat(mesh._reference_centre, len(cells), axis=0)
         if len(cells) == 0:
             return X, np.empty(0)
         for _ in range(20):
             mapped = np.einsum("dcn,cnx->cxd", element.tabulate(1, X)[..., 0], nodes)
             step = (np.linalg.pinv(mapped[..., 1:]) @ mapped[..., :1])[..., 0]
             previous, X = X, np.clip(X - step, 0, 1)
-            if mesh.is_simplex:
+            if mesh._is_simplex:
                 X /= np.maximum(X.sum(axis=1, keepdims=True), 1)
             if np.abs(X - previous).max() < 1e-13:
                 break

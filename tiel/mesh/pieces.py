@@ -8,18 +8,18 @@ import numpy as np
 
 def piece_of_cells(mesh: Mesh) -> tuple[int, np.ndarray]:
     """The number of pieces, and each cell's piece. Collective."""
-    cells_of_facet = mesh.connectivity(mesh.dim - 1, mesh.dim)
+    cells_of_facet = mesh._connectivity(mesh.dim - 1, mesh.dim)
     starts = cells_of_facet.offsets[:-1][np.diff(cells_of_facet.offsets) == 2]
     local = _components(
-        len(mesh.cells), cells_of_facet.array[starts], cells_of_facet.array[starts + 1]
+        len(mesh._cells), cells_of_facet.array[starts], cells_of_facet.array[starts + 1]
     )
     counts = mesh.comm.allgather(int(local.max(initial=-1)) + 1)
     local += sum(counts[: mesh.comm.rank])
 
     # A ghost cell is in one piece here and in another on its own rank, and so joins the two.
-    ghosts = mesh.cells[len(mesh.own_cells) :]
-    copied = np.isin(mesh.source_cells, parallel.joined(mesh.comm, mesh.source_cells[ghosts]))
-    copies = parallel.joined(mesh.comm, np.column_stack([mesh.source_cells, local])[copied])
+    ghosts = mesh._cells[len(mesh._own_cells) :]
+    copied = np.isin(mesh._source_cells, parallel.joined(mesh.comm, mesh._source_cells[ghosts]))
+    copies = parallel.joined(mesh.comm, np.column_stack([mesh._source_cells, local])[copied])
     cell, piece = copies[np.argsort(copies[:, 0])].T
     same = cell[1:] == cell[:-1]
     merged = _components(sum(counts), piece[1:][same], piece[:-1][same])

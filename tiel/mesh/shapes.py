@@ -1,11 +1,25 @@
-"""The meshes of the studies."""
+"""Meshes that gmsh builds from a description in Python."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from tiel import parallel
 from tiel.mesh.distributed import Mesh
-from tiel.mesh.gmsh_model import generate
+from tiel.mesh.formats.gmsh import extract, session
+from tiel.mesh.raw import RawMesh
+from tiel.mesh.tidy import tidy
+
+
+def generate(describe: Callable[[Any], None], comm: parallel.Comm) -> Mesh:
+    """Mesh the geometry that `describe` builds with the gmsh module that it is given."""
+
+    def build() -> RawMesh:
+        with session() as gmsh:
+            describe(gmsh)
+            gmsh.model.mesh.generate(gmsh.model.getDimension())
+            return tidy(extract(gmsh))
+
+    return Mesh._distribute(parallel.only_on_root(comm, build), comm)
 
 
 def panel(

@@ -6,6 +6,7 @@ from pathlib import Path
 from tiel import parallel, values
 from tiel.material import VOIGT
 from tiel.mesh.cells import MESHIO_NAMES, vtk_nodes
+from tiel.mesh.raw import scrambled
 from tiel.recovery import State
 from tiel.solution import Solution
 
@@ -45,7 +46,7 @@ class Grid:
 def gather_grid(solution: Solution) -> Grid:
     """Collective. The grid of every rank but the first is empty."""
     mesh, recovery = solution.problem.mesh, solution._recovery
-    cells = mesh.own_cells
+    cells = mesh._own_cells
     degree = min(2, max(mesh.degree, solution._formulation.degree))
     X = vtk_nodes(mesh.cell_type, degree)
     section = solution._medium._section_of_cell[cells]
@@ -59,19 +60,19 @@ def gather_grid(solution: Solution) -> Grid:
     at_cells = {"region": section + 1}
     for name, field in list(solution.fields.items())[1:]:
         if field.ufl_element().degree == 0:
-            at_cells[name] = values.sampled(field, cells, mesh.reference_centre)[:, 0].squeeze(
+            at_cells[name] = values.sampled(field, cells, mesh._reference_centre)[:, 0].squeeze(
                 -1 if field.ufl_shape == () else ()
             )
     keys = [_node_keys(solution.displacement.function_space, cells, X)]
     if recovery.function.ufl_element().degree == 0:
-        results = _results(recovery.at(cells, mesh.reference_centre), has_fibre, mesh.dim)
+        results = _results(recovery.at(cells, mesh._reference_centre), has_fibre, mesh.dim)
         at_cells |= {name: array[:, 0] for name, array in results.items()}
     else:
         at_nodes |= _results(recovery.at(cells, X), has_fibre, mesh.dim)
         keys.append(_node_keys(recovery.function.function_space, cells, X))
 
-    order = np.argsort(parallel.gathered(mesh.comm, mesh.source_cells[cells]))
-    key = parallel.gathered(mesh.comm, _scrambled(keys[0]) + sum(keys[1:], np.uint64(0)))[order]
+    order = np.argsort(parallel.gathered(mesh.comm, mesh._source_cells[cells]))
+    key = parallel.gathered(mesh.comm, scrambled(keys[0]) + sum(keys[1:], np.uint64(0)))[order]
     _, first, point_of = np.unique(key.ravel(), return_index=True, return_inverse=True)
     by_appearance = np.argsort(first)
     cell, node = np.divmod(first[by_appearance], len(X))
@@ -121,14 +122,4 @@ def _node_keys(space: fem.FunctionSpace, cells: np.ndarray, X: np.ndarray) -> np
     local = space.dofmap.list[cells]
     nodes = space.dofmap.index_map.local_to_global(local.ravel()).reshape(local.shape)
     weights = space.element.basix_element.tabulate(0, X)[0, :, :, 0]
-    return _scrambled(nodes.astype(np.uint64) + 1) @ np.rint(720 * weights.T).astype(int).view(
-        np.uint64
-    )
-
-
-def _scrambled(numbers: np.ndarray) -> np.ndarray:
-    """A 64-bit hash, so that sums over different nodes do not coincide."""
-    for factor in (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93):
-        numbers = numbers * np.uint64(factor)
-        numbers ^= numbers >> np.uint64(32)
-    return numbers
+    return scrambled(nodes) @ np.rint(720 * weights.T).astype(int).view(np.uint64)

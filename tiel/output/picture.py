@@ -54,7 +54,7 @@ def _render(panels: dict[str, str], picture: str, colour: str) -> None:
     )
     for column, (title, grid) in enumerate(zip(panels, grids, strict=True)):
         plotter.subplot(0, column)
-        plotter.add_text(f"{title}\ndisplacement x {scale:g}", font_size=10)
+        plotter.add_text(f"{title}\ndisplacement x {scale:g}".strip(), font_size=10)
         _add_body(plotter, grid, colour, limits, scale)
     plotter.link_views()
     plotter.subplot(0, int(np.argmax([grid["|displacement|"].max() for grid in grids])))
@@ -64,7 +64,7 @@ def _render(panels: dict[str, str], picture: str, colour: str) -> None:
     else:
         plotter.view_vector((1.0, -1.6, 1.1))
         plotter.add_axes()
-    plotter.camera.zoom(1.05)
+    plotter.camera.zoom(0.95 if _is_flat(grids[0]) else 1.0)
     plotter.screenshot(picture)
 
 

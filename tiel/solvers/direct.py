@@ -1,8 +1,6 @@
 """Sparse factorisation by MUMPS, refined until the answer stops changing."""
 
-import warnings
-
-from tiel.errors import SolveError, TielWarning
+from tiel.errors import SolveError
 from tiel.solvers.system import System
 
 import numpy as np
@@ -20,6 +18,7 @@ class DirectSolver:
 
     def __init__(self, system: System) -> None:
         self._system = system
+        self.reservations: list[str] = []
         self._merged = PETSc.Mat()
         self._factor: PETSc.PC | None = None
 
@@ -36,7 +35,7 @@ class DirectSolver:
             previous, change = change, system.norm(system.split(step)[0]) / (system.norm(x) or 1)
             if change < 1e-9 or not change < previous / 4:
                 break
-        _judge_round_off(change)
+        self.reservations = _judge_round_off(change)
         return x, 1
 
     def prepare(self) -> None:
@@ -102,13 +101,11 @@ def _why_failed(status: int) -> str:
     return f"the factorisation failed with MUMPS error {status}."
 
 
-def _judge_round_off(change: float) -> None:
+def _judge_round_off(change: float) -> list[str]:
     """What refinement cannot settle is the size of the error from round-off."""
     cause = (
         "the system is nearly singular. Very stiff fibres need a mixed formulation, as robust is."
     )
     if not change < 1e-3:
         raise SolveError(f"round-off spoils the answer: {cause}")
-    if change > 1e-5:
-        message = f"round-off leaves a relative error of about {change:.0e}: {cause}"
-        warnings.warn(message, TielWarning, stacklevel=2)
+    return [f"round-off leaves a relative error of about {change:.0e}: {cause}"] * (change > 1e-4)

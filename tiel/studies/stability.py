@@ -57,7 +57,7 @@ def conduct(args: Namespace) -> None:
 def error_constant(p: float, args: Namespace) -> float | None:
     """(max(λ, 2μ_t) + α + β + γ) / μ_t, or None if the material is unstable."""
     m = _stable(p, args.nu_t, args.nu_l, args.q)
-    return m and (max(m.lam, 2 * m.mu_t) + m.alpha + m.beta + m.gamma) / m.mu_t
+    return None if m is None else (max(m.lam, 2 * m.mu_t) + m.alpha + m.beta + m.gamma) / m.mu_t
 
 
 def _stable(p: float, nu_t: float, nu_l: float, q: float = 1) -> Material | None:

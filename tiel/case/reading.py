@@ -1,0 +1,199 @@
+"""From a case file to a problem, with all of its mistakes reported at once."""
+
+import re
+import tomllib
+import unicodedata
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from tiel import constants, formulations, parallel
+from tiel.case import schema
+from tiel.errors import InputError
+from tiel.mesh import Mesh, read_mesh
+from tiel.problem import Load, Problem, Section, Support, check_fit, checked_model, section_of_cells
+from tiel.solution import locate_probe
+from tiel.text import read_text
+
+from pydantic import ValidationError
+
+MAX_BYTES = 1_000_000
+_MOST_MISTAKES_SHOWN = 50
+
+
+@dataclass(frozen=True)
+class Case:
+    """`settings` are the keyword arguments of `solve`."""
+
+    problem: Problem
+    probes: dict[str, tuple[float, ...]]
+    settings: dict[str, Any]
+
+
+def read_case(path: str | PathLike[str], *, comm: parallel.Comm = parallel.WORLD) -> Case:
+    """Read a case file and its mesh. Collective."""
+    file = Path(path)
+    return _Reader(file, comm).case(parallel.from_root(comm, lambda: _document(file)))
+
+
+def read_sections(path: Path) -> list[Section]:
+    """The materials alone, without the mesh."""
+    reader = _Reader(path, parallel.SELF)
+    sections = reader.each("material", _document(path), schema.MaterialTable, _section)
+    reader.refuse_mistakes()
+    return sections
+
+
+class _Reader:
+    def __init__(self, path: Path, comm: parallel.Comm) -> None:
+        self._path, self._comm = path, comm
+        self._mistakes: list[str] = []
+        self._mesh: Mesh | None = None
+
+    def case(self, document: dict[str, Any]) -> Case:
+        self._valid("", document, schema.CaseFile)
+        model = self._read_mesh(document.get("mesh"))
+        before = len(self._mistakes)
+        sections = self.each("material", document, schema.MaterialTable, _section)
+        if self._mesh and "material" in document and len(self._mistakes) == before:
+            with self._under("material"):
+                section_of_cells(self._mesh, sections)
+        supports = self.each("support", document, schema.SupportTable, Support)
+        loads = self.each("load", document, schema.LoadTable, Load)
+        probes: dict[str, tuple[float, ...]] = {}
+
+        def add_probe(name: str, at: tuple[float, ...]) -> None:
+            if name in probes:
+                raise InputError(f"there is already a probe named {name!r}. Rename one.")
+            probes[name] = at
+            if self._mesh:
+                locate_probe(self._mesh, at)
+
+        self.each("probe", document, schema.ProbeTable, add_probe)
+        settings = self._settings(document.get("solve", {}))
+        self.refuse_mistakes()
+        assert self._mesh is not None
+        problem = Problem(
+            self._mesh, model=model, sections=sections, supports=supports, loads=loads
+        )
+        return Case(problem, probes, settings)
+
+    def each[T](
+        self, key: str, document: dict[str, Any], table: type[schema.Table], build: Callable[..., T]
+    ) -> list[T]:
+        entries, built = document.get(key), []
+        for number, entry in enumerate(entries if isinstance(entries, list) else [], 1):
+            if len(self._mistakes) > _MOST_MISTAKES_SHOWN:
+                break
+            where, before = f"{key}[{number}]", len(self._mistakes)
+            valid = self._valid(where, entry, table)
+            self._check_names(where, entry)
+            named_rightly = len(self._mistakes) == before
+            with self._under(where):
+                if valid is not None:
+                    built.append(part := build(**valid))
+                    if self._mesh and named_rightly and isinstance(part, Section | Support | Load):
+                        check_fit(part, self._mesh)
+        return built
+
+    def refuse_mistakes(self) -> None:
+        count = len(self._mistakes)
+        if count == 1:
+            raise InputError(f"{self._path}: {self._mistakes[0]}")
+        if count:
+            many = f"over {_MOST_MISTAKES_SHOWN}" if count > _MOST_MISTAKES_SHOWN else count
+            lines = "".join(f"\n  {mistake}" for mistake in self._mistakes[:_MOST_MISTAKES_SHOWN])
+            raise InputError(f"{self._path} has {many} mistakes:{lines}")
+
+    def _read_mesh(self, table: Any) -> str | None:
+        valid = self._valid("mesh", table, schema.MeshTable)
+        if isinstance(table, dict) and isinstance(table.get("file"), str):
+            with self._under("mesh.file"):
+                self._mesh = read_mesh(self._beside(table["file"]), comm=self._comm)
+        with self._under("mesh.model"):
+            if valid and self._mesh:
+                return checked_model(valid.get("model"), self._mesh)
+        return None
+
+    def _settings(self, table: Any) -> dict[str, Any]:
+        settings = self._valid("solve", table, schema.SolveTable) or {}
+        if "formulation" in settings:
+            file, colon, name = settings["formulation"].rpartition(":")
+            settings["formulation"] = f"{self._beside(file)}:{name}" if colon else name
+            with self._under("solve.formulation"):
+                formulations.find(settings["formulation"])
+        return settings
+
+    def _check_names(self, where: str, entry: Any) -> None:
+        if self._mesh and isinstance(entry, dict):
+            for key, find in (("on", self._mesh._place), ("region", self._mesh._region)):
+                if type(entry.get(key)) in (str, int):
+                    with self._under(f"{where}.{key}"):
+                        find(entry[key])
+
+    def _valid(self, where: str, entry: Any, table: type[schema.Table]) -> dict[str, Any] | None:
+        if not isinstance(entry, dict):  # the whole file's check has said so
+            return None
+        try:
+            valid = table.model_validate(entry)
+        except ValidationError as error:
+            for key, words in dict(schema.in_words(error, table)).items():
+                self._mistakes.append(f"{where}.{key}: {words}".lstrip("."))
+            return None
+        return {key: getattr(valid, key) for key in entry}
+
+    def _beside(self, name: str) -> Path:
+        return self._path.parent / name.replace("\\", "/")
+
+    @contextmanager
+    def _under(self, where: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self._mistakes.append(f"{where}: {error}")
+
+
+def _section(**entry: Any) -> Section:
+    numbers = {key: entry.pop(key) for key in list(entry) if key in constants.NAMES}
+    return Section(constants.material_from(numbers), **entry)
+
+
+def _document(path: Path) -> dict[str, Any]:
+    text = read_text(path, MAX_BYTES)
+    if re.search(r"(?:\.[ \t]*[\w\"'-]+[ \t]*){200}", text):  # tomllib takes quadratic time on it
+        raise InputError(f"{path} has a key that is nested too deeply.")
+    try:
+        document = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path} has lists or tables that are nested too deeply.") from None
+    except ValueError as error:
+        raise InputError(f"{path} is not valid TOML: {error}{_shown(text, str(error))}") from None
+    version = document.get("format", schema.FORMAT)
+    if type(version) is not int or version != schema.FORMAT:
+        raise InputError(
+            f"{path}: format = {version!r}, but this tiel reads format {schema.FORMAT}. "
+            "If the file is newer, upgrade tiel."
+        )
+    return document
+
+
+def _shown(text: str, complaint: str) -> str:
+    """The line that the parser names, and the likely cause."""
+    found = re.search(r"line (\d+), column (\d+)", complaint)
+    if found is None:
+        return ""
+    line = text.split("\n")[int(found[1]) - 1]
+    culprit = line[int(found[2]) - 1 :][:1]
+    hint = ""
+    if not culprit.isascii():
+        hint = (
+            f"\n  Retype the character {unicodedata.name(culprit, repr(culprit))} in plain ASCII."
+        )
+    elif culprit == ",":
+        hint = "\n  Write decimals with a point, and lists in square brackets."
+    elif "\\" in line:
+        hint = "\n  Write paths with forward slashes."
+    return f"\n    {line.strip()[:120]}{hint}"

@@ -1,0 +1,123 @@
+"""The keys of a case file and their types."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from tiel import constants, values
+from tiel.errors import InputError, unknown
+
+from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, create_model
+
+FORMAT = 1
+
+
+def _checked_by(check: Any) -> PlainValidator:
+    def validate(value: Any, info: Any) -> Any:
+        try:
+            return check(info.field_name, value)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+
+    return PlainValidator(validate)
+
+
+def _name(key: str, value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise InputError(f"{key} needs the name or the number of one group, not {value!r}.")
+    return str(value)
+
+
+def _constant(key: str, value: Any) -> float:
+    if value != "inf" and (isinstance(value, bool) or not isinstance(value, int | float)):
+        raise InputError(f"{key} needs a number, without quotes, not {value!r}.")
+    return float(str(value))
+
+
+def _fibre(key: str, value: Any) -> Any:
+    return value if isinstance(value, str) else values.vector(key, value)
+
+
+Name = Annotated[Any, _checked_by(_name)]
+Scalar = Annotated[Any, _checked_by(values.scalar)]
+Vector = Annotated[Any, _checked_by(values.vector)]
+Point = Annotated[Any, _checked_by(values.point)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, defer_build=True)
+
+
+class MeshTable(Table):
+    file: str
+    model: str | None = None
+
+
+class _Placement(Table):
+    region: Name = None
+    fibre: Annotated[Any, _checked_by(_fibre)] = None
+    angle: Scalar = None
+
+
+_CONSTANTS: dict[str, Any] = dict.fromkeys(
+    constants.NAMES, (Annotated[Any, _checked_by(_constant)], None)
+)
+MaterialTable = create_model("MaterialTable", __base__=_Placement, **_CONSTANTS)
+
+
+class SupportTable(Table):
+    on: Name = None
+    at: Point = None
+    u: Vector = None
+    ux: Scalar = None
+    uy: Scalar = None
+    uz: Scalar = None
+
+
+class LoadTable(Table):
+    on: Name = None
+    at: Point = None
+    region: Name = None
+    traction: Vector = None
+    pressure: Scalar = None
+    force: Vector = None
+    body_force: Vector = None
+
+
+class ProbeTable(Table):
+    name: str
+    at: Point
+
+
+class SolveTable(Table):
+    formulation: str = "robust"
+    solver: Literal["auto", "direct", "iterative"] = "auto"
+    petsc_options: dict[str, Any] = {}
+
+
+class CaseFile(Table):
+    """Its tables are checked one by one, so that a mistake in one hides none in the next."""
+
+    format: Any = FORMAT
+    mesh: dict[str, Any]
+    material: list[dict[str, Any]]
+    support: list[dict[str, Any]] = []
+    load: list[dict[str, Any]] = []
+    probe: list[dict[str, Any]] = []
+    solve: dict[str, Any] = {}
+
+
+def in_words(error: ValidationError, table: type[Table]) -> Iterator[tuple[str, str]]:
+    """Each mistake's key, and what is wrong with it."""
+    for mistake in error.errors():
+        key = str(mistake["loc"][0])
+        if mistake["type"] == "extra_forbidden":
+            yield key, unknown("key", key, table.model_fields)
+        elif mistake["type"] == "missing":
+            yield key, "this is required, and missing."
+        elif mistake["type"] == "value_error":
+            yield key, str(mistake["ctx"]["error"])
+        elif table is CaseFile:
+            header = f"[{key}]" if key in ("mesh", "solve") else f"[[{key}]]"
+            yield key, f"write it as a table under the heading {header}."
+        else:
+            yield key, f"{mistake['msg'].replace('Input', 'it')}, not {mistake['input']!r}."

@@ -1,0 +1,48 @@
+"""tiel solve"""
+
+import logging
+import time
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+
+from tiel import parallel
+from tiel.analysis import solve
+from tiel.case import read_case
+from tiel.command import say
+from tiel.output.files import check_writable
+from tiel.output.results import write_results
+from tiel.output.summary import as_text
+from tiel.progress import log, stage
+
+_FEWEST_CELLS_WORTH_PROGRESS = {2: 20_000, 3: 2_000}
+
+
+class _Progress(logging.Handler):
+    def __init__(self, start: float) -> None:
+        super().__init__()
+        self._start = start
+
+    def emit(self, record: logging.LogRecord) -> None:
+        say(f"[{time.perf_counter() - self._start:6.1f} s] {record.getMessage()}", progress=True)
+
+
+def main(args: Namespace) -> None:
+    progress, timings = _Progress(time.perf_counter()), dict[str, float]()
+    out = args.out or Path("results") / args.case.stem
+    with stage("reading", timings):
+        case = read_case(args.case)
+    parallel.only_on_root(parallel.WORLD, lambda: check_writable(out))
+    mesh = case.problem.mesh
+    for note in mesh.notes:
+        say(f"note on the mesh: {note}.", progress=True)
+    if mesh.cell_count >= _FEWEST_CELLS_WORTH_PROGRESS[mesh.dim]:
+        log.addHandler(progress)
+        log.setLevel(logging.INFO)
+    try:
+        solution = solve(case.problem, **case.settings)
+        solution = replace(solution, timings=timings | solution.timings)
+        summary = write_results(solution, out, probes=case.probes, picture=not args.no_plots)
+    finally:
+        log.removeHandler(progress)
+    say(f"{as_text(summary)}\nResults are in {out}")

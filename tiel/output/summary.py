@@ -1,0 +1,113 @@
+"""summary.json, and the same in a few lines for the terminal."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from tiel.errors import place
+from tiel.material import VOIGT
+from tiel.output.grid import Grid
+from tiel.output.versions import versions
+from tiel.solution import Solution
+
+import numpy as np
+
+FORMAT = 1
+_COMPONENTS = {"xyz"[i] + "xyz"[j]: (i, j) for i, j in VOIGT}
+_OF_THE_FIBRE = ("fibre_stress", "cross_fibre_stress", "fibre_shear_stress")
+
+
+def summarise(solution: Solution, probes: Mapping[str, Sequence[float]]) -> dict[str, Any]:
+    """All but the extremes, which need the gathered grid. Collective."""
+    mesh = solution.problem.mesh
+    return {
+        "format": FORMAT,
+        "model": solution.problem.model,
+        "formulation": solution._formulation_name,
+        "mesh": {"cell_type": mesh.cell_type, "order": mesh.degree, "cells": mesh.cell_count},
+        "dofs": solution.dofs,
+        "energy": solution.energy,
+        "probes": {name: _probe(solution, point) for name, point in probes.items()},
+        "load": solution.load.tolist(),
+        "reactions": {name: force.tolist() for name, force in solution.reactions.items()},
+        "solver": solution.solver,
+        "warnings": list(solution.warnings),
+        "versions": versions(),
+        "ranks": mesh.comm.size,
+    }
+
+
+def extremes(grid: Grid, dim: int) -> dict[str, Any]:
+    """The least and the greatest of each quantity at the nodes, or at the centres of cells."""
+    per_cell = "stress" in grid.cell_data
+    data = grid.cell_data if per_cell else grid.point_data
+    places = (grid.points[grid.cells].mean(axis=1) if per_cell else grid.points)[:, :dim]
+    moved = np.linalg.norm(grid.point_data["displacement"], axis=1)
+    found = {"displacement": _span(moved, grid.points[:, :dim])}
+    found |= {name: _span(data[name], places) for name in ("von_mises", "pressure")}
+    found |= {
+        f"stress_{key}": _span(data["stress"][:, i], places) for i, key in enumerate(_COMPONENTS)
+    }
+    if (reinforced := data["fibre"].any(axis=1)).any():
+        found |= {name: _span(data[name][reinforced], places[reinforced]) for name in _OF_THE_FIBRE}
+    return found
+
+
+def as_text(summary: dict[str, Any]) -> str:
+    mesh, solver, found = summary["mesh"], summary["solver"], summary["extremes"]
+    size = max(abs(x) for end in found["displacement"].values() for x in end["at"])
+    # Round-off is hidden: what is below 1e-8 of a typical force, stress or displacement.
+    moved = found["displacement"]["max"]["value"]
+    forces = [summary["load"], *summary["reactions"].values()]
+    force_size = 1e4 * max(np.abs(forces).max(), summary["energy"] / (moved or 1))
+    stress_size = max(
+        abs(end["value"]) for q in ("von_mises", "pressure") for end in found[q].values()
+    )
+
+    def at(name: str, end: str) -> str:
+        return f"{found[name][end]['value']:.6g} at {place(found[name][end]['at'], size)}"
+
+    rows = {
+        "mesh": f"{mesh['cells']:,} {mesh['cell_type']} cells of order {mesh['order']}, {summary['model']}",
+        "solved": f"{summary['formulation']}, {summary['dofs']:,} unknowns, {solver['kind']} solver"
+        + (f", {solver['iterations']} iterations" if solver["kind"] == "iterative" else ""),
+        "strain energy": f"{summary['energy']:.6g}",
+        "largest displacement": at("displacement", "max"),
+        "largest von Mises stress": at("von_mises", "max"),
+    }
+    if "fibre_stress" in found:
+        rows["fibre stress"] = f"from {at('fibre_stress', 'min')} to {at('fibre_stress', 'max')}"
+    rows["total load"] = place(summary["load"], force_size)
+    rows |= {f"reaction {name}": place(f, force_size) for name, f in summary["reactions"].items()}
+    for name, probe in summary["probes"].items():
+        stress = (
+            f"{key} {x:.5g}" for key, x in probe["stress"].items() if abs(x) > 1e-8 * stress_size
+        )
+        u = place(probe["displacement"], 1e4 * moved)
+        rows[f"probe {name}"] = f"u = {u}; stress {', '.join(stress) or 0}"
+    width = max(map(len, rows))
+    return "\n".join(f"{label:<{width}}  {text}" for label, text in rows.items())
+
+
+def _probe(solution: Solution, point: Sequence[float]) -> dict[str, Any]:
+    def components(tensor: np.ndarray) -> dict[str, float]:
+        return {key: float(tensor[ij]) for key, ij in _COMPONENTS.items()}
+
+    along = solution.fibre_stress_at(point)
+    return {
+        "at": [float(x) for x in point],
+        "displacement": solution.displacement_at(point).tolist(),
+        "strain": components(solution.strain_at(point)),
+        "stress": components(solution.stress_at(point)),
+        "fibre_stress": None if math.isnan(along) else along,
+    }
+
+
+def _span(values: np.ndarray, places: np.ndarray) -> dict[str, Any]:
+    """Of values that tie to round-off the first is taken, so that ranks do not change the place."""
+    tie = 1e-9 * np.abs(values).max()
+    ends = {
+        "min": np.argmax(values <= values.min() + tie),
+        "max": np.argmax(values >= values.max() - tie),
+    }
+    return {end: {"value": float(values[i]), "at": places[i].tolist()} for end, i in ends.items()}
