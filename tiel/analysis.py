@@ -1,32 +1,48 @@
 """The one path from a problem to its solution."""
 
 import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from tiel import formulations, limits
 from tiel.conditions.loads import nodal_forces
-from tiel.conditions.rigid import refuse_free_motion
+from tiel.conditions.rigid import refuse_free_motion, rigid_motions
 from tiel.conditions.supports import nodes_on, prescribe
 from tiel.discretisation import Discretisation
-from tiel.errors import TielWarning
+from tiel.errors import InputError, TielWarning, unknown
+from tiel.formulations.robust import Robust
 from tiel.formulations.user import blame
 from tiel.medium import Medium
 from tiel.problem import Problem
 from tiel.progress import stage
 from tiel.solution import Solution
+from tiel.solvers.choice import KINDS, Builder, Solver, by_preference
 from tiel.solvers.direct import DirectSolver
-from tiel.solvers.system import System
+from tiel.solvers.iterative import IterativeSolver
+from tiel.solvers.options import Options
+from tiel.solvers.system import Answer, System
 
 import numpy as np
 from dolfinx import fem
 
 
 def solve(
-    problem: Problem, *, formulation: formulations.Choice = "robust", solver: str = "auto"
+    problem: Problem,
+    *,
+    formulation: formulations.Choice = "robust",
+    solver: str = "auto",
+    petsc_options: Mapping[str, Any] | None = None,
 ) -> Solution:
-    """Solve a problem. Collective."""
-    return Analysis(problem, formulation).solve()
+    """Solve a problem. Collective.
+
+    formulation: a built-in name, "file.py:Name", a `Formulation`, or a function of (u, v, m).
+    solver: "direct", "iterative", or "auto", which picks one and falls back on the other.
+    petsc_options: these override the solver's own, and are named without a prefix.
+    """
+    return Analysis(problem, formulation, solver, petsc_options).solve()
 
 
 class Analysis:
@@ -36,15 +52,24 @@ class Analysis:
     which means that a solution's stress must be read before the next solve.
     """
 
-    def __init__(self, problem: Problem, formulation: formulations.Choice) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        formulation: formulations.Choice,
+        solver: str = "auto",
+        petsc_options: Mapping[str, Any] | None = None,
+    ) -> None:
+        if solver not in KINDS:
+            raise InputError(unknown("solver", str(solver), KINDS))
         self.problem = problem
+        self._solver_kind, self._options = solver, Options(petsc_options or {})
         self.formulation = formulations.find(formulation)._suited_to(problem)
         self._name = (
             Path(formulation).name
             if isinstance(formulation, str)
             else type(self.formulation).__name__
         )
-        self._prepared: dict[tuple[str, ...], tuple[Discretisation, DirectSolver]] = {}
+        self._prepared: dict[tuple[str, ...], tuple[Discretisation, Solver]] = {}
         self._timings: dict[str, float] = {}
         self._is_held = False
         with stage("setting up", self._timings):
@@ -74,9 +99,10 @@ class Analysis:
         system = discrete.system
         reservations = _warned(self._reservations())
         with stage("solving", timings):
-            x, iterations, limit_notes = self._solve_system(system, solver)
-        reservations += _warned(limit_notes + solver.reservations)
-        arrays = system.fields(x)
+            answer = self._solve_system(system, solver)
+        unused = [f"PETSc did not use the option {key}." for key in sorted(self._options.unused)]
+        reservations += _warned(answer.reservations + unused)
+        arrays = system.fields(answer.x)
         fields = list(map(_function, system.spaces, arrays))
         reactions = self._shared(system.reactions(arrays), discrete)
         reactions |= discrete.weak_reactions(fields)
@@ -90,7 +116,7 @@ class Analysis:
             energy=system.dot(arrays[0], self._forces + sum(reactions.values())) / 2,
             load=self._total(self._forces),
             reactions=totals,
-            solver={"kind": solver.kind, "iterations": iterations},
+            solver={"kind": answer.kind, "iterations": answer.iterations},
             warnings=reservations,
             timings=timings,
             _formulation_name=self._name,
@@ -98,7 +124,7 @@ class Analysis:
             _medium=self.medium,
         )
 
-    def assemble(self) -> tuple[Discretisation, DirectSolver]:
+    def assemble(self) -> tuple[Discretisation, Solver]:
         # A formulation may take other multipliers for another material.
         first, *others = self.formulation.spaces(self.medium).items()
         key = tuple(name for name, _ in others)
@@ -106,11 +132,29 @@ class Analysis:
             with blame(self.formulation, "spaces"):
                 spaces = {first[0]: self._space} | {name: self._space_of(e) for name, e in others}
             discrete = Discretisation(self.problem, self.formulation, self.medium, spaces)
-            self._prepared[key] = discrete, DirectSolver(discrete.system)
+            self._prepared[key] = discrete, self._solver_for(discrete.system)
         discrete, solver = self._prepared[key]
         held = np.any([self._prescription.on_axis, *self._fixed_by(discrete).values()], axis=0)
         discrete.assemble(self._forces, held, self._prescription.values)
+        solver.reset()
         return discrete, solver
+
+    def _solver_for(self, system: System) -> Solver:
+        def iterative() -> IterativeSolver:
+            model = self.formulation._multiplier_model(self.medium)
+            if model is None and len(system.spaces) > 1:
+                raise InputError("the iterative solver takes robust, or displacements alone.")
+            motions = partial(rigid_motions, problem=self.problem)
+            return IterativeSolver(system, self._options, motions, model)
+
+        builders: dict[str, Builder] = {
+            "direct": partial(DirectSolver, system, self._options),
+            "iterative": iterative,
+        }
+        kinds = [self._solver_kind]
+        if self._solver_kind == "auto":  # multigrid cannot be relied on for a form that locks
+            kinds = by_preference(system) if isinstance(self.formulation, Robust) else ["direct"]
+        return Solver({kind: builders[kind] for kind in kinds})
 
     def _reservations(self) -> list[str]:
         reservations = self.formulation._reservations(self.medium)
@@ -121,21 +165,17 @@ class Analysis:
             )
         return reservations
 
-    def _solve_system(
-        self, system: System, solver: DirectSolver
-    ) -> tuple[np.ndarray, int, list[str]]:
-        """The unknowns, the iterations, and which stresses an exact constraint leaves open."""
+    def _solve_system(self, system: System, solver: Solver) -> Answer:
         m = self.medium
         if not limits.at_a_limit(m):
-            solver.prepare()
-            return *solver.solve(system.b), []
+            return solver.solve(system.b)
         modes = limits.remove_uniform_self_stress(system, m)
-        solver.prepare()
-        x = solver.solve(system.b_of_supports)[0] if system.support_size() else 0 * system.b
+        x = solver.solve(system.b_of_supports).x if system.support_size() else 0 * system.b
         response = map(_function, system.spaces, system.fields(limits.without(modes, x, system)))
         notes = limits.judge_supports(list(response), m, self._prescription.held, bool(modes))
-        x, iterations = solver.solve(system.b)
-        return limits.without(modes, x, system), iterations, notes
+        answer = solver.solve(system.b)
+        x = limits.without(modes, answer.x, system)
+        return replace(answer, x=x, reservations=notes + answer.reservations)
 
     def _displacement_space(self) -> fem.FunctionSpace:
         with blame(self.formulation, "spaces"):

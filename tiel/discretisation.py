@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from tiel import parallel
+from tiel import memory, parallel
 from tiel.conditions.loads import assembled, is_outer_face, measure_on
 from tiel.conditions.weak import Held
 from tiel.errors import InputError
@@ -39,6 +39,7 @@ class Discretisation:
         if type(formulation).support is not Formulation.support:
             with blame(formulation, "support"):
                 self._add_weak_supports(problem, formulation, m)
+        memory.require(_bytes_needed(list(spaces.values())), "this problem", problem.mesh.comm)
         with blame(formulation, "stiffness"):
             self.system = System(self._form, list(spaces.values()))
 
@@ -88,3 +89,10 @@ class Discretisation:
             space = v.ufl_function_space()
             results.append(np.zeros(size) if form.empty() else assembled(form, space))
         return results
+
+
+def _bytes_needed(spaces: Sequence[fem.FunctionSpace]) -> float:
+    """The least that any solver takes. Neighbouring cells share up to half of their entries."""
+    topology = spaces[0].mesh.topology
+    entries_per_cell = sum(space.element.space_dimension for space in spaces) ** 2
+    return float(10 * entries_per_cell * topology.index_map(topology.dim).size_global)

@@ -16,6 +16,17 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+# Letting the compiler regroup sums makes the kernels three times faster. NaN and inf keep their
+# meaning, as they would not with -ffast-math.
+_FLAGS = [
+    "-O3",
+    "-g0",
+    "-fassociative-math",
+    "-fno-signed-zeros",
+    "-fno-trapping-math",
+    "-fno-math-errno",
+]
+
 
 def split_by_rule(form: ufl.Form) -> list[ufl.Form]:
     """One form for each measure in a sum.
@@ -64,6 +75,13 @@ def cache_root() -> Path:
     return Path(tempfile.mkdtemp(prefix="tiel-"))
 
 
+@cache
+def _has_avx2() -> bool:
+    with suppress(OSError), Path("/proc/cpuinfo").open() as info:
+        return {"avx2", "fma"} <= set(info.read(8192).split())
+    return False
+
+
 @contextmanager
 def _cache_folder(comm: Comm, name: str) -> Iterator[dict[str, Any]]:
     """JIT options for a folder in which no other process is compiling.
@@ -72,6 +90,7 @@ def _cache_folder(comm: Comm, name: str) -> Iterator[dict[str, Any]]:
     releases this one, so whoever holds it knows an unfinished C file for debris.
     """
     folder = comm.bcast(cache_root() / name if is_root(comm) else None)
+    flags = _FLAGS + ["-mavx2", "-mfma"] * all(comm.allgather(_has_avx2()))
     with ExitStack() as held:
         if is_root(comm):
             folder.mkdir(parents=True, exist_ok=True)
@@ -81,4 +100,4 @@ def _cache_folder(comm: Comm, name: str) -> Iterator[dict[str, Any]]:
                 for source in folder.glob("*.c"):
                     if not source.with_suffix(".c.cached").exists():
                         source.unlink()
-        yield {"cache_dir": folder, "timeout": 300}
+        yield {"cache_dir": folder, "timeout": 300, "cffi_extra_compile_args": flags}

@@ -1,6 +1,7 @@
 """Text files, however an editor saved them."""
 
 import codecs
+import re
 import unicodedata
 import warnings
 from pathlib import Path
@@ -44,9 +45,15 @@ def decode(data: bytes, path: Path) -> str:
         line = data.count(b"\n", 0, error.start) + 1
         if encoding:
             raise InputError(f"{path}:{line}: broken {encoding} text. Save it as UTF-8.") from None
-        message = f"{path}:{line}: not UTF-8, so read as Windows-1252. Save it as UTF-8."
+        message = (
+            f"{path}:{line}: not UTF-8, so stray bytes are read as Windows-1252. Save it as UTF-8."
+        )
         warnings.warn(message, TielWarning, stacklevel=2)
-        text = data.decode("cp1252", errors="replace")
+        text = re.sub("[\udc80-\udcff]", _as_windows, data.decode(errors="surrogateescape"))
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
+
+
+def _as_windows(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")

@@ -8,6 +8,7 @@ from tiel import forms
 from tiel.conditions.weak import Held
 from tiel.medium import Medium
 from tiel.problem import Problem
+from tiel.solvers.schur import MultiplierModel
 
 import basix.ufl
 import ufl
@@ -45,6 +46,10 @@ class Formulation(ABC):
     def _suited_to(self, problem: Problem) -> "Formulation":
         """A stand-in for problems that this one would get wrong."""
         return self
+
+    def _multiplier_model(self, m: Medium) -> MultiplierModel | None:
+        """What the iterative solver needs to know of the multipliers."""
+        return None
 
     def _reservations(self, m: Medium) -> list[str]:
         """What the user should be told about this material on this mesh. Collective."""

@@ -8,6 +8,7 @@ multiplier carries the rest. No part is negative, so nothing cancels. See docs/r
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from tiel import forms
@@ -16,8 +17,10 @@ from tiel.formulations.base import Fields, Formulation
 from tiel.formulations.multiplier import perturbed_lagrangian
 from tiel.material import Law
 from tiel.medium import Medium
+from tiel.solvers.schur import MultiplierModel
 
 import ufl
+from dolfinx import fem
 from ufl import inner
 from ufl.core.expr import Expr
 
@@ -60,6 +63,32 @@ class Robust(Formulation):
         for term, T in zip(_stiff_terms(m).values(), multipliers, strict=True):
             stress += T * term.direction(m)
         return stress
+
+    def _multiplier_model(self, m: Medium) -> MultiplierModel | None:
+        terms = _stiff_terms(m)
+        if not terms:
+            return None
+
+        def kept(name: str, law: Law) -> float:
+            soft = soft_part(law, m.dim)
+            beside = 0 if "T" in terms else law.mu_t  # without F, the shear counts here
+            return (terms[name].modulus(law) > 0) * (soft.E_l if name == "T" else soft.K + beside)
+
+        Q = m._piecewise_linear.scalars
+        p, q = ufl.TrialFunction(Q), ufl.TestFunction(Q)
+        length = fem.Constant(m.domain, m._mesh._diameter)
+        laplacian = inner(ufl.grad(p), ufl.grad(q)) + p * q / length**2
+        dx = m.dx(degree=2)
+        return MultiplierModel(
+            mass=m._over_the_body(p * q * dx),
+            laplacian=m._over_the_body(laplacian * dx) if "T" in terms else None,
+            shear_volumes=m._over_the_body(
+                m.cellwise(lambda law: math.sqrt(law.mu_t * law.mu_l))
+                * ufl.TestFunction(m._cell_space)
+                * dx
+            ),
+            kept=[m.cellwise(partial(kept, name)) for name in terms],
+        )
 
 
 def soft_part(law: Law, dim: int) -> Law:

@@ -1,6 +1,7 @@
 """The linear system: a block for each pair of fields, with supports applied and units removed."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 from tiel import parallel
 from tiel.errors import SolveError
@@ -10,6 +11,14 @@ import numpy as np
 import ufl
 from dolfinx import fem
 from petsc4py import PETSc
+
+
+@dataclass(frozen=True)
+class Answer:
+    x: np.ndarray
+    kind: str
+    iterations: int
+    reservations: list[str]
 
 
 class System:
@@ -24,7 +33,8 @@ class System:
         self.comm = spaces[0].mesh.comm
         self.sizes = [V.dofmap.index_map.size_local * V.dofmap.index_map_bs for V in spaces]
         self.dofs: int = self.comm.allreduce(sum(self.sizes))
-        self._assemblers = {key: Assembler(block) for key, block in _blocks(form, spaces).items()}
+        self.forms = _blocks(form, spaces)
+        self._assemblers = {key: Assembler(block) for key, block in self.forms.items()}
         self.blocks = {key: assembler.matrix for key, assembler in self._assemblers.items()}
 
     def assemble(self, forces: Sequence[np.ndarray], held: np.ndarray, values: np.ndarray) -> None:
@@ -35,7 +45,9 @@ class System:
         self._forces = forces[0]
         self._values = np.where(held, values, 0.0)
         rows = (np.flatnonzero(held) + self.blocks[0, 0].owner_range[0]).astype(PETSc.IntType)
-        row_set = PETSc.IS().createGeneral(rows, comm=self.comm)
+        size = self.spaces[0].dofmap.bs
+        self._of_held_nodes = held.reshape(-1, size).any(axis=1).repeat(size)
+        row_set = PETSc.IS().createBlock(size, np.unique(rows // size), comm=self.comm)
         self._held_rows = {
             j: block.createSubMatrix(row_set) for (i, j), block in self.blocks.items() if i == 0
         }
@@ -104,8 +116,8 @@ class System:
         """The force that holds each displacement: zero where it is free."""
         result = np.zeros(self.sizes[0])
         internal = sum(times(rows, fields[j]) for j, rows in self._held_rows.items())
-        result[self.held] = internal - self._forces[self.held]
-        return result
+        result[self._of_held_nodes] = internal
+        return np.where(self.held, result - self._forces, 0)
 
     def _multiplier_scale(self, i: int) -> np.ndarray:
         schur = np.abs(self.blocks[i, i].getDiagonal().array)
@@ -114,18 +126,30 @@ class System:
             coupling.diagonalScale(R=self.vector(self.scales[0]))
             starts, _, entries = coupling.getValuesCSR()
             coupling.destroy()
-            row = np.arange(len(schur)).repeat(np.diff(starts))
-            schur = schur + np.bincount(row, entries**2, len(schur))
+            squares = np.append(np.square(entries, out=entries), 0)
+            schur = schur + np.add.reduceat(squares, starts[:-1]) * (np.diff(starts) > 0)
         return _inverse_root(schur)
 
 
-def times(matrix: PETSc.Mat, x: np.ndarray) -> np.ndarray:
-    right, left = matrix.createVecs()
-    right.array[:] = x
-    matrix.mult(right, left)
-    result = left.array.copy()
-    right.destroy(), left.destroy()
+def merged(blocks: Mapping[tuple[int, int], PETSc.Mat], result: PETSc.Mat) -> PETSc.Mat:
+    """The blocks as one matrix: a new one if `result` is empty, or else in its place."""
+    fields = range(max(blocks)[0] + 1)
+    rows = [[blocks.get((i, j)) for j in fields] for i in fields]
+    nest = PETSc.Mat().createNest(rows, comm=blocks[0, 0].comm)
+    nest.convert("aij", result)
+    nest.destroy()
     return result
+
+
+def times(matrix: PETSc.Mat, x: np.ndarray) -> np.ndarray:
+    y = np.empty(matrix.local_size[0])
+    right, left = (
+        PETSc.Vec().createWithArray(a, (len(a), n), comm=matrix.comm)
+        for a, n in zip((x, y), matrix.size[::-1], strict=True)
+    )
+    matrix.mult(right, left)
+    right.destroy(), left.destroy()
+    return y
 
 
 def arguments(spaces: Sequence[fem.FunctionSpace]) -> tuple[list[ufl.Argument], list[ufl.Argument]]:

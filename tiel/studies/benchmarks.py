@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 
+from tiel import memory
 from tiel.material import Material
 from tiel.mesh import Mesh
 from tiel.mesh.shapes import panel
@@ -27,6 +28,7 @@ class Benchmark(ABC):
 
     @classmethod
     def mapped_mesh(cls, n: int, cell_type: str, comm: Comm) -> Mesh:
+        memory.require(2000 * cls.slenderness * n * n, f"a mesh with n = {n}", comm)
         return panel(cls.corners, (cls.slenderness * n, n), cell_type, comm)
 
     @abstractmethod

@@ -1,0 +1,70 @@
+"""NGSolve on two threads, in an environment of its own.
+
+with_ngsolve.py cook N | block MESH.npz P sparsecholesky|bddc
+"""
+
+import sys
+
+import ngsolve as ng
+import numpy as np
+from netgen import meshing
+from problems import BLOCK_FIBRE, COOK_CORNERS, moduli
+
+
+def netgen_mesh(points, cells, held, loaded):
+    dim = points.shape[1]
+    mesh = meshing.Mesh(dim=dim)
+    mesh.AddPoints(np.pad(points, ((0, 0), (0, 3 - dim))))
+    parts = [("body", dim, cells), ("held", dim - 1, held), ("loaded", dim - 1, loaded)]
+    for name, of_dim, rows in parts:
+        rows = np.ascontiguousarray(rows, dtype=np.int32)
+        mesh.AddElements(dim=of_dim, index=mesh.AddRegion(name, dim=of_dim), data=rows, base=0)
+    return ng.Mesh(mesh)
+
+
+def solve(mesh, order, constants, fibre, traction, solver):
+    lam, mu, alpha, beta = constants
+    space = ng.H1(mesh, order=order, dim=mesh.dim, dirichlet="held")
+    u, v = space.TnT()
+    a = ng.CF(tuple(fibre))
+    e_u, e_v = ng.Sym(ng.Grad(u)), ng.Sym(ng.Grad(v))
+    along_u, along_v, div_u, div_v = e_u * a * a, e_v * a * a, ng.Trace(e_u), ng.Trace(e_v)
+    soft = 2 * mu * ng.InnerProduct(e_u, e_v) + alpha * (along_u * div_v + div_u * along_v)
+    stiff = lam * div_u * div_v + beta * along_u * along_v
+    form = ng.BilinearForm(space, symmetric=True)
+    if order == 1:
+        form += soft.Compile() * ng.dx(intrules={ng.QUAD: ng.IntegrationRule(ng.QUAD, 2)})
+        form += stiff.Compile() * ng.dx(intrules={ng.QUAD: ng.IntegrationRule(ng.QUAD, 0)})
+    else:
+        form += (soft + stiff).Compile() * ng.dx
+    preconditioner = ng.Preconditioner(form, "bddc") if solver == "bddc" else None
+    form.Assemble()
+    load = ng.LinearForm(ng.CF(traction) * v * ng.ds("loaded")).Assemble()
+    if preconditioner:
+        inverse = ng.CGSolver(form.mat, preconditioner.mat, precision=1e-8, maxsteps=20_000)
+    else:
+        inverse = form.mat.Inverse(space.FreeDofs(), inverse=solver)
+    solution = ng.GridFunction(space)
+    solution.vec.data = inverse * load.vec
+    return solution, ng.InnerProduct(load.vec, solution.vec)
+
+
+def cook(n):
+    s, t = (grid.ravel() for grid in np.meshgrid(*[np.linspace(0, 1, n + 1)] * 2))
+    points = np.column_stack([(1 - s) * (1 - t), s * (1 - t), s * t, (1 - s) * t]) @ COOK_CORNERS
+    i = np.arange(len(points)).reshape(n + 1, n + 1)
+    cells = np.stack([i[:-1, :-1], i[:-1, 1:], i[1:, 1:], i[1:, :-1]], axis=-1).reshape(-1, 4)
+    held, loaded = (np.column_stack([i[:-1, end], i[1:, end]]) for end in (0, -1))
+    mesh = netgen_mesh(points, cells, held, loaded)
+    u, _ = solve(mesh, 1, moduli(250, 1e4, 0.49995), (0.5, 0.75**0.5), (0, 6.25), "sparsecholesky")
+    return u.vec.FV().NumPy()[-1]
+
+
+def block(path, p, solver):
+    mesh = netgen_mesh(**np.load(path))
+    return solve(mesh, 2, moduli(1, float(p), 0.3), BLOCK_FIBRE, (0, 0, 1), solver)[1] / 2
+
+
+ng.SetNumThreads(2)
+with ng.TaskManager():
+    print("answer", cook(int(sys.argv[2])) if sys.argv[1] == "cook" else block(*sys.argv[2:]))

@@ -1,0 +1,66 @@
+"""Choosing a solver, and falling back on the other."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cache
+
+from tiel import memory
+from tiel.errors import SolveError
+from tiel.progress import log
+from tiel.solvers.direct import DirectSolver
+from tiel.solvers.iterative import IterativeSolver
+from tiel.solvers.system import Answer, System
+
+import numpy as np
+
+KINDS = ("auto", "direct", "iterative")
+# Beyond these numbers of unknowns, the iterative solver is the faster.
+_MOST_TO_FACTORISE = {2: 2_000_000, 3: 25_000}
+
+type Builder = Callable[[], DirectSolver | IterativeSolver]
+
+
+def by_preference(system: System) -> list[str]:
+    """Collective."""
+    dim, n = system.spaces[0].mesh.topology.dim, system.dofs
+    factor_bytes = 90 * n * np.log2(n + 1) if dim == 2 else 250 * n ** (4 / 3)
+    small = n <= _MOST_TO_FACTORISE[dim] and (
+        n < 1e4 or factor_bytes < memory.available(system.comm)
+    )
+    return ["direct", "iterative"] if small else ["iterative", "direct"]
+
+
+class Solver:
+    """The first of several solvers that succeeds. Each is built only if it is needed."""
+
+    def __init__(self, builders: Mapping[str, Builder]) -> None:
+        self._builders = {kind: cache(build) for kind, build in builders.items()}
+        self.reset()
+
+    def reset(self) -> None:
+        """The system has been assembled anew."""
+        self._prepared: set[str] = set()
+        self._failures: dict[str, str] = {}
+
+    def solve(self, b: np.ndarray) -> Answer:
+        for kind, build in self._builders.items():
+            if kind in self._failures:
+                continue
+            try:
+                if kind not in self._prepared:
+                    log.info(f"preparing the {kind} solver")
+                    build().prepare()
+                    self._prepared.add(kind)
+                answer = build().solve(b)
+            except SolveError as failure:
+                self._failures[kind] = str(failure)
+                if len(self._builders) == 1:
+                    raise
+            else:
+                causes = (failure.partition(". ")[0] for failure in self._failures.values())
+                notes = [f"the {kind} solver took over, as {cause}." for cause in causes]
+                return replace(answer, reservations=notes + answer.reservations)
+        causes = (failure.partition(". ")[0] for failure in self._failures.values())
+        raise SolveError(
+            f"both solvers failed: {'; and '.join(causes)}. Use a coarser or better mesh."
+        )

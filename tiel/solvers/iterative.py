@@ -1,0 +1,118 @@
+"""The iterative solver: a Krylov method on a block-triangular split of the fields."""
+
+from collections.abc import Callable
+
+from tiel.errors import SolveError
+from tiel.progress import log
+from tiel.solvers.multigrid import Multigrid
+from tiel.solvers.options import PREFIX, Options
+from tiel.solvers.schur import MultiplierModel, SchurInverse
+from tiel.solvers.system import Answer, System, times
+
+import numpy as np
+from petsc4py import PETSc
+
+# The preconditioner is on the left, so the stopping test sees an estimate of the error, not of the
+# residual, in unknowns that are scaled free of units and of the fibre's stiffness.
+DEFAULTS = {
+    "ksp_rtol": 1e-9,
+    "ksp_atol": 0,
+    "ksp_max_it": 500,
+    "ksp_gmres_restart": 100,
+    "u_mg_levels_ksp_type": "chebyshev",
+    "u_mg_levels_ksp_max_it": 2,
+    "u_mg_levels_pc_type": "pbjacobi",
+    "u_mg_coarse_ksp_type": "preonly",
+    "u_mg_coarse_pc_type": "gamg",
+    "u_mg_coarse_pc_gamg_aggressive_coarsening": 0,
+    "u_mg_coarse_pc_gamg_coarse_eq_limit": 1000,
+    "u_mg_coarse_mg_levels_ksp_max_it": 3,
+    "u_mg_coarse_mg_levels_pc_type": "jacobi",
+    "mass_ksp_type": "preonly",
+    "mass_pc_type": "sor",
+    "mass_pc_sor_lits": 2,
+}
+_WORST_RESIDUAL = 1e-3
+_REASONS = {
+    value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()
+}
+
+
+class IterativeSolver:
+    def __init__(
+        self,
+        system: System,
+        options: Options,
+        motions: Callable[[np.ndarray], np.ndarray],
+        model: MultiplierModel | None,
+    ) -> None:
+        self._system, self._options = system, options
+        self._multigrid = Multigrid(system, motions)
+        self._schur = model and SchurInverse(system, model, PREFIX)
+
+    def prepare(self) -> None:
+        with self._options.applied(DEFAULTS):
+            self._cycle = self._multigrid.build(f"{PREFIX}u_")
+            if self._schur:
+                self._schur.prepare()
+
+    def solve(self, b: np.ndarray) -> Answer:
+        system, x = self._system, np.zeros_like(b)
+        size = system.norm(b)
+        if size == 0:
+            return Answer(x, "iterative", 0, [])
+        matrix = PETSc.Mat().createPython([(len(b), None)] * 2, self, system.comm)
+        krylov = PETSc.KSP().create(system.comm)
+        krylov.setOptionsPrefix(PREFIX)
+        krylov.setOperators(matrix)
+        krylov.setType("gmres" if self._schur or not system.is_symmetric() else "cg")
+        krylov.getPC().setType("python")
+        krylov.getPC().setPythonContext(self)
+        krylov.setMonitor(_report)
+        with self._options.applied(DEFAULTS):
+            krylov.setFromOptions()
+            krylov.solve(system.vector(b / size), system.vector(x))
+        reason, iterations = krylov.getConvergedReason(), krylov.getIterationNumber()
+        krylov.destroy(), matrix.destroy()
+        x *= size
+        residual = b - system.apply(x)
+        if reason < 0 or not system.norm(residual) < _WORST_RESIDUAL * size:
+            why = _REASONS[reason] if reason < 0 else "its residual is large"
+            raise SolveError(
+                f"the iterative solver did not converge in {iterations} iterations ({why}). "
+                'Use solver = "direct", or cells that are less stretched.'
+            )
+        return Answer(x + self._balancing(residual), "iterative", iterations, [])
+
+    def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        """PETSc's hook for the matrix."""
+        y.array_w[:] = self._system.apply(x.array_r.copy())
+
+    def apply(self, _: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        """PETSc's hook for the preconditioner: the multipliers first, then the displacement."""
+        system = self._system
+        (forces, *residuals), (u, *multipliers) = (
+            system.split(x.array_r.copy()),
+            system.split(y.array_w),
+        )
+        if self._schur:
+            for i, correction in enumerate(self._schur.apply(residuals), 1):
+                multipliers[i - 1][:] = -correction
+                forces += times(system.blocks[0, i], correction)
+        self._cycle.apply(system.vector(forces), system.vector(u))
+
+    def _balancing(self, residual: np.ndarray) -> np.ndarray:
+        """A slight shift of the free nodes, after which the reactions balance the loads exactly."""
+        system = self._system
+        dim, scale = system.spaces[0].dofmap.bs, system.scales[0]
+        shifts = np.zeros((dim, len(residual)))
+        for i, shift in enumerate(shifts):
+            np.divide(1, scale[i::dim], out=shift[i : len(scale) : dim], where=scale[i::dim] > 0)
+        stiffness = system.comm.allreduce(shifts @ np.transpose([system.apply(s) for s in shifts]))
+        imbalance = system.comm.allreduce(shifts @ residual)
+        return np.asarray(np.linalg.lstsq(stiffness, imbalance)[0] @ shifts)
+
+
+def _report(_: PETSc.KSP, iteration: int, estimate: float) -> None:
+    if iteration and iteration % 10 == 0:
+        log.info(f"iteration {iteration}, error estimate {estimate:.1e}")

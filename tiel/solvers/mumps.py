@@ -1,0 +1,84 @@
+"""A sparse factorisation by MUMPS."""
+
+from tiel import memory
+from tiel.errors import SolveError
+
+from petsc4py import PETSc
+
+_WANTS_ROOM = {-8, -9, -14, -15, -17, -20}
+_OUT_OF_MEMORY = {-5, -7, -13, -19}
+_EXTRA_ROOM_PERCENT = (30, 150, 600, 2400)
+_AMD, _AUTOMATIC = 0, 7
+
+
+class Factorisation:
+    """Keeps the ordering and the symbolic factorisation while it is given the same matrix."""
+
+    def __init__(self, dim: int, prefix: str) -> None:
+        self._dim, self._prefix = dim, prefix
+        self._pc: PETSc.PC | None = None
+
+    def factorise(self, matrix: PETSc.Mat, symmetric: bool) -> None:
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
+        method = "cholesky" if symmetric else "lu"
+        for room in _EXTRA_ROOM_PERCENT:
+            if (
+                self._pc is None
+                or self._pc.getOperators()[0] != matrix
+                or self._pc.getType() != method
+            ):
+                self._pc = self._analyser(matrix, method, room)
+            self._pc.setUp()
+            mumps = self._pc.getFactorMatrix()
+            status, megabytes = mumps.getMumpsInfog(1), mumps.getMumpsInfog(17)
+            if status >= 0:
+                return
+            mumps.destroy()
+            self._pc.destroy()
+            self._pc = None
+            if status not in _WANTS_ROOM:
+                break
+        raise SolveError(_why_failed(status, megabytes))
+
+    def apply(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        assert self._pc is not None
+        self._pc.apply(b, x)
+
+    def negative_pivots(self) -> int:
+        """As many as a symmetric matrix has negative eigenvalues."""
+        assert self._pc is not None
+        return int(self._pc.getFactorMatrix().getMumpsInfog(12))
+
+    def _analyser(self, matrix: PETSc.Mat, method: str, room: int) -> PETSc.PC:
+        pc = PETSc.PC().create(matrix.comm)
+        pc.setOptionsPrefix(self._prefix)
+        pc.setOperators(matrix)
+        pc.setType(method)
+        pc.setFactorSolverType("mumps")
+        pc.setFactorSetUpSolverType()
+        mumps, comm, size = pc.getFactorMatrix(), matrix.comm.tompi4py(), matrix.size[0]
+        # In 2D, METIS takes longer to find its better ordering than that ordering saves.
+        mumps.setMumpsIcntl(7, _AMD if self._dim == 2 and size < 1_000_000 else _AUTOMATIC)
+        mumps.setMumpsIcntl(13, 1)  # no ScaLAPACK on the root front, whose pivots go uncounted
+        mumps.setMumpsIcntl(14, room)
+        if size > 10_000:
+            mumps.setMumpsIcntl(23, max(1, int(0.9e-6 * memory.available(comm) / comm.size)))
+            # OpenBLAS's dgemmt is several times slower than its dgemm. The block low-rank code
+            # calls only dgemm, and with no tolerance it drops nothing.
+            mumps.setMumpsIcntl(35, 3)
+            mumps.setMumpsCntl(7, 0.0)
+        return pc
+
+
+def _why_failed(status: int, megabytes: int) -> str:
+    if status in (-6, -10):
+        return (
+            "the stiffness is singular: some motion costs no energy. "
+            "Check the supports, and the formulation's quadrature."
+        )
+    if status in _WANTS_ROOM | _OUT_OF_MEMORY:
+        return (
+            f"the factorisation needs {megabytes / 1074:.3g} GiB or more, and does not fit. "
+            "Use the iterative solver, a coarser mesh, or more machines."
+        )
+    return f"the factorisation failed with MUMPS error {status}."

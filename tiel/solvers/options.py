@@ -1,0 +1,45 @@
+"""PETSc options: tiel's defaults, under those of the environment, under those of the caller."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from tiel.errors import InputError
+
+from petsc4py import PETSc
+
+PREFIX = "tiel_"
+
+
+class Options:
+    """The caller's options, which are in PETSc's database only while a solver works."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self._given = {key.lstrip("-"): value for key, value in given.items()}
+        for key, value in self._given.items():
+            if not key.replace("_", "").isalnum() or not isinstance(
+                value, str | int | float | None
+            ):
+                raise InputError(f"a PETSc option needs a name and one value: {key} = {value!r}.")
+        self.unused = set(self._given)
+
+    @contextmanager
+    def applied(self, defaults: Mapping[str, Any]) -> Iterator[None]:
+        database = PETSc.Options(PREFIX)
+        before = database.getAll()
+        settings = {**defaults, **before, **self._given}
+        for key, value in settings.items():
+            database[key] = value
+        try:
+            yield
+        except PETSc.Error as error:
+            if not (self._given or before):
+                raise
+            reason = str(error).splitlines()[-1].partition("] ")[2]
+            raise InputError(f"PETSc refused the options that it was given: {reason}") from None
+        finally:
+            self.unused -= {key for key in self._given if database.used(key)}
+            for key in settings:
+                del database[key]
+            for key, value in before.items():
+                database[key] = value
