@@ -28,9 +28,9 @@ PLAIN = [PYTHON, HERE / "peers/plain_dolfinx.py"]
 PAPER_ELEMENTS = ["Q1_CG", "Q2_CG", "Q1_CG_UI_lambda", "Q1_CG_UI_beta", "Q1_CG_UI_beta_lambda"]
 NGSOLVE = "ngsolve==6.2.2608"
 # Cell sizes of the block, by the unknowns that they give.
-SIZES = {"small": 1 / 7, "100k": 1 / 16.5, "300k": 1 / 24.5, "1M": 1 / 37.5}
+SIZES = {"small": 1 / 7, "100k": 1 / 16.5, "300k": 1 / 24, "1M": 1 / 37.5}
 # A peer that takes this many times as long as tiel is stopped.
-PATIENCE = 6
+PATIENCE = 5
 
 
 def on(ranks, command):
@@ -162,9 +162,9 @@ def the_block(folder):
         *peers_on_block(folder, "small", None),
     ]
     require_agreement(same_element, 1e-5)
-    print("\nOn a small block, every peer gives the energy of tiel's Q2_CG to 1e-5.")
+    report("A small block, with one element for all: the energy", same_element)
     for p in (10, 1e4):
-        tiel_block(folder, "100k", p, 1)
+        tiel_block(folder, "100k", p, 2)
     sweep = [tiel_block(folder, "300k", p, 2) for p in (10, 100, 1e4, 1e6, 1e8)]
     report("The block against p: the energy", sweep)
     entries = [sweep[2], tiel_block(folder, "300k", 1e4, 1)]

@@ -69,10 +69,9 @@ class Solution:
 
     def fibre_stress_at(self, point: Sequence[float]) -> float:
         """a·σa, or NaN in a section that has no fibre."""
-        has_fibre = np.array([section.has_fibre for section in self.problem.sections])
-        section = self._read(point, lambda cell, _: self._medium._section_of_cell[cell][:, None])
+        has_fibre = self._read(point, lambda cell, _: self._has_fibre(cell)[:, None])
         along = self._read_state(point, lambda state: state.fibre_stress)
-        return float(along) if has_fibre[section] else np.nan
+        return float(along) if has_fibre else np.nan
 
     def h1_error(self, exact: ufl.core.expr.Expr) -> float:
         """The relative error in the full H¹ norm, against a displacement given in UFL."""
@@ -89,6 +88,10 @@ class Solution:
         fields = list(self.fields.values())
         with blame(self._formulation, "stress"):
             return Recovery(self._formulation, fields, self._medium)
+
+    def _has_fibre(self, cells: np.ndarray) -> np.ndarray:
+        by_section = np.array([section.has_fibre for section in self.problem.sections])
+        return by_section[self._medium._section_of_cell[cells]]
 
     def _read_state(
         self, point: Sequence[float], pick: Callable[[State], np.ndarray]

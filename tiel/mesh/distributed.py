@@ -8,12 +8,12 @@ from tiel import parallel
 from tiel.errors import InputError, place, unknown
 from tiel.mesh.cells import lagrange
 from tiel.mesh.locate import Locator
-from tiel.mesh.raw import RawMesh
+from tiel.mesh.raw import RawMesh, row_keys
 from tiel.values import positions
 
 import basix.ufl
 import numpy as np
-from dolfinx import graph, io
+from dolfinx import graph
 from dolfinx import mesh as dolfinx_mesh
 
 SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
@@ -127,16 +127,14 @@ class Mesh:
             count = self.cell_count if dim else geometry.index_map().size_global
             chosen = None if members is None else np.bincount(members, minlength=count) > 0
             return np.flatnonzero(parallel.pulled(self.comm, chosen, sources)).astype(np.int32)
-        if members is None:
-            members = np.empty((0, len(lagrange(self.cell_type, 1).entity_closure_dofs[dim][0])))
-        self._connectivity(dim, self.dim)
-        vertices, marks = io.distribute_entity_data(
-            self.domain, dim, members.astype(np.int64), np.ones(len(members), dtype=np.int32)
-        )
-        tags = dolfinx_mesh.meshtags_from_entities(
-            self.domain, dim, graph.adjacencylist(vertices), marks
-        )
-        return tags.indices.copy()
+        # DOLFINx's own distribute_entity_data works through the whole mesh for every group.
+        members = np.asarray(self.comm.bcast(members))
+        geometry, linear = self.domain.geometry, lagrange(self.cell_type, 1)
+        touched = np.isin(geometry.input_global_indices, members)
+        corners = geometry.dofmaps[0][:, : linear.dim]
+        near = np.flatnonzero(touched[corners].any(axis=1))
+        keys = row_keys(geometry.input_global_indices[corners[near]][:, linear.entity_closure_dofs[dim]])
+        return np.unique(self._cell_entities(dim)[near][np.isin(keys, row_keys(members))])
 
     @property
     def _is_simplex(self) -> bool:

@@ -6,8 +6,7 @@ from pathlib import Path
 from tiel import parallel, values
 from tiel.material import VOIGT
 from tiel.mesh.cells import MESHIO_NAMES, vtk_nodes
-from tiel.mesh.raw import scrambled
-from tiel.recovery import State
+from tiel.mesh.raw import find_ids, scrambled
 from tiel.solution import Solution
 
 import numpy as np
@@ -46,55 +45,63 @@ class Grid:
 def gather_grid(solution: Solution) -> Grid:
     """Collective. The grid of every rank but the first is empty."""
     mesh, recovery = solution.problem.mesh, solution._recovery
-    cells = mesh._own_cells
+    cells = mesh._own_cells[np.argsort(mesh._source_cells[mesh._own_cells])]
     degree = min(2, max(mesh.degree, solution._formulation.degree))
     X = vtk_nodes(mesh.cell_type, degree)
-    section = solution._medium._section_of_cell[cells]
-    has_fibre = np.array([s.has_fibre for s in solution.problem.sections])[section, None]
+    nodal_stress = recovery.function.ufl_element().degree > 0
 
-    u = values.sampled(solution.displacement, cells, X)
-    at_nodes = {
-        "points": values.positions(mesh.domain, cells, X),
-        "displacement": np.pad(u, ((0, 0), (0, 0), (0, 3 - mesh.dim))),
+    keys = scrambled(_node_keys(solution.displacement.function_space, cells, X))
+    if nodal_stress:
+        keys += _node_keys(recovery.function.function_space, cells, X)
+    # A point is evaluated in the first of its cells: first on each rank, and then of all ranks.
+    cell, node = np.divmod(np.unique(keys.ravel(), return_index=True)[1], len(X))
+    parts = []
+    for i in range(len(X)):
+        some = cells[cell[node == i]]
+        part = _at_point(solution, some, X[[i]], nodal_stress)
+        parts.append(part | {"key": keys[cell[node == i], i], "turn": len(X) * mesh._source_cells[some] + i})
+    at_points = {
+        name: parallel.gathered(mesh.comm, np.concatenate([part[name] for part in parts]))
+        for name in parts[0]
     }
-    at_cells = {"region": section + 1}
-    for name, field in list(solution.fields.items())[1:]:
-        if field.ufl_element().degree == 0:
-            at_cells[name] = values.sampled(field, cells, mesh._reference_centre)[:, 0].squeeze(
-                -1 if field.ufl_shape == () else ()
-            )
-    keys = [_node_keys(solution.displacement.function_space, cells, X)]
-    if recovery.function.ufl_element().degree == 0:
-        results = _results(recovery.at(cells, mesh._reference_centre), has_fibre, mesh.dim)
-        at_cells |= {name: array[:, 0] for name, array in results.items()}
-    else:
-        at_nodes |= _results(recovery.at(cells, X), has_fibre, mesh.dim)
-        keys.append(_node_keys(recovery.function.function_space, cells, X))
+    by_turn = np.argsort(at_points.pop("turn"))
+    kept = by_turn[np.sort(np.unique(at_points["key"][by_turn], return_index=True)[1])]
+    at_points = {name: array[kept] for name, array in at_points.items()}
 
+    at_cells = _at_centres(solution, cells, with_stress=not nodal_stress) | {"keys": keys}
     order = np.argsort(parallel.gathered(mesh.comm, mesh._source_cells[cells]))
-    key = parallel.gathered(mesh.comm, scrambled(keys[0]) + sum(keys[1:], np.uint64(0)))[order]
-    _, first, point_of = np.unique(key.ravel(), return_index=True, return_inverse=True)
-    by_appearance = np.argsort(first)
-    cell, node = np.divmod(first[by_appearance], len(X))
-    point_data = {
-        name: parallel.gathered(mesh.comm, array)[order[cell], node]
-        for name, array in at_nodes.items()
-    }
-    return Grid(
-        MESHIO_NAMES[mesh.cell_type, degree],
-        point_data.pop("points"),
-        np.argsort(by_appearance)[point_of].reshape(-1, len(X)),
-        point_data,
-        {name: parallel.gathered(mesh.comm, array)[order] for name, array in at_cells.items()},
-    )
+    at_cells = {name: parallel.gathered(mesh.comm, array)[order] for name, array in at_cells.items()}
+    connectivity = find_ids(at_points.pop("key"), at_cells.pop("keys"))
+    points = at_points.pop("points")
+    return Grid(MESHIO_NAMES[mesh.cell_type, degree], points, connectivity, at_points, at_cells)
 
 
-def _results(state: State, has_fibre: np.ndarray, dim: int) -> dict[str, np.ndarray]:
+def _at_point(solution: Solution, cells: np.ndarray, X: np.ndarray, with_stress: bool) -> dict[str, np.ndarray]:
+    mesh = solution.problem.mesh
+    u = values.sampled(solution.displacement, cells, X)[:, 0]
+    return {
+        "points": values.positions(mesh.domain, cells, X)[:, 0],
+        "displacement": np.pad(u, ((0, 0), (0, 3 - mesh.dim))),
+    } | (_results(solution, cells, X) if with_stress else {})
+
+
+def _at_centres(solution: Solution, cells: np.ndarray, with_stress: bool) -> dict[str, np.ndarray]:
+    X = solution.problem.mesh._reference_centre
+    found = {"region": solution._medium._section_of_cell[cells] + 1}
+    for name, field in solution.fields.items():
+        if field.ufl_element().degree == 0 and field.ufl_shape == ():
+            found[name] = values.sampled(field, cells, X)[:, 0, 0]
+    return found | (_results(solution, cells, X) if with_stress else {})
+
+
+def _results(solution: Solution, cells: np.ndarray, X: np.ndarray) -> dict[str, np.ndarray]:
+    state, dim = solution._recovery.at(cells, X), solution.problem.mesh.dim
+    has_fibre = solution._has_fibre(cells)[:, None]
     stress, a, along = state.stress, state.fibre, state.fibre_stress
     mean = np.trace(stress, axis1=-2, axis2=-1) / 3
     deviator = stress - mean[..., None, None] * np.eye(3)
     shear = np.linalg.norm((stress @ a[..., None])[..., 0] - along[..., None] * a, axis=-1)
-    return {
+    found = {
         "strain": state.strain[..., _ROWS, _COLUMNS],
         "stress": stress[..., _ROWS, _COLUMNS],
         "von_mises": np.sqrt(1.5 * np.sum(deviator**2, axis=(-2, -1))),
@@ -104,6 +111,7 @@ def _results(state: State, has_fibre: np.ndarray, dim: int) -> dict[str, np.ndar
         "cross_fibre_stress": _across(stress, a, dim) * has_fibre,
         "fibre_shear_stress": shear * has_fibre,
     }
+    return {name: array[:, 0] for name, array in found.items()}
 
 
 def _across(stress: np.ndarray, a: np.ndarray, dim: int) -> np.ndarray:

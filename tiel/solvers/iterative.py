@@ -24,7 +24,6 @@ DEFAULTS = {
     "u_mg_levels_pc_type": "pbjacobi",
     "u_mg_coarse_ksp_type": "preonly",
     "u_mg_coarse_pc_type": "gamg",
-    "u_mg_coarse_pc_gamg_aggressive_coarsening": 0,
     "u_mg_coarse_pc_gamg_coarse_eq_limit": 1000,
     "u_mg_coarse_mg_levels_ksp_max_it": 3,
     "u_mg_coarse_mg_levels_pc_type": "jacobi",

@@ -8,14 +8,14 @@ from petsc4py import PETSc
 _WANTS_ROOM = {-8, -9, -14, -15, -17, -20}
 _OUT_OF_MEMORY = {-5, -7, -13, -19}
 _EXTRA_ROOM_PERCENT = (30, 150, 600, 2400)
-_AMD, _AUTOMATIC = 0, 7
+_METIS = 5
 
 
 class Factorisation:
     """Keeps the ordering and the symbolic factorisation while it is given the same matrix."""
 
-    def __init__(self, dim: int, prefix: str) -> None:
-        self._dim, self._prefix = dim, prefix
+    def __init__(self, prefix: str) -> None:
+        self._prefix = prefix
         self._pc: PETSc.PC | None = None
 
     def factorise(self, matrix: PETSc.Mat, symmetric: bool) -> None:
@@ -57,11 +57,10 @@ class Factorisation:
         pc.setFactorSolverType("mumps")
         pc.setFactorSetUpSolverType()
         mumps, comm, size = pc.getFactorMatrix(), matrix.comm.tompi4py(), matrix.size[0]
-        # In 2D, METIS takes longer to find its better ordering than that ordering saves.
-        mumps.setMumpsIcntl(7, _AMD if self._dim == 2 and size < 1_000_000 else _AUTOMATIC)
         mumps.setMumpsIcntl(13, 1)  # no ScaLAPACK on the root front, whose pivots go uncounted
         mumps.setMumpsIcntl(14, room)
         if size > 10_000:
+            mumps.setMumpsIcntl(7, _METIS)
             mumps.setMumpsIcntl(23, max(1, int(0.9e-6 * memory.available(comm) / comm.size)))
             # OpenBLAS's dgemmt is several times slower than its dgemm. The block low-rank code
             # calls only dgemm, and with no tolerance it drops nothing.
