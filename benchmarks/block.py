@@ -45,7 +45,7 @@ def write_case(folder, name, p, formulation="robust"):
     return path
 
 
-def write_deck(folder, name, p, solver):
+def write_deck(folder, name, p):
     """C3D10 elements. A uniform traction loads only the mid-side nodes of a face."""
     mesh = np.load(folder / f"{name}-2.npz")
     points, loaded = mesh["points"], mesh["loaded"]
@@ -68,10 +68,10 @@ def write_deck(folder, name, p, solver):
         f"{m.E_l}, 1., 1., 0.3, 0.3, 0.3, {m.G_l:.13f}, {m.G_l:.13f}\n{m.mu_t:.13f}, 0.",
         "*SOLID SECTION, ELSET=BODY, MATERIAL=M, ORIENTATION=FIBRE\n*BOUNDARY",
         *(f"{node + 1}, 1, 3" for node in np.unique(mesh["held"])),
-        f"*STEP\n*STATIC, SOLVER={solver}\n*CLOAD",
+        "*STEP\n*STATIC, SOLVER=SPOOLES\n*CLOAD",
         *(f"{node + 1}, 3, {forces[node]:.12e}" for node in np.flatnonzero(forces)),
         "*EL PRINT, ELSET=BODY, TOTALS=ONLY\nELSE\n*END STEP\n",
     ]
-    path = folder / f"{name}-{solver.split()[0].lower()}.inp"
+    path = folder / f"{name}.inp"
     path.write_text("\n".join(lines))
     return path

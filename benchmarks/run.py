@@ -68,7 +68,7 @@ def report(title, entries):
 def require_agreement(entries, tolerance):
     expected = entries[0][2]
     for name, _, answer in entries:
-        if answer is not None and abs(answer / expected - 1) > tolerance:
+        if answer is not None and not abs(answer / expected - 1) <= tolerance:
             raise SystemExit(f"{name} gives {answer}, but tiel {expected}")
 
 
@@ -147,10 +147,9 @@ def peers_on_block(folder, name, limit):
     for solver in ("lu", "gamg"):
         run = measure(on(2, [*PLAIN, "block", f"{name}.msh", 1e4, solver]), folder, limit)
         yield f"DOLFINx, {solver.upper()}, 2 ranks", run, answer_of(run)
-    for solver in ("sparsecholesky", "bddc"):
-        run = measure([*ngsolve(), "block", f"{name}-1.npz", 1e4, solver], folder, limit)
-        yield f"NGSolve, {solver}, 2 threads", run, answer_of(run)
-    deck = block.write_deck(folder, name, 1e4, "SPOOLES")
+    run = measure([*ngsolve(), "block", f"{name}-1.npz", 1e4], folder, limit)
+    yield "NGSolve, sparsecholesky, 2 threads", run, answer_of(run)
+    deck = block.write_deck(folder, name, 1e4)
     run = measure(["ccx", deck.stem], folder, limit, threads=2)
     energy = float(deck.with_suffix(".dat").read_text().split()[-1]) if run.finished else None
     yield "CalculiX, SPOOLES, 2 threads", run, energy

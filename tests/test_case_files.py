@@ -165,7 +165,10 @@ def test_what_paraview_sees(tmp_path):
     changes = [
         (
             CASE[CASE.index("[[support]]") : CASE.index("[[probe]]")],
-            '[[support]]\non = "left"\nux = 0\n[[support]]\non = "ymin"\nuy = 0\n[[support]]\non = "ymax"\nuy = 0\n[[load]]\non = "right"\npressure = -3\n',
+            (
+                '[[support]]\non = "left"\nux = 0\n[[support]]\non = "ymin"\nuy = 0\n'
+                '[[support]]\non = "ymax"\nuy = 0\n[[load]]\non = "right"\npressure = -3\n'
+            ),
         ),
         ('["2 + y", 1]', "[-5, 0]"),
     ]
@@ -195,7 +198,10 @@ def test_tensors_in_paraviews_order_and_in_the_fibres_frame(tmp_path):
         for axis in "xyz"
         for end in ("min", "max")
     )
-    text = f'[mesh]\nfile = "cube.geo"\n[[material]]\nE1 = 126\nE2 = 11\nnu12 = 0.28\nnu23 = 0.4\nG12 = 6.6\nfibre = [0, 2, 0]\n{supports}'
+    text = (
+        f'[mesh]\nfile = "cube.geo"\n[[material]]\nE1 = 126\nE2 = 11\nnu12 = 0.28\n'
+        f"nu23 = 0.4\nG12 = 6.6\nfibre = [0, 2, 0]\n{supports}"
+    )
     _, grid = results(tmp_path, write_case(tmp_path, (CASE, text)))
     found = {name: values[0] for name, values in grid.point_data.items()}
     xx, yy, zz, xy, yz, xz = stress = CARBON.stiffness((0, 1, 0)) @ [1, 2, 3, 8, 10, 12]
@@ -260,7 +266,9 @@ def test_metres_and_pascals_or_millimetres_and_megapascals(tmp_path, solver):
     found = []
     for length, stress in [(1e-3, 1e6), (1, 1)]:
         (tmp_path / "scaled.geo").write_text(
-            f"Point(1) = {{0, 0, 0}}; l[] = Extrude {{0, {length}, 0}} {{Point{{1}}; Layers{{8}};}};\nExtrude {{{2 * length}, 0, 0}} {{Curve{{l[1]}}; Layers{{16}};}}"
+            f"Point(1) = {{0, 0, 0}};\n"
+            f"l[] = Extrude {{0, {length}, 0}} {{Point{{1}}; Layers{{8}};}};\n"
+            f"Extrude {{{2 * length}, 0, 0}} {{Curve{{l[1]}}; Layers{{16}};}}"
         )
         text = f"""
         mesh = {{file = "scaled.geo", model = "plane_strain"}}
@@ -393,7 +401,8 @@ sys.exit(tiel.cli.main(sys.argv[1:]))
 
 def test_a_probe_on_a_curved_face(tmp_path):
     (tmp_path / "disc.geo").write_text(
-        'SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 1}; Physical Surface(1) = 1;\nPhysical Curve("rim") = 1; Mesh.MeshSizeMax = 0.4; Mesh.ElementOrder = 2;'
+        'SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 1}; Physical Surface(1) = 1;\n'
+        'Physical Curve("rim") = 1; Mesh.MeshSizeMax = 0.4; Mesh.ElementOrder = 2;'
     )
     points = [[math.cos(a), math.sin(a)] for a in range(6)]
     text = f"""

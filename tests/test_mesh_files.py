@@ -145,7 +145,7 @@ def test_without_groups_entities_and_sides_serve(tmp_path, version):
     expected = pytest.approx(energy(saved(tmp_path, GEOMETRY["triangle"])), rel=1e-9)
     path = saved(tmp_path, SECTOR, MshFileVersion=version)
     assert energy(path, "ymin", "curve 2", 1) == expected
-    with pytest.raises(InputError, match="2 is ambiguous. Say 'point 2' or 'curve 2'"):
+    with pytest.raises(InputError, match=r"2 is ambiguous\. Say 'point 2' or 'curve 2'"):
         energy(path, "ymin", 2, None)
 
 
@@ -155,10 +155,8 @@ def test_gaps_in_numbers_unused_nodes_and_clockwise_cells(tmp_path):
         r"\$(?:Nodes|Elements)\n\d+\n",
         saved(tmp_path, GEOMETRY["triangle"], MshFileVersion=2.2).read_text(),
     )
-    nodes = [f"{7 * int(n)} {rest}" for n, rest in re.findall(r"(\d+) (.*)", nodes)][::-1] + [
-        "1 9 9 9",
-        "2 8 8 8",
-    ]
+    nodes = [f"{7 * int(n)} {rest}" for n, rest in re.findall(r"(\d+) (.*)", nodes)]
+    nodes = [*reversed(nodes), "1 9 9 9", "2 8 8 8"]
     rows = [row.split() for row in elements.splitlines()[:-1]]
     rows = [
         row[:5] + [str(7 * int(n)) for n in row[5:]][:: (-1) ** i] for i, row in enumerate(rows)
@@ -207,7 +205,10 @@ def test_an_abaqus_deck(tmp_path, capsys):
     nodes = re.search(r"(?s)10, 0\..*7\., 7\.\n", SQUARES)[0]
     (tmp_path / "nodes.txt").write_text(nodes)
     part, rest = SQUARES.replace(nodes, "*INCLUDE, INPUT=nodes.txt\n").split("*NSET")
-    assembly = "*End Part\n*Assembly\n*Instance, name=P-1, part=P\n1, 0, 0\n0, 0, 0, 0, 0, 1, 90\n*End Instance\n"
+    assembly = (
+        "*End Part\n*Assembly\n*Instance, name=P-1, part=P\n1, 0, 0\n"
+        "0, 0, 0, 0, 0, 1, 90\n*End Instance\n"
+    )
     (tmp_path / "cae.inp").write_text(
         f"*Part, name=P\n{part}{assembly}*NSET{rest.replace('8, S3', 'P-1.8, S3')}"
     )
@@ -222,7 +223,7 @@ def test_an_abaqus_deck(tmp_path, capsys):
 
 @pytest.mark.parametrize(("kind", "corners"), [("C3D4", 4), ("C3D8R", 8)])
 def test_abaqus_face_numbers(tmp_path, kind, corners):
-    """A unit pressure on each face pushes along its inward normal, as Abaqus's manual orders them."""
+    """A unit pressure on each face pushes along its inward normal, in Abaqus's order."""
     cube = [(x, y, z) for z in (0, 1) for x, y in [(0, 0), (1, 0), (1, 1), (0, 1)]]
     points = cube if corners == 8 else [cube[i] for i in (0, 1, 3, 4)]
     inward = [(0, 0, 1), (0, 0, -1), (0, 1, 0), (-1, 0, 0), (0, -1, 0), (1, 0, 0)]

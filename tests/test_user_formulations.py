@@ -20,9 +20,9 @@ def idea(u, v, m):
     rest = shear(u, v, m) + coupling(u, v, m) + fibre_shear(u, v, m)
 """
 SOUND = "    return stiff * ufl.dx(degree=0) + rest * ufl.dx(degree=2)\n"
-CLASS = (
-    SOUND
-    + "class Idea(Formulation):\n    def stiffness(self, trial, test, m):\n        return idea(trial[0], test[0], m)\n"
+CLASS = SOUND + (
+    "class Idea(Formulation):\n    def stiffness(self, trial, test, m):\n"
+    "        return idea(trial[0], test[0], m)\n"
 )
 
 

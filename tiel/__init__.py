@@ -1,7 +1,26 @@
 """Transversely isotropic elasticity without locking."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tiel.analysis import solve as solve
+    from tiel.case import Case as Case
+    from tiel.case import read_case as read_case
+    from tiel.errors import InputError as InputError
+    from tiel.errors import SolveError as SolveError
+    from tiel.errors import TielError as TielError
+    from tiel.errors import TielWarning as TielWarning
+    from tiel.formulations import Formulation as Formulation
+    from tiel.material import Material as Material
+    from tiel.mesh import Mesh as Mesh
+    from tiel.mesh import read_mesh as read_mesh
+    from tiel.output.results import write_results as write_results
+    from tiel.problem import Load as Load
+    from tiel.problem import Problem as Problem
+    from tiel.problem import Section as Section
+    from tiel.problem import Support as Support
+    from tiel.solution import Solution as Solution
 
 __version__ = "0.1.0"
 

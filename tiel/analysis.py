@@ -13,6 +13,7 @@ from tiel.conditions.rigid import refuse_free_motion, rigid_motions
 from tiel.conditions.supports import nodes_on, prescribe
 from tiel.discretisation import Discretisation
 from tiel.errors import InputError, TielWarning, unknown
+from tiel.formulations import Formulation
 from tiel.formulations.robust import Robust
 from tiel.formulations.user import blame
 from tiel.medium import Medium
@@ -132,29 +133,22 @@ class Analysis:
             with blame(self.formulation, "spaces"):
                 spaces = {first[0]: self._space} | {name: self._space_of(e) for name, e in others}
             discrete = Discretisation(self.problem, self.formulation, self.medium, spaces)
-            self._prepared[key] = discrete, self._solver_for(discrete.system)
+            self._prepared[key] = (
+                discrete,
+                _solver_for(
+                    discrete.system,
+                    self.problem,
+                    self.formulation,
+                    self.medium,
+                    self._solver_kind,
+                    self._options,
+                ),
+            )
         discrete, solver = self._prepared[key]
         held = np.any([self._prescription.on_axis, *self._fixed_by(discrete).values()], axis=0)
         discrete.assemble(self._forces, held, self._prescription.values)
         solver.reset()
         return discrete, solver
-
-    def _solver_for(self, system: System) -> Solver:
-        def iterative() -> IterativeSolver:
-            model = self.formulation._multiplier_model(self.medium)
-            if model is None and len(system.spaces) > 1:
-                raise InputError("the iterative solver takes robust, or displacements alone.")
-            motions = partial(rigid_motions, problem=self.problem)
-            return IterativeSolver(system, self._options, motions, model)
-
-        builders: dict[str, Builder] = {
-            "direct": partial(DirectSolver, system, self._options),
-            "iterative": iterative,
-        }
-        kinds = [self._solver_kind]
-        if self._solver_kind == "auto":  # multigrid cannot be relied on for a form that locks
-            kinds = by_preference(system) if isinstance(self.formulation, Robust) else ["direct"]
-        return Solver({kind: builders[kind] for kind in kinds})
 
     def _reservations(self) -> list[str]:
         reservations = self.formulation._reservations(self.medium)
@@ -202,6 +196,30 @@ class Analysis:
     def _total(self, forces: np.ndarray) -> np.ndarray:
         mesh = self.problem.mesh
         return np.asarray(mesh.comm.allreduce(forces.reshape(-1, mesh.dim).sum(axis=0)))
+
+
+def _solver_for(
+    system: System,
+    problem: Problem,
+    formulation: Formulation,
+    m: Medium,
+    kind: str,
+    options: Options,
+) -> Solver:
+    def iterative() -> IterativeSolver:
+        model = formulation._multiplier_model(m)
+        if model is None and len(system.spaces) > 1:
+            raise InputError("the iterative solver takes robust, or displacements alone.")
+        return IterativeSolver(system, options, partial(rigid_motions, problem=problem), model)
+
+    builders: dict[str, Builder] = {
+        "direct": partial(DirectSolver, system, options),
+        "iterative": iterative,
+    }
+    kinds = [kind]
+    if kind == "auto":  # multigrid cannot be relied on for a form that locks
+        kinds = by_preference(system) if isinstance(formulation, Robust) else ["direct"]
+    return Solver({name: builders[name] for name in kinds})
 
 
 def _warned(reservations: list[str]) -> list[str]:

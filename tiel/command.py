@@ -4,7 +4,6 @@ MPI is imported late, so that --help answers at once.
 """
 
 import argparse
-import os
 import sys
 import time
 import traceback
@@ -12,6 +11,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
+from tiel import launcher
 from tiel.errors import InputError, TielError, TielWarning
 
 _PATIENCE_SECONDS = 20
@@ -22,15 +22,13 @@ class Parser(argparse.ArgumentParser):
         raise InputError(f"{message}. See {self.prog} --help.")
 
     def _print_message(self, message: str, file: Any = None) -> None:
-        if os.environ.get("PMI_RANK", os.environ.get("PMIX_RANK", "0")) == "0":
+        if _has_the_voice():
             super()._print_message(message, file)
 
 
 def say(text: str = "", *, progress: bool = False) -> None:
     """Print once, however many ranks there are. Progress goes to standard error."""
-    from tiel.parallel import WORLD, is_root
-
-    if is_root(WORLD):
+    if _has_the_voice():
         print(text, file=sys.stderr if progress else sys.stdout, flush=True)
 
 
@@ -51,6 +49,11 @@ def run(
     except TielError as error:
         _end_every_rank(f"error: {error}", error.status)
         return error.status
+    except (ImportError, OSError) as error:
+        _end_every_rank(
+            f"error: {error}. If the installation is at fault, tiel doctor says how.", 1
+        )
+        return 1
     except MemoryError:
         _end_every_rank("error: out of memory. Use a coarser mesh, or more machines.", 1)
         return 1
@@ -64,16 +67,25 @@ def run(
         return 1
 
 
+def _has_the_voice() -> bool:
+    mpi = sys.modules.get("tiel.parallel")
+    return bool(mpi.is_root(mpi.WORLD) if mpi and mpi.WORLD.size > 1 else launcher.rank() == 0)
+
+
 def _end_every_rank(message: str, status: int) -> None:
     """Print once if all ranks have failed alike. If the others wait elsewhere, end them."""
-    from tiel.parallel import FAREWELL
-
+    mpi = sys.modules.get("tiel.parallel")
+    if mpi is None or mpi.WORLD.size == 1:
+        say(message, progress=True)
+        if not _has_the_voice():  # the launcher ends all at the first exit, so let the first speak
+            time.sleep(2)
+        return
     deadline = time.monotonic() + _PATIENCE_SECONDS
-    meeting = FAREWELL.Ibarrier()
+    meeting = mpi.FAREWELL.Ibarrier()
     while not meeting.Test():
         if time.monotonic() > deadline:
             print(message, file=sys.stderr, flush=True)
-            FAREWELL.Abort(status)
+            mpi.FAREWELL.Abort(status)
         time.sleep(0.001)
     say(message, progress=True)
-    FAREWELL.Barrier()
+    mpi.FAREWELL.Barrier()

@@ -135,5 +135,5 @@ def _contradiction(m: Medium, where: str = "") -> InputError:
     }
     return InputError(
         f"the supports {' or '.join(deed for deed, possible in deeds.items() if possible)}"
-        f"{where}, so there is no solution. Free a support, or give the material a finite stiffness."
+        f"{where}, so there is no solution. Free a support, or make the stiffness finite."
     )

@@ -5,11 +5,13 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+from tiel import launcher
+
 # UCX crashes at start-up on some hosts with RDMA devices. Batch jobs keep their fast transports.
 if not {"SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID"} & set(os.environ):
     os.environ.setdefault("UCX_TLS", "self,sm,tcp")
 # Ranks already fill the cores, and BLAS threads would fight them.
-if {"PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK"} & set(os.environ):
+if launcher.size() > 1:
     os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 from mpi4py import MPI
@@ -20,6 +22,7 @@ import numpy as np
 
 Comm = MPI.Comm
 WORLD = MPI.COMM_WORLD
+launcher.refuse_separate_copies(WORLD.size)
 SELF = MPI.COMM_SELF
 # Only failing ranks meet here, so they cannot be matched with a call that the others wait in.
 FAREWELL = WORLD.Dup()

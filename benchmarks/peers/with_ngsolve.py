@@ -1,6 +1,6 @@
 """NGSolve on two threads, in an environment of its own.
 
-with_ngsolve.py cook N | block MESH.npz P sparsecholesky|bddc
+with_ngsolve.py cook N | block MESH.npz P
 """
 
 import sys
@@ -22,7 +22,7 @@ def netgen_mesh(points, cells, held, loaded):
     return ng.Mesh(mesh)
 
 
-def solve(mesh, order, constants, fibre, traction, solver):
+def solve(mesh, order, constants, fibre, traction):
     lam, mu, alpha, beta = constants
     space = ng.H1(mesh, order=order, dim=mesh.dim, dirichlet="held")
     u, v = space.TnT()
@@ -37,13 +37,9 @@ def solve(mesh, order, constants, fibre, traction, solver):
         form += stiff.Compile() * ng.dx(intrules={ng.QUAD: ng.IntegrationRule(ng.QUAD, 0)})
     else:
         form += (soft + stiff).Compile() * ng.dx
-    preconditioner = ng.Preconditioner(form, "bddc") if solver == "bddc" else None
     form.Assemble()
     load = ng.LinearForm(ng.CF(traction) * v * ng.ds("loaded")).Assemble()
-    if preconditioner:
-        inverse = ng.CGSolver(form.mat, preconditioner.mat, precision=1e-8, maxsteps=20_000)
-    else:
-        inverse = form.mat.Inverse(space.FreeDofs(), inverse=solver)
+    inverse = form.mat.Inverse(space.FreeDofs(), inverse="sparsecholesky")
     solution = ng.GridFunction(space)
     solution.vec.data = inverse * load.vec
     return solution, ng.InnerProduct(load.vec, solution.vec)
@@ -56,13 +52,13 @@ def cook(n):
     cells = np.stack([i[:-1, :-1], i[:-1, 1:], i[1:, 1:], i[1:, :-1]], axis=-1).reshape(-1, 4)
     held, loaded = (np.column_stack([i[:-1, end], i[1:, end]]) for end in (0, -1))
     mesh = netgen_mesh(points, cells, held, loaded)
-    u, _ = solve(mesh, 1, moduli(250, 1e4, 0.49995), (0.5, 0.75**0.5), (0, 6.25), "sparsecholesky")
+    u, _ = solve(mesh, 1, moduli(250, 1e4, 0.49995), (0.5, 0.75**0.5), (0, 6.25))
     return u.vec.FV().NumPy()[-1]
 
 
-def block(path, p, solver):
+def block(path, p):
     mesh = netgen_mesh(**np.load(path))
-    return solve(mesh, 2, moduli(1, float(p), 0.3), BLOCK_FIBRE, (0, 0, 1), solver)[1] / 2
+    return solve(mesh, 2, moduli(1, float(p), 0.3), BLOCK_FIBRE, (0, 0, 1))[1] / 2
 
 
 ng.SetNumThreads(2)

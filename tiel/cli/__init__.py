@@ -52,4 +52,10 @@ def _parser() -> Parser:
 
     check = command("check", "test a formulation: patch test, symmetry, modes and locking")
     check.add_argument("element", help="a built-in name, or file.py:Name")
+
+    example = command("example", "write a worked case and its geometry, or list them")
+    example.add_argument("name", nargs="?", metavar="NAME")
+    example.add_argument("--out", type=Path, default=Path(), metavar="DIR", help="default: here")
+
+    command("doctor", "try the installation, and name the cure for what is wrong")
     return parser

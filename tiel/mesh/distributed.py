@@ -133,7 +133,9 @@ class Mesh:
         touched = np.isin(geometry.input_global_indices, members)
         corners = geometry.dofmaps[0][:, : linear.dim]
         near = np.flatnonzero(touched[corners].any(axis=1))
-        keys = row_keys(geometry.input_global_indices[corners[near]][:, linear.entity_closure_dofs[dim]])
+        keys = row_keys(
+            geometry.input_global_indices[corners[near]][:, linear.entity_closure_dofs[dim]]
+        )
         return np.unique(self._cell_entities(dim)[near][np.isin(keys, row_keys(members))])
 
     @property

@@ -59,7 +59,9 @@ def gather_grid(solution: Solution) -> Grid:
     for i in range(len(X)):
         some = cells[cell[node == i]]
         part = _at_point(solution, some, X[[i]], nodal_stress)
-        parts.append(part | {"key": keys[cell[node == i], i], "turn": len(X) * mesh._source_cells[some] + i})
+        parts.append(
+            part | {"key": keys[cell[node == i], i], "turn": len(X) * mesh._source_cells[some] + i}
+        )
     at_points = {
         name: parallel.gathered(mesh.comm, np.concatenate([part[name] for part in parts]))
         for name in parts[0]
@@ -70,13 +72,17 @@ def gather_grid(solution: Solution) -> Grid:
 
     at_cells = _at_centres(solution, cells, with_stress=not nodal_stress) | {"keys": keys}
     order = np.argsort(parallel.gathered(mesh.comm, mesh._source_cells[cells]))
-    at_cells = {name: parallel.gathered(mesh.comm, array)[order] for name, array in at_cells.items()}
+    at_cells = {
+        name: parallel.gathered(mesh.comm, array)[order] for name, array in at_cells.items()
+    }
     connectivity = find_ids(at_points.pop("key"), at_cells.pop("keys"))
     points = at_points.pop("points")
     return Grid(MESHIO_NAMES[mesh.cell_type, degree], points, connectivity, at_points, at_cells)
 
 
-def _at_point(solution: Solution, cells: np.ndarray, X: np.ndarray, with_stress: bool) -> dict[str, np.ndarray]:
+def _at_point(
+    solution: Solution, cells: np.ndarray, X: np.ndarray, with_stress: bool
+) -> dict[str, np.ndarray]:
     mesh = solution.problem.mesh
     u = values.sampled(solution.displacement, cells, X)[:, 0]
     return {

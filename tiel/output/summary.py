@@ -68,7 +68,8 @@ def as_text(summary: dict[str, Any]) -> str:
         return f"{found[name][end]['value']:.6g} at {place(found[name][end]['at'], size)}"
 
     rows = {
-        "mesh": f"{mesh['cells']:,} {mesh['cell_type']} cells of order {mesh['order']}, {summary['model']}",
+        "mesh": f"{mesh['cells']:,} {mesh['cell_type']} cells of order {mesh['order']}",
+        "model": summary["model"],
         "solved": f"{summary['formulation']}, {summary['dofs']:,} unknowns, {solver['kind']} solver"
         + (f", {solver['iterations']} iterations" if solver["kind"] == "iterative" else ""),
         "strain energy": f"{summary['energy']:.6g}",

@@ -2,7 +2,7 @@
 
 import platform
 
-import tiel.parallel
+import tiel.parallel  # DOLFINx loads only after MPI
 
 import dolfinx
 from petsc4py import PETSc

@@ -39,6 +39,7 @@ class System:
 
     def assemble(self, forces: Sequence[np.ndarray], held: np.ndarray, values: np.ndarray) -> None:
         """Set up for a right-hand side of each field, with `held` displacements at `values`."""
+        PETSc.garbage_cleanup(self.comm)  # under MPI, dropped matrices wait for this call
         for assembler in self._assemblers.values():
             assembler.assemble()
         self.held = held

@@ -1,0 +1,28 @@
+site_name: tiel
+theme: readthedocs
+markdown_extensions: [tables, fenced_code]
+validation:
+  anchors: warn
+  omitted_files: warn
+nav:
+  - index.md
+  - install.md
+  - tutorial.md
+  - examples.md
+  - How to:
+      - formulations.md
+      - abaqus.md
+      - cluster.md
+  - Reference:
+      - case-file.md
+      - meshes.md
+      - results.md
+      - commands.md
+      - python.md
+  - Background:
+      - theory.md
+      - robust.md
+      - paper.md
+      - verification.md
+      - performance.md
+      - architecture.md

@@ -1,0 +1,102 @@
+"""What has been released keeps working, and what users stored still opens.
+
+public_api.txt may gain lines, and must never lose one. The files in format_1/ never change.
+"""
+
+import argparse
+import dataclasses
+import inspect
+import json
+from pathlib import Path
+
+import tiel
+from tiel import cli, forms
+from tiel.formulations import BUILT_IN
+from tiel.medium import Medium
+from tiel.studies.options import parser_for
+
+import pytest
+from helpers import box, cantilever
+
+HERE = Path(__file__).parent
+
+
+def parameters(name, function):
+    """A line for each, so that adding an optional one takes no line away."""
+    yield f"{name}()"
+    for position, p in enumerate(inspect.signature(function).parameters.values()):
+        default = (
+            ""
+            if p.default is p.empty
+            else f"={p.default if isinstance(p.default, str | int | tuple | None) else '...'}"
+        )
+        yield f"{name}({'*' if p.kind is p.KEYWORD_ONLY else position}: {p.name}{default})"
+
+
+def members(name, owner):
+    fields = (
+        [field.name for field in dataclasses.fields(owner)]
+        if dataclasses.is_dataclass(owner)
+        else []
+    )
+    for member in {*dir(owner), *fields} - set(dir(Warning)):
+        if not member.startswith("_"):
+            found = inspect.getattr_static(owner, member, None)
+            is_method = inspect.isfunction(found) or isinstance(found, classmethod)
+            full = f"{name}.{member}"
+            yield from parameters(full, getattr(owner, member)) if is_method else [full]
+
+
+def flags(name, parser):
+    for action in parser._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for command, subparser in action.choices.items():
+                yield from flags(f"{name} {command}", subparser)
+        else:
+            yield f"{name} {(action.option_strings or [action.dest.upper()])[-1]}"
+
+
+def public_api():
+    for name in tiel.__all__:
+        thing = getattr(tiel, name)
+        yield f"tiel.{name}"
+        if name in ("Material", "Section", "Support", "Load", "Problem") or inspect.isfunction(
+            thing
+        ):
+            yield from parameters(f"tiel.{name}", thing)
+        if inspect.isclass(thing):
+            yield from members(f"tiel.{name}", box("triangle") if name == "Mesh" else thing)
+    for name in forms.__all__:
+        yield from parameters(f"tiel.forms.{name}", getattr(forms, name))
+    yield from members("m", Medium(cantilever(box("triangle")), 1))
+    yield from (f"formulation {name}" for name in BUILT_IN)
+    yield from flags("tiel", cli._parser())
+    yield from flags("study", parser_for("cook", "", ""))
+
+
+def test_the_public_api_is_the_recorded_one():
+    assert sorted(public_api()) == (HERE / "public_api.txt").read_text().splitlines()
+
+
+def assert_holds(found, stored):
+    """A later summary may say more."""
+    if isinstance(stored, dict):
+        for key in stored:
+            assert_holds(found[key], stored[key])
+    elif isinstance(stored, str | None):
+        assert found == stored
+    else:
+        assert found == pytest.approx(stored, rel=1e-6, abs=1e-8)
+
+
+def test_format_1(tmp_path):
+    assert (
+        cli.main(["solve", str(HERE / "format_1/case.toml"), "--out", str(tmp_path), "--no-plots"])
+        == 0
+    )
+    stored, found = (
+        json.loads((f / "summary.json").read_text()) for f in (HERE / "format_1", tmp_path)
+    )
+    for of_one_run in ("versions", "timings"):
+        assert stored.pop(of_one_run).keys() <= found[of_one_run].keys()
+    assert_holds(found, stored)

@@ -1,0 +1,38 @@
+"""tiel example"""
+
+import re
+from argparse import Namespace
+from importlib.resources import files
+
+from tiel import launcher
+from tiel.command import say
+from tiel.errors import InputError, unknown
+from tiel.output.files import staged
+
+
+def main(args: Namespace) -> None:
+    folder = files("tiel") / "examples"
+    cases = {
+        file.name.removesuffix(".toml"): file.read_text(encoding="utf-8")
+        for file in sorted(folder.iterdir(), key=lambda file: file.name)
+        if file.name.endswith(".toml")
+    }
+    if args.name is None:
+        for name, text in cases.items():
+            first_sentence = re.split(r"\.\s", text.removeprefix("# "))[0]
+            say(f"{name:<13} {first_sentence}")
+        return
+    if args.name not in cases:
+        raise InputError(unknown("example", args.name, cases))
+    texts = {
+        f"{args.name}.toml": cases[args.name].replace("../meshes/", ""),
+        f"{args.name}.geo": (folder / f"{args.name}.geo").read_text(encoding="utf-8"),
+    }
+    for name, text in texts.items():
+        if (args.out / name).exists() and (args.out / name).read_bytes() != text.encode():
+            raise InputError(f"{args.out / name} is in the way. Move it, or choose another --out.")
+    if launcher.rank() == 0:
+        with staged(args.out) as scratch:
+            for name, text in texts.items():
+                (scratch / name).write_text(text, encoding="utf-8")
+    say(f"Wrote {' and '.join(texts)}. Next: tiel solve {args.out / args.name}.toml")

@@ -1,0 +1,1 @@
+../../meshes/le1.geo

@@ -1,0 +1,1 @@
+../../meshes/le10.geo
