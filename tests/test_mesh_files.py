@@ -132,6 +132,7 @@ def test_xdmf_as_dolfinx_writes_it(tmp_path, cell):
         mesh.domain, mesh.dim - 1, np.sort(facets), marks[np.argsort(facets)]
     )
     tags.name = "facets"
+    mesh.domain.topology.create_connectivity(mesh.dim - 1, mesh.dim)
     with io.XDMFFile(mesh.comm, tmp_path / "part.xdmf", "w") as file:
         file.write_mesh(mesh.domain)
         file.write_meshtags(tags, mesh.domain.geometry)

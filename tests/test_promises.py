@@ -83,7 +83,7 @@ def assert_holds(found, stored):
     if isinstance(stored, dict):
         for key in stored:
             assert_holds(found[key], stored[key])
-    elif isinstance(stored, str | None):
+    elif isinstance(stored, str | None) or stored == []:
         assert found == stored
     else:
         assert found == pytest.approx(stored, rel=1e-6, abs=1e-8)

@@ -17,6 +17,7 @@ from tiel import (
 )
 from tiel.analysis import Analysis
 from tiel.solvers import choice, mumps
+from tiel.solvers.options import Options
 from tiel.studies import cook
 
 import numpy as np
@@ -130,14 +131,24 @@ def test_a_mesh_that_cannot_fit_is_not_built(tmp_path, capsys):
 
 
 def test_mumps_gets_more_room_when_it_asks(monkeypatch):
-    """A pivot threshold this high delays so many pivots that no extra room is too little."""
-    problem = cantilever(box("tetrahedron", 0.2), ratios(math.inf, 1, 0.5))
-    options = {"mat_mumps_cntl_1": 0.5}
-    monkeypatch.setattr(mumps, "_EXTRA_ROOM_PERCENT", (0,))
-    with pytest.raises(SolveError, match="does not fit"):
-        solve(problem, solver="direct", petsc_options=options)
-    monkeypatch.setattr(mumps, "_EXTRA_ROOM_PERCENT", (0, 2400))
-    assert_same_answer(solve(problem, solver="direct", petsc_options=options), solve(problem))
+    """A zero diagonal delays pivots, which takes room that the analysis did not foresee."""
+    side = 40
+    line = np.eye(side, k=1) + np.eye(side, k=-1)
+    dense = np.kron(line, np.eye(side)) + np.pi * np.kron(np.eye(side), line)
+    matrix = (
+        PETSc.Mat().createDense(dense.shape, array=dense + 1e-9 * np.eye(side**2)).convert("aij")
+    )
+    with Options(
+        {"mat_mumps_icntl_6": 0, "mat_mumps_icntl_12": 1, "mat_mumps_cntl_1": 0.5}
+    ).applied({}):
+        monkeypatch.setattr(mumps, "_EXTRA_ROOM_PERCENT", (0,))
+        with pytest.raises(SolveError, match="does not fit"):
+            mumps.Factorisation("tiel_").factorise(matrix, symmetric=True)
+        monkeypatch.undo()
+        monkeypatch.setattr(mumps, "_EXTRA_ROOM_PERCENT", (0, *mumps._EXTRA_ROOM_PERCENT))
+        factor = mumps.Factorisation("tiel_")
+        factor.factorise(matrix, symmetric=True)
+    assert factor.negative_pivots() == (np.linalg.eigvalsh(dense) < 0).sum()
 
 
 def test_mistaken_options(stiff):

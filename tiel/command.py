@@ -68,14 +68,20 @@ def run(
 
 
 def _has_the_voice() -> bool:
-    mpi = sys.modules.get("tiel.parallel")
-    return bool(mpi.is_root(mpi.WORLD) if mpi and mpi.WORLD.size > 1 else launcher.rank() == 0)
+    mpi = _joined_ranks()
+    return bool(mpi.is_root(mpi.WORLD) if mpi else launcher.rank() == 0)
+
+
+def _joined_ranks() -> Any:
+    """The module tiel.parallel, if it has loaded and there are several ranks."""
+    mpi: Any = sys.modules.get("tiel.parallel")
+    return mpi if hasattr(mpi, "FAREWELL") and mpi.WORLD.size > 1 else None
 
 
 def _end_every_rank(message: str, status: int) -> None:
     """Print once if all ranks have failed alike. If the others wait elsewhere, end them."""
-    mpi = sys.modules.get("tiel.parallel")
-    if mpi is None or mpi.WORLD.size == 1:
+    mpi = _joined_ranks()
+    if mpi is None:
         say(message, progress=True)
         if not _has_the_voice():  # the launcher ends all at the first exit, so let the first speak
             time.sleep(2)

@@ -32,7 +32,7 @@ class Section:
     def __post_init__(self) -> None:
         if not isinstance(self.material, Material):
             raise InputError(f"a section needs a tiel.Material, not {self.material!r}.")
-        if self.has_fibre or not self.material.is_isotropic:
+        if self._has_fibre or not self.material.is_isotropic:
             _one_of(self, "an anisotropic material", "fibre", "angle")
         if self.angle is not None:
             object.__setattr__(self, "angle", values.scalar("angle", self.angle))
@@ -40,7 +40,7 @@ class Section:
             object.__setattr__(self, "fibre", values.vector("fibre", self.fibre))
 
     @property
-    def has_fibre(self) -> bool:
+    def _has_fibre(self) -> bool:
         return self.fibre is not None or self.angle is not None
 
 

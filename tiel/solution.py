@@ -90,7 +90,7 @@ class Solution:
             return Recovery(self._formulation, fields, self._medium)
 
     def _has_fibre(self, cells: np.ndarray) -> np.ndarray:
-        by_section = np.array([section.has_fibre for section in self.problem.sections])
+        by_section = np.array([section._has_fibre for section in self.problem.sections])
         return by_section[self._medium._section_of_cell[cells]]
 
     def _read_state(

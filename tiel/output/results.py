@@ -37,7 +37,7 @@ def write_results(
             (scratch / "summary.json").write_text(text + "\n", encoding="utf-8")
             (out / "results.png").unlink(missing_ok=True)  # it would show an earlier answer
         if picture:
-            everywhere = all(section.has_fibre for section in solution.problem.sections)
+            everywhere = all(section._has_fibre for section in solution.problem.sections)
             with stage("drawing", {}), staged(out) as scratch:
                 colour = "fibre_stress" if everywhere else "von_mises"
                 pictures.draw({"": out / "results.vtu"}, scratch / "results.png", colour=colour)

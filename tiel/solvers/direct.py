@@ -17,7 +17,7 @@ class DirectSolver:
     def __init__(self, system: System, options: Options) -> None:
         self._system, self._options = system, options
         self._factor = Factorisation(PREFIX)
-        self._copy = PETSc.Mat()
+        self._copy: PETSc.Mat | None = None
 
     def prepare(self) -> None:
         """Factorise the system as it now stands."""
@@ -52,8 +52,10 @@ class DirectSolver:
     def _matrix(self, symmetric: bool) -> PETSc.Mat:
         blocks = self._system.blocks
         if len(blocks) > 1:
-            return merged(blocks, self._copy)
+            self._copy = merged(blocks, self._copy)
+            return self._copy
         if not symmetric:
             return blocks[0, 0]
         blocks[0, 0].setOption(PETSc.Mat.Option.SYMMETRIC, True)
-        return blocks[0, 0].convert("sbaij", self._copy)
+        self._copy = blocks[0, 0].convert("sbaij", self._copy or PETSc.Mat())
+        return self._copy

@@ -57,6 +57,7 @@ class Factorisation:
         pc.setFactorSolverType("mumps")
         pc.setFactorSetUpSolverType()
         mumps, comm, size = pc.getFactorMatrix(), matrix.comm.tompi4py(), matrix.size[0]
+        mumps.setOptionsPrefix(self._prefix)
         mumps.setMumpsIcntl(13, 1)  # no ScaLAPACK on the root front, whose pivots go uncounted
         mumps.setMumpsIcntl(14, room)
         if size > 10_000:

@@ -38,7 +38,7 @@ class Options:
             reason = str(error).splitlines()[-1].partition("] ")[2]
             raise InputError(f"PETSc refused the options that it was given: {reason}") from None
         finally:
-            self.unused -= {key for key in self._given if database.used(key)}
+            self.unused -= {key for key in self._given if database.used(PREFIX + key)}
             for key in settings:
                 del database[key]
             for key, value in before.items():

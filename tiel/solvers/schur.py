@@ -77,7 +77,7 @@ class SchurInverse:
                 cF, root = self._F.copy(), system.vector(system.scales[i] * np.sqrt(compliance[i]))
                 cF.diagonalScale(root, root)
                 blocks[i - 1, j - 1].axpy(1, cF)
-        self._L.factorise(merged(blocks, PETSc.Mat()), symmetric=True)
+        self._L.factorise(merged(blocks), symmetric=True)
 
     def apply(self, residuals: Sequence[np.ndarray]) -> list[np.ndarray]:
         system = self._system

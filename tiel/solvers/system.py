@@ -132,13 +132,20 @@ class System:
         return _inverse_root(schur)
 
 
-def merged(blocks: Mapping[tuple[int, int], PETSc.Mat], result: PETSc.Mat) -> PETSc.Mat:
-    """The blocks as one matrix: a new one if `result` is empty, or else in its place."""
+def merged(
+    blocks: Mapping[tuple[int, int], PETSc.Mat], result: PETSc.Mat | None = None
+) -> PETSc.Mat:
+    """The blocks as one matrix: a new one, or else in the place of `result`."""
     fields = range(max(blocks)[0] + 1)
     rows = [[blocks.get((i, j)) for j in fields] for i in fields]
     nest = PETSc.Mat().createNest(rows, comm=blocks[0, 0].comm)
-    nest.convert("aij", result)
+    fresh = nest.convert("aij", PETSc.Mat())
     nest.destroy()
+    if result is None:
+        return fresh
+    # Converting in place would count as a new sparsity, and cost a new symbolic factorisation.
+    fresh.copy(result, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+    fresh.destroy()
     return result
 
 
