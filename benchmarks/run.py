@@ -188,7 +188,9 @@ def start(folder):
         "tiel --help": [PYTHON, "-m", "tiel", "--help"],
         "tiel solve cross_ply.toml --no-plots": case,
     }
-    seconds = {name: best_of(7, command, folder).seconds for name, command in commands.items()}
+    # In turns, so that a slow spell of the machine falls on all alike.
+    turns = [[measure(command, folder).seconds for command in commands.values()] for _ in range(12)]
+    seconds = dict(zip(commands, map(min, zip(*turns, strict=True)), strict=True))
     unit = next(iter(seconds.values()))
     rows = [[name, f"{time:.3f}", f"{time / unit:.2f}"] for name, time in seconds.items()]
     print(f"\nStarting up\n\n{table(['command', 'seconds', 'time / import'], rows)}")

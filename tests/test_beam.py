@@ -91,6 +91,15 @@ def test_the_superlinear_rate_does_not_last(tmp_path, capsys):
         assert f"({rate})" in printed
 
 
+def test_an_inextensible_beam_at_every_angle(tmp_path):
+    results = study(tmp_path, "--p inf --n 2 --element robust Q1_P0 --angle 0 22.5 90 135 180")
+    for (element, *_), row in results.items():
+        assert row["tip"] == pytest.approx(
+            row["exact"], rel=1e-8 if element == "robust" else 0.5, abs=1e-6
+        )
+    assert np.isnan(results["robust", np.inf, 0, 2]["h1_error"])  # the exact field is zero
+
+
 def test_every_published_figure_is_drawn(tmp_path):
     study(tmp_path, "--n 1 2 --element Q1_CG Q2_CG")
     assert len(list(tmp_path.glob("*.pdf"))) == 6

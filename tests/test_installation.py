@@ -26,8 +26,9 @@ def test_an_example_overwrites_nothing(tmp_path, capsys):
     assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
 
 
-def test_separate_copies_stop(tmp_path):
-    foreign = os.environ | {"OMPI_COMM_WORLD_SIZE": "4", "OMPI_COMM_WORLD_RANK": "0"}
+@pytest.mark.parametrize("variable", ["OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"])
+def test_separate_copies_stop(tmp_path, variable):
+    foreign = os.environ | {variable: "4"}
     flags = ("--p", 2, "--n", 1, "--no-plots", "--out", tmp_path / "out")
     assert_refused(python("-m", "tiel.studies.cook", *flags, env=foreign), "4 separate copies")
     assert not (tmp_path / "out").exists()

@@ -107,6 +107,8 @@ def test_auto_goes_by_size_and_falls_back(stiff, monkeypatch):
     direct = solve(stiff)
     assert direct.solver["kind"] == "direct"
     monkeypatch.setitem(choice._MOST_TO_FACTORISE, 3, 1000)
+    assert solve(stiff).solver["kind"] == "direct"  # it is only a few cells thick
+    monkeypatch.setattr(choice, "_THIN_LAYERS", 1)
     assert solve(stiff).solver["kind"] == "iterative"
     with pytest.warns(
         TielWarning, match="direct solver took over, as the iterative solver did not"
@@ -116,6 +118,7 @@ def test_auto_goes_by_size_and_falls_back(stiff, monkeypatch):
 
 def test_what_cannot_fit_is_refused(stiff, monkeypatch):
     larger = replace(stiff, mesh=box("tetrahedron", 0.11))
+    monkeypatch.setattr(choice, "_THIN_LAYERS", 1)
     monkeypatch.setattr(memory, "available", lambda comm: 6e7)
     with pytest.raises(SolveError, match=r"factorisation needs .* GiB or more, and does not fit"):
         solve(larger, solver="direct")

@@ -17,6 +17,10 @@ def size() -> int:
     return _first_of(_SIZES, 1)
 
 
+def is_open_mpi() -> bool:
+    return "OMPI_COMM_WORLD_SIZE" in os.environ
+
+
 def environment_without_it() -> dict[str, str]:
     """For a process that is not to be taken for a rank of this run."""
     ours = re.compile(r"PMIX?_|OMPI_COMM|HYDRA_|MPI_LOCAL|SLURM_STEP")

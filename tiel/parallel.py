@@ -1,9 +1,12 @@
 """Everything that asks which rank it is on. Import it before DOLFINx."""
 
 import os
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+
+import mpi4py
 
 from tiel import launcher
 
@@ -13,6 +16,15 @@ if not {"SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID"} & set(os.environ):
 # Ranks already fill the cores, and BLAS threads would fight them.
 if launcher.size() > 1:
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+# Under Open MPI's launcher, MPICH would abort as it starts, before anything could say why.
+if launcher.is_open_mpi() and "mpi4py.MPI" not in sys.modules:
+    mpi4py.rc(initialize=False, finalize=True)
+    from mpi4py import MPI
+
+    if MPI.get_vendor()[0] != "Open MPI":
+        launcher.refuse_separate_copies(1)
+    MPI.Init_thread()
 
 from mpi4py import MPI
 

@@ -74,14 +74,15 @@ class Solution:
         return float(along) if has_fibre else np.nan
 
     def h1_error(self, exact: ufl.core.expr.Expr) -> float:
-        """The relative error in the full H¹ norm, against a displacement given in UFL."""
+        """The relative error in the full H¹ norm, against a displacement in UFL; NaN if it is 0."""
         dx = ufl.dx(self.problem.mesh.domain, degree=2 * self._formulation.degree + 2)
 
         def norm(w: ufl.core.expr.Expr) -> float:
             square = (ufl.inner(w, w) + ufl.inner(ufl.grad(w), ufl.grad(w))) * dx
             return math.sqrt(integrate(self._medium._over_the_body(square)))
 
-        return norm(self.displacement - exact) / norm(exact)
+        size = norm(exact)
+        return norm(self.displacement - exact) / size if size else math.nan
 
     @cached_property
     def _recovery(self) -> Recovery:

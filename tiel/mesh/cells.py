@@ -35,15 +35,15 @@ _MIDPOINTS = {
     "tetrahedron": "01 12 20 03 13 23",
     "hexahedron": "01 12 23 30 45 56 67 74 04 15 26 37 0374 1265 0154 3267 0123 4567 01234567",
 }
-MESHIO_NAMES = {
-    ("triangle", 1): "triangle",
-    ("triangle", 2): "triangle6",
-    ("quadrilateral", 1): "quad",
-    ("quadrilateral", 2): "quad9",
-    ("tetrahedron", 1): "tetra",
-    ("tetrahedron", 2): "tetra10",
-    ("hexahedron", 1): "hexahedron",
-    ("hexahedron", 2): "hexahedron27",
+VTK_CODES = {
+    ("triangle", 1): 5,
+    ("triangle", 2): 22,
+    ("quadrilateral", 1): 9,
+    ("quadrilateral", 2): 28,
+    ("tetrahedron", 1): 10,
+    ("tetrahedron", 2): 24,
+    ("hexahedron", 1): 12,
+    ("hexahedron", 2): 29,
 }
 
 

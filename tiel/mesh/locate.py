@@ -26,6 +26,7 @@ class Locations:
 class Locator:
     def __init__(self, mesh: Mesh) -> None:
         self._mesh = mesh
+        self._last: tuple[np.ndarray, Locations] | None = None
         geometry = mesh.domain.geometry
         nodes = geometry.dofmaps[0][mesh._own_cells].T
         x = geometry.x[:, : mesh.dim][nodes]
@@ -34,7 +35,12 @@ class Locator:
         self._low, self._high = low - margin, high + margin
 
     def locate(self, points: np.ndarray) -> Locations:
-        """Collective."""
+        """Collective. The last answer is kept, since probes and sweeps ask again and again."""
+        if self._last is None or not np.array_equal(self._last[0], points):
+            self._last = points.copy(), self._search(points)
+        return self._last[1]
+
+    def _search(self, points: np.ndarray) -> Locations:
         mesh = self._mesh
         near = [np.flatnonzero(((self._low <= x) & (x <= self._high)).all(axis=1)) for x in points]
         point = np.arange(len(points)).repeat([len(cells) for cells in near])

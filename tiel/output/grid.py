@@ -5,8 +5,9 @@ from pathlib import Path
 
 from tiel import parallel, values
 from tiel.material import VOIGT
-from tiel.mesh.cells import MESHIO_NAMES, vtk_nodes
+from tiel.mesh.cells import VTK_CODES, vtk_nodes
 from tiel.mesh.raw import find_ids, scrambled
+from tiel.output.vtu import write_vtu
 from tiel.solution import Solution
 
 import numpy as np
@@ -19,7 +20,7 @@ _ROWS, _COLUMNS = np.transpose(VOIGT)
 class Grid:
     """Cells are in the order of the source. A point is doubled where the stress may jump."""
 
-    cell_type: str
+    cell_code: int
     points: np.ndarray
     cells: np.ndarray
     point_data: dict[str, np.ndarray]
@@ -27,19 +28,7 @@ class Grid:
 
     def write(self, path: Path) -> None:
         """A .vtu file for ParaView."""
-        import meshio
-
-        meshio.vtu.write(
-            path,
-            meshio.Mesh(
-                self.points,
-                [(self.cell_type, self.cells)],
-                point_data=self.point_data,
-                cell_data={name: [array] for name, array in self.cell_data.items()},
-            ),
-            compression=None,
-            header_type="UInt64",
-        )
+        write_vtu(path, self.points, self.cells, self.cell_code, self.point_data, self.cell_data)
 
 
 def gather_grid(solution: Solution) -> Grid:
@@ -77,7 +66,7 @@ def gather_grid(solution: Solution) -> Grid:
     }
     connectivity = find_ids(at_points.pop("key"), at_cells.pop("keys"))
     points = at_points.pop("points")
-    return Grid(MESHIO_NAMES[mesh.cell_type, degree], points, connectivity, at_points, at_cells)
+    return Grid(VTK_CODES[mesh.cell_type, degree], points, connectivity, at_points, at_cells)
 
 
 def _at_point(

@@ -64,7 +64,7 @@ def _render(panels: dict[str, str], picture: str, colour: str) -> None:
     else:
         plotter.view_vector((1.0, -1.6, 1.1))
         plotter.add_axes()
-    plotter.camera.zoom(0.95 if _is_flat(grids[0]) else 1.0)
+    plotter.camera.zoom(0.95 if _is_flat(grids[0]) else 0.8)
     plotter.screenshot(picture)
 
 
@@ -77,7 +77,11 @@ def _add_body(plotter: Any, grid: Any, colour: str, limits: list[float], scale: 
 
     deformed = grid.warp_by_vector("displacement", factor=scale)
     surface = skin(deformed)
-    bar = {"title": colour.replace("_", " ") + "\n", "fmt": "%.3g", "position_x": 0.2}
+    bar = {
+        "title": colour.replace("_", " ").replace("mises", "Mises") + "\n",
+        "fmt": "%.3g",
+        "position_x": 0.2,
+    }
     plotter.add_mesh(
         surface,
         scalars=colour,

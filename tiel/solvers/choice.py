@@ -12,10 +12,12 @@ from tiel.solvers.iterative import IterativeSolver
 from tiel.solvers.system import Answer, System
 
 import numpy as np
+from dolfinx import mesh
 
 KINDS = ("auto", "direct", "iterative")
 # Beyond these numbers of unknowns, the iterative solver is the faster.
 _MOST_TO_FACTORISE = {2: 2_000_000, 3: 25_000}
+_THIN_LAYERS = 3.5
 
 type Builder = Callable[[], DirectSolver | IterativeSolver]
 
@@ -27,7 +29,20 @@ def by_preference(system: System) -> list[str]:
     small = n <= _MOST_TO_FACTORISE[dim] and (
         n < 1e4 or factor_bytes < memory.available(system.comm)
     )
-    return ["direct", "iterative"] if small else ["iterative", "direct"]
+    return (
+        ["direct", "iterative"]
+        if small or _is_thin(system.spaces[0].mesh)
+        else ["iterative", "direct"]
+    )
+
+
+def _is_thin(domain: mesh.Mesh) -> bool:
+    """A plate or a shell a few cells thick is cheap to factorise, and hard for multigrid."""
+    topology = domain.topology
+    topology.create_connectivity(topology.dim - 1, topology.dim)
+    outer = domain.comm.allreduce(len(mesh.exterior_facet_indices(topology)))
+    cells_per_layer = outer / 2 * {"triangle": 2, "tetrahedron": 3}.get(topology.cell_name(), 1)
+    return bool(topology.index_map(topology.dim).size_global < _THIN_LAYERS * cells_per_layer)
 
 
 class Solver:
