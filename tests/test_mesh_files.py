@@ -150,6 +150,13 @@ def test_without_groups_entities_and_sides_serve(tmp_path, version):
         energy(path, "ymin", 2, None)
 
 
+def test_a_script_is_scaled_as_gmsh_would_save_it(tmp_path):
+    script = GEOMETRY["triangle"] + "Mesh.ScalingFactor = 0.001;\n"
+    assert energy(saved(tmp_path, script, ".geo")) == pytest.approx(
+        energy(saved(tmp_path, script)), rel=1e-9, abs=0
+    )
+
+
 def test_gaps_in_numbers_unused_nodes_and_clockwise_cells(tmp_path):
     expected = pytest.approx(energy(saved(tmp_path, GEOMETRY["triangle"])), rel=1e-9)
     head, nodes, elements = re.split(

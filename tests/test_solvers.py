@@ -177,3 +177,21 @@ def test_a_sweep_analyses_its_matrix_once(element):
         last = analysis.solve()
     assert symbolic.getPerfInfo()["count"] == before + 1
     assert_same_answer(last, solve(problem, formulation=element), rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("material", "held", "doubt"),
+    [
+        (ratios(math.inf), ["x0", "x1"], "fibre stress"),
+        (ratios(1, 0.5, 0.5), [axis + end for axis in "xyz" for end in "01"], "pressure"),
+    ],
+)
+def test_iterating_where_a_stress_is_not_unique(material, held, doubt):
+    supports = [Support(on=face, u=[0, 0, 0]) for face in held]
+    problem = cantilever(
+        box("tetrahedron", 0.15), material, supports=supports, loads=[Load(body_force=["y", 0, 1])]
+    )
+    with pytest.warns(TielWarning, match=f"the {doubt} is not unique"):
+        iterative, direct = (solve(problem, solver=kind) for kind in ("iterative", "direct"))
+    u = direct.displacement.x.array
+    np.testing.assert_allclose(iterative.displacement.x.array, u, atol=1e-6 * np.abs(u).max())

@@ -93,8 +93,9 @@ def _add_body(plotter: Any, grid: Any, colour: str, limits: list[float], scale: 
     )
     plotter.add_mesh(edges(skin(grid), 40), color="gray", line_width=2)
     if grid.n_cells <= _MOST_CELLS_WITH_EDGES:
-        outline = edges(skin(deformed.separate_cells()), 180) if _is_flat(grid) else None
-        if outline is None:
+        if _is_flat(grid):  # curved edges stay curved
+            outline = edges(skin(deformed.separate_cells()), 180)
+        else:
             faces = deformed.extract_surface(nonlinear_subdivision=0, algorithm="dataset_surface")
             outline = faces.extract_all_edges()
         plotter.add_mesh(outline, color="black", opacity=0.35, line_width=1)

@@ -5,6 +5,7 @@ import re
 from argparse import Namespace
 from collections.abc import Sequence
 from functools import partial
+from itertools import batched
 from pathlib import Path
 
 from tiel import formulations, parallel
@@ -53,7 +54,8 @@ def conduct(kind: type[Benchmark], sweeps: Sequence[Sweep], args: Namespace) -> 
         if not args.no_plots:
             with staged(args.out) as folder:
                 for name, group in panels.items():
-                    figures.plot(group[:_MOST_PANELS_IN_A_FIGURE], folder / name)
+                    for page, some in enumerate(batched(group, _MOST_PANELS_IN_A_FIGURE), 1):
+                        figures.plot(some, folder / (name if page == 1 else f"{name}_{page}"))
                 _picture(grids, folder)
 
     parallel.only_on_root(parallel.WORLD, write)

@@ -164,10 +164,10 @@ class _Deck:
         for side, members in by_face.items():
             for block in source.blocks[: len(self.blocks)]:
                 chosen = block.nodes[np.isin(block.ids, np.concatenate(members))]
-                faces, shape = _FACES.get(block.shape, ("", ""))
-                if len(chosen) and side > len(faces.split()):
-                    raise card.error(f"a {block.shape} has no face S{side}.")
-                if len(chosen):
+                if len(chosen) and block.shape in _FACES:
+                    faces, shape = _FACES[block.shape]
+                    if side > len(faces.split()):
+                        raise card.error(f"a {block.shape} has no face S{side}.")
                     start = max(int(b.ids.max(initial=0)) for b in source.blocks) + 10**9
                     new_ids.append(start + np.arange(len(chosen)))
                     corners = [int(corner) for corner in faces.split()[side - 1]]

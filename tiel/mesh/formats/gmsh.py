@@ -78,7 +78,11 @@ def read_geo(path: Path) -> Source:
         dim = max(gmsh.model.getDimension(), 1)
         if not len(gmsh.model.mesh.getElementTypes(dim)):
             _run(gmsh, lambda: gmsh.model.mesh.generate(dim), originals)
-        return extract(gmsh, only_physical=bool(gmsh.model.getPhysicalGroups(dim)))
+        # The same mesh as gmsh would save.
+        everything = gmsh.option.getNumber("Mesh.SaveAll") or not gmsh.model.getPhysicalGroups(dim)
+        source = extract(gmsh, only_physical=not everything)
+        source.points *= gmsh.option.getNumber("Mesh.ScalingFactor")
+        return source
 
 
 def extract(gmsh: Any, groups_are_entities: bool = False, only_physical: bool = False) -> Source:
