@@ -55,11 +55,11 @@ class Solver:
     def reset(self) -> None:
         """The system has been assembled anew."""
         self._prepared: set[str] = set()
-        self._failures: dict[str, str] = {}
+        self._causes: dict[str, str] = {}
 
     def solve(self, b: np.ndarray) -> Answer:
         for kind, build in self._builders.items():
-            if kind in self._failures:
+            if kind in self._causes:
                 continue
             try:
                 if kind not in self._prepared:
@@ -68,14 +68,15 @@ class Solver:
                     self._prepared.add(kind)
                 answer = build().solve(b)
             except SolveError as failure:
-                self._failures[kind] = str(failure)
+                self._causes[kind] = str(failure).partition(". ")[0]  # without its remedy
                 if len(self._builders) == 1:
                     raise
             else:
-                causes = (failure.partition(". ")[0] for failure in self._failures.values())
-                notes = [f"the {kind} solver took over, as {cause}." for cause in causes]
+                notes = [
+                    f"the {kind} solver took over, as {cause}." for cause in self._causes.values()
+                ]
                 return replace(answer, reservations=notes + answer.reservations)
-        causes = (failure.partition(". ")[0] for failure in self._failures.values())
         raise SolveError(
-            f"both solvers failed: {'; and '.join(causes)}. Use a coarser or better mesh."
+            f"both solvers failed: {'; and '.join(self._causes.values())}. "
+            "Use a coarser or better mesh."
         )

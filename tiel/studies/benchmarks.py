@@ -15,6 +15,13 @@ import ufl
 from dolfinx import fem
 
 
+def paper_material(
+    p: float, nu_t: float = 0.49995, nu_l: float = 0.49995, q: float = 1, E_t: float = 1
+) -> Material:
+    """The paper's nearly incompressible material, unless other constants are given."""
+    return Material.from_ratios(E_t=E_t, p=p, q=q, nu_l=nu_l, nu_t=nu_t)
+
+
 class Benchmark(ABC):
     """A problem on one mesh, posed for any material and angle."""
 

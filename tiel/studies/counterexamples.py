@@ -8,14 +8,13 @@ from tiel.command import say
 from tiel.formulations import find
 from tiel.formulations.definiteness import least_eigenvalues
 from tiel.jit import compile_expression
-from tiel.material import Material
 from tiel.medium import Medium
 from tiel.mesh.shapes import panel
 from tiel.output.files import check_writable, staged
 from tiel.output.tables import table
 from tiel.parallel import SELF
 from tiel.studies import figures, report
-from tiel.studies.benchmarks import Beam, Cook
+from tiel.studies.benchmarks import Beam, Cook, paper_material
 from tiel.studies.manufactured import Manufactured
 
 import numpy as np
@@ -40,10 +39,6 @@ def conduct(out: Path, plots: bool) -> None:
     say(f"Results are in {out}")
 
 
-def _material(p: float, E_t: float, nu_t: float = 0.49995, nu_l: float = 0.49995) -> Material:
-    return Material.from_ratios(E_t=E_t, p=p, q=1, nu_l=nu_l, nu_t=nu_t)
-
-
 def reference_element() -> str:
     """Q2_CG, which the paper compares with, locks too."""
     p_values = (1e4, 1e5, 1e7)
@@ -51,7 +46,8 @@ def reference_element() -> str:
     for element, n in (("Q2_CG", 16), (BEST, 16), ("robust", 16), ("robust", 96)):
         cook = Cook(Cook.mapped_mesh(n, "quadrilateral", SELF))
         solutions = (
-            solve(cook.pose(_material(p, cook.E_t), 60), formulation=element) for p in p_values
+            solve(cook.pose(paper_material(p, E_t=cook.E_t), 60), formulation=element)
+            for p in p_values
         )
         columns[f"{element}, n = {n}"] = [f"{cook.measure(s)['tip']:.4f}" for s in solutions]
     rows = list(zip(*columns.values(), strict=True))
@@ -63,7 +59,7 @@ def rates() -> str:
     meshes, errors = 2 ** np.arange(7), []
     for n in meshes:
         beam = Beam(Beam.mapped_mesh(int(n), "quadrilateral", SELF))
-        solution = solve(beam.pose(_material(1e4, beam.E_t), 45), formulation=BEST)
+        solution = solve(beam.pose(paper_material(1e4, E_t=beam.E_t), 45), formulation=BEST)
         V = solution.displacement.function_space
         interpolant = fem.Function(V)
         interpolant.interpolate(
@@ -79,7 +75,7 @@ def rates() -> str:
 def indefiniteness() -> str:
     """A stable material can give the paper's best element a motion of negative energy."""
     cell = Cook(panel([(0, 0), (5, 0), (5, 1), (0, 1)], (1, 1), "quadrilateral", SELF))
-    material = _material(2, 1, nu_t=0.3, nu_l=0.83)
+    material = paper_material(2, nu_t=0.3, nu_l=0.83)
     elements, rows = ["Q1_CG", "Q1_CG_UI_lambda", "Q1_CG_UI_beta", BEST], []
     for angle in (0, 30, 45, 60, 90):
         m = Medium(cell.pose(material, angle), degree=1)
@@ -94,9 +90,9 @@ def errors_on_an_unstructured_mesh() -> list[report.Panel]:
     exact = Manufactured(mesh, "left", ["bottom", "right", "top"], "plane_strain")
     p_values, found = 10.0 ** np.arange(9), {}
     for element in ("Q1_CG", "Q2_CG", BEST, "robust"):
-        analysis = Analysis(exact.pose(_material(1, 1, 0.3, 0.3), 37), element)
+        analysis = Analysis(exact.pose(paper_material(1, 0.3, 0.3), 37), element)
         for p in p_values:
-            analysis.update(exact.pose(_material(p, 1, 0.3, 0.3), 37))
+            analysis.update(exact.pose(paper_material(p, 0.3, 0.3), 37))
             found[element, p] = exact.measure(analysis.solve())
     return [
         report.Panel(

@@ -13,6 +13,7 @@ from tiel.output.tables import table
 from tiel.parallel import SELF
 from tiel.problem import Load, Problem, Section, Support
 from tiel.solvers.system import System
+from tiel.studies.benchmarks import paper_material
 from tiel.studies.manufactured import Manufactured
 
 import numpy as np
@@ -26,16 +27,12 @@ _ANGLES = (0, 30, 60, 90, 120, 150)
 _LOCKED = 5  # times the error at p = 10
 
 
-def _material(p: float, nu_t: float = 0.49995, nu_l: float = 0.49995, q: float = 1) -> Material:
-    return Material.from_ratios(E_t=1, p=p, q=q, nu_l=nu_l, nu_t=nu_t)
-
-
-_COMPOSITE = _material(12, 0.4, 0.28, 1.7)
+_COMPOSITE = paper_material(12, 0.4, 0.28, 1.7)
 _MATERIALS = {
-    "an isotropic material": _material(1, 0.3, 0.3),
+    "an isotropic material": paper_material(1, 0.3, 0.3),
     "a composite": _COMPOSITE,
-    "a nearly incompressible material": _material(1.0001),
-    "p = 1e4": _material(1e4),
+    "a nearly incompressible material": paper_material(1.0001),
+    "p = 1e4": paper_material(1e4),
 }
 
 
@@ -102,7 +99,7 @@ def negative_modes(formulation: Formulation) -> Verdict:
         if count := int((_spectrum(_patch(formulation, material)) < -1e-11).sum()):
             return Verdict(False, f"{count} with negative energy, for {name}")
     finding = "none for ordinary materials"
-    edge = _material(2, 0.3, 0.83)
+    edge = paper_material(2, 0.3, 0.83)
     if any(_spectrum(_patch(formulation, edge, _SLENDER, a))[0] < -1e-11 for a in _ANGLES):
         finding += "; but beware, some near the edge of stability (p = 2, nu_t = 0.3, nu_l = 0.83)"
     return Verdict(True, finding)
@@ -114,7 +111,7 @@ def locking(formulation: Formulation) -> Verdict:
     analysis = Analysis(exact.pose(_COMPOSITE, 0), formulation)
 
     def error(p: float, angle: float) -> float:
-        analysis.update(exact.pose(_material(p), angle))
+        analysis.update(exact.pose(paper_material(p), angle))
         try:
             return analysis.solve().h1_error(exact.displacement)
         except SolveError:
