@@ -1,13 +1,8 @@
 """Formulations from users' own files, whose mistakes are reported at their own lines."""
 
 import inspect
-import linecache
-import runpy
-import sys
-import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +10,12 @@ from tiel.formulations.base import Fields, Formulation
 from tiel.formulations.scheme import Element, Scheme
 from tiel.formulations.weak import Held
 from tiel.mechanics import Medium
-from tiel.runtime.errors import InputError, TielError, unknown
+from tiel.runtime.errors import InputError, unknown
+from tiel.runtime.users_code import blaming, named_in
 
 import ufl
 from ufl.algorithms.check_arities import ArityMismatch
 from ufl.core.expr import Expr
-
-_MISTAKES = (Exception, ArityMismatch, SystemExit)
 
 
 class FromFunction(Formulation):
@@ -54,34 +48,15 @@ class _Users(Scheme):
     def support(self, trial: Fields, test: Fields, m: Medium, held: Held) -> ufl.Form | None:
         return self._own.support(trial, test, m, held)
 
-    @contextmanager
-    def blame(self, method: str) -> Iterator[None]:
-        """Report a failure at a line of the user's file."""
-        try:
-            yield
-        except (TielError, MemoryError):
-            raise
-        except _MISTAKES as error:
-            own = self._own
-            code = (own.form if isinstance(own, FromFunction) else getattr(own, method)).__code__
-            raise _at_users_line(error, code.co_filename, code.co_firstlineno) from error
+    def blame(self, method: str) -> AbstractContextManager[None]:
+        own = self._own
+        code = (own.form if isinstance(own, FromFunction) else getattr(own, method)).__code__
+        return blaming(code.co_filename, code.co_firstlineno)
 
 
-@cache
 def load(path: Path, name: str) -> Element:
-    if not path.is_file():
-        raise InputError(f"there is no file {path}. Name a formulation as file.py:Name.")
-    sys.path.append(str(path.parent))  # for the file's own helpers
-    try:
-        names = runpy.run_path(str(path), run_name=path.stem)
-        if name not in names:
-            own = [key for key, x in names.items() if getattr(x, "__module__", "") == path.stem]
-            raise InputError(f"{path}: {unknown('formulation', name, own)}")
-        return as_element(names[name])
-    except TielError:
-        raise
-    except _MISTAKES as error:
-        raise _at_users_line(error, str(path), None) from error
+    with blaming(str(path)):
+        return as_element(named_in(path, name, "formulation"))
 
 
 def as_element(thing: object) -> Element:
@@ -113,16 +88,3 @@ def check_bilinear(form: object) -> None:
                 ufl.algorithms.compute_form_data(block)
     except ArityMismatch:
         raise TypeError("each term must be linear in a trial and in a test function") from None
-
-
-def _at_users_line(error: BaseException, file: str, fallback: int | None) -> InputError:
-    frames = traceback.extract_tb(error.__traceback__)
-    lines = [fallback, *(frame.lineno for frame in frames if frame.filename == file)]
-    reason = str(error)
-    if isinstance(error, SyntaxError) and error.filename == file:
-        lines, reason = [error.lineno], error.msg
-    reason = f"{type(error).__name__}: {reason.strip().partition('\n')[0][:300]}"
-    if lines[-1] is None:
-        return InputError(f"{file}: {reason}")
-    source = linecache.getline(file, lines[-1]).strip()
-    return InputError(f"{file}:{lines[-1]}: {reason}\n    {source}")
