@@ -1,19 +1,29 @@
 """Elastic constants and their stability, in NumPy."""
 
 from tiel.materials.anisotropic import Anisotropic, Orthotropic
-from tiel.materials.checks import moderate, require_modulus
+from tiel.materials.checks import moderate, require_above, require_modulus, require_not_negative
 from tiel.materials.constants import CONSTANT_NAMES, AnyMaterial, material_from, paper_material
-from tiel.materials.law import Law
+from tiel.materials.law import MOST_SHEAR_RATIO, Law
 from tiel.materials.material import Material, law_of, plane_stress_law, stability_margin
-from tiel.materials.modes import ModalLaw, modal_law, modes_of, shears_out_of_plane
-from tiel.materials.voigt import COLUMNS, COMPONENTS, ROWS, TENSOR, VOIGT
+from tiel.materials.modes import (
+    BULK_TRACE,
+    ModalLaw,
+    modal_law,
+    mode_name,
+    modes_of,
+    shears_out_of_plane,
+)
+from tiel.materials.voigt import COLUMNS, COMPONENTS, KELVIN, ROWS, TENSOR, VOIGT
 
 type AnyLaw = Law | ModalLaw
 
 __all__ = [
+    "BULK_TRACE",
     "COLUMNS",
     "COMPONENTS",
     "CONSTANT_NAMES",
+    "KELVIN",
+    "MOST_SHEAR_RATIO",
     "ROWS",
     "TENSOR",
     "VOIGT",
@@ -27,11 +37,14 @@ __all__ = [
     "law_of",
     "material_from",
     "modal_law",
+    "mode_name",
     "moderate",
     "modes_of",
     "paper_material",
     "plane_stress_law",
+    "require_above",
     "require_modulus",
+    "require_not_negative",
     "shears_out_of_plane",
     "stability_margin",
 ]

@@ -37,6 +37,11 @@ def require_above(name: str, value: float, bound: float) -> None:
         )
 
 
+def require_not_negative(name: str, value: float) -> None:
+    if not value >= 0:
+        raise InputError(f"{name} cannot be negative, but {name} = {value:g}.")
+
+
 def no_finite_stiffness() -> InputError:
     return InputError(
         "an inextensible or incompressible material has no finite stiffness. Use its compliance."

@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+# Up to this ratio of the two shear moduli, the greater cannot lock quadratic elements.
+MOST_SHEAR_RATIO = 25
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Law:

@@ -12,7 +12,7 @@ from tiel.materials.voigt import KELVIN, TENSOR, VOIGT
 import numpy as np
 
 # A unit mode with a larger trace strains two axes or three alike, as a pressure does.
-_BULK_TRACE = 1.3
+BULK_TRACE = 1.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,12 @@ class ModalLaw:
         return bool(np.isinf([*self.moduli, *self.families]).any())
 
     def is_bulk(self, mode: int) -> bool:
-        return bool(abs(np.trace(self.tensors[mode])) > _BULK_TRACE)
+        return bool(abs(np.trace(self.tensors[mode])) > BULK_TRACE)
+
+
+def mode_name(j: int) -> str:
+    """Of its stress, among a solution's fields."""
+    return ["T", "P"][j] if j < 2 else f"S{j - 1}"
 
 
 def modal_law(
@@ -73,7 +78,7 @@ def modal_law(
     # Like modes of unlike materials share a multiplier.
     order = list(np.argsort(-moduli, kind="stable"))
     traces = np.abs(np.trace(tensors, axis1=1, axis2=2))
-    if traces.max() > _BULK_TRACE:
+    if traces.max() > BULK_TRACE:
         order.insert(1, order.pop(order.index(traces.argmax())))
     volume = compliance[:, :3]
     return ModalLaw(

@@ -1,0 +1,67 @@
+"""What every hyperelastic law has: a volume term, and a tangent at rest."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+from tiel.laws.energy import Frame, StrainEnergy, volume
+from tiel.laws.invariants import ln_J
+from tiel.laws.specimen import Specimen, kelvin
+from tiel.materials import KELVIN, moderate, require_modulus
+from tiel.runtime.errors import InputError
+
+import numpy as np
+from ufl.core.expr import Expr
+
+
+@dataclass(frozen=True, kw_only=True)
+class NonlinearMaterial(ABC):
+    """K adds ½ K (ln J)², so the default is incompressible."""
+
+    K: float = math.inf
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "K", moderate("K", self.K, may_be_inf=True))
+        require_modulus("K", self.K)
+
+    @abstractmethod
+    def _energy(self, F: Expr, m: Frame) -> StrainEnergy:
+        """Before the volume's term."""
+
+    def compliance(self) -> np.ndarray:
+        """6 × 6, at rest and in the material's axes, without the terms that act only in tension."""
+        return self._compliance.copy()
+
+    @cached_property
+    def _specimen(self) -> Specimen:
+        return Specimen(lambda F, m: energy_of(self, F, m))
+
+    @cached_property
+    def _compliance(self) -> np.ndarray:
+        specimen = self._specimen
+        C, rigid = specimen.soft_stiffness(), [np.zeros(6)]
+        directions = kelvin(specimen.at(np.eye(3)).directions)
+        for term, N in zip(specimen.energy.stiff, directions, strict=True):
+            if not term.tension_only and math.isinf(term.modulus):
+                rigid.append(N)
+            elif not term.tension_only:
+                C += term.modulus * np.outer(N, N)
+        free = np.linalg.svd(rigid).Vh[np.linalg.matrix_rank(rigid) :]
+        moduli = np.linalg.eigvalsh(free @ C @ free.T) if np.isfinite(C).all() else [math.nan]
+        if not moduli[0] > 1e-15 * moduli[-1]:
+            raise InputError(
+                "unstable material: at rest, its law gives some strain no energy, or a negative "
+                f"one (the least modulus is {moduli[0]:.3g}). Check its constants."
+            )
+        S = free.T @ np.linalg.solve(free @ C @ free.T, free)
+        S[np.abs(S) < 1e-15 * np.abs(S).max()] = 0
+        return np.asarray((S + S.T) / 2 * np.outer(KELVIN, KELVIN))
+
+
+def energy_of(material: NonlinearMaterial, F: Expr, m: Frame) -> StrainEnergy:
+    return material._energy(F, m).plus(volume(ln_J(F), material.K))  # noqa: SLF001, not public
+
+
+def specimen_of(material: NonlinearMaterial) -> Specimen:
+    return material._specimen  # noqa: SLF001, likewise

@@ -1,0 +1,91 @@
+"""Linear constants at any strain. Each energy's tangent at rest is the linear law."""
+
+import math
+from dataclasses import replace
+
+from tiel.laws.energy import Frame, Stiff, StrainEnergy, volume
+from tiel.laws.invariants import I1, I4, I5, ln_J
+from tiel.materials import MOST_SHEAR_RATIO, Law, ModalLaw, mode_name
+
+import numpy as np
+import ufl
+from ufl import det, dot, inner, ln, sqrt
+from ufl.core.expr import Expr
+
+
+def in_five_moduli(F: Expr, m: Frame, law: Law) -> StrainEnergy:
+    """Neo-Hooke's energy, and the fibre's terms. The stiff ones are the paper's λ and β."""
+    mu = m.constant(law.mu_t)
+    neo_hooke = mu / 2 * (I1(F) - 3) - mu * ln_J(F)
+    lam = replace(volume(ln_J(F), law.lam), name="lam")
+    if law.isotropic:
+        return StrainEnergy(neo_hooke, [lam])
+    alpha, gamma, ln_s = m.constant(law.alpha), m.constant(law.gamma), ln(I4(F, m.a)) / 2
+    fibre_shear = ln_s**2 + (I5(F, m.a) / I4(F, m.a) - I4(F, m.a)) / 4
+    soft = neo_hooke + alpha * ln_J(F) * ln_s + gamma * fibre_shear
+    return StrainEnergy(soft, [Stiff("beta", ln_s, law.beta), lam])
+
+
+def five_constants(F: Expr, m: Frame, law: Law) -> StrainEnergy:
+    """The same energy, as shear plus ½ E_l (ln s)² plus ½ K (ln J + (n − 1) ln s)²."""
+    shear = in_five_moduli(F, m, replace(law, E_l=0, K=0))
+    soft = shear.soft + sum(m.constant(x.modulus) / 2 * x.strain**2 for x in shear.stiff)
+    bulk = volume(ln_J(F), law.K)
+    if law.isotropic:
+        return StrainEnergy(soft, [bulk])
+    ln_s = ln(I4(F, m.a)) / 2
+    if law.n != 1 and not law.E_l == law.K == math.inf:
+        strain = ln_J(F) + m.constant(law.n - 1) * ln_s
+        bulk = replace(bulk, strain=strain, norm=2 + law.n**2, is_volume=False)
+    shears = _stiffer_shears(F, m, law)
+    soft -= sum(m.constant(x.modulus) / 2 * x.strain**2 for x in shears)
+    return StrainEnergy(soft, [Stiff("T", ln_s, law.E_l, log_rate=1), bulk, *shears])
+
+
+def any_constants(F: Expr, m: Frame, law: ModalLaw, compliance: np.ndarray) -> StrainEnergy:
+    """The linear law in a finite strain: the logarithms of the axes' stretches, and the tangents
+    of the angles by which they shear.
+
+    Those logarithms fall short of ln J by a term in the shears, which the axes share as they are
+    compliant. So an inextensible axis keeps its length, and an incompressible body its volume.
+    """
+    G = F * ufl.as_tensor([m.a, m.across, m.normal]).T
+    C, along = G.T * G, np.diag(compliance)[:3]
+    shares = m.constant(along / along.sum() if along.any() else [1 / 3] * 3)
+    shortfall = ln_J(F) - ln(C[0, 0] * C[1, 1] * C[2, 2]) / 2
+
+    def strain(i: int, j: int) -> Expr:
+        if i == j:
+            return ln(C[i, i]) / 2 + shares[i] * shortfall
+        return C[i, j] / (2 * sqrt(C[i, i] * C[j, j] - C[i, j] ** 2))
+
+    e = ufl.as_matrix([[strain(*sorted((i, j))) for j in range(3)] for i in range(3)])
+    return in_modes(e, m, law)
+
+
+def in_modes(e: Expr, m: Frame, law: ModalLaw) -> StrainEnergy:
+    """½ Σ k (N:e)², for a strain e in the material's axes."""
+
+    def term(j: int, k: float, N: np.ndarray) -> Stiff:
+        if abs(np.trace(N)) > math.sqrt(3) - 1e-14:
+            return volume(ufl.tr(e), k / 3)
+        strain, rate = inner(m.constant(N), e), np.trace(N)
+        return Stiff(mode_name(j), strain, k, is_bulk=law.is_bulk(j), log_rate=rate)
+
+    modes = zip(law.moduli, law.tensors, strict=True)
+    return StrainEnergy(ufl.zero(), [term(j, k, N) for j, (k, N) in enumerate(modes)])
+
+
+def _stiffer_shears(F: Expr, m: Frame, law: Law) -> list[Stiff]:
+    """If one shear modulus is far above the other, the two squares that its excess multiplies."""
+    if m.across is None or max(law.mu_l, law.mu_t) <= MOST_SHEAR_RATIO * law.softest:
+        return []
+    a, b, c = F * m.a, F * m.across, F * m.normal
+    s = sqrt(dot(a, a))
+    shears = [dot(a, b) / s, dot(a, c) / s]
+    if law.mu_t > law.mu_l:  # the distortion of the section normal to the fibre
+        b, c = b - shears[0] * a / s, c - shears[1] * a / s
+        size = sqrt(dot(b, b) + dot(c, c) + 2 * det(F) / s)
+        shears = [(dot(b, b) - dot(c, c)) / size, 2 * dot(b, c) / size]
+    excess = abs(law.mu_l - law.mu_t)
+    return [Stiff(f"S{n}", shear, excess, norm=2) for n, shear in enumerate(shears, 1)]
