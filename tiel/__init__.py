@@ -10,6 +10,11 @@ if TYPE_CHECKING:
     from tiel.case import Case as Case
     from tiel.case import read_case as read_case
     from tiel.formulations import Formulation as Formulation
+    from tiel.laws import Guccione as Guccione
+    from tiel.laws import HolzapfelOgden as HolzapfelOgden
+    from tiel.laws import Hyperelastic as Hyperelastic
+    from tiel.laws import MooneyRivlin as MooneyRivlin
+    from tiel.laws import Yeoh as Yeoh
     from tiel.materials import Anisotropic as Anisotropic
     from tiel.materials import Material as Material
     from tiel.materials import Orthotropic as Orthotropic
@@ -41,6 +46,11 @@ _HOMES = {
     "Material": "materials",
     "Orthotropic": "materials",
     "Anisotropic": "materials",
+    "MooneyRivlin": "laws",
+    "Yeoh": "laws",
+    "Guccione": "laws",
+    "HolzapfelOgden": "laws",
+    "Hyperelastic": "laws",
     "Family": "problem",
     "Mesh": "mesh",
     "read_mesh": "mesh",

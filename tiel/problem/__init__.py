@@ -3,9 +3,9 @@
 from tiel.problem import values
 from tiel.problem.expressions import parse
 from tiel.problem.fit import check_fit, spin_axis, third_component
-from tiel.problem.loads import Load, kind_of, values_of
+from tiel.problem.loads import Load, is_prestate, kind_of, values_of
 from tiel.problem.placing import group_of, mesh_warnings, reaction_names, section_of_cells
-from tiel.problem.problem import Problem, checked_model, section_constants
+from tiel.problem.problem import Problem, checked_model, require_fibre, section_constants
 from tiel.problem.sections import (
     Direction,
     Family,
@@ -13,6 +13,7 @@ from tiel.problem.sections import (
     family_directions,
     first_axis,
     has_fibre,
+    is_linear_at_small_strain,
     needs_second_axis,
     other_axis,
 )
@@ -36,12 +37,15 @@ __all__ = [
     "first_axis",
     "group_of",
     "has_fibre",
+    "is_linear_at_small_strain",
+    "is_prestate",
     "kind_of",
     "mesh_warnings",
     "needs_second_axis",
     "other_axis",
     "parse",
     "reaction_names",
+    "require_fibre",
     "section_constants",
     "section_of_cells",
     "spin_axis",

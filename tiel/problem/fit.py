@@ -2,7 +2,7 @@
 
 from tiel.mesh import Mesh, names_of
 from tiel.problem import values
-from tiel.problem.loads import Load, kind_of, values_of
+from tiel.problem.loads import Load, is_prestate, kind_of, values_of
 from tiel.problem.placing import group_of
 from tiel.problem.sections import Section, directions
 from tiel.problem.supports import Constraint, Support, components, faces_of
@@ -78,7 +78,7 @@ def _check_placed(part: Support | Load, mesh: Mesh, model: str | None) -> None:
         given = [*components(part).values(), part.normal, part.spring]
     else:
         given = list(values_of(part))
-        if codimension < 2 and part.temperature is None and part.initial_stress is None:
+        if codimension < 2 and not is_prestate(part):
             integral = ("cell", "facet")[codimension]
     for value in given:
         values.check_ufl(value, str(part), mesh.domain, integral)

@@ -23,6 +23,7 @@ _PLACES = {
     "spin": ["region"],
     "temperature": ["region"],
     "initial_stress": ["region"],
+    "active_stress": ["region"],
     "axial_force": [],
     "axial_strain": [],
 }
@@ -36,7 +37,8 @@ class Load(Placed):
     face. `force` is a total, spread evenly `on` a group or put `at` a node.
 
     These act in a `region`, or everywhere: `body_force` (per volume); `gravity`; `spin`, with the
-    keys rate, along and through; a rise in `temperature`; and `initial_stress`, with keys xx … xz.
+    keys rate, along and through; a rise in `temperature`; `initial_stress`, with keys xx … xz;
+    and `active_stress`, a tension along the fibre.
 
     `axial_force` or `axial_strain` acts along z in generalised plane strain.
     """
@@ -53,6 +55,7 @@ class Load(Placed):
     initial_stress: Mapping[str, Value] | None = None
     axial_force: float | None = None
     axial_strain: float | None = None
+    active_stress: Value | None = None
 
     def __post_init__(self) -> None:
         kind = kind_of(self)
@@ -75,6 +78,11 @@ class Load(Placed):
 
 def kind_of(load: Load) -> str:
     return values.one_of(load, "a load", *_PLACES)
+
+
+def is_prestate(load: Load) -> bool:
+    """It strains or stresses each point by itself, with no force from outside."""
+    return kind_of(load) in ("temperature", "initial_stress", "active_stress")
 
 
 def values_of(load: Load) -> list[Value]:
@@ -128,6 +136,7 @@ def _temperature(name: str, given: Any) -> Value:
 
 _CHECKS: dict[str, Any] = {
     "pressure": values.scalar,
+    "active_stress": values.scalar,
     "moment": _moment,
     "spin": _spin,
     "temperature": _temperature,

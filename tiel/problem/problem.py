@@ -1,6 +1,6 @@
 """A whole problem, checked against its mesh."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -8,7 +8,7 @@ from tiel.mesh import Mesh, body_of, names_of
 from tiel.problem.fit import check_fit
 from tiel.problem.loads import Load, kind_of
 from tiel.problem.placing import section_of_cells
-from tiel.problem.sections import Section
+from tiel.problem.sections import Section, has_fibre
 from tiel.problem.supports import Constraint, Support
 from tiel.problem.values import require_list
 from tiel.runtime.errors import InputError, unknown
@@ -57,15 +57,29 @@ class Problem:
 
 def section_constants(problem: Problem, load: Load, key: str) -> list[Any]:
     """Each section's density or expansion, which this load needs where it acts. Collective."""
+    for section, title in _reached_by(load, problem):
+        if getattr(section, key) is None:
+            raise InputError(f"{load} needs the {key} of {title}. Give it, even if it is 0.")
+    nothing = 0.0 if key == "density" else (0.0, 0.0, 0.0)
+    return [getattr(section, key) or nothing for section in problem.sections]
+
+
+def require_fibre(problem: Problem, load: Load) -> None:
+    """Collective."""
+    for section, title in _reached_by(load, problem):
+        if not has_fibre(section):
+            raise InputError(f"{load} acts along the fibre. Give {title} a fibre or an angle.")
+
+
+def _reached_by(load: Load, problem: Problem) -> Iterator[tuple[Section, str]]:
     mesh, sections = problem.mesh, problem.sections
     reached = section_of_cells(mesh, sections)[names_of(mesh).region(load.region)]
     for number in np.unique(joined(mesh.comm, np.unique(reached))):
-        if getattr(sections[number], key) is None:
-            region = sections[number].region
-            whose = "the material" + ("" if region is None else f" of region {region!r}")
-            raise InputError(f"{load} needs the {key} of {whose}. Give it, even if it is 0.")
-    nothing = 0.0 if key == "density" else (0.0, 0.0, 0.0)
-    return [getattr(section, key) or nothing for section in sections]
+        region = sections[number].region
+        yield (
+            sections[number],
+            "the material" + ("" if region is None else f" of region {region!r}"),
+        )
 
 
 def checked_model(model: str | None, mesh: Mesh) -> str:

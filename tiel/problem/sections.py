@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+from tiel.laws import NonlinearMaterial, specimen_of
 from tiel.materials import (
     Anisotropic,
     AnyMaterial,
@@ -11,6 +12,7 @@ from tiel.materials import (
     Orthotropic,
     moderate,
     require_modulus,
+    require_not_negative,
 )
 from tiel.problem import values
 from tiel.problem.values import Value, Vector
@@ -21,18 +23,41 @@ import numpy as np
 
 @dataclass(frozen=True, kw_only=True)
 class Family:
-    """Fibres that add ½ E ε² to the energy per volume, ε being their strain. E may be inf.
+    """Fibres that add ½ E (s − 1)² to the energy per volume, s being their stretch. E may be inf.
 
+    Or they add k1 (exp(k2 e²) − 1) / (2 k2) with e = s² − 1, and are always `tension_only`.
+    With a `dispersion` d, s² is their mean, d I1 + (1 − 3d) I4.
     Give their direction as `fibre` or as `angle`, as for a `Section`.
     """
 
-    E: float
+    E: Any = None
     fibre: Vector | str | None = None
     angle: Value | None = None
+    tension_only: Any = None
+    k1: Any = None
+    k2: Any = None
+    dispersion: float = 0.0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "E", moderate("E", self.E, may_be_inf=True))
-        require_modulus("E", self.E)
+        key = values.one_of(self, "a family", "E", "k1")
+        is_exponential = key == "k1"
+        if is_exponential == (self.k2 is None):
+            raise InputError(
+                "an exponential family needs both k1 and k2, and a linear one E alone."
+            )
+        for name in (key, "dispersion", *["k2"] * is_exponential):
+            object.__setattr__(self, name, moderate(name, getattr(self, name), name == "E"))
+            (require_modulus if name == key else require_not_negative)(name, getattr(self, name))
+        if self.dispersion > 1 / 3 + 1e-3:
+            raise InputError(
+                f"dispersion runs from 0, aligned, to 1/3, isotropic, but is {self.dispersion:g}."
+            )
+        if self.tension_only is None:
+            object.__setattr__(self, "tension_only", is_exponential)
+        if not isinstance(self.tension_only, bool):
+            raise InputError(f"tension_only needs true or false, not {self.tension_only!r}.")
+        if is_exponential and not self.tension_only:
+            raise InputError("exponential fibres carry only tension. Leave tension_only out.")
         values.one_of(self, "a family", "fibre", "angle")
         _check_directions(self, "fibre")
 
@@ -48,7 +73,7 @@ class Section:
     or one along each axis, are those of the whole.
     """
 
-    material: AnyMaterial
+    material: AnyMaterial | NonlinearMaterial
     _: KW_ONLY
     region: str | int | None = None
     fibre: Vector | str | None = None
@@ -60,18 +85,16 @@ class Section:
     expansion: Any = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.material, Material | Orthotropic | Anisotropic):
+        if not isinstance(self.material, Material | Orthotropic | Anisotropic | NonlinearMaterial):
             raise InputError(f"a section needs a tiel.Material, not {self.material!r}.")
         values.require_list("families", self.families, Family)
         if self.density is not None:
             object.__setattr__(self, "density", moderate("density", self.density))
-            if not self.density >= 0:
-                raise InputError(f"density cannot be negative, but density = {self.density:g}.")
+            require_not_negative("density", self.density)
         if self.expansion is not None:
             object.__setattr__(self, "expansion", _along_each_axis(self.expansion))
         has_second_axis = self.across is not None or self.normal is not None
-        is_isotropic = isinstance(self.material, Material) and self.material.is_isotropic
-        is_isotropic &= len(set(self.expansion or ())) < 2
+        is_isotropic = not _axes_used(self.material) and len(set(self.expansion or ())) < 2
         if has_fibre(self) or has_second_axis or not is_isotropic:
             values.one_of(self, "an anisotropic material", "fibre", "angle")
         if has_second_axis:
@@ -101,7 +124,15 @@ def has_fibre(section: Section) -> bool:
 
 
 def needs_second_axis(section: Section) -> bool:
-    return not isinstance(section.material, Material) or len(set((section.expansion or ())[1:])) > 1
+    return _axes_used(section.material) > 1 or len(set((section.expansion or ())[1:])) > 1
+
+
+def is_linear_at_small_strain(section: Section) -> bool:
+    """And in terms that the linear forms have, which dispersed fibres are not."""
+    material = section.material
+    terms = specimen_of(material).energy.stiff if isinstance(material, NonlinearMaterial) else ()
+    fibres = (x.tension_only or x.dispersion for x in section.families)
+    return not (any(fibres) or any(term.tension_only for term in terms))
 
 
 def first_axis(section: Section) -> Direction:
@@ -124,6 +155,12 @@ def family_directions(section: Section) -> list[Direction]:
 
 def directions(section: Section) -> list[Direction]:
     return [first_axis(section), *filter(None, [other_axis(section)]), *family_directions(section)]
+
+
+def _axes_used(material: AnyMaterial | NonlinearMaterial) -> int:
+    if isinstance(material, NonlinearMaterial):
+        return specimen_of(material).axes_used
+    return int(not material.is_isotropic) if isinstance(material, Material) else 2
 
 
 def _along_each_axis(expansion: Any) -> tuple[float, ...]:
