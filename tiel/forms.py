@@ -9,12 +9,15 @@ from dataclasses import replace
 
 from tiel.materials import Law
 from tiel.mechanics import (
+    IDENTITY,
     Energy,
     Medium,
     StiffTerm,
     altered,
     composition_of,
     family_terms,
+    gradient,
+    in_3d,
     modal_terms,
     on_its_side,
 )
@@ -39,8 +42,6 @@ __all__ = [
     "volumetric",
 ]
 
-IDENTITY = ufl.Identity(3)
-
 
 def strain(u: Expr, m: Medium) -> Expr:
     """ε(u). In plane stress ε_zz counts as zero, and the moduli make up for it.
@@ -49,16 +50,12 @@ def strain(u: Expr, m: Medium) -> Expr:
     """
     if u.ufl_shape == (3, 3):
         return u
-    along_z = ufl.zero(3)
-    if m.model == "axisymmetric":  # the radius and the hoop turn into each other
-        radius = ufl.SpatialCoordinate(m.domain)[0]
-        along_z = ufl.as_vector([-u[2] if len(u) == 3 else 0, 0, u[0]]) / radius
-    return ufl.sym(_in_3d(ufl.grad(u), along_z))
+    return ufl.sym(gradient(u, m))
 
 
 def dyad(w: Expr, n: Expr) -> Expr:
     """sym(w ⊗ n): the strain that a jump w across a facet with normal n stands for."""
-    return ufl.sym(_in_3d(ufl.outer(w, n), ufl.zero(3)))
+    return ufl.sym(in_3d(ufl.outer(w, n), ufl.zero(3)))
 
 
 def dilatation(u: Expr, m: Medium) -> Expr:
@@ -165,10 +162,3 @@ def as_energy(m: Medium) -> Energy:
             ),
         ],
     )
-
-
-def _in_3d(gradient: Expr, along_z: Expr) -> Expr:
-    if gradient.ufl_shape == (3, 3):
-        return gradient
-    rows = [[gradient[i, 0], gradient[i, 1]] for i in range(gradient.ufl_shape[0])] + [[0, 0]]
-    return ufl.as_matrix([[*rows[i], along_z[i]] for i in range(3)])

@@ -2,25 +2,33 @@
 
 from tiel.mechanics.axes import unit, unit_at
 from tiel.mechanics.composition import Composition, Constant
+from tiel.mechanics.deformation import IDENTITY, Deformation, gradient, in_3d
 from tiel.mechanics.energy import Energy, StiffTerm, family_terms, in_xyz, modal_terms
 from tiel.mechanics.medium import Medium, altered, composition_of, on_its_side, over_the_body
+from tiel.mechanics.parts import Part, parts_of
 from tiel.mechanics.prestate import ZZ, Prestate
 
 __all__ = [
+    "IDENTITY",
     "ZZ",
     "Composition",
     "Constant",
+    "Deformation",
     "Energy",
     "Medium",
+    "Part",
     "Prestate",
     "StiffTerm",
     "altered",
     "composition_of",
     "family_terms",
+    "gradient",
+    "in_3d",
     "in_xyz",
     "modal_terms",
     "on_its_side",
     "over_the_body",
+    "parts_of",
     "unit",
     "unit_at",
 ]

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 from weakref import ref
 
+from tiel.laws import Hyperelastic
 from tiel.materials import (
     Anisotropic,
     AnyLaw,
@@ -24,6 +25,7 @@ from tiel.problem import (
     Problem,
     Section,
     Support,
+    is_prestate,
     needs_second_axis,
     section_of_cells,
     third_component,
@@ -42,10 +44,14 @@ class Composition:
     Either all laws have five constants, or all are modal. A formulation may ask for modal ones
     where the two shear moduli are more than `most_shear_ratio` apart.
     components: of the displacement. A 2D body has three if anything moves it out of its plane.
+    `keeps_thickness` leaves laws whole in plane stress, for forms that find the thickness.
     """
 
-    def __init__(self, problem: Problem, most_shear_ratio: float = math.inf) -> None:
+    def __init__(
+        self, problem: Problem, most_shear_ratio: float = math.inf, keeps_thickness: bool = False
+    ) -> None:
         sections = problem.sections
+        self._is_reduced = problem.model == "plane_stress" and not keeps_thickness
         self.body, self.model = body_of(problem.mesh), problem.model
         self.cell_space = fem.functionspace(self.body.domain, ("DG", 0))
         self.section_of_cell = section_of_cells(problem.mesh, sections)
@@ -58,7 +64,7 @@ class Composition:
         # The stress jumps where a temperature or an initial stress ends.
         self._zone_of_cell = self.section_of_cell
         for load in problem.loads:
-            if load.region is not None and (load.temperature is not None or load.initial_stress):
+            if load.region is not None and is_prestate(load):
                 inside = np.isin(self.body.cells, names_of(problem.mesh).region(load.region))
                 self._zone_of_cell = self._ranked(2 * self._zone_of_cell + inside)[1]
 
@@ -70,6 +76,7 @@ class Composition:
         normal = np.where(along_z.any(axis=1), along_z.argmax(axis=1), 2) * (body.dim == 2)
         self.components = self._count_components(problem, normal) if body.dim == 2 else 3
         kinds, self.law_of_cell = self._ranked(3 * self.section_of_cell + normal)
+        self.section_of_law = [sections[k // 3] for k in kinds]
         self.laws: list[Any] = [self._law(sections[k // 3], k % 3) for k in kinds]
         self.refresh()
 
@@ -107,11 +114,11 @@ class Composition:
         return kinds, np.searchsorted(kinds, kind)
 
     def _law(self, section: Section, normal: int) -> AnyLaw:
-        material, is_plane_stress = section.material, self.model == "plane_stress"
+        material, is_plane_stress = section.material, self._is_reduced
         if self.is_modal:
             for name in ("E_l", "E_t", "G_l") if isinstance(material, Material) else ():
                 require_modulus(name, getattr(material, name))
-            moduli = [family.E for family in section.families]
+            moduli = [family.E or family.k1 for family in section.families]
             moduli += [0] * (len(self.axes.families) - len(moduli))
             along_z = normal if self.components == 2 else None
             return modal_law(material.compliance(), moduli, along_z, is_plane_stress)
@@ -123,7 +130,7 @@ class Composition:
         body, axes = self.body, self.axes
         shears = np.zeros((len(problem.sections), 3), dtype=bool)
         for row, section in zip(shears, problem.sections, strict=True):
-            if isinstance(material := section.material, Anisotropic):
+            if isinstance(material := section.material, Anisotropic | Hyperelastic):
                 row[:] = [shears_out_of_plane(material.compliance(), k) for k in range(3)]
         warps = axes.tilted_cells() | shears[self.section_of_cell, normal]
         if self.model != "plane_stress":

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from tiel.materials import AnyLaw
+from tiel.materials import AnyLaw, mode_name
 from tiel.mechanics.axes import unit
 from tiel.mechanics.composition import Composition, Constant
 
@@ -39,7 +39,7 @@ def modal_terms(composition: Composition) -> list[StiffTerm]:
 
     def term(j: int) -> StiffTerm:
         return StiffTerm(
-            ["T", "P"][j] if j < 2 else f"S{j - 1}",
+            mode_name(j),
             in_xyz(composition.cellwise(lambda law: law.tensors[j]), composition),
             modulus=lambda law: law.moduli[j],
             is_bulk=lambda law: law.is_bulk(j),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from tiel.materials import COMPONENTS, TENSOR
 from tiel.mechanics.composition import Composition
 from tiel.mesh import names_of
-from tiel.problem import Load, Problem, Value, section_constants, values
+from tiel.problem import Load, Problem, Value, require_fibre, section_constants, values
 
 import numpy as np
 import ufl
@@ -18,7 +18,7 @@ ZZ = ufl.as_matrix([[0, 0, 0], [0, 0, 0], [0, 0, 1]])
 class Prestate:
     """Each tensor is 3 × 3 in UFL, or None where the problem has no such thing. Collective.
 
-    stress: σ₀. thermal: the free expansion.
+    stress: σ₀, with any active stress. thermal: the free expansion.
     axial_strain: the uniform ε_zz of generalised plane strain, which the displacement lacks. If
     `axial_force` is given instead, it is found with each solution.
     imposed: ε₀ as far as it is known before solving. eigenstrain: all of ε₀.
@@ -26,7 +26,10 @@ class Prestate:
 
     def __init__(self, problem: Problem, composition: Composition) -> None:
         self._problem, self._composition, domain = problem, composition, problem.mesh.domain
-        self.stress = _total([self._stress(x) for x in problem.loads if x.initial_stress])
+        self.stress = _total(
+            [self._stress(x) for x in problem.loads if x.initial_stress]
+            + [self._active(x) for x in problem.loads if x.active_stress is not None]
+        )
         self.thermal = _total(
             [self._thermal(x) for x in problem.loads if x.temperature is not None]
         )
@@ -48,6 +51,11 @@ class Prestate:
         given = load.initial_stress or {}
         parts = [self._in_region(given.get(key, 0.0), load) for key in COMPONENTS]
         return ufl.as_matrix([[parts[k] for k in row] for row in TENSOR])
+
+    def _active(self, load: Load) -> Expr:
+        require_fibre(self._problem, load)
+        a = self._composition.axes.in_ufl()[0]
+        return self._in_region(load.active_stress, load) * ufl.outer(a, a)
 
     def _thermal(self, load: Load) -> Expr:
         composition, names = self._composition, names_of(self._problem.mesh)
