@@ -7,6 +7,7 @@ from tiel.problem import (
     Load,
     Problem,
     group_of,
+    is_prestate,
     kind_of,
     section_constants,
     spin_axis,
@@ -30,7 +31,7 @@ def nodal_forces(problem: Problem, space: fem.FunctionSpace, m: Medium) -> np.nd
     """All loads that are forces, on this rank's own nodes. Collective."""
     total = np.zeros(space.dofmap.index_map.size_local * space.dofmap.bs)
     for load in problem.loads:
-        if kind_of(load) in ("temperature", "initial_stress", "axial_force", "axial_strain"):
+        if is_prestate(load) or kind_of(load).startswith("axial"):
             continue
         with values.blaming(str(load), values_of(load)):
             forces = _forces_of(load, problem, space, m)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from tiel.constraints import Restraints, is_outer_face
 from tiel.discrete.loads import measure_on
-from tiel.formulations import Held, Scheme, check_bilinear
+from tiel.formulations import NO_LIMITS, Held, Scheme, check_bilinear
 from tiel.mechanics import ZZ, Medium, Prestate, composition_of, over_the_body
 from tiel.problem import Problem, values
 from tiel.runtime import memory, parallel
@@ -46,10 +46,7 @@ class Stiffness:
     def assemble(self, forces: np.ndarray) -> System:
         infinite = any(np.isinf(c.x.array).any() for c in self._form.coefficients())
         if parallel.anywhere(self.system.comm, infinite):
-            raise InputError(
-                "this formulation cannot take an exactly inextensible or incompressible material. "
-                "Use robust, or a finite p."
-            )
+            raise InputError(NO_LIMITS)
         self._prescribed.x.array[:] = self._supports.values.ravel()
         sides = [forces.copy(), *(np.zeros(size) for size in self.system.sizes[1:])]
         for terms in self._weak.values():

@@ -3,18 +3,26 @@
 from tiel.formulations.base import Fields, Formulation
 from tiel.formulations.catalogue import BUILT_IN, Choice, find_element
 from tiel.formulations.definiteness import least_eigenvalues
-from tiel.formulations.scheme import Element, Scheme, Tuning, elastic
+from tiel.formulations.multiplier import NO_LIMITS
+from tiel.formulations.potential import Potential, Setting
+from tiel.formulations.scheme import Element, Scheme, elastic
+from tiel.formulations.sharing import Tuning
+from tiel.formulations.terms import Term
 from tiel.formulations.user import check_bilinear
 from tiel.formulations.weak import Held
 
 __all__ = [
     "BUILT_IN",
+    "NO_LIMITS",
     "Choice",
     "Element",
     "Fields",
     "Formulation",
     "Held",
+    "Potential",
     "Scheme",
+    "Setting",
+    "Term",
     "Tuning",
     "check_bilinear",
     "elastic",

@@ -10,8 +10,8 @@ from tiel.formulations.base import Formulation
 from tiel.formulations.paper import Displacement, PerturbedLagrangian, under_integrated
 from tiel.formulations.robust import Robust
 from tiel.formulations.scheme import Element
-from tiel.formulations.sharing import MOST_SHEAR_RATIO
 from tiel.formulations.user import as_element, load
+from tiel.materials import MOST_SHEAR_RATIO
 from tiel.runtime.errors import InputError, unknown
 
 type Choice = str | Element | Formulation | Callable[..., Any]

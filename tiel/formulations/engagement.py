@@ -6,7 +6,7 @@ strain, unless the stiff terms carry the load alone. The best κ is then near �
 that the answer engages. See docs/robust.md.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from tiel.mechanics import Medium, composition_of, over_the_body
@@ -69,35 +69,34 @@ def pooled[T](found: Mapping[T, Engagement]) -> dict[T, Engagement]:
 
 
 class Gauge:
-    """Measures answers. The strain e, the stress and the terms are in its own `fields`."""
+    """Measures the answer that u and the terms hold. e is its strain, and `work` is σ:e."""
 
     def __init__(
         self,
-        fields: list[fem.Function],
+        u: fem.Function,
         e: Expr,
-        stress: Expr,
+        work: Expr,
         terms: list[Carried],
         m: Medium,
         initial_stress: Expr | None,
+        dx: ufl.Measure,
     ) -> None:
-        self._fields, self._composition = fields, composition_of(m)
-        u, cell_space = fields[0], self._composition.cell_space
+        self._composition = composition_of(m)
+        cell_space = self._composition.cell_space
         h = fem.Function(cell_space)
         h.x.array[cell_space.dofmap.list[:, 0]] = m.domain.h(m.dim, self._composition.body.cells)
         initial = 0 if initial_stress is None else inner(initial_stress, initial_stress)
-        squares = [1, inner(e, e), inner(stress, e), initial, inner(u, u), *u]
+        squares = [1, inner(e, e), work, initial, inner(u, u), *u]
         for term in terms:
             stray = term.stray_strain
             squares += [term.stress**2, term.stress * term.strain, stray**2, (h * stray) ** 2]
             squares += [term.kept * stray**2, (term.kept * stray) ** 2]
         self._space = fem.functionspace(m.domain, ("DG", 0, (len(squares),)))
-        form = inner(ufl.as_vector(squares), ufl.TestFunction(self._space)) * m.dx
+        form = inner(ufl.as_vector(squares), ufl.TestFunction(self._space)) * dx
         (self._form,) = compile_form(over_the_body(form, m))
 
-    def read(self, fields: Sequence[fem.Function]) -> list[list[Engagement]]:
+    def read(self) -> list[list[Engagement]]:
         """For each law of the medium, and each term. Collective."""
-        for own, field in zip(self._fields, fields, strict=True):
-            own.x.array[:] = field.x.array
         composition, dofmap = self._composition, self._space.dofmap
         by_cell = fem.assemble_vector(self._form).array.reshape(-1, dofmap.bs)[dofmap.list[:, 0]]
         totals = [np.bincount(composition.law_of_cell, x, len(composition.laws)) for x in by_cell.T]

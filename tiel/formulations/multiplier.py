@@ -9,6 +9,10 @@ from ufl.core.expr import Expr
 # An infinite modulus counts as this many times the shear modulus. That changes no digit that
 # matters, and keeps the matrix regular where the supports leave a multiplier undetermined.
 RIGID = 1e13
+NO_LIMITS = (
+    "this formulation cannot take an exactly inextensible or incompressible material. "
+    "Use robust, or a finite p."
+)
 
 
 class Multiplier:

@@ -10,6 +10,7 @@ from tiel.forms import IDENTITY, a_iso, a_ti, dilatation, fibre_strain
 from tiel.formulations.base import Fields
 from tiel.formulations.definiteness import indefinite_cells
 from tiel.formulations.multiplier import Multiplier
+from tiel.formulations.potential import PAPERS_NAMES, PapersPotential, Potential, Setting
 from tiel.formulations.scheme import Scheme
 from tiel.mechanics import Medium, composition_of
 
@@ -36,6 +37,11 @@ class Displacement(Scheme):
     def reservations(self, m: Medium) -> list[str]:
         return indefinite_cells(self, self.one_point, m)
 
+    def potential(self, setting: Setting) -> Potential:
+        if not self.one_point:
+            return Potential(setting)
+        return PapersPotential(setting, one_point=self.one_point, cellwise=set())
+
 
 class PerturbedLagrangian(Scheme):
     """Linear displacement, with a constant in each cell for the stress of the β or the λ term.
@@ -47,9 +53,8 @@ class PerturbedLagrangian(Scheme):
         self.cellwise = sorted(cellwise)
 
     def spaces(self, m: Medium) -> dict[str, Any]:
-        names = {"beta": "fibre_tension", "lam": "volumetric_stress"}
         constant = basix.ufl.element("DG", m.cell, 0)
-        return super().spaces(m) | {names[term]: constant for term in self.cellwise}
+        return super().spaces(m) | {PAPERS_NAMES[term]: constant for term in self.cellwise}
 
     def stiffness(self, trial: Fields, test: Fields, m: Medium) -> ufl.Form:
         (u, *multipliers), (v, *variations) = trial, test
@@ -64,6 +69,9 @@ class PerturbedLagrangian(Scheme):
         u, *multipliers = fields
         directions = [m.M if term == "beta" else IDENTITY for term in self.cellwise]
         return forms.stress(u, self._rest(m)) + sum(map(mul, multipliers, directions))
+
+    def potential(self, setting: Setting) -> Potential:
+        return PapersPotential(setting, one_point=set(), cellwise=set(self.cellwise))
 
     def _rest(self, m: Medium) -> Medium:
         rest = copy(m)

@@ -9,23 +9,19 @@ from typing import Any
 
 from tiel.forms import strain
 from tiel.formulations.base import Fields
-from tiel.formulations.engagement import Carried, Gauge, pooled
+from tiel.formulations.engagement import Carried, Gauge
 from tiel.formulations.multiplier import Multiplier
-from tiel.formulations.scheme import Scheme, Tuning, elastic
-from tiel.formulations.sharing import Sharing
-from tiel.materials import AnyLaw
-from tiel.mechanics import Energy, Medium, Prestate, StiffTerm, composition_of, over_the_body
+from tiel.formulations.potential import Potential, Setting
+from tiel.formulations.robust_potential import RobustPotential
+from tiel.formulations.scheme import Scheme, elastic
+from tiel.formulations.sharing import Sharing, Tuning
+from tiel.mechanics import Energy, Medium, Prestate, StiffTerm, composition_of
 from tiel.solvers import MultiplierModel
 
 import ufl
 from dolfinx import fem
 from ufl import inner
 from ufl.core.expr import Expr
-
-_UNRESOLVED = (
-    "the stiff terms carry nearly all of the load, and the small displacement that they leave is "
-    "not resolved: it may be far too large. Refine the mesh, or spread a point load over a face."
-)
 
 
 class Robust(Scheme):
@@ -40,7 +36,7 @@ class Robust(Scheme):
             term: Multiplier(partial(sharing.carried, term), m, beside=sharing.most_raised)
             for term in energy.stiff
         }
-        self._gauges: dict[tuple[StiffTerm, ...], Gauge] = {}
+        self._gauges: dict[tuple[StiffTerm, ...], tuple[list[fem.Function], Gauge]] = {}
 
     def spaces(self, m: Medium) -> dict[str, Any]:
         multipliers = {
@@ -73,14 +69,11 @@ class Robust(Scheme):
             return {}, []
         if terms not in self._gauges:
             self._gauges[terms] = self._gauge(fields, m, prestate)
-        tuning, is_doubtful = dict(sharing.raised), False
-        for law, row in zip(self._composition.laws, self._gauges[terms].read(fields), strict=True):
-            found = {t: e for t, e in zip(terms, row, strict=True) if sharing.carried(t, law)}
-            if composition_of(m).is_modal:  # its modes are an arbitrary way to share out the energy
-                found = pooled(found)
-            tuning |= sharing.revised(law, found)
-            is_doubtful |= any(sharing.is_doubtful(t, law, e) for t, e in found.items())
-        return tuning, [_UNRESOLVED] * is_doubtful
+        own, gauge = self._gauges[terms]
+        for mine, field in zip(own, fields, strict=True):
+            mine.x.array[:] = field.x.array
+        rows = zip(self._composition.laws, gauge.read(), strict=True)
+        return sharing.reviewed({law: dict(zip(terms, row, strict=True)) for law, row in rows})
 
     def tune(self, tuning: Tuning) -> None:
         if tuning != self._sharing.raised:
@@ -88,34 +81,11 @@ class Robust(Scheme):
             self._composition.refresh()
 
     def multiplier_model(self, m: Medium) -> MultiplierModel | None:
-        terms, sharing, composition = self._terms, self._sharing, self._composition
-        if not terms:
-            return None
-        all_are_bulk = all(
-            term.is_bulk(law)
-            for term in terms
-            for law in composition.laws
-            if sharing.carried(term, law)
-        )
+        by_law = [dict.fromkeys(self._composition.laws, term) for term in self._terms]
+        return self._sharing.multiplier_model(by_law, m)
 
-        def kept(term: StiffTerm, law: AnyLaw) -> float:
-            beside = law.shear * all_are_bulk  # without the Laplacian, the shear counts here
-            return (sharing.carried(term, law) > 0) * (sharing.kept(term, law) + beside)
-
-        Q = composition.piecewise_linear.scalars
-        p, q, dx = ufl.TrialFunction(Q), ufl.TestFunction(Q), m.dx(degree=2)
-        length = fem.Constant(m.domain, composition.body.diameter)
-        laplacian = inner(ufl.grad(p), ufl.grad(q)) + p * q / length**2
-        shear = m.cellwise(lambda law: law.typical_shear)
-        return MultiplierModel(
-            mass=over_the_body(p * q * dx, m),
-            laplacian=None if all_are_bulk else over_the_body(laplacian * dx, m),
-            shear_volumes=over_the_body(shear * ufl.TestFunction(composition.cell_space) * dx, m),
-            kept=[m.cellwise(partial(kept, term)) for term in terms],
-            contrast=lambda: max(
-                sharing.most_raised(law) / law.softest for law in composition.laws
-            ),
-        )
+    def potential(self, setting: Setting) -> Potential:
+        return RobustPotential(setting)
 
     @property
     def _terms(self) -> tuple[StiffTerm, ...]:
@@ -132,7 +102,9 @@ class Robust(Scheme):
         kept = (k * inner(term.direction, e) * term.direction for term, k in self._kept.items())
         return sum(kept, self._energy.soft(e))
 
-    def _gauge(self, like: Fields, m: Medium, prestate: Prestate) -> Gauge:
+    def _gauge(
+        self, like: Fields, m: Medium, prestate: Prestate
+    ) -> tuple[list[fem.Function], Gauge]:
         own = [fem.Function(field.function_space) for field in like]
         u, *multipliers = fields = elastic(own, m, prestate)
         carried = []
@@ -141,4 +113,5 @@ class Robust(Scheme):
             carried.append(
                 Carried(T + kept * e, e, e - self._multipliers[term].compliance * T, kept)
             )
-        return Gauge(own, strain(u, m), self.stress(fields, m), carried, m, prestate.stress)
+        work = inner(self.stress(fields, m), strain(u, m))
+        return own, Gauge(own[0], strain(u, m), work, carried, m, prestate.stress, m.dx)

@@ -1,21 +1,20 @@
 """What tiel itself asks of a formulation, beyond what users write."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import Any
 
 from tiel.forms import strain
 from tiel.formulations.base import Fields, Formulation
+from tiel.formulations.potential import Potential, Setting
+from tiel.formulations.sharing import Tuning
 from tiel.mechanics import Medium, Prestate, StiffTerm
+from tiel.runtime.errors import InputError
 from tiel.solvers import MultiplierModel
 
 from ufl import inner
 from ufl.core.expr import Expr
-
-# How a scheme departs from its usual form, after it has seen an answer. Empty at first.
-type Tuning = Mapping[Any, float]
 
 
 class Scheme(Formulation):
@@ -43,6 +42,14 @@ class Scheme(Formulation):
 
     def tune(self, tuning: Tuning) -> None:
         """Change the coefficients of the forms, but not the forms."""
+
+    def potential(self, setting: Setting) -> Potential:
+        """The same formulation where the equations are not linear."""
+        raise InputError(
+            "a formulation of your own is a bilinear form, so it cannot take large strain, or "
+            'fibres that go slack or are dispersed. Use robust, with law = "file.py:name" for '
+            "an energy of your own."
+        )
 
     def blame(self, method: str) -> AbstractContextManager[None]:
         """A context for a call to this method, and for the use of what it returns."""

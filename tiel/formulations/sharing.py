@@ -1,16 +1,38 @@
 """How each stiff modulus is shared between the displacement and a multiplier."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol
 
-from tiel.formulations.engagement import Engagement
-from tiel.formulations.scheme import Tuning
+from tiel.formulations.engagement import Engagement, pooled
 from tiel.materials import AnyLaw, ModalLaw
-from tiel.mechanics import StiffTerm
+from tiel.mechanics import Medium, composition_of, over_the_body
+from tiel.solvers import MultiplierModel
+
+import ufl
+from dolfinx import fem
 
 _MOST_KEPT = 1e9  # over the softest modulus. Beyond it, round-off would swamp the matrix
-MOST_SHEAR_RATIO = 25  # up to this, the greater shear modulus is mild by the rule below
+_UNRESOLVED = (
+    "the stiff terms carry nearly all of the load, and the small displacement that they leave is "
+    "not resolved: it may be far too large. Refine the mesh, or spread a point load over a face."
+)
+
+# How a scheme departs from its usual form, after it has seen an answer. Empty at first.
+type Tuning = Mapping[Any, float]
+
+
+class Shared(Protocol):
+    """A stiff term, by law: its modulus k, its N:N, and whether its stress is a pressure."""
+
+    @property
+    def modulus(self) -> Callable[[Any], float]: ...
+    @property
+    def norm(self) -> Callable[[Any], float]: ...
+    @property
+    def is_bulk(self) -> Callable[[Any], bool]: ...
 
 
 @dataclass(frozen=True)
@@ -28,7 +50,7 @@ _MODE = _Rule(mild=50, kept={2: 40, 3: 10}, engaged=30)  # of which several may 
 _BULK = _Rule(mild=45, kept={2: 6, 3: 6}, engaged=10)
 
 
-def _rule(term: StiffTerm, law: AnyLaw) -> _Rule:
+def _rule(term: Shared, law: AnyLaw) -> _Rule:
     if term.is_bulk(law):
         return _BULK
     return _MODE if isinstance(law, ModalLaw) else _DIRECTED
@@ -41,21 +63,62 @@ class Sharing:
         self._dim = dim
         self.raised: Tuning = {}
 
-    def usually_kept(self, term: StiffTerm, law: AnyLaw) -> float:
+    def usually_kept(self, term: Shared, law: AnyLaw) -> float:
         rule, unit = _rule(term, law), law.softest / term.norm(law)
         k = term.modulus(law)
         return k if k <= rule.mild * unit else rule.kept[self._dim] * unit
 
-    def kept(self, term: StiffTerm, law: AnyLaw) -> float:
+    def kept(self, term: Shared, law: AnyLaw) -> float:
         return self.raised.get((term, law)) or self.usually_kept(term, law)
 
-    def carried(self, term: StiffTerm, law: AnyLaw) -> float:
+    def carried(self, term: Shared, law: AnyLaw) -> float:
         return term.modulus(law) - self.kept(term, law)
 
     def most_raised(self, law: AnyLaw) -> float:
         return max((k for (_, other), k in self.raised.items() if other is law), default=0)
 
-    def revised(self, law: AnyLaw, found: Mapping[StiffTerm, Engagement]) -> Tuning:
+    def reviewed(
+        self, found: Mapping[AnyLaw, Mapping[Any, Engagement]]
+    ) -> tuple[Tuning, list[str]]:
+        """The tuning that an answer calls for, and doubts in case it is the one in use."""
+        tuning, is_doubtful = dict(self.raised), False
+        for law, of_terms in found.items():
+            carried = {term: x for term, x in of_terms.items() if self.carried(term, law)}
+            if isinstance(law, ModalLaw):  # its modes are an arbitrary way to share out the energy
+                carried = pooled(carried)
+            tuning |= self._revised(law, carried)
+            is_doubtful |= any(self._is_doubtful(term, law, x) for term, x in carried.items())
+        return tuning, [_UNRESOLVED] * is_doubtful
+
+    def multiplier_model(
+        self, multipliers: Sequence[Mapping[AnyLaw, Shared]], m: Medium
+    ) -> MultiplierModel | None:
+        """Each multiplier is given as its term in each law that has it."""
+        if not multipliers:
+            return None
+        composition = composition_of(m)
+        pairs = [(term, law) for terms in multipliers for law, term in terms.items()]
+        all_are_bulk = all(term.is_bulk(law) for term, law in pairs if self.carried(term, law))
+
+        def kept(terms: Mapping[AnyLaw, Shared], law: AnyLaw) -> float:
+            beside = law.shear * all_are_bulk  # without the Laplacian, the shear counts here
+            acts = law in terms and self.carried(terms[law], law) > 0
+            return self.kept(terms[law], law) + beside if acts else 0
+
+        Q = composition.piecewise_linear.scalars
+        p, q, dx = ufl.TrialFunction(Q), ufl.TestFunction(Q), m.dx(degree=2)
+        length = fem.Constant(m.domain, composition.body.diameter)
+        laplacian = ufl.inner(ufl.grad(p), ufl.grad(q)) + p * q / length**2
+        shear = m.cellwise(lambda law: law.typical_shear)
+        return MultiplierModel(
+            mass=over_the_body(p * q * dx, m),
+            laplacian=None if all_are_bulk else over_the_body(laplacian * dx, m),
+            shear_volumes=over_the_body(shear * ufl.TestFunction(composition.cell_space) * dx, m),
+            kept=[m.cellwise(partial(kept, terms)) for terms in multipliers],
+            contrast=lambda: max(self.most_raised(law) / law.softest for law in composition.laws),
+        )
+
+    def _revised(self, law: AnyLaw, found: Mapping[Shared, Engagement]) -> Tuning:
         """Where one term carries the load, the strain is so small that all strays count."""
         carrying = (
             engaged.carries_the_load(law.softest, _rule(term, law).engaged)
@@ -73,7 +136,7 @@ class Sharing:
             for term, k in wanted.items()
         }
 
-    def is_doubtful(self, term: StiffTerm, law: AnyLaw, engaged: Engagement) -> bool:
+    def _is_doubtful(self, term: Shared, law: AnyLaw, engaged: Engagement) -> bool:
         if self.kept(term, law) < _MOST_KEPT * law.softest:
             return engaged.is_unresolved(law.softest)
         return math.isfinite(term.modulus(law)) and engaged.stray_displacement > 0.01

@@ -1,0 +1,170 @@
+"""A formulation at any strain: one functional, whose derivatives are the forces and tangent."""
+
+from collections.abc import Iterator, Set
+from dataclasses import dataclass
+
+from tiel.formulations.multiplier import NO_LIMITS, RIGID
+from tiel.formulations.sharing import Tuning
+from tiel.formulations.terms import Term
+from tiel.laws import five_constants, in_five_moduli
+from tiel.mechanics import (
+    Deformation,
+    Medium,
+    Part,
+    Prestate,
+    composition_of,
+    over_the_body,
+    parts_of,
+)
+from tiel.runtime.errors import InputError
+from tiel.solvers import MultiplierModel
+
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import fem
+from ufl.core.expr import Expr
+
+PAPERS_NAMES = {"beta": "fibre_tension", "lam": "volumetric_stress"}
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a potential is written on. The prestate acts `factor` times."""
+
+    m: Medium
+    u: fem.Function
+    factor: fem.Constant
+    prestate: Prestate
+    is_large: bool
+
+
+class Potential:
+    """With displacements alone, unless a subclass gives some terms multipliers. Collective.
+
+    fields: the displacement, the stretch along z if that is unknown, and the multipliers.
+    """
+
+    split = staticmethod(five_constants)
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting, m = setting, setting.m
+        self.fields = {"displacement": setting.u}
+        self.deformation = Deformation(
+            setting.u, self._third(), setting.factor, m, setting.prestate, setting.is_large
+        )
+        self.parts = parts_of(composition_of(m), self.deformation, self.split)
+        self.terms = [Term(x, part, m.domain) for part in self.parts for x in part.energy.stiff]
+        self.multipliers: dict[str, fem.Function] = {}
+        for term in self.terms:
+            # The thickness is free, so in plane stress the volume's term cannot lock.
+            if term.stiff.is_volume and m.model == "plane_stress":
+                term.keep(min(term.stiff.modulus, RIGID * term.part.law.shear))
+            else:
+                self._share(term)
+        self.fields |= self.multipliers
+        if any(np.isinf(c.value).any() for c in self.form().constants()):
+            raise InputError(NO_LIMITS)
+
+    def form(self) -> ufl.Form:
+        m, growth = self.setting.m, self.deformation.growth
+        integrals = [
+            growth * energy * part.on(dx)
+            for part in self.parts
+            for energy, dx in self._pieces(part)
+        ]
+        integrals += [self._work_of_prestress() * part.on(m.dx) for part in self.parts]
+        for part in self.parts:  # a multiplier that a part lacks is held at zero there
+            own = [term.multiplier for term in self.terms if term.part is part]
+            idle = [T for T in self.multipliers.values() if not any(T is x for x in own)]
+            integrals += [-(T**2) * part.on(m.dx) for T in idle]
+        return over_the_body(sum(integrals), m)
+
+    def density(self, part: Part) -> Expr:
+        """Per unit of the volume at rest."""
+        stored = sum(energy for energy, _ in self._pieces(part))
+        return self.deformation.growth * stored + self._work_of_prestress()
+
+    def energy_of(self, term: Term) -> Expr:
+        carried = 0 if term.multiplier is None else term.carried_energy()
+        return self.deformation.growth * (term.kept_energy() + carried)
+
+    def stored_energy(self) -> ufl.Form:
+        """A soft energy is a difference of numbers near one, so a tiny one is had from stress."""
+        d, dx, integrals = self.deformation, self.setting.m.dx, []
+        is_tiny = ufl.lt(ufl.inner(d.elastic_strain, d.elastic_strain), 1e-11)
+        for part in self.parts:
+            soft = d.growth * part.energy.soft
+            tiny = ufl.inner(ufl.diff(soft, d.H), d.F * d.elastic_strain) / 2
+            integrals.append(ufl.conditional(is_tiny, tiny, soft) * part.on(dx))
+        integrals += [self.energy_of(x) * x.part.on(self._rule(x)) for x in self.terms]
+        return over_the_body(sum(integrals), self.setting.m)
+
+    def review(self) -> tuple[Tuning, list[str]]:
+        """As a scheme's."""
+        return {}, []
+
+    @property
+    def tuning(self) -> Tuning:
+        return {}
+
+    def tune(self, tuning: Tuning) -> None:
+        """As a scheme's."""
+
+    def multiplier_model(self) -> MultiplierModel | None:
+        return None
+
+    def _share(self, term: Term) -> None:
+        term.keep(term.stiff.modulus)
+
+    def _rule(self, term: Term) -> ufl.Measure:
+        return self.setting.m.dx
+
+    def _give_multiplier(self, term: Term, name: str, space: fem.FunctionSpace) -> None:
+        term.multiplier = self.multipliers.setdefault(name, fem.Function(space))
+
+    def _pieces(self, part: Part) -> Iterator[tuple[Expr, ufl.Measure]]:
+        yield part.energy.soft, self.setting.m.dx
+        for term in self.terms:
+            if term.part is part:
+                yield term.kept_energy(), self._rule(term)
+                if term.multiplier is not None:
+                    yield term.carried_energy(), self._rule(term)
+
+    def _work_of_prestress(self) -> Expr:
+        """It adds to the second Piola stress."""
+        stress, strain = self.setting.prestate.stress, self.deformation.strain
+        return ufl.zero() if stress is None else self.setting.factor * ufl.inner(stress, strain)
+
+    def _third(self) -> Expr | None:
+        m, prestate = self.setting.m, self.setting.prestate
+        if m.model == "plane_stress":  # with an unknown for each point of the rule
+            name, element = "volume_strain", ("DG", m.dx.metadata()["quadrature_degree"] // 2)
+        elif prestate.axial_force is not None:
+            name, element = "axial_strain", basix.ufl.real_element(m.domain.basix_cell(), ())
+        else:
+            given = prestate.axial_strain
+            return None if given is None else self.setting.factor * given
+        return self.fields.setdefault(name, fem.Function(fem.functionspace(m.domain, element)))
+
+
+class PapersPotential(Potential):
+    """The λ or the β term is taken on one point, or carried by a constant in each cell."""
+
+    split = staticmethod(in_five_moduli)
+
+    def __init__(self, setting: Setting, one_point: Set[str], cellwise: Set[str]) -> None:
+        _ = setting.m.beta  # which refuses any but five constants
+        self._one_point, self._cellwise = one_point, cellwise
+        self._constants = fem.functionspace(setting.m.domain, ("DG", 0))
+        super().__init__(setting)
+
+    def _share(self, term: Term) -> None:
+        if term.stiff.name in self._cellwise:
+            self._give_multiplier(term, PAPERS_NAMES[term.stiff.name], self._constants)
+        term.keep(term.stiff.modulus if term.multiplier is None else 0)
+
+    def _rule(self, term: Term) -> ufl.Measure:
+        m = self.setting.m
+        is_free = term.stiff.is_volume and m.model == "plane_stress"
+        return m.dx_centre if term.stiff.name in self._one_point and not is_free else m.dx

@@ -1,0 +1,81 @@
+"""The default formulation at any strain. It shares each stiff term as at small strain."""
+
+from functools import cached_property
+
+from tiel.formulations.engagement import Carried, Gauge
+from tiel.formulations.potential import Potential, Setting
+from tiel.formulations.sharing import Shared, Sharing, Tuning
+from tiel.formulations.terms import Term
+from tiel.materials import AnyLaw
+from tiel.mechanics import Part, composition_of
+from tiel.solvers import MultiplierModel
+
+import ufl
+
+
+class _Sharing(Sharing):
+    def usually_kept(self, term: Shared, law: AnyLaw) -> float:
+        """An exponential grows stiff whatever its start, and overflows if a step overshoots."""
+        assert isinstance(term, Term)
+        return 0 if term.stiff.stiffening else super().usually_kept(term, law)
+
+
+class RobustPotential(Potential):
+    def __init__(self, setting: Setting) -> None:
+        self._sharing, self._composition = _Sharing(setting.m.dim), composition_of(setting.m)
+        super().__init__(setting)
+
+    def review(self) -> tuple[Tuning, list[str]]:
+        found = {}
+        for part, gauge in self._gauges.items():
+            row = gauge.read()[self.parts.index(part)]
+            found[part.law] = dict(zip(self._carried_in(part), row, strict=True))
+        return self._sharing.reviewed(found)
+
+    @property
+    def tuning(self) -> Tuning:
+        return dict(self._sharing.raised)
+
+    def tune(self, tuning: Tuning) -> None:
+        sharing = self._sharing
+        sharing.raised = tuning
+        for part in self.parts:
+            for term in self._carried_in(part):
+                term.keep(sharing.kept(term, part.law), beside=sharing.most_raised(part.law))
+        self._composition.refresh()
+
+    def multiplier_model(self) -> MultiplierModel | None:
+        terms = [
+            {term.part.law: term for term in self.terms if term.multiplier is T}
+            for T in self.multipliers.values()
+        ]
+        return self._sharing.multiplier_model(terms, self.setting.m)
+
+    def _share(self, term: Term) -> None:
+        kept = self._sharing.kept(term, term.part.law)
+        if kept < term.stiff.modulus:
+            space = self._composition.piecewise_linear.scalars
+            self._give_multiplier(term, term.stiff.name, space)
+        term.keep(kept)
+
+    def _carried_in(self, part: Part) -> list[Term]:
+        return [x for x in self.terms if x.part is part and x.multiplier is not None]
+
+    @cached_property
+    def _gauges(self) -> dict[Part, Gauge]:
+        return {part: self._gauge(part) for part in self.parts if self._carried_in(part)}
+
+    def _gauge(self, part: Part) -> Gauge:
+        setting, carried = self.setting, []
+        for term in self._carried_in(part):
+            e, by_multiplier = term.stiff.strain, term.carried_strain()
+            stray = e - by_multiplier
+            if term.stiff.tension_only:  # slack fibres may shorten as they please
+                is_slack = ufl.And(ufl.le(term.multiplier, 0), ufl.le(e, 0))
+                e, stray = (ufl.conditional(is_slack, 0, x) for x in (e, stray))
+            carried.append(Carried(term.multiplier + term.kept * e, e, stray, term.kept))
+        energies = (self.energy_of(x) for x in self.terms if x.part is part)
+        work, e = 2 * sum(energies, part.energy.soft), self.deformation.elastic_strain
+        return Gauge(
+            setting.u, e, work, carried, setting.m, setting.prestate.stress, part.on(setting.m.dx)
+        )

@@ -1,0 +1,90 @@
+"""A stiff term at any strain, shared between the displacement and a multiplier."""
+
+import math
+
+from tiel.formulations.multiplier import RIGID
+from tiel.laws import Stiff, expm1
+from tiel.materials import AnyLaw
+from tiel.mechanics import Part
+
+import ufl
+from dolfinx import fem
+from ufl import exp, ln
+from ufl.core.expr import Expr
+
+
+class Term:
+    """One stiff term in one part. Its `multiplier` is None if the displacement keeps all of it."""
+
+    def __init__(self, stiff: Stiff, part: Part, domain: ufl.Mesh) -> None:
+        self.stiff, self.part = stiff, part
+        self.multiplier: fem.Function | None = None
+        self.kept, self.compliance, self._kept_stiffening, self._stiffening = (
+            fem.Constant(domain, float(x)) for x in (0, 0, 0, stiff.stiffening)
+        )
+        self.carried = 0.0
+
+    def modulus(self, law: AnyLaw) -> float:
+        return self.stiff.modulus
+
+    def norm(self, law: AnyLaw) -> float:
+        return self.stiff.norm
+
+    def is_bulk(self, law: AnyLaw) -> bool:
+        return self.stiff.is_bulk
+
+    @property
+    def is_rigid(self) -> bool:
+        return math.isinf(self.stiff.modulus)
+
+    def keep(self, modulus: float, beside: float = 0) -> None:
+        """The multiplier carries the rest. `beside` is as for a `Multiplier`."""
+        shear = self.part.law.shear
+        self.kept.value = modulus
+        self._kept_stiffening.value = self.stiff.stiffening if modulus else 1e-30  # no overflow
+        self.carried = min(self.stiff.modulus - modulus, RIGID * max(shear, beside))
+        if self.multiplier is None or abs(self.carried) < shear / RIGID:
+            self.carried = 0.0
+        self.compliance.value = 1 / (self.carried or shear)
+
+    def kept_energy(self) -> Expr:
+        e = self.stiff.strain
+        if self.stiff.tension_only:
+            e = ufl.conditional(ufl.ge(e, 0), e, 0)
+        return self.kept * _shape(e, self._kept_stiffening if self.stiff.stiffening else None)
+
+    def carried_strain(self) -> Expr:
+        """The strain at which the carried part would have the multiplier's stress."""
+        linear = self.compliance * self.multiplier
+        if not self.stiff.stiffening:
+            return linear
+        return linear * exp(-_lambert(2 * self._stiffening * linear**2) / 2)
+
+    def carried_energy(self) -> Expr:
+        """Its stationary value over the multiplier T is the carried part of the energy.
+
+        Written in T, the strain of exponential fibres grows like a logarithm, which Newton's method
+        can follow. A logarithm ln s is compared as s itself. Otherwise T would take T/s² from the
+        stiffness that the displacement keeps, and could leave none.
+        """
+        T, carried, rate = self.multiplier, self.carried_strain(), self.stiff.log_rate
+        stray = self.stiff.strain - carried
+        if abs(rate) > 1e-3:
+            rate = fem.Constant(self.kept.ufl_domain(), float(rate))
+            stray = (exp(rate * stray) - 1) / rate
+        b = self._stiffening if self.stiff.stiffening else None
+        return T * stray + _shape(carried, b) / self.compliance
+
+
+def _shape(e: Expr, stiffening: Expr | None) -> Expr:
+    """The energy for a unit modulus."""
+    return e**2 / 2 if stiffening is None else expm1(stiffening * e**2) / (2 * stiffening)
+
+
+def _lambert(x: Expr) -> Expr:
+    """w, where w exp(w) = x: Winitzki's (2003) estimate, and three steps of Newton's."""
+    w = ln(1 + x)
+    w *= 1 - ln(1 + w) / (2 + w)
+    for _ in range(3):
+        w = (w**2 + x * exp(-w)) / (1 + w)
+    return w
