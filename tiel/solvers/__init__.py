@@ -1,19 +1,24 @@
 """Assembly, constraints and linear solvers, which know no mechanics."""
 
-from tiel.solvers.assembly import Assembler, assembled
+from tiel.solvers.assembly import Assembler, assembled, vector_assembler
 from tiel.solvers.choice import Hints, Solver
 from tiel.solvers.constraints import Constraints
+from tiel.solvers.newton import Attempt, Newton
 from tiel.solvers.schur import MultiplierModel
-from tiel.solvers.system import Answer, System, arguments
+from tiel.solvers.system import Answer, System, arguments, blocks_of
 
 __all__ = [
     "Answer",
     "Assembler",
+    "Attempt",
     "Constraints",
     "Hints",
     "MultiplierModel",
+    "Newton",
     "Solver",
     "System",
     "arguments",
     "assembled",
+    "blocks_of",
+    "vector_assembler",
 ]

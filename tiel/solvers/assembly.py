@@ -1,5 +1,7 @@
 """Forms into PETSc matrices and into arrays, one quadrature rule at a time."""
 
+from collections.abc import Callable
+
 from tiel.runtime.jit import compile_form, split_by_rule
 
 import numpy as np
@@ -39,10 +41,19 @@ class Assembler:
         return self.matrix
 
 
+def vector_assembler(form: ufl.Form, space: fem.FunctionSpace) -> Callable[[], np.ndarray]:
+    """What gives a linear form's entries for this rank's own nodes. Collective."""
+    parts = compile_form(form)
+
+    def assemble() -> np.ndarray:
+        vector = la.vector(space.dofmap.index_map, space.dofmap.bs)
+        for part in parts:
+            fem.assemble_vector(vector.array, part)
+        vector.scatter_reverse(la.InsertMode.add)
+        return vector.array[: space.dofmap.index_map.size_local * space.dofmap.bs].copy()
+
+    return assemble
+
+
 def assembled(form: ufl.Form, space: fem.FunctionSpace) -> np.ndarray:
-    """A linear form's entries for this rank's own nodes. Collective."""
-    vector = la.vector(space.dofmap.index_map, space.dofmap.bs)
-    for part in compile_form(form):
-        fem.assemble_vector(vector.array, part)
-    vector.scatter_reverse(la.InsertMode.add)
-    return vector.array[: space.dofmap.index_map.size_local * space.dofmap.bs].copy()
+    return vector_assembler(form, space)()

@@ -24,11 +24,16 @@ _THIN_LAYERS = 3.5
 
 @dataclass(frozen=True)
 class Hints:
-    """All that the solvers know of the mechanics."""
+    """All that the solvers know of the mechanics.
+
+    is_tangent: it may be indefinite. displacement: how far the points have moved, if that is far.
+    """
 
     rigid_motions: Callable[[np.ndarray], np.ndarray]  # at points, by point, component and motion
     multiplier_model: Callable[[], MultiplierModel | None]
     suits_multigrid: bool
+    is_tangent: bool = False
+    displacement: Callable[[], np.ndarray] | None = None
 
 
 def _by_preference(system: System) -> list[str]:
@@ -72,6 +77,12 @@ class Solver:
         self._causes: dict[str, str] = {}
         self._is_stiffened = False
 
+    def take_again(self) -> None:
+        """The same system, with new numbers. A solver that another took over from stays out."""
+        self._prepared.clear()
+        if len(self._causes) == len(self._kinds):
+            self._causes.clear()
+
     def take_stiffened(self) -> None:
         """The same system, made stiffer. That can defeat multigrid, so a factorisation is on call.
 
@@ -84,16 +95,23 @@ class Solver:
     def unused_options(self) -> list[str]:
         return [f"PETSc did not use the option {key}." for key in sorted(self._options.unused)]
 
-    def solve(self, b: np.ndarray) -> Answer:
+    def negative_modes(self) -> int:
+        """How many motions release energy. Only a factorisation can count them."""
+        if "iterative" in self._prepared and "direct" not in self._prepared:
+            iterative = self._of("iterative")
+            if isinstance(iterative, IterativeSolver) and iterative.is_definite():
+                return 0
+        direct = self._ready("direct")
+        assert isinstance(direct, DirectSolver)
+        return direct.negative_modes()
+
+    def solve(self, b: np.ndarray, accuracy: float | None = None) -> Answer:
+        """With an `accuracy`, a rough answer will do."""
         for kind in self._kinds:
             if kind in self._causes:
                 continue
             try:
-                if kind not in self._prepared:
-                    log.info(f"preparing the {kind} solver")
-                    self._of(kind).prepare()
-                    self._prepared.add(kind)
-                answer = self._of(kind).solve(b)
+                answer = self._ready(kind).solve(b, accuracy)
             except SolveError as failure:
                 self._causes[kind] = str(failure).partition(". ")[0]  # without its remedy
                 if len(self._kinds) == 1:
@@ -107,13 +125,23 @@ class Solver:
             "Use a coarser or better mesh."
         )
 
+    def _ready(self, kind: str) -> DirectSolver | IterativeSolver:
+        if kind not in self._prepared:
+            if not self._hints.is_tangent:
+                log.info(f"preparing the {kind} solver")
+            self._of(kind).prepare()
+            self._prepared.add(kind)
+        return self._of(kind)
+
     def _of(self, kind: str) -> DirectSolver | IterativeSolver:
         system, hints, key = self.system, self._hints, (self.system, kind)
         if key not in self._built and kind == "direct":
-            self._built[key] = DirectSolver(system, self._options)
+            self._built[key] = DirectSolver(system, self._options, hints.is_tangent)
         elif key not in self._built:
             model = hints.multiplier_model()
             if model is None and len(system.spaces) > 1:
                 raise InputError("the iterative solver takes robust, or displacements alone.")
-            self._built[key] = IterativeSolver(system, self._options, hints.rigid_motions, model)
+            self._built[key] = IterativeSolver(
+                system, self._options, hints.rigid_motions, model, hints.displacement
+            )
         return self._built[key]

@@ -15,11 +15,13 @@ class Constraints:
     A free unknown is itself, and a `bound` one is its `offset` plus its row of `links` times the
     free ones. So P = I + links. The bound unknowns keep their places in û, as zeros, so that the
     matrices keep their blocks by node. Without links, P only drops unknowns, and costs nothing.
+    Where P is the tangent of a curved map, its `curvature` adds to the stiffness.
     """
 
     bound: np.ndarray
     offset: np.ndarray  # g, which is zero where the unknown is free
     links: PETSc.Mat | None = None
+    curvature: PETSc.Mat | None = None
 
     @property
     def fixed(self) -> np.ndarray:
@@ -54,7 +56,10 @@ class Constraints:
         reduced = {}
         for (i, j), block in blocks.items():
             if i == j == 0:
-                block = sandwiched(block.convert("aij", PETSc.Mat()), P)
+                block = block.convert("aij", PETSc.Mat())
+                if self.curvature is not None:
+                    block.axpy(1, self.curvature, PETSc.Mat.Structure.DIFFERENT_NONZERO_PATTERN)
+                block = sandwiched(block, P)
                 block.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
             elif 0 in (i, j):
                 block = block.matMult(P) if j == 0 else P.transposeMatMult(block)

@@ -15,25 +15,37 @@ _NEARLY_SINGULAR = (
 
 
 class DirectSolver:
-    def __init__(self, system: System, options: Options) -> None:
-        self._system, self._options = system, options
+    def __init__(self, system: System, options: Options, may_be_indefinite: bool) -> None:
+        self._system, self._options, self._may_be_indefinite = system, options, may_be_indefinite
         self._factor = Factorisation(PREFIX, system.comm)
         self._copy: PETSc.Mat | None = None
+        self._links: PETSc.Mat | None = None
 
     def prepare(self) -> None:
         """Factorise the system as it now stands."""
         system = self._system
-        symmetric = system.is_symmetric()
+        if system.constraints.links is not self._links:  # so the sparsity may be new
+            self._links, self._copy = system.constraints.links, None
+        self._is_symmetric = system.is_symmetric()
         with self._options.applied({}):
-            self._factor.factorise(self._matrix(symmetric), symmetric)
-        surplus = symmetric and self._factor.negative_pivots() - system.expected_negative_modes()
-        if surplus > 0:
+            self._factor.factorise(self._matrix(), self._is_symmetric)
+        if self._is_symmetric and not self._may_be_indefinite and (count := self.negative_modes()):
             raise SolveError(
-                f"the stiffness is indefinite: {surplus} mode(s) have negative energy, so this "
+                f"the stiffness is indefinite: {count} mode(s) have negative energy, so this "
                 "formulation has no meaningful answer for this material and mesh. Use robust."
             )
 
-    def solve(self, b: np.ndarray) -> Answer:
+    def negative_modes(self) -> int:
+        """How many motions release energy, by the symmetric part of the matrix."""
+        factor = self._factor
+        if not self._is_symmetric:
+            factor, matrix = Factorisation(PREFIX, self._system.comm), merged(self._system.blocks)
+            matrix.axpy(1, matrix.transpose(PETSc.Mat()))
+            with self._options.applied({}):
+                factor.factorise(matrix, symmetric=True)
+        return max(factor.negative_pivots() - self._system.expected_negative_modes(), 0)
+
+    def solve(self, b: np.ndarray, accuracy: float | None = None) -> Answer:
         system = self._system
         x, residual, change = np.zeros_like(b), b, np.inf
         for _ in range(8):
@@ -50,12 +62,12 @@ class DirectSolver:
         doubt = f"round-off leaves a relative error of about {change:.0e}: {_NEARLY_SINGULAR}"
         return Answer(x, "direct", 1, [doubt] if change > 1e-4 else [])
 
-    def _matrix(self, symmetric: bool) -> PETSc.Mat:
+    def _matrix(self) -> PETSc.Mat:
         blocks = self._system.blocks
         if len(blocks) > 1:
             self._copy = merged(blocks, self._copy)
             return self._copy
-        if not symmetric:
+        if not self._is_symmetric:
             return blocks[0, 0]
         blocks[0, 0].setOption(PETSc.Mat.Option.SYMMETRIC, True)
         self._copy = blocks[0, 0].convert("sbaij", self._copy or PETSc.Mat())

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 from tiel.runtime.errors import SolveError
@@ -49,23 +50,30 @@ class IterativeSolver:
         options: Options,
         motions: Callable[[np.ndarray], np.ndarray],
         model: MultiplierModel | None,
+        displacement: Callable[[], np.ndarray] | None,
     ) -> None:
-        self._system, self._options = system, options
+        self._system, self._options, self._displacement = system, options, displacement
         self._multigrid = Multigrid(system, motions)
         self._schur = model and SchurInverse(system, model, PREFIX)
         self._contrast = model.contrast if model else lambda: 0.0
 
     def prepare(self) -> None:
         with self._options.applied(DEFAULTS):
-            self._cycle = self._multigrid.build(f"{PREFIX}u_")
+            self._cycle = self._multigrid.build(
+                f"{PREFIX}u_", self._displacement() if self._displacement else None
+            )
             if self._schur:
                 self._schur.prepare()
 
-    def solve(self, b: np.ndarray) -> Answer:
-        system = self._system
+    def solve(self, b: np.ndarray, accuracy: float | None = None) -> Answer:
+        """Whoever asks for a rough answer, by an `accuracy`, must judge it."""
+        system, rough = self._system, accuracy is not None
         # A large kept modulus hides that many times the estimated error in the soft motions.
-        tolerance = float(np.clip(1e-3 / max(self._contrast(), 1), 1e-12, DEFAULTS["ksp_rtol"]))
-        x, iterations = self._iterate(b, tolerance)
+        needed = 1e-3 / max(self._contrast(), 1)
+        tolerance = float(np.clip(needed, 1e-12, accuracy or DEFAULTS["ksp_rtol"]))
+        x, iterations = self._iterate(b, tolerance, rough)
+        if rough:
+            return Answer(x, "iterative", iterations, [])
         if system.norm(system.split(x)[0]) < _LEAST_SHARE * system.norm(x):
             with suppress(SolveError):  # a residual of mere round-off need not converge
                 correction, more = self._iterate(b - system.apply(x), _LEAST_SHARE / 10)
@@ -74,7 +82,31 @@ class IterativeSolver:
             x += self._balancing(b - system.apply(x))
         return Answer(x, "iterative", iterations, [])
 
-    def _iterate(self, b: np.ndarray, tolerance: float) -> tuple[np.ndarray, int]:
+    def is_definite(self) -> bool:
+        """Whether the displacement's own block is, which the multipliers can only stiffen.
+
+        Conjugate gradients cannot reduce a random residual past a motion of negative energy
+        without meeting it.
+        """
+        system, matrix = self._system, self._system.blocks[0, 0]
+        if not system.is_symmetric():
+            matrix = matrix.copy()
+            matrix.axpy(1, system.blocks[0, 0].transpose(PETSc.Mat()))
+        krylov = PETSc.KSP().create(system.comm)
+        krylov.setOperators(matrix)
+        krylov.setType("cg")
+        krylov.getPC().setType("python")
+        krylov.getPC().setPythonContext(_Cycle(self._cycle))
+        krylov.setTolerances(rtol=1e-6, atol=0, max_it=DEFAULTS["ksp_max_it"])
+        b = np.random.default_rng(system.comm.rank).standard_normal(system.sizes[0])
+        krylov.solve(system.vector(b), system.vector(0 * b))
+        reason = krylov.getConvergedReason()
+        krylov.destroy()
+        return bool(reason > 0)
+
+    def _iterate(
+        self, b: np.ndarray, tolerance: float, rough: bool = False
+    ) -> tuple[np.ndarray, int]:
         system, x = self._system, np.zeros_like(b)
         size = system.norm(b)
         if size == 0:
@@ -83,18 +115,19 @@ class IterativeSolver:
         krylov = PETSc.KSP().create(system.comm)
         krylov.setOptionsPrefix(PREFIX)
         krylov.setOperators(matrix)
-        krylov.setType("gmres" if self._schur or not system.is_symmetric() else "cg")
+        is_definite = not (rough or self._schur) and system.is_symmetric()
+        krylov.setType("cg" if is_definite else "gmres")
         krylov.getPC().setType("python")
         krylov.getPC().setPythonContext(self)
-        krylov.setMonitor(_report)
+        if not rough:
+            krylov.setMonitor(_report)
         with self._options.applied(DEFAULTS | {"ksp_rtol": tolerance}):
             krylov.setFromOptions()
             krylov.solve(system.vector(b / size), system.vector(x))
         reason, iterations = krylov.getConvergedReason(), krylov.getIterationNumber()
         krylov.destroy(), matrix.destroy()
         x *= size
-        residual = b - system.apply(x)
-        if reason < 0 or not system.norm(residual) < _WORST_RESIDUAL * size:
+        if reason < 0 or not (rough or system.norm(b - system.apply(x)) < _WORST_RESIDUAL * size):
             why = _REASONS[reason] if reason < 0 else "its residual is large"
             raise SolveError(
                 f"the iterative solver did not converge in {iterations} iterations ({why}). "
@@ -129,6 +162,16 @@ class IterativeSolver:
         stiffness = system.comm.allreduce(shifts @ np.transpose([system.apply(s) for s in shifts]))
         imbalance = system.comm.allreduce(shifts @ residual)
         return np.asarray(np.linalg.lstsq(stiffness, imbalance)[0] @ shifts)
+
+
+@dataclass(frozen=True)
+class _Cycle:
+    """A preconditioner that keeps its own operator."""
+
+    cycle: PETSc.PC
+
+    def apply(self, _: PETSc.PC, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        self.cycle.apply(x, y)
 
 
 def _report(_: PETSc.KSP, iteration: int, estimate: float) -> None:

@@ -29,10 +29,10 @@ class Multigrid:
         self._assembler = Assembler(ufl.replace(form, linear))
         self._prolongation = _prolongation(self._space, fine)
         own = self._space.dofmap.index_map.size_local
-        self._motions = motions(self._space.tabulate_dof_coordinates()[:own])
+        self._motions, self._points = motions, self._space.tabulate_dof_coordinates()[:own]
 
-    def build(self, prefix: str) -> PETSc.PC:
-        """For the system as it now stands."""
+    def build(self, prefix: str, displacement: np.ndarray | None) -> PETSc.PC:
+        """For the system as it now stands. Rigid motions are about the displaced points."""
         system, P = self._system, self._prolongation.copy()
         # A coarse unknown is dropped where the fine one on the same vertex is fixed. One that is
         # linked stays, or the free nodes beside it could not move smoothly.
@@ -54,7 +54,11 @@ class Multigrid:
             coarse.setDiagonal(diagonal, PETSc.InsertMode.ADD_VALUES)
         rows = coarse.owner_range[0] + np.flatnonzero(bound).astype(PETSc.IntType)
         coarse.zeroRowsColumns(rows, diag=coarse.getDiagonal().max()[1])
-        coarse.setNearNullSpace(self._rigid_modes(coarse))
+        points = self._points.copy()
+        if displacement is not None:
+            size = self._space.dofmap.bs
+            points[:, :size] += times(on_vertex, displacement, transposed=True).reshape(-1, size)
+        coarse.setNearNullSpace(self._rigid_modes(coarse, points))
 
         cycle = PETSc.PC().create(system.comm)
         cycle.setOptionsPrefix(prefix)
@@ -67,8 +71,9 @@ class Multigrid:
         cycle.setUp()
         return cycle
 
-    def _rigid_modes(self, matrix: PETSc.Mat) -> PETSc.NullSpace:
-        modes = self._motions.reshape(-1, self._motions.shape[-1])
+    def _rigid_modes(self, matrix: PETSc.Mat, points: np.ndarray) -> PETSc.NullSpace:
+        motions = self._motions(points)
+        modes = motions.reshape(-1, motions.shape[-1])
         factor = np.linalg.cholesky(self._system.comm.allreduce(modes.T @ modes))
         vectors = []
         for mode in np.linalg.solve(factor, modes.T):

@@ -54,7 +54,7 @@ class SchurInverse:
         self._smoother.setFromOptions()
         self._kept = {i: self._at_nodes(self._model.kept[i - 1]) for i in self._fields}
         compliance = {
-            i: -system.blocks[i, i].getDiagonal().array / system.scales[i] ** 2 / mass
+            i: abs(system.blocks[i, i].getDiagonal().array) / system.scales[i] ** 2 / mass
             for i in self._fields
         }
         if self._F is None:  # S is a spring k in series with the multiplier's own
@@ -97,6 +97,7 @@ class SchurInverse:
         for i, side, result in zip(self._fields, sides, results, strict=True):
             self._smoother.solve(system.vector(side), system.vector(result))
             result /= system.scales[i]
+            np.copyto(result, residuals[i - 1], where=system.held[i - 1])
         return results
 
     def _at_nodes(self, by_cell: fem.Function) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The linear system: a block for each pair of fields, constrained and free of units."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from tiel.runtime import parallel
@@ -28,14 +28,19 @@ class System:
 
     Rows and columns are scaled so that the displacement's diagonal is 1, and so is an estimate of
     each multiplier's Schur complement. Solvers then see the same numbers in any units.
+    A `mirrored` block needs no form: it is the transpose of the one opposite.
     """
 
-    def __init__(self, form: ufl.Form, spaces: Sequence[fem.FunctionSpace]) -> None:
-        self.spaces = spaces
+    def __init__(
+        self,
+        forms: Mapping[tuple[int, int], ufl.Form],
+        spaces: Sequence[fem.FunctionSpace],
+        mirrored: Collection[tuple[int, int]] = (),
+    ) -> None:
+        self.spaces, self.forms, self._mirrored = spaces, forms, mirrored
         self.comm = spaces[0].mesh.comm
         self.sizes = [V.dofmap.index_map.size_local * V.dofmap.index_map_bs for V in spaces]
         self.dofs: int = self.comm.allreduce(sum(self.sizes))
-        self.forms = _blocks(form, spaces)
         self._assemblers = {key: Assembler(block) for key, block in self.forms.items()}
 
     @np.errstate(all="ignore")  # what is not finite is refused at the end
@@ -44,13 +49,17 @@ class System:
         forces: Sequence[np.ndarray],
         constraints: Constraints,
         imposed: Sequence[np.ndarray] = (),
+        held: Sequence[np.ndarray] = (),
     ) -> None:
         """Set up for a right-hand side of each field. The unknowns are the free ones, û.
 
         `imposed` is more of the same that, like the supports, strains the body and loads it not.
+        `held` marks, for each further field, the unknowns that stay at zero.
         """
         PETSc.garbage_cleanup(self.comm)  # under MPI, dropped matrices wait for this call
         whole = {key: assembler.assemble() for key, assembler in self._assemblers.items()}
+        whole |= {(i, j): whole[j, i].transpose(PETSc.Mat()) for i, j in self._mirrored}
+        self.held = held or [np.zeros(size, dtype=bool) for size in self.sizes[1:]]
         self.constraints, bound = constraints, constraints.bound
         rows = (np.flatnonzero(bound) + whole[0, 0].owner_range[0]).astype(PETSc.IntType)
         size = self.spaces[0].dofmap.bs
@@ -68,12 +77,16 @@ class System:
         self.blocks[0, 0].zeroRowsColumns(rows, diag=1.0)
         self.scales = [~bound / self._root_diagonal]
         self.scales += [self._multiplier_scale(i) for i in range(1, len(self.spaces))]
+        kept = self.split(is_kept := ~np.concatenate([bound, *self.held]))
+        scales = self.split(is_kept * np.concatenate(self.scales))
         for (i, j), block in self.blocks.items():
-            left = np.where(bound, 1.0, self.scales[0]) if i == j == 0 else self.scales[i]
-            block.diagonalScale(self.vector(left), self.vector(left if i == j else self.scales[j]))
-        self.b_of_supports = self.scaled(sides)
+            left = np.where(bound, 1.0, scales[0]) if i == j == 0 else scales[i]
+            block.diagonalScale(self.vector(left), self.vector(left if i == j else scales[j]))
+            if i == j > 0 and held:
+                block.setDiagonal(self.vector(kept[i] - 1.0), PETSc.InsertMode.ADD_VALUES)
+        self.b_of_supports = is_kept * self.scaled(sides)
         self._imposed_size = self.norm(self.scaled(imposed)) if imposed else 0.0
-        self.b = self.b_of_supports + self.scaled(forces)
+        self.b = self.b_of_supports + is_kept * self.scaled(forces)
         norms = [block.norm() for block in self.blocks.values()]
         if parallel.anywhere(self.comm, not np.isfinite([*norms, self.b.sum()]).all()):
             raise SolveError(
@@ -83,6 +96,16 @@ class System:
     def support_size(self) -> float:
         """Of all that is prescribed, in the scaled unknowns' terms. It bounds round-off."""
         return self.norm(self.constraints.offset * self._root_diagonal) + self._imposed_size
+
+    def size_of(self, fields: Sequence[np.ndarray]) -> float:
+        """A norm in which a multiplier counts by what it does: its forces, and its own strain."""
+        u, *others = fields
+        scaled = {i: T / self.scales[i] for i, T in enumerate(others, 1)}
+        forces = [times(self.blocks[0, i], T) for i, T in scaled.items() if (0, i) in self.blocks]
+        parts = [u * self._root_diagonal, sum(forces, 0 * u)]
+        for i, T in scaled.items():
+            parts.append(T * self.blocks[i, i].getDiagonal().array)
+        return self.norm(np.concatenate(parts))
 
     def vector(self, array: np.ndarray) -> PETSc.Vec:
         """A PETSc view of the array."""
@@ -150,7 +173,9 @@ def arguments(spaces: Sequence[fem.FunctionSpace]) -> tuple[list[ufl.Argument], 
     return [ufl.Argument(V, 1, i) for i, V in parts], [ufl.Argument(V, 0, i) for i, V in parts]
 
 
-def _blocks(form: ufl.Form, spaces: Sequence[fem.FunctionSpace]) -> dict[tuple[int, int], ufl.Form]:
+def blocks_of(
+    form: ufl.Form, spaces: Sequence[fem.FunctionSpace]
+) -> dict[tuple[int, int], ufl.Form]:
     rows = ufl.extract_blocks(form) if len(spaces) > 1 else [[form]]
     blocks = {(i, j): b for i, row in enumerate(rows) for j, b in enumerate(row) if b is not None}
     for i, (p, q) in enumerate(zip(*arguments(spaces), strict=True)):

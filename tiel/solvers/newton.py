@@ -1,0 +1,133 @@
+"""Newton's method.
+
+PETSc's SNES does not serve here. The unknowns change as fibres go slack and rigid faces turn, and
+its line searches ask the residual to fall, which it must not do in the first steps of a bending.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from tiel.runtime.errors import SolveError
+from tiel.runtime.progress import log
+from tiel.solvers.choice import Hints, Solver
+from tiel.solvers.system import Answer, System
+
+import numpy as np
+
+_TOLERANCE = 1e-8  # on the estimated error, over the answer
+_ROUND_OFF = 1e-6  # a smaller correction that no longer shrinks is noise
+_MOST_ITERATIONS = 30
+_LINEAR_ACCURACY = 1e-3
+_SHORTEST = 1 / 64
+# A residual that falls more than this when the step is halved grew faster than a polynomial.
+_STEEP = 16
+
+
+class Nonlinear(Protocol):
+    """Equations that hold their own unknowns. Arrays are by field, for this rank's own."""
+
+    system: System
+
+    @property
+    def hints(self) -> Hints: ...
+    @property
+    def unknowns(self) -> Sequence[np.ndarray]: ...
+    @property
+    def resolution(self) -> Sequence[np.ndarray]:
+        """A change of the unknowns that round-off hides."""
+
+    def linearise(self) -> None:
+        """Assemble the system for a correction."""
+
+    def move(self, correction: Sequence[np.ndarray], length: float) -> float:
+        """From where it was linearised. Returns the residual's norm, or inf if it may not."""
+
+
+@dataclass
+class Attempt:
+    """sizes: of each correction. failure: why it stopped, if it did not converge."""
+
+    sizes: list[float] = field(default_factory=list)
+    failure: str = ""
+    prediction: Sequence[np.ndarray] = ()  # the first correction
+
+
+class Newton:
+    """It counts all iterations, its own and the linear solver's. Collective."""
+
+    def __init__(self, equations: Nonlinear, solver: Solver) -> None:
+        self._equations, self._solver = equations, solver
+        self.iterations = self.linear_iterations = 0
+        self.last: Answer | None = None
+
+    def converge(self) -> Attempt:
+        equations, system, attempt = self._equations, self._equations.system, Attempt()
+        sizes, lengths = attempt.sizes, list[float]()
+        while not attempt.failure:
+            try:
+                correction = self._correction()
+            except SolveError as failure:
+                attempt.failure = str(failure)
+                break
+            attempt.prediction = attempt.prediction or correction
+            sizes.append(system.size_of(correction))
+            length, reduction = self._search(correction)
+            lengths.append(length)
+            size = system.size_of(equations.unknowns)
+            log.info(
+                f"  iteration {len(sizes)}: correction {sizes[-1] / (size or 1):.1e}"
+                + f", cut to {length:g} of it" * (length < 1)
+            )
+            if length == 1 and self._has_converged(sizes, reduction, size):
+                break
+            attempt.failure = _why_hopeless(sizes, lengths)
+        return attempt
+
+    def linearise(self) -> None:
+        self._equations.linearise()
+        if self.last is None:
+            self._solver.take(self._equations.system, self._equations.hints)
+        self._solver.take_again()
+
+    def _correction(self) -> list[np.ndarray]:
+        system = self._equations.system
+        self.iterations += 1
+        self.linearise()
+        self.last = self._solver.solve(system.b, _LINEAR_ACCURACY)
+        self.linear_iterations += self.last.iterations
+        return system.fields(self.last.x)
+
+    def _search(self, correction: Sequence[np.ndarray]) -> tuple[float, float]:
+        """Take the longest part that inverts no cell and runs up no exponential.
+
+        Returns that part, and the ratio of the residuals after and before.
+        """
+        move, system = self._equations.move, self._equations.system
+        before, length = system.norm(system.b), 1.0
+        after = move(correction, length)
+        while after > 3 * before and length > _SHORTEST:
+            shorter = move(correction, length / 2)
+            if after < math.inf and after < _STEEP * shorter:
+                move(correction, length)
+                break
+            length, after = length / 2, shorter
+        return length if after < math.inf else 0, after / before if before else 0
+
+    def _has_converged(self, sizes: Sequence[float], reduction: float, size: float) -> bool:
+        if sizes[-1] <= self._equations.system.size_of(self._equations.resolution):
+            return True
+        rate = sizes[-1] / sizes[-2] if len(sizes) > 1 else 1
+        if rate > 0.8 and len(sizes) > 2 and max(sizes[-2:]) < _ROUND_OFF * size:
+            return True
+        return min(max(rate, reduction), 1) * sizes[-1] < _TOLERANCE * size
+
+
+def _why_hopeless(sizes: Sequence[float], lengths: Sequence[float]) -> str:
+    if lengths[-1] == 0 or (len(lengths) > 2 and max(lengths[-3:]) < 0.3):
+        return "its steps would invert a cell"
+    stalls = len(sizes) >= 8 and min(sizes[-5:]) > 0.7 * max(sizes[-8:-5])
+    if stalls or len(sizes) == _MOST_ITERATIONS:
+        return "its iterations do not settle"
+    return ""
