@@ -1,9 +1,11 @@
 """Supports and constraints on a displacement's nodes, as one map u = P û + g."""
 
+from tiel.constraints.moving import MovingRestraints
 from tiel.constraints.nodes import is_outer_face, nodal_values, nodes_of_entities, nodes_on
 from tiel.constraints.restraints import Restraints
 
 __all__ = [
+    "MovingRestraints",
     "Restraints",
     "is_outer_face",
     "nodal_values",

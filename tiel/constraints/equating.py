@@ -1,11 +1,13 @@
 """A problem's constraints and sliding supports, as equations."""
 
+from dataclasses import dataclass
+
 from tiel.constraints.equations import Equations
 from tiel.constraints.facets import Facets, facets_of
 from tiel.constraints.joints import Joint
 from tiel.constraints.motions import RigidMotions
 from tiel.constraints.nodes import nodal_values, nodes_on
-from tiel.constraints.rigid_faces import rigid_face
+from tiel.constraints.rigid_faces import RigidFace
 from tiel.constraints.sliding import sliding
 from tiel.mesh import body_of, names_of
 from tiel.problem import Problem, faces_of
@@ -15,13 +17,27 @@ import numpy as np
 from dolfinx import fem
 
 
-def equations_of(
-    problem: Problem, space: fem.FunctionSpace, held: np.ndarray, motions: RigidMotions
-) -> tuple[list[Equations], list[str]]:
-    """In the order of elimination, and warnings. `held` marks the fixed unknowns. Collective.
+@dataclass(frozen=True)
+class Equated:
+    """In the order of elimination.
 
     Sliding comes late, since its normals are inexact: where it nearly repeats others, it gives way.
     """
+
+    faces: list[RigidFace]
+    joints: list[Equations]
+    slides: list[Equations]
+    checks: list[Equations]
+    doubts: list[str]
+
+    def at_rest(self) -> list[Equations]:
+        return [*(x.equations() for x in self.faces), *self.joints, *self.slides, *self.checks]
+
+
+def equated(
+    problem: Problem, space: fem.FunctionSpace, held: np.ndarray, motions: RigidMotions
+) -> Equated:
+    """`held` marks the fixed unknowns. Collective."""
     body, names, node_map = body_of(problem.mesh), names_of(problem.mesh), space.dofmap.index_map
     count, own = space.dofmap.bs, node_map.size_local
     width = count * node_map.size_global
@@ -30,11 +46,10 @@ def equations_of(
         return parallel.joined(body.comm, node_map.local_range[0] + np.flatnonzero(marked[:own]))
 
     def face(name: str | int, what: str, given: np.ndarray | None = None) -> Facets:
-        is_ring = problem.model == "axisymmetric"
-        return facets_of(names.place(name), what, body, space, is_ring, given)
+        return facets_of(names.place(name), what, body, space, motions.is_ring, given)
 
-    bound, slides, first = [numbers(held.any(axis=1))], [], []
-    last, doubts = list[Equations](), list[str]()
+    bound, slides, faces = [numbers(held.any(axis=1))], [], []
+    first, last, doubts = list[Equations](), list[Equations](), list[str]()
     for support in problem.supports:
         if support.normal is not None and support.on is not None:
             nodes, title = nodes_on(names.place(support.on), body, space), str(support)
@@ -46,11 +61,7 @@ def equations_of(
             nodes = nodes_on(names.place(name), body, space)
             x = parallel.joined(body.comm, space.tabulate_dof_coordinates()[:own][nodes[:own]])
             bound.append(numbers(nodes))
-            first.append(
-                rigid_face(
-                    str(constraint), str(name), bound[-1], x[:, : body.dim], motions.at(x), width
-                )
-            )
+            faces.append(RigidFace(str(constraint), str(name), bound[-1], x, motions, width))
     for constraint in problem.constraints:
         if constraint.rigid is None:
             a, b = (face(name, str(constraint)) for name in faces_of(constraint))
@@ -58,4 +69,4 @@ def equations_of(
             binding, checked = joint.equations(np.concatenate(bound))
             first, last, doubts = first + binding, last + checked, doubts + joint.doubts
             bound.append(joint.followers)
-    return first + (sliding(slides, count, width) if slides else []) + last, doubts
+    return Equated(faces, first, sliding(slides, count, width) if slides else [], last, doubts)

@@ -1,10 +1,13 @@
 """A body that is free to move, and whose loads balance."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 
 from tiel.constraints.equations import Equations, independent_rows, rows_of
 from tiel.constraints.motions import FreeMotions
 from tiel.constraints.nodes import unknowns_at
+from tiel.constraints.turns import in_3d, swept, work_of_turning
 from tiel.runtime import parallel
 
 import numpy as np
@@ -13,6 +16,7 @@ from dolfinx import fem
 # Of the work that the loads would do if all pulled one way.
 _MOST_IMBALANCE = 1e-2
 _UNNOTICED_IMBALANCE = 1e-6
+_NO_RESISTANCE = 1e-4
 
 
 class Floating:
@@ -27,7 +31,7 @@ class Floating:
         space: fem.FunctionSpace,
         weigh: Callable[[fem.Function], np.ndarray],
     ) -> None:
-        self._free, self._space, self._comm = free, space, space.mesh.comm
+        self._free, self._space, self._comm, self._weigh = free, space, space.mesh.comm, weigh
         self._own = space.dofmap.index_map.size_local * space.dofmap.bs
         self._motions, motion, weights = free.at_nodes(space), fem.Function(space), []
         for column in self._motions.T:
@@ -37,6 +41,7 @@ class Floating:
         inertia = self._comm.allreduce(weights_by_motion @ self._motions[: self._own])
         self._amplitudes = np.linalg.solve(inertia, weights_by_motion)
 
+    @cached_property
     def pins(self) -> Equations:
         """At vertices, which the coarse level of multigrid has too."""
         dofmap, corners = self._space.dofmap, len(self._free.motions.body.reference_vertices)
@@ -71,4 +76,31 @@ class Floating:
     def centre(self, u: fem.Function) -> None:
         u.x.array[:] -= self._motions @ self._comm.allreduce(
             self._amplitudes @ u.x.array[: self._own]
+        )
+
+    def centre_far(self, u: fem.Function) -> None:
+        """Likewise, by rigid motions through any angle."""
+        motions, by_node = self._free.motions, self._free.by_node(self._space)
+        X, vectors = self._space.tabulate_dof_coordinates(), u.x.array.reshape(len(by_node), -1)
+        for _ in range(20):
+            mix = by_node @ -self._comm.allreduce(self._amplitudes @ u.x.array[: self._own])
+            velocity = in_3d(np.vecdot(motions.at(X + in_3d(vectors)), mix[:, None]))
+            vectors += swept(mix @ motions.spins.T, velocity)[:, : motions.components]
+
+    def under_dead(self, forces: np.ndarray) -> tuple["Floating | None", int]:
+        """The motions that stay free, since forces of fixed direction resist most turns.
+
+        Also how many of the turns they would rather drive.
+        """
+        free, count = self._free, self._space.dofmap.bs
+        motions = self._motions[: self._own].reshape(-1, count, self._motions.shape[1])
+        spins = free.motions.spins @ free.by_node(self._space)[: len(motions)]
+        work = self._comm.allreduce(work_of_turning(spins, motions, forces))
+        gross = self._comm.allreduce(np.abs(forces).sum()) / free.motions.body.diameter
+        stiffness, mixes = np.linalg.eigh(-work)
+        is_neutral = np.abs(stiffness) <= _NO_RESISTANCE * gross
+        neutral = replace(free, amplitudes=free.amplitudes @ mixes[:, is_neutral])
+        return (
+            Floating(neutral, self._space, self._weigh) if is_neutral.any() else None,
+            int(np.count_nonzero(stiffness[~is_neutral] < 0)),
         )

@@ -19,6 +19,7 @@ class Linkage:
     """The equations on top of the unknowns that are `fixed`. Collective.
 
     holders: for each own unknown, the support in `titles` that fixes it.
+    Unless it `is_strict`, an equation that contradicts earlier ones is dropped.
     """
 
     def __init__(
@@ -29,6 +30,7 @@ class Linkage:
         titles: Sequence[str],
         body: Body,
         space: fem.FunctionSpace,
+        is_strict: bool,
     ) -> None:
         self._sets, self._comm, self._block = sets, body.comm, space.dofmap.bs
         self._first = space.dofmap.index_map.local_range[0] * self._block
@@ -37,7 +39,7 @@ class Linkage:
             parallel.largest(body.comm, np.abs(fixed.offset)),
             *(np.abs(equations.values).max(initial=0) for equations in sets),
         )
-        self._elimination = elimination = Elimination(size, body.diameter)
+        self._elimination = elimination = Elimination(size if is_strict else np.inf, body.diameter)
         is_fixed = self._collected(fixed.bound)
         for unknown, value, holder in zip(
             self._unknowns[is_fixed].tolist(),
@@ -51,10 +53,10 @@ class Linkage:
         elimination.finish()
         self.constraints = self._map(fixed)
 
-    def forces(self, total: np.ndarray) -> dict[str, np.ndarray]:
+    def forces(self, total: np.ndarray, count: int | None = None) -> dict[str, np.ndarray]:
         """Of the force that all constraints exert on the own unknowns, each named part's.
 
-        An equation that repeats earlier ones carries nothing.
+        An equation that repeats earlier ones carries nothing. `count` takes only the first sets.
         """
         used, total = self._elimination.used, self._collected(total)
         multipliers = np.empty(0)
@@ -62,7 +64,7 @@ class Linkage:
             multipliers = self._factors.solve(total[np.searchsorted(self._unknowns, self._pivots)])
         shares = np.split(multipliers, np.cumsum([len(rows) for rows, _ in used])[:-1])
         found: dict[str, np.ndarray] = {}
-        for equations, (rows, _), share in zip(self._sets, used, shares, strict=True):
+        for equations, (rows, _), share in zip(self._sets[:count], used, shares, strict=False):
             for name, part in equations.parts.items():
                 own = (share @ part[rows])[self._first : self._first + self._size]
                 found[name] = found.get(name, 0) + own

@@ -28,12 +28,28 @@ class RigidMotions:
     model: str | None
     components: int
 
+    @property
+    def is_ring(self) -> bool:
+        return self.model == "axisymmetric"
+
+    @property
+    def turning_axes(self) -> list[int]:
+        """Those that a rigid motion can turn into each other."""
+        return [0, 2] * (self.components == 3) if self.is_ring else [*range(self.body.dim)]
+
+    @property
+    def spins(self) -> np.ndarray:
+        """A column for each motion."""
+        origin, *ends = self.at(np.vstack([np.zeros(3), np.eye(3)]))
+        slopes = np.pad(ends - origin, ((0, 0), (0, 3 - self.components), (0, 0)))
+        return np.array([slopes[1, 2], -slopes[0, 2], slopes[0, 1]])
+
     def at(self, x: np.ndarray) -> np.ndarray:
         """The displacements, by point, component and motion. Translations come first."""
         body = self.body
-        if self.model == "axisymmetric":
+        if self.is_ring:
             motions = np.zeros((len(x), 3, 2))
-            motions[:, 1, 0], motions[:, 2, 1] = 1, x[:, 0] / body.diameter
+            motions[:, 1, 0], motions[:, :, 1] = 1, np.cross(x, [0, 1, 0]) / body.diameter
             return motions[:, : self.components, : self.components - 1]
         arm = (x - body.bounds.mean(axis=0)) / body.diameter
         axes = np.eye(3)[2:] if body.dim == 2 else np.eye(3)
@@ -94,7 +110,7 @@ class RigidMotions:
     def in_words(self, free: np.ndarray) -> str:
         """Name the motions that the columns span."""
         body, count = self.body, self.components
-        if self.model == "axisymmetric":
+        if self.is_ring:
             deeds = zip(("move along", "twist about"), np.abs(free).max(axis=1), strict=False)
             return " and to ".join(f"{deed} the axis, y" for deed, size in deeds if size > 1e-6)
         basis, weight, _ = np.linalg.svd(free, full_matrices=False)
@@ -130,10 +146,15 @@ class FreeMotions:
     ) -> np.ndarray:
         """A column for each, over the local unknowns of these nodes."""
         x = space.tabulate_dof_coordinates()
-        piece = np.zeros(len(x), dtype=int)
-        piece[space.dofmap.list] = self.piece_of_cell[:, None]
-        found = self.motions.at(x[nodes]) @ self.amplitudes[piece[nodes]]
+        found = self.motions.at(x[nodes]) @ self.by_node(space)[nodes]
         return np.asarray(found.reshape(-1, self.amplitudes.shape[-1]))
+
+    def by_node(self, space: fem.FunctionSpace) -> np.ndarray:
+        """The amplitudes at each local node."""
+        node_map = space.dofmap.index_map
+        piece = np.zeros(node_map.size_local + node_map.num_ghosts, dtype=int)
+        piece[space.dofmap.list] = self.piece_of_cell[:, None]
+        return np.asarray(self.amplitudes[piece])
 
     def refuse(self, remedy: str, mix: np.ndarray | None = None) -> NoReturn:
         """Name them all, or one mix of them. Collective."""

@@ -3,7 +3,7 @@
 SciPy takes a while to load, so the modules that need it are loaded only by problems that need them.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING
 
 from tiel.constraints.motions import RigidMotions
@@ -16,6 +16,7 @@ import numpy as np
 from dolfinx import fem
 
 if TYPE_CHECKING:
+    from tiel.constraints.equating import Equated
     from tiel.constraints.equations import Equations
     from tiel.constraints.floating import Floating
     from tiel.constraints.linkage import Linkage
@@ -30,14 +31,14 @@ class Restraints:
         self.motions = RigidMotions(self._body, problem.model, space.dofmap.bs)
         self.floating: Floating | None = None
         self.doubts: list[str] = []
+        self._equated: Equated | None = None
         self._equations: list[Equations] = []
         self._linkage: tuple[list[int], Linkage] | None = None
         if problem.constraints or any(support.normal is not None for support in problem.supports):
-            from tiel.constraints.equating import equations_of
+            from tiel.constraints.equating import equated
 
-            self._equations, self.doubts = equations_of(
-                problem, space, self.supports.held, self.motions
-            )
+            self._equated = equated(problem, space, self.supports.held, self.motions)
+            self._equations, self.doubts = self._equated.at_rest(), self._equated.doubts
 
     def stop_free_motion(self, weigh: Callable[[fem.Function], np.ndarray] | None) -> None:
         """Refuse it, unless there is a way to `weigh` the body and let it float."""
@@ -53,19 +54,14 @@ class Restraints:
         from tiel.constraints.floating import Floating
 
         self.floating = Floating(free, self._space, weigh)
-        self._equations.append(self.floating.pins())
+        self._equations.append(self.floating.pins)
 
     def constraints(self, weak: Collection[int]) -> Constraints:
         fixed = self.supports.constraints(weak)
         if not self._equations:
             return fixed
         if self._linkage is None or self._linkage[0] != list(weak):
-            from tiel.constraints.linkage import Linkage
-
-            titles = [*map(str, self._problem.supports), "the axis"]
-            holders = self.supports.holders(weak)
-            linkage = Linkage(self._equations, fixed, holders, titles, self._body, self._space)
-            self._linkage = list(weak), linkage
+            return self._link(self._equations, fixed, weak)
         return self._linkage[1].constraints
 
     def reactions(self, total: np.ndarray, weak: dict[int, np.ndarray]) -> dict[str, np.ndarray]:
@@ -82,3 +78,18 @@ class Restraints:
             reactions[name] = reactions.get(name, 0) + forces
         reactions.pop("", None)  # the pins bear nothing
         return reactions
+
+    def _link(
+        self,
+        sets: Sequence["Equations"],
+        fixed: Constraints,
+        weak: Collection[int],
+        is_strict: bool = True,
+    ) -> Constraints:
+        from tiel.constraints.linkage import Linkage
+
+        titles = [*map(str, self._problem.supports), "the axis"]
+        holders = self.supports.holders(weak)
+        linkage = Linkage(sets, fixed, holders, titles, self._body, self._space, is_strict)
+        self._linkage = list(weak), linkage
+        return linkage.constraints

@@ -18,8 +18,8 @@ from dolfinx import fem
 class Supports:
     """Arrays have a row for each node of the displacement, ghosts too, and a column for each axis.
 
-    places: the group and the axes of each support. held: by any. values: zero where none holds.
-    sprung: where a spring resists.
+    places: the group and the axes of each support. held_by: by each. held: by any.
+    values: zero where none holds. sprung: where a spring resists.
     `weak` lists the supports that a scheme imposes by terms of its own. Collective.
     """
 
@@ -71,12 +71,15 @@ class Supports:
                     f"{first_place(clash, body, space)}. Give them one value where they meet."
                 )
             combined = np.where(np.isnan(combined), own, combined)
-        self._held_by = [~np.isnan(own) for own in given]
+        self.held_by = [~np.isnan(own) for own in given]
         self.held, self.values = ~np.isnan(combined), np.nan_to_num(combined)
 
-    def constraints(self, weak: Collection[int]) -> Constraints:
+    def constraints(self, weak: Collection[int], values: np.ndarray | None = None) -> Constraints:
+        """With the supports' own values, or with these."""
         bound = np.any([self._on_axis.ravel()[self._own], *self._bound_by(weak)], axis=0)
-        return Constraints(bound, bound * self.values.ravel()[self._own])
+        return Constraints(
+            bound, bound * (self.values if values is None else values).ravel()[self._own]
+        )
 
     def shares(self, forces: np.ndarray, weak: Collection[int]) -> list[np.ndarray]:
         """Of the constraints' forces. Supports that hold the same unknown share equally."""
@@ -91,7 +94,7 @@ class Supports:
     def _bound_by(self, weak: Collection[int]) -> list[np.ndarray]:
         return [
             (self._between[number] if number in weak else held).ravel()[self._own]
-            for number, held in enumerate(self._held_by)
+            for number, held in enumerate(self.held_by)
         ]
 
     def _hold_between_node_sets(

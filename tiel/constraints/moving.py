@@ -1,0 +1,125 @@
+"""The restraints of a body that is on its way to its answer."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from tiel.constraints.course import Course
+from tiel.constraints.restraints import Restraints
+from tiel.problem import Problem
+from tiel.runtime import parallel
+from tiel.runtime.errors import InputError
+from tiel.solvers import Constraints
+
+import numpy as np
+from dolfinx import fem
+from petsc4py import PETSc
+
+if TYPE_CHECKING:
+    from tiel.constraints.equations import Equations
+    from tiel.constraints.floating import Floating
+
+_FLAT = 1e-3  # radians
+_AT_REST = 1e-8  # a smaller displacement, over the body's size, is too small to resist a turn
+
+
+class MovingRestraints(Restraints):
+    """Arrays cover this rank's own unknowns. Collective.
+
+    overturns: how many turns of a free body its loads would drive, which is no instability.
+    """
+
+    def __init__(self, problem: Problem, space: fem.FunctionSpace, is_large: bool) -> None:
+        super().__init__(problem, space)
+        self._is_large, self.overturns = is_large, 0
+        self._course = Course(self.supports, space, self.motions) if is_large else None
+        self._faces = self._equated.faces if self._equated and is_large else []
+        self._neutral: Floating | None = None
+        self._last: tuple[float, Constraints] | None = None
+        for slide in self._equated.slides if self._equated and is_large else ():
+            self._require_flat(slide)
+
+    def float_under(self, dead_forces: np.ndarray) -> None:
+        self._neutral = self.floating
+        if self.floating and self._is_large:
+            self._neutral, self.overturns = self.floating.under_dead(dead_forces)
+
+    def for_a_correction(
+        self,
+        u: np.ndarray,
+        factor: float,
+        imbalance: np.ndarray,
+        weak: Collection[int],
+        is_strict: bool = False,
+    ) -> Constraints:
+        """On a change of u that takes it to this part of the load."""
+        curvature = self._curvature(u, imbalance) if self._faces and self._last else None
+        if is_strict or self._faces or self.floating or not self._last or self._last[0] != factor:
+            self._last = factor, self._whole(u, factor, weak, is_strict)
+        whole = self._last[1]
+        return replace(whole, offset=whole.expand(u * ~whole.bound) - u, curvature=curvature)
+
+    def centre(self, u: fem.Function) -> None:
+        """Rid a free body of the mean rigid motion that nothing determines."""
+        if floating := self._floating_at(u.x.array):
+            (floating.centre_far if self._is_large else floating.centre)(u)
+
+    def on_pins(self, total: np.ndarray) -> float:
+        """Of the force that all constraints exert, the size of what a free body's pins bear."""
+        forces = self._linkage[1].forces(total) if self._linkage else {}
+        return float(self._body.comm.allreduce(np.abs(forces.get("", 0)).sum()))
+
+    def _whole(
+        self, u: np.ndarray, factor: float, weak: Collection[int], is_strict: bool
+    ) -> Constraints:
+        values = self._course.at(factor) if self._course else factor * self.supports.values
+        fixed = self.supports.constraints(weak, values)
+        u = np.where(fixed.bound, fixed.offset, u)
+        sets = [face.equations(self._gathered(u, face.unknowns)) for face in self._faces]
+        others = self._equations[len(sets) : -1 if self.floating else None]
+        sets += [replace(x, values=factor * x.values) for x in others]
+        if floating := self._floating_at(u):
+            sets.append(replace(floating.pins, values=self._gathered(u, floating.pins.pivots)))
+        if not sets:
+            self._linkage = None
+        return self._link(sets, fixed, weak, is_strict) if sets else fixed
+
+    def _floating_at(self, u: np.ndarray) -> "Floating | None":
+        body = self._body
+        is_at_rest = (
+            self.floating and parallel.largest(body.comm, abs(u)) < _AT_REST * body.diameter
+        )
+        return self.floating if is_at_rest else self._neutral
+
+    def _curvature(self, u: np.ndarray, imbalance: np.ndarray) -> PETSc.Mat:
+        assert self._last is not None and self._linkage is not None
+        forces = self._linkage[1].forces(self._last[1].forces(imbalance), len(self._faces))
+        matrix = PETSc.Mat().createAIJ(
+            [(len(u), None)] * 2, bsize=self.motions.components, comm=self._body.comm
+        )
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+        for face in self._faces:
+            leaders, stiffness = face.curvature(
+                *(self._gathered(x, face.unknowns) for x in (u, forces[face.name]))
+            )
+            if parallel.is_root(self._body.comm):
+                rows = leaders.astype(PETSc.IntType)
+                matrix.setValues(rows, rows, stiffness, PETSc.InsertMode.ADD_VALUES)
+        matrix.assemble()
+        return matrix
+
+    def _gathered(self, own: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
+        dofmap = self._space.dofmap
+        local = unknowns - dofmap.bs * dofmap.index_map.local_range[0]
+        is_own, found = (local >= 0) & (local < len(own)), np.zeros(len(unknowns))
+        found[is_own] = own[local[is_own]]
+        return np.asarray(self._body.comm.allreduce(found))
+
+    def _require_flat(self, slide: "Equations") -> None:
+        C = slide.matrix
+        is_radial = self.motions.is_ring and abs(C.data[C.indices % 3 == 0]).max(initial=0) > _FLAT
+        if np.max(slide.tilt) > _FLAT or (is_radial and self.motions.components == 3):
+            raise InputError(
+                f"{slide.title} slides on a curved face. At large strain that is contact, which "
+                "tiel does not solve. Prescribe the components of u there, or use small strain."
+            )
