@@ -1,15 +1,15 @@
-"""A problem and a formulation on a mesh: what every analysis starts from."""
+"""A linear problem, assembled."""
 
 from functools import partial
-from typing import Any
 
 from tiel import forms
 from tiel.constraints import Restraints
+from tiel.discrete.foundation import Foundation
 from tiel.discrete.loads import nodal_forces
 from tiel.discrete.stiffness import Stiffness
-from tiel.formulations import Choice, Fields, elastic, find_element
-from tiel.mechanics import ZZ, Composition, Medium, Prestate, over_the_body
-from tiel.problem import Problem, mesh_warnings
+from tiel.formulations import Choice, Fields, elastic
+from tiel.mechanics import ZZ, over_the_body
+from tiel.problem import Problem
 from tiel.runtime.errors import InputError
 from tiel.runtime.jit import integrate
 from tiel.solvers import Hints, System, assembled
@@ -19,31 +19,23 @@ import ufl
 from dolfinx import fem
 
 
-class Discretisation:
+class Discretisation(Foundation):
     """It can be assembled many times, with other constants, fibres, or given values. Collective.
 
-    The compiled forms and the sparsity are kept. `forces` are the loads on this rank's own nodes.
+    The compiled forms and the sparsity are kept. `forces` are the loads.
     """
 
     def __init__(self, problem: Problem, formulation: Choice, free: bool = False) -> None:
-        element = find_element(formulation)
-        self.problem, self.composition = problem, Composition(problem, element.most_shear_ratio)
-        self.m = Medium(self.composition, element.degree, element.name)
-        self.name, self.scheme = element.name, element.scheme(self.m)
-        self.prestate = Prestate(problem, self.composition)
+        super().__init__(problem, formulation, free)
         if self.prestate.eigenstrain is not None and not self.scheme.takes_strains:
             raise InputError(
                 f"{self.name} cannot take a temperature or generalised plane strain, as tiel "
                 "cannot tell where a strain enters its forms. Use a built-in formulation."
             )
-        self._of_the_mesh = mesh_warnings(
-            problem.mesh, [*problem.supports, *problem.loads], problem.constraints
-        )
-        self._space = self._displacement_space()
-        self.restraints = Restraints(problem, self._space)
-        self.forces = nodal_forces(problem, self._space, self.m)
+        self.restraints = Restraints(problem, self.space)
+        self.forces = nodal_forces(problem.loads, problem, self.space, self.m)
         self._of_initial_stress = self._release_initial_stress()
-        self._is_held, self._may_float, self._relief = False, free, np.zeros_like(self.forces)
+        self._relief = np.zeros_like(self.forces)
         self._stiffnesses: dict[tuple[str, ...], Stiffness] = {}
 
     def update(self, problem: Problem) -> None:
@@ -51,32 +43,12 @@ class Discretisation:
         self.composition.update(problem)
         self.restraints.supports.update(problem.supports)
         if problem.loads is not self.problem.loads:
-            self.forces = nodal_forces(problem, self._space, self.m)
+            self.forces = nodal_forces(problem.loads, problem, self.space, self.m)
         self.problem = problem
-
-    def reservations(self) -> list[str]:
-        reservations = self._of_the_mesh + self.restraints.doubts + self.scheme.reservations(self.m)
-        if self.scheme.degree < self.problem.mesh.degree:
-            reservations.append(
-                "a linear displacement cannot follow curved cells, even in a rigid rotation. "
-                "Use robust, or a first-order mesh."
-            )
-        return reservations
 
     def stop_free_motion(self) -> list[str]:
         """Refuse it, unless the body may float and its loads balance. Returns warnings."""
-        m, v = self.m, ufl.TestFunction(self._space)
-
-        def weigh(u: fem.Function) -> np.ndarray:
-            dx = m.dx(degree=2 * (self.scheme.degree + self.composition.body.degree))
-            return assembled(over_the_body(ufl.inner(u, v) * dx, m), self._space)
-
-        if not self._is_held:
-            self.restraints.stop_free_motion(weigh if self._may_float else None)
-            self._is_held = True
-        if self.restraints.floating is None:
-            return []
-        self._relief, doubts = self.restraints.floating.balance(self.forces)
+        self._relief, doubts = self._relief_of(self.forces)
         return doubts
 
     def assemble(self) -> System:
@@ -85,7 +57,7 @@ class Discretisation:
         key = tuple(name for name, _ in others)
         if key not in self._stiffnesses:
             with self.scheme.blame("spaces"):
-                spaces = {first: self._space} | {name: self._space_of(e) for name, e in others}
+                spaces = {first: self.space} | {name: self._space_of(e) for name, e in others}
             self._stiffnesses[key] = Stiffness(
                 self.scheme, self.m, spaces, self.restraints, self.prestate, self.problem
             )
@@ -134,18 +106,7 @@ class Discretisation:
     def _release_initial_stress(self) -> np.ndarray | float:
         if self.prestate.stress is None:
             return 0.0
-        m, v = self.m, ufl.TestFunction(self._space)
+        m, v = self.m, ufl.TestFunction(self.space)
         dx = m.dx(degree=self.scheme.degree + 2 * self.composition.body.degree + 2)
         work = -ufl.inner(self.prestate.stress, forms.strain(v, m)) * dx
-        return assembled(over_the_body(work, m), self._space)
-
-    def _displacement_space(self) -> fem.FunctionSpace:
-        with self.scheme.blame("spaces"):
-            V = self._space_of(next(iter(self.scheme.spaces(self.m).values())))
-            if V.dofmap.bs != self.m.components or not V.element.interpolation_ident:
-                raise TypeError("the displacement needs a nodal element with shape=(m.components,)")
-        return V
-
-    def _space_of(self, element: Any) -> fem.FunctionSpace:
-        is_space = isinstance(element, fem.FunctionSpace)
-        return element if is_space else fem.functionspace(self.m.domain, element)
+        return assembled(over_the_body(work, m), self.space)

@@ -9,6 +9,7 @@ from dataclasses import replace
 from tiel import forms
 from tiel.discrete.axial import with_axial_strain
 from tiel.discrete.discretisation import Discretisation
+from tiel.discrete.foundation import Foundation
 from tiel.discrete.held_lines import RigidLines, inextensible_lines
 from tiel.discrete.surplus import surplus_constraints
 from tiel.formulations import elastic
@@ -28,9 +29,13 @@ from ufl.core.expr import Expr
 _TOLERANCE = 1e-3
 _FACE_TOLERANCE = 0.02
 # Of the strain that the supports alone cause, the most that may break the constraint pointwise.
-_MOST_VIOLATION = 0.3
+MOST_VIOLATION = 0.3
 # A multiplier this many times the stress of that strain can only come from a contradiction.
-_ABSURD_STRESS = 1e6
+ABSURD_STRESS = 1e6
+SEALED = (
+    "the pressure is not unique where supports seal the body: any constant may be added. "
+    "The displacement is."
+)
 
 
 class ExactLimits:
@@ -98,7 +103,7 @@ def _remove_self_stress(system: System, discrete: Discretisation) -> list[np.nda
                 continue
             work, gross = system.dot(mode, system.b), system.dot(abs(mode), abs(system.b))
             if abs(work) > _TOLERANCE * gross + 1e-12 * system.support_size():
-                raise _contradiction(discrete)
+                raise contradiction(discrete)
             found.append(mode)
     system.b = _without(found, system.b, system)
     system.b_of_supports = _without(found, system.b_of_supports, system)
@@ -127,8 +132,24 @@ def _judge(
         parallel.largest(comm, np.abs(imposed)) * body.diameter,
     )
     e = forms.strain(elastic(response, m, discrete.prestate)[0], m)
+    notes = judge_lines(discrete, u, e, moved, imposed)
+    if moved:
+        _refuse_broken_constraint(response, e, discrete)
+    if has_null_modes and any(law.is_incompressible for law in composition.laws):
+        notes.append(SEALED)
+    return notes
+
+
+def judge_lines(
+    discrete: Foundation, u: fem.Function, e: Expr, moved: float, imposed: np.ndarray
+) -> list[str]:
+    """Refuse a u that stretches a held line, and say whose tension is not unique."""
+    m, composition, held = discrete.m, discrete.composition, discrete.restraints.supports.held
+    comm, body = m.domain.comm, composition.body
     notes = {}
-    for stress, cells, direction in inextensible_lines(composition, e0 is None):
+    for stress, cells, direction in inextensible_lines(
+        composition, discrete.prestate.eigenstrain is None
+    ):
         z = np.abs(direction(body.cells, body.reference_centre)[:, 0, 2])
         in_the_model = (body.dim == 3) | (z < 1e-5) | (z > 1 - 1e-9)
         lines = RigidLines(m, composition, u, held, cells & in_the_model, direction)
@@ -137,17 +158,13 @@ def _judge(
         if m.model == "plane_strain" and parallel.anywhere(comm, (cells & (z > 1 - 1e-9)).any()):
             notes[stress] = "where plane strain holds both ends of the fibre"
         if moved and lines.stretch_within_faces(e, moved / body.diameter) > _FACE_TOLERANCE:
-            raise _contradiction(discrete, " within a supported face")
+            raise contradiction(discrete, " within a supported face")
         for ends, stretch, doubt in lines.held_at_both_ends(imposed):
             start, end = (position(point, body.diameter) for point in ends)
             span = f"from {start} to {end}"
             if abs(stretch) > _TOLERANCE * moved + doubt:
-                raise _contradiction(discrete, f" {span}")
+                raise contradiction(discrete, f" {span}")
             notes[stress] = f"where a line that cannot stretch is held at both ends, as {span}"
-    if moved:
-        _refuse_broken_constraint(response, e, discrete)
-    if has_null_modes and any(law.is_incompressible for law in composition.laws):
-        notes["the pressure"] = "where supports seal the body: any constant may be added"
     return [f"{what} is not unique {where}. The displacement is." for what, where in notes.items()]
 
 
@@ -172,11 +189,11 @@ def _refuse_broken_constraint(
     whole += 1e-12 * integrate(ufl.inner(u, u) * dx) / size**2  # of a rigid motion
     shear = m.cellwise(lambda law: law.shear)
     tension = sum(integrate(rigid * ufl.inner(T, T) / shear**2 * dx) for T in multipliers)
-    if integrate(broken * dx) > _MOST_VIOLATION**2 * whole or tension > _ABSURD_STRESS**2 * whole:
-        raise _contradiction(discrete)
+    if integrate(broken * dx) > MOST_VIOLATION**2 * whole or tension > ABSURD_STRESS**2 * whole:
+        raise contradiction(discrete)
 
 
-def _contradiction(discrete: Discretisation, where: str = "") -> InputError:
+def contradiction(discrete: Foundation, where: str = "") -> InputError:
     composition, who = discrete.composition, "the supports"
     if discrete.prestate.imposed is not None:
         who += ", with the temperature or the axial strain,"

@@ -1,5 +1,7 @@
 """The work of the loads."""
 
+from collections.abc import Iterable
+
 from tiel.constraints import is_outer_face, nodal_values, nodes_on
 from tiel.mechanics import Medium, composition_of, over_the_body
 from tiel.mesh import Body, Group, body_of
@@ -27,18 +29,49 @@ from ufl.core.expr import Expr
 _INTEGRAL_BY_CODIMENSION = ("dx", "ds", "dr")
 
 
-def nodal_forces(problem: Problem, space: fem.FunctionSpace, m: Medium) -> np.ndarray:
-    """All loads that are forces, on this rank's own nodes. Collective."""
+def nodal_forces(
+    loads: Iterable[Load], problem: Problem, space: fem.FunctionSpace, m: Medium, u: Expr = None
+) -> np.ndarray:
+    """Those loads that are forces, on this rank's own nodes. Collective.
+
+    A moment acts on its face as that lies after the displacement u.
+    """
     total = np.zeros(space.dofmap.index_map.size_local * space.dofmap.bs)
-    for load in problem.loads:
+    for load in loads:
         if is_prestate(load) or kind_of(load).startswith("axial"):
             continue
         with values.blaming(str(load), values_of(load)):
-            forces = _forces_of(load, problem, space, m)
+            forces = _forces_of(load, problem, space, m, u)
         if parallel.anywhere(problem.mesh.comm, not np.isfinite(forces).all()):
             raise InputError(f"{load} is not finite everywhere. Correct its expression.")
         total += forces
     return total
+
+
+def follower_pressure(
+    load: Load, F: Expr, v: ufl.Argument, problem: Problem, m: Medium
+) -> ufl.Form:
+    """Its work on v. By Nanson's formula, n da is cof(F) N dA."""
+    body = body_of(problem.mesh)
+    p = values.to_ufl(load.pressure, m.domain, body.round_off)
+    area = ufl.cofac(F) * _padded(m.n)
+    # Exact on a closed face, whose tangent is then symmetric.
+    degree = 3 * max(v.ufl_element().embedded_superdegree, body.degree) - 1
+    degree += 0 if isinstance(load.pressure, float) else 2
+    ds = measure_on(group_of(load, problem.mesh), body, degree)
+    return over_the_body(-p * ufl.dot(area, _padded(v)) * ds, m)
+
+
+def springs(problem: Problem, u: Expr, v: ufl.Argument, m: Medium) -> dict[int, ufl.Form]:
+    """The term of each support that is one, by its number."""
+    body, terms = body_of(problem.mesh), {}
+    degree = 2 * (v.ufl_element().embedded_superdegree + body.degree)
+    for number, support in enumerate(problem.supports):
+        if support.spring is not None:
+            k = values.to_ufl(support.spring, body.domain, body.round_off)
+            ds = measure_on(group_of(support, problem.mesh), body, degree)
+            terms[number] = over_the_body(k * ufl.inner(u, v) * ds, m)
+    return terms
 
 
 def measure_on(group: Group, body: Body, degree: int, inner: bool = False) -> ufl.Measure:
@@ -50,7 +83,9 @@ def measure_on(group: Group, body: Body, degree: int, inner: bool = False) -> uf
     return ufl.Measure(kind, body.domain)(1, subdomain_data=tags, degree=degree)
 
 
-def _forces_of(load: Load, problem: Problem, space: fem.FunctionSpace, m: Medium) -> np.ndarray:
+def _forces_of(
+    load: Load, problem: Problem, space: fem.FunctionSpace, m: Medium, u: Expr
+) -> np.ndarray:
     group, body = group_of(load, problem.mesh), body_of(problem.mesh)
     if load.on is not None or load.at is not None:
         if load.force is None and not is_outer_face(group, body):
@@ -79,7 +114,8 @@ def _forces_of(load: Load, problem: Problem, space: fem.FunctionSpace, m: Medium
         return assembled(over_the_body(form, m), space)
 
     if load.moment is not None:
-        density = _turning_traction(load, measure_on(group, body, degree), m)
+        x = _position(m) + (ufl.zero(3) if u is None else _padded(u))
+        density = _turning_traction(load, x, measure_on(group, body, degree), m)
     else:
         density = _density(load, problem, m)
     v = ufl.TestFunction(space)
@@ -108,7 +144,7 @@ def _density(load: Load, problem: Problem, m: Medium) -> Expr:
     return given
 
 
-def _turning_traction(load: Load, ds: ufl.Measure, m: Medium) -> Expr:
+def _turning_traction(load: Load, x: Expr, ds: ufl.Measure, m: Medium) -> Expr:
     """The least one that has this moment and no force: like a turn about the face's centroid."""
 
     def total(integrand: Expr) -> np.ndarray:
@@ -119,7 +155,7 @@ def _turning_traction(load: Load, ds: ufl.Measure, m: Medium) -> Expr:
         )
         return np.asarray(m.domain.comm.allreduce(by_cell.reshape(-1, *size).sum(axis=0)))
 
-    is_ring, x = m.model == "axisymmetric", _position(m)
+    is_ring = m.model == "axisymmetric"
     moment = (
         load.moment * np.eye(3)[1 if is_ring else 2]
         if isinstance(load.moment, float)
@@ -130,7 +166,7 @@ def _turning_traction(load: Load, ds: ufl.Measure, m: Medium) -> Expr:
         raise InputError(f"{load} has no area to act on. Move it off the axis.")
     arm = x - fem.Constant(m.domain, np.array(first) / area)
     if is_ring:
-        arm = ufl.as_vector([x[0], 0, 0])
+        arm = ufl.as_vector([x[0], 0, x[2]])
     inertia = total(ufl.dot(arm, arm) * ufl.Identity(3) - ufl.outer(arm, arm))
     turn = np.linalg.lstsq(inertia, moment, rcond=1e-12)[0]
     if np.linalg.norm(inertia @ turn - moment) > 1e-6 * np.linalg.norm(moment):
@@ -139,7 +175,11 @@ def _turning_traction(load: Load, ds: ufl.Measure, m: Medium) -> Expr:
 
 
 def _position(m: Medium) -> Expr:
-    return ufl.as_vector([*ufl.SpatialCoordinate(m.domain), 0][:3])
+    return _padded(ufl.SpatialCoordinate(m.domain))
+
+
+def _padded(vector: Expr) -> Expr:
+    return ufl.as_vector([*vector, 0][:3])
 
 
 def _is_on_the_axis(group: Group, body: Body, space: fem.FunctionSpace) -> bool:

@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 
 from tiel.constraints import Restraints, is_outer_face
-from tiel.discrete.loads import measure_on
+from tiel.discrete.loads import measure_on, springs
 from tiel.formulations import NO_LIMITS, Held, Scheme, check_bilinear
 from tiel.mechanics import ZZ, Medium, Prestate, composition_of, over_the_body
-from tiel.problem import Problem, values
+from tiel.problem import Problem
 from tiel.runtime import memory, parallel
 from tiel.runtime.errors import InputError
-from tiel.solvers import System, arguments, assembled
+from tiel.solvers import System, arguments, assembled, blocks_of
 
 import numpy as np
 import ufl
@@ -32,16 +32,16 @@ class Stiffness:
         self.spaces, self._restraints, self._supports = spaces, restraints, restraints.supports
         self._trial, self._test = trial, test = arguments(list(spaces.values()))
         self._prescribed = fem.Function(trial[0].ufl_function_space())
-        self._weak: dict[int, ufl.Form] = {}
         with scheme.blame("stiffness"):
             self._form = over_the_body(scheme.stiffness(trial, test, m), m)
-        self._add_springs(problem, m)
+        self._weak = springs(problem, trial[0], test[0], m)
+        self._form = sum(self._weak.values(), self._form)
         if scheme.has_weak_supports:
             with scheme.blame("support"):
                 self._add_weak_supports(scheme, m)
-        memory.require(_bytes_needed(list(spaces.values())), "this problem", m.domain.comm)
+        require_room(all_spaces := list(spaces.values()))
         with scheme.blame("stiffness"):
-            self.system = System(self._form, list(spaces.values()))
+            self.system = System(blocks_of(self._form, all_spaces), all_spaces)
 
     def assemble(self, forces: np.ndarray) -> System:
         infinite = any(np.isinf(c.x.array).any() for c in self._form.coefficients())
@@ -70,17 +70,6 @@ class Stiffness:
             more = self._prestate.axial_strain.value * self._of_axial_strain[0]
         weak = {number: -self._tested(terms, fields)[0] for number, terms in self._weak.items()}
         return self._restraints.reactions(self.system.reactions(own, more), weak)
-
-    def _add_springs(self, problem: Problem, m: Medium) -> None:
-        body, u, v = composition_of(m).body, self._trial[0], self._test[0]
-        for number, (support, (group, _)) in enumerate(
-            zip(problem.supports, self._supports.places, strict=True)
-        ):
-            if support.spring is not None:
-                k = values.to_ufl(support.spring, body.domain, body.round_off)
-                ds = measure_on(group, body, 2 * (self._scheme.degree + body.degree))
-                self._weak[number] = over_the_body(k * ufl.inner(u, v) * ds, m)
-                self._form += self._weak[number]
 
     def _add_weak_supports(self, scheme: Scheme, m: Medium) -> None:
         body = composition_of(m).body
@@ -117,8 +106,9 @@ class Stiffness:
         return results
 
 
-def _bytes_needed(spaces: Sequence[fem.FunctionSpace]) -> float:
-    """The least that any solver takes. Neighbouring cells share up to half of their entries."""
+def require_room(spaces: Sequence[fem.FunctionSpace]) -> None:
+    """For the least that any solver takes. Neighbouring cells share up to half of the entries."""
     topology = spaces[0].mesh.topology
     entries_per_cell = sum(space.element.space_dimension for space in spaces) ** 2
-    return float(10 * entries_per_cell * topology.index_map(topology.dim).size_global)
+    cells = topology.index_map(topology.dim).size_global
+    memory.require(10.0 * entries_per_cell * cells, "this problem", spaces[0].mesh.comm)

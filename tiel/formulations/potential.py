@@ -53,6 +53,7 @@ class Potential:
         self.deformation = Deformation(
             setting.u, self._third(), setting.factor, m, setting.prestate, setting.is_large
         )
+        self.finds_thickness = len(self.fields) > 1
         self.parts = parts_of(composition_of(m), self.deformation, self.split)
         self.terms = [Term(x, part, m.domain) for part in self.parts for x in part.energy.stiff]
         self.multipliers: dict[str, fem.Function] = {}
@@ -67,13 +68,7 @@ class Potential:
             raise InputError(NO_LIMITS)
 
     def form(self) -> ufl.Form:
-        m, growth = self.setting.m, self.deformation.growth
-        integrals = [
-            growth * energy * part.on(dx)
-            for part in self.parts
-            for energy, dx in self._pieces(part)
-        ]
-        integrals += [self._work_of_prestress() * part.on(m.dx) for part in self.parts]
+        m, integrals = self.setting.m, [energy * dx for energy, dx in self._integrands()]
         for part in self.parts:  # a multiplier that a part lacks is held at zero there
             own = [term.multiplier for term in self.terms if term.part is part]
             idle = [T for T in self.multipliers.values() if not any(T is x for x in own)]
@@ -112,7 +107,28 @@ class Potential:
         """As a scheme's."""
 
     def multiplier_model(self) -> MultiplierModel | None:
+        if self.finds_thickness:
+            raise InputError(
+                "the iterative solver cannot find the thickness of a nonlinear body in plane "
+                'stress, or under an axial force. Use solver = "direct".'
+            )
         return None
+
+    def slackening(self) -> list[np.ndarray]:
+        """For each field, the nodes at which it is a tension that cannot be negative."""
+        marks = {field: np.zeros(len(field.x.array), dtype=bool) for field in self.fields.values()}
+        for term in self.terms:
+            if term.stiff.tension_only and term.multiplier is not None:
+                marks[term.multiplier][term.nodes] = True
+        return list(marks.values())
+
+    def holds(self, most: float = 0.95) -> bool:
+        """Whether the fields are within the range of every term, on this rank."""
+        return all(term.holds(most) for term in self.terms)
+
+    def axial_force(self) -> ufl.Form:
+        """In generalised plane strain."""
+        return sum(ufl.diff(x, self.deformation.H)[2, 2] * dx for x, dx in self._integrands())
 
     def _share(self, term: Term) -> None:
         term.keep(term.stiff.modulus)
@@ -122,6 +138,12 @@ class Potential:
 
     def _give_multiplier(self, term: Term, name: str, space: fem.FunctionSpace) -> None:
         term.multiplier = self.multipliers.setdefault(name, fem.Function(space))
+
+    def _integrands(self) -> Iterator[tuple[Expr, ufl.Measure]]:
+        for part in self.parts:
+            for energy, dx in self._pieces(part):
+                yield self.deformation.growth * energy, part.on(dx)
+            yield self._work_of_prestress(), part.on(self.setting.m.dx)
 
     def _pieces(self, part: Part) -> Iterator[tuple[Expr, ufl.Measure]]:
         yield part.energy.soft, self.setting.m.dx

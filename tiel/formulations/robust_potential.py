@@ -38,13 +38,20 @@ class RobustPotential(Potential):
 
     def tune(self, tuning: Tuning) -> None:
         sharing = self._sharing
+        if tuning == sharing.raised:
+            return
         sharing.raised = tuning
         for part in self.parts:
             for term in self._carried_in(part):
+                before = term.carried
                 term.keep(sharing.kept(term, part.law), beside=sharing.most_raised(part.law))
+                if term.carried < before:  # the stress stays as it was
+                    term.multiplier.x.array[term.nodes] *= term.carried / before
         self._composition.refresh()
 
     def multiplier_model(self) -> MultiplierModel | None:
+        if self.finds_thickness:
+            return super().multiplier_model()
         terms = [
             {term.part.law: term for term in self.terms if term.multiplier is T}
             for T in self.multipliers.values()

@@ -1,12 +1,14 @@
 """A stiff term at any strain, shared between the displacement and a multiplier."""
 
 import math
+from functools import cached_property
 
 from tiel.formulations.multiplier import RIGID
 from tiel.laws import Stiff, expm1
 from tiel.materials import AnyLaw
 from tiel.mechanics import Part
 
+import numpy as np
 import ufl
 from dolfinx import fem
 from ufl import exp, ln
@@ -18,9 +20,9 @@ class Term:
 
     def __init__(self, stiff: Stiff, part: Part, domain: ufl.Mesh) -> None:
         self.stiff, self.part = stiff, part
-        self.multiplier: fem.Function | None = None
-        self.kept, self.compliance, self._kept_stiffening, self._stiffening = (
-            fem.Constant(domain, float(x)) for x in (0, 0, 0, stiff.stiffening)
+        self.multiplier: fem.Function = None
+        self.kept, self.compliance, self._acts, self._kept_stiffening, self._stiffening = (
+            fem.Constant(domain, float(x)) for x in (0, 0, 0, 0, stiff.stiffening)
         )
         self.carried = 0.0
 
@@ -45,7 +47,19 @@ class Term:
         self.carried = min(self.stiff.modulus - modulus, RIGID * max(shear, beside))
         if self.multiplier is None or abs(self.carried) < shear / RIGID:
             self.carried = 0.0
-        self.compliance.value = 1 / (self.carried or shear)
+        self.compliance.value, self._acts.value = 1 / (self.carried or shear), bool(self.carried)
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        """The multiplier's, in this part."""
+        return np.unique(self.multiplier.function_space.dofmap.list[self.part.cells])
+
+    def holds(self, most: float) -> bool:
+        """½ k (ln s)² softens beyond s = e, and there the multiplier has a false root too."""
+        if not (self.carried and self.stiff.log_rate):
+            return True
+        strains = self.multiplier.x.array[self.nodes] / self.carried
+        return bool((self.stiff.log_rate * strains < most).all())
 
     def kept_energy(self) -> Expr:
         e = self.stiff.strain
@@ -68,7 +82,7 @@ class Term:
         stiffness that the displacement keeps, and could leave none.
         """
         T, carried, rate = self.multiplier, self.carried_strain(), self.stiff.log_rate
-        stray = self.stiff.strain - carried
+        stray = self._acts * self.stiff.strain - carried
         if abs(rate) > 1e-3:
             rate = fem.Constant(self.kept.ufl_domain(), float(rate))
             stray = (exp(rate * stray) - 1) / rate

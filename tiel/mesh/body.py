@@ -83,10 +83,15 @@ class Body:
 
     def refuse_cells(self, cells: np.ndarray, complaint: str) -> None:
         """If any rank lists a cell, refuse, naming the first at `{cell}`. Collective."""
+        if where := self.first_of(cells):
+            raise InputError(complaint.replace("{cell}", where))
+
+    def first_of(self, cells: np.ndarray) -> str:
+        """In words, of those that any rank lists. Empty if there are none. Collective."""
         cells = cells[np.lexsort([self.source_cells[cells], self.cell_ids[cells]])[:1]]
         centres = positions(self.domain, cells, self.reference_centre)[:, 0, : self.dim]
         rows = np.column_stack([self.cell_ids[cells], self.source_cells[cells], centres])
-        if firsts := parallel.joined(self.comm, rows).tolist():
-            number, _, *centre = min(firsts)
-            where = f"cell {number:.0f} at {position(centre, self.diameter)}"
-            raise InputError(complaint.replace("{cell}", where))
+        if not (firsts := parallel.joined(self.comm, rows).tolist()):
+            return ""
+        number, _, *centre = min(firsts)
+        return f"cell {number:.0f} at {position(centre, self.diameter)}"

@@ -1,0 +1,191 @@
+"""A problem whose equations are not linear, at some state and some part of its load."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from tiel.constraints import MovingRestraints
+from tiel.discrete.derivatives import forces_of, tangent_of
+from tiel.discrete.foundation import Foundation
+from tiel.discrete.loading import Loading
+from tiel.discrete.loads import springs
+from tiel.discrete.sealed import Sealed, sealed_parts
+from tiel.discrete.stiffness import require_room
+from tiel.discrete.volumes import Volumes
+from tiel.formulations import Choice, Setting, Tuning
+from tiel.problem import Problem
+from tiel.runtime import parallel
+from tiel.solvers import Constraints, Hints, vector_assembler
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+
+@dataclass(frozen=True)
+class Saved:
+    factor: float
+    unknowns: Sequence[np.ndarray]
+    slack: Sequence[np.ndarray]
+    tuning: Tuning
+
+
+class Equilibrium(Foundation):
+    """The equations that Newton's method solves. Lists are by field, of this rank's own unknowns.
+
+    The tension of fibres that can go slack is kept at or above zero at each node, by an active set.
+    forces: the loads as they now act. Collective.
+    """
+
+    restraints: MovingRestraints
+
+    def __init__(self, problem: Problem, formulation: Choice, is_large: bool, free: bool) -> None:
+        super().__init__(problem, formulation, free, keeps_thickness=True)
+        m, u, self.is_large = self.m, fem.Function(self.space), is_large
+        self._factor = fem.Constant(m.domain, 0.0)
+        self.potential = self.scheme.potential(Setting(m, u, self._factor, self.prestate, is_large))
+        self.fields = self.potential.fields
+        self.restraints = MovingRestraints(problem, self.space, is_large)
+        self._loading = Loading(problem, self.potential)
+        self._springs = springs(problem, u, ufl.TestFunction(self.space), m)
+        self.sealed: list[Sealed] = []
+
+    def start(self) -> list[str]:
+        """Compile, and stand at rest. Returns warnings."""
+        self._relief, doubts = self._relief_of(self._loading.at_rest)
+        self.restraints.float_under(self._loading.dead)
+        spaces = [field.function_space for field in self.fields.values()]
+        require_room(spaces)
+        on_u, *others = forces_of(self.potential)
+        on_u = sum(self._springs.values(), on_u)
+        self._internal = list(map(vector_assembler, [on_u, *others], spaces))
+        following = sum((-form for form in self._loading.following), on_u)
+        self.system = tangent_of([following, *others], self.potential)
+        self.volumes = Volumes(self.potential) if self.is_large else None
+        self._may_slacken = [
+            nodes[:size]
+            for nodes, size in zip(self.potential.slackening(), self.system.sizes, strict=True)
+        ]
+        self._slack = [np.zeros_like(nodes) for nodes in self._may_slacken]
+        self.aim_at(0)
+        not_multipliers = self._internal[: len(self.fields) - len(self.potential.multipliers)]
+        self.sealed = sealed_parts(self.potential, not_multipliers, self._constraints())
+        return doubts
+
+    @property
+    def factor(self) -> float:
+        return float(self._factor.value)
+
+    @property
+    def unknowns(self) -> list[np.ndarray]:
+        """Views."""
+        return [x.x.array[:n] for x, n in zip(self.fields.values(), self.system.sizes, strict=True)]
+
+    @property
+    def resolution(self) -> list[np.ndarray]:
+        u, *others = (np.zeros(size) for size in self.system.sizes)
+        return [u + 1e-15 * self.composition.body.diameter * self.is_large, *others]
+
+    @property
+    def hints(self) -> Hints:
+        return Hints(
+            self.restraints.motions.at,
+            self.potential.multiplier_model,
+            self.scheme.suits_multigrid and not self.potential.finds_thickness,
+            is_tangent=True,
+            displacement=(lambda: self.unknowns[0]) if self.is_large else None,
+        )
+
+    def save(self) -> Saved:
+        unknowns = [x.copy() for x in self.unknowns]
+        return Saved(self.factor, unknowns, self._slack, self.potential.tuning)
+
+    def restore(self, saved: Saved) -> None:
+        self.potential.tune(saved.tuning)
+        self._place(saved.unknowns)
+        self._slack = list(saved.slack)
+        self.aim_at(saved.factor)
+
+    def aim_at(self, factor: float) -> None:
+        self._factor.value = factor
+        self._evaluate()
+
+    def linearise(self) -> None:
+        self._base, held = self.save(), [slack.copy() for slack in self._slack]
+        for part in self.sealed:
+            held[part.field] |= part.anchor
+        self.system.assemble([-r for r in self._residual], self._constraints(), held=held[1:])
+
+    def move(self, correction: Sequence[np.ndarray], length: float) -> float:
+        moved = [x + length * step for x, step in zip(self._base.unknowns, correction, strict=True)]
+        gone_slack = [may & (T < 0) for may, T in zip(self._may_slacken, moved, strict=True)]
+        for T, nodes in zip(moved, gone_slack, strict=True):
+            T[nodes] = 0
+        for part in self.sealed:
+            part.level(moved[part.field])
+        self._place(moved)
+        is_barred = not self.potential.holds() or (
+            self.volumes and self.volumes.inverted()[0].any()
+        )
+        if parallel.anywhere(self.system.comm, is_barred):
+            return math.inf
+        self._slack = list(self._base.slack)
+        self._evaluate(gone_slack)
+        with np.errstate(all="ignore"):
+            size = self.system.norm(self.system.scaled(self._residual))
+        return size if math.isfinite(size) else math.inf
+
+    def centre(self) -> None:
+        if self.restraints.floating:
+            self.restraints.centre(self.fields["displacement"])
+            self._evaluate()
+
+    def reactions(self) -> dict[str, np.ndarray]:
+        """Of each support and constraint, by name. Those that contradict each other are refused."""
+        total = self._constraints(is_strict=True).forces(self._residual[0])
+        weak = {n: -vector_assembler(form, self.space)() for n, form in self._springs.items()}
+        return self.restraints.reactions(total, weak)
+
+    def doubts(self) -> list[str]:
+        """Of the present state."""
+        body, found = self.composition.body, []
+        if self.volumes and (cell := body.first_of(body.own_cells[self.volumes.inverted()[1]])):
+            found.append(
+                f"{cell} folds over at a corner, where the strain is too great for it. The stress "
+                "there means nothing. Round the corner, or spread the load."
+            )
+        if self.restraints.floating and self.is_large:
+            pinned = self.restraints.on_pins(self._constraints().forces(self._residual[0]))
+            gross = body.comm.allreduce(abs(self.forces).sum())
+            if gross and (share := pinned / gross) > 1e-4:
+                found.append(
+                    f"the loads on the free body go out of balance as it deforms, by {share:.1e} "
+                    "of their size. That much acts at single nodes. Add a support."
+                )
+        return found
+
+    def _constraints(self, is_strict: bool = False) -> Constraints:
+        return self.restraints.for_a_correction(
+            self.unknowns[0], self.factor, self._residual[0], self._springs, is_strict
+        )
+
+    def _place(self, unknowns: Sequence[np.ndarray]) -> None:
+        for field, own in zip(self.fields.values(), unknowns, strict=True):
+            field.x.array[: len(own)] = own
+            field.x.scatter_forward()
+
+    @np.errstate(all="ignore")  # Newton's method looks for what is not finite
+    def _evaluate(self, gone_slack: Sequence[np.ndarray] = ()) -> None:
+        self._residual = residual = [assemble() for assemble in self._internal]
+        self.forces = self._loading.now()
+        residual[0] -= self.forces + self.factor * self._relief
+        if self.prestate.axial_force is not None:
+            residual[1] -= self.factor * self.prestate.axial_force
+        for part in self.sealed:
+            part.relieve(residual[part.field])
+        # A multiplier's residual is the stretch that it does not yet account for.
+        self._slack = [nodes & (r <= 0) for nodes, r in zip(self._slack, residual, strict=True)]
+        for slack, nodes in zip(self._slack, gone_slack, strict=False):
+            slack |= nodes
+        for r, slack in zip(residual, self._slack, strict=True):
+            r[slack] = 0

@@ -1,0 +1,76 @@
+"""A problem and a formulation on a mesh: what every analysis starts from."""
+
+from typing import Any
+
+from tiel.constraints import Restraints
+from tiel.formulations import Choice, find_element
+from tiel.mechanics import Composition, Medium, Prestate, over_the_body
+from tiel.problem import Problem, mesh_warnings
+from tiel.solvers import assembled
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+
+class Foundation:
+    """space: the displacement's. Forces are on this rank's own nodes. Collective."""
+
+    restraints: Restraints
+
+    def __init__(
+        self, problem: Problem, formulation: Choice, free: bool, keeps_thickness: bool = False
+    ) -> None:
+        element = find_element(formulation)
+        self.problem = problem
+        self.composition = Composition(problem, element.most_shear_ratio, keeps_thickness)
+        self.m = Medium(self.composition, element.degree, element.name)
+        self.name, self.scheme = element.name, element.scheme(self.m)
+        self.prestate = Prestate(problem, self.composition)
+        self._of_the_mesh = mesh_warnings(
+            problem.mesh, [*problem.supports, *problem.loads], problem.constraints
+        )
+        self.space = self._displacement_space()
+        self._is_held, self._may_float = False, free
+
+    def reservations(self) -> list[str]:
+        reservations = self._of_the_mesh + self.restraints.doubts + self.scheme.reservations(self.m)
+        if self.scheme.degree < self.problem.mesh.degree:
+            reservations.append(
+                "a linear displacement cannot follow curved cells, even in a rigid rotation. "
+                "Use robust, or a first-order mesh."
+            )
+        return reservations
+
+    def total(self, forces: np.ndarray) -> np.ndarray:
+        by_node = forces.reshape(-1, self.m.components)
+        return np.asarray(self.m.domain.comm.allreduce(by_node.sum(axis=0)))
+
+    def _relief_of(self, forces: np.ndarray) -> tuple[np.ndarray, list[str]]:
+        """Refuse free motion, unless the body may float and these forces balance.
+
+        Returns the forces that make the balance exact, and warnings.
+        """
+        m, v = self.m, ufl.TestFunction(self.space)
+
+        def weigh(u: fem.Function) -> np.ndarray:
+            dx = m.dx(degree=2 * (self.scheme.degree + self.composition.body.degree))
+            return assembled(over_the_body(ufl.inner(u, v) * dx, m), self.space)
+
+        if not self._is_held:
+            self.restraints.stop_free_motion(weigh if self._may_float else None)
+            self._is_held = True
+        if self.restraints.floating is None:
+            return np.zeros_like(forces), []
+        return self.restraints.floating.balance(forces)
+
+    def _displacement_space(self) -> fem.FunctionSpace:
+        with self.scheme.blame("spaces"):
+            V = self._space_of(next(iter(self.scheme.spaces(self.m).values())))
+            if V.dofmap.bs != self.m.components or not V.element.interpolation_ident:
+                raise TypeError("the displacement needs a nodal element with shape=(m.components,)")
+        return V
+
+    def _space_of(self, element: Any) -> fem.FunctionSpace:
+        is_space = isinstance(element, fem.FunctionSpace)
+        return element if is_space else fem.functionspace(self.m.domain, element)

@@ -1,0 +1,38 @@
+"""Loads that grow, and that may follow the body."""
+
+from tiel.discrete.loads import follower_pressure, nodal_forces
+from tiel.formulations import Potential
+from tiel.problem import Problem
+from tiel.solvers import vector_assembler
+
+import numpy as np
+import ufl
+
+
+class Loading:
+    """At large strain, a pressure follows its face, and so does the traction that makes a moment.
+
+    All other loads are dead. Arrays cover this rank's own nodes. Collective.
+    at_rest: all loads, in full. following: the pressures' work, as a list of forms.
+    """
+
+    def __init__(self, problem: Problem, potential: Potential) -> None:
+        setting, F = potential.setting, potential.deformation.F
+        self._problem, self._setting, space = problem, setting, setting.u.function_space
+        loads = problem.loads if setting.is_large else ()
+        pressures = [x for x in loads if x.pressure is not None]
+        self._moments = [x for x in loads if x.moment is not None]
+        turning = [*pressures, *self._moments]
+        dead = [x for x in problem.loads if not any(x is other for other in turning)]
+        self.dead = nodal_forces(dead, problem, space, setting.m)
+        self.at_rest = self.dead + nodal_forces(turning, problem, space, setting.m)
+        v = ufl.TestFunction(space)
+        self.following = [
+            setting.factor * follower_pressure(x, F, v, problem, setting.m) for x in pressures
+        ]
+        self._pressures = [vector_assembler(form, space) for form in self.following]
+
+    def now(self) -> np.ndarray:
+        u, m, factor = self._setting.u, self._setting.m, self._setting.factor.value
+        moments = nodal_forces(self._moments, self._problem, u.function_space, m, u)
+        return np.asarray(factor * (self.dead + moments) + sum(x() for x in self._pressures))

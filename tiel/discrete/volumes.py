@@ -1,0 +1,36 @@
+"""Whether cells have turned inside out."""
+
+from tiel.formulations import Potential
+from tiel.mechanics import composition_of
+from tiel.runtime.jit import compile_expression
+
+import basix
+import numpy as np
+import ufl
+
+
+class Volumes:
+    """Of each own cell, over those at rest. Collective."""
+
+    def __init__(self, potential: Potential) -> None:
+        m, self._F = potential.setting.m, potential.deformation.F
+        self._body = body = composition_of(m).body
+        degree = m.dx.metadata()["quadrature_degree"]
+        self._points = np.asarray(basix.make_quadrature(m.domain.basix_cell(), degree)[0])
+        corners = body.reference_centre + 0.999 * (body.reference_vertices - body.reference_centre)
+        F, ratio = self._F, ufl.det(self._F)
+        if m.components == 2:  # the section and the thickness could both turn over
+            ratio = ufl.min_value(ratio, F[0, 0] * F[1, 1] - F[0, 1] * F[1, 0])
+        self._ratio = compile_expression(body.comm, ratio, np.vstack([self._points, corners]))
+
+    def inverted(self) -> tuple[np.ndarray, np.ndarray]:
+        """Whether each is so at a point of the quadrature, and whether at a corner."""
+        is_not_positive = ~(self._ratio.eval(self._body.domain, self._body.own_cells) > 0)
+        inside, at_corners = np.split(is_not_positive, [len(self._points)], axis=1)
+        return inside.any(axis=1), at_corners.any(axis=1)
+
+    def least_stretches(self) -> np.ndarray:
+        body = self._body
+        F = compile_expression(body.comm, self._F, self._points).eval(body.domain, body.own_cells)
+        stretches = np.linalg.svd(F.reshape(-1, len(self._points), 3, 3), compute_uv=False)
+        return np.asarray(stretches.min(axis=(1, 2), initial=np.inf))
