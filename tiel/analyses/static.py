@@ -12,28 +12,10 @@ from tiel.runtime.errors import SolveError, warned
 from tiel.runtime.progress import log, stage
 from tiel.solvers import Answer, Solver
 
-_UNFINISHED = (
+UNFINISHED = (
     "the stiff terms carry the load, so the stresses are right but the displacement may be far "
     "too large. The solve that corrects it did not succeed: {}"
 )
-
-
-def solve(
-    problem: Problem,
-    *,
-    formulation: Choice = "robust",
-    solver: str = "auto",
-    petsc_options: Mapping[str, Any] | None = None,
-    free: bool = False,
-) -> Solution:
-    """Solve a problem. Collective.
-
-    formulation: a built-in name, "file.py:Name", a `Formulation`, or a function of (u, v, m).
-    solver: "direct", "iterative", or "auto", which picks one and falls back on the other.
-    petsc_options: these override the solver's own, and are named without a prefix.
-    free: lets a body whose loads balance go without supports. Its mean rigid motion is then zero.
-    """
-    return LinearStatic(problem, formulation, solver, petsc_options, free).solve()
 
 
 class LinearStatic:
@@ -58,7 +40,7 @@ class LinearStatic:
     def update(self, problem: Problem) -> None:
         self._discrete.update(problem)
 
-    def solve(self) -> Solution:
+    def solve(self, steps: int = 1) -> Solution:
         discrete, solver = self._discrete, self._solver
         timings, self._timings = self._timings, {}
         reservations = warned(discrete.reservations())  # first, as they may explain a refusal
@@ -71,7 +53,7 @@ class LinearStatic:
             notes = limits.judge_supports()
             answer = self._reviewed(limits.solve())
         reservations += warned(notes + answer.reservations + solver.unused_options())
-        return solution_of(discrete, answer, reservations, timings)
+        return solution_of(discrete, answer, reservations, timings, steps)
 
     def _reviewed(self, answer: Answer) -> Answer:
         """Solve again for as long as the scheme tunes itself to the answer."""
@@ -92,6 +74,6 @@ class LinearStatic:
             except SolveError as failure:
                 scheme.tune(in_use)
                 discrete.assemble()
-                doubts = [_UNFINISHED.format(failure)]
+                doubts = [UNFINISHED.format(failure)]
                 break
         return replace(answer, reservations=doubts + answer.reservations)

@@ -1,14 +1,14 @@
 """Strain and stress as fields that can be read anywhere."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
-from operator import mul
+from typing import Self
 
-from tiel import forms
-from tiel.formulations import Fields, Scheme, elastic
 from tiel.materials import TENSOR, VOIGT
-from tiel.mechanics import ZZ, Medium, Prestate, composition_of, family_terms, in_xyz, unit_at
+from tiel.mechanics import Medium, composition_of, unit, unit_at
 from tiel.mesh import sampled
+from tiel.results.readings import Reading, carried_along, sum_of
 from tiel.runtime.errors import SolveError
 from tiel.solvers import Assembler, assembled
 
@@ -23,7 +23,8 @@ from ufl.core.expr import Expr
 class State:
     """Tensors are 3 × 3. The fibre is a unit vector, which is arbitrary where none was given.
 
-    families: the direction and the tension of each.
+    families: the direction and the tension of each. Directions are as they lie now.
+    stretches: of the fibre and then of each family.
     """
 
     strain: np.ndarray
@@ -31,6 +32,7 @@ class State:
     fibre: np.ndarray
     fibre_stress: np.ndarray
     families: list[tuple[np.ndarray, np.ndarray]]
+    stretches: np.ndarray
 
 
 class Recovery:
@@ -39,86 +41,112 @@ class Recovery:
     Degree 1 gives the value at each cell's centre, where an under-integrated term is right. Higher
     degrees give linear fields that are continuous within each material. The stress along each axis
     and each family is projected on its own, so that turning with a curved fibre cannot leak it into
-    the far smaller stresses across.
+    the far smaller stresses across. So is each one's stretch.
     """
 
-    def __init__(self, scheme: Scheme, fields: Fields, m: Medium, prestate: Prestate) -> None:
-        composition, strain = composition_of(m), forms.strain(fields[0], m)
-        fields = elastic(fields, m, prestate)
-        stress = scheme.stress(fields, m)
-        if stress.ufl_shape != (3, 3):
-            raise ValueError(f"the stress must be 3 × 3, not {stress.ufl_shape}")
-        self._axes, families = composition.axes, family_terms(composition)
-        tensions = [scheme.tension(family, fields, m) for family in families]
-        cords = [family.direction for family in families]
-        stress -= _sum_of(tensions, cords)
-        if m.model == "plane_stress":
-            stress, strain = _thinned(stress, strain, m)
-            if prestate.thermal is not None:
-                strain += prestate.thermal[2, 2] * ZZ
-        if prestate.axial_strain is not None:
-            strain += prestate.axial_strain * ZZ
-        if prestate.stress is not None:
-            stress += prestate.stress
-        dyads = [ufl.outer(a, a) for a in self._axes.in_ufl()]
-        along = [ufl.inner(stress, M) for M in dyads]
-        rest = stress - _sum_of(along, dyads)
-        parts = [*(strain[ij] for ij in VOIGT), *(rest[ij] for ij in VOIGT), *along, *tensions]
-        if scheme.degree == 1:
+    def __init__(self, readings: Sequence[Reading], m: Medium, degree: int) -> None:
+        composition = composition_of(m)
+        self._axes, self._is_large = composition.axes, readings[0].F is not None
+        self._sizes = 12 + len(self._axes.in_ufl()) + len(self._axes.families)
+        parts = [self._parts(reading) for reading in readings]
+        if degree == 1:
             scalars = fem.functionspace(m.domain, ("DG", 0))
-            vectors = fem.functionspace(m.domain, ("DG", 0, (len(parts),)))
+            vectors = fem.functionspace(m.domain, ("DG", 0, parts[0].ufl_shape))
             dx = m.dx_centre
         else:
             scalars = composition.piecewise_linear.scalars
-            vectors = composition.piecewise_linear.space((len(parts),))
+            vectors = composition.piecewise_linear.space(parts[0].ufl_shape)
             dx = m.dx
-        self.function = found = _project(ufl.as_vector(parts), scalars, vectors, dx)
+        w = ufl.TestFunction(vectors)
+        form = sum(ufl.inner(x, w) * y.on(dx) for x, y in zip(parts, readings, strict=True))
+        self.function = _project(assembled(form, vectors), scalars, vectors, dx)
+
+    @property
+    def stress(self) -> Expr:
+        found = self.function
         rest = ufl.as_matrix([[found[6 + int(k)] for k in row] for row in TENSOR])
-        sizes = [found[i] for i in range(12, len(parts))]
-        leaked = _sum_of([ufl.inner(rest, M) for M in dyads], dyads)
-        self.stress = rest - leaked + _sum_of(sizes, dyads + cords)
-        self.along = ufl.inner(self.stress, m.M)
+        dyads = [ufl.outer(a, a) for a in self._axes_after(self._F)]
+        cords = [carried_along(unit(a), self._F) for a in self._axes.families]
+        sizes = [found[i] for i in range(12, self._sizes)]
+        leaked = sum_of([ufl.inner(rest, M) for M in dyads], dyads)
+        return rest - leaked + sum_of(sizes, dyads + [ufl.outer(a, a) for a in cords])
+
+    @property
+    def along(self) -> Expr:
+        a = self._axes_after(self._F)[0]
+        return ufl.dot(a, self.stress * a)
 
     def at(self, cells: np.ndarray, X: np.ndarray) -> State:
         """The state at the reference points X of each cell."""
         parts, axes = sampled(self.function, cells, X), self._axes.at(cells, X)
         strain, rest = parts[..., TENSOR], parts[..., 6 + TENSOR]
-        along, tensions = np.split(parts[..., 12:], [axes.shape[-2]], axis=-1)
+        along, tensions = np.split(parts[..., 12 : self._sizes], [axes.shape[-2]], axis=-1)
+        cords = [unit_at(a, cells, X) for a in self._axes.families]
+        if self._is_large:
+            F, stretches = np.split(parts[..., self._sizes :], [9], axis=-1)
+            F = F.reshape(strain.shape)
+            axes = _orthonormal(axes @ F.mT)
+            cords = [_orthonormal(a[..., None, :] @ F.mT)[..., 0, :] for a in cords]
+        else:
+            lines = np.stack([axes[..., 0, :], *cords], axis=-2)
+            stretches = 1 + np.vecdot(lines @ strain, lines)
         stress = rest + axes.mT * (along - np.vecdot(axes @ rest, axes))[..., None, :] @ axes
-        families = [
-            (unit_at(a, cells, X), tensions[..., n]) for n, a in enumerate(self._axes.families)
-        ]
+        families = [(a, tensions[..., n]) for n, a in enumerate(cords)]
         for a, tension in families:
             stress += tension[..., None, None] * a[..., :, None] * a[..., None, :]
         a = axes[..., 0, :]
-        return State(strain, stress, a, np.vecdot(a, np.vecdot(stress, a[..., None, :])), families)
+        fibre_stress = np.vecdot(a, np.vecdot(stress, a[..., None, :]))
+        return State(strain, stress, a, fibre_stress, families, stretches)
+
+    def scaled(self, factor: float) -> Self:
+        """Of a linear problem, under this part of its load."""
+        other = copy(self)
+        other.function = self.function.copy()
+        other.function.x.array[:] *= factor
+        return other
+
+    @property
+    def _F(self) -> Expr | None:
+        if not self._is_large:
+            return None
+        return ufl.as_matrix(
+            [[self.function[self._sizes + 3 * i + j] for j in range(3)] for i in range(3)]
+        )
+
+    def _axes_after(self, F: Expr | None) -> list[Expr]:
+        """The fibre as it lies now, and the other axes made normal to it."""
+        a, *others = self._axes.in_ufl()
+        if F is None or not others:
+            return [carried_along(a, F), *others]
+        a, c = carried_along(a, F), carried_along(others[1], ufl.cofac(F))
+        return [a, ufl.cross(c, a), c]
+
+    def _parts(self, reading: Reading) -> Expr:
+        dyads = [ufl.outer(a, a) for a in self._axes_after(reading.F)]
+        along = [ufl.inner(reading.stress, M) for M in dyads]
+        rest = reading.stress - sum_of(along, dyads)
+        parts = [*(reading.strain[ij] for ij in VOIGT), *(rest[ij] for ij in VOIGT)]
+        parts += [*along, *reading.tensions]
+        if (F := reading.F) is not None:
+            parts += [F[ij] for ij in np.ndindex(3, 3)]
+            for a in map(unit, [self._axes.fibre, *self._axes.families]):
+                parts.append(ufl.sqrt(ufl.dot(F * a, F * a)))
+        return ufl.as_vector(parts)
 
 
-def _sum_of(sizes: Sequence[Expr], tensors: Sequence[Expr]) -> Expr:
-    return sum(map(mul, sizes, tensors), ufl.zero(3, 3))
-
-
-def _thinned(stress: Expr, strain: Expr, m: Medium) -> tuple[Expr, Expr]:
-    """The true components normal to the plane, which the forms leave out."""
-    composition = composition_of(m)
-    stress -= stress[2, 2] * ZZ
-    if composition.is_modal:
-        compliance = in_xyz(m.cellwise(lambda law: law.thickening), composition)
-        return stress, strain + ufl.inner(compliance, stress) * ZZ
-    along, across = ufl.inner(stress, m.M), ufl.inner(stress, forms.IDENTITY - m.M)
-    thinning = m.cellwise(lambda law: law.thinning[0]) * along
-    thinning += m.cellwise(lambda law: law.thinning[1]) * across
-    return stress, strain - thinning * ZZ
+def _orthonormal(rows: np.ndarray) -> np.ndarray:
+    """By Gram and Schmidt's process."""
+    Q, R = np.linalg.qr(rows.mT)
+    return np.asarray((Q * np.sign(np.diagonal(R, axis1=-2, axis2=-1))[..., None, :]).mT)
 
 
 def _project(
-    parts: Expr,
+    moments: np.ndarray,
     scalars: fem.FunctionSpace,
     vectors: fem.FunctionSpace,
     dx: ufl.Measure,
 ) -> fem.Function:
     mass = Assembler(ufl.TrialFunction(scalars) * ufl.TestFunction(scalars) * dx).assemble()
-    moments = assembled(ufl.inner(parts, ufl.TestFunction(vectors)) * dx, vectors)
     solver = PETSc.KSP().create(mass.comm)
     solver.setOperators(mass)
     solver.setType("cg")
@@ -126,7 +154,7 @@ def _project(
     solver.setTolerances(rtol=1e-14, atol=1e-300, max_it=1000)
     result = fem.Function(vectors)
     x, b = mass.createVecs()
-    size = len(parts)
+    size = vectors.dofmap.bs
     for i in range(size):
         b.array[:] = moments[i::size]
         scale = b.norm(PETSc.NormType.INFINITY) or 1.0

@@ -6,14 +6,13 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
-from tiel.discrete import Discretisation
+from tiel.discrete import Foundation
 from tiel.mechanics import over_the_body
 from tiel.mesh import sampled
 from tiel.problem import Problem, has_fibre
 from tiel.results.probes import locate_probe
 from tiel.results.recovery import Recovery, State
 from tiel.runtime.jit import integrate
-from tiel.solvers import Answer
 
 import numpy as np
 import ufl
@@ -21,25 +20,34 @@ from dolfinx import fem
 
 
 class Readout:
-    """What stresses are read from."""
+    """What stresses are read from. They are recovered when they are first needed."""
 
-    def __init__(self, discrete: Discretisation, fields: Sequence[fem.Function]) -> None:
+    def __init__(
+        self, discrete: Foundation, recover: Callable[[], Recovery], is_large: bool
+    ) -> None:
         self.m, self.name, self.degree = discrete.m, discrete.name, discrete.scheme.degree
         self.section_of_cell = discrete.composition.section_of_cell
-        self._scheme, self._fields, self._prestate = discrete.scheme, fields, discrete.prestate
+        self._recover, self.is_large = recover, is_large
         self._sections_with_fibre = np.array(list(map(has_fibre, discrete.problem.sections)))
         self._families = np.array([len(section.families) for section in discrete.problem.sections])
 
     @cached_property
     def recovery(self) -> Recovery:
-        with self._scheme.blame("stress"):
-            return Recovery(self._scheme, self._fields, self.m, self._prestate)
+        return self._recover()
 
     def has_fibre(self, cells: np.ndarray) -> np.ndarray:
         return self._sections_with_fibre[self.section_of_cell[cells]]
 
     def family_count(self, cells: np.ndarray) -> np.ndarray:
         return self._families[self.section_of_cell[cells]]
+
+    def stretch(self, state: State, cells: np.ndarray) -> np.ndarray:
+        """Of the fibre, or else of the first family, by cell and point."""
+        stretch = np.where(self.has_fibre(cells)[:, None], state.stretches[..., 0], np.nan)
+        if state.families:
+            has_family = self.family_count(cells)[:, None] > 0
+            stretch = np.where(np.isnan(stretch) & has_family, state.stretches[..., 1], stretch)
+        return stretch
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +58,14 @@ class Solution:
     dofs: the number of unknowns, multipliers and supported ones included.
     energy: the strain energy, per unit thickness in a plane model.
     load, reactions: the total force of the loads, and of each support, on the body.
-    solver: the `kind` that gave the answer, and its `iterations`.
+    solver: the `kind` that gave the answer, its `iterations`, and those of `newton`, if any.
     warnings: the reservations that were issued as `TielWarning`.
     timings: the seconds that each stage took.
     axial_strain, axial_force: ε_zz and the total of σ_zz, in generalised plane strain.
+    factor: the part of the load that acts.
+
+    At large strain a point is named by its place at rest, the strain is Green's, and the stress is
+    Cauchy's.
     """
 
     problem: Problem
@@ -68,6 +80,13 @@ class Solution:
     axial_strain: float | None
     axial_force: float | None
     _readout: Readout = field(repr=False)
+    factor: float = 1.0
+    _earlier: Sequence["Solution"] = field(default=(), repr=False)
+
+    @property
+    def history(self) -> list["Solution"]:
+        """The solution at each step that was kept. The last is this one."""
+        return [*self._earlier, self]
 
     @property
     def displacement(self) -> fem.Function:
@@ -89,6 +108,11 @@ class Solution:
         has_fibre = self._read(point, lambda cell, _: self._readout.has_fibre(cell)[:, None])
         along = self._read_state(point, lambda state: state.fibre_stress)
         return float(along) if has_fibre else np.nan
+
+    def fibre_stretch_at(self, point: Sequence[float]) -> float:
+        """The length of the fibre, or else of the first family, over that at rest. NaN if none."""
+        recovery, readout = self._readout.recovery, self._readout
+        return float(self._read(point, lambda cell, X: readout.stretch(recovery.at(cell, X), cell)))
 
     def family_tensions_at(self, point: Sequence[float]) -> list[float]:
         """For each family of the section there, its part of the stress along it."""
@@ -126,32 +150,3 @@ class Solution:
 
 def readout_of(solution: Solution) -> Readout:
     return solution._readout  # noqa: SLF001, as a public member would be a promise to users
-
-
-def solution_of(
-    discrete: Discretisation, answer: Answer, warnings: list[str], timings: dict[str, float]
-) -> Solution:
-    """From the answer to the linear system last assembled. Collective."""
-    body, fields = discrete.composition.body, discrete.fields(answer.x)
-    reactions = discrete.stiffness.reactions(list(fields.values()))
-    axial_strain = discrete.prestate.axial_strain
-
-    def total(forces: np.ndarray) -> np.ndarray:
-        return np.asarray(
-            body.comm.allreduce(forces.reshape(-1, discrete.m.components).sum(axis=0))
-        )
-
-    return Solution(
-        problem=discrete.problem,
-        fields=fields,
-        dofs=body.comm.allreduce(len(answer.x)),
-        energy=discrete.energy(fields, reactions),
-        load=total(discrete.forces),
-        reactions={name: total(forces) for name, forces in reactions.items()},
-        solver={"kind": answer.kind, "iterations": answer.iterations},
-        warnings=warnings,
-        timings=timings,
-        axial_strain=None if axial_strain is None else float(axial_strain.value),
-        axial_force=None if axial_strain is None else discrete.axial_force(fields),
-        _readout=Readout(discrete, list(fields.values())),
-    )

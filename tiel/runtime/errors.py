@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 _MOST_LISTED = 60
 # Control characters, and the marks that turn the direction of text.
@@ -25,7 +26,12 @@ class InputError(TielError):
 
 
 class SolveError(TielError):
-    """The request was sound, but no trustworthy answer was reached."""
+    """The request was sound, but no trustworthy answer was reached.
+
+    partial: the `Solution` at the greatest load that was reached, or None.
+    """
+
+    partial: Any = None
 
 
 class TielWarning(UserWarning):

@@ -1,0 +1,124 @@
+"""Why a body has lost its stability, or why Newton's method can go no further. Collective."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+from tiel.discrete import Equilibrium
+from tiel.mechanics import gradient, over_the_body
+from tiel.results import Solution, readout_of
+from tiel.runtime import parallel
+from tiel.runtime.errors import SolveError
+from tiel.runtime.jit import compile_expression
+from tiel.solvers import Solver, vector_assembler
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+_CRUSHED, _SQUEEZED = 0.1, 0.4  # stretches
+_LOST = 0.2  # of the shear modulus
+_KINKS = 0.5  # a compression of this many shear moduli is near the one at which fibres buckle
+
+
+@dataclass(frozen=True)
+class _Weakness:
+    """Of the motion that meets the least stiffness for its strain. It strains `cell` most."""
+
+    stiffness: float  # over the shear modulus
+    cell: np.ndarray  # on one rank
+
+
+def why_unstable(equilibrium: Equilibrium, solver: Solver, state: Solution) -> str:
+    """The solver holds the tangent of this state."""
+    cell = _weakness(equilibrium, solver).cell
+    return _local_cause(equilibrium, state, cell) or (
+        f"that the body buckles, and strains most in {_named(equilibrium, cell)}. A slight "
+        "imperfection in its shape or its load leads onto the buckled path."
+    )
+
+
+def why_stuck(equilibrium: Equilibrium, solver: Solver, state: Solution, failure: str) -> str:
+    """Likewise."""
+    weakness, body = _weakness(equilibrium, solver), equilibrium.composition.body
+    if equilibrium.volumes:
+        stretches = equilibrium.volumes.least_stretches()
+        least = -parallel.largest(body.comm, -stretches, -np.inf)
+        if least < (_SQUEEZED if weakness.stiffness > _LOST else _CRUSHED):
+            return _crushed(equilibrium, _greatest(equilibrium, -stretches), least)
+    where = _named(equilibrium, weakness.cell)
+    if parallel.anywhere(body.comm, not equilibrium.potential.holds(0.9)):
+        return (
+            "a limit point of the law: linear constants soften once a stiff direction, or the "
+            "volume, has grown 2.5 times. Write the fibres as a family, or lower the load."
+        )
+    if weakness.stiffness > _LOST:
+        return f"not clear: {failure.rstrip('.')}. The body is weakest in {where}."
+    return _local_cause(equilibrium, state, weakness.cell) or (
+        f"a limit point: the body can bear no more, and gives way most in {where}. "
+        "Lower the load, or prescribe a displacement in its place."
+    )
+
+
+def _local_cause(equilibrium: Equilibrium, state: Solution, cell: np.ndarray) -> str:
+    composition, readout = equilibrium.composition, readout_of(state)
+    comm, found = (
+        composition.body.comm,
+        readout.recovery.at(cell, composition.body.reference_centre),
+    )
+    across = (np.trace(found.stress, axis1=-2, axis2=-1) - found.fibre_stress) / 2
+    tensions = [(found.fibre_stress - across) * readout.has_fibre(cell)[:, None]]
+    tensions += [tension for _, tension in found.families]
+    shear = composition.by_cell(lambda law: law.shear)[cell]
+    if parallel.anywhere(comm, (np.array(tensions) < -_KINKS * shear).any()):
+        return (
+            f"that fibres buckle under compression, in {_named(equilibrium, cell)}. If they cannot "
+            "carry it, write them as a family with tension_only = true."
+        )
+    if equilibrium.volumes:
+        least = -parallel.largest(comm, -equilibrium.volumes.least_stretches()[cell], -np.inf)
+        if least < _SQUEEZED:
+            return _crushed(equilibrium, cell, least)
+    return ""
+
+
+def _crushed(equilibrium: Equilibrium, cell: np.ndarray, stretch: float) -> str:
+    return (
+        f"a crushed cell: {_named(equilibrium, cell)} is squeezed to {stretch:.2g} of its size. "
+        "Round a sharp corner there, spread a point load, or use larger cells there."
+    )
+
+
+def _weakness(equilibrium: Equilibrium, solver: Solver) -> _Weakness:
+    """By inverse iteration."""
+    system, m, space = equilibrium.system, equilibrium.m, equilibrium.space
+    composition, mode = equilibrium.composition, fem.Function(space)
+    F = equilibrium.potential.deformation.F
+    e_mode, e_v = (ufl.sym(F.T * gradient(w, m)) for w in (mode, ufl.TestFunction(space)))
+    shear = m.cellwise(lambda law: law.shear)
+    forces = vector_assembler(over_the_body(2 * shear * ufl.inner(e_mode, e_v) * m.dx, m), space)
+    x = space.tabulate_dof_coordinates() / composition.body.diameter
+    mode.x.array[:] = np.sin(1e3 * x @ np.random.default_rng(0).random((3, m.components))).ravel()
+    own, stiffness = mode.x.array[: system.sizes[0]], np.inf
+    others = [np.zeros(size) for size in system.sizes[1:]]
+    with suppress(SolveError):
+        for _ in range(12):
+            f = forces()
+            b = system.scaled([f, *others])
+            u = system.fields(solver.solve(b, 1e-3).x)[0] - system.constraints.offset
+            stiffness = abs(system.dot(own, f) / (system.dot(u, f) or 1))
+            own[:] = u / (system.norm(u) or 1)
+            mode.x.scatter_forward()
+    strains = compile_expression(
+        system.comm, ufl.inner(e_mode, e_mode), composition.body.reference_centre
+    )
+    by_cell = strains.eval(m.domain, composition.body.own_cells).ravel()
+    return _Weakness(stiffness, _greatest(equilibrium, by_cell))
+
+
+def _greatest(equilibrium: Equilibrium, by_cell: np.ndarray) -> np.ndarray:
+    body = equilibrium.composition.body
+    return np.asarray(body.own_cells[by_cell == parallel.largest(body.comm, by_cell, -np.inf)])
+
+
+def _named(equilibrium: Equilibrium, cells: np.ndarray) -> str:
+    return equilibrium.composition.body.first_of(cells)

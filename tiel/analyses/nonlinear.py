@@ -1,0 +1,126 @@
+"""The static analysis at large strain, or with fibres that go slack."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from tiel.analyses.diagnosis import why_stuck, why_unstable
+from tiel.analyses.static import UNFINISHED
+from tiel.analyses.stepping import Step, Stepper, Stuck, percent
+from tiel.discrete import Equilibrium, NonlinearLimits
+from tiel.formulations import Choice
+from tiel.problem import Problem
+from tiel.results import Solution, after, snapshot_of
+from tiel.runtime.errors import SolveError, warned
+from tiel.runtime.progress import log, stage
+from tiel.solvers import Newton, Solver
+
+
+class NonlinearStatic:
+    """Collective."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        formulation: Choice,
+        solver: str,
+        petsc_options: Mapping[str, Any] | None,
+        free: bool,
+        is_large: bool,
+    ) -> None:
+        self._solver = Solver(solver, petsc_options or {})
+        self._timings: dict[str, float] = {}
+        with stage("setting up", self._timings):
+            self._equilibrium = equilibrium = Equilibrium(problem, formulation, is_large, free)
+        self._reservations = warned(equilibrium.reservations())
+        with stage("assembling", self._timings):
+            self._reservations += warned(equilibrium.start())
+        self._newton, self._limits = Newton(equilibrium, self._solver), NonlinearLimits(equilibrium)
+        self._kept: list[Solution] = []
+        self._doubts = self._limits.undetermined()
+        self._instability, self._is_stable = "", True
+
+    def solve(self, steps: int) -> Solution:
+        stepper, error = Stepper(self._equilibrium, self._newton, self._solver), None
+        with stage("solving", self._timings):
+            try:
+                for n in range(1, steps + 1):
+                    for step in stepper.toward(n / steps):
+                        self._arrive(step)
+                    self._kept.append(self._reviewed())
+            except Stuck as failure:
+                error = self._explained(str(failure))
+        if error is None:
+            return self._whole()
+        error.partial = self._whole() if self._kept else None
+        raise error
+
+    def _arrive(self, step: Step) -> None:
+        equilibrium = self._equilibrium
+        self._limits.refuse_absurd_stress()
+        between = f"between {percent(step.low)} and {percent(equilibrium.factor)} of the load"
+        if step.has_jumped:
+            self._doubts.append(f"the body snaps through {between}, past a limit point.")
+        if step.is_stable is None:
+            self._doubts.append("its stability could not be checked, as a factorisation failed.")
+        elif not (step.is_stable or self._instability):
+            cause = why_unstable(equilibrium, self._solver, self._snapshot())
+            surely = "becomes" if equilibrium.system.is_symmetric() else "may become"
+            self._instability = (
+                f"the equilibrium {surely} unstable {between}{{}}. The likely cause is {cause}"
+            )
+        self._is_stable = step.is_stable is not False
+        equilibrium.centre()
+
+    def _reviewed(self) -> Solution:
+        """Where the stiff terms carry the load, the answer is corrected aside from the path."""
+        equilibrium, potential = self._equilibrium, self._equilibrium.potential
+        on_the_path = equilibrium.save()
+        self._limits.refuse_broken_constraint()
+        while (review := potential.review())[0] != potential.tuning:
+            log.info("solving again, as the stiff terms carry the load")
+            before = equilibrium.save()
+            potential.tune(review[0])
+            equilibrium.aim_at(equilibrium.factor)
+            self._solver.take_stiffened()
+            if failure := self._newton.converge().failure:
+                equilibrium.restore(before)
+                review = before.tuning, [UNFINISHED.format(f"{failure.rstrip('.')}.")]
+                break
+            equilibrium.centre()
+        self._doubts += review[1]
+        solution = self._snapshot()
+        self._doubts += equilibrium.doubts()
+        if potential.tuning:
+            equilibrium.restore(on_the_path)
+        return solution
+
+    def _explained(self, failure: str) -> SolveError:
+        equilibrium = self._equilibrium
+        if not equilibrium.factor:
+            return SolveError(
+                f"Newton's method cannot leave the state of rest: {failure.rstrip('.')}."
+            )
+        state = self._snapshot()
+        if not self._kept or self._kept[-1].factor < state.factor:
+            self._kept.append(state)
+        self._newton.linearise()
+        return SolveError(
+            f"no equilibrium was found beyond {percent(state.factor)} of the load. "
+            f"The likely cause is {why_stuck(equilibrium, self._solver, state, failure)}"
+        )
+
+    def _snapshot(self) -> Solution:
+        newton = self._newton
+        assert newton.last is not None
+        counts = {"iterations": newton.linear_iterations, "newton": newton.iterations}
+        return snapshot_of(self._equilibrium, {"kind": newton.last.kind, **counts})
+
+    def _whole(self) -> Solution:
+        assert self._newton.last is not None
+        end = ", though it is stable again at the end" if self._is_stable else ""
+        doubts = [self._instability.format(end)] if self._instability else []
+        doubts += self._doubts + self._newton.last.reservations + self._solver.unused_options()
+        warnings = self._reservations + warned(list(dict.fromkeys(doubts)))
+        *earlier, last = (replace(x, warnings=warnings, timings=self._timings) for x in self._kept)
+        return after(earlier, last)
