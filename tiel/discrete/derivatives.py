@@ -10,13 +10,15 @@ from dolfinx import fem
 from ufl.algorithms import extract_coefficients
 
 
-def forces_of(potential: Potential) -> list[ufl.Form]:
-    form = potential.form()
+def forces_of(potential: Potential, for_the_tangent: bool = False) -> list[ufl.Form]:
+    form = potential.form(for_the_tangent)
     return [_derivative(form, field, 0) for field in potential.fields.values()]
 
 
-def tangent_of(forces: Sequence[ufl.Form], potential: Potential) -> System:
-    """No load depends on a multiplier, so its rows mirror its columns."""
+def tangent_of(potential: Potential, others: Sequence[ufl.Form]) -> System:
+    """With other forces on the displacement. A multiplier's rows mirror its columns."""
+    forces = forces_of(potential, for_the_tangent=True)
+    forces[0] = sum(others, forces[0])
     fields, forms, mirrored = list(potential.fields.values()), {}, []
     first_multiplier = len(fields) - len(potential.multipliers)
     for i, force in enumerate(forces):

@@ -12,7 +12,7 @@ from tiel.discrete.loads import springs
 from tiel.discrete.sealed import Sealed, sealed_parts
 from tiel.discrete.stiffness import require_room
 from tiel.discrete.volumes import Volumes
-from tiel.formulations import Choice, Setting, Tuning
+from tiel.formulations import Choice, Setting, Term, Tuning
 from tiel.problem import Problem
 from tiel.runtime import parallel
 from tiel.solvers import Constraints, Hints, vector_assembler
@@ -59,8 +59,8 @@ class Equilibrium(Foundation):
         on_u, *others = forces_of(self.potential)
         on_u = sum(self._springs.values(), on_u)
         self._internal = list(map(vector_assembler, [on_u, *others], spaces))
-        following = sum((-form for form in self._loading.following), on_u)
-        self.system = tangent_of([following, *others], self.potential)
+        following = [-form for form in self._loading.following]
+        self.system = tangent_of(self.potential, [*self._springs.values(), *following])
         self.volumes = Volumes(self.potential) if self.is_large else None
         self._may_slacken = [
             nodes[:size]
@@ -107,10 +107,11 @@ class Equilibrium(Foundation):
         self.aim_at(saved.factor)
 
     def aim_at(self, factor: float) -> None:
-        self._factor.value = factor
+        self._factor.value, self._strains = factor, dict[Term, np.ndarray]()
         self._evaluate()
 
     def linearise(self) -> None:
+        self._measure_drift()
         self._base, held = self.save(), [slack.copy() for slack in self._slack]
         for part in self.sealed:
             held[part.field] |= part.anchor
@@ -168,6 +169,16 @@ class Equilibrium(Foundation):
         return self.restraints.for_a_correction(
             self.unknowns[0], self.factor, self._residual[0], self._springs, is_strict
         )
+
+    def _measure_drift(self) -> None:
+        drift, before = self.potential.drift, self._strains
+        self._strains = drift.strains()
+        if not before:
+            return drift.take()
+        now = self.save().unknowns
+        self._place([(x + y) / 2 for x, y in zip(self._base.unknowns, now, strict=True)])
+        drift.take(before, drift.strains(), self._strains)
+        return self._place(now)
 
     def _place(self, unknowns: Sequence[np.ndarray]) -> None:
         for field, own in zip(self.fields.values(), unknowns, strict=True):

@@ -1,8 +1,9 @@
 """A formulation at any strain: one functional, whose derivatives are the forces and tangent."""
 
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass
 
+from tiel.formulations.drift import Drift
 from tiel.formulations.multiplier import NO_LIMITS, RIGID
 from tiel.formulations.sharing import Tuning
 from tiel.formulations.terms import Term
@@ -64,11 +65,14 @@ class Potential:
             else:
                 self._share(term)
         self.fields |= self.multipliers
+        drifting = [x for x in self.terms if setting.is_large and not x.stiff.stiffening]
+        self.drift = Drift({term: self._rule(term) for term in drifting}, m.domain)
         if any(np.isinf(c.value).any() for c in self.form().constants()):
             raise InputError(NO_LIMITS)
 
-    def form(self) -> ufl.Form:
-        m, integrals = self.setting.m, [energy * dx for energy, dx in self._integrands()]
+    def form(self, for_the_tangent: bool = False) -> ufl.Form:
+        m, drifts = self.setting.m, self.drift.of if for_the_tangent else {}
+        integrals = [energy * dx for energy, dx in self._integrands(drifts)]
         for part in self.parts:  # a multiplier that a part lacks is held at zero there
             own = [term.multiplier for term in self.terms if term.part is part]
             idle = [T for T in self.multipliers.values() if not any(T is x for x in own)]
@@ -77,7 +81,7 @@ class Potential:
 
     def density(self, part: Part) -> Expr:
         """Per unit of the volume at rest."""
-        stored = sum(energy for energy, _ in self._pieces(part))
+        stored = sum(energy for energy, _ in self._pieces(part, {}))
         return self.deformation.growth * stored + self._work_of_prestress()
 
     def energy_of(self, term: Term) -> Expr:
@@ -128,7 +132,7 @@ class Potential:
 
     def axial_force(self) -> ufl.Form:
         """In generalised plane strain."""
-        return sum(ufl.diff(x, self.deformation.H)[2, 2] * dx for x, dx in self._integrands())
+        return sum(ufl.diff(x, self.deformation.H)[2, 2] * dx for x, dx in self._integrands({}))
 
     def _share(self, term: Term) -> None:
         term.keep(term.stiff.modulus)
@@ -139,17 +143,19 @@ class Potential:
     def _give_multiplier(self, term: Term, name: str, space: fem.FunctionSpace) -> None:
         term.multiplier = self.multipliers.setdefault(name, fem.Function(space))
 
-    def _integrands(self) -> Iterator[tuple[Expr, ufl.Measure]]:
+    def _integrands(self, drifts: Mapping[Term, Expr]) -> Iterator[tuple[Expr, ufl.Measure]]:
         for part in self.parts:
-            for energy, dx in self._pieces(part):
+            for energy, dx in self._pieces(part, drifts):
                 yield self.deformation.growth * energy, part.on(dx)
             yield self._work_of_prestress(), part.on(self.setting.m.dx)
 
-    def _pieces(self, part: Part) -> Iterator[tuple[Expr, ufl.Measure]]:
+    def _pieces(
+        self, part: Part, drifts: Mapping[Term, Expr]
+    ) -> Iterator[tuple[Expr, ufl.Measure]]:
         yield part.energy.soft, self.setting.m.dx
         for term in self.terms:
             if term.part is part:
-                yield term.kept_energy(), self._rule(term)
+                yield term.kept_energy(drifts.get(term, 0)), self._rule(term)
                 if term.multiplier is not None:
                     yield term.carried_energy(), self._rule(term)
 

@@ -61,10 +61,10 @@ class Term:
         strains = self.multiplier.x.array[self.nodes] / self.carried
         return bool((self.stiff.log_rate * strains < most).all())
 
-    def kept_energy(self) -> Expr:
-        e = self.stiff.strain
+    def kept_energy(self, drift: Expr | float = 0) -> Expr:
+        e = self.stiff.strain - drift
         if self.stiff.tension_only:
-            e = ufl.conditional(ufl.ge(e, 0), e, 0)
+            e = ufl.conditional(ufl.ge(self.stiff.strain, 0), e, 0)
         return self.kept * _shape(e, self._kept_stiffening if self.stiff.stiffening else None)
 
     def carried_strain(self) -> Expr:
