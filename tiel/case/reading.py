@@ -12,6 +12,7 @@ from typing import Any
 
 from tiel.case import schema
 from tiel.formulations import find_element
+from tiel.laws import LAW_CONSTANTS, NAMED, material_of_law
 from tiel.materials import CONSTANT_NAMES, material_from
 from tiel.mesh import Mesh, names_of, read_mesh
 from tiel.problem import (
@@ -54,7 +55,7 @@ def read_case(path: str | PathLike[str], *, comm: parallel.Comm = parallel.WORLD
 def read_sections(path: Path) -> list[Section]:
     """The materials alone, without the mesh."""
     reader = _Reader(path, parallel.SELF)
-    sections = reader.each("material", _document(path), schema.MaterialTable, _section)
+    sections = reader.each("material", _document(path), schema.MaterialTable, reader.section)
     reader.refuse_mistakes()
     return sections
 
@@ -70,7 +71,7 @@ class _Reader:
         self._valid("", document, schema.CaseFile)
         self._model = model = self._read_mesh(document.get("mesh"))
         before = len(self._mistakes)
-        sections = self.each("material", document, schema.MaterialTable, _section)
+        sections = self.each("material", document, schema.MaterialTable, self.section)
         if self._mesh and "material" in document and len(self._mistakes) == before:
             with self._under("material"):
                 section_of_cells(self._mesh, sections)
@@ -124,6 +125,13 @@ class _Reader:
                         check_fit(part, self._mesh, self._model)
         return built
 
+    def section(self, **entry: Any) -> Section:
+        if "law" not in entry:
+            return _linear_section(entry)
+        names = {*CONSTANT_NAMES, *LAW_CONSTANTS, "stiffness", "constants"} - {"density"}
+        given = {key: entry.pop(key) for key in list(entry) if key in names}
+        return Section(material_of_law(self._own_beside(entry.pop("law")), given), **entry)
+
     def refuse_mistakes(self) -> None:
         count = len(self._mistakes)
         if count == 1:
@@ -155,8 +163,7 @@ class _Reader:
     def _settings(self, table: Any) -> dict[str, Any]:
         settings = self._valid("solve", table, schema.SolveTable) or {}
         if "formulation" in settings:
-            file, colon, name = settings["formulation"].rpartition(":")
-            settings["formulation"] = f"{self._beside(file)}:{name}" if colon else name
+            settings["formulation"] = self._own_beside(settings["formulation"])
             with self._under("solve.formulation"):
                 find_element(settings["formulation"])
         return settings
@@ -180,6 +187,11 @@ class _Reader:
             return None
         return {key: getattr(valid, key) for key in entry}
 
+    def _own_beside(self, choice: str) -> str:
+        """A built-in name, or file.py:name."""
+        file, colon, name = choice.rpartition(":")
+        return f"{self._beside(file)}:{name}" if colon else name
+
     def _beside(self, name: str) -> Path:
         return self._path.parent / name.replace("\\", "/")
 
@@ -191,7 +203,11 @@ class _Reader:
             self._mistakes.append(f"{where}: {error}")
 
 
-def _section(**entry: Any) -> Section:
+def _linear_section(entry: dict[str, Any]) -> Section:
+    for key in entry.keys() & {*LAW_CONSTANTS, "constants"} - {*CONSTANT_NAMES}:
+        raise InputError(
+            f"{key} belongs to a law. Name it: law = one of {', '.join(NAMED)}, or file.py:name."
+        )
     numbers = {key: entry.pop(key) for key in list(entry) if key in (*CONSTANT_NAMES, "stiffness")}
     densities = {numbers[key] for key in ("density", "rho") if key in numbers}
     if len(densities) > 1:

@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
+from tiel.analyses import MOST_STEPS
+from tiel.laws import LAW_CONSTANTS
 from tiel.materials import CONSTANT_NAMES
 from tiel.problem import values
 from tiel.runtime.errors import InputError, unknown
 
-from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, create_model
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError, create_model
 
 FORMAT = 1
 
@@ -57,7 +59,11 @@ class MeshTable(Table):
 
 
 class FamilyTable(Table):
-    E: Constant
+    E: Constant = None
+    k1: Constant = None
+    k2: Constant = None
+    dispersion: Constant = None
+    tension_only: bool = False
     fibre: Direction = None
     angle: Scalar = None
 
@@ -69,11 +75,13 @@ class _Placement(Table):
     across: Direction = None
     normal: Direction = None
     stiffness: Any = None
+    law: str = ""
+    constants: dict[str, Any] = {}
     family: Any = None
     expansion: Any = None
 
 
-_CONSTANTS: dict[str, Any] = dict.fromkeys(CONSTANT_NAMES, (Constant, None))
+_CONSTANTS: dict[str, Any] = dict.fromkeys([*CONSTANT_NAMES, *LAW_CONSTANTS], (Constant, None))
 MaterialTable = create_model("MaterialTable", __base__=_Placement, **_CONSTANTS)
 
 
@@ -108,6 +116,7 @@ class LoadTable(Table):
     spin: Any = None
     temperature: Any = None
     initial_stress: Any = None
+    active_stress: Scalar = None
     axial_force: Any = None
     axial_strain: Any = None
 
@@ -122,6 +131,8 @@ class SolveTable(Table):
     solver: Literal["auto", "direct", "iterative"] = "auto"
     petsc_options: dict[str, Any] = {}
     free: bool = False
+    strain: Literal["small", "large"] = "small"
+    steps: Annotated[int, Field(ge=1, le=MOST_STEPS)] = 1
 
 
 class CaseFile(Table):
