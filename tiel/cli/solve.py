@@ -5,13 +5,17 @@ import time
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from tiel.analyses import solve
 from tiel.case import read_case
 from tiel.mesh import body_of, contents_of
-from tiel.output import as_text, write_results
+from tiel.output import as_text, remove_results, write_results
+from tiel.problem import is_linear_at_small_strain
+from tiel.results import Solution
 from tiel.runtime import parallel
 from tiel.runtime.command import say
+from tiel.runtime.errors import SolveError
 from tiel.runtime.files import check_writable
 from tiel.runtime.progress import log, stage
 
@@ -36,13 +40,25 @@ def main(args: Namespace) -> None:
     mesh = case.problem.mesh
     for note in contents_of(mesh).notes:
         say(f"note on the mesh: {note}.", progress=True)
-    if mesh.cell_count >= _FEWEST_CELLS_WORTH_PROGRESS[mesh.dim]:
+    is_linear = case.settings.get("strain") != "large" and all(
+        map(is_linear_at_small_strain, case.problem.sections)
+    )
+    if mesh.cell_count >= _FEWEST_CELLS_WORTH_PROGRESS[mesh.dim] or not is_linear:
         log.addHandler(progress)
         log.setLevel(logging.INFO)
-    try:
-        solution = solve(case.problem, **case.settings)
+
+    def write(solution: Solution, folder: Path) -> dict[str, Any]:
         solution = replace(solution, timings=timings | solution.timings)
-        summary = write_results(solution, out, probes=case.probes, picture=not args.no_plots)
+        return write_results(solution, folder, probes=case.probes, picture=not args.no_plots)
+
+    try:
+        summary = write(solve(case.problem, **case.settings), out)
+    except SolveError as error:
+        if error.partial is None:
+            raise
+        write(error.partial, out / "partial")
+        raise SolveError(f"{error} The steps that converged are in {out / 'partial'}") from None
     finally:
         log.removeHandler(progress)
+    parallel.only_on_root(parallel.WORLD, lambda: remove_results(out / "partial"))
     say(f"{as_text(summary, body_of(mesh).diameter)}\nResults are in {out}")

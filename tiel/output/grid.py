@@ -81,7 +81,7 @@ def _at_centres(solution: Solution, cells: np.ndarray, with_stress: bool) -> dic
     X = body_of(solution.problem.mesh).reference_centre
     found = {"region": readout_of(solution).section_of_cell[cells] + 1}
     for name, field in solution.fields.items():
-        if field.ufl_element().degree == 0 and field.ufl_shape == ():
+        if field.ufl_element().degree == 0 and field.ufl_shape == () and name != "axial_strain":
             found[name] = sampled(field, cells, X)[:, 0, 0]
     return found | (_results(solution, cells, X) if with_stress else {})
 
@@ -103,12 +103,16 @@ def _results(solution: Solution, cells: np.ndarray, X: np.ndarray) -> dict[str, 
         "cross_fibre_stress": _across(stress, a, dim) * has_fibre,
         "fibre_shear_stress": shear * has_fibre,
     }
+    if is_large := readout_of(solution).is_large:
+        found["fibre_stretch"] = np.nan_to_num(readout_of(solution).stretch(state, cells), nan=1)
     for n, (direction, tension) in enumerate(state.families):
         has_it = readout_of(solution).family_count(cells)[:, None] > n
         found |= {
             f"family_{n + 1}": direction * has_it[..., None],
             f"family_{n + 1}_tension": tension,
         }
+        if is_large:
+            found[f"family_{n + 1}_stretch"] = np.where(has_it, state.stretches[..., n + 1], 1)
     return {name: array[:, 0] for name, array in found.items()}
 
 

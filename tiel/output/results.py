@@ -2,11 +2,13 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from tiel.output.grid import gather_grid
+from tiel.output.series import plot_history, series_in, write_series
 from tiel.output.summary import extremes, summarise
 from tiel.pictures import draw
 from tiel.problem import has_fibre
@@ -23,25 +25,47 @@ def write_results(
     probes: Mapping[str, Sequence[float]] | None = None,
     picture: bool = True,
 ) -> dict[str, Any]:
-    """Write summary.json, results.vtu and results.png, and return the summary. Collective."""
+    """Write summary.json, results.vtu and results.png, and return the summary. Collective.
+
+    A solution that is nonlinear or has steps gets results.pvd, history.csv and history.png too.
+    """
     mesh, out = solution.problem.mesh, Path(folder)
     timings = dict(solution.timings)
     with stage("recovering the stress", timings):
         summary = summarise(solution, probes or {})
-        grid = gather_grid(solution)
+        *earlier, grid = map(gather_grid, solution.history)
+    has_series = bool(earlier) or "newton" in solution.solver
 
     def write() -> dict[str, Any]:
         whole = summary | {"extremes": extremes(grid, mesh.dim), "timings": timings}
         with staged(out) as scratch:
             grid.write(scratch / "results.vtu")
+            if has_series:
+                write_series(summary["history"], earlier, scratch)
             text = json.dumps(whole, indent=2, ensure_ascii=False, allow_nan=False)
             (scratch / "summary.json").write_text(text + "\n", encoding="utf-8")
-            (out / "results.png").unlink(missing_ok=True)  # it would show an earlier answer
+            for file in (out / "results.png", *series_in(out)):  # they show an earlier answer
+                file.unlink(missing_ok=True)
         if picture:
             everywhere = all(map(has_fibre, solution.problem.sections))
             with stage("drawing", {}), staged(out) as scratch:
                 colour = "fibre_stress" if everywhere else "von_mises"
-                draw({"": out / "results.vtu"}, scratch / "results.png", colour=colour)
+                scale = 1 if summary["strain"] == "large" else None
+                draw({"": out / "results.vtu"}, scratch / "results.png", colour=colour, scale=scale)
+                if has_series:
+                    plot_history(summary["history"], scratch)
         return whole
 
     return parallel.from_root(mesh.comm, write)
+
+
+def remove_results(folder: Path) -> None:
+    """Those that were written there, and the folder if it holds nothing else."""
+    with suppress(OSError):
+        if series := series_in(folder):
+            for file in (
+                *(folder / x for x in ("summary.json", "results.vtu", "results.png")),
+                *series,
+            ):
+                file.unlink(missing_ok=True)
+            folder.rmdir()

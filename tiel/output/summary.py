@@ -8,6 +8,7 @@ from typing import Any
 from tiel.materials import COMPONENTS
 from tiel.output.grid import Grid
 from tiel.results import Solution, readout_of
+from tiel.runtime import parallel
 from tiel.runtime.errors import place, position, printable
 from tiel.runtime.versions import versions
 
@@ -19,20 +20,20 @@ _OF_THE_FIBRE = ("fibre_stress", "cross_fibre_stress", "fibre_shear_stress")
 
 def summarise(solution: Solution, probes: Mapping[str, Sequence[float]]) -> dict[str, Any]:
     """All but the extremes, which need the gathered grid. Collective."""
-    mesh = solution.problem.mesh
+    mesh, history = solution.problem.mesh, [_step(step, probes) for step in solution.history]
     return {
         "format": FORMAT,
         "model": solution.problem.model,
+        "strain": "large" if readout_of(solution).is_large else "small",
         "formulation": readout_of(solution).name,
         "mesh": {"cell_type": mesh.cell_type, "order": mesh.degree, "cells": mesh.cell_count},
         "dofs": solution.dofs,
         "energy": solution.energy,
-        "probes": {name: _probe(solution, point) for name, point in probes.items()},
-        "load": solution.load.tolist(),
-        "reactions": {name: force.tolist() for name, force in solution.reactions.items()},
+        **{key: history[-1][key] for key in ("factor", "probes", "load", "reactions")},
         "axial_strain": solution.axial_strain,
         "axial_force": solution.axial_force,
         "solver": solution.solver,
+        "history": history,
         "warnings": list(solution.warnings),
         "versions": versions(),
         "ranks": mesh.comm.size,
@@ -55,6 +56,9 @@ def extremes(grid: Grid, dim: int) -> dict[str, Any]:
     for name in filter(lambda name: re.fullmatch(r"family_\d+", name), data):
         present, tension = data[name].any(axis=1), f"{name}_tension"
         found[tension] = _span(data[tension][present], places[present])
+        reinforced |= present
+    if "fibre_stretch" in data and reinforced.any():
+        found["fibre_stretch"] = _span(data["fibre_stretch"][reinforced], places[reinforced])
     return found
 
 
@@ -74,15 +78,16 @@ def as_text(summary: dict[str, Any], size: float) -> str:
 
     rows = {
         "mesh": f"{mesh['cells']:,} {mesh['cell_type']} cells of order {mesh['order']}",
-        "model": summary["model"],
+        "model": summary["model"] + ", large strain" * (summary["strain"] == "large"),
         "solved": f"{summary['formulation']}, {summary['dofs']:,} unknowns, {solver['kind']} solver"
-        + (f", {solver['iterations']} iterations" if solver["kind"] == "iterative" else ""),
+        + (f", {solver['iterations']} iterations" if solver["kind"] == "iterative" else "")
+        + (f", {solver['newton']} Newton iterations" if "newton" in solver else ""),
         "strain energy": f"{summary['energy']:.6g}",
         "largest displacement": at("displacement", "max"),
         "largest von Mises stress": at("von_mises", "max"),
     }
     for name in found:
-        if name == "fibre_stress" or name.endswith("_tension"):
+        if name in ("fibre_stress", "fibre_stretch") or name.endswith("_tension"):
             rows[name.replace("_", " ")] = f"from {at(name, 'min')} to {at(name, 'max')}"
     if summary["axial_strain"] is not None:
         force = place([summary["axial_force"]], force_size)[1:-1]
@@ -102,17 +107,31 @@ def as_text(summary: dict[str, Any], size: float) -> str:
     return "\n".join(f"{label:<{width}}  {text}" for label, text in rows.items())
 
 
+def _step(solution: Solution, probes: Mapping[str, Sequence[float]]) -> dict[str, Any]:
+    u = solution.displacement
+    moved = np.linalg.norm(u.x.array.reshape(-1, len(u)), axis=1)
+    return {
+        "factor": solution.factor,
+        "max_displacement": parallel.largest(solution.problem.mesh.comm, moved),
+        "probes": {name: _probe(solution, point) for name, point in probes.items()},
+        "load": solution.load.tolist(),
+        "reactions": {name: force.tolist() for name, force in solution.reactions.items()},
+    }
+
+
 def _probe(solution: Solution, point: Sequence[float]) -> dict[str, Any]:
     def components(tensor: np.ndarray) -> dict[str, float]:
         return {key: float(tensor[ij]) for key, ij in COMPONENTS.items()}
 
-    along = solution.fibre_stress_at(point)
+    of_the_fibre = {"fibre_stress": solution.fibre_stress_at(point)}
+    if readout_of(solution).is_large:
+        of_the_fibre["fibre_stretch"] = solution.fibre_stretch_at(point)
     return {
         "at": [float(x) for x in point],
         "displacement": solution.displacement_at(point).tolist(),
         "strain": components(solution.strain_at(point)),
         "stress": components(solution.stress_at(point)),
-        "fibre_stress": None if math.isnan(along) else along,
+        **{key: None if math.isnan(x) else x for key, x in of_the_fibre.items()},
         "family_tensions": solution.family_tensions_at(point),
     }
 

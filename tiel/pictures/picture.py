@@ -13,9 +13,15 @@ from pathlib import Path
 from tiel.runtime.errors import TielWarning
 
 
-def draw(panels: Mapping[str, Path], picture: Path, *, colour: str) -> None:
-    """Draw result files side by side under their titles. If that fails, warn."""
-    request = json.dumps([{t: str(file) for t, file in panels.items()}, str(picture), colour])
+def draw(
+    panels: Mapping[str, Path], picture: Path, *, colour: str, scale: float | None = None
+) -> None:
+    """Draw result files side by side under their titles. If that fails, warn.
+
+    Without a `scale`, the displacement is magnified until it shows.
+    """
+    files = {title: str(file) for title, file in panels.items()}
+    request = json.dumps([files, str(picture), colour, scale])
     done = subprocess.run(
         [sys.executable, "-m", f"{__package__}.scene"],
         input=request,

@@ -13,7 +13,7 @@ _MOST_FIBRES = 250
 _MOST_CELLS_WITH_EDGES = 20_000
 
 
-def _render(panels: dict[str, str], picture: str, colour: str) -> None:
+def _render(panels: dict[str, str], picture: str, colour: str, scale: float | None) -> None:
     import pyvista
 
     grids = [pyvista.read(file) for file in panels.values()]
@@ -22,7 +22,7 @@ def _render(panels: dict[str, str], picture: str, colour: str) -> None:
             grid["displacement"] = grid["displacement"] * [1, 1, 0]
         grid["|displacement|"] = np.linalg.norm(grid["displacement"], axis=1)
     wanted = 0.1 * grids[0].length / (max(g["|displacement|"].max() for g in grids) or np.inf)
-    scale = float(f"{wanted:.1g}") or 1.0
+    scale = scale or float(f"{wanted:.1g}") or 1.0
     shown = np.concatenate([grid[colour] for grid in grids])
     limits = [x * (abs(x) > 1e-12 * np.ptp(shown)) for x in (shown.min(), shown.max())]
     plotter = pyvista.Plotter(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
-from tiel.runtime.tables import table
+from tiel.runtime.tables import for_a_spreadsheet, table
 from tiel.runtime.versions import versions
 from tiel.studies.options import Sweep
 from tiel.studies.sweep import Case, Results
@@ -87,10 +87,6 @@ def write_csv(results: Results, path: Path) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, rows[0], lineterminator="\n")
         writer.writeheader()
-        writer.writerows({key: _as_text(value) for key, value in row.items()} for row in rows)
-
-
-def _as_text(value: object) -> object:
-    """A spreadsheet would run a name that starts like a formula."""
-    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if is_formula else value
+        writer.writerows(
+            {key: for_a_spreadsheet(value) for key, value in row.items()} for row in rows
+        )

@@ -1,0 +1,82 @@
+"""The steps of a solution: a series for ParaView, a table, and a plot of load and displacement."""
+
+import csv
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from tiel.output.grid import Grid
+from tiel.pictures import figure, plain
+from tiel.runtime.tables import for_a_spreadsheet
+
+import numpy as np
+
+type History = Sequence[Mapping[str, Any]]  # as in the summary
+
+
+def write_series(history: History, earlier: Sequence[Grid], folder: Path) -> None:
+    """The last step is results.vtu. ParaView's time is the part of the load."""
+    names = [f"step_{n:0{len(str(len(earlier)))}}.vtu" for n in range(1, len(earlier) + 1)]
+    for name, grid in zip(names, earlier, strict=True):
+        grid.write(folder / name)
+    entries = (
+        f'<DataSet timestep="{step["factor"]!r}" file="{name}"/>\n'
+        for step, name in zip(history, [*names, "results.vtu"], strict=True)
+    )
+    (folder / "results.pvd").write_text(
+        '<?xml version="1.0"?>\n<VTKFile type="Collection" version="1.0">\n<Collection>\n'
+        f"{''.join(entries)}</Collection>\n</VTKFile>\n"
+    )
+    rows = [_row(step) for step in history]
+    with (folder / "history.csv").open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerows([map(for_a_spreadsheet, rows[0]), *(row.values() for row in rows)])
+
+
+def series_in(folder: Path) -> list[Path]:
+    """The files of one that was written there before."""
+    if not (index := folder / "results.pvd").is_file():
+        return []
+    steps = re.findall(r'file="(step_\d+\.vtu)"', index.read_text(errors="replace"))
+    return [index, *(folder / x for x in (*steps, "history.csv", "history.png", "history.pdf"))]
+
+
+def plot_history(history: History, folder: Path) -> None:
+    def sizes(pick: Any) -> list[float]:
+        return [0.0, *(float(np.linalg.norm(pick(step))) for step in history)]
+
+    factors, moved = sizes(lambda x: x["factor"]), sizes(lambda x: x["max_displacement"])
+    displacements = {"largest": moved} | {
+        f"probe {name}": sizes(lambda x, name=name: x["probes"][name]["displacement"])
+        for name in history[0]["probes"]
+    }
+    forces = {"total load": sizes(lambda x: x["load"])} | {
+        f"reaction {name}": sizes(lambda x, name=name: x["reactions"][name])
+        for name in history[0]["reactions"]
+    }
+    noise = 1e-6 * max(map(max, forces.values()))
+    forces = {name: curve for name, curve in forces.items() if max(curve) > noise}
+    with figure(folder / "history", 1 + bool(forces)) as (_, axes):
+        _draw(axes[0], {name: (curve, factors) for name, curve in displacements.items()})
+        axes[0].set(xlabel="displacement", ylabel="part of the load")
+        for ax in axes[1:]:
+            _draw(ax, {name: (moved, curve) for name, curve in forces.items()})
+            ax.set(xlabel="largest displacement", ylabel="force")
+
+
+def _draw(ax: Any, curves: Mapping[str, tuple[Sequence[float], Sequence[float]]]) -> None:
+    for (name, (x, y)), marker in zip(curves.items(), "ox+s^v", strict=False):
+        ax.plot(x, y, marker=marker, markerfacecolor="none", label=plain(name))
+    ax.set_xlim(left=0), ax.set_ylim(bottom=0), ax.legend()
+
+
+def _row(step: Mapping[str, Any]) -> dict[str, float]:
+    vectors = {"load_": step["load"]}
+    vectors |= {f"reaction_{name}_": force for name, force in step["reactions"].items()}
+    vectors |= {f"{name}_u": probe["displacement"] for name, probe in step["probes"].items()}
+    return {key: step[key] for key in ("factor", "max_displacement")} | {
+        name + axis: x
+        for name, vector in vectors.items()
+        for axis, x in zip("xyz", vector, strict=False)
+    }
