@@ -60,8 +60,11 @@ def _parser() -> Parser:
     )
     material.add_argument("--no-plots", action="store_true", help="draw no polar plot")
 
-    check = command("check", "test a formulation: patch test, symmetry, modes and locking")
+    check = command("check", "test a formulation, or an energy of your own")
     check.add_argument("element", help="a built-in name, or file.py:Name")
+    check.add_argument(
+        "constants", nargs="*", metavar="NAME=NUMBER", help="of an energy. The others are 1"
+    )
 
     example = command("example", "write a worked case and its geometry, or list them")
     example.add_argument("name", nargs="?", metavar="NAME")

@@ -1,24 +1,44 @@
 """tiel check"""
 
 from argparse import Namespace
+from collections.abc import Callable, Mapping
 from functools import partial
+from pathlib import Path
 
+from tiel.cli.arguments import named_numbers
 from tiel.formulations import find_element
+from tiel.laws import WrittenLaw, constants_of, is_law
 from tiel.runtime import parallel
 from tiel.runtime.command import say
-from tiel.verification import CHECKS, judge
+from tiel.runtime.errors import InputError
+from tiel.runtime.users_code import named_in
+from tiel.verification import CHECKS, LAW_CHECKS, Verdict, judge
 
 
 def main(args: Namespace) -> int:
+    file, _, name = args.element.rpartition(":")
+    if file and is_law(function := named_in(Path(file), name, "formulation or law")):
+        needed = [key for key, is_needed in constants_of(function).items() if is_needed]
+        constants = dict.fromkeys(needed, 1.0) | named_numbers(args.constants)
+        law = WrittenLaw(function, constants)
+        listed = ", ".join(f"{key} = {x:g}" for key, x in constants.items())
+        say(f"Checking the law {args.element}{listed and ' with '}{listed}\n")
+        return _report(args.element, {key: partial(x, law) for key, x in LAW_CHECKS.items()})
     element = find_element(args.element)
+    if args.constants:
+        raise InputError(f"{args.element} is a formulation, and only a law takes constants.")
     say(f"Checking {args.element} on distorted {element.cell}s, in plane strain\n")
+    return _report(args.element, {key: partial(judge, x, element) for key, x in CHECKS.items()})
+
+
+def _report(title: str, checks: Mapping[str, Callable[[], Verdict]]) -> int:
     failed = []
-    for name, check in CHECKS.items():
-        verdict = parallel.from_root(parallel.WORLD, partial(judge, check, element))
+    for name, check in checks.items():
+        verdict = parallel.from_root(parallel.WORLD, check)
         say(f"{'pass' if verdict.passed else 'FAIL'}  {name}: {verdict.finding}")
         if verdict.detail:
             say(f"\n{verdict.detail}\n")
         if not verdict.passed:
             failed.append(name)
-    say(f"{args.element} " + (f"fails: {', '.join(failed)}." if failed else "passes."))
+    say(f"{title} " + (f"fails: {', '.join(failed)}." if failed else "passes."))
     return 1 if failed else 0

@@ -8,6 +8,7 @@ from itertools import permutations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tiel.cli.arguments import named_numbers
 from tiel.materials import (
     Anisotropic,
     AnyMaterial,
@@ -27,13 +28,18 @@ from tiel.runtime.files import staged
 import numpy as np
 
 if TYPE_CHECKING:
+    from tiel.laws import NonlinearMaterial
     from tiel.problem import Family
+
+type Shown = AnyMaterial | NonlinearMaterial
 
 
 def main(args: Namespace) -> None:
     materials = _materials(args.constants)
     for name, (material, families) in materials.items():
         lines = _of_five(material) if isinstance(material, Material) else _of_more(material)
+        if not isinstance(material, Material | Orthotropic | Anisotropic):
+            lines = {"law": "its tangent at rest, without terms that act only in tension"} | lines
         lines |= {f"family {n}": _of_family(family) for n, family in enumerate(families, 1)}
         text = "\n".join(f"{label:<12} {text}" for label, text in lines.items())
         say(f"{name}\n{text}\n".lstrip())
@@ -90,7 +96,7 @@ def _of_five(m: Material) -> dict[str, str]:
     return lines
 
 
-def _of_more(m: Orthotropic | Anisotropic) -> dict[str, str]:
+def _of_more(m: Shown) -> dict[str, str]:
     S = m.compliance()
     moduli = np.sort(modes_of(S)[0])
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -115,14 +121,16 @@ def _of_family(family: "Family") -> str:
     way = (
         f"angle = {family.angle}" if family.fibre is None else f"fibre = {json.dumps(family.fibre)}"
     )
-    return f"E = {family.E:.6g}, {way}"
+    numbers = {key: getattr(family, key) for key in ("E", "k1", "k2", "dispersion")}
+    given = _listed({key: x for key, x in numbers.items() if x})
+    return f"{given}, {way}" + ", tension only" * family.tension_only
 
 
 def _listed(constants: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {x:.6g}" for name, x in constants.items())
 
 
-def _materials(arguments: list[str]) -> dict[str, tuple[AnyMaterial, Sequence["Family"]]]:
+def _materials(arguments: list[str]) -> dict[str, tuple[Shown, Sequence["Family"]]]:
     if len(arguments) == 1 and "=" not in arguments[0]:
         from tiel.case import read_sections
 
@@ -132,19 +140,19 @@ def _materials(arguments: list[str]) -> dict[str, tuple[AnyMaterial, Sequence["F
         }:
             return materials
         raise InputError(f"{arguments[0]} has no [[material]].")
-    given = {}
-    for argument in arguments:
-        name, _, value = argument.partition("=")
-        if name in given:
-            raise InputError(f"{name} is given twice.")
-        try:
-            given[name] = float(value)
-        except ValueError:
-            raise InputError(f"write each constant as NAME=NUMBER, not {argument!r}.") from None
-    return {"": (material_from(given), ())}
+    laws = [x.removeprefix("law=") for x in arguments if x.startswith("law=")][:1]
+    given = named_numbers([x for x in arguments if [x] != [f"law={law}" for law in laws]])
+    if not laws:
+        return {"": (material_from(given), ())}
+    from tiel.laws import material_of_law
+
+    if ":" in laws[0]:
+        own = {key: given.pop(key) for key in list(given) if key != "K"}
+        return {"": (material_of_law(laws[0], given | {"constants": own}), ())}
+    return {"": (material_of_law(laws[0], given), ())}
 
 
-def _plot(materials: dict[str, AnyMaterial], out: Path) -> None:
+def _plot(materials: dict[str, Shown], out: Path) -> None:
     """Young's and the shear modulus against the angle from the fibre, toward axis 2."""
     angles = np.radians(np.arange(0.25, 360.5, 0.5))
     with (

@@ -1,14 +1,14 @@
 """What every hyperelastic law has: a volume term, and a tangent at rest."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
 from tiel.laws.energy import Frame, StrainEnergy, volume
 from tiel.laws.invariants import ln_J
 from tiel.laws.specimen import Specimen, kelvin
-from tiel.materials import KELVIN, moderate, require_modulus
+from tiel.materials import KELVIN, WithThreeAxes, moderate, require_modulus
 from tiel.runtime.errors import InputError
 
 import numpy as np
@@ -16,8 +16,11 @@ from ufl.core.expr import Expr
 
 
 @dataclass(frozen=True, kw_only=True)
-class NonlinearMaterial(ABC):
-    """K adds ½ K (ln J)², so the default is incompressible."""
+class NonlinearMaterial(WithThreeAxes):
+    """K adds ½ K (ln J)², so the default is incompressible.
+
+    The compliance and the stiffness are those at rest, without terms that act only in tension.
+    """
 
     K: float = math.inf
 
@@ -29,9 +32,8 @@ class NonlinearMaterial(ABC):
     def _energy(self, F: Expr, m: Frame) -> StrainEnergy:
         """Before the volume's term."""
 
-    def compliance(self) -> np.ndarray:
-        """6 × 6, at rest and in the material's axes, without the terms that act only in tension."""
-        return self._compliance.copy()
+    def _own_compliance(self) -> np.ndarray:
+        return self._compliance
 
     @cached_property
     def _specimen(self) -> Specimen:

@@ -1,6 +1,6 @@
 """Elastic constants and their stability, in NumPy."""
 
-from tiel.materials.anisotropic import Anisotropic, Orthotropic
+from tiel.materials.anisotropic import Anisotropic, Orthotropic, WithThreeAxes
 from tiel.materials.checks import moderate, require_above, require_modulus, require_not_negative
 from tiel.materials.constants import CONSTANT_NAMES, AnyMaterial, material_from, paper_material
 from tiel.materials.law import MOST_SHEAR_RATIO, Law
@@ -34,6 +34,7 @@ __all__ = [
     "Material",
     "ModalLaw",
     "Orthotropic",
+    "WithThreeAxes",
     "law_of",
     "material_from",
     "modal_law",

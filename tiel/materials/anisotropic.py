@@ -22,7 +22,7 @@ _DEFAULTS = {"E3": "E2", "nu13": "nu12", "G13": "G12"}
 _NAMES = [f"{i + 1}{j + 1}" for i, j in VOIGT]
 
 
-class _WithThreeAxes(ABC):
+class WithThreeAxes(ABC):
     @abstractmethod
     def _own_compliance(self) -> np.ndarray: ...
 
@@ -45,7 +45,7 @@ class _WithThreeAxes(ABC):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Orthotropic(_WithThreeAxes):
+class Orthotropic(WithThreeAxes):
     """A stable material with three planes of symmetry. Axis 1 is the fibre.
 
     nu_ij is −ε_j/ε_i under stress along i. E3, nu13 and G13 default to E2, nu12 and G12.
@@ -122,7 +122,7 @@ class Orthotropic(_WithThreeAxes):
 
 
 @dataclass(frozen=True)
-class Anisotropic(_WithThreeAxes):
+class Anisotropic(WithThreeAxes):
     """Any stable material, from the six rows of its stiffness in its own axes."""
 
     rows: Sequence[Sequence[float]]
