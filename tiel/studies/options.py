@@ -50,6 +50,9 @@ def parser_for(study: str, description: str, mesh: str) -> Parser:
     add("--p", nargs="+", type=float, help="E_l / E_t; inf for a mixed element")
     add("--angle", nargs="+", type=_angle, metavar="DEG", help="of the fibre, anticlockwise from x")
     add("--n", nargs="+", type=_count, help=mesh)
+    parser.set_defaults(strain="small")
+    if study == "cook":  # the beam's exact solution is linear
+        add("--strain", choices=["small", "large"], default="small", help="default: small")
     add_material_flags(parser)
     add_output_flags(parser, f"results/{study}")
     return parser

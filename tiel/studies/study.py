@@ -36,7 +36,7 @@ def conduct(kind: type[Benchmark], sweeps: Sequence[Sweep], args: Namespace) -> 
     }
     parallel.only_on_root(parallel.WORLD, partial(check_writable, args.out))
 
-    runner = Runner(kind, materials)
+    runner = Runner(kind, materials, args.strain)
     cases = cases_of(sweeps, elements)
     if not args.element and math.inf in materials:  # only a mixed element can take that
         mixed = cases_of(sweeps, _MIXED)
@@ -57,7 +57,7 @@ def conduct(kind: type[Benchmark], sweeps: Sequence[Sweep], args: Namespace) -> 
                 for name, group in panels.items():
                     for page, some in enumerate(batched(group, _MOST_PANELS_IN_A_FIGURE), 1):
                         figures.plot(some, folder / (name if page == 1 else f"{name}_{page}"))
-                _picture(grids, folder)
+                _picture(grids, folder, 1 if args.strain == "large" else None)
 
     parallel.only_on_root(parallel.WORLD, write)
     say(f"Results are in {args.out}")
@@ -68,18 +68,20 @@ def _stiffest_and_softest(
 ) -> dict[tuple[str, str], Grid]:
     angle = min(sweep.angle, key=lambda angle: abs(angle - kind.angle))
     wanted = max(sweep.p), angle, max(sweep.n)
-    rivals = sorted((c for c in results if c[1:] == wanted), key=lambda c: abs(results[c]["tip"]))
+    solved = [c for c in results if c[1:] == wanted and not math.isnan(results[c]["tip"])]
+    rivals = sorted(solved, key=lambda c: abs(results[c]["tip"]))
     return {
         (case.element, f"{case}\ntip {results[case]['tip']:.4g}"): gather_grid(
             runner.solve(case, parallel.WORLD)[1]
         )
-        for case in dict.fromkeys([rivals[0], rivals[-1]])
+        for case in dict.fromkeys(rivals[:1] + rivals[-1:])
     }
 
 
-def _picture(grids: dict[tuple[str, str], Grid], folder: Path) -> None:
+def _picture(grids: dict[tuple[str, str], Grid], folder: Path, scale: float | None) -> None:
     files = {}
     for (element, title), grid in grids.items():
         files[title] = folder / (re.sub(r"\W", "_", Path(element).name) + ".vtu")
         grid.write(files[title])
-    draw(files, folder / "deformed.png", colour="|displacement|")
+    if files:
+        draw(files, folder / "deformed.png", colour="|displacement|", scale=scale)

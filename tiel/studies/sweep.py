@@ -1,5 +1,6 @@
 """Solving a benchmark for many elements and materials."""
 
+import math
 import time
 import warnings
 from collections.abc import Mapping, Sequence
@@ -7,13 +8,13 @@ from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
-from tiel.analyses import LinearStatic
+from tiel.analyses import LinearStatic, solve
 from tiel.formulations import find_element
 from tiel.materials import Material
 from tiel.results import Solution
 from tiel.runtime import parallel
 from tiel.runtime.command import say
-from tiel.runtime.errors import TielError, TielWarning
+from tiel.runtime.errors import SolveError, TielError, TielWarning
 from tiel.studies.benchmarks import Benchmark
 from tiel.studies.options import Sweep
 
@@ -46,8 +47,10 @@ def cases_of(sweeps: Sequence[Sweep], elements: Sequence[str]) -> list[Case]:
 class Runner:
     """Keeps each mesh, and each element's compiled forms, for as long as they are of use."""
 
-    def __init__(self, kind: type[Benchmark], materials: Mapping[float, Material]) -> None:
-        self._kind = kind
+    def __init__(
+        self, kind: type[Benchmark], materials: Mapping[float, Material], strain: str = "small"
+    ) -> None:
+        self._kind, self._strain = kind, strain
         self._materials = materials
         self._benchmarks: dict[tuple[int, str, int], Benchmark] = {}
         self._current: tuple[tuple[str, int, int], Benchmark, LinearStatic] | None = None
@@ -78,6 +81,10 @@ class Runner:
     def solve(self, case: Case, comm: parallel.Comm) -> tuple[Benchmark, Solution]:
         material = self._materials[case.p]
         key = case.element, case.n, comm.size
+        if self._strain == "large":
+            benchmark = self._benchmark(case.n, find_element(case.element).cell, comm)
+            problem = benchmark.pose(material, case.angle)
+            return benchmark, solve(problem, formulation=case.element, strain="large")
         if self._current is not None and self._current[0] == key:
             _, benchmark, analysis = self._current
             analysis.update(benchmark.pose(material, case.angle))
@@ -95,8 +102,12 @@ class Runner:
             try:
                 benchmark, solution = self.solve(case, comm)
             except TielError as error:
+                if isinstance(error, SolveError) and error.partial:  # a finding about the element
+                    row = {"dofs": error.partial.dofs, "tip": math.nan, "newton": math.nan}
+                    return row, [str(error)]
                 raise type(error)(f"{case}: {error}") from None
             row = {"dofs": solution.dofs} | benchmark.measure(solution)
+            row |= {key: x for key, x in solution.solver.items() if key == "newton"}
         return row, [str(warning.message) for warning in caught]
 
     def _benchmark(self, n: int, cell_type: str, comm: parallel.Comm) -> Benchmark:
