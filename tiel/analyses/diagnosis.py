@@ -4,8 +4,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from tiel.discrete import Equilibrium
-from tiel.mechanics import gradient, over_the_body
-from tiel.results import Solution, readout_of
+from tiel.mechanics import gradient, over_the_body, quadrature_points
+from tiel.results import carried_along, of_a_potential
 from tiel.runtime import parallel
 from tiel.runtime.errors import SolveError
 from tiel.runtime.jit import compile_expression
@@ -18,6 +18,7 @@ from dolfinx import fem
 _CRUSHED, _SQUEEZED = 0.1, 0.4  # stretches
 _LOST = 0.2  # of the shear modulus
 _KINKS = 0.5  # a compression of this many shear moduli is near the one at which fibres buckle
+_GO_SLACK = "If they cannot carry compression, write them as a family with tension_only = true."
 
 
 @dataclass(frozen=True)
@@ -28,16 +29,16 @@ class _Weakness:
     cell: np.ndarray  # on one rank
 
 
-def why_unstable(equilibrium: Equilibrium, solver: Solver, state: Solution) -> str:
-    """The solver holds the tangent of this state."""
+def why_unstable(equilibrium: Equilibrium, solver: Solver) -> str:
+    """The solver holds the present tangent."""
     cell = _weakness(equilibrium, solver).cell
-    return _local_cause(equilibrium, state, cell) or (
+    return _local_cause(equilibrium, cell) or (
         f"that the body buckles, and strains most in {_named(equilibrium, cell)}. A slight "
         "imperfection in its shape or its load leads onto the buckled path."
     )
 
 
-def why_stuck(equilibrium: Equilibrium, solver: Solver, state: Solution, failure: str) -> str:
+def why_stuck(equilibrium: Equilibrium, solver: Solver, failure: str) -> str:
     """Likewise."""
     weakness, body = _weakness(equilibrium, solver), equilibrium.composition.body
     if equilibrium.volumes:
@@ -53,27 +54,51 @@ def why_stuck(equilibrium: Equilibrium, solver: Solver, state: Solution, failure
         )
     if weakness.stiffness > _LOST:
         return f"not clear: {failure.rstrip('.')}. The body is weakest in {where}."
-    return _local_cause(equilibrium, state, weakness.cell) or (
+    return _local_cause(equilibrium, weakness.cell) or (
         f"a limit point: the body can bear no more, and gives way most in {where}. "
         "Lower the load, or prescribe a displacement in its place."
     )
 
 
-def _local_cause(equilibrium: Equilibrium, state: Solution, cell: np.ndarray) -> str:
-    composition, readout = equilibrium.composition, readout_of(state)
-    comm, found = (
-        composition.body.comm,
-        readout.recovery.at(cell, composition.body.reference_centre),
-    )
-    across = (np.trace(found.stress, axis1=-2, axis2=-1) - found.fibre_stress) / 2
-    tensions = [(found.fibre_stress - across) * readout.has_fibre(cell)[:, None]]
-    tensions += [tension for _, tension in found.families]
-    shear = composition.by_cell(lambda law: law.shear)[cell]
-    if parallel.anywhere(comm, (np.array(tensions) < -_KINKS * shear).any()):
-        return (
-            f"that fibres buckle under compression, in {_named(equilibrium, cell)}. If they cannot "
-            "carry it, write them as a family with tension_only = true."
-        )
+def kinked_fibres(equilibrium: Equilibrium) -> list[str]:
+    """A warning, if they have found a stable shape by buckling within a few cells."""
+    compression = _compression(equilibrium)
+    if parallel.largest(equilibrium.system.comm, compression) < 1:
+        return []
+    where = _named(equilibrium, _greatest(equilibrium, compression))
+    return [
+        f"fibres are compressed beyond the stress at which they buckle, most in {where}. "
+        f"The answer there depends on the mesh. {_GO_SLACK}"
+    ]
+
+
+def _compression(equilibrium: Equilibrium) -> np.ndarray:
+    """Of stiff fibres in each own cell, over the shear modulus, at which they buckle (Rosen, 1965).
+
+    The stress is the formulation's own, since smoothing would hide that of one that locks.
+    """
+    composition, potential = equilibrium.composition, equilibrium.potential
+    body, found = composition.body, np.zeros(len(composition.body.cells))
+    for part, section, reading in zip(
+        potential.parts, composition.section_of_law, of_a_potential(potential), strict=True
+    ):
+        S, tensions = np.diag(section.material.compliance()), list(reading.tensions)
+        if 10 * S[0] < (in_shear := max(S[3], S[5])):
+            a = carried_along(equilibrium.m.a, reading.F)
+            tensions.append((3 * ufl.dot(a, reading.stress * a) - ufl.tr(reading.stress)) / 2)
+        if tensions := [x for x in tensions if not isinstance(x, ufl.classes.Zero)]:
+            X = quadrature_points(equilibrium.m)
+            values = compile_expression(body.comm, ufl.as_vector(tensions), X).eval(
+                body.domain, part.cells
+            )
+            found[part.cells] = -in_shear * values.min(axis=(1, 2), initial=0)
+    return found[body.own_cells]
+
+
+def _local_cause(equilibrium: Equilibrium, cell: np.ndarray) -> str:
+    comm = equilibrium.system.comm
+    if parallel.largest(comm, _compression(equilibrium)[cell]) > _KINKS:
+        return f"that fibres buckle under compression, in {_named(equilibrium, cell)}. {_GO_SLACK}"
     if equilibrium.volumes:
         least = -parallel.largest(comm, -equilibrium.volumes.least_stretches()[cell], -np.inf)
         if least < _SQUEEZED:

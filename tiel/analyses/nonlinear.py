@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from tiel.analyses.diagnosis import why_stuck, why_unstable
+from tiel.analyses.diagnosis import kinked_fibres, why_stuck, why_unstable
 from tiel.analyses.static import UNFINISHED
 from tiel.analyses.stepping import Step, Stepper, Stuck, percent
 from tiel.discrete import Equilibrium, NonlinearLimits
@@ -51,6 +51,8 @@ class NonlinearStatic:
             except Stuck as failure:
                 error = self._explained(str(failure))
         if error is None:
+            if stepper.has_cut and not self._instability:
+                self._doubts += kinked_fibres(self._equilibrium)
             return self._whole()
         error.partial = self._whole() if self._kept else None
         raise error
@@ -64,7 +66,7 @@ class NonlinearStatic:
         if step.is_stable is None:
             self._doubts.append("its stability could not be checked, as a factorisation failed.")
         elif not (step.is_stable or self._instability):
-            cause = why_unstable(equilibrium, self._solver, self._snapshot())
+            cause = why_unstable(equilibrium, self._solver)
             surely = "becomes" if equilibrium.system.is_symmetric() else "may become"
             self._instability = (
                 f"the equilibrium {surely} unstable {between}{{}}. The likely cause is {cause}"
@@ -107,7 +109,7 @@ class NonlinearStatic:
         self._newton.linearise()
         return SolveError(
             f"no equilibrium was found beyond {percent(state.factor)} of the load. "
-            f"The likely cause is {why_stuck(equilibrium, self._solver, state, failure)}"
+            f"The likely cause is {why_stuck(equilibrium, self._solver, failure)}"
         )
 
     def _snapshot(self) -> Solution:

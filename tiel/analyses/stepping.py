@@ -37,7 +37,7 @@ class Stepper:
     def __init__(self, equilibrium: Equilibrium, newton: Newton, solver: Solver) -> None:
         self._equilibrium, self._newton, self._solver = equilibrium, newton, solver
         self._goes_slack = any(term.stiff.tension_only for term in equilibrium.potential.terms)
-        self._length, self._was_stable = 1.0, True
+        self._length, self._was_stable, self.has_cut = 1.0, True, False
 
     def toward(self, goal: float) -> Iterator[Step]:
         equilibrium, unstable_at, was_cut = self._equilibrium, math.inf, False
@@ -52,16 +52,14 @@ class Stepper:
             attempt = self._newton.converge()
             has_jumped = not attempt.failure and self._has_jumped(attempt, start)
             if attempt.failure or (has_jumped and not _is_short(low, high, _SHORTEST)):
-                log.info(f"  cutting the step, as {attempt.failure or 'it may have left the path'}")
-                equilibrium.restore(start)
+                self._go_back(start, attempt.failure or "it may have left the path")
                 if _is_short(low, high, _SHORTEST):
                     raise Stuck(attempt.failure)
                 self._length, was_cut = (high - low) / (4 if was_cut else 2), True
                 continue
             is_stable = self._is_stable()
             if is_stable is False and self._was_stable and not _is_short(low, high, _BRACKET):
-                log.info("  cutting the step, as the state is unstable")
-                equilibrium.restore(start)
+                self._go_back(start, "the state is unstable")
                 unstable_at = high
                 continue
             if not was_cut:
@@ -70,6 +68,11 @@ class Stepper:
             unstable_at = unstable_at if is_stable and high < unstable_at else math.inf
             self._was_stable, was_cut = bool(is_stable), False
             yield Step(low, is_stable, has_jumped)
+
+    def _go_back(self, start: Saved, why: str) -> None:
+        log.info(f"  cutting the step, as {why}")
+        self._equilibrium.restore(start)
+        self.has_cut = True
 
     def _has_jumped(self, attempt: Attempt, start: Saved) -> bool:
         """Fibres that go slack make any prediction too small."""

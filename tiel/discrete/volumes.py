@@ -1,10 +1,9 @@
 """Whether cells have turned inside out."""
 
 from tiel.formulations import Potential
-from tiel.mechanics import composition_of
+from tiel.mechanics import composition_of, quadrature_points
 from tiel.runtime.jit import compile_expression
 
-import basix
 import numpy as np
 import ufl
 
@@ -15,8 +14,7 @@ class Volumes:
     def __init__(self, potential: Potential) -> None:
         m, self._F = potential.setting.m, potential.deformation.F
         self._body = body = composition_of(m).body
-        degree = m.dx.metadata()["quadrature_degree"]
-        self._points = np.asarray(basix.make_quadrature(m.domain.basix_cell(), degree)[0])
+        self._points = quadrature_points(m)
         corners = body.reference_centre + 0.999 * (body.reference_vertices - body.reference_centre)
         F, ratio = self._F, ufl.det(self._F)
         if m.components == 2:  # the section and the thickness could both turn over

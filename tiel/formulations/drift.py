@@ -32,7 +32,7 @@ class Drift:
 
     def strains(self) -> dict[Term, np.ndarray]:
         """As they now are, by cell and point."""
-        found = {}
+        found: dict[Term, np.ndarray] = {}
         for terms, expression in zip(self._groups.values(), self._expressions, strict=True):
             values = expression.eval(self._domain, terms[0].part.cells)
             found |= dict(zip(terms, np.moveaxis(values, -1, 0), strict=True))

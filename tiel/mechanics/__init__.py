@@ -4,7 +4,14 @@ from tiel.mechanics.axes import unit, unit_at
 from tiel.mechanics.composition import Composition, Constant
 from tiel.mechanics.deformation import IDENTITY, Deformation, gradient, in_3d
 from tiel.mechanics.energy import Energy, StiffTerm, family_terms, in_xyz, modal_terms
-from tiel.mechanics.medium import Medium, altered, composition_of, on_its_side, over_the_body
+from tiel.mechanics.medium import (
+    Medium,
+    altered,
+    composition_of,
+    on_its_side,
+    over_the_body,
+    quadrature_points,
+)
 from tiel.mechanics.parts import Part, parts_of
 from tiel.mechanics.prestate import ZZ, Prestate
 
@@ -29,6 +36,7 @@ __all__ = [
     "on_its_side",
     "over_the_body",
     "parts_of",
+    "quadrature_points",
     "unit",
     "unit_at",
 ]

@@ -11,6 +11,7 @@ from tiel.mechanics.axes import unit
 from tiel.mechanics.composition import Composition, Constant
 from tiel.runtime.errors import InputError
 
+import basix
 import numpy as np
 import ufl
 from dolfinx import fem
@@ -90,6 +91,12 @@ def altered(m: Medium, alter: Callable[[Law], Law]) -> Medium:
     for name in _MODULI:
         setattr(other, name, m.cellwise(partial(lambda name, law: getattr(alter(law), name), name)))
     return other
+
+
+def quadrature_points(m: Medium) -> np.ndarray:
+    """Of the full rule, in the reference cell."""
+    degree = m.dx.metadata()["quadrature_degree"]
+    return np.asarray(basix.make_quadrature(m.domain.basix_cell(), degree)[0])
 
 
 def over_the_body(form: ufl.Form, m: Medium) -> ufl.Form:
