@@ -1,5 +1,6 @@
 """Compiles UFL to C, one quadrature rule at a time."""
 
+import os
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -75,6 +76,7 @@ def _has_avx2() -> bool:
 @contextmanager
 def _options(comm: Comm, signature: str) -> Iterator[dict[str, Any]]:
     flags = _FLAGS + ["-mavx2", "-mfma"] * all(comm.allgather(_has_avx2()))
+    flags += comm.bcast(os.environ.get("TIEL_CFLAGS", "")).split()
     with ExitStack() as held:
         folder = held.enter_context(cache_folder(signature[:32])) if is_root(comm) else None
         try:
