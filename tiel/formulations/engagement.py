@@ -106,8 +106,8 @@ class Gauge:
 
 def _of_one_law(integrals: np.ndarray, dim: int) -> list[Engagement]:
     (volume, ee, energy, initial, uu), u_total, of_terms = np.split(integrals, [5, 5 + dim])
-    spread = max(uu - u_total @ u_total / volume, 0)
     with np.errstate(all="ignore"):  # a body at rest gives NaN, which asks for nothing
+        spread = max(uu - u_total @ u_total / volume, 0)
         return [
             Engagement(
                 modulus=np.sqrt(ss / ee),

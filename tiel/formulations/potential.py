@@ -8,6 +8,7 @@ from tiel.formulations.multiplier import NO_LIMITS, RIGID
 from tiel.formulations.sharing import Tuning
 from tiel.formulations.terms import Term
 from tiel.laws import five_constants, in_five_moduli
+from tiel.materials import TENSOR, VOIGT
 from tiel.mechanics import (
     Deformation,
     Medium,
@@ -65,13 +66,15 @@ class Potential:
             else:
                 self._share(term)
         self.fields |= self.multipliers
-        drifting = [x for x in self.terms if setting.is_large and not x.stiff.stiffening]
-        self.drift = Drift({term: self._rule(term) for term in drifting}, m.domain)
+        self.drifts: list[Drift] = []
+        self._drift_of: dict[Term | Part, Expr] = {}
+        for part in self.parts if setting.is_large else ():
+            self._watch(part)
         if any(np.isinf(c.value).any() for c in self.form().constants()):
             raise InputError(NO_LIMITS)
 
     def form(self, for_the_tangent: bool = False) -> ufl.Form:
-        m, drifts = self.setting.m, self.drift.of if for_the_tangent else {}
+        m, drifts = self.setting.m, self._drift_of if for_the_tangent else {}
         integrals = [energy * dx for energy, dx in self._integrands(drifts)]
         for part in self.parts:  # a multiplier that a part lacks is held at zero there
             own = [term.multiplier for term in self.terms if term.part is part]
@@ -143,14 +146,32 @@ class Potential:
     def _give_multiplier(self, term: Term, name: str, space: fem.FunctionSpace) -> None:
         term.multiplier = self.multipliers.setdefault(name, fem.Function(space))
 
-    def _integrands(self, drifts: Mapping[Term, Expr]) -> Iterator[tuple[Expr, ufl.Measure]]:
+    def _watch(self, part: Part) -> None:
+        """For the drift of each term's strain, and of the soft part's second Piola stress."""
+        d, m = self.deformation, self.setting.m
+        S = ufl.inv(d.F) * ufl.diff(d.growth * part.energy.soft, d.H)
+        for dx in (m.dx, m.dx_centre):
+            terms = [x for x in self.terms if x.part is part and self._rule(x) is dx]
+            terms = [x for x in terms if not x.stiff.stiffening]
+            stresses = [S[ij] for ij in VOIGT] * (dx is m.dx and part.energy.soft != 0)
+            if quantities := stresses + [term.stiff.strain for term in terms]:
+                self.drifts.append(drift := Drift(quantities, dx, part.cells, m.domain))
+                found = list(drift.function)
+                self._drift_of |= dict(zip(terms, found[len(stresses) :], strict=True))
+                if stresses:
+                    self._drift_of[part] = ufl.as_matrix(
+                        [[found[k] for k in row] for row in TENSOR]
+                    )
+
+    def _integrands(self, drifts: Mapping[Term | Part, Expr]) -> Iterator[tuple[Expr, ufl.Measure]]:
         for part in self.parts:
             for energy, dx in self._pieces(part, drifts):
                 yield self.deformation.growth * energy, part.on(dx)
-            yield self._work_of_prestress(), part.on(self.setting.m.dx)
+            false_work = ufl.inner(drifts[part], self.deformation.strain) if part in drifts else 0
+            yield self._work_of_prestress() - false_work, part.on(self.setting.m.dx)
 
     def _pieces(
-        self, part: Part, drifts: Mapping[Term, Expr]
+        self, part: Part, drifts: Mapping[Term | Part, Expr]
     ) -> Iterator[tuple[Expr, ufl.Measure]]:
         yield part.energy.soft, self.setting.m.dx
         for term in self.terms:
