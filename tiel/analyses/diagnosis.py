@@ -52,6 +52,10 @@ def why_stuck(equilibrium: Equilibrium, solver: Solver, failure: str) -> str:
             "a limit point of the law: linear constants soften once a stiff direction, or the "
             "volume, has grown 2.5 times. Write the fibres as a family, or lower the load."
         )
+    rigid = {constraint.rigid for constraint in equilibrium.problem.constraints}
+    for load in equilibrium.problem.loads if "settle" in failure else ():
+        if load.moment is not None and load.on not in rigid:
+            return f"{load}, whose face warps as it turns. Make that face rigid, by a constraint."
     if weakness.stiffness > _LOST:
         return f"not clear: {failure.rstrip('.')}. The body is weakest in {where}."
     return _local_cause(equilibrium, weakness.cell) or (

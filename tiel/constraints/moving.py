@@ -1,6 +1,6 @@
 """The restraints of a body that is on its way to its answer."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -48,16 +48,24 @@ class MovingRestraints(Restraints):
         self,
         u: np.ndarray,
         factor: float,
-        imbalance: np.ndarray,
+        forces: Callable[[Constraints], np.ndarray],
         weak: Collection[int],
         is_strict: bool = False,
     ) -> Constraints:
-        """On a change of u that takes it to this part of the load."""
-        curvature = self._curvature(u, imbalance) if self._faces and self._last else None
+        """On a change of u that takes it to this part of the load.
+
+        `forces` gives those that the last constraints exert, with which rigid faces resist a turn.
+        """
+        curvature = (
+            self._curvature(u, forces(self._last[1])) if self._faces and self._last else None
+        )
         if is_strict or self._faces or self.floating or not self._last or self._last[0] != factor:
             self._last = factor, self._whole(u, factor, weak, is_strict)
-        whole = self._last[1]
-        return replace(whole, offset=whole.expand(u * ~whole.bound) - u, curvature=curvature)
+        whole, start = self._last[1], u.copy()
+        for face in self._faces:  # turns are measured from here
+            is_own, local = self._own(face.unknowns, len(u))
+            start[local] = face.straightened(self._gathered(u, face.unknowns))[is_own]
+        return replace(whole, offset=whole.expand(start * ~whole.bound) - u, curvature=curvature)
 
     def centre(self, u: fem.Function) -> None:
         """Rid a free body of the mean rigid motion that nothing determines."""
@@ -91,9 +99,9 @@ class MovingRestraints(Restraints):
         )
         return self.floating if is_at_rest else self._neutral
 
-    def _curvature(self, u: np.ndarray, imbalance: np.ndarray) -> PETSc.Mat:
-        assert self._last is not None and self._linkage is not None
-        forces = self._linkage[1].forces(self._last[1].forces(imbalance), len(self._faces))
+    def _curvature(self, u: np.ndarray, total: np.ndarray) -> PETSc.Mat:
+        assert self._linkage is not None
+        forces = self._linkage[1].forces(total, len(self._faces))
         matrix = PETSc.Mat().createAIJ(
             [(len(u), None)] * 2, bsize=self.motions.components, comm=self._body.comm
         )
@@ -109,11 +117,16 @@ class MovingRestraints(Restraints):
         return matrix
 
     def _gathered(self, own: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
+        (is_own, local), found = self._own(unknowns, len(own)), np.zeros(len(unknowns))
+        found[is_own] = own[local]
+        return np.asarray(self._body.comm.allreduce(found))
+
+    def _own(self, unknowns: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """Which of them this rank owns, and its numbers for those."""
         dofmap = self._space.dofmap
         local = unknowns - dofmap.bs * dofmap.index_map.local_range[0]
-        is_own, found = (local >= 0) & (local < len(own)), np.zeros(len(unknowns))
-        found[is_own] = own[local[is_own]]
-        return np.asarray(self._body.comm.allreduce(found))
+        is_own = (local >= 0) & (local < size)
+        return is_own, local[is_own]
 
     def _require_flat(self, slide: "Equations") -> None:
         C = slide.matrix

@@ -51,6 +51,10 @@ class RigidFace:
         amplitudes = np.linalg.pinv(Z[leaders])
         return self.unknowns[leaders], amplitudes.T @ by_motion @ amplitudes
 
+    def straightened(self, u: np.ndarray) -> np.ndarray:
+        """The rigid motion that is nearest to u."""
+        return self._nearest(u)[:, : self.motions.components].ravel()
+
     def _nearest(self, u: np.ndarray | None) -> np.ndarray:
         if u is None:
             return 0 * self.points

@@ -1,6 +1,6 @@
 """Loads that grow, and that may follow the body."""
 
-from tiel.discrete.loads import follower_pressure, nodal_forces
+from tiel.discrete.loads import follower_moment, follower_pressure, nodal_forces
 from tiel.formulations import Potential
 from tiel.problem import Problem
 from tiel.solvers import vector_assembler
@@ -13,7 +13,7 @@ class Loading:
     """At large strain, a pressure follows its face, and so does the traction that makes a moment.
 
     All other loads are dead. Arrays cover this rank's own nodes. Collective.
-    at_rest: all loads, in full. following: the pressures' work, as a list of forms.
+    at_rest: all loads, in full. following: the work of those that follow, for the tangent.
     """
 
     def __init__(self, problem: Problem, potential: Potential) -> None:
@@ -31,6 +31,8 @@ class Loading:
             setting.factor * follower_pressure(x, F, v, problem, setting.m) for x in pressures
         ]
         self._pressures = [vector_assembler(form, space) for form in self.following]
+        for load in self._moments if setting.m.dim == 3 else ():  # in 2D it has no stiffness
+            self.following.append(setting.factor * follower_moment(load, F, v, problem, setting.m))
 
     def now(self) -> np.ndarray:
         u, m, factor = self._setting.u, self._setting.m, self._setting.factor.value

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 
 from tiel.constraints import is_outer_face, nodal_values, nodes_on
-from tiel.mechanics import Medium, composition_of, over_the_body
+from tiel.discrete.moments import even_work, turning_traction
+from tiel.mechanics import Medium, composition_of, over_the_body, padded
 from tiel.mesh import Body, Group, body_of
 from tiel.problem import (
     Load,
@@ -54,12 +55,19 @@ def follower_pressure(
     """Its work on v. By Nanson's formula, n da is cof(F) N dA."""
     body = body_of(problem.mesh)
     p = values.to_ufl(load.pressure, m.domain, body.round_off)
-    area = ufl.cofac(F) * _padded(m.n)
+    area = ufl.cofac(F) * padded(m.n)
     # Exact on a closed face, whose tangent is then symmetric.
     degree = 3 * max(v.ufl_element().embedded_superdegree, body.degree) - 1
     degree += 0 if isinstance(load.pressure, float) else 2
     ds = measure_on(group_of(load, problem.mesh), body, degree)
-    return over_the_body(-p * ufl.dot(area, _padded(v)) * ds, m)
+    return over_the_body(-p * ufl.dot(area, padded(v)) * ds, m)
+
+
+def follower_moment(load: Load, F: Expr, v: ufl.Argument, problem: Problem, m: Medium) -> ufl.Form:
+    """Its work on v, for the tangent alone: it is exact only where the face deforms evenly."""
+    body = body_of(problem.mesh)
+    degree = v.ufl_element().embedded_superdegree + 2 * body.degree
+    return even_work(load, F, v, measure_on(group_of(load, problem.mesh), body, degree), m)
 
 
 def springs(problem: Problem, u: Expr, v: ufl.Argument, m: Medium) -> dict[int, ufl.Form]:
@@ -114,8 +122,7 @@ def _forces_of(
         return assembled(over_the_body(form, m), space)
 
     if load.moment is not None:
-        x = _position(m) + (ufl.zero(3) if u is None else _padded(u))
-        density = _turning_traction(load, x, measure_on(group, body, degree), m)
+        density = turning_traction(load, u, measure_on(group, body, degree), m)
     else:
         density = _density(load, problem, m)
     v = ufl.TestFunction(space)
@@ -132,7 +139,7 @@ def _density(load: Load, problem: Problem, m: Medium) -> Expr:
     """The force on a unit of the group's size."""
     if load.spin is not None:
         along, through = (fem.Constant(m.domain, x) for x in spin_axis(load, m.model))
-        arm = _position(m) - through
+        arm = padded(ufl.SpatialCoordinate(m.domain)) - through
         given = fem.Constant(m.domain, load.spin["rate"]) ** 2 * (arm - ufl.dot(arm, along) * along)
     else:
         round_off = body_of(problem.mesh).round_off
@@ -142,44 +149,6 @@ def _density(load: Load, problem: Problem, m: Medium) -> Expr:
     if load.gravity is not None or load.spin is not None:
         return composition_of(m).per_section(section_constants(problem, load, "density")) * given
     return given
-
-
-def _turning_traction(load: Load, x: Expr, ds: ufl.Measure, m: Medium) -> Expr:
-    """The least one that has this moment and no force: like a turn about the face's centroid."""
-
-    def total(integrand: Expr) -> np.ndarray:
-        size = integrand.ufl_shape
-        space = fem.functionspace(m.domain, ("DG", 0, size))
-        by_cell = assembled(
-            over_the_body(ufl.inner(integrand, ufl.TestFunction(space)) * ds, m), space
-        )
-        return np.asarray(m.domain.comm.allreduce(by_cell.reshape(-1, *size).sum(axis=0)))
-
-    is_ring = m.model == "axisymmetric"
-    moment = (
-        load.moment * np.eye(3)[1 if is_ring else 2]
-        if isinstance(load.moment, float)
-        else np.array(load.moment)
-    )
-    area, *first = total(ufl.as_vector([1, *x]))
-    if not area > 0:
-        raise InputError(f"{load} has no area to act on. Move it off the axis.")
-    arm = x - fem.Constant(m.domain, np.array(first) / area)
-    if is_ring:
-        arm = ufl.as_vector([x[0], 0, x[2]])
-    inertia = total(ufl.dot(arm, arm) * ufl.Identity(3) - ufl.outer(arm, arm))
-    turn = np.linalg.lstsq(inertia, moment, rcond=1e-12)[0]
-    if np.linalg.norm(inertia @ turn - moment) > 1e-6 * np.linalg.norm(moment):
-        raise InputError(f"{load} is a moment about the line of that edge, which has no lever.")
-    return ufl.cross(fem.Constant(m.domain, turn), arm)
-
-
-def _position(m: Medium) -> Expr:
-    return _padded(ufl.SpatialCoordinate(m.domain))
-
-
-def _padded(vector: Expr) -> Expr:
-    return ufl.as_vector([*vector, 0][:3])
 
 
 def _is_on_the_axis(group: Group, body: Body, space: fem.FunctionSpace) -> bool:

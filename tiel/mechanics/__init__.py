@@ -2,7 +2,7 @@
 
 from tiel.mechanics.axes import unit, unit_at
 from tiel.mechanics.composition import Composition, Constant
-from tiel.mechanics.deformation import IDENTITY, Deformation, gradient, in_3d
+from tiel.mechanics.deformation import IDENTITY, Deformation, gradient, in_3d, padded
 from tiel.mechanics.energy import Energy, StiffTerm, family_terms, in_xyz, modal_terms
 from tiel.mechanics.medium import (
     Medium,
@@ -35,6 +35,7 @@ __all__ = [
     "modal_terms",
     "on_its_side",
     "over_the_body",
+    "padded",
     "parts_of",
     "quadrature_points",
     "unit",

@@ -20,6 +20,10 @@ def gradient(u: Expr, m: Medium) -> Expr:
     return in_3d(ufl.grad(u), along_z)
 
 
+def padded(vector: Expr) -> Expr:
+    return ufl.as_vector([*vector, 0][:3])
+
+
 def in_3d(tensor: Expr, along_z: Expr) -> Expr:
     if tensor.ufl_shape == (3, 3):
         return tensor
