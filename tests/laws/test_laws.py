@@ -102,10 +102,23 @@ def test_uniaxial_biaxial_and_shear(name, cell):
             assert solution.fibre_stretch_at(point) == pytest.approx(np.linalg.norm(F @ W.A))
 
 
+@pytest.mark.filterwarnings("ignore:.*unstable")
+@pytest.mark.parametrize("q", [1e-3, 1e3])
+def test_five_constants_whose_shear_moduli_lie_far_apart(q):
+    material, F = ratios(50, q=q), np.array([[1.05, 0.04], [0.03, 1.01]])
+    F, stress = W.sheet(partial(W.five_constants, m=material), F, is_incompressible=False)
+    solution = strained(box("triangle", size=1), Section(material, fibre=W.A), F)
+    np.testing.assert_allclose(
+        solution.stress_at((0.3, 0.6)), stress, atol=1e-6 * abs(stress).max()
+    )
+
+
 def test_rivlins_uniaxial_curve():
     mesh, section = box("tetrahedron", size=1), Section(tiel.MooneyRivlin(C10=0.4, C01=0.1))
     supports = [Support(on=f"{x}0", **{f"u{x}": 0}) for x in "xyz"] + [Support(on="x1", ux=4)]
-    solution = tiel.solve(Problem(mesh, sections=[section], supports=supports), strain="large", steps=4)
+    solution = tiel.solve(
+        Problem(mesh, sections=[section], supports=supports), strain="large", steps=4
+    )
     for s, step in enumerate(solution.history, 2):
         assert step.reactions["x1"][0] == pytest.approx(2 * (s - s**-2) * (0.4 + 0.1 / s), rel=1e-6)
 

@@ -12,7 +12,7 @@ from tiel.discrete.loads import springs
 from tiel.discrete.sealed import Sealed, sealed_parts
 from tiel.discrete.stiffness import require_room
 from tiel.discrete.volumes import Volumes
-from tiel.formulations import Choice, Setting, Term, Tuning
+from tiel.formulations import Choice, Setting, Tuning
 from tiel.problem import Problem
 from tiel.runtime import parallel
 from tiel.solvers import Constraints, Hints, vector_assembler
@@ -96,6 +96,15 @@ class Equilibrium(Foundation):
             displacement=(lambda: self.unknowns[0]) if self.is_large else None,
         )
 
+    def size_of(self, fields: Sequence[np.ndarray]) -> float:
+        """A strain along z counts as the displacement that it would give over the body's size."""
+        u, body = abs(fields[0]), self.composition.body
+        size = self.system.size_of(fields)
+        if not self.potential.finds_thickness:
+            return size
+        u[:] = parallel.largest(body.comm, abs(fields[1])) * body.diameter
+        return size + self.system.size_of([u, *(0 * x for x in fields[1:])])
+
     def save(self) -> Saved:
         unknowns = [x.copy() for x in self.unknowns]
         return Saved(self.factor, unknowns, self._slack, self.potential.tuning)
@@ -107,7 +116,8 @@ class Equilibrium(Foundation):
         self.aim_at(saved.factor)
 
     def aim_at(self, factor: float) -> None:
-        self._factor.value, self._strains = factor, dict[Term, np.ndarray]()
+        self._factor.value, self._measured = factor, list[np.ndarray]()
+        self._step: Sequence[np.ndarray] = ()
         self._evaluate()
 
     def linearise(self) -> None:
@@ -118,7 +128,8 @@ class Equilibrium(Foundation):
         self.system.assemble([-r for r in self._residual], self._constraints(), held=held[1:])
 
     def move(self, correction: Sequence[np.ndarray], length: float) -> float:
-        moved = [x + length * step for x, step in zip(self._base.unknowns, correction, strict=True)]
+        self._step = [length * change for change in correction]
+        moved = [x + step for x, step in zip(self._base.unknowns, self._step, strict=True)]
         gone_slack = [may & (T < 0) for may, T in zip(self._may_slacken, moved, strict=True)]
         for T, nodes in zip(moved, gone_slack, strict=True):
             T[nodes] = 0
@@ -166,19 +177,31 @@ class Equilibrium(Foundation):
         return found
 
     def _constraints(self, is_strict: bool = False) -> Constraints:
+        def forces(last: Constraints) -> np.ndarray:
+            """As the last step predicted them, and so without its drift."""
+            return (
+                self.system.reactions(self._step) if self._step else last.forces(self._residual[0])
+            )
+
         return self.restraints.for_a_correction(
-            self.unknowns[0], self.factor, self._residual[0], self._springs, is_strict
+            self.unknowns[0], self.factor, forces, self._springs, is_strict
         )
 
+    @np.errstate(all="ignore")
     def _measure_drift(self) -> None:
-        drift, before = self.potential.drift, self._strains
-        self._strains = drift.strains()
+        """The prediction comes from a tiny part of the last step."""
+        drifts, before = self.potential.drifts, self._measured
+        self._measured = [drift.measure() for drift in drifts]
         if not before:
-            return drift.take()
-        now = self.save().unknowns
-        self._place([(x + y) / 2 for x, y in zip(self._base.unknowns, now, strict=True)])
-        drift.take(before, drift.strains(), self._strains)
-        return self._place(now)
+            for drift in drifts:
+                drift.take(0)
+            return
+        body, base, now = self.composition.body, self._base.unknowns, self.save().unknowns
+        part = 1 / max(1e7 * parallel.largest(body.comm, abs(now[0] - base[0])) / body.diameter, 1)
+        self._place([x + part * (y - x) for x, y in zip(base, now, strict=True)])
+        for drift, start, end in zip(drifts, before, self._measured, strict=True):
+            drift.take(end - start - (drift.measure() - start) / part)
+        self._place(now)
 
     def _place(self, unknowns: Sequence[np.ndarray]) -> None:
         for field, own in zip(self.fields.values(), unknowns, strict=True):

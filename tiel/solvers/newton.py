@@ -38,6 +38,9 @@ class Nonlinear(Protocol):
     def resolution(self) -> Sequence[np.ndarray]:
         """A change of the unknowns that round-off hides."""
 
+    def size_of(self, fields: Sequence[np.ndarray]) -> float:
+        """A norm that weighs every field."""
+
     def linearise(self) -> None:
         """Assemble the system for a correction."""
 
@@ -63,7 +66,7 @@ class Newton:
         self.last: Answer | None = None
 
     def converge(self) -> Attempt:
-        equations, system, attempt = self._equations, self._equations.system, Attempt()
+        equations, attempt = self._equations, Attempt()
         sizes, lengths = attempt.sizes, list[float]()
         while not attempt.failure:
             try:
@@ -72,10 +75,10 @@ class Newton:
                 attempt.failure = str(failure)
                 break
             attempt.prediction = attempt.prediction or correction
-            sizes.append(system.size_of(correction))
+            sizes.append(equations.size_of(correction))
             length, reduction = self._search(correction)
             lengths.append(length)
-            size = system.size_of(equations.unknowns)
+            size = equations.size_of(equations.unknowns)
             log.info(
                 f"  iteration {len(sizes)}: correction {sizes[-1] / (size or 1):.1e}"
                 + f", cut to {length:g} of it" * (length < 1)
@@ -116,7 +119,7 @@ class Newton:
         return length if after < math.inf else 0, after / before if before else 0
 
     def _has_converged(self, sizes: Sequence[float], reduction: float, size: float) -> bool:
-        if sizes[-1] <= self._equations.system.size_of(self._equations.resolution):
+        if sizes[-1] <= self._equations.size_of(self._equations.resolution):
             return True
         rate = sizes[-1] / sizes[-2] if len(sizes) > 1 else 1
         if rate > 0.8 and len(sizes) > 2 and max(sizes[-2:]) < _ROUND_OFF * size:

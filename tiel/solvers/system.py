@@ -104,7 +104,7 @@ class System:
         forces = [times(self.blocks[0, i], T) for i, T in scaled.items() if (0, i) in self.blocks]
         parts = [u * self._root_diagonal, sum(forces, 0 * u)]
         for i, T in scaled.items():
-            parts.append(T * self.blocks[i, i].getDiagonal().array)
+            parts.append(T * np.minimum(self.blocks[i, i].getDiagonal().array, 0))
         return self.norm(np.concatenate(parts))
 
     def vector(self, array: np.ndarray) -> PETSc.Vec:
