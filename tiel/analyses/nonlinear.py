@@ -37,7 +37,7 @@ class NonlinearStatic:
             self._reservations += warned(equilibrium.start())
         self._newton, self._limits = Newton(equilibrium, self._solver), NonlinearLimits(equilibrium)
         self._kept: list[Solution] = []
-        self._doubts = self._limits.undetermined()
+        self._doubts = self._limits.judge_supports()
         self._instability, self._is_stable = "", True
 
     def solve(self, steps: int) -> Solution:
@@ -99,17 +99,19 @@ class NonlinearStatic:
 
     def _explained(self, failure: str) -> SolveError:
         equilibrium = self._equilibrium
-        if not equilibrium.factor:
+        cause = self._limits.blame()
+        if equilibrium.factor:
+            if not self._kept or self._kept[-1].factor < equilibrium.factor:
+                self._kept.append(self._snapshot())
+            self._newton.linearise()
+            cause = cause or why_stuck(equilibrium, self._solver, failure)
+        elif not cause:
             return SolveError(
                 f"Newton's method cannot leave the state of rest: {failure.rstrip('.')}."
             )
-        state = self._snapshot()
-        if not self._kept or self._kept[-1].factor < state.factor:
-            self._kept.append(state)
-        self._newton.linearise()
         return SolveError(
-            f"no equilibrium was found beyond {percent(state.factor)} of the load. "
-            f"The likely cause is {why_stuck(equilibrium, self._solver, failure)}"
+            f"no equilibrium was found beyond {percent(equilibrium.factor)} of the load. "
+            f"The likely cause is {cause}"
         )
 
     def _snapshot(self) -> Solution:

@@ -32,6 +32,7 @@ _FACE_TOLERANCE = 0.02
 MOST_VIOLATION = 0.3
 # A multiplier this many times the stress of that strain can only come from a contradiction.
 ABSURD_STRESS = 1e6
+FREE_A_SUPPORT = "Free a support, or make the stiffness finite."
 SEALED = (
     "the pressure is not unique where supports seal the body: any constant may be added. "
     "The displacement is."
@@ -141,14 +142,22 @@ def _judge(
 
 
 def judge_lines(
-    discrete: Foundation, u: fem.Function, e: Expr, moved: float, imposed: np.ndarray
+    discrete: Foundation,
+    u: fem.Function,
+    e: Expr,
+    moved: float,
+    imposed: np.ndarray,
+    is_linear: bool = True,
 ) -> list[str]:
-    """Refuse a u that stretches a held line, and say whose tension is not unique."""
+    """Refuse a u that stretches a held line, and say whose tension is not unique.
+
+    Unless the problem `is_linear`, the ends may come closer: the line can turn, bend or go slack.
+    """
     m, composition, held = discrete.m, discrete.composition, discrete.restraints.supports.held
     comm, body = m.domain.comm, composition.body
     notes = {}
     for stress, cells, direction in inextensible_lines(
-        composition, discrete.prestate.eigenstrain is None
+        composition, is_linear and discrete.prestate.eigenstrain is None
     ):
         z = np.abs(direction(body.cells, body.reference_centre)[:, 0, 2])
         in_the_model = (body.dim == 3) | (z < 1e-5) | (z > 1 - 1e-9)
@@ -157,12 +166,16 @@ def judge_lines(
             continue
         if m.model == "plane_strain" and parallel.anywhere(comm, (cells & (z > 1 - 1e-9)).any()):
             notes[stress] = "where plane strain holds both ends of the fibre"
-        if moved and lines.stretch_within_faces(e, moved / body.diameter) > _FACE_TOLERANCE:
+        if (
+            is_linear
+            and moved
+            and lines.stretch_within_faces(e, moved / body.diameter) > _FACE_TOLERANCE
+        ):
             raise contradiction(discrete, " within a supported face")
         for ends, stretch, doubt in lines.held_at_both_ends(imposed):
             start, end = (position(point, body.diameter) for point in ends)
             span = f"from {start} to {end}"
-            if abs(stretch) > _TOLERANCE * moved + doubt:
+            if (abs(stretch) if is_linear else stretch) > _TOLERANCE * moved + doubt:
                 raise contradiction(discrete, f" {span}")
             notes[stress] = f"where a line that cannot stretch is held at both ends, as {span}"
     return [f"{what} is not unique {where}. The displacement is." for what, where in notes.items()]
@@ -194,6 +207,10 @@ def _refuse_broken_constraint(
 
 
 def contradiction(discrete: Foundation, where: str = "") -> InputError:
+    return InputError(f"{misdeed(discrete)}{where}, so there is no solution. {FREE_A_SUPPORT}")
+
+
+def misdeed(discrete: Foundation) -> str:
     composition, who = discrete.composition, "the supports"
     if discrete.prestate.imposed is not None:
         who += ", with the temperature or the axial strain,"
@@ -202,7 +219,4 @@ def contradiction(discrete: Foundation, where: str = "") -> InputError:
         "change the incompressible volume": any(law.is_incompressible for law in composition.laws),
     }
     done = " or ".join(deed for deed, possible in deeds.items() if possible)
-    return InputError(
-        f"{who} {done or 'strain a mode that is rigid'}{where}, so there is no solution. "
-        "Free a support, or make the stiffness finite."
-    )
+    return f"{who} {done or 'strain a mode that is rigid'}"
