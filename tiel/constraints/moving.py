@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from tiel.constraints.floating import Floating
 
 _FLAT = 1e-3  # radians
+_SLIGHT = 0.02  # radians. To drop what holds a face to second order errs by half its square
 _AT_REST = 1e-8  # a smaller displacement, over the body's size, is too small to resist a turn
 
 
@@ -31,7 +32,7 @@ class MovingRestraints(Restraints):
 
     def __init__(self, problem: Problem, space: fem.FunctionSpace, is_large: bool) -> None:
         super().__init__(problem, space)
-        self._is_large, self.overturns = is_large, 0
+        self._is_large, self.overturns, self._bound_at_rest = is_large, 0, 0
         self._course = Course(self.supports, space, self.motions) if is_large else None
         self._faces = self._equated.faces if self._equated and is_large else []
         self._neutral: Floating | None = None
@@ -90,7 +91,25 @@ class MovingRestraints(Restraints):
             sets.append(replace(floating.pins, values=self._gathered(u, floating.pins.pivots)))
         if not sets:
             self._linkage = None
-        return self._link(sets, fixed, weak, is_strict) if sets else fixed
+            return fixed
+        return self._link_as_at_rest(sets, fixed, weak, is_strict)
+
+    def _link_as_at_rest(
+        self, sets: list["Equations"], fixed: Constraints, weak: Collection[int], is_strict: bool
+    ) -> Constraints:
+        """Supports may let a rigid face begin a turn, as they do at rest, but not go on with it."""
+        count = len(self._faces)
+        for tilt in (0, _SLIGHT):
+            tilted = [replace(x, tilt=tilt) for x in sets[:count]] + sets[count:]
+            linked = self._link(tilted, fixed, weak, is_strict=False)
+            bound = self._body.comm.allreduce(int(linked.bound.sum()))
+            self._bound_at_rest = self._bound_at_rest or bound
+            if not count or bound <= self._bound_at_rest:
+                return self._link(tilted, fixed, weak) if is_strict else linked
+        raise InputError(
+            f"{' or '.join(face.title for face in self._faces)} tilts, and its own supports forbid "
+            "it to tilt far. Drop those that only keep its shape, or prescribe its whole motion."
+        )
 
     def _floating_at(self, u: np.ndarray) -> "Floating | None":
         body = self._body
