@@ -8,7 +8,7 @@ from tiel.analyses.diagnosis import kinked_fibres, why_stuck, why_unstable
 from tiel.analyses.static import UNFINISHED
 from tiel.analyses.stepping import Step, Stepper, Stuck, percent
 from tiel.discrete import Equilibrium, NonlinearLimits
-from tiel.formulations import Choice
+from tiel.formulations import Choice, Tuning
 from tiel.problem import Problem
 from tiel.results import Solution, after, snapshot_of
 from tiel.runtime.errors import SolveError, warned
@@ -81,21 +81,30 @@ class NonlinearStatic:
         self._limits.refuse_broken_constraint()
         while (review := potential.review())[0] != potential.tuning:
             log.info("solving again, as the stiff terms carry the load")
-            before = equilibrium.save()
-            potential.tune(review[0])
-            equilibrium.aim_at(equilibrium.factor)
-            self._solver.take_stiffened()
-            if failure := self._newton.converge().failure:
-                equilibrium.restore(before)
-                review = before.tuning, [UNFINISHED.format(f"{failure.rstrip('.')}.")]
+            if failure := self._retune(review[0]):
+                review = potential.tuning, [UNFINISHED.format(f"{failure.rstrip('.')}.")]
                 break
-            equilibrium.centre()
         self._doubts += review[1]
         solution = self._snapshot()
         self._doubts += equilibrium.doubts()
         if potential.tuning:
             equilibrium.restore(on_the_path)
         return solution
+
+    def _retune(self, tuning: Tuning, halvings: int = 2) -> str:
+        """By way of a gentler tuning, if need be. Returns why it failed, if it did."""
+        equilibrium, before = self._equilibrium, self._equilibrium.save()
+        equilibrium.potential.tune(tuning)
+        equilibrium.aim_at(equilibrium.factor)
+        self._solver.take_stiffened()
+        if not (failure := self._newton.converge().failure):
+            equilibrium.centre()
+            return ""
+        equilibrium.restore(before)
+        if not halvings:
+            return failure
+        halfway = equilibrium.potential.halfway_to(tuning)
+        return self._retune(halfway, halvings - 1) or self._retune(tuning, halvings - 1)
 
     def _explained(self, failure: str) -> SolveError:
         equilibrium = self._equilibrium

@@ -35,6 +35,7 @@ class Carried:
 class Engagement:
     """One stiff term in one material. Norms are in L²."""
 
+    strain: float  # the material's, as a root mean square
     modulus: float  # ‖σ‖/‖ε‖
     energy: float  # the term's share of the material's
     stray_energy: float  # likewise
@@ -53,6 +54,10 @@ class Engagement:
                 self.energy > 0.5 and self.stray_displacement > 2e-3
             )
         return self.stray_energy > 0.25  # under a rough load, the strays hide what is engaged
+
+    def is_lost_in_a_large_strain(self) -> bool:
+        """As where fibres take the load only once the body has deformed far."""
+        return self.strain > 0.02 and self.stray_displacement < 0.01
 
     def is_unresolved(self, mu: float) -> bool:
         matrix_is_idle = self.modulus > _FULLY_ENGAGED * mu
@@ -110,6 +115,7 @@ def _of_one_law(integrals: np.ndarray, dim: int) -> list[Engagement]:
         spread = max(uu - u_total @ u_total / volume, 0)
         return [
             Engagement(
+                strain=np.sqrt(ee / volume),
                 modulus=np.sqrt(ss / ee),
                 energy=work / energy,
                 stray_energy=stray_work / energy,

@@ -1,5 +1,6 @@
 """A formulation at any strain: one functional, whose derivatives are the forces and tangent."""
 
+import math
 from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass
 
@@ -112,6 +113,13 @@ class Potential:
 
     def tune(self, tuning: Tuning) -> None:
         """As a scheme's."""
+
+    def halfway_to(self, tuning: Tuning) -> Tuning:
+        """From the present one."""
+        return {
+            (term, law): math.sqrt(k * max(float(term.kept.value), law.softest))
+            for (term, law), k in tuning.items()
+        }
 
     def multiplier_model(self) -> MultiplierModel | None:
         if self.finds_thickness:

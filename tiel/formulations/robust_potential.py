@@ -15,9 +15,16 @@ import ufl
 
 class _Sharing(Sharing):
     def usually_kept(self, term: Shared, law: AnyLaw) -> float:
-        """An exponential grows stiff whatever its start, and overflows if a step overshoots."""
-        assert isinstance(term, Term)
-        return 0 if term.stiff.stiffening else super().usually_kept(term, law)
+        """An exponential grows stiff whatever its start."""
+        return 0 if _stiffens(term) else super().usually_kept(term, law)
+
+    def kept(self, term: Shared, law: AnyLaw) -> float:
+        """A multiplier stays one only while less than its own modulus acts on its strays."""
+        return min(super().kept(term, law), term.modulus(law) / (1 + _stiffens(term)))
+
+
+def _stiffens(term: Shared) -> bool:
+    return isinstance(term, Term) and bool(term.stiff.stiffening)
 
 
 class RobustPotential(Potential):
@@ -29,7 +36,8 @@ class RobustPotential(Potential):
         found = {}
         for part, gauge in self._gauges.items():
             row = gauge.read()[self.parts.index(part)]
-            found[part.law] = dict(zip(self._carried_in(part), row, strict=True))
+            if not (self.setting.is_large and all(x.is_lost_in_a_large_strain() for x in row)):
+                found[part.law] = dict(zip(self._carried_in(part), row, strict=True))
         return self._sharing.reviewed(found)
 
     @property
@@ -80,7 +88,8 @@ class RobustPotential(Potential):
             if term.stiff.tension_only:  # slack fibres may shorten as they please
                 is_slack = ufl.And(ufl.le(term.multiplier, 0), ufl.le(e, 0))
                 e, stray = (ufl.conditional(is_slack, 0, x) for x in (e, stray))
-            carried.append(Carried(term.multiplier + term.kept * e, e, stray, term.kept))
+            stress = term.multiplier + term.kept * term.kept_strain()
+            carried.append(Carried(stress, e, stray, term.kept))
         energies = (self.energy_of(x) for x in self.terms if x.part is part)
         work, e = 2 * sum(energies, part.energy.soft), self.deformation.elastic_strain
         return Gauge(

@@ -21,8 +21,8 @@ class Term:
     def __init__(self, stiff: Stiff, part: Part, domain: ufl.Mesh) -> None:
         self.stiff, self.part = stiff, part
         self.multiplier: fem.Function = None
-        self.kept, self.compliance, self._acts, self._kept_stiffening, self._stiffening = (
-            fem.Constant(domain, float(x)) for x in (0, 0, 0, 0, stiff.stiffening)
+        self.kept, self.compliance, self._acts, self._stiffening = (
+            fem.Constant(domain, float(x)) for x in (0, 0, 0, stiff.stiffening)
         )
         self.carried = 0.0
 
@@ -39,12 +39,20 @@ class Term:
     def is_rigid(self) -> bool:
         return math.isinf(self.stiff.modulus)
 
+    @property
+    def _keeps_strays(self) -> bool:
+        """An exponential of a stray strain would overflow, so the multiplier carries all of it.
+
+        What the displacement keeps then acts on the stray alone.
+        """
+        return bool(self.stiff.stiffening) and self.multiplier is not None
+
     def keep(self, modulus: float, beside: float = 0) -> None:
         """The multiplier carries the rest. `beside` is as for a `Multiplier`."""
         shear = self.part.law.shear
         self.kept.value = modulus
-        self._kept_stiffening.value = self.stiff.stiffening if modulus else 1e-30  # no overflow
-        self.carried = min(self.stiff.modulus - modulus, RIGID * max(shear, beside))
+        rest = self.stiff.modulus - modulus * (not self._keeps_strays)
+        self.carried = min(rest, RIGID * max(shear, beside))
         if self.multiplier is None or abs(self.carried) < shear / RIGID:
             self.carried = 0.0
         self.compliance.value, self._acts.value = 1 / (self.carried or shear), bool(self.carried)
@@ -62,10 +70,15 @@ class Term:
         return bool((self.stiff.log_rate * strains < most).all())
 
     def kept_energy(self, drift: Expr | float = 0) -> Expr:
+        is_exponential = self.stiff.stiffening and not self._keeps_strays
+        e = self.kept_strain(drift)
+        return self.kept * _shape(e, self._stiffening if is_exponential else None)
+
+    def kept_strain(self, drift: Expr | float = 0) -> Expr:
         e = self.stiff.strain - drift
         if self.stiff.tension_only:
             e = ufl.conditional(ufl.ge(self.stiff.strain, 0), e, 0)
-        return self.kept * _shape(e, self._kept_stiffening if self.stiff.stiffening else None)
+        return e - self.carried_strain() if self._keeps_strays else e
 
     def carried_strain(self) -> Expr:
         """The strain at which the carried part would have the multiplier's stress."""
