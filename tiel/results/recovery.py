@@ -48,6 +48,10 @@ class Recovery:
         composition = composition_of(m)
         self._axes, self._is_large = composition.axes, readings[0].F is not None
         self._sizes = 12 + len(self._axes.in_ufl()) + len(self._axes.families)
+        self._law_of_cell = composition.law_of_cell
+        self._least_tensions = np.full((len(composition.laws), len(self._axes.families)), -np.inf)
+        for least, section in zip(self._least_tensions, composition.section_of_law, strict=True):
+            least[[n for n, family in enumerate(section.families) if family.tension_only]] = 0
         parts = [self._parts(reading) for reading in readings]
         if degree == 1:
             scalars = fem.functionspace(m.domain, ("DG", 0))
@@ -91,9 +95,11 @@ class Recovery:
             lines = np.stack([axes[..., 0, :], *cords], axis=-2)
             stretches = 1 + np.vecdot(lines @ strain, lines)
         stress = rest + axes.mT * (along - np.vecdot(axes @ rest, axes))[..., None, :] @ axes
+        for n, a in enumerate(cords):
+            stress += tensions[..., n, None, None] * a[..., :, None] * a[..., None, :]
+        # The projection overshoots where fibres go slack.
+        tensions = np.maximum(tensions, self._least_tensions[self._law_of_cell[cells], None])
         families = [(a, tensions[..., n]) for n, a in enumerate(cords)]
-        for a, tension in families:
-            stress += tension[..., None, None] * a[..., :, None] * a[..., None, :]
         a = axes[..., 0, :]
         fibre_stress = np.vecdot(a, np.vecdot(stress, a[..., None, :]))
         return State(strain, stress, a, fibre_stress, families, stretches)
