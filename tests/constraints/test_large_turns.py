@@ -87,6 +87,43 @@ def test_a_rigid_face_stays_rigid_and_newtons_method_quadratic():
     assert solution.solver["newton"] <= 10
 
 
+def test_supports_that_only_keep_a_rigid_faces_shape():
+    """They let it tilt at small strain, but to tilt far it would have to stretch."""
+
+    def gripped(*supports, at=0.5):
+        supports = [Support(on="x0", u=[0, 0]), *supports]
+        loads = [Load(on="x1", force=[1, 0]), Load(on="x1", moment=0.5 - at)]
+        parts = {"supports": supports, "loads": loads, "constraints": [Constraint(rigid="x1")]}
+        return large(cantilever(box("triangle"), RUBBER, **parts)).displacement_at((1, 1))
+
+    expected = gripped(Support(at=(1, 0), uy=0))
+    np.testing.assert_allclose(gripped(Support(on="x1", uy=0)), expected, atol=1e-4)
+    with pytest.raises(tiel.InputError, match="'x1' tilts, and its own supports forbid"):
+        gripped(Support(on="x1", uy=0), at=0.3)
+
+
+GLUED = """
+SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1}; Rectangle(2) = {1, 0, 0, 1, 1};
+MeshSize{1:4} = 0.5; MeshSize{5:8} = 0.3;
+Physical Curve("a") = {2}; Physical Curve("b") = {8}; Physical Surface("both") = {1, 2};
+"""
+
+
+def test_a_tie_passes_a_uniform_stress_through_a_large_turn(tmp_path):
+    R = Rotation.from_rotvec([0, 0, 1.2]).as_matrix()[:2, :2]
+    F = R @ np.diag([1.5, 1 / 1.5])
+    problem = Problem(
+        from_geo(tmp_path, GLUED),
+        model="plane_strain",
+        sections=[Section(RUBBER)],
+        supports=[Support(on=face, u=linear_field(F - np.eye(2))) for face in ("xmin", "xmax")],
+        constraints=[Constraint(tie=("a", "b"))],
+    )
+    solution, stress = large(problem), (1.5**2 - 1.5**-2) * np.outer(R[:, 0], R[:, 0])
+    for x in (0.95, 1.05):
+        np.testing.assert_allclose(solution.stress_at((x, 0.4))[:2, :2], stress, atol=1e-6)
+
+
 def test_rivlins_torsion_of_a_rod():
     """The torque is π μ τ R⁴ / 2, and it takes the thrust π μ τ² R⁴ / 4 to keep the length."""
     mesh = panel(((0, 0), (1, 0), (1, 2), (0, 2)), (12, 16), "triangle", WORLD)

@@ -19,7 +19,7 @@ class Linkage:
     """The equations on top of the unknowns that are `fixed`. Collective.
 
     holders: for each own unknown, the support in `titles` that fixes it.
-    Unless it `is_strict`, an equation that contradicts earlier ones is dropped.
+    moved: the size of the displacement so far. If it is inf, no contradiction is refused.
     """
 
     def __init__(
@@ -30,16 +30,17 @@ class Linkage:
         titles: Sequence[str],
         body: Body,
         space: fem.FunctionSpace,
-        is_strict: bool,
+        moved: float,
     ) -> None:
         self._sets, self._comm, self._block = sets, body.comm, space.dofmap.bs
         self._first = space.dofmap.index_map.local_range[0] * self._block
         self._size, self._unknowns = len(fixed.bound), unknowns_in(sets)
         size = max(
+            moved,
             parallel.largest(body.comm, np.abs(fixed.offset)),
             *(np.abs(equations.values).max(initial=0) for equations in sets),
         )
-        self._elimination = elimination = Elimination(size if is_strict else np.inf, body.diameter)
+        self._elimination = elimination = Elimination(size, body.diameter)
         is_fixed = self._collected(fixed.bound)
         for unknown, value, holder in zip(
             self._unknowns[is_fixed].tolist(),

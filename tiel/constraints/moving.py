@@ -92,20 +92,22 @@ class MovingRestraints(Restraints):
         if not sets:
             self._linkage = None
             return fixed
-        return self._link_as_at_rest(sets, fixed, weak, is_strict)
+        sets, linked = self._linked_as_at_rest(sets, fixed, weak)
+        moved = parallel.largest(self._body.comm, abs(u))
+        return self._link(sets, fixed, weak, moved) if is_strict else linked
 
-    def _link_as_at_rest(
-        self, sets: list["Equations"], fixed: Constraints, weak: Collection[int], is_strict: bool
-    ) -> Constraints:
+    def _linked_as_at_rest(
+        self, sets: list["Equations"], fixed: Constraints, weak: Collection[int]
+    ) -> tuple[list["Equations"], Constraints]:
         """Supports may let a rigid face begin a turn, as they do at rest, but not go on with it."""
         count = len(self._faces)
         for tilt in (0, _SLIGHT):
             tilted = [replace(x, tilt=tilt) for x in sets[:count]] + sets[count:]
-            linked = self._link(tilted, fixed, weak, is_strict=False)
+            linked = self._link(tilted, fixed, weak, moved=np.inf)
             bound = self._body.comm.allreduce(int(linked.bound.sum()))
             self._bound_at_rest = self._bound_at_rest or bound
             if not count or bound <= self._bound_at_rest:
-                return self._link(tilted, fixed, weak) if is_strict else linked
+                return tilted, linked
         raise InputError(
             f"{' or '.join(face.title for face in self._faces)} tilts, and its own supports forbid "
             "it to tilt far. Drop those that only keep its shape, or prescribe its whole motion."

@@ -84,12 +84,12 @@ class Restraints:
         sets: Sequence["Equations"],
         fixed: Constraints,
         weak: Collection[int],
-        is_strict: bool = True,
+        moved: float = 0,
     ) -> Constraints:
         from tiel.constraints.linkage import Linkage
 
         titles = [*map(str, self._problem.supports), "the axis"]
         holders = self.supports.holders(weak)
-        linkage = Linkage(sets, fixed, holders, titles, self._body, self._space, is_strict)
+        linkage = Linkage(sets, fixed, holders, titles, self._body, self._space, moved)
         self._linkage = list(weak), linkage
         return linkage.constraints
