@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from tiel.discrete import Equilibrium
 from tiel.mechanics import gradient, over_the_body, quadrature_points
+from tiel.problem import group_of
 from tiel.results import carried_along, of_a_potential
 from tiel.runtime import parallel
 from tiel.runtime.errors import SolveError
@@ -42,7 +43,7 @@ def why_stuck(equilibrium: Equilibrium, solver: Solver, failure: str) -> str:
     """Likewise."""
     weakness, body = _weakness(equilibrium, solver), equilibrium.composition.body
     if equilibrium.volumes:
-        stretches = equilibrium.volumes.least_stretches()
+        stretches = _squeezes(equilibrium)[0]
         least = -parallel.largest(body.comm, -stretches, -np.inf)
         if least < (_SQUEEZED if weakness.stiffness > _LOST else _CRUSHED):
             return _crushed(equilibrium, _greatest(equilibrium, -stretches), least)
@@ -52,15 +53,18 @@ def why_stuck(equilibrium: Equilibrium, solver: Solver, failure: str) -> str:
             "a limit point of the law: linear constants soften once a stiff direction, or the "
             "volume, has grown 2.5 times. Write the fibres as a family, or lower the load."
         )
-    rigid = {constraint.rigid for constraint in equilibrium.problem.constraints}
-    for load in equilibrium.problem.loads if "settle" in failure else ():
+    problem = equilibrium.problem
+    rigid = {constraint.rigid for constraint in problem.constraints}
+    for load in problem.loads if "settle" in failure else ():
         if load.moment is not None and load.on not in rigid:
             return f"{load}, whose face warps as it turns. Make that face rigid, by a constraint."
     if weakness.stiffness > _LOST:
         return f"not clear: {failure.rstrip('.')}. The body is weakest in {where}."
+    placed = (x for x in problem.loads if x.force is not None)
+    is_sharp = any(group_of(load, problem.mesh).dim < body.dim - 1 for load in placed)
     return _local_cause(equilibrium, weakness.cell) or (
-        f"a limit point: the body can bear no more, and gives way most in {where}. "
-        "Lower the load, or prescribe a displacement in its place."
+        f"a limit point: the body can bear no more, and gives way most in {where}. Lower the "
+        f"load, {'spread it over a face, ' * is_sharp}or prescribe a displacement in its place."
     )
 
 
@@ -99,12 +103,26 @@ def _compression(equilibrium: Equilibrium) -> np.ndarray:
     return found[body.own_cells]
 
 
+def _squeezes(equilibrium: Equilibrium) -> list[np.ndarray]:
+    """The least stretches of own cells, but for those that are only drawn thin."""
+    assert equilibrium.volumes is not None
+    potential, body = equilibrium.potential, equilibrium.composition.body
+    is_pressed = np.zeros(len(body.cells), dtype=bool)
+    for part, reading in zip(potential.parts, of_a_potential(potential), strict=True):
+        trace = ufl.tr(reading.stress) + sum(reading.tensions)
+        traces = compile_expression(body.comm, trace, quadrature_points(equilibrium.m))
+        is_pressed[part.cells] = traces.eval(body.domain, part.cells).mean(axis=1) < 0
+    return [
+        np.where(is_pressed[body.own_cells], x, 1) for x in equilibrium.volumes.least_stretches()
+    ]
+
+
 def _local_cause(equilibrium: Equilibrium, cell: np.ndarray) -> str:
     comm = equilibrium.system.comm
     if parallel.largest(comm, _compression(equilibrium)[cell]) > _KINKS:
         return f"that fibres buckle under compression, in {_named(equilibrium, cell)}. {_GO_SLACK}"
     if equilibrium.volumes:
-        least = -parallel.largest(comm, -equilibrium.volumes.least_stretches()[cell], -np.inf)
+        least = -parallel.largest(comm, -_squeezes(equilibrium)[1][cell], -np.inf)
         if least < _SQUEEZED:
             return _crushed(equilibrium, cell, least)
     return ""

@@ -41,6 +41,7 @@ class Stepper:
 
     def toward(self, goal: float) -> Iterator[Step]:
         equilibrium, unstable_at, was_cut = self._equilibrium, math.inf, False
+        beyond: Saved | None = None  # the last stable state that a jump reached
         while (low := equilibrium.factor) < goal:
             high = goal if low + 1.2 * self._length >= goal else low + self._length
             if unstable_at < math.inf:
@@ -52,10 +53,14 @@ class Stepper:
             attempt = self._newton.converge()
             has_jumped = not attempt.failure and self._has_jumped(attempt, start)
             if attempt.failure or (has_jumped and not _is_short(low, high, _SHORTEST)):
+                beyond = equilibrium.save() if has_jumped and self._is_stable() else beyond
                 self._go_back(start, attempt.failure or "it may have left the path")
-                if _is_short(low, high, _SHORTEST):
+                if not _is_short(low, high, _SHORTEST):
+                    self._length, was_cut = (high - low) / (4 if was_cut else 2), True
+                elif beyond and beyond.factor > low:
+                    yield self._snap_to(beyond)
+                else:
                     raise Stuck(attempt.failure)
-                self._length, was_cut = (high - low) / (4 if was_cut else 2), True
                 continue
             is_stable = self._is_stable()
             if is_stable is False and self._was_stable and not _is_short(low, high, _BRACKET):
@@ -68,6 +73,14 @@ class Stepper:
             unstable_at = unstable_at if is_stable and high < unstable_at else math.inf
             self._was_stable, was_cut = bool(is_stable), False
             yield Step(low, is_stable, has_jumped)
+
+    def _snap_to(self, beyond: Saved) -> Step:
+        """The path has ended at a limit point, so the jump was a true one."""
+        low = self._equilibrium.factor
+        self._equilibrium.restore(beyond)
+        self._newton.linearise()
+        self._length, self._was_stable = beyond.factor - low, True
+        return Step(low, is_stable=True, has_jumped=True)
 
     def _go_back(self, start: Saved, why: str) -> None:
         log.info(f"  cutting the step, as {why}")

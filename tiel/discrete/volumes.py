@@ -16,10 +16,11 @@ class Volumes:
         self._body = body = composition_of(m).body
         self._points = quadrature_points(m)
         corners = body.reference_centre + 0.999 * (body.reference_vertices - body.reference_centre)
+        self._with_corners = np.vstack([self._points, corners])
         F, ratio = self._F, ufl.det(self._F)
         if m.components == 2:  # the section and the thickness could both turn over
             ratio = ufl.min_value(ratio, F[0, 0] * F[1, 1] - F[0, 1] * F[1, 0])
-        self._ratio = compile_expression(body.comm, ratio, np.vstack([self._points, corners]))
+        self._ratio = compile_expression(body.comm, ratio, self._with_corners)
 
     def inverted(self) -> tuple[np.ndarray, np.ndarray]:
         """Whether each is so at a point of the quadrature, and whether at a corner."""
@@ -27,8 +28,10 @@ class Volumes:
         inside, at_corners = np.split(is_not_positive, [len(self._points)], axis=1)
         return inside.any(axis=1), at_corners.any(axis=1)
 
-    def least_stretches(self) -> np.ndarray:
-        body = self._body
-        F = compile_expression(body.comm, self._F, self._points).eval(body.domain, body.own_cells)
-        stretches = np.linalg.svd(F.reshape(-1, len(self._points), 3, 3), compute_uv=False)
-        return np.asarray(stretches.min(axis=(1, 2), initial=np.inf))
+    def least_stretches(self) -> tuple[np.ndarray, np.ndarray]:
+        """At the points of the quadrature, and at the corners too."""
+        body, X = self._body, self._with_corners
+        F = compile_expression(body.comm, self._F, X).eval(body.domain, body.own_cells)
+        F = F.reshape(-1, len(X), 3, 3)
+        least = np.linalg.svd(F, compute_uv=False)[..., -1] * (np.linalg.det(F) > 0)
+        return least[:, : len(self._points)].min(axis=1), least.min(axis=1)
