@@ -8,7 +8,9 @@ import tiel
 
 import numpy as np
 import pytest
+import ufl
 from helpers import CARBON, from_geo
+from scipy.optimize import brentq
 
 STUDIES = Path(__file__).parents[2] / "studies"
 
@@ -167,3 +169,79 @@ def test_a_cross_ply_strip_bends_as_laminate_theory_says():
         -curvature * 5**2 / 2,
     ]
     np.testing.assert_allclose(found, expected, rtol=1e-4)
+
+
+def test_lands_beam():
+    solution, probes = solved("heart_beam")
+    assert solution.displacement_at(probes["tip"])[2] == pytest.approx(4.17 - 1, rel=0.005)
+
+
+def apices(solution):
+    return [solution.displacement_at((0, -y))[1] for y in (17, 20)]
+
+
+def test_lands_ventricle_fills():
+    np.testing.assert_allclose(apices(solved("ventricle")[0]), [17 - 26.6, 20 - 28.3], rtol=0.005)
+
+
+def test_lands_ventricle_contracts_and_twists():
+    problem = tiel.read_case(STUDIES / "ventricle.toml").problem
+    x, y = ufl.SpatialCoordinate(problem.mesh.domain)
+    inner, outer = (((x / r) ** 2 + (y / (r + 10)) ** 2) ** -0.5 for r in (7, 10))
+    depth = (1 - inner) / (outer - inner)
+    short, long, helix = 7 + 3 * depth, 17 + 3 * depth, np.pi * (0.5 - depth)
+    meridian = ufl.as_vector([y * short / long, -x * long / short])
+    fibre = [*(ufl.sin(helix) * meridian / ufl.sqrt(ufl.dot(meridian, meridian))), ufl.cos(helix)]
+    section = tiel.Section(tiel.Guccione(C=2, b_f=8, b_t=2, b_fs=4), fibre=ufl.as_vector(fibre))
+    loads = [tiel.Load(on="inside", pressure=15), tiel.Load(active_stress=60)]
+    solution = tiel.solve(replace(problem, sections=[section], loads=loads), strain="large")
+    np.testing.assert_allclose(apices(solution), [17 - 12.347, 20 - 15.452], rtol=0.01)
+    assert abs(solution.displacement_at((8, -8))[2]) > 0.1
+
+
+@pytest.mark.parametrize(("angle", "expected"), [(49.98, [2.545, 2.680]), (40.02, [1.739, 1.865])])
+def test_an_artery_strip_at_one_and_two_newtons(angle, expected, tmp_path):
+    geometry = (STUDIES.parent / "meshes" / "artery.geo").read_text()
+    for fine, coarse in (("{3, 3}", "{2, 1}"), ("{2}", "{1}"), ("{4, 5, 4}", "{2, 3, 2}")):
+        geometry = geometry.replace(fine, coarse)
+    case = tiel.read_case(STUDIES / "artery.toml")
+    problem = replace(case.problem, mesh=from_geo(tmp_path, geometry))
+    (section,), (*planes, grip) = problem.sections, problem.supports
+    families = [replace(section.families[0], angle=side * angle) for side in (1, -1)]
+    elongations, forces = [0.98 * expected[0], 1.02 * expected[1]], []
+    for elongation in elongations:
+        supports = [*planes, replace(grip, u=[elongation / 2, 0, 0])]
+        pulled = replace(problem, sections=[replace(section, families=families)], supports=supports)
+        forces.append(4 * tiel.solve(pulled, strain="large").reactions["xmax"][0])
+    assert forces[0] < 1 < 2 < forces[1]
+    found = np.interp(np.log([1, 2]), np.log(forces), elongations)
+    np.testing.assert_allclose(found, expected, rtol=0.01)
+
+
+def endless_muscle(pressure, weight, E=3e4, radii=(10, 11), angle=np.pi / 6):
+    """The axial stretch and the bore, at the least energy. The wall keeps its volume."""
+    R = np.linspace(*radii, 4001)
+
+    def energy(axial, bore):
+        hoop = np.sqrt(bore**2 + (R**2 - R[0] ** 2) / axial) / R
+        cord = np.sqrt((hoop * np.sin(angle)) ** 2 + (axial * np.cos(angle)) ** 2) - 1
+        density = (axial**2 + hoop**2 + (axial * hoop) ** -2) / 2 + E * (cord * (cord > 0)) ** 2
+        return (
+            np.trapezoid(2 * np.pi * R * density, R) - (pressure * np.pi * bore**2 + weight) * axial
+        )
+
+    def bore_at(axial):
+        return brentq(lambda bore: energy(axial, bore + 1e-30j).imag * 1e30, 8, 20, xtol=1e-13)
+
+    axial = brentq(lambda x: energy(x + 1e-30j, bore_at(x)).imag * 1e30, 0.7, 1)
+    return axial, bore_at(axial)
+
+
+def test_an_inflated_cord_wound_tube():
+    solution, probes = solved("air_muscle")
+    for step in solution.history[4::5]:
+        axial, bore = endless_muscle(0.15 * step.factor, 20 * step.factor)
+        found = step.strain_at(probes["bore"])[1, 1], step.displacement_at(probes["bore"])[0]
+        np.testing.assert_allclose(found, [(axial**2 - 1) / 2, bore - 10], rtol=0.005)
+    tensions = [solution.family_tensions_at((r, 59.5)) for r in np.linspace(10, 11, 7)]
+    assert np.min(tensions) == 0

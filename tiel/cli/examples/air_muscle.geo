@@ -1,0 +1,1 @@
+../../../meshes/air_muscle.geo

@@ -1,0 +1,1 @@
+../../../meshes/heart_beam.geo
