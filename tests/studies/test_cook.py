@@ -96,3 +96,16 @@ def test_bad_input_ends_every_rank_with_one_message(tmp_path, flags, words):
 def test_other_bad_flags(tmp_path, capsys, flags):
     assert cook.main([*flags.split(), "--out", str(tmp_path)]) == 2
     assert capsys.readouterr().err.count("\n") == 1
+
+
+def test_at_large_strain_the_same_element_locks(tmp_path):
+    elements = "Q1_CG", "Q1_CG_UI_beta_lambda", "Q1_P0", "robust"
+    flags = "--strain", "large", "--p", 1e4, "--n", 8, 16, "--no-plots", "--element", *elements
+    results, _ = study(tmp_path, *flags)
+    best = results["robust", 1e4, 60, 16]["tip"]
+    locked, *sound = (
+        [1 - results[name, 1e4, 60, n]["tip"] / best for n in (8, 16)] for name in elements[:3]
+    )
+    assert min(locked) > 0.7
+    assert all(0 < fine < 0.6 * coarse < 0.06 for coarse, fine in sound)
+    assert best < 0.9 * PAPER_MATERIAL[10000, 60, 64][-1]
