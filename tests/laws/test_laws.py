@@ -113,6 +113,21 @@ def test_five_constants_whose_shear_moduli_lie_far_apart(q):
     )
 
 
+@pytest.mark.parametrize("cell", ["tetrahedron", "triangle"])
+def test_an_energy_with_its_own_term_in_the_volume(cell):
+    def neo_hooke(F, m):
+        ln_J = ufl.ln(ufl.det(F))
+        return (ufl.inner(F, F) - 3) / 2 - ln_J + 300 / 2 * ln_J**2
+
+    with pytest.warns(tiel.TielWarning, match=r"taken as incompressible.*K = 0"):
+        tiel.Hyperelastic(neo_hooke)
+    mesh, section = box(cell, size=1), Section(tiel.Hyperelastic(neo_hooke, K=0))
+    energy = partial(W.neo_hooke, mu=1, lam=300)
+    F, stress = W.sheet(energy, np.array([[1.3, 0.2], [0, 1.1]]), is_incompressible=False)
+    found = strained(mesh, section, F).stress_at((0.3, 0.6, 1)[: mesh.dim])
+    np.testing.assert_allclose(found, stress, atol=1e-6)
+
+
 def test_rivlins_uniaxial_curve():
     mesh, section = box("tetrahedron", size=1), Section(tiel.MooneyRivlin(C10=0.4, C01=0.1))
     supports = [Support(on=f"{x}0", **{f"u{x}": 0}) for x in "xyz"] + [Support(on="x1", ux=4)]

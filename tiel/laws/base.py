@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 from tiel.laws.energy import Frame, StrainEnergy, volume
 from tiel.laws.invariants import ln_J
@@ -23,10 +24,12 @@ class NonlinearMaterial(WithThreeAxes):
     """
 
     K: float = math.inf
+    _may_resist_volume: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "K", moderate("K", self.K, may_be_inf=True))
-        require_modulus("K", self.K)
+        if not (self.K == 0 and self._may_resist_volume):
+            require_modulus("K", self.K)
 
     @abstractmethod
     def _energy(self, F: Expr, m: Frame) -> StrainEnergy:

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from tiel.laws.base import NonlinearMaterial
 from tiel.laws.energy import Frame, StrainEnergy
@@ -16,11 +16,16 @@ from tiel.laws.specimen import Response, Specimen, kelvin
 from tiel.laws.squares import with_squares_apart
 from tiel.laws.trials import flaws
 from tiel.materials import BULK_TRACE, moderate
-from tiel.runtime.errors import InputError, unknown
+from tiel.runtime.errors import InputError, unknown, warned
 from tiel.runtime.users_code import blaming, named_in
 
 import numpy as np
 from ufl.core.expr import Expr
+
+_OVERRULED = (
+    "has a term in the volume, but is taken as incompressible, since K is inf unless you give it. "
+    "Give K = 0 to let that term act."
+)
 
 type Function = Callable[..., Expr]
 
@@ -30,17 +35,21 @@ class Hyperelastic(NonlinearMaterial):
     """The energy that `law(F, m, **constants)` returns in UFL, plus ½ K (ln J)².
 
     law: a function, or "file.py:name". F is 3 × 3, and m.a, m.across and m.normal are the axes.
+    Give K = 0 if it has its own term in the volume.
     A term that is a number times e**2, or max_value(e, 0)**2, does not lock at any stiffness.
     """
 
     law: Any
     constants: Mapping[str, float] = field(default_factory=dict, kw_only=True, hash=False)
+    _may_resist_volume: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "_written", written := WrittenLaw(self.law, self.constants))
         for flaw in flaws(written.specimen, may_have_pressure=math.isinf(self.K)):
             raise InputError(f"the law {written.name} {flaw}")
+        if math.isinf(self.K) and written.has_volume_term():
+            warned([f"the law {written.name} {_OVERRULED}"])
 
     def _energy(self, F: Expr, m: Frame) -> StrainEnergy:
         written: WrittenLaw = vars(self)["_written"]
@@ -90,6 +99,11 @@ class WrittenLaw:
     @cached_property
     def at_rest(self) -> Response:
         return self.specimen.at(np.eye(3))
+
+    def has_volume_term(self) -> bool:
+        directions = kelvin(self.at_rest.directions)
+        traces, sizes = abs(directions[:, :3].sum(axis=1)), np.linalg.norm(directions, axis=1)
+        return bool((traces > (1 - 1e-9) * math.sqrt(3) * sizes).any())
 
     def _blame(self) -> AbstractContextManager[None]:
         return blaming(self._function.__code__.co_filename, self._function.__code__.co_firstlineno)
