@@ -408,3 +408,52 @@ free = false
 name = "core"
 at = [1.5, 0.5]
 """
+
+LAWS_CASE = """\
+[mesh]
+file = "panel.geo"
+model = "plane_strain"
+
+[[material]]
+region = "ply"
+law = "guccione"
+C = 2
+b_f = 8
+b_t = 2
+b_fs = 4
+K = 1e3
+angle = 30
+
+[[material]]
+region = "core"
+law = "yeoh"
+C10 = 0.5
+C20 = 0.1
+
+[[material.family]]
+k1 = 20
+k2 = 5
+dispersion = 0.1
+angle = 20
+
+[[material.family]]
+E = 1e4
+tension_only = true
+angle = -30
+
+[[support]]
+on = "left"
+u = [0, 0]
+
+[[load]]
+on = "right"
+pressure = -0.5
+
+[[load]]
+region = "ply"
+active_stress = 0.3
+
+[solve]
+strain = "large"
+steps = 2
+"""

@@ -91,7 +91,8 @@ def test_case_files(tmp_path):
     survives(samples.CASE, ROUNDS, attempt)
 
 
-def test_case_files_with_every_key(tmp_path):
+@pytest.mark.parametrize("sample", [samples.RICH_CASE, samples.LAWS_CASE], ids=["linear", "laws"])
+def test_case_files_with_every_key(tmp_path, sample):
     written(
         tmp_path / "panel.geo",
         """SetFactory("OpenCASCADE"); Mesh.MeshSizeMax = 1;
@@ -104,9 +105,7 @@ def test_case_files_with_every_key(tmp_path):
         # Each mutant would compile forms of its own, so only a long run solves them.
         solve(case.problem, **case.settings) if ROUNDS > 1000 else Composition(case.problem)
 
-    survives(
-        samples.RICH_CASE.replace('"left"', '"xmin"').replace('"right"', '"xmax"'), ROUNDS, attempt
-    )
+    survives(sample.replace('"left"', '"xmin"').replace('"right"', '"xmax"'), ROUNDS, attempt)
 
 
 def test_expressions():

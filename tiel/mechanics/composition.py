@@ -71,6 +71,7 @@ class Composition:
     def update(self, problem: Problem) -> None:
         """Take the constants and directions of a problem that is otherwise the same."""
         body, sections = self.body, problem.sections
+        self.sections = sections
         self.axes.fill(sections)
         along_z = np.abs(self.axes.at(body.cells, body.reference_centre)[:, 0, :, 2]) > 0.5
         normal = np.where(along_z.any(axis=1), along_z.argmax(axis=1), 2) * (body.dim == 2)

@@ -8,6 +8,7 @@ from typing import Self
 from tiel.materials import TENSOR, VOIGT
 from tiel.mechanics import Medium, composition_of, unit, unit_at
 from tiel.mesh import sampled
+from tiel.problem import has_fibre, needs_second_axis
 from tiel.results.readings import Reading, carried_along, sum_of
 from tiel.runtime.errors import SolveError
 from tiel.solvers import Assembler, assembled
@@ -48,9 +49,13 @@ class Recovery:
         composition = composition_of(m)
         self._axes, self._is_large = composition.axes, readings[0].F is not None
         self._sizes = 12 + len(self._axes.in_ufl()) + len(self._axes.families)
-        self._law_of_cell = composition.law_of_cell
-        self._least_tensions = np.full((len(composition.laws), len(self._axes.families)), -np.inf)
-        for least, section in zip(self._least_tensions, composition.section_of_law, strict=True):
+        sections, self._section_of_cell = composition.sections, composition.section_of_cell
+        # An axis that was picked at will must not tell, once it turns with the body.
+        self._matters = np.array([[has_fibre(x), *[needs_second_axis(x)] * 2] for x in sections])
+        self._matters = 1.0 * (self._matters | (not self._is_large))[:, : len(self._axes.in_ufl())]
+        self._weights = composition.per_section(self._matters) if self._is_large else [1, 1, 1]
+        self._least_tensions = np.full((len(sections), len(self._axes.families)), -np.inf)
+        for least, section in zip(self._least_tensions, sections, strict=True):
             least[[n for n, family in enumerate(section.families) if family.tension_only]] = 0
         parts = [self._parts(reading) for reading in readings]
         if degree == 1:
@@ -69,7 +74,7 @@ class Recovery:
     def stress(self) -> Expr:
         found = self.function
         rest = ufl.as_matrix([[found[6 + int(k)] for k in row] for row in TENSOR])
-        dyads = [ufl.outer(a, a) for a in self._axes_after(self._F)]
+        dyads = self._dyads(self._F)
         cords = [carried_along(unit(a), self._F) for a in self._axes.families]
         sizes = [found[i] for i in range(12, self._sizes)]
         leaked = sum_of([ufl.inner(rest, M) for M in dyads], dyads)
@@ -94,11 +99,14 @@ class Recovery:
         else:
             lines = np.stack([axes[..., 0, :], *cords], axis=-2)
             stretches = 1 + np.vecdot(lines @ strain, lines)
-        stress = rest + axes.mT * (along - np.vecdot(axes @ rest, axes))[..., None, :] @ axes
+        along = self._matters[self._section_of_cell[cells], None] * (
+            along - np.vecdot(axes @ rest, axes)
+        )
+        stress = rest + axes.mT * along[..., None, :] @ axes
         for n, a in enumerate(cords):
             stress += tensions[..., n, None, None] * a[..., :, None] * a[..., None, :]
         # The projection overshoots where fibres go slack.
-        tensions = np.maximum(tensions, self._least_tensions[self._law_of_cell[cells], None])
+        tensions = np.maximum(tensions, self._least_tensions[self._section_of_cell[cells], None])
         families = [(a, tensions[..., n]) for n, a in enumerate(cords)]
         a = axes[..., 0, :]
         fibre_stress = np.vecdot(a, np.vecdot(stress, a[..., None, :]))
@@ -119,6 +127,9 @@ class Recovery:
             [[self.function[self._sizes + 3 * i + j] for j in range(3)] for i in range(3)]
         )
 
+    def _dyads(self, F: Expr | None) -> list[Expr]:
+        return [self._weights[i] * ufl.outer(a, a) for i, a in enumerate(self._axes_after(F))]
+
     def _axes_after(self, F: Expr | None) -> list[Expr]:
         """The fibre as it lies now, and the other axes made normal to it."""
         a, *others = self._axes.in_ufl()
@@ -128,7 +139,7 @@ class Recovery:
         return [a, ufl.cross(c, a), c]
 
     def _parts(self, reading: Reading) -> Expr:
-        dyads = [ufl.outer(a, a) for a in self._axes_after(reading.F)]
+        dyads = self._dyads(reading.F)
         along = [ufl.inner(reading.stress, M) for M in dyads]
         rest = reading.stress - sum_of(along, dyads)
         parts = [*(reading.strain[ij] for ij in VOIGT), *(rest[ij] for ij in VOIGT)]
