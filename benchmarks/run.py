@@ -10,16 +10,15 @@ import csv
 import json
 import re
 import shutil
-import subprocess
 import sys
 import tempfile
 from functools import cache
 from pathlib import Path
 
-from tiel.runtime.form_cache import cache_root
 from tiel.runtime.tables import table
 
 import block
+from peers.installing import python_with
 from timing import best_of, measure
 
 HERE = Path(__file__).resolve().parent
@@ -37,14 +36,8 @@ def on(ranks, command):
     return ["mpirun", "-n", ranks, *command] if ranks > 1 else command
 
 
-@cache
 def ngsolve():
-    environment = cache_root() / NGSOLVE.replace("==", "-")
-    if not (environment / "ready").exists():
-        subprocess.run([PYTHON, "-m", "venv", environment], check=True)
-        subprocess.run([environment / "bin/pip", "install", "-q", NGSOLVE, "numpy"], check=True)
-        (environment / "ready").touch()
-    return [environment / "bin/python", HERE / "peers/with_ngsolve.py"]
+    return [python_with(NGSOLVE, "numpy"), HERE / "peers/with_ngsolve.py"]
 
 
 def answer_of(run):
