@@ -116,7 +116,8 @@ class NonlinearStatic:
             cause = cause or why_stuck(equilibrium, self._solver, failure)
         elif not cause:
             return SolveError(
-                f"Newton's method cannot leave the state of rest: {failure.rstrip('.')}."
+                f"Newton's method cannot leave the state of rest: {failure.rstrip('.')}. "
+                "Check that the loads and the constants are in the same units."
             )
         return SolveError(
             f"no equilibrium was found beyond {percent(equilibrium.factor)} of the load. "
