@@ -10,6 +10,7 @@ nav:
   - tutorial.md
   - examples.md
   - How to:
+      - large-strain.md
       - formulations.md
       - abaqus.md
       - cluster.md
