@@ -34,7 +34,7 @@ def write_results(
     with stage("recovering the stress", timings):
         summary = summarise(solution, probes or {})
         *earlier, grid = map(gather_grid, solution.history)
-    has_series = bool(earlier) or "newton" in solution.solver
+    has_series = "history" in summary
 
     def write() -> dict[str, Any]:
         whole = summary | {"extremes": extremes(grid, mesh.dim), "timings": timings}

@@ -33,7 +33,7 @@ def summarise(solution: Solution, probes: Mapping[str, Sequence[float]]) -> dict
         "axial_strain": solution.axial_strain,
         "axial_force": solution.axial_force,
         "solver": solution.solver,
-        "history": history,
+        **({"history": history} if len(history) > 1 or "newton" in solution.solver else {}),
         "warnings": list(solution.warnings),
         "versions": versions(),
         "ranks": mesh.comm.size,
