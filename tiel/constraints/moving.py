@@ -92,9 +92,12 @@ class MovingRestraints(Restraints):
         if not sets:
             self._linkage = None
             return fixed
-        sets, linked = self._linked_as_at_rest(sets, fixed, weak)
-        moved = parallel.largest(self._body.comm, abs(u))
-        return self._link(sets, fixed, weak, moved) if is_strict else linked
+        if self._faces:
+            sets, linked = self._linked_as_at_rest(sets, fixed, weak)
+            if not is_strict:
+                return linked
+        moved = parallel.largest(self._body.comm, abs(u)) if is_strict else np.inf
+        return self._link(sets, fixed, weak, moved)
 
     def _linked_as_at_rest(
         self, sets: list["Equations"], fixed: Constraints, weak: Collection[int]
@@ -106,7 +109,7 @@ class MovingRestraints(Restraints):
             linked = self._link(tilted, fixed, weak, moved=np.inf)
             bound = self._body.comm.allreduce(int(linked.bound.sum()))
             self._bound_at_rest = self._bound_at_rest or bound
-            if not count or bound <= self._bound_at_rest:
+            if bound <= self._bound_at_rest:
                 return tilted, linked
         raise InputError(
             f"{' or '.join(face.title for face in self._faces)} tilts, and its own supports forbid "

@@ -98,11 +98,10 @@ class Equilibrium(Foundation):
 
     def size_of(self, fields: Sequence[np.ndarray]) -> float:
         """A strain along z counts as the displacement that it would give over the body's size."""
-        u, body = abs(fields[0]), self.composition.body
-        size = self.system.size_of(fields)
+        size, body = self.system.size_of(fields), self.composition.body
         if not self.potential.finds_thickness:
             return size
-        u[:] = parallel.largest(body.comm, abs(fields[1])) * body.diameter
+        u = np.full_like(fields[0], parallel.largest(body.comm, abs(fields[1])) * body.diameter)
         return size + self.system.size_of([u, *(0 * x for x in fields[1:])])
 
     def save(self) -> Saved:
