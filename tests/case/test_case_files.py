@@ -358,7 +358,7 @@ def test_however_an_editor_saved_it(tmp_path, capsys, encoding):
         (
             "nu = 0.499",
             "nu = 0.499\n[[material.family]]\nangle = 3",
-            "material[2].family[1]: a family",
+            "material[2].family[1]: a family needs E or k1.",
         ),
         ("nu = 0.499", "nu = 0.499\nfamily = 3", "under the heading [[material.family]]"),
         ("nu = 0.499", "nu = 0.499\nexpansion = [1, 2]", "one for each of 3 axes"),
