@@ -22,7 +22,7 @@ field = fem.FieldContainer([Field(Region(mesh, fem.GaussLegendre(order=1, dim=di
 
 
 class Fibres(fem.ConstitutiveMaterial):
-    """By hand, which is quicker than automatic derivatives."""
+    """The fibres' term, with its derivatives written out."""
 
     def __init__(self):
         self.kwargs, self.x = {}, [np.eye(3), np.zeros(0)]

@@ -107,5 +107,5 @@ def test_at_large_strain_the_same_element_locks(tmp_path):
         [1 - results[name, 1e4, 60, n]["tip"] / best for n in (8, 16)] for name in elements[:3]
     )
     assert min(locked) > 0.7
-    assert np.abs(sound).max() < 0.05  # as at small strain, on such coarse meshes
+    assert np.abs(sound).max() < 0.05
     assert best < 0.9 * PAPER_MATERIAL[10000, 60, 64][-1]
