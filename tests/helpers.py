@@ -5,7 +5,17 @@ import subprocess
 import sys
 from functools import cache
 
-from tiel import Anisotropic, Load, Material, Orthotropic, Problem, Section, Support, read_mesh
+from tiel import (
+    Anisotropic,
+    Load,
+    Material,
+    Orthotropic,
+    Problem,
+    Section,
+    Support,
+    read_mesh,
+    solve,
+)
 from tiel.materials import VOIGT
 from tiel.mechanics import Composition
 from tiel.mesh.contact import slips
@@ -23,6 +33,7 @@ import ufl
 CELLS = ("triangle", "quadrilateral", "tetrahedron", "hexahedron")
 PAPER_ELEMENTS = ("Q1_CG", "Q2_CG", "Q1_CG_UI_lambda", "Q1_CG_UI_beta", "Q1_CG_UI_beta_lambda")
 CARBON = Material(E_l=126, E_t=11, nu_l=0.28, nu_t=0.4, G_l=6.6)
+RUBBER = Material.isotropic(E=3, nu=0.5)
 
 
 def ratios(p, nu_t=0.3, nu_l=0.3, q=1.0, E_t=1.0):
@@ -171,6 +182,10 @@ def cantilever(mesh, material=CARBON, fibre=(3, 2, 1), **changes):
         "model": model_of(mesh),
     }
     return Problem(mesh, **parts | changes)
+
+
+def large(problem, **options):
+    return solve(problem, strain="large", **options)
 
 
 def python(*arguments, ranks=1, **options):

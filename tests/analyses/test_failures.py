@@ -9,9 +9,7 @@ from tiel.runtime.parallel import WORLD
 
 import numpy as np
 import pytest
-from helpers import box
-
-RUBBER = Material.isotropic(E=3, nu=0.5)
+from helpers import RUBBER, box
 
 
 def large(mesh, section, supports, loads, model="plane_strain", **options):

@@ -15,13 +15,7 @@ import energies as W
 import numpy as np
 import pytest
 import ufl
-from helpers import box, cantilever, faces, linear_field, python, ratios, triclinic
-
-RUBBER = Material.isotropic(E=3, nu=0.5)
-
-
-def large(problem, **options):
-    return tiel.solve(problem, strain="large", **options)
+from helpers import RUBBER, box, cantilever, faces, large, linear_field, python, ratios, triclinic
 
 
 def faintly_loaded(model, cell, material, more=()):

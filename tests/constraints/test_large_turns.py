@@ -8,14 +8,8 @@ from tiel.runtime.parallel import WORLD
 import energies as W
 import numpy as np
 import pytest
-from helpers import box, cantilever, from_geo, linear_field, ratios
+from helpers import RUBBER, box, cantilever, from_geo, large, linear_field, ratios
 from scipy.spatial.transform import Rotation
-
-RUBBER = Material.isotropic(E=3, nu=0.5)
-
-
-def large(problem, **options):
-    return tiel.solve(problem, strain="large", **options)
 
 
 @pytest.mark.parametrize(("cell", "axis"), [("triangle", (0, 0, 1)), ("tetrahedron", (1, 2, 2))])

@@ -15,6 +15,7 @@ from dolfinx import fem
 from helpers import (
     CARBON,
     CELLS,
+    RUBBER,
     box,
     cantilever,
     faces,
@@ -29,7 +30,6 @@ from helpers import (
     whole_stiffness,
 )
 
-RUBBER = Material.isotropic(E=3, nu=0.5)
 STRESS = tensor([3, -1, 2, 1, 0.5, -2])
 
 
