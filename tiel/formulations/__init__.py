@@ -10,6 +10,7 @@ from tiel.formulations.sharing import Tuning
 from tiel.formulations.terms import Term
 from tiel.formulations.user import check_bilinear
 from tiel.formulations.weak import Held
+from tiel.formulations.work import Work
 
 __all__ = [
     "BUILT_IN",
@@ -24,6 +25,7 @@ __all__ = [
     "Setting",
     "Term",
     "Tuning",
+    "Work",
     "check_bilinear",
     "elastic",
     "find_element",

@@ -8,6 +8,7 @@ from tiel.formulations.drift import Drift
 from tiel.formulations.multiplier import NO_LIMITS, RIGID
 from tiel.formulations.sharing import Tuning
 from tiel.formulations.terms import Term
+from tiel.formulations.work import Work
 from tiel.laws import five_constants, in_five_moduli
 from tiel.materials import TENSOR, VOIGT
 from tiel.mechanics import (
@@ -107,6 +108,10 @@ class Potential:
         """As a scheme's."""
         return {}, []
 
+    def work(self) -> list[Work]:
+        """As a scheme's."""
+        return []
+
     @property
     def tuning(self) -> Tuning:
         return {}
@@ -154,10 +159,16 @@ class Potential:
     def _give_multiplier(self, term: Term, name: str, space: fem.FunctionSpace) -> None:
         term.multiplier = self.multipliers.setdefault(name, fem.Function(space))
 
+    def _soft_stress(self, part: Part) -> Expr:
+        """The second Piola stress, at large strain."""
+        d = self.deformation
+        P = ufl.diff(d.growth * part.energy.soft, d.H)
+        return ufl.inv(d.F) * P if d.is_large else P
+
     def _watch(self, part: Part) -> None:
         """For the drift of each term's strain, and of the soft part's second Piola stress."""
-        d, m = self.deformation, self.setting.m
-        S = ufl.inv(d.F) * ufl.diff(d.growth * part.energy.soft, d.H)
+        m = self.setting.m
+        S = self._soft_stress(part)
         for dx in (m.dx, m.dx_centre):
             terms = [x for x in self.terms if x.part is part and self._rule(x) is dx]
             terms = [x for x in terms if not x.stiff.stiffening]

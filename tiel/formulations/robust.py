@@ -15,6 +15,7 @@ from tiel.formulations.potential import Potential, Setting
 from tiel.formulations.robust_potential import RobustPotential
 from tiel.formulations.scheme import Scheme, elastic
 from tiel.formulations.sharing import Sharing, Tuning
+from tiel.formulations.work import Work, by_component
 from tiel.mechanics import Energy, Medium, Prestate, StiffTerm, composition_of
 from tiel.solvers import MultiplierModel
 
@@ -84,6 +85,18 @@ class Robust(Scheme):
         by_law = [dict.fromkeys(self._composition.laws, term) for term in self._terms]
         return self._sharing.multiplier_model(by_law, m)
 
+    def work(self, fields: Fields, m: Medium, prestate: Prestate) -> list[Work]:
+        u, *multipliers = fields = elastic(fields, m, prestate)
+        e = strain(u, m)
+        pairs = [] if self._composition.is_modal else by_component(self._energy.soft(e), e, m)
+        for term, k in self._kept.items():
+            pairs.append((k * inner(term.direction, e), inner(term.direction, e)))
+        for term, T in zip(self._terms, multipliers, strict=True):
+            pairs.append((T, self._multipliers[term].compliance * T))
+        stress = self.stress(fields, m)
+        stress += ufl.zero(3, 3) if prestate.stress is None else prestate.stress
+        return [Work(self._composition.body.cells, pairs, stress, self._resistance)]
+
     def potential(self, setting: Setting) -> Potential:
         return RobustPotential(setting)
 
@@ -101,6 +114,10 @@ class Robust(Scheme):
         """Of the material that the displacement sees by itself."""
         kept = (k * inner(term.direction, e) * term.direction for term, k in self._kept.items())
         return sum(kept, self._energy.soft(e))
+
+    def _resistance(self, n: Expr) -> Expr:
+        strains = (ufl.sym(ufl.outer(w, n)) for w in ufl.unit_vectors(3))
+        return ufl.as_tensor([self._kept_stress(e) * n for e in strains])
 
     def _gauge(
         self, like: Fields, m: Medium, prestate: Prestate

@@ -6,11 +6,14 @@ from tiel.formulations.engagement import Carried, Gauge
 from tiel.formulations.potential import Potential, Setting
 from tiel.formulations.sharing import Shared, Sharing, Tuning
 from tiel.formulations.terms import Term
+from tiel.formulations.work import Work, by_component
 from tiel.materials import AnyLaw
 from tiel.mechanics import Part, composition_of
 from tiel.solvers import MultiplierModel
 
 import ufl
+from dolfinx import fem
+from ufl.core.expr import Expr
 
 
 class _Sharing(Sharing):
@@ -39,6 +42,9 @@ class RobustPotential(Potential):
             if not (self.setting.is_large and all(x.is_lost_in_a_large_strain() for x in row)):
                 found[part.law] = dict(zip(self._carried_in(part), row, strict=True))
         return self._sharing.reviewed(found)
+
+    def work(self) -> list[Work]:
+        return [self._work_in(part) for part in self.parts]
 
     @property
     def tuning(self) -> Tuning:
@@ -75,6 +81,28 @@ class RobustPotential(Potential):
 
     def _carried_in(self, part: Part) -> list[Term]:
         return [x for x in self.terms if x.part is part and x.multiplier is not None]
+
+    def _work_in(self, part: Part) -> Work:
+        d, m, terms = self.deformation, self.setting.m, [x for x in self.terms if x.part is part]
+        pairs = [(x.kept * x.kept_strain(), x.kept_strain()) for x in terms]
+        pairs += [(x.multiplier, x.carried_strain()) for x in self._carried_in(part)]
+        shear = softest = fem.Constant(m.domain, float(part.law.softest))
+        if part.energy.soft == 0:
+            shear = 1e-3 * softest  # the terms have it all
+        else:
+            S, E = self._soft_stress(part), d.elastic_strain
+            pairs += by_component(S, E, m)
+            shear = ufl.max_value(softest, ufl.inner(S, E) / (2 * ufl.inner(E, E) + 1e-12))
+
+        def resistance(n: Expr) -> Expr:
+            """The soft part counts as isotropic, to spare the compiler its second derivative."""
+            pulls = [(x.kept, ufl.diff(x.stiff.strain, d.H) * n) for x in terms]
+            return sum((k * ufl.outer(w, w) for k, w in pulls), shear * ufl.Identity(3))
+
+        stress = d.stress(self.density(part))
+        if not d.is_large:
+            return Work(part.cells, pairs, stress, resistance)
+        return Work(part.cells, pairs, stress * ufl.cofac(d.F), resistance, d.F)
 
     @cached_property
     def _gauges(self) -> dict[Part, Gauge]:

@@ -9,6 +9,7 @@ from tiel.forms import strain
 from tiel.formulations.base import Fields, Formulation
 from tiel.formulations.potential import Potential, Setting
 from tiel.formulations.sharing import Tuning
+from tiel.formulations.work import Work
 from tiel.mechanics import Medium, Prestate, StiffTerm
 from tiel.runtime.errors import InputError
 from tiel.solvers import MultiplierModel
@@ -42,6 +43,10 @@ class Scheme(Formulation):
 
     def tune(self, tuning: Tuning) -> None:
         """Change the coefficients of the forms, but not the forms."""
+
+    def work(self, fields: Fields, m: Medium, prestate: Prestate) -> list[Work]:
+        """What the error is estimated from. Empty if it cannot be."""
+        return []
 
     def potential(self, setting: Setting) -> Potential:
         """The same formulation where the equations are not linear."""

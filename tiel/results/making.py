@@ -1,9 +1,10 @@
 """Solutions, from what the analyses have found. All is collective."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 
+from tiel.accuracy import Estimate, estimated
 from tiel.discrete import Discretisation, Equilibrium
 from tiel.results.readings import of_a_potential, of_a_scheme
 from tiel.results.recovery import Recovery
@@ -22,7 +23,12 @@ def solution_of(
     steps: int,
 ) -> Solution:
     """From the answer to the linear system last assembled."""
-    scheme, m, fields = discrete.scheme, discrete.m, discrete.fields(answer.x)
+    problem, scheme, m, fields = (
+        discrete.problem,
+        discrete.scheme,
+        discrete.m,
+        discrete.fields(answer.x),
+    )
     reactions = discrete.stiffness.reactions(list(fields.values()))
     prestate, axial_strain = discrete.prestate, discrete.prestate.axial_strain
 
@@ -32,8 +38,14 @@ def solution_of(
             readings = of_a_scheme(scheme, list(fields.values()), m, prestate)
             return Recovery(readings, m, scheme.degree)
 
+    @cache
+    def estimate() -> Estimate | None:
+        u, *_ = all_fields = list(fields.values())
+        works = scheme.work(all_fields, m, prestate)
+        return estimated(problem, works, u, m, prestate) if works else None
+
     whole = Solution(
-        problem=discrete.problem,
+        problem=problem,
         fields=fields,
         dofs=m.domain.comm.allreduce(len(answer.x)),
         energy=discrete.energy(fields, reactions),
@@ -44,7 +56,7 @@ def solution_of(
         timings=timings,
         axial_strain=None if axial_strain is None else float(axial_strain.value),
         axial_force=None if axial_strain is None else discrete.axial_force(fields),
-        _readout=Readout(discrete, recover, is_large=False),
+        _readout=Readout(discrete, recover, estimate, is_large=False),
     )
 
     def part(factor: float) -> Solution:
@@ -57,7 +69,7 @@ def solution_of(
             reactions={name: factor * force for name, force in whole.reactions.items()},
             axial_strain=whole.axial_strain and factor * whole.axial_strain,
             axial_force=whole.axial_force and factor * whole.axial_force,
-            _readout=Readout(discrete, lambda: recover().scaled(factor), is_large=False),
+            _readout=Readout(discrete, lambda: recover().scaled(factor), estimate, is_large=False),
         )
 
     return after([part(n / steps) for n in range(1, steps)], whole)
@@ -71,9 +83,10 @@ def snapshot_of(equilibrium: Equilibrium, solver: dict[str, object]) -> Solution
     if m.model == "generalised_plane_strain":
         axial_strain = integrate(potential.deformation.H[2, 2] * m.dx) / integrate(1 * m.dx)
         axial_force = integrate(potential.axial_force())
+    fields = {name: field.copy() for name, field in equilibrium.fields.items()}
     return Solution(
         problem=equilibrium.problem,
-        fields={name: field.copy() for name, field in equilibrium.fields.items()},
+        fields=fields,
         dofs=equilibrium.system.dofs,
         energy=integrate(potential.stored_energy()),
         load=total(equilibrium.forces),
@@ -83,7 +96,9 @@ def snapshot_of(equilibrium: Equilibrium, solver: dict[str, object]) -> Solution
         timings={},
         axial_strain=axial_strain,
         axial_force=axial_force,
-        _readout=Readout(equilibrium, lambda: recovery, equilibrium.is_large),
+        _readout=Readout(
+            equilibrium, lambda: recovery, _estimator(equilibrium, fields), equilibrium.is_large
+        ),
         factor=equilibrium.factor,
     )
 
@@ -91,6 +106,25 @@ def snapshot_of(equilibrium: Equilibrium, solver: dict[str, object]) -> Solution
 def after(earlier: Sequence[Solution], last: Solution) -> Solution:
     """The last, with the others as its history."""
     return replace(last, _earlier=earlier)
+
+
+def _estimator(
+    equilibrium: Equilibrium, fields: dict[str, fem.Function]
+) -> Callable[[], Estimate | None]:
+    """It takes the potential back to the present state, so it must wait until the solve is over."""
+    problem, potential, factor = equilibrium.problem, equilibrium.potential, equilibrium.factor
+    setting, tuning = potential.setting, potential.tuning
+
+    def estimate() -> Estimate | None:
+        potential.tune(tuning)
+        setting.factor.value = factor
+        for name, field in potential.fields.items():
+            field.x.array[:] = fields[name].x.array
+        if not (works := potential.work()):
+            return None
+        return estimated(problem, works, setting.u, setting.m, setting.prestate, factor)
+
+    return estimate
 
 
 def _scaled(field: fem.Function, factor: float) -> fem.Function:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
+from tiel.accuracy import Estimate
 from tiel.discrete import Foundation
 from tiel.mechanics import over_the_body
 from tiel.mesh import sampled
@@ -20,20 +21,28 @@ from dolfinx import fem
 
 
 class Readout:
-    """What stresses are read from. They are recovered when they are first needed."""
+    """What stresses are read from. They and the error are found when they are first needed."""
 
     def __init__(
-        self, discrete: Foundation, recover: Callable[[], Recovery], is_large: bool
+        self,
+        discrete: Foundation,
+        recover: Callable[[], Recovery],
+        estimate: Callable[[], Estimate | None],
+        is_large: bool,
     ) -> None:
         self.m, self.name, self.degree = discrete.m, discrete.name, discrete.scheme.degree
         self.section_of_cell = discrete.composition.section_of_cell
-        self._recover, self.is_large = recover, is_large
+        self._recover, self._estimate, self.is_large = recover, estimate, is_large
         self._sections_with_fibre = np.array(list(map(has_fibre, discrete.problem.sections)))
         self._families = np.array([len(section.families) for section in discrete.problem.sections])
 
     @cached_property
     def recovery(self) -> Recovery:
         return self._recover()
+
+    @cached_property
+    def estimate(self) -> Estimate | None:
+        return self._estimate()
 
     def has_fibre(self, cells: np.ndarray) -> np.ndarray:
         return self._sections_with_fibre[self.section_of_cell[cells]]
@@ -87,6 +96,11 @@ class Solution:
     def history(self) -> list["Solution"]:
         """The solution at each step that was kept. The last is this one."""
         return [*self._earlier, self]
+
+    @property
+    def error(self) -> dict[str, float | None]:
+        """The `estimate` of the relative error in the energy norm. Only robust has one."""
+        return {"estimate": (found := self._readout.estimate) and found.total}
 
     @property
     def displacement(self) -> fem.Function:

@@ -1,0 +1,5 @@
+"""How far an answer can be trusted."""
+
+from tiel.accuracy.estimate import Estimate, estimated
+
+__all__ = ["Estimate", "estimated"]
