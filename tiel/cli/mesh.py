@@ -10,7 +10,7 @@ from tiel.runtime.tables import table
 
 def main(args: Namespace) -> None:
     mesh = read_mesh(args.file, extra=args.extra)
-    body, names, _, notes, warnings = contents_of(mesh)
+    body, names, _, notes, warnings, *_ = contents_of(mesh)
     low, high = (position(corner, body.diameter) for corner in mesh.bounds[:, : mesh.dim])
     nodes = mesh.domain.geometry.index_map().size_global
     say(f"{mesh.cell_count:,} {mesh.cell_type} cells of order {mesh.degree}, {nodes:,} nodes")

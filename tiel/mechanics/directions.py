@@ -8,6 +8,7 @@ from tiel.mesh import (
     Body,
     Mesh,
     Names,
+    between_corners,
     body_of,
     lagrange,
     names_of,
@@ -64,7 +65,9 @@ def _as_given(
         field = names.field(direction.vector, direction.axis)[cells]
         if field.shape[-1] == TURNING_WIDTH:
             return turning_directions(field, positions(body.domain, cells, X))
-        a[..., : field.shape[-1]] = field if field.shape[1] == 1 else _interpolated(field, body, X)
+        if field.shape[1] > 1:
+            field = between_corners(field, lagrange(body.cell_type, 1).tabulate(0, X)[..., 0])
+        a[..., : field.shape[-1]] = field
     elif direction.vector is not None:
         a = _vectors(direction.given, body, cells, X)
         _undo_flips(a, direction.given, body, cells, X)
@@ -97,19 +100,6 @@ def _undo_flips(
     aligned = _aligned(nodal)
     flips = (aligned != nodal).any(axis=(1, 2)) & (aligned != -nodal).any(axis=(1, 2))
     a[flips] = element.tabulate(0, X)[0, :, :, 0] @ aligned[flips]
-
-
-def _interpolated(corners: np.ndarray, body: Body, X: np.ndarray) -> np.ndarray:
-    """The main axis of the interpolated a ⊗ a, or NaN in a cell with a corner that has no fibre."""
-    with np.errstate(invalid="ignore"):
-        a = corners / np.linalg.norm(corners, axis=-1, keepdims=True)
-    defined = np.isfinite(a).all(axis=(1, 2))[:, None, None]
-    a = np.where(defined, a, 1)
-    weights = lagrange(body.cell_type, 1).tabulate(0, X)[0, :, :, 0]
-    M = np.einsum("pn,cni,cnj->cpij", weights, a, a, optimize=True)
-    axis = np.linalg.eigh(M).eigenvectors[..., -1]
-    axis[np.vecdot(axis, weights @ a) < 0] *= -1
-    return np.where(defined, axis, np.nan)
 
 
 def _aligned(a: np.ndarray) -> np.ndarray:

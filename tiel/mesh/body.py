@@ -81,6 +81,11 @@ class Body:
         local = self.cell_entities(0)
         return self.domain.topology.index_map(0).local_to_global(local.ravel()).reshape(local.shape)
 
+    def in_source_order(self, by_own_cell: np.ndarray) -> np.ndarray:
+        """The rows of all ranks on the first, and none elsewhere. Collective."""
+        order = np.argsort(parallel.gathered(self.comm, self.source_cells[self.own_cells]))
+        return parallel.gathered(self.comm, by_own_cell)[order]
+
     def refuse_cells(self, cells: np.ndarray, complaint: str) -> None:
         """If any rank lists a cell, refuse, naming the first at `{cell}`. Collective."""
         if where := self.first_of(cells):

@@ -53,6 +53,21 @@ def turning_directions(rows: np.ndarray, x: np.ndarray) -> np.ndarray:
     return np.where(system == CARTESIAN, parts, (frame @ parts[..., None])[..., 0])
 
 
+def between_corners(corners: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The main axis of the interpolated a ⊗ a, or NaN in a cell with a corner that has no fibre.
+
+    The weights are by cell, point and corner. Those of one cell serve for all.
+    """
+    with np.errstate(invalid="ignore"):
+        a = corners / np.linalg.norm(corners, axis=-1, keepdims=True)
+    defined = np.isfinite(a).all(axis=(1, 2))[:, None, None]
+    a = np.where(defined, a, 1)
+    M = (weights[..., None] * a[:, None]).mT @ a[:, None]
+    axis = np.linalg.eigh(M).eigenvectors[..., -1]
+    axis[np.vecdot(axis, weights @ a) < 0] *= -1
+    return np.where(defined, axis, np.nan)
+
+
 def _at_corners(
     values: np.ndarray, corners: np.ndarray, centres: dict[int, np.ndarray], _: int
 ) -> np.ndarray:

@@ -16,6 +16,7 @@ from tiel.mesh.raw import (
     Index,
     Label,
     NamedSet,
+    Outline,
     RawGroup,
     RawMesh,
     Source,
@@ -68,6 +69,17 @@ def collect_groups(
     return groups
 
 
+def collect_outline(source: Source, raw: RawMesh, node_of_point: np.ndarray) -> Outline | None:
+    if source.outline is None:
+        return None
+    finder, entities = _Finder(source, raw, node_of_point), dict[tuple[int, int], np.ndarray]()
+    for (dim, tag), tables in source.outline.entities.items():
+        if dim < finder.dim:
+            rows = np.concatenate([finder.in_the_mesh(node_of_point[x], dim)[0] for x in tables])
+            entities |= {(dim, tag): rows} if len(rows) else {}
+    return replace(source.outline, entities=entities) if entities else None
+
+
 class _Finder:
     def __init__(self, source: Source, raw: RawMesh, node_of_point: np.ndarray) -> None:
         self._raw, self._node_of_point = raw, node_of_point
@@ -91,7 +103,7 @@ class _Finder:
         for block, index in self._lower:
             if len(rows := distinct(index.every(chosen.members)[1])):
                 dim = DIMENSION[block.shape]
-                members, missed = self._in_the_mesh(self._node_of_point[block.nodes[rows]], dim)
+                members, missed = self.in_the_mesh(self._node_of_point[block.nodes[rows]], dim)
                 found[dim].append(members)
                 lost[dim] += missed
         if not found and chosen.name:
@@ -140,7 +152,7 @@ class _Finder:
         chosen[nodes] = left[nodes] = False
         return members | ({0: rest} if len(rest) else {})
 
-    def _in_the_mesh(self, rows: np.ndarray, dim: int) -> tuple[np.ndarray, int]:
+    def in_the_mesh(self, rows: np.ndarray, dim: int) -> tuple[np.ndarray, int]:
         """The facets, edges or nodes of cells that these elements are, and how many are none."""
         if dim == 0:
             return rows[rows >= 0], int((rows < 0).sum())

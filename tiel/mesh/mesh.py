@@ -1,6 +1,7 @@
 """The `Mesh` that users hold, and the way in to what it is made of."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from tiel.mesh.body import Body
@@ -20,6 +21,8 @@ class Contents(NamedTuple):
     locator: Locator
     notes: list[str]
     warnings: list[str]  # every solution on this mesh repeats these
+    raw: RawMesh | None  # on the first rank
+    is_adapted: bool = False
 
 
 class Mesh:
@@ -50,7 +53,10 @@ def names_of(mesh: Mesh) -> Names:
 
 
 def distribute(
-    raw: RawMesh | None, comm: parallel.Comm, inspect: Callable[[Body], list[str]] = lambda _: []
+    raw: RawMesh | None,
+    comm: parallel.Comm,
+    inspect: Callable[[Body], list[str]] = lambda _: [],
+    is_adapted: bool = False,
 ) -> Mesh:
     """Share out a mesh that the first rank holds. `inspect` gives more warnings. Collective."""
     cell_type, degree, dim, remarks = comm.bcast(
@@ -71,4 +77,19 @@ def distribute(
     ids = raw.numbers() if raw else None
     body = Body(domain, parallel.pulled(comm, ids, domain.topology.original_cell_index))
     names, locator = Names(body, raw), Locator(body)
-    return Mesh(Contents(body, names, locator, remarks.notes, remarks.warnings + inspect(body)))
+    warnings = remarks.warnings + inspect(body)
+    return Mesh(Contents(body, names, locator, remarks.notes, warnings, raw, is_adapted))
+
+
+def as_it_stands(mesh: Mesh) -> RawMesh | None:
+    """On the first rank. A user may have moved its nodes, and then its outline holds no longer."""
+    contents, geometry = contents_of(mesh), mesh.domain.geometry
+    numbers = parallel.gathered(mesh.comm, np.asarray(geometry.input_global_indices))
+    places = parallel.gathered(mesh.comm, geometry.x[:, : mesh.dim])
+    if (raw := contents.raw) is None:
+        return None
+    points = raw.points.copy()
+    points[numbers] = places
+    outline = raw.outline if np.array_equal(points, raw.points) else None
+    remarks = replace(raw.remarks, notes=list(contents.notes), warnings=list(contents.warnings))
+    return replace(raw, points=points, remarks=remarks, outline=outline)

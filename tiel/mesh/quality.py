@@ -47,6 +47,13 @@ def refuse_bad_cells(raw: RawMesh) -> None:
     _refuse_overlaps(raw, np.concatenate(orientation))
 
 
+def least_jacobians(cell_type: str, degree: int, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of cells with these nodes, over their largest. Also the way round that each runs."""
+    volume = _jacobians(lagrange(cell_type, degree), lagrange(cell_type, 3).points, x)
+    sign = np.sign(volume.sum(axis=1))
+    return (volume * sign[:, None]).min(axis=1) / abs(volume).max(axis=1), sign
+
+
 def _jacobians(
     element: basix.finite_element.FiniteElement, X: np.ndarray, x: np.ndarray
 ) -> np.ndarray:

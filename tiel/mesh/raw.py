@@ -1,7 +1,9 @@
 """A mesh as plain arrays on one rank: as a file holds it, and made fit for DOLFINx."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -70,6 +72,21 @@ def dropped_joints(keywords: Collection[str]) -> list[str]:
     return [f"tiel does not apply {', '.join(keywords)}, {lack}"] * bool(keywords)
 
 
+# From the dimension and tag of a curve or a surface, and points, to the nearest points on it.
+type Projection = Callable[[int, int, np.ndarray], np.ndarray]
+
+
+@dataclass
+class Outline:
+    """The true shape of a body's curves and surfaces, of which the mesh has only some points.
+
+    entities: for each that is not straight, the corners of its edges or facets.
+    """
+
+    entities: dict[tuple[int, int], Any]
+    opened: Callable[[], AbstractContextManager[Projection]]
+
+
 @dataclass
 class Source:
     """What a file holds."""
@@ -82,6 +99,7 @@ class Source:
     cell_fields: dict[str, list[CellField]] = field(default_factory=dict)  # each in parts
     remarks: Remarks = field(default_factory=Remarks)
     point_scalars: dict[str, np.ndarray] = field(default_factory=dict)
+    outline: Outline | None = None  # with a list of tables for each entity, one for each shape
 
 
 @dataclass(frozen=True)
@@ -130,6 +148,7 @@ class RawMesh:
     cell_ids: np.ndarray | None = None  # as the file numbers them
     remarks: Remarks = field(default_factory=Remarks)
     scalars: dict[str, Callable[[], np.ndarray]] = field(default_factory=dict)  # by cell and corner
+    outline: Outline | None = None
 
     def numbers(self) -> np.ndarray:
         return np.arange(1, len(self.cells) + 1) if self.cell_ids is None else self.cell_ids

@@ -34,7 +34,12 @@ def of_one_shape(points: np.ndarray, blocks: list[Block], notes: list[str]) -> S
     counts = (f"{len(b.ids)} {_PLURALS[b.shape]}" for b in blocks if b.shape != simplex)
     how = "each split in two" if simplex == "triangle" else "split into tetrahedra"
     notes.append(f"{', '.join(counts)} were {how}, as {why}")
+    return into_simplices(points, blocks)
 
+
+def into_simplices(points: np.ndarray, blocks: list[Block]) -> Split:
+    first = blocks[0]
+    simplex = "triangle" if DIMENSION[first.shape] == 2 else "tetrahedron"
     split = Split(points, first, {})
     native = next((b.nodes for b in blocks if b.shape == "tetrahedron"), np.empty((0, 4), int))
     faces_of_tetrahedra = Index(row_keys(native[:, FACES["tetrahedron"]]).ravel())

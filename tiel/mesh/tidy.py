@@ -2,7 +2,7 @@
 
 from tiel.mesh.cells import CORNER_COUNT, DIMENSION, basix_order
 from tiel.mesh.fields import collect_fields, collect_scalars
-from tiel.mesh.groups import collect_groups
+from tiel.mesh.groups import collect_groups, collect_outline
 from tiel.mesh.orders import corners_of, merged, of_one_order, one_node_each
 from tiel.mesh.precision import coordinate_noise, has_few_digits
 from tiel.mesh.raw import ID_SPAN, Block, Index, RawMesh, Source, row_keys
@@ -57,6 +57,7 @@ def tidy(source: Source) -> RawMesh:
     element, cell = Index(split.cells.ids).every(original_ids)
     cells_of_element = Index(ids[element], cell)
     raw.groups = collect_groups(source, raw, cells_of_element, node_of_point, in_a_solid)
+    raw.outline = collect_outline(source, raw, node_of_point)
     corners = nodes[:, : CORNER_COUNT[shape]]
     raw.fields = collect_fields(source, corners, cells_of_element, split.centres)
     raw.scalars = collect_scalars(source, corners, split.centres)

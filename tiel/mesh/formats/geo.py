@@ -3,15 +3,17 @@
 import math
 import os
 import re
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from tiel.mesh.formats.curves import curved_entities, nearest_points
 from tiel.mesh.formats.gmsh import extract, run, session
 from tiel.mesh.formats.isolation import Child, Died
-from tiel.mesh.raw import Source
+from tiel.mesh.raw import Outline, Projection, Source
 from tiel.runtime import memory, parallel
 from tiel.runtime.errors import InputError, SolveError, TielError
 from tiel.runtime.scratch import scratch_folder
@@ -35,10 +37,9 @@ def read_geo(path: Path) -> Source:
         mended = {file: text for file, text in scripts.items() if text.encode() != read_bytes(file)}
         root = _overlay(mended, folder / "run") if mended else None
         try:
-            child = children.enter_context(Child(partial(_meshed, path, root)))
+            child = children.enter_context(Child(partial(_meshed, path, root, _quiet(scripts))))
             if not child.is_done(_SECONDS_BEFORE_A_FORECAST):
-                quiet = {file: _MESHES_OR_WRITES.sub("", text) for file, text in scripts.items()}
-                trial = _under(_overlay(quiet, folder / "trial"), path)
+                trial = _under(_overlay(_quiet(scripts), folder / "trial"), path)
                 most = memory.available(parallel.SELF) / _BYTES_PER_CELL
                 _heed(children.enter_context(Child(partial(_forecast, trial, most))), child, path)
             return child.result()
@@ -49,8 +50,20 @@ def read_geo(path: Path) -> Source:
             ) from None
 
 
-def _meshed(path: Path, root: Path | None) -> Source:
-    script = _under(root, path)
+def _quiet(scripts: dict[Path, str]) -> dict[Path, str]:
+    return {file: _MESHES_OR_WRITES.sub("", text) for file, text in scripts.items()}
+
+
+@contextmanager
+def _geometry(path: Path, scripts: dict[Path, str]) -> Iterator[Projection]:
+    """From the scripts as they were when the mesh was made."""
+    with scratch_folder() as folder, session() as gmsh:
+        run(gmsh, lambda: gmsh.merge(str(_under(_overlay(scripts, folder), path))), path)
+        yield partial(nearest_points, gmsh)
+
+
+def _meshed(path: Path, root: Path | None, quiet: dict[Path, str]) -> Source:
+    script, opened = _under(root, path), partial(_geometry, _real(path), quiet)
     os.chdir(script.parent)
     with session() as gmsh:
         doubts = run(gmsh, lambda: gmsh.merge(script.name), path)
@@ -60,6 +73,7 @@ def _meshed(path: Path, root: Path | None) -> Source:
         # The same mesh as gmsh would save.
         everything = gmsh.option.getNumber("Mesh.SaveAll") or not gmsh.model.getPhysicalGroups(dim)
         source = extract(gmsh, only_physical=not everything)
+        source.outline = Outline(curved_entities(gmsh), opened)
         source.points *= gmsh.option.getNumber("Mesh.ScalingFactor")
     source.remarks.warnings += doubts
     return source

@@ -1,0 +1,130 @@
+"""A first mesh, and what the parts of its cells inherit: places, groups and fields."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+
+from tiel.mesh.bisection import Simplices
+from tiel.mesh.cells import CORNER_COUNT, basix_order, lagrange
+from tiel.mesh.fields import between_corners
+from tiel.mesh.raw import Block, Index, RawField, RawGroup, RawMesh, distinct, row_keys, scrambled
+from tiel.mesh.splitting import into_simplices
+
+import numpy as np
+
+
+def first_simplices(first: RawMesh) -> Simplices:
+    """Quadrilaterals and hexahedra are split. With an outline to follow, cells can be curved."""
+    dim, corners = first.points.shape[1], first.cells[:, : CORNER_COUNT[first.cell_type]]
+    in_vtk_order = corners[:, np.argsort(basix_order(first.cell_type, 1))]
+    cells = Block(first.cell_type, in_vtk_order, np.arange(len(corners)))
+    if corners.shape[1] > dim + 1:
+        cells = into_simplices(np.pad(first.points, ((0, 0), (0, 3 - dim))), [cells]).cells
+    is_corner = cells.nodes[..., None] == corners[cells.ids, None]
+    is_corner |= ~is_corner.any(axis=-1, keepdims=True)  # a vertex put in the centre
+    X = is_corner @ lagrange(first.cell_type, 1).points / is_corner.sum(axis=-1, keepdims=True)
+    numbers, vertices = np.unique(cells.nodes, return_inverse=True)
+    degree = 2 if first.outline else first.degree
+    weights = weights_at(first.cell_type, first.degree, nodes_of(cells.shape, degree, X))
+    x = weights @ first.points[first.cells[cells.ids]]
+    metric, focus = np.tile(np.eye(dim), (len(numbers), 1, 1)), np.zeros(len(numbers), dtype=bool)
+    return Simplices(degree, vertices.reshape(cells.nodes.shape), x, cells.ids, X, metric, focus)
+
+
+def nodes_of(cell_type: str, degree: int, corners: np.ndarray) -> np.ndarray:
+    """Of straight cells."""
+    return np.asarray(weights_at(cell_type, 1, lagrange(cell_type, degree).points) @ corners)
+
+
+def weights_at(cell_type: str, degree: int, X: np.ndarray) -> np.ndarray:
+    """Of a cell's nodes, along a last axis that takes the place of the coordinates'."""
+    element = lagrange(cell_type, degree)
+    table = element.tabulate(0, np.ascontiguousarray(X.reshape(-1, X.shape[-1])))
+    whole = np.rint(table)  # so that a node which stays is not moved by round-off
+    table = np.where(abs(table - whole) < 1e-14, whole, table)
+    return np.asarray(table.reshape(*X.shape[:-1], element.dim))
+
+
+class Heirs:
+    """Some cells that are parts of the first mesh's. `cells` has their nodes."""
+
+    def __init__(self, first: RawMesh, parts: Simplices, cells: np.ndarray) -> None:
+        self._first, self._parts, self._cells = first, parts, cells
+        self._by_dimension: dict[int, tuple[Index, np.ndarray]] = {}
+
+    def mesh(self, points: np.ndarray) -> RawMesh:
+        first, parts = self._first, self._parts
+        scalars = {name: partial(self._scalar, table) for name, table in first.scalars.items()}
+        return RawMesh(
+            parts.cell_type,
+            parts.degree,
+            points,
+            self._cells,
+            groups=list(map(self._group, first.groups)),
+            fields={name: self._field(field) for name, field in first.fields.items()},
+            cell_ids=first.numbers()[parts.origin],
+            remarks=first.remarks,
+            scalars=dict(scalars),
+            outline=first.outline
+            and replace(
+                first.outline,
+                entities={
+                    key: self._members(key[0], rows) for key, rows in first.outline.entities.items()
+                },
+            ),
+        )
+
+    def nodes_within(self, dim: int, members: np.ndarray) -> np.ndarray:
+        """A row for each edge or facet that is part of these. One can come more than once."""
+        if dim not in self._by_dimension:
+            self._by_dimension[dim] = self._entities(dim)
+        index, nodes = self._by_dimension[dim]
+        return nodes[index.every(row_keys(members))[1]]
+
+    def _entities(self, dim: int) -> tuple[Index, np.ndarray]:
+        """An entity is part of the one whose corners alone have weight at its centre."""
+        first, parts = self._first, self._parts
+        closure = np.array(lagrange(parts.cell_type, parts.degree).entity_closure_dofs[dim])
+        weights = weights_at(first.cell_type, 1, parts.X[:, closure[:, : dim + 1]].mean(axis=2))
+        corners = scrambled(first.cells[parts.origin, : weights.shape[-1]])
+        keys = ((weights > 0) * corners[:, None]).sum(axis=-1)
+        return Index(keys.ravel()), self._cells[:, closure].reshape(keys.size, closure.shape[1])
+
+    @cached_property
+    def _by_origin(self) -> Index:
+        return Index(self._parts.origin)
+
+    @cached_property
+    def _by_node(self) -> Index:
+        """Each node of the first mesh is one of this too."""
+        first, parts = self._first, self._parts
+        X = nodes_of(parts.cell_type, parts.degree, parts.X)
+        weights = weights_at(first.cell_type, first.degree, X)
+        cell, node, theirs = np.nonzero(weights == 1)
+        is_node = np.count_nonzero(weights[cell, node], axis=-1) == 1
+        cell, node, theirs = cell[is_node], node[is_node], theirs[is_node]
+        return Index(first.cells[parts.origin[cell], theirs], self._cells[cell, node])
+
+    def _group(self, group: RawGroup) -> RawGroup:
+        members = {dim: self._members(dim, some) for dim, some in group.members.items()}
+        return RawGroup(replace(group.label, size=len(members[group.label.dim])), members)
+
+    def _members(self, dim: int, members: np.ndarray) -> np.ndarray:
+        if dim in (0, self._parts.dim):
+            return distinct((self._by_origin if dim else self._by_node).every(members.ravel())[1])
+        rows = self.nodes_within(dim, members)[:, : dim + 1]
+        return np.asarray(rows[np.unique(row_keys(rows), return_index=True)[1]])
+
+    def _field(self, field: RawField) -> RawField:
+        def table(axis: int) -> np.ndarray:
+            theirs = field.table(axis)[self._parts.origin]
+            return theirs if theirs.shape[1] == 1 else between_corners(theirs, self._weights)
+
+        return replace(field, table=table)
+
+    def _scalar(self, table: Callable[[], np.ndarray]) -> np.ndarray:
+        return np.asarray(np.vecdot(self._weights, table()[self._parts.origin, None]))
+
+    @property
+    def _weights(self) -> np.ndarray:
+        return weights_at(self._first.cell_type, 1, self._parts.X)
