@@ -27,7 +27,14 @@ class Multiplier:
             return 1 / min(k(law), rigid) if acts(law) else 1 / law.shear
 
         self._acts, self.compliance, self._dx = m.cellwise(acts), m.cellwise(compliance), m.dx
+        self.share: Expr = 1
+
+    def give_up(self, modulus: Expr) -> Expr:
+        """Leave this much of k to the displacement, where the multiplier acts. Returns that."""
+        self.share = 1 - self._acts * modulus * self.compliance
+        return self._acts * modulus
 
     def perturbed_lagrangian(self, T: Expr, theta: Expr, e_u: Expr, e_v: Expr) -> ufl.Form:
         """T e(v) + ϑ e(u) − Tϑ/k, which stands for k e(u) e(v). Where k is zero, so is T."""
-        return (self._acts * (T * e_v + theta * e_u) - self.compliance * T * theta) * self._dx
+        whole = self._acts * (T * e_v + theta * e_u) - self.compliance * T * theta
+        return self.share * whole * self._dx

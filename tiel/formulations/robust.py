@@ -10,6 +10,7 @@ from typing import Any
 from tiel.forms import strain
 from tiel.formulations.base import Fields
 from tiel.formulations.engagement import Carried, Gauge
+from tiel.formulations.grading import moduli_by_size, surplus
 from tiel.formulations.multiplier import Multiplier
 from tiel.formulations.potential import Potential, Setting
 from tiel.formulations.robust_potential import RobustPotential
@@ -37,6 +38,11 @@ class Robust(Scheme):
             term: Multiplier(partial(sharing.carried, term), m, beside=sharing.most_raised)
             for term in energy.stiff
         }
+        if (wanted := moduli_by_size(self._composition)) is not None:
+            for term in self._terms:
+                multiplier, is_directed = self._multipliers[term], 1 - m.cellwise(term.is_bulk)
+                more = surplus(is_directed * wanted, self._kept[term], multiplier.compliance)
+                self._kept[term] += multiplier.give_up(more)
         self._gauges: dict[tuple[StiffTerm, ...], tuple[list[fem.Function], Gauge]] = {}
 
     def spaces(self, m: Medium) -> dict[str, Any]:
@@ -55,13 +61,12 @@ class Robust(Scheme):
         return form
 
     def stress(self, fields: Fields, m: Medium) -> Expr:
-        u, *multipliers = fields
-        carried = (T * term.direction for term, T in zip(self._terms, multipliers, strict=True))
-        return sum(carried, self._kept_stress(strain(u, m)))
+        carried = (T * term.direction for term, T in self._carried(fields).items())
+        return sum(carried, self._kept_stress(strain(fields[0], m)))
 
     def tension(self, family: StiffTerm, fields: Fields, m: Medium) -> Expr:
         (term,) = (term for term in self._energy.stiff if term.name == family.name)
-        carried = dict(zip(self._terms, fields[1:], strict=True)).get(term, 0)
+        carried = self._carried(fields).get(term, 0)
         return self._kept[term] * inner(term.direction, strain(fields[0], m)) + carried
 
     def review(self, fields: Fields, m: Medium, prestate: Prestate) -> tuple[Tuning, list[str]]:
@@ -92,7 +97,9 @@ class Robust(Scheme):
         for term, k in self._kept.items():
             pairs.append((k * inner(term.direction, e), inner(term.direction, e)))
         for term, T in zip(self._terms, multipliers, strict=True):
-            pairs.append((T, self._multipliers[term].compliance * T))
+            pairs.append(
+                (self._multipliers[term].share * T, self._multipliers[term].compliance * T)
+            )
         stress = self.stress(fields, m)
         stress += ufl.zero(3, 3) if prestate.stress is None else prestate.stress
         return [Work(self._composition.body.cells, pairs, stress, self._resistance)]
@@ -110,14 +117,19 @@ class Robust(Scheme):
             if any(term.modulus(law) > usually_kept(term, law) for law in laws)
         )
 
+    def _carried(self, fields: Fields) -> dict[StiffTerm, Expr]:
+        """The stress of each multiplier."""
+        pairs = zip(self._terms, fields[1:], strict=True)
+        return {term: self._multipliers[term].share * T for term, T in pairs}
+
     def _kept_stress(self, e: Expr) -> Expr:
         """Of the material that the displacement sees by itself."""
         kept = (k * inner(term.direction, e) * term.direction for term, k in self._kept.items())
         return sum(kept, self._energy.soft(e))
 
     def _resistance(self, n: Expr) -> Expr:
-        strains = (ufl.sym(ufl.outer(w, n)) for w in ufl.unit_vectors(3))
-        return ufl.as_tensor([self._kept_stress(e) * n for e in strains])
+        w = ufl.variable(n)  # any vector would do, as the stress is linear in it
+        return ufl.diff(self._kept_stress(ufl.sym(ufl.outer(w, n))) * n, w)
 
     def _gauge(
         self, like: Fields, m: Medium, prestate: Prestate
@@ -127,8 +139,7 @@ class Robust(Scheme):
         carried = []
         for term, T in zip(self._terms, multipliers, strict=True):
             e, kept = inner(term.direction, strain(u, m)), self._kept[term]
-            carried.append(
-                Carried(T + kept * e, e, e - self._multipliers[term].compliance * T, kept)
-            )
+            stray = e - self._multipliers[term].compliance * T
+            carried.append(Carried(self.tension(term, fields, m), e, stray, kept))
         work = inner(self.stress(fields, m), strain(u, m))
         return own, Gauge(own[0], strain(u, m), work, carried, m, prestate.stress, m.dx)

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 from tiel.formulations.engagement import Carried, Gauge
+from tiel.formulations.grading import moduli_by_size
 from tiel.formulations.potential import Potential, Setting
 from tiel.formulations.sharing import Shared, Sharing, Tuning
 from tiel.formulations.terms import Term
@@ -33,6 +34,7 @@ def _stiffens(term: Shared) -> bool:
 class RobustPotential(Potential):
     def __init__(self, setting: Setting) -> None:
         self._sharing, self._composition = _Sharing(setting.m.dim), composition_of(setting.m)
+        self._wanted = moduli_by_size(self._composition)
         super().__init__(setting)
 
     def review(self) -> tuple[Tuning, list[str]]:
@@ -77,6 +79,8 @@ class RobustPotential(Potential):
         if kept < term.stiff.modulus:
             space = self._composition.piecewise_linear.scalars
             self._give_multiplier(term, term.stiff.name, space)
+            if self._wanted is not None and not term.stiff.is_bulk:
+                term.grade(self._wanted)
         term.keep(kept)
 
     def _carried_in(self, part: Part) -> list[Term]:
@@ -84,8 +88,8 @@ class RobustPotential(Potential):
 
     def _work_in(self, part: Part) -> Work:
         d, m, terms = self.deformation, self.setting.m, [x for x in self.terms if x.part is part]
-        pairs = [(x.kept * x.kept_strain(), x.kept_strain()) for x in terms]
-        pairs += [(x.multiplier, x.carried_strain()) for x in self._carried_in(part)]
+        pairs = [(x.resisting * x.kept_strain(), x.kept_strain()) for x in terms]
+        pairs += [(x.share * x.multiplier, x.carried_strain()) for x in self._carried_in(part)]
         shear = softest = fem.Constant(m.domain, float(part.law.softest))
         if part.energy.soft == 0:
             shear = 1e-3 * softest  # the terms have it all
@@ -96,7 +100,7 @@ class RobustPotential(Potential):
 
         def resistance(n: Expr) -> Expr:
             """The soft part counts as isotropic, to spare the compiler its second derivative."""
-            pulls = [(x.kept, ufl.diff(x.stiff.strain, d.H) * n) for x in terms]
+            pulls = [(x.resisting, ufl.diff(x.stiff.strain, d.H) * n) for x in terms]
             return sum((k * ufl.outer(w, w) for k, w in pulls), shear * ufl.Identity(3))
 
         stress = d.stress(self.density(part))
@@ -116,8 +120,8 @@ class RobustPotential(Potential):
             if term.stiff.tension_only:  # slack fibres may shorten as they please
                 is_slack = ufl.And(ufl.le(term.multiplier, 0), ufl.le(e, 0))
                 e, stray = (ufl.conditional(is_slack, 0, x) for x in (e, stray))
-            stress = term.multiplier + term.kept * term.kept_strain()
-            carried.append(Carried(stress, e, stray, term.kept))
+            stress = term.share * term.multiplier + term.resisting * term.kept_strain()
+            carried.append(Carried(stress, e, stray, term.resisting))
         energies = (self.energy_of(x) for x in self.terms if x.part is part)
         work, e = 2 * sum(energies, part.energy.soft), self.deformation.elastic_strain
         return Gauge(

@@ -3,6 +3,7 @@
 import math
 from functools import cached_property
 
+from tiel.formulations.grading import surplus
 from tiel.formulations.multiplier import RIGID
 from tiel.laws import Stiff, expm1
 from tiel.materials import AnyLaw
@@ -25,6 +26,8 @@ class Term:
             fem.Constant(domain, float(x)) for x in (0, 0, 0, stiff.stiffening)
         )
         self.carried = 0.0
+        self.resisting: Expr = self.kept  # with any surplus, which comes off the multiplier's
+        self.share: Expr = 1
 
     def modulus(self, law: AnyLaw) -> float:
         return self.stiff.modulus
@@ -57,6 +60,12 @@ class Term:
             self.carried = 0.0
         self.compliance.value, self._acts.value = 1 / (self.carried or shear), bool(self.carried)
 
+    def grade(self, wanted: Expr) -> None:
+        """Keep as much in each cell, as far as the multiplier can spare it."""
+        more = self._acts * surplus(wanted, self.kept, self.compliance)
+        self.resisting = self.kept + more
+        self.share = 1 if self._keeps_strays else 1 - more * self.compliance
+
     @cached_property
     def nodes(self) -> np.ndarray:
         """The multiplier's, in this part."""
@@ -72,7 +81,7 @@ class Term:
     def kept_energy(self, drift: Expr | float = 0) -> Expr:
         is_exponential = self.stiff.stiffening and not self._keeps_strays
         e = self.kept_strain(drift)
-        return self.kept * _shape(e, self._stiffening if is_exponential else None)
+        return self.resisting * _shape(e, self._stiffening if is_exponential else None)
 
     def kept_strain(self, drift: Expr | float = 0) -> Expr:
         e = self.stiff.strain - drift
@@ -100,7 +109,7 @@ class Term:
             rate = fem.Constant(self.kept.ufl_domain(), float(rate))
             stray = (exp(rate * stray) - 1) / rate
         b = self._stiffening if self.stiff.stiffening else None
-        return T * stray + _shape(carried, b) / self.compliance
+        return self.share * (T * stray + _shape(carried, b) / self.compliance)
 
 
 def _shape(e: Expr, stiffening: Expr | None) -> Expr:

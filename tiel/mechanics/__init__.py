@@ -3,6 +3,7 @@
 from tiel.mechanics.axes import unit, unit_at
 from tiel.mechanics.composition import Composition, Constant
 from tiel.mechanics.deformation import IDENTITY, Deformation, gradient, in_3d, padded
+from tiel.mechanics.directions import direction_space, unit_directions
 from tiel.mechanics.energy import Energy, StiffTerm, family_terms, in_xyz, modal_terms
 from tiel.mechanics.medium import (
     Medium,
@@ -28,6 +29,7 @@ __all__ = [
     "StiffTerm",
     "altered",
     "composition_of",
+    "direction_space",
     "family_terms",
     "gradient",
     "in_3d",
@@ -40,4 +42,5 @@ __all__ = [
     "quadrature_points",
     "unit",
     "unit_at",
+    "unit_directions",
 ]

@@ -19,7 +19,7 @@ from tiel.materials import (
 )
 from tiel.mechanics.axes import Axes, unit_at
 from tiel.mechanics.spaces import PiecewiseLinear
-from tiel.mesh import body_of, names_of
+from tiel.mesh import body_of, contents_of, names_of
 from tiel.problem import (
     Load,
     Problem,
@@ -53,6 +53,7 @@ class Composition:
         sections = problem.sections
         self._is_reduced = problem.model == "plane_stress" and not keeps_thickness
         self.body, self.model = body_of(problem.mesh), problem.model
+        self.is_adapted = contents_of(problem.mesh).is_adapted
         self.cell_space = fem.functionspace(self.body.domain, ("DG", 0))
         self.section_of_cell = section_of_cells(problem.mesh, sections)
         self.is_modal = not all(_has_five_constants(s, most_shear_ratio) for s in sections)
