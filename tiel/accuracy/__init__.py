@@ -1,5 +1,7 @@
 """How far an answer can be trusted."""
 
 from tiel.accuracy.estimate import Estimate, estimated
+from tiel.accuracy.singular import CAUSES, Singular, singular_places
+from tiel.accuracy.smallness import strain_and_turn
 
-__all__ = ["Estimate", "estimated"]
+__all__ = ["CAUSES", "Estimate", "Singular", "estimated", "singular_places", "strain_and_turn"]

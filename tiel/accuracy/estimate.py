@@ -28,13 +28,17 @@ _STIFFEST = 1e9  # over the shear modulus. A stress counts in the norm as if not
 class Estimate:
     """total: the error over the answer, in the energy norm.
 
-    By own cell: `shares`, whose squares add up to the total's; and `local`, the cell's error over
-    its own answer.
+    By own cell: `shares`, whose squares add up to the total's; and `energies`, which add up to one.
     """
 
     total: float
     shares: np.ndarray
-    local: np.ndarray
+    energies: np.ndarray
+
+    @property
+    def local(self) -> np.ndarray:
+        """Each cell's error over its own answer."""
+        return np.asarray(self.shares / np.sqrt(np.maximum(self.energies, 1e-300)))
 
 
 def estimated(
@@ -57,8 +61,7 @@ def estimated(
     # The error is orthogonal to the answer, so the true solution has the sum of their squares.
     whole = body.comm.allreduce(errors.sum() + norms.sum()) or 1.0
     total = np.sqrt(body.comm.allreduce(errors.sum()) / whole)
-    local = np.sqrt(errors / np.maximum(errors + norms, 1e-300))
-    return Estimate(float(total), np.sqrt(errors / whole), local)
+    return Estimate(float(total), np.sqrt(errors / whole), (errors + norms) / whole)
 
 
 def _within(work: Work, least: Expr, m: Medium) -> np.ndarray:

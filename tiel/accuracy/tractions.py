@@ -6,9 +6,10 @@ They show the error of a layer that is one cell thick, which has no neighbours t
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from tiel.accuracy.sides import ends_of_materials, facets_of, is_on_the_axis
 from tiel.formulations import Work
 from tiel.mechanics import Medium, composition_of, padded
-from tiel.mesh import Body, names_of, scrambled
+from tiel.mesh import names_of
 from tiel.problem import Load, Problem, Support, components, faces_of, group_of, values_of
 from tiel.runtime.jit import compile_expression
 
@@ -33,14 +34,15 @@ def mismatches(
     """
     body, size = composition_of(m).body, m.components
     facets, unknown = body.cell_entities(body.dim - 1), _unknown_tractions(problem, m)
-    is_exposed = _ends_of_materials(m) & ~unknown.along_axes.all(axis=1)[facets]
+    is_exposed = ends_of_materials(m) & ~unknown.along_axes.all(axis=1)[facets]
     sides, tractions, stiffnesses = [], [], []
     for work in works:
         cell, side = np.nonzero(is_exposed[work.cells])
         sides.append(np.column_stack([work.cells[cell], side]).astype(np.int32))
         here = facets[*sides[-1].T]
         t, A = _on_sides(work, m, sides[-1], Unknown(*(x[here] for x in unknown)))
-        tractions.append(t), stiffnesses.append(A)
+        tractions.append(t)
+        stiffnesses.append(A)
     cell, side = np.concatenate(sides).T
     distinct, facet = np.unique(facets[cell, side], return_inverse=True)
     j, A = np.zeros((len(distinct), size)), np.zeros((len(distinct), size, size))
@@ -72,41 +74,22 @@ def _on_sides(
     return weights @ t, np.einsum("p,fpij->fij", weights, found[:, :, 2:])
 
 
-def _ends_of_materials(m: Medium) -> np.ndarray:
-    """By cell and side: whether it is an outer facet or an interface of one of the own cells."""
-    body, space = composition_of(m).body, composition_of(m).piecewise_linear.scalars
-    facets = body.cell_entities(body.dim - 1)
-    corners = np.array(basix.topology(body.domain.basix_cell())[body.dim - 1])
-    # Sums of these are exact in double precision.
-    keys = (scrambled(space.dofmap.list) >> np.uint64(16))[:, corners].sum(axis=-1).astype(float)
-    is_own = np.zeros(_facet_count(body), dtype=bool)
-    is_own[facets[body.own_cells]] = True
-    return np.asarray(
-        is_own[facets] & (np.bincount(facets.ravel(), keys.ravel())[facets] != 2 * keys)
-    )
-
-
 def _unknown_tractions(problem: Problem, m: Medium) -> Unknown:
     body = composition_of(m).body
-    facets, count = body.cell_entities(body.dim - 1), _facet_count(body)
-    unknown = Unknown(np.zeros((count, m.components), dtype=bool), np.zeros(count, dtype=bool))
+    along_axes = np.repeat(is_on_the_axis(m)[:, None], m.components, axis=1)
+    along_normal = np.zeros(len(along_axes), dtype=bool)
     parts: list[Support | Load] = [*problem.supports, *problem.loads]
     for part in (part for part in parts if part.on is not None):
-        entities = group_of(part, problem.mesh).entities
-        here = entities.get(body.dim - 1, np.empty(0, dtype=int))
-        if isinstance(part, Support) and body.dim in entities:
-            here = facets[entities[body.dim]].ravel()
+        group = group_of(part, problem.mesh)
+        if isinstance(part, Load) and group.dim == body.dim:
+            continue
         if (axes := _axes_of(part, m.components)) is None:
-            unknown.along_normal[here] = True
+            along_normal[facets_of(group, body)] = True
         else:
-            unknown.along_axes[np.ix_(here, np.array(axes, dtype=int))] = True
+            along_axes[np.ix_(facets_of(group, body), np.array(axes, dtype=int))] = True
     for name in (name for constraint in problem.constraints for name in faces_of(constraint)):
-        unknown.along_axes[names_of(problem.mesh).place(name).entities.get(body.dim - 1, [])] = True
-    if m.model == "axisymmetric":
-        corners = np.array(basix.topology(body.domain.basix_cell())[1])
-        on_the_axis = body.domain.geometry.x[body.corner_nodes, 0] < body.round_off[0]
-        unknown.along_axes[facets[on_the_axis[:, corners].all(axis=-1)]] = True
-    return unknown
+        along_axes[facets_of(names_of(problem.mesh).place(name), body)] = True
+    return Unknown(along_axes, along_normal)
 
 
 def _axes_of(part: Support | Load, count: int) -> list[int] | None:
@@ -120,8 +103,3 @@ def _axes_of(part: Support | Load, count: int) -> list[int] | None:
     return [
         i for i, x in enumerate(values_of(part)[:count]) if not (isinstance(x, float) and x == 0)
     ]
-
-
-def _facet_count(body: Body) -> int:
-    facets = body.domain.topology.index_map(body.dim - 1)
-    return int(facets.size_local + facets.num_ghosts)

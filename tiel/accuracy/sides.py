@@ -1,0 +1,44 @@
+"""The facets at which a material ends."""
+
+from tiel.mechanics import Medium, composition_of
+from tiel.mesh import Body, Group, scrambled
+
+import basix
+import numpy as np
+
+
+def ends_of_materials(m: Medium) -> np.ndarray:
+    """By cell and side: whether it is an outer facet or an interface of one of the own cells."""
+    body, space = composition_of(m).body, composition_of(m).piecewise_linear.scalars
+    facets = body.cell_entities(body.dim - 1)
+    # Sums of these are exact in double precision.
+    keys = _by_side(body, scrambled(space.dofmap.list) >> np.uint64(16)).sum(axis=-1).astype(float)
+    is_own = np.zeros(facet_count(body), dtype=bool)
+    is_own[facets[body.own_cells]] = True
+    is_shared = np.bincount(facets.ravel(), keys.ravel())[facets] == 2 * keys
+    return np.asarray(is_own[facets] & ~is_shared)
+
+
+def is_on_the_axis(m: Medium) -> np.ndarray:
+    """By facet. Only an axisymmetric model has one."""
+    body = composition_of(m).body
+    found = np.zeros(facet_count(body), dtype=bool)
+    if m.model == "axisymmetric":
+        corners = body.domain.geometry.x[body.corner_nodes, 0] < body.round_off[0]
+        found[body.cell_entities(1)[_by_side(body, corners).all(axis=-1)]] = True
+    return found
+
+
+def facets_of(group: Group, body: Body) -> np.ndarray:
+    """Its own, and those of its cells."""
+    none = np.empty(0, dtype=int)
+    of_cells = body.cell_entities(body.dim - 1)[group.entities.get(body.dim, none)]
+    return np.append(group.entities.get(body.dim - 1, none), of_cells)
+
+
+def facet_count(body: Body) -> int:
+    return int(body.cell_entities(body.dim - 1).max(initial=-1)) + 1
+
+
+def _by_side(body: Body, at_corners: np.ndarray) -> np.ndarray:
+    return at_corners[:, basix.topology(body.domain.basix_cell())[body.dim - 1]]
