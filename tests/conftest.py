@@ -1,3 +1,4 @@
+import logging
 import os
 import re
 from pathlib import Path
@@ -6,6 +7,8 @@ from pathlib import Path
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 # Their meshes are small, so they would spend most of their time in the optimiser.
 os.environ.setdefault("TIEL_CFLAGS", "-O0")
+# With nobody to advise, a solve compiles no estimate of its error until one is asked for.
+logging.getLogger("tiel").setLevel(logging.ERROR)
 
 
 def pytest_addoption(parser):

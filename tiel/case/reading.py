@@ -10,6 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from tiel.analyses import check_refinement
 from tiel.case import schema
 from tiel.formulations import find_element
 from tiel.laws import LAW_CONSTANTS, NAMED, material_of_law
@@ -162,10 +163,13 @@ class _Reader:
 
     def _settings(self, table: Any) -> dict[str, Any]:
         settings = self._valid("solve", table, schema.SolveTable) or {}
+        element = find_element("robust")
         if "formulation" in settings:
             settings["formulation"] = self._own_beside(settings["formulation"])
             with self._under("solve.formulation"):
-                find_element(settings["formulation"])
+                element = find_element(settings["formulation"])
+        with self._under("solve"):
+            check_refinement(element, settings.get("tolerance"), settings.get("max_dofs"))
         return settings
 
     def _check_names(self, where: str, entry: Any) -> None:

@@ -133,6 +133,8 @@ class SolveTable(Table):
     free: bool = False
     strain: Literal["small", "large"] = "small"
     steps: Annotated[int, Field(ge=1, le=MOST_STEPS)] = 1
+    tolerance: Any = None
+    max_dofs: Any = None
 
 
 class CaseFile(Table):

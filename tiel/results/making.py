@@ -8,7 +8,7 @@ from tiel.accuracy import Estimate, estimated
 from tiel.discrete import Discretisation, Equilibrium
 from tiel.results.readings import of_a_potential, of_a_scheme
 from tiel.results.recovery import Recovery
-from tiel.results.solution import Readout, Solution
+from tiel.results.solution import Readout, Solution, readout_of
 from tiel.runtime.jit import integrate
 from tiel.solvers import Answer
 
@@ -106,6 +106,15 @@ def snapshot_of(equilibrium: Equilibrium, solver: dict[str, object]) -> Solution
 def after(earlier: Sequence[Solution], last: Solution) -> Solution:
     """The last, with the others as its history."""
     return replace(last, _earlier=earlier)
+
+
+def refined_from(solutions: Sequence[Solution], shortfall: str) -> Solution:
+    """The last, with the others as its refinement, and the time that all of them took."""
+    *coarser, last = solutions
+    readout_of(last).shortfall = shortfall
+    stages = {stage: 0.0 for solution in solutions for stage in solution.timings}
+    timings = {stage: sum(x.timings.get(stage, 0) for x in solutions) for stage in stages}
+    return replace(last, timings=timings, _coarser=[after((), x) for x in coarser])
 
 
 def _estimator(

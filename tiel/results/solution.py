@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
-from tiel.accuracy import Estimate
+from tiel.accuracy import Estimate, Singular, singular_places
 from tiel.discrete import Foundation
 from tiel.mechanics import over_the_body
 from tiel.mesh import sampled
@@ -18,6 +18,8 @@ from tiel.runtime.jit import integrate
 import numpy as np
 import ufl
 from dolfinx import fem
+
+_ROUGH = 0.01  # the error of a cell, over its own answer
 
 
 class Readout:
@@ -31,6 +33,8 @@ class Readout:
         is_large: bool,
     ) -> None:
         self.m, self.name, self.degree = discrete.m, discrete.name, discrete.scheme.degree
+        self._problem = discrete.problem
+        self.shortfall = ""  # why refining stopped before it met its tolerance
         self.section_of_cell = discrete.composition.section_of_cell
         self._recover, self._estimate, self.is_large = recover, estimate, is_large
         self._sections_with_fibre = np.array(list(map(has_fibre, discrete.problem.sections)))
@@ -43,6 +47,15 @@ class Readout:
     @cached_property
     def estimate(self) -> Estimate | None:
         return self._estimate()
+
+    @cached_property
+    def singular(self) -> Singular:
+        return singular_places(self._problem, self.m)
+
+    def causes_of_peaks(self) -> np.ndarray:
+        """By own cell. A singular place that nothing excites leaves the answer smooth."""
+        is_rough = True if self.estimate is None else self.estimate.local > _ROUGH
+        return np.asarray(self.singular.nearby * is_rough)
 
     def has_fibre(self, cells: np.ndarray) -> np.ndarray:
         return self._sections_with_fibre[self.section_of_cell[cells]]
@@ -91,6 +104,12 @@ class Solution:
     _readout: Readout = field(repr=False)
     factor: float = 1.0
     _earlier: Sequence["Solution"] = field(default=(), repr=False)
+    _coarser: Sequence["Solution"] | None = field(default=None, repr=False)
+
+    @property
+    def refinement(self) -> list["Solution"]:
+        """With a tolerance, the solution on each mesh. The last is this one."""
+        return [] if self._coarser is None else [*self._coarser, self]
 
     @property
     def history(self) -> list["Solution"]:
@@ -100,7 +119,8 @@ class Solution:
     @property
     def error(self) -> dict[str, float | None]:
         """The `estimate` of the relative error in the energy norm. Only robust has one."""
-        return {"estimate": (found := self._readout.estimate) and found.total}
+        found = self._readout.estimate
+        return {"estimate": None if found is None else found.total}
 
     @property
     def displacement(self) -> fem.Function:

@@ -1,11 +1,18 @@
-"""Progress goes to the logger "tiel", at the level INFO."""
+"""Progress goes to the logger "tiel", at the level INFO, and advice on an answer at WARNING."""
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 log = logging.getLogger("tiel")
+
+
+def advise(advice: Iterable[str], comm: Any) -> None:
+    """Once, however many ranks there are."""
+    for text in advice if comm.rank == 0 else ():
+        log.warning(text)
 
 
 @contextmanager
