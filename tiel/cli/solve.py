@@ -28,7 +28,12 @@ class _Progress(logging.Handler):
         self._start = start
 
     def emit(self, record: logging.LogRecord) -> None:
-        say(f"[{time.perf_counter() - self._start:6.1f} s] {record.getMessage()}", progress=True)
+        if record.levelno >= logging.WARNING:
+            say(f"warning: {record.getMessage()}", progress=True)
+        else:
+            say(
+                f"[{time.perf_counter() - self._start:6.1f} s] {record.getMessage()}", progress=True
+            )
 
 
 def main(args: Namespace) -> None:
@@ -43,11 +48,14 @@ def main(args: Namespace) -> None:
     is_linear = case.settings.get("strain") != "large" and all(
         map(is_linear_at_small_strain, case.problem.sections)
     )
-    if mesh.cell_count >= _FEWEST_CELLS_WORTH_PROGRESS[mesh.dim] or not is_linear:
-        log.addHandler(progress)
-        log.setLevel(logging.INFO)
+    is_long = mesh.cell_count >= _FEWEST_CELLS_WORTH_PROGRESS[mesh.dim] or not is_linear
+    level = log.level
+    log.addHandler(progress)
+    log.setLevel(logging.INFO if is_long or "tolerance" in case.settings else logging.WARNING)
 
     def write(solution: Solution, folder: Path) -> dict[str, Any]:
+        for note in contents_of(solution.problem.mesh).notes[len(contents_of(mesh).notes) :]:
+            say(f"note on the mesh: {note}.", progress=True)
         solution = replace(solution, timings=timings | solution.timings)
         return write_results(solution, folder, probes=case.probes, picture=not args.no_plots)
 
@@ -60,5 +68,6 @@ def main(args: Namespace) -> None:
         raise SolveError(f"{error} The steps that converged are in {out / 'partial'}") from None
     finally:
         log.removeHandler(progress)
+        log.setLevel(level)
     parallel.only_on_root(parallel.WORLD, lambda: remove_results(out / "partial"))
     say(f"{as_text(summary, body_of(mesh).diameter)}\nResults are in {out}")

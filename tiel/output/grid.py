@@ -80,6 +80,8 @@ def _at_point(
 def _at_centres(solution: Solution, cells: np.ndarray, with_stress: bool) -> dict[str, np.ndarray]:
     X = body_of(solution.problem.mesh).reference_centre
     found = {"region": readout_of(solution).section_of_cell[cells] + 1}
+    if (estimate := readout_of(solution).estimate) is not None:
+        found["error"] = estimate.shares[cells]
     for name, field in solution.fields.items():
         if field.ufl_element().degree == 0 and field.ufl_shape == () and name != "axial_strain":
             found[name] = sampled(field, cells, X)[:, 0, 0]

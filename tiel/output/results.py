@@ -7,15 +7,19 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from tiel.mesh import body_of
+from tiel.output.convergence import plot_refinement
 from tiel.output.grid import gather_grid
 from tiel.output.series import plot_history, series_in, write_series
-from tiel.output.summary import extremes, summarise
+from tiel.output.summary import extremes, singular_peak, summarise
 from tiel.pictures import draw
 from tiel.problem import has_fibre
-from tiel.results import Solution
+from tiel.results import Solution, readout_of
 from tiel.runtime import parallel
 from tiel.runtime.files import staged
-from tiel.runtime.progress import stage
+from tiel.runtime.progress import advise, stage
+
+_PICTURES = ("results.png", "refinement.png", "refinement.pdf")
 
 
 def write_results(
@@ -28,23 +32,28 @@ def write_results(
     """Write summary.json, results.vtu and results.png, and return the summary. Collective.
 
     A solution that is nonlinear or has steps gets results.pvd, history.csv and history.png too.
+    One with a tolerance gets refinement.png.
     """
-    mesh, out = solution.problem.mesh, Path(folder)
+    body, out = body_of(solution.problem.mesh), Path(folder)
     timings = dict(solution.timings)
     with stage("recovering the stress", timings):
         summary = summarise(solution, probes or {})
         *earlier, grid = map(gather_grid, solution.history)
+        causes = body.in_source_order(readout_of(solution).causes_of_peaks())
     has_series = "history" in summary
 
     def write() -> dict[str, Any]:
-        whole = summary | {"extremes": extremes(grid, mesh.dim), "timings": timings}
+        found = extremes(grid, body.dim, causes)
+        advise(advice := singular_peak(found, body.diameter), body.comm)
+        whole = summary | {"extremes": found, "timings": timings}
+        whole["warnings"] = summary["warnings"] + advice
         with staged(out) as scratch:
             grid.write(scratch / "results.vtu")
             if has_series:
                 write_series(summary["history"], earlier, scratch)
             text = json.dumps(whole, indent=2, ensure_ascii=False, allow_nan=False)
             (scratch / "summary.json").write_text(text + "\n", encoding="utf-8")
-            for file in (out / "results.png", *series_in(out)):  # they show an earlier answer
+            for file in (*(out / x for x in _PICTURES), *series_in(out)):  # of an earlier answer
                 file.unlink(missing_ok=True)
         if picture:
             everywhere = all(map(has_fibre, solution.problem.sections))
@@ -54,9 +63,11 @@ def write_results(
                 draw({"": out / "results.vtu"}, scratch / "results.png", colour=colour, scale=scale)
                 if has_series:
                     plot_history(summary["history"], scratch)
+                if "refinement" in summary:
+                    plot_refinement(summary["refinement"], scratch)
         return whole
 
-    return parallel.from_root(mesh.comm, write)
+    return parallel.from_root(body.comm, write)
 
 
 def remove_results(folder: Path) -> None:
@@ -64,7 +75,7 @@ def remove_results(folder: Path) -> None:
     with suppress(OSError):
         if series := series_in(folder):
             for file in (
-                *(folder / x for x in ("summary.json", "results.vtu", "results.png")),
+                *(folder / x for x in ("summary.json", "results.vtu", *_PICTURES)),
                 *series,
             ):
                 file.unlink(missing_ok=True)

@@ -5,9 +5,10 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from tiel.accuracy import CAUSES
 from tiel.materials import COMPONENTS
 from tiel.output.grid import Grid
-from tiel.results import Solution, readout_of
+from tiel.results import Solution, advice_on, percent, readout_of
 from tiel.runtime import parallel
 from tiel.runtime.errors import place, position, printable
 from tiel.runtime.versions import versions
@@ -21,6 +22,10 @@ _OF_THE_FIBRE = ("fibre_stress", "cross_fibre_stress", "fibre_shear_stress")
 def summarise(solution: Solution, probes: Mapping[str, Sequence[float]]) -> dict[str, Any]:
     """All but the extremes, which need the gathered grid. Collective."""
     mesh, history = solution.problem.mesh, [_step(step, probes) for step in solution.history]
+    refinement = [
+        {"dofs": x.dofs, **x.error, "energy": x.energy, "probes": _probes(x, probes)}
+        for x in solution.refinement
+    ]
     return {
         "format": FORMAT,
         "model": solution.problem.model,
@@ -33,33 +38,56 @@ def summarise(solution: Solution, probes: Mapping[str, Sequence[float]]) -> dict
         "axial_strain": solution.axial_strain,
         "axial_force": solution.axial_force,
         "solver": solution.solver,
+        "error": solution.error,
+        **({"refinement": refinement} if refinement else {}),
         **({"history": history} if len(history) > 1 or "newton" in solution.solver else {}),
-        "warnings": list(solution.warnings),
+        "warnings": [*solution.warnings, *advice_on(solution)],
         "versions": versions(),
         "ranks": mesh.comm.size,
     }
 
 
-def extremes(grid: Grid, dim: int) -> dict[str, Any]:
-    """The least and the greatest of each quantity at the nodes, or at the centres of cells."""
+def extremes(grid: Grid, dim: int, causes: np.ndarray) -> dict[str, Any]:
+    """The least and the greatest of each quantity at the nodes, or at the centres of cells.
+
+    causes: by cell, why a peak there would be singular.
+    """
     per_cell = "stress" in grid.cell_data
     data = grid.cell_data if per_cell else grid.point_data
     places = (grid.points[grid.cells].mean(axis=1) if per_cell else grid.points)[:, :dim]
     moved = np.linalg.norm(grid.point_data["displacement"], axis=1)
-    found = {"displacement": _span(moved, grid.points[:, :dim])}
-    found |= {name: _span(data[name], places) for name in ("von_mises", "pressure")}
-    found |= {
-        f"stress_{key}": _span(data["stress"][:, i], places) for i, key in enumerate(COMPONENTS)
-    }
+    if not per_cell:
+        by_cell, causes = causes, np.zeros(len(places), dtype=int)
+        np.maximum.at(causes, grid.cells, by_cell[:, None])
+
+    def span(values: np.ndarray, where: np.ndarray | slice = slice(None)) -> dict[str, Any]:
+        return _span(values[where], places[where], causes[where])
+
+    found = {"displacement": _span(moved, grid.points[:, :dim], np.zeros(len(moved), dtype=int))}
+    found |= {name: span(data[name]) for name in ("von_mises", "pressure")}
+    found |= {f"stress_{key}": span(data["stress"][:, i]) for i, key in enumerate(COMPONENTS)}
     if (reinforced := data["fibre"].any(axis=1)).any():
-        found |= {name: _span(data[name][reinforced], places[reinforced]) for name in _OF_THE_FIBRE}
+        found |= {name: span(data[name], reinforced) for name in _OF_THE_FIBRE}
     for name in filter(lambda name: re.fullmatch(r"family_\d+", name), data):
         present, tension = data[name].any(axis=1), f"{name}_tension"
-        found[tension] = _span(data[tension][present], places[present])
+        found[tension] = span(data[tension], present)
         reinforced |= present
     if "fibre_stretch" in data and reinforced.any():
-        found["fibre_stretch"] = _span(data["fibre_stretch"][reinforced], places[reinforced])
+        found["fibre_stretch"] = span(data["fibre_stretch"], reinforced)
+        for end in found["fibre_stretch"].values():
+            end.pop("singular", None)
     return found
+
+
+def singular_peak(found: dict[str, Any], size: float) -> list[str]:
+    """Advice, if the largest stress among these extremes is one."""
+    if "singular" not in (peak := found["von_mises"]["max"]):
+        return []
+    return [
+        f"the largest stress, near {position(peak['at'], size)}, is at {peak['singular']}. Such a "
+        "place is singular: its stress grows with refinement. Read the stress a little away from "
+        "it, or model the real fillet or contact."
+    ]
 
 
 def as_text(summary: dict[str, Any], size: float) -> str:
@@ -74,7 +102,9 @@ def as_text(summary: dict[str, Any], size: float) -> str:
     )
 
     def at(name: str, end: str) -> str:
-        return f"{found[name][end]['value']:.6g} at {position(found[name][end]['at'], size)}"
+        peak = found[name][end]
+        mark = " (singular: it grows with refinement)" * ("singular" in peak)
+        return f"{peak['value']:.6g} at {position(peak['at'], size)}{mark}"
 
     rows = {
         "mesh": f"{mesh['cells']:,} {mesh['cell_type']} cells of order {mesh['order']}",
@@ -82,6 +112,7 @@ def as_text(summary: dict[str, Any], size: float) -> str:
         "solved": f"{summary['formulation']}, {summary['dofs']:,} unknowns, {solver['kind']} solver"
         + (f", {solver['iterations']} iterations" if solver["kind"] == "iterative" else "")
         + (f", {solver['newton']} Newton iterations" if "newton" in solver else ""),
+        **_accuracy(summary),
         "strain energy": f"{summary['energy']:.6g}",
         "largest displacement": at("displacement", "max"),
         "largest von Mises stress": at("von_mises", "max"),
@@ -107,16 +138,29 @@ def as_text(summary: dict[str, Any], size: float) -> str:
     return "\n".join(f"{label:<{width}}  {text}" for label, text in rows.items())
 
 
+def _accuracy(summary: dict[str, Any]) -> dict[str, str]:
+    if (estimate := summary["error"]["estimate"]) is None:
+        return {}
+    text = f"{percent(estimate) if estimate > 1e-5 else 'under 0.001%'} in the energy norm"
+    if len(meshes := summary.get("refinement", ())) > 1:
+        text += f", from {percent(meshes[0]['estimate'])} on the first of {len(meshes)} meshes"
+    return {"estimated error": text}
+
+
 def _step(solution: Solution, probes: Mapping[str, Sequence[float]]) -> dict[str, Any]:
     u = solution.displacement
     moved = np.linalg.norm(u.x.array.reshape(-1, len(u)), axis=1)
     return {
         "factor": solution.factor,
         "max_displacement": parallel.largest(solution.problem.mesh.comm, moved),
-        "probes": {name: _probe(solution, point) for name, point in probes.items()},
+        "probes": _probes(solution, probes),
         "load": solution.load.tolist(),
         "reactions": {name: force.tolist() for name, force in solution.reactions.items()},
     }
+
+
+def _probes(solution: Solution, probes: Mapping[str, Sequence[float]]) -> dict[str, Any]:
+    return {name: _probe(solution, point) for name, point in probes.items()}
 
 
 def _probe(solution: Solution, point: Sequence[float]) -> dict[str, Any]:
@@ -136,11 +180,16 @@ def _probe(solution: Solution, point: Sequence[float]) -> dict[str, Any]:
     }
 
 
-def _span(values: np.ndarray, places: np.ndarray) -> dict[str, Any]:
+def _span(values: np.ndarray, places: np.ndarray, causes: np.ndarray) -> dict[str, Any]:
     """Of values that tie to round-off the first is taken, so that ranks do not change the place."""
-    tie = 1e-9 * np.abs(values).max()
+    size, usual = np.abs(values).max(), np.median(values)
     ends = {
-        "min": np.argmax(values <= values.min() + tie),
-        "max": np.argmax(values >= values.max() - tie),
+        "min": np.argmax(values <= values.min() + 1e-9 * size),
+        "max": np.argmax(values >= values.max() - 1e-9 * size),
     }
-    return {end: {"value": float(values[i]), "at": places[i].tolist()} for end, i in ends.items()}
+    found = {end: {"value": float(values[i]), "at": places[i].tolist()} for end, i in ends.items()}
+    for (end, i), sign in zip(ends.items(), (-1, 1), strict=True):
+        # An end that is near zero, or no different from the rest, is no peak.
+        if causes[i] and min(sign * values[i], sign * (values[i] - usual)) > 0.05 * size:
+            found[end]["singular"] = CAUSES[causes[i]]
+    return found

@@ -1,0 +1,31 @@
+"""A plot of how the estimate and the probes settle as the mesh is refined."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from tiel.pictures import figure, plain
+
+import numpy as np
+
+_MOST_PROBES = 10
+_LABELS = {"displacement": "$u_{}$", "stress": r"$\sigma_{{{}}}$"}
+
+
+def plot_refinement(meshes: Sequence[Mapping[str, Any]], folder: Path) -> None:
+    """`meshes` are as in the summary. Each probe shows its largest component of each kind."""
+    dofs, names = [mesh["dofs"] for mesh in meshes], list(meshes[0]["probes"])[:_MOST_PROBES]
+    panels = [(name, kind) for name in names for kind in _LABELS]
+    with figure(folder / "refinement", 1 + len(panels), xscale="log", xlabel="unknowns") as (
+        _,
+        axes,
+    ):
+        axes[0].plot(dofs, [max(100 * mesh["estimate"], 1e-12) for mesh in meshes], marker="o")
+        axes[0].set(yscale="log", title="estimated error", ylabel="% of the energy norm")
+        for ax, (name, kind) in zip(axes[1:], panels, strict=True):
+            rows = [mesh["probes"][name][kind] for mesh in meshes]
+            rows = [x if kind == "stress" else dict(zip("xyz", x, strict=False)) for x in rows]
+            key = list(rows[-1])[np.abs(list(rows[-1].values())).argmax()]
+            ax.plot(dofs, [row[key] for row in rows], marker="o", color="C1")
+            ax.set(title=f"probe {plain(name)}", ylabel=_LABELS[kind].format(key))
+            ax.ticklabel_format(axis="y", useOffset=False)
