@@ -1,7 +1,15 @@
 """How far an answer can be trusted."""
 
 from tiel.accuracy.estimate import Estimate, estimated
-from tiel.accuracy.singular import CAUSES, Singular, singular_places
+from tiel.accuracy.singular import CAUSES, CONCENTRATED, Singular, singular_places
 from tiel.accuracy.smallness import strain_and_turn
 
-__all__ = ["CAUSES", "Estimate", "Singular", "estimated", "singular_places", "strain_and_turn"]
+__all__ = [
+    "CAUSES",
+    "CONCENTRATED",
+    "Estimate",
+    "Singular",
+    "estimated",
+    "singular_places",
+    "strain_and_turn",
+]

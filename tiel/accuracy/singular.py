@@ -26,6 +26,7 @@ CAUSES = (
     "a support on a point or a line",
     "a load on a point or a line",
 )
+CONCENTRATED = CAUSES[-2:]  # even the energy is infinite
 _JUNCTION, _FREE_EDGE, _SUPPORT, _CORNER, _PIN, _POINT_LOAD = range(1, len(CAUSES))
 # Facets that turn by fewer degrees stand for a smooth face. Flat ones need more leeway.
 _SMOOTH = {True: 35, False: 12}

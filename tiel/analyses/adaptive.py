@@ -9,7 +9,7 @@ from tiel.analyses.needs import Needs, needs_of
 from tiel.analyses.transfer import posed_on
 from tiel.mesh import RawMesh, Refinement, Simplices, as_it_stands, distribute
 from tiel.problem import Problem
-from tiel.results import Solution, percent, refined_from, worst_place
+from tiel.results import SPREAD, Solution, percent, refined_from, worst_place
 from tiel.runtime import memory, parallel
 from tiel.runtime.errors import SolveError, TielWarning, warned
 from tiel.runtime.progress import log
@@ -18,7 +18,7 @@ from tiel.runtime.progress import log
 _LEAST_GROWTH, _GROWTH = 1.6, 2.7
 _SMALL = 1500  # unknowns, below which all solves take about as long
 _BYTES_PER_UNKNOWN = {2: 3500, 3: 7000}
-_PATIENCE = 4  # meshes, over which the estimate must fall by a tenth
+_PATIENCE, _GAIN = 4, 1.2  # over so many meshes, the estimate must fall by this factor
 
 
 class Adaptive:
@@ -75,11 +75,13 @@ class Adaptive:
         last, estimates = self._solutions[-1], self._estimates
         room = memory.available(self._comm) / _BYTES_PER_UNKNOWN[self._problem.mesh.dim]
         most = min(self._max_dofs, room)
-        if len(estimates) > _PATIENCE and estimates[-1] > 0.9 * max(estimates[-1 - _PATIENCE : -1]):
-            return (
-                f"it no longer helps. Most of the error is {worst_place(last)}. "
-                "If a load or a support acts on a point or a line there, spread it over a face."
-            )
+        if (
+            len(estimates) > _PATIENCE
+            and estimates[-1] > max(estimates[-1 - _PATIENCE : -1]) / _GAIN
+        ):
+            place, is_concentrated = worst_place(last)
+            remedy = SPREAD if is_concentrated else "Round off the body, or smooth the load, there."
+            return f"it no longer helps. The error is largest {place}. {remedy}"
         if most > 1.1 * last.dofs:
             needs, wanted = needs_of(last), self._wanted(most)
             if len(self._solutions) == 1 and (first := as_it_stands(self._problem.mesh)):

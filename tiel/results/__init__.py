@@ -1,12 +1,13 @@
 """Reading an answer: its totals, its stresses, and its values at points."""
 
-from tiel.results.advice import advice_on, percent, worst_place
+from tiel.results.advice import SPREAD, advice_on, percent, worst_place
 from tiel.results.making import after, refined_from, snapshot_of, solution_of
 from tiel.results.probes import locate_probe
 from tiel.results.readings import carried_along, of_a_potential
 from tiel.results.solution import Solution, readout_of
 
 __all__ = [
+    "SPREAD",
     "Solution",
     "advice_on",
     "after",

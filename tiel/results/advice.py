@@ -1,6 +1,6 @@
 """What an expert would point out about an answer. All is collective."""
 
-from tiel.accuracy import strain_and_turn
+from tiel.accuracy import CAUSES, CONCENTRATED, strain_and_turn
 from tiel.mesh import body_of, positions
 from tiel.results.solution import Solution, readout_of
 from tiel.runtime import parallel
@@ -8,26 +8,32 @@ from tiel.runtime.errors import position
 
 import numpy as np
 
-POOR = 0.1  # an estimate above this
+SPREAD = (
+    "No mesh can refine that away, and the displacement there has no limit. "
+    "Spread it over a face, or read results only far from it."
+)
+_REFINE = "Refine it, or set tolerance = 0.05 under [solve]."
+_POOR = 0.1  # an estimate above this
 _SMALL_STRAIN, _SMALL_TURN = 0.05, 0.1
 
 
 def advice_on(solution: Solution) -> list[str]:
-    """It does not touch the right of the answer to stand, so it is never a `TielWarning`."""
+    """It is never a `TielWarning`, which released programs may turn into an error."""
     readout, estimate, found = readout_of(solution), solution.error["estimate"], []
     if readout.shortfall:
         found.append(readout.shortfall)
-    elif estimate is not None and estimate > POOR and not solution.refinement:
-        found.append(
-            f"the mesh is too coarse: the estimated error is {percent(estimate)} in the energy "
-            f"norm, and is largest {worst_place(solution)}. Refine it, or set tolerance = 0.05 "
-            "under [solve] and tiel will."
-        )
+    elif estimate is not None and estimate > _POOR and not solution.refinement:
+        place, is_concentrated = worst_place(solution)
+        size = f"the estimated error is {percent(estimate)} in the energy norm"
+        if is_concentrated:
+            found.append(f"{size}, and is largest {place}. {SPREAD}")
+        else:
+            found.append(f"the mesh is too coarse: {size}, and is largest {place}. {_REFINE}")
     if not readout.is_large:
         body, is_ring = body_of(solution.problem.mesh), solution.problem.model == "axisymmetric"
         strain, turn = strain_and_turn(solution.displacement, body, is_ring)
         excesses = [f"strains reach {percent(strain)}"] * (strain > _SMALL_STRAIN)
-        excesses += [f"turns reach {np.degrees(turn):.3g} degrees"] * (turn > _SMALL_TURN)
+        excesses += [f"turns reach {np.degrees(turn):,.0f} degrees"] * (turn > _SMALL_TURN)
         if excesses:
             found.append(
                 f"{' and '.join(excesses)}, which is too much for the linear theory. If the loads "
@@ -36,14 +42,17 @@ def advice_on(solution: Solution) -> list[str]:
     return found
 
 
-def worst_place(solution: Solution) -> str:
-    """Of the cell with the largest error."""
-    body, estimate = body_of(solution.problem.mesh), readout_of(solution).estimate
-    assert estimate is not None
-    cells = body.own_cells[estimate.shares >= 0.999 * parallel.largest(body.comm, estimate.shares)]
+def worst_place(solution: Solution) -> tuple[str, bool]:
+    """In words, the cell with the largest error. Also whether the energy has no bound there."""
+    body, readout = body_of(solution.problem.mesh), readout_of(solution)
+    assert readout.estimate is not None
+    shares, causes = readout.estimate.shares, readout.singular.at_corners.max(axis=1)
+    cells = body.own_cells[shares >= 0.999 * parallel.largest(body.comm, shares)]
     centres = positions(body.domain, cells, body.reference_centre)[:, 0, : body.dim]
-    rows = parallel.joined(body.comm, np.column_stack([body.source_cells[cells], centres]))
-    return f"near {position(min(rows.tolist())[1:], body.diameter)}"
+    rows = np.column_stack([body.source_cells[cells], causes[cells], centres])
+    _, number, *centre = min(parallel.joined(body.comm, rows).tolist())
+    cause, place = CAUSES[int(number)], f"near {position(centre, body.diameter)}"
+    return f"{place}, at {cause}" if cause else place, cause in CONCENTRATED
 
 
 def percent(part: float) -> str:
