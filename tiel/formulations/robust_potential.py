@@ -79,7 +79,7 @@ class RobustPotential(Potential):
         if kept < term.stiff.modulus:
             space = self._composition.piecewise_linear.scalars
             self._give_multiplier(term, term.stiff.name, space)
-            if self._wanted is not None and not term.stiff.is_bulk:
+            if self._wanted is not None and not (term.stiff.is_bulk or _stiffens(term)):
                 term.grade(self._wanted)
         term.keep(kept)
 
@@ -97,13 +97,15 @@ class RobustPotential(Potential):
             S, E = self._soft_stress(part), d.elastic_strain
             pairs += by_component(S, E, m)
             shear = ufl.max_value(softest, ufl.inner(S, E) / (2 * ufl.inner(E, E) + 1e-12))
+        stress = d.stress(self.density(part))
+        if d.is_large:  # a taut body resists as a string does
+            shear += ufl.sqrt(ufl.dev(stress) ** 2) / 2
 
         def resistance(n: Expr) -> Expr:
             """The soft part counts as isotropic, to spare the compiler its second derivative."""
             pulls = [(x.resisting, ufl.diff(x.stiff.strain, d.H) * n) for x in terms]
             return sum((k * ufl.outer(w, w) for k, w in pulls), shear * ufl.Identity(3))
 
-        stress = d.stress(self.density(part))
         if not d.is_large:
             return Work(part.cells, pairs, stress, resistance)
         return Work(part.cells, pairs, stress * ufl.cofac(d.F), resistance, d.F)

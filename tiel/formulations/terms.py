@@ -63,8 +63,7 @@ class Term:
     def grade(self, wanted: Expr) -> None:
         """Keep as much in each cell, as far as the multiplier can spare it."""
         more = self._acts * surplus(wanted, self.kept, self.compliance)
-        self.resisting = self.kept + more
-        self.share = 1 if self._keeps_strays else 1 - more * self.compliance
+        self.resisting, self.share = self.kept + more, 1 - more * self.compliance
 
     @cached_property
     def nodes(self) -> np.ndarray:
