@@ -21,6 +21,7 @@ from ufl.core.expr import Expr
 # along a row of boxes it gives 1/60 for the kinks. The rest are fitted to known solutions.
 _JUMP, _TRACTION = 0.5, 0.1
 _KINK = {"simplex": 0.0075, "box": 0.0125}
+_MARGIN = 1.2  # the measures alone give about the error, but two thirds of it at singular corners
 _STIFFEST = 1e9  # over the shear modulus. A stress counts in the norm as if nothing were stiffer
 
 
@@ -57,7 +58,7 @@ def estimated(
         errors[work.cells], norms[work.cells], volumes[work.cells] = _within(work, least, m)
     per_box = body.dim if body.is_simplex else 1
     errors += _TRACTION * per_box * mismatches(problem, m, works, volumes)
-    errors, norms = errors[body.own_cells], norms[body.own_cells]
+    errors, norms = _MARGIN**2 * errors[body.own_cells], norms[body.own_cells]
     # The error is orthogonal to the answer, so the true solution has the sum of their squares.
     whole = body.comm.allreduce(errors.sum() + norms.sum()) or 1.0
     total = np.sqrt(body.comm.allreduce(errors.sum()) / whole)

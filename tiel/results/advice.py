@@ -13,7 +13,7 @@ SPREAD = (
     "Spread it over a face, or read results only far from it."
 )
 _REFINE = "Refine it, or set tolerance = 0.05 under [solve]."
-_POOR = 0.1  # an estimate above this
+_POOR = 0.12  # above this estimate, displacements are likely to be more than 1% off
 _SMALL_STRAIN, _SMALL_TURN = 0.05, 0.1
 
 
