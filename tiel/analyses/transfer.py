@@ -21,6 +21,7 @@ from ufl.geometry import GeometricQuantity
 
 _PARTS = ("sections", "supports", "loads")
 _DIRECTIONS = ("fibre", "across", "normal")
+_OF_A_MESH = (fem.Function, fem.Constant, GeometricQuantity)
 _HIGHEST_DEGREE = 4
 
 
@@ -39,7 +40,8 @@ class _Transfer:
 
     def of(self, given: Any, region: Any = None) -> Any:
         if isinstance(given, Expr):
-            return ufl.replace(given, {x: self._twin(x) for x in traverse_unique_terminals(given)})
+            terminals = (x for x in traverse_unique_terminals(given) if isinstance(x, _OF_A_MESH))
+            return ufl.replace(given, {x: self._twin(x) for x in terminals})
         if isinstance(given, list | tuple):
             return tuple(self.of(x, region) for x in given)
         if isinstance(given, Mapping):
@@ -57,12 +59,11 @@ class _Transfer:
 
     def _twin(self, terminal: Expr) -> Expr:
         if terminal not in self._twins:
-            twin = terminal
             if isinstance(terminal, fem.Function):
                 twin = self._function(terminal)
             elif isinstance(terminal, fem.Constant):
                 twin = fem.Constant(self._new.domain, terminal.value.copy())
-            elif isinstance(terminal, GeometricQuantity):
+            else:
                 twin = type(terminal)(self._new.domain)
             self._twins[terminal] = twin
         return self._twins[terminal]
