@@ -18,7 +18,8 @@ from tiel.runtime.progress import log
 _LEAST_GROWTH, _GROWTH = 1.6, 2.7
 _SMALL = 1500  # unknowns, below which all solves take about as long
 _BYTES_PER_UNKNOWN = {2: 3500, 3: 7000}
-_PATIENCE, _GAIN = 4, 1.2  # over so many meshes, the estimate must fall by this factor
+# Over so many meshes the estimate must fall by such a factor. True: the worst is at a point load.
+_PATIENCE = {False: (4, 1.2), True: (2, 1.6)}
 
 
 class Adaptive:
@@ -75,15 +76,13 @@ class Adaptive:
         last, estimates = self._solutions[-1], self._estimates
         room = memory.available(self._comm) / _BYTES_PER_UNKNOWN[self._problem.mesh.dim]
         most = min(self._max_dofs, room)
-        if (
-            len(estimates) > _PATIENCE
-            and estimates[-1] > max(estimates[-1 - _PATIENCE : -1]) / _GAIN
-        ):
-            place, is_concentrated = worst_place(last)
+        place, is_concentrated = worst_place(last)
+        meshes, gain = _PATIENCE[is_concentrated]
+        if len(estimates) > meshes and gain * estimates[-1] > max(estimates[-1 - meshes : -1]):
             remedy = SPREAD if is_concentrated else "Round off the body, or smooth the load, there."
             return f"it no longer helps. The error is largest {place}. {remedy}"
         if most > 1.1 * last.dofs:
-            needs, wanted = needs_of(last), self._wanted(most)
+            needs, wanted = needs_of(last, self._tolerance), self._wanted(most)
             if len(self._solutions) == 1 and (first := as_it_stands(self._problem.mesh)):
                 self._refinement = Refinement(first)
             raw = parallel.only_on_root(self._comm, lambda: self._finer(needs, wanted, most))

@@ -31,6 +31,8 @@ def refine(
     while count < 0.98 * wanted:
         # A needle has little volume, and so little error, but it spoils the stress at its tip.
         urgency = errors * parts.slenderness() * (np.ptp(parts.x, axis=1).max(axis=1) > least)
+        at_focus = parts.focus[parts.vertices].any(axis=1)
+        urgency[at_focus] *= errors[at_focus].sum() >= needs.bearable
         marked = _worst(urgency, int(daring * len(parts) * (wanted / count - 1)) + 1)
         if not len(marked):
             break

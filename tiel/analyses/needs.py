@@ -18,14 +18,16 @@ class Needs(NamedTuple):
 
     errors: their squares, weighted. focus: by corner, where the stress is singular or largest.
     metric: as for `Simplices`. It asks for cells that are long where the material is stiff.
+    bearable: the sum of the errors at the foci, below which they are left alone.
     """
 
     errors: np.ndarray
     focus: np.ndarray
     metric: np.ndarray
+    bearable: float
 
 
-def needs_of(solution: Solution) -> Needs:
+def needs_of(solution: Solution, tolerance: float) -> Needs:
     """Collective."""
     readout = readout_of(solution)
     composition, estimate = composition_of(readout.m), readout.estimate
@@ -46,7 +48,8 @@ def needs_of(solution: Solution) -> Needs:
             focus |= distances == 0
             relative = estimate.total / max(estimate.total, _AT_THE_PEAK)
             errors *= np.maximum(relative**2 / _within_reach(distances.min(axis=1), energies), 1)
-    return Needs(errors, focus, metric)
+    # The strain at a singular place has no bound, so small cells there would be crushed.
+    return Needs(errors, focus, metric, readout.is_large * tolerance**2 / 2)
 
 
 def _within_reach(distances: np.ndarray, energies: np.ndarray) -> np.ndarray:
