@@ -13,6 +13,7 @@ from tiel.mesh import sampled
 from tiel.problem import Problem, has_fibre
 from tiel.results.probes import locate_probe
 from tiel.results.recovery import Recovery, State
+from tiel.runtime.errors import InputError
 from tiel.runtime.jit import integrate
 
 import numpy as np
@@ -158,7 +159,13 @@ class Solution:
 
     def h1_error(self, exact: ufl.core.expr.Expr) -> float:
         """The relative error in the full H¹ norm, against a displacement in UFL; NaN if it is 0."""
-        dx = ufl.dx(self.problem.mesh.domain, degree=2 * self._readout.degree + 2)
+        domain = self.problem.mesh.domain
+        if any(x != domain.ufl_domain() for x in ufl.domain.extract_domains(exact)):
+            raise InputError(
+                "the exact displacement is on another mesh than the solution, as after refining. "
+                "Write it on solution.problem.mesh.domain."
+            )
+        dx = ufl.dx(domain, degree=2 * self._readout.degree + 2)
 
         def norm(w: ufl.core.expr.Expr) -> float:
             square = (ufl.inner(w, w) + ufl.inner(ufl.grad(w), ufl.grad(w))) * dx
