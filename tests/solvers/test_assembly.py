@@ -1,7 +1,8 @@
+import gc
 import subprocess
 import sys
 
-from tiel import forms
+from tiel import forms, solve
 from tiel.mechanics import Composition
 from tiel.mechanics.medium import Medium
 from tiel.mesh.shapes import panel
@@ -15,7 +16,8 @@ import numpy as np
 import pytest
 import ufl
 from dolfinx import fem, mesh
-from helpers import CARBON, box
+from helpers import CARBON, box, cantilever, ratios
+from petsc4py import PETSc
 
 
 def dense(form):
@@ -96,3 +98,15 @@ def test_a_run_killed_while_compiling_does_not_stall_the_next(tmp_path, monkeypa
     for marker in finished:
         marker.unlink()
     assert subprocess.run([*command, tmp_path / "a"], timeout=200).returncode == 0
+
+
+def test_a_solve_leaves_no_matrix_behind():
+    """Each would also hold a communicator, and MPI has only some 2000 of those."""
+
+    def alive():
+        gc.collect()
+        return sum(type(x) is PETSc.Mat and bool(x.handle) for x in gc.get_objects())
+
+    before = alive()
+    solve(cantilever(box("triangle"), ratios(1e4)))
+    assert alive() <= before

@@ -1,5 +1,6 @@
 """Forms into PETSc matrices and into arrays, one quadrature rule at a time."""
 
+import copy
 from collections.abc import Callable
 
 from tiel.runtime.jit import compile_form, split_by_rule
@@ -30,7 +31,10 @@ class Assembler:
         # Blocks halve the cost of assembling a vector field, and of multiplying by it.
         row_size, column_size = (space.dofmap.index_map_bs for space in first.function_spaces)
         kind = "baij" if row_size == column_size > 1 else "aij"
-        self.matrix = cpp.la.petsc.create_matrix(first.mesh.comm, pattern, kind)
+        made = cpp.la.petsc.create_matrix(first.mesh.comm, pattern, kind)
+        # DOLFINx never lets go of the handle that it returns, so the matrix gets another.
+        self.matrix = copy.copy(made)
+        made.destroy()
         self.matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
 
     def assemble(self) -> PETSc.Mat:
