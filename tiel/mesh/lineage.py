@@ -14,7 +14,7 @@ import numpy as np
 
 
 def first_simplices(first: RawMesh) -> Simplices:
-    """Quadrilaterals and hexahedra are split. With an outline to follow, cells can be curved."""
+    """Quadrilaterals and hexahedra are split. To follow them or an outline, cells can curve."""
     dim, corners = first.points.shape[1], first.cells[:, : CORNER_COUNT[first.cell_type]]
     in_vtk_order = corners[:, np.argsort(basix_order(first.cell_type, 1))]
     cells = Block(first.cell_type, in_vtk_order, np.arange(len(corners)))
@@ -24,9 +24,15 @@ def first_simplices(first: RawMesh) -> Simplices:
     is_corner |= ~is_corner.any(axis=-1, keepdims=True)  # a vertex put in the centre
     X = is_corner @ lagrange(first.cell_type, 1).points / is_corner.sum(axis=-1, keepdims=True)
     numbers, vertices = np.unique(cells.nodes, return_inverse=True)
-    degree = 2 if first.outline else first.degree
-    weights = weights_at(first.cell_type, first.degree, nodes_of(cells.shape, degree, X))
-    x = weights @ first.points[first.cells[cells.ids]]
+
+    def places(degree: int) -> np.ndarray:
+        weights = weights_at(first.cell_type, first.degree, nodes_of(cells.shape, degree, X))
+        return np.asarray(weights @ first.points[first.cells[cells.ids]])
+
+    # Straight parts of a twisted cell would shift the fields in it, however fine they became.
+    bends = np.abs(places(2) - nodes_of(cells.shape, 2, places(1))).max()
+    is_curved = first.outline or bends > 1e-10 * np.ptp(first.points, axis=0).max()
+    x = places(degree := max(first.degree, 2 if is_curved else 1))
     metric, focus = np.tile(np.eye(dim), (len(numbers), 1, 1)), np.zeros(len(numbers), dtype=bool)
     return Simplices(degree, vertices.reshape(cells.nodes.shape), x, cells.ids, X, metric, focus)
 
