@@ -21,14 +21,16 @@ from tiel.mechanics import Composition
 from tiel.mesh.contact import slips
 from tiel.mesh.formats.gmsh import extract, session
 from tiel.mesh.mesh import distribute
+from tiel.mesh.raw import Label, RawGroup, RawMesh
 from tiel.mesh.sampling import sampled
 from tiel.mesh.tidy import tidy
 from tiel.results import locate_probe
 from tiel.runtime.jit import integrate
-from tiel.runtime.parallel import WORLD, only_on_root
+from tiel.runtime.parallel import SELF, WORLD, only_on_root
 
 import numpy as np
 import ufl
+from dolfinx import mesh as mesh_
 
 CELLS = ("triangle", "quadrilateral", "tetrahedron", "hexahedron")
 PAPER_ELEMENTS = ("Q1_CG", "Q2_CG", "Q1_CG_UI_lambda", "Q1_CG_UI_beta", "Q1_CG_UI_beta_lambda")
@@ -146,6 +148,19 @@ def box(cell, size=0.5, degree=1, halves=False, refinements=0):
     return distribute(only_on_root(WORLD, build), WORLD)
 
 
+def lattice(cell, sizes, counts, layers=1, corner=0):
+    """An even box of thin or slender cells, in layers 0, 1, … along its last axis."""
+    create = mesh_.create_unit_square if len(sizes) == 2 else mesh_.create_unit_cube
+    geometry = create(SELF, *counts, cell_type=mesh_.CellType[cell]).geometry
+    X, cells = geometry.x[:, : len(sizes)], geometry.dofmaps[0].astype(np.int64)
+    layer = (X[cells, -1].mean(axis=1) * layers).astype(int)
+    groups = [
+        RawGroup(Label(str(n), None, len(sizes), 1), {len(sizes): np.flatnonzero(layer == n)})
+        for n in range(layers)
+    ]
+    return distribute(RawMesh(cell, 1, X * sizes + corner, cells, groups), WORLD)
+
+
 def from_geo(folder, text):
     return read_mesh(written(folder / "body.geo", text))
 
@@ -202,6 +217,15 @@ def assert_refused(done, *words, status=2):
     assert "Traceback" not in done.stderr
     for word in words:
         assert word in done.stderr
+
+
+def is_advice(line):
+    """On the mesh, the strains or a peak, as the small cases of these tests well deserve."""
+    return any(words in line for words in ("estimated error", "linear theory", "is singular"))
+
+
+def assert_only_advice(done):
+    assert done.returncode == 0 and all(map(is_advice, done.stderr.splitlines())), done.stderr
 
 
 def read_results(folder):

@@ -17,7 +17,7 @@ from tiel.mechanics.medium import Medium
 from tiel.studies.options import parser_for
 
 import pytest
-from helpers import box, cantilever
+from helpers import box, cantilever, is_advice
 
 HERE = Path(__file__).parent
 
@@ -100,4 +100,5 @@ def test_format_1(tmp_path):
     )
     for of_one_run in ("versions", "timings"):
         assert stored.pop(of_one_run).keys() <= found[of_one_run].keys()
+    found["warnings"] = [line for line in found["warnings"] if not is_advice(line)]
     assert_holds(found, stored)

@@ -12,7 +12,7 @@ import meshio
 import numpy as np
 import pytest
 import pyvista
-from helpers import CARBON, assert_refused, python, ratios
+from helpers import CARBON, assert_refused, is_advice, python, ratios
 from samples import RICH_CASE
 
 GEOMETRY = """
@@ -95,7 +95,7 @@ def assert_same(found, expected):
         assert found.keys() == expected.keys()
         for key in expected.keys() - {"timings", "ranks"}:
             assert_same(found[key], expected[key])
-    elif isinstance(expected, str | None):
+    elif isinstance(expected, str | None) or np.array(expected).dtype.kind == "U":
         assert found == expected
     else:
         assert found == pytest.approx(expected, rel=1e-7, abs=1e-9)
@@ -127,7 +127,8 @@ def test_every_kind_of_material_load_and_support_on_any_number_of_ranks(tmp_path
     arguments = write_case(tmp_path)
     (tmp_path / "case.toml").write_text(RICH_CASE)
     summary, grid = results(tmp_path, arguments)
-    assert (summary["axial_force"], summary["warnings"]) == (pytest.approx(0.5), [])
+    assert summary["axial_force"] == pytest.approx(0.5)
+    assert all(map(is_advice, summary["warnings"]))
     assert len(summary["probes"]["core"]["family_tensions"]) == 2
     np.testing.assert_allclose(
         np.sum([summary["load"], *summary["reactions"].values()], axis=0), 0, atol=1e-9

@@ -15,7 +15,7 @@ from tiel.studies import cook
 
 import pytest
 import samples
-from helpers import assert_refused, python, written
+from helpers import assert_only_advice, assert_refused, python, written
 from matplotlib.axes import Axes
 
 TIEL = [sys.executable, "-m", "tiel"]
@@ -49,8 +49,7 @@ except TypeError as error:
 """
     written(tmp_path / "a.toml", samples.CASE)
     for ranks in (1, 2):
-        done = python("-c", script, ranks=ranks, cwd=tmp_path)
-        assert (done.returncode, done.stderr) == (0, "")
+        assert_only_advice(python("-c", script, ranks=ranks, cwd=tmp_path))
 
 
 def test_meshes_that_are_no_longer_used_are_freed(tmp_path):
@@ -80,7 +79,7 @@ def test_a_closed_pipe_is_quiet_and_loses_nothing(case, tmp_path):
         os.close(reader)
         done = subprocess.run([*TIEL, *arguments], stdout=writer, stderr=subprocess.PIPE, text=True)
         os.close(writer)
-        assert (done.returncode, done.stderr) == (0, "")
+        assert_only_advice(done)
     assert (tmp_path / "out/summary.json").exists()
 
 

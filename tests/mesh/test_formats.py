@@ -18,6 +18,7 @@ import samples
 from dolfinx import io
 from helpers import (
     CELLS,
+    assert_only_advice,
     assert_parallel,
     box,
     fibre_at,
@@ -48,7 +49,7 @@ for suffix in BY_SUFFIX:
     assert abs(stretch(mesh, *(() if suffix in NAMED else (1, 2, 3, 4))) - TIP) < 1e-12
 """
     done = python("-c", script, tmp_path, ranks=3, cwd=samples.__file__.rpartition("/")[0])
-    assert (done.returncode, done.stderr) == (0, "")
+    assert_only_advice(done)
 
 
 def netcdf(dimensions, variables, attributes):
