@@ -1,0 +1,135 @@
+"""What is pointed out about an answer: a poor mesh, a singular peak, and too large a strain."""
+
+import logging
+from dataclasses import replace
+
+from tiel import Load, Material, Problem, Section, Support, solve, write_results
+from tiel.results import advice_on
+
+import numpy as np
+import pytest
+import pyvista
+from helpers import CARBON, box, cantilever, from_geo, large, lattice, tension
+
+STEEL = Material.isotropic(E=2e5, nu=0.3)
+ELL = """SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 2, 2};
+Rectangle(2) = {1, 1, 0, 2, 2, RADIUS};
+BooleanDifference{ Surface{1}; Delete; }{ Surface{2}; Delete; }
+Mesh.MeshSizeMax = 0.15; Mesh.MeshSizeFromCurvature = 40; Mesh.ElementOrder = 2;
+"""
+
+
+def plate(counts):
+    return Problem(
+        lattice("tetrahedron", (1, 1, 0.01), counts),
+        sections=[Section(STEEL)],
+        supports=[Support(on=side, u=[0, 0, 0]) for side in ("xmin", "xmax", "ymin", "ymax")],
+        loads=[Load(on="zmax", pressure=1e-3)],
+    )
+
+
+def test_a_plate_of_one_layer_of_tetrahedra_is_called_too_coarse(caplog):
+    """It is a fifth too stiff. The advice is no `TielWarning`, which these tests would raise."""
+    with caplog.at_level(logging.WARNING, "tiel"):
+        solution = solve(plate((8, 8, 1)))
+    kirchhoffs = 0.001265 * 1e-3 * 12 * (1 - 0.3**2) / (2e5 * 0.01**3)
+    assert -solution.displacement_at((0.5, 0.5, 0.005))[2] < 0.9 * kirchhoffs
+    (record,) = caplog.records
+    assert "too coarse" in record.message and "tolerance = " in record.message
+    assert solution.warnings == []
+
+
+@pytest.mark.parametrize("cell", ["triangle", "quadrilateral"])
+def test_a_good_mesh_gets_no_advice(cell):
+    assert advice_on(solve(cantilever(box(cell, 0.08), STEEL))) == []
+
+
+def test_a_point_load_is_not_blamed_on_the_mesh():
+    problem = cantilever(box("triangle", 0.1), STEEL, loads=[Load(at=(1, 1), force=[0, 1])])
+    (advice,) = advice_on(solve(problem))
+    assert "a load on a point or a line" in advice and "too coarse" not in advice
+
+
+def test_the_file_shows_where_the_error_lies(tmp_path):
+    summary = write_results(solve(cantilever(box("triangle", 0.1))), tmp_path, picture=False)
+    grid = pyvista.read(tmp_path / "results.vtu")
+    error = grid.cell_data["error"]
+    assert np.linalg.norm(error) == pytest.approx(summary["error"]["estimate"])
+    x, y, _ = grid.cell_centers().points[error.argmax()]
+    assert x < 0.1 and abs(y - 0.5) > 0.4
+
+
+def peak(problem, folder):
+    summary = write_results(solve(problem), folder, picture=False)
+    found = summary["extremes"]["von_mises"]["max"]
+    assert any("grows with refinement" in x for x in summary["warnings"]) == ("singular" in found)
+    return found
+
+
+def bracket(folder, radius):
+    return tension(from_geo(folder, ELL.replace("RADIUS", str(radius))), STEEL)
+
+
+def layers(counts):
+    sections = [Section(STEEL, region="0"), Section(Material.isotropic(E=2e4, nu=0.45), region="1")]
+    mesh = lattice("quadrilateral", (1, 1), counts, layers=2)
+    return tension(mesh, sections=sections, loads=[Load(on="ymax", traction=[0, 1])])
+
+
+SINGULAR = {
+    "the edge of a support": lambda n: cantilever(box("triangle", 1 / n), STEEL),
+    "a free edge between materials": lambda n: layers((n, n)),
+    "a load on a point or a line": lambda n: tension(
+        lattice("triangle", (1, 1), (n, n)), STEEL, loads=[Load(at=(1, 0.5), force=[1, 0])]
+    ),
+    "a support on a point or a line": lambda n: tension(
+        lattice("triangle", (1, 1), (n, n)),
+        STEEL,
+        supports=[Support(at=(0, 0.5), u=[0, 0]), Support(at=(1, 0.5), uy=0)],
+    ),
+}
+
+
+@pytest.mark.parametrize("cause", SINGULAR)
+def test_a_peak_that_is_marked_does_grow(cause, tmp_path):
+    coarse, fine = (peak(SINGULAR[cause](n), tmp_path) for n in (10, 40))
+    assert coarse["singular"] == fine["singular"] == cause
+    assert fine["value"] > 1.15 * coarse["value"]
+
+
+def test_a_sharp_corner_is_marked_and_a_fillet_is_not(tmp_path):
+    sharp, rounded = (peak(bracket(tmp_path, radius), tmp_path) for radius in (0, 0.2))
+    assert sharp["singular"] == "a re-entrant corner"
+    assert sharp["at"] == pytest.approx([1, 1], abs=0.15)
+    assert "singular" not in rounded
+
+
+def test_a_clamped_edge_in_3d_is_marked(tmp_path):
+    assert peak(cantilever(box("tetrahedron")), tmp_path)["singular"] == "the edge of a support"
+
+
+def test_a_corner_that_nothing_excites_is_not_marked(tmp_path):
+    """With no contraction, a clamp holds a bar as rollers would."""
+    problem = cantilever(
+        box("triangle", 0.2), Material.isotropic(E=1e3, nu=0), loads=[Load(body_force=[1, 0])]
+    )
+    assert "singular" not in peak(problem, tmp_path)
+
+
+@pytest.mark.parametrize(("load", "words"), [(0.04, None), (0.08, "strains reach 8")])
+def test_large_strains_are_pointed_out(load, words):
+    problem = tension(box("triangle"), loads=[Load(on="xmax", traction=[load, 0])])
+    advice = advice_on(solve(problem))
+    assert [words in x and 'strain = "large"' in x for x in advice] == [True] * bool(words)
+    assert advice_on(large(problem)) == []
+
+
+def test_large_turns_are_pointed_out_though_the_strains_are_small():
+    """The tip of a cantilever turns by F L² / 2 E I."""
+    mesh, force = lattice("quadrilateral", (1, 0.01), (40, 2)), 0.3 * 2 * 126 * 0.01**3 / 12
+    loads = [Load(on="xmax", force=[0, force])]
+    supports = [Support(on="xmin", u=[0, 0])]
+    problem = tension(mesh, CARBON, (1, 0), supports=supports, loads=loads)
+    (advice,) = advice_on(solve(problem))
+    assert advice.startswith("turns reach 17 degrees") and 'strain = "large"' in advice
+    assert advice_on(solve(replace(problem, loads=[Load(on="xmax", force=[0, force / 4])]))) == []
