@@ -22,6 +22,8 @@ def plot_refinement(meshes: Sequence[Mapping[str, Any]], folder: Path) -> None:
     ):
         axes[0].plot(dofs, [max(100 * mesh["estimate"], 1e-12) for mesh in meshes], marker="o")
         axes[0].set(yscale="log", title="estimated error", ylabel="% of the energy norm")
+        axes[0].yaxis.set_major_formatter("{x:g}")
+        axes[0].yaxis.set_minor_formatter(lambda y, _: f"{y:g}" * (f"{y:e}"[0] in "235"))
         for ax, (name, kind) in zip(axes[1:], panels, strict=True):
             rows = [mesh["probes"][name][kind] for mesh in meshes]
             rows = [x if kind == "stress" else dict(zip("xyz", x, strict=False)) for x in rows]
