@@ -9,7 +9,7 @@ from tiel.results import advice_on
 import numpy as np
 import pytest
 import pyvista
-from helpers import CARBON, box, cantilever, from_geo, large, lattice, tension
+from helpers import CARBON, box, cantilever, from_geo, large, lattice, ratios, tension
 
 STEEL = Material.isotropic(E=2e5, nu=0.3)
 ELL = """SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 2, 2};
@@ -133,3 +133,25 @@ def test_large_turns_are_pointed_out_though_the_strains_are_small():
     (advice,) = advice_on(solve(problem))
     assert advice.startswith("turns reach 17 degrees") and 'strain = "large"' in advice
     assert advice_on(solve(replace(problem, loads=[Load(on="xmax", force=[0, force / 4])]))) == []
+
+
+@pytest.mark.parametrize("is_resolved", [False, True])
+def test_a_small_notch_that_the_whole_estimate_misses(tmp_path, is_resolved):
+    mesh = from_geo(
+        tmp_path,
+        """SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 300, 60}; Disk(2) = {0, 0, 0, 1};
+        BooleanDifference{ Surface{1}; Delete; }{ Surface{2}; Delete; }
+        Mesh.MeshSizeMax = 10; Mesh.MeshSizeFromCurvature = 20; Mesh.ElementOrder = 2;""",
+    )
+    problem = Problem(
+        mesh,
+        model="plane_stress",
+        sections=[Section(ratios(100, E_t=1e3), angle=0)],
+        supports=[Support(on="xmin", ux=0), Support(on="ymin", uy=0)],
+        loads=[Load(on="xmax", traction=[1, 0])],
+    )
+    solution = solve(problem, tolerance=0.002 if is_resolved else 0.05)
+    summary = write_results(solution, tmp_path, picture=False)
+    peak = summary["extremes"]["fibre_stress"]["max"]["value"]
+    assert (peak == pytest.approx(17.7, rel=0.02)) == is_resolved  # Lekhnitskii's
+    assert ["is not resolved" in x for x in summary["warnings"]] == [True] * (not is_resolved)

@@ -11,7 +11,7 @@ from tiel.mesh import body_of
 from tiel.output.convergence import plot_refinement
 from tiel.output.grid import gather_grid
 from tiel.output.series import plot_history, series_in, write_series
-from tiel.output.summary import extremes, singular_peak, summarise
+from tiel.output.summary import doubtful_peak, extremes, summarise
 from tiel.pictures import draw
 from tiel.problem import has_fibre
 from tiel.results import Solution, readout_of
@@ -40,11 +40,12 @@ def write_results(
         summary = summarise(solution, probes or {})
         *earlier, grid = map(gather_grid, solution.history)
         causes = body.in_source_order(readout_of(solution).causes_of_peaks())
+        errors = body.in_source_order(readout_of(solution).local_errors())
     has_series = "history" in summary
 
     def write() -> dict[str, Any]:
         found = extremes(grid, body.dim, causes)
-        advise(advice := singular_peak(found, body.diameter), body.comm)
+        advise(advice := doubtful_peak(found, grid, errors, body.diameter), body.comm)
         whole = summary | {"extremes": found, "timings": timings}
         whole["warnings"] = summary["warnings"] + advice
         with staged(out) as scratch:

@@ -16,6 +16,7 @@ from tiel.runtime.versions import versions
 import numpy as np
 
 FORMAT = 1
+_UNRESOLVED = 0.3  # a small notch has too little of the energy to show in the whole estimate
 _OF_THE_FIBRE = ("fibre_stress", "cross_fibre_stress", "fibre_shear_stress")
 
 
@@ -79,15 +80,21 @@ def extremes(grid: Grid, dim: int, causes: np.ndarray) -> dict[str, Any]:
     return found
 
 
-def singular_peak(found: dict[str, Any], size: float) -> list[str]:
-    """Advice, if the largest stress among these extremes is one."""
-    if "singular" not in (peak := found["von_mises"]["max"]):
-        return []
-    return [
-        f"the largest stress, near {position(peak['at'], size)}, is at {peak['singular']}. Such a "
-        "place is singular: its stress grows with refinement. Read the stress a little away from "
-        "it, or model the real fillet or contact."
-    ]
+def doubtful_peak(found: dict[str, Any], grid: Grid, errors: np.ndarray, size: float) -> list[str]:
+    """Advice on the largest stress among these extremes. errors: of each cell, over its answer."""
+    peak = found["von_mises"]["max"]
+    largest = f"the largest stress, near {position(peak['at'], size)},"
+    if "singular" in peak:
+        return [
+            f"{largest} is at {peak['singular']}. Such a place is singular: its stress grows with "
+            "refinement. Read the stress a little away from it, or model the real fillet or "
+            "contact."
+        ]
+    if errors.any():
+        is_there = (grid.point_data["von_mises"] == peak["value"])[grid.cells].any(axis=1)
+        if errors[is_there].max() > _UNRESOLVED:
+            return [f"{largest} is not resolved. Refine the mesh there, or set a lower tolerance."]
+    return []
 
 
 def as_text(summary: dict[str, Any], size: float) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 from tiel.accuracy import Estimate, Singular, singular_places
 from tiel.discrete import Foundation
 from tiel.mechanics import over_the_body
-from tiel.mesh import sampled
+from tiel.mesh import body_of, sampled
 from tiel.problem import Problem, has_fibre
 from tiel.results.probes import locate_probe
 from tiel.results.recovery import Recovery, State
@@ -57,6 +57,11 @@ class Readout:
         """By own cell. A singular place that nothing excites leaves the answer smooth."""
         is_rough = True if self.estimate is None else self.estimate.local > _ROUGH
         return np.asarray(self.singular.nearby * is_rough)
+
+    def local_errors(self) -> np.ndarray:
+        """By own cell, over its own answer. Zero without an estimate."""
+        cells = body_of(self._problem.mesh).own_cells
+        return np.zeros(len(cells)) if self.estimate is None else self.estimate.local
 
     def has_fibre(self, cells: np.ndarray) -> np.ndarray:
         return self._sections_with_fibre[self.section_of_cell[cells]]
