@@ -17,6 +17,9 @@ import ufl
 from cffi import VerificationError
 from dolfinx import fem
 from ffcx.naming import compute_signature
+from ufl.corealg.map_dag import map_expr_dag
+from ufl.corealg.multifunction import MultiFunction
+from ufl.variable import Label
 
 # Letting the compiler regroup sums makes the kernels three times faster. NaN and inf keep their
 # meaning, as they would not with -ffast-math.
@@ -62,8 +65,22 @@ def integrate(form: ufl.Form) -> float:
 
 def compile_expression(comm: Comm, expression: ufl.core.expr.Expr, X: np.ndarray) -> fem.Expression:
     """The expression at the reference points X. Collective."""
+    expression = map_expr_dag(_Relabelling(), expression)
     with _options(comm, compute_signature([(expression, X)], "")) as options:
         return fem.Expression(expression, X, comm=comm, jit_options=options)
+
+
+class _Relabelling(MultiFunction):
+    """FFCx takes a variable's serial number into the signature, and would compile it each time."""
+
+    expr = MultiFunction.reuse_if_untouched
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._labels: dict[Label, Label] = {}
+
+    def label(self, old: Label) -> Label:
+        return self._labels.setdefault(old, Label(len(self._labels)))
 
 
 @cache
