@@ -10,6 +10,7 @@ nav:
   - tutorial.md
   - examples.md
   - How to:
+      - accuracy.md
       - large-strain.md
       - formulations.md
       - abaqus.md
