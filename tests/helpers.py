@@ -36,6 +36,7 @@ CELLS = ("triangle", "quadrilateral", "tetrahedron", "hexahedron")
 PAPER_ELEMENTS = ("Q1_CG", "Q2_CG", "Q1_CG_UI_lambda", "Q1_CG_UI_beta", "Q1_CG_UI_beta_lambda")
 CARBON = Material(E_l=126, E_t=11, nu_l=0.28, nu_t=0.4, G_l=6.6)
 RUBBER = Material.isotropic(E=3, nu=0.5)
+KAW = {"Xt": 1500, "Xc": 1500, "Yt": 40, "Yc": 246, "S": 68}  # of a ply in Kaw's textbook
 
 
 def ratios(p, nu_t=0.3, nu_l=0.3, q=1.0, E_t=1.0):
@@ -221,7 +222,9 @@ def assert_refused(done, *words, status=2):
 
 def is_advice(line):
     """On the mesh, the strains or a peak, as the small cases of these tests well deserve."""
-    return any(words in line for words in ("estimated error", "linear theory", "is singular"))
+    return any(
+        words in line for words in ("estimated error", "linear theory", "the largest stress")
+    )
 
 
 def assert_only_advice(done):

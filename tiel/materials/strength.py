@@ -1,0 +1,49 @@
+"""The stresses at which a material breaks."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from tiel.materials.checks import moderate
+from tiel.runtime.errors import InputError, unknown
+
+_NEEDED = ("Xt", "Xc", "Yt", "Yc", "S")
+
+
+class Strength(NamedTuple):
+    """X, Y and Z are along axes 1, 2 and 3, in tension and in compression. S is the shear 12."""
+
+    Xt: float
+    Xc: float
+    Yt: float
+    Yc: float
+    S: float
+    Zt: float
+    Zc: float
+    S13: float
+    S23: float
+
+    @property
+    def is_transversely_isotropic(self) -> bool:
+        return (self.Zt, self.Zc, self.S13) == (self.Yt, self.Yc, self.S)
+
+
+def checked_strength(given: Any) -> dict[str, float]:
+    example = "{ Xt = 1500, Xc = 1500, Yt = 40, Yc = 246, S = 68 }"
+    if not isinstance(given, Mapping):
+        raise InputError(f"strength needs a table, such as {example}: {given!r}.")
+    for key in (key for key in given if key not in Strength._fields):
+        raise InputError(unknown("key of strength", str(key), Strength._fields))
+    if missing := [key for key in _NEEDED if key not in given]:
+        raise InputError(f"strength lacks {' and '.join(missing)}. Give all of {example}.")
+    numbers = {key: moderate(f"strength.{key}", x) for key, x in given.items()}
+    for key in (key for key, x in numbers.items() if x <= 0):
+        raise InputError(f"strength.{key} is {given[key]}. Give its size, in compression too.")
+    return numbers
+
+
+def completed(given: Mapping[str, float]) -> Strength:
+    """With this S23, Tsai and Wu's usual interaction of −½ is the same all round the fibre."""
+    Yt, Yc = given["Yt"], given["Yc"]
+    defaults = {"Zt": Yt, "Zc": Yc, "S13": given["S"], "S23": math.sqrt(Yt * Yc / 3)}
+    return Strength(**defaults | dict(given))
