@@ -1,10 +1,8 @@
 """tiel material"""
 
 import json
-import math
 from argparse import Namespace
-from collections.abc import Mapping, Sequence
-from itertools import permutations
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,9 +12,10 @@ from tiel.materials import (
     AnyMaterial,
     Material,
     Orthotropic,
-    law_of,
+    listed,
     material_from,
-    modes_of,
+    of_five,
+    of_more,
     stability_margin,
 )
 from tiel.pictures import figure, plain
@@ -37,7 +36,11 @@ type Shown = AnyMaterial | NonlinearMaterial
 def main(args: Namespace) -> None:
     materials = _materials(args.constants)
     for name, (material, families) in materials.items():
-        lines = _of_five(material) if isinstance(material, Material) else _of_more(material)
+        lines = (
+            of_five(material, stability_margin(material))
+            if isinstance(material, Material)
+            else of_more(material)
+        )
         if not isinstance(material, Material | Orthotropic | Anisotropic):
             lines = {"law": "its tangent at rest, without terms that act only in tension"} | lines
         lines |= {f"family {n}": _of_family(family) for n, family in enumerate(families, 1)}
@@ -52,82 +55,13 @@ def main(args: Namespace) -> None:
         say(f"The polar plot is in {args.out}")
 
 
-def _of_five(m: Material) -> dict[str, str]:
-    sets = {
-        "engineering": {"E_l": m.E_l, "E_t": m.E_t, "nu_l": m.nu_l, "nu_t": m.nu_t, "G_l": m.G_l},
-        "data sheet": {"E1": m.E_l, "E2": m.E_t, "nu12": m.nu_l, "nu21": m.nu_l / m.p}
-        | {"nu23": m.nu_t, "G12": m.G_l, "G23": m.mu_t},
-        "ratios": {"p": m.p, "q": m.q},
-        "moduli": {
-            "lambda": m.lam,
-            "mu_t": m.mu_t,
-            "alpha": m.alpha,
-            "beta": m.beta,
-            "gamma": m.gamma,
-        },
-    }
-    if math.isfinite(m.E_l + law_of(m).K):
-        C = m.stiffness((0, 0, 1))
-        C11, C12, C13, C33, C44, C66 = C[0, 0], C[0, 1], C[0, 2], C[2, 2], C[4, 4], C[3, 3]
-        sets["stiffnesses"] = {
-            "C11": C11,
-            "C12": C12,
-            "C13": C13,
-            "C33": C33,
-            "C44": C44,
-            "C66": C66,
-        }
-        if C33 > C44:
-            sets["Thomsen"] = {
-                "epsilon": (C11 - C33) / (2 * C33),
-                "delta": ((C13 + C44) ** 2 - (C33 - C44) ** 2) / (2 * C33 * (C33 - C44)),
-                "gamma": (C66 - C44) / (2 * C44),
-                "density*Vp^2": C33,
-                "density*Vs^2": C44,
-            }
-    lines = {label: _listed(found) for label, found in sets.items()}
-    lines["stability"] = (
-        f"stable: 1 - nu_t - 2 nu_l^2 / p = {stability_margin(m):.4g}, and must be above 0"
-    )
-    if m.is_incompressible:
-        lines["stability"] = "incompressible: on the edge, where 1 - nu_t - 2 nu_l^2 / p = 0"
-    verdict = "hold" if m.meets_paper_conditions else "fail, but they are not necessary"
-    lines["the paper"] = f"its sufficient conditions {verdict}"
-    return lines
-
-
-def _of_more(m: Shown) -> dict[str, str]:
-    S = m.compliance()
-    moduli = np.sort(modes_of(S)[0])
-    with np.errstate(divide="ignore", invalid="ignore"):
-        E, nu = 1 / np.diag(S), 0 - S[:3, :3] / np.diag(S)[:3, None]
-    ratios = {f"nu{i + 1}{j + 1}": nu[i, j] for i, j in permutations(range(3), 2)}
-    lines = {
-        "moduli": _listed(dict(zip(["E1", "E2", "E3", "G12", "G23", "G13"], E, strict=True))),
-        "Poisson's": _listed({name: x for name, x in ratios.items() if math.isfinite(x)}),
-    }
-    matrices = {"compliance": S} | ({"stiffness": m.stiffness()} if moduli[-1] < math.inf else {})
-    for label, matrix in matrices.items():
-        scale = np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
-        rows = np.where(abs(matrix) > 1e-12 * scale, matrix, 0)
-        shown = ["".join(f"{x:13.6g}" for x in row) for row in rows]
-        lines[label] = f"\n{'':13}".join(["in the order 11 22 33 12 23 13", *shown])
-    verdict = "stable" if moduli[-1] < math.inf else "stable, with a rigid mode"
-    lines["stability"] = f"{verdict}: Kelvin's moduli are {', '.join(f'{k:.6g}' for k in moduli)}"
-    return lines
-
-
 def _of_family(family: "Family") -> str:
     way = (
         f"angle = {family.angle}" if family.fibre is None else f"fibre = {json.dumps(family.fibre)}"
     )
     numbers = {key: getattr(family, key) for key in ("E", "k1", "k2", "dispersion")}
-    given = _listed({key: x for key, x in numbers.items() if x})
+    given = listed({key: x for key, x in numbers.items() if x})
     return f"{given}, {way}" + ", tension only" * family.tension_only
-
-
-def _listed(constants: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} = {x:.6g}" for name, x in constants.items())
 
 
 def _materials(arguments: list[str]) -> dict[str, tuple[Shown, Sequence["Family"]]]:

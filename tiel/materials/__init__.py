@@ -3,6 +3,7 @@
 from tiel.materials.anisotropic import Anisotropic, Orthotropic, WithThreeAxes
 from tiel.materials.checks import moderate, require_above, require_modulus, require_not_negative
 from tiel.materials.constants import CONSTANT_NAMES, AnyMaterial, material_from, paper_material
+from tiel.materials.criteria import CRITERIA, MODES, first_failures
 from tiel.materials.law import MOST_SHEAR_RATIO, Law
 from tiel.materials.material import Material, law_of, plane_stress_law, stability_margin
 from tiel.materials.modes import (
@@ -13,7 +14,9 @@ from tiel.materials.modes import (
     modes_of,
     shears_out_of_plane,
 )
-from tiel.materials.voigt import COLUMNS, COMPONENTS, KELVIN, ROWS, TENSOR, VOIGT
+from tiel.materials.sheet import listed, of_five, of_more
+from tiel.materials.strength import Strength, checked_strength, completed
+from tiel.materials.voigt import COLUMNS, COMPONENTS, KELVIN, ROWS, TENSOR, VOIGT, named_components
 
 type AnyLaw = Law | ModalLaw
 
@@ -22,7 +25,9 @@ __all__ = [
     "COLUMNS",
     "COMPONENTS",
     "CONSTANT_NAMES",
+    "CRITERIA",
     "KELVIN",
+    "MODES",
     "MOST_SHEAR_RATIO",
     "ROWS",
     "TENSOR",
@@ -34,13 +39,21 @@ __all__ = [
     "Material",
     "ModalLaw",
     "Orthotropic",
+    "Strength",
     "WithThreeAxes",
+    "checked_strength",
+    "completed",
+    "first_failures",
     "law_of",
+    "listed",
     "material_from",
     "modal_law",
     "mode_name",
     "moderate",
     "modes_of",
+    "named_components",
+    "of_five",
+    "of_more",
     "paper_material",
     "plane_stress_law",
     "require_above",

@@ -13,8 +13,10 @@ from typing import Any
 
 from tiel.materials.checks import moderate, no_finite_stiffness, require_modulus
 from tiel.materials.modes import modes_of
+from tiel.materials.sheet import of_more
 from tiel.materials.voigt import KELVIN, VOIGT, frame, strain_rotation
 from tiel.runtime.errors import InputError
+from tiel.runtime.tables import html_table
 
 import numpy as np
 
@@ -42,6 +44,15 @@ class WithThreeAxes(ABC):
             raise no_finite_stiffness()
         strains = vectors / KELVIN @ strain_rotation(_axes(fibre, across))
         return np.asarray(strains.T * moduli @ strains)
+
+    def _repr_html_(self) -> str:
+        """Only a law has other constants than those that follow from its matrices."""
+        rows = {key: text for key, text in of_more(self).items() if "\n" not in text}
+        is_linear = isinstance(self, Orthotropic | Anisotropic)
+        given = [] if is_linear else [("law", repr(self)), ("", "at rest, it has")]
+        S = self.compliance()
+        matrix = [(name, *row.tolist()) for name, row in zip(_NAMES, S, strict=True)]
+        return html_table([*given, *rows.items()]) + html_table(matrix, ["compliance", *_NAMES])
 
 
 @dataclass(frozen=True, kw_only=True)

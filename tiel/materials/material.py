@@ -12,8 +12,10 @@ from typing import Self
 
 from tiel.materials.checks import no_finite_stiffness, number, require_above
 from tiel.materials.law import Law
+from tiel.materials.sheet import of_five
 from tiel.materials.voigt import frame, strain_rotation
 from tiel.runtime.errors import InputError
+from tiel.runtime.tables import html_table
 
 import numpy as np
 
@@ -174,6 +176,9 @@ class Material:
         from_fibre = strain_rotation(frame(fibre).T)
         rotated = from_fibre @ own @ from_fibre.T
         return rotated[_IN_PLANE] if len(fibre) == 2 else rotated
+
+    def _repr_html_(self) -> str:
+        return html_table(of_five(self, stability_margin(self)).items())
 
     def _why_unstable(self) -> str:
         if self.nu_t >= 1:

@@ -15,6 +15,15 @@ TENSOR = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])  # the place of each compon
 KELVIN = np.sqrt([1, 1, 1, 2, 2, 2])
 
 
+def named_components(axes: str) -> list[str]:
+    """In Voigt's order.
+
+    >>> named_components("rtz")
+    ['rr', 'tt', 'zz', 'rt', 'tz', 'rz']
+    """
+    return [axes[i] + axes[j] for i, j in VOIGT]
+
+
 def frame(fibre: Sequence[float], across: Sequence[float] | None = None) -> np.ndarray:
     """Orthonormal rows, the fibre first. For a fibre in the plane, the last is z by default."""
     along = _unit(fibre, "a fibre")

@@ -1,6 +1,7 @@
 """Tables for people."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from html import escape
 
 from tiel.runtime.errors import printable
 
@@ -23,3 +24,26 @@ def for_a_spreadsheet(value: object) -> object:
     """A spreadsheet would run a name that starts like a formula."""
     is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if is_formula else value
+
+
+def as_html(text: object) -> str:
+    """Text that stays text."""
+    return "<br>".join(escape(printable(line)) for line in str(text).split("\n"))
+
+
+def html_table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
+    """The first cell of each row is its title. Numbers are set to the right."""
+    rows = list(rows)
+    sides = ["right" if isinstance(x, float) else "left" for x in (rows[0] if rows else header)]
+
+    def row(cells: Sequence[object], titles: int) -> str:
+        texts = (as_html(f"{x:.6g}" if isinstance(x, float) else x) for x in cells)
+        tags = ["th"] * titles + ["td"] * (len(cells) - titles)
+        inner = (
+            f'<{tag} style="text-align:{side}">{text}</{tag}>'
+            for tag, side, text in zip(tags, sides, texts, strict=True)
+        )
+        return f"<tr>{''.join(inner)}</tr>\n"
+
+    head = f"<thead>{row(header, len(header))}</thead>" if header else ""
+    return f"<table>{head}<tbody>\n{''.join(row(cells, 1) for cells in rows)}</tbody></table>"
