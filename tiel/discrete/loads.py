@@ -12,8 +12,8 @@ from tiel.problem import (
     group_of,
     is_prestate,
     kind_of,
+    line_of,
     section_constants,
-    spin_axis,
     values,
     values_of,
 )
@@ -138,7 +138,7 @@ def _forces_of(
 def _density(load: Load, problem: Problem, m: Medium) -> Expr:
     """The force on a unit of the group's size."""
     if load.spin is not None:
-        along, through = (fem.Constant(m.domain, x) for x in spin_axis(load, m.model))
+        along, through = (fem.Constant(m.domain, x) for x in line_of(load.spin, m.model))
         arm = padded(ufl.SpatialCoordinate(m.domain)) - through
         given = fem.Constant(m.domain, load.spin["rate"]) ** 2 * (arm - ufl.dot(arm, along) * along)
     else:

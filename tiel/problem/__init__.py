@@ -2,10 +2,18 @@
 
 from tiel.problem import values
 from tiel.problem.expressions import parse
-from tiel.problem.fit import check_fit, spin_axis, third_component
+from tiel.problem.fit import check_fit, third_component
+from tiel.problem.lines import line_of
 from tiel.problem.loads import Load, is_prestate, kind_of, values_of
 from tiel.problem.placing import group_of, mesh_warnings, reaction_names, section_of_cells
-from tiel.problem.problem import Problem, checked_model, require_fibre, section_constants
+from tiel.problem.probes import Probe, line_names
+from tiel.problem.problem import (
+    Problem,
+    checked_model,
+    require_fibre,
+    section_constants,
+    without_loads,
+)
 from tiel.problem.sections import (
     Direction,
     Family,
@@ -16,6 +24,7 @@ from tiel.problem.sections import (
     is_linear_at_small_strain,
     needs_second_axis,
     other_axis,
+    strength_of,
 )
 from tiel.problem.supports import Constraint, Support, components, faces_of
 from tiel.problem.values import Value
@@ -25,6 +34,7 @@ __all__ = [
     "Direction",
     "Family",
     "Load",
+    "Probe",
     "Problem",
     "Section",
     "Support",
@@ -40,6 +50,8 @@ __all__ = [
     "is_linear_at_small_strain",
     "is_prestate",
     "kind_of",
+    "line_names",
+    "line_of",
     "mesh_warnings",
     "needs_second_axis",
     "other_axis",
@@ -48,8 +60,9 @@ __all__ = [
     "require_fibre",
     "section_constants",
     "section_of_cells",
-    "spin_axis",
+    "strength_of",
     "third_component",
     "values",
     "values_of",
+    "without_loads",
 ]

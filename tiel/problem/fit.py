@@ -2,13 +2,12 @@
 
 from tiel.mesh import Mesh, names_of
 from tiel.problem import values
+from tiel.problem.lines import line_of
 from tiel.problem.loads import Load, is_prestate, kind_of, values_of
 from tiel.problem.placing import group_of
 from tiel.problem.sections import Section, directions
 from tiel.problem.supports import Constraint, Support, components, faces_of
 from tiel.runtime.errors import InputError
-
-import numpy as np
 
 type Part = Section | Support | Constraint | Load
 
@@ -41,14 +40,6 @@ def third_component(part: Support | Load, model: str | None) -> str:
             f"initial_stress.{key}" for key in ("yz", "xz") if key in (part.initial_stress or ())
         ]
     return keys[0] if keys else ""
-
-
-def spin_axis(load: Load, model: str | None) -> tuple[np.ndarray, np.ndarray]:
-    """A unit vector along it, and a point on it."""
-    spin = load.spin or {}
-    along = np.array(spin.get("along", (0, 1, 0) if model == "axisymmetric" else (0, 0, 1)))
-    along = along / np.abs(along).max()
-    return along / np.linalg.norm(along), np.array(spin.get("through", (0.0, 0.0, 0.0)))
 
 
 def _check_section(section: Section, mesh: Mesh) -> None:
@@ -97,7 +88,7 @@ def _check_load(load: Load, mesh: Mesh, model: str | None) -> None:
     if model == "plane_stress" and (load.initial_stress or {}).get("zz", 0.0) != 0.0:
         raise InputError("initial_stress.zz is zero in plane stress. Leave it out.")
     if load.spin is not None and mesh.dim == 2:
-        along, through = spin_axis(load, model)
+        along, through = line_of(load.spin, model)
         if is_ring and (along[::2].any() or through[::2].any()):
             raise InputError("in axisymmetry, the spin must be about the axis, y.")
         if along[:2].any() and (along[2] or through[2]):

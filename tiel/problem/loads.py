@@ -6,6 +6,7 @@ from typing import Any
 
 from tiel.materials import COMPONENTS, moderate
 from tiel.problem import values
+from tiel.problem.lines import checked_axis
 from tiel.problem.supports import Placed
 from tiel.problem.values import Value, Vector
 from tiel.runtime.errors import InputError, unknown
@@ -119,14 +120,8 @@ def _stress(name: str, given: Any) -> dict[str, Value]:
 
 def _spin(name: str, given: Any) -> dict[str, Any]:
     table = _table(name, given, ["rate", "along", "through"], "{ rate = 100, along = [0, 0, 1] }")
-    spin: dict[str, Any] = {"rate": moderate("the rate of spin", table.get("rate"))}
-    for key in table.keys() - {"rate"}:
-        if len(vector := values.point(key, table[key])) not in (2, 3):
-            raise InputError(f"{name}.{key} needs two or three components: {table[key]!r}.")
-        spin[key] = (*vector, 0.0)[:3]
-    if not any(spin.get("along", [1])):
-        raise InputError(f"{name}.along is zero. Give the direction of the axis.")
-    return spin
+    rate = moderate("the rate of spin", table.get("rate"))
+    return {"rate": rate} | checked_axis(name, {key: table[key] for key in table if key != "rate"})
 
 
 def _temperature(name: str, given: Any) -> Value:

@@ -1,12 +1,12 @@
 """A whole problem, checked against its mesh."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 from tiel.mesh import Mesh, body_of, names_of
 from tiel.problem.fit import check_fit
-from tiel.problem.loads import Load, kind_of
+from tiel.problem.loads import Load, is_prestate, kind_of
 from tiel.problem.placing import section_of_cells
 from tiel.problem.sections import Section, has_fibre
 from tiel.problem.supports import Constraint, Support
@@ -53,6 +53,20 @@ class Problem:
                 check_fit(part, self.mesh, self.model)
         if {"axial_force", "axial_strain"} <= set(map(kind_of, self.loads)):
             raise InputError("axial_force and axial_strain each fix the other. Give one of them.")
+
+
+def without_loads(problem: Problem) -> Problem | None:
+    """With only its temperatures and its initial and active stresses. None if it has none."""
+    if not (kept := list(filter(is_prestate, problem.loads))):
+        return None
+    kept += [Load(axial_strain=0) for load in problem.loads if load.axial_strain is not None]
+
+    def at_rest(support: Support) -> Support:
+        zeros: dict[str, Any] = {"u": support.u and [0] * len(support.u)}
+        zeros |= {k: 0 for k in ("ux", "uy", "uz", "normal") if getattr(support, k) is not None}
+        return replace(support, **zeros)
+
+    return replace(problem, supports=list(map(at_rest, problem.supports)), loads=kept)
 
 
 def section_constants(problem: Problem, load: Load, key: str) -> list[Any]:

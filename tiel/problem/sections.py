@@ -1,6 +1,6 @@
 """What the body is made of: materials, their axes, and families of fibres."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -10,6 +10,9 @@ from tiel.materials import (
     AnyMaterial,
     Material,
     Orthotropic,
+    Strength,
+    checked_strength,
+    completed,
     moderate,
     require_modulus,
     require_not_negative,
@@ -70,7 +73,8 @@ class Section:
     at `angle`, in degrees anticlockwise from x about z. An isotropic material needs neither.
     `across` gives axis 2, or `normal` axis 3; each is made normal to axis 1.
     The material is the matrix of any `families`. `density` and the thermal `expansion`, one number
-    or one along each axis, are those of the whole.
+    or one along each axis, are those of the whole. So is the `strength`, with the keys Xt, Xc, Yt,
+    Yc and S, and perhaps Zt, Zc, S13 and S23.
     """
 
     material: AnyMaterial | NonlinearMaterial
@@ -83,6 +87,7 @@ class Section:
     families: Sequence[Family] = ()
     density: float | None = None
     expansion: Any = None
+    strength: Mapping[str, float] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.material, Material | Orthotropic | Anisotropic | NonlinearMaterial):
@@ -93,6 +98,9 @@ class Section:
             require_not_negative("density", self.density)
         if self.expansion is not None:
             object.__setattr__(self, "expansion", _along_each_axis(self.expansion))
+        if self.strength is not None:
+            object.__setattr__(self, "strength", checked_strength(self.strength))
+            values.one_of(self, "a material with strengths along its axes", "fibre", "angle")
         has_second_axis = self.across is not None or self.normal is not None
         is_isotropic = not _axes_used(self.material) and len(set(self.expansion or ())) < 2
         if has_fibre(self) or has_second_axis or not is_isotropic:
@@ -124,7 +132,13 @@ def has_fibre(section: Section) -> bool:
 
 
 def needs_second_axis(section: Section) -> bool:
+    if (strength := strength_of(section)) and not strength.is_transversely_isotropic:
+        return True
     return _axes_used(section.material) > 1 or len(set((section.expansion or ())[1:])) > 1
+
+
+def strength_of(section: Section) -> Strength | None:
+    return None if section.strength is None else completed(section.strength)
 
 
 def is_linear_at_small_strain(section: Section) -> bool:

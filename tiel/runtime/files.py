@@ -1,11 +1,19 @@
 """Writing results so that a failure never damages earlier ones."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from tiel.runtime.errors import InputError
 from tiel.runtime.scratch import scratch_folder
+
+
+def is_file_name(name: str) -> bool:
+    """Of a file in its own folder, on any system."""
+    is_plain = name.isprintable() and name == name.strip(". ") and not set(name) & set('/\\:*?"<>|')
+    stored = name.encode(encoding := sys.getfilesystemencoding(), errors="replace")
+    return is_plain and 0 < len(stored) <= 100 and stored.decode(encoding) == name
 
 
 def check_writable(folder: Path) -> None:

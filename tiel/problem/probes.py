@@ -1,0 +1,72 @@
+"""Where a solution is to be read."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Any, Self
+
+from tiel.problem import values
+from tiel.problem.lines import checked_axis
+from tiel.runtime.errors import InputError
+from tiel.runtime.files import is_file_name
+
+_MOST_POINTS = 10_000
+_TAKEN = ("results", "history", "refinement", "setup")
+
+
+class Probe(tuple[float, ...]):
+    """A point, with more to say on how it is read. It serves wherever a point does.
+
+    region: the side of an interface. axis: that of cylindrical components, with the keys along and
+    through. to: the other end of a line, which is read at so many evenly spaced `points`.
+    """
+
+    region: str | int | None
+    axis: Mapping[str, tuple[float, ...]] | None
+    to: tuple[float, ...] | None
+    points: int | None
+
+    def __new__(
+        cls,
+        at: Sequence[float],
+        *,
+        region: str | int | None = None,
+        axis: Mapping[str, Sequence[float]] | None = None,
+        to: Sequence[float] | None = None,
+        points: int | None = None,
+    ) -> Self:
+        probe = super().__new__(cls, values.point("at", at))
+        given: dict[str, Any] = {"region": region, "axis": axis, "to": to, "points": points}
+        for key, value in given.items():
+            setattr(probe, key, getattr(at, key, None) if value is None else value)
+        if probe.axis is not None:
+            probe.axis = checked_axis("axis", probe.axis)
+        if probe.to is not None:
+            probe.to = values.point("to", probe.to)
+            probe.points = _checked_count(50 if probe.points is None else probe.points)
+            if probe.to == probe:
+                raise InputError("to is the same as at. Give the other end of the line.")
+        elif probe.points is not None:
+            raise InputError("points are spread along a line. Give its other end as to.")
+        return probe
+
+
+def line_names(probes: Mapping[str, Sequence[float]]) -> list[str]:
+    """Each names files too, so it must be safe as that on any system."""
+    names = [name for name, x in probes.items() if isinstance(x, Probe) and x.to is not None]
+    taken = {*_TAKEN}
+    for name in names:
+        if not is_file_name(name):
+            raise InputError(
+                f"the line {name!r} gives its name to a file. Use at most 100 bytes, with no "
+                'space or dot at either end, and none of / \\ : * ? " < > |'
+            )
+        if name.casefold() in taken:
+            raise InputError(f"the files of the line {name!r} would replace others. Rename it.")
+        taken.add(name.casefold())
+    return names
+
+
+def _checked_count(points: Any) -> int:
+    if not (isinstance(points, Integral) and 2 <= int(points) <= _MOST_POINTS):
+        raise InputError(f"points needs a whole number from 2 to {_MOST_POINTS:,}, not {points!r}.")
+    return int(points)
