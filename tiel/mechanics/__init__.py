@@ -1,6 +1,6 @@
 """The body's material in UFL."""
 
-from tiel.mechanics.axes import unit, unit_at
+from tiel.mechanics.axes import Axes, unit, unit_at
 from tiel.mechanics.composition import Composition, Constant
 from tiel.mechanics.deformation import IDENTITY, Deformation, gradient, in_3d, padded
 from tiel.mechanics.directions import direction_space, unit_directions
@@ -19,6 +19,7 @@ from tiel.mechanics.prestate import ZZ, Prestate
 __all__ = [
     "IDENTITY",
     "ZZ",
+    "Axes",
     "Composition",
     "Constant",
     "Deformation",

@@ -35,6 +35,7 @@ class Axes:
     """fibre, across: axes 1 and 2. The second is None unless all three are `wanted`.
 
     families: the first family of every section, the second, and so on.
+    is_arbitrary: by section, whether axis 2 had to be picked at will.
     """
 
     def __init__(self, mesh: Mesh, sections: Sequence[Section], wanted: bool) -> None:
@@ -60,9 +61,12 @@ class Axes:
         if self.across is not None:
             # The sign of a shear mode follows the axes', and its stress must be continuous.
             align_signs(self.fibre, self._body, signless)
+            self.is_arbitrary: list[bool] = []
             for section in sections:
                 cells = self._names.region(section.region)
-                _store(self.across, cells, self._second_axis(section, cells))
+                b, is_arbitrary = self._second_axis(section, cells)
+                _store(self.across, cells, b)
+                self.is_arbitrary.append(is_arbitrary)
             align_signs(self.across, self._body, signless)
 
     def at(self, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
@@ -95,7 +99,7 @@ class Axes:
         X = like.function_space.element.interpolation_points
         return unit_directions(direction, self._body, self._names, cells, X)
 
-    def _second_axis(self, section: Section, cells: np.ndarray) -> np.ndarray:
+    def _second_axis(self, section: Section, cells: np.ndarray) -> tuple[np.ndarray, bool]:
         a, first, other = _stored(self.fibre, cells), first_axis(section), other_axis(section)
         if other is None and isinstance(first.vector, str) and self._names.has_axes(first.vector):
             other = replace(first, axis=1)
@@ -106,7 +110,7 @@ class Axes:
                 cells[(np.linalg.norm(b, axis=-1) < 1e-6).any(axis=1)],
                 f"{other.title} is parallel to the fibre in {{cell}}. Give it another direction.",
             )
-            return _normalised(b)
+            return _normalised(b), False
         nearness = [parallel.largest(self._body.comm, np.abs(a @ pole)) for pole in _POLES]
         is_flat = section.angle is not None or (self._body.dim == 2 and nearness[0] <= _TILT)
         if needs_second_axis(section) and not is_flat:
@@ -117,7 +121,8 @@ class Axes:
         pole = _POLES[np.argmin(np.round(nearness, 4))]
         b = np.cross(pole, a)
         # Fibres that point every way meet any pole.
-        return _normalised(np.where(np.abs(b).max(-1, keepdims=True) > 1e-6, b, _beside(pole)))
+        b = np.where(np.abs(b).max(-1, keepdims=True) > 1e-6, b, _beside(pole))
+        return _normalised(b), not is_flat
 
 
 def unit(direction: fem.Function) -> Expr:

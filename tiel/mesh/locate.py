@@ -20,17 +20,29 @@ class Locations:
 
 
 class Locator:
-    def __init__(self, body: Body) -> None:
-        self._body = body
+    """Among some `cells`, or all. Of those that hold a point, the one of least `order` gets it."""
+
+    def __init__(
+        self, body: Body, cells: np.ndarray | None = None, order: np.ndarray | None = None
+    ) -> None:
+        self._body, self._order = body, body.source_cells if order is None else order
+        self._cells = body.own_cells if cells is None else cells[cells < len(body.own_cells)]
         self._last: tuple[np.ndarray, Locations] | None = None
 
     @cached_property
     def _boxes(self) -> tuple[np.ndarray, np.ndarray]:
         body, geometry = self._body, self._body.domain.geometry
-        x = geometry.x[:, : body.dim][geometry.dofmaps[0][body.own_cells].T]
+        x = geometry.x[:, : body.dim][geometry.dofmaps[0][self._cells].T]
         low, high = x.min(axis=0), x.max(axis=0)
         margin = 0.25 * (high - low).max(axis=1, keepdims=True)  # a curved cell outgrows its nodes
         return low - margin, high + margin
+
+    def cells_near(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """Those that a segment may pass through."""
+        step = np.where(end == start, 1e-300, end - start)
+        with np.errstate(over="ignore"):
+            enters, leaves = np.sort((np.array(self._boxes) - start) / step, axis=0)
+        return self._cells[enters.max(axis=1, initial=0) <= leaves.min(axis=1, initial=1)]
 
     def locate(self, points: np.ndarray) -> Locations:
         """Collective. The last answer is kept, since probes and sweeps ask again and again."""
@@ -42,11 +54,11 @@ class Locator:
         body, (low, high) = self._body, self._boxes
         near = [np.flatnonzero(((low <= x) & (x <= high)).all(axis=1)) for x in points]
         point = np.arange(len(points)).repeat([len(cells) for cells in near])
-        cells = np.concatenate(near).astype(np.int32)
+        cells = self._cells[np.concatenate(near)].astype(np.int32)
         X, gap = nearest_within(body, cells, points[point])
         gap = np.where(gap < 1e-9, 0, gap.round(9))
 
-        offers = np.column_stack([point, gap, body.source_cells[cells]])
+        offers = np.column_stack([point, gap, self._order[cells]])
         all_offers = np.unique(parallel.joined(body.comm, offers), axis=0)
         best = np.full((len(points), 3), np.inf)
         found, first = np.unique(all_offers[:, 0].astype(int), return_index=True)

@@ -1,7 +1,8 @@
-"""Values at the same reference points of many cells."""
+"""Values at reference points X of many cells: the same in each, or else by cell and point."""
 
 from tiel.runtime import parallel  # noqa: F401, as DOLFINx loads only after MPI
 
+import basix
 import numpy as np
 from dolfinx import fem
 from dolfinx.mesh import Mesh as Domain
@@ -10,11 +11,16 @@ from dolfinx.mesh import Mesh as Domain
 def positions(domain: Domain, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
     """The coordinates x, y, z of the reference points X of each cell."""
     element = domain.ufl_domain().ufl_coordinate_element().basix_element
-    return element.tabulate(0, X)[0, :, :, 0] @ domain.geometry.x[domain.geometry.dofmaps[0][cells]]
+    return _basis(element, X) @ domain.geometry.x[domain.geometry.dofmaps[0][cells]]
 
 
 def sampled(function: fem.Function, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
     """A Lagrange function's components at the reference points X of each cell."""
     space = function.function_space
     nodal = function.x.array.reshape(-1, space.dofmap.bs)[space.dofmap.list[cells]]
-    return space.element.basix_element.tabulate(0, X)[0, :, :, 0] @ nodal
+    return _basis(space.element.basix_element, X) @ nodal
+
+
+def _basis(element: basix.finite_element.FiniteElement, X: np.ndarray) -> np.ndarray:
+    flat = np.ascontiguousarray(X.reshape(-1, X.shape[-1]))
+    return element.tabulate(0, flat).reshape(*X.shape[:-1], element.dim)
