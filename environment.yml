@@ -13,6 +13,7 @@ dependencies:
   - matplotlib-base>=3.9
   - meshio>=5.3.5
   - numpy>=2
+  - plotly>=6
   - pydantic>=2.9
   - pyvista>=0.47
   - scipy>=1.13

@@ -1,5 +1,6 @@
 """The look of every Matplotlib figure."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -29,15 +30,23 @@ def plain(name: str) -> str:
 
 
 @contextmanager
+def styled() -> Iterator[None]:
+    import matplotlib
+
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # of a user's name
+        yield
+
+
+@contextmanager
 def figure(stem: Path, count: int = 1, **subplot: Any) -> Iterator[tuple[Any, list[Any]]]:
     """A figure with up to three plots in a row, saved as PNG and PDF."""
-    import matplotlib
     from matplotlib.figure import Figure
 
     columns = min(count, 3)
     rows = -(-count // columns)
-    with matplotlib.rc_context(_STYLE):
+    with styled():
         canvas = Figure((1.6 + 3.4 * columns, 0.9 + 3.2 * rows), layout="constrained")
         yield canvas, [canvas.add_subplot(rows, columns, i + 1, **subplot) for i in range(count)]
-        canvas.savefig(stem.with_suffix(".png"), dpi=160)
-        canvas.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})
+        canvas.savefig(f"{stem}.png", dpi=160)
+        canvas.savefig(f"{stem}.pdf", metadata={"CreationDate": None})

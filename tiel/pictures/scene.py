@@ -1,122 +1,114 @@
-"""The deformed body in PyVista. `picture.draw` runs this as a program."""
+"""The deformed body, in the colours of a field."""
 
-import json
-import re
-import sys
+from itertools import product
+from pathlib import Path
 from typing import Any
 
-from tiel.pictures.plotting import plain
+from tiel.pictures.fields import Field, chosen_field, colours_for, quantiles
+from tiel.pictures.skin import Skin, cut, is_flat, read_results
+from tiel.pictures.stage import USUAL_VIEW, Stage
+from tiel.pictures.strokes import strokes
+from tiel.pictures.view import View
 
 import numpy as np
+import pyvista
 
-_MOST_FIBRES = 250
-_MOST_CELLS_WITH_EDGES = 20_000
-
-
-def _render(panels: dict[str, str], picture: str, colour: str, scale: float | None) -> None:
-    import pyvista
-
-    grids = [pyvista.read(file) for file in panels.values()]
-    for grid in grids:
-        if _is_flat(grid):  # seen from above, a move along z would only hide the lines
-            grid["displacement"] = grid["displacement"] * [1, 1, 0]
-        grid["|displacement|"] = np.linalg.norm(grid["displacement"], axis=1)
-    wanted = 0.1 * grids[0].length / (max(g["|displacement|"].max() for g in grids) or np.inf)
-    scale = scale or float(f"{wanted:.1g}") or 1.0
-    shown = np.concatenate([grid[colour] for grid in grids])
-    limits = [x * (abs(x) > 1e-12 * np.ptp(shown)) for x in (shown.min(), shown.max())]
-    plotter = pyvista.Plotter(
-        off_screen=True,
-        shape=(1, len(grids)),
-        window_size=(400 + 600 * len(grids), 850),
-        border=False,
-    )
-    for column, (title, grid) in enumerate(zip(panels, grids, strict=True)):
-        plotter.subplot(0, column)
-        plotter.add_text(
-            "\n".join([*map(plain, title.splitlines()), f"displacement x {scale:g}"]), font_size=10
-        )
-        _add_body(plotter, grid, colour, limits, scale)
-    plotter.link_views()
-    plotter.subplot(0, int(np.argmax([grid["|displacement|"].max() for grid in grids])))
-    plotter.enable_parallel_projection()
-    if _is_flat(grids[0]):
-        plotter.view_xy()
-    else:
-        plotter.view_vector((1.0, -1.6, 1.1))
-        plotter.add_axes()
-    width, height, _ = np.ptp(grids[0].points, axis=0)
-    plotter.camera.zoom(0.95 if _is_flat(grids[0]) and height < 1.3 * width else 0.8)
-    plotter.screenshot(picture)
+_SLENDER = 18
+_FAINT, _FULL = 7, 30  # mesh lines fade in as the cells grow from one width in pixels to the other
 
 
-def _add_body(plotter: Any, grid: Any, colour: str, limits: list[float], scale: float) -> None:
-    def skin(body: Any) -> Any:
-        return body.extract_surface(nonlinear_subdivision=2, algorithm="dataset_surface")
+class Scene:
+    """Some result files, with one field, one view, one set of colours and one exaggeration."""
 
-    def edges(surface: Any, angle: float) -> Any:
-        return surface.extract_feature_edges(angle, non_manifold_edges=False, manifold_edges=False)
+    def __init__(self, files: list[Path], view: View) -> None:
+        grids = list(map(read_results, files))
+        self.field: Field = chosen_field(grids[0], view.field)
+        usual = np.array([0.0, 0, 1]) if is_flat(grids[0]) else USUAL_VIEW
+        toward = usual if view.toward is None else np.array(view.toward, dtype=float)
+        parts = [cut(grid, view.planes(), toward) for grid in grids]
+        self.skins, self.toward = [Skin(part) for part, _ in parts], parts[0][1]
+        values = [skin.at_corners(self.field) for skin in self.skins]
+        areas = np.concatenate([skin.areas for skin in self.skins])
+        is_singular = np.concatenate([skin.is_singular for skin in self.skins])
+        self.colours = colours_for(self.field, np.vstack(values), areas, is_singular, view.limits)
+        self.scale = min(map(Skin.exaggeration, self.skins)) if view.scale is None else view.scale
+        self._skin, means = self.skins[0], values[0].mean(axis=1)
+        self._excess = abs(values[0] - quantiles(means, self._skin.areas, [0.5]))
+        if view.toward is None and not (view.planes() or self._skin.is_flat):
+            self.toward = self._best_view()
 
-    deformed = grid.warp_by_vector("displacement", factor=scale)
-    surface = skin(deformed)
-    bar = {
-        "title": colour.replace("_", " ").replace("mises", "Mises") + "\n",
-        "fmt": "%.3g",
-        "position_x": 0.2,
-    }
-    plotter.add_mesh(
-        surface,
-        scalars=colour,
-        clim=limits,
-        cmap="viridis",
-        ambient=0.35,
-        diffuse=0.65,
-        scalar_bar_args=bar | {"position_y": 0.02, "title_font_size": 20, "label_font_size": 18},
-    )
-    plotter.add_mesh(edges(skin(grid), 40), color="gray", line_width=2)
-    if grid.n_cells <= _MOST_CELLS_WITH_EDGES:
-        if _is_flat(grid):  # curved edges stay curved
-            outline = edges(skin(deformed.separate_cells()), 180)
+    def moved(self, skin: Skin) -> np.ndarray:
+        return np.asarray(skin.points + self.scale * skin.moves)
+
+    def whole(self) -> np.ndarray:
+        """Every point that is to be in the frame."""
+        return np.vstack([x for skin in self.skins for x in (skin.points, self.moved(skin))])
+
+    def around_the_peak(self, zoom: float) -> np.ndarray:
+        """The corners of a cube, kept within the body's own box."""
+        x = self.moved(self._skin)
+        peak, low, high = x[self._skin.triangles.flat[self._excess.argmax()]], x.min(0), x.max(0)
+        side = np.minimum((high - low).max() / zoom, high - low)
+        start = np.clip(peak - side / 2, low, high - side)
+        return np.asarray(start + side * list(product((0, 1), repeat=3)))
+
+    def zoom_needed(self) -> float:
+        """To see across a slender flat body, or a small true peak. Otherwise it is 1."""
+        skin, is_high = self._skin, self._excess.max(axis=1) > 0.15 * self._excess.max()
+        if not skin.is_flat:
+            return 1
+        long = np.ptp(self.moved(skin), axis=0).max()
+        narrow = skin.areas.sum() * skin.size**2 / long
+        if long > _SLENDER * narrow:
+            return float(long / (6 * narrow))
+        is_small = 0 < skin.areas[is_high].sum() < 0.01 * skin.areas.sum()
+        if not is_small or any(self.colours.is_beyond) or self.field.is_categorical:
+            return 1
+        spread = np.ptp(skin.points[skin.triangles[is_high]], axis=(0, 1)).max()
+        zoom = long / (1.3 * spread)
+        return float(zoom) if zoom > 3 else 1
+
+    def staged(self, skin: Skin, frame: np.ndarray, room: np.ndarray) -> Stage:
+        stage, x, colours = Stage(frame, self.toward, room.tolist()), self.moved(skin), self.colours
+        values = skin.at_corners(self.field)
+        surface = pyvista.PolyData.from_regular_faces(x, skin.triangles)
+        if self.field.array in skin.data.cell_data:
+            surface.cell_data["shown"] = colours.numbers(values[:, 0])
         else:
-            faces = deformed.extract_surface(nonlinear_subdivision=0, algorithm="dataset_surface")
-            outline = faces.extract_all_edges()
-        plotter.add_mesh(outline, color="black", opacity=0.35, line_width=1)
-    for name in grid.array_names:
-        if re.fullmatch(r"fibre|family_\d+", name):
-            _add_fibres(plotter, surface, name)
+            surface.point_data["shown"] = self.field.of(skin.data)
+        light: dict[str, Any] = {"lighting": False}
+        if not skin.is_flat:
+            light = {
+                "ambient": 0.72,
+                "diffuse": 0.3,
+                "smooth_shading": True,
+                "split_sharp_edges": True,
+            }
+        stage.add(
+            surface,
+            scalars="shown",
+            cmap=colours.map,
+            clim=colours.limits,
+            show_scalar_bar=False,
+            **light,
+        )
+        ink, (outline, _) = colours.ink(values.mean(axis=1)), skin.outline
+        if self.scale:
+            stage.add_lines(skin.points[outline], 170, 1, 1.5, lift=-2)
+        stage.add_lines(x[outline], 30, 1, 1.5)
+        ends, triangle, widths = skin.mesh_lines()
+        strength = np.clip((widths / stage.pixel - _FAINT) / (_FULL - _FAINT), 0, 1)
+        shows = strength > 0
+        stage.add_lines(x[ends[shows]], ink[triangle[shows]], 0.14 * strength[shows], 1, lift=1)
+        for ends, triangle in strokes(skin, x, stage):
+            stage.add_lines(ends, ink[triangle], 0.7, 2, lift=3)
+        return stage
 
-
-def _add_fibres(plotter: Any, surface: Any, name: str) -> None:
-    """Short strokes, spread evenly over the skin."""
-    import pyvista
-
-    triangles = surface.triangulate()
-    if name in triangles.cell_data:
-        fibres = triangles.cell_data[name]
-    else:  # one corner's, since a mean could cancel
-        fibres = triangles[name][triangles.regular_faces[:, 0]]
-    spacing = np.sqrt(triangles.area / _MOST_FIBRES)
-    # Of many points strewn over the skin, keep the most central in each box of a lattice.
-    random = np.random.default_rng(0)
-    areas = triangles.compute_cell_sizes()["Area"]
-    triangle = random.choice(len(areas), 200 * _MOST_FIBRES, p=areas / areas.sum())
-    corners = triangles.points[triangles.regular_faces[triangle]]
-    centres = np.einsum("tc,tcx->tx", random.dirichlet([1, 1, 1], len(triangle)), corners)
-    fibres = fibres[triangle]
-    box = np.round(centres / spacing)
-    central_first = np.argsort(np.linalg.norm(centres / spacing - box, axis=1))
-    chosen = central_first[np.unique(box[central_first], axis=0, return_index=True)[1]]
-    chosen = chosen[fibres[chosen].any(axis=1)]
-    if len(chosen):
-        half = 0.35 * spacing * fibres[chosen]
-        ends = np.stack([centres[chosen] - half, centres[chosen] + half], axis=1).reshape(-1, 3)
-        strokes = pyvista.line_segments_from_points(ends).tube(radius=0.025 * spacing, n_sides=6)
-        plotter.add_mesh(strokes, color="white", lighting=False)
-
-
-def _is_flat(grid: Any) -> bool:
-    return not np.ptp(grid.points[:, 2])
-
-
-if __name__ == "__main__":
-    _render(*json.load(sys.stdin))
+    def _best_view(self) -> np.ndarray:
+        """The usual one, unless another corner shows much more of the field."""
+        skin, views = self._skin, USUAL_VIEW * list(product((1, -1), repeat=3))
+        excess = np.minimum(self._excess.mean(axis=1), np.ptp(self.colours.shown))
+        seen = (skin.areas * excess**4) @ np.maximum(skin.normals @ views.T, 0)
+        seen[views[:, 2] < 0] /= 2
+        seen[0] *= 1.5
+        return np.asarray(views[seen.argmax()])

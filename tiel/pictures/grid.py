@@ -1,0 +1,66 @@
+"""Results on a grid, and VTK's XML format for them.
+
+meshio can write it too, but importing meshio would add a tenth to the time of a small case.
+"""
+
+from base64 import b64encode
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cells of one type, by its code in VTK."""
+
+    cell_code: int
+    points: np.ndarray
+    cells: np.ndarray
+    point_data: dict[str, np.ndarray]
+    cell_data: dict[str, np.ndarray]
+
+    def in_pyvista(self) -> Any:
+        import pyvista
+
+        count, size = self.cells.shape
+        cells = np.column_stack([np.full(count, size), self.cells]).ravel()
+        grid = pyvista.UnstructuredGrid(cells, np.full(count, self.cell_code), self.points)
+        grid.point_data.update(self.point_data), grid.cell_data.update(self.cell_data)
+        return grid
+
+    def write(self, path: Path) -> None:
+        """A .vtu file for ParaView."""
+        count, size = self.cells.shape
+        topology = {
+            "connectivity": self.cells.ravel(),
+            "offsets": size * np.arange(1, count + 1),
+            "types": np.full(count, self.cell_code, dtype=np.uint8),
+        }
+        sections = {
+            "Points": {"Points": self.points},
+            "Cells": topology,
+            "PointData": self.point_data,
+            "CellData": self.cell_data,
+        }
+        with path.open("w", encoding="utf-8") as file:
+            file.write(
+                '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" '
+                'byte_order="LittleEndian" header_type="UInt64">\n<UnstructuredGrid>\n'
+                f'<Piece NumberOfPoints="{len(self.points)}" NumberOfCells="{count}">\n'
+            )
+            for section, arrays in sections.items():
+                file.writelines([f"<{section}>\n", *_data_arrays(arrays), f"</{section}>\n"])
+            file.write("</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
+
+
+def _data_arrays(arrays: Mapping[str, np.ndarray]) -> Iterator[str]:
+    for name, array in arrays.items():
+        kind = array.dtype.name.title().replace("Uint", "UInt")
+        components = f' NumberOfComponents="{array.shape[1]}"' if array.ndim > 1 else ""
+        data = b64encode(array.nbytes.to_bytes(8, "little") + array.tobytes()).decode()
+        yield f'<DataArray type="{kind}" Name="{escape(name)}"{components} format="binary">'
+        yield f"{data}</DataArray>\n"

@@ -1,0 +1,130 @@
+"""A camera that frames some points tightly, and the page on which its images are laid out."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from tiel.pictures.plotting import styled
+
+import numpy as np
+import pyvista
+from matplotlib.figure import Figure
+
+USUAL_VIEW = np.array([1.0, -1.6, 1.1])
+_DPI, _MARGIN, _GAP = 200, 24, 50  # all lengths on a page are in pixels
+
+
+class Stage:
+    """What is added is drawn about the origin at unit size, as graphics has only single precision.
+
+    pixel: the length that one has in the body. axes: rightward, upward and toward the eye.
+    """
+
+    def __init__(self, points: np.ndarray, toward: np.ndarray, room: Sequence[int]) -> None:
+        toward = toward / np.linalg.norm(toward)
+        right = np.cross([0, 1, 0] if abs(toward[2]) > 0.99 else [0, 0, 1], toward)
+        right /= np.linalg.norm(right)
+        self.axes = np.array([right, np.cross(toward, right), toward])
+        seen = points @ self.axes.T
+        extent = np.ptp(seen, axis=0)
+        self._centre = (seen.min(axis=0) + extent / 2) @ self.axes
+        self.pixel = float((extent[:2] / room).max()) or 1.0
+        self.width, self.height = (np.maximum(extent[:2] / self.pixel, 30) + 8).astype(int).tolist()
+        self._added: list[tuple[Any, dict[str, Any]]] = []
+
+    def on_screen(self, points: np.ndarray) -> np.ndarray:
+        """In pixels from the middle of the image."""
+        return np.asarray((points - self._centre) @ self.axes[:2].T / self.pixel)
+
+    def add(self, mesh: Any, **style: Any) -> None:
+        mesh = mesh.copy(deep=False)
+        mesh.SetPoints(pyvista.vtk_points((mesh.points - self._centre) / self.pixel))
+        self._added.append((mesh, style))
+
+    def add_lines(
+        self, ends: np.ndarray, grey: Any, opacity: Any, width: float, lift: float = 2
+    ) -> None:
+        """From an array of pairs of points. They are lifted toward the eye by so many pixels."""
+        if len(ends):
+            lifted = ends.reshape(-1, 3) + lift * self.pixel * self.axes[2]
+            lines, colours = pyvista.line_segments_from_points(lifted), np.empty((len(ends), 4))
+            colours.T[:3], colours[:, 3] = grey, 255 * opacity
+            lines.cell_data["ink"] = colours.astype(np.uint8)
+            self.add(lines, scalars="ink", rgb=True, line_width=width, lighting=False)
+
+    def fill(self, plotter: Any) -> None:
+        for mesh, style in self._added:
+            plotter.add_mesh(mesh, reset_camera=False, render=False, **style)
+        reach = max(mesh.length for mesh, _ in self._added) + self.width + self.height
+        plotter.camera_position = [2 * reach * self.axes[2], (0, 0, 0), self.axes[1]]
+        plotter.camera.enable_parallel_projection()
+        plotter.camera.parallel_scale = self.height / 2
+        plotter.reset_camera_clipping_range()
+
+    def image(self) -> np.ndarray:
+        plotter = _plotter()
+        plotter.clear_actors()
+        plotter.render_window.SetSize(self.width, self.height)  # PyVista's own setter renders
+        self.fill(plotter)
+        plotter.render()
+        return np.asarray(plotter.screenshot(return_img=True))
+
+
+@cache
+def _plotter() -> Any:
+    """One serves for all images, as each would compile its shaders again."""
+    plotter = pyvista.Plotter(off_screen=True, lighting="none")
+    plotter.add_light(pyvista.Light(position=(-0.4, 0.7, 1), light_type="camera light"))
+    plotter.set_background("white")
+    return plotter
+
+
+class Page:
+    """Images side by side, with bands of so many pixels above, below and to the right."""
+
+    def __init__(self, stages: Sequence[Stage], above: int, below: int, right: int) -> None:
+        wide = sum(stage.width + _GAP for stage in stages) - _GAP
+        self.tall = max(max(stage.height for stage in stages), 520 * bool(right))
+        self.width = max(wide + right + 2 * _MARGIN, 900 if right else 1100)
+        self.height = self.tall + above + below + 2 * _MARGIN
+        self.figure = Figure((self.width / _DPI, self.height / _DPI), dpi=_DPI)
+        self.bottom, left = _MARGIN + below, (self.width - right - wide) // 2
+        self.right, self.panels = left + wide, []
+        for stage in stages:
+            x, y = stage.width / 2, stage.height / 2
+            bottom = self.bottom + (self.tall - stage.height) // 2
+            self.panels.append(ax := self.axes(left, bottom, stage.width, stage.height))
+            ax.imshow(stage.image(), extent=(-x, x, -y, y), interpolation="none")
+            ax.set_axis_off(), ax.set_autoscale_on(False)
+            left += stage.width + _GAP
+
+    def axes(self, left: float, bottom: float, width: float, height: float) -> Any:
+        x, y = 1 / self.width, 1 / self.height
+        return self.figure.add_axes((left * x, bottom * y, width * x, height * y))
+
+    def note(self, text: str) -> None:
+        place = 1 - _MARGIN / self.width, _MARGIN / self.height
+        self.figure.text(*place, text, ha="right", size=9, color="0.3")
+
+    def compass(self, stage: Stage) -> None:
+        """The directions of x, y and z."""
+        ax = self.axes(_MARGIN / 2, _MARGIN / 2, 130, 130)
+        ax.set(xlim=(-1.6, 1.6), ylim=(-1.6, 1.6)), ax.set_axis_off()
+        for name, way in zip("xyz", stage.axes[:2].T, strict=True):
+            if (length := np.linalg.norm(way)) > 0.1:
+                ax.arrow(
+                    0, 0, *way, head_width=0.14, length_includes_head=True, lw=0.6, color="0.3"
+                )
+                place = way * (1 + 0.35 / length)
+                ax.text(*place, f"${name}$", ha="center", va="center", size=9, color="0.3")
+
+
+@contextmanager
+def page(stages: Sequence[Stage], out: Path, above: int, below: int, right: int) -> Iterator[Page]:
+    with styled():
+        yield (sheet := Page(stages, above, below, right))
+        sheet.compass(stages[0])
+        quickly: Any = {"pil_kwargs": {"compress_level": 3}} if out.suffix == ".png" else {}
+        sheet.figure.savefig(out, **quickly)
