@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from tiel.problem import Constraint as Constraint
     from tiel.problem import Family as Family
     from tiel.problem import Load as Load
+    from tiel.problem import Probe as Probe
     from tiel.problem import Problem as Problem
     from tiel.problem import Section as Section
     from tiel.problem import Support as Support
@@ -55,6 +56,7 @@ _HOMES = {
     "Mesh": "mesh",
     "read_mesh": "mesh",
     "Load": "problem",
+    "Probe": "problem",
     "Problem": "problem",
     "Section": "problem",
     "Support": "problem",

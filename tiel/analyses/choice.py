@@ -9,11 +9,12 @@ from typing import Any
 from tiel.analyses.adaptive import Adaptive
 from tiel.analyses.nonlinear import NonlinearStatic
 from tiel.analyses.static import LinearStatic
+from tiel.analyses.unloaded import set_apart
 from tiel.formulations import BUILT_IN, Choice, find_element
 from tiel.problem import Problem, is_linear_at_small_strain
 from tiel.results import Solution, advice_on
 from tiel.runtime import parallel
-from tiel.runtime.errors import InputError, unknown
+from tiel.runtime.errors import InputError, SolveError, unknown
 from tiel.runtime.progress import advise, log, stage
 
 _STRAINS = ("small", "large")
@@ -51,11 +52,21 @@ def solve(
         raise InputError(f"steps needs a whole number from 1 to {MOST_STEPS}, not {steps!r}.")
     check_refinement(formulation, tolerance, max_dofs)
 
-    def analyse(problem: Problem) -> Solution:
+    def static(problem: Problem) -> Solution:
         settings = problem, formulation, solver, petsc_options, free
         if strain == "small" and all(map(is_linear_at_small_strain, problem.sections)):
             return LinearStatic(*settings).solve(steps)
         return NonlinearStatic(*settings, is_large=strain == "large").solve(steps)
+
+    def analyse(problem: Problem) -> Solution:
+        try:
+            solution = static(problem)
+        except SolveError as failure:
+            if failure.partial:
+                set_apart(failure.partial, static)
+            raise
+        set_apart(solution, static)
+        return solution
 
     if tolerance is None:
         solution = analyse(problem)

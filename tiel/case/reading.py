@@ -20,14 +20,16 @@ from tiel.problem import (
     Constraint,
     Family,
     Load,
+    Probe,
     Problem,
     Section,
     Support,
     check_fit,
     checked_model,
+    line_names,
     section_of_cells,
 )
-from tiel.results import locate_probe
+from tiel.results import check_ends
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 from tiel.runtime.text import read_text
@@ -81,14 +83,16 @@ class _Reader:
         loads = self.each("load", document, schema.LoadTable, Load)
         probes: dict[str, tuple[float, ...]] = {}
 
-        def add_probe(name: str, at: tuple[float, ...]) -> None:
+        def add_probe(name: str, at: tuple[float, ...], **more: Any) -> None:
             if name in probes:
                 raise InputError(f"there is already a probe named {name!r}. Rename one.")
-            probes[name] = at
+            probes[name] = Probe(at, **more) if more else at
             if self._mesh:
-                locate_probe(self._mesh, at)
+                check_ends(self._mesh, Probe(probes[name]))
 
         self.each("probe", document, schema.ProbeTable, add_probe)
+        with self._under("probe"):
+            line_names(probes)
         settings = self._settings(document.get("solve", {}))
         self.refuse_mistakes()
         assert self._mesh is not None
@@ -116,7 +120,7 @@ class _Reader:
             self._check_names(where, entry)
             named_rightly = len(self._mistakes) == before
             with self._under(where):
-                if valid is not None:
+                if valid is not None and (named_rightly or key != "probe"):
                     built.append(part := build(**valid))
                     if (
                         self._mesh

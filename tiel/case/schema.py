@@ -79,6 +79,7 @@ class _Placement(Table):
     constants: dict[str, Any] = {}
     family: Any = None
     expansion: Any = None
+    strength: Any = None
 
 
 _CONSTANTS: dict[str, Any] = dict.fromkeys([*CONSTANT_NAMES, *LAW_CONSTANTS], (Constant, None))
@@ -124,6 +125,10 @@ class LoadTable(Table):
 class ProbeTable(Table):
     name: str
     at: Point
+    region: Name = None
+    axis: Any = None
+    to: Point = None
+    points: Any = None
 
 
 class SolveTable(Table):

@@ -1,8 +1,9 @@
 """A problem and a formulation on a mesh: what every analysis starts from."""
 
+from functools import cached_property
 from typing import Any
 
-from tiel.constraints import Restraints
+from tiel.constraints import Restraints, in_3d
 from tiel.formulations import Choice, find_element
 from tiel.mechanics import Composition, Medium, Prestate, over_the_body
 from tiel.problem import Problem, mesh_warnings
@@ -43,8 +44,22 @@ class Foundation:
         return reservations
 
     def total(self, forces: np.ndarray) -> np.ndarray:
-        by_node = forces.reshape(-1, self.m.components)
-        return np.asarray(self.m.domain.comm.allreduce(by_node.sum(axis=0)))
+        return np.asarray(self.m.domain.comm.allreduce(self._by_node(forces).sum(axis=0)))
+
+    def moment(self, forces: np.ndarray, u: fem.Function | None = None) -> Any:
+        """About the origin, after any displacement u. One number if a load's would be."""
+        x = self._nodes + (0 if u is None else in_3d(self._by_node(u.x.array[: len(forces)])))
+        whole = self.m.domain.comm.allreduce(np.cross(x, in_3d(self._by_node(forces))).sum(axis=0))
+        if self.m.model == "axisymmetric":
+            return whole[1]
+        return whole[2] if self.m.components == 2 else whole
+
+    @cached_property
+    def _nodes(self) -> np.ndarray:
+        return self.space.tabulate_dof_coordinates()[: self.space.dofmap.index_map.size_local]
+
+    def _by_node(self, array: np.ndarray) -> np.ndarray:
+        return array.reshape(-1, self.m.components)
 
     def _relief_of(self, forces: np.ndarray) -> tuple[np.ndarray, list[str]]:
         """Refuse free motion, unless the body may float and these forces balance.

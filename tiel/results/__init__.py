@@ -1,10 +1,19 @@
-"""Reading an answer: its totals, its stresses, and its values at points."""
+"""Reading an answer: its totals, its stresses, its values at points, and its failure."""
 
-from tiel.results.advice import SPREAD, advice_on, percent, worst_place
+from tiel.results.advice import SPREAD, advice_on, doubts_on, worst_place
+from tiel.results.extremes import peaks_of
+from tiel.results.grid import gather_grid
+from tiel.results.lines import check_ends
 from tiel.results.making import after, refined_from, snapshot_of, solution_of
+from tiel.results.overview import (
+    force_size_of,
+    moment_in_words,
+    overview,
+    percent,
+)
 from tiel.results.probes import locate_probe
 from tiel.results.readings import carried_along, of_a_potential
-from tiel.results.solution import Solution, readout_of
+from tiel.results.solution import Solution, forces_of, readout_of, totals_of
 
 __all__ = [
     "SPREAD",
@@ -12,12 +21,21 @@ __all__ = [
     "advice_on",
     "after",
     "carried_along",
+    "check_ends",
+    "doubts_on",
+    "force_size_of",
+    "forces_of",
+    "gather_grid",
     "locate_probe",
+    "moment_in_words",
     "of_a_potential",
+    "overview",
+    "peaks_of",
     "percent",
     "readout_of",
     "refined_from",
     "snapshot_of",
     "solution_of",
+    "totals_of",
     "worst_place",
 ]

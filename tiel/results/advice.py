@@ -1,7 +1,13 @@
-"""What an expert would point out about an answer. All is collective."""
+"""What an expert would point out about an answer. It is collective, unless it says not."""
+
+from collections.abc import Mapping
+from typing import Any
 
 from tiel.accuracy import CAUSES, CONCENTRATED, strain_and_turn
-from tiel.mesh import body_of, positions
+from tiel.mesh import Body, body_of, positions
+from tiel.pictures import Grid
+from tiel.results.extremes import Peaks
+from tiel.results.overview import percent
 from tiel.results.solution import Solution, readout_of
 from tiel.runtime import parallel
 from tiel.runtime.errors import position
@@ -14,6 +20,7 @@ SPREAD = (
 )
 _REFINE = "Refine it, or set tolerance = 0.05 under [solve]."
 _POOR = 0.12  # above this estimate, displacements are likely to be more than 1% off
+_UNRESOLVED = 0.3  # a small notch has too little of the energy to show in the whole estimate
 _SMALL_STRAIN, _SMALL_TURN = 0.05, 0.1
 
 
@@ -55,10 +62,27 @@ def worst_place(solution: Solution) -> tuple[str, bool]:
     return f"{place}, at {cause}" if cause else place, cause in CONCENTRATED
 
 
-def percent(part: float) -> str:
-    """With two digits, or all those before the point.
-
-    >>> percent(0.01234), percent(12.3), percent(1e-7)
-    ('1.2%', '1,230%', '1e-05%')
-    """
-    return f"{100 * part:.2g}%" if part < 0.1 else f"{100 * part:,.0f}%"
+def doubts_on(summary: Mapping[str, Any], grid: Grid, errors: np.ndarray, body: Body) -> list[str]:
+    """On its peaks, on one rank. errors: of each cell of the grid, over its own answer."""
+    peak, found = summary["extremes"]["von_mises"]["max"], []
+    largest = f"the largest stress, near {position(peak['at'], body.diameter)},"
+    if "singular" in peak:
+        found.append(
+            f"{largest} is at {peak['singular']}. Such a place is singular: its stress grows with "
+            "refinement. Read the stress a little away from it, or model the real fillet or "
+            "contact."
+        )
+    elif Peaks(grid, body.dim).at_the_largest_stress(errors) > _UNRESOLVED:
+        found.append(f"{largest} is not resolved. Refine the mesh there, or set a lower tolerance.")
+    firsts = [x for x in summary.get("failure", {}).values() if x["factor"] is not None]
+    if singular := [x for x in firsts if "singular" in x]:
+        found.append(
+            f"failure begins at {singular[0]['singular']}, so its factor falls with refinement. "
+            "Read the factor at a probe a little away from there."
+        )
+    if any("extrapolated" in x and x["factor"] and abs(x["factor"] - 1) > 0.05 for x in firsts):
+        found.append(
+            "the factors at failure take the stress to grow in proportion to the loads, but this "
+            "problem is not linear. Scale the loads by the factor and solve again, until it is 1."
+        )
+    return found

@@ -7,8 +7,9 @@ from functools import cache
 from tiel.accuracy import Estimate, estimated
 from tiel.discrete import Discretisation, Equilibrium
 from tiel.results.readings import of_a_potential, of_a_scheme
+from tiel.results.readout import Readout
 from tiel.results.recovery import Recovery
-from tiel.results.solution import Readout, Solution, readout_of
+from tiel.results.solution import Solution, readout_of
 from tiel.runtime.jit import integrate
 from tiel.solvers import Answer
 
@@ -51,25 +52,32 @@ def solution_of(
         energy=discrete.energy(fields, reactions),
         load=discrete.total(discrete.forces),
         reactions={name: discrete.total(forces) for name, forces in reactions.items()},
+        load_moment=discrete.moment(discrete.forces),
+        reaction_moments={name: discrete.moment(forces) for name, forces in reactions.items()},
         solver={"kind": answer.kind, "iterations": answer.iterations},
         warnings=warnings,
         timings=timings,
         axial_strain=None if axial_strain is None else float(axial_strain.value),
         axial_force=None if axial_strain is None else discrete.axial_force(fields),
-        _readout=Readout(discrete, recover, estimate, is_large=False),
+        _readout=Readout(discrete, fields, recover, estimate, is_large=False),
     )
 
     def part(factor: float) -> Solution:
+        scaled = {name: _scaled(field, factor) for name, field in fields.items()}
         return replace(
             whole,
             factor=factor,
-            fields={name: _scaled(field, factor) for name, field in fields.items()},
+            fields=scaled,
             energy=factor**2 * whole.energy,
             load=factor * whole.load,
             reactions={name: factor * force for name, force in whole.reactions.items()},
+            load_moment=factor * whole.load_moment,
+            reaction_moments={name: factor * x for name, x in whole.reaction_moments.items()},
             axial_strain=whole.axial_strain and factor * whole.axial_strain,
             axial_force=whole.axial_force and factor * whole.axial_force,
-            _readout=Readout(discrete, lambda: recover().scaled(factor), estimate, is_large=False),
+            _readout=Readout(
+                discrete, scaled, lambda: recover().scaled(factor), estimate, is_large=False
+            ),
         )
 
     return after([part(n / steps) for n in range(1, steps)], whole)
@@ -84,20 +92,28 @@ def snapshot_of(equilibrium: Equilibrium, solver: dict[str, object]) -> Solution
         axial_strain = integrate(potential.deformation.H[2, 2] * m.dx) / integrate(1 * m.dx)
         axial_force = integrate(potential.axial_force())
     fields = {name: field.copy() for name, field in equilibrium.fields.items()}
+    reactions = equilibrium.reactions()
+    moved = fields["displacement"] if equilibrium.is_large else None
     return Solution(
         problem=equilibrium.problem,
         fields=fields,
         dofs=equilibrium.system.dofs,
         energy=integrate(potential.stored_energy()),
         load=total(equilibrium.forces),
-        reactions={name: total(forces) for name, forces in equilibrium.reactions().items()},
+        reactions={name: total(forces) for name, forces in reactions.items()},
+        load_moment=equilibrium.moment(equilibrium.forces, moved),
+        reaction_moments={name: equilibrium.moment(x, moved) for name, x in reactions.items()},
         solver=solver,
         warnings=[],
         timings={},
         axial_strain=axial_strain,
         axial_force=axial_force,
         _readout=Readout(
-            equilibrium, lambda: recovery, _estimator(equilibrium, fields), equilibrium.is_large
+            equilibrium,
+            fields,
+            lambda: recovery,
+            _estimator(equilibrium, fields),
+            equilibrium.is_large,
         ),
         factor=equilibrium.factor,
     )

@@ -25,7 +25,7 @@ class State:
     """Tensors are 3 × 3. The fibre is a unit vector, which is arbitrary where none was given.
 
     families: the direction and the tension of each. Directions are as they lie now.
-    stretches: of the fibre and then of each family.
+    stretches: of the fibre and then of each family. F: only at large strain.
     """
 
     strain: np.ndarray
@@ -34,6 +34,11 @@ class State:
     fibre_stress: np.ndarray
     families: list[tuple[np.ndarray, np.ndarray]]
     stretches: np.ndarray
+    F: np.ndarray | None
+
+    def carried(self, axes: np.ndarray) -> np.ndarray:
+        """Axes at rest, as they lie now."""
+        return axes if self.F is None else _orthonormal(axes @ self.F.mT)
 
 
 class Recovery:
@@ -97,7 +102,7 @@ class Recovery:
             axes = _orthonormal(axes @ F.mT)
             cords = [_orthonormal(a[..., None, :] @ F.mT)[..., 0, :] for a in cords]
         else:
-            lines = np.stack([axes[..., 0, :], *cords], axis=-2)
+            F, lines = None, np.stack([axes[..., 0, :], *cords], axis=-2)
             stretches = 1 + np.vecdot(lines @ strain, lines)
         along = self._matters[self._section_of_cell[cells], None] * (
             along - np.vecdot(axes @ rest, axes)
@@ -110,7 +115,7 @@ class Recovery:
         families = [(a, tensions[..., n]) for n, a in enumerate(cords)]
         a = axes[..., 0, :]
         fibre_stress = np.vecdot(a, np.vecdot(stress, a[..., None, :]))
-        return State(strain, stress, a, fibre_stress, families, stretches)
+        return State(strain, stress, a, fibre_stress, families, stretches, F)
 
     def scaled(self, factor: float) -> Self:
         """Of a linear problem, under this part of its load."""

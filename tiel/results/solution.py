@@ -1,81 +1,32 @@
 """The answer to a problem."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
-from tiel.accuracy import Estimate, Singular, singular_places
-from tiel.discrete import Foundation
 from tiel.mechanics import over_the_body
-from tiel.mesh import body_of, sampled
-from tiel.problem import Problem, has_fibre
-from tiel.results.probes import locate_probe
-from tiel.results.recovery import Recovery, State
+from tiel.mesh import sampled
+from tiel.pictures import Picture, View, picture_of
+from tiel.problem import Probe, Problem
+from tiel.results.extremes import peaks_of
+from tiel.results.grid import gather_grid
+from tiel.results.lines import read_line
+from tiel.results.overview import overview
+from tiel.results.probes import locate_probe, read_probe
+from tiel.results.readout import Readout
+from tiel.results.recovery import State
+from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 from tiel.runtime.jit import integrate
+from tiel.runtime.tables import html_table
 
 import numpy as np
 import ufl
 from dolfinx import fem
-
-_ROUGH = 0.01  # the error of a cell, over its own answer
-
-
-class Readout:
-    """What stresses are read from. They and the error are found when they are first needed."""
-
-    def __init__(
-        self,
-        discrete: Foundation,
-        recover: Callable[[], Recovery],
-        estimate: Callable[[], Estimate | None],
-        is_large: bool,
-    ) -> None:
-        self.m, self.name, self.degree = discrete.m, discrete.name, discrete.scheme.degree
-        self._problem = discrete.problem
-        self.shortfall = ""  # why refining stopped before it met its tolerance
-        self.section_of_cell = discrete.composition.section_of_cell
-        self._recover, self._estimate, self.is_large = recover, estimate, is_large
-        self._sections_with_fibre = np.array(list(map(has_fibre, discrete.problem.sections)))
-        self._families = np.array([len(section.families) for section in discrete.problem.sections])
-
-    @cached_property
-    def recovery(self) -> Recovery:
-        return self._recover()
-
-    @cached_property
-    def estimate(self) -> Estimate | None:
-        return self._estimate()
-
-    @cached_property
-    def singular(self) -> Singular:
-        return singular_places(self._problem, self.m)
-
-    def causes_of_peaks(self) -> np.ndarray:
-        """By own cell. A singular place that nothing excites leaves the answer smooth."""
-        is_rough = True if self.estimate is None else self.estimate.local > _ROUGH
-        return np.asarray(self.singular.nearby * is_rough)
-
-    def local_errors(self) -> np.ndarray:
-        """By own cell, over its own answer. Zero without an estimate."""
-        cells = body_of(self._problem.mesh).own_cells
-        return np.zeros(len(cells)) if self.estimate is None else self.estimate.local
-
-    def has_fibre(self, cells: np.ndarray) -> np.ndarray:
-        return self._sections_with_fibre[self.section_of_cell[cells]]
-
-    def family_count(self, cells: np.ndarray) -> np.ndarray:
-        return self._families[self.section_of_cell[cells]]
-
-    def stretch(self, state: State, cells: np.ndarray) -> np.ndarray:
-        """Of the fibre, or else of the first family, by cell and point."""
-        stretch = np.where(self.has_fibre(cells)[:, None], state.stretches[..., 0], np.nan)
-        if state.families:
-            has_family = self.family_count(cells)[:, None] > 0
-            stretch = np.where(np.isnan(stretch) & has_family, state.stretches[..., 1], stretch)
-        return stretch
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +37,7 @@ class Solution:
     dofs: the number of unknowns, multipliers and supported ones included.
     energy: the strain energy, per unit thickness in a plane model.
     load, reactions: the total force of the loads, and of each support, on the body.
+    load_moment, reaction_moments: their moments about the origin.
     solver: the `kind` that gave the answer, its `iterations`, and those of `newton`, if any.
     warnings: the reservations that were issued as `TielWarning`.
     timings: the seconds that each stage took.
@@ -102,6 +54,8 @@ class Solution:
     energy: float
     load: np.ndarray
     reactions: dict[str, np.ndarray]
+    load_moment: Any
+    reaction_moments: dict[str, Any]
     solver: dict[str, Any]
     warnings: Sequence[str]
     timings: dict[str, float]
@@ -127,6 +81,11 @@ class Solution:
         """The `estimate` of the relative error in the energy norm. Only robust has one."""
         found = self._readout.estimate
         return {"estimate": None if found is None else found.total}
+
+    @property
+    def failure(self) -> dict[str, dict[str, Any]]:
+        """By criterion: the `factor` on the loads at first failure, `at`, `region` and `mode`."""
+        return self._peaks["failure"] if any(self._readout.strengths) else {}
 
     @property
     def displacement(self) -> fem.Function:
@@ -162,6 +121,51 @@ class Solution:
             for n in range(count)
         ]
 
+    def probe(
+        self,
+        at: Sequence[float],
+        *,
+        region: str | int | None = None,
+        axis: Mapping[str, Sequence[float]] | None = None,
+    ) -> dict[str, Any]:
+        """All that the summary holds of a probe. The arguments are those of `Probe`."""
+        return read_probe(self._readout, Probe(at, region=region, axis=axis))
+
+    def line(
+        self,
+        at: Sequence[float],
+        to: Sequence[float] | None = None,
+        *,
+        points: int | None = None,
+        region: str | int | None = None,
+        axis: Mapping[str, Sequence[float]] | None = None,
+    ) -> dict[str, np.ndarray]:
+        """The columns of a line's CSV file. The arguments are those of `Probe`."""
+        probe = Probe(at, to=to, points=points, region=region, axis=axis)
+        if probe.to is None:
+            raise InputError("a line needs its other end, as to.")
+        return read_line(self._readout, probe)
+
+    def grid(self) -> Any:
+        """What results.vtu holds, as PyVista's UnstructuredGrid."""
+        return self.problem.mesh.comm.bcast(gather_grid(self._readout)).in_pyvista()
+
+    def plot(
+        self,
+        field: str | None = None,
+        *,
+        cut: str | Sequence[str] = (),
+        view: Sequence[float] | None = None,
+        scale: float | None = None,
+        limits: Sequence[float] | None = None,
+        zoom: float = 1,
+        out: str | PathLike[str] | None = None,
+    ) -> Picture:
+        """A PNG image, which a notebook shows. The arguments are the options of `tiel view`."""
+        wanted, grid = View(field, cut, view, scale, limits, zoom), gather_grid(self._readout)
+        file = None if out is None else Path(out)
+        return parallel.from_root(self.problem.mesh.comm, lambda: picture_of(grid, wanted, file))
+
     def h1_error(self, exact: ufl.core.expr.Expr) -> float:
         """The relative error in the full H¹ norm, against a displacement in UFL; NaN if it is 0."""
         domain = self.problem.mesh.domain
@@ -179,6 +183,15 @@ class Solution:
         size = norm(exact)
         return norm(self.displacement - exact) / size if size else math.nan
 
+    def _repr_html_(self) -> str:
+        rows = overview(totals_of(self) | self._peaks, self._readout.body.diameter)
+        return html_table([*rows.items(), *(("warning", text) for text in self.warnings)])
+
+    @cached_property
+    def _peaks(self) -> dict[str, Any]:
+        grid = gather_grid(self._readout)
+        return parallel.from_root(self.problem.mesh.comm, lambda: peaks_of(grid, self._readout))
+
     def _read_state(
         self, point: Sequence[float], pick: Callable[[State], np.ndarray]
     ) -> np.ndarray:
@@ -192,6 +205,32 @@ class Solution:
         mine = [sample(where.cells, where.X)[0, 0]] if len(where.cells) else []
         (value,) = (x for found in self.problem.mesh.comm.allgather(mine) for x in found)
         return np.asarray(value)
+
+
+def totals_of(solution: Solution) -> dict[str, Any]:
+    """As the summary has them. Collective."""
+    mesh, readout = solution.problem.mesh, readout_of(solution)
+    return {
+        "model": solution.problem.model,
+        "strain": "large" if readout.is_large else "small",
+        "formulation": readout.name,
+        "mesh": {"cell_type": mesh.cell_type, "order": mesh.degree, "cells": mesh.cell_count},
+        **{key: getattr(solution, key) for key in ("dofs", "energy", "factor")},
+        **forces_of(solution),
+        **{
+            key: getattr(solution, key)
+            for key in ("axial_strain", "axial_force", "solver", "error")
+        },
+    }
+
+
+def forces_of(solution: Solution) -> dict[str, Any]:
+    return {
+        "load": solution.load.tolist(),
+        "load_moment": solution.load_moment.tolist(),
+        "reactions": {name: x.tolist() for name, x in solution.reactions.items()},
+        "reaction_moments": {name: x.tolist() for name, x in solution.reaction_moments.items()},
+    }
 
 
 def readout_of(solution: Solution) -> Readout:

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from tiel.formulations import find_element
 from tiel.materials import Material
-from tiel.output import Grid, gather_grid
-from tiel.pictures import draw
+from tiel.pictures import Grid, View, draw, if_possible
+from tiel.results import gather_grid, readout_of
 from tiel.runtime import parallel
 from tiel.runtime.command import say
 from tiel.runtime.files import check_writable, staged
@@ -72,7 +72,7 @@ def _stiffest_and_softest(
     rivals = sorted(solved, key=lambda c: abs(results[c]["tip"]))
     return {
         (case.element, f"{case}\ntip {results[case]['tip']:.4g}"): gather_grid(
-            runner.solve(case, parallel.WORLD)[1]
+            readout_of(runner.solve(case, parallel.WORLD)[1])
         )
         for case in dict.fromkeys(rivals[:1] + rivals[-1:])
     }
@@ -84,4 +84,5 @@ def _picture(grids: dict[tuple[str, str], Grid], folder: Path, scale: float | No
         files[title] = folder / (re.sub(r"\W", "_", Path(element).name) + ".vtu")
         grid.write(files[title])
     if files:
-        draw(files, folder / "deformed.png", colour="|displacement|", scale=scale)
+        with if_possible("no picture was drawn"):
+            draw(files, folder / "deformed.png", View("displacement", scale=scale))

@@ -1,0 +1,90 @@
+"""A solution's totals in words, for the terminal, a notebook and the report alike."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from tiel.materials import CRITERIA
+from tiel.runtime.errors import place, position, printable
+
+import numpy as np
+
+
+def overview(totals: Mapping[str, Any], size: float) -> dict[str, str]:
+    """From as much of a summary as there is. `size` is the body's."""
+    mesh, solver = totals["mesh"], totals["solver"]
+    rows = {
+        "mesh": f"{mesh['cells']:,} {mesh['cell_type']} cells of order {mesh['order']}",
+        "model": totals["model"] + ", large strain" * (totals["strain"] == "large"),
+        "solved": f"{totals['formulation']}, {totals['dofs']:,} unknowns, {solver['kind']} solver"
+        + (f", {solver['iterations']} iterations" if solver["kind"] == "iterative" else "")
+        + (f", {solver['newton']} Newton iterations" if "newton" in solver else ""),
+        **_accuracy(totals),
+        "strain energy": f"{totals['energy']:.6g}",
+        **_peaks(totals["extremes"], size),
+    }
+    for name, first in totals.get("failure", {}).items():
+        rows[f"failure, {CRITERIA[name]}"] = _failure_in_words(first, size)
+    force_size = force_size_of(totals)
+    if totals["axial_strain"] is not None:
+        force = place([totals["axial_force"]], force_size)[1:-1]
+        rows["along z"] = f"strain {totals['axial_strain']:.6g}, force {force}"
+    rows["total load"] = place(totals["load"], force_size)
+    for name, force in totals["reactions"].items():
+        moment = moment_in_words(totals["reaction_moments"][name], force_size * size)
+        rows[f"reaction {printable(name)}"] = f"{place(force, force_size)}; moment {moment}"
+    return rows
+
+
+def force_size_of(totals: Mapping[str, Any]) -> float:
+    """For `place`, which then hides what is below 1e-8 of a typical force."""
+    moved = totals["extremes"]["displacement"]["max"]["value"]
+    forces = [totals["load"], *totals["reactions"].values()]
+    return float(1e4 * max(np.abs(forces).max(), totals["energy"] / (moved or 1)))
+
+
+def moment_in_words(moment: Any, size: float) -> str:
+    return place(moment, size) if np.ndim(moment) else place([moment], size)[1:-1]
+
+
+def _failure_in_words(first: Mapping[str, Any], size: float) -> str:
+    if first["factor"] is None:
+        return "none, however the loads grow"
+    region = "" if first["region"] is None else f" in {printable(str(first['region']))}"
+    mark = " (singular: it falls with refinement)" * ("singular" in first)
+    about = "about " * ("extrapolated" in first)
+    when = f"at {about}{first['factor']:.4g} times the loads" if first["factor"] else "with no load"
+    return f"{when}, by {first['mode']}{region} at {position(first['at'], size)}{mark}"
+
+
+def percent(part: float) -> str:
+    """With two digits, or all those before the point.
+
+    >>> percent(0.01234), percent(12.3), percent(1e-7)
+    ('1.2%', '1,230%', '1e-05%')
+    """
+    return f"{100 * part:.2g}%" if part < 0.1 else f"{100 * part:,.0f}%"
+
+
+def _accuracy(totals: Mapping[str, Any]) -> dict[str, str]:
+    if (estimate := totals["error"]["estimate"]) is None:
+        return {}
+    text = f"{percent(estimate) if estimate > 1e-5 else 'under 0.001%'} in the energy norm"
+    if len(meshes := totals.get("refinement", ())) > 1:
+        text += f", from {percent(meshes[0]['estimate'])} on the first of {len(meshes)} meshes"
+    return {"estimated error": text}
+
+
+def _peaks(found: Mapping[str, Any], size: float) -> dict[str, str]:
+    def at(name: str, end: str) -> str:
+        peak = found[name][end]
+        mark = " (singular: it grows with refinement)" * ("singular" in peak)
+        return f"{peak['value']:.6g} at {position(peak['at'], size)}{mark}"
+
+    rows = {
+        "largest displacement": at("displacement", "max"),
+        "largest von Mises stress": at("von_mises", "max"),
+    }
+    for name in found:
+        if name in ("fibre_stress", "fibre_stretch") or name.endswith("_tension"):
+            rows[name.replace("_", " ")] = f"from {at(name, 'min')} to {at(name, 'max')}"
+    return rows

@@ -1,0 +1,83 @@
+"""All that is reported of the stress, at one reference point X of each of some cells."""
+
+from tiel.materials import COLUMNS, CRITERIA, ROWS, first_failures
+from tiel.results.readout import Readout
+
+import numpy as np
+
+BROKEN = 1e9  # in place of 1/0, where the material fails with no load at all
+
+
+def quantities(readout: Readout, cells: np.ndarray, X: np.ndarray) -> dict[str, np.ndarray]:
+    """By their names in results.vtu. Collective."""
+    state, has_fibre = readout.recovery.at(cells, X), readout.has_fibre(cells)[:, None]
+    stress, a, along = state.stress, state.fibre, state.fibre_stress
+    mean = np.trace(stress, axis1=-2, axis2=-1) / 3
+    deviator = stress - mean[..., None, None] * np.eye(3)
+    shear = np.linalg.norm((stress @ a[..., None])[..., 0] - along[..., None] * a, axis=-1)
+    found = {
+        "strain": state.strain[..., ROWS, COLUMNS],
+        "stress": stress[..., ROWS, COLUMNS],
+        "von_mises": np.sqrt(1.5 * np.sum(deviator**2, axis=(-2, -1))),
+        "pressure": -mean,
+        "fibre": a * has_fibre[..., None],
+        "fibre_stress": along * has_fibre,
+        "cross_fibre_stress": _across(stress, a, readout.body.dim) * has_fibre,
+        "fibre_shear_stress": shear * has_fibre,
+    }
+    if readout.has_axes:
+        found["stress_material"] = readout.in_material_axes(state, cells, X)[..., ROWS, COLUMNS]
+    if readout.is_large:
+        found["fibre_stretch"] = np.nan_to_num(readout.stretch(state, cells), nan=1)
+    for n, (direction, tension) in enumerate(state.families):
+        has_it = readout.family_count(cells)[:, None] > n
+        found |= {
+            f"family_{n + 1}": direction * has_it[..., None],
+            f"family_{n + 1}_tension": tension,
+        }
+        if readout.is_large:
+            found[f"family_{n + 1}_stretch"] = np.where(has_it, state.stretches[..., n + 1], 1)
+    found = {name: array[:, 0] for name, array in found.items()}
+    if any(readout.strengths):
+        found |= _exposures(readout, cells, X, found["stress_material"])
+    return found
+
+
+def factor_of(exposure: float) -> float | None:
+    """On the loads. None if no factor breaks the material."""
+    return None if not exposure else 0.0 if exposure >= BROKEN else 1 / float(exposure)
+
+
+def _exposures(
+    readout: Readout, cells: np.ndarray, X: np.ndarray, stress: np.ndarray
+) -> dict[str, np.ndarray]:
+    """One over the factor on the loads, which unlike that is finite where nothing happens."""
+    fixed, is_arbitrary = np.zeros_like(stress), readout.axes.is_arbitrary
+    if readout.unloaded:
+        unloaded, share = readout.unloaded
+        tensors = unloaded.in_material_axes(unloaded.recovery.at(cells, X), cells, X)
+        fixed = share * tensors[:, 0, ROWS, COLUMNS]
+    growing = stress - fixed
+    growing[np.abs(growing).max(axis=1) < 1e-7 * np.abs(fixed).max(axis=1)] = 0
+    found = {name: np.zeros(len(cells)) for name in CRITERIA}
+    found |= {f"{name}_mode": np.zeros(len(cells), dtype=np.uint8) for name in CRITERIA}
+    for number, strength in enumerate(readout.strengths):
+        if strength and (here := readout.section_of_cell[cells] == number).any():
+            firsts = first_failures(
+                strength, not is_arbitrary[number], fixed[here].T, growing[here].T
+            )
+            for name, (factor, mode) in firsts.items():
+                found[name][here] = 1 / np.maximum(factor, 1 / (1.01 * BROKEN))
+                found[f"{name}_mode"][here] = mode
+    return found
+
+
+def _across(stress: np.ndarray, a: np.ndarray, dim: int) -> np.ndarray:
+    """Normal to a fibre in the plane; otherwise the principal stress across that is largest."""
+    N = np.eye(3) - a[..., :, None] * a[..., None, :]
+    across = N @ stress @ N
+    mean = np.trace(across, axis1=-2, axis2=-1) / 2
+    radius = np.linalg.norm(across - mean[..., None, None] * N, axis=(-2, -1)) / np.sqrt(2)
+    principal = mean + np.where(mean < 0, -radius, radius)
+    in_plane = (dim == 2) & (np.abs(a[..., 2]) < 0.5)
+    return np.where(in_plane, across[..., 0, 0] + across[..., 1, 1], principal)

@@ -1,0 +1,101 @@
+"""What an answer is read from."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+from tiel.accuracy import Estimate, Singular, singular_places
+from tiel.discrete import Foundation
+from tiel.mechanics import Axes
+from tiel.mesh import body_of
+from tiel.problem import has_fibre, is_linear_at_small_strain, strength_of
+from tiel.results.recovery import Recovery, State
+
+import numpy as np
+from dolfinx import fem
+
+_ROUGH = 0.01  # the error of a cell, over its own answer
+
+
+class Readout:
+    """Stresses, axes and the error are each found, by all ranks, when they are first needed.
+
+    strengths: by section. unloaded: the answer without its loads, and how much of that acts.
+    shortfall: why refining stopped before it met its tolerance.
+    """
+
+    def __init__(
+        self,
+        discrete: Foundation,
+        fields: dict[str, fem.Function],
+        recover: Callable[[], Recovery],
+        estimate: Callable[[], Estimate | None],
+        is_large: bool,
+    ) -> None:
+        self.m, self.name, self.degree = discrete.m, discrete.name, discrete.scheme.degree
+        self.problem, self.fields, self.u = discrete.problem, fields, next(iter(fields.values()))
+        self.body, sections = body_of(self.problem.mesh), self.problem.sections
+        self.section_of_cell = discrete.composition.section_of_cell
+        self._own_axes = discrete.composition.axes
+        self._recover, self._estimate, self.is_large = recover, estimate, is_large
+        self._with_fibre = np.array(list(map(has_fibre, sections)))
+        self._families = np.array([len(section.families) for section in sections])
+        self.is_linear = not is_large and all(map(is_linear_at_small_strain, sections))
+        self.has_axes = bool(self._with_fibre.any())
+        self.strengths = list(map(strength_of, sections))
+        self.unloaded: tuple[Readout, float] | None = None
+        self.shortfall = ""
+
+    @cached_property
+    def recovery(self) -> Recovery:
+        return self._recover()
+
+    @cached_property
+    def estimate(self) -> Estimate | None:
+        return self._estimate()
+
+    @cached_property
+    def singular(self) -> Singular:
+        return singular_places(self.problem, self.m)
+
+    @cached_property
+    def axes(self) -> Axes:
+        """All three, even where the stiffness needs only the fibre."""
+        if self._own_axes.across is not None:
+            return self._own_axes
+        axes = Axes(self.problem.mesh, self.problem.sections, wanted=True)
+        axes.fill(self.problem.sections)
+        return axes
+
+    def material_axes(self, state: State, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
+        """Rows, as they lie now. A material without a fibre has x, y and z."""
+        R = state.carried(self.axes.at(cells, X)) if self.has_axes else np.empty_like(state.stress)
+        R[~self.has_fibre(cells)] = np.eye(3)
+        return R
+
+    def in_material_axes(self, state: State, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
+        """The stress."""
+        R = self.material_axes(state, cells, X)
+        return np.asarray(R @ state.stress @ R.mT)
+
+    def causes_of_peaks(self) -> np.ndarray:
+        """By own cell. A singular place that nothing excites leaves the answer smooth."""
+        is_rough = True if self.estimate is None else self.estimate.local > _ROUGH
+        return np.asarray(self.singular.nearby * is_rough)
+
+    def local_errors(self) -> np.ndarray:
+        """By own cell, over its own answer. Zero without an estimate."""
+        return np.zeros(len(self.body.own_cells)) if self.estimate is None else self.estimate.local
+
+    def has_fibre(self, cells: np.ndarray) -> np.ndarray:
+        return self._with_fibre[self.section_of_cell[cells]]
+
+    def family_count(self, cells: np.ndarray) -> np.ndarray:
+        return self._families[self.section_of_cell[cells]]
+
+    def stretch(self, state: State, cells: np.ndarray) -> np.ndarray:
+        """Of the fibre, or else of the first family, by cell and point."""
+        stretch = np.where(self.has_fibre(cells)[:, None], state.stretches[..., 0], np.nan)
+        if state.families:
+            has_family = self.family_count(cells)[:, None] > 0
+            stretch = np.where(np.isnan(stretch) & has_family, state.stretches[..., 1], stretch)
+        return stretch
