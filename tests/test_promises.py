@@ -62,7 +62,7 @@ def public_api():
         thing = getattr(tiel, name)
         yield f"tiel.{name}"
         if name not in ("Case", "Solution") and (
-            dataclasses.is_dataclass(thing) or inspect.isfunction(thing)
+            dataclasses.is_dataclass(thing) or inspect.isfunction(thing) or name == "Probe"
         ):
             yield from parameters(f"tiel.{name}", thing)
         if inspect.isclass(thing):

@@ -2,10 +2,12 @@
 
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
 
 from tiel import __version__
+from tiel.runtime import launcher
 from tiel.runtime.command import Parser, run
 
 __all__ = ["main"]
@@ -16,7 +18,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(args: Namespace) -> int | None:
-    status: int | None = import_module(f"tiel.cli.{args.command}").main(args)
+    with ExitStack() as held:
+        if args.command == "solve" and not args.no_plots and launcher.rank() == 0:
+            from tiel.pictures import painter
+
+            held.enter_context(painter()).rehearse()
+        status: int | None = import_module(f"tiel.cli.{args.command}").main(args)
     return status
 
 
@@ -31,7 +38,21 @@ def _parser() -> Parser:
     solve = command("solve", "solve a case file, and write its results")
     solve.add_argument("case", type=Path, metavar="CASE.toml")
     solve.add_argument("--out", type=Path, metavar="DIR", help="default: results/CASE")
-    solve.add_argument("--no-plots", action="store_true", help="draw no picture")
+    solve.add_argument("--no-plots", action="store_true", help="no pictures, and no report")
+
+    view = command("view", "draw stored results again")
+    view.add_argument("results", type=Path, metavar="DIR", help="or one of its .vtu files")
+    view.add_argument("--field", metavar="F", help="such as von_mises, stress_xx or error")
+    view.add_argument("--cut", action="append", default=[], metavar="x=0", help="may be repeated")
+    view.add_argument("--view", type=float, nargs=3, metavar=("X", "Y", "Z"), help="toward the eye")
+    view.add_argument("--scale", type=float, metavar="S", help="on the displacement; 0 is at rest")
+    view.add_argument(
+        "--limits", type=float, nargs=2, metavar=("LOW", "HIGH"), help="of the colours"
+    )
+    view.add_argument("--zoom", type=float, default=1, metavar="N", help="in on the field's peak")
+    view.add_argument(
+        "--out", type=Path, metavar="FILE.png", help="or .pdf, .svg; default: a window"
+    )
 
     mesh = command("mesh", "show a mesh's cells, size, and the names that a case can use")
     mesh.add_argument("file", type=Path, metavar="FILE", help="such as .msh, .geo, .inp or .vtu")

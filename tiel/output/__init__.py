@@ -1,7 +1,6 @@
-"""Result files and pictures."""
+"""Result files, pictures and the report."""
 
-from tiel.output.grid import Grid, gather_grid
 from tiel.output.results import remove_results, write_results
 from tiel.output.summary import as_text
 
-__all__ = ["Grid", "as_text", "gather_grid", "remove_results", "write_results"]
+__all__ = ["as_text", "remove_results", "write_results"]

@@ -7,19 +7,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from tiel.mesh import body_of
-from tiel.output.convergence import plot_refinement
-from tiel.output.grid import gather_grid
-from tiel.output.series import plot_history, series_in, write_series
-from tiel.output.summary import doubtful_peak, extremes, summarise
-from tiel.pictures import draw
-from tiel.problem import has_fibre
-from tiel.results import Solution, readout_of
+from tiel.output.drawing import DRAWN, draw_all
+from tiel.output.lines import lines_in, write_line
+from tiel.output.parts import marks_of
+from tiel.output.series import series_in, write_series
+from tiel.output.summary import summarise
+from tiel.problem import line_names
+from tiel.results import Solution, doubts_on, gather_grid, peaks_of, readout_of
 from tiel.runtime import parallel
 from tiel.runtime.files import staged
 from tiel.runtime.progress import advise, stage
-
-_PICTURES = ("results.png", "refinement.png", "refinement.pdf")
 
 
 def write_results(
@@ -29,55 +26,53 @@ def write_results(
     probes: Mapping[str, Sequence[float]] | None = None,
     picture: bool = True,
 ) -> dict[str, Any]:
-    """Write summary.json, results.vtu and results.png, and return the summary. Collective.
+    """Write summary.json, results.vtu, pictures and report.html. Returns the summary. Collective.
 
-    A solution that is nonlinear or has steps gets results.pvd, history.csv and history.png too.
-    One with a tolerance gets refinement.png.
+    A solution that is nonlinear or has steps gets results.pvd and history.csv too, and a `Probe`
+    that is a line gets a table. Without `picture` there are no pictures, plots or report.
     """
-    body, out = body_of(solution.problem.mesh), Path(folder)
-    timings = dict(solution.timings)
+    readout, out, probes = readout_of(solution), Path(folder), probes or {}
+    body, timings, names = readout.body, dict(solution.timings), line_names(probes)
     with stage("recovering the stress", timings):
-        summary = summarise(solution, probes or {})
-        *earlier, grid = map(gather_grid, solution.history)
-        causes = body.in_source_order(readout_of(solution).causes_of_peaks())
-        errors = body.in_source_order(readout_of(solution).local_errors())
-    has_series = "history" in summary
+        summary = summarise(solution, probes)
+        lines = {name: solution.line(probes[name]) for name in names}
+        *earlier, grid = (gather_grid(readout_of(step)) for step in solution.history)
+        errors = body.in_source_order(readout.local_errors())
 
     def write() -> dict[str, Any]:
-        found = extremes(grid, body.dim, causes)
-        advise(advice := doubtful_peak(found, grid, errors, body.diameter), body.comm)
-        whole = summary | {"extremes": found, "timings": timings}
+        whole = summary | peaks_of(grid, readout) | {"timings": timings}
+        advise(advice := doubts_on(whole, grid, errors, body), body.comm)
         whole["warnings"] = summary["warnings"] + advice
         with staged(out) as scratch:
             grid.write(scratch / "results.vtu")
-            if has_series:
+            if "history" in summary:
                 write_series(summary["history"], earlier, scratch)
+            for name, columns in lines.items():
+                write_line(name, columns, scratch)
             text = json.dumps(whole, indent=2, ensure_ascii=False, allow_nan=False)
             (scratch / "summary.json").write_text(text + "\n", encoding="utf-8")
-            for file in (*(out / x for x in _PICTURES), *series_in(out)):  # of an earlier answer
+            for file in _extras_in(out):  # of an earlier answer
                 file.unlink(missing_ok=True)
-        if picture:
-            everywhere = all(map(has_fibre, solution.problem.sections))
-            with stage("drawing", {}), staged(out) as scratch:
-                colour = "fibre_stress" if everywhere else "von_mises"
-                scale = 1 if summary["strain"] == "large" else None
-                draw({"": out / "results.vtu"}, scratch / "results.png", colour=colour, scale=scale)
-                if has_series:
-                    plot_history(summary["history"], scratch)
-                if "refinement" in summary:
-                    plot_refinement(summary["refinement"], scratch)
         return whole
 
-    return parallel.from_root(body.comm, write)
+    whole = parallel.from_root(body.comm, write)
+    if picture:
+        with stage("drawing", {}):
+            marks = marks_of(solution, grid)
+            parallel.only_on_root(
+                body.comm, lambda: draw_all(out, solution.problem, whole, lines, marks)
+            )
+    return whole
 
 
 def remove_results(folder: Path) -> None:
     """Those that were written there, and the folder if it holds nothing else."""
     with suppress(OSError):
-        if series := series_in(folder):
-            for file in (
-                *(folder / x for x in ("summary.json", "results.vtu", *_PICTURES)),
-                *series,
-            ):
+        if series_in(folder):
+            for file in (*_extras_in(folder), folder / "summary.json", folder / "results.vtu"):
                 file.unlink(missing_ok=True)
             folder.rmdir()
+
+
+def _extras_in(folder: Path) -> list[Path]:
+    return [*(folder / name for name in DRAWN), *series_in(folder), *lines_in(folder)]

@@ -6,8 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from tiel.output.grid import Grid
-from tiel.pictures import figure, plain
+from tiel.pictures import Grid, figure, plain
 from tiel.runtime.tables import for_a_spreadsheet
 
 import numpy as np

@@ -1,0 +1,87 @@
+"""A line's table and plot."""
+
+import csv
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from tiel.materials import CRITERIA, named_components
+from tiel.pictures import figure, plain
+from tiel.runtime.files import is_file_name
+
+import numpy as np
+
+type Columns = Mapping[str, np.ndarray]
+
+_MOST_MARKED = 40  # jumps, and points
+_DASHES = ("-", "--", ":")
+
+
+def write_line(name: str, columns: Columns, folder: Path) -> None:
+    with (folder / f"{name}.csv").open("w", newline="", encoding="utf-8") as file:
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        csv.writer(file, lineterminator="\n").writerows([columns, *rows])
+
+
+def lines_in(folder: Path) -> list[Path]:
+    """The files of those that were written there before."""
+    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+        probes = json.loads((folder / "summary.json").read_bytes())["probes"]
+        names = [name for name, probe in probes.items() if "to" in probe and is_file_name(name)]
+        return [folder / f"{name}.{kind}" for name in names for kind in ("csv", "png", "pdf")]
+    return []
+
+
+def plot_line(name: str, columns: Columns, folder: Path) -> None:
+    """A jump is an upright stroke, and the curves break where the line leaves the body."""
+    distance, panels = columns["distance"], _panels(columns)
+    cuts = np.flatnonzero(np.diff(columns["piece"])) + 1
+    gaps = cuts[distance[cuts] > distance[cuts - 1]]
+    with figure(folder / name, len(panels), xlabel="distance") as (canvas, axes):
+        canvas.suptitle(plain(name))
+        for ax, (title, curves) in zip(axes, panels.items(), strict=True):
+            for x in {*distance[cuts], *distance[cuts - 1]} if len(cuts) < _MOST_MARKED else ():
+                ax.axvline(x, color="0.75", linewidth=0.7)
+            _draw(ax, np.insert(distance, gaps, np.nan), curves, gaps)
+            ax.set(ylabel=title, xlim=(distance[0], distance[-1]))
+            ax.grid(False, axis="x")
+
+
+def _draw(ax: Any, x: np.ndarray, curves: Columns, gaps: np.ndarray) -> None:
+    largest = max(abs(y).max() for y in curves.values())
+    for n, (label, y) in enumerate(curves.items()):
+        if abs(y).max() >= 1e-6 * largest:
+            style = {"color": f"C{n}", "linestyle": _DASHES[n % 3], "linewidth": 1.4}
+            ax.plot(x, np.insert(y, gaps, np.nan), label=label, **style)
+    ax.yaxis.set_major_formatter(lambda y, _: f"{y * (abs(y) > 1e-9 * largest) + 0:g}")
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, columnspacing=1, borderaxespad=0)
+
+
+def _panels(columns: Columns) -> dict[str, Columns]:
+    """Shear stresses are often far the smaller, so they have a plot of their own."""
+
+    def curves(letter: str, prefix: str, keys: list[str]) -> Columns:
+        return {f"${letter}_{{{key}}}$": columns[prefix + key] for key in keys}
+
+    def stresses(prefix: str, axes: str, where: str = "") -> dict[str, Columns]:
+        normal = curves(r"\sigma", prefix, named_components(axes)[:3])
+        shear = curves(r"\sigma", prefix, named_components(axes)[3:])
+        sizes = [np.abs([*x.values()]).max() for x in (normal, shear)]
+        found = {f"normal stress{where}": normal, f"shear stress{where}": shear}
+        return {
+            k: found[k] for k, size in zip(found, sizes, strict=True) if size >= 1e-6 * max(sizes)
+        }
+
+    if "stress_cylindrical_rr" in columns:
+        panels = {"displacement": curves("u", "displacement_cylindrical_", [*"rtz"])}
+        panels |= stresses("stress_cylindrical_", "rtz")
+    else:
+        panels = {"displacement": curves("u", "u", [*"xyz"])} | stresses("stress_", "xyz")
+    pairs = ((f"stress_{a}", f"stress_material_{b}") for a, b in (("xx", "11"), ("yy", "22")))
+    if not all(np.array_equal(columns[a], columns[b]) for a, b in pairs):
+        panels |= stresses("stress_material_", "123", " in the material's axes")
+    if CRITERIA.keys() <= columns.keys():
+        panels["load over that at failure"] = {title: columns[x] for x, title in CRITERIA.items()}
+    return panels
