@@ -11,6 +11,7 @@ nav:
   - examples.md
   - How to:
       - accuracy.md
+      - failure.md
       - large-strain.md
       - formulations.md
       - abaqus.md
