@@ -3,12 +3,10 @@
 from tiel.constraints.moving import MovingRestraints
 from tiel.constraints.nodes import is_outer_face, nodal_values, nodes_of_entities, nodes_on
 from tiel.constraints.restraints import Restraints
-from tiel.constraints.turns import in_3d
 
 __all__ = [
     "MovingRestraints",
     "Restraints",
-    "in_3d",
     "is_outer_face",
     "nodal_values",
     "nodes_of_entities",

@@ -5,7 +5,8 @@ from itertools import compress
 
 from tiel.constraints.motions import RigidMotions
 from tiel.constraints.supports import Supports
-from tiel.constraints.turns import Screw, in_3d, nearest_screw
+from tiel.constraints.turns import Screw, nearest_screw
+from tiel.mesh import in_3d
 from tiel.runtime import parallel
 
 import numpy as np

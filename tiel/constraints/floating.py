@@ -7,7 +7,8 @@ from functools import cached_property
 from tiel.constraints.equations import Equations, independent_rows, rows_of
 from tiel.constraints.motions import FreeMotions
 from tiel.constraints.nodes import unknowns_at
-from tiel.constraints.turns import in_3d, swept, work_of_turning
+from tiel.constraints.turns import swept, work_of_turning
+from tiel.mesh import in_3d
 from tiel.runtime import parallel
 
 import numpy as np

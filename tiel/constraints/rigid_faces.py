@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from tiel.constraints.equations import Equations, independent_rows, rows_of
 from tiel.constraints.motions import RigidMotions
 from tiel.constraints.nodes import unknowns_at
-from tiel.constraints.turns import in_3d, nearest_screw, work_of_turning
+from tiel.constraints.turns import nearest_screw, work_of_turning
+from tiel.mesh import in_3d
 
 import numpy as np
 

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from tiel.mesh import in_3d
+
 import numpy as np
 
 
@@ -65,7 +67,3 @@ def work_of_turning(spins: np.ndarray, motions: np.ndarray, forces: np.ndarray) 
     moments = np.cross(z, f[..., None], axis=1)
     work = np.einsum("pia,pib->ab", np.broadcast_to(spins, z.shape), moments)
     return np.asarray(work + work.T) / 2
-
-
-def in_3d(vectors: np.ndarray) -> np.ndarray:
-    return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))

@@ -3,9 +3,10 @@
 from functools import cached_property
 from typing import Any
 
-from tiel.constraints import Restraints, in_3d
+from tiel.constraints import Restraints
 from tiel.formulations import Choice, find_element
 from tiel.mechanics import Composition, Medium, Prestate, over_the_body
+from tiel.mesh import in_3d
 from tiel.problem import Problem, mesh_warnings
 from tiel.solvers import assembled
 

@@ -1,7 +1,13 @@
 """Elastic constants and their stability, in NumPy."""
 
 from tiel.materials.anisotropic import Anisotropic, Orthotropic, WithThreeAxes
-from tiel.materials.checks import moderate, require_above, require_modulus, require_not_negative
+from tiel.materials.checks import (
+    moderate,
+    require_above,
+    require_modulus,
+    require_not_negative,
+    table_of,
+)
 from tiel.materials.constants import CONSTANT_NAMES, AnyMaterial, material_from, paper_material
 from tiel.materials.criteria import CRITERIA, MODES, first_failures
 from tiel.materials.law import MOST_SHEAR_RATIO, Law
@@ -61,4 +67,5 @@ __all__ = [
     "require_not_negative",
     "shears_out_of_plane",
     "stability_margin",
+    "table_of",
 ]

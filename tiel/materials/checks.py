@@ -1,9 +1,11 @@
 """Refusals that all materials share."""
 
 import math
+from collections.abc import Collection, Mapping
 from numbers import Real
+from typing import Any
 
-from tiel.runtime.errors import InputError
+from tiel.runtime.errors import InputError, unknown
 
 
 def number(name: str, value: object, may_be_inf: bool = False) -> float:
@@ -14,6 +16,16 @@ def number(name: str, value: object, may_be_inf: bool = False) -> float:
         allowed = "a positive number or inf" if may_be_inf else "finite"
         raise InputError(f"{name} must be {allowed}, but {name} = {value}.")
     return float(value)
+
+
+def table_of(
+    name: str, given: Any, keys: Collection[str], example: str, may_be_empty: bool = False
+) -> Mapping[str, Any]:
+    if not (isinstance(given, Mapping) and (given or may_be_empty)):
+        raise InputError(f"{name} needs a table, such as {example}: {given!r}.")
+    for key in (key for key in given if key not in keys):
+        raise InputError(unknown(f"key of {name}", str(key), keys))
+    return given
 
 
 def moderate(name: str, value: object, may_be_inf: bool = False) -> float:

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from tiel.materials.checks import moderate
-from tiel.runtime.errors import InputError, unknown
+from tiel.materials.checks import moderate, table_of
+from tiel.runtime.errors import InputError
 
 _NEEDED = ("Xt", "Xc", "Yt", "Yc", "S")
 
@@ -30,10 +30,7 @@ class Strength(NamedTuple):
 
 def checked_strength(given: Any) -> dict[str, float]:
     example = "{ Xt = 1500, Xc = 1500, Yt = 40, Yc = 246, S = 68 }"
-    if not isinstance(given, Mapping):
-        raise InputError(f"strength needs a table, such as {example}: {given!r}.")
-    for key in (key for key in given if key not in Strength._fields):
-        raise InputError(unknown("key of strength", str(key), Strength._fields))
+    table_of("strength", given, Strength._fields, example, may_be_empty=True)
     if missing := [key for key in _NEEDED if key not in given]:
         raise InputError(f"strength lacks {' and '.join(missing)}. Give all of {example}.")
     numbers = {key: moderate(f"strength.{key}", x) for key, x in given.items()}

@@ -7,7 +7,18 @@ from functools import cached_property, partial
 from tiel.mesh.bisection import Simplices
 from tiel.mesh.cells import CORNER_COUNT, basix_order, lagrange
 from tiel.mesh.fields import between_corners
-from tiel.mesh.raw import Block, Index, RawField, RawGroup, RawMesh, distinct, row_keys, scrambled
+from tiel.mesh.raw import (
+    Block,
+    Index,
+    RawField,
+    RawGroup,
+    RawMesh,
+    distinct,
+    in_3d,
+    row_keys,
+    scrambled,
+)
+from tiel.mesh.sampling import basis_at
 from tiel.mesh.splitting import into_simplices
 
 import numpy as np
@@ -19,7 +30,7 @@ def first_simplices(first: RawMesh) -> Simplices:
     in_vtk_order = corners[:, np.argsort(basix_order(first.cell_type, 1))]
     cells = Block(first.cell_type, in_vtk_order, np.arange(len(corners)))
     if corners.shape[1] > dim + 1:
-        cells = into_simplices(np.pad(first.points, ((0, 0), (0, 3 - dim))), [cells]).cells
+        cells = into_simplices(in_3d(first.points), [cells]).cells
     is_corner = cells.nodes[..., None] == corners[cells.ids, None]
     is_corner |= ~is_corner.any(axis=-1, keepdims=True)  # a vertex put in the centre
     X = is_corner @ lagrange(first.cell_type, 1).points / is_corner.sum(axis=-1, keepdims=True)
@@ -44,11 +55,9 @@ def nodes_of(cell_type: str, degree: int, corners: np.ndarray) -> np.ndarray:
 
 def weights_at(cell_type: str, degree: int, X: np.ndarray) -> np.ndarray:
     """Of a cell's nodes, along a last axis that takes the place of the coordinates'."""
-    element = lagrange(cell_type, degree)
-    table = element.tabulate(0, np.ascontiguousarray(X.reshape(-1, X.shape[-1])))
+    table = basis_at(lagrange(cell_type, degree), X)
     whole = np.rint(table)  # so that a node which stays is not moved by round-off
-    table = np.where(abs(table - whole) < 1e-14, whole, table)
-    return np.asarray(table.reshape(*X.shape[:-1], element.dim))
+    return np.where(abs(table - whole) < 1e-14, whole, table)
 
 
 class Heirs:

@@ -205,3 +205,8 @@ def sets_by_number(numbers: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     order = np.argsort(numbers, kind="stable")
     values, starts = np.unique(numbers[order], return_index=True)
     return zip(map(int, values), np.split(order, starts[1:]), strict=False)
+
+
+def in_3d(vectors: np.ndarray) -> np.ndarray:
+    """Rows of three, with zeros for what they lack."""
+    return np.pad(vectors.astype(float), ((0, 0), (0, 3 - vectors.shape[1])))

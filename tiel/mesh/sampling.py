@@ -11,16 +11,17 @@ from dolfinx.mesh import Mesh as Domain
 def positions(domain: Domain, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
     """The coordinates x, y, z of the reference points X of each cell."""
     element = domain.ufl_domain().ufl_coordinate_element().basix_element
-    return _basis(element, X) @ domain.geometry.x[domain.geometry.dofmaps[0][cells]]
+    return basis_at(element, X) @ domain.geometry.x[domain.geometry.dofmaps[0][cells]]
 
 
 def sampled(function: fem.Function, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
     """A Lagrange function's components at the reference points X of each cell."""
     space = function.function_space
     nodal = function.x.array.reshape(-1, space.dofmap.bs)[space.dofmap.list[cells]]
-    return _basis(space.element.basix_element, X) @ nodal
+    return basis_at(space.element.basix_element, X) @ nodal
 
 
-def _basis(element: basix.finite_element.FiniteElement, X: np.ndarray) -> np.ndarray:
+def basis_at(element: basix.finite_element.FiniteElement, X: np.ndarray) -> np.ndarray:
+    """Along a last axis that takes the place of the coordinates'."""
     flat = np.ascontiguousarray(X.reshape(-1, X.shape[-1]))
     return element.tabulate(0, flat).reshape(*X.shape[:-1], element.dim)

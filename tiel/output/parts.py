@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-from tiel.constraints import in_3d, nodes_on
+from tiel.constraints import nodes_on
 from tiel.discrete import nodal_forces
-from tiel.mesh import Group, names_of, sampled, vtk_nodes
+from tiel.mesh import Group, in_3d, names_of, sampled, vtk_nodes
 from tiel.pictures import Grid, Mark
 from tiel.problem import Constraint, Load, Section, Support, components, faces_of, group_of
 from tiel.results import Solution, readout_of

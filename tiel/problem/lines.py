@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from tiel.materials import table_of
 from tiel.problem import values
-from tiel.runtime.errors import InputError, unknown
+from tiel.runtime.errors import InputError
 
 import numpy as np
 
@@ -12,12 +13,8 @@ _KEYS = ("along", "through")
 
 
 def checked_axis(name: str, given: Any) -> dict[str, tuple[float, ...]]:
-    if not isinstance(given, Mapping):
-        raise InputError(f"{name} needs a table, such as {{ along = [0, 0, 1] }}: {given!r}.")
     axis = {}
-    for key in given:
-        if key not in _KEYS:
-            raise InputError(unknown(f"key of {name}", str(key), _KEYS))
+    for key in table_of(name, given, _KEYS, "{ along = [0, 0, 1] }", may_be_empty=True):
         if len(vector := values.point(key, given[key])) not in (2, 3):
             raise InputError(f"{name}.{key} needs two or three components: {given[key]!r}.")
         axis[key] = (*vector, 0.0)[:3]

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from tiel.materials import COMPONENTS, moderate
+from tiel.materials import COMPONENTS, moderate, table_of
 from tiel.problem import values
 from tiel.problem.lines import checked_axis
 from tiel.problem.supports import Placed
 from tiel.problem.values import Value, Vector
-from tiel.runtime.errors import InputError, unknown
+from tiel.runtime.errors import InputError
 
 from ufl.core.expr import Expr
 
@@ -105,21 +105,13 @@ def _moment(name: str, given: Any) -> float | tuple[float, ...]:
     return tuple(moderate(name, x) for x in moment)
 
 
-def _table(name: str, given: Any, keys: list[str], example: str) -> Mapping[str, Any]:
-    if not (isinstance(given, Mapping) and given):
-        raise InputError(f"{name} needs a table, such as {example}: {given!r}.")
-    for key in given.keys() - set(keys):
-        raise InputError(unknown(f"key of {name}", str(key), keys))
-    return given
-
-
 def _stress(name: str, given: Any) -> dict[str, Value]:
-    table = _table(name, given, list(COMPONENTS), "{ xx = -30, yy = -20 }")
+    table = table_of(name, given, list(COMPONENTS), "{ xx = -30, yy = -20 }")
     return {key: values.scalar(f"{name}.{key}", value) for key, value in table.items()}
 
 
 def _spin(name: str, given: Any) -> dict[str, Any]:
-    table = _table(name, given, ["rate", "along", "through"], "{ rate = 100, along = [0, 0, 1] }")
+    table = table_of(name, given, ["rate", "along", "through"], "{ rate = 100, along = [0, 0, 1] }")
     rate = moderate("the rate of spin", table.get("rate"))
     return {"rate": rate} | checked_axis(name, {key: table[key] for key in table if key != "rate"})
 

@@ -1,6 +1,6 @@
 """A solution as one grid on the first rank, the same whatever the number of ranks."""
 
-from tiel.mesh import VTK_CODES, find_ids, positions, sampled, scrambled, vtk_nodes
+from tiel.mesh import VTK_CODES, find_ids, in_3d, positions, sampled, scrambled, vtk_nodes
 from tiel.pictures import Grid
 from tiel.results.quantities import quantities
 from tiel.results.readout import Readout
@@ -54,7 +54,7 @@ def _at_point(
     u = sampled(readout.u, cells, X)[:, 0]
     return {
         "points": positions(readout.body.domain, cells, X)[:, 0],
-        "displacement": np.pad(u, ((0, 0), (0, 3 - u.shape[1]))),
+        "displacement": in_3d(u),
     } | (quantities(readout, cells, X) if with_stress else {})
 
 

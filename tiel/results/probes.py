@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tiel.materials import COLUMNS, CRITERIA, MODES, ROWS, TENSOR, named_components
-from tiel.mesh import Locations, Locator, Mesh, contents_of, names_of, positions, sampled
+from tiel.mesh import Locations, Locator, Mesh, contents_of, in_3d, names_of, positions, sampled
 from tiel.problem import Probe, line_of
 from tiel.results.quantities import factor_of, quantities
 from tiel.results.readout import Readout
@@ -91,7 +91,7 @@ def read_at(
     found["axes"] = readout.material_axes(readout.recovery.at(cells, X), cells, X)[:, 0]
     found["region"] = readout.section_of_cell[cells] + 1
     if axis is not None:
-        u = np.pad(found["displacement"], ((0, 0), (0, 3 - len(readout.u))))
+        u = in_3d(found["displacement"])
         along, through = line_of(axis, readout.problem.model)
         arm = positions(body.domain, cells, X)[:, 0] - through
         # The stress of a ring that twists has already been turned back into its section.

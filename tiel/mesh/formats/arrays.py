@@ -14,10 +14,6 @@ _MOST_VALUES = 500
 type OnCells = Mapping[str, tuple[np.ndarray, np.ndarray]]
 
 
-def in_3d(points: np.ndarray) -> np.ndarray:
-    return np.pad(points.astype(float), ((0, 0), (0, 3 - points.shape[1])))
-
-
 def add_block(source: Source, shape: str, nodes: np.ndarray) -> np.ndarray:
     """Add cells, and return their ids: their places in the file, from 0, as ParaView shows them."""
     start = int(source.blocks[-1].ids[-1]) + 1 if source.blocks else 0

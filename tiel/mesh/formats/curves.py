@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tiel.mesh.raw import Index
+from tiel.mesh.raw import Index, in_3d
 
 import numpy as np
 
@@ -29,7 +29,7 @@ def curved_entities(gmsh: Any) -> dict[tuple[int, int], list[np.ndarray]]:
 def nearest_points(gmsh: Any, dim: int, tag: int, points: np.ndarray) -> np.ndarray:
     """NaN where gmsh finds none."""
     scale = gmsh.option.getNumber("Mesh.ScalingFactor")
-    x = np.pad(points, ((0, 0), (0, 3 - points.shape[1]))) / scale
+    x = in_3d(points) / scale
     try:
         if points.shape[1] == 2:  # the plane need not be z = 0
             x[:, 2] = gmsh.model.getBoundingBox(dim, tag)[2]

@@ -4,9 +4,9 @@ import re
 from functools import partial
 from pathlib import Path
 
-from tiel.mesh.formats.arrays import add_block, in_3d
+from tiel.mesh.formats.arrays import add_block
 from tiel.mesh.formats.isolation import isolated
-from tiel.mesh.raw import NamedSet, Source, sets_by_number
+from tiel.mesh.raw import NamedSet, Source, in_3d, sets_by_number
 from tiel.runtime.errors import InputError
 from tiel.runtime.scratch import scratch_folder
 from tiel.runtime.text import read_bytes, read_text

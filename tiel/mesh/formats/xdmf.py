@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from tiel.mesh.cells import CORNER_COUNT
-from tiel.mesh.formats.arrays import add_arrays, add_block, in_3d
-from tiel.mesh.raw import CellField, Source
+from tiel.mesh.formats.arrays import add_arrays, add_block
+from tiel.mesh.raw import CellField, Source, in_3d
 from tiel.runtime.errors import InputError
 from tiel.runtime.text import read_bytes, xml_text
 
