@@ -83,12 +83,12 @@ class _Reader:
         loads = self.each("load", document, schema.LoadTable, Load)
         probes: dict[str, tuple[float, ...]] = {}
 
-        def add_probe(name: str, at: tuple[float, ...], **more: Any) -> None:
+        def add_probe(name: str, at: tuple[float, ...], **more: Any) -> Probe:
             if name in probes:
                 raise InputError(f"there is already a probe named {name!r}. Rename one.")
-            probes[name] = Probe(at, **more) if more else at
-            if self._mesh:
-                check_ends(self._mesh, Probe(probes[name]))
+            probe = Probe(at, **more)
+            probes[name] = probe if more else at
+            return probe
 
         self.each("probe", document, schema.ProbeTable, add_probe)
         with self._under("probe"):
@@ -120,14 +120,10 @@ class _Reader:
             self._check_names(where, entry)
             named_rightly = len(self._mistakes) == before
             with self._under(where):
-                if valid is not None and (named_rightly or key != "probe"):
+                if valid is not None:
                     built.append(part := build(**valid))
-                    if (
-                        self._mesh
-                        and named_rightly
-                        and isinstance(part, Section | Support | Constraint | Load)
-                    ):
-                        check_fit(part, self._mesh, self._model)
+                    if self._mesh and named_rightly:
+                        self._check_on(self._mesh, part)
         return built
 
     def section(self, **entry: Any) -> Section:
@@ -145,6 +141,12 @@ class _Reader:
             many = f"over {_MOST_MISTAKES_SHOWN}" if count > _MOST_MISTAKES_SHOWN else count
             lines = "".join(f"\n  {mistake}" for mistake in self._mistakes[:_MOST_MISTAKES_SHOWN])
             raise InputError(f"{self._path} has {many} mistakes:{lines}")
+
+    def _check_on(self, mesh: Mesh, part: object) -> None:
+        if isinstance(part, Probe):
+            check_ends(mesh, part)
+        elif isinstance(part, Section | Support | Constraint | Load):
+            check_fit(part, mesh, self._model)
 
     def _families(self, where: str, tables: Any) -> list[Family]:
         key = f"{where}.family"
