@@ -15,7 +15,7 @@ import numpy as np
 
 type Columns = Mapping[str, np.ndarray]
 
-_MOST_MARKED = 40  # jumps, and points
+_MOST_MARKED = 40  # jumps
 _DASHES = ("-", "--", ":")
 
 

@@ -59,7 +59,8 @@ def marks_of(solution: Solution, grid: Grid) -> list[Mark]:
     """Only the first rank's are whole. Collective."""
     problem, readout = solution.problem, readout_of(solution)
     body, space = readout.body, solution.displacement.function_space
-    X = vtk_nodes(body.cell_type, min(2, max(body.degree, readout.degree)))
+    X = vtk_nodes(body.cell_type, readout.grid_degree)
+    nodes = space.tabulate_dof_coordinates()
 
     def points_of(groups: Iterable[Group]) -> np.ndarray:
         flag = fem.Function(space)
@@ -71,7 +72,7 @@ def marks_of(solution: Solution, grid: Grid) -> list[Mark]:
 
     def forces_of(load: Load) -> np.ndarray:
         forces = in_3d(nodal_forces([load], problem, space, readout.m).reshape(-1, space.dofmap.bs))
-        rows = np.hstack([space.tabulate_dof_coordinates()[: len(forces)], forces])
+        rows = np.hstack([nodes[: len(forces)], forces])
         return parallel.gathered(body.comm, rows[forces.any(axis=1)])
 
     marks = []

@@ -4,6 +4,7 @@ import json
 from base64 import b64encode
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -65,8 +66,12 @@ class Report:
             encoding="utf-8",
         )
 
+    @cached_property
+    def _overview(self) -> dict[str, str]:
+        return overview(self.summary, self.size)
+
     def _trust(self) -> Iterator[str]:
-        estimate = overview(self.summary, self.size).get("estimated error")
+        estimate = self._overview.get("estimated error")
         yield f"<p>Estimated error: <b>{estimate or 'only robust has an estimate'}</b>.</p>"
         if (factor := self.summary["factor"]) < 1:
             yield f'<p class="warning">The solve stopped at {100 * factor:.4g}% of the load.</p>'
@@ -76,7 +81,7 @@ class Report:
             yield "<p>There are no warnings.</p>"
 
     def _case(self) -> Iterator[str]:
-        problem, rows = self.problem, overview(self.summary, self.size)
+        problem, rows = self.problem, self._overview
         yield from self._image("setup", "The supports and loads")
         low, high = (position(x[: problem.mesh.dim], self.size) for x in problem.mesh.bounds)
         table = [("model", rows["model"]), ("mesh", f"{rows['mesh']}, from {low} to {high}")]
@@ -97,7 +102,7 @@ class Report:
 
     def _results(self) -> Iterator[str]:
         elsewhere = ("mesh", "model", "solved", "estimated error", "total load", "reaction ")
-        rows = overview(self.summary, self.size).items()
+        rows = self._overview.items()
         yield html_table([row for row in rows if not row[0].startswith(elsewhere)])
         yield from self._image("results", "The deformed body")
 
@@ -151,9 +156,8 @@ class Report:
             if name in ("displacement", "fibre_stretch"):
                 noise = 1e-8 * self.summary["extremes"][name]["max"]["value"]
             mark = f", singular: {end['singular']}" if "singular" in end else ""
-            return end["value"] * (abs(end["value"]) > noise) + 0, position(
-                end["at"], self.size
-            ) + mark
+            value = end["value"] * (abs(end["value"]) > noise) + 0
+            return value, position(end["at"], self.size) + mark
 
         rows = [
             (name, *cells(name, ends["min"]), *cells(name, ends["max"]))
@@ -162,10 +166,8 @@ class Report:
         yield html_table(rows, ["", "least", "at", "greatest", "at"])
 
     def _plots(self) -> Iterator[str]:
-        lines, room = (
-            [x for x, y in self.summary["probes"].items() if "to" in y],
-            _MOST_BYTES_OF_PLOTS,
-        )
+        lines = [name for name, probe in self.summary["probes"].items() if "to" in probe]
+        room = _MOST_BYTES_OF_PLOTS
         for name in ("history", "refinement", *lines):
             for image in self._image(name, name):
                 room -= len(image)

@@ -17,7 +17,8 @@ _MOST_EDGES = 20_000
 def for_a_browser(file: Path, most_bytes: int = _MOST_BYTES) -> dict[str, Any]:
     """Arrays are in base 64. A field is `middle` plus `unit` times half-precision numbers."""
     grid = read_results(file)
-    fields = [x for x in fields_of(grid).values() if _is_worth_showing(x, grid)]
+    first = chosen_field(grid, None)
+    fields = [x for x in fields_of(grid).values() if x == first or _is_worth_showing(x, grid)]
     by_cell = sum(x.array in grid.cell_data for x in fields)
     most = most_bytes // (12 + 2 * len(fields) + 2 * (12 + by_cell))
     skin = Skin(grid, detail=1)
@@ -55,23 +56,20 @@ def for_a_browser(file: Path, most_bytes: int = _MOST_BYTES) -> dict[str, Any]:
         "origin": origin.tolist(),
         "points": _packed(skin.points[kept].T - origin[:, None], "<f4"),
         "triangles": _packed(corners[alive].T, "<u4"),
-        "outline": _packed(outline[: _MOST_EDGES * (len(outline) <= _MOST_EDGES)], "<u4"),
+        "outline": _packed(outline if len(outline) <= _MOST_EDGES else outline[:0], "<u4"),
         "isFlat": skin.is_flat,
         "isThinned": len(kept) < len(skin.points),
         "scale": skin.exaggeration(),
-        "first": chosen_field(grid, None).name,
+        "first": first.name,
         "fields": list(map(described, fields)),
     }
 
 
 def _is_worth_showing(field: Field, grid: Any) -> bool:
-    if field.array == "displacement":
+    if field.array in ("displacement", "von_mises"):
         return True
     is_a_size = field.component is None and grid[field.array].ndim > 1
-    is_needed = field.name in ("von_mises", chosen_field(grid, None).name)
-    return is_needed or (
-        not (is_direction(field.array) or is_a_size) and bool(field.of(grid).any())
-    )
+    return not (is_direction(field.array) or is_a_size) and bool(field.of(grid).any())
 
 
 def _leaders(skin: Skin, most: int) -> np.ndarray:

@@ -113,7 +113,8 @@ def draw(panels: Mapping[str, Path], out: Path | None, view: View) -> None:
 
 
 def picture_of(grid: Grid, view: View, out: Path | None) -> Picture:
-    check_format(out or Path("any.png"))
+    if out:
+        check_format(out)
     with painter(), scratch_folder() as scratch:
         grid.write(stored := scratch / "results.vtu")
         draw({"": stored}, image := scratch / "results.png", view)

@@ -6,7 +6,7 @@ from typing import Any
 
 from tiel.pictures.fields import Field, chosen_field, colours_for, quantiles
 from tiel.pictures.skin import Skin, cut, is_flat, read_results
-from tiel.pictures.stage import USUAL_VIEW, Stage
+from tiel.pictures.stage import Stage, usual_view
 from tiel.pictures.strokes import strokes
 from tiel.pictures.view import View
 
@@ -23,7 +23,7 @@ class Scene:
     def __init__(self, files: list[Path], view: View) -> None:
         grids = list(map(read_results, files))
         self.field: Field = chosen_field(grids[0], view.field)
-        usual = np.array([0.0, 0, 1]) if is_flat(grids[0]) else USUAL_VIEW
+        usual = usual_view(is_flat(grids[0]))
         toward = usual if view.toward is None else np.array(view.toward, dtype=float)
         parts = [cut(grid, view.planes(), toward) for grid in grids]
         self.skins, self.toward = [Skin(part) for part, _ in parts], parts[0][1]
@@ -40,8 +40,10 @@ class Scene:
     def moved(self, skin: Skin) -> np.ndarray:
         return np.asarray(skin.points + self.scale * skin.moves)
 
-    def whole(self) -> np.ndarray:
-        """Every point that is to be in the frame."""
+    def frame(self, zoom: float) -> np.ndarray:
+        """Every point that is to be in it."""
+        if zoom > 1:
+            return self.around_the_peak(zoom)
         return np.vstack([x for skin in self.skins for x in (skin.points, self.moved(skin))])
 
     def around_the_peak(self, zoom: float) -> np.ndarray:
@@ -106,7 +108,7 @@ class Scene:
 
     def _best_view(self) -> np.ndarray:
         """The usual one, unless another corner shows much more of the field."""
-        skin, views = self._skin, USUAL_VIEW * list(product((1, -1), repeat=3))
+        skin, views = self._skin, usual_view(is_flat=False) * list(product((1, -1), repeat=3))
         excess = np.minimum(self._excess.mean(axis=1), np.ptp(self.colours.shown))
         seen = (skin.areas * excess**4) @ np.maximum(skin.normals @ views.T, 0)
         seen[views[:, 2] < 0] /= 2

@@ -8,7 +8,7 @@ from typing import Any
 from tiel.pictures.marks import Mark
 from tiel.pictures.plotting import plain
 from tiel.pictures.skin import Skin, read_results
-from tiel.pictures.stage import USUAL_VIEW, Stage, page
+from tiel.pictures.stage import Stage, page, usual_view
 from tiel.pictures.strokes import strokes
 
 import numpy as np
@@ -26,7 +26,7 @@ _MOST_IN_THE_KEY = 16
 def draw_setup(file: Path, out: Path, materials: Sequence[str], marks: Sequence[Mark]) -> None:
     grid = read_results(file)
     for n, mark in enumerate(marks):
-        grid.point_data[f"mark {n}"] = np.resize(mark.on, grid.n_points).astype(float)
+        grid.point_data[f"mark {n}"] = mark.on.astype(float)
     skin, cool, warm = Skin(grid, detail=1), cycle(_COOL), cycle(_WARM)
     colours = [
         next(warm if len(x.forces) else cool) if x.on.any() or len(x.forces) else "none"
@@ -35,7 +35,7 @@ def draw_setup(file: Path, out: Path, materials: Sequence[str], marks: Sequence[
     is_on = [np.asarray(skin.data[f"mark {n}"]) > 0.99 for n in range(len(marks))]
     glyphs = [_glyphs(skin, *pair) for pair in zip(marks, is_on, strict=True)]
     frame = np.vstack([skin.points, *(x.points for some in glyphs for x in some)])
-    stage = Stage(frame, np.array([0.0, 0, 1]) if skin.is_flat else USUAL_VIEW, (1300, 850))
+    stage = Stage(frame, usual_view(skin.is_flat), (1300, 850))
 
     pale = np.array([to_rgb(_PALE[n % len(_PALE)]) for n in range(len(materials))])
     shades = np.pad(
@@ -92,10 +92,8 @@ def _glyphs(skin: Skin, mark: Mark, is_on: np.ndarray) -> list[Any]:
     if not (mark.held and is_on.any()):
         return []
     x = skin.points[is_on][_evenly(skin.points[is_on], size * _SPACING)[0]]
-    normals, cone = (
-        _outward(skin, is_on, x, centre),
-        pyvista.Cone(center=(-0.18, 0, 0), height=0.36, radius=0.11, resolution=10),
-    )
+    normals = _outward(skin, is_on, x, centre)
+    cone = pyvista.Cone(center=(-0.18, 0, 0), height=0.36, radius=0.11, resolution=10)
     ways_in = [
         -normals
         if axis == 3

@@ -24,7 +24,7 @@ def draw_results(
     panels: Mapping[str, Path], out: Path, view: View, room: np.ndarray = _ROOM
 ) -> None:
     scene = Scene(list(panels.values()), view)
-    frame = scene.whole() if view.zoom == 1 else scene.around_the_peak(view.zoom)
+    frame = scene.frame(view.zoom)
     zoom = scene.zoom_needed() if view.zoom == 1 and len(panels) == 1 else 1
     room = room // [len(panels) + (zoom > 1), 1]
     stages = [scene.staged(skin, frame, room) for skin in scene.skins]
@@ -63,7 +63,7 @@ def rehearse() -> None:
 
 def show_results(file: Path, view: View) -> None:
     scene = Scene([file], view)
-    frame = scene.whole() if view.zoom == 1 else scene.around_the_peak(view.zoom)
+    frame = scene.frame(view.zoom)
     stage = scene.staged(scene.skins[0], frame, _ROOM * 2 // 3)
     plotter = pyvista.Plotter(window_size=(1200, 900), title=f"tiel: {plain(file.parent.name)}")
     stage.fill(plotter)

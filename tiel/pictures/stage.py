@@ -12,8 +12,11 @@ import numpy as np
 import pyvista
 from matplotlib.figure import Figure
 
-USUAL_VIEW = np.array([1.0, -1.6, 1.1])
 _DPI, _MARGIN, _GAP = 200, 24, 50  # all lengths on a page are in pixels
+
+
+def usual_view(is_flat: bool) -> np.ndarray:
+    return np.array([0.0, 0, 1] if is_flat else [1.0, -1.6, 1.1])
 
 
 class Stage:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from tiel.accuracy import CAUSES, CONCENTRATED, strain_and_turn
+from tiel.accuracy import CAUSES, CONCENTRATED
 from tiel.mesh import Body, body_of, positions
 from tiel.pictures import Grid
 from tiel.results.extremes import Peaks
@@ -37,8 +37,7 @@ def advice_on(solution: Solution) -> list[str]:
         else:
             found.append(f"the mesh is too coarse: {size}, and is largest {place}. {_REFINE}")
     if not readout.is_large:
-        body, is_ring = body_of(solution.problem.mesh), solution.problem.model == "axisymmetric"
-        strain, turn = strain_and_turn(solution.displacement, body, is_ring)
+        strain, turn = readout.strain_and_turn
         excesses = [f"strains reach {percent(strain)}"] * (strain > _SMALL_STRAIN)
         excesses += [f"turns reach {np.degrees(turn):,.0f} degrees"] * (turn > _SMALL_TURN)
         if excesses:

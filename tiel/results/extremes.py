@@ -73,8 +73,9 @@ class Peaks:
     def failure(self, sections: Sequence[Section]) -> dict[str, Any]:
         """By criterion, where it is first met."""
         found: dict[str, Any] = {}
-        for name in filter(self._data.__contains__, CRITERIA):
-            exposures, regions = self._data[name], self.at_places(self._grid.cell_data["region"])
+        regions = self.at_places(self._grid.cell_data["region"])
+        for name in CRITERIA:
+            exposures = self._data[name]
             found[name] = first = dict.fromkeys(["factor", "at", "region", "mode"])
             if exposures[i := _largest(exposures)]:
                 first["factor"], first["at"] = factor_of(exposures[i]), self._places[i].tolist()

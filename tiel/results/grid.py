@@ -11,10 +11,13 @@ from dolfinx import fem
 
 
 def gather_grid(readout: Readout) -> Grid:
-    """Collective. The grid of every rank but the first is empty."""
+    """Collective. The grid of every rank but the first is empty.
+
+    Cells are in the order of the source. A point is doubled where the stress may jump.
+    """
     body, recovery = readout.body, readout.recovery
     cells = body.own_cells[np.argsort(body.source_cells[body.own_cells])]
-    degree = min(2, max(body.degree, readout.degree))
+    degree = readout.grid_degree
     X = vtk_nodes(body.cell_type, degree)
     nodal_stress = recovery.function.ufl_element().degree > 0
 

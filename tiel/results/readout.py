@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from functools import cached_property
 
-from tiel.accuracy import Estimate, Singular, singular_places
-from tiel.discrete import Foundation
+from tiel.accuracy import Estimate, Singular, singular_places, strain_and_turn
+from tiel.discrete import Discretisation, Foundation
 from tiel.mechanics import Axes
 from tiel.mesh import body_of
-from tiel.problem import has_fibre, is_linear_at_small_strain, strength_of
+from tiel.problem import has_fibre, strength_of
 from tiel.results.recovery import Recovery, State
 
 import numpy as np
@@ -39,7 +39,8 @@ class Readout:
         self._recover, self._estimate, self.is_large = recover, estimate, is_large
         self._with_fibre = np.array(list(map(has_fibre, sections)))
         self._families = np.array([len(section.families) for section in sections])
-        self.is_linear = not is_large and all(map(is_linear_at_small_strain, sections))
+        self.is_linear = isinstance(discrete, Discretisation)
+        self.grid_degree = min(2, max(self.body.degree, self.degree))
         self.has_axes = bool(self._with_fibre.any())
         self.strengths = list(map(strength_of, sections))
         self.unloaded: tuple[Readout, float] | None = None
@@ -56,6 +57,10 @@ class Readout:
     @cached_property
     def singular(self) -> Singular:
         return singular_places(self.problem, self.m)
+
+    @cached_property
+    def strain_and_turn(self) -> tuple[float, float]:
+        return strain_and_turn(self.u, self.body, self.problem.model == "axisymmetric")
 
     @cached_property
     def axes(self) -> Axes:
