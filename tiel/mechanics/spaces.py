@@ -86,7 +86,7 @@ def _cut_nodes(
 
     numbers = _number_like_corners(np.concatenate(asked), signed)
     own_count = int(numbers.max(initial=-1)) + 1
-    start = sum(comm.allgather(own_count)[: comm.rank])
+    start = parallel.first_of(comm, own_count)
     answers = np.split(numbers + start, np.cumsum([len(rows) for rows in asked])[:-1])
     nodes = np.empty(len(corners), dtype=np.int64)
     nodes[by_owner] = np.concatenate(comm.alltoall(answers))

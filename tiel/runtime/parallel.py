@@ -116,3 +116,32 @@ def pulled(comm: Comm, table: np.ndarray | None, rows: np.ndarray) -> np.ndarray
     requests = comm.gather(rows)
     answers = None if table is None or requests is None else [table[asked] for asked in requests]
     return np.asarray(comm.scatter(answers))
+
+
+def sent(comm: Comm, to: np.ndarray, *tables: np.ndarray) -> list[np.ndarray]:
+    """Send each row of the tables to a rank. Returns the rows that arrive, by their senders."""
+    if comm.size == 1:
+        return list(tables)
+    order = np.argsort(to, kind="stable")
+    parts = np.split(order, np.searchsorted(to[order], np.arange(1, comm.size)))
+    return [np.concatenate(comm.alltoall([table[part] for part in parts])) for table in tables]
+
+
+def first_of(comm: Comm, own_count: int) -> int:
+    """This rank's first number, where the ranks own runs of the numbers in turn."""
+    return int(sum(comm.allgather(own_count)[: comm.rank]))
+
+
+def owners(comm: Comm, own_count: int, numbers: np.ndarray) -> np.ndarray:
+    """The rank of each, likewise."""
+    return np.searchsorted(np.cumsum(comm.allgather(own_count)), numbers, side="right")
+
+
+def fetched(comm: Comm, own_rows: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """These rows of a table, of which the ranks own runs in turn."""
+    to = owners(comm, len(own_rows), numbers)
+    asked, by = sent(comm, to, numbers, np.full(len(numbers), comm.rank))
+    (answers,) = sent(comm, by, own_rows[asked - first_of(comm, len(own_rows))])
+    rows = np.empty_like(answers)
+    rows[np.argsort(to, kind="stable")] = answers
+    return rows
