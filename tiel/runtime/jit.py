@@ -1,10 +1,15 @@
 """Compiles UFL to C, one quadrature rule at a time."""
 
+import ctypes
 import os
+import shlex
+import subprocess
+import sysconfig
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
+from hashlib import sha1
 from pathlib import Path
 from typing import Any
 
@@ -70,6 +75,31 @@ def compile_expression(comm: Comm, expression: ufl.core.expr.Expr, X: np.ndarray
         return fem.Expression(expression, X, comm=comm, jit_options=options)
 
 
+def compile_library(source: str) -> ctypes.CDLL:
+    """Plain C. Each process that finds it missing from its cache compiles it."""
+    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC"))
+    flags = [*_FLAGS, *["-mavx2", "-mfma"] * _has_avx2(), "-shared", "-fPIC"]
+    flags += os.environ.get("TIEL_CFLAGS", "").split()
+    with cache_folder(sha1(repr([source, flags]).encode()).hexdigest()[:32]) as folder:
+        if not (library := folder / "library.so").exists():
+            (code := folder / "library.c").write_text(source, encoding="utf-8")
+            try:
+                subprocess.run(
+                    [*compiler, *flags, code, "-o", library], check=True, capture_output=True
+                )
+            except (OSError, subprocess.CalledProcessError) as error:
+                raise _compiler_failed(error) from None
+            (folder / "library.c.cached").touch()
+        return ctypes.CDLL(library)
+
+
+def _compiler_failed(error: Exception) -> SolveError:
+    return SolveError(
+        f"the C compiler failed ({str(error)[:200]}). Check that there is free disk space "
+        "and memory, and run tiel doctor."
+    )
+
+
 class _Relabelling(MultiFunction):
     """FFCx takes a variable's serial number into the signature, and would compile it each time."""
 
@@ -103,7 +133,4 @@ def _options(comm: Comm, signature: str) -> Iterator[dict[str, Any]]:
                 "cffi_extra_compile_args": flags,
             }
         except VerificationError as error:
-            raise SolveError(
-                f"the C compiler failed ({str(error)[:200]}). Check that there is free disk space "
-                "and memory, and run tiel doctor."
-            ) from None
+            raise _compiler_failed(error) from None

@@ -10,8 +10,8 @@ type Blocks = Mapping[tuple[int, int], PETSc.Mat]
 
 def merged(blocks: Blocks, result: PETSc.Mat | None = None) -> PETSc.Mat:
     """The blocks as one matrix: a new one, or else in the place of `result`."""
-    fields = range(max(blocks)[0] + 1)
-    rows = [[blocks.get((i, j)) for j in fields] for i in fields]
+    height, width = np.max(list(blocks), axis=0) + 1
+    rows = [[blocks.get((i, j)) for j in range(width)] for i in range(height)]
     nest = PETSc.Mat().createNest(rows, comm=blocks[0, 0].comm)
     fresh = nest.convert("aij", PETSc.Mat())
     nest.destroy()
@@ -40,3 +40,12 @@ def times(matrix: PETSc.Mat, x: np.ndarray, transposed: bool = False) -> np.ndar
     (matrix.multTranspose if transposed else matrix.mult)(right, left)
     right.destroy(), left.destroy()
     return y
+
+
+def by_blocks(matrix: PETSc.Mat) -> PETSc.Mat:
+    """Itself, or a copy, in the BAIJ format."""
+    return (
+        matrix
+        if matrix.getType() in ("seqbaij", "mpibaij")
+        else matrix.convert("baij", PETSc.Mat())
+    )

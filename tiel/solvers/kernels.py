@@ -1,0 +1,115 @@
+"""The way into kernels.c, and PETSc's matrices as it reads them.
+
+Multigrid is bound by the speed of memory. These loops read half of the matrix, in single precision,
+where PETSc's smoothers read all of it twice as often, and its products first copy it.
+"""
+
+import ctypes
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from tiel.runtime.jit import compile_library
+
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some of a matrix. `row_ids` and `node_ids` give the numbers across all ranks."""
+
+    starts: np.ndarray
+    nodes: np.ndarray
+    transposes: np.ndarray  # of the blocks
+    row_ids: np.ndarray
+    node_ids: np.ndarray
+
+
+def rows_of(matrix: PETSc.Mat) -> Iterator[Rows]:
+    """Views of this rank's rows of a BAIJ matrix: against its own nodes, and against the others."""
+    size = matrix.block_size
+    own = np.arange(*(row // size for row in matrix.owner_range))
+    if matrix.comm.size == 1:
+        yield _view(ctypes.c_void_p(matrix.handle), size, own, own)
+        return
+    square, rest, ids = (ctypes.c_void_p() for _ in range(3))
+    _petsc("MatMPIBAIJGetSeqBAIJ", ctypes.c_void_p(matrix.handle), *_out(square, rest, ids))
+    _petsc("MatGetSize", rest, None, *_out(width := _Index()))
+    yield _view(square, size, own, own)
+    yield _view(rest, size, own, _array(ids, _Index, width.value // size))
+
+
+def call(name: str, size: int, *arguments: Any) -> None:
+    """For nodes of this many unknowns. A tuple stands for a struct of a count and arrays."""
+    getattr(_kernels(size), name)(*map(_pointer, arguments))
+
+
+def product(
+    name: str, size: int, shape: tuple[int, int], block: tuple[int, ...], *arguments: Any
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows, the nodes and the values that a kernel gives, after a first call to count them."""
+    starts = np.zeros(shape[0] + 1, np.int32)
+    call(name, size, *arguments, np.full(shape[1], -1, np.int32), starts, None, None)
+    nodes, values = np.empty(starts[-1], np.int32), np.zeros((starts[-1], *block))
+    call(name, size, *arguments, np.full(shape[1], -1, np.int32), starts, nodes, values)
+    return np.arange(shape[0]).repeat(np.diff(starts)), nodes, values
+
+
+_Index: Any = np.ctypeslib.as_ctypes_type(PETSc.IntType)
+
+
+def _pointer(argument: Any) -> Any:
+    if isinstance(argument, Rows):
+        argument = len(argument.row_ids), argument.starts, argument.nodes, argument.transposes
+    elif sparse.issparse(argument):
+        assert argument.format == "csr" and argument.indices.dtype == np.int32
+        argument = argument.shape[0], argument.indptr, argument.indices, argument.data
+    if isinstance(argument, tuple):
+        count, *arrays = argument
+        return (ctypes.c_int64 * len(argument))(count, *(_pointer(x).value or 0 for x in arrays))
+    if argument is None:
+        return None
+    assert argument.flags.c_contiguous
+    return ctypes.c_void_p(argument.ctypes.data)
+
+
+@cache
+def _kernels(size: int) -> ctypes.CDLL:
+    return compile_library(
+        f"#define N {size}\n" + Path(__file__).with_suffix(".c").read_text("utf-8")
+    )
+
+
+def _view(matrix: ctypes.c_void_p, size: int, row_ids: np.ndarray, node_ids: np.ndarray) -> Rows:
+    """petsc4py offers only copies. PETSc lends its own arrays here, and needs none back."""
+    starts, nodes, values = (ctypes.c_void_p() for _ in range(3))
+    by_blocks = _Index(0), False, True
+    _petsc("MatGetRowIJ", matrix, *by_blocks, *_out(_Index(), starts, nodes, ctypes.c_int()))
+    _petsc("MatSeqBAIJGetArray", matrix, *_out(values))
+    offsets = _array(starts, _Index, len(row_ids) + 1).astype(np.int32, copy=False)
+    return Rows(
+        offsets,
+        _array(nodes, _Index, offsets[-1]).astype(np.int32, copy=False),
+        _array(values, ctypes.c_double, int(offsets[-1]) * size**2).reshape(-1, size, size),
+        row_ids,
+        node_ids,
+    )
+
+
+def _petsc(name: str, *arguments: Any) -> None:
+    if status := getattr(ctypes.CDLL(PETSc.__file__), name)(*arguments):
+        raise PETSc.Error(status)
+
+
+def _out(*results: Any) -> Iterator[Any]:
+    return map(ctypes.byref, results)
+
+
+def _array(address: ctypes.c_void_p, kind: Any, count: int) -> np.ndarray:
+    if not count:
+        return np.empty(0, kind)
+    return np.ctypeslib.as_array(ctypes.cast(address, ctypes.POINTER(kind)), (int(count),))
