@@ -18,6 +18,7 @@ from tiel import (
 )
 from tiel.materials import VOIGT
 from tiel.mechanics import Composition
+from tiel.mesh.cells import lagrange
 from tiel.mesh.contact import slips
 from tiel.mesh.formats.gmsh import extract, session
 from tiel.mesh.mesh import distribute
@@ -149,8 +150,11 @@ def box(cell, size=0.5, degree=1, halves=False, refinements=0):
     return distribute(only_on_root(WORLD, build), WORLD)
 
 
-def lattice(cell, sizes, counts, layers=1, corner=0):
-    """An even box of thin or slender cells, in layers 0, 1, … along its last axis."""
+def lattice(cell, sizes, counts, layers=1, corner=0, moved=None):
+    """An even box of thin or slender cells, in layers 0, 1, … along its last axis.
+
+    One whose points are `moved` has the face x0, which was at x = 0.
+    """
     create = mesh_.create_unit_square if len(sizes) == 2 else mesh_.create_unit_cube
     geometry = create(SELF, *counts, cell_type=mesh_.CellType[cell]).geometry
     X, cells = geometry.x[:, : len(sizes)], geometry.dofmaps[0].astype(np.int64)
@@ -159,7 +163,13 @@ def lattice(cell, sizes, counts, layers=1, corner=0):
         RawGroup(Label(str(n), None, len(sizes), 1), {len(sizes): np.flatnonzero(layer == n)})
         for n in range(layers)
     ]
-    return distribute(RawMesh(cell, 1, X * sizes + corner, cells, groups), WORLD)
+    raw = RawMesh(cell, 1, X * sizes + corner, cells, groups)
+    if moved:
+        facets = cells[:, lagrange(cell, 1).entity_closure_dofs[len(sizes) - 1]]
+        held = {len(sizes) - 1: facets[(X[facets, 0] == 0).all(axis=-1)]}
+        groups.append(RawGroup(Label("x0", None, len(sizes) - 1, 1), held))
+        raw.points = moved(raw.points)
+    return distribute(only_on_root(WORLD, lambda: raw), WORLD)
 
 
 def from_geo(folder, text):

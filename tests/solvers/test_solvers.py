@@ -17,7 +17,7 @@ from tiel import (
 from tiel.analyses.static import LinearStatic
 from tiel.runtime import memory
 from tiel.runtime.parallel import SELF
-from tiel.solvers import choice, mumps
+from tiel.solvers import choice, cost, mumps
 from tiel.solvers.options import Options
 from tiel.studies import cook
 
@@ -104,12 +104,11 @@ def test_a_solver_that_stops_short_gives_no_result(stiff, options):
     assert PETSc.Options("tiel_").getAll() == {}
 
 
-def test_auto_goes_by_size_and_falls_back(stiff, monkeypatch):
+def test_auto_goes_by_cost_and_falls_back(stiff, monkeypatch):
     direct = solve(stiff)
     assert direct.solver["kind"] == "direct"
-    monkeypatch.setitem(choice._MOST_TO_FACTORISE, 3, 1000)
-    assert solve(stiff).solver["kind"] == "direct"  # it is only a few cells thick
-    monkeypatch.setattr(choice, "_THIN_LAYERS", 1)
+    monkeypatch.setattr(choice, "_FEW_UNKNOWNS", 0)
+    monkeypatch.setattr(cost, "_FLOP", 1e-7)
     assert solve(stiff).solver["kind"] == "iterative"
     with pytest.warns(
         TielWarning, match="direct solver took over, as the iterative solver did not"
@@ -119,7 +118,6 @@ def test_auto_goes_by_size_and_falls_back(stiff, monkeypatch):
 
 def test_what_cannot_fit_is_refused(stiff, monkeypatch):
     larger = replace(stiff, mesh=box("tetrahedron", 0.11))
-    monkeypatch.setattr(choice, "_THIN_LAYERS", 1)
     monkeypatch.setattr(memory, "available", lambda comm: 6e7)
     with pytest.raises(SolveError, match=r"factorisation needs .* GiB or more, and does not fit"):
         solve(larger, solver="direct")

@@ -67,7 +67,7 @@ class Discretisation(Foundation):
     @property
     def hints(self) -> Hints:
         model = partial(self.scheme.multiplier_model, self.m)
-        return Hints(self.restraints.motions.at, model, self.scheme.suits_multigrid)
+        return Hints(self.restraints.motions.at, model, self.shear, self.scheme.suits_multigrid)
 
     def fields(self, x: np.ndarray) -> dict[str, fem.Function]:
         """From a solution of the system last assembled."""

@@ -91,6 +91,7 @@ class Equilibrium(Foundation):
         return Hints(
             self.restraints.motions.at,
             self.potential.multiplier_model,
+            self.shear,
             self.scheme.suits_multigrid and not self.potential.finds_thickness,
             is_tangent=True,
             displacement=(lambda: self.unknowns[0]) if self.is_large else None,

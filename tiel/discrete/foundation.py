@@ -62,6 +62,10 @@ class Foundation:
     def _by_node(self, array: np.ndarray) -> np.ndarray:
         return array.reshape(-1, self.m.components)
 
+    def shear(self) -> np.ndarray:
+        """The modulus of each cell."""
+        return self.composition.by_cell(lambda law: law.typical_shear)
+
     def _relief_of(self, forces: np.ndarray) -> tuple[np.ndarray, list[str]]:
         """Refuse free motion, unless the body may float and these forces balance.
 

@@ -105,6 +105,12 @@ class Sharing:
             acts = law in terms and self.carried(terms[law], law) > 0
             return self.kept(terms[law], law) + beside if acts else 0
 
+        def spread(terms: Mapping[AnyLaw, Shared]) -> float:
+            acting = [(term, law) for law, term in terms.items() if self.carried(term, law) > 0]
+            return max(
+                (term.modulus(law) / self.kept(term, law) for term, law in acting), default=1
+            )
+
         Q = composition.piecewise_linear.scalars
         p, q, dx = ufl.TrialFunction(Q), ufl.TestFunction(Q), m.dx(degree=2)
         length = fem.Constant(m.domain, composition.body.diameter)
@@ -115,6 +121,7 @@ class Sharing:
             laplacian=None if all_are_bulk else over_the_body(laplacian * dx, m),
             shear_volumes=over_the_body(shear * ufl.TestFunction(composition.cell_space) * dx, m),
             kept=[m.cellwise(partial(kept, terms)) for terms in multipliers],
+            spreads=lambda: [spread(terms) for terms in multipliers],
             contrast=lambda: max(self.most_raised(law) / law.softest for law in composition.laws),
         )
 

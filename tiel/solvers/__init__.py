@@ -1,10 +1,10 @@
 """Assembly, constraints and linear solvers, which know no mechanics."""
 
 from tiel.solvers.assembly import Assembler, assembled, vector_assembler
-from tiel.solvers.choice import Hints, Solver
+from tiel.solvers.choice import Solver
 from tiel.solvers.constraints import Constraints
+from tiel.solvers.hints import Hints, MultiplierModel
 from tiel.solvers.newton import Attempt, Newton
-from tiel.solvers.schur import MultiplierModel
 from tiel.solvers.system import Answer, System, arguments, blocks_of
 
 __all__ = [

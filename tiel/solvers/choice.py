@@ -1,62 +1,26 @@
 """Choosing a solver, and falling back on the other."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
-from tiel.runtime import memory
 from tiel.runtime.errors import InputError, SolveError, unknown
 from tiel.runtime.progress import log
+from tiel.solvers.cost import Costs
 from tiel.solvers.direct import DirectSolver
-from tiel.solvers.iterative import IterativeSolver
+from tiel.solvers.hints import Hints
 from tiel.solvers.options import Options
-from tiel.solvers.schur import MultiplierModel
 from tiel.solvers.system import Answer, System
 
 import numpy as np
-from dolfinx import mesh
+
+if TYPE_CHECKING:
+    from tiel.solvers.iterative import IterativeSolver
 
 _KINDS = ("auto", "direct", "iterative")
-# Beyond these numbers of unknowns, the iterative solver is the faster.
-_MOST_TO_FACTORISE = {2: 2_000_000, 3: 25_000}
-_THIN_LAYERS = 3.5
-
-
-@dataclass(frozen=True)
-class Hints:
-    """All that the solvers know of the mechanics.
-
-    is_tangent: it may be indefinite. displacement: how far the points have moved, if that is far.
-    """
-
-    rigid_motions: Callable[[np.ndarray], np.ndarray]  # at points, by point, component and motion
-    multiplier_model: Callable[[], MultiplierModel | None]
-    suits_multigrid: bool
-    is_tangent: bool = False
-    displacement: Callable[[], np.ndarray] | None = None
-
-
-def _by_preference(system: System) -> list[str]:
-    """Collective."""
-    dim, n = system.spaces[0].mesh.topology.dim, system.dofs
-    factor_bytes = 90 * n * np.log2(n + 1) if dim == 2 else 250 * n ** (4 / 3)
-    small = n <= _MOST_TO_FACTORISE[dim] and (
-        n < 1e4 or factor_bytes < memory.available(system.comm)
-    )
-    return (
-        ["direct", "iterative"]
-        if small or _is_thin(system.spaces[0].mesh)
-        else ["iterative", "direct"]
-    )
-
-
-def _is_thin(domain: mesh.Mesh) -> bool:
-    """A plate or a shell a few cells thick is cheap to factorise, and hard for multigrid."""
-    topology = domain.topology
-    topology.create_connectivity(topology.dim - 1, topology.dim)
-    outer = domain.comm.allreduce(len(mesh.exterior_facet_indices(topology)))
-    cells_per_layer = outer / 2 * {"triangle": 2, "tetrahedron": 3}.get(topology.cell_name(), 1)
-    return bool(topology.index_map(topology.dim).size_global < _THIN_LAYERS * cells_per_layer)
+# Up to these, a factorisation is over so soon that it does not pay to weigh it.
+_FEW_UNKNOWNS, _FEW_SECONDS = 5_000, 0.5
 
 
 class Solver:
@@ -66,13 +30,13 @@ class Solver:
         if kind not in _KINDS:
             raise InputError(unknown("solver", str(kind), _KINDS))
         self._kind, self._options = kind, Options(petsc_options)
-        self._built: dict[tuple[System, str], DirectSolver | IterativeSolver] = {}
+        self._directs: dict[System, DirectSolver] = {}
+        self._iteratives: dict[System, IterativeSolver] = {}
 
     def take(self, system: System, hints: Hints) -> None:
         """A system that has just been assembled."""
-        self.system, self._hints, self._kinds = system, hints, [self._kind]
-        if self._kind == "auto":
-            self._kinds = _by_preference(system) if hints.suits_multigrid else ["direct"]
+        self.system, self._hints = system, hints
+        self._kinds = self._by_preference()
         self._prepared: set[str] = set()
         self._causes: dict[str, str] = {}
         self._is_stiffened = False
@@ -88,7 +52,7 @@ class Solver:
 
         A solver that has failed is not tried again.
         """
-        self._kinds = list(dict.fromkeys([*self._kinds, "direct"]))
+        self._kinds = list(dict.fromkeys([*self._by_preference(has_a_rival=True), "direct"]))
         self._prepared.clear()
         self._is_stiffened = True
 
@@ -97,13 +61,10 @@ class Solver:
 
     def negative_modes(self) -> int:
         """How many motions release energy. Only a factorisation can count them."""
-        if "iterative" in self._prepared and "direct" not in self._prepared:
-            iterative = self._of("iterative")
-            if isinstance(iterative, IterativeSolver) and iterative.is_definite():
-                return 0
-        direct = self._ready("direct")
-        assert isinstance(direct, DirectSolver)
-        return direct.negative_modes()
+        if self._prepared == {"iterative"} and self._iterative().is_definite():
+            return 0
+        self._ready("direct")
+        return self._direct().negative_modes()
 
     def solve(self, b: np.ndarray, accuracy: float | None = None) -> Answer:
         """With an `accuracy`, a rough answer will do."""
@@ -125,23 +86,44 @@ class Solver:
             "Use a coarser or better mesh."
         )
 
-    def _ready(self, kind: str) -> DirectSolver | IterativeSolver:
+    def _by_preference(self, has_a_rival: bool = False) -> list[str]:
+        if self._kind == "iterative":
+            costs = Costs(self.system)
+            self._iterative().plan(costs, costs.direct() if has_a_rival else math.inf)
+            return ["iterative"]
+        if (
+            self._kind == "direct"
+            or not self._hints.suits_multigrid
+            or self.system.dofs < _FEW_UNKNOWNS
+        ):
+            return ["direct"]
+        costs = Costs(self.system)
+        if (direct := costs.direct()) < _FEW_SECONDS:
+            return ["direct"]
+        is_quicker = self._iterative().plan(costs, direct) < direct
+        return ["iterative", "direct"] if is_quicker else ["direct", "iterative"]
+
+    def _ready(self, kind: str) -> "DirectSolver | IterativeSolver":
+        solver = self._direct() if kind == "direct" else self._iterative()
         if kind not in self._prepared:
             if not self._hints.is_tangent:
                 log.info(f"preparing the {kind} solver")
-            self._of(kind).prepare()
+            solver.prepare()
             self._prepared.add(kind)
-        return self._of(kind)
+        return solver
 
-    def _of(self, kind: str) -> DirectSolver | IterativeSolver:
-        system, hints, key = self.system, self._hints, (self.system, kind)
-        if key not in self._built and kind == "direct":
-            self._built[key] = DirectSolver(system, self._options, hints.is_tangent)
-        elif key not in self._built:
-            model = hints.multiplier_model()
-            if model is None and len(system.spaces) > 1:
-                raise InputError("the iterative solver takes robust, or displacements alone.")
-            self._built[key] = IterativeSolver(
-                system, self._options, hints.rigid_motions, model, hints.displacement
+    def _direct(self) -> DirectSolver:
+        if self.system not in self._directs:
+            self._directs[self.system] = DirectSolver(
+                self.system, self._options, self._hints.is_tangent
             )
-        return self._built[key]
+        return self._directs[self.system]
+
+    def _iterative(self) -> "IterativeSolver":
+        from tiel.solvers.iterative import (
+            IterativeSolver,  # with SciPy, which a small run does without
+        )
+
+        if self.system not in self._iteratives:
+            self._iteratives[self.system] = IterativeSolver(self.system, self._options, self._hints)
+        return self._iteratives[self.system]

@@ -1,104 +1,91 @@
-"""Multigrid for the displacement: linear elements below quadratic ones, and GAMG below those."""
+"""Multigrid for the displacement: a smoother, and a coarse level that is factorised or has GAMG."""
 
 from collections.abc import Callable
 
-from tiel.solvers.assembly import Assembler
-from tiel.solvers.matrices import sandwiched, times
+from tiel.solvers.coarsening import Coarsening
+from tiel.solvers.columns import Walls
+from tiel.solvers.cycles import Inverse, KrylovSweeps, cycle, from_options, over_aggregates
+from tiel.solvers.matrices import by_blocks, times
+from tiel.solvers.mumps import Factorisation
+from tiel.solvers.options import PREFIX, Options
+from tiel.solvers.smoother import Smoother
 from tiel.solvers.system import System
 
-import basix.ufl
 import numpy as np
-import ufl
-from dolfinx import fem
 from petsc4py import PETSc
 
 _SHIFT = 1e-12  # since linked coarse unknowns can repeat each other
+SMOOTHER, COARSE = "u_mg_levels_", "u_mg_coarse_"
 
 
 class Multigrid:
-    """One V-cycle. `motions` gives the rigid motions at points, by point, component and motion."""
+    """`motions` gives the rigid motions at points, by point, component and motion. Collective."""
 
-    def __init__(self, system: System, motions: Callable[[np.ndarray], np.ndarray]) -> None:
-        self._system = system
-        fine = system.spaces[0]
-        cell, shape = fine.mesh.topology.cell_name(), fine.value_shape
-        self._space = fem.functionspace(fine.mesh, basix.ufl.element("P", cell, 1, shape=shape))
-        # The spaces are nested, so the same form gives the Galerkin operator, at far less cost.
-        form = system.forms[0, 0]
-        linear = {w: ufl.Argument(self._space, w.number()) for w in form.arguments()}
-        self._assembler = Assembler(ufl.replace(form, linear))
-        self._prolongation = _prolongation(self._space, fine)
-        own = self._space.dofmap.index_map.size_local
-        self._motions, self._points = motions, self._space.tabulate_dof_coordinates()[:own]
+    def __init__(
+        self, system: System, walls: Walls, motions: Callable[[np.ndarray], np.ndarray]
+    ) -> None:
+        self._system, self._columns, self._motions = system, walls.columns, motions
+        self._coarsening = Coarsening(system.spaces[0], walls)
+        self._factor: Factorisation | None = None
 
-    def build(self, prefix: str, displacement: np.ndarray | None) -> PETSc.PC:
+    def prepare(self, factorises: bool, options: Options, displacement: np.ndarray | None) -> None:
         """For the system as it now stands. Rigid motions are about the displaced points."""
-        system, P = self._system, self._prolongation.copy()
-        # A coarse unknown is dropped where the fine one on the same vertex is fixed. One that is
-        # linked stays, or the free nodes beside it could not move smoothly.
-        on_vertex = P.copy()
-        starts, columns, weights = P.getValuesCSR()
-        on_vertex.setValuesCSR(starts, columns, np.floor(weights + 1e-9))
-        on_vertex.assemble()
-        bound = times(on_vertex, system.constraints.fixed.astype(float), transposed=True) > 0
-        scale = system.scales[0]
+        system, matrix = self._system, by_blocks(self._system.blocks[0, 0])
+        self.smoother = Smoother(matrix, self._columns)
+        self.prolongation, self.coarse = self._coarse_level(matrix)
+        self._factor = None
+        if factorises and not options.mention(COARSE):
+            self._factor = Factorisation(PREFIX + COARSE, system.comm)
+            self._factor.factorise(self.coarse, symmetric=True)
+            below: Inverse = self._factor.apply
+        else:
+            self.coarse.setNearNullSpace(self._rigid_modes(displacement))
+            self._gamg = gamg = from_options(self.coarse, PREFIX + COARSE)
+            below = gamg.solve if options.mention(COARSE) else over_aggregates(gamg.getPC())
+        if options.mention(SMOOTHER):
+            self.apply = cycle(
+                KrylovSweeps(system.blocks[0, 0], PREFIX + SMOOTHER), self.prolongation, below
+            )
+        else:
+            self.apply = cycle(self.smoother, self.prolongation, below)
+
+    def has_negative_pivots(self) -> bool:
+        return self._factor is not None and self._factor.negative_pivots() > 0
+
+    def _coarse_level(self, matrix: PETSc.Mat) -> tuple[PETSc.Mat, PETSc.Mat]:
+        """Its unknowns are plain displacements, but for one factor that takes out the units."""
+        system, scale = self._system, self._system.scales[0]
         unscale = np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0)
-        P.diagonalScale(system.vector(unscale), system.vector(1.0 * ~bound))
-        if system.constraints.links is None:
-            coarse = self._assembler.assemble().convert("aij", PETSc.Mat())
-        else:  # which the form knows nothing of
-            coarse = sandwiched(system.blocks[0, 0], P)
-            diagonal = coarse.getDiagonal()
-            bound |= diagonal.array == 0
+        unscale /= max(system.comm.allgather(unscale.max(initial=0))) or 1
+        coarse = self._coarsening.galerkin(matrix, unscale)
+        # A coarse unknown is dropped where the fine one on the same node is fixed. One that is
+        # linked stays, or the free nodes beside it could not move smoothly.
+        diagonal = coarse.getDiagonal()
+        bound = (self._at_coarse_nodes(system.constraints.fixed).ravel() > 0) | (
+            diagonal.array == 0
+        )
+        if system.constraints.links is not None:
             diagonal.scale(_SHIFT)
             coarse.setDiagonal(diagonal, PETSc.InsertMode.ADD_VALUES)
         rows = coarse.owner_range[0] + np.flatnonzero(bound).astype(PETSc.IntType)
-        coarse.zeroRowsColumns(rows, diag=coarse.getDiagonal().max()[1])
-        points = self._points.copy()
+        coarse.zeroRowsColumns(rows, diag=1.0)
+        prolongation = self._coarsening.by_component(self._coarsening.weights)
+        prolongation.diagonalScale(system.vector(unscale), system.vector(1.0 * ~bound))
+        return prolongation, coarse
+
+    def _at_coarse_nodes(self, values: np.ndarray) -> np.ndarray:
+        parts = values.reshape(-1, self._system.spaces[0].dofmap.bs).T.astype(float, order="C")
+        return np.column_stack([times(self._coarsening.twins, x, transposed=True) for x in parts])
+
+    def _rigid_modes(self, displacement: np.ndarray | None) -> PETSc.NullSpace:
+        points = self._coarsening.points.copy()
         if displacement is not None:
-            size = self._space.dofmap.bs
-            points[:, :size] += times(on_vertex, displacement, transposed=True).reshape(-1, size)
-        coarse.setNearNullSpace(self._rigid_modes(coarse, points))
-
-        cycle = PETSc.PC().create(system.comm)
-        cycle.setOptionsPrefix(prefix)
-        cycle.setOperators(system.blocks[0, 0])
-        cycle.setType("mg")
-        cycle.setMGLevels(2)
-        cycle.setMGInterpolation(1, P)
-        cycle.getMGCoarseSolve().setOperators(coarse)
-        cycle.setFromOptions()
-        cycle.setUp()
-        return cycle
-
-    def _rigid_modes(self, matrix: PETSc.Mat, points: np.ndarray) -> PETSc.NullSpace:
+            points[:, : self._system.spaces[0].dofmap.bs] += self._at_coarse_nodes(displacement)
         motions = self._motions(points)
         modes = motions.reshape(-1, motions.shape[-1])
         factor = np.linalg.cholesky(self._system.comm.allreduce(modes.T @ modes))
         vectors = []
         for mode in np.linalg.solve(factor, modes.T):
-            vectors.append(matrix.createVecRight())
+            vectors.append(self.coarse.createVecRight())
             vectors[-1].array[:] = mode
         return PETSc.NullSpace().create(vectors=vectors, comm=self._system.comm)
-
-
-def _prolongation(coarse: fem.FunctionSpace, fine: fem.FunctionSpace) -> PETSc.Mat:
-    """The coarse basis at the fine nodes, component by component."""
-    own, size = fine.dofmap.index_map.size_local, fine.dofmap.bs
-    nodes = fine.dofmap.list.ravel()
-    appearance = np.empty(own, dtype=np.int64)
-    appearance[nodes[nodes < own]] = np.flatnonzero(nodes < own)
-    cell, point = np.divmod(appearance, fine.dofmap.list.shape[1])
-    basis = coarse.element.basix_element.tabulate(0, fine.element.interpolation_points)[0, :, :, 0]
-    vertices = coarse.dofmap.list[cell]
-    vertices = coarse.dofmap.index_map.local_to_global(vertices.ravel()).reshape(vertices.shape)
-    weights = basis[point].repeat(size, axis=0)
-    columns = size * vertices.repeat(size, axis=0) + np.tile(np.arange(size), own)[:, None]
-    kept = np.abs(weights) > 1e-12
-    starts = np.append(0, np.cumsum(kept.sum(axis=1)))
-    return PETSc.Mat().createAIJ(
-        [(own * size, None), (coarse.dofmap.index_map.size_local * size, None)],
-        bsize=size,
-        csr=(starts.astype(PETSc.IntType), columns[kept].astype(PETSc.IntType), weights[kept]),
-        comm=fine.mesh.comm,
-    )

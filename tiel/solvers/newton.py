@@ -11,7 +11,8 @@ from typing import Protocol
 
 from tiel.runtime.errors import SolveError
 from tiel.runtime.progress import log
-from tiel.solvers.choice import Hints, Solver
+from tiel.solvers.choice import Solver
+from tiel.solvers.hints import Hints
 from tiel.solvers.system import Answer, System
 
 import numpy as np

@@ -22,6 +22,11 @@ class Options:
             ):
                 raise InputError(f"a PETSc option needs a name and one value: {key} = {value!r}.")
         self.unused = set(self._given)
+        self._of_environment = set(PETSc.Options(PREFIX).getAll())
+
+    def mention(self, prefix: str) -> bool:
+        """Whether the caller or the environment gives any whose name begins so."""
+        return any(key.startswith(prefix) for key in (*self._given, *self._of_environment))
 
     @contextmanager
     def applied(self, defaults: Mapping[str, Any]) -> Iterator[None]:

@@ -1,0 +1,54 @@
+"""The multipliers' Schur complement S = C + B A⁻¹ Bᵀ, where the coarse level is factorised.
+
+The two levels of multigrid give A⁻¹ ≈ D⁻¹ + P Ac⁻¹ Pᵀ, with D the matrix within the columns. The
+inverse of the S that follows is one corner of the inverse of
+
+    [ Ac     Pᵀ Bᵀ          ]
+    [ B P    −C − B D⁻¹ Bᵀ  ].
+
+This asks nothing of the mechanics, so it holds in any laminate, and between any stiff faces.
+"""
+
+from collections.abc import Sequence
+
+from tiel.solvers.matrices import merged
+from tiel.solvers.multigrid import Multigrid
+from tiel.solvers.mumps import Factorisation
+from tiel.solvers.options import PREFIX
+from tiel.solvers.system import System
+
+import numpy as np
+from petsc4py import PETSc
+
+
+class TwoLevelSchur:
+    def __init__(self, system: System, multigrid: Multigrid) -> None:
+        self._system, self._multigrid = system, multigrid
+        self._factor = Factorisation(f"{PREFIX}multiplier_", system.comm)
+
+    def prepare(self) -> None:
+        system, multigrid = self._system, self._multigrid
+        Bt = merged({(0, j - 1): x for (i, j), x in system.blocks.items() if i == 0 < j})
+        C = merged({(i - 1, j - 1): x for (i, j), x in system.blocks.items() if i > 0 < j})
+        local = multigrid.smoother.through_columns(Bt)
+        local.scale(-1)
+        local.axpy(1, C)
+        coupling = multigrid.prolongation.transposeMatMult(Bt)
+        coarse = multigrid.coarse.copy()
+        scale = coarse.getDiagonal()
+        scale.array[:] = abs(scale.array) ** -0.5
+        coarse.diagonalScale(scale, scale), coupling.diagonalScale(scale)
+        blocks = {
+            (0, 0): coarse,
+            (0, 1): coupling,
+            (1, 0): coupling.transpose(PETSc.Mat()),
+            (1, 1): local,
+        }
+        self._factor.factorise(merged(blocks), symmetric=True)
+
+    def apply(self, residuals: Sequence[np.ndarray]) -> list[np.ndarray]:
+        system, coarse = self._system, self._multigrid.coarse.local_size[0]
+        b = np.concatenate([np.zeros(coarse), *residuals])
+        x = np.zeros_like(b)
+        self._factor.apply(system.vector(b), system.vector(x))
+        return np.split(-x[coarse:], np.cumsum([len(r) for r in residuals])[:-1])
