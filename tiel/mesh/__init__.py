@@ -10,7 +10,7 @@ from tiel.mesh.lineage import nodes_of, weights_at
 from tiel.mesh.locate import Locations, Locator
 from tiel.mesh.mesh import Mesh, as_it_stands, body_of, contents_of, distribute, names_of
 from tiel.mesh.names import SIDES, Group, Names, node_at
-from tiel.mesh.pieces import connected_sets, neighbours, piece_of_cells
+from tiel.mesh.pieces import components, connected_sets, neighbours, piece_of_cells
 from tiel.mesh.raw import RawMesh, find_ids, in_3d, row_keys, scrambled
 from tiel.mesh.reading import read_mesh
 from tiel.mesh.refinement import Refinement
@@ -34,6 +34,7 @@ __all__ = [
     "beside_ties",
     "between_corners",
     "body_of",
+    "components",
     "connected_sets",
     "contents_of",
     "distribute",

@@ -22,7 +22,7 @@ def connected_sets(
     body: Body, first: np.ndarray, second: np.ndarray, per_cell: int = 1
 ) -> tuple[int, np.ndarray]:
     """Of a graph with these edges, and so many nodes for each cell. Collective."""
-    local = _components(per_cell * len(body.cells), first, second)
+    local = components(per_cell * len(body.cells), first, second)
     counts = body.comm.allgather(int(local.max(initial=-1)) + 1)
     local += sum(counts[: body.comm.rank])
 
@@ -32,11 +32,11 @@ def connected_sets(
     copies = parallel.joined(body.comm, np.column_stack([keys, local])[copied])
     key, found = copies[np.argsort(copies[:, 0])].T
     same = key[1:] == key[:-1]
-    merged = _components(sum(counts), found[1:][same], found[:-1][same])
+    merged = components(sum(counts), found[1:][same], found[:-1][same])
     return int(merged.max()) + 1, merged[local]
 
 
-def _components(size: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def components(size: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Number the connected components of a graph from its edges, by hooking and shortcutting."""
     root = np.arange(size)
     while len(first):

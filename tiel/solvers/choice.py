@@ -3,20 +3,18 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from tiel.runtime.errors import InputError, SolveError, unknown
 from tiel.runtime.progress import log
 from tiel.solvers.cost import Costs
 from tiel.solvers.direct import DirectSolver
 from tiel.solvers.hints import Hints
+from tiel.solvers.iterative import IterativeSolver
 from tiel.solvers.options import Options
 from tiel.solvers.system import Answer, System
 
 import numpy as np
-
-if TYPE_CHECKING:
-    from tiel.solvers.iterative import IterativeSolver
 
 _KINDS = ("auto", "direct", "iterative")
 # Up to these, a factorisation is over so soon that it does not pay to weigh it.
@@ -103,7 +101,7 @@ class Solver:
         is_quicker = self._iterative().plan(costs, direct) < direct
         return ["iterative", "direct"] if is_quicker else ["direct", "iterative"]
 
-    def _ready(self, kind: str) -> "DirectSolver | IterativeSolver":
+    def _ready(self, kind: str) -> DirectSolver | IterativeSolver:
         solver = self._direct() if kind == "direct" else self._iterative()
         if kind not in self._prepared:
             if not self._hints.is_tangent:
@@ -119,11 +117,7 @@ class Solver:
             )
         return self._directs[self.system]
 
-    def _iterative(self) -> "IterativeSolver":
-        from tiel.solvers.iterative import (
-            IterativeSolver,  # with SciPy, which a small run does without
-        )
-
+    def _iterative(self) -> IterativeSolver:
         if self.system not in self._iteratives:
             self._iteratives[self.system] = IterativeSolver(self.system, self._options, self._hints)
         return self._iteratives[self.system]

@@ -7,12 +7,11 @@ wall, and is instead linear over many cells through it.
 from tiel.runtime import parallel
 from tiel.solvers import kernels
 from tiel.solvers.columns import Walls
-from tiel.solvers.entries import from_entries, rows_at
+from tiel.solvers.entries import entries_of, from_entries, rows_at
 
 import numpy as np
 from dolfinx import fem, la
 from petsc4py import PETSc
-from scipy import sparse
 
 
 class Coarsening:
@@ -32,21 +31,26 @@ class Coarsening:
             self.points = _own_points(space)[kept]
         self.twins = _whole_part(self.weights)
 
-    def by_component(self, matrix: PETSc.Mat) -> PETSc.Mat:
-        """One of the two matrices, for unknowns instead of nodes."""
-        size = self._space.dofmap.bs
-        starts, nodes, values = matrix.getValuesCSR()
-        own = sparse.csr_array((values, nodes, starts), (len(starts) - 1, matrix.size[1]))
-        own = sparse.kron(own, sparse.eye_array(size), "csr")
-        csr = own.indptr.astype(PETSc.IntType), own.indices.astype(PETSc.IntType), own.data
-        sizes = [(size * n, None) for n in matrix.local_size]
+    def prolongation(self) -> PETSc.Mat:
+        """The weights, for unknowns instead of nodes."""
+        size, (starts, nodes, weights) = self._space.dofmap.bs, self.weights.getValuesCSR()
+        lengths = np.diff(starts).repeat(size)
+        ends = np.cumsum(lengths)
+        entry = np.arange(lengths.sum()) + (starts[1:].repeat(size) - ends).repeat(lengths)
+        columns = size * nodes[entry] + (np.arange(len(lengths)) % size).repeat(lengths)
+        csr = (
+            np.append(0, ends).astype(PETSc.IntType),
+            columns.astype(PETSc.IntType),
+            weights[entry],
+        )
+        sizes = [(size * n, None) for n in self.weights.local_size]
         return PETSc.Mat().createAIJ(sizes, size, csr=csr, comm=self._comm)
 
     def galerkin(self, matrix: PETSc.Mat, scale: np.ndarray) -> PETSc.Mat:
         """Pᵀ S A S P, for a BAIJ matrix A and the diagonal S."""
         size, node_map = self._space.dofmap.bs, self._space.dofmap.index_map
         R, row_ids = rows_at(self.weights, np.arange(*node_map.local_range))
-        R, entries = R.T.tocsr(), []
+        R, entries = R.transposed(len(row_ids)), []
         for piece in kernels.rows_of(matrix):
             P, ids = rows_at(self.weights, piece.node_ids)
             right = parallel.fetched(self._comm, scale.reshape(-1, size), piece.node_ids)
@@ -92,8 +96,8 @@ def _own_points(space: fem.FunctionSpace) -> np.ndarray:
 
 
 def _whole_part(matrix: PETSc.Mat) -> PETSc.Mat:
-    starts, columns, values = matrix.getValuesCSR()
-    rows, is_one = np.arange(*matrix.owner_range).repeat(np.diff(starts)), values > 1 - 1e-9
+    rows, columns, values = entries_of(matrix)
+    is_one = values > 1 - 1e-9
     comm = matrix.comm.tompi4py()
     return from_entries(
         rows[is_one], columns[is_one], np.ones(is_one.sum()), matrix.local_size, comm

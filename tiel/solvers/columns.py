@@ -6,13 +6,12 @@ for a column at once, and the coarse level keeps only a few of its nodes.
 
 from dataclasses import dataclass
 
+from tiel.mesh import components
 from tiel.runtime import parallel
 from tiel.solvers.thinness import links_across
 
 import numpy as np
 from dolfinx import common, fem, la
-from scipy import sparse
-from scipy.sparse import csgraph
 
 _UNLIKE = 4  # layers whose shear moduli differ by more than this factor can slide on each other
 _KINK = 0.05  # radians. A line that is not straight could not follow a rigid turn
@@ -89,11 +88,11 @@ def walls_of(space: fem.FunctionSpace, shear: np.ndarray) -> Walls:
 def _least_connected(node_map: common.IndexMap, ends: np.ndarray) -> np.ndarray:
     """For each node, the least number of any that links join it to, through all ranks."""
     size = node_map.size_local + node_map.num_ghosts
-    count, component = csgraph.connected_components(_graph(ends, size), directed=False)
+    component = components(size, *ends.T)
     least = np.concatenate([np.arange(*node_map.local_range), node_map.ghosts])
     shared = la.vector(node_map, dtype=np.int64)
     while True:
-        of_component = np.full(count, node_map.size_global)
+        of_component = np.full(size, node_map.size_global)
         np.minimum.at(of_component, component, least)
         shared.array[:] = of_component[component]
         ghosts, theirs = parallel.sent(
@@ -122,7 +121,7 @@ def _in_line(ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The nodes by line, and the link to each from the one before, or -1. Rings are opened."""
     ids, local = np.unique(ends, return_inverse=True)
     local, size = local.reshape(-1, 2), len(ids)
-    _, line = csgraph.connected_components(_graph(local, size), directed=False)
+    line = components(size, *local.T)
     by_degree = np.lexsort([np.bincount(local.ravel()), line])
     heads = by_degree[np.flatnonzero(np.diff(line[by_degree], prepend=-1))]
     links = np.arange(len(local)).repeat(2)[np.argsort(local.ravel(), kind="stable")]
@@ -169,7 +168,3 @@ def _between(
     place, before, after = place[~kept], before[~kept], after[~kept]
     part = (s[place] - s[before]) / (s[after] - s[before])
     return nodes[place], nodes[before], nodes[after], part
-
-
-def _graph(ends: np.ndarray, size: int) -> sparse.coo_array:
-    return sparse.coo_array((np.ones(len(ends)), ends.T), shape=(size, size))

@@ -15,7 +15,6 @@ from tiel.runtime.jit import compile_library
 
 import numpy as np
 from petsc4py import PETSc
-from scipy import sparse
 
 
 @dataclass(frozen=True)
@@ -65,9 +64,6 @@ _Index: Any = np.ctypeslib.as_ctypes_type(PETSc.IntType)
 def _pointer(argument: Any) -> Any:
     if isinstance(argument, Rows):
         argument = len(argument.row_ids), argument.starts, argument.nodes, argument.transposes
-    elif sparse.issparse(argument):
-        assert argument.format == "csr" and argument.indices.dtype == np.int32
-        argument = argument.shape[0], argument.indptr, argument.indices, argument.data
     if isinstance(argument, tuple):
         count, *arrays = argument
         return (ctypes.c_int64 * len(argument))(count, *(_pointer(x).value or 0 for x in arrays))

@@ -69,7 +69,7 @@ class Multigrid:
             coarse.setDiagonal(diagonal, PETSc.InsertMode.ADD_VALUES)
         rows = coarse.owner_range[0] + np.flatnonzero(bound).astype(PETSc.IntType)
         coarse.zeroRowsColumns(rows, diag=1.0)
-        prolongation = self._coarsening.by_component(self._coarsening.weights)
+        prolongation = self._coarsening.prolongation()
         prolongation.diagonalScale(system.vector(unscale), system.vector(1.0 * ~bound))
         return prolongation, coarse
 

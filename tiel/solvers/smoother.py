@@ -64,10 +64,10 @@ class Smoother:
         """B D⁻¹ Bᵀ, where D is the matrix within the columns."""
         size, own = self._size, self._nodes[self._first :]
         rows, ids = rows_at(Bt, (size * own[:, None] + np.arange(size)).ravel())
-        rows.eliminate_zeros()
-        starts = np.pad(rows.indptr, (size * self._first, 0))
-        rows = type(rows)((rows.data, rows.indices, starts), (len(starts) - 1, len(ids)))
-        arguments = rows.T.tocsr(), self._split, self._column_of_place, 0 * self._x.array, rows
+        starts = np.pad(rows.starts, (size * self._first, 0))
+        rows = rows._replace(height=len(starts) - 1, starts=starts)
+        work = 0 * self._x.array
+        arguments = rows.transposed(len(ids)), self._split, self._column_of_place, work, rows
         i, j, values = kernels.product("through_columns", size, (len(ids),) * 2, (), *arguments)
         return from_entries(ids[i], ids[j], values, [Bt.local_size[1]] * 2, self._comm)
 
