@@ -29,13 +29,14 @@ from ufl.variable import Label
 # Letting the compiler regroup sums makes the kernels three times faster. NaN and inf keep their
 # meaning, as they would not with -ffast-math.
 _FLAGS = [
-    "-O3",
     "-g0",
     "-fassociative-math",
     "-fno-signed-zeros",
     "-fno-trapping-math",
     "-fno-math-errno",
 ]
+# A form's kernel is then within a tenth of its speed at -O3, and is compiled in half the time.
+_FOR_FORMS = ["-O1", "-ftree-vectorize", "-fexpensive-optimizations"]
 
 
 def split_by_rule(form: ufl.Form) -> list[ufl.Form]:
@@ -78,7 +79,7 @@ def compile_expression(comm: Comm, expression: ufl.core.expr.Expr, X: np.ndarray
 def compile_library(source: str) -> ctypes.CDLL:
     """Plain C. Each process that finds it missing from its cache compiles it."""
     compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC"))
-    flags = [*_FLAGS, *["-mavx2", "-mfma"] * _has_avx2(), "-shared", "-fPIC"]
+    flags = ["-O3", *_FLAGS, *["-mavx2", "-mfma"] * _has_avx2(), "-shared", "-fPIC"]
     flags += os.environ.get("TIEL_CFLAGS", "").split()
     with cache_folder(sha1(repr([source, flags]).encode()).hexdigest()[:32]) as folder:
         if not (library := folder / "library.so").exists():
@@ -122,7 +123,7 @@ def _has_avx2() -> bool:
 
 @contextmanager
 def _options(comm: Comm, signature: str) -> Iterator[dict[str, Any]]:
-    flags = _FLAGS + ["-mavx2", "-mfma"] * all(comm.allgather(_has_avx2()))
+    flags = _FOR_FORMS + _FLAGS + ["-mavx2", "-mfma"] * all(comm.allgather(_has_avx2()))
     flags += comm.bcast(os.environ.get("TIEL_CFLAGS", "")).split()
     with ExitStack() as held:
         folder = held.enter_context(cache_folder(signature[:32])) if is_root(comm) else None
