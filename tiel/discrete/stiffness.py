@@ -41,7 +41,10 @@ class Stiffness:
                 self._add_weak_supports(scheme, m)
         require_room(all_spaces := list(spaces.values()))
         with scheme.blame("stiffness"):
-            self.system = System(blocks_of(self._form, all_spaces), all_spaces)
+            blocks = blocks_of(self._form, all_spaces)
+            mirrored = [(i, j) for i, j in blocks if i < j and scheme.is_symmetric]
+            blocks = {key: block for key, block in blocks.items() if key not in mirrored}
+            self.system = System(blocks, all_spaces, mirrored)
 
     def assemble(self, forces: np.ndarray) -> System:
         infinite = any(np.isinf(c.x.array).any() for c in self._form.coefficients())

@@ -28,7 +28,7 @@ from ufl.core.expr import Expr
 
 class Robust(Scheme):
     degree = 2
-    suits_multigrid = True
+    suits_multigrid = is_symmetric = True
 
     def __init__(self, m: Medium, energy: Energy) -> None:
         self._energy, self._composition = energy, composition_of(m)

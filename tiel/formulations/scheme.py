@@ -22,6 +22,7 @@ class Scheme(Formulation):
     """A formulation at work on one medium. Methods that take the medium are collective."""
 
     suits_multigrid = False  # which cannot be relied on for a form that locks
+    is_symmetric = False  # as far as is known
     has_weak_supports = False
     takes_strains = True  # it sees the displacement only through `forms.strain`
 
