@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tiel import __version__
 from tiel.runtime import launcher
-from tiel.runtime.command import Parser, run
+from tiel.runtime.command import Parser, loading, run
 
 __all__ = ["main"]
 
@@ -23,7 +23,9 @@ def _dispatch(args: Namespace) -> int | None:
             from tiel.pictures import painter
 
             held.enter_context(painter()).rehearse()
-        status: int | None = import_module(f"tiel.cli.{args.command}").main(args)
+        with loading():
+            command = import_module(f"tiel.cli.{args.command}")
+        status: int | None = command.main(args)
     return status
 
 

@@ -4,13 +4,15 @@ MPI is imported late, so that --help answers at once.
 """
 
 import argparse
+import gc
 import os
 import re
 import sys
 import time
 import traceback
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn, TextIO
 
 from tiel.runtime import interruption, launcher
@@ -54,6 +56,20 @@ def run(
         message, status = _verdict(error)
         _end_every_rank(message, status)
         return status
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """For the imports of a command, which Python would search for garbage again and again."""
+    is_first, was_enabled = "dolfinx" not in sys.modules, gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if is_first:
+            gc.freeze()
+        if was_enabled:
+            gc.enable()
 
 
 def _verdict(error: BaseException) -> tuple[str, int]:

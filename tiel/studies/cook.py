@@ -4,7 +4,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 
-from tiel.runtime.command import run
+from tiel.runtime.command import loading, run
 from tiel.studies.options import ANGLES, HIGH_P, MODERATE_P, Sweep, parser_for, selected
 
 _PUBLISHED = (
@@ -20,7 +20,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def conduct(args: Namespace) -> None:
-    from tiel.studies import benchmarks, study
+    with loading():
+        from tiel.studies import benchmarks, study
 
     study.conduct(benchmarks.Cook, selected(args, _PUBLISHED, _USUAL), args)
 
