@@ -2,7 +2,7 @@
 
 from tiel.results.advice import SPREAD, advice_on, doubts_on, worst_place
 from tiel.results.extremes import peaks_of
-from tiel.results.grid import gather_grid
+from tiel.results.grid import Piece, gather_grid
 from tiel.results.lines import check_ends
 from tiel.results.making import after, refined_from, snapshot_of, solution_of
 from tiel.results.overview import (
@@ -17,6 +17,7 @@ from tiel.results.solution import Solution, forces_of, readout_of, totals_of
 
 __all__ = [
     "SPREAD",
+    "Piece",
     "Solution",
     "advice_on",
     "after",

@@ -1,13 +1,14 @@
-"""What an expert would point out about an answer. It is collective, unless it says not."""
+"""What an expert would point out about an answer. Collective."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from tiel.accuracy import CAUSES, CONCENTRATED
-from tiel.mesh import Body, body_of, positions
-from tiel.pictures import Grid
+from tiel.mesh import body_of, positions
 from tiel.results.extremes import Peaks
+from tiel.results.grid import Piece
 from tiel.results.overview import percent
+from tiel.results.readout import Readout
 from tiel.results.solution import Solution, readout_of
 from tiel.runtime import parallel
 from tiel.runtime.errors import position
@@ -61,8 +62,9 @@ def worst_place(solution: Solution) -> tuple[str, bool]:
     return f"{place}, at {cause}" if cause else place, cause in CONCENTRATED
 
 
-def doubts_on(summary: Mapping[str, Any], grid: Grid, errors: np.ndarray, body: Body) -> list[str]:
-    """On its peaks, on one rank. errors: of each cell of the grid, over its own answer."""
+def doubts_on(summary: Mapping[str, Any], piece: Piece, readout: Readout) -> list[str]:
+    """On its peaks."""
+    body, errors = readout.body, readout.local_errors()
     peak, found = summary["extremes"]["von_mises"]["max"], []
     largest = f"the largest stress, near {position(peak['at'], body.diameter)},"
     if "singular" in peak:
@@ -71,7 +73,7 @@ def doubts_on(summary: Mapping[str, Any], grid: Grid, errors: np.ndarray, body: 
             "refinement. Read the stress a little away from it, or model the real fillet or "
             "contact."
         )
-    elif Peaks(grid, body.dim).at_the_largest_stress(errors) > _UNRESOLVED:
+    elif Peaks(piece, body.dim).at_the_largest_stress(errors) > _UNRESOLVED:
         found.append(f"{largest} is not resolved. Refine the mesh there, or set a lower tolerance.")
     firsts = [x for x in summary.get("failure", {}).values() if x["factor"] is not None]
     if singular := [x for x in firsts if "singular" in x]:

@@ -1,6 +1,8 @@
-"""A solution as one grid on the first rank, the same whatever the number of ranks."""
+"""A solution as a grid: each rank's piece of it, and the whole on the first rank."""
 
-from tiel.mesh import VTK_CODES, find_ids, in_3d, positions, sampled, scrambled, vtk_nodes
+from functools import partial
+
+from tiel.mesh import VTK_CODES, in_3d, positions, sampled, scrambled, vtk_nodes
 from tiel.pictures import Grid
 from tiel.results.quantities import quantities
 from tiel.results.readout import Readout
@@ -10,45 +12,69 @@ import numpy as np
 from dolfinx import fem
 
 
-def gather_grid(readout: Readout) -> Grid:
-    """Collective. The grid of every rank but the first is empty.
+class Piece:
+    """This rank's cells, in the order of the source. Collective.
 
-    Cells are in the order of the source. A point is doubled where the stress may jump.
+    A point is doubled where the stress may jump. It is evaluated in the first of its cells, which
+    gives it its `turn`. Ranks share the points on their borders, and one of them `is_first`.
     """
-    body, recovery = readout.body, readout.recovery
-    cells = body.own_cells[np.argsort(body.source_cells[body.own_cells])]
-    degree = readout.grid_degree
-    X = vtk_nodes(body.cell_type, degree)
-    nodal_stress = recovery.function.ufl_element().degree > 0
 
-    keys = scrambled(_node_keys(readout.u.function_space, cells, X))
-    if nodal_stress:
-        keys += _node_keys(recovery.function.function_space, cells, X)
-    # A point is evaluated in the first of its cells: first on each rank, and then of all ranks.
-    cell, node = np.divmod(np.unique(keys.ravel(), return_index=True)[1], len(X))
-    parts = []
-    for i in range(len(X)):
-        some = cells[cell[node == i]]
-        part = _at_point(readout, some, X[[i]], nodal_stress)
-        parts.append(
-            part | {"key": keys[cell[node == i], i], "turn": len(X) * body.source_cells[some] + i}
+    def __init__(self, readout: Readout) -> None:
+        body, recovery, degree = readout.body, readout.recovery, readout.grid_degree
+        self.comm = body.comm
+        self.cells = cells = body.own_cells[np.argsort(body.source_cells[body.own_cells])]
+        self.cell_turns, X = body.source_cells[cells], vtk_nodes(body.cell_type, degree)
+        nodal_stress = recovery.function.ufl_element().degree > 0
+
+        keys = scrambled(_node_keys(readout.u.function_space, cells, X))
+        if nodal_stress:
+            keys += _node_keys(recovery.function.function_space, cells, X)
+        _, first, number = np.unique(keys.ravel(), return_index=True, return_inverse=True)
+        connectivity = np.argsort(np.argsort(first))[number].reshape(keys.shape)
+        cell, node = np.divmod(np.sort(first), len(X))
+        self._keys, self.turns = keys[cell, node], len(X) * self.cell_turns[cell] + node
+        parts = [
+            _at_point(readout, cells[cell[node == i]], X[[i]], nodal_stress) for i in range(len(X))
+        ]
+        by_turn = np.argsort(np.argsort(node, kind="stable"))
+        at_points = {name: np.concatenate([x[name] for x in parts])[by_turn] for name in parts[0]}
+        at_cells = _at_centres(readout, cells, with_stress=not nodal_stress)
+        code, points = VTK_CODES[body.cell_type, degree], at_points.pop("points")
+        self.grid = Grid(code, points, connectivity, at_points, at_cells)
+        self._first_turns = -self._largest_of_all_ranks(-self.turns)
+        self.is_first = self.turns == self._first_turns
+
+    def largest_around(self, by_cell: np.ndarray) -> np.ndarray:
+        """At each point."""
+        found = np.zeros(len(self.turns), dtype=by_cell.dtype)
+        np.maximum.at(found, self.grid.cells, by_cell[:, None])
+        return self._largest_of_all_ranks(found)
+
+    def gathered(self) -> Grid:
+        """The whole, the same whatever the number of ranks. It is empty on all but the first."""
+        grid, gather = self.grid, partial(parallel.gathered, self.comm)
+        if self.comm.size == 1:
+            return grid
+        turns = gather(self.turns[self.is_first])
+        by_turn, by_cell = np.argsort(turns), np.argsort(gather(self.cell_turns))
+        return Grid(
+            grid.cell_code,
+            gather(grid.points[self.is_first])[by_turn],
+            np.searchsorted(turns[by_turn], gather(self._first_turns[grid.cells])[by_cell]),
+            {name: gather(x[self.is_first])[by_turn] for name, x in grid.point_data.items()},
+            {name: gather(x)[by_cell] for name, x in grid.cell_data.items()},
         )
-    at_points = {
-        name: parallel.gathered(body.comm, np.concatenate([part[name] for part in parts]))
-        for name in parts[0]
-    }
-    by_turn = np.argsort(at_points.pop("turn"))
-    kept = by_turn[np.sort(np.unique(at_points["key"][by_turn], return_index=True)[1])]
-    at_points = {name: array[kept] for name, array in at_points.items()}
 
-    at_cells = _at_centres(readout, cells, with_stress=not nodal_stress) | {"keys": keys}
-    order = np.argsort(parallel.gathered(body.comm, body.source_cells[cells]))
-    at_cells = {
-        name: parallel.gathered(body.comm, array)[order] for name, array in at_cells.items()
-    }
-    connectivity = find_ids(at_points.pop("key"), at_cells.pop("keys"))
-    points = at_points.pop("points")
-    return Grid(VTK_CODES[body.cell_type, degree], points, connectivity, at_points, at_cells)
+    def _largest_of_all_ranks(self, by_point: np.ndarray) -> np.ndarray:
+        return (
+            parallel.reduced_by_key(self.comm, self._keys, by_point, np.maximum)
+            if self.comm.size > 1
+            else by_point
+        )
+
+
+def gather_grid(readout: Readout) -> Grid:
+    return Piece(readout).gathered()
 
 
 def _at_point(
