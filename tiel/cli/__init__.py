@@ -19,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _dispatch(args: Namespace) -> int | None:
     with ExitStack() as held:
-        if args.command == "solve" and not args.no_plots and launcher.rank() == 0:
+        if args.command == "solve" and not (args.no_plots or args.pieces) and launcher.rank() == 0:
             from tiel.pictures import painter
 
             held.enter_context(painter()).rehearse()
@@ -41,9 +41,12 @@ def _parser() -> Parser:
     solve.add_argument("case", type=Path, metavar="CASE.toml")
     solve.add_argument("--out", type=Path, metavar="DIR", help="default: results/CASE")
     solve.add_argument("--no-plots", action="store_true", help="no pictures, and no report")
+    solve.add_argument(
+        "--pieces", action="store_true", help="each rank writes its own results; no pictures"
+    )
 
     view = command("view", "draw stored results again")
-    view.add_argument("results", type=Path, metavar="DIR", help="or one of its .vtu files")
+    view.add_argument("results", type=Path, metavar="DIR", help="or one of its .vtu or .pvtu files")
     view.add_argument("--field", metavar="F", help="such as von_mises, stress_xx or error")
     view.add_argument("--cut", action="append", default=[], metavar="x=0", help="may be repeated")
     view.add_argument("--view", type=float, nargs=3, metavar=("X", "Y", "Z"), help="toward the eye")

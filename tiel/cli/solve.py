@@ -57,7 +57,9 @@ def main(args: Namespace) -> None:
         for note in contents_of(solution.problem.mesh).notes[len(contents_of(mesh).notes) :]:
             say(f"note on the mesh: {note}.", progress=True)
         solution = replace(solution, timings=timings | solution.timings)
-        return write_results(solution, folder, probes=case.probes, picture=not args.no_plots)
+        return write_results(
+            solution, folder, probes=case.probes, picture=not args.no_plots, pieces=args.pieces
+        )
 
     try:
         summary = write(solve(case.problem, **case.settings), out)

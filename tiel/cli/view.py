@@ -13,7 +13,9 @@ from tiel.runtime.files import staged
 
 def main(args: Namespace) -> None:
     view = View(args.field, args.cut, args.view, args.scale, args.limits, args.zoom)
-    file = args.results if args.results.suffix == ".vtu" else args.results / "results.vtu"
+    file = args.results
+    if file.suffix not in (".vtu", ".pvtu"):
+        file /= "results.pvtu" if (file / "results.pvtu").is_file() else "results.vtu"
     if not file.is_file():
         raise InputError(f"there is no {file}. Name a folder that tiel solve has written.")
     if args.out:

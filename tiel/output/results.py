@@ -2,18 +2,19 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from tiel.output.drawing import DRAWN, draw_all
+from tiel.output.grids import files_of, write_grid
 from tiel.output.lines import lines_in, write_line
 from tiel.output.parts import marks_of
-from tiel.output.series import series_in, write_series
+from tiel.output.series import series_in, step_files, write_series
 from tiel.output.summary import summarise
 from tiel.problem import line_names
-from tiel.results import Solution, doubts_on, gather_grid, peaks_of, readout_of
+from tiel.results import Piece, Solution, doubts_on, peaks_of, readout_of
 from tiel.runtime import parallel
 from tiel.runtime.files import staged
 from tiel.runtime.progress import advise, stage
@@ -25,42 +26,49 @@ def write_results(
     *,
     probes: Mapping[str, Sequence[float]] | None = None,
     picture: bool = True,
+    pieces: bool = False,
 ) -> dict[str, Any]:
     """Write summary.json, results.vtu, pictures and report.html. Returns the summary. Collective.
 
     A solution that is nonlinear or has steps gets results.pvd and history.csv too, and a `Probe`
     that is a line gets a table. Without `picture` there are no pictures, plots or report.
+    With `pieces` there are none either, and each rank writes its own piece of results.pvtu.
     """
     readout, out, probes = readout_of(solution), Path(folder), probes or {}
-    body, timings, names = readout.body, dict(solution.timings), line_names(probes)
+    comm, timings, names = readout.body.comm, dict(solution.timings), line_names(probes)
+    files = step_files(len(solution.history), ".pvtu" if pieces else ".vtu")
     with stage("recovering the stress", timings):
         summary = summarise(solution, probes)
         lines = {name: solution.line(probes[name]) for name in names}
-        *earlier, grid = (gather_grid(readout_of(step)) for step in solution.history)
-        errors = body.in_source_order(readout.local_errors())
+        piece = Piece(readout)
+    whole = summary | peaks_of(piece, readout) | {"timings": timings}
+    advise(advice := doubts_on(whole, piece, readout), comm)
+    whole["warnings"] = summary["warnings"] + advice
 
-    def write() -> dict[str, Any]:
-        whole = summary | peaks_of(grid, readout) | {"timings": timings}
-        advise(advice := doubts_on(whole, grid, errors, body), body.comm)
-        whole["warnings"] = summary["warnings"] + advice
-        with staged(out) as scratch:
-            grid.write(scratch / "results.vtu")
+    def finish() -> dict[str, Any]:
+        with held.pop_all():
             if "history" in summary:
-                write_series(summary["history"], earlier, scratch)
+                write_series(summary["history"], files, scratch)
             for name, columns in lines.items():
                 write_line(name, columns, scratch)
             text = json.dumps(whole, indent=2, ensure_ascii=False, allow_nan=False)
             (scratch / "summary.json").write_text(text + "\n", encoding="utf-8")
-            for file in _extras_in(out):  # of an earlier answer
-                file.unlink(missing_ok=True)
+            for file in _results_in(out):  # of an earlier answer
+                if not (scratch / file.name).exists():
+                    file.unlink(missing_ok=True)
         return whole
 
-    whole = parallel.from_root(body.comm, write)
-    if picture:
+    with ExitStack() as held:
+        scratch = parallel.from_root(comm, lambda: held.enter_context(staged(out)))
+        for step, name in zip(solution.history, files[:-1], strict=False):
+            write_grid(Piece(readout_of(step)), scratch / name, out)
+        grid = write_grid(piece, scratch / files[-1], out)
+        whole = parallel.from_root(comm, finish)
+    if picture and not pieces:
         with stage("drawing", {}):
             marks = marks_of(solution, grid)
             parallel.only_on_root(
-                body.comm, lambda: draw_all(out, solution.problem, whole, lines, marks)
+                comm, lambda: draw_all(out, solution.problem, whole, lines, marks)
             )
     return whole
 
@@ -69,10 +77,12 @@ def remove_results(folder: Path) -> None:
     """Those that were written there, and the folder if it holds nothing else."""
     with suppress(OSError):
         if series_in(folder):
-            for file in (*_extras_in(folder), folder / "summary.json", folder / "results.vtu"):
+            for file in (*_results_in(folder), folder / "summary.json"):
                 file.unlink(missing_ok=True)
             folder.rmdir()
 
 
-def _extras_in(folder: Path) -> list[Path]:
-    return [*(folder / name for name in DRAWN), *series_in(folder), *lines_in(folder)]
+def _results_in(folder: Path) -> list[Path]:
+    """All but the summary."""
+    grids = folder / "results.vtu", *files_of(folder / "results.pvtu")
+    return [*grids, *(folder / name for name in DRAWN), *series_in(folder), *lines_in(folder)]

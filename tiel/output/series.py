@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from tiel.pictures import Grid, figure, plain
+from tiel.output.grids import files_of
+from tiel.pictures import figure, plain
 from tiel.runtime.tables import for_a_spreadsheet
 
 import numpy as np
@@ -14,14 +15,16 @@ import numpy as np
 type History = Sequence[Mapping[str, Any]]  # as in the summary
 
 
-def write_series(history: History, earlier: Sequence[Grid], folder: Path) -> None:
-    """The last step is results.vtu. ParaView's time is the part of the load."""
-    names = [f"step_{n:0{len(str(len(earlier)))}}.vtu" for n in range(1, len(earlier) + 1)]
-    for name, grid in zip(names, earlier, strict=True):
-        grid.write(folder / name)
+def step_files(count: int, suffix: str) -> list[str]:
+    earlier = (f"step_{n:0{len(str(count - 1))}}" for n in range(1, count))
+    return [stem + suffix for stem in (*earlier, "results")]
+
+
+def write_series(history: History, names: Sequence[str], folder: Path) -> None:
+    """ParaView's time is the part of the load."""
     entries = (
         f'<DataSet timestep="{step["factor"]!r}" file="{name}"/>\n'
-        for step, name in zip(history, [*names, "results.vtu"], strict=True)
+        for step, name in zip(history, names, strict=True)
     )
     (folder / "results.pvd").write_text(
         '<?xml version="1.0"?>\n<VTKFile type="Collection" version="1.0">\n<Collection>\n'
@@ -37,8 +40,9 @@ def series_in(folder: Path) -> list[Path]:
     """The files of one that was written there before."""
     if not (index := folder / "results.pvd").is_file():
         return []
-    steps = re.findall(r'file="(step_\d+\.vtu)"', index.read_text(errors="replace"))
-    return [index, *(folder / x for x in (*steps, "history.csv", "history.png", "history.pdf"))]
+    steps = re.findall(r'file="(step_\d+\.p?vtu)"', index.read_text(errors="replace"))
+    files = (file for step in steps for file in files_of(folder / step))
+    return [index, *files, *(folder / f"history.{suffix}" for suffix in ("csv", "png", "pdf"))]
 
 
 def plot_history(history: History, folder: Path) -> None:

@@ -17,7 +17,7 @@ type Probes = Mapping[str, Sequence[float]]
 
 
 def summarise(solution: Solution, probes: Probes) -> dict[str, Any]:
-    """All but the peaks, which need the gathered grid. Collective."""
+    """All but the peaks, which need the grid. Collective."""
     history = [_step(step, probes) for step in solution.history]
     refinement = [
         {"dofs": x.dofs, **x.error, "energy": x.energy, "probes": _probes(x, probes)}

@@ -4,7 +4,7 @@ meshio can write it too, but importing meshio would add a tenth to the time of a
 """
 
 from base64 import b64encode
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
@@ -56,11 +56,30 @@ class Grid:
                 file.writelines([f"<{section}>\n", *_data_arrays(arrays), f"</{section}>\n"])
             file.write("</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
 
+    def write_index(self, path: Path, pieces: Sequence[str]) -> None:
+        """A .pvtu file, for pieces that have the same arrays as this one."""
+        sections = {
+            "PPoints": {"Points": self.points},
+            "PPointData": self.point_data,
+            "PCellData": self.cell_data,
+        }
+        lines = ['<?xml version="1.0"?>', '<VTKFile type="PUnstructuredGrid" version="1.0">']
+        lines.append('<PUnstructuredGrid GhostLevel="0">')
+        for section, arrays in sections.items():
+            entries = (f"<PDataArray {_attributes(*pair)}/>" for pair in arrays.items())
+            lines += [f"<{section}>", *entries, f"</{section}>"]
+        lines += [f'<Piece Source="{piece}"/>' for piece in pieces]
+        path.write_text("\n".join([*lines, "</PUnstructuredGrid>", "</VTKFile>\n"]), "utf-8")
+
+
+def _attributes(name: str, array: np.ndarray) -> str:
+    kind = array.dtype.name.title().replace("Uint", "UInt")
+    components = f' NumberOfComponents="{array.shape[1]}"' if array.ndim > 1 else ""
+    return f'type="{kind}" Name="{escape(name)}"{components}'
+
 
 def _data_arrays(arrays: Mapping[str, np.ndarray]) -> Iterator[str]:
     for name, array in arrays.items():
-        kind = array.dtype.name.title().replace("Uint", "UInt")
-        components = f' NumberOfComponents="{array.shape[1]}"' if array.ndim > 1 else ""
         data = b64encode(array.nbytes.to_bytes(8, "little") + array.tobytes()).decode()
-        yield f'<DataArray type="{kind}" Name="{escape(name)}"{components} format="binary">'
+        yield f'<DataArray {_attributes(name, array)} format="binary">'
         yield f"{data}</DataArray>\n"

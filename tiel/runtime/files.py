@@ -28,12 +28,18 @@ def staged(folder: Path) -> Iterator[Path]:
 
     A summary moves last, so that it vouches for the rest.
     """
-    try:
+    with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with scratch_folder(folder) as scratch:
             yield scratch
             for file in sorted(scratch.iterdir(), key=lambda file: file.suffix == ".json"):
                 file.replace(folder / file.name)
+
+
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(
             f"cannot write to {folder}: {error.strerror or error}. Choose another output folder."

@@ -1,0 +1,34 @@
+"""A step's grid as files: one .vtu, or a .pvtu with a piece from each rank."""
+
+import re
+from pathlib import Path
+
+from tiel.pictures import Grid
+from tiel.results import Piece
+from tiel.runtime import parallel
+from tiel.runtime.files import writing_to
+
+
+def write_grid(piece: Piece, file: Path, out: Path) -> Grid:
+    """As the suffix says. Returns this rank's grid. An error names `out`. Collective."""
+    comm = piece.comm
+    if file.suffix == ".vtu":
+        grid = piece.gathered()
+        with parallel.together(comm), writing_to(out):
+            if parallel.is_root(comm):
+                grid.write(file)
+        return grid
+    name = f"{file.stem}_piece{comm.rank}.vtu" if len(piece.cells) else ""
+    names = list(filter(None, comm.allgather(name)))
+    with parallel.together(comm), writing_to(out):
+        if name:
+            piece.grid.write(file.with_name(name))
+        if name == names[0]:
+            piece.grid.write_index(file, names)
+    return piece.grid
+
+
+def files_of(file: Path) -> list[Path]:
+    """It, and the pieces that it names."""
+    text = file.read_text(errors="replace") if file.suffix == ".pvtu" and file.is_file() else ""
+    return [file, *map(file.with_name, re.findall(r'Source="(\w+_piece\d+\.vtu)"', text))]
