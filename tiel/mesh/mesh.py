@@ -21,7 +21,7 @@ class Contents(NamedTuple):
     locator: Locator
     notes: list[str]
     warnings: list[str]  # every solution on this mesh repeats these
-    raw: RawMesh | None  # on the first rank
+    whole: Callable[[], RawMesh | None]  # on the first rank. Collective
     is_adapted: bool = False
 
 
@@ -57,8 +57,12 @@ def distribute(
     comm: parallel.Comm,
     inspect: Callable[[Body], list[str]] = lambda _: [],
     is_adapted: bool = False,
+    whole: Callable[[], RawMesh | None] | None = None,
 ) -> Mesh:
-    """Share out a mesh that the first rank holds. `inspect` gives more warnings. Collective."""
+    """Share out a mesh that the first rank holds. `inspect` gives more warnings. Collective.
+
+    Or each rank holds a slice, and `whole` would give the first all of it.
+    """
     cell_type, degree, dim, remarks = comm.bcast(
         raw and (raw.cell_type, raw.degree, raw.points.shape[1], raw.remarks)
     )
@@ -74,11 +78,14 @@ def distribute(
         raw.points if raw else np.empty((0, dim)),
         partitioner if comm.size > 1 else None,
     )
-    ids = raw.numbers() if raw else None
-    body = Body(domain, parallel.pulled(comm, ids, domain.topology.original_cell_index))
+    sources = domain.topology.original_cell_index
+    ids = sources if whole else parallel.pulled(comm, raw.numbers() if raw else None, sources)
+    body = Body(domain, ids)
     names, locator = Names(body, raw), Locator(body)
     warnings = remarks.warnings + inspect(body)
-    return Mesh(Contents(body, names, locator, remarks.notes, warnings, raw, is_adapted))
+    return Mesh(
+        Contents(body, names, locator, remarks.notes, warnings, whole or (lambda: raw), is_adapted)
+    )
 
 
 def as_it_stands(mesh: Mesh) -> RawMesh | None:
@@ -86,10 +93,10 @@ def as_it_stands(mesh: Mesh) -> RawMesh | None:
     contents, geometry = contents_of(mesh), mesh.domain.geometry
     numbers = parallel.gathered(mesh.comm, np.asarray(geometry.input_global_indices))
     places = parallel.gathered(mesh.comm, geometry.x[:, : mesh.dim])
-    if (raw := contents.raw) is None:
+    if (raw := contents.whole()) is None:
         return None
     points = raw.points.copy()
-    points[numbers] = places
+    points[np.unique(numbers, return_inverse=True)[1]] = places  # a slice counts unused ones too
     outline = raw.outline if np.array_equal(points, raw.points) else None
     remarks = replace(raw.remarks, notes=list(contents.notes), warnings=list(contents.warnings))
     return replace(raw, points=points, remarks=remarks, outline=outline)

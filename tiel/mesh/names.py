@@ -32,10 +32,10 @@ class Group:
 
 
 class Names:
-    """The first rank keeps each group and field, and shares it out when it is used. Collective."""
+    """Whoever read a group or a field keeps it, and shares it out when it is used. Collective."""
 
     def __init__(self, body: Body, raw: RawMesh | None) -> None:
-        self._body = body
+        self._body, self._is_sliced = body, raw is not None and raw.is_a_slice
         self._groups, self._fields = (raw.groups, raw.fields) if raw else ([], {})
         self._shared: dict[int, Group] = {}
         self.labels: list[Label] = body.comm.bcast(raw and [group.label for group in raw.groups])
@@ -94,18 +94,24 @@ class Names:
         """A row for each cell, or for each of its corners. An orientation has three axes."""
         spelt = self._spelling(name)
         table = self._fields[spelt].table(axis) if self._fields else None
-        return parallel.pulled(self._body.comm, table, self._body.source_cells)
+        return self._of_cells(table)
 
     def scalar(self, name: str) -> np.ndarray:
         """One of `of_scalars`, at the corners of each cell."""
         table = self._scalars[name]() if self._scalars else None
-        return parallel.pulled(self._body.comm, table, self._body.source_cells)
+        return self._of_cells(table)
 
     def varies_in_a_cell(self, field: str) -> bool:
         return self._varies[self._spelling(field)]
 
     def has_axes(self, field: str) -> bool:
         return self._spelling(field) in self._with_axes
+
+    def _of_cells(self, table: np.ndarray | None) -> np.ndarray:
+        comm, cells = self._body.comm, self._body.source_cells
+        if table is not None and self._is_sliced:
+            return parallel.fetched(comm, table, cells)
+        return parallel.pulled(comm, table, cells)
 
     def _spelling(self, field: str) -> str:
         """Letter case matters only where it must."""
@@ -117,8 +123,12 @@ class Names:
     def _group(self, number: int) -> Group:
         if number not in self._shared:
             members = self._groups[number].members if self._groups else {}
-            dims = self._body.comm.bcast(list(members))
-            self._shared[number] = Group({d: _local(self._body, d, members.get(d)) for d in dims})
+            comm = self._body.comm
+            if self._is_sliced:
+                members = {dim: parallel.joined(comm, some) for dim, some in members.items()}
+            else:
+                members = comm.bcast(members)
+            self._shared[number] = Group({d: _local(self._body, d, x) for d, x in members.items()})
         return self._shared[number]
 
     def _matching(self, name: str | int) -> list[int]:
@@ -187,8 +197,8 @@ def _side(body: Body, name: str) -> Group:
     return Group({body.dim - 1: facets}, cautions=(caution,) * is_uneven)
 
 
-def _local(body: Body, dim: int, members: np.ndarray | None) -> np.ndarray:
-    geometry, members = body.domain.geometry, np.asarray(body.comm.bcast(members))
+def _local(body: Body, dim: int, members: np.ndarray) -> np.ndarray:
+    geometry = body.domain.geometry
     if dim in (0, body.dim):
         sources = body.source_cells if dim else geometry.input_global_indices
         return np.flatnonzero(np.isin(sources, members)).astype(np.int32)

@@ -149,6 +149,7 @@ class RawMesh:
     remarks: Remarks = field(default_factory=Remarks)
     scalars: dict[str, Callable[[], np.ndarray]] = field(default_factory=dict)  # by cell and corner
     outline: Outline | None = None
+    is_a_slice: bool = False  # each rank has a run of the points, of the cells, and of each table
 
     def numbers(self) -> np.ndarray:
         return np.arange(1, len(self.cells) + 1) if self.cell_ids is None else self.cell_ids

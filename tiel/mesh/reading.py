@@ -1,7 +1,8 @@
 """Meshes from files."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
@@ -39,14 +40,20 @@ def read_mesh(
     extra: Sequence[str | PathLike[str]] = (),
     comm: parallel.Comm = parallel.WORLD,
 ) -> Mesh:
-    """Read a mesh file on one rank, and share it out. Collective.
+    """Read a mesh file, and share it out. All ranks help to read a large XDMF file. Collective.
 
     extra: further files that hold groups or fields for the same mesh.
     """
     if isinstance(extra, str | PathLike):
         raise InputError(f"extra needs a list of files, such as [{str(extra)!r}].")
-    raw = parallel.only_on_root(comm, lambda: _read(Path(path), [Path(file) for file in extra]))
-    return distribute(raw, comm, inspect=slips)
+    file = Path(path)
+    whole = partial(parallel.only_on_root, comm, partial(_read, file, list(map(Path, extra))))
+    if comm.size > 1 and not extra and file.suffix.lower() in (".xdmf", ".xmf"):
+        from tiel.mesh import slices  # with h5py, which other formats do without
+
+        with suppress(InputError):
+            return distribute(slices.read_slice(file, comm), comm, slices.inspected, whole=whole)
+    return distribute(whole(), comm, inspect=slips)
 
 
 def _read(path: Path, extra: list[Path]) -> RawMesh:

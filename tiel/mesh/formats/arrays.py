@@ -9,7 +9,7 @@ import numpy as np
 
 # The first of these that a file has numbers its groups. Otherwise its first such array does.
 _USUAL_TAGS = ("gmsh:physical", "medit:ref", "CellEntityIds", "MaterialIDs", "region")
-_MOST_VALUES = 500
+MOST_VALUES = 500
 
 type OnCells = Mapping[str, tuple[np.ndarray, np.ndarray]]
 
@@ -80,7 +80,7 @@ def _tags(values: np.ndarray) -> np.ndarray | None:
         return None
     # FEniCS marks what has no tag with the greatest unsigned number.
     whole = np.where(np.abs(numbers) < 2.0**63, numbers, -1).astype(np.int64)
-    return whole if (numbers % 1 == 0).all() and len(np.unique(whole)) <= _MOST_VALUES else None
+    return whole if (numbers % 1 == 0).all() and len(np.unique(whole)) <= MOST_VALUES else None
 
 
 def _name(array: str, value: int, tags: np.ndarray) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -38,8 +39,8 @@ _CELLS = (
     ("hexahedron_27", 50, "hexahedron", 27),
 )
 _BY_CODE = {code: (shape, count) for _, code, shape, count in _CELLS}
-_BY_NAME = {name: (shape, count) for name, _, shape, count in _CELLS}
-_BY_NAME |= {  # as version 2 shortens them
+CELL_OF_KIND = {name: (shape, count) for name, _, shape, count in _CELLS}
+CELL_OF_KIND |= {  # as version 2 shortens them
     f"{name[:letters]}_{count}": (shape, count)
     for name, _, shape, count in _CELLS
     for letters in (3, 4)
@@ -48,11 +49,21 @@ _BY_NAME |= {  # as version 2 shortens them
 
 
 def read_xdmf(path: Path) -> Source:
+    with opened(path) as root:
+        return _Reader(root, path).source()
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Element]:
     try:
         with np.errstate(invalid="ignore"):
-            return _Reader(ElementTree.fromstring(xml_text(read_bytes(path), path)), path).source()
+            yield ElementTree.fromstring(xml_text(read_bytes(path), path))
     except (SyntaxError, ValueError, LookupError, TypeError, OSError, OverflowError) as error:
         raise InputError(f"{path}, or its .h5 file, is missing or damaged: {error}") from None
+
+
+def kind_of(element: Element) -> str:
+    return element.get(f"{element.tag}Type") or element.get("Type", "")
 
 
 class _Reader:
@@ -96,7 +107,7 @@ class _Reader:
         return points
 
     def _geometry(self, geometry: Element) -> np.ndarray:
-        kind = (geometry.get("GeometryType") or geometry.get("Type", "")).upper()
+        kind = kind_of(geometry).upper()
         arrays = [self._array(item) for item in geometry.findall("DataItem")]
         if kind in ("X_Y", "X_Y_Z"):
             return in_3d(np.column_stack([array.ravel() for array in arrays]))
@@ -109,8 +120,8 @@ class _Reader:
     def _cells(self, topology: Element) -> np.ndarray:
         """Add them, unless an earlier grid has the same, and return their ids."""
         topology = self._referred(topology)
-        kind = (topology.get("TopologyType") or topology.get("Type", "")).lower()
-        if kind not in ("mixed", *_BY_NAME):
+        kind = kind_of(topology).lower()
+        if kind not in ("mixed", *CELL_OF_KIND):
             raise InputError(
                 f"{self._path} has cells of type {kind!r}, which tiel cannot use. "
                 "Write cells of first or second order, or a .vtu."
@@ -122,7 +133,7 @@ class _Reader:
         if kind == "mixed":
             blocks = list(_mixed_runs(nodes.ravel()))
         else:
-            shape, count = _BY_NAME[kind]
+            shape, count = CELL_OF_KIND[kind]
             is_table = nodes.ndim == 2 and nodes.shape[1] > 1
             blocks = [(shape, nodes if is_table else nodes.reshape(-1, count))]
         if any((rows < 0).any() for _, rows in blocks):
