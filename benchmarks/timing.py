@@ -20,7 +20,8 @@ class Run:
 
 def measure(command, folder, limit=None, threads=1):
     """Run in the folder. Past the limit in seconds, the run is ended and marked unfinished."""
-    environment = os.environ | {"OMP_NUM_THREADS": str(threads), "UCX_TLS": "self,sm,tcp"}
+    # A peer, like tiel, must not crash in UCX as it starts.
+    environment = {"UCX_TLS": "self,sm,tcp", **os.environ, "OMP_NUM_THREADS": str(threads)}
     with tempfile.TemporaryFile("w+") as log:
         start, peak, finished = time.perf_counter(), 0, True
         process = subprocess.Popen(

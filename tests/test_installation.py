@@ -54,3 +54,27 @@ def test_help_loads_nothing_heavy(module):
     done = python("-X", "importtime", "-m", module, "--help")
     assert "usage" in done.stdout
     assert not any(heavy in done.stderr for heavy in ("numpy", "mpi4py", "dolfinx"))
+
+
+EARLY_MESSAGE = """if True:
+    import time
+    from tiel.runtime.parallel import MPI, WORLD
+    if WORLD.rank == 1:
+        WORLD.Send(b"7", 0)
+    else:
+        WORLD.Probe(1)
+        request, deadline = WORLD.Irecv(bytearray(1), MPI.ANY_SOURCE), time.monotonic() + 5
+        while not request.Test():
+            if time.monotonic() > deadline:
+                WORLD.Abort(3)
+"""
+
+
+def test_a_message_that_comes_early_from_another_host_is_received():
+    """MPICH is told to treat the two ranks as if they were apart. They talk over the loopback."""
+    apart = "import os; os.environ.update(MPI_LOCALNRANKS='1', MPIR_CVAR_NOLOCAL='1'); "
+    environment = os.environ | {"FI_TCP_IFACE": "lo", "FI_SOCKETS_IFACE": "lo"}
+    done = python("-c", f"{apart}\n{EARLY_MESSAGE}", ranks=2, env=environment)
+    assert (done.returncode, done.stderr) == (0, "")
+    late = f"{apart}from mpi4py import MPI; import tiel.runtime.parallel"
+    assert python("-c", late, ranks=2, env=environment).stderr.count("NETMOD=ofi") == 1

@@ -21,6 +21,11 @@ def is_open_mpi() -> bool:
     return "OMPI_COMM_WORLD_SIZE" in os.environ
 
 
+def may_span_hosts() -> bool:
+    is_one_node = _first_of(("SLURM_STEP_NUM_NODES",), 0) == 1
+    return not is_one_node and _first_of(("MPI_LOCALNRANKS",), 1) < size()
+
+
 def keep_ranks_to_one_thread() -> None:
     """Ranks already fill the cores, and BLAS threads would fight them. Call before NumPy loads."""
     if size() > 1:

@@ -1,27 +1,16 @@
 """Everything that asks which rank it is on. Import it before DOLFINx."""
 
-import os
+# ruff: noqa: E402
+
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-import mpi4py
-
 from tiel.runtime import launcher
+from tiel.runtime.startup import start_mpi
 
-# UCX crashes at start-up on some hosts with RDMA devices. Batch jobs keep their fast transports.
-if not {"SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID"} & set(os.environ):
-    os.environ.setdefault("UCX_TLS", "self,sm,tcp")
-
-# Under Open MPI's launcher, MPICH would abort as it starts, before anything could say why.
-if launcher.is_open_mpi() and "mpi4py.MPI" not in sys.modules:
-    mpi4py.rc(initialize=False, finalize=True)
-    from mpi4py import MPI
-
-    if MPI.get_vendor()[0] != "Open MPI":
-        launcher.refuse_separate_copies(1)
-    MPI.Init_thread()
+start_mpi()
 
 from mpi4py import MPI
 
