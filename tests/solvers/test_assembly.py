@@ -6,7 +6,7 @@ from tiel import forms, solve
 from tiel.mechanics import Composition
 from tiel.mechanics.medium import Medium
 from tiel.mesh.shapes import panel
-from tiel.runtime import jit
+from tiel.runtime import form_cache, jit
 from tiel.runtime.parallel import SELF
 from tiel.solvers.assembly import Assembler
 from tiel.studies.benchmarks import Cook
@@ -110,3 +110,13 @@ def test_a_solve_leaves_no_matrix_behind():
     before = alive()
     solve(cantilever(box("triangle"), ratios(1e4)))
     assert alive() <= before
+
+
+def test_a_host_clears_its_own_cache_but_not_one_that_is_shared(tmp_path, monkeypatch):
+    monkeypatch.setattr(form_cache, "cache_root", lambda: tmp_path)
+    with form_cache.cache_folder("form") as folder:
+        (unfinished := folder / "libform.c").touch()
+        with form_cache.on_another_host(folder):
+            assert unfinished.exists()
+    with form_cache.on_another_host(folder):
+        assert not unfinished.exists()

@@ -35,13 +35,29 @@ def cache_folder(name: str) -> Iterator[Path]:
                     shutil.copyfile(file, folder / file.name)
             _claim(folder, held)
         yield folder
+        _seal(folder)
+
+
+@contextmanager
+def on_another_host(folder: Path) -> Iterator[None]:
+    """The same care for this host's own folder of that name. A shared one is locked already."""
+    with ExitStack() as held:
+        is_own = False
         with suppress(OSError):
-            for module in folder.glob("*.so"):
-                if not _seal_of(module).exists():
-                    _seal_of(module).write_bytes(_checksum(module))
+            is_own = _claim(folder, held, fcntl.LOCK_NB)
+        yield
+        if is_own:
+            _seal(folder)
 
 
-def _claim(folder: Path, held: ExitStack) -> None:
+def _seal(folder: Path) -> None:
+    with suppress(OSError):
+        for module in folder.glob("*.so"):
+            if not _seal_of(module).exists():
+                _seal_of(module).write_bytes(_checksum(module))
+
+
+def _claim(folder: Path, held: ExitStack, manner: int = 0) -> bool:
     """Lock the folder, and clear what is unfinished or damaged.
 
     FFCx's own lock is the C file, which outlives a killed run and stalls the next. The kernel
@@ -52,9 +68,9 @@ def _claim(folder: Path, held: ExitStack) -> None:
         raise PermissionError
     lock = held.enter_context((folder / "lock").open("w"))
     try:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+        fcntl.flock(lock, fcntl.LOCK_EX | manner)
     except OSError:  # some cluster file systems have no locks, so another run may be at work
-        return
+        return False
     whole = set()
     for module in folder.glob("*.so"):
         stem = module.name.partition(".")[0]
@@ -65,6 +81,7 @@ def _claim(folder: Path, held: ExitStack) -> None:
     for file in folder.glob("lib*"):
         if file.name.partition(".")[0] not in whole:
             file.unlink()
+    return True
 
 
 def _seal_of(module: Path) -> Path:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from tiel.runtime.errors import SolveError
-from tiel.runtime.form_cache import cache_folder
+from tiel.runtime.form_cache import cache_folder, on_another_host
 from tiel.runtime.parallel import Comm, is_root
 
 import numpy as np
@@ -126,10 +126,14 @@ def _options(comm: Comm, signature: str) -> Iterator[dict[str, Any]]:
     flags = _FOR_FORMS + _FLAGS + ["-mavx2", "-mfma"] * all(comm.allgather(_has_avx2()))
     flags += comm.bcast(os.environ.get("TIEL_CFLAGS", "")).split()
     with ExitStack() as held:
-        folder = held.enter_context(cache_folder(signature[:32])) if is_root(comm) else None
+        claimed = held.enter_context(cache_folder(signature[:32])) if is_root(comm) else None
+        folder, hosts = comm.bcast(claimed), comm.allgather(os.uname().nodename)
+        if 0 < comm.rank == hosts.index(hosts[comm.rank]):
+            held.enter_context(on_another_host(folder))
+        comm.Barrier()
         try:
             yield {
-                "cache_dir": comm.bcast(folder),
+                "cache_dir": folder,
                 "timeout": 300,
                 "cffi_extra_compile_args": flags,
             }
