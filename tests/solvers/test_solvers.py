@@ -109,7 +109,7 @@ def test_auto_goes_by_cost_and_falls_back(stiff, monkeypatch):
     assert direct.solver["kind"] == "direct"
     monkeypatch.setattr(choice, "_FEW_UNKNOWNS", 0)
     monkeypatch.setattr(cost, "_FLOP", 1e-7)
-    assert solve(stiff).solver["kind"] == "iterative"
+    assert solve(stiff, petsc_options={"mat_mumps_icntl_14": 50}).solver["kind"] == "iterative"
     with pytest.warns(
         TielWarning, match="direct solver took over, as the iterative solver did not"
     ):

@@ -55,7 +55,11 @@ class Solver:
         self._is_stiffened = True
 
     def unused_options(self) -> list[str]:
-        return [f"PETSc did not use the option {key}." for key in sorted(self._options.unused)]
+        """Those for a direct solver that was only on call are no mistake."""
+        unused = sorted(self._options.unused)
+        if self._kinds == ["iterative", "direct"]:
+            unused = [key for key in unused if not key.startswith("mat_mumps_")]
+        return [f"PETSc did not use the option {key}." for key in unused]
 
     def negative_modes(self) -> int:
         """How many motions release energy. Only a factorisation can count them."""

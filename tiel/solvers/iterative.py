@@ -5,7 +5,7 @@ from typing import Any
 
 from tiel.runtime.errors import InputError, SolveError
 from tiel.runtime.progress import log
-from tiel.solvers.cost import Costs, Plan, Shape
+from tiel.solvers.cost import Costs, Plan, Schur, Shape
 from tiel.solvers.cycles import AsPreconditioner
 from tiel.solvers.hints import Hints
 from tiel.solvers.options import PREFIX, Options
@@ -63,6 +63,8 @@ class IterativeSolver:
         plans = costs.iterative(self._shape, self._is_rough)
         if self._options.mention("multiplier_"):
             plans = plans[-1:]
+        elif self._options.mention("mass_"):
+            plans = [plan for plan in plans if plan.schur != Schur.TWO_LEVEL]
         first, *others = sorted(plans, key=lambda plan: plan.seconds)
         self._plans = [first, *(plan for plan in others if plan.seconds < rival)]
         return first.seconds
