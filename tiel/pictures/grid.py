@@ -4,7 +4,7 @@ meshio can write it too, but importing meshio would add a tenth to the time of a
 """
 
 from base64 import b64encode
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
@@ -46,15 +46,21 @@ class Grid:
             "PointData": self.point_data,
             "CellData": self.cell_data,
         }
-        with path.open("w", encoding="utf-8") as file:
-            file.write(
-                '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" '
-                'byte_order="LittleEndian" header_type="UInt64">\n<UnstructuredGrid>\n'
-                f'<Piece NumberOfPoints="{len(self.points)}" NumberOfCells="{count}">\n'
-            )
+        head = (
+            '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" '
+            'byte_order="LittleEndian" header_type="UInt64">\n<UnstructuredGrid>\n'
+            f'<Piece NumberOfPoints="{len(self.points)}" NumberOfCells="{count}">\n'
+        )
+        with path.open("wb") as file:
+            file.write(head.encode())
             for section, arrays in sections.items():
-                file.writelines([f"<{section}>\n", *_data_arrays(arrays), f"</{section}>\n"])
-            file.write("</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
+                file.write(f"<{section}>\n".encode())
+                for name, array in arrays.items():
+                    file.write(f'<DataArray {_attributes(name, array)} format="binary">'.encode())
+                    file.write(b64encode(array.nbytes.to_bytes(8, "little") + array.tobytes()))
+                    file.write(b"</DataArray>\n")
+                file.write(f"</{section}>\n".encode())
+            file.write(b"</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
 
     def write_index(self, path: Path, pieces: Sequence[str]) -> None:
         """A .pvtu file, for pieces that have the same arrays as this one."""
@@ -76,10 +82,3 @@ def _attributes(name: str, array: np.ndarray) -> str:
     kind = array.dtype.name.title().replace("Uint", "UInt")
     components = f' NumberOfComponents="{array.shape[1]}"' if array.ndim > 1 else ""
     return f'type="{kind}" Name="{escape(name)}"{components}'
-
-
-def _data_arrays(arrays: Mapping[str, np.ndarray]) -> Iterator[str]:
-    for name, array in arrays.items():
-        data = b64encode(array.nbytes.to_bytes(8, "little") + array.tobytes()).decode()
-        yield f'<DataArray {_attributes(name, array)} format="binary">'
-        yield f"{data}</DataArray>\n"
