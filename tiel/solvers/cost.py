@@ -152,6 +152,6 @@ def _iterations(shape: Shape, factorises: bool, schur: Schur, dim: int) -> float
     if schur == Schur.MASS:
         return alone + 7 * math.sqrt(min(max(shape.spreads), 1e6))
     # Three stiff terms or more can balance each other, which commuting does not foresee.
-    third = sorted([1.0, 1.0, *shape.spreads])[-3]
+    surplus = np.clip(sorted(shape.spreads)[:-2], 1, 1e4)
     commuted = 250 if shape.has_walls else (alone + 18) * (2.5 if dim == 2 else 1)
-    return float(commuted * np.clip(third / 20, 1, 1e3) ** 0.2)
+    return float(commuted * np.prod(surplus**0.12))
