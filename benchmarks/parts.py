@@ -3,6 +3,7 @@
 A part's geometry is a .geo in which n, its fineness, is about the cells along its span.
 """
 
+import zlib
 from dataclasses import dataclass, replace
 
 from tiel.mesh.formats.gmsh import session
@@ -32,8 +33,9 @@ class Part:
     def at(self, n):
         return replace(self, n=n)
 
-    def write(self, folder, name, solve=""):
-        """The case file. The mesh is made once."""
+    def write(self, folder, solve=""):
+        """The case file, beside a mesh of the same name, which is made once."""
+        name = f"part{zlib.crc32(f'{self.n} {self.geometry}'.encode())}"
         if not (mesh := folder / f"{name}.msh").exists():
             mesh.with_suffix(".geo").write_text(f"n = {self.n};\n{self.geometry}\n")
             with session() as gmsh:

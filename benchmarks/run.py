@@ -1,6 +1,6 @@
 """tiel beside its peers, as whole processes on the same cores. Linux only.
 
-    ./run python benchmarks/run.py [cook] [study] [block] [scale] [start]
+    ./run python benchmarks/run.py [cook] [study] [block] [isotropic] [plate] [start]
 
 NGSolve is installed from PyPI into an environment of its own. CalculiX must be on the PATH as ccx
 (Debian's calculix-ccx). Every form is compiled before anything is timed.
@@ -11,13 +11,12 @@ import json
 import re
 import shutil
 import sys
-import tempfile
-from functools import cache
 from pathlib import Path
 
-from tiel.runtime.tables import table
-
-import block
+import parts
+import peer_inputs
+from jobs import do_as_asked, on, show, solved
+from peers import problems
 from peers.installing import python_with
 from timing import best_of, measure
 
@@ -26,14 +25,8 @@ PYTHON = sys.executable
 PLAIN = [PYTHON, HERE / "peers/plain_dolfinx.py"]
 PAPER_ELEMENTS = ["Q1_CG", "Q2_CG", "Q1_CG_UI_lambda", "Q1_CG_UI_beta", "Q1_CG_UI_beta_lambda"]
 NGSOLVE = "ngsolve==6.2.2608"
-# Cell sizes of the block, by the unknowns that they give.
-SIZES = {"small": 1 / 7, "100k": 1 / 16.5, "300k": 1 / 24, "1M": 1 / 37.5}
 # A peer that takes this many times as long as tiel is stopped.
-PATIENCE = 5
-
-
-def on(ranks, command):
-    return ["mpirun", "-n", ranks, *command] if ranks > 1 else command
+PATIENCE = 6
 
 
 def ngsolve():
@@ -52,10 +45,7 @@ def report(title, entries):
         over = "" if run.finished else "> "
         figures = f"{run.seconds:.2f}", f"{run.gibibytes:.2f}", f"{run.seconds / unit:.2f}"
         rows.append([name, *(over + x for x in figures), "" if answer is None else f"{answer:.7g}"])
-    print(
-        f"\n{title}\n\n{table(['program', 'seconds', 'GiB', 'time / tiel', 'answer'], rows)}",
-        flush=True,
-    )
+    show(title, ["program", "seconds", "GiB", "time / tiel", "answer"], rows)
 
 
 def require_agreement(entries, tolerance):
@@ -113,61 +103,62 @@ def study(folder):
     )
 
 
-@cache
-def meshed(folder, name):
-    block.write_meshes(folder, name, SIZES[name])
-    return name
+def with_tiel(folder, part, label="", formulation="robust", repeats=1):
+    job = solved(folder, part, 2, f'formulation = "{formulation}"', repeats)
+    name = f"tiel {formulation}, {label}{job.summary['dofs']:,} unknowns, {job.solver}, 2 ranks"
+    return name, job.run, job.summary["energy"]
 
 
-def tiel_block(folder, name, p, ranks, formulation="robust", repeats=1):
-    case = block.write_case(folder, meshed(folder, name), p, formulation)
-    run = best_of(
-        repeats,
-        on(ranks, [PYTHON, "-m", "tiel", "solve", case, "--out", "out", "--no-plots"]),
-        folder,
-    )
-    summary = json.loads((folder / "out/summary.json").read_text())
-    solver = f"{summary['solver']['iterations']} {summary['solver']['kind']} iteration(s)"
-    label = (
-        f"tiel {formulation}, p = {p:g}, {summary['dofs']:,} unknowns, {solver}, {ranks} rank(s)"
-    )
-    return label, run, summary["energy"]
-
-
-def peers_on_block(folder, name, limit):
+def with_peers(folder, part, name, limit=None):
+    """`name` is that of its materials, among the peers' problems."""
     if not shutil.which("ccx"):
         raise SystemExit("CalculiX is missing: apt-get install calculix-ccx")
-    for solver in ("lu", "gamg"):
-        run = measure(on(2, [*PLAIN, "block", f"{name}.msh", 1e4, solver]), folder, limit)
-        yield f"DOLFINx, {solver.upper()}, 2 ranks", run, answer_of(run)
-    run = measure([*ngsolve(), "block", f"{name}-1.npz", 1e4], folder, limit)
+    mesh = part.write(folder).with_suffix(".msh")
+    for solver in ("cholesky", "gamg"):
+        run = measure(on(2, [*PLAIN, name, mesh, solver]), folder, limit)
+        yield f"DOLFINx, {solver}, 2 ranks", run, answer_of(run)
+    run = measure([*ngsolve(), name, peer_inputs.write_arrays(mesh)], folder, limit)
     yield "NGSolve, sparsecholesky, 2 threads", run, answer_of(run)
-    deck = block.write_deck(folder, name, 1e4)
+    deck = peer_inputs.write_deck(mesh, *problems.MATERIALS[name])
     run = measure(["ccx", deck.stem], folder, limit, threads=2)
     energy = float(deck.with_suffix(".dat").read_text().split()[-1]) if run.finished else None
     yield "CalculiX, SPOOLES, 2 threads", run, energy
 
 
-def the_block(folder):
-    same_element = [
-        tiel_block(folder, "small", 1e4, 1, "Q2_CG", 2),
-        *peers_on_block(folder, "small", None),
-    ]
-    require_agreement(same_element, 1e-5)
-    report("A small block, with one element for all: the energy", same_element)
-    for p in (10, 1e4):
-        tiel_block(folder, "100k", p, 2)
-    sweep = [tiel_block(folder, "300k", p, 2) for p in (10, 100, 1e4, 1e6, 1e8)]
-    report("The block against p: the energy", sweep)
-    entries = [sweep[2], tiel_block(folder, "300k", 1e4, 1)]
-    entries += peers_on_block(folder, "300k", PATIENCE * sweep[2][1].seconds)
-    report("The block at p = 1e4, beside quadratic displacement elements: the energy", entries)
+def against_peers(folder, name, part, small, tolerance):
+    same_element = [with_tiel(folder, small, "", "Q2_CG", 2), *with_peers(folder, small, name)]
+    require_agreement(same_element[:-1], 1e-5)
+    require_agreement(same_element, tolerance)
+    report(f"A small {name}, with quadratic displacements for all: the energy", same_element)
+    ours = with_tiel(folder, part, repeats=2)
+    peers = with_peers(folder, part, name, PATIENCE * ours[1].seconds)
+    report(f"The {name}: the energy", [ours, *peers])
 
 
-def scale(folder):
-    tiel_block(folder, "100k", 1e4, 1)
-    entries = [tiel_block(folder, name, 1e4, ranks) for name in ("100k", "1M") for ranks in (2, 1)]
-    report("The block from 100k to 1M unknowns: the energy", entries)
+def block(folder):
+    against_peers(folder, "block", parts.cube(parts.fibre()), parts.cube(parts.fibre(), 7), 1e-5)
+    cubes = {p: parts.cube(parts.fibre(p)) for p in (10, 100, 1e4, 1e8)}
+    report("The block against p", [with_tiel(folder, x, f"p = {p:g}, ") for p, x in cubes.items()])
+
+
+def plate(folder):
+    """CalculiX's hexahedron has fewer nodes than the others', so it agrees less well."""
+    large, small = parts.plate(parts.CARBON, 31), parts.plate(parts.CARBON, 6, cells_per_ply=1)
+    against_peers(folder, "plate", large, small, 0.1)
+
+
+def isotropic(folder):
+    part = parts.cube(parts.fibre())
+    plain = on(2, [*PLAIN, "isotropic", part.write(folder).with_suffix(".msh"), "gamg"])
+    turns = [(with_tiel(folder, part, "p = 1e4, "), measure(plain, folder)) for _ in range(5)]
+    ours, theirs = (
+        min((x for x, _ in turns), key=lambda x: x[1].seconds),
+        min((x for _, x in turns), key=lambda x: x.seconds),
+    )
+    report(
+        "The block, beside an isotropic one",
+        [ours, ("DOLFINx, gamg, 2 ranks", theirs, answer_of(theirs))],
+    )
 
 
 def start(folder):
@@ -186,12 +177,9 @@ def start(folder):
     seconds = dict(zip(commands, map(min, zip(*turns, strict=True)), strict=True))
     unit = next(iter(seconds.values()))
     rows = [[name, f"{time:.3f}", f"{time / unit:.2f}"] for name, time in seconds.items()]
-    print(f"\nStarting up\n\n{table(['command', 'seconds', 'time / import'], rows)}")
+    show("Starting up", ["command", "seconds", "time / import"], rows)
 
 
-WORK = {"cook": cook, "study": study, "block": the_block, "scale": scale, "start": start}
-if not set(sys.argv[1:]) <= set(WORK):
-    raise SystemExit(__doc__)
-with tempfile.TemporaryDirectory() as scratch:
-    for name in sys.argv[1:] or WORK:
-        WORK[name](Path(scratch))
+do_as_asked(
+    {work.__name__: work for work in (cook, study, block, isotropic, plate, start)}, __doc__
+)

@@ -3,7 +3,36 @@
 import numpy as np
 
 COOK_CORNERS = [(0, 0), (48, 44), (48, 60), (0, 44)]
-BLOCK_FIBRE = np.array([3, 2, 1]) / np.sqrt(14)
+PLIES = np.radians([0, 45, -45, 90, 90, -45, 45, 0])
+# E1, E2, E3, nu12, nu13, nu23, G12, G13 and G23, and the fibre of each region.
+MATERIALS = {
+    "isotropic": ([1, 1, 1, *[0.3] * 3, *[1 / 2.6] * 3], [(1, 0, 0)]),
+    "block": ([1e4, 1, 1, *[0.3] * 3, *[1 / 2.6] * 3], [(3, 2, 1)]),
+    "plate": (
+        [161e3, 11380, 11380, 0.32, 0.32, 0.44, 5170, 5170, 3980],
+        [(np.cos(angle), np.sin(angle), 0) for angle in PLIES],
+    ),
+}
+PAIRS = (0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)
+
+
+def stiffnesses(name):
+    """Of each region in x, y and z, for engineering strains in the order of PAIRS."""
+    (E1, E2, E3, nu12, nu13, nu23, *shear), fibres = MATERIALS[name]
+    S = np.diag(1 / np.array([E1, E2, E3, *shear]))
+    S[[0, 0, 1], [1, 2, 2]] = S[[1, 2, 2], [0, 0, 1]] = -nu12 / E1, -nu13 / E1, -nu23 / E2
+    found = []
+    for x, y, z in fibres:
+        R = np.array([(x, y, z), (-y, x, 0), np.cross((x, y, z), (-y, x, 0))])
+        R = R / np.linalg.norm(R, axis=1, keepdims=True)
+        T = np.array(
+            [
+                [(R[i, k] * R[j, m] + R[i, m] * R[j, k]) / (1 + (i == j)) for k, m in PAIRS]
+                for i, j in PAIRS
+            ]
+        )
+        found.append(T.T @ np.linalg.inv(S) @ T)
+    return np.array(found)
 
 
 def moduli(E_t, p, nu):

@@ -1,6 +1,6 @@
 """NGSolve on two threads, in an environment of its own.
 
-with_ngsolve.py cook N | block MESH.npz P
+with_ngsolve.py cook N | block|plate MESH.npz
 """
 
 import sys
@@ -8,23 +8,24 @@ import sys
 import ngsolve as ng
 import numpy as np
 from netgen import meshing
-from problems import BLOCK_FIBRE, COOK_CORNERS, moduli
+from problems import COOK_CORNERS, PAIRS, moduli, stiffnesses
 
 
-def netgen_mesh(points, cells, held, loaded):
+def netgen_mesh(points, cells, held, loaded, regions):
     dim = points.shape[1]
     mesh = meshing.Mesh(dim=dim)
     mesh.AddPoints(np.pad(points, ((0, 0), (0, 3 - dim))))
-    parts = [("body", dim, cells), ("held", dim - 1, held), ("loaded", dim - 1, loaded)]
+    parts = [(f"region{n}", dim, cells[regions == n]) for n in range(regions.max() + 1)]
+    parts += [("held", dim - 1, held), ("loaded", dim - 1, loaded)]
     for name, of_dim, rows in parts:
         rows = np.ascontiguousarray(rows, dtype=np.int32)
         mesh.AddElements(dim=of_dim, index=mesh.AddRegion(name, dim=of_dim), data=rows, base=0)
     return ng.Mesh(mesh)
 
 
-def solve(mesh, order, constants, fibre, traction):
+def papers_form(mesh, constants, fibre):
     lam, mu, alpha, beta = constants
-    space = ng.H1(mesh, order=order, dim=mesh.dim, dirichlet="held")
+    space = ng.H1(mesh, order=1, dim=2, dirichlet="held")
     u, v = space.TnT()
     a = ng.CF(tuple(fibre))
     e_u, e_v = ng.Sym(ng.Grad(u)), ng.Sym(ng.Grad(v))
@@ -32,11 +33,13 @@ def solve(mesh, order, constants, fibre, traction):
     soft = 2 * mu * ng.InnerProduct(e_u, e_v) + alpha * (along_u * div_v + div_u * along_v)
     stiff = lam * div_u * div_v + beta * along_u * along_v
     form = ng.BilinearForm(space, symmetric=True)
-    if order == 1:
-        form += soft.Compile() * ng.dx(intrules={ng.QUAD: ng.IntegrationRule(ng.QUAD, 2)})
-        form += stiff.Compile() * ng.dx(intrules={ng.QUAD: ng.IntegrationRule(ng.QUAD, 0)})
-    else:
-        form += (soft + stiff).Compile() * ng.dx
+    form += soft.Compile() * ng.dx(intrules={ng.QUAD: ng.IntegrationRule(ng.QUAD, 2)})
+    form += stiff.Compile() * ng.dx(intrules={ng.QUAD: ng.IntegrationRule(ng.QUAD, 0)})
+    return form
+
+
+def solve(form, traction):
+    space, v = form.space, form.space.TestFunction()
     form.Assemble()
     load = ng.LinearForm(ng.CF(traction) * v * ng.ds("loaded")).Assemble()
     inverse = form.mat.Inverse(space.FreeDofs(), inverse="sparsecholesky")
@@ -51,16 +54,21 @@ def cook(n):
     i = np.arange(len(points)).reshape(n + 1, n + 1)
     cells = np.stack([i[:-1, :-1], i[:-1, 1:], i[1:, 1:], i[1:, :-1]], axis=-1).reshape(-1, 4)
     held, loaded = (np.column_stack([i[:-1, end], i[1:, end]]) for end in (0, -1))
-    mesh = netgen_mesh(points, cells, held, loaded)
-    u, _ = solve(mesh, 1, moduli(250, 1e4, 0.49995), (0.5, 0.75**0.5), (0, 6.25))
+    mesh = netgen_mesh(points, cells, held, loaded, np.zeros(len(cells), dtype=int))
+    u, _ = solve(papers_form(mesh, moduli(250, 1e4, 0.49995), (0.5, 0.75**0.5)), (0, 6.25))
     return u.vec.FV().NumPy()[-1]
 
 
-def block(path, p):
-    mesh = netgen_mesh(**np.load(path))
-    return solve(mesh, 2, moduli(1, float(p), 0.3), BLOCK_FIBRE, (0, 0, 1))[1] / 2
+def solid(name, path):
+    space = ng.H1(netgen_mesh(**np.load(path)), order=2, dim=3, dirichlet="held")
+    strains = (ng.Sym(ng.Grad(w)) for w in space.TnT())
+    e_u, e_v = (ng.CF(tuple(e[i, j] * (1 + (i != j)) for i, j in PAIRS)) for e in strains)
+    form = ng.BilinearForm(space, symmetric=True)
+    for n, C in enumerate(stiffnesses(name)):
+        form += (ng.CF(tuple(C.ravel()), dims=(6, 6)) * e_u * e_v).Compile() * ng.dx(f"region{n}")
+    return solve(form, (0, 0, 1))[1] / 2
 
 
 ng.SetNumThreads(2)
 with ng.TaskManager():
-    print("answer", cook(int(sys.argv[2])) if sys.argv[1] == "cook" else block(*sys.argv[2:]))
+    print("answer", cook(int(sys.argv[2])) if sys.argv[1] == "cook" else solid(*sys.argv[1:]))

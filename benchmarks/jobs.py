@@ -1,0 +1,46 @@
+"""Running tiel on a part, as a user would."""
+
+import json
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from tiel.runtime.tables import table
+
+from timing import Run, best_of
+
+TIEL = [sys.executable, "-m", "tiel"]
+
+
+@dataclass(frozen=True)
+class Job:
+    run: Run
+    summary: dict | None  # None if it was stopped unfinished
+
+    @property
+    def solver(self):
+        return "{iterations} {kind}".format(**self.summary["solver"])
+
+
+def on(ranks, command):
+    return ["mpirun", "-n", ranks, *command] if ranks > 1 else command
+
+
+def solved(folder, part, ranks=1, solve="", repeats=1, limit=None):
+    command = [*TIEL, "solve", part.write(folder, solve), "--out", "out", "--no-plots"]
+    run = best_of(repeats, on(ranks, command), folder, limit)
+    return Job(run, json.loads((folder / "out/summary.json").read_text()) if run.finished else None)
+
+
+def show(title, heads, rows):
+    print(f"\n{title}\n\n{table(heads, [list(map(str, row)) for row in rows])}", flush=True)
+
+
+def do_as_asked(work, usage):
+    """Each piece of work takes a folder."""
+    if not set(sys.argv[1:]) <= set(work):
+        raise SystemExit(usage)
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in sys.argv[1:] or work:
+            work[name](Path(scratch))
