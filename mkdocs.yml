@@ -26,6 +26,7 @@ nav:
       - theory.md
       - robust.md
       - constraints.md
+      - solvers.md
       - paper.md
       - verification.md
       - performance.md
