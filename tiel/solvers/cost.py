@@ -20,6 +20,7 @@ _TO_ORDER, _TO_ORDER_AN_UNKNOWN = 4e-8, 4e-6  # an entry of its matrix, and an u
 _TO_COARSEN, _TO_ITERATE = 1.5e-8, 1.7e-9  # an entry of the system
 _TO_MULTIPLY, _TO_READ = 2.5e-7, 5e-10  # an entry of a smaller matrix
 _TO_START, _EACH_UNKNOWN = 0.1, 6e-8
+_BEFORE_IT_STALLS = 120  # iterations. GMRES loses much of its progress at each restart
 _BYTES = 14  # for an entry of a factor
 
 
@@ -61,7 +62,8 @@ class Plan:
 
     @property
     def seconds(self) -> float:
-        return self.to_prepare + self.iterations * self.each_iteration
+        restarts = max(self.iterations / _BEFORE_IT_STALLS, 1)
+        return self.to_prepare + restarts * self.iterations * self.each_iteration
 
     def copes_with_more_than(self, other: "Plan") -> bool:
         return self != other and self.factorises >= other.factorises and self.schur >= other.schur

@@ -55,6 +55,7 @@ class IterativeSolver:
         if model is None and len(system.spaces) > 1:
             raise InputError("the iterative solver takes robust, or displacements alone.")
         self._preconditioner = Preconditioner(system, hints, model)
+        self._plans: list[Plan] = []
         self._iterations = 0
 
     def plan(self, costs: Costs, rival: float) -> float:
@@ -65,6 +66,9 @@ class IterativeSolver:
             plans = plans[-1:]
         elif self._options.mention("mass_"):
             plans = [plan for plan in plans if plan.schur != Schur.TWO_LEVEL]
+        if self._shape.contrast and self._plans:  # a later pass is never the easier
+            last = self._plans[0]
+            plans = [x for x in plans if x.schur >= last.schur and x.factorises >= last.factorises]
         first, *others = sorted(plans, key=lambda plan: plan.seconds)
         self._plans = [first, *(plan for plan in others if plan.seconds < rival)]
         return first.seconds
