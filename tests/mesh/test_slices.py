@@ -2,6 +2,7 @@
 
 import json
 
+from tiel.pictures.skin import read_results
 from tiel.runtime.parallel import SELF
 
 import h5py
@@ -154,20 +155,15 @@ def test_results_in_pieces_are_the_whole_results(tmp_path):
     pieces = [f"{stem}_piece{n}.vtu" for stem in ("results", "step_1") for n in range(3)]
     others = {"summary.json", "results.pvd", "history.csv"}
     assert {x.name for x in out.iterdir()} == {*pieces, "results.pvtu", "step_1.pvtu", *others}
-    found = pyvista.read(out / "results.pvtu")
-    np.testing.assert_allclose(2 * first_step["displacement"], found["displacement"], rtol=1e-12)
+    found, last_step = read_results(out / "results.pvtu"), pyvista.read(out / "results.pvtu")
+    np.testing.assert_allclose(2 * first_step["displacement"], last_step["displacement"])
 
     whole_summary, _ = solved("--no-plots", ranks=1)
     assert {x.name for x in out.iterdir()} == {"results.vtu", "step_1.vtu", *others}
     whole = pyvista.read(out / "results.vtu")
     assert (found.n_cells, found.array_names) == (whole.n_cells, whole.array_names)
-
-    def by_cell(grid, name):
-        order = np.lexsort(grid.cell_centers().points.round(9).T)
-        return grid.point_data[name][grid.cell_connectivity.reshape(grid.n_cells, -1)[order]]
-
     for name in ("displacement", "stress"):
-        np.testing.assert_allclose(by_cell(found, name), by_cell(whole, name), atol=1e-11)
+        np.testing.assert_allclose(found[name], whole[name], atol=1e-11)
     assert summary["warnings"] == whole_summary["warnings"]
     for name, ends in whole_summary["extremes"].items():
         for end, peak in ends.items():

@@ -1,6 +1,7 @@
 """A step's grid as files: one .vtu, or a .pvtu with a piece from each rank."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from tiel.pictures import Grid
@@ -20,12 +21,13 @@ def write_grid(piece: Piece, file: Path, out: Path) -> Grid:
         return grid
     name = f"{file.stem}_piece{comm.rank}.vtu" if len(piece.cells) else ""
     names = list(filter(None, comm.allgather(name)))
+    grid = replace(piece.grid, point_data=piece.grid.point_data | {"point": piece.numbers})
     with parallel.together(comm), writing_to(out):
         if name:
-            piece.grid.write(file.with_name(name))
+            grid.write(file.with_name(name))
         if name == names[0]:
-            piece.grid.write_index(file, names)
-    return piece.grid
+            grid.write_index(file, names)
+    return grid
 
 
 def files_of(file: Path) -> list[Path]:

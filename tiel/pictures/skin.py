@@ -7,6 +7,7 @@ from typing import Any
 
 from tiel.materials import CRITERIA
 from tiel.pictures.fields import Field
+from tiel.pictures.grid import Grid
 from tiel.runtime.errors import InputError
 
 import numpy as np
@@ -22,12 +23,24 @@ def read_results(file: Path) -> Any:
     grid = pyvista.read(file)
     if not (grid.n_cells and {"displacement", "fibre"} <= set(grid.array_names)):
         raise InputError(f"{file} is damaged, or is no result of tiel's. Solve the case again.")
+    if "point" in grid.point_data:
+        grid = _joined(grid)
     # Modes cannot be blended, so each cell takes that of its most exposed node.
     for name in filter(grid.point_data.__contains__, CRITERIA):
         nodes = grid.cell_connectivity.reshape(grid.n_cells, -1)
         worst = nodes[np.arange(len(nodes)), grid[name][nodes].argmax(axis=1)]
         grid.cell_data[f"{name}_mode"] = grid.point_data.pop(f"{name}_mode")[worst]
     return grid
+
+
+def _joined(pieces: Any) -> Any:
+    """Or their borders would be drawn as edges of the body."""
+    numbers = pieces.point_data.pop("point")
+    _, first, number = np.unique(numbers, return_index=True, return_inverse=True)
+    cells = number[pieces.cell_connectivity].reshape(pieces.n_cells, -1)
+    at_points = {name: values[first] for name, values in pieces.point_data.items()}
+    points, at_cells = pieces.points[first], dict(pieces.cell_data)
+    return Grid(pieces.celltypes[0], points, cells, at_points, at_cells).in_pyvista()
 
 
 def is_flat(grid: Any) -> bool:

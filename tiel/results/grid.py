@@ -16,7 +16,8 @@ class Piece:
     """This rank's cells, in the order of the source. Collective.
 
     A point is doubled where the stress may jump. It is evaluated in the first of its cells, which
-    gives it its `turn`. Ranks share the points on their borders, and one of them `is_first`.
+    gives it its `turn`. Ranks share the points on their borders. There the first turn of all
+    `numbers` the point, and the rank that has it `is_first`.
     """
 
     def __init__(self, readout: Readout) -> None:
@@ -41,8 +42,8 @@ class Piece:
         at_cells = _at_centres(readout, cells, with_stress=not nodal_stress)
         code, points = VTK_CODES[body.cell_type, degree], at_points.pop("points")
         self.grid = Grid(code, points, connectivity, at_points, at_cells)
-        self._first_turns = -self._largest_of_all_ranks(-self.turns)
-        self.is_first = self.turns == self._first_turns
+        self.numbers = -self._largest_of_all_ranks(-self.turns)
+        self.is_first = self.turns == self.numbers
 
     def largest_around(self, by_cell: np.ndarray) -> np.ndarray:
         """At each point."""
@@ -60,7 +61,7 @@ class Piece:
         return Grid(
             grid.cell_code,
             gather(grid.points[self.is_first])[by_turn],
-            np.searchsorted(turns[by_turn], gather(self._first_turns[grid.cells])[by_cell]),
+            np.searchsorted(turns[by_turn], gather(self.numbers[grid.cells])[by_cell]),
             {name: gather(x[self.is_first])[by_turn] for name, x in grid.point_data.items()},
             {name: gather(x)[by_cell] for name, x in grid.cell_data.items()},
         )
