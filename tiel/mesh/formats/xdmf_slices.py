@@ -45,7 +45,7 @@ def read_slices(path: Path, comm: Comm, fewest_cells: int) -> tuple[np.ndarray, 
             or root.find(".//*[@Reference]") is not None
         ):
             raise ValueError
-        topology = next(root.iter("Topology"), None)
+        topology = root.find(".//Grid/Topology")
         if topology is None or _shape(topology)[0] < fewest_cells:
             raise ValueError
         first = topology
