@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from tiel.mesh.formats.gmsh import session
 
-CARBON = "E1 = 161e3, E2 = 11.38e3, nu12 = 0.32, nu23 = 0.44, G12 = 5170, G23 = 3980"  # IM7/8552
+CARBON = "E1 = 161e3, E2 = 11.38e3, nu12 = 0.32, nu23 = 0.44, G12 = 5170, G23 = 3951"  # IM7/8552
 PAGANO = "E1 = 25, E2 = 1, nu12 = 0.25, nu23 = 0.25, G12 = 0.5, G23 = 0.2"
 CORD = "E_t = 1, p = 1e4, q = 1, nu_l = 0.5, nu_t = 0.9995"
 PLIES = (0, 45, -45, 90, 90, -45, 45, 0)

@@ -26,7 +26,7 @@ PLAIN = [PYTHON, HERE / "peers/plain_dolfinx.py"]
 PAPER_ELEMENTS = ["Q1_CG", "Q2_CG", "Q1_CG_UI_lambda", "Q1_CG_UI_beta", "Q1_CG_UI_beta_lambda"]
 NGSOLVE = "ngsolve==6.2.2608"
 # A peer that takes this many times as long as tiel is stopped.
-PATIENCE = 6
+PATIENCE = 5
 
 
 def ngsolve():
@@ -144,7 +144,7 @@ def block(folder):
 def plate(folder):
     """CalculiX's hexahedron has fewer nodes than the others', so it agrees less well."""
     large, small = parts.plate(parts.CARBON, 31), parts.plate(parts.CARBON, 6, cells_per_ply=1)
-    against_peers(folder, "plate", large, small, 0.1)
+    against_peers(folder, "plate", large, small, 0.01)
 
 
 def isotropic(folder):
