@@ -80,16 +80,11 @@ def _cut_nodes(
     )
     owner = np.append(np.full(vertex_map.size_local, comm.rank), vertex_map.owners)
     owner = owner[body.cell_entities(0).ravel()]
-    by_owner = np.argsort(owner, kind="stable")
-    cuts = np.searchsorted(owner[by_owner], np.arange(1, comm.size))
-    asked = comm.alltoall(np.split(corners[by_owner], cuts))
-
-    numbers = _number_like_corners(np.concatenate(asked), signed)
+    asked, by = parallel.sent(comm, owner, corners, np.full(len(owner), comm.rank))
+    numbers = _number_like_corners(asked, signed)
     own_count = int(numbers.max(initial=-1)) + 1
     start = parallel.first_of(comm, own_count)
-    answers = np.split(numbers + start, np.cumsum([len(rows) for rows in asked])[:-1])
-    nodes = np.empty(len(corners), dtype=np.int64)
-    nodes[by_owner] = np.concatenate(comm.alltoall(answers))
+    nodes = parallel.as_asked(comm, owner, by, (numbers + start).astype(np.int64))
 
     remote = owner != comm.rank
     ghosts, first, ghost_of = np.unique(nodes[remote], return_index=True, return_inverse=True)

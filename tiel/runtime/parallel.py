@@ -130,7 +130,7 @@ def fetched(comm: Comm, own_rows: np.ndarray, numbers: np.ndarray) -> np.ndarray
     """These rows of a table, of which the ranks own runs in turn."""
     to = owners(comm, len(own_rows), numbers)
     asked, by = sent(comm, to, numbers, np.full(len(numbers), comm.rank))
-    return _as_asked(comm, to, by, own_rows[asked - first_of(comm, len(own_rows))])
+    return as_asked(comm, to, by, own_rows[asked - first_of(comm, len(own_rows))])
 
 
 def reduced_by_key(comm: Comm, keys: np.ndarray, values: np.ndarray, how: np.ufunc) -> np.ndarray:
@@ -141,10 +141,10 @@ def reduced_by_key(comm: Comm, keys: np.ndarray, values: np.ndarray, how: np.ufu
     is_new = np.append(True, keys[order][1:] != keys[order][:-1])[: len(keys)]
     values = values.copy()
     values[order] = how.reduceat(values[order], np.flatnonzero(is_new))[np.cumsum(is_new) - 1]
-    return _as_asked(comm, to, by, values)
+    return as_asked(comm, to, by, values)
 
 
-def _as_asked(comm: Comm, to: np.ndarray, by: np.ndarray, answers: np.ndarray) -> np.ndarray:
+def as_asked(comm: Comm, to: np.ndarray, by: np.ndarray, answers: np.ndarray) -> np.ndarray:
     """Return answers to those that they were asked `by`, in the order of their questions."""
     (answers,) = sent(comm, by, answers)
     rows = np.empty_like(answers)
