@@ -7,7 +7,7 @@ wall, and is instead linear over many cells through it.
 from tiel.runtime import parallel
 from tiel.solvers import kernels
 from tiel.solvers.columns import Walls
-from tiel.solvers.entries import entries_of, from_entries, rows_at
+from tiel.solvers.entries import entries_in, entries_of, from_entries, rows_at
 
 import numpy as np
 from dolfinx import fem, la
@@ -34,12 +34,10 @@ class Coarsening:
     def prolongation(self) -> PETSc.Mat:
         """The weights, for unknowns instead of nodes."""
         size, (starts, nodes, weights) = self._space.dofmap.bs, self.weights.getValuesCSR()
-        lengths = np.diff(starts).repeat(size)
-        ends = np.cumsum(lengths)
-        entry = np.arange(lengths.sum()) + (starts[1:].repeat(size) - ends).repeat(lengths)
+        entry, lengths = entries_in(starts, np.arange(len(starts) - 1).repeat(size))
         columns = size * nodes[entry] + (np.arange(len(lengths)) % size).repeat(lengths)
         csr = (
-            np.append(0, ends).astype(PETSc.IntType),
+            np.append(0, np.cumsum(lengths)).astype(PETSc.IntType),
             columns.astype(PETSc.IntType),
             weights[entry],
         )

@@ -44,6 +44,13 @@ def from_entries(
     return matrix
 
 
+def entries_in(starts: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where the entries of these rows stand, row after row, and how many each row has."""
+    lengths = np.diff(starts)[rows]
+    shifts = starts[rows + 1] - np.cumsum(lengths)
+    return np.arange(lengths.sum()) + shifts.repeat(lengths), lengths
+
+
 def entries_of(matrix: PETSc.Mat) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The rows, columns and values that this rank owns."""
     starts, columns, values = matrix.getValuesCSR()

@@ -4,7 +4,7 @@ from tiel.runtime import parallel
 from tiel.runtime.errors import SolveError
 from tiel.solvers import kernels
 from tiel.solvers.columns import Columns, single_nodes
-from tiel.solvers.entries import from_entries, rows_at
+from tiel.solvers.entries import entries_in, from_entries, rows_at
 from tiel.solvers.kernels import Rows
 
 import numpy as np
@@ -102,10 +102,7 @@ class Smoother:
 def _migrated(piece: Rows, columns: Columns, comm: parallel.Comm) -> Rows:
     """The rows that this rank sweeps, of those that other ranks own."""
     leaving = np.flatnonzero(columns.sweeper != comm.rank)
-    lengths = np.diff(piece.starts)[leaving]
-    entries = np.arange(lengths.sum()) + (piece.starts[leaving + 1] - np.cumsum(lengths)).repeat(
-        lengths
-    )
+    entries, lengths = entries_in(piece.starts, leaving)
     to = columns.sweeper[leaving]
     row_ids, lengths_here = parallel.sent(comm, to, piece.row_ids[leaving], lengths)
     node_ids, transposes = parallel.sent(
