@@ -65,8 +65,8 @@ class Plan:
         restarts = max(self.iterations / _BEFORE_IT_STALLS, 1)
         return self.to_prepare + restarts * self.iterations * self.each_iteration
 
-    def copes_with_more_than(self, other: "Plan") -> bool:
-        return self != other and self.factorises >= other.factorises and self.schur >= other.schur
+    def is_as_sturdy_as(self, other: "Plan") -> bool:
+        return self.factorises >= other.factorises and self.schur >= other.schur
 
 
 class Costs:

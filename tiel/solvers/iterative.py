@@ -67,8 +67,7 @@ class IterativeSolver:
         elif self._options.mention("mass_"):
             plans = [plan for plan in plans if plan.schur != Schur.TWO_LEVEL]
         if self._shape.contrast and self._plans:  # a later pass is never the easier
-            last = self._plans[0]
-            plans = [x for x in plans if x.schur >= last.schur and x.factorises >= last.factorises]
+            plans = [plan for plan in plans if plan.is_as_sturdy_as(self._plans[0])]
         first, *others = sorted(plans, key=lambda plan: plan.seconds)
         self._plans = [first, *(plan for plan in others if plan.seconds < rival)]
         return first.seconds
@@ -122,9 +121,7 @@ class IterativeSolver:
         """Those who set the Krylov method's options get what they asked for."""
         first, *others = self._plans
         return (
-            []
-            if self._options.mention("ksp_")
-            else [x for x in others if x.copes_with_more_than(first)]
+            [] if self._options.mention("ksp_") else [x for x in others if x.is_as_sturdy_as(first)]
         )
 
     def _solved(self, b: np.ndarray, accuracy: float | None) -> np.ndarray:
@@ -143,11 +140,13 @@ class IterativeSolver:
     def _refined(self, b: np.ndarray, x: np.ndarray) -> np.ndarray:
         """A slender body moves far for its strain, so a small error in u can be large in that."""
         system, energy_norm = self._system, self._preconditioner.energy_norm
+        whole = 0.0
         for rounds_left in range(0 if self._options.mention("ksp_rtol") else 3, -1, -1):
             residual = b - system.apply(x)
             if system.norm(residual) <= _SAFE_RESIDUAL * system.norm(b):
                 return x
-            error = energy_norm(residual) / energy_norm(b)
+            whole = whole or energy_norm(b)
+            error = energy_norm(residual) / whole
             if error <= _SAFE_ERROR or not rounds_left:
                 break
             x = x + self._iterate(residual, 0.1 * _SAFE_ERROR / error, by_residual=True)

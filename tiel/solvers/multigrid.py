@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from tiel.runtime import parallel
 from tiel.solvers.coarsening import Coarsening
 from tiel.solvers.columns import Walls
 from tiel.solvers.cycles import Inverse, KrylovSweeps, cycle, from_options, over_aggregates
@@ -56,7 +57,7 @@ class Multigrid:
         """Its unknowns are plain displacements, but for one factor that takes out the units."""
         system, scale = self._system, self._system.scales[0]
         unscale = np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0)
-        unscale /= max(system.comm.allgather(unscale.max(initial=0))) or 1
+        unscale /= parallel.largest(system.comm, unscale) or 1
         coarse = self._coarsening.galerkin(matrix, unscale)
         # A coarse unknown is dropped where the fine one on the same node is fixed. One that is
         # linked stays, or the free nodes beside it could not move smoothly.

@@ -23,7 +23,6 @@ class Preconditioner:
     def __init__(self, system: System, hints: Hints, model: MultiplierModel | None) -> None:
         self._system, self._hints, self._model = system, hints, model
         self._walls = walls_of(system.spaces[0], hints.shear())
-        self._schurs: dict[Schur, MassSchur | TwoLevelSchur] = {}
         self._schur: MassSchur | TwoLevelSchur | None = None
 
     @cached_property
@@ -46,13 +45,11 @@ class Preconditioner:
         self.multigrid.prepare(plan.factorises, options, displacement() if displacement else None)
         if self._model is None:
             return
-        if plan.schur not in self._schurs:
-            if plan.schur == Schur.TWO_LEVEL:
-                self._schurs = {plan.schur: TwoLevelSchur(self._system, self.multigrid)}
-            else:
-                kind = CommutedSchur if plan.schur == Schur.COMMUTED else MassSchur
-                self._schurs = {plan.schur: kind(self._system, self._model)}
-        self._schur = self._schurs[plan.schur]
+        kind = CommutedSchur if plan.schur == Schur.COMMUTED else MassSchur
+        if plan.schur == Schur.TWO_LEVEL:
+            self._schur = TwoLevelSchur(self._system, self.multigrid)
+        elif type(self._schur) is not kind:  # these keep their assembled matrices
+            self._schur = kind(self._system, self._model)
         self._schur.prepare()
 
     def apply(self, _: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
