@@ -11,7 +11,7 @@ from tiel.mesh.locate import Locations, Locator
 from tiel.mesh.mesh import Mesh, as_it_stands, body_of, contents_of, distribute, names_of
 from tiel.mesh.names import SIDES, Group, Names, node_at
 from tiel.mesh.pieces import components, connected_sets, neighbours, piece_of_cells
-from tiel.mesh.raw import RawMesh, find_ids, in_3d, row_keys, scrambled
+from tiel.mesh.raw import RawMesh, in_3d, row_keys, scrambled
 from tiel.mesh.reading import read_mesh
 from tiel.mesh.refinement import Refinement
 from tiel.mesh.sampling import positions, sampled
@@ -38,7 +38,6 @@ __all__ = [
     "connected_sets",
     "contents_of",
     "distribute",
-    "find_ids",
     "in_3d",
     "lagrange",
     "leaders",
