@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NoReturn, TextIO
 
-from tiel.runtime import interruption, launcher
+from tiel.runtime import garbage, interruption, launcher
 from tiel.runtime.errors import InputError, TielError, TielWarning, printable
 
 _PATIENCE_SECONDS = 20
@@ -60,16 +60,12 @@ def run(
 
 @contextmanager
 def loading() -> Iterator[None]:
-    """For the imports of a command, which Python would search for garbage again and again."""
-    is_first, was_enabled = "dolfinx" not in sys.modules, gc.isenabled()
-    gc.disable()
-    try:
+    """For the imports of a command, which never become garbage."""
+    is_first = "dolfinx" not in sys.modules
+    with garbage.left_alone():
         yield
-    finally:
         if is_first:
             gc.freeze()
-        if was_enabled:
-            gc.enable()
 
 
 def _verdict(error: BaseException) -> tuple[str, int]:

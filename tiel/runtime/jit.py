@@ -13,6 +13,7 @@ from hashlib import sha1
 from pathlib import Path
 from typing import Any
 
+from tiel.runtime import garbage
 from tiel.runtime.errors import SolveError
 from tiel.runtime.form_cache import cache_folder, on_another_host
 from tiel.runtime.parallel import Comm, is_root
@@ -30,6 +31,8 @@ from ufl.variable import Label
 # meaning, as they would not with -ffast-math.
 _FLAGS = [
     "-g0",
+    "-w",
+    "-pipe",
     "-fassociative-math",
     "-fno-signed-zeros",
     "-fno-trapping-math",
@@ -125,7 +128,7 @@ def _has_avx2() -> bool:
 def _options(comm: Comm, signature: str) -> Iterator[dict[str, Any]]:
     flags = _FOR_FORMS + _FLAGS + ["-mavx2", "-mfma"] * all(comm.allgather(_has_avx2()))
     flags += comm.bcast(os.environ.get("TIEL_CFLAGS", "")).split()
-    with ExitStack() as held:
+    with ExitStack() as held, garbage.left_alone():
         claimed = held.enter_context(cache_folder(signature[:32])) if is_root(comm) else None
         folder, hosts = comm.bcast(claimed), comm.allgather(os.uname().nodename)
         if 0 < comm.rank == hosts.index(hosts[comm.rank]):
