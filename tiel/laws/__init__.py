@@ -1,6 +1,6 @@
 """Energies at any strain, in UFL."""
 
-from tiel.laws.base import NonlinearMaterial, energy_of, specimen_of
+from tiel.laws.base import NonlinearMaterial, energy_of, specimen_of, taut_compliance
 from tiel.laws.catalogue import LAW_CONSTANTS, NAMED, material_of_law
 from tiel.laws.energy import Frame, Stiff, StrainEnergy
 from tiel.laws.fibres import at_small_strain, exponential_fibres, linear_fibres, mean_strain
@@ -42,4 +42,5 @@ __all__ = [
     "moduli_at_rest",
     "specimen_of",
     "stress_at_rest",
+    "taut_compliance",
 ]

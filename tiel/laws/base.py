@@ -68,5 +68,15 @@ def energy_of(material: NonlinearMaterial, F: Expr, m: Frame) -> StrainEnergy:
     return material._energy(F, m).plus(volume(ln_J(F), material.K))  # noqa: SLF001, not public
 
 
+def taut_compliance(material: NonlinearMaterial) -> np.ndarray:
+    """At rest, with the terms that act only in tension. By Sherman and Morrison's formula."""
+    specimen, S = specimen_of(material), material.compliance()
+    directions = kelvin(specimen.at(np.eye(3)).directions) / KELVIN
+    for term, N in zip(specimen.energy.stiff, directions, strict=True):
+        if term.tension_only and term.modulus:
+            S = S - np.outer(S @ N, S @ N) / (1 / term.modulus + N @ S @ N)
+    return S
+
+
 def specimen_of(material: NonlinearMaterial) -> Specimen:
     return material._specimen  # noqa: SLF001, likewise

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 from weakref import ref
 
-from tiel.laws import Hyperelastic
+from tiel.laws import Hyperelastic, NonlinearMaterial, taut_compliance
 from tiel.materials import (
     Anisotropic,
     AnyLaw,
@@ -44,14 +44,15 @@ class Composition:
     Either all laws have five constants, or all are modal. A formulation may ask for modal ones
     where the two shear moduli are more than `most_shear_ratio` apart.
     components: of the displacement. A 2D body has three if anything moves it out of its plane.
-    `keeps_thickness` leaves laws whole in plane stress, for forms that find the thickness.
+    For linear forms, fibres that could go slack are taut, and plane stress reduces the laws. A form
+    that `is_nonlinear` sees to both by itself.
     """
 
     def __init__(
-        self, problem: Problem, most_shear_ratio: float = math.inf, keeps_thickness: bool = False
+        self, problem: Problem, most_shear_ratio: float = math.inf, is_nonlinear: bool = False
     ) -> None:
         sections = problem.sections
-        self._is_reduced = problem.model == "plane_stress" and not keeps_thickness
+        self._is_linear = not is_nonlinear
         self.body, self.model = body_of(problem.mesh), problem.model
         self.is_adapted = contents_of(problem.mesh).is_adapted
         self.cell_space = fem.functionspace(self.body.domain, ("DG", 0))
@@ -116,14 +117,20 @@ class Composition:
         return kinds, np.searchsorted(kinds, kind)
 
     def _law(self, section: Section, normal: int) -> AnyLaw:
-        material, is_plane_stress = section.material, self._is_reduced
+        material, is_plane_stress = (
+            section.material,
+            self._is_linear and self.model == "plane_stress",
+        )
         if self.is_modal:
             for name in ("E_l", "E_t", "G_l") if isinstance(material, Material) else ():
                 require_modulus(name, getattr(material, name))
-            moduli = [family.E or family.k1 for family in section.families]
+            moduli = [family.E or 4 * family.k1 for family in section.families]
             moduli += [0] * (len(self.axes.families) - len(moduli))
             along_z = normal if self.components == 2 else None
-            return modal_law(material.compliance(), moduli, along_z, is_plane_stress)
+            S = material.compliance()
+            if self._is_linear and isinstance(material, NonlinearMaterial):
+                S = taut_compliance(material)
+            return modal_law(S, moduli, along_z, is_plane_stress)
         assert isinstance(material, Material)
         return plane_stress_law(material, normal == 0) if is_plane_stress else law_of(material)
 

@@ -50,7 +50,13 @@ def modal_terms(composition: Composition) -> list[StiffTerm]:
 
 def family_terms(composition: Composition) -> list[StiffTerm]:
     def term(n: int, a: Expr) -> StiffTerm:
-        return StiffTerm(f"family_{n + 1}", ufl.outer(a, a), lambda law: law.families[n])
+        N = ufl.outer(a, a)
+        dispersions = [
+            sum(x.dispersion for x in s.families[n : n + 1]) for s in composition.sections
+        ]
+        if any(dispersions):
+            N += composition.per_section(dispersions) * (ufl.Identity(3) - 3 * N)
+        return StiffTerm(f"family_{n + 1}", N, lambda law: law.families[n])
 
     return [term(n, unit(a)) for n, a in enumerate(composition.axes.families)]
 

@@ -9,7 +9,7 @@ from tiel.problem.fit import check_fit
 from tiel.problem.loads import Load, is_prestate, kind_of
 from tiel.problem.placing import section_of_cells
 from tiel.problem.sections import Section, has_fibre
-from tiel.problem.supports import Constraint, Support
+from tiel.problem.supports import Constraint, Support, components
 from tiel.problem.values import require_list
 from tiel.runtime.errors import InputError, unknown
 from tiel.runtime.parallel import joined
@@ -60,13 +60,35 @@ def without_loads(problem: Problem) -> Problem | None:
     if not (kept := list(filter(is_prestate, problem.loads))):
         return None
     kept += [Load(axial_strain=0) for load in problem.loads if load.axial_strain is not None]
+    return replace(problem, supports=list(map(_still, problem.supports)), loads=kept)
 
-    def at_rest(support: Support) -> Support:
-        zeros: dict[str, Any] = {"u": support.u and [0] * len(support.u)}
-        zeros |= {k: 0 for k in ("ux", "uy", "uz", "normal") if getattr(support, k) is not None}
-        return replace(support, **zeros)
 
-    return replace(problem, supports=list(map(at_rest, problem.supports)), loads=kept)
+def at_rest(problem: Problem, moves_along_z: bool = False) -> Problem:
+    """With nothing that loads it. A prism keeps its length."""
+    loads = [Load(axial_strain=0)] * (problem.model == "generalised_plane_strain")
+    loads += [Load(body_force=[0, 0, 0])] * (moves_along_z and problem.mesh.dim == 2)
+    return replace(problem, supports=list(map(_still, problem.supports)), loads=loads)
+
+
+def is_loaded(problem: Problem) -> bool:
+    given = (x for s in problem.supports for x in (*components(s).values(), s.normal))
+    return bool(problem.loads) or any(not isinstance(x, float | None) or x for x in given)
+
+
+def _still(support: Support) -> Support:
+    zeros: dict[str, Any] = {"u": support.u and [0] * len(support.u)}
+    zeros |= {k: 0 for k in ("ux", "uy", "uz", "normal") if getattr(support, k) is not None}
+    return replace(support, **zeros)
+
+
+def densities(problem: Problem) -> list[float]:
+    """Of each section, for its inertia."""
+    for section in problem.sections:
+        if section.density is None:
+            raise InputError(f"modes need the density of {_title(section)}. Give it.")
+    if not any(found := [section.density or 0.0 for section in problem.sections]):
+        raise InputError("modes need some mass, but every density is 0. Give the real ones.")
+    return found
 
 
 def section_constants(problem: Problem, load: Load, key: str) -> list[Any]:
@@ -89,11 +111,11 @@ def _reached_by(load: Load, problem: Problem) -> Iterator[tuple[Section, str]]:
     mesh, sections = problem.mesh, problem.sections
     reached = section_of_cells(mesh, sections)[names_of(mesh).region(load.region)]
     for number in np.unique(joined(mesh.comm, np.unique(reached))):
-        region = sections[number].region
-        yield (
-            sections[number],
-            "the material" + ("" if region is None else f" of region {region!r}"),
-        )
+        yield sections[number], _title(sections[number])
+
+
+def _title(section: Section) -> str:
+    return "the material" + ("" if section.region is None else f" of region {section.region!r}")
 
 
 def checked_model(model: str | None, mesh: Mesh) -> str:

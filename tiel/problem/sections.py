@@ -142,11 +142,14 @@ def strength_of(section: Section) -> Strength | None:
 
 
 def is_linear_at_small_strain(section: Section) -> bool:
-    """And in terms that the linear forms have, which dispersed fibres are not."""
+    """And without dispersed fibres, whose exact limits only Newton's method judges."""
+    return not (may_go_slack(section) or any(x.dispersion for x in section.families))
+
+
+def may_go_slack(section: Section) -> bool:
     material = section.material
     terms = specimen_of(material).energy.stiff if isinstance(material, NonlinearMaterial) else ()
-    fibres = (x.tension_only or x.dispersion for x in section.families)
-    return not (any(fibres) or any(term.tension_only for term in terms))
+    return any(x.tension_only for x in section.families) or any(x.tension_only for x in terms)
 
 
 def first_axis(section: Section) -> Direction:

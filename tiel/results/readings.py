@@ -31,9 +31,12 @@ def of_a_scheme(scheme: Scheme, fields: Fields, m: Medium, prestate: Prestate) -
     stress = scheme.stress(fields, m)
     if stress.ufl_shape != (3, 3):
         raise ValueError(f"the stress must be 3 × 3, not {stress.ufl_shape}")
-    families = family_terms(composition_of(m))
-    tensions = [scheme.tension(family, fields, m) for family in families]
-    stress -= sum_of(tensions, [family.direction for family in families])
+    dyads = [ufl.outer(a, a) for a in map(unit, composition_of(m).axes.families)]
+    tensions = [
+        scheme.tension(family, fields, m) * ufl.inner(family.direction, M)
+        for family, M in zip(family_terms(composition_of(m)), dyads, strict=True)
+    ]
+    stress -= sum_of(tensions, dyads)
     if m.model == "plane_stress":
         stress, strain = _thinned(stress, strain, m)
         if prestate.thermal is not None:
