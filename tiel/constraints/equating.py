@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 from tiel.constraints.equations import Equations
 from tiel.constraints.facets import Facets, facets_of
-from tiel.constraints.joints import Joint
+from tiel.constraints.joints import Joint, patches
 from tiel.constraints.motions import RigidMotions
 from tiel.constraints.nodes import nodal_values, nodes_on
 from tiel.constraints.rigid_faces import RigidFace
 from tiel.constraints.sliding import sliding
 from tiel.mesh import body_of, names_of
-from tiel.problem import Problem, faces_of
+from tiel.problem import Problem, faces_of, section_of_cells
 from tiel.runtime import parallel
 
 import numpy as np
@@ -40,13 +40,13 @@ def equated(
     """`held` marks the fixed unknowns. Collective."""
     body, names, node_map = body_of(problem.mesh), names_of(problem.mesh), space.dofmap.index_map
     count, own = space.dofmap.bs, node_map.size_local
-    width = count * node_map.size_global
+    width, sections = count * node_map.size_global, section_of_cells(problem.mesh, problem.sections)
 
     def numbers(marked: np.ndarray) -> np.ndarray:
         return parallel.joined(body.comm, node_map.local_range[0] + np.flatnonzero(marked[:own]))
 
     def face(name: str | int, what: str, given: np.ndarray | None = None) -> Facets:
-        return facets_of(names.place(name), what, body, space, motions.is_ring, given)
+        return facets_of(names.place(name), what, body, space, motions.is_ring, given, sections)
 
     bound, slides, faces = [numbers(held.any(axis=1))], [], []
     first, last, doubts = list[Equations](), list[Equations](), list[str]()
@@ -64,9 +64,10 @@ def equated(
             faces.append(RigidFace(str(constraint), str(name), bound[-1], x, motions, width))
     for constraint in problem.constraints:
         if constraint.rigid is None:
-            a, b = (face(name, str(constraint)) for name in faces_of(constraint))
-            joint = Joint(constraint, a, b, count, width, body.diameter)
-            binding, checked = joint.equations(np.concatenate(bound))
-            first, last, doubts = first + binding, last + checked, doubts + joint.doubts
-            bound.append(joint.followers)
+            whole = (face(name, str(constraint)) for name in faces_of(constraint))
+            for a, b in patches(constraint, *whole):
+                joint = Joint(constraint, a, b, count, width, body.diameter)
+                binding, checked = joint.equations(np.concatenate(bound))
+                first, last, doubts = first + binding, last + checked, doubts + joint.doubts
+                bound.append(joint.followers)
     return Equated(faces, first, sliding(slides, count, width) if slides else [], last, doubts)

@@ -3,7 +3,7 @@
 A facet has the reference coordinates (s, t). An edge of a 2D mesh is a strip, with z = t.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
@@ -48,13 +48,14 @@ class Facets:
     """x: the geometry's nodes of each facet. nodes: the displacement's, numbered across all ranks.
 
     sides: 1 where s, t and the outward normal are right-handed, and −1 elsewhere.
-    given: some value at each node.
+    given: some value at each node. kinds: some number for each facet, that of its cell.
     """
 
     x: np.ndarray
     nodes: np.ndarray
     sides: np.ndarray
     given: np.ndarray
+    kinds: np.ndarray
     geometry: Shape
     basis: Shape
     cell_type: str
@@ -114,6 +115,10 @@ class Facets:
     def sizes(self) -> np.ndarray:
         return np.asarray(np.linalg.norm(np.ptp(self.x, axis=1), axis=1))
 
+    def of_kind(self, kind: int) -> "Facets":
+        arrays = ("x", "nodes", "sides", "given", "kinds")
+        return replace(self, **{name: getattr(self, name)[self.kinds == kind] for name in arrays})
+
     def ring(self, x: np.ndarray) -> np.ndarray:
         return x[..., 0] if self.is_ring else np.ones(x.shape[:-1])
 
@@ -124,9 +129,13 @@ def facets_of(
     body: Body,
     space: fem.FunctionSpace,
     is_ring: bool,
-    given: np.ndarray | None = None,
+    given: np.ndarray | None,
+    kinds: np.ndarray,
 ) -> Facets:
-    """In an order that does not depend on the ranks. `given` is by local node. Collective."""
+    """In an order that does not depend on the ranks. Collective.
+
+    `given` is by local node, and `kinds` by local cell.
+    """
     require_outer_face(group, body, what)
     own = np.intersect1d(group.entities[body.dim - 1], body.outer_facets)
     cells, side = np.nonzero(np.isin(body.cell_entities(body.dim - 1), own))
@@ -143,10 +152,13 @@ def facets_of(
         space.dofmap.index_map.local_to_global(local.ravel()).reshape(local.shape),
         positions(body.domain, cells, body.reference_centre)[:, 0],
         np.zeros(local.shape) if given is None else given[local],
+        kinds[cells],
     ]
     order = np.argsort(parallel.joined(body.comm, 8 * body.source_cells[cells] + side))
-    x, nodes, inside, found = (parallel.joined(body.comm, array)[order] for array in arrays)
-    facets = Facets(x, nodes, np.ones(len(x)), found, geometry, basis, body.cell_type, is_ring)
+    x, nodes, inside, found, kinds = (parallel.joined(body.comm, array)[order] for array in arrays)
+    facets = Facets(
+        x, nodes, np.ones(len(x)), found, kinds, geometry, basis, body.cell_type, is_ring
+    )
     middles, normals = facets.on_each(np.full((1, 2), 1 / 3 if facets.is_triangle else 1 / 2))
     facets.sides[:] = np.sign(np.vecdot(normals[:, 0], middles[:, 0] - inside))
     return facets

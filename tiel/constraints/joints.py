@@ -123,6 +123,22 @@ class Joint:
         )
 
 
+def patches(constraint: Constraint, a: Facets, b: Facets) -> list[tuple[Facets, Facets]]:
+    """Periodic faces material by material, if those lie alike on both, so the traction may jump."""
+    kinds = np.unique(a.kinds).tolist()
+    if constraint.tie or constraint.angle or len(kinds) == 1:
+        return [(a, b)]
+    pairs = [(a.of_kind(kind), b.of_kind(kind)) for kind in kinds]
+
+    def lie_alike(p: Facets, q: Facets) -> bool:
+        if not abs(p.areas.sum() - q.areas.sum()) < 1e-9 * p.areas.sum():
+            return False
+        slip = _centroid(q) - _centroid(p) - (_centroid(b) - _centroid(a))
+        return bool(np.linalg.norm(slip) < 1e-7 * a.sizes.max())
+
+    return pairs if all(lie_alike(*pair) for pair in pairs) else [(a, b)]
+
+
 def _centroid(face: Facets) -> np.ndarray:
     x = face.on_each(face.rule[0])[0]
     return np.asarray(np.tensordot(face.areas, x, 2) / face.areas.sum())
