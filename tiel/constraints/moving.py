@@ -13,7 +13,6 @@ from tiel.solvers import Constraints
 
 import numpy as np
 from dolfinx import fem
-from petsc4py import PETSc
 
 if TYPE_CHECKING:
     from tiel.constraints.equations import Equations
@@ -67,6 +66,13 @@ class MovingRestraints(Restraints):
             is_own, local = self._own(face.unknowns, len(u))
             start[local] = face.straightened(self._gathered(u, face.unknowns))[is_own]
         return replace(whole, offset=whole.expand(start * ~whole.bound) - u, curvature=curvature)
+
+    def release(self) -> np.ndarray:
+        """The last constraints still give the forces, but are those of no part of the load."""
+        linkage, pins = self._linkage, super().release()
+        self._linkage, self._neutral, self._bound_at_rest = linkage, None, 0
+        self._last = self._last and (np.nan, self._last[1])
+        return pins
 
     def centre(self, u: fem.Function) -> None:
         """Rid a free body of the mean rigid motion that nothing determines."""
@@ -122,35 +128,6 @@ class MovingRestraints(Restraints):
             self.floating and parallel.largest(body.comm, abs(u)) < _AT_REST * body.diameter
         )
         return self.floating if is_at_rest else self._neutral
-
-    def _curvature(self, u: np.ndarray, total: np.ndarray) -> PETSc.Mat:
-        assert self._linkage is not None
-        forces = self._linkage[1].forces(total, len(self._faces))
-        matrix = PETSc.Mat().createAIJ(
-            [(len(u), None)] * 2, bsize=self.motions.components, comm=self._body.comm
-        )
-        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
-        for face in self._faces:
-            leaders, stiffness = face.curvature(
-                *(self._gathered(x, face.unknowns) for x in (u, forces[face.name]))
-            )
-            if parallel.is_root(self._body.comm):
-                rows = leaders.astype(PETSc.IntType)
-                matrix.setValues(rows, rows, stiffness, PETSc.InsertMode.ADD_VALUES)
-        matrix.assemble()
-        return matrix
-
-    def _gathered(self, own: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
-        (is_own, local), found = self._own(unknowns, len(own)), np.zeros(len(unknowns))
-        found[is_own] = own[local]
-        return np.asarray(self._body.comm.allreduce(found))
-
-    def _own(self, unknowns: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-        """Which of them this rank owns, and its numbers for those."""
-        dofmap = self._space.dofmap
-        local = unknowns - dofmap.bs * dofmap.index_map.local_range[0]
-        is_own = (local >= 0) & (local < size)
-        return is_own, local[is_own]
 
     def _require_flat(self, slide: "Equations") -> None:
         C = slide.matrix

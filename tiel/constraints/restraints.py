@@ -10,10 +10,12 @@ from tiel.constraints.motions import RigidMotions
 from tiel.constraints.supports import Supports
 from tiel.mesh import body_of
 from tiel.problem import Problem, reaction_names
+from tiel.runtime import parallel
 from tiel.solvers import Constraints
 
 import numpy as np
 from dolfinx import fem
+from petsc4py import PETSc
 
 if TYPE_CHECKING:
     from tiel.constraints.equating import Equated
@@ -56,6 +58,28 @@ class Restraints:
         self.floating = Floating(free, self._space, weigh)
         self._equations.append(self.floating.pins)
 
+    def release(self) -> np.ndarray:
+        """Take out a free body's pins. Returns a unit force at each, as a row."""
+        size = self._space.dofmap.bs * self._space.dofmap.index_map.size_local
+        if self.floating is None:
+            return np.empty((0, size))
+        is_own, local = self._own(self._equations.pop().pivots, size)
+        forces = np.zeros((len(is_own), size))
+        forces[is_own, local] = 1
+        self.floating = self._linkage = None
+        return forces
+
+    def stiffness_of_turning(self) -> list[PETSc.Mat]:
+        """What any rigid faces get from the last reactions, if they turn a little from rest."""
+        if not (self._equated and self._equated.faces):
+            return []
+        return [self._curvature(0 * self._exerted, self._exerted)]
+
+    def last_forces(self, face: str) -> np.ndarray:
+        """Of the last reactions, those of the equations on this face."""
+        assert self._linkage is not None
+        return self._linkage[1].forces(self._exerted)[face]
+
     def constraints(self, weak: Collection[int]) -> Constraints:
         fixed = self.supports.constraints(weak)
         if not self._equations:
@@ -66,6 +90,7 @@ class Restraints:
 
     def reactions(self, total: np.ndarray, weak: dict[int, np.ndarray]) -> dict[str, np.ndarray]:
         """By name: of the `total` that the constraints exert, and of each weak support's forces."""
+        self._exerted = total
         of_equations = self._linkage[1].forces(total) if self._linkage else {}
         shares = self.supports.shares(total - sum(of_equations.values()), weak)
         names = reaction_names(self._problem.supports, self._body.diameter)
@@ -93,3 +118,33 @@ class Restraints:
         linkage = Linkage(sets, fixed, holders, titles, self._body, self._space, moved)
         self._linkage = list(weak), linkage
         return linkage.constraints
+
+    def _curvature(self, u: np.ndarray, total: np.ndarray) -> PETSc.Mat:
+        assert self._linkage is not None and self._equated is not None
+        faces = self._equated.faces
+        forces = self._linkage[1].forces(total, len(faces))
+        matrix = PETSc.Mat().createAIJ(
+            [(len(u), None)] * 2, bsize=self.motions.components, comm=self._body.comm
+        )
+        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+        for face in faces:
+            leaders, stiffness = face.curvature(
+                *(self._gathered(x, face.unknowns) for x in (u, forces[face.name]))
+            )
+            if parallel.is_root(self._body.comm):
+                rows = leaders.astype(PETSc.IntType)
+                matrix.setValues(rows, rows, stiffness, PETSc.InsertMode.ADD_VALUES)
+        matrix.assemble()
+        return matrix
+
+    def _gathered(self, own: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
+        (is_own, local), found = self._own(unknowns, len(own)), np.zeros(len(unknowns))
+        found[is_own] = own[local]
+        return np.asarray(self._body.comm.allreduce(found))
+
+    def _own(self, unknowns: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """Which of them this rank owns, and its numbers for those."""
+        dofmap = self._space.dofmap
+        local = unknowns - dofmap.bs * dofmap.index_map.local_range[0]
+        is_own = (local >= 0) & (local < size)
+        return is_own, local[is_own]
