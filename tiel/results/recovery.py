@@ -10,13 +10,13 @@ from tiel.mechanics import Medium, composition_of, unit, unit_at
 from tiel.mesh import sampled
 from tiel.problem import has_fibre, needs_second_axis
 from tiel.results.readings import Reading, carried_along, sum_of
+from tiel.runtime import parallel
 from tiel.runtime.errors import SolveError
-from tiel.solvers import Assembler, assembled
+from tiel.solvers import assembled, mass_inverse
 
 import numpy as np
 import ufl
 from dolfinx import fem
-from petsc4py import PETSc
 from ufl.core.expr import Expr
 
 
@@ -77,13 +77,18 @@ class Recovery:
 
     @property
     def stress(self) -> Expr:
+        cords = [carried_along(unit(a), self._F) for a in self._axes.families]
+        tensions = [self.function[i] for i in range(self._sizes - len(cords), self._sizes)]
+        return self.in_matrix + sum_of(tensions, [ufl.outer(a, a) for a in cords])
+
+    @property
+    def in_matrix(self) -> Expr:
+        """The stress, without that of the families."""
         found = self.function
         rest = ufl.as_matrix([[found[6 + int(k)] for k in row] for row in TENSOR])
         dyads = self._dyads(self._F)
-        cords = [carried_along(unit(a), self._F) for a in self._axes.families]
-        sizes = [found[i] for i in range(12, self._sizes)]
         leaked = sum_of([ufl.inner(rest, M) for M in dyads], dyads)
-        return rest - leaked + sum_of(sizes, dyads + [ufl.outer(a, a) for a in cords])
+        return rest - leaked + sum_of([found[12 + i] for i in range(len(dyads))], dyads)
 
     @property
     def along(self) -> Expr:
@@ -122,6 +127,15 @@ class Recovery:
         other = copy(self)
         other.function = self.function.copy()
         other.function.x.array[:] *= factor
+        return other
+
+    def as_a_change(self, base: Self | None = None, factor: float = 1) -> Self:
+        """So many times that since the `base`, or since rest. Any tension may fall."""
+        other = self.scaled(1)
+        other._least_tensions = np.full_like(self._least_tensions, -np.inf)  # noqa: SLF001, its kind
+        if base is not None:
+            now, before = (x.function.x.array.reshape(-1, len(x.function)) for x in (other, base))
+            now[:, : self._sizes] = factor * (now - before)[:, : self._sizes]
         return other
 
     @property
@@ -168,22 +182,11 @@ def _project(
     vectors: fem.FunctionSpace,
     dx: ufl.Measure,
 ) -> fem.Function:
-    mass = Assembler(ufl.TrialFunction(scalars) * ufl.TestFunction(scalars) * dx).assemble()
-    solver = PETSc.KSP().create(mass.comm)
-    solver.setOperators(mass)
-    solver.setType("cg")
-    solver.getPC().setType("jacobi")
-    solver.setTolerances(rtol=1e-14, atol=1e-300, max_it=1000)
-    result = fem.Function(vectors)
-    x, b = mass.createVecs()
-    size = vectors.dofmap.bs
+    solve = mass_inverse(ufl.TrialFunction(scalars) * ufl.TestFunction(scalars) * dx)
+    result, size = fem.Function(vectors), vectors.dofmap.bs
     for i in range(size):
-        b.array[:] = moments[i::size]
-        scale = b.norm(PETSc.NormType.INFINITY) or 1.0
-        b.scale(1 / scale)
-        solver.solve(b, x)
-        if not solver.is_converged:
-            raise SolveError("the formulation's stress is not finite.")
-        result.x.array[i : len(moments) : size] = scale * x.array
+        result.x.array[i : len(moments) : size] = solve(moments[i::size])
+    if parallel.anywhere(scalars.mesh.comm, np.isnan(result.x.array).any()):
+        raise SolveError("the formulation's stress is not finite.")
     result.x.scatter_forward()
     return result

@@ -1,10 +1,14 @@
-"""Assembly, constraints and linear solvers, which know no mechanics."""
+"""Assembly, constraints, and linear and eigenvalue solvers, which know no mechanics."""
 
-from tiel.solvers.assembly import Assembler, assembled, vector_assembler
+from tiel.solvers.assembly import Assembler, assembled, mass_inverse, vector_assembler
 from tiel.solvers.choice import Solver
 from tiel.solvers.constraints import Constraints
+from tiel.solvers.direct import indefinite
+from tiel.solvers.eigenvalues import Spectrum, lowest
 from tiel.solvers.hints import Hints, MultiplierModel
+from tiel.solvers.matrices import Sum, times
 from tiel.solvers.newton import Attempt, Newton
+from tiel.solvers.pencil import Pencil
 from tiel.solvers.system import Answer, System, arguments, blocks_of
 
 __all__ = [
@@ -15,10 +19,17 @@ __all__ = [
     "Hints",
     "MultiplierModel",
     "Newton",
+    "Pencil",
     "Solver",
+    "Spectrum",
+    "Sum",
     "System",
     "arguments",
     "assembled",
     "blocks_of",
+    "indefinite",
+    "lowest",
+    "mass_inverse",
+    "times",
     "vector_assembler",
 ]

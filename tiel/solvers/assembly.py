@@ -61,3 +61,23 @@ def vector_assembler(form: ufl.Form, space: fem.FunctionSpace) -> Callable[[], n
 
 def assembled(form: ufl.Form, space: fem.FunctionSpace) -> np.ndarray:
     return vector_assembler(form, space)()
+
+
+def mass_inverse(form: ufl.Form) -> Callable[[np.ndarray], np.ndarray]:
+    """What gives a field from its moments. It is NaN if they are not finite. Collective."""
+    mass = Assembler(form).assemble()
+    solver = PETSc.KSP().create(mass.comm)
+    solver.setOperators(mass)
+    solver.setType("cg")
+    solver.getPC().setType("jacobi")
+    solver.setTolerances(rtol=1e-14, atol=1e-300, max_it=1000)
+    x, b = mass.createVecs()
+
+    def solve(moments: np.ndarray) -> np.ndarray:
+        b.array[:] = moments
+        scale = b.norm(PETSc.NormType.INFINITY) or 1.0
+        b.scale(1 / scale)
+        solver.solve(b, x)
+        return np.asarray(x.array * (scale if solver.is_converged else np.nan))
+
+    return solve

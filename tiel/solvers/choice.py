@@ -88,6 +88,11 @@ class Solver:
             "Use a coarser or better mesh."
         )
 
+    def substitute(self, b: np.ndarray) -> np.ndarray:
+        """By a factorisation, whose round-off is left as it is."""
+        self._ready("direct")
+        return self._direct().substitute(b)
+
     def _by_preference(self, has_a_rival: bool = False) -> list[str]:
         if self._kind == "iterative":
             costs = Costs(self.system)

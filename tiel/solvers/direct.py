@@ -30,10 +30,7 @@ class DirectSolver:
         with self._options.applied({}):
             self._factor.factorise(self._matrix(), self._is_symmetric)
         if self._is_symmetric and not self._may_be_indefinite and (count := self.negative_modes()):
-            raise SolveError(
-                f"the stiffness is indefinite: {count} mode(s) have negative energy, so this "
-                "formulation has no meaningful answer for this material and mesh. Use robust."
-            )
+            raise indefinite(count)
 
     def negative_modes(self) -> int:
         """How many motions release energy, by the symmetric part of the matrix."""
@@ -49,9 +46,7 @@ class DirectSolver:
         system = self._system
         x, residual, change = np.zeros_like(b), b, np.inf
         for _ in range(8):
-            step = np.zeros_like(x)
-            self._factor.apply(system.vector(residual), system.vector(step))
-            x += step
+            x += (step := self.substitute(residual))
             previous, change = change, system.norm(system.split(step)[0]) / (system.norm(x) or 1)
             if previous < np.inf and (change < 1e-8 or not change < previous / 4):
                 break
@@ -61,6 +56,11 @@ class DirectSolver:
             raise SolveError(f"round-off spoils the answer: {_NEARLY_SINGULAR}")
         doubt = f"round-off leaves a relative error of about {change:.0e}: {_NEARLY_SINGULAR}"
         return Answer(x, "direct", 1, [doubt] if change > 1e-4 else [])
+
+    def substitute(self, b: np.ndarray) -> np.ndarray:
+        """Once, with no refinement."""
+        self._factor.apply(self._system.vector(b), self._system.vector(x := np.zeros_like(b)))
+        return x
 
     def _matrix(self) -> PETSc.Mat:
         blocks = self._system.blocks
@@ -72,3 +72,11 @@ class DirectSolver:
         blocks[0, 0].setOption(PETSc.Mat.Option.SYMMETRIC, True)
         self._copy = blocks[0, 0].convert("sbaij", self._copy or PETSc.Mat())
         return self._copy
+
+
+def indefinite(count: int) -> SolveError:
+    return SolveError(
+        f"the stiffness is indefinite: {count} mode(s) have negative energy, so this formulation "
+        "has no meaningful answer for this material and mesh. Use robust. With robust, it is "
+        "round-off in a body too slender for solid elements."
+    )

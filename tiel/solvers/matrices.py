@@ -1,11 +1,12 @@
 """PETSc's matrices, with NumPy's arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from petsc4py import PETSc
 
 type Blocks = Mapping[tuple[int, int], PETSc.Mat]
+type Sum = Sequence[tuple[float, PETSc.Mat]]  # of so many times each
 
 
 def merged(blocks: Blocks, result: PETSc.Mat | None = None) -> PETSc.Mat:
@@ -21,6 +22,25 @@ def merged(blocks: Blocks, result: PETSc.Mat | None = None) -> PETSc.Mat:
     fresh.copy(result, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
     fresh.destroy()
     return result
+
+
+def plus(matrix: PETSc.Mat, terms: Sum) -> PETSc.Mat:
+    """In its place, as long as the terms have its format and as many entries."""
+    structure = PETSc.Mat.Structure
+    for factor, term in sorted(terms, key=lambda pair: pair[1].getType() != matrix.getType()):
+        if term.getType() == matrix.getType() and _entries(term) == _entries(matrix):
+            matrix.axpy(factor, term, structure.SAME_NONZERO_PATTERN)
+        else:
+            matrix = matrix.convert("aij", PETSc.Mat())
+            matrix.axpy(
+                factor, term.convert("aij", PETSc.Mat()), structure.DIFFERENT_NONZERO_PATTERN
+            )
+            matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
+    return matrix
+
+
+def _entries(matrix: PETSc.Mat) -> float:
+    return float(matrix.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)["nz_used"])
 
 
 def sandwiched(matrix: PETSc.Mat, P: PETSc.Mat) -> PETSc.Mat:

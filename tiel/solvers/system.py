@@ -7,7 +7,7 @@ from tiel.runtime import parallel
 from tiel.runtime.errors import SolveError
 from tiel.solvers.assembly import Assembler
 from tiel.solvers.constraints import Constraints
-from tiel.solvers.matrices import times
+from tiel.solvers.matrices import Sum, plus, times
 
 import numpy as np
 import ufl
@@ -50,14 +50,17 @@ class System:
         constraints: Constraints,
         imposed: Sequence[np.ndarray] = (),
         held: Sequence[np.ndarray] = (),
+        added: Sum = (),
     ) -> None:
         """Set up for a right-hand side of each field. The unknowns are the free ones, û.
 
         `imposed` is more of the same that, like the supports, strains the body and loads it not.
         `held` marks, for each further field, the unknowns that stay at zero.
+        `added` is more stiffness for the displacement.
         """
         PETSc.garbage_cleanup(self.comm)  # under MPI, dropped matrices wait for this call
         whole = {key: assembler.assemble() for key, assembler in self._assemblers.items()}
+        whole[0, 0] = plus(whole[0, 0], added)
         whole |= {(i, j): whole[j, i].transpose(PETSc.Mat()) for i, j in self._mirrored}
         self.held = held or [np.zeros(size, dtype=bool) for size in self.sizes[1:]]
         self.constraints, bound = constraints, constraints.bound
