@@ -1,5 +1,6 @@
 """A linear problem, assembled."""
 
+from collections.abc import Mapping
 from functools import partial
 
 from tiel import forms
@@ -12,7 +13,7 @@ from tiel.mechanics import ZZ, over_the_body
 from tiel.problem import Problem
 from tiel.runtime.errors import InputError
 from tiel.runtime.jit import integrate
-from tiel.solvers import Hints, System, assembled
+from tiel.solvers import Hints, Sum, System, assembled
 
 import numpy as np
 import ufl
@@ -51,7 +52,8 @@ class Discretisation(Foundation):
         self._relief, doubts = self._relief_of(self.forces)
         return doubts
 
-    def assemble(self) -> System:
+    def assemble(self, added: Sum = ()) -> System:
+        """With any `added` stiffness."""
         # A formulation may take other multipliers for another material.
         (first, _), *others = self.scheme.spaces(self.m).items()
         key = tuple(name for name, _ in others)
@@ -62,7 +64,15 @@ class Discretisation(Foundation):
                 self.scheme, self.m, spaces, self.restraints, self.prestate, self.problem
             )
         self.stiffness = self._stiffnesses[key]
-        return self.stiffness.assemble(self._all_forces)
+        return self.stiffness.assemble(self._all_forces, added)
+
+    @property
+    def system(self) -> System:
+        return self.stiffness.system
+
+    @property
+    def spaces(self) -> Mapping[str, fem.FunctionSpace]:
+        return self.stiffness.spaces
 
     @property
     def hints(self) -> Hints:
@@ -71,10 +81,7 @@ class Discretisation(Foundation):
 
     def fields(self, x: np.ndarray) -> dict[str, fem.Function]:
         """From a solution of the system last assembled."""
-        fields = {name: fem.Function(space) for name, space in self.stiffness.spaces.items()}
-        for field, own in zip(fields.values(), self.stiffness.system.fields(x), strict=True):
-            field.x.array[: len(own)] = own
-            field.x.scatter_forward()
+        fields = self.functions(self.spaces, self.system.fields(x))
         if self.restraints.floating:
             self.restraints.floating.centre(next(iter(fields.values())))
         return fields

@@ -15,7 +15,7 @@ from tiel.discrete.volumes import Volumes
 from tiel.formulations import Choice, Setting, Tuning
 from tiel.problem import Problem
 from tiel.runtime import parallel
-from tiel.solvers import Constraints, Hints, vector_assembler
+from tiel.solvers import Constraints, Hints, Sum, System, vector_assembler
 
 import numpy as np
 import ufl
@@ -40,7 +40,7 @@ class Equilibrium(Foundation):
     restraints: MovingRestraints
 
     def __init__(self, problem: Problem, formulation: Choice, is_large: bool, free: bool) -> None:
-        super().__init__(problem, formulation, free, keeps_thickness=True)
+        super().__init__(problem, formulation, free, is_nonlinear=True)
         m, u, self.is_large = self.m, fem.Function(self.space), is_large
         self._factor = fem.Constant(m.domain, 0.0)
         self.potential = self.scheme.potential(Setting(m, u, self._factor, self.prestate, is_large))
@@ -54,7 +54,7 @@ class Equilibrium(Foundation):
         """Compile, and stand at rest. Returns warnings."""
         self._relief, doubts = self._relief_of(self._loading.at_rest)
         self.restraints.float_under(self._loading.dead)
-        spaces = [field.function_space for field in self.fields.values()]
+        spaces = list(self.spaces.values())
         require_room(spaces)
         on_u, *others = forces_of(self.potential)
         on_u = sum(self._springs.values(), on_u)
@@ -71,6 +71,10 @@ class Equilibrium(Foundation):
         not_multipliers = self._internal[: len(self.fields) - len(self.potential.multipliers)]
         self.sealed = sealed_parts(self.potential, not_multipliers, self._constraints())
         return doubts
+
+    @property
+    def spaces(self) -> dict[str, fem.FunctionSpace]:
+        return {name: field.function_space for name, field in self.fields.items()}
 
     @property
     def factor(self) -> float:
@@ -122,10 +126,20 @@ class Equilibrium(Foundation):
 
     def linearise(self) -> None:
         self._measure_drift()
-        self._base, held = self.save(), [slack.copy() for slack in self._slack]
-        for part in self.sealed:
-            held[part.field] |= part.anchor
-        self.system.assemble([-r for r in self._residual], self._constraints(), held=held[1:])
+        self._base = self.save()
+        self.system.assemble(
+            [-r for r in self._residual], self._constraints(), held=self._held()[1:]
+        )
+
+    def assemble(self, added: Sum = ()) -> System:
+        """The tangent, with any `added` stiffness. A prism keeps its length."""
+        self.aim_at(self.factor)
+        self._measure_drift()
+        held = self._held()
+        if self.prestate.axial_force is not None:
+            held[1][:] = True
+        self.system.assemble(self._residual, self._constraints(), held=held[1:], added=added)
+        return self.system
 
     def move(self, correction: Sequence[np.ndarray], length: float) -> float:
         self._step = [length * change for change in correction]
@@ -175,6 +189,12 @@ class Equilibrium(Foundation):
                     "of their size. That much acts at single nodes. Add a support."
                 )
         return found
+
+    def _held(self) -> list[np.ndarray]:
+        held = [slack.copy() for slack in self._slack]
+        for part in self.sealed:
+            held[part.field] |= part.anchor
+        return held
 
     def _constraints(self, is_strict: bool = False) -> Constraints:
         def forces(last: Constraints) -> np.ndarray:

@@ -1,5 +1,6 @@
 """A problem and a formulation on a mesh: what every analysis starts from."""
 
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -21,11 +22,11 @@ class Foundation:
     restraints: Restraints
 
     def __init__(
-        self, problem: Problem, formulation: Choice, free: bool, keeps_thickness: bool = False
+        self, problem: Problem, formulation: Choice, free: bool, is_nonlinear: bool = False
     ) -> None:
         element = find_element(formulation)
         self.problem = problem
-        self.composition = Composition(problem, element.most_shear_ratio, keeps_thickness)
+        self.composition = Composition(problem, element.most_shear_ratio, is_nonlinear)
         self.m = Medium(self.composition, element.degree, element.name)
         self.name, self.scheme = element.name, element.scheme(self.m)
         self.prestate = Prestate(problem, self.composition)
@@ -61,6 +62,16 @@ class Foundation:
 
     def _by_node(self, array: np.ndarray) -> np.ndarray:
         return array.reshape(-1, self.m.components)
+
+    def functions(
+        self, spaces: Mapping[str, fem.FunctionSpace], own: Sequence[np.ndarray]
+    ) -> dict[str, fem.Function]:
+        """From this rank's own unknowns of each field."""
+        fields = {name: fem.Function(space) for name, space in spaces.items()}
+        for field, unknowns in zip(fields.values(), own, strict=True):
+            field.x.array[: len(unknowns)] = unknowns
+            field.x.scatter_forward()
+        return fields
 
     def shear(self) -> np.ndarray:
         """The modulus of each cell."""

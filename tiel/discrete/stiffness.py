@@ -9,7 +9,7 @@ from tiel.mechanics import ZZ, Medium, Prestate, composition_of, over_the_body
 from tiel.problem import Problem
 from tiel.runtime import memory, parallel
 from tiel.runtime.errors import InputError
-from tiel.solvers import System, arguments, assembled, blocks_of
+from tiel.solvers import Sum, System, arguments, assembled, blocks_of
 
 import numpy as np
 import ufl
@@ -46,7 +46,7 @@ class Stiffness:
             blocks = {key: block for key, block in blocks.items() if key not in mirrored}
             self.system = System(blocks, all_spaces, mirrored)
 
-    def assemble(self, forces: np.ndarray) -> System:
+    def assemble(self, forces: np.ndarray, added: Sum) -> System:
         infinite = any(np.isinf(c.x.array).any() for c in self._form.coefficients())
         if parallel.anywhere(self.system.comm, infinite):
             raise InputError(NO_LIMITS)
@@ -59,7 +59,7 @@ class Stiffness:
         prestate, imposed = self._prestate, []
         if prestate.imposed is not None:
             imposed = self._work_against(prestate.imposed)
-        self.system.assemble(sides, self._restraints.constraints(self._weak), imposed)
+        self.system.assemble(sides, self._restraints.constraints(self._weak), imposed, added=added)
         if prestate.axial_force is not None:
             self._of_axial_strain = self._work_against(-ZZ)
             self.b_of_axial_strain = self.system.scaled(self._of_axial_strain)

@@ -81,6 +81,9 @@ class Robust(Scheme):
         rows = zip(self._composition.laws, gauge.read(), strict=True)
         return sharing.reviewed({law: dict(zip(terms, row, strict=True)) for law, row in rows})
 
+    def stiffened(self) -> Tuning:
+        return self._sharing.stiffened(self._terms, self._composition.laws)
+
     def tune(self, tuning: Tuning) -> None:
         if tuning != self._sharing.raised:
             self._sharing.raised = tuning

@@ -42,6 +42,10 @@ class Scheme(Formulation):
         """The tuning that this answer calls for, and doubts in case it is the one in use."""
         return {}, []
 
+    def stiffened(self) -> Tuning:
+        """The tuning that leaves less to the multipliers than the one in use, if there is one."""
+        return {}
+
     def tune(self, tuning: Tuning) -> None:
         """Change the coefficients of the forms, but not the forms."""
 

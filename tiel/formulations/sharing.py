@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from typing import Any, Protocol
 
 from tiel.formulations.engagement import Engagement, pooled
@@ -89,6 +90,16 @@ class Sharing:
             tuning |= self._revised(law, carried)
             is_doubtful |= any(self._is_doubtful(term, law, x) for term, x in carried.items())
         return tuning, [_UNRESOLVED] * is_doubtful
+
+    def stiffened(self, terms: Sequence[Shared], laws: Sequence[AnyLaw]) -> Tuning:
+        """With a hundred times as much kept, as far as there is more."""
+        return dict(self.raised) | {
+            (term, law): min(
+                100 * self.kept(term, law), _MOST_KEPT * law.softest, term.modulus(law)
+            )
+            for term, law in product(terms, laws)
+            if self.carried(term, law)
+        }
 
     def multiplier_model(
         self, multipliers: Sequence[Mapping[AnyLaw, Shared]], m: Medium
