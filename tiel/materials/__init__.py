@@ -10,6 +10,13 @@ from tiel.materials.checks import (
 )
 from tiel.materials.constants import CONSTANT_NAMES, AnyMaterial, material_from, paper_material
 from tiel.materials.criteria import CRITERIA, MODES, first_failures
+from tiel.materials.effective import (
+    as_a_table,
+    engineering_constants,
+    nearest_isotropy,
+    stiffness_of,
+    with_rigid_modes,
+)
 from tiel.materials.law import MOST_SHEAR_RATIO, Law
 from tiel.materials.material import Material, law_of, plane_stress_law, stability_margin
 from tiel.materials.modes import (
@@ -47,8 +54,10 @@ __all__ = [
     "Orthotropic",
     "Strength",
     "WithThreeAxes",
+    "as_a_table",
     "checked_strength",
     "completed",
+    "engineering_constants",
     "first_failures",
     "law_of",
     "listed",
@@ -58,6 +67,7 @@ __all__ = [
     "moderate",
     "modes_of",
     "named_components",
+    "nearest_isotropy",
     "of_five",
     "of_more",
     "paper_material",
@@ -67,5 +77,7 @@ __all__ = [
     "require_not_negative",
     "shears_out_of_plane",
     "stability_margin",
+    "stiffness_of",
     "table_of",
+    "with_rigid_modes",
 ]
