@@ -282,3 +282,16 @@ def fibre_at(mesh, fibre, point):
 
 def assert_parallel(found, expected, atol=1e-9):
     np.testing.assert_allclose(np.cross(found, expected / np.linalg.norm(expected)), 0, atol=atol)
+
+
+def noors_plate(plies, E1, thickness):
+    """A quarter of it, simply supported. Plies alternate from 0°, and each way has half of all."""
+    angles = {2: "0011", 3: "0110", 4: "0101", 5: "001110011100"}[plies]
+    mesh = lattice("hexahedron", (0.5, 0.5, thickness), (3, 3, len(angles)), layers=len(angles))
+    ply = Orthotropic(E1=E1, E2=1, nu12=0.25, nu23=0.25, G12=0.6, G23=0.5)
+    sections = [
+        Section(ply, region=str(n), angle=90 * int(x), density=1) for n, x in enumerate(angles)
+    ]
+    edges = [Support(on="xmin", uy=0, uz=0), Support(on="ymin", ux=0, uz=0)]
+    mirrors = [Support(on="xmax", ux=0), Support(on="ymax", uy=0)]
+    return Problem(mesh, sections=sections, supports=edges + mirrors)

@@ -1,6 +1,6 @@
 """How far an answer can be trusted."""
 
-from tiel.accuracy.estimate import Estimate, estimated
+from tiel.accuracy.estimate import Estimate, estimated, worst_of
 from tiel.accuracy.singular import CAUSES, CONCENTRATED, Singular, singular_places
 from tiel.accuracy.smallness import strain_and_turn
 
@@ -12,4 +12,5 @@ __all__ = [
     "estimated",
     "singular_places",
     "strain_and_turn",
+    "worst_of",
 ]

@@ -65,6 +65,14 @@ def estimated(
     return Estimate(float(total), np.sqrt(errors / whole), (errors + norms) / whole)
 
 
+def worst_of(estimates: Sequence[Estimate]) -> Estimate:
+    """The largest total, shared among the cells as all the errors together are."""
+    totals = np.array([x.total for x in estimates])
+    shares = np.linalg.norm([x.shares for x in estimates], axis=0) / (np.linalg.norm(totals) or 1)
+    energies = np.mean([x.energies for x in estimates], axis=0)
+    return Estimate(float(totals.max()), totals.max() * shares, energies)
+
+
 def _within(work: Work, least: Expr, m: Medium) -> np.ndarray:
     """For each of its cells: the squares of the roughness and of the answer, and the volume."""
     composition, cells = composition_of(m), work.cells

@@ -2,21 +2,30 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
 from tiel.analyses.adaptive import Adaptive
-from tiel.analyses.nonlinear import NonlinearStatic
-from tiel.analyses.static import LinearStatic
+from tiel.analyses.buckling import buckling
+from tiel.analyses.homogenisation import homogenise
+from tiel.analyses.modes import modes
+from tiel.analyses.request import Request
 from tiel.analyses.unloaded import set_apart
 from tiel.formulations import BUILT_IN, Choice, find_element
-from tiel.problem import Problem, is_linear_at_small_strain
+from tiel.problem import Problem
 from tiel.results import Solution, advice_on
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError, SolveError, unknown
 from tiel.runtime.progress import advise, log, stage
 
+_ANALYSES: dict[str, Callable[[Problem, Request], Solution]] = {
+    "static": lambda problem, request: request.static(problem),
+    "modes": modes,
+    "buckling": buckling,
+    "homogenise": homogenise,
+}
 _STRAINS = ("small", "large")
 MOST_STEPS = 1000
 
@@ -32,6 +41,8 @@ def solve(
     steps: int = 1,
     tolerance: float | None = None,
     max_dofs: int | None = None,
+    analysis: str = "static",
+    count: int | None = None,
 ) -> Solution:
     """Solve a problem. Collective.
 
@@ -43,29 +54,24 @@ def solve(
     steps: the equal parts of the load at which results are kept, as the solution's `history`.
     tolerance: refine the mesh until the estimate of the error is below this, or until it would have
         more than `max_dofs` unknowns. The solution's `problem` then has the last mesh.
+    analysis: "static", "modes", "buckling" or "homogenise". count: how many modes, or else 6.
 
     Advice on the answer, such as that the mesh is too coarse, goes to the logger "tiel".
     """
-    if strain not in _STRAINS:
-        raise InputError(unknown("strain", str(strain), _STRAINS))
-    if isinstance(steps, bool) or not isinstance(steps, Integral) or not 1 <= steps <= MOST_STEPS:
-        raise InputError(f"steps needs a whole number from 1 to {MOST_STEPS}, not {steps!r}.")
+    check_analysis(analysis, count, solver, strain, steps)
     check_refinement(formulation, tolerance, max_dofs)
-
-    def static(problem: Problem) -> Solution:
-        settings = problem, formulation, solver, petsc_options, free
-        if strain == "small" and all(map(is_linear_at_small_strain, problem.sections)):
-            return LinearStatic(*settings).solve(steps)
-        return NonlinearStatic(*settings, is_large=strain == "large").solve(steps)
+    request = Request(
+        formulation, solver, petsc_options or {}, free, strain == "large", steps, count or 6
+    )
 
     def analyse(problem: Problem) -> Solution:
         try:
-            solution = static(problem)
+            solution = _ANALYSES[analysis](problem, request)
         except SolveError as failure:
             if failure.partial:
-                set_apart(failure.partial, static)
+                set_apart(failure.partial, request.static)
             raise
-        set_apart(solution, static)
+        set_apart(solution, replace(request, free=free or analysis == "modes").static)
         return solution
 
     if tolerance is None:
@@ -76,6 +82,35 @@ def solve(
         with stage("estimating the error", solution.timings):
             advise(advice_on(solution), problem.mesh.comm)
     return solution
+
+
+def check_analysis(
+    analysis: str = "static",
+    count: Any = None,
+    solver: str = "auto",
+    strain: str = "small",
+    steps: Any = 1,
+) -> None:
+    for name, choice, known in ("analysis", analysis, _ANALYSES), ("strain", strain, _STRAINS):
+        if choice not in list(known):
+            raise InputError(unknown(name, str(choice), known))
+    for name, x in ("steps", steps), ("count", 1 if count is None else count):
+        if isinstance(x, bool) or not isinstance(x, Integral) or not 1 <= int(x) <= MOST_STEPS:
+            raise InputError(f"{name} needs a whole number from 1 to {MOST_STEPS}, not {x!r}.")
+    if count is not None and analysis not in ("modes", "buckling"):
+        raise InputError('count is the number of modes. Set analysis = "modes" or "buckling".')
+    if solver == "iterative" and analysis != "static":
+        raise InputError(
+            f'analysis = "{analysis}" needs a factorisation, so the iterative solver cannot serve. '
+            "Leave solver out."
+        )
+    if strain == "large" and analysis == "buckling":
+        raise InputError(
+            "buckling factors are those of small strain. Leave out strain, or else analysis: a "
+            "static solve says at what load the body loses its stability."
+        )
+    if analysis == "homogenise" and (strain == "large" or steps > 1):
+        raise InputError("a cell's constants are those at rest. Leave strain and steps out.")
 
 
 def check_refinement(formulation: Choice, tolerance: Any, max_dofs: Any) -> None:

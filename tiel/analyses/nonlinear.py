@@ -31,7 +31,7 @@ class NonlinearStatic:
         self._solver = Solver(solver, petsc_options or {})
         self._timings: dict[str, float] = {}
         with stage("setting up", self._timings):
-            self._equilibrium = equilibrium = Equilibrium(problem, formulation, is_large, free)
+            self.discrete = equilibrium = Equilibrium(problem, formulation, is_large, free)
         self._reservations = warned(equilibrium.reservations())
         with stage("assembling", self._timings):
             self._reservations += warned(equilibrium.start())
@@ -41,7 +41,7 @@ class NonlinearStatic:
         self._instability, self._is_stable = "", True
 
     def solve(self, steps: int) -> Solution:
-        stepper, error = Stepper(self._equilibrium, self._newton, self._solver), None
+        stepper, error = Stepper(self.discrete, self._newton, self._solver), None
         with stage("solving", self._timings):
             try:
                 for n in range(1, steps + 1):
@@ -52,13 +52,13 @@ class NonlinearStatic:
                 error = self._explained(str(failure))
         if error is None:
             if stepper.has_cut and not self._instability:
-                self._doubts += kinked_fibres(self._equilibrium)
+                self._doubts += kinked_fibres(self.discrete)
             return self._whole()
         error.partial = self._whole() if self._kept else None
         raise error
 
     def _arrive(self, step: Step) -> None:
-        equilibrium = self._equilibrium
+        equilibrium = self.discrete
         self._limits.refuse_absurd_stress()
         between = f"between {percent(step.low)} and {percent(equilibrium.factor)} of the load"
         if step.has_jumped:
@@ -76,7 +76,7 @@ class NonlinearStatic:
 
     def _reviewed(self) -> Solution:
         """Where the stiff terms carry the load, the answer is corrected aside from the path."""
-        equilibrium, potential = self._equilibrium, self._equilibrium.potential
+        equilibrium, potential = self.discrete, self.discrete.potential
         on_the_path = equilibrium.save()
         self._limits.refuse_broken_constraint()
         while (review := potential.review())[0] != potential.tuning:
@@ -93,7 +93,7 @@ class NonlinearStatic:
 
     def _retune(self, tuning: Tuning, halvings: int = 2) -> str:
         """By way of a gentler tuning, if need be. Returns why it failed, if it did."""
-        equilibrium, before = self._equilibrium, self._equilibrium.save()
+        equilibrium, before = self.discrete, self.discrete.save()
         equilibrium.potential.tune(tuning)
         equilibrium.aim_at(equilibrium.factor)
         self._solver.take_stiffened()
@@ -107,7 +107,7 @@ class NonlinearStatic:
         return self._retune(halfway, halvings - 1) or self._retune(tuning, halvings - 1)
 
     def _explained(self, failure: str) -> SolveError:
-        equilibrium = self._equilibrium
+        equilibrium = self.discrete
         cause = self._limits.blame()
         if equilibrium.factor:
             if not self._kept or self._kept[-1].factor < equilibrium.factor:
@@ -128,7 +128,7 @@ class NonlinearStatic:
         newton = self._newton
         assert newton.last is not None
         counts = {"iterations": newton.linear_iterations, "newton": newton.iterations}
-        return snapshot_of(self._equilibrium, {"kind": newton.last.kind, **counts})
+        return snapshot_of(self.discrete, {"kind": newton.last.kind, **counts})
 
     def _whole(self) -> Solution:
         assert self._newton.last is not None

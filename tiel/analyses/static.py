@@ -35,13 +35,13 @@ class LinearStatic:
         self._solver = Solver(solver, petsc_options or {})
         self._timings: dict[str, float] = {}
         with stage("setting up", self._timings):
-            self._discrete = Discretisation(problem, formulation, free)
+            self.discrete = Discretisation(problem, formulation, free)
 
     def update(self, problem: Problem) -> None:
-        self._discrete.update(problem)
+        self.discrete.update(problem)
 
     def solve(self, steps: int = 1) -> Solution:
-        discrete, solver = self._discrete, self._solver
+        discrete, solver = self.discrete, self._solver
         timings, self._timings = self._timings, {}
         reservations = warned(discrete.reservations())  # first, as they may explain a refusal
         with stage("assembling", timings):
@@ -57,7 +57,7 @@ class LinearStatic:
 
     def _reviewed(self, answer: Answer) -> Answer:
         """Solve again for as long as the scheme tunes itself to the answer."""
-        discrete, scheme = self._discrete, self._discrete.scheme
+        discrete, scheme = self.discrete, self.discrete.scheme
         in_use: Tuning = {}
         while True:
             tuning, doubts = scheme.review(

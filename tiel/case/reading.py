@@ -10,7 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from tiel.analyses import check_refinement
+from tiel.analyses import check_analysis, check_refinement
 from tiel.case import schema
 from tiel.formulations import find_element
 from tiel.laws import LAW_CONSTANTS, NAMED, material_of_law
@@ -72,7 +72,7 @@ class _Reader:
 
     def case(self, document: dict[str, Any]) -> Case:
         self._valid("", document, schema.CaseFile)
-        self._model = model = self._read_mesh(document.get("mesh"))
+        self._model = model = self._read_mesh(document.get("mesh"), document.get("solve"))
         before = len(self._mistakes)
         sections = self.each("material", document, schema.MaterialTable, self.section)
         if self._mesh and "material" in document and len(self._mistakes) == before:
@@ -156,7 +156,7 @@ class _Reader:
             )
         return self.each(key, {key: tables}, schema.FamilyTable, Family)
 
-    def _read_mesh(self, table: Any) -> str | None:
+    def _read_mesh(self, table: Any, settings: Any) -> str | None:
         valid = self._valid("mesh", table, schema.MeshTable)
         if isinstance(table, dict) and isinstance(table.get("file"), str):
             with self._under("mesh.file"):
@@ -164,7 +164,9 @@ class _Reader:
                 self._mesh = read_mesh(self._beside(table["file"]), extra=extra, comm=self._comm)
         with self._under("mesh.model"):
             if valid and self._mesh:
-                return checked_model(valid.get("model"), self._mesh)
+                is_a_cell = isinstance(settings, dict) and settings.get("analysis") == "homogenise"
+                usual = "generalised_plane_strain" if is_a_cell and self._mesh.dim == 2 else None
+                return checked_model(valid.get("model", usual), self._mesh)
         return None
 
     def _settings(self, table: Any) -> dict[str, Any]:
@@ -176,6 +178,9 @@ class _Reader:
                 element = find_element(settings["formulation"])
         with self._under("solve"):
             check_refinement(element, settings.get("tolerance"), settings.get("max_dofs"))
+        with self._under("solve"):
+            keys = ("analysis", "count", "solver", "strain", "steps")
+            check_analysis(**{key: settings[key] for key in keys if key in settings})
         return settings
 
     def _check_names(self, where: str, entry: Any) -> None:

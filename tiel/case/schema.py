@@ -140,6 +140,8 @@ class SolveTable(Table):
     steps: Annotated[int, Field(ge=1, le=MOST_STEPS)] = 1
     tolerance: Any = None
     max_dofs: Any = None
+    analysis: str = "static"
+    count: Any = None
 
 
 class CaseFile(Table):

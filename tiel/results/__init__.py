@@ -2,18 +2,22 @@
 
 from tiel.results.advice import SPREAD, advice_on, doubts_on, worst_place
 from tiel.results.extremes import peaks_of
+from tiel.results.findings import of_a_cell, titles_of
 from tiel.results.grid import Piece, gather_grid
 from tiel.results.lines import check_ends
 from tiel.results.making import after, refined_from, snapshot_of, solution_of
 from tiel.results.overview import (
     force_size_of,
+    is_at_rest,
     moment_in_words,
+    of_the_state,
     overview,
     percent,
 )
 from tiel.results.probes import locate_probe
 from tiel.results.readings import carried_along, of_a_potential
-from tiel.results.solution import Solution, forces_of, readout_of, totals_of
+from tiel.results.shapes import beside, shape_of, shapes_about
+from tiel.results.solution import Solution, findings_of, forces_of, readout_of, totals_of
 
 __all__ = [
     "SPREAD",
@@ -21,22 +25,30 @@ __all__ = [
     "Solution",
     "advice_on",
     "after",
+    "beside",
     "carried_along",
     "check_ends",
     "doubts_on",
+    "findings_of",
     "force_size_of",
     "forces_of",
     "gather_grid",
+    "is_at_rest",
     "locate_probe",
     "moment_in_words",
+    "of_a_cell",
     "of_a_potential",
+    "of_the_state",
     "overview",
     "peaks_of",
     "percent",
     "readout_of",
     "refined_from",
+    "shape_of",
+    "shapes_about",
     "snapshot_of",
     "solution_of",
+    "titles_of",
     "totals_of",
     "worst_place",
 ]

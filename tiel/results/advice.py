@@ -20,6 +20,11 @@ SPREAD = (
     "Spread it over a face, or read results only far from it."
 )
 _REFINE = "Refine it, or set tolerance = 0.05 under [solve]."
+_KINKS = (
+    "A mode as short as the cells may need a finer mesh. But if it is fibres that kink, or a "
+    "corner that is crushed, it stays as short as the cells on every mesh."
+)
+_AS_THE_CELLS = 0.5
 _POOR = 0.12  # above this estimate, displacements are likely to be more than 1% off
 _UNRESOLVED = 0.3  # a small notch has too little of the energy to show in the whole estimate
 _SMALL_STRAIN, _SMALL_TURN = 0.05, 0.1
@@ -33,11 +38,16 @@ def advice_on(solution: Solution) -> list[str]:
     elif estimate is not None and estimate > _POOR and not solution.refinement:
         place, is_concentrated = worst_place(solution)
         size = f"the estimated error is {percent(estimate)} in the energy norm"
-        if is_concentrated:
+        errors = [shape.error["estimate"] for shape in solution.shapes]
+        if is_a_shapes := estimate in errors:
+            size += f" of shape {errors.index(estimate) + 1}"
+        if is_a_shapes and solution.analysis == "buckling" and estimate > _AS_THE_CELLS:
+            found.append(f"{size}, and is largest {place}. {_KINKS}")
+        elif is_concentrated:
             found.append(f"{size}, and is largest {place}. {SPREAD}")
         else:
             found.append(f"the mesh is too coarse: {size}, and is largest {place}. {_REFINE}")
-    if not readout.is_large:
+    if not readout.is_large and solution.analysis != "buckling":  # whose loads have any size
         strain, turn = readout.strain_and_turn
         excesses = [f"strains reach {percent(strain)}"] * (strain > _SMALL_STRAIN)
         excesses += [f"turns reach {np.degrees(turn):,.0f} degrees"] * (turn > _SMALL_TURN)

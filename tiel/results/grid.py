@@ -82,8 +82,9 @@ def _at_point(
     readout: Readout, cells: np.ndarray, X: np.ndarray, with_stress: bool
 ) -> dict[str, np.ndarray]:
     u = sampled(readout.u, cells, X)[:, 0]
+    moved = 0 if readout.origin is None else in_3d(sampled(readout.origin, cells, X)[:, 0])
     return {
-        "points": positions(readout.body.domain, cells, X)[:, 0],
+        "points": positions(readout.body.domain, cells, X)[:, 0] + moved,
         "displacement": in_3d(u),
     } | (quantities(readout, cells, X) if with_stress else {})
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from tiel.materials import CRITERIA
+from tiel.results.findings import in_words
 from tiel.runtime.errors import place, position, printable
 
 import numpy as np
@@ -19,9 +20,18 @@ def overview(totals: Mapping[str, Any], size: float) -> dict[str, str]:
         + (f", {solver['iterations']} iterations" if solver["kind"] == "iterative" else "")
         + (f", {solver['newton']} Newton iterations" if "newton" in solver else ""),
         **_accuracy(totals),
-        "strain energy": f"{totals['energy']:.6g}",
-        **_peaks(totals["extremes"], size),
     }
+    return rows | ({} if is_at_rest(totals) else of_the_state(totals, size)) | in_words(totals)
+
+
+def is_at_rest(totals: Mapping[str, Any]) -> bool:
+    """Whether only the shapes of its analysis have anything to show."""
+    ends = (end for name in totals["extremes"].values() for end in name.values())
+    return totals["analysis"] != "static" and not any(end["value"] for end in ends)
+
+
+def of_the_state(totals: Mapping[str, Any], size: float) -> dict[str, str]:
+    rows = {"strain energy": f"{totals['energy']:.6g}", **_peaks(totals["extremes"], size)}
     for name, first in totals.get("failure", {}).items():
         rows[f"failure, {CRITERIA[name]}"] = _failure_in_words(first, size)
     force_size = force_size_of(totals)

@@ -1,10 +1,10 @@
 """What an answer is read from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
-from tiel.accuracy import Estimate, Singular, singular_places, strain_and_turn
-from tiel.discrete import Discretisation, Foundation
+from tiel.accuracy import Estimate, Singular, singular_places, strain_and_turn, worst_of
+from tiel.discrete import Equilibrium, Foundation
 from tiel.mechanics import Axes
 from tiel.mesh import body_of
 from tiel.problem import has_fibre, strength_of
@@ -21,6 +21,7 @@ class Readout:
 
     strengths: by section. unloaded: the answer without its loads, and how much of that acts.
     shortfall: why refining stopped before it met its tolerance.
+    shapes: other answers on this mesh, whose errors count too. origin: what u is added to, if any.
     """
 
     def __init__(
@@ -39,20 +40,28 @@ class Readout:
         self._recover, self._estimate, self.is_large = recover, estimate, is_large
         self._with_fibre = np.array(list(map(has_fibre, sections)))
         self._families = np.array([len(section.families) for section in sections])
-        self.is_linear = isinstance(discrete, Discretisation)
+        self.is_linear = not isinstance(discrete, Equilibrium)
         self.grid_degree = min(2, max(self.body.degree, self.degree))
         self.has_axes = bool(self._with_fibre.any())
         self.strengths = list(map(strength_of, sections))
         self.unloaded: tuple[Readout, float] | None = None
         self.shortfall = ""
+        self.shapes: Sequence[Readout] = ()
+        self.origin: fem.Function | None = None
 
     @cached_property
     def recovery(self) -> Recovery:
         return self._recover()
 
     @cached_property
-    def estimate(self) -> Estimate | None:
+    def own_estimate(self) -> Estimate | None:
         return self._estimate()
+
+    @cached_property
+    def estimate(self) -> Estimate | None:
+        """The worst of its own and its shapes'."""
+        found = [self.own_estimate, *(shape.estimate for shape in self.shapes)]
+        return worst_of(known) if (known := [x for x in found if x is not None]) else None
 
     @cached_property
     def singular(self) -> Singular:
@@ -84,12 +93,13 @@ class Readout:
 
     def causes_of_peaks(self) -> np.ndarray:
         """By own cell. A singular place that nothing excites leaves the answer smooth."""
-        is_rough = True if self.estimate is None else self.estimate.local > _ROUGH
+        is_rough = True if self.own_estimate is None else self.own_estimate.local > _ROUGH
         return np.asarray(self.singular.nearby * is_rough)
 
     def local_errors(self) -> np.ndarray:
         """By own cell, over its own answer. Zero without an estimate."""
-        return np.zeros(len(self.body.own_cells)) if self.estimate is None else self.estimate.local
+        found = self.own_estimate
+        return np.zeros(len(self.body.own_cells)) if found is None else found.local
 
     def has_fibre(self, cells: np.ndarray) -> np.ndarray:
         return self._with_fibre[self.section_of_cell[cells]]

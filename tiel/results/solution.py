@@ -28,6 +28,16 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+_FINDINGS = {
+    "static": (),
+    "modes": ("frequencies", "mass", "effective_masses"),
+    "buckling": ("buckling_factors",),
+    "homogenise": (
+        *("compliance", "stiffness", "constants", "expansion"),
+        *("transverse_isotropy", "material_table"),
+    ),
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -43,6 +53,13 @@ class Solution:
     timings: the seconds that each stage took.
     axial_strain, axial_force: ε_zz and the total of σ_zz, in generalised plane strain.
     factor: the part of the load that acts.
+
+    The analyses but "static" have the state under any loads, and `shapes`: a solution for each
+    mode, or for each unit stress on a cell. Of the following, what was not asked for is None.
+    modes: the `frequencies`, the body's `mass`, and the `effective_masses` by mode and axis.
+    buckling: the `buckling_factors`.
+    homogenise: the cell's `compliance`, `stiffness`, `constants` and `expansion`, its distance from
+    `transverse_isotropy`, and a `material_table` for a case file.
 
     At large strain a point is named by its place at rest, the strain is Green's, and the stress is
     Cauchy's.
@@ -65,6 +82,18 @@ class Solution:
     factor: float = 1.0
     _earlier: Sequence["Solution"] = field(default=(), repr=False)
     _coarser: Sequence["Solution"] | None = field(default=None, repr=False)
+    analysis: str = "static"
+    shapes: Sequence["Solution"] = field(default=(), repr=False)
+    frequencies: Any = None
+    mass: Any = None
+    effective_masses: Any = None
+    buckling_factors: Any = None
+    compliance: Any = None
+    stiffness: Any = None
+    constants: Any = None
+    expansion: Any = None
+    transverse_isotropy: Any = None
+    material_table: Any = None
 
     @property
     def refinement(self) -> list["Solution"]:
@@ -210,6 +239,8 @@ def totals_of(solution: Solution) -> dict[str, Any]:
     """As the summary has them. Collective."""
     mesh, readout = solution.problem.mesh, readout_of(solution)
     return {
+        "analysis": solution.analysis,
+        **findings_of(solution),
         "model": solution.problem.model,
         "strain": "large" if readout.is_large else "small",
         "formulation": readout.name,
@@ -221,6 +252,17 @@ def totals_of(solution: Solution) -> dict[str, Any]:
             for key in ("axial_strain", "axial_force", "solver", "error")
         },
     }
+
+
+def findings_of(solution: Solution) -> dict[str, Any]:
+    """Those of its analysis, as JSON takes them."""
+
+    def plain(x: Any) -> Any:
+        if isinstance(x, Mapping):
+            return {key: plain(value) for key, value in x.items()}
+        return x.tolist() if isinstance(x, np.ndarray) else "inf" if x == math.inf else x
+
+    return {key: plain(getattr(solution, key)) for key in _FINDINGS[solution.analysis]}
 
 
 def forces_of(solution: Solution) -> dict[str, Any]:

@@ -1,0 +1,46 @@
+"""Modes of one eigenvalue can be mixed at will, and any has two signs. This picks one way."""
+
+from tiel.discrete import Foundation
+from tiel.solvers import times
+
+import numpy as np
+from petsc4py import PETSc
+
+_TWINS = 1e-7  # the gap between their eigenvalues
+_UNLIKE = 1e-3  # the cosine between a mode and a motion that has nothing of it
+
+
+def aligned(
+    values: np.ndarray, vectors: np.ndarray, mass: PETSc.Mat, body: Foundation
+) -> np.ndarray:
+    """Twins are turned toward x, y and z, then the turns about those, and then some waves.
+
+    So they are the same on any number of ranks, and the first takes all the effective mass along x.
+    """
+    comm, size = body.m.domain.comm, mass.local_size[0]
+    motions, shape = body.restraints.motions, body.composition.body
+    x = body.space.tabulate_dof_coordinates()[: size // body.m.components]
+    numbers = np.random.default_rng(0).uniform(-9, 9, (24, 4, body.m.components))
+    waves = np.sin((x - shape.bounds[0]) / shape.diameter @ numbers[:, :3] + numbers[:, 3:])
+    guides = np.vstack([np.moveaxis(motions.at(x), -1, 0), waves])
+    guides, modes = guides.reshape(len(guides), size), vectors[:, :size]
+    forces = np.array([times(mass, guide) for guide in guides])
+    overlaps = comm.allreduce(modes @ forces.T) / np.sqrt(comm.allreduce(np.vecdot(forces, guides)))
+    norms = np.sqrt(comm.allreduce(np.array([u @ times(mass, u) for u in modes.copy()])))
+    starts = np.flatnonzero(np.diff(values) > _TWINS * values[1:]) + 1
+    turned = [
+        _toward(overlaps[twins] / norms[twins].mean()) @ vectors[twins]
+        for twins in np.split(np.arange(len(values)), starts)
+        if len(twins)
+    ]
+    return np.vstack([vectors[:0], *turned])
+
+
+def _toward(overlaps: np.ndarray) -> np.ndarray:
+    """Orthonormal rows, by Gram and Schmidt's process on the first columns that add anything."""
+    rows = np.empty((0, count := len(overlaps)))
+    for column in (*overlaps.T, *np.eye(count)):
+        rest = column - rows @ column @ rows
+        if len(rows) < count and np.linalg.norm(rest) > _UNLIKE:
+            rows = np.vstack([rows, rest / np.linalg.norm(rest)])
+    return rows

@@ -1,0 +1,100 @@
+"""The constants of a periodic cell, from its mean strain under each unit stress."""
+
+from dataclasses import replace
+
+from tiel.analyses.request import Request
+from tiel.discrete import Cell
+from tiel.materials import (
+    COMPONENTS,
+    as_a_table,
+    engineering_constants,
+    nearest_isotropy,
+    stiffness_of,
+    with_rigid_modes,
+)
+from tiel.problem import Problem, may_go_slack
+from tiel.results import Solution, beside, shape_of
+from tiel.runtime.errors import InputError, SolveError, warned
+from tiel.runtime.jit import integrate
+from tiel.runtime.progress import stage
+from tiel.solvers import Solver
+
+import numpy as np
+from dolfinx import fem
+
+# Compliances, over that of the softest shear. An infinite modulus leaves a thousandth of the first.
+_RIGID, _LOOSE = 1e-10, 1e9
+_TAUT = "fibres that could go slack are taken as taut, so the constants hold only while they are."
+_FALLS_APART = (
+    "the cell cannot carry every stress, as its parts do not hold together from side to side. "
+    "Join them, or fill the gaps with a soft material."
+)
+
+
+def homogenise(problem: Problem, request: Request) -> Solution:
+    """Collective."""
+    _require_a_cell(problem)
+    timings, solver = dict[str, float](), Solver("direct", request.petsc_options)
+    with stage("assembling", timings):
+        cell = Cell(problem, request.formulation)
+    doubts = cell.reservations() + [_TAUT] * any(map(may_go_slack, problem.sections))
+    if any(constraint.periodic for constraint in problem.constraints):
+        doubts.append("a cell repeats by itself, so its periodic constraints were left out.")
+    doubts = warned(doubts)
+    with stage("solving", timings):
+        solver.take(cell.system, cell.hints)
+        try:
+            answers = [solver.solve(cell.loaded_by(stress)) for stress in np.eye(6)]
+        except SolveError as failure:
+            raise (InputError(_FALLS_APART) if "singular" in str(failure) else failure) from None
+    strains, fields = zip(*(cell.answer(x.x) for x in answers), strict=True)
+    S, least = _compliance(np.array(strains), cell)
+    expansion = density = None
+    if all(section.expansion is not None for section in problem.sections):
+        expansion = np.array(list(map(cell.work_on_expansion, fields, strains)))
+    if None not in (densities := [section.density for section in problem.sections]):
+        density = integrate(cell.composition.per_section(densities) * cell.m.dx) / cell.volume
+    shapes = [
+        shape_of(cell, fields[k], cell.volume * S[k, k] / 2, strains[k][2])
+        for k in range(len(COMPONENTS))
+    ]
+    state = shape_of(
+        cell, {name: fem.Function(x.function_space) for name, x in fields[0].items()}, 0
+    )
+    later = [*dict.fromkeys(x for answer in answers for x in answer.reservations)]
+    doubts += warned(later + solver.unused_options())
+    axis, distance = nearest_isotropy(S)
+    return beside(
+        replace(state, problem=problem, warnings=doubts, timings=timings),
+        "homogenise",
+        shapes,
+        compliance=S,
+        stiffness=stiffness_of(S, least),
+        constants=engineering_constants(S),
+        expansion=expansion,
+        transverse_isotropy={"axis": axis, "distance": distance},
+        material_table=as_a_table(S, axis, density, expansion),
+    )
+
+
+def _require_a_cell(problem: Problem) -> None:
+    if problem.model in ("plane_stress", "axisymmetric"):
+        raise InputError(
+            f"a 2D cell is the section of a prism, so its model cannot be {problem.model}. "
+            'Use model = "generalised_plane_strain", or a 3D cell.'
+        )
+    for part in (*problem.supports, *problem.loads, *(x for x in problem.constraints if x.angle)):
+        raise InputError(f"a cell repeats, and tiel loads it by itself. Leave out {part}.")
+
+
+def _compliance(strains: np.ndarray, cell: Cell) -> tuple[np.ndarray, float]:
+    """Also the least that is not rigid."""
+    laws, S = cell.composition.laws, (strains + strains.T) / 2
+    if abs(S).max() * min(law.softest for law in laws) > _LOOSE:
+        raise InputError(_FALLS_APART)
+    least = max((_RIGID / law.shear for law in laws if law.has_a_rigid_mode), default=0.0)
+    if np.linalg.eigvalsh(S)[0] < -1e-6 * abs(S).max():
+        raise SolveError(
+            f"{cell.name} gives some strain of the cell a negative energy. Use robust."
+        )
+    return with_rigid_modes(S, least), least

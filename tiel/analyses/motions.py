@@ -1,0 +1,151 @@
+"""Small motions about a state, which vibration and buckling have in common."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from tiel.analyses.alignment import aligned
+from tiel.analyses.request import Request
+from tiel.discrete import Discretisation, Equilibrium, geometric_stiffness, spin_softening
+from tiel.formulations import Tuning
+from tiel.mechanics import over_the_body
+from tiel.problem import Problem, at_rest, is_loaded
+from tiel.results import Solution, beside, readout_of, shape_of, shapes_about
+from tiel.runtime.errors import warned
+from tiel.runtime.jit import integrate
+from tiel.runtime.progress import log, stage
+from tiel.solvers import Pencil, Solver, Spectrum, Sum, lowest
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from petsc4py import PETSc
+
+_NOT_CONSERVATIVE = (
+    "a load that follows its face is not conservative here, as on a face with a free edge. The "
+    "body may flutter, which this analysis does not judge, and pivots cannot show that no mode is "
+    "missed. If the load keeps its direction, give it as a traction."
+)
+_ROUGH = 0.4  # an estimate of the error
+_UNRESOLVED = (
+    "even the first mode is as short as the cells, so the mesh and not the body has set it. "
+    "Refine the mesh. A body whose stiff terms leave it no motion has no modes at all."
+)
+
+
+class SmallMotions:
+    """Collective.
+
+    state: the answer under the loads, if there are any. of_the_loads: the stiffness that they add.
+    body: it gives the rest of the stiffness. A linear one is set up anew, without the loads, since
+    a scheme that is tuned to those may lock in a mode.
+    """
+
+    state: Solution | None
+    body: Discretisation | Equilibrium
+
+    def __init__(self, problem: Problem, request: Request) -> None:
+        self._problem, self._request = problem, request
+        self.state, loaded = request.state(problem) if is_loaded(problem) else (None, None)
+        self.timings: dict[str, float] = dict(self.state.timings) if self.state else {}
+        self.of_the_loads: list[PETSc.Mat] = []
+        self.doubts: list[str] = []
+        with stage("setting up", self.timings):
+            if self.state and loaded:
+                self.of_the_loads = spin_softening(loaded)
+                if not request.is_large:
+                    found = readout_of(self.state).recovery
+                    self.of_the_loads += geometric_stiffness(loaded, found.stress, found.in_matrix)
+            if isinstance(loaded, Equilibrium):
+                self.body = loaded
+            else:
+                unloaded = at_rest(problem, loaded is not None and loaded.m.components == 3)
+                self.body = Discretisation(unloaded, request.formulation, free=True)
+                self.doubts += [] if self.state else self.body.reservations()
+                self.body.stop_free_motion()
+        self.prestate, self.forces = (loaded or self.body).prestate, (loaded or self.body).forces
+        self.pins = self.body.restraints.release()
+        self._solver = Solver("direct", request.petsc_options)
+        self.volume = integrate(over_the_body(1 * self.body.m.dx, self.body.m))
+        softest = max(law.softest for law in self.body.composition.laws)
+        self.spring = softest * self.volume / self.body.composition.body.diameter**2
+
+    @property
+    def slight(self) -> float:
+        """The stiffness of a rigid motion, if it is no more than the error of the stress."""
+        if self.state is None:
+            return np.inf
+        stress = readout_of(self.state).recovery.stress
+        gross = np.sqrt(self.mean(ufl.inner(stress, stress))) * self.volume
+        return float(1e-2 * gross / self.body.composition.body.diameter**2 + 1e-9 * self.spring)
+
+    def pencil(self, added: Sum, B: Sum) -> Pencil:
+        body = self.body
+        with stage("assembling", self.timings):
+            return Pencil(body.assemble, self._solver, body.hints, added, B, self.pins, self.spring)
+
+    def lowest(
+        self, pencil: Pencil, count: int, highest: float, mass: PETSc.Mat, of_a_cell: float = np.inf
+    ) -> Spectrum:
+        """Again for as long as the scheme tunes itself to the first of them.
+
+        `of_a_cell` is the least eigenvalue of a wave as short as the cells.
+        """
+        in_use: Tuning = {}
+        while True:
+            found = lowest(pencil, count, highest)
+            if isinstance(body := self.body, Equilibrium) or not len(found.values):
+                break
+            first = self._fields(found.vectors[0])
+            tuning, doubts = body.scheme.review(list(first.values()), body.m, body.prestate)
+            # Such a wave slips between the multipliers. If it is the first, nothing can lock.
+            if (
+                found.values[0] > of_a_cell
+                and (shape_of(body, first, 1).error["estimate"] or 0) > _ROUGH
+            ):
+                tuning, doubts = body.scheme.stiffened(), [_UNRESOLVED]
+            if tuning == in_use:
+                self.doubts += doubts
+                break
+            log.info("solving again, as the stiff terms carry the first mode")
+            body.scheme.tune(in_use := tuning)
+            pencil.renew()
+        self.doubts += [_NOT_CONSERVATIVE] * (not found.is_symmetric)
+        vectors = aligned(found.values, found.vectors, mass, self.body)
+        return replace(found, values=found.values[:count], vectors=vectors[:count])
+
+    def solution(
+        self, analysis: str, vectors: np.ndarray, energies: Sequence[float], **findings: Any
+    ) -> Solution:
+        body, changes = self.body, list(map(self._fields, vectors))
+        if isinstance(body, Equilibrium):
+            shapes = shapes_about(body, changes, energies)
+        else:
+            shapes = [shape_of(body, *pair) for pair in zip(changes, energies, strict=True)]
+        state = self.state
+        if state is None:
+            self.doubts += self._solver.unused_options()
+            state = shape_of(body, self._fields(np.zeros(vectors.shape[1])), 0)
+        warnings = [*state.warnings, *warned(self.doubts)]
+        state = replace(state, problem=self._problem, warnings=warnings, timings=self.timings)
+        return beside(state, analysis, shapes, **findings)
+
+    def mean(self, scalar: ufl.core.expr.Expr) -> float:
+        """Over the body."""
+        return integrate(over_the_body(scalar * self.body.m.dx, self.body.m)) / self.volume
+
+    def _fields(self, vector: np.ndarray) -> dict[str, fem.Function]:
+        body = self.body
+        return body.functions(body.spaces, body.system.split(vector))
+
+
+def unfound(found: Spectrum, below: str) -> list[str]:
+    """A warning, if the pivots and the search do not agree."""
+    if not (found.missed and found.is_symmetric):
+        return []
+    if found.missed < 0:
+        return ["round-off blurs the count of pivots, so it cannot show that no mode is missed."]
+    return [
+        f"a count of pivots shows {found.missed:,} more mode(s) below {below}, which the search "
+        "could not tell apart. Modes crowd like that where fibres kink, or a wall wrinkles."
+    ]

@@ -1,0 +1,36 @@
+"""How a problem is to be solved, and the static analysis that the others start from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from tiel.analyses.nonlinear import NonlinearStatic
+from tiel.analyses.static import LinearStatic
+from tiel.discrete import Discretisation, Equilibrium
+from tiel.formulations import Choice
+from tiel.problem import Problem, is_linear_at_small_strain
+from tiel.results import Solution
+
+
+@dataclass(frozen=True)
+class Request:
+    formulation: Choice
+    solver: str
+    petsc_options: Mapping[str, Any]
+    free: bool
+    is_large: bool
+    steps: int
+    count: int
+
+    def static(self, problem: Problem) -> Solution:
+        return self.state(problem)[0]
+
+    def state(self, problem: Problem) -> tuple[Solution, Discretisation | Equilibrium]:
+        """Under the loads, and what it was found on."""
+        settings = problem, self.formulation, self.solver, self.petsc_options, self.free
+        analysis: LinearStatic | NonlinearStatic
+        if self.is_large or not all(map(is_linear_at_small_strain, problem.sections)):
+            analysis = NonlinearStatic(*settings, self.is_large)
+        else:
+            analysis = LinearStatic(*settings)
+        return analysis.solve(self.steps), analysis.discrete

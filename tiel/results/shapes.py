@@ -1,0 +1,106 @@
+"""Solutions that no load of the problem's gives: modes, and a cell under a unit stress."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+from tiel.accuracy import Estimate, estimated
+from tiel.discrete import Equilibrium, Foundation
+from tiel.results.readings import of_a_potential, of_a_scheme
+from tiel.results.readout import Readout
+from tiel.results.recovery import Recovery
+from tiel.results.solution import Solution, readout_of
+from tiel.runtime import parallel
+
+import numpy as np
+from dolfinx import fem
+
+type Fields = dict[str, fem.Function]
+
+
+def shape_of(
+    discrete: Foundation, fields: Fields, energy: float, axial_strain: float = 0
+) -> Solution:
+    """Of a linear body. Without `energy` it is not strained, and has no error. Collective."""
+    problem, scheme, m, prestate = discrete.problem, discrete.scheme, discrete.m, discrete.prestate
+    all_fields = list(fields.values())
+
+    def stretch() -> None:
+        if prestate.axial_strain is not None:
+            prestate.axial_strain.value = axial_strain
+
+    def recover() -> Recovery:
+        stretch()
+        with scheme.blame("stress"):
+            readings = of_a_scheme(scheme, all_fields, m, prestate)
+            return Recovery(readings, m, scheme.degree).as_a_change()
+
+    def estimate() -> Estimate | None:
+        stretch()
+        works = scheme.work(all_fields, m, prestate) if energy else []
+        return estimated(problem, works, all_fields[0], m, prestate) if works else None
+
+    shape = _shape(discrete, Readout(discrete, fields, recover, estimate, is_large=False), energy)
+    return shape if prestate.axial_strain is None else replace(shape, axial_strain=axial_strain)
+
+
+def shapes_about(
+    equilibrium: Equilibrium, changes: Sequence[Fields], energies: Sequence[float]
+) -> list[Solution]:
+    """Their strain and stress are rates of change, from a tiny step along each. Collective."""
+    potential, m, degree = equilibrium.potential, equilibrium.m, equilibrium.scheme.degree
+    state, tuning = {name: x.copy() for name, x in potential.fields.items()}, potential.tuning
+    body = equilibrium.composition.body
+
+    def after(change: Fields, length: float) -> Recovery:
+        potential.tune(tuning)
+        potential.setting.factor.value = 1
+        for name, field in potential.fields.items():
+            field.x.array[:] = state[name].x.array + length * change[name].x.array
+        return Recovery(of_a_potential(potential), m, degree)
+
+    at_first: Callable[[], Recovery] = cache(partial(after, state, 0))
+
+    def recover(change: Fields) -> Recovery:
+        length = (
+            1e-8 * body.diameter / parallel.largest(body.comm, abs(change["displacement"].x.array))
+        )
+        return after(change, length).as_a_change(at_first(), 1 / length)
+
+    shapes = []
+    for change, energy in zip(changes, energies, strict=True):
+        readout = Readout(
+            equilibrium, change, partial(recover, change), lambda: None, is_large=False
+        )
+        readout.origin = state["displacement"] if equilibrium.is_large else None
+        shapes.append(_shape(equilibrium, readout, energy))
+    return shapes
+
+
+def beside(state: Solution, analysis: str, shapes: Sequence[Solution], **findings: Any) -> Solution:
+    """The state, with what an analysis has found of it."""
+    readout_of(state).shapes = list(map(readout_of, shapes))
+    return replace(state, analysis=analysis, shapes=shapes, **findings)
+
+
+def _shape(discrete: Foundation, readout: Readout, energy: float) -> Solution:
+    readout.strengths = [None] * len(readout.strengths)
+    maps = [x.function_space.dofmap for x in readout.fields.values()]
+    nothing = np.zeros(maps[0].bs * maps[0].index_map.size_local)
+    return Solution(
+        problem=discrete.problem,
+        fields=readout.fields,
+        dofs=sum(x.bs * x.index_map.size_global for x in maps),
+        energy=float(energy),
+        load=discrete.total(nothing),
+        reactions={},
+        load_moment=discrete.moment(nothing),
+        reaction_moments={},
+        solver={"kind": "direct", "iterations": 1},
+        warnings=[],
+        timings={},
+        axial_strain=None,
+        axial_force=None,
+        _readout=readout,
+    )
