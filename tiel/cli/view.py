@@ -1,10 +1,12 @@
 """tiel view"""
 
+import json
 import os
 import sys
 from argparse import Namespace
+from contextlib import suppress
 
-from tiel.pictures import View, check_format, draw
+from tiel.pictures import View, check_format, draw, draw_shapes, shapes_to_show
 from tiel.runtime import launcher
 from tiel.runtime.command import say
 from tiel.runtime.errors import InputError, TielError
@@ -13,11 +15,14 @@ from tiel.runtime.files import staged
 
 def main(args: Namespace) -> None:
     view = View(args.field, args.cut, args.view, args.scale, args.limits, args.zoom)
-    file = args.results
+    file, shapes = args.results, None
     if file.suffix not in (".vtu", ".pvtu"):
+        with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+            shapes = shapes_to_show(json.loads((file / "summary.json").read_bytes()), file)
         file /= "results.pvtu" if (file / "results.pvtu").is_file() else "results.vtu"
-    if not file.is_file():
-        raise InputError(f"there is no {file}. Name a folder that tiel solve has written.")
+    for needed in (files := list(shapes.files.values()) if shapes else [file]):
+        if not needed.is_file():
+            raise InputError(f"there is no {needed}. Name a folder that tiel solve has written.")
     if args.out:
         check_format(args.out)
     elif sys.platform == "linux" and not os.environ.get("DISPLAY"):
@@ -26,9 +31,12 @@ def main(args: Namespace) -> None:
         return
     try:
         if args.out is None:
-            return draw({"": file}, None, view)
+            return draw({"": files[0]}, None, shapes.seen_in(view) if shapes else view)
         with staged(args.out.parent) as scratch:
-            draw({"": file}, scratch / args.out.name, view)
+            if shapes:
+                draw_shapes(shapes, scratch / args.out.name, view)
+            else:
+                draw({"": file}, scratch / args.out.name, view)
     except InputError:
         raise
     except TielError as error:

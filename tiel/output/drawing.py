@@ -10,8 +10,9 @@ from tiel.output.lines import Columns, plot_line
 from tiel.output.parts import title_of
 from tiel.output.report import Report
 from tiel.output.series import plot_history
-from tiel.pictures import Mark, View, if_possible, painter
+from tiel.pictures import Job, Mark, View, if_possible, painter, shapes_to_show
 from tiel.problem import Problem
+from tiel.results import is_at_rest
 from tiel.runtime.files import staged
 
 DRAWN = ("results.png", "setup.png", "refinement.png", "refinement.pdf", "report.html")
@@ -28,11 +29,12 @@ def draw_all(
     stored, model = out / "results.vtu", None
     materials = [title_of(section, n) for n, section in enumerate(problem.sections, 1)]
     with painter() as artist, staged(out) as scratch:
-        artist.begin(
-            ("model", (stored,)),  # first, as it needs no graphics
-            ("picture", ({"": stored}, scratch / "results.png", View())),
-            ("setup", (stored, scratch / "setup.png", materials, marks)),
-        )
+        pictures: list[Job] = [("setup", (stored, scratch / "setup.png", materials, marks))]
+        if not (is_idle := is_at_rest(summary)):
+            pictures.append(("picture", ({"": stored}, scratch / "results.png", View())))
+        if shapes := shapes_to_show(summary, out):
+            pictures.append(("gallery", (shapes, scratch / "shapes.png", View())))
+        artist.begin(("model", (stored, shapes, is_idle)), *pictures)  # it needs no graphics
         with if_possible("a plot was not drawn"):
             if "history" in summary:
                 plot_history(summary["history"], scratch)
@@ -42,7 +44,7 @@ def draw_all(
                 plot_line(name, columns, scratch)
         with if_possible("the report has no model"):
             model = artist.outcome()
-        for _ in range(2):
+        for _ in pictures:
             with if_possible("no picture was drawn"):
                 artist.outcome()
         with if_possible("no report was written"):

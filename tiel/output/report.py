@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from tiel.materials import CRITERIA, named_components
+from tiel.output.findings import findings, heading_of
 from tiel.output.parts import in_words, label_of, title_of
 from tiel.output.summary import stress_noise
 from tiel.problem import Problem, strength_of
-from tiel.results import force_size_of, moment_in_words, overview
+from tiel.results import force_size_of, is_at_rest, moment_in_words, of_the_state, overview
 from tiel.runtime.errors import place, position
 from tiel.runtime.tables import as_html, html_table
 
@@ -42,14 +43,21 @@ class Report:
     model: Mapping[str, Any] | None
 
     def write(self) -> None:
+        in_detail = {
+            "Probes": self._probes(),
+            "Forces and moments": self._forces(),
+            "Extremes": self._extremes(),
+        }
         sections = {
             "Can it be trusted?": self._trust(),
             "The case": self._case(),
             "Results": self._results(),
+            heading_of(self.summary): [
+                *findings(self.summary),
+                *self._image("shapes", "The shapes"),
+            ],
             "Model": self._viewer(),
-            "Probes": self._probes(),
-            "Forces and moments": self._forces(),
-            "Extremes": self._extremes(),
+            **({} if is_at_rest(self.summary) else in_detail),
             "Plots": self._plots(),
         }
         texts = {heading: "\n".join(parts) for heading, parts in sections.items()}
@@ -101,9 +109,12 @@ class Report:
         yield html_table([*table, ("solved", rows["solved"])])
 
     def _results(self) -> Iterator[str]:
-        elsewhere = ("mesh", "model", "solved", "estimated error", "total load", "reaction ")
-        rows = self._overview.items()
-        yield html_table([row for row in rows if not row[0].startswith(elsewhere)])
+        if is_at_rest(self.summary):
+            return
+        rows = of_the_state(self.summary, self.size).items()
+        yield html_table(
+            [row for row in rows if not row[0].startswith(("total load", "reaction "))]
+        )
         yield from self._image("results", "The deformed body")
 
     def _viewer(self) -> Iterator[str]:

@@ -1,12 +1,11 @@
-"""The steps of a solution: a series for ParaView, a table, and a plot of load and displacement."""
+"""The steps or the shapes of a solution, as a series. Steps also have a table, and a plot."""
 
 import csv
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from tiel.output.grids import files_of
+from tiel.output.grids import collected_by, write_collection
 from tiel.pictures import figure, plain
 from tiel.runtime.tables import for_a_spreadsheet
 
@@ -22,14 +21,7 @@ def step_files(count: int, suffix: str) -> list[str]:
 
 def write_series(history: History, names: Sequence[str], folder: Path) -> None:
     """ParaView's time is the part of the load."""
-    entries = (
-        f'<DataSet timestep="{step["factor"]!r}" file="{name}"/>\n'
-        for step, name in zip(history, names, strict=True)
-    )
-    (folder / "results.pvd").write_text(
-        '<?xml version="1.0"?>\n<VTKFile type="Collection" version="1.0">\n<Collection>\n'
-        f"{''.join(entries)}</Collection>\n</VTKFile>\n"
-    )
+    write_collection(folder / "results.pvd", [step["factor"] for step in history], names)
     rows = [_row(step) for step in history]
     with (folder / "history.csv").open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
@@ -38,11 +30,18 @@ def write_series(history: History, names: Sequence[str], folder: Path) -> None:
 
 def series_in(folder: Path) -> list[Path]:
     """The files of one that was written there before."""
-    if not (index := folder / "results.pvd").is_file():
-        return []
-    steps = re.findall(r'file="(step_\d+\.p?vtu)"', index.read_text(errors="replace"))
-    files = (file for step in steps for file in files_of(folder / step))
-    return [index, *files, *(folder / f"history.{suffix}" for suffix in ("csv", "png", "pdf"))]
+    files = collected_by(folder / "results.pvd")
+    return files and [*files, *(folder / f"history.{suffix}" for suffix in ("csv", "png", "pdf"))]
+
+
+def shape_files(count: int, suffix: str) -> list[str]:
+    return [f"shape_{n}{suffix}" for n in range(1, count + 1)]
+
+
+def shapes_in(folder: Path) -> list[Path]:
+    """The files of those that were written there before."""
+    files = collected_by(folder / "shapes.pvd")
+    return files and [*files, folder / "shapes.png"]
 
 
 def plot_history(history: History, folder: Path) -> None:

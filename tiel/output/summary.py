@@ -4,7 +4,16 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tiel.problem import Probe
-from tiel.results import Solution, advice_on, forces_of, overview, totals_of
+from tiel.results import (
+    Solution,
+    advice_on,
+    findings_of,
+    forces_of,
+    is_at_rest,
+    overview,
+    titles_of,
+    totals_of,
+)
 from tiel.runtime import parallel
 from tiel.runtime.errors import place, printable
 from tiel.runtime.versions import versions
@@ -12,6 +21,7 @@ from tiel.runtime.versions import versions
 import numpy as np
 
 FORMAT = 1
+_SETTLING = ("frequencies", "buckling_factors", "constants")  # as the mesh is refined
 _OTHER_AXES = {"stress_cylindrical": "cylindrical", "stress_material": "in its material's axes"}
 type Probes = Mapping[str, Sequence[float]]
 
@@ -21,12 +31,19 @@ def summarise(solution: Solution, probes: Probes) -> dict[str, Any]:
     history = [_step(step, probes) for step in solution.history]
     refinement = [
         {"dofs": x.dofs, **x.error, "energy": x.energy, "probes": _probes(x, probes)}
+        | {key: found for key, found in findings_of(x).items() if key in _SETTLING}
         for x in solution.refinement
+    ]
+    totals = totals_of(solution)
+    shapes = [
+        {"title": title, "error": shape.error, "probes": _probes(shape, probes)}
+        for title, shape in zip(titles_of(totals), solution.shapes, strict=True)
     ]
     return {
         "format": FORMAT,
-        **totals_of(solution),
+        **totals,
         "probes": history[-1]["probes"],
+        **({"shapes": shapes} if solution.analysis != "static" else {}),
         **({"refinement": refinement} if refinement else {}),
         **({"history": history} if len(history) > 1 or "newton" in solution.solver else {}),
         "warnings": [*solution.warnings, *advice_on(solution)],
@@ -38,7 +55,7 @@ def summarise(solution: Solution, probes: Probes) -> dict[str, Any]:
 def as_text(summary: dict[str, Any], size: float) -> str:
     """`size` is the body's."""
     rows, moved = overview(summary, size), summary["extremes"]["displacement"]["max"]["value"]
-    for name, probe in summary["probes"].items():
+    for name, probe in () if is_at_rest(summary) else summary["probes"].items():
         if "to" in probe:
             rows[f"line {printable(name)}"] = f"is in {printable(name)}.csv"
             continue
@@ -51,10 +68,11 @@ def as_text(summary: dict[str, Any], size: float) -> str:
             if key in probe and not np.allclose([*probe[key].values()], in_xyz, atol=noise):
                 rows[f"probe {printable(name)}"] += f"\n{label}: {_components(probe[key], summary)}"
     width = max(map(len, rows))
-    return "\n".join(
+    text = "\n".join(
         f"{label:<{width}}  {text}".replace("\n", "\n" + " " * (width + 2))
         for label, text in rows.items()
     )
+    return text + (f"\n\n{summary['material_table']}\n" if "material_table" in summary else "")
 
 
 def stress_noise(summary: Mapping[str, Any]) -> float:

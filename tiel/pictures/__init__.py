@@ -2,20 +2,25 @@
 
 from tiel.pictures.grid import Grid
 from tiel.pictures.marks import Mark
-from tiel.pictures.picture import draw, if_possible, painter, picture_of
+from tiel.pictures.picture import Job, draw, draw_shapes, if_possible, painter, picture_of
 from tiel.pictures.plotting import figure, plain
+from tiel.pictures.shapes import Shapes, shapes_to_show
 from tiel.pictures.view import Picture, View, check_format
 
 __all__ = [
     "Grid",
+    "Job",
     "Mark",
     "Picture",
+    "Shapes",
     "View",
     "check_format",
     "draw",
+    "draw_shapes",
     "figure",
     "if_possible",
     "painter",
     "picture_of",
     "plain",
+    "shapes_to_show",
 ]

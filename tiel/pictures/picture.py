@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from tiel.pictures.grid import Grid
+from tiel.pictures.shapes import Shapes
 from tiel.pictures.view import Picture, View, check_format
 from tiel.runtime.errors import TielError, TielWarning
 from tiel.runtime.files import staged
@@ -109,6 +110,12 @@ def draw(panels: Mapping[str, Path], out: Path | None, view: View) -> None:
         artist.begin(
             ("picture", (panels, out, view)) if out else ("window", (*panels.values(), view))
         )
+        artist.outcome()
+
+
+def draw_shapes(shapes: Shapes, out: Path, view: View) -> None:
+    with painter() as artist:
+        artist.begin(("gallery", (shapes, out, view)))
         artist.outcome()
 
 

@@ -45,7 +45,7 @@ def draw_results(
                 corners.min(axis=0).tolist(), *np.ptp(corners, axis=0), fill=False, ec="C3", lw=0.8
             )
             sheet.panels[0].add_patch(box).set_clip_on(False)
-        _add_bar(sheet, scene, is_wide)
+        add_bar(_place_for_a_bar(sheet, is_wide), scene, is_wide).set_label(scene.field.title)
         sheet.note(_caption(scene, view))
 
 
@@ -77,38 +77,44 @@ def show_results(file: Path, view: View) -> None:
     plotter.show()
 
 
-def _add_bar(sheet: Page, scene: Scene, is_wide: bool) -> None:
-    colours, long = scene.colours, min(0.8 * sheet.tall, 700)
+def _place_for_a_bar(sheet: Page, is_wide: bool) -> Any:
     if is_wide:
-        ax = sheet.axes(0.2 * sheet.width, sheet.bottom - 70, 0.6 * sheet.width, 28)
-    else:
-        ax = sheet.axes(sheet.right + 45, sheet.bottom + (sheet.tall - long) / 2, 30, long)
-    count = len(colours.categories)
+        return sheet.axes(0.2 * sheet.width, sheet.bottom - 70, 0.6 * sheet.width, 28)
+    long = min(0.8 * sheet.tall, 700)
+    return sheet.axes(sheet.right + 45, sheet.bottom + (sheet.tall - long) / 2, 30, long)
+
+
+def add_bar(ax: Any, scene: Scene, is_wide: bool, most_steps: int = 7) -> Any:
+    colours, count = scene.colours, len(scene.colours.categories)
     steps = np.linspace(*colours.shown, (count or 200) + 1)
     values = (steps[1:] + steps[:-1]) / 2
     low, high = colours.is_beyond
     outer = np.repeat(colours.shown, [low, high])
-    bar: Any = sheet.figure.colorbar(
+    bar: Any = ax.figure.colorbar(
         ScalarMappable(Normalize(*colours.limits), colours.map),
         cax=ax,
         orientation="horizontal" if is_wide else "vertical",
         boundaries=np.sort(np.r_[steps, outer + np.sign(outer - steps.mean()) * np.ptp(steps)]),
         values=np.sort(np.r_[values, outer]),
         extend=("neither", "min", "max", "both")[low + 2 * high],
-        label=scene.field.title,
     )
     bar.solids.set_rasterized(True), bar.minorticks_off(), ax.grid(False)
     if count:
         bar.set_ticks(values, labels=list(map(scene.field.category, colours.categories)), size=9)
     else:
-        ticks = MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]).tick_values(*colours.shown)
+        ticks = MaxNLocator(most_steps, steps=[1, 2, 2.5, 5, 10]).tick_values(*colours.shown)
         ticks = ticks[(ticks >= steps[0]) & (ticks <= steps[-1])]
         ticks[abs(ticks) < 1e-9 * np.ptp(steps)] = 0
         bar.set_ticks(ticks, labels=[f"{x:.9g}".replace("-", "−", int(x < 0)) for x in ticks])
+    return bar
+
+
+def cuts_in_words(view: View) -> list[str]:
+    return [f"cut at {'xyz'[axis]} = {place:g}" for axis, place in view.planes()]
 
 
 def _caption(scene: Scene, view: View) -> str:
-    parts = [f"cut at {'xyz'[axis]} = {place:g}" for axis, place in view.planes()]
+    parts = cuts_in_words(view)
     if any(scene.colours.is_beyond):
         parts.append("values from {:.4g} to {:.4g}".format(*scene.colours.extremes))
     scale = {0.0: "at rest", 1.0: "displacement to scale"}.get(

@@ -84,11 +84,14 @@ class Skin:
         self.is_flat, self.size = is_flat(grid), grid.length
         self.points, self.triangles = np.array(data.points, dtype=float), data.regular_faces
         self.cells = np.asarray(data["cell" if "cell" in data.cell_data else "vtkOriginalCellIds"])
-        self.moves = np.asarray(data["displacement"]) * [1, 1, not self.is_flat]
+        self.moves = self.moves_by("displacement")
         x = self.points[self.triangles]
         doubled = np.cross(x[:, 1] - x[:, 0], x[:, 2] - x[:, 0]) / self.size**2
         self.areas = np.linalg.norm(doubled, axis=1) / 2 + 1e-300  # over the size squared
         self.normals = doubled / (2 * self.areas[:, None])
+
+    def moves_by(self, array: str) -> np.ndarray:
+        return np.asarray(np.asarray(self.data[array]) * [1, 1, not self.is_flat])
 
     def at_corners(self, field: Field) -> np.ndarray:
         """Of each triangle."""
@@ -135,14 +138,14 @@ class Skin:
         widths = 4 * areas / np.maximum(rims, 1e-300)
         return ends, a, np.minimum(widths[self.cells[a]], widths[self.cells[b]])
 
-    def exaggeration(self) -> float:
+    def exaggeration(self, array: str = "displacement") -> float:
         """A round factor that shows the displacement, and leaves holes and corners their shape."""
-        if "fibre_stretch" in self.data.array_names:  # large strain
+        if array == "displacement" and "fibre_stretch" in self.data.array_names:  # large strain
             return 1.0
-        if not (largest := np.linalg.norm(self.moves, axis=1).max()):
+        if not (largest := np.linalg.norm(moves := self.moves_by(array), axis=1).max()):
             return 1.0
         ends = self.outline[0] if len(self.outline[0]) else self.edges
-        edges, changes = (np.diff(x[ends], axis=1)[:, 0] for x in (self.points, self.moves))
+        edges, changes = (np.diff(x[ends], axis=1)[:, 0] for x in (self.points, moves))
         squares = np.maximum(np.vecdot(edges, edges), 1e-300)
         stretch, turn = np.vecdot(edges, changes), np.linalg.norm(np.cross(edges, changes), axis=1)
         distortion = np.quantile(np.maximum(abs(stretch) / _STRETCH, turn / _TURN) / squares, 0.9)

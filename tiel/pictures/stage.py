@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
+from itertools import batched
 from pathlib import Path
 from typing import Any
 
@@ -85,23 +86,43 @@ def _plotter() -> Any:
 
 
 class Page:
-    """Images side by side, with bands of so many pixels above, below and to the right."""
+    """Images in rows, with bands of so many pixels above each row, below all and to the right.
 
-    def __init__(self, stages: Sequence[Stage], above: int, below: int, right: int) -> None:
-        wide = sum(stage.width + _GAP for stage in stages) - _GAP
+    Each image has a place that is at least so `wide`, with so much room `under` it.
+    feet: the middle of the lower edge of each place.
+    """
+
+    def __init__(
+        self,
+        stages: Sequence[Stage],
+        above: int,
+        below: int,
+        right: int,
+        columns: int | None = None,
+        wide: int = 0,
+        under: int = 0,
+    ) -> None:
+        rows = list(batched(stages, columns or len(stages)))
+        across = sum(max(stage.width, wide) + _GAP for stage in rows[0]) - _GAP
         self.tall = max(max(stage.height for stage in stages), 520 * bool(right))
-        self.width = max(wide + right + 2 * _MARGIN, 900 if right else 1100)
-        self.height = self.tall + above + below + 2 * _MARGIN
+        self.width = max(across + right + 2 * _MARGIN, 900 if right else 1100)
+        self.height = len(rows) * (self.tall + above + under) + below + 2 * _MARGIN
         self.figure = Figure((self.width / _DPI, self.height / _DPI), dpi=_DPI)
-        self.bottom, left = _MARGIN + below, (self.width - right - wide) // 2
-        self.right, self.panels = left + wide, []
-        for stage in stages:
-            x, y = stage.width / 2, stage.height / 2
-            bottom = self.bottom + (self.tall - stage.height) // 2
-            self.panels.append(ax := self.axes(left, bottom, stage.width, stage.height))
-            ax.imshow(stage.image(), extent=(-x, x, -y, y), interpolation="none")
-            ax.set_axis_off(), ax.set_autoscale_on(False)
-            left += stage.width + _GAP
+        self.bottom, start = self.height - _MARGIN + under, (self.width - right - across) // 2
+        self.right, self.panels, self.feet = start + across, [], []
+        for row in rows:
+            left, self.bottom = start, self.bottom - self.tall - above - under
+            for stage in row:
+                x, y, place = stage.width / 2, stage.height / 2, max(stage.width, wide)
+                corner = (
+                    left + (place - stage.width) // 2,
+                    self.bottom + (self.tall - stage.height) // 2,
+                )
+                self.panels.append(ax := self.axes(*corner, stage.width, stage.height))
+                ax.imshow(stage.image(), extent=(-x, x, -y, y), interpolation="none")
+                ax.set_axis_off(), ax.set_autoscale_on(False)
+                self.feet.append((left + place / 2, self.bottom))
+                left += place + _GAP
 
     def axes(self, left: float, bottom: float, width: float, height: float) -> Any:
         x, y = 1 / self.width, 1 / self.height
@@ -125,9 +146,10 @@ class Page:
 
 
 @contextmanager
-def page(stages: Sequence[Stage], out: Path, above: int, below: int, right: int) -> Iterator[Page]:
+def page(stages: Sequence[Stage], out: Path, *layout: int) -> Iterator[Page]:
+    """The layout is as for a `Page`."""
     with styled():
-        yield (sheet := Page(stages, above, below, right))
+        yield (sheet := Page(stages, *layout))
         sheet.compass(stages[0])
         quickly: Any = {"pil_kwargs": {"compress_level": 3}} if out.suffix == ".png" else {}
         sheet.figure.savefig(out, **quickly)

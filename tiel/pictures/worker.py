@@ -6,12 +6,13 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-from tiel.pictures import model, setup, showing
+from tiel.pictures import gallery, model, setup, showing
 from tiel.runtime.errors import TielError
 
 _JOBS: dict[str, Any] = {
     "rehearsal": showing.rehearse,
     "picture": showing.draw_results,
+    "gallery": gallery.draw_gallery,
     "window": showing.show_results,
     "setup": setup.draw_setup,
     "model": model.for_a_browser,

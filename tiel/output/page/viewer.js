@@ -25,17 +25,17 @@
   const atRest = thirds(unpacked(model.points, Float32Array));
   const [i, j, k] = thirds(unpacked(model.triangles, Uint32Array));
   const outline = unpacked(model.outline, Uint32Array);
-  const moves = [..."xyz"].map((axis) => valuesOf(fields.get(`displacement_${axis}`)));
-  if (model.isFlat) moves[2].fill(0);
 
-  const moved = (scale) =>
-    atRest.map((x, axis) =>
-      Float64Array.from(x, (at, n) => model.origin[axis] + at + scale * moves[axis][n]),
-    );
+  // By so many times the usual exaggeration of one displacement.
+  const moved = (moves, times) =>
+    atRest.map((x, axis) => {
+      const along = valuesOf(moves.along[axis]);
+      return Float64Array.from(x, (at, n) => model.origin[axis] + at + times * moves.scale * along[n]);
+    });
 
   // One box serves for every exaggeration, so that the body does not jump about.
   const ranges = [0, 1, 2].map(() => [Infinity, -Infinity]);
-  for (const places of [moved(0), moved(2 * model.scale)]) {
+  for (const places of Object.values(model.moves).flatMap((moves) => [moved(moves, 0), moved(moves, 2)])) {
     places.forEach((x, axis) =>
       x.forEach((at) => (ranges[axis] = [Math.min(ranges[axis][0], at), Math.max(ranges[axis][1], at)])),
     );
@@ -98,12 +98,12 @@
 
   function draw() {
     const field = fields.get(element("field").value);
-    const scale = element("warp").value * model.scale;
-    const places = moved(scale);
+    const scale = element("warp").value * model.moves[field.moves].scale;
+    const places = moved(model.moves[field.moves], element("warp").value);
     element("scale").textContent = `× ${short(scale)}`;
     element("remark").textContent = [
       "Drag to turn it, scroll to zoom, and drag with the right button to move it.",
-      field.categories.length ? "" : `On the surface, ${field.name} runs from ${field.extremes.map(short).join(" to ")}.`,
+      field.categories.length ? "" : `On the surface, ${field.shows} runs from ${field.extremes.map(short).join(" to ")}.`,
       model.isThinned ? "The surface has been thinned out." : "",
     ].join(" ");
     const options = { displaylogo: false, responsive: true, showSendToCloud: false };

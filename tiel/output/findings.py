@@ -1,0 +1,64 @@
+"""The report's part on modes, on buckling or on a cell."""
+
+from collections.abc import Iterator, Mapping
+from html import escape
+from typing import Any
+
+from tiel.materials import COMPONENTS
+from tiel.results import of_a_cell, percent
+from tiel.runtime.tables import html_table
+
+import numpy as np
+
+_HEADINGS = {"modes": "Modes", "buckling": "Buckling", "homogenise": "The cell's constants"}
+
+
+def heading_of(summary: Mapping[str, Any]) -> str:
+    return _HEADINGS.get(summary["analysis"], "")
+
+
+def findings(summary: Mapping[str, Any]) -> Iterator[str]:
+    if summary["analysis"] == "modes":
+        yield from _modes(summary)
+    elif summary["analysis"] == "buckling":
+        rows = _numbered(summary, [[x] for x in summary["buckling_factors"]])
+        header = ["mode", "factor on the loads", "estimated error"]
+        yield html_table(rows, header) if rows else "<p>No factor was found.</p>"
+    elif summary["analysis"] == "homogenise":
+        yield from _cell(summary)
+
+
+def _modes(summary: Mapping[str, Any]) -> Iterator[str]:
+    if not summary["frequencies"]:
+        yield "<p>No mode was found.</p>"
+        return
+    shares = np.array(summary["effective_masses"]) / summary["mass"]
+    cells = [
+        [f, *(f"{x:.1%}" for x in row)]
+        for f, row in zip(summary["frequencies"], shares, strict=False)
+    ]
+    axes = [f"effective mass, {axis}" for axis in "xyz"[: shares.shape[1]]]
+    rows = [*_numbered(summary, cells), ["all", "", *(f"{x:.1%}" for x in shares.sum(axis=0)), ""]]
+    yield html_table(rows, ["mode", "frequency", *axes, "estimated error"])
+    yield f"<p>Frequencies are in cycles per unit of time. The mass is {summary['mass']:.6g}.</p>"
+
+
+def _cell(summary: Mapping[str, Any]) -> Iterator[str]:
+    yield html_table(of_a_cell(summary).items())
+    yield f"<pre>{escape(summary['material_table'])}</pre>"
+    for name in ("stiffness", "compliance"):
+        if summary[name] is not None:
+            matrix = np.array(summary[name])
+            matrix[abs(matrix) < 1e-9 * np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))] = 0
+            rows = ([key, *row] for key, row in zip(COMPONENTS, matrix.tolist(), strict=True))
+            yield html_table(rows, [name, *COMPONENTS])
+    yield "<p>Shear strains are the engineering ones.</p>"
+
+
+def _numbered(summary: Mapping[str, Any], rows: list[list[Any]]) -> list[list[Any]]:
+    """With each shape's error."""
+    errors = (shape["error"]["estimate"] for shape in summary["shapes"])
+    return [
+        [str(n), *row, "" if error is None else percent(error)]
+        for n, (row, error) in enumerate(zip(rows, errors, strict=True), 1)
+    ]
