@@ -1,7 +1,7 @@
 """Modes of one eigenvalue can be mixed at will, and any has two signs. This picks one way."""
 
 from tiel.discrete import Foundation
-from tiel.solvers import times
+from tiel.solvers import times_rows
 
 import numpy as np
 from petsc4py import PETSc
@@ -24,9 +24,9 @@ def aligned(
     waves = np.sin((x - shape.bounds[0]) / shape.diameter @ numbers[:, :3] + numbers[:, 3:])
     guides = np.vstack([np.moveaxis(motions.at(x), -1, 0), waves])
     guides, modes = guides.reshape(len(guides), size), vectors[:, :size]
-    forces = np.array([times(mass, guide) for guide in guides])
+    forces = times_rows(mass, guides)
     overlaps = comm.allreduce(modes @ forces.T) / np.sqrt(comm.allreduce(np.vecdot(forces, guides)))
-    norms = np.sqrt(comm.allreduce(np.array([u @ times(mass, u) for u in modes.copy()])))
+    norms = np.sqrt(comm.allreduce(np.vecdot(modes, times_rows(mass, modes))))
     starts = np.flatnonzero(np.diff(values) > _TWINS * values[1:]) + 1
     turned = [
         _toward(overlaps[twins] / norms[twins].mean()) @ vectors[twins]

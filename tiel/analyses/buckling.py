@@ -10,7 +10,7 @@ from tiel.results import Solution, percent, readout_of
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 from tiel.runtime.progress import stage
-from tiel.solvers import Pencil, times
+from tiel.solvers import Pencil, times_rows
 
 import numpy as np
 from dolfinx import fem
@@ -57,9 +57,9 @@ def buckling(problem: Problem, request: Request) -> Solution:
 def _hold_if_free(pencil: Pencil, M: PETSc.Mat, motions: SmallMotions) -> None:
     if not len(motions.pins):
         return
-    rigid = pencil.free_motions()[0][:, : M.local_size[0]].copy()
-    pencil.keep_still(forces := np.array([times(M, u) for u in rigid]))
-    work = pencil.products(np.array(list(map(pencil.weigh, rigid))), rigid)
+    rigid = pencil.free_motions()[0]
+    pencil.keep_still(forces := times_rows(M, rigid))
+    work = pencil.products(pencil.weigh(rigid), rigid)
     stiffnesses = np.linalg.eigvals(np.linalg.solve(pencil.products(forces, rigid), work))
     motions.doubts += [_TURNS] * bool(abs(stiffnesses).max() * motions.volume > motions.slight)
 

@@ -44,10 +44,10 @@ def homogenise(problem: Problem, request: Request) -> Solution:
     with stage("solving", timings):
         solver.take(cell.system, cell.hints)
         try:
-            answers = [solver.solve(cell.loaded_by(stress)) for stress in np.eye(6)]
+            answer = solver.solve(np.array([cell.loaded_by(stress) for stress in np.eye(6)]))
         except SolveError as failure:
             raise (InputError(_FALLS_APART) if "singular" in str(failure) else failure) from None
-    strains, fields = zip(*(cell.answer(x.x) for x in answers), strict=True)
+    strains, fields = zip(*map(cell.answer, answer.x), strict=True)
     S, least = _compliance(np.array(strains), cell)
     expansion = density = None
     if all(section.expansion is not None for section in problem.sections):
@@ -61,8 +61,7 @@ def homogenise(problem: Problem, request: Request) -> Solution:
     state = shape_of(
         cell, {name: fem.Function(x.function_space) for name, x in fields[0].items()}, 0
     )
-    later = [*dict.fromkeys(x for answer in answers for x in answer.reservations)]
-    doubts += warned(later + solver.unused_options())
+    doubts += warned(answer.reservations + solver.unused_options())
     axis, distance = nearest_isotropy(S)
     return beside(
         replace(state, problem=problem, warnings=doubts, timings=timings),

@@ -6,7 +6,7 @@ from tiel.solvers.constraints import Constraints
 from tiel.solvers.direct import indefinite
 from tiel.solvers.eigenvalues import Spectrum, lowest
 from tiel.solvers.hints import Hints, MultiplierModel
-from tiel.solvers.matrices import Sum, times
+from tiel.solvers.matrices import Sum, times_rows
 from tiel.solvers.newton import Attempt, Newton
 from tiel.solvers.pencil import Pencil
 from tiel.solvers.system import Answer, System, arguments, blocks_of
@@ -30,6 +30,6 @@ __all__ = [
     "indefinite",
     "lowest",
     "mass_inverse",
-    "times",
+    "times_rows",
     "vector_assembler",
 ]

@@ -69,7 +69,7 @@ class Solver:
         return self._direct().negative_modes()
 
     def solve(self, b: np.ndarray, accuracy: float | None = None) -> Answer:
-        """With an `accuracy`, a rough answer will do."""
+        """With an `accuracy`, a rough answer will do. The direct solver takes rows of b too."""
         for kind in self._kinds:
             if kind in self._causes:
                 continue

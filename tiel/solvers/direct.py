@@ -43,24 +43,31 @@ class DirectSolver:
         return max(factor.negative_pivots() - self._system.expected_negative_modes(), 0)
 
     def solve(self, b: np.ndarray, accuracy: float | None = None) -> Answer:
-        system = self._system
-        x, residual, change = np.zeros_like(b), b, np.inf
+        """For one right-hand side, or for each row."""
+        system, B = self._system, np.atleast_2d(b)
+        X, residuals, change = np.zeros_like(B), B, np.inf
         for _ in range(8):
-            x += (step := self.substitute(residual))
-            previous, change = change, system.norm(system.split(step)[0]) / (system.norm(x) or 1)
+            X += (steps := self.substitute(residuals))
+            pairs = zip(steps[:, : system.sizes[0]], X, strict=True)
+            previous, change = (
+                change,
+                np.max([system.norm(du) / (system.norm(x) or 1) for du, x in pairs]),
+            )
             if previous < np.inf and (change < 1e-8 or not change < previous / 4):
                 break
-            residual = b - system.apply(x)
+            residuals = B - [system.apply(x) for x in X]
         # What refinement cannot settle is the size of the error from round-off.
         if not change < 1e-3:
             raise SolveError(f"round-off spoils the answer: {_NEARLY_SINGULAR}")
         doubt = f"round-off leaves a relative error of about {change:.0e}: {_NEARLY_SINGULAR}"
-        return Answer(x, "direct", 1, [doubt] if change > 1e-4 else [])
+        return Answer(X.reshape(b.shape), "direct", 1, [doubt] if change > 1e-4 else [])
 
     def substitute(self, b: np.ndarray) -> np.ndarray:
         """Once, with no refinement."""
-        self._factor.apply(self._system.vector(b), self._system.vector(x := np.zeros_like(b)))
-        return x
+        if len(rows := np.atleast_2d(b)) > 1:
+            return self._factor.apply_to_rows(rows)
+        self._factor.apply(self._system.vector(rows[0]), self._system.vector(x := np.zeros(b.size)))
+        return x.reshape(b.shape)
 
     def _matrix(self) -> PETSc.Mat:
         blocks = self._system.blocks

@@ -13,7 +13,7 @@ from tiel.solvers.pencil import Pencil
 import numpy as np
 from petsc4py import PETSc
 
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-7
 _RESTARTS = (12, 40, 40, 100, 100)  # for each search
 _MARGIN = 1e-4  # between an eigenvalue and the place of the count
 _SKEW = 1e-3  # less comes from the mesh, as where a face slides on a curve
@@ -71,7 +71,7 @@ def _search(
     krylov.setOperators(operator)
     krylov.setProblemType(SLEPc.EPS.ProblemType.NHEP)
     krylov.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_REAL)
-    krylov.setDimensions(min(wanted, room), min(2 * wanted + 16, room))
+    krylov.setDimensions(min(wanted, room), min(2 * wanted + 12, room))
     krylov.setTolerances(_TOLERANCE, restarts)
     krylov.setInitialSpace(system.vector(start))
     if len(known):
@@ -90,8 +90,8 @@ class _Inverted:
     pencil: Pencil
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        forces = self.pencil.weigh(x.array_r.copy())
-        y.array_w[:] = self.pencil.solve(forces, is_rough=True)[: len(forces)]
+        forces = self.pencil.weigh(x.array_r[None])
+        y.array_w[:] = self.pencil.solve(forces, is_rough=True)[0, : forces.size]
 
 
 def _in_the_span(pencil: Pencil, Q: np.ndarray, highest: float) -> Spectrum:
@@ -101,8 +101,7 @@ def _in_the_span(pencil: Pencil, Q: np.ndarray, highest: float) -> Spectrum:
     nothing = Spectrum(np.empty(0), np.empty((0, sum(pencil.system.sizes))), pencil.is_symmetric())
     if not len(Q):
         return nothing
-    F = np.array([pencil.weigh(q) for q in Q])
-    Y = np.array([pencil.solve(f) for f in F])
+    Y = pencil.solve(F := pencil.weigh(Q))
     H, least = pencil.products(Q, Y), 1 / (highest - pencil.shift)
     T, V, size = linalg.schur(H, sort=lambda x, y: x > least and abs(y) < _SKEW * x)
     has_complex = bool((np.linalg.eigvals(T[size:, size:]).real > least).any())

@@ -62,6 +62,12 @@ def times(matrix: PETSc.Mat, x: np.ndarray, transposed: bool = False) -> np.ndar
     return y
 
 
+def times_rows(matrix: PETSc.Mat, rows: np.ndarray) -> np.ndarray:
+    """A square matrix times each, or times its start if it is longer."""
+    size = matrix.local_size[0]
+    return np.reshape([times(matrix, x[:size].copy()) for x in rows], (len(rows), size))
+
+
 def by_blocks(matrix: PETSc.Mat) -> PETSc.Mat:
     """Itself, or a copy, in the BAIJ format."""
     return (

@@ -14,7 +14,7 @@ from dataclasses import replace
 
 from tiel.solvers.choice import Solver
 from tiel.solvers.hints import Hints
-from tiel.solvers.matrices import Sum, times
+from tiel.solvers.matrices import Sum, times_rows
 from tiel.solvers.system import System
 
 import numpy as np
@@ -42,7 +42,7 @@ class Pencil:
         self._pins, self._spring, self._border = pins, spring, pins
         if len(pins):
             self._added.append((spring, _diagonal(pins.sum(axis=0), like=B[0][1])))
-        self.system, self.shift, self.solves = assemble(self._terms(0)), 0.0, 0
+        self.system, self.shift = assemble(self._terms(0)), 0.0
         solver.take(self.system, replace(hints, is_tangent=True))
         self._responses: np.ndarray | None = None
 
@@ -57,41 +57,42 @@ class Pencil:
         self._solver.take_again()
         self._responses = None
 
-    def weigh(self, u: np.ndarray) -> np.ndarray:
-        """B u."""
-        return np.asarray(sum(factor * times(B, u) for factor, B in self._B))
+    def weigh(self, fields: np.ndarray) -> np.ndarray:
+        """B u, for the displacement in each row."""
+        return sum((factor * times_rows(B, fields) for factor, B in self._B), np.zeros(()))
 
     def is_symmetric(self) -> bool:
         system = self.system
-        x, y = np.random.default_rng(system.comm.rank).standard_normal((2, system.sizes[0]))
-        Bx, By = self.weigh(x), self.weigh(y)
+        noise = np.random.default_rng(system.comm.rank).standard_normal((2, len(system.b)))
+        x, y = allowed = np.array([system.fields(x)[0] - system.constraints.offset for x in noise])
+        Bx, By = self.weigh(allowed)
         skew = abs(system.dot(y, Bx) - system.dot(x, By))
-        return skew <= 1e-11 * system.norm(Bx) and system.is_symmetric()
+        return skew <= 1e-13 * system.norm(Bx) * system.norm(y) and system.is_symmetric()
 
     def solve(self, forces: np.ndarray, is_rough: bool = False) -> np.ndarray:
-        """All fields, at the present shift."""
+        """All fields for each row, at the present shift."""
         x = self._sprung(forces, is_rough)
         if not len(self._border):
             return x
         if self._responses is None:
-            self._responses = np.array([self._sprung(row) for row in self._border])
+            self._responses = self._sprung(self._border)
         schur, scale = self._schur(self._responses)
-        moved = self.products(self._border, x[None])[:, 0]
-        return np.asarray(x + scale * np.linalg.solve(schur, scale * moved) @ self._responses)
+        moved = scale[:, None] * self.products(self._border, x)
+        return np.asarray(x + scale * np.linalg.solve(schur, moved).T @ self._responses)
 
     def count_below(self, bound: float) -> int:
         """The eigenvalues, by Sylvester's law of inertia. Those of its symmetric part."""
         self.shift_to(bound)
         count = self._solver.negative_modes()
         if len(self._border):
-            schur, _ = self._schur(np.array([self._sprung(x, True) for x in self._border]))
+            schur, _ = self._schur(self._sprung(self._border, is_rough=True))
             count += int((np.linalg.eigvalsh(schur + schur.T) < 0).sum())
         return count - len(self._border) + len(self._pins)
 
     def free_motions(self) -> tuple[np.ndarray, np.ndarray]:
         """Fields that span all that meet no stiffness, and A between them."""
         self.shift_to(0)
-        motions = np.array([self._sprung(pin) for pin in self._pins])
+        motions = self._sprung(self._pins)
         moved = self.products(self._pins, motions)
         return motions, moved.T - self._spring * moved.T @ moved
 
@@ -108,10 +109,12 @@ class Pencil:
 
     def _sprung(self, forces: np.ndarray, is_rough: bool = False) -> np.ndarray:
         system, solver = self.system, self._solver
-        b = system.scaled([forces, *(np.zeros(size) for size in system.sizes[1:])])
-        u, *others = system.fields(solver.substitute(b) if is_rough else solver.solve(b).x)
-        self.solves += 1
-        return np.concatenate([u - system.constraints.offset, *others])
+        nothing = [np.zeros(size) for size in system.sizes[1:]]
+        B = np.array([system.scaled([row, *nothing]) for row in forces])
+        X = solver.substitute(B) if is_rough else solver.solve(B).x
+        fields = np.array([np.concatenate(system.fields(x)) for x in X])
+        fields[:, : system.sizes[0]] -= system.constraints.offset
+        return fields
 
     def _schur(self, responses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The border's complement, free of units, and the factor on its rows and columns."""
