@@ -5,6 +5,7 @@ from math import inf
 
 import tiel
 from tiel import Constraint, Family, InputError, Load, Material, Problem, Section, Support, solve
+from tiel.results import advice_on
 
 import numpy as np
 import pytest
@@ -62,7 +63,7 @@ def ring(folder, quarters, thickness=0.02):
         Line(1) = {{1, 2}}; Transfinite Curve{{1}} = 2; edge = 1; Mesh.ElementOrder = 2;
         For i In {{0:{quarters - 1}}}
           made[] = Extrude {{{{0, 0, 1}}, {{0, 0, 0}}, Pi / 2}} {{
-            Curve{{edge}}; Layers{{48}}; Recombine; }};
+            Curve{{edge}}; Layers{{Max(Round(1 / t), 24)}}; Recombine; }};
           edge = made[0]; outside[i] = made[2]; inside[i] = made[3];
         EndFor
         Physical Surface(1) = {{Surface{{:}}}};
@@ -83,9 +84,9 @@ def test_a_free_ring_under_pressure(tmp_path, nu):
 
 
 def test_a_pressure_of_fixed_direction_takes_four_thirds_as_much(tmp_path):
-    p = 0.02**3 / 12 / 1.01
+    p = 0.01**3 / 12 / 1.005
     problem = Problem(
-        ring(tmp_path, 1),
+        ring(tmp_path, 1, 0.01),
         model="plane_stress",
         sections=[Section(PLAIN)],
         supports=[Support(on="xmin", ux=0), Support(on="ymin", uy=0)],
@@ -146,10 +147,16 @@ def test_a_little_compression_beside_much_tension():
 
 
 def test_inextensible_cords_kink_at_the_shear_modulus():
-    """From below, since the cells at a free face can warp."""
+    """From below, and in a mode as short as the cells, of which the user is told."""
     section = Section(PLAIN, families=[Family(E=inf, angle=0)])
-    found = [factors(strip(40, [CLAMP], [PUSH], section, 10, layers=n))[0] for n in (2, 8, 32)]
-    assert np.all(np.diff([0.4, *found, 0.5]) > 0) and found[-1] > 0.49
+    problems = (strip(2, [CLAMP], [PUSH], section, 2 * n, layers=n) for n in (2, 8, 32))
+    found = [solve(problem, analysis="buckling", count=1) for problem in problems]
+    assert np.all(np.diff([0.4, *(x.buckling_factors[0] for x in found), 0.5]) > 0)
+    assert found[-1].buckling_factors[0] > 0.48
+    assert (
+        "fibres that kink"
+        in advice_on(solve(strip(40, [CLAMP], [PUSH], section, 10), analysis="buckling"))[0]
+    )
 
 
 def test_cords_that_go_slack_leave_the_matrix_as_eulers_column():

@@ -258,12 +258,23 @@ MATERIALS = {
 @pytest.mark.filterwarnings("ignore:with no load")
 @pytest.mark.parametrize("model", ["plane_strain", "plane_stress"])
 @pytest.mark.parametrize("name", MATERIALS)
-def test_the_linear_forms_are_the_tangent_of_each_law(name, model):
-    problem = leaning(replace(MATERIALS[name], density=1), 2, model=model)
-    tangent = omegas(
-        replace(problem, loads=[Load(body_force=[0, 0])]), strain="large", formulation="Q2_CG"
-    )
-    np.testing.assert_allclose(omegas(problem, formulation="Q2_CG"), tangent, rtol=1e-8)
+def test_at_rest_each_law_has_the_tangent_that_a_faint_stretch_gives(name, model):
+    def found(stretch, **options):
+        u = [f"{stretch} * x", f"{stretch} * y"] if stretch else [0, 0]
+        supports = [Support(on=side, u=u) for side in ("left", "right", "top", "bottom")]
+        problem = leaning(replace(MATERIALS[name], density=1), 2, model=model, supports=supports)
+        return omegas(problem, formulation="Q2_CG", **options)
+
+    np.testing.assert_allclose(found(0), found(1e-8, strain="large"), rtol=1e-5)
+
+
+def test_long_thin_cells_along_stiff_fibres_give_no_false_mode():
+    """They can bend between the multipliers' nodes, until the scheme tunes itself."""
+    section = Section(ratios(1e4), angle=0, density=1)
+    coarse, fine = (strip(1000, [CLAMP], section=section, cells=n) for n in (20, 80))
+    np.testing.assert_allclose(omegas(coarse), omegas(fine), rtol=2e-3)
+    with pytest.warns(tiel.TielWarning, match="or is false"):
+        omegas(replace(coarse, loads=[Load(gravity=[0, 1e-15])]), strain="large")
 
 
 def test_slack_fibres_are_said_to_be_taut():

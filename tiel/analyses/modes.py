@@ -6,12 +6,12 @@ from tiel.analyses.alignment import aligned
 from tiel.analyses.motions import SmallMotions, unfound
 from tiel.analyses.request import Request
 from tiel.discrete import mass_matrix
-from tiel.problem import Problem, densities, may_go_slack
+from tiel.problem import Problem, densities, is_loaded, may_go_slack
 from tiel.results import Solution
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError, SolveError
 from tiel.runtime.progress import stage
-from tiel.solvers import Pencil, indefinite, times
+from tiel.solvers import Pencil, indefinite, times_rows
 
 import numpy as np
 from petsc4py import PETSc
@@ -28,7 +28,7 @@ def modes(problem: Problem, request: Request) -> Solution:
     """Collective."""
     by_section = densities(problem)
     motions = SmallMotions(problem, replace(request, free=True))
-    if motions.state is None and any(map(may_go_slack, problem.sections)):
+    if not is_loaded(problem) and any(map(may_go_slack, problem.sections)):
         motions.doubts.append(_TAUT)
     M = mass_matrix(motions.body, by_section)
     along_axes = _forces_of_translation(M, motions)
@@ -47,8 +47,8 @@ def modes(problem: Problem, request: Request) -> Solution:
                 found, f"a frequency of {np.sqrt(found.bound) / (2 * np.pi):.6g}"
             )
     values, vectors = values[: request.count], vectors[: request.count]
-    if len(values) < request.count and not motions.doubts:
-        motions.doubts.append(f"this mesh has only {len(values)} mode(s). Refine it.")
+    if len(values) < request.count:
+        motions.doubts.append(f"only {len(values)} mode(s) were found on this mesh. Refine it.")
     return motions.solution(
         "modes",
         vectors,
@@ -65,7 +65,7 @@ def _forces_of_translation(M: PETSc.Mat, motions: SmallMotions) -> np.ndarray:
     axes = (
         np.diag([0.0, 1, 0][: m.components]) if m.model == "axisymmetric" else np.eye(m.components)
     )
-    return np.array([times(M, np.tile(axis, M.local_size[0] // len(axis))) for axis in axes])
+    return times_rows(M, np.tile(axes, M.local_size[0] // len(axes)))
 
 
 def _of_a_cell(motions: SmallMotions, by_section: list[float]) -> float:
@@ -83,9 +83,7 @@ def _rigid_motions(pencil: Pencil, M: PETSc.Mat, mass: float, motions: SmallMoti
     if not len(motions.pins):
         return np.empty((0, sum(pencil.system.sizes)))
     fields, stiffness = pencil.free_motions()
-    inertia = pencil.products(
-        np.array([pencil.weigh(x[: M.local_size[0]]) for x in fields]), fields
-    )
+    inertia = pencil.products(pencil.weigh(fields), fields)
     if np.linalg.cond(inertia) > 1e14:
         raise InputError("a part that is free to move has no mass. Give it a density, or hold it.")
     squares, mixes = eigh((stiffness + stiffness.T) / 2, inertia)
@@ -93,8 +91,7 @@ def _rigid_motions(pencil: Pencil, M: PETSc.Mat, mass: float, motions: SmallMoti
     if overturned := np.count_nonzero(squares < -slight):
         motions.doubts.append(_OVERTURNS.format(overturned))
     rigid = mixes.T[squares < slight] @ fields
-    forces = [pencil.weigh(x[: M.local_size[0]]) for x in rigid]
-    pencil.keep_still(np.reshape(forces, (len(rigid), M.local_size[0])))
+    pencil.keep_still(pencil.weigh(rigid))
     return aligned(np.zeros(len(rigid)), rigid, M, motions.body)
 
 

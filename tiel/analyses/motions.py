@@ -2,34 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from tiel.analyses.alignment import aligned
+from tiel.analyses.false_modes import fields_of, strays, tuned
 from tiel.analyses.request import Request
 from tiel.discrete import Discretisation, Equilibrium, geometric_stiffness, spin_softening
-from tiel.formulations import Tuning
 from tiel.mechanics import over_the_body
 from tiel.problem import Problem, at_rest, is_loaded
 from tiel.results import Solution, beside, readout_of, shape_of, shapes_about
 from tiel.runtime.errors import warned
 from tiel.runtime.jit import integrate
-from tiel.runtime.progress import log, stage
+from tiel.runtime.progress import stage
 from tiel.solvers import Pencil, Solver, Spectrum, Sum, lowest
 
 import numpy as np
 import ufl
-from dolfinx import fem
 from petsc4py import PETSc
 
 _NOT_CONSERVATIVE = (
     "a load that follows its face is not conservative here, as on a face with a free edge. The "
     "body may flutter, which this analysis does not judge, and pivots cannot show that no mode is "
     "missed. If the load keeps its direction, give it as a traction."
-)
-_ROUGH = 0.4  # an estimate of the error
-_UNRESOLVED = (
-    "even the first mode is as short as the cells, so the mesh and not the body has set it. "
-    "Refine the mesh. A body whose stiff terms leave it no motion has no modes at all."
 )
 
 
@@ -46,7 +41,12 @@ class SmallMotions:
 
     def __init__(self, problem: Problem, request: Request) -> None:
         self._problem, self._request = problem, request
-        self.state, loaded = request.state(problem) if is_loaded(problem) else (None, None)
+        # Dispersed fibres resist a sheet's thinning, which only a potential has as an unknown.
+        thins = problem.model == "plane_stress" and any(
+            x.dispersion for s in problem.sections for x in s.families
+        )
+        request = replace(request, is_large=request.is_large and is_loaded(problem))
+        self.state, loaded = request.state(problem) if is_loaded(problem) or thins else (None, None)
         self.timings: dict[str, float] = dict(self.state.timings) if self.state else {}
         self.of_the_loads: list[PETSc.Mat] = []
         self.doubts: list[str] = []
@@ -87,29 +87,13 @@ class SmallMotions:
     def lowest(
         self, pencil: Pencil, count: int, highest: float, mass: PETSc.Mat, of_a_cell: float = np.inf
     ) -> Spectrum:
-        """Again for as long as the scheme tunes itself to the first of them.
-
-        `of_a_cell` is the least eigenvalue of a wave as short as the cells.
-        """
-        in_use: Tuning = {}
-        while True:
-            found = lowest(pencil, count, highest)
-            if isinstance(body := self.body, Equilibrium) or not len(found.values):
-                break
-            first = self._fields(found.vectors[0])
-            tuning, doubts = body.scheme.review(list(first.values()), body.m, body.prestate)
-            # Such a wave slips between the multipliers. If it is the first, nothing can lock.
-            if (
-                found.values[0] > of_a_cell
-                and (shape_of(body, first, 1).error["estimate"] or 0) > _ROUGH
-            ):
-                tuning, doubts = body.scheme.stiffened(), [_UNRESOLVED]
-            if tuning == in_use:
-                self.doubts += doubts
-                break
-            log.info("solving again, as the stiff terms carry the first mode")
-            body.scheme.tune(in_use := tuning)
-            pencil.renew()
+        """`of_a_cell` is the least eigenvalue of a wave as short as the cells."""
+        search = partial(lowest, pencil, count, highest)
+        if isinstance(self.body, Equilibrium):
+            doubts = strays(self.body, found := search(), count)
+        else:
+            found, doubts = tuned(self.body, pencil, search, of_a_cell)
+        self.doubts += doubts
         self.doubts += [_NOT_CONSERVATIVE] * (not found.is_symmetric)
         vectors = aligned(found.values, found.vectors, mass, self.body)
         return replace(found, values=found.values[:count], vectors=vectors[:count])
@@ -117,7 +101,7 @@ class SmallMotions:
     def solution(
         self, analysis: str, vectors: np.ndarray, energies: Sequence[float], **findings: Any
     ) -> Solution:
-        body, changes = self.body, list(map(self._fields, vectors))
+        body, changes = self.body, [fields_of(self.body, x) for x in vectors]
         if isinstance(body, Equilibrium):
             shapes = shapes_about(body, changes, energies)
         else:
@@ -125,7 +109,7 @@ class SmallMotions:
         state = self.state
         if state is None:
             self.doubts += self._solver.unused_options()
-            state = shape_of(body, self._fields(np.zeros(vectors.shape[1])), 0)
+            state = shape_of(body, fields_of(body, np.zeros(vectors.shape[1])), 0)
         warnings = [*state.warnings, *warned(self.doubts)]
         state = replace(state, problem=self._problem, warnings=warnings, timings=self.timings)
         return beside(state, analysis, shapes, **findings)
@@ -133,10 +117,6 @@ class SmallMotions:
     def mean(self, scalar: ufl.core.expr.Expr) -> float:
         """Over the body."""
         return integrate(over_the_body(scalar * self.body.m.dx, self.body.m)) / self.volume
-
-    def _fields(self, vector: np.ndarray) -> dict[str, fem.Function]:
-        body = self.body
-        return body.functions(body.spaces, body.system.split(vector))
 
 
 def unfound(found: Spectrum, below: str) -> list[str]:

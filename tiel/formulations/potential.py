@@ -21,6 +21,7 @@ from tiel.mechanics import (
     parts_of,
 )
 from tiel.runtime.errors import InputError
+from tiel.runtime.jit import integrate
 from tiel.solvers import MultiplierModel
 
 import basix.ufl
@@ -145,6 +146,22 @@ class Potential:
     def holds(self, most: float = 0.95) -> bool:
         """Whether the fields are within the range of every term, on this rank."""
         return all(term.holds(most) for term in self.terms)
+
+    def stray_work(self, change: Mapping[str, fem.Function]) -> float:
+        """Of the tangent's work on a change, that on strains which no multiplier accounts for."""
+        m, works = self.setting.m, []
+        for term in (term for term in self.terms if term.carried):
+            stray = term.stiff.strain - term.carried_strain()
+            rate = sum(
+                ufl.derivative(stray, field, change[name]) for name, field in self.fields.items()
+            )
+            is_taut = (
+                ufl.conditional(ufl.ge(term.stiff.strain, 0), 1, 0)
+                if term.stiff.tension_only
+                else 1
+            )
+            works.append(is_taut * term.resisting * rate**2 * term.part.on(m.dx))
+        return integrate(over_the_body(sum(works), m)) if works else 0.0
 
     def axial_force(self) -> ufl.Form:
         """In generalised plane strain."""
