@@ -121,6 +121,8 @@ def snapshot_of(equilibrium: Equilibrium, solver: dict[str, object]) -> Solution
 
 def after(earlier: Sequence[Solution], last: Solution) -> Solution:
     """The last, with the others as its history."""
+    for step in earlier:
+        readout_of(step).alike = readout_of(last)
     return replace(last, _earlier=earlier)
 
 

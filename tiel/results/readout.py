@@ -22,6 +22,7 @@ class Readout:
     strengths: by section. unloaded: the answer without its loads, and how much of that acts.
     shortfall: why refining stopped before it met its tolerance.
     shapes: other answers on this mesh, whose errors count too. origin: what u is added to, if any.
+    alike: another of the same problem, which finds the axes and the singular places for both.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class Readout:
         self.unloaded: tuple[Readout, float] | None = None
         self.shortfall = ""
         self.shapes: Sequence[Readout] = ()
+        self.alike: Readout | None = None
         self.origin: fem.Function | None = None
 
     @cached_property
@@ -65,7 +67,7 @@ class Readout:
 
     @cached_property
     def singular(self) -> Singular:
-        return singular_places(self.problem, self.m)
+        return self.alike.singular if self.alike else singular_places(self.problem, self.m)
 
     @cached_property
     def strain_and_turn(self) -> tuple[float, float]:
@@ -76,6 +78,8 @@ class Readout:
         """All three, even where the stiffness needs only the fibre."""
         if self._own_axes.across is not None:
             return self._own_axes
+        if self.alike:
+            return self.alike.axes
         axes = Axes(self.problem.mesh, self.problem.sections, wanted=True)
         axes.fill(self.problem.sections)
         return axes

@@ -81,6 +81,8 @@ def shapes_about(
 def beside(state: Solution, analysis: str, shapes: Sequence[Solution], **findings: Any) -> Solution:
     """The state, with what an analysis has found of it."""
     readout_of(state).shapes = list(map(readout_of, shapes))
+    for shape in shapes[1:]:
+        readout_of(shape).alike = readout_of(shapes[0])
     return replace(state, analysis=analysis, shapes=shapes, **findings)
 
 
