@@ -13,6 +13,7 @@ from tiel.pictures.model import for_a_browser
 
 import numpy as np
 import pytest
+from browser import opened
 from helpers import box, cantilever, python, written
 from matplotlib.image import imread
 
@@ -69,23 +70,8 @@ def results(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def page(results, tmp_path_factory):
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed")
-    alone = shutil.copy(results / "report.html", tmp_path_factory.mktemp("alone"))
-    with playwright.sync_playwright() as driver:
-        software = ["--enable-unsafe-swiftshader", "--use-angle=swiftshader"]
-        page = driver.chromium.launch(executable_path=chromium, args=software).new_page(
-            offline=True
-        )
-        faults = []
-        for event in ("pageerror", "dialog"):
-            page.on(event, lambda x: faults.append(x))
-        page.on("console", lambda x: x.type == "error" and faults.append(x.text))
-        page.on("request", lambda x: x.url.startswith(("file:", "data:")) or faults.append(x.url))
-        page.goto(f"file://{alone}")
+    with opened(shutil.copy(results / "report.html", tmp_path_factory.mktemp("alone"))) as page:
         yield page
-        assert not faults
 
 
 def test_the_page_says_it_all_and_names_stay_text(page, results):

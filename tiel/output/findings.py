@@ -26,6 +26,8 @@ def findings(summary: Mapping[str, Any]) -> Iterator[str]:
         yield html_table(rows, header) if rows else "<p>No factor was found.</p>"
     elif summary["analysis"] == "homogenise":
         yield from _cell(summary)
+    if summary["analysis"] in ("modes", "buckling") and summary["shapes"]:
+        yield "<p>Errors are in the energy norm. That of a mode's value is about the square.</p>"
 
 
 def _modes(summary: Mapping[str, Any]) -> Iterator[str]:

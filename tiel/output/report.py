@@ -51,11 +51,11 @@ class Report:
         sections = {
             "Can it be trusted?": self._trust(),
             "The case": self._case(),
-            "Results": self._results(),
             heading_of(self.summary): [
                 *findings(self.summary),
                 *self._image("shapes", "The shapes"),
             ],
+            "Results": self._results(),
             "Model": self._viewer(),
             **({} if is_at_rest(self.summary) else in_detail),
             "Plots": self._plots(),

@@ -14,6 +14,7 @@ import numpy as np
 import pyvista
 
 _MOST_CELLS_DRAWN_ROUND = 20_000
+_ROUND_OFF = 1e-15  # a displacement, over the body's size
 _SHARP = np.cos(np.radians(35))
 # An exaggerated displacement, over the body's size, and how far it may stretch or turn an edge.
 _MOVE, _STRETCH, _TURN = 0.07, 0.12, 0.3
@@ -142,7 +143,8 @@ class Skin:
         """A round factor that shows the displacement, and leaves holes and corners their shape."""
         if array == "displacement" and "fibre_stretch" in self.data.array_names:  # large strain
             return 1.0
-        if not (largest := np.linalg.norm(moves := self.moves_by(array), axis=1).max()):
+        largest = np.linalg.norm(moves := self.moves_by(array), axis=1).max()
+        if largest <= _ROUND_OFF * self.size:
             return 1.0
         ends = self.outline[0] if len(self.outline[0]) else self.edges
         edges, changes = (np.diff(x[ends], axis=1)[:, 0] for x in (self.points, moves))
