@@ -61,7 +61,7 @@ def distribute(
 ) -> Mesh:
     """Share out a mesh that the first rank holds. `inspect` gives more warnings. Collective.
 
-    Or each rank holds a slice, and `whole` would give the first all of it.
+    Or each rank holds a slice. `whole` then gives the first all of it, if that is ever needed.
     """
     cell_type, degree, dim, remarks = comm.bcast(
         raw and (raw.cell_type, raw.degree, raw.points.shape[1], raw.remarks)
@@ -79,7 +79,11 @@ def distribute(
         partitioner if comm.size > 1 else None,
     )
     sources = domain.topology.original_cell_index
-    ids = sources if whole else parallel.pulled(comm, raw.numbers() if raw else None, sources)
+    ids = (
+        sources
+        if raw and raw.is_a_slice
+        else parallel.pulled(comm, raw.numbers() if raw else None, sources)
+    )
     body = Body(domain, ids)
     names, locator = Names(body, raw), Locator(body)
     warnings = remarks.warnings + inspect(body)
