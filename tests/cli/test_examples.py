@@ -250,3 +250,22 @@ def test_an_inflated_cord_wound_tube():
         np.testing.assert_allclose(found, [(axial**2 - 1) / 2, bore - 10], rtol=0.005)
     tensions = [solution.family_tensions_at((r, 59.5)) for r in np.linspace(10, 11, 7)]
     assert np.min(tensions) == 0
+
+
+def found_by(name):
+    case = tiel.read_case(STUDIES / f"{name}.toml")
+    return tiel.solve(case.problem, **case.settings)
+
+
+def test_nafems_fv32():
+    expected = [44.623, 130.03, 162.70, 246.05, 379.90, 391.44]
+    np.testing.assert_allclose(found_by("fv32").frequencies, expected, rtol=1e-3)
+
+
+def test_noors_plate():
+    assert found_by("noor").buckling_factors[0] == pytest.approx(22.881, rel=1e-3)
+
+
+def test_a_unit_cell():
+    found = found_by("unit_cell")
+    assert [found.constants[x] for x in ("E3", "E1")] == pytest.approx([142.95, 9.181], rel=1e-3)

@@ -1,0 +1,1 @@
+../../../meshes/unit_cell.geo
