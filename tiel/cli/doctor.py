@@ -31,6 +31,11 @@ with tempfile.TemporaryDirectory() as folder:
     ffi.compile(folder)
 print(os.environ.get("CC") or sysconfig.get_config_var("CC"))
 """
+_SLEPC = """
+import tiel.solvers
+from slepc4py import SLEPc
+print(*SLEPc.Sys.getVersion(), sep=".")
+"""
 _SOLVE = """
 import tiel
 from tiel.mesh import panel
@@ -107,6 +112,12 @@ def _probes() -> list[_Probe]:
         ),
         _Probe("direct solver (MUMPS)", _SOLVE.format("direct"), petsc),
         _Probe("iterative solver (GAMG)", _SOLVE.format("iterative"), petsc),
+        _Probe(
+            "modes (SLEPc)",
+            _SLEPC,
+            "install the slepc4py that goes with your PETSc.",
+            essential=False,
+        ),
         _Probe("pictures", _RENDER, "apt-get install libegl1 libgl1-mesa-dri", essential=False),
     ]
 
