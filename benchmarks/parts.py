@@ -151,6 +151,18 @@ def box(sides, material, n, cell="tetrahedron"):
     return Part(geometry, n, [material])
 
 
+def bracket(material, n):
+    """An angle with a hole, whose walls are three or four cells thick."""
+    geometry = """
+        SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 10, 4, 0.8}; Box(2) = {9.2, 0, 0, 0.8, 4, 5};
+        Cylinder(3) = {5, 2, -1, 0, 0, 3, 1};
+        BooleanUnion(4) = { Volume{1}; Delete; }{ Volume{2}; Delete; };
+        BooleanDifference(5) = { Volume{4}; Delete; }{ Volume{3}; Delete; };
+        MeshSize{:} = 10 / n; Physical Volume(1) = {5};
+    """
+    return Part(geometry, n, [material])
+
+
 def free_edge(n):
     """A [45/-45]s strip, whose cells shrink toward its edges."""
     geometry = """

@@ -39,8 +39,12 @@ def write_arrays(mesh):
     return path
 
 
-def write_deck(mesh, constants, fibres):
-    """Nine engineering constants in CalculiX's order, and a fibre for each region."""
+def write_deck(mesh, constants, fibres, modes=0):
+    """Nine engineering constants in CalculiX's order, and a fibre for each region.
+
+    If it asks for so many `modes`, it has no load, and a density of 1e-9. With 1, CalculiX would
+    pass over those below its shift, which is one radian in a unit of time.
+    """
     found = arrays(mesh, 2)
     points, loaded, (element, order) = (
         found["points"],
@@ -58,6 +62,7 @@ def write_deck(mesh, constants, fibres):
     ]
     lines += ["*MATERIAL, NAME=M\n*ELASTIC, TYPE=ENGINEERING CONSTANTS"]
     lines += [", ".join(f"{x:.13g}" for x in row) for row in (constants[:8], [constants[8], 0])]
+    lines.append("*DENSITY\n1.e-9")
     for region, (x, y, z) in enumerate(fibres):
         lines.append(f"*ELEMENT, TYPE={element}, ELSET=R{region}")
         for cell in np.flatnonzero(found["regions"] == region):
@@ -68,12 +73,14 @@ def write_deck(mesh, constants, fibres):
             f"*SOLID SECTION, ELSET=R{region}, MATERIAL=M, ORIENTATION=F{region}",
             f"*ELSET, ELSET=BODY\nR{region}",
         ]
-    lines += [
-        "*BOUNDARY",
-        *(f"{node + 1}, 1, 3" for node in np.unique(found["held"])),
+    lines += ["*BOUNDARY", *(f"{node + 1}, 1, 3" for node in np.unique(found["held"]))]
+    vibration = [f"*STEP\n*FREQUENCY, SOLVER=SPOOLES\n{modes}\n*NODE FILE\nU\n*END STEP\n"]
+    static = [
         "*STEP\n*STATIC, SOLVER=SPOOLES\n*CLOAD",
         *(f"{node + 1}, 3, {forces[node]:.12e}" for node in np.flatnonzero(forces)),
         "*EL PRINT, ELSET=BODY, TOTALS=ONLY\nELSE\n*END STEP\n",
     ]
-    (path := mesh.with_suffix(".inp")).write_text("\n".join(lines))
+    (path := mesh.with_suffix(".inp")).write_text(
+        "\n".join(lines + (vibration if modes else static))
+    )
     return path

@@ -1,6 +1,6 @@
 """tiel beside its peers, as whole processes on the same cores. Linux only.
 
-    ./run python benchmarks/run.py [cook] [study] [block] [isotropic] [plate] [start]
+    ./run python benchmarks/run.py [cook] [study] [block] [isotropic] [plate] [modes] [start]
 
 NGSolve is installed from PyPI into an environment of its own. CalculiX must be on the PATH as ccx
 (Debian's calculix-ccx). Every form is compiled before anything is timed.
@@ -11,6 +11,7 @@ import json
 import re
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import parts
@@ -161,6 +162,30 @@ def isotropic(folder):
     )
 
 
+def modes(folder):
+    """Both write the ten shapes. CalculiX's hexahedron has half the unknowns of tiel's."""
+    for title, part, material, tolerance in (
+        ("block", parts.cube(parts.fibre(), 17), "block", 1e-4),
+        ("bracket", parts.bracket(parts.fibre(), 44), "block", 1e-3),
+        ("plate", parts.plate(parts.CARBON, 19, cells_per_ply=1), "plate", 0.01),
+    ):
+        materials = [f"{x}, density = 1e-9" for x in part.materials]
+        part = replace(part, materials=materials, rest=part.rest.partition("\n")[0])
+        ten, entries = 'analysis = "modes", count = 10', []
+        solved(folder, part.at(6), solve=ten)
+        for name, formulation in ("tiel", "robust"), ("the same element", "Q2_CG"):
+            job = solved(folder, part, 2, f'{ten}, formulation = "{formulation}"', 2 - len(entries))
+            name = f"{name}, {formulation}, {job.summary['dofs']:,} unknowns, 2 ranks"
+            entries.append((name, job.run, job.summary["frequencies"][-1]))
+        mesh = part.write(folder).with_suffix(".msh")
+        deck = peer_inputs.write_deck(mesh, *problems.MATERIALS[material], modes=10)
+        run = best_of(2, ["ccx", deck.stem], folder, threads=2)
+        row = re.search(r"^ +10 .*", deck.with_suffix(".dat").read_text(), re.MULTILINE)[0]
+        entries.append(("CalculiX, ARPACK and SPOOLES, 2 threads", run, float(row.split()[3])))
+        require_agreement(entries[1:], tolerance)
+        report(f"Ten modes of the {title}: the last frequency", entries)
+
+
 def start(folder):
     case = [PYTHON, "-m", "tiel", "solve", HERE.parent / "studies/cross_ply.toml", "--no-plots"]
     commands = {
@@ -181,5 +206,5 @@ def start(folder):
 
 
 do_as_asked(
-    {work.__name__: work for work in (cook, study, block, isotropic, plate, start)}, __doc__
+    {work.__name__: work for work in (cook, study, block, isotropic, plate, modes, start)}, __doc__
 )
