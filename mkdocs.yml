@@ -13,6 +13,8 @@ nav:
       - accuracy.md
       - failure.md
       - large-strain.md
+      - modes.md
+      - homogenisation.md
       - formulations.md
       - abaqus.md
       - cluster.md
