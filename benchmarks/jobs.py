@@ -1,11 +1,13 @@
 """Running tiel on a part, as a user would."""
 
+import compileall
 import json
 import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+import tiel
 from tiel.runtime.tables import table
 
 from timing import Run, best_of
@@ -41,6 +43,8 @@ def do_as_asked(work, usage):
     """Each piece of work takes a folder."""
     if not set(sys.argv[1:]) <= set(work):
         raise SystemExit(usage)
+    # An installed tiel has its bytecode, as the peers have, even where Python may write none.
+    compileall.compile_dir(Path(tiel.__file__).parent, quiet=1)
     with tempfile.TemporaryDirectory() as scratch:
         for name in sys.argv[1:] or work:
             work[name](Path(scratch))
