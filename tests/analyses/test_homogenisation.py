@@ -211,6 +211,28 @@ def test_units_and_the_place_do_not_matter():
     np.testing.assert_allclose(found(1e-6, 1e10, 7), found(1, 1, 0), atol=1e-9)
 
 
+def test_a_tie_within_a_cell_is_as_good_as_one_mesh(tmp_path):
+    geometry = """SetFactory("OpenCASCADE");
+        Rectangle(1) = {0, 0, 0, 0.5, 1}; Rectangle(2) = {0.5, 0, 0, 0.5, 1};
+        MeshSize{1:4} = 0.3; MeshSize{5:8} = 0.22;
+        Physical Surface("west") = {1}; Physical Surface("east") = {2};
+        Physical Curve("a") = {2}; Physical Curve("b") = {8};"""
+    west, east = (replace(x, expansion=0) for x in LAYERS["mild"])
+    sections = replace(west, region="west"), replace(east, region="east")
+    tie = Constraint(tie=["a", "b"])
+    found = homogenised(from_geo(tmp_path, geometry), *sections, constraints=[tie])
+    np.testing.assert_allclose(found.compliance, layered(sections)[0], atol=1e-10)
+
+
+def test_sides_that_are_alike_but_not_opposite():
+    def stepped(x):
+        return x + np.outer(x[:, 0].clip(1 / 3, 2 / 3), [0, 1])
+
+    mesh = lattice("triangle", (1, 1), (3, 2), moved=stepped)
+    with pytest.raises(InputError, match="xmin and xmax do not lie opposite"):
+        homogenised(mesh, Section(EPOXY))
+
+
 def test_a_cell_that_falls_apart(tmp_path):
     geometry = """SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 0.3};
         Rectangle(2) = {0, 0.6, 0, 1, 0.4}; Physical Surface(1) = {1, 2};"""

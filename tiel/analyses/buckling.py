@@ -18,7 +18,7 @@ from petsc4py import PETSc
 from ufl import inner
 
 _LARGE_STRAIN = 0.1
-CANNOT = "these loads cannot buckle the body, short of straining it by 100%."
+_CANNOT = "these loads cannot buckle the body, short of straining it by 100%."
 _TURNS = (
     "the loads resist or drive a turn of the free body. Its mean turn is held at zero, which may "
     "raise the factors. Add the real supports."
@@ -43,7 +43,7 @@ def buckling(problem: Problem, request: Request) -> Solution:
             values, vectors = found.values, found.vectors
             motions.doubts += unfound(found, f"a factor of {found.bound:.6g}")
     if not len(values):
-        motions.doubts += [CANNOT] * (not (strain and found.missed and found.is_symmetric))
+        motions.doubts += [_CANNOT] * (not (strain and found.missed and found.is_symmetric))
     elif values[0] * strain > _LARGE_STRAIN:
         motions.doubts.append(
             f"at the first factor, strains would be about {percent(values[0] * strain)}, which is "

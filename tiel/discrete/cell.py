@@ -5,6 +5,7 @@ or cannot change its volume, still has an answer.
 """
 
 from dataclasses import replace
+from itertools import batched
 
 from tiel import forms
 from tiel.constraints import Restraints, nodes_on
@@ -42,6 +43,9 @@ class Cell(Foundation):
             )
         m, body = self.m, self.composition.body
         self.volume = float(np.ptp(body.bounds, axis=0)[: body.dim].prod())
+        names = names_of(problem.mesh)
+        self._sides = [nodes_on(names.place(x), body, self.space) for x in SIDES[: 2 * body.dim]]
+        self._require_opposite_sides()
         self.restraints = Restraints(self.problem, self.space)
         self._relief_of(np.zeros(self.space.dofmap.bs * self.space.dofmap.index_map.size_local))
         self._to_centres = self._across_rigid_faces()
@@ -103,13 +107,26 @@ class Cell(Foundation):
             strain += ufl.sym((E + ZZ * E - E * ZZ) * gradient(self._to_centres, self.m))
         return [strain, *multipliers]
 
+    def _require_opposite_sides(self) -> None:
+        """A periodic pair would take any shift between them for the period."""
+        body, X = self.composition.body, self.space.tabulate_dof_coordinates()
+        sides = [parallel.joined(body.comm, X[nodes]) for nodes in self._sides]
+        for axis, (a, b) in enumerate(batched(sides, 2)):
+            shifts = np.delete(
+                [b.min(axis=0) - a.min(axis=0), b.max(axis=0) - a.max(axis=0)], axis, 1
+            )
+            if abs(shifts).max() > 0.01 * body.diameter:
+                raise InputError(
+                    f"the cell's sides {SIDES[2 * axis]} and {SIDES[2 * axis + 1]} do not lie "
+                    "opposite each other, so it does not repeat. Mesh a whole period, in a box."
+                )
+
     def _across_rigid_faces(self) -> fem.Function | None:
         """From their nodes to their centres, with which the mean strain must move them."""
         body, names = self.composition.body, names_of(self.problem.mesh)
         if not (rigid := [x for x in self.problem.constraints if x.rigid is not None]):
             return None
-        sides = [nodes_on(names.place(x), body, self.space) for x in SIDES[: 2 * body.dim]]
-        taken, own = np.any(sides, axis=0), self.space.dofmap.index_map.size_local
+        taken, own = np.any(self._sides, axis=0), self.space.dofmap.index_map.size_local
         X, way = self.space.tabulate_dof_coordinates(), fem.Function(self.space)
         for face in rigid:
             nodes = nodes_on(names.place(face.rigid or ""), body, self.space)
