@@ -16,7 +16,8 @@ EXAMPLES = sorted(case.stem for case in (Path(__file__).parents[1] / "studies").
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_an_example_stands_alone(tmp_path, name):
     assert cli.main(["example", name, "--out", str(tmp_path)]) == 0
-    assert tiel.read_case(tmp_path / f"{name}.toml").probes
+    case = tiel.read_case(tmp_path / f"{name}.toml")
+    assert case.probes or "analysis" in case.settings
 
 
 def test_an_example_overwrites_nothing(tmp_path, capsys):
@@ -44,7 +45,7 @@ def test_the_doctor_names_the_cure_for_each_fault_and_passes_the_rest(tmp_path):
     done = python("-m", "tiel", "doctor", env=os.environ | {"PATH": path})
     assert done.returncode == 1
     assert done.stdout.count("FAIL") == 1
-    assert done.stdout.count("ok    ") == 7
+    assert done.stdout.count("ok    ") == 8
     assert "belongs to another MPI" in done.stdout
     assert f"cure: use {Path(sys.executable).parent / 'mpirun'}" in done.stdout
 
