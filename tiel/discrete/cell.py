@@ -5,12 +5,13 @@ or cannot change its volume, still has an answer.
 """
 
 from dataclasses import replace
+from functools import cached_property
 from itertools import batched
 
 from tiel import forms
 from tiel.constraints import Restraints, nodes_on
 from tiel.discrete.foundation import Foundation
-from tiel.discrete.stiffness import require_room
+from tiel.discrete.stiffness import require_room, system_of
 from tiel.formulations import Choice, Fields, elastic
 from tiel.materials import KELVIN, TENSOR
 from tiel.mechanics import ZZ, Prestate, gradient
@@ -19,7 +20,7 @@ from tiel.problem import Constraint, Load, Problem, at_rest
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 from tiel.runtime.jit import integrate
-from tiel.solvers import Hints, System, arguments, blocks_of
+from tiel.solvers import Hints, arguments
 
 import basix.ufl
 import numpy as np
@@ -49,16 +50,11 @@ class Cell(Foundation):
         self.restraints = Restraints(self.problem, self.space)
         self._relief_of(np.zeros(self.space.dofmap.bs * self.space.dofmap.index_map.size_local))
         self._to_centres = self._across_rigid_faces()
-        (first, _), *others = self.scheme.spaces(m).items()
-        self._spaces = {first: self.space} | {name: self._space_of(x) for name, x in others}
+        self._spaces = self._spaces_of_fields()
         mean = self._space_of(basix.ufl.real_element(m.domain.basix_cell(), (6,)))
         require_room(spaces := [*self._spaces.values(), mean])
         trial, test = map(self._strained, arguments(spaces))
-        blocks = blocks_of(self.scheme.stiffness(trial, test, m), spaces)
-        mirrored = [(i, j) for i, j in blocks if i < j]
-        self.system = System(
-            {k: x for k, x in blocks.items() if k not in mirrored}, spaces, mirrored
-        )
+        self.system = system_of(self.scheme.stiffness(trial, test, m), spaces, is_symmetric=True)
         nothing = [np.zeros(size) for size in self.system.sizes]
         self.system.assemble(nothing, self.restraints.constraints(()))
 
@@ -87,16 +83,15 @@ class Cell(Foundation):
 
     def work_on_expansion(self, fields: dict[str, fem.Function], strain: np.ndarray) -> float:
         """The mean of σ:α. Under a unit stress that is the cell's own expansion (Levin, 1967)."""
-        self.stretch_to(strain[2])
-        heated = replace(self.problem, loads=[Load(temperature=1)])
+        self.prestate.stretch_to(strain[2])
         trial = elastic(list(fields.values()), self.m, self.prestate)
-        test = [Prestate(heated, self.composition).thermal, *(ufl.zero() for _ in trial[1:])]
+        test = [self._expansion, *(ufl.zero() for _ in trial[1:])]
         return integrate(self.scheme.stiffness(trial, test, self.m)) / self.volume
 
-    def stretch_to(self, axial_strain: float) -> None:
-        """A section's displacement cannot hold its strain along z."""
-        if self.prestate.axial_strain is not None:
-            self.prestate.axial_strain.value = axial_strain
+    @cached_property
+    def _expansion(self) -> Expr:
+        heated = replace(self.problem, loads=[Load(temperature=1)])
+        return Prestate(heated, self.composition).thermal
 
     def _strained(self, fields: Fields) -> Fields:
         """With the whole strain in the place of w, and without the mean."""

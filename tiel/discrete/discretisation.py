@@ -55,11 +55,9 @@ class Discretisation(Foundation):
     def assemble(self, added: Sum = ()) -> System:
         """With any `added` stiffness."""
         # A formulation may take other multipliers for another material.
-        (first, _), *others = self.scheme.spaces(self.m).items()
-        key = tuple(name for name, _ in others)
+        key = tuple(self.scheme.spaces(self.m))[1:]
         if key not in self._stiffnesses:
-            with self.scheme.blame("spaces"):
-                spaces = {first: self.space} | {name: self._space_of(e) for name, e in others}
+            spaces = self._spaces_of_fields()
             self._stiffnesses[key] = Stiffness(
                 self.scheme, self.m, spaces, self.restraints, self.prestate, self.problem
             )

@@ -102,6 +102,11 @@ class Foundation:
                 raise TypeError("the displacement needs a nodal element with shape=(m.components,)")
         return V
 
+    def _spaces_of_fields(self) -> dict[str, fem.FunctionSpace]:
+        (first, _), *others = self.scheme.spaces(self.m).items()
+        with self.scheme.blame("spaces"):
+            return {first: self.space} | {name: self._space_of(x) for name, x in others}
+
     def _space_of(self, element: Any) -> fem.FunctionSpace:
         is_space = isinstance(element, fem.FunctionSpace)
         return element if is_space else fem.functionspace(self.m.domain, element)

@@ -41,10 +41,7 @@ class Stiffness:
                 self._add_weak_supports(scheme, m)
         require_room(all_spaces := list(spaces.values()))
         with scheme.blame("stiffness"):
-            blocks = blocks_of(self._form, all_spaces)
-            mirrored = [(i, j) for i, j in blocks if i < j and scheme.is_symmetric]
-            blocks = {key: block for key, block in blocks.items() if key not in mirrored}
-            self.system = System(blocks, all_spaces, mirrored)
+            self.system = system_of(self._form, all_spaces, scheme.is_symmetric)
 
     def assemble(self, forces: np.ndarray, added: Sum) -> System:
         infinite = any(np.isinf(c.x.array).any() for c in self._form.coefficients())
@@ -107,6 +104,13 @@ class Stiffness:
             space = v.ufl_function_space()
             results.append(np.zeros(size) if form.empty() else assembled(form, space))
         return results
+
+
+def system_of(form: ufl.Form, spaces: Sequence[fem.FunctionSpace], is_symmetric: bool) -> System:
+    """Of a symmetric form, only the lower blocks are compiled."""
+    blocks = blocks_of(form, spaces)
+    mirrored = [(i, j) for i, j in blocks if i < j and is_symmetric]
+    return System({key: x for key, x in blocks.items() if key not in mirrored}, spaces, mirrored)
 
 
 def require_room(spaces: Sequence[fem.FunctionSpace]) -> None:

@@ -47,6 +47,11 @@ class Prestate:
             else:
                 self.axial_force = sum(x.axial_force or 0.0 for x in problem.loads)
 
+    def stretch_to(self, axial_strain: float) -> None:
+        """If the model has such a strain. A body in 3D has it in its displacement."""
+        if self.axial_strain is not None:
+            self.axial_strain.value = axial_strain
+
     def _stress(self, load: Load) -> Expr:
         given = load.initial_stress or {}
         parts = [self._in_region(given.get(key, 0.0), load) for key in COMPONENTS]
