@@ -120,6 +120,13 @@ class Potential:
     def tune(self, tuning: Tuning) -> None:
         """As a scheme's."""
 
+    def place(self, tuning: Tuning, factor: float, arrays: Mapping[str, np.ndarray]) -> None:
+        """In a state that was kept, or near one. Arrays are by field, with their ghosts."""
+        self.tune(tuning)
+        self.setting.factor.value = factor
+        for name, field in self.fields.items():
+            field.x.array[:] = arrays[name]
+
     def halfway_to(self, tuning: Tuning) -> Tuning:
         """From the present one."""
         return {

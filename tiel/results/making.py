@@ -143,10 +143,7 @@ def _estimator(
     setting, tuning = potential.setting, potential.tuning
 
     def estimate() -> Estimate | None:
-        potential.tune(tuning)
-        setting.factor.value = factor
-        for name, field in potential.fields.items():
-            field.x.array[:] = fields[name].x.array
+        potential.place(tuning, factor, {name: field.x.array for name, field in fields.items()})
         if not (works := potential.work()):
             return None
         return estimated(problem, works, setting.u, setting.m, setting.prestate, factor)

@@ -26,18 +26,14 @@ def shape_of(
     problem, scheme, m, prestate = discrete.problem, discrete.scheme, discrete.m, discrete.prestate
     all_fields = list(fields.values())
 
-    def stretch() -> None:
-        if prestate.axial_strain is not None:
-            prestate.axial_strain.value = axial_strain
-
     def recover() -> Recovery:
-        stretch()
+        prestate.stretch_to(axial_strain)
         with scheme.blame("stress"):
             readings = of_a_scheme(scheme, all_fields, m, prestate)
             return Recovery(readings, m, scheme.degree).as_a_change()
 
     def estimate() -> Estimate | None:
-        stretch()
+        prestate.stretch_to(axial_strain)
         works = scheme.work(all_fields, m, prestate) if energy else []
         return estimated(problem, works, all_fields[0], m, prestate) if works else None
 
@@ -54,10 +50,8 @@ def shapes_about(
     body = equilibrium.composition.body
 
     def after(change: Fields, length: float) -> Recovery:
-        potential.tune(tuning)
-        potential.setting.factor.value = 1
-        for name, field in potential.fields.items():
-            field.x.array[:] = state[name].x.array + length * change[name].x.array
+        moved = {name: x.x.array + length * change[name].x.array for name, x in state.items()}
+        potential.place(tuning, 1, moved)
         return Recovery(of_a_potential(potential), m, degree)
 
     at_first: Callable[[], Recovery] = cache(partial(after, state, 0))
