@@ -3,7 +3,6 @@
 import logging
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -60,6 +59,7 @@ def solve(
     """
     check_analysis(analysis, count, solver, strain, steps)
     check_refinement(formulation, tolerance, max_dofs)
+    free = free or analysis == "modes"  # rigid motions are among the modes
     request = Request(
         formulation, solver, petsc_options or {}, free, strain == "large", steps, count or 6
     )
@@ -71,7 +71,7 @@ def solve(
             if failure.partial:
                 set_apart(failure.partial, request.static)
             raise
-        set_apart(solution, replace(request, free=free or analysis == "modes").static)
+        set_apart(solution, request.static)
         return solution
 
     if tolerance is None:

@@ -1,7 +1,5 @@
 """Free vibration: K u = ω² M u, where K holds the stiffness that any loads add."""
 
-from dataclasses import replace
-
 from tiel.analyses.alignment import aligned
 from tiel.analyses.motions import SmallMotions, unfound
 from tiel.analyses.request import Request
@@ -27,7 +25,7 @@ _OVERTURNS = (
 def modes(problem: Problem, request: Request) -> Solution:
     """Collective."""
     by_section = densities(problem)
-    motions = SmallMotions(problem, replace(request, free=True))
+    motions = SmallMotions(problem, request)
     if not is_loaded(problem) and any(map(may_go_slack, problem.sections)):
         motions.doubts.append(_TAUT)
     M = mass_matrix(motions.body, by_section)

@@ -40,7 +40,7 @@ class SmallMotions:
     body: Discretisation | Equilibrium
 
     def __init__(self, problem: Problem, request: Request) -> None:
-        self._problem, self._request = problem, request
+        self._problem = problem
         # Dispersed fibres resist a sheet's thinning, which only a potential has as an unknown.
         thins = problem.model == "plane_stress" and any(
             x.dispersion for s in problem.sections for x in s.families

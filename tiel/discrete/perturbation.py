@@ -38,7 +38,8 @@ def of_a_curved_slide(traction: Expr, u: Expr, v: Expr, m: Medium) -> Expr:
 
 def mass_matrix(body: Foundation, densities: Sequence[float]) -> PETSc.Mat:
     u, v = ufl.TrialFunction(body.space), ufl.TestFunction(body.space)
-    return _matrix(body.composition.per_section(densities) * inner(u, v) * _dx(body), body)
+    dx = body.m.dx(degree=_degree(body))
+    return _matrix(body.composition.per_section(densities) * inner(u, v) * dx, body)
 
 
 def geometric_stiffness(body: Foundation, stress: Expr, in_matrix: Expr) -> list[PETSc.Mat]:
@@ -102,10 +103,6 @@ def _degree(body: Foundation) -> int:
     """Of a rule for the product of two displacements."""
     shape, is_ring = body.composition.body, body.m.model == "axisymmetric"
     return 2 * (body.scheme.degree + shape.degree - 1) + (is_ring or not shape.is_simplex)
-
-
-def _dx(body: Foundation) -> ufl.Measure:
-    return body.m.dx(degree=_degree(body))
 
 
 def _matrix(form: ufl.Form, body: Foundation) -> PETSc.Mat:

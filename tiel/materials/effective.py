@@ -97,13 +97,9 @@ def as_a_table(
         entries["expansion"] = _rounded(along, 6)
         if abs(shears).max() > _CLOSE * abs(along).max():
             remarks.append(f"# Heat shears it too, which a table cannot say: {_rounded(shears, 4)}")
-    lines = (f"{key} = {json.dumps(x).replace('Infinity', 'inf')}" for key, x in entries.items())
-    text = "\n".join(["[[material]]", *lines, *remarks])
-    return (
-        text.replace("[[", "[\n  [")
-        .replace("], [", "],\n  [")
-        .replace("[\n  [material", "[[material")
-    )
+    lines = "\n".join(f"{key} = {json.dumps(x)}" for key, x in entries.items())
+    lines = lines.replace("Infinity", "inf").replace("[[", "[\n  [").replace("], [", "],\n  [")
+    return "\n".join(["[[material]]", lines, *remarks])
 
 
 def _constants(S: np.ndarray) -> dict[str, Any]:
