@@ -34,7 +34,7 @@ def test_a_plate_of_one_layer_of_tetrahedra_is_called_too_coarse(caplog):
         solution = solve(plate((8, 8, 1)))
     kirchhoffs = 0.001265 * 1e-3 * 12 * (1 - 0.3**2) / (2e5 * 0.01**3)
     assert -solution.displacement_at((0.5, 0.5, 0.005))[2] < 0.9 * kirchhoffs
-    (record,) = caplog.records
+    record = caplog.records[0]
     assert "too coarse" in record.message and "tolerance = " in record.message
     assert solution.warnings == []
 
@@ -95,6 +95,14 @@ def test_a_peak_that_is_marked_does_grow(cause, tmp_path):
     coarse, fine = (peak(SINGULAR[cause](n), tmp_path) for n in (10, 40))
     assert coarse["singular"] == fine["singular"] == cause
     assert fine["value"] > 1.15 * coarse["value"]
+
+
+def test_python_is_told_what_the_summary_is_told_and_only_once(tmp_path, caplog):
+    with caplog.at_level(logging.WARNING, "tiel"):
+        solution = solve(cantilever(box("triangle", 0.1), STEEL))
+        assert "Such a place is singular" in caplog.text
+        summary = write_results(solution, tmp_path, picture=False)
+    assert caplog.messages == summary["warnings"]
 
 
 def test_a_sharp_corner_is_marked_and_a_fillet_is_not(tmp_path):

@@ -14,7 +14,7 @@ from tiel.analyses.request import Request
 from tiel.analyses.unloaded import set_apart
 from tiel.formulations import BUILT_IN, Choice, find_element
 from tiel.problem import Problem
-from tiel.results import Solution, advice_on
+from tiel.results import Solution, all_advice_on
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError, SolveError, unknown
 from tiel.runtime.progress import advise, log, stage
@@ -82,7 +82,7 @@ def solve(
         solution = Adaptive(problem, analyse, float(tolerance), max_dofs and int(max_dofs)).solve()
     if parallel.anywhere(problem.mesh.comm, log.isEnabledFor(logging.WARNING)):
         with stage("estimating the error", solution.timings):
-            advise(advice_on(solution), problem.mesh.comm)
+            advise(all_advice_on(solution), problem.mesh.comm)
     return solution
 
 

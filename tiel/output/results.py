@@ -14,11 +14,11 @@ from tiel.output.parts import marks_of
 from tiel.output.series import series_in, shape_files, shapes_in, step_files, write_series
 from tiel.output.summary import summarise
 from tiel.problem import line_names
-from tiel.results import Piece, Solution, doubts_on, is_at_rest, peaks_of, readout_of
+from tiel.results import Piece, Solution, peaks_of, piece_of, readout_of
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 from tiel.runtime.files import staged
-from tiel.runtime.progress import advise, stage
+from tiel.runtime.progress import stage
 
 
 def write_results(
@@ -47,12 +47,10 @@ def write_results(
     with stage("recovering the stress", timings):
         summary = summarise(solution, probes)
         lines = {name: solution.line(probes[name]) for name in names}
-        piece = Piece(readout)
+        piece = piece_of(readout)
     for shape, name in zip(summary.get("shapes", ()), shapes, strict=True):
         shape["file"] = name
     whole = summary | peaks_of(piece, readout) | {"timings": timings}
-    advise(advice := [] if is_at_rest(whole) else doubts_on(whole, piece, readout), comm)
-    whole["warnings"] = summary["warnings"] + advice
 
     def finish() -> dict[str, Any]:
         with held.pop_all():

@@ -6,7 +6,7 @@ from typing import Any
 from tiel.problem import Node, Probe, Reference
 from tiel.results import (
     Solution,
-    advice_on,
+    all_advice_on,
     findings_of,
     forces_of,
     is_at_rest,
@@ -50,7 +50,7 @@ def summarise(solution: Solution, probes: Probes) -> dict[str, Any]:
         **({"shapes": shapes} if solution.analysis != "static" else {}),
         **({"refinement": refinement} if refinement else {}),
         **({"history": history} if len(history) > 1 or "newton" in solution.solver else {}),
-        "warnings": [*solution.warnings, *advice_on(solution)],
+        "warnings": [*solution.warnings, *all_advice_on(solution)],
         "versions": versions(),
         "ranks": solution.problem.mesh.comm.size,
     }

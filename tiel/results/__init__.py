@@ -1,9 +1,9 @@
 """Reading an answer: its totals, its stresses, its values at points, and its failure."""
 
-from tiel.results.advice import SPREAD, advice_on, doubts_on, worst_place
+from tiel.results.advice import SPREAD, advice_on, all_advice_on, worst_place
 from tiel.results.extremes import peaks_of
 from tiel.results.findings import of_a_cell, titles_of
-from tiel.results.grid import Piece, gather_grid
+from tiel.results.grid import Piece, gather_grid, piece_of
 from tiel.results.lines import check_ends
 from tiel.results.making import after, refined_from, snapshot_of, solution_of
 from tiel.results.overview import (
@@ -25,10 +25,10 @@ __all__ = [
     "Solution",
     "advice_on",
     "after",
+    "all_advice_on",
     "beside",
     "carried_along",
     "check_ends",
-    "doubts_on",
     "findings_of",
     "force_size_of",
     "forces_of",
@@ -42,6 +42,7 @@ __all__ = [
     "overview",
     "peaks_of",
     "percent",
+    "piece_of",
     "read_nodes",
     "read_reference",
     "readout_of",

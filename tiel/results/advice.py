@@ -1,17 +1,13 @@
 """What an expert would point out about an answer. Collective."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from tiel.accuracy import CAUSES, CONCENTRATED
 from tiel.mesh import body_of, positions
-from tiel.results.extremes import Peaks
-from tiel.results.grid import Piece
-from tiel.results.overview import percent
-from tiel.results.readout import Readout
+from tiel.results.extremes import Peaks, peaks_of
+from tiel.results.grid import piece_of
+from tiel.results.overview import is_at_rest, percent
 from tiel.results.solution import Solution, readout_of
 from tiel.runtime import parallel
-from tiel.runtime.errors import position
+from tiel.runtime.errors import TielError, position
 
 import numpy as np
 
@@ -30,8 +26,13 @@ _UNRESOLVED = 0.3  # a small notch has too little of the energy to show in the w
 _SMALL_STRAIN, _SMALL_TURN = 0.05, 0.1
 
 
-def advice_on(solution: Solution) -> list[str]:
+def all_advice_on(solution: Solution) -> list[str]:
     """It is never a `TielWarning`, which released programs may turn into an error."""
+    return advice_on(solution) + _on_the_peaks(solution)
+
+
+def advice_on(solution: Solution) -> list[str]:
+    """On the mesh and on the linear theory."""
     readout, estimate, found = readout_of(solution), solution.error["estimate"], []
     if readout.shortfall:
         found.append(readout.shortfall)
@@ -72,8 +73,15 @@ def worst_place(solution: Solution) -> tuple[str, bool]:
     return f"{place}, at {cause}" if cause else place, cause in CONCENTRATED
 
 
-def doubts_on(summary: Mapping[str, Any], piece: Piece, readout: Readout) -> list[str]:
-    """On its peaks."""
+def _on_the_peaks(solution: Solution) -> list[str]:
+    readout = readout_of(solution)
+    try:
+        piece = piece_of(readout)
+    except TielError:  # A formulation's faulty stress is an error only for those who read it.
+        return []
+    summary = peaks_of(piece, readout)
+    if is_at_rest({"analysis": solution.analysis, **summary}):
+        return []
     body, errors = readout.body, readout.local_errors()
     peak, found = summary["extremes"]["von_mises"]["max"], []
     largest = f"the largest stress, near {position(peak['at'], body.diameter)},"

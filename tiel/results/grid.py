@@ -1,6 +1,7 @@
 """A solution as a grid: each rank's piece of it, and the whole on the first rank."""
 
 from functools import partial
+from weakref import WeakKeyDictionary
 
 from tiel.mesh import VTK_CODES, in_3d, positions, sampled, scrambled, vtk_nodes
 from tiel.pictures import Grid
@@ -72,6 +73,16 @@ class Piece:
             if self.comm.size > 1
             else by_point
         )
+
+
+_PIECES: WeakKeyDictionary[Readout, Piece] = WeakKeyDictionary()
+
+
+def piece_of(readout: Readout) -> Piece:
+    """It is made once, since the advice, the peaks and the result files all need it. Collective."""
+    if readout not in _PIECES:
+        _PIECES[readout] = Piece(readout)
+    return _PIECES[readout]
 
 
 def gather_grid(readout: Readout) -> Grid:

@@ -13,7 +13,7 @@ from tiel.mesh import sampled
 from tiel.pictures import Picture, View, picture_of
 from tiel.problem import Probe, Problem
 from tiel.results.extremes import peaks_of
-from tiel.results.grid import Piece, gather_grid
+from tiel.results.grid import gather_grid, piece_of
 from tiel.results.lines import read_line
 from tiel.results.overview import overview
 from tiel.results.probes import locate_probe, read_probe
@@ -218,7 +218,7 @@ class Solution:
 
     @cached_property
     def _peaks(self) -> dict[str, Any]:
-        return peaks_of(Piece(self._readout), self._readout)
+        return peaks_of(piece_of(self._readout), self._readout)
 
     def _read_state(
         self, point: Sequence[float], pick: Callable[[State], np.ndarray]
