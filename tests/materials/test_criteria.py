@@ -1,7 +1,8 @@
 """The criteria of failure, against a worked example and against their formulas written out."""
 
 from tiel import InputError, Section
-from tiel.materials import CRITERIA, MODES, completed, first_failures
+from tiel.materials import CRITERIA, MODES, completed, first_failures, open_surfaces
+from tiel.materials.criteria import tsai_wu_reach
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ WOVEN = KAW | {"Zt": 25, "Zc": 400, "S13": 50, "S23": 45}
 def first(strength, growing, fixed=(0,) * 6, has_second_axis=True):
     fixed, growing = (np.array(x, dtype=float)[:, None] for x in (fixed, growing))
     found = first_failures(completed(strength), has_second_axis, fixed, growing)
-    return {name: (factor[0], MODES[mode[0]]) for name, (factor, mode) in found.items()}
+    return {name: (factor[0], MODES[mode[0]]) for name, (factor, mode, _) in found.items()}
 
 
 def test_kaws_ply():
@@ -56,14 +57,22 @@ def has_failed(s, f):
 
 
 def test_the_factor_is_where_a_march_along_the_load_first_fails():
-    random, factors = np.random.default_rng(0), np.linspace(0, 40, 8001)
+    random, factors = np.random.default_rng(0), np.linspace(0, 200, 40001)
     for _ in range(150):
         strength = KAW | {"Xc": random.uniform(500, 1500), "S23": random.uniform(30, 80)}
+        f = completed(strength)
         fixed, growing = random.normal(size=(2, 6)) * [[15], [6]] * [20, 1, 1, 1, 1, 1]
-        marched = has_failed(fixed[:, None] + np.outer(growing, factors), completed(strength))
+        stress = fixed[:, None] + np.outer(growing, factors)
+        marched = has_failed(stress, f)
+        if is_open("tsai_wu", f):
+            marched["tsai_wu"] |= marched["max_stress"]
+        reach = {"max_stress": 2, "tsai_wu": max(2, tsai_wu_reach(f)), "hashin": 2}
         for name, (factor, _) in first(strength, growing, fixed).items():
-            expected = factors[marched[name].argmax()] if marched[name].any() else 40
-            assert min(factor, 40) == pytest.approx(expected, abs=0.0051), name
+            step = marched[name].argmax()
+            at_failure = stress[:, [step]]
+            if not marched[name].any() or has_failed(at_failure / reach[name], f)["max_stress"]:
+                step = marched["max_stress"].argmax()
+            assert factor == pytest.approx(factors[step], abs=0.0051), name
 
 
 def test_without_a_second_axis_a_turn_about_the_fibre_changes_nothing():
@@ -76,6 +85,85 @@ def test_without_a_second_axis_a_turn_about_the_fibre_changes_nothing():
         for name in CRITERIA:
             assert found[name][0] == pytest.approx(expected[name][0])
     assert first(KAW, [0, 2, 2, 0, 0, 0], has_second_axis=False)["max_stress"][0] == 20
+
+
+def random_strength(random):
+    """Of plies, fabrics and timbers, and of data sheets with a slip in them."""
+    Yt = 10 ** random.uniform(0, 3)
+    given = {"Xt": Yt * 10 ** random.uniform(0, 2), "Yt": Yt, "S": Yt * 10 ** random.uniform(-1, 1)}
+    given["Xc"] = given["Xt"] * random.uniform(0.3, 2)
+    given["Yc"] = Yt * random.uniform(0.5, 8)
+    if random.random() < 0.7:
+        given["S23"] = Yt * 10 ** random.uniform(-1.2, 0.5)
+    if random.random() < 0.5:
+        given |= {key: Yt * 10 ** random.uniform(-1.2, 0.7) for key in ("Zt", "Zc", "S13")}
+    return completed(given)
+
+
+def is_open(criterion, f):
+    """From the eigenvalues of the published quadratic form in the normal stresses."""
+    if criterion == "hashin":
+        mixed = 1 / f.Yt**2 - 1 / (2 * f.S23**2)
+        return np.linalg.eigvalsh([[1 / f.Yt**2, mixed], [mixed, 1 / f.Yt**2]])[0] < 0 < -mixed
+    mixed = 1 - f.Yt * f.Yc / (2 * f.S23**2) if f.is_transversely_isotropic else -0.5
+    return np.linalg.eigvalsh([[1, -0.5, -0.5], [-0.5, 1, mixed], [-0.5, mixed, 1]])[0] < -1e-9
+
+
+def test_no_criterion_is_far_on_the_unsafe_side_of_maximum_stress():
+    random = np.random.default_rng(2)
+    for _ in range(200):
+        f = random_strength(random)
+        highs = np.array([f.Xt, f.Yt, f.Zt, f.S, f.S23, f.S13])[:, None]
+        lows = np.array([f.Xc, f.Yc, f.Zc, f.S, f.S23, f.S13])[:, None]
+        stress = random.normal(size=(6, 400)) * np.sqrt(highs * lows)
+        stress[3:, :200] *= 1e-3
+        stress[1:3, :50] = stress[1, :50]
+        by_component = 1 / np.maximum(stress / highs, -stress / lows).max(axis=0)
+        found = first_failures(f, True, np.zeros_like(stress), stress)
+        np.testing.assert_allclose(found["max_stress"].factor, by_component)
+        most = {"tsai_wu": max(2, tsai_wu_reach(f)), "hashin": 2}
+        for name in most:
+            excess = found[name].factor / by_component
+            assert (name in open_surfaces(f)) == is_open(name, f)
+            assert excess.max() < 1.001 * most[name]
+            if is_open(name, f):
+                is_biaxial = abs(stress[1] * stress[2]) * by_component**2 > 1e-3 * f.Yt * f.Zt
+                assert excess[is_biaxial].max() < 1.001
+
+
+def test_in_a_thin_ply_tsai_wu_is_the_textbooks_whatever_the_strengths():
+    random = np.random.default_rng(3)
+    for _ in range(50):
+        f = random_strength(random)
+        s1, s2, t = random.normal(size=(3, 3000)) * np.array([[f.Xc], [f.Yc], [0.3 * f.S]])
+        F11, F22 = 1 / (f.Xt * f.Xc), 1 / (f.Yt * f.Yc)
+        A = F11 * s1**2 + F22 * s2**2 - np.sqrt(F11 * F22) * s1 * s2 + (t / f.S) ** 2
+        B = (1 / f.Xt - 1 / f.Xc) * s1 + (1 / f.Yt - 1 / f.Yc) * s2
+        stress = np.array([s1, s2, 0 * t, t, 0 * t, 0 * t])
+        found = first_failures(f, True, 0 * stress, stress)
+        np.testing.assert_allclose(found["tsai_wu"].factor, (np.sqrt(B**2 + 4 * A) - B) / (2 * A))
+        if f.is_transversely_isotropic:
+            reach = (found["tsai_wu"].factor / found["max_stress"].factor).max()
+            assert reach == pytest.approx(tsai_wu_reach(f), rel=0.03)
+
+
+def test_hashin_chooses_tension_by_the_scaled_stress_through_the_thickness():
+    """The factor does not jump as σ2 + σ3 passes zero, and σ3 hardly passes Zt."""
+    ply = KAW | {"Yt": 60, "Zt": 20, "S23": 70}
+    for s3 in (49, 51):
+        scaled = 3 * s3
+        index = ((scaled - 50) / 60) ** 2 + 50 * scaled / 70**2
+        factor, mode = first(ply, [0, -50, s3, 0, 0, 0])["hashin"]
+        assert (factor, mode) == (pytest.approx(index**-0.5), "matrix tension")
+
+
+def test_rolling_shear_counts_without_a_second_axis():
+    timber = {"Xt": 70, "Xc": 45, "Yt": 3, "Yc": 6, "S": 8, "S23": 1.2}
+    for stress in ([0, 0, 0, 0, 1, 0], [0, 1, -1, 0, 0, 0]):
+        found = first(timber, stress, has_second_axis=False)["max_stress"]
+        assert found == (pytest.approx(1.2), "shear 23")
+    pressed = first(timber, [0, -1, 0, 0, 0, 0], has_second_axis=False)["max_stress"]
+    assert pressed[0] == pytest.approx(6)
 
 
 def test_no_stress_never_fails_and_a_broken_material_fails_at_once():

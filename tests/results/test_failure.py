@@ -111,6 +111,48 @@ def test_strengths_that_differ_across_the_fibre_need_a_second_axis():
         solve(cantilever(box("tetrahedron", 0.7), sections=[section]))
 
 
+TIMBER = {"Xt": 70, "Xc": 45, "Yt": 3, "Yc": 6, "S": 8, "S23": 1.2}
+
+
+def uniformly_stressed(strength, stress, folder):
+    """The summary of a cube with oblique axes, in which the stress has these normal components."""
+    mesh = box("tetrahedron", 0.7)
+    R = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    section = Section(PLY, strength=strength, fibre=R[:, 0])
+    loads = tractions(mesh, R @ np.diag(stress) @ R.T)
+    solution = solve(tension(mesh, sections=[section], supports=[], loads=loads), free=True)
+    return write_results(solution, folder, probes={"p": [0.3] * 3}, picture=False)
+
+
+def test_an_open_surface_is_capped_and_the_run_says_so(tmp_path):
+    summary = uniformly_stressed(TIMBER, [0, 12, 11], tmp_path)
+    for failure in summary["failure"], summary["probes"]["p"]["failure"]:
+        np.testing.assert_allclose(factors(failure), 3 / 12)
+        assert ["capped" in first for first in failure.values()] == [False, True, True]
+    tsai_wu, hashin = summary["warnings"]
+    assert "Tsai-Wu failure surface is open" in tsai_wu and "not above 2.449" in tsai_wu
+    assert "Hashin failure surface is open" in hashin and "not above 1.5" in hashin
+
+
+def test_one_stress_across_the_fibre_meets_no_open_surface(tmp_path):
+    assert uniformly_stressed(TIMBER, [10, -2, 0], tmp_path)["warnings"] == []
+
+
+def test_the_usual_strengths_do_not_bear_any_pressure(tmp_path):
+    """Hashin's surface is open toward equal compressions across the fibre for most strengths."""
+    summary = uniformly_stressed(KAW, [0, -2, -2], tmp_path)
+    assert summary["failure"]["hashin"]["factor"] == pytest.approx(246 / 2)
+    (warning,) = summary["warnings"]
+    assert "Hashin failure surface is open" in warning
+
+
+def test_tsai_wu_is_doubted_where_it_lets_fibres_bear_twice_their_strength(tmp_path):
+    summary = uniformly_stressed(KAW, [-37, -2.6, 0], tmp_path)
+    assert "capped" not in summary["failure"]["tsai_wu"]
+    (warning,) = summary["warnings"]
+    assert "Tsai-Wu criterion allows 2.5 times" in warning
+
+
 def test_a_singular_place_is_named(tmp_path):
     problem = cantilever(box("triangle", 0.1), sections=[Section(PLY, angle=20, strength=KAW)])
     summary = write_results(solve(problem), tmp_path, picture=False)

@@ -9,7 +9,7 @@ from tiel.materials.checks import (
     table_of,
 )
 from tiel.materials.constants import CONSTANT_NAMES, AnyMaterial, material_from, paper_material
-from tiel.materials.criteria import CRITERIA, MODES, first_failures
+from tiel.materials.criteria import CRITERIA, MODES, open_surfaces
 from tiel.materials.effective import (
     as_a_table,
     engineering_constants,
@@ -17,6 +17,7 @@ from tiel.materials.effective import (
     stiffness_of,
     with_rigid_modes,
 )
+from tiel.materials.first_failure import MOST_OVERSTRESS, first_failures, is_biaxial_across
 from tiel.materials.law import MOST_SHEAR_RATIO, Law
 from tiel.materials.material import Material, law_of, plane_stress_law, stability_margin
 from tiel.materials.modes import (
@@ -41,6 +42,7 @@ __all__ = [
     "CRITERIA",
     "KELVIN",
     "MODES",
+    "MOST_OVERSTRESS",
     "MOST_SHEAR_RATIO",
     "ROWS",
     "TENSOR",
@@ -59,6 +61,7 @@ __all__ = [
     "completed",
     "engineering_constants",
     "first_failures",
+    "is_biaxial_across",
     "law_of",
     "listed",
     "material_from",
@@ -70,6 +73,7 @@ __all__ = [
     "nearest_isotropy",
     "of_five",
     "of_more",
+    "open_surfaces",
     "paper_material",
     "plane_stress_law",
     "require_above",

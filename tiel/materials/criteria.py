@@ -1,9 +1,10 @@
-"""Criteria of failure, and the factor on a stress at which each is first met.
+"""Criteria of failure.
 
 A stress is six arrays in the material's axes. A mode fails where its index reaches 1.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from tiel.materials.strength import Strength
@@ -26,7 +27,6 @@ MODES = (
     "fibre tension",
     "fibre compression",
 )
-_NEVER = 1e7  # times the factor at which the largest component reaches the least strength
 
 
 class Stress(NamedTuple):
@@ -38,12 +38,20 @@ class Stress(NamedTuple):
     t13: np.ndarray
 
 
+type OfStress = Callable[[Stress], np.ndarray]
+
+
 class Mode(NamedTuple):
-    """The index is at most quadratic. It applies only where `side`, if any, is not negative."""
+    """The index is at most quadratic. It applies where none of the linear `sides` is negative."""
 
     name: str
-    formula: Callable[[Stress], np.ndarray]
-    side: Callable[[Stress], np.ndarray] | None = None
+    formula: OfStress
+    sides: Sequence[OfStress] = ()
+
+
+def transverse_determinant(s: Stress) -> np.ndarray:
+    """The product of the principal stresses across the fibre. It is zero in a thin ply."""
+    return np.asarray(s.s2 * s.s3 - s.t23**2)
 
 
 def max_stress(f: Strength, has_second_axis: bool) -> list[Mode]:
@@ -71,12 +79,16 @@ def max_stress(f: Strength, has_second_axis: bool) -> list[Mode]:
             Mode(name, lambda s: (s.s2 + s.s3) / (2 * Y)),
         ]
 
-    return [
+    modes = [
         *along,
         *principal("transverse tension", f.Yt),
         *principal("transverse compression", -f.Yc),
         Mode("shear 12", lambda s: (s.t12**2 + s.t13**2) / f.S**2),
     ]
+    if min(f.Yt, f.Yc) > f.S23:
+        # The principal stresses miss so weak a shear. This is it on the plane of no normal stress.
+        modes.append(Mode("shear 23", lambda s: -transverse_determinant(s) / f.S23**2))
+    return modes
 
 
 def tsai_wu(f: Strength) -> list[Mode]:
@@ -98,69 +110,66 @@ def tsai_wu(f: Strength) -> list[Mode]:
 
 
 def hashin(f: Strength) -> list[Mode]:
-    """Hashin (1980). If Z is not Y, then σ3 counts Y/Z times."""
+    """Hashin (1980). σ3 counts Yt/Zt times in tension, and Yc/Zc times in compression."""
 
     def along(s: Stress) -> np.ndarray:
         return (s.t12 / f.S) ** 2 + (s.t13 / f.S13) ** 2
 
-    def matrix_tension(s: Stress) -> np.ndarray:
-        s3 = s.s3 * f.Yt / f.Zt
-        return ((s.s2 + s3) / f.Yt) ** 2 + (s.t23**2 - s.s2 * s3) / f.S23**2 + along(s)
+    def of_the_matrix(sign: int, scale: float) -> list[Mode]:
+        """Where σ3 has this sign."""
 
-    def matrix_compression(s: Stress) -> np.ndarray:
-        s3 = s.s3 * f.Yc / f.Zc
-        linear = ((f.Yc / (2 * f.S23)) ** 2 - 1) * (s.s2 + s3) / f.Yc
-        return linear + (((s.s2 - s3) / 2) ** 2 + s.t23**2) / f.S23**2 + along(s)
+        def tension(s: Stress) -> np.ndarray:
+            s3 = scale * s.s3
+            return ((s.s2 + s3) / f.Yt) ** 2 + (s.t23**2 - s.s2 * s3) / f.S23**2 + along(s)
+
+        def compression(s: Stress) -> np.ndarray:
+            s3 = scale * s.s3
+            linear = ((f.Yc / (2 * f.S23)) ** 2 - 1) * (s.s2 + s3) / f.Yc
+            return linear + (((s.s2 - s3) / 2) ** 2 + s.t23**2) / f.S23**2 + along(s)
+
+        def has_the_sign(s: Stress) -> np.ndarray:
+            return sign * s.s3
+
+        return [
+            Mode("matrix tension", tension, [has_the_sign, lambda s: s.s2 + scale * s.s3]),
+            Mode("matrix compression", compression, [has_the_sign, lambda s: -s.s2 - scale * s.s3]),
+        ]
 
     return [
-        Mode("fibre tension", lambda s: (s.s1 / f.Xt) ** 2 + along(s), lambda s: s.s1),
+        Mode("fibre tension", lambda s: (s.s1 / f.Xt) ** 2 + along(s), [lambda s: s.s1]),
         Mode("fibre compression", lambda s: -s.s1 / f.Xc),
-        Mode("matrix tension", matrix_tension, lambda s: s.s2 + s.s3),
-        Mode("matrix compression", matrix_compression, lambda s: -s.s2 - s.s3),
+        *of_the_matrix(1, f.Yt / f.Zt),
+        *of_the_matrix(-1, f.Yc / f.Zc),
     ]
 
 
-def first_failures(
-    f: Strength, has_second_axis: bool, fixed: np.ndarray, growing: np.ndarray
-) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """By criterion: the least λ at which fixed + λ growing fails, or inf, and its place in MODES.
+def open_surfaces(f: Strength) -> dict[str, float]:
+    """The criteria whose quadratic form these strengths make indefinite, each with the least S23.
 
-    Tsai and Wu have no modes, so theirs is the one of maximum stress that is nearest at failure.
+    Such a surface is a hyperboloid, and opens toward two stresses of one sign across the fibre.
     """
-    size = np.abs(growing).max(axis=0) / min(f)
-    unit, by_component = growing / np.where(size > 0, size, 1), max_stress(f, has_second_axis)
-    found = {
-        "max_stress": _first(by_component, fixed, unit),
-        "tsai_wu": _first(tsai_wu(f), fixed, unit),
-        "hashin": _first(hashin(f), fixed, unit),
-    }
-    at_failure = fixed + np.nan_to_num(found["tsai_wu"][0], posinf=0) * unit
-    found["tsai_wu"] = found["tsai_wu"][0], _first(by_component, 0 * fixed, at_failure)[1]
-    return {
-        key: (factor / np.where(size > 0, size, 1), mode * np.isfinite(factor))
-        for key, (factor, mode) in found.items()
-    }
+    found = {}
+    least = math.sqrt(f.Yt * f.Yc / 3)
+    if f.is_transversely_isotropic and (1 - 1e-9) * least > f.S23:
+        found["tsai_wu"] = least
+    if f.Yt / 2 >= f.S23:
+        found["hashin"] = f.Yt / 2
+    return found
 
 
-@np.errstate(divide="ignore", invalid="ignore", over="ignore")
-def _first(modes: list[Mode], fixed: np.ndarray, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    least, number = np.full(fixed.shape[1], np.inf), np.zeros(fixed.shape[1], dtype=np.uint8)
-    behind, start, ahead = (Stress(*fixed + step * unit) for step in (-1, 0, 1))
-    noise = 1e-6 * np.abs(unit).max(axis=0)
-    for name, formula, side in sorted(modes, key=lambda mode: MODES.index(mode.name)):
-        low, C, high = (formula(s) - 1 for s in (behind, start, ahead))
-        A, B = (high + low) / 2 - C, (high - low) / 2
-        q = -(B + np.copysign(np.sqrt(B**2 - 4 * A * C), B)) / 2
-        # It may have failed from the start, or as the stress passes to its side.
-        candidates = [(C / q, True), (q / A, True), (np.zeros_like(C), C >= 0)]
-        offset, slope = (side(start), side(ahead) - side(start)) if side else (0, 0)
-        if side:
-            passing = -offset / slope
-            candidates.append((passing, (A * passing + B) * passing + C >= 0))
-        factor = np.full_like(least, np.inf)
-        for x, fails in candidates:
-            counts = fails & (x >= 0) & (x < _NEVER) & (offset + (slope + noise) * x >= 0)
-            factor = np.where(counts, np.minimum(factor, x), factor)
-        number[factor < (1 - 1e-6) * least] = MODES.index(name)
-        least = np.minimum(least, factor)
-    return np.abs(least), number
+def tsai_wu_reach(f: Strength) -> float:
+    """The most times its strength that the criterion lets any stress reach in a thin ply."""
+    reach = 0.0
+    for across in ((f.Yt, f.Yc), (f.Zt, f.Zc)):
+        tensile, compressive = np.transpose([(f.Xt, f.Xc), across])
+        # In these units the ellipse is x·Qx + b·x = 1.
+        unit = np.sqrt(tensile * compressive)
+        Q = np.array([[1, -0.5], [-0.5, 1]])
+        b = unit / tensile - unit / compressive
+        centre = -np.linalg.solve(Q, b) / 2
+        radius = math.sqrt(1 + centre @ Q @ centre)
+        half_width = radius * np.sqrt(np.diag(np.linalg.inv(Q)))
+        in_tension = (centre + half_width) * unit / tensile
+        in_compression = (half_width - centre) * unit / compressive
+        reach = max(reach, radius, *in_tension, *in_compression)
+    return reach

@@ -3,6 +3,7 @@
 from tiel.accuracy import CAUSES, CONCENTRATED
 from tiel.mesh import body_of, positions
 from tiel.results.extremes import Peaks, peaks_of
+from tiel.results.failure_advice import advice_on_failure
 from tiel.results.grid import piece_of
 from tiel.results.overview import is_at_rest, percent
 from tiel.results.solution import Solution, readout_of
@@ -83,6 +84,7 @@ def _on_the_peaks(solution: Solution) -> list[str]:
     if is_at_rest({"analysis": solution.analysis, **summary}):
         return []
     body, errors = readout.body, readout.local_errors()
+    peaks = Peaks(piece, body.dim)
     peak, found = summary["extremes"]["von_mises"]["max"], []
     largest = f"the largest stress, near {position(peak['at'], body.diameter)},"
     if "singular" in peak:
@@ -91,17 +93,8 @@ def _on_the_peaks(solution: Solution) -> list[str]:
             "refinement. Read the stress a little away from it, or model the real fillet or "
             "contact."
         )
-    elif Peaks(piece, body.dim).at_the_largest_stress(errors) > _UNRESOLVED:
+    elif peaks.at_the_largest_stress(errors) > _UNRESOLVED:
         found.append(f"{largest} is not resolved. Refine the mesh there, or set a lower tolerance.")
-    firsts = [x for x in summary.get("failure", {}).values() if x["factor"] is not None]
-    if singular := [x for x in firsts if "singular" in x]:
-        found.append(
-            f"failure begins at {singular[0]['singular']}, so its factor falls with refinement. "
-            "Read the factor at a probe a little away from there."
-        )
-    if any("extrapolated" in x and x["factor"] and abs(x["factor"] - 1) > 0.05 for x in firsts):
-        found.append(
-            "the factors at failure take the stress to grow in proportion to the loads, but this "
-            "problem is not linear. Scale the loads by the factor and solve again, until it is 1."
-        )
+    if "failure" in summary:
+        found += advice_on_failure(summary["failure"], peaks, readout)
     return found

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from tiel.accuracy import CAUSES
-from tiel.materials import COMPONENTS, CRITERIA, MODES
+from tiel.materials import COMPONENTS, CRITERIA, MODES, Strength, is_biaxial_across
 from tiel.problem import Section
 from tiel.results.grid import Piece
 from tiel.results.quantities import factor_of
@@ -86,13 +86,23 @@ class Peaks:
         for name in CRITERIA:
             exposures, modes = self._data[name], self._data[f"{name}_mode"]
             found[name] = first = dict.fromkeys(["factor", "at", "region", "mode"])
-            exposure, at, cause, region, mode = self._largest(exposures, places, regions, modes)
+            exposure, at, cause, region, mode, is_capped = self._largest(
+                exposures, places, regions, modes, self._piece.capped[name]
+            )
             if exposure:
                 first["factor"], first["at"] = factor_of(exposure), at
                 first["region"], first["mode"] = sections[region - 1].region, MODES[mode]
+                if is_capped:
+                    first["capped"] = True
                 if cause and self._mostly(1.05 * exposures < exposure, places.among(exposures > 0)):
                     first["singular"] = CAUSES[cause]
         return found
+
+    def is_biaxial_in(self, section: int, strength: Strength) -> bool:
+        """Whether both principal stresses across the fibre act anywhere in it."""
+        here = self._at_places(self._piece.grid.cell_data["region"]) == section + 1
+        stress = self._data["stress_material"][here]
+        return parallel.anywhere(self._comm, is_biaxial_across(strength, stress.T).any())
 
     def _at_places(self, by_cell: np.ndarray) -> np.ndarray:
         return by_cell if self._per_cell else self._piece.largest_around(by_cell)

@@ -3,6 +3,7 @@
 from functools import partial
 from weakref import WeakKeyDictionary
 
+from tiel.materials import CRITERIA
 from tiel.mesh import VTK_CODES, in_3d, positions, sampled, scrambled, vtk_nodes
 from tiel.pictures import Grid
 from tiel.results.quantities import quantities
@@ -19,6 +20,7 @@ class Piece:
     A point is doubled where the stress may jump. It is evaluated in the first of its cells, which
     gives it its `turn`. Ranks share the points on their borders. There the first turn of all
     `numbers` the point, and the rank that has it `is_first`.
+    capped: by criterion of failure, where maximum stress has set it. The files leave that out.
     """
 
     def __init__(self, readout: Readout) -> None:
@@ -41,6 +43,10 @@ class Piece:
         by_turn = np.argsort(np.argsort(node, kind="stable"))
         at_points = {name: np.concatenate([x[name] for x in parts])[by_turn] for name in parts[0]}
         at_cells = _at_centres(readout, cells, with_stress=not nodal_stress)
+        with_stress = at_points if nodal_stress else at_cells
+        self.capped = {
+            name: with_stress.pop(f"{name}_capped") for name in CRITERIA if name in with_stress
+        }
         code, points = VTK_CODES[body.cell_type, degree], at_points.pop("points")
         self.grid = Grid(code, points, connectivity, at_points, at_cells)
         self.numbers = -self._largest_of_all_ranks(-self.turns)

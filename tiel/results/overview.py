@@ -61,6 +61,8 @@ def _failure_in_words(first: Mapping[str, Any], size: float) -> str:
         return "none, however the loads grow"
     region = "" if first["region"] is None else f" in {printable(str(first['region']))}"
     mark = " (singular: it falls with refinement)" * ("singular" in first)
+    if "capped" in first:
+        mark += " (capped by maximum stress)"
     about = "about " * ("extrapolated" in first)
     when = f"at {about}{first['factor']:.4g} times the loads" if first["factor"] else "with no load"
     return f"{when}, by {first['mode']}{region} at {position(first['at'], size)}{mark}"

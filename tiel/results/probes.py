@@ -118,6 +118,7 @@ def _reading(
                 "factor": factor_of(found[name]),
                 **{key: reading[key] for key in ("at", "region")},
                 "mode": MODES[found[f"{name}_mode"]] or None,
+                **({"capped": True} if found[f"{name}_capped"] else {}),
                 **({} if readout.is_linear else {"extrapolated": True}),
             }
             for name in CRITERIA

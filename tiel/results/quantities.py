@@ -60,15 +60,18 @@ def _exposures(
     growing = stress - fixed
     growing[np.abs(growing).max(axis=1) < 1e-7 * np.abs(fixed).max(axis=1)] = 0
     found = {name: np.zeros(len(cells)) for name in CRITERIA}
-    found |= {f"{name}_mode": np.zeros(len(cells), dtype=np.uint8) for name in CRITERIA}
+    for name in CRITERIA:
+        found[f"{name}_mode"] = np.zeros(len(cells), dtype=np.uint8)
+        found[f"{name}_capped"] = np.zeros(len(cells), dtype=bool)
     for number, strength in enumerate(readout.strengths):
-        if strength and (here := readout.section_of_cell[cells] == number).any():
-            firsts = first_failures(
-                strength, not is_arbitrary[number], fixed[here].T, growing[here].T
-            )
-            for name, (factor, mode) in firsts.items():
-                found[name][here] = 1 / np.maximum(factor, 1 / (1.01 * BROKEN))
-                found[f"{name}_mode"][here] = mode
+        here = readout.section_of_cell[cells] == number
+        if not (strength and here.any()):
+            continue
+        firsts = first_failures(strength, not is_arbitrary[number], fixed[here].T, growing[here].T)
+        for name, first in firsts.items():
+            found[name][here] = 1 / np.maximum(first.factor, 1 / (1.01 * BROKEN))
+            found[f"{name}_mode"][here] = first.mode
+            found[f"{name}_capped"][here] = first.is_capped
     return found
 
 
