@@ -5,6 +5,7 @@ from dataclasses import replace
 import tiel
 from tiel import Load, Section, Support, solve, write_results
 from tiel.analyses import unloaded
+from tiel.output import as_text
 
 import numpy as np
 import pytest
@@ -54,6 +55,7 @@ def test_the_first_ply_to_fail(formulation):
     np.testing.assert_allclose(factors(failure), 40 / 10)
     assert {(x["region"], x["at"][0] >= 0.5) for x in failure.values()} == {("east", True)}
     assert failure["hashin"]["mode"] == "matrix tension"
+    assert failure["hashin"]["utilisation"] == pytest.approx(10 / 40)
     assert not any("singular" in x or "extrapolated" in x for x in failure.values())
 
 
@@ -65,6 +67,8 @@ def test_the_stress_of_curing_is_not_scaled(load):
     half, whole = solve(cross_ply(load, pull=5e-4), steps=2).history
     np.testing.assert_allclose(factors(whole.failure), (40 - 30) / 5)
     np.testing.assert_allclose(factors(half.failure), (40 - 15) / 2.5)
+    for failure in whole.failure, whole.probe((0.8, 0.5))["failure"]:
+        np.testing.assert_allclose([x["utilisation"] for x in failure.values()], (30 + 5) / 40)
 
 
 def test_a_given_axial_strain_is_a_load():
@@ -82,6 +86,11 @@ def test_with_no_load_it_has_failed_or_never_will(tmp_path):
         solution = solve(cross_ply(Load(temperature=cooling), pull=0))
         summary = write_results(solution, tmp_path, picture=False)
         assert factors(summary["failure"]) == [expected] * 3
+        utilisation = -cooling * 2e-5 * 1e4 / 40
+        for first in summary["failure"].values():
+            assert first["utilisation"] == pytest.approx(utilisation)
+        assert as_text(summary, 1).count(f"utilisation {utilisation:.0%}") == 3
+        assert solution.grid()["tsai_wu_utilisation"].max() == pytest.approx(utilisation)
 
 
 def test_the_loads_times_the_factor_just_break_it():

@@ -8,7 +8,7 @@ from tiel.accuracy import CAUSES
 from tiel.materials import COMPONENTS, CRITERIA, MODES, Strength, is_biaxial_across
 from tiel.problem import Section
 from tiel.results.grid import Piece
-from tiel.results.quantities import factor_of
+from tiel.results.quantities import factor_of, utilisation_in
 from tiel.results.readout import Readout
 from tiel.runtime import parallel
 
@@ -80,7 +80,7 @@ class Peaks:
         return found
 
     def failure(self, sections: Sequence[Section]) -> dict[str, Any]:
-        """By criterion, where it is first met."""
+        """By criterion: where it is first met, and where it is now nearest."""
         found: dict[str, Any] = {}
         regions, places = self._at_places(self._piece.grid.cell_data["region"]), self._places
         for name in CRITERIA:
@@ -96,6 +96,9 @@ class Peaks:
                     first["capped"] = True
                 if cause and self._mostly(1.05 * exposures < exposure, places.among(exposures > 0)):
                     first["singular"] = CAUSES[cause]
+            utilisation, at, _ = self._largest(utilisation_in(self._data, name), places)
+            first["utilisation"] = utilisation
+            first["utilisation_at"] = at if utilisation else None
         return found
 
     def is_biaxial_in(self, section: int, strength: Strength) -> bool:

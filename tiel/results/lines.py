@@ -12,6 +12,7 @@ import numpy as np
 
 # As parts of the line's length: how closely a jump is found, and what is too short to count.
 _SHARP, _SHORT = 1e-9, 1e-6
+_OF_A_KIND = ("_tension", "_utilisation")  # endings of the columns of families and of criteria
 
 
 def check_ends(mesh: Mesh, probe: Probe) -> float:
@@ -40,7 +41,7 @@ def read_line(readout: Readout, probe: Probe) -> dict[str, np.ndarray]:
         columns |= _spread(name + "_{}", named_components(TENSORS[name]), found[name])
     if probe.axis is not None:
         columns |= _spread("displacement_cylindrical_{}", "rtz", found["displacement_cylindrical"])
-    scalars = [x for x in found if x in ("von_mises", *CRITERIA) or x.endswith("_tension")]
+    scalars = [x for x in found if x in ("von_mises", *CRITERIA) or x.endswith(_OF_A_KIND)]
     piece = np.arange(1, len(rows) + 1).repeat(list(map(len, rows)))
     return columns | {name: found[name] for name in (*scalars, "region")} | {"piece": piece}
 

@@ -57,15 +57,20 @@ def moment_in_words(moment: Any, size: float) -> str:
 
 
 def _failure_in_words(first: Mapping[str, Any], size: float) -> str:
+    if not first["utilisation"] and first["factor"] is None:
+        return "none, as nothing with a strength is stressed"
+    now = f"utilisation {percent(first['utilisation'])}"
+    if first["utilisation_at"] not in (None, first["at"]):
+        now += f" at {position(first['utilisation_at'], size)}"
     if first["factor"] is None:
-        return "none, however the loads grow"
+        return f"{now}, from temperature or prestress alone, which no load adds to"
     region = "" if first["region"] is None else f" in {printable(str(first['region']))}"
     mark = " (singular: it falls with refinement)" * ("singular" in first)
     if "capped" in first:
         mark += " (capped by maximum stress)"
     about = "about " * ("extrapolated" in first)
     when = f"at {about}{first['factor']:.4g} times the loads" if first["factor"] else "with no load"
-    return f"{when}, by {first['mode']}{region} at {position(first['at'], size)}{mark}"
+    return f"{when}, by {first['mode']}{region} at {position(first['at'], size)}{mark}; {now}"
 
 
 def percent(part: float) -> str:

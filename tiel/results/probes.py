@@ -19,7 +19,7 @@ from tiel.mesh import (
     sampled,
 )
 from tiel.problem import Node, Probe, Reference, line_of
-from tiel.results.quantities import factor_of, quantities
+from tiel.results.quantities import factor_of, quantities, utilisation_in
 from tiel.results.readout import Readout
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError, TielWarning, position
@@ -118,6 +118,7 @@ def _reading(
                 "factor": factor_of(found[name]),
                 **{key: reading[key] for key in ("at", "region")},
                 "mode": MODES[found[f"{name}_mode"]] or None,
+                "utilisation": float(utilisation_in(found, name)),
                 **({"capped": True} if found[f"{name}_capped"] else {}),
                 **({} if readout.is_linear else {"extrapolated": True}),
             }

@@ -1,5 +1,8 @@
 """All that is reported of the stress, at one reference point X of each of some cells."""
 
+from collections.abc import Mapping
+from functools import partial
+
 from tiel.materials import COLUMNS, CRITERIA, ROWS, first_failures
 from tiel.results.readout import Readout
 
@@ -48,10 +51,18 @@ def factor_of(exposure: float) -> float | None:
     return None if not exposure else 0.0 if exposure >= BROKEN else 1 / float(exposure)
 
 
+def utilisation_in(found: Mapping[str, np.ndarray], criterion: str) -> np.ndarray:
+    """Among these quantities: the present stress, over the multiple of it that fails."""
+    return found.get(f"{criterion}_utilisation", found[criterion])
+
+
 def _exposures(
     readout: Readout, cells: np.ndarray, X: np.ndarray, stress: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """One over the factor on the loads, which unlike that is finite where nothing happens."""
+    """One over the factor on the loads, which unlike that is finite where nothing happens.
+
+    If some stress does not grow with the loads, the utilisation differs from that, and is added.
+    """
     fixed, is_arbitrary = np.zeros_like(stress), readout.axes.is_arbitrary
     if readout.unloaded:
         unloaded, share = readout.unloaded
@@ -63,15 +74,22 @@ def _exposures(
     for name in CRITERIA:
         found[f"{name}_mode"] = np.zeros(len(cells), dtype=np.uint8)
         found[f"{name}_capped"] = np.zeros(len(cells), dtype=bool)
+        if readout.unloaded:
+            found[f"{name}_utilisation"] = np.zeros(len(cells))
     for number, strength in enumerate(readout.strengths):
         here = readout.section_of_cell[cells] == number
         if not (strength and here.any()):
             continue
-        firsts = first_failures(strength, not is_arbitrary[number], fixed[here].T, growing[here].T)
+        judge = partial(first_failures, strength, not is_arbitrary[number])
+        firsts = judge(fixed[here].T, growing[here].T)
         for name, first in firsts.items():
             found[name][here] = 1 / np.maximum(first.factor, 1 / (1.01 * BROKEN))
             found[f"{name}_mode"][here] = first.mode
             found[f"{name}_capped"][here] = first.is_capped
+        if readout.unloaded:
+            present = stress[here].T
+            for name, first in judge(np.zeros_like(present), present).items():
+                found[f"{name}_utilisation"][here] = 1 / first.factor
     return found
 
 

@@ -113,7 +113,10 @@ class Solution:
 
     @property
     def failure(self) -> dict[str, dict[str, Any]]:
-        """By criterion: the `factor` on the loads at first failure, `at`, `region` and `mode`."""
+        """By criterion: the `factor` on the loads at first failure, `at`, `region` and `mode`.
+
+        Also the present `utilisation`, and its place `utilisation_at`.
+        """
         return self._peaks["failure"] if any(self._readout.strengths) else {}
 
     @property
