@@ -10,7 +10,7 @@ from tiel.pictures import View, check_format, draw, draw_shapes, shapes_to_show
 from tiel.runtime import launcher
 from tiel.runtime.command import say
 from tiel.runtime.errors import InputError, TielError
-from tiel.runtime.files import staged
+from tiel.runtime.files import staged_file
 
 
 def main(args: Namespace) -> None:
@@ -32,11 +32,11 @@ def main(args: Namespace) -> None:
     try:
         if args.out is None:
             return draw({"": files[0]}, None, shapes.seen_in(view) if shapes else view)
-        with staged(args.out.parent) as scratch:
+        with staged_file(args.out) as picture:
             if shapes:
-                draw_shapes(shapes, scratch / args.out.name, view)
+                draw_shapes(shapes, picture, view)
             else:
-                draw({"": file}, scratch / args.out.name, view)
+                draw({"": file}, picture, view)
     except InputError:
         raise
     except TielError as error:

@@ -16,7 +16,7 @@ from tiel.pictures.grid import Grid
 from tiel.pictures.shapes import Shapes
 from tiel.pictures.view import Picture, View, check_format
 from tiel.runtime.errors import TielError, TielWarning
-from tiel.runtime.files import staged
+from tiel.runtime.files import staged_file
 from tiel.runtime.scratch import scratch_folder
 
 type Job = tuple[str, tuple[Any, ...]]  # the name of one in `worker`, and its arguments
@@ -126,9 +126,9 @@ def picture_of(grid: Grid, view: View, out: Path | None) -> Picture:
         grid.write(stored := scratch / "results.vtu")
         draw({"": stored}, image := scratch / "results.png", view)
         if out:
-            with staged(out.parent) as folder:
+            with staged_file(out) as file:
                 if out.suffix == image.suffix:
-                    shutil.copy(image, folder / out.name)
+                    shutil.copy(image, file)
                 else:
-                    draw({"": stored}, folder / out.name, view)
+                    draw({"": stored}, file, view)
         return Picture(image.read_bytes())

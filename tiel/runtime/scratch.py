@@ -32,6 +32,10 @@ def scratch_folder(parent: Path | None = None) -> Iterator[Path]:
         yield folder
 
 
+def is_scratch(folder: Path) -> bool:
+    return folder.name.startswith(_PREFIX)
+
+
 @contextmanager
 def _opened(folder: Path) -> Iterator[int]:
     handle = os.open(folder, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW)
