@@ -52,12 +52,13 @@ def conduct(kind: type[Benchmark], sweeps: Sequence[Sweep], args: Namespace) -> 
         with staged(args.out) as folder:
             report.write_csv(results, folder / "results.csv")
             (folder / "tables.md").write_text(report.provenance() + tables, encoding="utf-8")
-        if not args.no_plots:
-            with staged(args.out) as folder:
+            if args.no_plots:
+                return
+            with if_possible("a plot was not drawn"):
                 for name, group in panels.items():
                     for page, some in enumerate(batched(group, _MOST_PANELS_IN_A_FIGURE), 1):
                         figures.plot(some, folder / (name if page == 1 else f"{name}_{page}"))
-                _picture(grids, folder, 1 if args.strain == "large" else None)
+            _picture(grids, folder, 1 if args.strain == "large" else None)
 
     parallel.only_on_root(parallel.WORLD, write)
     say(f"Results are in {args.out}")
