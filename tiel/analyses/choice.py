@@ -14,7 +14,7 @@ from tiel.analyses.request import Request
 from tiel.analyses.unloaded import set_apart
 from tiel.formulations import BUILT_IN, Choice, find_element
 from tiel.problem import Problem
-from tiel.results import Solution, all_advice_on
+from tiel.results import Solution, all_advice_on, readout_of
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError, SolveError, unknown
 from tiel.runtime.progress import advise, log, stage
@@ -71,6 +71,7 @@ def solve(
             solution = _ANALYSES[analysis](problem, request)
         except SolveError as failure:
             if failure.partial:
+                readout_of(failure.partial).why_stopped = str(failure)
                 set_apart(failure.partial, request.static)
             raise
         set_apart(solution, request.static)

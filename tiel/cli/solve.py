@@ -10,7 +10,7 @@ from typing import Any
 from tiel.analyses import solve
 from tiel.case import is_a_deck, opened
 from tiel.mesh import body_of, contents_of
-from tiel.output import as_text, remove_results, write_results
+from tiel.output import PARTIAL, as_text, write_case
 from tiel.problem import is_linear_at_small_strain
 from tiel.results import Solution
 from tiel.runtime import parallel
@@ -58,19 +58,17 @@ def main(args: Namespace) -> None:
         for note in contents_of(solution.problem.mesh).notes[len(contents_of(mesh).notes) :]:
             say(f"note on the mesh: {note}.", progress=True)
         solution = replace(solution, timings=timings | solution.timings)
-        return write_results(
-            solution, folder, probes=case.probes, picture=not args.no_plots, pieces=args.pieces
-        )
+        picture = not args.no_plots
+        return write_case(solution, folder, args.case.stem, case.probes, picture, args.pieces)
 
     try:
         summary = write(solve(case.problem, **case.settings), out)
     except SolveError as error:
         if error.partial is None:
             raise
-        write(error.partial, out / "partial")
-        raise SolveError(f"{error} The steps that converged are in {out / 'partial'}") from None
+        write(error.partial, out / PARTIAL)
+        raise SolveError(f"{error} The steps that converged are in {out / PARTIAL}") from None
     finally:
         log.removeHandler(progress)
         log.setLevel(level)
-    parallel.only_on_root(parallel.WORLD, lambda: remove_results(out / "partial"))
     say(f"{as_text(summary, body_of(mesh).diameter)}\nResults are in {out}")

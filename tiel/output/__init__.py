@@ -1,6 +1,7 @@
 """Result files, pictures and the report."""
 
-from tiel.output.results import remove_results, write_results
+from tiel.output.earlier import PARTIAL
+from tiel.output.results import write_case, write_results
 from tiel.output.summary import as_text
 
-__all__ = ["as_text", "remove_results", "write_results"]
+__all__ = ["PARTIAL", "as_text", "write_case", "write_results"]

@@ -1,15 +1,12 @@
 """A line's table and plot."""
 
 import csv
-import json
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from tiel.materials import CRITERIA, named_components
 from tiel.pictures import figure, plain
-from tiel.runtime.files import is_file_name
 
 import numpy as np
 
@@ -23,15 +20,6 @@ def write_line(name: str, columns: Columns, folder: Path) -> None:
     with (folder / f"{name}.csv").open("w", newline="", encoding="utf-8") as file:
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
         csv.writer(file, lineterminator="\n").writerows([columns, *rows])
-
-
-def lines_in(folder: Path) -> list[Path]:
-    """The files of those that were written there before."""
-    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
-        probes = json.loads((folder / "summary.json").read_bytes())["probes"]
-        names = [name for name, probe in probes.items() if "to" in probe and is_file_name(name)]
-        return [folder / f"{name}.{kind}" for name in names for kind in ("csv", "png", "pdf")]
-    return []
 
 
 def plot_line(name: str, columns: Columns, folder: Path) -> None:

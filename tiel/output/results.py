@@ -1,22 +1,23 @@
 """A solution's result files."""
 
 import json
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from tiel.output.drawing import DRAWN, draw_all
-from tiel.output.grids import files_of, write_collection, write_grid
-from tiel.output.lines import lines_in, write_line
+from tiel.output.drawing import Drawing
+from tiel.output.earlier import PARTIAL, partial_results_in, results_in
+from tiel.output.grids import write_collection, write_grid
+from tiel.output.lines import write_line
 from tiel.output.parts import marks_of
-from tiel.output.series import series_in, shape_files, shapes_in, step_files, write_series
+from tiel.output.series import shape_files, step_files, write_series
 from tiel.output.summary import summarise
 from tiel.problem import line_names
 from tiel.results import Piece, Solution, peaks_of, piece_of, readout_of
 from tiel.runtime import parallel
-from tiel.runtime.errors import InputError
+from tiel.runtime.errors import InputError, warned
 from tiel.runtime.files import staged
 from tiel.runtime.progress import stage
 
@@ -34,14 +35,27 @@ def write_results(
     A solution that is nonlinear or has steps gets results.pvd and history.csv too, and a `Probe`
     that is a line gets a table. Any shapes get shapes.pvd. Without `picture` there are no pictures,
     plots or report. With `pieces` there are none either, and each rank writes its own results.
+    The files replace those of an earlier solution all at once.
     """
-    readout, out, probes = readout_of(solution), Path(folder), probes or {}
-    comm, timings, names = readout.body.comm, dict(solution.timings), line_names(probes)
+    return write_case(solution, Path(folder), None, probes or {}, picture, pieces)
+
+
+def write_case(
+    solution: Solution,
+    out: Path,
+    case: str | None,
+    probes: Mapping[str, Sequence[float]],
+    picture: bool,
+    pieces: bool,
+) -> dict[str, Any]:
+    """As `write_results` does. The name of the `case` heads the report."""
+    readout = readout_of(solution)
+    comm = readout.body.comm
+    timings = dict(solution.timings)
+    names = line_names(probes)
     suffix = ".pvtu" if pieces else ".vtu"
-    files, shapes = (
-        step_files(len(solution.history), suffix),
-        shape_files(len(solution.shapes), suffix),
-    )
+    files = step_files(len(solution.history), suffix)
+    shapes = shape_files(len(solution.shapes), suffix)
     if shapes and "shapes" in map(str.casefold, names):
         raise InputError("the files of the line 'shapes' would replace others. Rename it.")
     with stage("recovering the stress", timings):
@@ -50,7 +64,8 @@ def write_results(
         piece = piece_of(readout)
     for shape, name in zip(summary.get("shapes", ()), shapes, strict=True):
         shape["file"] = name
-    whole = summary | peaks_of(piece, readout) | {"timings": timings}
+    summary |= peaks_of(piece, readout) | {"timings": timings, "pictures": []}
+    failures: list[str] = []
 
     def finish() -> dict[str, Any]:
         with held.pop_all():
@@ -60,45 +75,36 @@ def write_results(
                 write_collection(scratch / "shapes.pvd", range(1, len(shapes) + 1), shapes)
             for name, columns in lines.items():
                 write_line(name, columns, scratch)
-            text = json.dumps(whole, indent=2, ensure_ascii=False, allow_nan=False)
+            if marks is not None:
+                drawing = Drawing(scratch, solution.problem, summary, lines, marks)
+                with stage("drawing", {}):
+                    summary["pictures"] = drawing.draw_all(case, out.resolve())
+                failures.extend(drawing.failures)
+            text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
             (scratch / "summary.json").write_text(text + "\n", encoding="utf-8")
-            for file in _results_in(out):  # of an earlier answer
-                if not (scratch / file.name).exists():
-                    file.unlink(missing_ok=True)
-        return whole
+        return summary
 
     with ExitStack() as held:
-        scratch = parallel.from_root(comm, lambda: held.enter_context(staged(out)))
+        replacing = _replacing_results(out, is_partial="stopped" in summary)
+        scratch = parallel.from_root(comm, lambda: held.enter_context(replacing))
         others = [*solution.history[:-1], *solution.shapes]
         for step, name in zip(others, files[:-1] + shapes, strict=True):
             write_grid(Piece(readout_of(step)), scratch / name, out)
         grid = write_grid(piece, scratch / files[-1], out)
-        whole = parallel.from_root(comm, finish)
-    if picture and not pieces:
-        with stage("drawing", {}):
-            marks = marks_of(solution, grid)
-            parallel.only_on_root(
-                comm, lambda: draw_all(out, solution.problem, whole, lines, marks)
-            )
-    return whole
+        marks = marks_of(solution, grid) if picture and not pieces else None
+        summary = parallel.from_root(comm, finish)
+    # A program may turn warnings into errors, so they wait until the numbers are in place.
+    warned(failures)
+    return summary
 
 
-def remove_results(folder: Path) -> None:
-    """Those that were written there, and the folder if it holds nothing else."""
-    with suppress(OSError):
-        if series_in(folder):
-            for file in (*_results_in(folder), folder / "summary.json"):
-                file.unlink(missing_ok=True)
-            folder.rmdir()
-
-
-def _results_in(folder: Path) -> list[Path]:
-    """All but the summary."""
-    grids = folder / "results.vtu", *files_of(folder / "results.pvtu")
-    return [
-        *grids,
-        *(folder / name for name in DRAWN),
-        *series_in(folder),
-        *shapes_in(folder),
-        *lines_in(folder),
-    ]
+@contextmanager
+def _replacing_results(out: Path, is_partial: bool) -> Iterator[Path]:
+    """Partial results are a part of the folder around them, so writers to both take turns."""
+    if out.name == PARTIAL and is_partial and not out.is_symlink():
+        with staged(out.parent, lambda: results_in(out)) as scratch:
+            (scratch / PARTIAL).mkdir()
+            yield scratch / PARTIAL
+    else:
+        with staged(out, lambda: results_in(out) + partial_results_in(out)) as scratch:
+            yield scratch

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from tiel.output.grids import collected_by, write_collection
+from tiel.output.grids import write_collection
 from tiel.pictures import figure, plain
 from tiel.runtime.tables import for_a_spreadsheet
 
@@ -28,20 +28,8 @@ def write_series(history: History, names: Sequence[str], folder: Path) -> None:
         writer.writerows([map(for_a_spreadsheet, rows[0]), *(row.values() for row in rows)])
 
 
-def series_in(folder: Path) -> list[Path]:
-    """The files of one that was written there before."""
-    files = collected_by(folder / "results.pvd")
-    return files and [*files, *(folder / f"history.{suffix}" for suffix in ("csv", "png", "pdf"))]
-
-
 def shape_files(count: int, suffix: str) -> list[str]:
     return [f"shape_{n}{suffix}" for n in range(1, count + 1)]
-
-
-def shapes_in(folder: Path) -> list[Path]:
-    """The files of those that were written there before."""
-    files = collected_by(folder / "shapes.pvd")
-    return files and [*files, folder / "shapes.png"]
 
 
 def plot_history(history: History, folder: Path) -> None:

@@ -39,6 +39,7 @@ def summarise(solution: Solution, probes: Probes) -> dict[str, Any]:
         for x in solution.refinement
     ]
     totals = totals_of(solution)
+    why_stopped = readout_of(solution).why_stopped
     shapes = [
         {"title": title, "error": shape.error, "probes": _probes(shape, probes, is_a_shape=True)}
         for title, shape in zip(titles_of(totals), solution.shapes, strict=True)
@@ -46,6 +47,7 @@ def summarise(solution: Solution, probes: Probes) -> dict[str, Any]:
     return {
         "format": FORMAT,
         **totals,
+        **({"stopped": why_stopped} if why_stopped else {}),
         "probes": history[-1]["probes"],
         **({"shapes": shapes} if solution.analysis != "static" else {}),
         **({"refinement": refinement} if refinement else {}),

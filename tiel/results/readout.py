@@ -21,6 +21,7 @@ class Readout:
 
     strengths: by section. unloaded: the answer without its loads, and how much of that acts.
     shortfall: why refining stopped before it met its tolerance.
+    why_stopped: the error that ended the solve, if this is the last state that it reached.
     shapes: other answers on this mesh, whose errors count too. origin: what u is added to, if any.
     alike: another of the same problem, which finds the axes and the singular places for both.
     """
@@ -47,6 +48,7 @@ class Readout:
         self.strengths = list(map(strength_of, sections))
         self.unloaded: tuple[Readout, float] | None = None
         self.shortfall = ""
+        self.why_stopped = ""
         self.shapes: Sequence[Readout] = ()
         self.alike: Readout | None = None
         self.origin: fem.Function | None = None

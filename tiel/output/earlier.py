@@ -1,0 +1,55 @@
+"""Which files in a folder are the results of an earlier solve. Any others are the user's."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from tiel.output.grids import collected_by, files_of
+from tiel.runtime.files import is_file_name
+
+PARTIAL = "partial"  # the subfolder for the results of a solve that stopped
+
+
+def results_in(folder: Path) -> list[Path]:
+    """Some of them may not exist."""
+    summary = _summary_in(folder)
+    grids = [folder / "results.vtu", *files_of(folder / "results.pvtu")]
+    steps = collected_by(folder / "results.pvd")
+    shapes = collected_by(folder / "shapes.pvd")
+    tables = _lines_in(summary)
+    if steps:
+        tables.append("history")
+    files = [*grids, *steps, *shapes, *(folder / f"{name}.csv" for name in tables)]
+    if isinstance(summary.get("pictures"), list):
+        pictures = [Path(str(name)).name for name in summary["pictures"]]
+    elif any(grid.exists() for grid in grids):  # An earlier release kept no list.
+        pictures = ["report.html", "results.png", "setup.png", "shapes.png"]
+        pictures += [f"{x}.{kind}" for x in (*tables, "refinement") for kind in ("png", "pdf")]
+    else:
+        pictures = []
+    return [*files, *(folder / name for name in pictures), folder / "summary.json"]
+
+
+def partial_results_in(folder: Path) -> list[Path]:
+    """Those of a solve that stopped, which a whole answer outdates."""
+    partial = folder / PARTIAL
+    summary = _summary_in(partial)
+    has_stopped = "stopped" in summary or summary.get("factor", 1) != 1
+    return results_in(partial) if has_stopped and not partial.is_symlink() else []
+
+
+def _summary_in(folder: Path) -> dict[str, Any]:
+    """It is empty if there is none that can be read."""
+    try:
+        summary = json.loads((folder / "summary.json").read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return summary if isinstance(summary, dict) else {}
+
+
+def _lines_in(summary: dict[str, Any]) -> list[str]:
+    try:
+        probes = summary["probes"].items()
+        return [name for name, probe in probes if "to" in probe and is_file_name(name)]
+    except (LookupError, TypeError, AttributeError):
+        return []
