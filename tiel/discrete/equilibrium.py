@@ -150,16 +150,21 @@ class Equilibrium(Foundation):
         for part in self.sealed:
             part.level(moved[part.field])
         self._place(moved)
-        is_barred = not self.potential.holds() or (
-            self.volumes and self.volumes.inverted()[0].any()
-        )
-        if parallel.anywhere(self.system.comm, is_barred):
+        is_inverted = self.volumes is not None and self.volumes.inverted()[0].any()
+        is_barred = is_inverted or not self.potential.holds()
+        if parallel.anywhere(self.system.comm, is_barred) or self.has_reversed(self._base):
             return math.inf
         self._slack = list(self._base.slack)
         self._evaluate(gone_slack)
         with np.errstate(all="ignore"):
             size = self.system.norm(self.system.scaled(self._residual))
         return size if math.isfinite(size) else math.inf
+
+    def has_reversed(self, since: Saved) -> bool:
+        """Whether a cell has passed through zero volume since then, or rotated by 90° or more."""
+        if self.volumes is None:
+            return False
+        return parallel.anywhere(self.system.comm, self.volumes.has_reversed(since.unknowns[0]))
 
     def centre(self) -> None:
         if self.restraints.floating:
