@@ -1,9 +1,10 @@
 """Figures and pictures. Nothing here loads MPI or DOLFINx."""
 
 from tiel.pictures.grid import Grid
+from tiel.pictures.lettering import code_of, letters_without_a_font, plain
 from tiel.pictures.marks import Mark
 from tiel.pictures.picture import Job, draw, draw_shapes, if_possible, painter, picture_of
-from tiel.pictures.plotting import figure, plain
+from tiel.pictures.plotting import figure
 from tiel.pictures.shapes import Shapes, shapes_to_show
 from tiel.pictures.view import Picture, View, check_format
 
@@ -15,10 +16,12 @@ __all__ = [
     "Shapes",
     "View",
     "check_format",
+    "code_of",
     "draw",
     "draw_shapes",
     "figure",
     "if_possible",
+    "letters_without_a_font",
     "painter",
     "picture_of",
     "plain",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tiel.materials import CRITERIA, MODES, named_components
-from tiel.pictures.plotting import plain
+from tiel.pictures.lettering import plain
 from tiel.runtime.errors import InputError, unknown
 
 import matplotlib

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from tiel.pictures.plotting import plain
+from tiel.pictures.lettering import plain
 from tiel.pictures.scene import Scene
 from tiel.pictures.shapes import Shapes
 from tiel.pictures.showing import add_bar, cuts_in_words

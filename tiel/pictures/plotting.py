@@ -1,15 +1,14 @@
 """The look of every Matplotlib figure."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from tiel.runtime.errors import printable
+from tiel.pictures.lettering import FONT, save
 
 _STYLE: Any = {
-    "font.family": "STIXGeneral",
+    "font.family": FONT,
     "mathtext.fontset": "stix",
     "font.size": 11,
     "axes.titlesize": 11,
@@ -24,17 +23,11 @@ _STYLE: Any = {
 }
 
 
-def plain(name: str) -> str:
-    """A user's name, which neither Matplotlib nor VTK then takes for mathematics."""
-    return printable(name).replace("$", r"\$")
-
-
 @contextmanager
 def styled() -> Iterator[None]:
     import matplotlib
 
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # of a user's name
+    with matplotlib.rc_context(_STYLE):
         yield
 
 
@@ -48,5 +41,5 @@ def figure(stem: Path, count: int = 1, **subplot: Any) -> Iterator[tuple[Any, li
     with styled():
         canvas = Figure((1.6 + 3.4 * columns, 0.9 + 3.2 * rows), layout="constrained")
         yield canvas, [canvas.add_subplot(rows, columns, i + 1, **subplot) for i in range(count)]
-        canvas.savefig(f"{stem}.png", dpi=160)
-        canvas.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+        save(canvas, Path(f"{stem}.png"), dpi=160)
+        save(canvas, Path(f"{stem}.pdf"), metadata={"CreationDate": None})

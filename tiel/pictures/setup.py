@@ -5,8 +5,8 @@ from itertools import cycle
 from pathlib import Path
 from typing import Any
 
+from tiel.pictures.lettering import plain
 from tiel.pictures.marks import Mark
-from tiel.pictures.plotting import plain
 from tiel.pictures.skin import Skin, read_results
 from tiel.pictures.stage import Stage, page, usual_view
 from tiel.pictures.strokes import strokes

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tiel.pictures.plotting import plain
+from tiel.pictures.lettering import plain
 from tiel.pictures.scene import Scene
 from tiel.pictures.stage import Page, page
 from tiel.pictures.view import View

@@ -7,6 +7,7 @@ from itertools import batched
 from pathlib import Path
 from typing import Any
 
+from tiel.pictures.lettering import save
 from tiel.pictures.plotting import styled
 
 import numpy as np
@@ -152,4 +153,4 @@ def page(stages: Sequence[Stage], out: Path, *layout: int) -> Iterator[Page]:
         yield (sheet := Page(stages, *layout))
         sheet.compass(stages[0])
         quickly: Any = {"pil_kwargs": {"compress_level": 3}} if out.suffix == ".png" else {}
-        sheet.figure.savefig(out, **quickly)
+        save(sheet.figure, out, **quickly)
