@@ -4,14 +4,16 @@ import io
 import os
 
 import tiel
-from tiel import Load, Material, Section, Yeoh, cli, solve, write_results
+from tiel import Load, Material, Section, Support, Yeoh, cli, solve, write_results
 from tiel.pictures import View, painter
+from tiel.pictures.fields import fields_of
 from tiel.pictures.scene import Scene
+from tiel.pictures.setup import _key
 
 import numpy as np
 import pytest
 import pyvista
-from helpers import CARBON, KAW, box, cantilever, from_geo, orthotropic, tension, triclinic
+from helpers import CARBON, KAW, box, cantilever, faces, from_geo, orthotropic, tension, triclinic
 from matplotlib.image import imread
 
 STEEL = Material.isotropic(E=200, nu=0.3)
@@ -115,6 +117,49 @@ def test_every_stored_field_is_drawn(block, tmp_path):
         )
         pictures.add((tmp_path / "a.png").read_bytes())
     assert len(pictures) == 2
+
+
+def test_the_caption_gives_what_the_colours_leave_out(hole, tmp_path):
+    assert Scene([hole], View("stress_xx")).omissions == []
+    (cut_off,) = Scene([hole], View("stress_xx", limits=(0, 2))).omissions
+    assert "cut off" in cut_off and float(cut_off.split()[-1]) == pytest.approx(3, rel=0.02)
+    # A block that is held all round moves only within.
+    mesh = box("tetrahedron", 0.7, halves=True)
+    supports = [Support(on=face, u=[0, 0, 0]) for face in faces(mesh)]
+    problem = cantilever(mesh, supports=supports, loads=[Load(body_force=[1, 2, 3])])
+    file = stored(problem, tmp_path)
+    (hidden,) = Scene([file], View("displacement")).omissions
+    largest = np.linalg.norm(pyvista.read(file)["displacement"], axis=1).max()
+    assert hidden == f"in the whole body, values run from 0 to {largest:.4g}"
+
+
+def test_tiel_view_names_the_regions_and_the_step(tmp_path, monkeypatch):
+    sections = [Section(STEEL, region=name) for name in ("east", "west")]
+    stored(cantilever(box("triangle", halves=True), sections=sections), tmp_path, steps=4)
+    asked = []
+    monkeypatch.setattr("tiel.cli.view.draw", lambda *x: asked.extend(x) or x[1].touch())
+    options = ["--field", "region", "--out", str(tmp_path / "a.png")]
+    assert cli.main(["view", str(tmp_path / "step_3.vtu"), *options]) == 0
+    panels, _, view = asked
+    assert list(panels) == ["step 3 of 4: 75% of the load"]
+    scene = Scene(list(panels.values()), view)
+    (skin,) = scene.skins
+    is_west = skin.points[skin.triangles, 0].mean(axis=1) < 0.5
+    names = np.take(scene.names, scene.colours.numbers(skin.at_corners(scene.field)[:, 0]))
+    np.testing.assert_array_equal(names, np.where(is_west, "west", "east"))
+
+
+def test_a_title_tells_a_magnitude_from_a_component_and_names_its_axes(block):
+    fields = fields_of(pyvista.read(block))
+    assert fields["displacement"].words == "displacement magnitude"
+    assert fields["displacement_y"].words == "displacement y"
+    assert fields["stress"].words == "norm of the stress"
+    assert fields["stress_material_12"].title == r"stress $\sigma_{12}$ in the material's axes"
+
+
+def test_a_long_key_says_how_much_it_leaves_out():
+    *listed, (rest, _) = _key([f"ply {n}" for n in range(40)], ["red"] * 40, "materials")
+    assert rest == f"and {40 - len(listed)} more materials"
 
 
 @pytest.mark.parametrize("formulation", ["Q1_CG", "robust"])

@@ -6,7 +6,7 @@ import sys
 from argparse import Namespace
 from contextlib import suppress
 
-from tiel.pictures import View, check_format, draw, draw_shapes, shapes_to_show
+from tiel.pictures import View, check_format, draw, draw_shapes, shapes_to_show, title_of_file
 from tiel.runtime import launcher
 from tiel.runtime.command import say
 from tiel.runtime.errors import InputError, TielError
@@ -14,13 +14,21 @@ from tiel.runtime.files import staged_file
 
 
 def main(args: Namespace) -> None:
-    view = View(args.field, args.cut, args.view, args.scale, args.limits, args.zoom)
-    file, shapes = args.results, None
-    if file.suffix not in (".vtu", ".pvtu"):
-        with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
-            shapes = shapes_to_show(json.loads((file / "summary.json").read_bytes()), file)
+    file = args.results
+    is_a_folder = file.suffix not in (".vtu", ".pvtu")
+    if is_a_folder:
         file /= "results.pvtu" if (file / "results.pvtu").is_file() else "results.vtu"
-    for needed in (files := list(shapes.files.values()) if shapes else [file]):
+    shapes = None
+    title = ""
+    categories = {}
+    # A grid can be drawn without its summary, though with fewer names.
+    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+        summary = json.loads(file.with_name("summary.json").read_bytes())
+        shapes = shapes_to_show(summary, file.parent) if is_a_folder else None
+        categories = summary.get("categories", {})
+        title = title_of_file(summary, file)
+    view = View(args.field, args.cut, args.view, args.scale, args.limits, args.zoom, categories)
+    for needed in shapes.files.values() if shapes else [file]:
         if not needed.is_file():
             raise InputError(f"there is no {needed}. Name a folder that tiel solve has written.")
     if args.out:
@@ -30,13 +38,16 @@ def main(args: Namespace) -> None:
     if launcher.rank() > 0:
         return
     try:
+        if args.out is None and shapes:
+            say("The window shows one shape. Name a file shape_N.vtu to see another.")
+            return draw(shapes.files, None, shapes.seen_in(view))
         if args.out is None:
-            return draw({"": files[0]}, None, shapes.seen_in(view) if shapes else view)
+            return draw({title: file}, None, view)
         with staged_file(args.out) as picture:
             if shapes:
                 draw_shapes(shapes, picture, view)
             else:
-                draw({"": file}, picture, view)
+                draw({title: file}, picture, view)
     except InputError:
         raise
     except TielError as error:

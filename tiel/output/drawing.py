@@ -13,7 +13,7 @@ from tiel.output.lines import Columns, plot_line
 from tiel.output.parts import title_of
 from tiel.output.report import Report
 from tiel.output.series import plot_history
-from tiel.pictures import Job, Mark, View, painter, shapes_to_show
+from tiel.pictures import Job, Mark, View, painter, shapes_to_show, title_of_file
 from tiel.problem import Problem
 from tiel.results import is_at_rest
 
@@ -61,7 +61,8 @@ class Drawing:
         jobs: dict[str, Job] = {}
         jobs["setup.png"] = "setup", (stored, folder / "setup.png", materials, self.marks)
         if not is_at_rest(self.summary):
-            jobs["results.png"] = "picture", ({"": stored}, folder / "results.png", View())
+            panels = {title_of_file(self.summary, stored): stored}
+            jobs["results.png"] = "picture", (panels, folder / "results.png", View())
         shapes = shapes_to_show(self.summary, folder)
         if shapes:
             jobs["shapes.png"] = "gallery", (shapes, folder / "shapes.png", View())

@@ -7,6 +7,7 @@ from tiel.problem import Node, Probe, Reference
 from tiel.results import (
     Solution,
     all_advice_on,
+    categories_of,
     findings_of,
     forces_of,
     is_at_rest,
@@ -53,6 +54,7 @@ def summarise(solution: Solution, probes: Probes) -> dict[str, Any]:
         **({"refinement": refinement} if refinement else {}),
         **({"history": history} if len(history) > 1 or "newton" in solution.solver else {}),
         "warnings": [*solution.warnings, *all_advice_on(solution)],
+        "categories": categories_of(solution.problem),
         "versions": versions(),
         "ranks": solution.problem.mesh.comm.size,
     }

@@ -5,10 +5,11 @@ from tiel.pictures.lettering import code_of, letters_without_a_font, plain
 from tiel.pictures.marks import Mark
 from tiel.pictures.picture import Job, draw, draw_shapes, if_possible, painter, picture_of
 from tiel.pictures.plotting import figure
-from tiel.pictures.shapes import Shapes, shapes_to_show
+from tiel.pictures.shapes import Gallery, Shapes, shapes_to_show, step_titles, title_of_file
 from tiel.pictures.view import Picture, View, check_format
 
 __all__ = [
+    "Gallery",
     "Grid",
     "Job",
     "Mark",
@@ -26,4 +27,6 @@ __all__ = [
     "picture_of",
     "plain",
     "shapes_to_show",
+    "step_titles",
+    "title_of_file",
 ]

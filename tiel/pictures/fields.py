@@ -7,19 +7,37 @@ from typing import Any
 
 from tiel.materials import CRITERIA, MODES, named_components
 from tiel.pictures.lettering import plain
+from tiel.pictures.view import Categories
 from tiel.runtime.errors import InputError, unknown
 
 import matplotlib
 import numpy as np
 from matplotlib.colors import Colormap, ListedColormap
+from matplotlib.ticker import MaxNLocator
 
 _OUTLYING = 0.01  # the part of the area that may lie beyond each end of the colours
+_HIDDEN = 0.01  # the part of their range by which the inside may pass the surface without a word
 _TITLES = {
+    "displacement": "displacement magnitude",
+    "strain": "norm of the strain",
+    "stress": "norm of the stress",
+    "stress_material": "norm of the stress",
     "von_mises": "von Mises stress",
     "cross_fibre_stress": "cross-fibre stress",
+    "fibre_shear_stress": "fibre shear stress magnitude",
     "error": "share of the estimated error",
-    "region": "material",
-} | {name: f"{title}: load over that at failure" for name, title in CRITERIA.items()}
+    "singular": "singular place",
+}
+_OF_A_CRITERION = {
+    "": "load over that at failure",
+    "_mode": "mode of failure",
+    "_utilisation": "utilisation",
+}
+_TITLES |= {
+    name + ending: f"{criterion}: {quantity}"
+    for name, criterion in CRITERIA.items()
+    for ending, quantity in _OF_A_CRITERION.items()
+}
 
 
 @dataclass(frozen=True)
@@ -42,17 +60,34 @@ class Field:
     def is_categorical(self) -> bool:
         return self.name in ("region", "singular") or self.name.endswith("_mode")
 
-    def category(self, number: int) -> str:
-        return (MODES[number] or "none") if self.name.endswith("_mode") else str(number)
+    def category(self, number: int, categories: Categories) -> str:
+        if self.name.endswith("_mode"):
+            return MODES[number] or "none"
+        return categories.get(self.name, {}).get(str(number), str(number))
+
+    @property
+    def words(self) -> str:
+        """Its title, as plain text."""
+        return self._titled(self._index)
 
     @property
     def title(self) -> str:
         """For Matplotlib."""
+        if self.component is None or is_direction(self.array):
+            return plain(self.words)
         letter = {"displacement": "u", "strain": r"\varepsilon"}.get(self.array, r"\sigma")
-        if self.component is not None and not is_direction(self.array):
-            kind, index = self.array.partition("_")[0], self.name.rpartition("_")[2]
-            return f"{kind} ${letter}_{{{index}}}$"
-        return _TITLES.get(self.name) or plain(self.name.replace("_", " "))
+        return self._titled(f"${letter}_{{{self._index}}}$")
+
+    @property
+    def _index(self) -> str:
+        return self.name.rpartition("_")[2]
+
+    def _titled(self, component: str) -> str:
+        if self.component is None:
+            return _TITLES.get(self.name) or self.name.replace("_", " ")
+        if self.array == "stress_material":
+            return f"stress {component} in the material's axes"
+        return f"{self.array.replace('_', ' ')} {component}"
 
 
 def is_direction(name: str) -> bool:
@@ -99,6 +134,27 @@ class Colours:
         """As the map takes them."""
         return np.searchsorted(self.categories, values) if self.categories else values
 
+    def ticks(self, most_steps: int) -> dict[float, str]:
+        """Round values within what is shown, and their labels."""
+        low, high = self.shown
+        ticks = MaxNLocator(most_steps, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
+        ticks = ticks[(ticks >= low) & (ticks <= high)]
+        ticks[abs(ticks) < 1e-9 * (high - low)] = 0
+        return {x: f"{x:.9g}" for x in ticks.tolist()}
+
+    def omissions(self, in_the_body: tuple[float, float]) -> list[str]:
+        """In words, the values that the colours do not show: cut off, or hidden in the body."""
+        if self.categories:
+            return []
+        found = []
+        low, high = self.extremes
+        if any(self.is_beyond):
+            found.append(f"the colours are cut off: values run from {range_in_words(low, high)}")
+        slack = _HIDDEN * max(high - low, self.shown[1] - self.shown[0])
+        if in_the_body[0] < low - slack or in_the_body[1] > high + slack:
+            found.append(f"in the whole body, values run from {range_in_words(*in_the_body)}")
+        return found
+
     def ink(self, values: np.ndarray) -> np.ndarray:
         """The grey, from 0 to 255, of a line that shows on each."""
         low, high = self.limits
@@ -118,7 +174,10 @@ def colours_for(
     if field.is_categorical:
         present = np.unique(values).astype(int).tolist()
         palette = matplotlib.colormaps["Set2" if len(present) <= 8 else "tab20"]
-        listed, span = [palette(i % palette.N) for i in range(len(present))], len(present) - 0.5
+        if len(present) > palette.N:
+            palette = matplotlib.colormaps["turbo"].resampled(len(present))
+        listed = [palette(i) for i in range(len(present))]
+        span = len(present) - 0.5
         return Colours(ListedColormap(listed), (-0.5, span), (-0.5, span), (0, 0), present)
     zero = float(field.name.endswith("_stretch"))
     low, high = limits or _without_singular_peaks(values, areas, is_singular, zero)
@@ -132,6 +191,20 @@ def colours_for(
         )
     sequential = "viridis" if high - zero >= zero - low else "viridis_r"
     return Colours(matplotlib.colormaps[sequential], (low, high), (low, high), extremes)
+
+
+def range_in_words(low: float, high: float) -> str:
+    """With four digits, or more if the ends lie close together.
+
+    >>> range_in_words(-106.91, 924.72), range_in_words(1.000012, 1.000345)
+    ('-106.9 to 924.7', '1.000012 to 1.000345')
+    """
+    size = max(abs(low), abs(high))
+    digits = 4
+    if high - low > 1e-7 * size:
+        digits += max(int(np.log10(size / (high - low))), 0)
+    low, high = (x if abs(x) > 1e-6 * size else 0 for x in (low, high))
+    return f"{low:.{digits}g} to {high:.{digits}g}"
 
 
 def quantiles(values: np.ndarray, areas: np.ndarray, parts: Sequence[float]) -> np.ndarray:

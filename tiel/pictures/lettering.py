@@ -47,6 +47,11 @@ def save(figure: Any, file: Path, **options: Any) -> None:
         if families:
             text.set_fontfamily([FONT, *sorted(map(str, families))])
     if any(_CODE_POINT.search(text.get_text()) for text in texts):
+        # The page grows to take the note, and nothing on it must move.
+        figure.draw_without_rendering()
+        figure.set_layout_engine("none")
+        for legend in figure.legends:
+            legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
         note = figure.text(0.5, 0, _NOTE, ha="center", va="top", size=9, color="0.3")
         figure.savefig(file, bbox_inches="tight", **options)
         note.remove()

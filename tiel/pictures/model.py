@@ -59,7 +59,7 @@ def for_a_browser(
             "limits": colours.shown,
             "extremes": colours.extremes,
             "colours": list(map(to_hex, shades)),
-            "categories": list(map(field.category, colours.categories)),
+            "categories": [field.category(n, {}) for n in colours.categories],
         }
 
     return {

@@ -107,9 +107,11 @@ def if_possible(what: str) -> Iterator[None]:
 def draw(panels: Mapping[str, Path], out: Path | None, view: View) -> None:
     """Result files, side by side under their titles. Without `out`, the first in a window."""
     with painter() as artist:
-        artist.begin(
-            ("picture", (panels, out, view)) if out else ("window", (*panels.values(), view))
-        )
+        if out:
+            artist.begin(("picture", (panels, out, view)))
+        else:
+            title, file = next(iter(panels.items()))
+            artist.begin(("window", (title, file, view)))
         artist.outcome()
 
 

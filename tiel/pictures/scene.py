@@ -18,7 +18,10 @@ _FAINT, _FULL = 7, 30  # mesh lines fade in as the cells grow from one width in 
 
 
 class Scene:
-    """Some result files, with one field, one view, one set of colours and one exaggeration."""
+    """Some result files, with one field, one view, one set of colours and one exaggeration.
+
+    omissions: what the colours do not show, in words. names: of the colours, if they are kinds.
+    """
 
     def __init__(self, files: list[Path], view: View) -> None:
         grids = list(map(read_results, files))
@@ -31,6 +34,10 @@ class Scene:
         areas = np.concatenate([skin.areas for skin in self.skins])
         is_singular = np.concatenate([skin.is_singular for skin in self.skins])
         self.colours = colours_for(self.field, np.vstack(values), areas, is_singular, view.limits)
+        everywhere = np.concatenate([self.field.of(grid) for grid in grids])
+        self.omissions = self.colours.omissions((everywhere.min(), everywhere.max()))
+        self.names = [self.field.category(n, view.categories) for n in self.colours.categories]
+        self.hides_a_move = any(skin.hides_a_move() for skin in self.skins)
         self.scale = min(map(Skin.exaggeration, self.skins)) if view.scale is None else view.scale
         self._skin, means = self.skins[0], values[0].mean(axis=1)
         self._excess = abs(values[0] - quantiles(means, self._skin.areas, [0.5]))

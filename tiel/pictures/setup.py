@@ -20,7 +20,8 @@ _COOL = ("#0072B2", "#009E73", "#56B4E9", "#5E3C99", "#17686D", "#8DA0CB")
 _WARM = ("#D55E00", "#CC3377", "#E69F00", "#8C2D04")
 _PALE = ("#E4E4E4", "#E9DFC8", "#D3E0D3", "#DDD6E6", "#D2DEE8", "#EAD5D2")
 _GLYPH, _SPACING = 0.055, 0.07  # of the body's size
-_MOST_IN_THE_KEY = 16
+_KEY_WIDTH = 1200  # in pixels, with room for the compass beside it
+_MOST_IN_THE_KEY = 16  # of the marks, and of the materials
 
 
 def draw_setup(file: Path, out: Path, materials: Sequence[str], marks: Sequence[Mark]) -> None:
@@ -61,12 +62,20 @@ def draw_setup(file: Path, out: Path, materials: Sequence[str], marks: Sequence[
     for ends, _ in strokes(skin, skin.points, stage) if skin.is_flat else ():
         stage.add_lines(ends, 90, 1, 2)
 
-    key = [*zip((x.label for x in marks), colours, strict=True)]
-    key = [*key, *zip(materials, pale.tolist(), strict=True)][:_MOST_IN_THE_KEY]
-    with page([stage], out, 0, max(38 * len(key) + 20, 100), 0) as sheet:
+    key = _key([x.label for x in marks], colours, "supports, constraints and loads")
+    key += _key(materials, pale.tolist(), "materials")
+    with page([stage], out, below=max(38 * len(key) + 20, 100), wide=_KEY_WIDTH) as sheet:
         handles = [Patch(facecolor=colour) for _, colour in key]
-        labels = [plain(label if len(label) < 75 else f"{label[:72]}…") for label, _ in key]
+        labels = [plain(label, longest=73) for label, _ in key]
         sheet.figure.legend(handles, labels, loc="lower center", fontsize=9)
+
+
+def _key(labels: Sequence[str], colours: Sequence[Any], kind: str) -> list[tuple[str, Any]]:
+    entries = list(zip(labels, colours, strict=True))
+    if len(entries) <= _MOST_IN_THE_KEY:
+        return entries
+    listed = entries[: _MOST_IN_THE_KEY - 1]
+    return [*listed, (f"and {len(entries) - len(listed):,} more {kind}", "none")]
 
 
 def _glyphs(skin: Skin, mark: Mark, is_on: np.ndarray) -> list[Any]:

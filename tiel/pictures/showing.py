@@ -1,13 +1,17 @@
 """A scene on a page, with its colour bar and caption, or in a window."""
 
+import math
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tiel.pictures.lettering import plain
+from tiel.pictures.lettering import code_of, plain
 from tiel.pictures.scene import Scene
-from tiel.pictures.stage import Page, page
+from tiel.pictures.skin import NO_MOVE_ALONG_Z
+from tiel.pictures.stage import LETTER, LINE, Page, page
 from tiel.pictures.view import View
+from tiel.runtime.errors import printable
 from tiel.runtime.scratch import scratch_folder
 
 import numpy as np
@@ -15,9 +19,10 @@ import pyvista
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.patches import Rectangle
-from matplotlib.ticker import MaxNLocator
 
 _ROOM = np.array([1500, 1000])  # in pixels
+_MOST_NAMES = 40  # on a colour bar
+LONGEST_NAME = 40
 
 
 def draw_results(
@@ -34,9 +39,10 @@ def draw_results(
             scene.staged(scene.skins[0], close, np.array([room[0], max(stages[0].height - 8, 400)]))
         )
     is_wide = sum(stage.width for stage in stages) > 2.3 * max(stage.height for stage in stages)
+    is_wide = is_wide and not scene.names  # Names need a column.
     above = 42 * max(len(title.splitlines()) for title in panels)
-    beside = 430 if scene.field.is_categorical else 270
-    with page(stages, out, above, *((210, 0) if is_wide else (125, beside))) as sheet:
+    layout = {"below": 210} if is_wide else {"below": 125, **_room_beside(scene)}
+    with page(stages, out, above=above, notes=_caption(scene, view), **layout) as sheet:
         for title, ax in zip(panels, sheet.panels, strict=False):
             ax.set_title("\n".join(map(plain, title.splitlines())))
         if zoom > 1:
@@ -45,8 +51,7 @@ def draw_results(
                 corners.min(axis=0).tolist(), *np.ptp(corners, axis=0), fill=False, ec="C3", lw=0.8
             )
             sheet.panels[0].add_patch(box).set_clip_on(False)
-        add_bar(_place_for_a_bar(sheet, is_wide), scene, is_wide).set_label(scene.field.title)
-        sheet.note(_caption(scene, view))
+        add_bar(_place_for_a_bar(sheet, scene, is_wide), scene, is_wide)
 
 
 def rehearse() -> None:
@@ -61,30 +66,56 @@ def rehearse() -> None:
         )
 
 
-def show_results(file: Path, view: View) -> None:
+def show_results(title: str, file: Path, view: View) -> None:
     scene = Scene([file], view)
     frame = scene.frame(view.zoom)
     stage = scene.staged(scene.skins[0], frame, _ROOM * 2 // 3)
-    plotter = pyvista.Plotter(window_size=(1200, 900), title=f"tiel: {plain(file.parent.name)}")
+    plotter = pyvista.Plotter(window_size=(1200, 900), title=f"tiel: {printable(file.parent.name)}")
     stage.fill(plotter)
     plotter.camera.parallel_scale = 500
-    body = next(iter(plotter.actors.values()))
+    mapper = next(iter(plotter.actors.values())).mapper
+    names = {float(n): _for_vtk(name) for n, name in enumerate(scene.names)}
+    mapper.lookup_table.annotations = names
     plotter.add_scalar_bar(
-        scene.field.name, mapper=body.mapper, vertical=True, position_x=0.92, width=0.05, fmt="%.3g"
+        "",
+        mapper=mapper,
+        n_labels=0 if names else 5,
+        vertical=True,
+        position_x=0.9,
+        width=0.07,
+        fmt="%.4g",
     )
-    plotter.add_text(_caption(scene, view).replace("×", "x"), font_size=10)
+    lines = [title, f"colours: {scene.field.words}", *_caption(scene, view)]
+    if any("[U+" in name for name in names.values()):
+        lines.append("this window's font lacks the letters that are written as [U+...]")
+    plotter.add_text("\n".join(map(_for_vtk, filter(None, lines))), font_size=10)
     plotter.add_axes()
     plotter.show()
 
 
-def _place_for_a_bar(sheet: Page, is_wide: bool) -> Any:
+def _for_vtk(text: str) -> str:
+    """Its font has only Latin-1, and it takes $ for mathematics and | for a column."""
+    letters = (x if ord(x) < 256 and x not in "$|" else code_of(x) for x in printable(text))
+    return "".join(letters)
+
+
+def _room_beside(scene: Scene) -> dict[str, int]:
+    """For an upright colour bar, as a `Page` takes it."""
+    labels = list(_labelled_kinds(scene).values()) or list(scene.colours.ticks(7).values())
+    size = 1.2 * LETTER if scene.names else 1.4 * LETTER
+    right = max(270, int(170 + size * max(map(len, labels), default=0)))
+    return {"right": right, "tall": max(520, int(1.25 * LINE * len(labels)))}
+
+
+def _place_for_a_bar(sheet: Page, scene: Scene, is_wide: bool) -> Any:
     if is_wide:
         return sheet.axes(0.2 * sheet.width, sheet.bottom - 70, 0.6 * sheet.width, 28)
-    long = min(0.8 * sheet.tall, 700)
+    long = min(0.8 * sheet.tall, max(700, LINE * len(scene.names)))
     return sheet.axes(sheet.right + 45, sheet.bottom + (sheet.tall - long) / 2, 30, long)
 
 
 def add_bar(ax: Any, scene: Scene, is_wide: bool, most_steps: int = 7) -> Any:
+    """An end that is cut off is pointed."""
     colours, count = scene.colours, len(scene.colours.categories)
     steps = np.linspace(*colours.shown, (count or 200) + 1)
     values = (steps[1:] + steps[:-1]) / 2
@@ -100,24 +131,32 @@ def add_bar(ax: Any, scene: Scene, is_wide: bool, most_steps: int = 7) -> Any:
     )
     bar.solids.set_rasterized(True), bar.minorticks_off(), ax.grid(False)
     if count:
-        bar.set_ticks(values, labels=list(map(scene.field.category, colours.categories)), size=9)
+        kinds = _labelled_kinds(scene)
+        bar.set_ticks(list(kinds), labels=list(kinds.values()), size=9)
     else:
-        ticks = MaxNLocator(most_steps, steps=[1, 2, 2.5, 5, 10]).tick_values(*colours.shown)
-        ticks = ticks[(ticks >= steps[0]) & (ticks <= steps[-1])]
-        ticks[abs(ticks) < 1e-9 * np.ptp(steps)] = 0
-        bar.set_ticks(ticks, labels=[f"{x:.9g}".replace("-", "−", int(x < 0)) for x in ticks])
+        ticks = colours.ticks(most_steps)
+        bar.set_ticks(list(ticks), labels=[re.sub("^-", "−", x) for x in ticks.values()])
+    bar.set_label(scene.field.title)
     return bar
+
+
+def _labelled_kinds(scene: Scene) -> dict[int, str]:
+    """By their places on the colour bar."""
+    stride = max(math.ceil(len(scene.names) / _MOST_NAMES), 1)
+    return {n: plain(scene.names[n], LONGEST_NAME) for n in range(0, len(scene.names), stride)}
 
 
 def cuts_in_words(view: View) -> list[str]:
     return [f"cut at {'xyz'[axis]} = {place:g}" for axis, place in view.planes()]
 
 
-def _caption(scene: Scene, view: View) -> str:
-    parts = cuts_in_words(view)
-    if any(scene.colours.is_beyond):
-        parts.append("values from {:.4g} to {:.4g}".format(*scene.colours.extremes))
+def _caption(scene: Scene, view: View) -> list[str]:
+    parts = [*cuts_in_words(view), *scene.omissions]
+    if len(scene.names) > _MOST_NAMES:
+        parts.append(f"{len(_labelled_kinds(scene))} of the {len(scene.names)} colours are named")
+    if scene.hides_a_move and scene.scale:
+        parts.append(NO_MOVE_ALONG_Z)
     scale = {0.0: "at rest", 1.0: "displacement to scale"}.get(
         scene.scale, f"displacement × {scene.scale:g}"
     )
-    return "; ".join([*parts, scale])
+    return [*parts, scale]

@@ -14,6 +14,7 @@ import numpy as np
 import pyvista
 
 _MOST_CELLS_DRAWN_ROUND = 20_000
+NO_MOVE_ALONG_Z = "the move along z is not drawn"
 _ROUND_OFF = 1e-15  # a displacement, over the body's size
 _SHARP = np.cos(np.radians(35))
 # An exaggerated displacement, over the body's size, and how far it may stretch or turn an edge.
@@ -93,6 +94,11 @@ class Skin:
 
     def moves_by(self, array: str) -> np.ndarray:
         return np.asarray(np.asarray(self.data[array]) * [1, 1, not self.is_flat])
+
+    def hides_a_move(self) -> bool:
+        """Whether it is flat, and yet moves along z."""
+        sizes = abs(np.asarray(self.data["displacement"])).max(axis=0)
+        return bool(self.is_flat and sizes[2] > 1e-6 * sizes.max())
 
     def at_corners(self, field: Field) -> np.ndarray:
         """Of each triangle."""

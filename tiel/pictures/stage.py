@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from functools import cache
 from itertools import batched
 from pathlib import Path
+from textwrap import wrap
 from typing import Any
 
 from tiel.pictures.lettering import save
@@ -15,6 +16,9 @@ import pyvista
 from matplotlib.figure import Figure
 
 _DPI, _MARGIN, _GAP = 200, 24, 50  # all lengths on a page are in pixels
+_COMPASS = 130
+LINE = 32  # the height of a line of small text
+LETTER = 12  # the mean width of its letters
 
 
 def usual_view(is_flat: bool) -> np.ndarray:
@@ -89,28 +93,36 @@ def _plotter() -> Any:
 class Page:
     """Images in rows, with bands of so many pixels above each row, below all and to the right.
 
-    Each image has a place that is at least so `wide`, with so much room `under` it.
+    Each image has a place that is at least so `wide` and `tall`, with so much room `under` it.
+    The `notes` are set at the foot of the page.
     feet: the middle of the lower edge of each place.
+    tiles: the left, top, right and bottom of each place with its bands, from the top left corner.
     """
 
     def __init__(
         self,
         stages: Sequence[Stage],
-        above: int,
-        below: int,
-        right: int,
+        *,
+        above: int = 0,
+        below: int = 0,
+        right: int = 0,
         columns: int | None = None,
         wide: int = 0,
+        tall: int = 0,
         under: int = 0,
+        notes: Sequence[str] = (),
     ) -> None:
         rows = list(batched(stages, columns or len(stages)))
         across = sum(max(stage.width, wide) + _GAP for stage in rows[0]) - _GAP
-        self.tall = max(max(stage.height for stage in stages), 520 * bool(right))
+        self.tall = max(tall, *(stage.height for stage in stages))
         self.width = max(across + right + 2 * _MARGIN, 900 if right else 1100)
+        lines = _in_lines(notes, (self.width - 2 * _MARGIN - _COMPASS) // LETTER)
+        below += LINE * max(len(lines) - 1, 0)
         self.height = len(rows) * (self.tall + above + under) + below + 2 * _MARGIN
         self.figure = Figure((self.width / _DPI, self.height / _DPI), dpi=_DPI)
         self.bottom, start = self.height - _MARGIN + under, (self.width - right - across) // 2
         self.right, self.panels, self.feet = start + across, [], []
+        self.tiles: list[tuple[int, int, int, int]] = []
         for row in rows:
             left, self.bottom = start, self.bottom - self.tall - above - under
             for stage in row:
@@ -123,19 +135,20 @@ class Page:
                 ax.imshow(stage.image(), extent=(-x, x, -y, y), interpolation="none")
                 ax.set_axis_off(), ax.set_autoscale_on(False)
                 self.feet.append((left + place / 2, self.bottom))
+                foot = self.height - self.bottom
+                head = foot - self.tall - above
+                self.tiles.append((left - _MARGIN, head, left + place + _MARGIN, foot + under))
                 left += place + _GAP
+        end = 1 - _MARGIN / self.width, _MARGIN / self.height
+        self.figure.text(*end, "\n".join(lines), ha="right", size=9, color="0.3")
 
     def axes(self, left: float, bottom: float, width: float, height: float) -> Any:
         x, y = 1 / self.width, 1 / self.height
         return self.figure.add_axes((left * x, bottom * y, width * x, height * y))
 
-    def note(self, text: str) -> None:
-        place = 1 - _MARGIN / self.width, _MARGIN / self.height
-        self.figure.text(*place, text, ha="right", size=9, color="0.3")
-
     def compass(self, stage: Stage) -> None:
         """The directions of x, y and z."""
-        ax = self.axes(_MARGIN / 2, _MARGIN / 2, 130, 130)
+        ax = self.axes(_MARGIN / 2, _MARGIN / 2, _COMPASS, _COMPASS)
         ax.set(xlim=(-1.6, 1.6), ylim=(-1.6, 1.6)), ax.set_axis_off()
         for name, way in zip("xyz", stage.axes[:2].T, strict=True):
             if (length := np.linalg.norm(way)) > 0.1:
@@ -146,11 +159,19 @@ class Page:
                 ax.text(*place, f"${name}$", ha="center", va="center", size=9, color="0.3")
 
 
+def _in_lines(notes: Sequence[str], letters: int) -> list[str]:
+    """They share one line if they fit, and otherwise each starts its own."""
+    together = "; ".join(notes)
+    if len(together) <= letters:
+        return [together]
+    return [line for note in notes for line in wrap(note, letters)]
+
+
 @contextmanager
-def page(stages: Sequence[Stage], out: Path, *layout: int) -> Iterator[Page]:
+def page(stages: Sequence[Stage], out: Path, **layout: Any) -> Iterator[Page]:
     """The layout is as for a `Page`."""
     with styled():
-        yield (sheet := Page(stages, *layout))
+        yield (sheet := Page(stages, **layout))
         sheet.compass(stages[0])
         quickly: Any = {"pil_kwargs": {"compress_level": 3}} if out.suffix == ".png" else {}
         save(sheet.figure, out, **quickly)

@@ -1,14 +1,17 @@
 """What a picture is to show."""
 
+import dataclasses
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from tiel.runtime.errors import InputError
+
+type Categories = Mapping[str, Mapping[str, str]]  # as in the summary
 
 _FORMATS = (".png", ".pdf", ".svg")
 
@@ -19,6 +22,7 @@ class View:
 
     cut: planes such as "x=0". toward: from the body to the eye. scale: on the displacement.
     limits: of the colours. zoom: how far to magnify the field's peak.
+    categories: the names of the regions and of the singular places.
     """
 
     field: str | None = None
@@ -27,6 +31,7 @@ class View:
     scale: float | None = None
     limits: Sequence[float] | None = None
     zoom: float = 1
+    categories: Categories = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.planes()

@@ -1,6 +1,7 @@
 """Reading an answer: its totals, its stresses, its values at points, and its failure."""
 
 from tiel.results.advice import SPREAD, advice_on, all_advice_on, worst_place
+from tiel.results.categories import categories_of
 from tiel.results.extremes import peaks_of
 from tiel.results.findings import of_a_cell, titles_of
 from tiel.results.grid import Piece, gather_grid, piece_of
@@ -28,6 +29,7 @@ __all__ = [
     "all_advice_on",
     "beside",
     "carried_along",
+    "categories_of",
     "check_ends",
     "findings_of",
     "force_size_of",

@@ -12,6 +12,7 @@ from tiel.mechanics import over_the_body
 from tiel.mesh import sampled
 from tiel.pictures import Picture, View, picture_of
 from tiel.problem import Probe, Problem
+from tiel.results.categories import categories_of
 from tiel.results.extremes import peaks_of
 from tiel.results.grid import gather_grid, piece_of
 from tiel.results.lines import read_line
@@ -194,7 +195,8 @@ class Solution:
         out: str | PathLike[str] | None = None,
     ) -> Picture:
         """A PNG image, which a notebook shows. The arguments are the options of `tiel view`."""
-        wanted, grid = View(field, cut, view, scale, limits, zoom), gather_grid(self._readout)
+        wanted = View(field, cut, view, scale, limits, zoom, categories_of(self.problem))
+        grid = gather_grid(self._readout)
         file = None if out is None else Path(out)
         return parallel.from_root(self.problem.mesh.comm, lambda: picture_of(grid, wanted, file))
 

@@ -1,0 +1,19 @@
+"""What the numbers in a result file's arrays `region` and `singular` stand for."""
+
+from tiel.accuracy import CAUSES
+from tiel.problem import Problem, Section
+
+
+def categories_of(problem: Problem) -> dict[str, dict[str, str]]:
+    """By array and by number. The numbers are text, as JSON has them."""
+    sections = enumerate(problem.sections, 1)
+    return {
+        "region": {str(number): _name_of(section, number) for number, section in sections},
+        "singular": {str(number): cause or "none" for number, cause in enumerate(CAUSES)},
+    }
+
+
+def _name_of(section: Section, number: int) -> str:
+    if section.region is None:
+        return f"material {number}"
+    return section.region if isinstance(section.region, str) else f"region {section.region}"
