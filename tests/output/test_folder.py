@@ -93,7 +93,7 @@ def test_ctrl_c_while_drawing_leaves_the_earlier_results(out, plain, monkeypatch
 
 
 def test_a_warning_that_is_an_error_does_not_cost_the_numbers(out, plain, monkeypatch):
-    def half_written(_, __, folder):
+    def half_written(name, ends, columns, folder):
         written(folder / "cut.png", "half")
         raise OSError("the disk is full")
 

@@ -9,7 +9,7 @@ from tiel.pictures import figure, plain
 import numpy as np
 
 _MOST_PROBES = 10
-_LABELS = {"displacement": "$u_{}$", "stress": r"$\sigma_{{{}}}$"}
+_LABELS = {"displacement": "displacement $u_{}$", "stress": r"stress $\sigma_{{{}}}$"}
 
 
 def plot_refinement(meshes: Sequence[Mapping[str, Any]], folder: Path) -> None:
@@ -17,9 +17,13 @@ def plot_refinement(meshes: Sequence[Mapping[str, Any]], folder: Path) -> None:
     dofs, names = [mesh["dofs"] for mesh in meshes], list(meshes[0]["probes"])[:_MOST_PROBES]
     panels = [(name, kind) for name in names for kind in _LABELS]
     with figure(folder / "refinement", 1 + len(panels), xscale="log", xlabel="unknowns") as (
-        _,
+        canvas,
         axes,
     ):
+        if len(meshes[0]["probes"]) > len(names):
+            count = len(meshes[0]["probes"])
+            note = f"These are the first {len(names)} of {count:,} probes. summary.json has all."
+            canvas.supxlabel(note, size=9)
         axes[0].plot(dofs, [max(100 * mesh["estimate"], 1e-12) for mesh in meshes], marker="o")
         axes[0].set(yscale="log", title="estimated error", ylabel="% of the energy norm")
         axes[0].yaxis.set_major_formatter("{x:g}")
@@ -29,5 +33,6 @@ def plot_refinement(meshes: Sequence[Mapping[str, Any]], folder: Path) -> None:
             rows = [x if kind == "stress" else dict(zip("xyz", x, strict=False)) for x in rows]
             key = list(rows[-1])[np.abs(list(rows[-1].values())).argmax()]
             ax.plot(dofs, [row[key] for row in rows], marker="o", color="C1")
-            ax.set(title=f"probe {plain(name)}", ylabel=_LABELS[kind].format(key))
+            place = "start of line" if "to" in meshes[0]["probes"][name] else "probe"
+            ax.set(title=f"{place} {plain(name, longest=36)}", ylabel=_LABELS[kind].format(key))
             ax.ticklabel_format(axis="y", useOffset=False)

@@ -9,10 +9,10 @@ from typing import Any
 
 from tiel.mesh import body_of
 from tiel.output.convergence import plot_refinement
-from tiel.output.lines import Columns, plot_line
+from tiel.output.history import plot_history
+from tiel.output.lines import Columns, ends_of, plot_line
 from tiel.output.parts import title_of
 from tiel.output.report import Report
-from tiel.output.series import plot_history
 from tiel.pictures import Job, Mark, View, painter, shapes_to_show, title_of_file
 from tiel.problem import Problem
 from tiel.results import is_at_rest
@@ -76,7 +76,7 @@ class Drawing:
         if "refinement" in self.summary:
             plots["refinement"] = partial(plot_refinement, self.summary["refinement"])
         for name, columns in self.lines.items():
-            plots[name] = partial(plot_line, name, columns)
+            plots[name] = partial(plot_line, name, ends_of(self.summary["probes"][name]), columns)
         return plots
 
     @contextmanager

@@ -7,6 +7,7 @@ from typing import Any
 
 from tiel.materials import CRITERIA, named_components
 from tiel.pictures import figure, plain
+from tiel.runtime.errors import position
 
 import numpy as np
 
@@ -22,13 +23,19 @@ def write_line(name: str, columns: Columns, folder: Path) -> None:
         csv.writer(file, lineterminator="\n").writerows([columns, *rows])
 
 
-def plot_line(name: str, columns: Columns, folder: Path) -> None:
+def ends_of(line: Mapping[str, Any]) -> str:
+    """In words, from its entry among the summary's probes."""
+    return f"from {position(line['at'])} to {position(line['to'])}"
+
+
+def plot_line(name: str, ends: str, columns: Columns, folder: Path) -> None:
     """A jump is an upright stroke, and the curves break where the line leaves the body."""
     distance, panels = columns["distance"], _panels(columns)
     cuts = np.flatnonzero(np.diff(columns["piece"])) + 1
     gaps = cuts[distance[cuts] > distance[cuts - 1]]
-    with figure(folder / name, len(panels), xlabel="distance") as (canvas, axes):
-        canvas.suptitle(plain(name))
+    with figure(folder / name, len(panels), xlabel="distance from its start") as (canvas, axes):
+        canvas.suptitle(f"{plain(name)}\n{ends}")
+        canvas.supxlabel("Components that are zero all along are left out.", size=9)
         for ax, (title, curves) in zip(axes, panels.items(), strict=True):
             for x in {*distance[cuts], *distance[cuts - 1]} if len(cuts) < _MOST_MARKED else ():
                 ax.axvline(x, color="0.75", linewidth=0.7)
@@ -72,4 +79,7 @@ def _panels(columns: Columns) -> dict[str, Columns]:
         panels |= stresses("stress_material_", "123", " in the material's axes")
     if CRITERIA.keys() <= columns.keys():
         panels["load over that at failure"] = {title: columns[x] for x, title in CRITERIA.items()}
+    if all(f"{x}_utilisation" in columns for x in CRITERIA):
+        present = {title: columns[f"{x}_utilisation"] for x, title in CRITERIA.items()}
+        panels["utilisation"] = present
     return panels

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from tiel.output.lines import ends_of
 from tiel.problem import Node, Probe, Reference
 from tiel.results import (
     Solution,
@@ -66,7 +67,7 @@ def as_text(summary: dict[str, Any], size: float) -> str:
     probes, rest = ({}, "") if is_at_rest(summary) else worth_showing(summary, _MOST_PRINTED)
     for name, probe in probes.items():
         if "to" in probe:
-            rows[f"line {printable(name)}"] = f"is in {printable(name)}.csv"
+            rows[f"line {printable(name)}"] = f"is in {printable(name)}.csv, {ends_of(probe)}"
             continue
         stress = _components(probe["stress"], summary)
         rows[f"probe {printable(name)}"] = (

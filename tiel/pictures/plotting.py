@@ -32,11 +32,13 @@ def styled() -> Iterator[None]:
 
 
 @contextmanager
-def figure(stem: Path, count: int = 1, **subplot: Any) -> Iterator[tuple[Any, list[Any]]]:
-    """A figure with up to three plots in a row, saved as PNG and PDF."""
+def figure(
+    stem: Path, count: int = 1, columns: int = 3, **subplot: Any
+) -> Iterator[tuple[Any, list[Any]]]:
+    """A figure with up to so many `columns` of plots, saved as PNG and PDF."""
     from matplotlib.figure import Figure
 
-    columns = min(count, 3)
+    columns = min(count, columns)
     rows = -(-count // columns)
     with styled():
         canvas = Figure((1.6 + 3.4 * columns, 0.9 + 3.2 * rows), layout="constrained")

@@ -1,0 +1,105 @@
+"""The plot of a solve's steps."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from tiel.output.series import History
+from tiel.pictures import figure, plain
+
+import numpy as np
+
+_MOST_CURVES = 20  # of the probes, and of the forces
+_NEGLIGIBLE = 1e-6  # of the largest component
+_MARKERS = "ox+s^vD"
+_LARGEST = "largest displacement magnitude"
+
+type Vectors = Mapping[str, np.ndarray]  # by name: a row for the state of rest, and for each step
+
+
+class _Panel(NamedTuple):
+    """curves: by name, their abscissae and ordinates."""
+
+    xlabel: str
+    ylabel: str
+    curves: Mapping[str, tuple[np.ndarray, np.ndarray]]
+
+
+def plot_history(history: History, folder: Path) -> None:
+    """Each component of the displacements and of the forces has a plot of its own."""
+    factors = _from_rest([step["factor"] for step in history])
+    largest = _from_rest([step["max_displacement"] for step in history])
+    probes, of_probes = _greatest(_displacements(history), "probes")
+    forces, of_forces = _greatest(_forces(history), "forces")
+    panels = [_Panel(_LARGEST, "part of the load", {"whole body": (largest, factors)})]
+    for axis, components in _by_axis(probes, largest.max()).items():
+        curves = {name: (u, factors) for name, u in components.items()}
+        panels.append(_Panel(f"displacement along ${axis}$", "part of the load", curves))
+    for axis, components in _by_axis(forces, 0).items():
+        curves = {name: (largest, force) for name, force in components.items()}
+        panels.append(_Panel(_LARGEST, f"force on the body along ${axis}$", curves))
+
+    names = list(dict.fromkeys(name for panel in panels for name in panel.curves))
+    labels = [plain(name, longest=40) for name in names]
+    with figure(folder / "history", len(panels), 2 if len(panels) == 4 else 3) as (canvas, axes):
+        handles = {}
+        for ax, panel in zip(axes, panels, strict=True):
+            for name, (x, y) in panel.curves.items():
+                (handles[name],) = ax.plot(x, y, label=plain(name), **_style(names.index(name)))
+            ax.set(xlabel=panel.xlabel, ylabel=panel.ylabel)
+            ax.ticklabel_format(scilimits=(-3, 4), useOffset=False)
+            ax.locator_params(axis="x", nbins=5)
+        notes = ["Components that stay zero are left out.", *of_probes, *of_forces]
+        letters = 12 * canvas.get_figwidth()
+        columns = max(int(letters // (max(map(len, labels)) + 8)), 1)
+        rows = len(notes) + -(-len(labels) // columns)
+        canvas.set_figheight(canvas.get_figheight() + 0.22 * rows)
+        legend = canvas.legend(
+            list(handles.values()), labels, loc="outside lower center", ncols=columns
+        )
+        legend.set_title("\n".join(notes), {"size": 9})
+
+
+def _from_rest(values: list[Any]) -> np.ndarray:
+    return np.insert(np.array(values, dtype=float), 0, 0, axis=0)
+
+
+def _displacements(history: History) -> Vectors:
+    found = {}
+    for name, probe in history[0]["probes"].items():
+        label = f"start of line {name}" if "to" in probe else f"probe {name}"
+        found[label] = _from_rest([step["probes"][name]["displacement"] for step in history])
+    return found
+
+
+def _forces(history: History) -> Vectors:
+    found = {"total load": _from_rest([step["load"] for step in history])}
+    for name in history[0]["reactions"]:
+        found[f"reaction {name}"] = _from_rest([step["reactions"][name] for step in history])
+    return found
+
+
+def _greatest(vectors: Vectors, kind: str) -> tuple[Vectors, list[str]]:
+    """As many as can be told apart, and a note if there are more."""
+    if len(vectors) <= _MOST_CURVES:
+        return vectors, []
+    chosen = sorted(vectors, key=lambda name: -abs(vectors[name]).max())[:_MOST_CURVES]
+    note = f"These are the {_MOST_CURVES} largest of {len(vectors):,} {kind}. history.csv has all."
+    return {name: x for name, x in vectors.items() if name in chosen}, [note]
+
+
+def _by_axis(vectors: Vectors, size: float) -> dict[str, dict[str, np.ndarray]]:
+    """The components that are not negligible beside the largest of them, or beside that size."""
+    noise = _NEGLIGIBLE * max([size, *(abs(x).max() for x in vectors.values())])
+    found: dict[str, dict[str, np.ndarray]] = {axis: {} for axis in "xyz"}
+    for name, vector in vectors.items():
+        for axis, component in zip("xyz", vector.T, strict=False):
+            if abs(component).max() > noise:
+                found[axis][name] = component
+    return {axis: components for axis, components in found.items() if components}
+
+
+def _style(number: int) -> dict[str, Any]:
+    """Ten colours and seven markers give seventy pairs."""
+    marker = _MARKERS[number % len(_MARKERS)]
+    return {"color": f"C{number}", "marker": marker, "markerfacecolor": "none"}
