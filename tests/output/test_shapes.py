@@ -5,6 +5,8 @@ from math import inf
 
 import tiel
 from tiel import Load, Probe, Problem, Section, cli, solve, write_results
+from tiel.output import as_text
+from tiel.output.findings import findings
 
 import numpy as np
 import pytest
@@ -67,6 +69,7 @@ def test_the_reports_model_moves_as_the_mode_that_is_chosen(free):
             page.select_option("#field", name)
             heights.append(page.evaluate("Array.from(document.getElementById('model').data[0].y)"))
     assert "effective mass, y" in text and "Extremes" not in text
+    assert "the rigid motion of modes 1 to 3 is left out" in text
     assert [name[:6] for name in names] == ["mode 4", "mode 5"]
     assert abs(np.subtract(*heights)).max() > 0.05
 
@@ -103,3 +106,15 @@ def test_an_exact_limit_is_written_in_plain_json(tmp_path):
     assert "E1 = inf" in found._repr_html_()
     with pytest.raises(tiel.InputError, match="would replace"):
         write_results(found, tmp_path, probes={"Shapes": Probe([0, 0], to=[1, 1])})
+
+
+@pytest.mark.parametrize(("fibre", "along"), [((0, 1, 0), "y, z, x"), ((0, 0, 1), "z, x, y")])
+def test_a_cells_two_values_of_E1_are_told_apart(tmp_path, fibre, along):
+    sections = [Section(ratios(9), fibre=fibre)]
+    cell = Problem(box("triangle"), model="plane_strain", sections=sections)
+    summary = write_results(solve(cell, analysis="homogenise"), tmp_path, picture=False)
+    same = f"E{fibre.index(1) + 1}"
+    assert summary["constants"][same] == pytest.approx(9) and "E1 = 9" in summary["material_table"]
+    for text in (as_text(summary, 1), "".join(findings(summary))):
+        assert "axes 1, 2, 3 along x, y, z" in text
+        assert f"along {along}, so that this E1 is the {same} above" in text

@@ -7,15 +7,27 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tiel.mesh import body_of
 from tiel.output.convergence import plot_refinement
 from tiel.output.history import plot_history
 from tiel.output.lines import Columns, ends_of, plot_line
+from tiel.output.markup import at_most
 from tiel.output.parts import title_of
 from tiel.output.report import Report
-from tiel.pictures import Job, Mark, View, painter, shapes_to_show, title_of_file
+from tiel.output.series import step_files
+from tiel.pictures import (
+    Job,
+    Mark,
+    View,
+    code_of,
+    letters_without_a_font,
+    painter,
+    shapes_to_show,
+    step_titles,
+    title_of_file,
+)
 from tiel.problem import Problem
 from tiel.results import is_at_rest
+from tiel.runtime.progress import log
 
 
 @dataclass
@@ -34,6 +46,7 @@ class Drawing:
         """Returns the names of the files. `out` is where they will lie."""
         pictures = self._pictures()
         model = None
+        outcomes = {}
         with painter() as artist:
             artist.begin(self._model(), *pictures.values())  # The model needs no graphics.
             for name, plot in self._plots().items():
@@ -43,15 +56,43 @@ class Drawing:
                 model = artist.outcome()
             for name in pictures:
                 with self._attempt("no picture was drawn", name):
-                    artist.outcome()
+                    outcomes[name] = artist.outcome()
+        gallery = outcomes.get("shapes.png")
         with self._attempt("no report was written", "report.html"):
-            size = body_of(self.problem.mesh).diameter
-            Report(out.name, self.problem, self.summary, size, self.folder, model).write()
+            problems = dict.fromkeys([*self.failures, *self._on_missing_letters()])
+            notes = [text[0].upper() + text[1:] for text in problems]
+            Report(
+                case, out, self.folder, self.problem, self.summary, model, gallery, notes
+            ).write()
         return self._drawn
 
     def _model(self) -> Job:
-        shapes = shapes_to_show(self.summary, self.folder)
-        return "model", (self.folder / "results.vtu", shapes, is_at_rest(self.summary))
+        summary = self.summary
+        titles = step_titles(summary)
+        files = (self.folder / name for name in step_files(len(titles), ".vtu"))
+        steps = dict(zip(titles, files, strict=False))
+        shapes = shapes_to_show(summary, self.folder)
+        stored = self.folder / "results.vtu"
+        return "model", (stored, shapes, is_at_rest(summary), steps, summary["categories"])
+
+    def _on_missing_letters(self) -> list[str]:
+        """Of the names in what was drawn. It goes to the logger too."""
+        names = []
+        if "setup.png" in self._drawn:
+            names += [mark.label for mark in self.marks]
+            names += self.summary["categories"]["region"].values()
+        if "history.png" in self._drawn or "refinement.png" in self._drawn:
+            names += self.summary["probes"]
+        names += [name for name in self.lines if f"{name}.png" in self._drawn]
+        letters = letters_without_a_font("".join(names))
+        if not letters:
+            return []
+        note = (
+            f"no installed font has {', '.join(at_most(letters, 12))}, so the pictures give codes "
+            f"such as {code_of(letters[0])}. Install a font that has them, and solve again."
+        )
+        log.warning(note)
+        return [note]
 
     def _pictures(self) -> dict[str, Job]:
         """By the names of their files."""

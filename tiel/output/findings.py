@@ -1,5 +1,6 @@
 """The report's part on modes, on buckling or on a cell."""
 
+import tomllib
 from collections.abc import Iterator, Mapping
 from html import escape
 from typing import Any
@@ -30,6 +31,20 @@ def findings(summary: Mapping[str, Any]) -> Iterator[str]:
         yield "<p>Errors are in the energy norm. That of a mode's value is about the square.</p>"
 
 
+def axes_of_the_table(summary: Mapping[str, Any]) -> str:
+    """A cell's table for a case file numbers the axes from its fibre, not from x."""
+    (material,) = tomllib.loads(summary["material_table"])["material"]
+    first = material["fibre"].index(1)
+    axes = [(first + n) % 3 for n in range(3)]
+    along = ", ".join("xyz"[axis] for axis in axes)
+    if first == 0:
+        return f"For a case file, with the same axes 1, 2, 3 along {along}:"
+    return (
+        f"For a case file, with other axes: here 1, 2, 3 lie along {along}, "
+        f"so that this E1 is the E{first + 1} above."
+    )
+
+
 def _modes(summary: Mapping[str, Any]) -> Iterator[str]:
     if not summary["frequencies"]:
         yield "<p>No mode was found.</p>"
@@ -47,13 +62,14 @@ def _modes(summary: Mapping[str, Any]) -> Iterator[str]:
 
 def _cell(summary: Mapping[str, Any]) -> Iterator[str]:
     yield html_table(of_a_cell(summary).items())
+    yield f"<p>{axes_of_the_table(summary)}</p>"
     yield f"<pre>{escape(summary['material_table'])}</pre>"
     for name in ("stiffness", "compliance"):
         if summary[name] is not None:
             matrix = np.array(summary[name])
             matrix[abs(matrix) < 1e-9 * np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))] = 0
             rows = ([key, *row] for key, row in zip(COMPONENTS, matrix.tolist(), strict=True))
-            yield html_table(rows, [name, *COMPONENTS])
+            yield html_table(rows, [f"{name} in x, y, z", *COMPONENTS])
     yield "<p>Shear strains are the engineering ones.</p>"
 
 

@@ -90,7 +90,7 @@ def _greatest(vectors: Vectors, kind: str) -> tuple[Vectors, list[str]]:
 
 def _by_axis(vectors: Vectors, size: float) -> dict[str, dict[str, np.ndarray]]:
     """The components that are not negligible beside the largest of them, or beside that size."""
-    noise = _NEGLIGIBLE * max([size, *(abs(x).max() for x in vectors.values())])
+    noise = _NEGLIGIBLE * max([size, *(float(abs(x).max()) for x in vectors.values())])
     found: dict[str, dict[str, np.ndarray]] = {axis: {} for axis in "xyz"}
     for name, vector in vectors.items():
         for axis, component in zip("xyz", vector.T, strict=False):

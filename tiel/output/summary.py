@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from tiel.output.findings import axes_of_the_table
 from tiel.output.lines import ends_of
 from tiel.problem import Node, Probe, Reference
 from tiel.results import (
@@ -83,7 +84,9 @@ def as_text(summary: dict[str, Any], size: float) -> str:
         f"{label:<{width}}  {text}".replace("\n", "\n" + " " * (width + 2))
         for label, text in rows.items()
     )
-    return text + (f"\n\n{summary['material_table']}\n" if "material_table" in summary else "")
+    if "material_table" in summary:
+        text += f"\n\n# {axes_of_the_table(summary)}\n{summary['material_table']}\n"
+    return text
 
 
 def worth_showing(summary: Mapping[str, Any], most: int) -> tuple[dict[str, Any], str]:

@@ -137,7 +137,8 @@ class Colours:
     def ticks(self, most_steps: int) -> dict[float, str]:
         """Round values within what is shown, and their labels."""
         low, high = self.shown
-        ticks = MaxNLocator(most_steps, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
+        locator = MaxNLocator(most_steps, steps=[1, 2, 2.5, 5, 10])
+        ticks = np.asarray(locator.tick_values(low, high))
         ticks = ticks[(ticks >= low) & (ticks <= high)]
         ticks[abs(ticks) < 1e-9 * (high - low)] = 0
         return {x: f"{x:.9g}" for x in ticks.tolist()}

@@ -38,13 +38,13 @@ def draw_gallery(shapes: Shapes, out: Path, view: View) -> Gallery:
     if any(scene.hides_a_move for scene in scenes):
         notes.append(NO_MOVE_ALONG_Z)
     notes.append(
-        "each to its own scale" if view.scale is None else f"displacement × {view.scale:g}"
+        "each shape has its own scale" if view.scale is None else f"displacement × {view.scale:g}"
     )
     remarks = [_remarks(scene, room[0] // LETTER) for scene in scenes]
     under = _FOR_A_BAR + LINE * max(map(len, remarks))
     if scenes[0].names:
         under += LETTER * max(len(plain(name, LONGEST_NAME)) for x in scenes for name in x.names)
-    layout = {"above": _FOR_A_TITLE, "below": 110, "under": under, "wide": int(room[0])}
+    layout = {"above": _FOR_A_TITLE, "below": 125, "under": under, "wide": int(room[0])}
     with page(stages, out, columns=columns, notes=notes, **layout) as sheet:
         for n, title in enumerate(shapes.files):
             sheet.panels[n].set_title(plain(title))

@@ -67,8 +67,8 @@ def _font_with(letter: str) -> str | None:
     from matplotlib import font_manager
 
     for family in (FONT, "DejaVu Sans"):  # These come with Matplotlib.
-        file = font_manager.findfont(font_manager.FontProperties(family=[family]))
-        if font_manager.get_font(file).get_char_index(ord(letter)):
+        own = font_manager.findfont(font_manager.FontProperties(family=[family]))
+        if font_manager.get_font(own).get_char_index(ord(letter)):
             return family
     for file in _installed_fonts():
         with suppress(OSError, RuntimeError, ValueError):  # It is damaged, or holds only bitmaps.

@@ -1,15 +1,27 @@
-"""The surface of a result file, made small enough for a web page."""
+"""The surface of a result, with its fields at each step and its shapes, for a web page."""
 
 from base64 import b64encode
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from tiel.pictures.fields import Field, chosen_field, colours_for, fields_of, is_direction
+from tiel.pictures.allowance import BY_CELL, BY_POINT, allowance, evenly
+from tiel.pictures.fields import (
+    Colours,
+    Field,
+    chosen_field,
+    colours_for,
+    fields_of,
+    is_direction,
+    range_in_words,
+)
 from tiel.pictures.shapes import Shapes
-from tiel.pictures.skin import Skin, read_results
+from tiel.pictures.skin import NO_MOVE_ALONG_Z, Skin, read_results
+from tiel.pictures.thinning import leaders
+from tiel.pictures.view import Categories
+from tiel.runtime.errors import printable
 
 import numpy as np
-from matplotlib.colors import to_hex
 
 _MOST_BYTES = 8_000_000  # before they grow by a third as text
 _MOST_EDGES = 20_000
@@ -19,112 +31,192 @@ def for_a_browser(
     file: Path,
     shapes: Shapes | None = None,
     is_at_rest: bool = False,
+    steps: Mapping[str, Path] | None = None,
+    categories: Categories | None = None,
     most_bytes: int = _MOST_BYTES,
 ) -> dict[str, Any]:
-    """Arrays are in base 64. A field is `middle` plus `unit` times half-precision numbers."""
+    """The data of viewer.js. The `steps` are by title, and the last of them is the `file`.
+
+    Each of its `views` is one field at one step, or one shape. Arrays are in base 64.
+    """
     grid = read_results(file)
-    first = chosen_field(grid, None)
-    fields = [x for x in fields_of(grid).values() if x == first or _is_worth_showing(x, grid)]
-    moves = dict.fromkeys((x.name for x in fields), "displacement")
+    fields = [] if is_at_rest else _worth_showing(grid)
+    titles = [] if is_at_rest or not steps else list(steps)
+    earlier = list((steps or {}).values())[: max(len(titles) - 1, 0)]
+    by_need = _by_need(fields, grid)
+    sizes = [BY_CELL if field.array in grid.cell_data else BY_POINT for field in by_need]
+    skin = _numbered_skin(grid, detail=1)
+    shape_count = len(shapes.files) if shapes else 0
+    allowed = allowance(most_bytes, len(skin.points), sizes, len(earlier), shape_count)
+    model = _Model(grid, skin, allowed.points, categories or {})
+
+    chosen = evenly(len(earlier), allowed.steps)
+    early_fields = by_need[: allowed.fields]
+    for step, index in enumerate(chosen):
+        model.add_step(step, read_results(earlier[index]), early_fields, is_last=False)
+    model.add_step(len(chosen), grid, fields, is_last=True)
+    if len(chosen) < len(earlier):
+        model.omissions.append(f"it has {len(chosen) + 1} of the {len(titles)} steps")
+    if chosen and len(early_fields) < len(fields):
+        share = f"{len(early_fields)} of the {len(fields)} fields"
+        model.omissions.append(f"the steps before the last have {share}")
     if shapes:
-        shown = _added(shapes, grid)
-        fields = ([] if is_at_rest else fields) + shown
-        first, moves = shown[0], moves | {x.name: f"moves of {x.name}" for x in shown}
-    vectors = sorted({moves[x.name] for x in fields})
-    by_cell = sum(x.array in grid.cell_data for x in fields)
-    most = most_bytes // (12 + 2 * len(fields) + 6 * len(vectors) + 2 * (12 + by_cell))
-    skin = Skin(grid, detail=1)
-    if len(skin.points) > most:
-        skin = Skin(grid, detail=0)
-    kept, number = np.unique(_leaders(skin, most), return_inverse=True)
-    corners, outline = number[skin.triangles], number[skin.outline[0]]
-    alive = (corners != np.roll(corners, 1, axis=1)).all(axis=1)
-    origin = skin.points.min(axis=0)
-
-    def described(field: Field) -> dict[str, Any]:
-        at_corners = skin.at_corners(field)
-        colours = colours_for(field, at_corners, skin.areas, skin.is_singular)
-        is_by_cell = field.array in grid.cell_data
-        values = colours.numbers(at_corners[alive, 0]) if is_by_cell else field.of(skin.data)[kept]
-        steps = np.linspace(
-            *colours.shown, 2 * len(colours.categories) + 1 if colours.categories else 33
-        )
-        shades = colours.map((steps - colours.limits[0]) / np.ptp(colours.limits))
-        return {
-            "name": field.name,
-            **_in_half_precision(values),
-            "moves": moves[field.name],
-            "shows": shapes.field if shapes and field.name in shapes.files else field.name,
-            "byCell": is_by_cell,
-            "limits": colours.shown,
-            "extremes": colours.extremes,
-            "colours": list(map(to_hex, shades)),
-            "categories": [field.category(n, {}) for n in colours.categories],
-        }
-
-    return {
-        "origin": origin.tolist(),
-        "points": _packed(skin.points[kept].T - origin[:, None], "<f4"),
-        "triangles": _packed(corners[alive].T, "<u4"),
-        "outline": _packed(outline if len(outline) <= _MOST_EDGES else outline[:0], "<u4"),
-        "isFlat": skin.is_flat,
-        "isThinned": len(kept) < len(skin.points),
-        "moves": {
-            name: {
-                "scale": skin.exaggeration(name),
-                "along": [_in_half_precision(x) for x in skin.moves_by(name)[kept].T],
-            }
-            for name in vectors
-        },
-        "first": first.name,
-        "fields": list(map(described, fields)),
+        shapes = shapes.first(allowed.shapes)
+        for title, shape in shapes.files.items():
+            model.add_shape(title, read_results(shape), shapes.field)
+        model.omissions += shapes.omissions()
+    return model.geometry | {
+        "moves": model.moves,
+        "views": model.views,
+        "fields": [field.name for field in fields],
+        "shapes": list(shapes.files) if shapes else [],
+        "steps": [titles[index] for index in chosen] + titles[-1:],
+        "first": next(iter(shapes.files)) if shapes else by_need[0].name,
+        "omissions": model.omissions,
     }
 
 
-def _added(shapes: Shapes, grid: Any) -> list[Field]:
-    """To the grid, whose points and cells they share: each one's field and its displacement."""
-    for title, file in shapes.files.items():
-        shape = read_results(file)
-        data = grid.cell_data if shapes.field in shape.cell_data else grid.point_data
-        data[title] = chosen_field(shape, shapes.field).of(shape)
-        grid.point_data[f"moves of {title}"] = shape["displacement"]
-    return [Field(title, title) for title in shapes.files]
+class _Model:
+    """The files of all steps and shapes have the same points and cells, so they share one skin."""
+
+    def __init__(self, grid: Any, skin: Skin, most_points: int, categories: Categories) -> None:
+        count = len(skin.points)
+        if count > most_points:
+            skin = _numbered_skin(grid, detail=0)
+        self._skin = skin
+        self._categories = categories
+        self._at_rest = np.asarray(grid.points)
+        self._nodes = np.rint(skin.data["node"]).astype(int)
+        self._scale = skin.exaggeration()
+        self._kept, number = np.unique(leaders(skin, most_points), return_inverse=True)
+        corners = number[skin.triangles]
+        self._alive = (corners != np.roll(corners, 1, axis=1)).all(axis=1)
+        self.moves: list[dict[str, Any]] = []
+        self.views: list[dict[str, Any]] = []
+        self.omissions: list[str] = []
+        if len(self._kept) < count:
+            share = f"{len(self._kept):,} of its {count:,} points"
+            self.omissions.append(f"the surface is thinned out to {share}, and may miss a peak")
+        outline = number[skin.outline[0]]
+        if len(outline) > _MOST_EDGES:
+            outline = outline[:0]
+            self.omissions.append("its edges are too many to draw")
+        origin = skin.points.min(axis=0)
+        self.geometry = {
+            "origin": origin.tolist(),
+            "points": _packed(skin.points[self._kept].T - origin[:, None], "<f4"),
+            "triangles": _packed(corners[self._alive].T, "<u4"),
+            "outline": _packed(outline, "<u4"),
+            "isFlat": skin.is_flat,
+            "isThinned": len(self._kept) < count,
+        }
+        self._preload: int | None = None
+
+    def add_step(self, step: int, grid: Any, fields: Sequence[Field], is_last: bool) -> None:
+        """All steps have the last one's exaggeration, so that they can be compared."""
+        moves = self._add_moves(grid["displacement"], self._scale)
+        for field in fields:
+            view = {"name": field.name, "step": step, "moves": moves}
+            if field.name == "region" and not is_last:  # Its names may be many, and never change.
+                self.views.append(view)
+            elif field.array in grid.array_names:
+                self.views.append(view | self._coloured(grid, field))
+
+    def add_shape(self, title: str, grid: Any, field: str) -> None:
+        """At large strain its points are where the loads have put them."""
+        offset = np.asarray(grid.points) - self._at_rest
+        if self._preload is None and offset.any():
+            self._preload = self._add_moves(offset, 1)
+        scale = self._skin.exaggeration(self._on_the_skin(grid["displacement"]))
+        moves = self._add_moves(grid["displacement"], scale)
+        view = {"name": title, "step": None, "moves": moves, "preload": self._preload}
+        self.views.append(view | self._coloured(grid, chosen_field(grid, field)))
+
+    def _on_the_skin(self, displacement: np.ndarray) -> np.ndarray:
+        return self._skin.as_drawn(np.asarray(displacement)[self._nodes])
+
+    def _add_moves(self, displacement: np.ndarray, scale: float) -> int:
+        """Returns its index."""
+        along = [_in_half_precision(x) for x in self._on_the_skin(displacement)[self._kept].T]
+        remarks = [NO_MOVE_ALONG_Z] if self._skin.hides_a_move(displacement) else []
+        self.moves.append({"scale": scale, "along": along, "remarks": remarks})
+        return len(self.moves) - 1
+
+    def _coloured(self, grid: Any, field: Field) -> dict[str, Any]:
+        skin = self._skin
+        everywhere = field.of(grid)
+        is_by_cell = field.array in grid.cell_data
+        if is_by_cell:
+            at_corners = everywhere[skin.cells, None].repeat(3, axis=1)
+        else:
+            at_corners = everywhere[self._nodes[skin.triangles]]
+        colours = colours_for(field, at_corners, skin.areas, skin.is_singular)
+        if is_by_cell:
+            values = colours.numbers(at_corners[self._alive, 0])
+        else:
+            values = everywhere[self._nodes[self._kept]]
+        names = [printable(field.category(n, self._categories)) for n in colours.categories]
+        return {
+            "title": field.words,
+            **_in_half_precision(values),
+            "byCell": is_by_cell,
+            "limits": colours.shown,
+            "isBeyond": colours.is_beyond,
+            "ticks": list(colours.ticks(7).items()),
+            "colours": _in_hex(colours),
+            "categories": names,
+            "range": range_in_words(*colours.extremes),
+            "remarks": colours.omissions((everywhere.min(), everywhere.max())),
+        }
+
+
+def _numbered_skin(grid: Any, detail: int) -> Skin:
+    """Up to a `detail` of 1 its points are nodes of the grid, and know which."""
+    numbered = grid.copy(deep=False)
+    numbered.point_data["node"] = np.arange(grid.n_points, dtype=float)
+    numbered.cell_data["cell"] = np.arange(grid.n_cells)
+    return Skin(numbered, detail)
+
+
+def _worth_showing(grid: Any) -> list[Field]:
+    first = chosen_field(grid, None)
+
+    def is_worth_showing(field: Field) -> bool:
+        if field == first or field.array in ("displacement", "von_mises"):
+            return True
+        is_a_size = field.component is None and grid[field.array].ndim > 1
+        return not (is_direction(field.array) or is_a_size) and bool(field.of(grid).any())
+
+    return list(filter(is_worth_showing, fields_of(grid).values()))
+
+
+def _by_need(fields: Sequence[Field], grid: Any) -> list[Field]:
+    """In the order in which the earlier steps get them."""
+    foremost = [chosen_field(grid, None).name, "displacement", "von_mises"]
+    arrays = ["stress", "displacement"]
+
+    def need(field: Field) -> int:
+        if field.name in foremost:
+            return foremost.index(field.name)
+        return len(foremost) + [*arrays, field.array].index(field.array)
+
+    return sorted(fields, key=need)
+
+
+def _in_hex(colours: Colours) -> list[str]:
+    """One for each category, or else evenly from one end of the colour bar to the other."""
+    count = len(colours.categories)
+    values = np.arange(count) if count else np.linspace(*colours.shown, 33)
+    low, high = colours.limits
+    shades = np.rint(255 * colours.map((values - low) / (high - low))[:, :3]).astype(np.uint8)
+    return [f"#{shade.tobytes().hex()}" for shade in shades]
 
 
 def _in_half_precision(values: np.ndarray) -> dict[str, Any]:
-    middle = float(np.median(values)) if values.min() * values.max() > 0 else 0.0
-    unit = float(abs(values - middle).max()) / 2**15 or 1.0
-    return {"values": _packed((values - middle) / unit, "<f2"), "middle": middle, "unit": unit}
-
-
-def _is_worth_showing(field: Field, grid: Any) -> bool:
-    if field.array in ("displacement", "von_mises"):
-        return True
-    is_a_size = field.component is None and grid[field.array].ndim > 1
-    return not (is_direction(field.array) or is_a_size) and bool(field.of(grid).any())
-
-
-def _leaders(skin: Skin, most: int) -> np.ndarray:
-    """For each point, the one that stands for it, so that no more than the `most` are left.
-
-    Points merge if they lie in one box of a lattice, face one way and have one material. Decimating
-    by shape would strip a flat face of its field.
-    """
-    count = len(skin.points)
-    leader, kinds = np.arange(count), np.zeros((count, 3), dtype=int)
-    axis = abs(skin.normals).argmax(axis=1)
-    facing = 2 * axis + (skin.normals[np.arange(len(axis)), axis] > 0)
-    kinds[skin.triangles, 0] = facing[:, None] * (not skin.is_flat)
-    kinds[skin.triangles, 1] = np.asarray(skin.data["region"])[:, None]
-    kinds[skin.outline[0], 2] = 1
-    spacing = skin.size * np.sqrt(skin.areas.sum() / most) / 4
-    while len(np.unique(leader)) > most and spacing < skin.size:
-        boxes = (skin.points - skin.points.min(axis=0)) // spacing
-        _, first, group = np.unique(
-            np.c_[boxes, kinds], axis=0, return_index=True, return_inverse=True
-        )
-        leader, spacing = first[group.ravel()], spacing * max(1.1, np.sqrt(len(first) / most))
-    return leader
+    """Each is `offset` plus `unit` times such a number. None is less precise than three digits."""
+    offset = float(np.clip(0, values.min(), values.max()))
+    unit = float(abs(values - offset).max()) / 2**15 or 1.0
+    return {"values": _packed((values - offset) / unit, "<f2"), "offset": offset, "unit": unit}
 
 
 def _packed(array: np.ndarray, kind: str) -> str:

@@ -37,7 +37,7 @@ class Scene:
         everywhere = np.concatenate([self.field.of(grid) for grid in grids])
         self.omissions = self.colours.omissions((everywhere.min(), everywhere.max()))
         self.names = [self.field.category(n, view.categories) for n in self.colours.categories]
-        self.hides_a_move = any(skin.hides_a_move() for skin in self.skins)
+        self.hides_a_move = any(skin.hides_a_move(skin.data["displacement"]) for skin in self.skins)
         self.scale = min(map(Skin.exaggeration, self.skins)) if view.scale is None else view.scale
         self._skin, means = self.skins[0], values[0].mean(axis=1)
         self._excess = abs(values[0] - quantiles(means, self._skin.areas, [0.5]))

@@ -64,7 +64,7 @@ def draw_setup(file: Path, out: Path, materials: Sequence[str], marks: Sequence[
 
     key = _key([x.label for x in marks], colours, "supports, constraints and loads")
     key += _key(materials, pale.tolist(), "materials")
-    with page([stage], out, below=max(38 * len(key) + 20, 100), wide=_KEY_WIDTH) as sheet:
+    with page([stage], out, below=max(38 * len(key) + 20, 125), wide=_KEY_WIDTH) as sheet:
         handles = [Patch(facecolor=colour) for _, colour in key]
         labels = [plain(label, longest=73) for label, _ in key]
         sheet.figure.legend(handles, labels, loc="lower center", fontsize=9)

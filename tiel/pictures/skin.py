@@ -86,18 +86,18 @@ class Skin:
         self.is_flat, self.size = is_flat(grid), grid.length
         self.points, self.triangles = np.array(data.points, dtype=float), data.regular_faces
         self.cells = np.asarray(data["cell" if "cell" in data.cell_data else "vtkOriginalCellIds"])
-        self.moves = self.moves_by("displacement")
+        self.moves = self.as_drawn(data["displacement"])
         x = self.points[self.triangles]
         doubled = np.cross(x[:, 1] - x[:, 0], x[:, 2] - x[:, 0]) / self.size**2
         self.areas = np.linalg.norm(doubled, axis=1) / 2 + 1e-300  # over the size squared
         self.normals = doubled / (2 * self.areas[:, None])
 
-    def moves_by(self, array: str) -> np.ndarray:
-        return np.asarray(np.asarray(self.data[array]) * [1, 1, not self.is_flat])
+    def as_drawn(self, displacement: np.ndarray) -> np.ndarray:
+        return np.asarray(np.asarray(displacement) * [1, 1, not self.is_flat])
 
-    def hides_a_move(self) -> bool:
+    def hides_a_move(self, displacement: np.ndarray) -> bool:
         """Whether it is flat, and yet moves along z."""
-        sizes = abs(np.asarray(self.data["displacement"])).max(axis=0)
+        sizes = abs(np.asarray(displacement)).max(axis=0)
         return bool(self.is_flat and sizes[2] > 1e-6 * sizes.max())
 
     def at_corners(self, field: Field) -> np.ndarray:
@@ -145,11 +145,16 @@ class Skin:
         widths = 4 * areas / np.maximum(rims, 1e-300)
         return ends, a, np.minimum(widths[self.cells[a]], widths[self.cells[b]])
 
-    def exaggeration(self, array: str = "displacement") -> float:
-        """A round factor that shows the displacement, and leaves holes and corners their shape."""
-        if array == "displacement" and "fibre_stretch" in self.data.array_names:  # large strain
-            return 1.0
-        largest = np.linalg.norm(moves := self.moves_by(array), axis=1).max()
+    def exaggeration(self, moves: np.ndarray | None = None) -> float:
+        """A round factor that shows the displacement, and leaves holes and corners their shape.
+
+        moves: those of its points, in place of its own.
+        """
+        if moves is None:
+            if "fibre_stretch" in self.data.array_names:  # large strain
+                return 1.0
+            moves = self.moves
+        largest = np.linalg.norm(moves, axis=1).max()
         if largest <= _ROUND_OFF * self.size:
             return 1.0
         ends = self.outline[0] if len(self.outline[0]) else self.edges

@@ -40,7 +40,7 @@ def of_a_cell(totals: Mapping[str, Any]) -> dict[str, str]:
         return listed({key: float(x) for key, x in totals["constants"].items() if kind in key})
 
     isotropy, expansion = totals["transverse_isotropy"], totals["expansion"]
-    rows = {"along x, y, z": "\n".join(map(some, ("E", "nu", "G")))}
+    rows = {"axes 1, 2, 3 along x, y, z": "\n".join(map(some, ("E", "nu", "G")))}
     if expansion is not None:
         noise = 1e-6 * max(map(abs, expansion))
         rows["expansion"] = (

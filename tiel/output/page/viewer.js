@@ -3,12 +3,16 @@
 (() => {
   const element = (id) => document.getElementById(id);
   const model = JSON.parse(element("data").textContent);
-  const fields = new Map(model.fields.map((field) => [field.name, field]));
+  const AXES = [0, 1, 2];
+  const FONT = { family: "system-ui, sans-serif", size: 13, color: "#1c1c1c" };
+  const LINE = 17; // the height of a line of text, in pixels
+
+  // The data
 
   const unpacked = (text, Kind) =>
     new Kind(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
   const thirds = (array) =>
-    [0, 1, 2].map((n) => array.subarray((n * array.length) / 3, ((n + 1) * array.length) / 3));
+    AXES.map((n) => array.subarray((n * array.length) / 3, ((n + 1) * array.length) / 3));
 
   function fromHalfPrecision(bits) {
     const exponent = (bits >> 10) & 31;
@@ -16,101 +20,299 @@
     return (bits >> 15 ? -1 : 1) * digits * 2 ** (Math.max(exponent, 1) - 25);
   }
 
-  const valuesOf = (field) =>
-    Float64Array.from(
-      unpacked(field.values, Uint16Array),
-      (bits) => field.middle + field.unit * fromHalfPrecision(bits),
-    );
+  const valuesOf = ({ values, offset, unit }) =>
+    Float64Array.from(unpacked(values, Uint16Array), (bits) => offset + unit * fromHalfPrecision(bits));
 
-  const atRest = thirds(unpacked(model.points, Float32Array));
+  const atRest = thirds(unpacked(model.points, Float32Array)).map((along, axis) =>
+    Float64Array.from(along, (x) => model.origin[axis] + x),
+  );
   const [i, j, k] = thirds(unpacked(model.triangles, Uint32Array));
-  const outline = unpacked(model.outline, Uint32Array);
+  // Each edge of the outline is two points and a break.
+  const outline = Array.from(unpacked(model.outline, Uint32Array)).flatMap((point, n) =>
+    n % 2 ? [point, null] : [point],
+  );
+  const triangleAt = new Uint32Array(atRest[0].length);
+  for (const corners of [i, j, k]) corners.forEach((point, triangle) => (triangleAt[point] = triangle));
 
-  // By so many times the usual exaggeration of one displacement.
-  const moved = (moves, times) =>
-    atRest.map((x, axis) => {
-      const along = valuesOf(moves.along[axis]);
-      return Float64Array.from(x, (at, n) => model.origin[axis] + at + times * moves.scale * along[n]);
+  function displaced(places, moves, scale) {
+    return places.map((along, axis) => {
+      const steps = valuesOf(moves.along[axis]);
+      return along.map((x, n) => x + scale * steps[n]);
     });
-
-  // One box serves for every exaggeration, so that the body does not jump about.
-  const ranges = [0, 1, 2].map(() => [Infinity, -Infinity]);
-  for (const places of Object.values(model.moves).flatMap((moves) => [moved(moves, 0), moved(moves, 2)])) {
-    places.forEach((x, axis) =>
-      x.forEach((at) => (ranges[axis] = [Math.min(ranges[axis][0], at), Math.max(ranges[axis][1], at)])),
-    );
   }
-  const size = Math.hypot(...ranges.map(([low, high]) => high - low));
-  const box = ranges.map(([low, high]) => [low - 0.01 * size, high + 0.01 * size]);
-  const spans = box.map(([low, high]) => (high - low) / size);
 
-  function layout() {
-    const eye = model.isFlat ? { x: 0, y: 0, z: 1 } : { x: 1, y: -1.6, z: 1.1 };
-    const { clientWidth, clientHeight } = element("model");
-    const wide = (clientWidth - 150) / clientHeight;
-    const zoom = model.isFlat ? 1.9 / Math.max(spans[0] / Math.max(wide, 0.5), spans[1]) : 2.2;
+  // By so many times the usual exaggeration. A shape at large strain starts from the loaded body.
+  function moved(view, times) {
+    const start = view.preload == null ? atRest : displaced(atRest, model.moves[view.preload], 1);
+    const moves = model.moves[view.moves];
+    return displaced(start, moves, times * moves.scale);
+  }
+
+  const rangeOf = (values) =>
+    values.reduce(([low, high], x) => [Math.min(low, x), Math.max(high, x)], [Infinity, -Infinity]);
+  const widthsOf = (ranges) => ranges.map(([low, high]) => high - low);
+  const bodySize = Math.hypot(...widthsOf(atRest.map(rangeOf)));
+
+  // One box serves for every step and exaggeration, so that the body does not jump about.
+  const box = (() => {
+    const views = new Map(model.views.map((view) => [view.moves, view])).values();
+    const all = [...views].flatMap((view) => [0, 2].map((times) => moved(view, times).map(rangeOf)));
+    return AXES.map((axis) => {
+      const [low, high] = rangeOf(all.flatMap((ranges) => ranges[axis]));
+      return [low - 0.01 * bodySize, high + 0.01 * bodySize];
+    });
+  })();
+
+  // Words
+
+  // Plotly reads some tags in its labels.
+  const escaped = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+  const sentence = (words) => `${words[0].toUpperCase()}${words.slice(1)}.`;
+  const ruler = document.createElement("canvas").getContext("2d");
+  ruler.font = `${FONT.size}px ${FONT.family}`;
+  const widthOf = (text) => ruler.measureText(text).width;
+
+  // Plotly breaks no lines by itself.
+  function inLines(text, width) {
+    const lines = [""];
+    for (const word of text.split(/(?<= )/)) {
+      for (const piece of widthOf(word) > width ? word : [word]) {
+        if (lines.at(-1) && widthOf(lines.at(-1) + piece.trimEnd()) > width) lines.push("");
+        lines[lines.length - 1] += piece;
+      }
+    }
+    return lines.map((line) => line.trimEnd());
+  }
+
+  function rounded(number, digits) {
+    const short = Number(number.toPrecision(digits));
+    const isPlain = short === 0 || (Math.abs(short) >= 1e-4 && Math.abs(short) < 1e6);
+    return isPlain ? String(short) : short.toExponential();
+  }
+
+  // To about a hundred thousandth of the body's size, however far it lies from the origin.
+  function coordinate(x) {
+    const power = Math.floor(Math.log10(bodySize)) - 5;
+    const units = Math.round(x / 10 ** power);
+    return String(Number(`${units}e${power}`));
+  }
+
+  const placeInWords = (place) =>
+    `place at rest (${place.slice(0, model.isFlat ? 2 : 3).map(coordinate).join(", ")})`;
+  const places = {};
+
+  // A triangle is placed by its centre.
+  function placesOf({ byCell }) {
+    const ofTriangle = (_, n) => atRest.map((x) => (x[i[n]] + x[j[n]] + x[k[n]]) / 3);
+    const ofPoint = (_, n) => atRest.map((x) => x[n]);
+    places[byCell] ??= Array.from(byCell ? i : atRest[0], byCell ? ofTriangle : ofPoint).map(placeInWords);
+    return places[byCell];
+  }
+
+  // What a value differs by from the offset has three digits, so a stretch near 1 gets more.
+  function valueInWords(view, value) {
+    const difference = Math.max(Math.abs(value - view.offset), 1e-4 * Math.abs(value));
+    const more = value ? Math.floor(Math.log10(Math.abs(value) / difference)) : 0;
+    return rounded(value, 3 + Math.max(more, 0));
+  }
+
+  function hoverLabels(view, values) {
+    const width = Math.max(element("model").clientWidth / 2, 150);
+    const names = view.categories.map((name) => inLines(name, width).map(escaped).join("<br>"));
+    return placesOf(view).map((place, n) => {
+      const reading = names.length ? names[Math.round(values[n])] : valueInWords(view, values[n]);
+      return `<b>${reading}</b><br>${place}`;
+    });
+  }
+
+  // The colour bar
+
+  // Pairs of a place on it and the lines of a label. An end that is cut off is marked.
+  function ticksOf(view, height) {
+    if (view.categories.length) {
+      const width = 0.3 * element("model").clientWidth;
+      const ticks = view.categories.map((name, n) => [n, inLines(name, width)]);
+      const tallest = LINE * Math.max(...ticks.map(([, lines]) => lines.length));
+      const stride = Math.ceil((tallest * ticks.length) / height);
+      return ticks.filter(([n]) => n % stride === 0);
+    }
+    const [low, high] = view.limits;
+    const digits = 3 + Math.max(Math.floor(Math.log10(Math.abs(high) / (high - low))), 0);
+    const ends = view.limits
+      .map((end, n) => [end, `${"≤≥"[n]} ${rounded(end, digits)}`])
+      .filter((_, n) => view.isBeyond[n]);
+    const isClear = ([x]) => ends.every(([end]) => Math.abs(x - end) * height > LINE * (high - low));
+    return [...view.ticks.filter(isClear), ...ends].map(([x, label]) => [x, [label]]);
+  }
+
+  function colourScale({ categories, colours }) {
+    if (categories.length) {
+      return colours.flatMap((colour, n) => [n, n + 1].map((end) => [end / colours.length, colour]));
+    }
+    return colours.map((colour, n) => [n / (colours.length - 1), colour]);
+  }
+
+  // The camera
+
+  const eye = model.isFlat ? [0, 0, 2] : [1, -1.6, 1.1];
+  const named = ([x, y, z]) => ({ x, y, z });
+  const spans = widthsOf(box).map((width) => width / bodySize);
+
+  // The factor on the box's sides that makes it fill a scene of so many pixels, whose height is 2.
+  function zoomToFit(width, height) {
+    const level = Math.hypot(eye[0], eye[1]);
+    const right = model.isFlat ? [1, 0, 0] : [-eye[1], eye[0], 0];
+    const up = model.isFlat ? [0, 1, 0] : [-eye[0] * eye[2], -eye[1] * eye[2], level ** 2];
+    const extent = (way) => AXES.reduce((sum, n) => sum + Math.abs(way[n]) * spans[n], 0) / Math.hypot(...way);
+    const forLabels = model.isFlat ? 10 : Math.min(110, 0.3 * width);
+    return (2 / height) * Math.min((width - forLabels) / extent(right), (height - forLabels) / extent(up));
+  }
+
+  function firstScene() {
     const scene = {
       aspectmode: "manual",
-      aspectratio: { x: zoom * spans[0], y: zoom * spans[1], z: zoom * spans[2] },
-      camera: { eye, projection: { type: "orthographic" } },
-      dragmode: model.isFlat ? "orbit" : "turntable",
+      aspectratio: named(spans),
+      camera: {
+        eye: named(eye),
+        center: named([0, 0, 0]),
+        up: named(model.isFlat ? [0, 1, 0] : [0, 0, 1]),
+        projection: { type: "orthographic" },
+      },
+      dragmode: model.isFlat ? "pan" : "turntable",
     };
-    if (model.isFlat) scene.camera.up = { x: 0, y: 1, z: 0 };
+    const plain = { showspikes: false, showbackground: false, zeroline: false, exponentformat: "e" };
     [..."xyz"].forEach((axis, n) => {
-      const visible = !model.isFlat;
-      const plain = { showspikes: false, showbackground: false, zeroline: false, nticks: 4 };
-      scene[`${axis}axis`] = { range: box[n], visible, exponentformat: "e", ...plain };
+      const nticks = spans[n] < 0.2 * Math.max(...spans) ? 1 : 4; // or a thin body's would overlap
+      scene[`${axis}axis`] = { range: box[n], visible: !model.isFlat, nticks, ...plain };
     });
-    return { scene, margin: { l: 0, r: 0, t: 0, b: 0 }, showlegend: false, uirevision: true };
+    return scene;
   }
 
-  function surface(field, [x, y, z]) {
-    const count = field.categories.length;
-    // A kind has one flat colour, which the list gives at the middle of its step.
-    const colorscale = count
-      ? field.categories.flatMap((_, n) => [n, n + 1].map((end) => [end / count, field.colours[2 * n + 1]]))
-      : field.colours.map((colour, n) => [n / (field.colours.length - 1), colour]);
-    const ticks = count ? { tickvals: [...field.categories.keys()], ticktext: field.categories } : {};
-    const value = count ? "" : "<b>%{intensity:.3g}</b><br>";
+  // Plotly writes the user's turns and zooms into the scene. The zoom is the one that last fitted it.
+  let scene = firstScene();
+  let zoom = 1;
+
+  function fitScene(width, height) {
+    const fitting = zoomToFit(width, height);
+    scene.aspectratio = named([..."xyz"].map((axis) => (scene.aspectratio[axis] * fitting) / zoom));
+    zoom = fitting;
+  }
+
+  function resetCamera() {
+    scene = firstScene();
+    zoom = 1;
+    draw();
+  }
+
+  // Plotly's own buttons would reset to its view, not to the first. A turntable would skew a flat body.
+  const reset = { name: "reset", title: "Reset camera to default", icon: Plotly.Icons.home, click: resetCamera };
+  const turning = model.isFlat ? [] : ["orbitRotation", "tableRotation"];
+  const options = {
+    displaylogo: false,
+    showSendToCloud: false,
+    modeBarButtons: [["toImage"], ["zoom3d", "pan3d", ...turning], [reset]],
+    toImageButtonOptions: { filename: "model", scale: 2 },
+  };
+
+  // Drawing
+
+  const isAShape = (name) => model.shapes.includes(name);
+  const viewOf = (name, step) =>
+    model.views.find((view) => view.name === name && (view.step ?? step) === step);
+  const lastStep = Math.max(model.steps.length - 1, 0);
+
+  // A shape belongs to the last step, and an earlier step may lack some fields.
+  function chosenView() {
+    const name = element("field").value;
+    let step = model.steps.length ? element("step").selectedIndex : lastStep;
+    if (isAShape(name) || !viewOf(name, step)) step = lastStep;
+    element("step").selectedIndex = step;
+    element("step").disabled = isAShape(name);
+    for (const option of element("step").options) option.disabled = !viewOf(name, option.index);
+    return { ...viewOf(name, lastStep), ...viewOf(name, step) }; // What never changes is stored once.
+  }
+
+  function surface(view, [x, y, z], values, text, ticks) {
+    const light = model.isFlat ? { ambient: 1, diffuse: 0 } : { ambient: 0.75, diffuse: 0.3 };
     return {
       type: "mesh3d",
-      ...{ x, y, z, i, j, k, colorscale },
-      intensity: valuesOf(field),
-      intensitymode: field.byCell ? "cell" : "vertex",
-      cmin: field.limits[0],
-      cmax: field.limits[1],
-      colorbar: { thickness: 16, len: 0.8, exponentformat: "e", ...ticks },
+      ...{ x, y, z, i, j, k, text },
+      hoverinfo: "text",
+      intensity: values,
+      intensitymode: view.byCell ? "cell" : "vertex",
+      colorscale: colourScale(view),
+      cmin: view.limits[0],
+      cmax: view.limits[1],
+      colorbar: {
+        ...{ thickness: 16, len: 0.9, x: 1, xpad: 6 },
+        title: { text: escaped(view.title), side: "right", font: FONT },
+        tickfont: FONT,
+        tickvals: ticks.map(([place]) => place),
+        ticktext: ticks.map(([, lines]) => lines.map(escaped).join("<br>")),
+      },
       flatshading: true,
-      lighting: { ambient: model.isFlat ? 1 : 0.75, diffuse: model.isFlat ? 0 : 0.3, specular: 0, fresnel: 0, facenormalsepsilon: 0 },
-      hovertemplate: `${value}%{x:.5g}, %{y:.5g}, %{z:.5g}<extra></extra>`,
+      lighting: { ...light, specular: 0, fresnel: 0, facenormalsepsilon: 0 },
     };
   }
 
-  function edges(places) {
-    const [x, y, z] = places.map((along) =>
-      Array.from(outline).flatMap((point, n) => (n % 2 ? [along[point], null] : [along[point]])),
-    );
-    return { type: "scatter3d", mode: "lines", x, y, z, line: { color: "#222", width: 2 }, hoverinfo: "skip" };
+  // They lie in front of the surface, so they must answer the mouse for it.
+  function edges(view, points, labels) {
+    const [x, y, z] = points.map((along) => outline.map((point) => (point === null ? null : along[point])));
+    const text = outline.map((point) => (point === null ? "" : labels[view.byCell ? triangleAt[point] : point]));
+    return { type: "scatter3d", mode: "lines", x, y, z, text, hoverinfo: "text", line: { color: "#222", width: 2 } };
   }
 
-  const short = (number) => Number(number.toPrecision(4));
-  const page = layout();
+  function remark(view) {
+    const handling = model.isFlat
+      ? "drag to move it, and scroll to zoom"
+      : "drag to turn it, scroll to zoom, and drag with the right button to move it";
+    const range = view.categories.length ? [] : [`on the surface, the ${view.title} runs from ${view.range}`];
+    const rest = model.omissions.length ? [`of this model, ${model.omissions.join("; ")}`, "the .vtu files have it all"] : [];
+    return [handling, ...range, ...rest].map(sentence).join(" ");
+  }
 
   function draw() {
-    const field = fields.get(element("field").value);
-    const scale = element("warp").value * model.moves[field.moves].scale;
-    const places = moved(model.moves[field.moves], element("warp").value);
-    element("scale").textContent = `× ${short(scale)}`;
-    element("remark").textContent = [
-      "Drag to turn it, scroll to zoom, and drag with the right button to move it.",
-      field.categories.length ? "" : `On the surface, ${field.shows} runs from ${field.extremes.map(short).join(" to ")}.`,
-      model.isThinned ? "The surface has been thinned out." : "",
-    ].join(" ");
-    const options = { displaylogo: false, responsive: true, showSendToCloud: false };
-    return Plotly.react("model", [surface(field, places), edges(places)], page, options);
+    const view = chosenView();
+    const moves = model.moves[view.moves];
+    const scale = rounded(element("warp").value * moves.scale, 4);
+    element("scale").textContent = `× ${scale}`;
+    element("remark").textContent = remark(view);
+
+    // All that the picture needs to be understood is within it, since it can be saved.
+    const { clientWidth: width, clientHeight: height } = element("model");
+    const state = isAShape(view.name) ? view.name : model.steps[view.step];
+    const heading = [model.title, state, `displacement × ${scale}`].filter(Boolean).join("; ");
+    const lines = [heading, ...view.remarks, ...moves.remarks].flatMap((text) => inLines(text, width - 20));
+    const top = 32 + LINE * lines.length;
+    const ticks = ticksOf(view, 0.85 * (height - top));
+    const right = 62 + Math.max(...ticks.flatMap(([, label]) => label.map(widthOf)));
+    if (ticks.length < view.categories.length) {
+      element("remark").textContent += " Not every colour is named, but hovering names each.";
+    }
+    fitScene(width - right, height - top);
+    const caption = {
+      text: lines.map(escaped).join("<br>"),
+      ...{ xref: "paper", yref: "paper", x: 0, y: 1, xanchor: "left", yanchor: "bottom", xshift: 8 },
+      ...{ align: "left", showarrow: false, font: FONT },
+    };
+    const layout = {
+      ...{ scene, width, height, annotations: [caption], showlegend: false },
+      margin: { l: 0, r: right, t: top, b: 0, autoexpand: false },
+      hoverlabel: { bgcolor: "white", font: FONT },
+    };
+    const points = moved(view, element("warp").value);
+    const values = valuesOf(view);
+    const labels = hoverLabels(view, values);
+    const traces = [surface(view, points, values, labels, ticks), edges(view, points, labels)];
+    return Plotly.react("model", traces, layout, options);
   }
 
-  for (const name of fields.keys()) element("field").add(new Option(name, name, false, name === model.first));
-  element("field").onchange = element("warp").onchange = draw;
+  for (const name of [...model.shapes, ...model.fields]) {
+    element("field").add(new Option(name, name, false, name === model.first));
+  }
+  model.steps.forEach((title, n) => element("step").add(new Option(title, n, false, n === lastStep)));
+  element("step").parentElement.hidden = !model.steps.length;
+  for (const id of ["field", "step", "warp"]) element(id).onchange = draw;
+  addEventListener("resize", draw);
   draw();
 })();

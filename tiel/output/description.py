@@ -1,0 +1,97 @@
+"""What was solved, in a report: a few lines at its top, and the whole case below."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from tiel.materials import Material
+from tiel.output.lines import ends_of
+from tiel.output.markup import MOST_ROWS, at_most, paragraph
+from tiel.output.parts import in_words, label_of, title_of
+from tiel.problem import Load, Problem, Section, kind_of, strength_of
+from tiel.runtime.errors import position
+from tiel.runtime.tables import as_html, html_table
+
+_ANALYSES = {
+    "static": "A static analysis",
+    "modes": "Natural frequencies and modes",
+    "buckling": "Linear buckling",
+    "homogenise": "Homogenisation of a periodic cell",
+}
+_MODELS = {"3d": "3D", "axisymmetric": "axisymmetry"}
+_MOST_AT_THE_TOP = 5  # of each kind of part
+
+
+def in_brief(problem: Problem, summary: Mapping[str, Any], size: float) -> Iterator[str]:
+    mesh = summary["mesh"]
+    model = _MODELS.get(summary["model"], summary["model"].replace("_", " "))
+    steps = len(summary.get("history", ()))
+    in_steps = f", in {steps} steps" if steps > 1 else ""
+    yield paragraph(
+        f"{_ANALYSES[summary['analysis']]} in {model}, at {summary['strain']} strain{in_steps}. "
+        f"The body reaches {_bounds(problem, size)}, and has {mesh['cells']:,} {mesh['cell_type']} "
+        f"cells. The formulation is {summary['formulation']}, with {summary['dofs']:,} unknowns."
+    )
+    held = [*problem.supports, *problem.constraints]
+    lines = {name: probe for name, probe in summary["probes"].items() if "to" in probe}
+    parts = {
+        "Materials": list(dict.fromkeys(map(_material_in_brief, problem.sections))),
+        "Boundary conditions": [str(part).removeprefix("the ") for part in held],
+        "Loads": list(map(_load_in_brief, problem.loads)),
+        "Lines": [f"{name!r} {ends_of(line)}" for name, line in lines.items()],
+    }
+    if not problem.loads and summary["analysis"] == "static":
+        parts["Loads"] = ["none, other than any prescribed displacements"]
+    for kind, names in parts.items():
+        if names:
+            listed = "; ".join(at_most(names, _MOST_AT_THE_TOP))
+            yield f"<p><b>{kind}:</b> {as_html(listed)}.</p>"
+
+
+def in_full(problem: Problem, overview: Mapping[str, str], size: float) -> str:
+    """A table of the case as tiel understood it."""
+    rows = [("model", overview["model"]), ("mesh", f"{overview['mesh']}, {_bounds(problem, size)}")]
+    rows += [("note", note) for note in problem.mesh.notes]
+    for number, section in enumerate(problem.sections[:MOST_ROWS], 1):
+        rows.append((title_of(section, number), "\n".join(_material_in_full(section))))
+    if len(problem.sections) > MOST_ROWS:
+        rows.append(("materials", f"and {len(problem.sections) - MOST_ROWS:,} more"))
+    for kind in ("supports", "constraints", "loads"):
+        labels = list(map(label_of, getattr(problem, kind)))
+        if labels:
+            rows.append((kind, "\n".join(at_most(labels))))
+    return html_table([*rows, ("solved", overview["solved"])])
+
+
+def _bounds(problem: Problem, size: float) -> str:
+    low, high = (position(x[: problem.mesh.dim], size) for x in problem.mesh.bounds)
+    return f"from {low} to {high}"
+
+
+def _material_in_brief(section: Section) -> str:
+    kind = type(section.material).__name__
+    if isinstance(section.material, Material):
+        kind = "isotropic" if section.material.is_isotropic else "transversely isotropic"
+    elif kind in ("Orthotropic", "Anisotropic"):
+        kind = kind.lower()
+    count = len(section.families)
+    if count:
+        kind += " with a family of fibres" if count == 1 else f" with {count} families of fibres"
+    return kind if section.region is None else f"{kind} in {section.region!r}"
+
+
+def _load_in_brief(load: Load) -> str:
+    words = str(load).removeprefix("the ")
+    is_placed = load.on is not None or load.at is not None
+    return words.replace("load", kind_of(load), 1) if is_placed else words
+
+
+def _material_in_full(section: Section) -> Sequence[str]:
+    kind = type(section.material).__name__
+    constants = in_words(section.material)
+    lines = [constants if kind == "Material" else f"{kind}: {constants}"]
+    lines.append(in_words(section, ("material", "region", "families", "strength")))
+    lines += [f"family {n}: {in_words(x)}" for n, x in enumerate(section.families, 1)]
+    strength = strength_of(section)
+    if strength:
+        lines.append(f"strength = {in_words(strength._asdict())}")
+    return list(filter(None, lines))
