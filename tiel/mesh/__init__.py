@@ -5,7 +5,9 @@ from tiel.mesh.body import Body
 from tiel.mesh.cells import DIMENSION, VTK_CODES, lagrange, vtk_nodes
 from tiel.mesh.contact import beside_ties, slips
 from tiel.mesh.fields import TURNING_WIDTH, between_corners, turning_directions
+from tiel.mesh.formats.abaqus import vocabulary
 from tiel.mesh.formats.abaqus.assembly import Assembly
+from tiel.mesh.formats.abaqus.audit import MOST_SURPLUS, surplus_entries, unfollowed_options
 from tiel.mesh.formats.abaqus.deck import Deck, Statement, source_of
 from tiel.mesh.formats.abaqus.frames import axes, unit
 from tiel.mesh.formats.abaqus.keywords import Card, is_label
@@ -26,6 +28,7 @@ from tiel.mesh.shapes import panel
 __all__ = [
     "DIMENSION",
     "ID_SPAN",
+    "MOST_SURPLUS",
     "SIDES",
     "TURNING_WIDTH",
     "VTK_CODES",
@@ -77,8 +80,11 @@ __all__ = [
     "scrambled",
     "slips",
     "source_of",
+    "surplus_entries",
     "turning_directions",
+    "unfollowed_options",
     "unit",
+    "vocabulary",
     "vtk_nodes",
     "weights_at",
 ]

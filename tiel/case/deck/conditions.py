@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from tiel.case.deck.names import Names
 from tiel.case.deck.vocabulary import lacks
-from tiel.mesh import Statement
+from tiel.mesh import Statement, vocabulary
 
 import numpy as np
 
@@ -105,6 +105,7 @@ class Conditions:
         for line, (entry, first, last, size, *_) in _padded(card, 4):
             if first.upper() in _NAMED:
                 freedoms = list(_NAMED[first.upper()])
+                size = ""
             else:
                 start = _freedom(card, first, line)
                 freedoms = list(range(start, _freedom(card, last or first, line, start) + 1))
@@ -135,7 +136,8 @@ class Conditions:
             kind, label = "".join(kind.upper().split()), names.label(card, entry)
             if not (on_a_face := _ON_A_FACE.fullmatch(kind)) and kind not in _IN_A_BODY:
                 raise lacks(card, f"a deck with the load {kind!r} of *{card.title}", line)
-            more = tuple(card.numbers(rest, 6, line).tolist())
+            count = vocabulary.numbers_after_magnitude(kind)
+            more = tuple(card.numbers(rest[:count], 6, line).tolist())
             given = card, card.where(line), label, on_a_face[1] if on_a_face else kind
             size_and_more = factor * card.number(size, line), more
             if not on_a_face:

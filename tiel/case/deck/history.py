@@ -110,7 +110,7 @@ class History:
         elif kind == "STRESS":
             self._stresses.append(card)
         elif kind != "VELOCITY":  # which a static step does not see
-            raise lacks(card, f"a deck with *INITIAL CONDITIONS, TYPE={kind}")
+            raise card.error("*INITIAL CONDITIONS needs TYPE=.")
 
     def _take(self, step: Step) -> None:
         now = self._now
@@ -164,8 +164,6 @@ class History:
         now, seen = self._now, set[str]()
         now.begin_step()
         for card in (card for card in cards if card.keyword in ("BOUNDARY", *_LOADS)):
-            if card.option("OP", "MOD") not in ("MOD", "NEW"):
-                raise card.error(f"OP needs MOD or NEW, not {card.option('OP')!r}.")
             if card.option("OP") == "NEW" and now.pool(card.keyword) not in seen:
                 now.clear(card.keyword)
             seen.add(now.pool(card.keyword))

@@ -46,7 +46,7 @@ def definitions(cards: Iterable[Statement]) -> dict[str, Definition]:
             if (name := card.required("NAME").casefold()) in found:
                 raise card.error("there is already a material of this name. Rename one.")
             last = found[name] = Definition(card)
-        elif card.keyword in OF_A_MATERIAL and last:
+        elif card.title in OF_A_MATERIAL and last:
             last.cards.append(card)
         elif card.keyword in (*LAWS, "DENSITY", "EXPANSION"):
             raise card.error(f"*{card.title} needs a *MATERIAL before it.")
@@ -113,7 +113,7 @@ def elastic(card: Card, T: np.ndarray, model: str, in_greens_strain: bool) -> La
 
 
 def polynomial(card: Card, T: np.ndarray, dialect: Dialect) -> Later:
-    kind = next((x for x in (*_ORDERS, "REDUCEDPOLYNOMIAL") if x in card.options), "POLYNOMIAL")
+    kind = _one_law(card, [*_ORDERS, "REDUCEDPOLYNOMIAL", "POLYNOMIAL"]) or "POLYNOMIAL"
     if not 1 <= (order := _ORDERS.get(kind) or card.integer(card.option("N"), default=1)) <= 6:
         raise card.error(f"N needs a number from 1 to 6, not {order}.")
     has_I2 = kind in ("POLYNOMIAL", "MOONEY-RIVLIN")
@@ -133,7 +133,9 @@ def polynomial(card: Card, T: np.ndarray, dialect: Dialect) -> Later:
 
 
 def anisotropic(card: Card, T: np.ndarray, orientation: Card | None) -> Later:
-    kind = card.option("DEFINITION") or next((x for x in card.options if x[:4] in "FUNG HOLZ"), "")
+    kind = _one_law(card, [x for x in card.options if x.startswith(("FUNG", "HOLZ", "DEFINITION"))])
+    if kind == "DEFINITION":
+        kind = card.option("DEFINITION")
     if kind in ("FUNG-ORTHOTROPIC", "FUNG-ANISOTROPIC"):
         *b, c, D = constants(card, 11 if "ORTHO" in kind else 23, T)
         return Later(card.where(), Fung, {"c": c, "b": _six_rows(b), "K": _bulk(D)})
@@ -146,6 +148,14 @@ def anisotropic(card: Card, T: np.ndarray, orientation: Card | None) -> Later:
     count = card.integer(card.option("LOCALDIRECTIONS"), default=1)
     given_directions = {"directions": _directions(card, count, orientation)}
     return Later(card.where(), HolzapfelGasserOgden, given | given_directions)
+
+
+def _one_law(card: Card, options: Sequence[str]) -> str:
+    """The one of these that the card has, if any."""
+    given = [name for name in options if name in card.options]
+    if len(given) > 1:
+        raise card.error(f"*{card.title} names two laws. Keep one of them.")
+    return given[0] if given else ""
 
 
 def _directions(card: Card, count: int, orientation: Card | None) -> tuple[Sequence[float], ...]:

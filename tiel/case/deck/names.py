@@ -100,10 +100,8 @@ class Names:
             if kind == "R":
                 origin = card.scope.placement.shift
                 frames = np.tile(axes(a - origin, b - origin, card).T, (len(points), 1, 1))
-            elif kind in ("C", "S"):
-                frames = _turning(self.x[points] - a, unit(b - a, card), is_spherical=kind == "S")
             else:
-                raise card.error(f"unknown TYPE {kind!r}. Use R, C or S.")
+                frames = _turning(self.x[points] - a, unit(b - a, card), is_spherical=kind == "S")
             if self.lattice.dim == 2 and np.abs(frames[:, 2, :2]).max(initial=0) > 1e-6:
                 raise card.error("in 2D, the third axis of a *TRANSFORM must be z.")
             self._frame_of_point[points] = len(self._frames) + np.arange(len(points))

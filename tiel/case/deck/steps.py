@@ -66,6 +66,8 @@ def steps_of(statements: Sequence[Statement], path: Path) -> list[Step]:
             f"{path} has no *STEP, so it asks for nothing. Add one, or name the deck as the mesh "
             "of a case file."
         )
+    for card in (card for step in steps for card in step.before if _is_procedure(card)):
+        raise card.error(f"*{card.title} belongs within a step. Move it there.")
     for card in before:
         raise card.error(f"*{card.title} comes after the last step. Move it before the first.")
     return steps

@@ -35,7 +35,7 @@ class Translation:
         self._materials, self._sections = definitions(cards), _with(cards, "SOLIDSECTION")
         named = {card.options.get("MATERIAL", "").casefold() for card in cards}
         unused = {id(c) for key, x in self._materials.items() if key not in named for c in x.cards}
-        self._notes = require_known(card for card in cards if id(card) not in unused)
+        self._remarks = require_known(card for card in cards if id(card) not in unused)
         self.assembly = deck.assembly(Remarks())
         self._model = model_of(self.assembly, self._sections)
 
@@ -52,8 +52,9 @@ class Translation:
         plan.remarks.notes += [
             f"step {number} of {len(self._all_steps)} is read as {dialect} reads it, and solved "
             "with tiel's own elements, increments and solver",
-            *self._notes,
+            *self._remarks.notes,
         ]
+        plan.remarks.warnings += self._remarks.warnings
         laws = (definition_of(card, self._materials).law for card in self._sections)
         hyperelastic = next((law for law in laws if law.keyword != "ELASTIC"), None)
         request = History(steps, names, dialect, plan.remarks, moved, hyperelastic).request()

@@ -1,64 +1,21 @@
-"""The keywords that tiel follows, those that cannot change its answer, and the rest."""
+"""Refusing the keywords and options that could change the answer, and that tiel does not follow."""
 
 from collections.abc import Iterable
 
-from tiel.mesh import Card
+from tiel.mesh import (
+    MOST_SURPLUS,
+    Card,
+    Remarks,
+    surplus_entries,
+    unfollowed_options,
+    vocabulary,
+)
 from tiel.runtime.errors import InputError, printable
 
-_IN_TIME = "OP AMPLITUDE TIMEDELAY"
-# Each keyword, and its options. Those of the program's own solver are among them.
-_FOLLOWED = {
-    "MATERIAL": "NAME",
-    "ELASTIC": "TYPE MODULI",
-    "HYPERELASTIC": "NEOHOOKE MOONEY-RIVLIN YEOH POLYNOMIAL REDUCEDPOLYNOMIAL N MODULI",
-    "ANISOTROPICHYPERELASTIC": "HOLZAPFEL HOLZAPFEL-GASSER-OGDEN FUNG-ORTHOTROPIC "
-    "FUNG-ANISOTROPIC DEFINITION LOCALDIRECTIONS MODULI",
-    "DENSITY": "",
-    "EXPANSION": "TYPE ZERO",
-    "SOLIDSECTION": "ELSET MATERIAL ORIENTATION CONTROLS OFFSET STACKDIRECTION",
-    "TRANSFORM": "NSET TYPE",
-    "EQUATION": "",
-    "TIE": "NAME POSITIONTOLERANCE ADJUST TYPE NOROTATION NOTHICKNESS",
-    "RIGIDBODY": "NSET ELSET TIENSET PINNSET REFNODE ROTNODE",
-    "COUPLING": "CONSTRAINTNAME REFNODE SURFACE ORIENTATION",
-    "KINEMATIC": "",
-    "DISTRIBUTING": "WEIGHTINGMETHOD COUPLING ROTATIONALCOUPLING",
-    "KINEMATICCOUPLING": "REFNODE",
-    "DISTRIBUTINGCOUPLING": "ELSET",
-    "INITIALCONDITIONS": "TYPE",
-    "AMPLITUDE": "NAME TIME DEFINITION VALUE SMOOTH SHIFTX SHIFTY USER FIXEDINTERVAL BEGIN",
-    "STEP": "NAME NLGEOM PERTURBATION INC INCF AMPLITUDE UNSYMM UNSYM EXTRAPOLATION CONVERTSDI",
-    "STATIC": "DIRECT SOLVER STABILIZE FACTOR ALLSDTOL CONTINUE",
-    "FREQUENCY": "SOLVER EIGENSOLVER NORMALIZATION STORAGE GLOBAL SIM ACOUSTICCOUPLING",
-    "BUCKLE": "SOLVER EIGENSOLVER",
-    "ENDSTEP": "",
-    "BOUNDARY": f"{_IN_TIME} FIXED TYPE LOADCASE",
-    "CLOAD": _IN_TIME,
-    "DLOAD": f"{_IN_TIME} FOLLOWER CONSTANTRESULTANT",
-    "DSLOAD": f"{_IN_TIME} FOLLOWER CONSTANTRESULTANT",
-    "TEMPERATURE": _IN_TIME,
-}
-_OUTPUT = {
-    *("NODEPRINT", "ELPRINT", "NODEFILE", "ELFILE", "OUTPUT", "NODEOUTPUT", "ELEMENTOUTPUT"),
-    *("ENERGYOUTPUT", "ENERGYPRINT", "ENERGYFILE", "CONTACTPRINT", "CONTACTFILE", "CONTACTOUTPUT"),
-    *("SECTIONPRINT", "SECTIONFILE", "FACEPRINT", "FILEFORMAT", "FILEOUTPUT", "PRINT", "MONITOR"),
-    *("MODALPRINT", "MODALFILE", "MODALOUTPUT", "INTEGRATEDOUTPUT", "INTEGRATEDOUTPUTSECTION"),
-    *("RESTART", "TIMEPOINTS", "USEROUTPUTVARIABLES", "INCREMENTATIONOUTPUT"),
-}
-# Of heat, of motion in time, of the program's own numerics, or of contact that nothing uses.
-_IDLE_IN_A_MATERIAL = {
-    *("CONDUCTIVITY", "SPECIFICHEAT", "LATENTHEAT", "DAMPING", "ELECTRICALCONDUCTIVITY"),
-    *("MAGNETICPERMEABILITY", "FAILSTRESS", "FAILSTRAIN", "DEPVAR", "INELASTICHEATFRACTION"),
-}
-_IDLE = _IDLE_IN_A_MATERIAL | {
-    *("CONTROLS", "SOLVERCONTROLS", "SECTIONCONTROLS", "HOURGLASSSTIFFNESS", "PHYSICALCONSTANTS"),
-    *("SURFACEINTERACTION", "SURFACEBEHAVIOR", "FRICTION"),
-}
-OF_A_MATERIAL = _IDLE_IN_A_MATERIAL | {
-    *("ELASTIC", "HYPERELASTIC", "ANISOTROPICHYPERELASTIC", "DENSITY", "EXPANSION", "PLASTIC"),
-    *("CREEP", "CYCLICHARDENING", "DEFORMATIONPLASTICITY", "HYPERFOAM", "USERMATERIAL"),
-    *("VISCOELASTIC", "MULLINSEFFECT", "DAMAGEINITIATION", "DAMAGEEVOLUTION", "RATEDEPENDENT"),
-    *("FLUIDCONSTANTS", "SPECIFICGASCONSTANT", "USEROUTPUTVARIABLES"),
+OF_A_MATERIAL = {
+    *("ELASTIC", "HYPERELASTIC", "ANISOTROPIC HYPERELASTIC", "DENSITY", "EXPANSION"),
+    *vocabulary.IDLE_IN_A_MATERIAL,
+    *vocabulary.UNFOLLOWED_IN_A_MATERIAL,
 }
 _MOST_NAMED = 6
 REMEDY = "If the answer can do without, take that out."
@@ -68,26 +25,31 @@ def lacks(card: Card, what: str, line: int | None = None, remedy: str = REMEDY) 
     return card.error(f"tiel cannot solve {what}. {remedy}", line)
 
 
-def require_known(cards: Iterable[Card]) -> list[str]:
-    """Refuse what could change the answer, and is not followed. Returns notes on the idle."""
-    unknown, idle = dict[str, Card](), dict[str, None]()
+def require_known(cards: Iterable[Card]) -> Remarks:
+    """Refuse what is not followed. The remarks name what is idle, and any surplus data."""
+    unknown: dict[str, Card] = {}
+    idle: dict[str, None] = {}
+    surplus: dict[str, None] = {}
     for card in cards:
         title = printable(f"*{card.title}"[:60])
-        if card.keyword in _FOLLOWED:
-            for option in sorted(card.options.keys() - {"", *_FOLLOWED[card.keyword].split()}):
-                unknown.setdefault(f"{title}, {printable(option[:40])}", card)
-        elif card.keyword == "RESTART" and "READ" in card.options:
-            unknown.setdefault(f"{title}, READ", card)
-        elif card.keyword in _IDLE:
-            idle[title] = None
-        elif card.keyword not in _OUTPUT:
+        if card.keyword not in vocabulary.KEYWORDS:
             unknown.setdefault(title, card)
+            continue
+        for option in unfollowed_options(card):
+            unknown.setdefault(f"{title}, {option}", card)
+        surplus |= dict.fromkeys(surplus_entries(card))
+        if card.title in vocabulary.IDLE:
+            idle[title] = None
     if unknown:
         (first, card), *others = unknown.items()
         more = [f"{title} ({_briefly(other, card)})" for title, other in others[:_MOST_NAMED]]
-        more += [f"{len(others) - _MOST_NAMED} more"] * (len(others) > _MOST_NAMED)
+        if len(others) > _MOST_NAMED:
+            more.append(f"{len(others) - _MOST_NAMED} more")
         raise lacks(card, ", nor ".join([f"a deck with {first}", *more]))
-    return [f"these cannot change the answer, and are not used: {', '.join(idle)}"] * bool(idle)
+    remarks = Remarks(warnings=list(surplus)[:MOST_SURPLUS])
+    if idle:
+        remarks.notes.append(f"these cannot change the answer, and are not used: {', '.join(idle)}")
+    return remarks
 
 
 def _briefly(card: Card, beside: Card) -> str:

@@ -1,16 +1,18 @@
 """From a deck's cards to its mesh. Each instance replays its part's cards in a scope of its own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from tiel.mesh.formats.abaqus.assembly import Assembly
-from tiel.mesh.formats.abaqus.dropped import JOINING, dropped_stiffness
+from tiel.mesh.formats.abaqus.audit import MOST_SURPLUS, require_followed, surplus_entries
+from tiel.mesh.formats.abaqus.dropped import dropped_stiffness
 from tiel.mesh.formats.abaqus.frames import Motion, nodal_system, shift_and_rotation
 from tiel.mesh.formats.abaqus.generation import GENERATORS
 from tiel.mesh.formats.abaqus.keywords import Card, cards
 from tiel.mesh.formats.abaqus.names import Names
 from tiel.mesh.formats.abaqus.parameters import Parameters
 from tiel.mesh.formats.abaqus.scope import Scope
+from tiel.mesh.formats.abaqus.vocabulary import JOINING, OF_THE_MESH
 from tiel.mesh.raw import ID_SPAN, Remarks, Source, dropped_joints
 from tiel.runtime.errors import InputError, unknown
 
@@ -21,7 +23,6 @@ _READERS = GENERATORS | {
     "ELSET": Scope.read_set,
 }
 _FOR_LATER = {"SURFACE", "DISTRIBUTION", "ORIENTATION"}
-_SAY_NOTHING = {"HEADING", "PREPRINT", "PARAMETER", "DISTRIBUTIONTABLE", "ENDASSEMBLY"}
 
 
 def read_inp(path: Path) -> Source:
@@ -54,6 +55,10 @@ class Deck:
         self._parts: dict[str, tuple[Card, Motion, list[Card]]] = {}
         self._unplaced: dict[str, None] = {}
         self._others: list[tuple[Card, Scope]] = []
+        self._surplus: list[str] = []
+        for card in deck:
+            if card.title in OF_THE_MESH:
+                self._audit(card)
         part: list[Card] | None = None
         scope = self.top
         for card in deck:
@@ -83,7 +88,7 @@ class Deck:
 
     def ignored(self) -> Remarks:
         """Of those, by one who wants only the mesh."""
-        titles = {card.keyword: f"*{card.title}" for card, _ in self._others}
+        titles = {card.title: f"*{card.title}" for card, _ in self._others}
         joining = [title for keyword, title in titles.items() if keyword in JOINING]
         others = ", ".join(title for title in titles.values() if title not in joining)
         notes = [f"only the mesh and its sets are read. Ignored: {others}"] * bool(others)
@@ -93,11 +98,16 @@ class Deck:
         scopes = self.top, *self.top.instances.values()
         if not any(len(ids) for scope in scopes for ids, _ in scope.nodes):
             raise InputError(f"{self.path} has no *NODE. Is it an Abaqus or CalculiX deck?")
-        remarks.warnings[:0] = self._parameters.warnings
+        remarks.warnings[:0] = [*self._parameters.warnings, *self._surplus[:MOST_SURPLUS]]
         if self._unplaced:
             names = ", ".join(self._parts[key][0].options.get("NAME", "") for key in self._unplaced)
             remarks.notes.append(f"parts with no instance are left out: {names}")
         return Assembly(self.top, remarks)
+
+    def _audit(self, card: Card) -> None:
+        keyword_line = self._parameters.put_into(replace(card, chunks=[]))
+        require_followed(keyword_line)
+        self._surplus += surplus_entries(replace(keyword_line, chunks=card.chunks))
 
     def _instance(self, card: Card) -> Scope:
         name, key = card.options.get("NAME", ""), card.options.get("PART", "").casefold()
@@ -122,7 +132,7 @@ class Deck:
             scope.system = nodal_system(self._parameters.put_into(card))
         elif card.keyword in _FOR_LATER:
             scope.cards[card.keyword].append(self._parameters.put_into(card))
-        elif card.keyword not in _SAY_NOTHING:
+        elif card.title not in OF_THE_MESH:
             self._others.append((card, scope))
             if card.keyword.endswith("SECTION"):
                 scope.cards["SECTION"].append(card)

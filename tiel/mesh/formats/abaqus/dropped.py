@@ -11,12 +11,6 @@ from tiel.mesh.raw import Index, dropped_elements
 
 import numpy as np
 
-JOINING = {
-    *("TIE", "EQUATION", "MPC", "CONTACT", "CONTACTPAIR", "RIGIDBODY", "FASTENER", "FOUNDATION"),
-    *("COUPLING", "KINEMATICCOUPLING", "DISTRIBUTINGCOUPLING", "SHELLTOSOLIDCOUPLING"),
-    *("EMBEDDEDELEMENT", "REBAR", "REBARLAYER", "PRE-TENSIONSECTION", "CYCLICSYMMETRYMODEL"),
-    *("MODELCHANGE", "IMPERFECTION", "IMPORT", "SYMMETRICMODELGENERATION", "DISPLAYBODY"),
-}
 # gmsh writes the faces and edges of its groups as elements, in sets named like this.
 _OF_GMSH = re.compile(r"(Point|Line|Surface)\d+")
 

@@ -76,8 +76,6 @@ def cartesian(x: np.ndarray, system: str, card: Card) -> np.ndarray:
     """From r, θ, z, or from r, θ and the elevation φ. Angles are in degrees."""
     if system[:1] == "R":
         return x
-    if system[:1] not in ("C", "S"):
-        raise card.error(f"unknown system {system}. Use R, C or S.")
     r, theta, z = x.T
     if system[0] == "S":
         r, z = r * _cos_and_sin(z)

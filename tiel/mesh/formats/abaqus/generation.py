@@ -35,12 +35,10 @@ def line_of_nodes(scope: Scope, card: Card) -> None:
         match card.option("LINE", "L"):
             case "L":
                 x = a + t * (b - a)
-            case "P":
+            case "PARABOLA":
                 x = a + t * (b - a) + 4 * t * (1 - t) * (c - (a + b) / 2)
-            case "C":
+            case _:
                 x = c + _arc(a - c, b - c, scope.system.turn @ normal, t, card)
-            case other:
-                raise card.error(f"unknown LINE={other}. Use C or P, or leave it out.")
         scope.add_nodes(ids[1:-1], x)
         scope.add("NSET", card.options.get("NSET"), ids)
 
@@ -68,6 +66,9 @@ def copied_nodes(scope: Scope, card: Card) -> None:
     ids = scope.members("NSET", card.required("OLD SET"), card)
     change, x = card.integer(card.required("CHANGE NUMBER")), scope.places(ids, card)
     copies = []
+    ways = [name for name in ("POLE", "REFLECT", "SHIFT") if name in card.options]
+    if len(ways) > 1 or ("MULTIPLE" in card.options and ways not in ([], ["SHIFT"])):
+        raise card.error("*NCOPY takes one of POLE, REFLECT and SHIFT, and MULTIPLE with SHIFT.")
     if "POLE" in card.options:
         line, row = card.first_row()
         pole = card.numbers(row[1:], 3, line)
@@ -89,7 +90,9 @@ def copied_nodes(scope: Scope, card: Card) -> None:
 def mapped_nodes(scope: Scope, card: Card) -> None:
     """*NMAP. Its lines are the points a and b; then c and d; then factors or an angle."""
     ids = scope.members("NSET", card.required("NSET"), card)
-    x, kind = scope.places(ids, card), card.required("TYPE").upper()
+    card.required("TYPE")
+    kind = card.option("TYPE")
+    x = scope.places(ids, card)
     rows = [*card.rows(), *[(card.line, [])] * 3]
 
     def points(number: int) -> np.ndarray:
@@ -186,10 +189,8 @@ def _projected(x: np.ndarray, card: Card) -> np.ndarray:
             return a
         case "LINE":
             span = unit(b - a, card)[:, None]
-        case "MIRROR":
+        case _:
             span = axes(b - a, c - a, card)[:, :2]
-        case other:
-            raise card.error(f"unknown REFLECT={other}. Use POINT, LINE or MIRROR.")
     return np.asarray(a + (x - a) @ span @ span.T)
 
 

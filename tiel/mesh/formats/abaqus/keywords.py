@@ -8,31 +8,39 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from tiel.mesh.formats.abaqus.grammar import as_key, options_in, spelt_out
+from tiel.mesh.formats.abaqus.vocabulary import KEYWORDS, TITLES
 from tiel.runtime.errors import InputError
 from tiel.runtime.text import is_file, read_text
 
 import numpy as np
 
 _COMMENT = re.compile(r"(?m)^[ \t]*\*\*.*$")
-# A keyword line that ends in a comma goes on, if the next line holds an option.
-_KEYWORD_LINE = re.compile(
-    r"(?m)^[ \t]*\*((?:.*,[ \t]*\n(?=[ \t]*(?i:[a-z][\w ]*=|generate\b)))*.*)$"
-)
+_KEYWORD_LINE = re.compile(r"(?m)^[ \t]*\*(.*)$")
+_NEXT_LINE = re.compile(r"\s*(\S.*)")
+_SETTING = re.compile(r"[A-Za-z][\w -]*=")
 _ENTRY = re.compile(r'(?:^|,)((?:"[^"]*"|[^,])*)')
-_DATA_MAY_BE_IN_A_FILE = {"NODE", "ELEMENT", "DISTRIBUTION"}
 _DEEPEST_INCLUDE = 50
 MOST_DIGITS = 11
 
 
 @dataclass
 class Card:
-    """A keyword and its data, which may come from several files."""
+    """A keyword and its data, which may come from several files.
+
+    The title and the options' names are spelt out. is_shortened: the deck's keyword was not.
+    irregular: the options that were shortened, or that stood on a further line.
+    repeated: those that were given two values.
+    """
 
     path: Path
     line: int
     title: str
     options: dict[str, str]
     chunks: list[tuple[Path, int, str]] = field(default_factory=list)
+    is_shortened: bool = False
+    irregular: set[str] = field(default_factory=set)
+    repeated: set[str] = field(default_factory=set)
     _reading: Path | None = None
 
     @property
@@ -72,8 +80,12 @@ class Card:
         return marked[marked >= 0], np.append(True, marked[:-1] < 0)[marked >= 0]
 
     def option(self, name: str, default: str = "") -> str:
-        """A choice, in capitals and without blanks."""
-        return "".join(self.options.get(name, default).upper().split())
+        """A choice, spelt out, in capitals and without blanks."""
+        typed = as_key(self.options.get(name, default))
+        keyword = KEYWORDS.get(self.keyword)
+        if keyword is None or name not in keyword.options:
+            return typed
+        return spelt_out(typed, keyword.options[name].values)
 
     def required(self, name: str) -> str:
         if not self.options.get(name.replace(" ", "")):
@@ -123,29 +135,97 @@ def is_label(entry: str) -> bool:
 
 
 def cards(path: Path) -> list[Card]:
+    """In order, but with those of *INCLUDE last, so that data go on across files."""
     found = [Card(path, 1, "HEADING", {})]
-    _read(path, found, ())
-    return found
+    included: list[Card] = []
+    _read(path, found, included, ())
+    return found + included
 
 
-def _read(path: Path, found: list[Card], including: tuple[Path, ...]) -> None:
+def _read(path: Path, found: list[Card], included: list[Card], including: tuple[Path, ...]) -> None:
     parts = _KEYWORD_LINE.split(_COMMENT.sub("", read_text(path)))
     found[-1].chunks.append((path, 1, parts[0]))
     line = 1 + parts[0].count("\n")
     for header, data in zip(parts[1::2], parts[2::2], strict=True):
-        title, *settings = _entries(header.replace("\n", " "))
-        pairs = (setting.partition("=") for setting in settings)
-        options = {"".join(key.upper().split()): _unquoted(value) for key, _, value in pairs}
-        card = Card(path, line, " ".join(title.upper().split()), options)
+        card = _card(path, line, header)
+        further_lines, data = _continued(card, header, data)
         if card.keyword != "INCLUDE":
             found.append(card)
-        if card.keyword == "INCLUDE" or (
-            card.keyword in _DATA_MAY_BE_IN_A_FILE and "INPUT" in options
-        ):
-            _read(_included(card, including), found, (*including, path.resolve()))
-        line += header.count("\n")
+        else:
+            included.append(card)
+        if card.keyword == "INCLUDE" or _has_its_data_in_a_file(card):
+            _read(_included(card, including), found, included, (*including, path.resolve()))
+        line += further_lines
         found[-1].chunks.append((path, line, data))
         line += data.count("\n")
+
+
+def _card(path: Path, line: int, header: str) -> Card:
+    typed, *settings = _entries(header)
+    keyword = spelt_out(as_key(typed), TITLES)
+    card = Card(path, line, TITLES.get(keyword, " ".join(typed.upper().split())), {})
+    card.is_shortened = keyword != as_key(typed)
+    _add_options(card, settings, is_continued=False)
+    return card
+
+
+def _add_options(card: Card, settings: list[str], is_continued: bool) -> None:
+    for setting in filter(str.strip, settings):
+        typed, _, value = setting.partition("=")
+        name = _option_named(card, typed)
+        if is_continued or name != as_key(typed):
+            card.irregular.add(name)
+        if name in card.options and as_key(card.options[name]) != as_key(_unquoted(value)):
+            card.repeated.add(name)
+        card.options[name] = _unquoted(value)
+
+
+def _option_named(card: Card, typed: str) -> str:
+    if card.keyword not in KEYWORDS:
+        return as_key(typed)
+    return KEYWORDS[card.keyword].option_named(as_key(typed))
+
+
+def _continued(card: Card, header: str, data: str) -> tuple[int, str]:
+    """Take in the lines that go on with a keyword line. Returns their number, and the data left.
+
+    A last comma is no proof of one, as CalculiX's decks have that before their data.
+    """
+    count = 0
+    while header.rstrip().endswith(","):
+        following = _NEXT_LINE.match(data)
+        if following is None or not _holds_options(card, following[1]):
+            break
+        header = following[1]
+        _add_options(card, _entries(header), is_continued=True)
+        count += following[0].count("\n")
+        data = data[following.end() :]
+    return count, data
+
+
+def _holds_options(card: Card, line: str) -> bool:
+    """Whether it has a setting, or else only flags of this keyword."""
+    entries = [entry.strip() for entry in _entries(line) if entry.strip()]
+    if any(map(_SETTING.match, entries)):
+        return card.keyword not in ("HEADING", "PARAMETER")
+    if card.keyword not in KEYWORDS:
+        return False
+    keyword = KEYWORDS[card.keyword]
+    for entry in entries:
+        name = _option_named(card, entry)
+        if name not in keyword.options or keyword.options[name].needs_a_value:
+            return False
+        # Such a word as G or INT is more likely the name of a set.
+        is_telling = len(entry) > 2 and name not in options_in(keyword.harmless)
+        if name != as_key(entry) and not is_telling:
+            return False
+    return bool(entries)
+
+
+def _has_its_data_in_a_file(card: Card) -> bool:
+    if "INPUT" not in card.options or card.keyword not in KEYWORDS:
+        return False
+    return "INPUT" in options_in(KEYWORDS[card.keyword].used)
 
 
 def _included(card: Card, including: tuple[Path, ...]) -> Path:

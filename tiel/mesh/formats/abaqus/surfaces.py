@@ -65,8 +65,8 @@ class Surfaces:
     def _of_card(self, scope: Scope, card: Card) -> tuple[bool, np.ndarray]:
         kind, rows = card.option("TYPE", "ELEMENT"), list(card.rows())
         if "COMBINE" in card.options:
-            if card.option("COMBINE") not in _COMBINATIONS or not rows:
-                raise card.error("COMBINE needs UNION, INTERSECTION or DIFFERENCE, and surfaces.")
+            if not rows:
+                raise card.error("COMBINE needs the names of surfaces.")
             parts = [
                 self.named(scope, name, card, line) for line, row in rows for name in row if name
             ]
