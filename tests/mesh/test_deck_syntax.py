@@ -41,6 +41,15 @@ def test_a_shortened_value(tmp_path):
     assert_parallel(fibre_at(mesh, "O", (2, 1, 1)), np.array([2, 31, 0]), atol=1e-6)
 
 
+def test_an_included_file_is_sought_beside_the_main_deck_first(tmp_path):
+    (tmp_path / "parts").mkdir()
+    written(tmp_path / "parts/sets.inp", "*NSET, NSET=A\n*INCLUDE, INPUT=members.txt\n")
+    written(tmp_path / "parts/members.txt", "3, 4\n")
+    assert nodes_of(tmp_path, "*INCLUDE, INPUT=parts/sets.inp\n") == [3, 4]
+    written(tmp_path / "members.txt", "8, 9\n")
+    assert nodes_of(tmp_path, "*INCLUDE, INPUT=parts/sets.inp\n") == [8, 9]
+
+
 @pytest.mark.parametrize(
     ("card", "words"),
     [

@@ -229,9 +229,9 @@ def _has_its_data_in_a_file(card: Card) -> bool:
 
 
 def _included(card: Card, including: tuple[Path, ...]) -> Path:
-    """Beside the file that names it, or else beside the main deck, where Abaqus looks."""
+    """Beside the main deck, where both programs look, or else beside the file that names it."""
     name = (card.options.get("FILE") or card.required("INPUT")).replace("\\", "/")
-    places = [deck.parent / name for deck in (card.path, *including[:1])]
+    places = [deck.parent / name for deck in (*including[:1], card.path)]
     for other in filter(is_file, places):
         is_new = other.resolve() not in (*including, card.path.resolve())
         if is_new and len(including) < _DEEPEST_INCLUDE:
