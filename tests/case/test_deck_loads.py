@@ -221,3 +221,12 @@ def test_at_large_strain_a_spin_acts_on_the_present_place(tmp_path):
     )
     solution = solved(tmp_path, box.text() + STEEL + SECTION + spin)
     assert solution.load == pytest.approx([3 * 2 * 2 * 2.5, 3 * 2 * 2 * 0.5])
+
+
+def test_blanks_in_names_are_dropped(tmp_path):
+    model = Box("CPS3").text() + STEEL.replace("=M", "=Mild steel")
+    model += "*ORIENTATION, NAME=MyAxes\n1, 1, 0, -1, 1, 0\n*AMPLITUDE, NAME=Half way\n0, 0, 2, 1\n"
+    model += "*SOLID SECTION, ELSET=A LL, MATERIAL=Mildsteel, ORIENTATION=My axes\n"
+    pull = step("*DSLOAD, AMPLITUDE=Halfway\nS X1, P, -6")
+    solution = solved(tmp_path, model + "*BOUNDARY\nX 0, 1\nY0, 2\n" + pull)
+    assert solution.reactions["X0"] == pytest.approx([-3, 0])

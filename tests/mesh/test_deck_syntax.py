@@ -86,3 +86,10 @@ def test_entries_beyond_those_of_a_keyword_get_a_warning(tmp_path, cards, surplu
     else:
         (warning,) = warnings
         assert f":{text.count(chr(10)) + 1}: " in warning and f"no use for {surplus}" in warning
+
+
+def test_blanks_count_only_within_quotes(tmp_path):
+    sets = '*NSET, NSET=B 1\n2\n*NSET, NSET=B1\n3\n*NSET, NSET="C 1"\n4\n*NSET, NSET=C1\n5\n'
+    assert nodes_of(tmp_path, sets + "*NSET, NSET=A\nb  1\n") == [2, 3]
+    assert nodes_of(tmp_path, sets + '*NSET, NSET=A\n"C 1"\n') == [4]
+    assert nodes_of(tmp_path, sets + "*NSET, NSET=A\nC1\n") == [5]

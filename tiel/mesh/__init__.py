@@ -10,7 +10,9 @@ from tiel.mesh.formats.abaqus.assembly import Assembly
 from tiel.mesh.formats.abaqus.audit import MOST_SURPLUS, surplus_entries, unfollowed_options
 from tiel.mesh.formats.abaqus.deck import Deck, Statement, source_of
 from tiel.mesh.formats.abaqus.frames import axes, unit
+from tiel.mesh.formats.abaqus.grammar import as_key
 from tiel.mesh.formats.abaqus.keywords import Card, is_label
+from tiel.mesh.formats.abaqus.naming import key_of, keys_for, named
 from tiel.mesh.formats.abaqus.surfaces import Surfaces, Unusable
 from tiel.mesh.lattice import Entities, Lattice
 from tiel.mesh.likeness import leaders
@@ -53,6 +55,7 @@ __all__ = [
     "Surfaces",
     "Unusable",
     "as_it_stands",
+    "as_key",
     "axes",
     "beside_ties",
     "between_corners",
@@ -64,8 +67,11 @@ __all__ = [
     "distribute",
     "in_3d",
     "is_label",
+    "key_of",
+    "keys_for",
     "lagrange",
     "leaders",
+    "named",
     "names_of",
     "nearest_within",
     "neighbours",

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from tiel.case.deck.vocabulary import lacks
-from tiel.mesh import Card
+from tiel.mesh import Card, key_of, named
 from tiel.runtime.errors import unknown
 
 import numpy as np
@@ -13,14 +13,16 @@ class Amplitudes:
     """total_time: at the end of the last step that counts."""
 
     def __init__(self, cards: Iterable[Card], total_time: float) -> None:
-        self._cards = {card.required("NAME").casefold(): card for card in cards}
+        self._cards = {key_of(card.required("NAME")): card for card in cards}
         self._total_time = total_time
 
     def factor(self, load: Card, period: float) -> float:
         """One that goes by its step's time keeps the value that it has at the end of that."""
         if "AMPLITUDE" not in load.options:
             return 1.0
-        if (card := self._cards.get((name := load.required("AMPLITUDE")).casefold())) is None:
+        name = load.required("AMPLITUDE")
+        card = named(self._cards, name)
+        if card is None:
             known = [card.options["NAME"] for card in self._cards.values()]
             raise load.error(unknown("*AMPLITUDE", name, known))
         kind = "USER" if "USER" in card.options else card.option("DEFINITION", "TABULAR")

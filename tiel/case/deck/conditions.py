@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from tiel.case.deck.names import Names
 from tiel.case.deck.vocabulary import lacks
-from tiel.mesh import Statement, vocabulary
+from tiel.mesh import Statement, as_key, vocabulary
 
 import numpy as np
 
@@ -103,8 +103,8 @@ class Conditions:
         if card.option("TYPE", "DISPLACEMENT") != "DISPLACEMENT":
             raise lacks(card, f"a deck with *BOUNDARY, TYPE={card.option('TYPE')}")
         for line, (entry, first, last, size, *_) in _padded(card, 4):
-            if first.upper() in _NAMED:
-                freedoms = list(_NAMED[first.upper()])
+            if as_key(first) in _NAMED:
+                freedoms = list(_NAMED[as_key(first)])
                 size = ""
             else:
                 start = _freedom(card, first, line)
@@ -133,7 +133,7 @@ class Conditions:
     def distribute(self, card: Statement, factor: float) -> None:
         names, pool = self._names, self.pool(card.keyword)
         for line, (entry, kind, size, *rest) in _padded(card, 3):
-            kind, label = "".join(kind.upper().split()), names.label(card, entry)
+            kind, label = as_key(kind), names.label(card, entry)
             if not (on_a_face := _ON_A_FACE.fullmatch(kind)) and kind not in _IN_A_BODY:
                 raise lacks(card, f"a deck with the load {kind!r} of *{card.title}", line)
             count = vocabulary.numbers_after_magnitude(kind)
@@ -145,7 +145,7 @@ class Conditions:
                     Spread(*given, names.elements(card, entry, line), *size_and_more)
                 )
                 continue
-            surface = entry.casefold() * (pool == "DSLOAD")
+            surface = as_key(entry) if pool == "DSLOAD" else ""
             for face in self._faces(card, entry, on_a_face[2], line).tolist():
                 self._add((pool, on_a_face[1], face, surface), Spread(*given, face, *size_and_more))
 

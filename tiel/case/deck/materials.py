@@ -9,7 +9,7 @@ from tiel.case.deck.plan import Later
 from tiel.case.deck.vocabulary import OF_A_MATERIAL, lacks
 from tiel.laws import Fung, HolzapfelGasserOgden, Polynomial, StVenantKirchhoff
 from tiel.materials import Anisotropic, Material, Orthotropic
-from tiel.mesh import Card, Statement
+from tiel.mesh import Card, Statement, key_of
 
 import numpy as np
 
@@ -39,11 +39,12 @@ class Definition:
 
 
 def definitions(cards: Iterable[Statement]) -> dict[str, Definition]:
-    """By name, in lower case."""
+    """By the key of their names."""
     found, last = dict[str, Definition](), None
     for card in cards:
         if card.keyword == "MATERIAL":
-            if (name := card.required("NAME").casefold()) in found:
+            name = key_of(card.required("NAME"))
+            if name in found:
                 raise card.error("there is already a material of this name. Rename one.")
             last = found[name] = Definition(card)
         elif card.title in OF_A_MATERIAL and last:

@@ -13,10 +13,12 @@ from tiel.mesh import (
     Statement,
     Surfaces,
     Unusable,
+    as_key,
     axes,
     is_label,
     unit,
 )
+from tiel.runtime.errors import unknown
 
 import numpy as np
 
@@ -80,11 +82,25 @@ class Names:
             raise card.error(f"the surface {name!r} is empty.", line)
         return of_nodes, members
 
+    def orientation(self, card: Statement) -> Statement:
+        """The one that the card names."""
+        name = card.required("ORIENTATION")
+        for scope, short in (*card.scope.readings(name), (self.assembly.top, name)):
+            found = scope.card_named("ORIENTATION", short)
+            if found is not None:
+                return Statement(**vars(found), scope=scope)
+        known = [x.required("NAME") for s in self.assembly.scopes for x in s.cards["ORIENTATION"]]
+        raise card.error(unknown("*ORIENTATION", name, known))
+
     def label(self, card: Statement, entry: str) -> str:
-        """What to call a set. A number gives no name."""
-        return (
-            "" if is_label(entry.rpartition(".")[2]) else self.assembly.full_name(card.scope, entry)
-        )
+        """What to call a set: with the blanks of its definition. A number gives no name."""
+        instance, dot, name = entry.rpartition(".")
+        if is_label(name):
+            return ""
+        chosen = card.scope.find("NSET", entry) or card.scope.find("ELSET", entry)
+        if chosen and as_key(chosen.name) == as_key(name) and chosen.name.upper() != name.upper():
+            name = chosen.name
+        return self.assembly.full_name(card.scope, instance + dot + name)
 
     def number(self, point: int) -> str:
         """With its instance's name, if there are several."""

@@ -10,7 +10,7 @@ from tiel.case.deck.materials import Definition
 from tiel.case.deck.names import Names
 from tiel.case.deck.plan import Later, Plan
 from tiel.case.deck.vocabulary import lacks
-from tiel.mesh import ID_SPAN, Statement
+from tiel.mesh import ID_SPAN, Statement, named
 from tiel.problem import Load, Section
 from tiel.runtime.errors import unknown
 
@@ -18,10 +18,12 @@ import numpy as np
 
 
 def definition_of(section: Statement, known: Mapping[str, Definition]) -> Definition:
-    if (name := section.required("MATERIAL")).casefold() not in known:
+    name = section.required("MATERIAL")
+    definition = named(known, name)
+    if definition is None:
         names = [x.card.options["NAME"] for x in known.values()]
         raise section.error(unknown("*MATERIAL", name, names))
-    return known[name.casefold()]
+    return definition
 
 
 class Sections:
@@ -89,17 +91,12 @@ class Sections:
         """Its field in the mesh, and its card."""
         if "ORIENTATION" not in card.options:
             return None
-        name, assembly = card.required("ORIENTATION"), self._names.assembly
-        for scope, short in (*card.scope.readings(name), (assembly.top, name)):
-            for found in reversed(scope.cards["ORIENTATION"]):
-                if found.required("NAME").casefold() == short.casefold():
-                    field = assembly.full_name(scope, found.options["NAME"])
-                    if field not in self._lattice.raw.fields:
-                        reason = self._lattice.raw.remarks.absent[field.casefold()]
-                        raise found.error(f"this *ORIENTATION cannot be used: {reason}.")
-                    return field, Statement(**vars(found), scope=scope)
-        known = [x.required("NAME") for s in assembly.scopes for x in s.cards["ORIENTATION"]]
-        raise card.error(unknown("*ORIENTATION", name, known))
+        found = self._names.orientation(card)
+        field = self._names.assembly.full_name(found.scope, found.options["NAME"])
+        if field not in self._lattice.raw.fields:
+            reason = self._lattice.raw.remarks.absent[field.casefold()]
+            raise found.error(f"this *ORIENTATION cannot be used: {reason}.")
+        return field, found
 
     def _axes(self, field: str | None, cells: np.ndarray) -> dict[str, Any]:
         if field is None:

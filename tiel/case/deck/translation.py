@@ -18,7 +18,7 @@ from tiel.case.deck.steps import leading_to, steps_of
 from tiel.case.deck.supports import add_supports
 from tiel.case.deck.ties import add_ties
 from tiel.case.deck.vocabulary import require_known
-from tiel.mesh import Deck, Lattice, Remarks, Statement, checked, source_of
+from tiel.mesh import Deck, Lattice, Remarks, Statement, checked, keys_for, source_of
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Translation:
         self.steps = leading_to(self._all_steps, step, self.dialect.is_abaqus)
         cards = [card for x in self.steps for card in (*x.before, x.card, *x.cards)]
         self._materials, self._sections = definitions(cards), _with(cards, "SOLIDSECTION")
-        named = {card.options.get("MATERIAL", "").casefold() for card in cards}
+        named = {key for card in cards for key in keys_for(card.options.get("MATERIAL", ""))}
         unused = {id(c) for key, x in self._materials.items() if key not in named for c in x.cards}
         self._remarks = require_known(card for card in cards if id(card) not in unused)
         self.assembly = deck.assembly(Remarks())

@@ -10,6 +10,7 @@ from tiel.mesh.formats.abaqus.frames import Motion, nodal_system, shift_and_rota
 from tiel.mesh.formats.abaqus.generation import GENERATORS
 from tiel.mesh.formats.abaqus.keywords import Card, cards
 from tiel.mesh.formats.abaqus.names import Names
+from tiel.mesh.formats.abaqus.naming import key_of, named
 from tiel.mesh.formats.abaqus.parameters import Parameters
 from tiel.mesh.formats.abaqus.scope import Scope
 from tiel.mesh.formats.abaqus.vocabulary import JOINING, OF_THE_MESH
@@ -65,7 +66,7 @@ class Deck:
             if card.keyword in ("PART", "INSTANCE", "ASSEMBLY", "ENDPART", "ENDINSTANCE"):
                 part, scope = None, self.top
                 if card.keyword == "PART":
-                    name = card.options.get("NAME", "").casefold()
+                    name = key_of(card.options.get("NAME", ""))
                     part = []
                     self._parts[name], self._unplaced[name] = (card, scope.system, part), None
                 elif card.keyword == "INSTANCE":
@@ -110,17 +111,18 @@ class Deck:
         self._surplus += surplus_entries(replace(keyword_line, chunks=card.chunks))
 
     def _instance(self, card: Card) -> Scope:
-        name, key = card.options.get("NAME", ""), card.options.get("PART", "").casefold()
-        if key not in self._parts:
+        name = card.options.get("NAME", "")
+        key = named({key: key for key in self._parts}, card.options.get("PART", ""))
+        if key is None:
             known = [part.options.get("NAME", "") for part, _, _ in self._parts.values()]
             raise card.error(unknown("part", card.required("PART"), known))
-        if name.casefold() in self.top.instances:
+        if key_of(name) in self.top.instances:
             raise card.error(f"there is already an instance named {name!r}. Rename one.")
         _, system, part = self._parts[key]
         self._unplaced.pop(key, None)
         scope = Scope(name, ID_SPAN * (len(self.top.instances) + 1), system)
         scope.placement = Motion.then(*shift_and_rotation(card))
-        self.top.instances[name.casefold()] = scope
+        self.top.instances[key_of(name)] = scope
         for own in part:
             self._take(own, scope)
         return scope

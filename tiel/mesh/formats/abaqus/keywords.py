@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from tiel.mesh.formats.abaqus.grammar import as_key, options_in, spelt_out
+from tiel.mesh.formats.abaqus.naming import Quoted
 from tiel.mesh.formats.abaqus.vocabulary import KEYWORDS, TITLES
 from tiel.runtime.errors import InputError
 from tiel.runtime.text import is_file, read_text
@@ -177,7 +178,7 @@ def _add_options(card: Card, settings: list[str], is_continued: bool) -> None:
             card.irregular.add(name)
         if name in card.options and as_key(card.options[name]) != as_key(_unquoted(value)):
             card.repeated.add(name)
-        card.options[name] = _unquoted(value)
+        card.options[name] = Quoted(_unquoted(value)) if '"' in value else value.strip()
 
 
 def _option_named(card: Card, typed: str) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from tiel.mesh.formats.abaqus.assembly import Assembly
+from tiel.mesh.formats.abaqus.naming import key_of
 from tiel.mesh.formats.abaqus.orientations import distribution, orientation
 from tiel.mesh.formats.abaqus.scope import Scope
 from tiel.mesh.formats.abaqus.surfaces import Surfaces, Unusable
@@ -88,7 +89,7 @@ class Names:
         assembly, by_short_name = self._assembly, defaultdict(list)
         for scope in assembly.scopes:
             given = (*scope.cards["DISTRIBUTION"], *scope.cards["ORIENTATION"])
-            for card in {card.required("NAME").casefold(): card for card in given}.values():
+            for card in {key_of(card.required("NAME")): card for card in given}.values():
                 read = orientation if card.keyword == "ORIENTATION" else distribution
                 with self._unless_unusable(scope, name := card.options["NAME"]):
                     field = read(assembly, scope, card)

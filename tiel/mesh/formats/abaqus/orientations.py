@@ -90,9 +90,9 @@ def _is_name(entry: str) -> bool:
 
 def _distribution_named(name: str, scope: Scope, card: Card, line: int) -> tuple[Scope, Card]:
     for other, short in scope.readings(name):
-        for found in other.cards["DISTRIBUTION"]:
-            if found.required("NAME").casefold() == short.casefold():
-                return other, found
+        found = other.card_named("DISTRIBUTION", short)
+        if found is not None:
+            return other, found
     known = [found.required("NAME") for found in scope.cards["DISTRIBUTION"]]
     raise card.error(unknown("*DISTRIBUTION", name, known), line)
 

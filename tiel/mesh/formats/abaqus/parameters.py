@@ -74,7 +74,7 @@ class Parameters:
             return card
         return replace(
             card,
-            options={key: _USE.sub(value, text) for key, text in card.options.items()},
+            options={key: type(x)(_USE.sub(value, x)) for key, x in card.options.items()},
             chunks=[(path, line, _USE.sub(value, text)) for path, line, text in card.chunks],
         )
 

@@ -13,6 +13,7 @@ from functools import partial
 from tiel.mesh.formats.abaqus.elements import Elements, read_elements
 from tiel.mesh.formats.abaqus.frames import Motion, cartesian
 from tiel.mesh.formats.abaqus.keywords import MOST_DIGITS, Card, is_label
+from tiel.mesh.formats.abaqus.naming import key_of, keys_for, named
 from tiel.mesh.raw import MOST_GENERATED, Index, distinct
 from tiel.runtime.errors import unknown
 
@@ -76,10 +77,11 @@ class Scope:
     def read_set(self, card: Card) -> None:
         kind, scope = card.keyword, self
         if name := card.options.get("INSTANCE"):
-            if name.casefold() not in self.instances and name.casefold() != self.name.casefold():
+            instance = named(self.instances, name)
+            if instance is None and key_of(self.name) not in keys_for(name):
                 known = [instance.name for instance in self.instances.values()]
                 raise card.error(unknown("instance", name, known))
-            scope = self.instances.get(name.casefold(), self)
+            scope = instance or self
         chosen = self.add(kind, card.required(kind), NONE)
         assert chosen is not None
         chosen.is_sorted &= "UNSORTED" not in card.options
@@ -106,12 +108,16 @@ class Scope:
     def add(self, kind: str, name: str | None, ids: np.ndarray) -> Set | None:
         if not name:
             return None
-        chosen = self.sets[kind].setdefault(name.casefold(), Set(name))
+        chosen = self.sets[kind].setdefault(key_of(name), Set(str(name)))
         chosen.parts.append(ids)
         return chosen
 
+    def card_named(self, keyword: str, name: str) -> Card | None:
+        """Of those that were kept for later. Of two, the later counts."""
+        return named({key_of(card.required("NAME")): card for card in self.cards[keyword]}, name)
+
     def find(self, kind: str, entry: str) -> Set | None:
-        found = [scope.sets[kind].get(name.casefold()) for scope, name in self.readings(entry)]
+        found = [named(scope.sets[kind], name) for scope, name in self.readings(entry)]
         return next(filter(None, found), None)
 
     def members(self, kind: str, entry: str, card: Card, line: int | None = None) -> np.ndarray:
@@ -135,8 +141,9 @@ class Scope:
         """From `name`, `instance.name` or `assembly.instance.name`."""
         words = entry.split(".")
         for i, word in enumerate(words[:-1][:2]):
-            if word.casefold() in self.instances:
-                return self.instances[word.casefold()], ".".join(words[i + 1 :])
+            instance = named(self.instances, word)
+            if instance is not None:
+                return instance, ".".join(words[i + 1 :])
         is_flattened = len(words) > 1 and not self.instances and not words[0].isdecimal()
         return self, ".".join(words[1:]) if is_flattened else entry
 

@@ -7,7 +7,9 @@ from functools import cached_property, reduce
 
 from tiel.mesh.cells import DIMENSION, FACES, SHAPES
 from tiel.mesh.formats.abaqus.assembly import Assembly
+from tiel.mesh.formats.abaqus.grammar import as_key
 from tiel.mesh.formats.abaqus.keywords import Card
+from tiel.mesh.formats.abaqus.naming import key_of, keys_for
 from tiel.mesh.formats.abaqus.scope import NONE, Scope
 from tiel.mesh.raw import Block, Index, distinct, row_keys
 from tiel.runtime.errors import unknown
@@ -34,7 +36,7 @@ class Surfaces:
         for scope in assembly.scopes:
             for card in scope.cards["SURFACE"]:
                 # CalculiX lets a surface of nodes and one of faces share a name.
-                key = card.required("NAME").casefold()
+                key = key_of(card.required("NAME"))
                 self.cards[scope, key + _OF_NODES * (card.option("TYPE") == "NODE")].append(card)
         self._open: set[tuple[Scope, str]] = set()
         self._count = 0
@@ -86,7 +88,7 @@ class Surfaces:
                 if entry
                 else self._assembly.elements_of(scope)
             )
-            by_label[label.upper()].append(ids)
+            by_label[as_key(label)].append(ids)
         faces = (
             self.faces(self._assembly.elements(np.concatenate(parts)), label)
             for label, parts in by_label.items()
@@ -97,7 +99,7 @@ class Surfaces:
         self, scope: Scope, name: str, card: Card, line: int | None
     ) -> tuple[bool, np.ndarray]:
         for other, short in scope.readings(name):
-            for key in (short.casefold(), short.casefold() + _OF_NODES):
+            for key in (x + kind for x in keys_for(short) for kind in ("", _OF_NODES)):
                 if (other, key) in self.cards:
                     return self.members(other, key)
         known = [cards[0].options["NAME"] for (s, _), cards in self.cards.items() if s is scope]
