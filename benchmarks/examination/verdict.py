@@ -11,8 +11,8 @@ from typing import Any
 
 from tiel import InputError, Solution, SolveError, solve
 from tiel.case import opened
+from tiel.case.deck.choosing import translation_of
 from tiel.case.deck.probes import probes_at
-from tiel.case.deck.translation import Translation
 from tiel.mesh import ID_SPAN
 from tiel.results import read_nodes, readout_of, worst_place
 from tiel.runtime.parallel import SELF
@@ -57,7 +57,7 @@ class _Examination:
     def row(self) -> dict[str, Any]:
         self._case = case = opened(self.file, None, None, SELF, {})
         self._analysis = analysis = case.settings.get("analysis", "static")
-        self._read = read = Translation(self.file, None, None)
+        self._read = read = translation_of(self.file, None, None)
         kinds = sorted({run.kind for run in read.assembly.runs if run.shape})
         row: dict[str, Any] = {"elements": ", ".join(kinds)}
         try:

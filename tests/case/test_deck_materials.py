@@ -113,7 +113,7 @@ def test_the_two_programs_read_a_d_of_zero_differently(tmp_path):
     S = material(tmp_path, law, dialect="calculix").compliance()
     assert -S[0, 1] / S[0, 0] == pytest.approx(0.475, abs=1e-3)
     case = case_of(tmp_path, f"{BOX.text()}*MATERIAL, NAME=M\n{law}\n{SECTION}{step()}")
-    assert sum("--dialect abaqus" in note for note in case.problem.mesh.notes) == 2
+    assert sum("--dialect abaqus" in note for note in case.problem.mesh.notes) == 1
     assert case.settings["strain"] == "large"
     hybrid = case_of(tmp_path, (tmp_path / "model.inp").read_text().replace("C3D8", "C3D8H"))
     assert math.isinf(hybrid.problem.sections[0].material.K) and "strain" not in hybrid.settings

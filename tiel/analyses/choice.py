@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -13,10 +14,10 @@ from tiel.analyses.modes import modes
 from tiel.analyses.request import Request
 from tiel.analyses.unloaded import set_apart
 from tiel.formulations import BUILT_IN, Choice, find_element
-from tiel.problem import Problem
+from tiel.problem import Problem, caveats_on
 from tiel.results import Solution, all_advice_on, readout_of
 from tiel.runtime import parallel
-from tiel.runtime.errors import InputError, SolveError, unknown
+from tiel.runtime.errors import InputError, SolveError, unknown, warned
 from tiel.runtime.progress import advise, log, stage
 
 _ANALYSES: dict[str, Callable[[Problem, Request], Solution]] = {
@@ -81,6 +82,8 @@ def solve(
         solution = analyse(problem)
     else:
         solution = Adaptive(problem, analyse, float(tolerance), max_dofs and int(max_dofs)).solve()
+    caveats = warned(caveats_on(problem, solution))
+    solution = replace(solution, warnings=[*solution.warnings, *caveats])
     if parallel.anywhere(problem.mesh.comm, log.isEnabledFor(logging.WARNING)):
         with stage("estimating the error", solution.timings):
             advise(all_advice_on(solution), problem.mesh.comm)

@@ -10,8 +10,8 @@ from tiel.mesh.formats.abaqus.assembly import Assembly
 from tiel.mesh.formats.abaqus.audit import MOST_SURPLUS, surplus_entries, unfollowed_options
 from tiel.mesh.formats.abaqus.deck import Deck, Statement, source_of
 from tiel.mesh.formats.abaqus.frames import axes, unit
-from tiel.mesh.formats.abaqus.grammar import as_key
-from tiel.mesh.formats.abaqus.keywords import Card, is_label
+from tiel.mesh.formats.abaqus.grammar import as_key, options_in
+from tiel.mesh.formats.abaqus.keywords import Card, cards_in, is_label
 from tiel.mesh.formats.abaqus.naming import key_of, keys_for, named
 from tiel.mesh.formats.abaqus.surfaces import Surfaces, Unusable
 from tiel.mesh.lattice import Entities, Lattice
@@ -60,6 +60,7 @@ __all__ = [
     "beside_ties",
     "between_corners",
     "body_of",
+    "cards_in",
     "checked",
     "components",
     "connected_sets",
@@ -77,6 +78,7 @@ __all__ = [
     "neighbours",
     "node_at",
     "nodes_of",
+    "options_in",
     "panel",
     "piece_of_cells",
     "positions",

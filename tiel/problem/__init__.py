@@ -1,6 +1,7 @@
 """What is asked, as plain frozen data. Nothing here is an element."""
 
 from tiel.problem import values
+from tiel.problem.caveats import Caveat, DeckProblem, caveats_on
 from tiel.problem.expressions import parse
 from tiel.problem.fit import check_fit, third_component
 from tiel.problem.lines import line_of
@@ -35,7 +36,9 @@ from tiel.problem.supports import Constraint, Support, components, faces_of
 from tiel.problem.values import Value
 
 __all__ = [
+    "Caveat",
     "Constraint",
+    "DeckProblem",
     "Direction",
     "Driven",
     "Family",
@@ -51,6 +54,7 @@ __all__ = [
     "Support",
     "Value",
     "at_rest",
+    "caveats_on",
     "check_fit",
     "checked_model",
     "components",

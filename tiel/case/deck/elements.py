@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from tiel.case.deck.vocabulary import lacks
-from tiel.mesh import DIMENSION, Assembly, Statement
+from tiel.mesh import DIMENSION, Assembly, Remarks, Statement
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _SOLID = re.compile(r"(C3D|CPS|CPE|CAX)\d+[RIMSV]?H?S?")
 _MARKS = re.compile(r"CPS\d|T[23]D\d")  # as gmsh writes the faces and edges of its groups
 
 
-def model_of(assembly: Assembly, sections: Sequence[Statement]) -> str:
+def model_of(assembly: Assembly, sections: Sequence[Statement], remarks: Remarks) -> str:
     """Refuses all but solids of one kind, and marks that have no section."""
     runs = [run for run in assembly.runs if len(run.ids) and run.kind != "DCOUP3D"]
     dim = max((DIMENSION[run.shape] for run in runs if run.shape), default=0)
@@ -34,7 +34,7 @@ def model_of(assembly: Assembly, sections: Sequence[Statement]) -> str:
             model = _MODELS[solid[1]]
         if run.has_surplus_nodes:
             surplus = f"elements list more nodes than {run.kind} has. Those were ignored"
-            assembly.remarks.warnings.append(f"{run.card.where()}: {surplus}")
+            remarks.warnings.append(f"{run.card.where()}: {surplus}")
     if marks:
-        assembly.remarks.notes.append(f"{marks} face(s) or edge(s) with no section add nothing")
+        remarks.notes.append(f"{marks} face(s) or edge(s) with no section add nothing")
     return model

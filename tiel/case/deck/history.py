@@ -8,11 +8,11 @@ from typing import Any
 from tiel.analyses import MOST_STEPS
 from tiel.case.deck.amplitudes import Amplitudes
 from tiel.case.deck.conditions import Conditions, Nodal
-from tiel.case.deck.dialect import Dialect
 from tiel.case.deck.names import Names
+from tiel.case.deck.plan import Plan
 from tiel.case.deck.steps import Step
 from tiel.case.deck.vocabulary import lacks
-from tiel.mesh import Remarks, Statement, in_3d
+from tiel.mesh import Statement, in_3d
 
 import numpy as np
 
@@ -58,14 +58,17 @@ class History:
         self,
         steps: Sequence[Step],
         names: Names,
-        dialect: Dialect,
-        remarks: Remarks,
+        plan: Plan,
         moved: Mapping[int, np.ndarray],
         hyperelastic: Statement | None,
     ) -> None:
-        self._steps, self._names, self._dialect, self._remarks = steps, names, dialect, remarks
+        self._steps = steps
+        self._names = names
+        self._plan = plan
+        self._dialect = plan.dialect
+        self._remarks = plan.remarks
         self._moved, self._hyperelastic = moved, hyperelastic
-        self._now = Conditions(names, dialect.is_abaqus)
+        self._now = Conditions(names, plan.dialect.is_abaqus)
         self._cards = [card for step in steps for card in (*step.before, *step.cards)]
         self._amplitudes = Amplitudes(
             (card for card in self._cards if card.keyword == "AMPLITUDE"),
@@ -151,10 +154,6 @@ class History:
     def _forget_as_calculix(self, step: Step) -> None:
         """As the program does. Its manual has every perturbation forget every load."""
         kind = step.procedure.keyword
-        if step is not self._steps[-1] and (self._now.is_loaded or kind != "FREQUENCY"):
-            self._dialect.decides(
-                step.card, "this step changes the loads of later ones", "it leaves them alone"
-            )
         if kind == "BUCKLE":
             self._clear(*_LOADS)
         elif step.is_marked:
@@ -209,21 +208,14 @@ class History:
             self._now.clear(keyword)
 
     def _is_large(self) -> bool:
-        if self._now.is_large or self._dialect.is_abaqus or self._hyperelastic is None:
-            return self._now.is_large
-        self._dialect.decides(self._hyperelastic, "this law turns NLGEOM on", "it does not")
-        return True
+        is_turned_on = self._hyperelastic is not None and not self._dialect.is_abaqus
+        return self._now.is_large or is_turned_on
 
     def _is_preloaded(self, step: Step) -> bool:
         """Whether the earlier steps' stress enters this one's stiffness."""
         if not (self._last_general and (self._now.is_loaded or self._stresses)):
             return False
         in_abaqus = self._now.is_large or step.procedure.keyword == "BUCKLE"
-        if in_abaqus != step.is_marked:
-            feels = ("does not feel", "feels")[step.is_marked]
-            self._dialect.decides(
-                step.card, f"this step {feels} the earlier loads", "it is the other way"
-            )
         return in_abaqus if self._dialect.is_abaqus else step.is_marked
 
     def _require_no_preload(self, step: Step) -> None:

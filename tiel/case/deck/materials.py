@@ -124,9 +124,6 @@ def polynomial(card: Card, T: np.ndarray, dialect: Dialect) -> Later:
     if not (shear := 2 * (C["C10"] + C.get("C01", 0))) > 0 or min(D) < 0:
         raise card.error("unstable material: it needs C10 + C01 > 0, and no D below 0.")
     if not dialect.is_abaqus and min(D) < 1e-10:
-        dialect.decides(
-            card, "a D of 0 gives Poisson's ratio 0.475", "it makes the material incompressible"
-        )
         D = [x if x >= 1e-10 else (0.1 / shear) ** n for n, x in enumerate(D, 1)]
     higher = tuple(D[0] / x if x else 0.0 for x in D[1:]) if D[0] and any(D[1:]) else ()
     nonzero = {name: x for name, x in C.items() if x}

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from tiel.case.deck.dialect import Dialect
 from tiel.mesh import Label, Lattice, Mesh, RawGroup, RawMesh, Remarks, body_of
+from tiel.problem import Caveat
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 
@@ -45,14 +47,26 @@ class Parts:
 class Plan:
     """The parts go to every rank. The groups go with the mesh, and the tables stay here.
 
-    thickness: by cell, or None for a ring.
+    thickness: by cell, or None for a ring. caveats: warnings, beside those of the `remarks`.
+    departures: likewise, where tiel knowingly does not do what CalculiX does.
     """
 
-    def __init__(self, lattice: Lattice, model: str) -> None:
+    def __init__(self, lattice: Lattice, model: str, dialect: Dialect) -> None:
+        self.dialect = dialect
+        self.caveats: list[Caveat] = []
+        self.departures: list[Caveat] = []
         self.lattice, self.parts, self.remarks = lattice, Parts(model), Remarks()
         self.thickness = None if model == "axisymmetric" else np.ones(len(lattice.cells))
         self.tables: list[np.ndarray] = []
         self._groups: dict[str, RawGroup] = {}
+
+    @property
+    def needs_density(self) -> bool:
+        has_mass_loads = any(x.arguments.keys() & {"gravity", "spin"} for x in self.parts.loads)
+        return has_mass_loads or self.parts.settings.get("analysis") == "modes"
+
+    def members_of(self, group: str) -> dict[int, np.ndarray]:
+        return self._groups[group.casefold()].members
 
     def group(self, wanted: str, members: dict[int, np.ndarray]) -> str:
         """Returns its name. It takes the place of any set of the deck that has that name."""

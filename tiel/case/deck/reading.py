@@ -1,5 +1,6 @@
 """From a deck to a case, on every rank."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -7,14 +8,14 @@ from typing import Any
 
 from tiel.analyses import solve
 from tiel.case.case import Case
-from tiel.case.deck.history import frozen_after
+from tiel.case.deck.choosing import translation_of
 from tiel.case.deck.plan import Builder, Later
 from tiel.case.deck.translation import Translation
 from tiel.mechanics import Composition
 from tiel.mesh import body_of, distribute, lagrange, sampled, slips
-from tiel.problem import Problem, Support, check_fit, has_fibre
+from tiel.problem import Caveat, DeckProblem, Problem, Support, check_fit, has_fibre
 from tiel.runtime import parallel
-from tiel.runtime.errors import InputError
+from tiel.runtime.errors import InputError, TielWarning
 from tiel.runtime.progress import log
 
 import numpy as np
@@ -28,30 +29,53 @@ def read_deck(
     choices: Mapping[str, Any],
 ) -> Case:
     """If the step keeps nodes where an earlier one left them, that is solved with the `choices`."""
-    deck = parallel.only_on_root(comm, lambda: Translation(path, step, dialect))
-    earlier, last = comm.bcast(deck and (sorted(frozen_after(deck.steps)), len(deck.steps)))
+    deck = parallel.only_on_root(comm, lambda: translation_of(path, step, dialect))
+    *earlier, last = comm.bcast(deck and deck.solved_steps)
     moved: dict[int, np.ndarray] = {}
+    inherited: dict[str, int] = {}
     for number in earlier:
         log.info(f"solving step {number}, whose displacement a later one keeps")
-        case = _case(deck, number, moved, comm)
-        u, body = (
-            solve(case.problem, **case.settings | dict(choices)).displacement,
-            body_of(case.problem.mesh),
-        )
-        found = body.in_source_order(sampled(u, body.own_cells, lagrange(body.cell_type, 2).points))
+        case = _case(deck, number, moved, comm, [])
+        with warnings.catch_warnings(action="ignore", category=TielWarning):
+            solution = solve(case.problem, **case.settings | dict(choices))
+        inherited |= dict.fromkeys((text.removesuffix(".") for text in solution.warnings), number)
+        body = body_of(case.problem.mesh)
+        points = lagrange(body.cell_type, 2).points
+        found = body.in_source_order(sampled(solution.displacement, body.own_cells, points))
         if deck:
             moved[number] = found[*deck.lattice.homes.T]
-    return _case(deck, last, moved, comm)
+    return _inheriting(_case(deck, last, moved, comm, deck.caveats if deck else []), inherited)
+
+
+def _inheriting(case: Case, earlier: Mapping[str, int]) -> Case:
+    """With the warnings of earlier steps, each by its number, that this one does not repeat."""
+    assert isinstance(case.problem, DeckProblem)
+    inherited = [
+        Caveat(f"in step {number}, whose displacement is kept: {text}")
+        for text, number in earlier.items()
+        if text not in case.problem.mesh.notes
+    ]
+    if not inherited:
+        return case
+    return replace(case, problem=replace(case.problem, caveats=[*case.problem.caveats, *inherited]))
 
 
 def _case(
-    deck: Translation | None, number: int, moved: Mapping[int, np.ndarray], comm: parallel.Comm
+    deck: Translation | None,
+    number: int,
+    moved: Mapping[int, np.ndarray],
+    comm: parallel.Comm,
+    more: list[Caveat],
 ) -> Case:
+    """`more` are further caveats. Those that always apply go with the mesh, to be seen early."""
     plan = parallel.only_on_root(comm, lambda: deck.plan(number, moved) if deck else None)
-    parts, mesh = (
-        comm.bcast(plan and plan.parts),
-        distribute(plan.mesh() if plan else None, comm, slips),
-    )
+    caveats = []
+    if plan:
+        caveats = list(dict.fromkeys([*more, *plan.departures, *plan.caveats]))
+        plan.remarks.warnings += [x.text for x in caveats if x.applies is None]
+    caveats = comm.bcast([x for x in caveats if x.applies is not None])
+    parts = comm.bcast(plan and plan.parts)
+    mesh = distribute(plan.mesh() if plan else None, comm, slips)
     builder = Builder(mesh, plan)
 
     def fitted(later: Later) -> Any:
@@ -64,9 +88,8 @@ def _case(
 
     keys = ("sections", "supports", "constraints", "loads")
     lists = {key: list(map(fitted, getattr(parts, key))) for key in keys}
-    return Case(
-        _in_its_plane(Problem(mesh, model=parts.model, **lists)), parts.probes, parts.settings
-    )
+    problem = DeckProblem(mesh, model=parts.model, caveats=caveats, **lists)
+    return Case(_in_its_plane(problem), parts.probes, parts.settings)
 
 
 def _in_its_plane(problem: Problem) -> Problem:

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tiel.case.deck import materials
-from tiel.case.deck.dialect import Dialect
 from tiel.case.deck.history import Request
 from tiel.case.deck.materials import Definition
 from tiel.case.deck.names import Names
@@ -29,8 +28,9 @@ def definition_of(section: Statement, known: Mapping[str, Definition]) -> Defini
 class Sections:
     """oriented: by cell, whether its section has axes of its own."""
 
-    def __init__(self, names: Names, plan: Plan, request: Request, dialect: Dialect) -> None:
-        self._names, self._plan, self._request, self._dialect = names, plan, request, dialect
+    def __init__(self, names: Names, plan: Plan, request: Request) -> None:
+        self._names, self._plan, self._request = names, plan, request
+        self._dialect = plan.dialect
         self._lattice, now = plan.lattice, request.conditions
         self._T, self._T0 = map(self._at_nodes, (now.temperature, now.first_temperature))
         self.oriented = np.zeros(len(self._lattice.cells), dtype=bool)

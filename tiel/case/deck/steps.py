@@ -9,7 +9,7 @@ from tiel.case.deck.vocabulary import require_known
 from tiel.mesh import Statement
 from tiel.runtime.errors import InputError
 
-_PROCEDURES = ("STATIC", "FREQUENCY", "BUCKLE")
+PROCEDURES = ("STATIC", "FREQUENCY", "BUCKLE")
 
 
 @dataclass
@@ -23,7 +23,7 @@ class Step:
 
     @property
     def procedure(self) -> Statement:
-        found = [card for card in self.cards if card.keyword in _PROCEDURES]
+        found = [card for card in self.cards if card.keyword in PROCEDURES]
         if len(found) != 1:
             raise self.card.error("this step needs one of *STATIC, *FREQUENCY and *BUCKLE.")
         return found[0]
@@ -35,7 +35,7 @@ class Step:
 
     @property
     def is_general(self) -> bool:
-        is_linear = any(card.keyword in _PROCEDURES[1:] for card in self.cards)
+        is_linear = any(card.keyword in PROCEDURES[1:] for card in self.cards)
         return not (self.is_marked or is_linear)
 
     @property
@@ -89,4 +89,4 @@ def leading_to(steps: Sequence[Step], number: int | None, is_abaqus: bool) -> li
 
 
 def _is_procedure(card: Statement) -> bool:
-    return card.keyword in _PROCEDURES
+    return card.keyword in PROCEDURES

@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from pathlib import Path
 
 from tiel.case.deck.dialect import Dialect
 from tiel.case.deck.distributed import add_distributed, add_initial_stress
 from tiel.case.deck.elements import model_of
-from tiel.case.deck.history import History
+from tiel.case.deck.history import History, frozen_after
 from tiel.case.deck.joints import Joints
 from tiel.case.deck.materials import definitions
 from tiel.case.deck.names import Names
@@ -18,34 +17,83 @@ from tiel.case.deck.steps import leading_to, steps_of
 from tiel.case.deck.supports import add_supports
 from tiel.case.deck.ties import add_ties
 from tiel.case.deck.vocabulary import require_known
-from tiel.mesh import Deck, Lattice, Remarks, Statement, checked, keys_for, source_of
+from tiel.mesh import (
+    Assembly,
+    Card,
+    Deck,
+    Lattice,
+    Remarks,
+    Statement,
+    checked,
+    keys_for,
+    source_of,
+)
+from tiel.problem import Caveat
 
 import numpy as np
 
 
-class Translation:
-    """steps: the one that is asked for, and those before it."""
+class Model:
+    """A deck and its mesh, which the readings of the same cards share."""
 
-    def __init__(self, path: Path, step: int | None, dialect: str | None) -> None:
-        self._deck = deck = Deck(path)
-        self.dialect = Dialect(deck.cards, dialect)
-        self._all_steps = steps_of(deck.statements(), path)
-        self.steps = leading_to(self._all_steps, step, self.dialect.is_abaqus)
-        cards = [card for x in self.steps for card in (*x.before, x.card, *x.cards)]
-        self._materials, self._sections = definitions(cards), _with(cards, "SOLIDSECTION")
-        named = {key for card in cards for key in keys_for(card.options.get("MATERIAL", ""))}
-        unused = {id(c) for key, x in self._materials.items() if key not in named for c in x.cards}
-        self._remarks = require_known(card for card in cards if id(card) not in unused)
-        self.assembly = deck.assembly(Remarks())
-        self._model = model_of(self.assembly, self._sections)
+    def __init__(self, deck: Deck) -> None:
+        self.deck = deck
+
+    def with_cards(self, cards: Sequence[Card]) -> "Model":
+        if list(map(id, cards)) == list(map(id, self.deck.cards)):
+            return self
+        return Model(Deck(self.deck.path, list(cards)))
+
+    @cached_property
+    def assembly(self) -> Assembly:
+        return self.deck.assembly(Remarks())
 
     @cached_property
     def lattice(self) -> Lattice:
-        return Lattice(*checked(source_of(self.assembly), self._deck.path), self.assembly.blocks)
+        return Lattice(*checked(source_of(self.assembly), self.deck.path), self.assembly.blocks)
+
+
+class Translation:
+    """steps: the one that is asked for, and those before it.
+
+    solved_steps: the numbers of those whose displacement a later one keeps, and of the last.
+    caveats: those of the reading as a whole.
+    """
+
+    def __init__(self, model: Model, step: int | None, dialect: Dialect) -> None:
+        self._model = model
+        self.dialect = dialect
+        self.caveats: list[Caveat] = []
+        self._all_steps = steps_of(model.deck.statements(), model.deck.path)
+        self.steps = leading_to(self._all_steps, step, dialect.is_abaqus)
+        self.solved_steps = [*sorted(frozen_after(self.steps)), len(self.steps)]
+        cards = [card for x in self.steps for card in (*x.before, x.card, *x.cards)]
+        self._materials = definitions(cards)
+        self._sections = _with(cards, "SOLIDSECTION")
+        named = {key for card in cards for key in keys_for(card.options.get("MATERIAL", ""))}
+        unused = {id(c) for key, x in self._materials.items() if key not in named for c in x.cards}
+        self._remarks = require_known(card for card in cards if id(card) not in unused)
+        self.assembly = model.assembly
+        self._kind = model_of(self.assembly, self._sections, self._remarks)
+
+    @property
+    def lattice(self) -> Lattice:
+        return self._model.lattice
+
+    @cached_property
+    def trial_plans(self) -> list[Plan]:
+        """One for each step that is solved, as if none of them moved anything."""
+        still = dict.fromkeys(self.solved_steps, np.zeros((len(self.lattice.x), self.lattice.dim)))
+        return [self._plan(number, still) for number in self.solved_steps]
 
     def plan(self, number: int, moved: Mapping[int, np.ndarray]) -> Plan:
         """`moved` is as for a `History`."""
-        steps, dialect, plan = self.steps[:number], self.dialect, Plan(self.lattice, self._model)
+        return self.trial_plans[0] if number == self.solved_steps[0] else self._plan(number, moved)
+
+    def _plan(self, number: int, moved: Mapping[int, np.ndarray]) -> Plan:
+        steps = self.steps[:number]
+        dialect = self.dialect
+        plan = Plan(self.lattice, self._kind, dialect)
         cards = [card for step in steps for card in (*step.before, *step.cards)]
         names = Names(self.assembly, self.lattice, spare=len(_with(cards, "RIGIDBODY")))
         names.take_transforms(_with(cards, "TRANSFORM"))
@@ -57,11 +105,11 @@ class Translation:
         plan.remarks.warnings += self._remarks.warnings
         laws = (definition_of(card, self._materials).law for card in self._sections)
         hyperelastic = next((law for law in laws if law.keyword != "ELASTIC"), None)
-        request = History(steps, names, dialect, plan.remarks, moved, hyperelastic).request()
+        request = History(steps, names, plan, moved, hyperelastic).request()
         plan.parts.settings = request.settings | {"free": True}
 
         held = add_supports(request.conditions.held, names, plan)
-        sections = Sections(names, plan, request, dialect)
+        sections = Sections(names, plan, request)
         sections.add(self._sections, self._materials)
         add_ties(cards, names, plan)
         joints = Joints(request, names, plan)
@@ -69,7 +117,6 @@ class Translation:
         add_distributed(request, names, plan)
         add_initial_stress(request.stresses, names, plan, dialect.is_abaqus, sections.oriented)
         add_probes(steps, joints, names, plan)
-        plan.remarks.warnings += dialect.doubts
         return plan
 
 

@@ -8,7 +8,7 @@ from tiel.mesh.formats.abaqus.audit import MOST_SURPLUS, require_followed, surpl
 from tiel.mesh.formats.abaqus.dropped import dropped_stiffness
 from tiel.mesh.formats.abaqus.frames import Motion, nodal_system, shift_and_rotation
 from tiel.mesh.formats.abaqus.generation import GENERATORS
-from tiel.mesh.formats.abaqus.keywords import Card, cards
+from tiel.mesh.formats.abaqus.keywords import Card, cards_in
 from tiel.mesh.formats.abaqus.names import Names
 from tiel.mesh.formats.abaqus.naming import key_of, named
 from tiel.mesh.formats.abaqus.parameters import Parameters
@@ -27,7 +27,7 @@ _FOR_LATER = {"SURFACE", "DISTRIBUTION", "ORIENTATION"}
 
 
 def read_inp(path: Path) -> Source:
-    deck = Deck(path)
+    deck = Deck(path, cards_in(path))
     assembly = deck.assembly(deck.ignored())
     assembly.remarks.warnings += dropped_stiffness(assembly)
     return source_of(assembly)
@@ -49,9 +49,9 @@ class Statement(Card):
 class Deck:
     """cards: all that the files hold. top: the scope outside the parts."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, deck: list[Card]) -> None:
         self.path, self.top = path, Scope("", 0, Motion())
-        self.cards = deck = cards(path)
+        self.cards = deck
         self._parameters = Parameters(deck)
         self._parts: dict[str, tuple[Card, Motion, list[Card]]] = {}
         self._unplaced: dict[str, None] = {}

@@ -135,7 +135,7 @@ def is_label(entry: str) -> bool:
     return entry.isascii() and entry.isdecimal() and len(entry) <= MOST_DIGITS
 
 
-def cards(path: Path) -> list[Card]:
+def cards_in(path: Path) -> list[Card]:
     """In order, but with those of *INCLUDE last, so that data go on across files."""
     found = [Card(path, 1, "HEADING", {})]
     included: list[Card] = []

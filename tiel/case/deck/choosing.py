@@ -1,0 +1,103 @@
+"""The reading of a deck that is solved, and warnings where another would give another answer."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from tiel.case.deck.comparison import differ_in_strain_measure, differences
+from tiel.case.deck.dialect import Dialect, Evidence, evidence_in
+from tiel.case.deck.literal import Literal
+from tiel.case.deck.plan import Plan
+from tiel.case.deck.relevance import is_strained
+from tiel.case.deck.translation import Model, Translation
+from tiel.mesh import Card, Deck, cards_in
+from tiel.problem import Caveat
+from tiel.runtime.errors import InputError
+
+_MOST_NAMED = 3
+
+
+def translation_of(path: Path, step: int | None, dialect: str | None) -> Translation:
+    """In the dialect that is given, or else in the likelier one."""
+    cards = cards_in(path)
+    evidence = evidence_in(cards, dialect)
+    readings = _Readings(Model(Deck(path, cards)), step, evidence)
+    chosen = readings.chosen()
+    if not evidence.is_certain:
+        chosen.caveats += readings.on_the_guess(chosen)
+    if not evidence.dialect.is_abaqus:
+        chosen.caveats += readings.on_what_calculix_passes_over(chosen)
+    return chosen
+
+
+class _Readings:
+    def __init__(self, model: Model, step: int | None, evidence: Evidence) -> None:
+        self._model = model
+        self._step = step
+        self._evidence = evidence
+
+    def chosen(self) -> Translation:
+        """If a guess is refused where the other dialect is not, the message says so."""
+        dialect = self._evidence.dialect
+        try:
+            return self._read(self._model.deck.cards, dialect)
+        except InputError as refusal:
+            if self._evidence.is_certain or not self._plans(self._model.deck.cards, dialect.other):
+                raise
+            raise InputError(
+                f"{refusal} The deck was read as {dialect}'s: if it is {dialect.other}'s, say "
+                f"{dialect.other.flag}."
+            ) from None
+
+    def on_the_guess(self, chosen: Translation) -> list[Caveat]:
+        rival = chosen.dialect.other
+        cards = self._model.deck.cards
+        if not (rival.is_abaqus or self._evidence.is_mixed):
+            cards = Literal(cards, is_as_typed=False).cards
+        plans = self._plans(cards, rival)
+
+        def worded(what: str) -> str:
+            return (
+                f"the deck does not show which program it is for, and was read as "
+                f"{chosen.dialect}'s. {what}. Say {chosen.dialect.flag} or {rival.flag}"
+            )
+
+        if plans is None:
+            return [Caveat(worded(f"As {rival}'s, it means something that tiel cannot solve"))]
+        found = _differences(chosen.trial_plans, plans)
+        if found:
+            return [Caveat(worded(f"As {rival}'s, it has {', and '.join(found)}"))]
+        caveats = [Caveat(worded(x.text), x.applies) for x in plans[-1].departures]
+        if any(map(differ_in_strain_measure, chosen.trial_plans, plans)):
+            law = f"As {rival}'s, its *ELASTIC acts on another measure of large strain"
+            caveats.append(Caveat(worded(law), is_strained))
+        return caveats
+
+    def on_what_calculix_passes_over(self, chosen: Translation) -> list[Caveat]:
+        """tiel follows what the deck says, which may not be what CalculiX reads."""
+        literal = Literal(self._model.deck.cards, is_as_typed=self._evidence.is_certain)
+        if not literal.lost:
+            return []
+        plans = self._plans(literal.cards, Dialect.CALCULIX)
+        if plans and not _differences(chosen.trial_plans, plans):
+            return []
+        lost = ", and ".join(list(dict.fromkeys(literal.lost))[:_MOST_NAMED])
+        return [Caveat(f"CalculiX would not give this answer, as it passes over {lost}")]
+
+    def _read(self, cards: Sequence[Card], dialect: Dialect) -> Translation:
+        translation = Translation(self._model.with_cards(cards), self._step, dialect)
+        translation.trial_plans  # noqa: B018, so that any refusal comes now
+        return translation
+
+    def _plans(self, cards: Sequence[Card], dialect: Dialect) -> list[Plan] | None:
+        """None if that reading is refused."""
+        try:
+            return self._read(cards, dialect).trial_plans
+        except InputError:
+            return None
+
+
+def _differences(plans: Sequence[Plan], others: Sequence[Plan]) -> list[str]:
+    if len(plans) != len(others):
+        return ["other steps"]
+    found = (text for pair in zip(plans, others, strict=True) for text in differences(*pair))
+    return list(dict.fromkeys(found))
