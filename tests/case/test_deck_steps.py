@@ -229,3 +229,29 @@ def test_a_damaged_deck_is_read_or_refused(tmp_path):
         except InputError:
             outcomes.add("refused")
     assert outcomes == {"Case", "refused"}
+
+
+@pytest.mark.parametrize(
+    ("procedure", "is_outside"),
+    [
+        ("*FREQUENCY\n2, 0, 1000", False),
+        ("*FREQUENCY\n2, 0, 0.5", True),
+        ("*FREQUENCY\n2, 0.5", True),
+        ("*FREQUENCY\n2, , , 4", True),
+        ("*FREQUENCY, EIGENSOLVER=SUBSPACE\n2, 1000, , 4", False),
+    ],
+)
+def test_a_range_of_modes_matters_if_one_lies_outside(tmp_path, procedure, is_outside):
+    deck = MODEL + step("", procedure)
+    if is_outside:
+        with pytest.warns(TielWarning, match="range of frequencies is not applied"):
+            solved(tmp_path, deck, dialect="abaqus")
+    else:
+        assert solved(tmp_path, deck, dialect="abaqus").frequencies[0] < 0.5
+
+
+@pytest.mark.parametrize(("table", "count"), [("0, 0, 1, 1", 0), ("0, 0, 0.5, 3, 1, 1", 1)])
+def test_an_amplitude_that_overshoots_is_a_path_that_is_not_taken(tmp_path, table, count):
+    loads = step(PULL.replace("D\n", "D, AMPLITUDE=A\n"), options=", NLGEOM")
+    case = case_of(tmp_path, f"{MODEL}*AMPLITUDE, NAME=A\n{table}\n{loads}", dialect="abaqus")
+    assert sum("snaps through" in note for note in case.problem.mesh.notes) == count

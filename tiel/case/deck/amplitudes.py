@@ -10,10 +10,18 @@ import numpy as np
 
 
 class Amplitudes:
-    """total_time: at the end of the last step that counts."""
+    """total_time: at the end of the last step that counts.
+
+    overshoots: whether any factor that was asked for goes beyond its last value on the way.
+    """
 
     def __init__(self, cards: Iterable[Card], total_time: float) -> None:
-        self._cards = {key_of(card.required("NAME")): card for card in cards}
+        self._cards: dict[str, Card] = {}
+        for card in cards:
+            first = self._cards.setdefault(key_of(card.required("NAME")), card)
+            if (first.options, first.text.split()) != (card.options, card.text.split()):
+                raise card.error("there is already an amplitude of this name. Rename one.")
+        self.overshoots = False
         self._total_time = total_time
 
     def factor(self, load: Card, period: float) -> float:
@@ -38,7 +46,11 @@ class Amplitudes:
         pair, part = divmod(np.interp(time, numbers[::2], pairs), 1)
         if kind == "SMOOTHSTEP":
             part = part**3 * (10 - 15 * part + 6 * part**2)
-        return float(np.interp(pair + part, pairs, numbers[1::2])) + _option(card, "SHIFTY")
+        factors = np.array(numbers[1::2]) + _option(card, "SHIFTY")
+        factor = float(np.interp(pair + part, pairs, factors))
+        so_far = factors[: int(pair) + 1]
+        self.overshoots |= bool((so_far * (so_far - factor) > 0).any())
+        return factor
 
 
 def _option(card: Card, name: str) -> float:

@@ -3,10 +3,11 @@
 Tables have a row for each point, and a column for each freedom in that point's own axes.
 """
 
+import copy
 import re
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from tiel.case.deck.names import Names
 from tiel.case.deck.vocabulary import lacks
@@ -64,7 +65,10 @@ class Spread(NamedTuple):
 
 
 class Conditions:
-    """spread: by what a later step can replace. temperature: by point."""
+    """spread: by what a later step can replace. temperature: by point.
+
+    stresses: the cards of any initial ones that still act.
+    """
 
     def __init__(self, names: Names, is_abaqus: bool) -> None:
         self._names, self._is_abaqus, count = names, is_abaqus, len(names.x)
@@ -72,7 +76,17 @@ class Conditions:
         self.spread: dict[tuple[Hashable, ...], list[Spread]] = {}
         self.temperature, self.first_temperature = np.zeros((2, count))
         self.is_large = False
+        self.stresses: list[Statement] = []
         self.begin_step()
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin.held = Nodal(self.held.values.copy(), list(self.held.lines))
+        twin.forces = Nodal(self.forces.values.copy(), list(self.forces.lines))
+        twin.spread = dict(self.spread)
+        twin.temperature = self.temperature.copy()
+        twin.stresses = list(self.stresses)
+        return twin
 
     @property
     def is_loaded(self) -> bool:

@@ -5,14 +5,17 @@ from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
-from tiel.analyses import MOST_STEPS
 from tiel.case.deck.amplitudes import Amplitudes
 from tiel.case.deck.conditions import Conditions, Nodal
 from tiel.case.deck.names import Names
+from tiel.case.deck.nonlinearity import Nonlinearity
 from tiel.case.deck.plan import Plan
+from tiel.case.deck.relevance import feels_the_deformation, is_strained
+from tiel.case.deck.search import search_of
 from tiel.case.deck.steps import Step
 from tiel.case.deck.vocabulary import lacks
 from tiel.mesh import Statement, in_3d
+from tiel.problem import Caveat
 
 import numpy as np
 
@@ -65,17 +68,18 @@ class History:
         self._steps = steps
         self._names = names
         self._plan = plan
-        self._dialect = plan.dialect
-        self._remarks = plan.remarks
-        self._moved, self._hyperelastic = moved, hyperelastic
-        self._now = Conditions(names, plan.dialect.is_abaqus)
+        self._is_abaqus = plan.dialect.is_abaqus
+        self._moved = moved
+        self._hyperelastic = hyperelastic
         self._cards = [card for step in steps for card in (*step.before, *step.cards)]
+        self._now = Conditions(names, self._is_abaqus)
         self._amplitudes = Amplitudes(
             (card for card in self._cards if card.keyword == "AMPLITUDE"),
-            total_time=sum(step.period for step in steps if step.is_general) or 1,
+            total_time=sum(step.period for step in steps if self._takes_time(step)) or 1,
         )
-        self._stresses: list[Statement] = []
+        self._nonlinearity = Nonlinearity(self._cards, self._is_abaqus)
         self._last_general = 0
+        self._preload = self._now.copy()  # as the last general step left them
 
     def request(self) -> Request:
         """Of the last step."""
@@ -91,27 +95,52 @@ class History:
         self._take(last)
         if last.procedure.keyword == "BUCKLE":
             self._require_no_new_stress(last)
-            return Request(self._now, {"analysis": "buckling", "count": _count(last)}, ())
-        is_large = last.is_general and self._is_large()
-        if is_large and self._last_general != next(x.number for x in self._steps if x.is_general):
-            self._remarks.warnings.append(
-                "the loads grow from rest to those of this step, and not by way of the earlier "
-                "steps. That matters only if the body snaps through, or turns by over 180°"
-            )
+            return Request(self._now, search_of(last, self._plan), ())
         if "STABILIZE" in last.procedure.options:
-            self._remarks.warnings.append(
+            self._plan.remarks.warnings.append(
                 f"{last.procedure.where()}: the damping of STABILIZE is left out, so the answer is "
                 "the equilibrium that it tends to"
             )
-        settings = {"strain": "large"} if is_large else {}
-        return Request(self._now, settings, self._stresses if last.is_general else ())
+        if not last.is_general:
+            return Request(self._now, {}, ())
+        return Request(self._now, self._strain_of(self._now), self._now.stresses)
+
+    def _takes_time(self, step: Step) -> bool:
+        return step.is_general or (not self._is_abaqus and step.procedure.keyword == "STATIC")
+
+    def _strain_of(self, conditions: Conditions) -> dict[str, Any]:
+        """The setting for the state that the last general step ends in, and caveats on that."""
+        if self._nonlinearity.is_halfway and self._hyperelastic is not None:
+            text = (
+                f"{self._hyperelastic.where()}: with NLGEOM=NO, CalculiX puts the small strain "
+                "into this nonlinear law. tiel takes its tangent at rest"
+            )
+            self._plan.departures.append(Caveat(text, is_strained))
+        if not conditions.is_large:
+            return {}
+        first_general = next(step.number for step in self._steps if step.is_general)
+        if self._last_general != first_general or self._amplitudes.overshoots:
+            self._plan.remarks.warnings.append(
+                "the loads grow from rest to those of this step, and not by way of the earlier "
+                "ones. That matters only if the body snaps through, or turns by over 180°"
+            )
+        for step in self._nonlinearity.cut_short[:1]:
+            self._depart(
+                step.card,
+                "after this perturbation, CalculiX takes one Newton iteration for the whole of a "
+                "step that does not say NLGEOM again. tiel finds the equilibrium",
+            )
+        return {"strain": "large"}
+
+    def _depart(self, card: Statement, text: str) -> None:
+        self._plan.departures.append(Caveat(f"{card.where()}: {text}"))
 
     def _start_from(self, card: Statement) -> None:
         if (kind := card.option("TYPE")) == "TEMPERATURE":
             self._now.heat(card, 1)
             self._now.first_temperature = self._now.temperature.copy()
         elif kind == "STRESS":
-            self._stresses.append(card)
+            self._now.stresses.append(card)
         elif kind != "VELOCITY":  # which a static step does not see
             raise card.error("*INITIAL CONDITIONS needs TYPE=.")
 
@@ -120,11 +149,10 @@ class History:
         self._apply([card for card in step.before if card.keyword == "BOUNDARY"], None)
         for card in (card for card in step.before if card.keyword in _LOADS):
             raise card.error(f"*{card.title} belongs within a step. Move it there.")
+        self._nonlinearity.take(step)
         if step.is_general:
-            if "NLGEOM" in step.card.options:
-                is_on = step.card.option("NLGEOM") != "NO"
-                now.is_large = is_on or (now.is_large and self._dialect.is_abaqus)
-        elif self._dialect.is_abaqus:
+            now.is_large = self._nonlinearity.is_large
+        elif self._is_abaqus:
             if step is not self._steps[-1]:
                 return
             now.held.values *= 0
@@ -139,7 +167,9 @@ class History:
             self._require_alike(of_modes, step, before)
         if step.procedure.keyword == "FREQUENCY":
             now.held.values *= 0
-        self._last_general = step.number if step.is_general else self._last_general
+        if step.is_general:
+            self._last_general = step.number
+            self._preload = now.copy()
 
     def _require_alike(self, of_modes: Sequence[Statement], step: Step, before: Nodal) -> None:
         """Abaqus can hold a buckling mode otherwise than the state that buckles."""
@@ -153,8 +183,9 @@ class History:
 
     def _forget_as_calculix(self, step: Step) -> None:
         """As the program does. Its manual has every perturbation forget every load."""
-        kind = step.procedure.keyword
-        if kind == "BUCKLE":
+        self._now.stresses = [] if step.is_marked else self._now.stresses
+        if step.procedure.keyword == "BUCKLE":
+            self._now.stresses = []
             self._clear(*_LOADS)
         elif step.is_marked:
             self._clear("CLOAD", "TEMPERATURE")
@@ -166,14 +197,10 @@ class History:
             if card.option("OP") == "NEW" and now.pool(card.keyword) not in seen:
                 now.clear(card.keyword)
             seen.add(now.pool(card.keyword))
-            factor = self._amplitudes.factor(card, step.period if step and step.is_general else 1)
+            factor = self._factor(card, step)
             if card.keyword == "BOUNDARY":
                 now.hold(card, factor, self._present() if "FIXED" in card.options else None)
-                if (
-                    step is None
-                    and self._dialect.is_abaqus
-                    and np.nan_to_num(now.held.values).any()
-                ):
+                if step is None and self._is_abaqus and np.nan_to_num(now.held.values).any():
                     raise card.error("Abaqus takes only zeros before a step. Move this into one.")
             elif card.keyword == "CLOAD":
                 now.force(card, factor)
@@ -182,10 +209,22 @@ class History:
             else:
                 now.distribute(card, factor)
 
+    def _factor(self, card: Statement, step: Step | None) -> float:
+        factor = self._amplitudes.factor(
+            card, step.period if step and self._takes_time(step) else 1
+        )
+        if factor != 1 and step and step.procedure.keyword == "BUCKLE" and not self._is_abaqus:
+            self._plan.remarks.notes.append(
+                f"{card.where()}: as in CalculiX, *BUCKLE takes the whole load, whatever its "
+                "AMPLITUDE"
+            )
+            return 1.0
+        return factor
+
     def _heat(self, card: Statement, factor: float, step: Step | None) -> None:
         """In a perturbation, Abaqus gives the change."""
         now, before = self._now, self._now.temperature
-        if self._dialect.is_abaqus and step and not step.is_general:
+        if self._is_abaqus and step and not step.is_general:
             now.temperature = np.full_like(before, np.nan)
             now.heat(card, factor)
             changed = now.first_temperature + now.temperature
@@ -207,16 +246,13 @@ class History:
         for keyword in keywords:
             self._now.clear(keyword)
 
-    def _is_large(self) -> bool:
-        is_turned_on = self._hyperelastic is not None and not self._dialect.is_abaqus
-        return self._now.is_large or is_turned_on
-
     def _is_preloaded(self, step: Step) -> bool:
         """Whether the earlier steps' stress enters this one's stiffness."""
-        if not (self._last_general and (self._now.is_loaded or self._stresses)):
+        if not (self._last_general and (self._preload.is_loaded or self._preload.stresses)):
             return False
-        in_abaqus = self._now.is_large or step.procedure.keyword == "BUCKLE"
-        return in_abaqus if self._dialect.is_abaqus else step.is_marked
+        if self._is_abaqus:
+            return self._preload.is_large or step.procedure.keyword == "BUCKLE"
+        return step.is_marked
 
     def _require_no_preload(self, step: Step) -> None:
         if self._is_preloaded(step):
@@ -224,37 +260,48 @@ class History:
             raise lacks(step.procedure, what, remedy=_ONE_STEP)
 
     def _require_no_new_stress(self, step: Step) -> None:
-        if self._stresses and self._dialect.is_abaqus:
+        if self._now.stresses and self._is_abaqus:
             raise lacks(step.procedure, "*BUCKLE of a body with an initial stress")
 
     def _vibration(self, step: Step) -> Request:
         self._apply([card for card in step.before if card.keyword == "BOUNDARY"], None)
-        now, settings = self._now, {"analysis": "modes", "count": _count(step)}
-        is_preloaded, before = self._is_preloaded(step), now.held.values.copy()
+        now = self._now
+        settings = search_of(step, self._plan)
         self._apply([card for card in step.cards if card.keyword == "BOUNDARY"], step)
-        line, row = step.procedure.first_row()
-        if step.procedure.numbers(row, 3, line)[1:].max() > 0:
-            self._remarks.warnings.append(
-                f"{step.procedure.where(line)}: the range of frequencies is not applied. "
-                f"These are the lowest {settings['count']}"
-            )
-        if is_preloaded:
-            if (np.isnan(before) != np.isnan(now.held.values)).any():
-                what = "*FREQUENCY of a loaded body on other supports than it was loaded on"
-                raise lacks(step.procedure, what, remedy="Keep the supports as they were.")
-            now.held.values = before
-            settings |= {"strain": "large"} if self._is_large() else {}
-            return Request(now, settings, self._stresses)
+        for card in [card for card in step.cards if card.keyword in _LOADS][:1]:
+            self._plan.remarks.notes.append(f"{card.where()}: no load of a *FREQUENCY step acts")
+        if self._is_preloaded(step):
+            return self._preloaded_vibration(step, settings)
         now.held.values *= 0
-        if self._dialect.is_abaqus:  # the constants are those at the last temperature
+        if self._is_abaqus:  # the constants are those at the last temperature
             now.first_temperature = now.temperature
         self._clear(*_LOADS)
         return Request(now, settings, ())
 
+    def _preloaded_vibration(self, step: Step, settings: dict[str, Any]) -> Request:
+        """About the state of the last general step, whatever perturbations came since."""
+        preload = self._preload
+        if (np.isnan(preload.held.values) != np.isnan(self._now.held.values)).any():
+            what = "*FREQUENCY of a loaded body on other supports than it was loaded on"
+            raise lacks(step.procedure, what, remedy="Keep the supports as they were.")
+        if not self._is_abaqus:
+            self._compare_preloads(step)
+        return Request(preload, settings | self._strain_of(preload), preload.stresses)
 
-def _count(step: Step) -> int:
-    card = step.procedure
-    line, row = card.first_row()
-    if not 1 <= (count := card.integer(row[0], line, default=0)) <= MOST_STEPS:
-        raise card.error(f"*{card.title} needs a number of modes, from 1 to {MOST_STEPS}.", line)
-    return count
+    def _compare_preloads(self, step: Step) -> None:
+        """With what CalculiX takes for that."""
+        if not self._preload.is_large:
+            text = (
+                f"{step.card.where()}: these modes feel the stress of the linear preload, but not "
+                "its deformation, which CalculiX adds to the stiffness. Say NLGEOM in the static "
+                "step, to include it"
+            )
+            self._plan.departures.append(Caveat(text, feels_the_deformation))
+        for later in self._steps[self._last_general :]:
+            has_loads = any(card.keyword in ("DLOAD", "DSLOAD") for card in later.cards)
+            if has_loads or later.procedure.keyword != "FREQUENCY":
+                self._depart(
+                    later.card,
+                    f"CalculiX mixes this step's loads into the preload. tiel takes that of step "
+                    f"{self._last_general} alone",
+                )

@@ -1,6 +1,6 @@
 """Whether two ways of finding an answer part there by about 1% or more. All is collective."""
 
-from tiel.mechanics import over_the_body
+from tiel.mechanics import gradient, over_the_body
 from tiel.results import Solution, readout_of
 from tiel.runtime.jit import integrate
 
@@ -19,6 +19,27 @@ def is_strained(solution: Solution) -> bool:
     ratio = readout.recovery.stress / readout.m.cellwise(lambda law: law.softest)
     square = ufl.inner(ratio, ratio)
     return _total(square**2, solution) > _NOTICEABLE**2 * _total(square, solution)
+
+
+def feels_the_deformation(solution: Solution) -> bool:
+    """Whether a mode would strain the deformed body otherwise than the body at rest."""
+    m = readout_of(solution).m
+    deformation = gradient(solution.displacement, m)
+    for shape in solution.shapes:
+        motion = gradient(shape.displacement, m)
+        at_rest = ufl.sym(motion)
+        deformed = at_rest + ufl.sym(deformation.T * motion)
+        energy = _total(ufl.inner(at_rest, at_rest), solution)
+        change = _total(ufl.inner(deformed, deformed), solution) - energy
+        is_rigid = shape.energy == 0
+        if not is_rigid and abs(change) > 2 * _NOTICEABLE * energy:
+            return True
+    return False
+
+
+def has_a_mode_outside(least: float, most: float, solution: Solution) -> bool:
+    found = solution.buckling_factors if solution.frequencies is None else solution.frequencies
+    return found is not None and any(not least <= x <= most for x in found)
 
 
 def _total(scalar: Expr, solution: Solution) -> float:

@@ -1,0 +1,98 @@
+"""What CalculiX does in its own way. tiel does the same, or else the run names the difference.
+
+Each outcome was taken from a run of ccx 2.20 on a like deck.
+"""
+
+from tiel import TielWarning, solve
+from tiel.mesh import contents_of
+
+import pytest
+from decks import SECTION, STEEL, Box, case_of, solved, step
+
+BOX = Box("CPE3")
+ROLLERS = "*BOUNDARY\nX0, 1\nY0, 2\n"
+MODEL = BOX.text() + STEEL + SECTION + ROLLERS
+PULL = "*DSLOAD\nSX1, P, -1\n"
+FORCE = f"*CLOAD\n{BOX.node(-1, -1)}, 1, 1\n"
+VIBRATE = "*FREQUENCY\n2"
+BUCKLE = "*BUCKLE\n1"
+LARGE = ", NLGEOM"
+MARKED = ", PERTURBATION"
+SPARE_RUBBER = "*MATERIAL, NAME=SPARE\n*HYPERELASTIC, NEO HOOKE\n1, 0.1\n"
+RAMP = "*AMPLITUDE, NAME=A{}\n0, 0, 4, 2\n"
+RAMPED = PULL.replace("D\n", "D, AMPLITUDE=A\n")
+COLD = "*INITIAL CONDITIONS, TYPE=TEMPERATURE\nALL, 0\n"
+
+
+def case(folder, more, model=MODEL, dialect="calculix"):
+    return case_of(folder, model + more, dialect=dialect)
+
+
+def warnings_on(folder, more, **options):
+    return contents_of(case(folder, more, **options).problem.mesh).warnings
+
+
+@pytest.mark.parametrize(
+    ("more", "in_calculix", "in_abaqus"),
+    [
+        (SPARE_RUBBER + step(), True, False),
+        (SPARE_RUBBER + step(options=LARGE + "=NO"), False, False),
+        (SPARE_RUBBER + step("", VIBRATE) + step(), False, False),
+        (step(options=LARGE) + step(), True, True),
+        (step(options=LARGE) + step(options=LARGE + "=NO"), False, True),
+        (step(options=LARGE) + step("", VIBRATE, MARKED) + step(), False, True),
+        (step(options=LARGE) + step(PULL, BUCKLE) + step(), False, True),
+        (step(options=LARGE) + step("", VIBRATE) + step(options=LARGE), True, True),
+    ],
+)
+def test_what_turns_large_strain_on_and_off(tmp_path, more, in_calculix, in_abaqus):
+    assert ("strain" in case(tmp_path, more).settings) == in_calculix
+    assert ("strain" in case(tmp_path, more, dialect="abaqus").settings) == in_abaqus
+
+
+def test_a_second_search_for_modes_has_the_same_preload(tmp_path):
+    found = case(tmp_path, step(FORCE, options=LARGE) + 2 * step("", VIBRATE, MARKED))
+    assert len(found.problem.loads) == 1 and found.settings["strain"] == "large"
+
+
+@pytest.mark.parametrize(
+    ("more", "force"),
+    [
+        (RAMP.format("") + step(RAMPED, "*STATIC\n1, 3", MARKED), 1.5),
+        (RAMP.format(", TIME=TOTAL TIME") + step(options=MARKED) + step(RAMPED), 1),
+        (RAMP.format("") + step(RAMPED, BUCKLE), 1),
+    ],
+)
+def test_amplitudes_in_perturbations(tmp_path, more, force):
+    assert solve(case(tmp_path, more).problem).load == pytest.approx([force, 0])
+
+
+@pytest.mark.parametrize(("gravity", "is_felt"), [(1e-5, False), (4e-4, True)])
+def test_modes_after_a_linear_preload_say_if_they_lack_its_deformation(tmp_path, gravity, is_felt):
+    """A clamped beam sags by q L⁴ / (384 E I): here by 1.2% and by 48% of its depth."""
+    box = Box("CPS8", sizes=(40, 1), counts=(10, 1))
+    steps = step(f"*DLOAD\nALL, GRAV, {gravity}, 0, 1") + step("", VIBRATE, MARKED)
+    deck = box.text() + STEEL + SECTION + "*BOUNDARY\nX0, 1, 2\nX1, 1, 2\n" + steps
+    if is_felt:
+        with pytest.warns(TielWarning, match="not its deformation, which CalculiX adds"):
+            solved(tmp_path, deck, dialect="calculix")
+    else:
+        assert not solved(tmp_path, deck, dialect="calculix").warnings
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        (step(options=LARGE) + step(options=MARKED) + step(), "one Newton iteration"),
+        (step(FORCE) + step(PULL, VIBRATE, MARKED), "mixes this step's loads into the preload"),
+    ],
+)
+def test_where_tiel_does_otherwise_it_says_so(tmp_path, more, words):
+    assert sum(words in text for text in warnings_on(tmp_path, more)) == 1
+    assert not any("CalculiX" in text for text in warnings_on(tmp_path, more, dialect="abaqus"))
+
+
+def test_rubber_without_large_strain(tmp_path):
+    deck = BOX.text() + SPARE_RUBBER.replace("SPARE", "M") + SECTION + ROLLERS
+    with pytest.warns(TielWarning, match="small strain into this nonlinear law"):
+        solved(tmp_path, deck + step(PULL, options=LARGE + "=NO"), dialect="calculix")
