@@ -3,7 +3,7 @@
 Each outcome was taken from a run of ccx 2.20 on a like deck.
 """
 
-from tiel import TielWarning, solve
+from tiel import InputError, TielWarning, solve
 from tiel.mesh import contents_of
 
 import pytest
@@ -85,6 +85,11 @@ def test_modes_after_a_linear_preload_say_if_they_lack_its_deformation(tmp_path,
     [
         (step(options=LARGE) + step(options=MARKED) + step(), "one Newton iteration"),
         (step(FORCE) + step(PULL, VIBRATE, MARKED), "mixes this step's loads into the preload"),
+        (f"*STEP\n{PULL}{BUCKLE}\n{FORCE}*END STEP\n", "drops a load that comes before *BUCKLE"),
+        (
+            COLD + RAMP.format("") + step("*TEMPERATURE, AMPLITUDE=A\nALL, 5") + step(),
+            "applies this AMPLITUDE anew",
+        ),
     ],
 )
 def test_where_tiel_does_otherwise_it_says_so(tmp_path, more, words):
@@ -96,3 +101,14 @@ def test_rubber_without_large_strain(tmp_path):
     deck = BOX.text() + SPARE_RUBBER.replace("SPARE", "M") + SECTION + ROLLERS
     with pytest.warns(TielWarning, match="small strain into this nonlinear law"):
         solved(tmp_path, deck + step(PULL, options=LARGE + "=NO"), dialect="calculix")
+
+
+def test_of_two_procedures_in_a_step_the_last_is_done(tmp_path):
+    both = step("", f"*STATIC\n1, 1\n{VIBRATE}")
+    found = case(tmp_path, both, dialect=None)
+    assert found.settings["analysis"] == "modes"
+    assert "*FREQUENCY takes the place of this *STATIC" in found.problem.mesh.notes[-1]
+    (warning,) = warnings_on(tmp_path, step(PULL, f"{VIBRATE}\n*STATIC"))
+    assert "*FREQUENCY is not the last procedure" in warning
+    with pytest.raises(InputError, match="Abaqus takes one procedure"):
+        case(tmp_path, both, dialect="abaqus")

@@ -28,11 +28,7 @@ class Amplitudes:
         """One that goes by its step's time keeps the value that it has at the end of that."""
         if "AMPLITUDE" not in load.options:
             return 1.0
-        name = load.required("AMPLITUDE")
-        card = named(self._cards, name)
-        if card is None:
-            known = [card.options["NAME"] for card in self._cards.values()]
-            raise load.error(unknown("*AMPLITUDE", name, known))
+        card = self._of(load)
         kind = "USER" if "USER" in card.options else card.option("DEFINITION", "TABULAR")
         if kind not in ("TABULAR", "SMOOTHSTEP") or card.option("VALUE") == "ABSOLUTE":
             what = "ABSOLUTE" if card.option("VALUE") == "ABSOLUTE" else kind
@@ -51,6 +47,17 @@ class Amplitudes:
         so_far = factors[: int(pair) + 1]
         self.overshoots |= bool((so_far * (so_far - factor) > 0).any())
         return factor
+
+    def goes_by_step_time(self, load: Card) -> bool:
+        return "AMPLITUDE" in load.options and self._of(load).option("TIME") != "TOTALTIME"
+
+    def _of(self, load: Card) -> Card:
+        name = load.required("AMPLITUDE")
+        card = named(self._cards, name)
+        if card is None:
+            known = [card.options["NAME"] for card in self._cards.values()]
+            raise load.error(unknown("*AMPLITUDE", name, known))
+        return card
 
 
 def _option(card: Card, name: str) -> float:

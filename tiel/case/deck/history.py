@@ -5,6 +5,7 @@ from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
+from tiel.case.deck import departures
 from tiel.case.deck.amplitudes import Amplitudes
 from tiel.case.deck.conditions import Conditions, Nodal
 from tiel.case.deck.names import Names
@@ -84,6 +85,15 @@ class History:
     def request(self) -> Request:
         """Of the last step."""
         *earlier, last = self._steps
+        if not self._is_abaqus:
+            self._plan.departures += map(
+                Caveat, departures.in_the_steps(self._steps, self._amplitudes)
+            )
+        for card in last.procedures[:-1]:
+            self._plan.remarks.notes.append(
+                f"{card.where()}: as in CalculiX, *{last.procedure.title} takes the place of this "
+                f"*{card.title}"
+            )
         for card in (card for card in self._cards if card.keyword == "INITIALCONDITIONS"):
             self._start_from(card)
         for step in earlier:

@@ -22,11 +22,15 @@ class Step:
     cards: list[Statement] = field(default_factory=list)
 
     @property
+    def procedures(self) -> list[Statement]:
+        return [card for card in self.cards if card.keyword in PROCEDURES]
+
+    @property
     def procedure(self) -> Statement:
-        found = [card for card in self.cards if card.keyword in PROCEDURES]
-        if len(found) != 1:
+        """Of several, CalculiX does the last."""
+        if not self.procedures:
             raise self.card.error("this step needs one of *STATIC, *FREQUENCY and *BUCKLE.")
-        return found[0]
+        return self.procedures[-1]
 
     @property
     def is_marked(self) -> bool:
@@ -35,7 +39,7 @@ class Step:
 
     @property
     def is_general(self) -> bool:
-        is_linear = any(card.keyword in PROCEDURES[1:] for card in self.cards)
+        is_linear = any(card.keyword in PROCEDURES[1:] for card in self.procedures[-1:])
         return not (self.is_marked or is_linear)
 
     @property
@@ -80,6 +84,9 @@ def leading_to(steps: Sequence[Step], number: int | None, is_abaqus: bool) -> li
         raise InputError(
             f"{steps[0].card.path} has {len(steps)} step(s), so step cannot be {number!r}."
         )
+    for step in steps[:number] if is_abaqus else ():
+        for card in step.procedures[1:]:
+            raise card.error("Abaqus takes one procedure in a step. Give this a step of its own.")
     return [
         step
         if step.is_general or step.number == number or not is_abaqus

@@ -1,0 +1,40 @@
+"""Where tiel does what a deck says, and CalculiX 2.20 does something else. Each gives warnings."""
+
+from collections.abc import Iterator, Sequence
+
+from tiel.case.deck.amplitudes import Amplitudes
+from tiel.case.deck.steps import Step
+from tiel.mesh import Statement
+
+
+def in_the_steps(steps: Sequence[Step], amplitudes: Amplitudes) -> Iterator[str]:
+    for step in steps:
+        for card in step.procedures[:-1]:
+            if card.keyword != "STATIC":
+                yield (
+                    f"{card.where()}: this *{card.title} is not the last procedure of its step, so "
+                    "it is ignored. In CalculiX it may still drop loads, or NLGEOM. Take it out"
+                )
+        if step.procedure.keyword == "BUCKLE":
+            yield from _loads_before(step.procedure, step)
+    yield from _of_lasting_amplitudes(steps, amplitudes)
+
+
+def _loads_before(buckle: Statement, step: Step) -> Iterator[str]:
+    for card in step.cards:
+        if card is buckle:
+            return
+        if card.keyword in ("CLOAD", "DLOAD", "DSLOAD"):
+            yield f"{card.where()}: CalculiX drops a load that comes before *BUCKLE. tiel keeps it"
+
+
+def _of_lasting_amplitudes(steps: Sequence[Step], amplitudes: Amplitudes) -> Iterator[str]:
+    heating = [step for step in steps if any(x.keyword == "TEMPERATURE" for x in step.cards)]
+    if not heating or heating[-1] is steps[-1] or not steps[-1].is_general:
+        return
+    for card in heating[-1].cards:
+        if card.keyword == "TEMPERATURE" and amplitudes.goes_by_step_time(card):
+            yield (
+                f"{card.where()}: CalculiX applies this AMPLITUDE anew in each later step. tiel "
+                "keeps the temperatures that this step ends with"
+            )
