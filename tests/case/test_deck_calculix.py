@@ -6,6 +6,7 @@ Each outcome was taken from a run of ccx 2.20 on a like deck.
 from tiel import InputError, TielWarning, solve
 from tiel.mesh import contents_of
 
+import numpy as np
 import pytest
 from decks import SECTION, STEEL, Box, case_of, solved, step
 
@@ -21,6 +22,7 @@ MARKED = ", PERTURBATION"
 SPARE_RUBBER = "*MATERIAL, NAME=SPARE\n*HYPERELASTIC, NEO HOOKE\n1, 0.1\n"
 RAMP = "*AMPLITUDE, NAME=A{}\n0, 0, 4, 2\n"
 RAMPED = PULL.replace("D\n", "D, AMPLITUDE=A\n")
+SPIN = "*DLOAD\nALL, CENTRIF, 1, {}, 0, 0, 0, 0, 1\n"
 COLD = "*INITIAL CONDITIONS, TYPE=TEMPERATURE\nALL, 0\n"
 
 
@@ -85,6 +87,7 @@ def test_modes_after_a_linear_preload_say_if_they_lack_its_deformation(tmp_path,
     [
         (step(options=LARGE) + step(options=MARKED) + step(), "one Newton iteration"),
         (step(FORCE) + step(PULL, VIBRATE, MARKED), "mixes this step's loads into the preload"),
+        (step(SPIN.format(0)) + step(SPIN.format(1)), "of two CENTRIF on one element"),
         (f"*STEP\n{PULL}{BUCKLE}\n{FORCE}*END STEP\n", "drops a load that comes before *BUCKLE"),
         (
             COLD + RAMP.format("") + step("*TEMPERATURE, AMPLITUDE=A\nALL, 5") + step(),
@@ -112,3 +115,13 @@ def test_of_two_procedures_in_a_step_the_last_is_done(tmp_path):
     assert "*FREQUENCY is not the last procedure" in warning
     with pytest.raises(InputError, match="Abaqus takes one procedure"):
         case(tmp_path, both, dialect="abaqus")
+
+
+@pytest.mark.parametrize(
+    ("later", "factor"),
+    [("SAME, GRAV, 2, 3, 4", 3), ("all, GRAV, 2, 6, 8", 2), ("ALL, GRAV, 2, -3, -4", -1)],
+)
+def test_gravity_is_replaced_by_the_name_of_its_set_and_its_direction(tmp_path, later, factor):
+    steps = step("*DLOAD\nALL, GRAV, 1, 3, 4") + step(f"*DLOAD\n{later}")
+    found = case(tmp_path, "*ELSET, ELSET=SAME\nALL\n" + steps)
+    assert solve(found.problem).load == pytest.approx(6 * factor * np.array([0.6, 0.8]))

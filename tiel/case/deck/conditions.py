@@ -57,6 +57,7 @@ class Spread(NamedTuple):
 
     card: Statement
     where: str
+    entry: str
     label: str
     kind: str
     members: np.ndarray | int
@@ -152,7 +153,7 @@ class Conditions:
                 raise lacks(card, f"a deck with the load {kind!r} of *{card.title}", line)
             count = vocabulary.numbers_after_magnitude(kind)
             more = tuple(card.numbers(rest[:count], 6, line).tolist())
-            given = card, card.where(line), label, on_a_face[1] if on_a_face else kind
+            given = card, card.where(line), entry, label, on_a_face[1] if on_a_face else kind
             size_and_more = factor * card.number(size, line), more
             if not on_a_face:
                 self._add_in_a_body(
@@ -172,11 +173,10 @@ class Conditions:
         return faces
 
     def _add_in_a_body(self, load: Spread) -> None:
-        """Abaqus replaces it element by element, and CalculiX by its set and any direction."""
+        """Abaqus replaces it element by element, and CalculiX by its set's name and its line."""
         key: tuple[Hashable, ...] = (self.pool(load.card.keyword), load.kind)
-        if not self._is_abaqus:
-            members = np.asarray(load.members).tobytes()
-            self._add((*key, members, load.more * (load.kind == "GRAV")), load)
+        if not self._is_abaqus and load.kind in ("GRAV", "CENTRIF"):
+            self._add((*key, as_key(load.entry), _line_of(load)), load)
             return
         for older in [x for x in self.spread.keys() - self._is_spread if x[:2] == key]:
             self.spread[older] = [
@@ -192,6 +192,15 @@ class Conditions:
     def _listed(self, card: Statement, line: int, entry: str, freedoms: list[int]) -> Listed:
         points = np.unique(self._names.points(card, entry, line))
         return Listed(card.where(line), self._names.label(card, entry), points, freedoms)
+
+
+def _line_of(load: Spread) -> tuple[float, ...]:
+    """The unit direction of gravity, or that of a spin's axis with that axis's moment."""
+    is_a_spin = load.kind == "CENTRIF"
+    direction = np.array(load.more[3:] if is_a_spin else load.more[:3])
+    direction /= np.linalg.norm(direction) or 1
+    moment = np.cross(load.more[:3], direction) if is_a_spin else np.empty(0)
+    return tuple(np.append(direction, moment).round(8).tolist())
 
 
 def _padded(card: Statement, count: int) -> Iterator[tuple[int, list[str]]]:

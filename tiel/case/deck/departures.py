@@ -1,10 +1,15 @@
 """Where tiel does what a deck says, and CalculiX 2.20 does something else. Each gives warnings."""
 
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 
 from tiel.case.deck.amplitudes import Amplitudes
+from tiel.case.deck.conditions import Conditions, Spread
+from tiel.case.deck.names import Names
 from tiel.case.deck.steps import Step
 from tiel.mesh import Statement
+
+import numpy as np
 
 
 def in_the_steps(steps: Sequence[Step], amplitudes: Amplitudes) -> Iterator[str]:
@@ -18,6 +23,19 @@ def in_the_steps(steps: Sequence[Step], amplitudes: Amplitudes) -> Iterator[str]
         if step.procedure.keyword == "BUCKLE":
             yield from _loads_before(step.procedure, step)
     yield from _of_lasting_amplitudes(steps, amplitudes)
+
+
+def in_the_loads(conditions: Conditions, names: Names) -> Iterator[str]:
+    """Of those that act in the end."""
+    spread = [load for loads in conditions.spread.values() for load in loads if load.size]
+    yield from _of_two_spins([load for load in spread if load.kind == "CENTRIF"])
+
+
+def _of_two_spins(spins: Sequence[Spread]) -> Iterator[str]:
+    for first, second in combinations(spins, 2):
+        is_summed = (first.entry.upper(), first.more) == (second.entry.upper(), second.more)
+        if not is_summed and len(np.intersect1d(first.members, second.members)):
+            yield f"{second.where}: of two CENTRIF on one element, CalculiX takes only one"
 
 
 def _loads_before(buckle: Statement, step: Step) -> Iterator[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
+from tiel.case.deck import departures
 from tiel.case.deck.dialect import Dialect
 from tiel.case.deck.distributed import add_distributed, add_initial_stress
 from tiel.case.deck.elements import model_of
@@ -107,6 +108,8 @@ class Translation:
         hyperelastic = next((law for law in laws if law.keyword != "ELASTIC"), None)
         request = History(steps, names, plan, moved, hyperelastic).request()
         plan.parts.settings = request.settings | {"free": True}
+        if not dialect.is_abaqus:
+            plan.departures += map(Caveat, departures.in_the_loads(request.conditions, names))
 
         held = add_supports(request.conditions.held, names, plan)
         sections = Sections(names, plan, request)
