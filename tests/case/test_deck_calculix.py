@@ -125,3 +125,27 @@ def test_gravity_is_replaced_by_the_name_of_its_set_and_its_direction(tmp_path, 
     steps = step("*DLOAD\nALL, GRAV, 1, 3, 4") + step(f"*DLOAD\n{later}")
     found = case(tmp_path, "*ELSET, ELSET=SAME\nALL\n" + steps)
     assert solve(found.problem).load == pytest.approx(6 * factor * np.array([0.6, 0.8]))
+
+
+@pytest.mark.parametrize(
+    ("definition", "load"),
+    [
+        ("*NSET, NSET=L\nX1, X1", "*CLOAD\nL, 1, 1"),
+        ("*NSET, NSET=L\nX1\n*NSET, NSET=L, GENERATE\n8, 9", "*CLOAD\nL, 1, 1"),
+        ("*NSET, NSET=L\nK\n*NSET, NSET=K\nX1, 9", "*CLOAD\nL, 1, 1"),
+        ("*ELSET, ELSET=L\n3, 4, 3", "*DLOAD\nL, P2, -3"),
+        ("*SURFACE, NAME=L\n3, S2\n4, S2\n3, S2", "*DSLOAD\nL, P, -3"),
+        ("*ELSET, ELSET=K\n3, 4, 3\n*SURFACE, NAME=L\nK, S2", "*DSLOAD\nL, P, -3"),
+    ],
+)
+def test_a_member_that_is_listed_twice_is_loaded_once(tmp_path, definition, load):
+    deck = f"{MODEL}{definition}\n{step(load)}"
+    with pytest.warns(TielWarning, match="'L' lists some members more than once"):
+        assert solved(tmp_path, deck).load == pytest.approx([3, 0])
+    assert not warnings_on(tmp_path, f"{definition}\n{step(load)}", dialect="abaqus")
+
+
+def test_repeats_that_change_nothing_get_no_warning(tmp_path):
+    sets = "*NSET, NSET=H\nX0, X0\n*ELSET, ELSET=E\nALL, ALL\n*NSET, NSET=L\nX1\nL\n"
+    loads = "*BOUNDARY\nH, 2\n*DLOAD\nE, GRAV, 1, 1, 0\n*CLOAD\nL, 1, 1"
+    assert not warnings_on(tmp_path, sets + step(loads))

@@ -26,9 +26,11 @@ _IN_A_BODY = ("GRAV", "CENTRIF", "BX", "BY", "BZ", "BR")
 
 
 class Listed(NamedTuple):
-    """What one line names."""
+    """What one line names, by its first entry."""
 
+    card: Statement
     where: str
+    entry: str
     label: str
     points: np.ndarray
     freedoms: list[int]
@@ -53,11 +55,15 @@ class Nodal:
 
 
 class Spread(NamedTuple):
-    """A distributed load on a face, or in elements. `more` is the rest of its line."""
+    """A distributed load on a face, or in elements. `more` is the rest of its line.
+
+    entry_kind: whether its first entry is an ELSET or a SURFACE.
+    """
 
     card: Statement
     where: str
     entry: str
+    entry_kind: str
     label: str
     kind: str
     members: np.ndarray | int
@@ -153,7 +159,9 @@ class Conditions:
                 raise lacks(card, f"a deck with the load {kind!r} of *{card.title}", line)
             count = vocabulary.numbers_after_magnitude(kind)
             more = tuple(card.numbers(rest[:count], 6, line).tolist())
-            given = card, card.where(line), entry, label, on_a_face[1] if on_a_face else kind
+            entry_kind = "SURFACE" if on_a_face and not on_a_face[2] else "ELSET"
+            kind = on_a_face[1] if on_a_face else kind
+            given = card, card.where(line), entry, entry_kind, label, kind
             size_and_more = factor * card.number(size, line), more
             if not on_a_face:
                 self._add_in_a_body(
@@ -191,7 +199,8 @@ class Conditions:
 
     def _listed(self, card: Statement, line: int, entry: str, freedoms: list[int]) -> Listed:
         points = np.unique(self._names.points(card, entry, line))
-        return Listed(card.where(line), self._names.label(card, entry), points, freedoms)
+        label = self._names.label(card, entry)
+        return Listed(card, card.where(line), entry, label, points, freedoms)
 
 
 def _line_of(load: Spread) -> tuple[float, ...]:

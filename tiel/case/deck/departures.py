@@ -29,6 +29,20 @@ def in_the_loads(conditions: Conditions, names: Names) -> Iterator[str]:
     """Of those that act in the end."""
     spread = [load for loads in conditions.spread.values() for load in loads if load.size]
     yield from _of_two_spins([load for load in spread if load.kind == "CENTRIF"])
+    for line in conditions.forces.lines:
+        if conditions.forces.values[line.points, line.freedoms[0]].any():
+            yield from of_repeats(line.card, "NSET", line.entry, line.where, names)
+    by_line = {load.where: load for load in spread if load.kind not in ("GRAV", "CENTRIF")}
+    for load in by_line.values():
+        yield from of_repeats(load.card, load.entry_kind, load.entry, load.where, names)
+
+
+def of_repeats(card: Statement, kind: str, entry: str, where: str, names: Names) -> Iterator[str]:
+    if names.repeats(card, kind, entry):
+        yield (
+            f"{where}: the *{kind} {entry!r} lists some members more than once. CalculiX counts "
+            "each of them that often, and tiel counts it once"
+        )
 
 
 def _of_two_spins(spins: Sequence[Spread]) -> Iterator[str]:

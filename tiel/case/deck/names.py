@@ -82,6 +82,13 @@ class Names:
             raise card.error(f"the surface {name!r} is empty.", line)
         return of_nodes, members
 
+    def repeats(self, card: Statement, kind: str, entry: str) -> bool:
+        """Whether that NSET, ELSET or SURFACE lists a member more than once."""
+        if kind == "SURFACE":
+            return self._surfaces.repeats(card.scope, entry, card)
+        chosen = None if is_label(entry) else card.scope.find(kind, entry)
+        return chosen is not None and chosen.repeats
+
     def orientation(self, card: Statement) -> Statement:
         """The one that the card names."""
         name = card.required("ORIENTATION")

@@ -30,13 +30,29 @@ class Set:
     parts: list[np.ndarray | Callable[[], np.ndarray]] = field(default_factory=list)
     is_sorted: bool = True
     has_ranges: bool = False  # whose gaps are no fault
+    _repeats: bool = False
 
     @property
     def ids(self) -> np.ndarray:
         parts, self.parts = self.parts, []  # so that a set which names itself comes to an end
-        ids = np.concatenate([NONE, *(part() if callable(part) else part for part in parts)])
-        self.parts = [distinct(ids) if self.is_sorted else ids]
-        return self.parts[0]  # type: ignore[return-value]
+        listed = np.concatenate([NONE, *(part() if callable(part) else part for part in parts)])
+        members = distinct(listed)
+        self._repeats |= len(members) < len(listed)
+        ids = members if self.is_sorted else listed
+        self.parts = [ids]
+        return ids
+
+    @property
+    def repeats(self) -> bool:
+        """Whether it lists a member more than once, or takes in a set that does."""
+        return bool(len(self.ids)) and self._repeats
+
+    def take_in(self, other: Set) -> np.ndarray:
+        """Returns the members that this adds."""
+        if other is self:
+            return NONE
+        self._repeats |= other.repeats
+        return other.ids
 
 
 class Scope:
@@ -96,7 +112,7 @@ class Scope:
             for line, entry in (
                 (line, entry) for line, row in card.rows() for entry in row if entry
             ):
-                members = partial(scope.members, kind, entry, card, line)
+                members = partial(scope.added_to, chosen, entry, card, line)
                 other = scope.find(kind, entry)
                 chosen.has_ranges |= bool(other and other.has_ranges)
                 is_settled = other and not any(map(callable, other.parts))
@@ -165,11 +181,16 @@ class Scope:
             if len(rows := index.every(ids)[1]):
                 yield run, rows
 
+    def added_to(self, chosen: Set, entry: str, card: Card, line: int) -> np.ndarray:
+        """By one entry of a set's card."""
+        other = None if is_label(entry) else self.find(card.keyword, entry)
+        return chosen.take_in(other) if other else self.members(card.keyword, entry, card, line)
+
     def _nodes_of(self, scope: Scope, card: Card) -> np.ndarray:
         ids = scope.members("ELSET", card.options["ELSET"], card)
         scopes = (self, *self.instances.values())
         found = (run.nodes[rows].ravel() for s in scopes for run, rows in s.elements_among(ids))
-        return np.concatenate([NONE, *found])
+        return distinct(np.concatenate([NONE, *found]))
 
 
 def _range(card: Card, line: int, row: list[str]) -> np.ndarray:

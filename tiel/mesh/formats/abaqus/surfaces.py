@@ -47,9 +47,8 @@ class Surfaces:
             raise self.cards[scope, key][0].error("this surface is made of itself.")
         self._open.add((scope, key))
         try:
-            return _alike(
-                [self._of_card(scope, card) for card in self.cards[scope, key]], np.union1d
-            )
+            of_nodes, listed = self._listed(scope, key)
+            return of_nodes, distinct(listed)
         finally:
             self._open.remove((scope, key))
 
@@ -98,10 +97,23 @@ class Surfaces:
     def named(
         self, scope: Scope, name: str, card: Card, line: int | None
     ) -> tuple[bool, np.ndarray]:
+        return self.members(*self._key_of(scope, name, card, line))
+
+    def repeats(self, scope: Scope, name: str, card: Card) -> bool:
+        """Whether it lists a member more than once, or names a set of elements that does."""
+        scope, key = self._key_of(scope, name, card, None)
+        listed = self._listed(scope, key)[1]
+        sets = (scope.find("ELSET", row[0]) for x in self.cards[scope, key] for _, row in x.rows())
+        return len(distinct(listed)) < len(listed) or any(x and x.repeats for x in sets)
+
+    def _listed(self, scope: Scope, key: str) -> tuple[bool, np.ndarray]:
+        return _alike([self._of_card(scope, card) for card in self.cards[scope, key]], np.append)
+
+    def _key_of(self, scope: Scope, name: str, card: Card, line: int | None) -> tuple[Scope, str]:
         for other, short in scope.readings(name):
             for key in (x + kind for x in keys_for(short) for kind in ("", _OF_NODES)):
                 if (other, key) in self.cards:
-                    return self.members(other, key)
+                    return other, key
         known = [cards[0].options["NAME"] for (s, _), cards in self.cards.items() if s is scope]
         raise card.error(unknown("*SURFACE", name, known), line)
 
