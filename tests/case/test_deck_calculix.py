@@ -149,3 +149,42 @@ def test_repeats_that_change_nothing_get_no_warning(tmp_path):
     sets = "*NSET, NSET=H\nX0, X0\n*ELSET, ELSET=E\nALL, ALL\n*NSET, NSET=L\nX1\nL\n"
     loads = "*BOUNDARY\nH, 2\n*DLOAD\nE, GRAV, 1, 1, 0\n*CLOAD\nL, 1, 1"
     assert not warnings_on(tmp_path, sets + step(loads))
+
+
+TABLES = "*MATERIAL, NAME=M\n*ELASTIC\n300, 0, -50\n100, 0, 50\n*DENSITY\n4, -50\n2, 50\n"
+
+
+@pytest.mark.parametrize(
+    ("dialect", "heat", "modulus", "density"),
+    [
+        ("calculix", "", 300, 4),
+        ("abaqus", "", 200, 3),
+        ("calculix", "*TEMPERATURE\nALL, 25", 150, 2.5),
+        ("abaqus", "*TEMPERATURE\nALL, 25", 150, 3),
+    ],
+)
+def test_the_row_of_a_table_that_counts(tmp_path, dialect, heat, modulus, density):
+    model = BOX.text() + TABLES + SECTION + ROLLERS + (COLD if heat else "")
+    solution = solved(
+        tmp_path, model + step(f"*DLOAD\nALL, GRAV, 1, 1, 0\n{heat}"), dialect=dialect
+    )
+    assert solution.displacement_at([2, 1])[0] == pytest.approx(density * 2**2 / (2 * modulus))
+
+
+def test_a_density_that_varies_is_refused_only_if_it_is_needed(tmp_path):
+    model = BOX.text() + STEEL.replace("\n3\n", "\n4, 0\n2, 50\n") + SECTION + ROLLERS + COLD
+    case(tmp_path, step("*TEMPERATURE\nX1, 25"), model)
+    with pytest.raises(InputError, match="DENSITY that varies"):
+        case(tmp_path, step("*TEMPERATURE\nX1, 25\n*DLOAD\nALL, GRAV, 1, 1, 0"), model)
+
+
+def test_engineering_constants_are_interpolated_as_their_stiffness(tmp_path):
+    def stiffness(temperature, dialect="calculix"):
+        rows = "90, 8, 7, .1, .2, .3, 4, 5\n6, 0\n30, 20, 9, .4, .1, .2, 2, 3\n4, 100\n"
+        law = f"*MATERIAL, NAME=M\n*ELASTIC, TYPE=ENGINEERING CONSTANTS\n{rows}"
+        heat = step(f"*TEMPERATURE\nALL, {temperature}")
+        found = case(tmp_path, heat, BOX.text() + law + SECTION + COLD, dialect)
+        return found.problem.sections[0].material.stiffness()
+
+    assert stiffness(25) == pytest.approx(0.75 * stiffness(0) + 0.25 * stiffness(100))
+    assert 1 / np.linalg.inv(stiffness(25, "abaqus"))[0, 0] == pytest.approx(75)

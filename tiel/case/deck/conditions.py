@@ -74,7 +74,7 @@ class Spread(NamedTuple):
 class Conditions:
     """spread: by what a later step can replace. temperature: by point.
 
-    stresses: the cards of any initial ones that still act.
+    stresses: the cards of any initial ones that still act. has_temperatures: the deck gives some.
     """
 
     def __init__(self, names: Names, is_abaqus: bool) -> None:
@@ -83,6 +83,7 @@ class Conditions:
         self.spread: dict[tuple[Hashable, ...], list[Spread]] = {}
         self.temperature, self.first_temperature = np.zeros((2, count))
         self.is_large = False
+        self.has_temperatures = False
         self.stresses: list[Statement] = []
         self.begin_step()
 
@@ -147,6 +148,7 @@ class Conditions:
             self.forces.lines.append(listed)
 
     def heat(self, card: Statement, factor: float) -> None:
+        self.has_temperatures = True
         for line, (entry, size, *_) in _padded(card, 2):
             points = self._names.points(card, entry, line)
             self.temperature[points] = factor * card.number(size, line)

@@ -37,6 +37,12 @@ class Request:
         return "strain" in self.settings
 
     @property
+    def needs_density(self) -> bool:
+        loads = (load for loads in self.conditions.spread.values() for load in loads)
+        has_mass_loads = any(load.size and load.kind in ("GRAV", "CENTRIF") for load in loads)
+        return has_mass_loads or self.settings.get("analysis") == "modes"
+
+    @property
     def turns_matter(self) -> bool:
         """Whether it matters how a load would move with the body."""
         return self.is_large or ("analysis" in self.settings and self.conditions.is_loaded)

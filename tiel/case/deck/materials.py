@@ -91,16 +91,15 @@ def is_isotropic(law: Card) -> bool:
     return law.keyword != LAWS[2] and law.option("TYPE", "ISO").startswith("ISO")
 
 
-def elastic(card: Card, T: np.ndarray, model: str, in_greens_strain: bool) -> Later:
+def elastic(card: Card, T: np.ndarray, model: str, dialect: Dialect, is_large: bool) -> Later:
+    in_greens_strain = is_large and not dialect.is_abaqus
     kind, where = card.option("TYPE", "ISO"), card.where()
     if kind.startswith("ISO"):
         E, nu = constants(card, 2, T)
         linear = Later(where, Material.isotropic, {"E": E, "nu": nu})
         in_greens_strain &= nu != 0.5  # where it would keep no volume
     elif kind.startswith("ENGINEERING"):
-        linear = Later(
-            where, Orthotropic, dict(zip(_ENGINEERING, constants(card, 9, T), strict=True))
-        )
+        linear = _engineering(card, T, dialect)
     elif kind.startswith(("ORTHO", "ANISO")):
         stiffness = _six_rows(constants(card, 9 if kind.startswith("ORTHO") else 21, T))
         linear = Later(where, Anisotropic, {"rows": stiffness})
@@ -111,6 +110,28 @@ def elastic(card: Card, T: np.ndarray, model: str, in_greens_strain: bool) -> La
     else:
         raise lacks(card, f"*ELASTIC, TYPE={kind} in a {model} model", remedy="Use another type.")
     return Later(where, StVenantKirchhoff, {"linear": linear}) if in_greens_strain else linear
+
+
+def _engineering(card: Card, T: np.ndarray, dialect: Dialect) -> Later:
+    """Between two temperatures, Abaqus interpolates the constants and CalculiX their stiffness."""
+    given = constants(card, 9, T)
+    rows = table(card, 9)
+    if not dialect.is_abaqus and len(rows) > 1:
+        stiffnesses = np.array([[*_stiffness(row[:9]).ravel(), row[9]] for row in rows])
+        between = at(stiffnesses, T[:1]).reshape(3, 3)
+        if np.abs(between - _stiffness(given)).max() > 1e-9 * np.abs(between).max():
+            normal = between[np.tril_indices(3)].tolist()
+            return Later(card.where(), Anisotropic, {"rows": _six_rows([*normal, *given[6:]])})
+    return Later(card.where(), Orthotropic, dict(zip(_ENGINEERING, given, strict=True)))
+
+
+def _stiffness(engineering: Sequence[float] | np.ndarray) -> np.ndarray:
+    """Between the normal strains and stresses. Zeros for constants that are no material's."""
+    E1, E2, E3, nu12, nu13, nu23 = engineering[:6]
+    if not min(E1, E2, E3) > 0:
+        return np.zeros((3, 3))
+    upper = np.array([[0, -nu12 / E1, -nu13 / E1], [0, 0, -nu23 / E2], [0, 0, 0]])
+    return np.linalg.pinv(upper + upper.T + np.diag([1 / E1, 1 / E2, 1 / E3]))
 
 
 def polynomial(card: Card, T: np.ndarray, dialect: Dialect) -> Later:

@@ -53,17 +53,13 @@ class Plan:
 
     def __init__(self, lattice: Lattice, model: str, dialect: Dialect) -> None:
         self.dialect = dialect
+        self.needs_density = False
         self.caveats: list[Caveat] = []
         self.departures: list[Caveat] = []
         self.lattice, self.parts, self.remarks = lattice, Parts(model), Remarks()
         self.thickness = None if model == "axisymmetric" else np.ones(len(lattice.cells))
         self.tables: list[np.ndarray] = []
         self._groups: dict[str, RawGroup] = {}
-
-    @property
-    def needs_density(self) -> bool:
-        has_mass_loads = any(x.arguments.keys() & {"gravity", "spin"} for x in self.parts.loads)
-        return has_mass_loads or self.parts.settings.get("analysis") == "modes"
 
     def members_of(self, group: str) -> dict[int, np.ndarray]:
         return self._groups[group.casefold()].members

@@ -33,6 +33,7 @@ class Sections:
         self._dialect = plan.dialect
         self._lattice, now = plan.lattice, request.conditions
         self._T, self._T0 = map(self._at_nodes, (now.temperature, now.first_temperature))
+        self._takes_first_rows = not (now.has_temperatures or plan.dialect.is_abaqus)
         self.oriented = np.zeros(len(self._lattice.cells), dtype=bool)
 
     def add(self, cards: Sequence[Statement], known: Mapping[str, Definition]) -> None:
@@ -61,18 +62,21 @@ class Sections:
         nodes = np.unique(self._lattice.cells[cells])
         given = nodes[self._lattice.is_given[nodes]]
         T, T0, law, plan = self._T[given], self._T0[given], material.law, self._plan
+        if self._takes_first_rows:
+            T = T0 = np.array([-np.inf])
         orientation = self._orientation(card)
         self.oriented[cells] = orientation is not None
         arguments: dict[str, Any] = {"region": region}
         if law.keyword == "ELASTIC":
-            in_greens_strain = self._request.is_large and not self._dialect.is_abaqus
-            arguments["material"] = materials.elastic(law, T, plan.parts.model, in_greens_strain)
+            model = plan.parts.model
+            is_large = self._request.is_large
+            arguments["material"] = materials.elastic(law, T, model, self._dialect, is_large)
         elif law.keyword == "HYPERELASTIC":
             arguments["material"] = materials.polynomial(law, T, self._dialect)
         else:
             arguments["material"] = materials.anisotropic(law, T, orientation and orientation[1])
         if density := material.find("DENSITY"):
-            (arguments["density"],) = materials.constants(density, 1, T0)
+            arguments |= self._density(density, T0 if self._dialect.is_abaqus else T)
         elif self._request.settings.get("analysis") == "modes":
             raise material.card.error("*FREQUENCY needs this material's *DENSITY. Give it.")
         rise = None
@@ -86,6 +90,13 @@ class Sections:
             plan.thickness[cells] = arguments["thickness"] = float(thickness)
         plan.parts.sections.append(section := Later(card.where(), Section, arguments))
         return section, nodes, rise
+
+    def _density(self, card: Statement, temperatures: np.ndarray) -> dict[str, float]:
+        """One that varies across its section is refused only if something has need of it."""
+        is_even = np.ptp(materials.at(materials.table(card, 1), temperatures)) == 0
+        if not (is_even or self._request.needs_density):
+            return {}
+        return {"density": materials.constants(card, 1, temperatures)[0]}
 
     def _orientation(self, card: Statement) -> tuple[str, Statement] | None:
         """Its field in the mesh, and its card."""

@@ -108,6 +108,7 @@ class Translation:
         hyperelastic = next((law for law in laws if law.keyword != "ELASTIC"), None)
         request = History(steps, names, plan, moved, hyperelastic).request()
         plan.parts.settings = request.settings | {"free": True}
+        plan.needs_density = request.needs_density
         if not dialect.is_abaqus:
             plan.departures += map(Caveat, departures.in_the_loads(request.conditions, names))
 
