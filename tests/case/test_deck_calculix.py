@@ -188,3 +188,25 @@ def test_engineering_constants_are_interpolated_as_their_stiffness(tmp_path):
 
     assert stiffness(25) == pytest.approx(0.75 * stiffness(0) + 0.25 * stiffness(100))
     assert 1 / np.linalg.inv(stiffness(25, "abaqus"))[0, 0] == pytest.approx(75)
+
+
+def stressed(points):
+    rows = "".join(f"3, {point}, 5, 0, 0, 0, 0, 0\n" for point in points)
+    return f"*INITIAL CONDITIONS, TYPE=STRESS\n{rows}"
+
+
+@pytest.mark.parametrize(("kind", "count"), [("CPE3", 2), ("C3D8R", 1), ("C3D10", 4), ("CPS8", 27)])
+def test_an_initial_stress_needs_every_integration_point(tmp_path, kind, count):
+    model = Box(kind).text() + STEEL + SECTION
+    assert case(tmp_path, stressed(range(1, count + 1)) + step(), model).problem.loads
+    with pytest.raises(InputError, match=f"integration points 1 to {count}"):
+        case(tmp_path, stressed([count + 1]) + step(), model)
+    if count > 1:
+        with pytest.raises(InputError, match=f"each of its {count} integration points"):
+            case(tmp_path, stressed(range(2, count + 1)) + step(), model)
+
+
+@pytest.mark.parametrize(("options", "count"), [("", 1), (MARKED, 0)])
+def test_a_perturbation_ends_an_initial_stress(tmp_path, options, count):
+    steps = step("", VIBRATE, options) + step()
+    assert len(case(tmp_path, stressed([1, 2]) + steps).problem.loads) == count

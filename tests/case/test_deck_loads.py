@@ -192,11 +192,12 @@ def test_an_expansion_that_varies_is_a_mean_from_its_zero(tmp_path):
     assert_even(solution, np.diag([-150 * (2e-3 * 40 - 1.4e-3 * 10), 0, 0]))
 
 
-@pytest.mark.parametrize(("dialect", "point"), [("abaqus", ""), ("calculix", "1, ")])
-def test_an_initial_stress(tmp_path, dialect, point):
-    first = (
-        f"*INITIAL CONDITIONS, TYPE=STRESS\nALL, {point}1, 2, 3, 4, 5, 6\n*BOUNDARY\nALL, 1, 3\n"
-    )
+@pytest.mark.parametrize(
+    ("dialect", "points"), [("abaqus", [""]), ("calculix", [f"{n}, " for n in range(1, 9)])]
+)
+def test_an_initial_stress(tmp_path, dialect, points):
+    rows = "".join(f"ALL, {point}1, 2, 3, 4, 5, 6\n" for point in points)
+    first = f"*INITIAL CONDITIONS, TYPE=STRESS\n{rows}*BOUNDARY\nALL, 1, 3\n"
     solution = solved(
         tmp_path, Box("C3D8").text() + STEEL + SECTION + first + step(), dialect=dialect
     )

@@ -1,4 +1,4 @@
-"""*DLOAD, *DSLOAD and initial stress, as loads on groups."""
+"""*DLOAD and *DSLOAD, as loads on groups."""
 
 import math
 from collections import defaultdict
@@ -9,15 +9,13 @@ from tiel.case.deck.conditions import Spread
 from tiel.case.deck.history import Request
 from tiel.case.deck.names import Names
 from tiel.case.deck.plan import Later, Plan
-from tiel.case.deck.vocabulary import lacks
-from tiel.mesh import ID_SPAN, Statement
+from tiel.mesh import ID_SPAN
 from tiel.problem import Following, Load
 from tiel.runtime.errors import InputError
 
 import numpy as np
 
 _MOST_GROUPS = 12  # each load is assembled by itself
-_STRESSES = ("xx", "yy", "zz", "xy", "xz", "yz")
 
 
 def add_distributed(request: Request, names: Names, plan: Plan) -> None:
@@ -33,30 +31,6 @@ def add_distributed(request: Request, names: Names, plan: Plan) -> None:
             plan.parts.loads.append(Later(load.where, kind, arguments))
     for (_, kind), loads in on_faces.items():
         _add_on_faces(loads, kind, plan)
-
-
-def add_initial_stress(
-    cards: Sequence[Statement], names: Names, plan: Plan, is_abaqus: bool, oriented: np.ndarray
-) -> None:
-    """CalculiX gives it at each point of its rule, and Abaqus in each element's own axes."""
-    stress, dim = np.full((len(plan.lattice.cells), 6), np.nan), plan.lattice.dim
-    for card in cards:
-        for line, row in card.rows():
-            cells = names.cells(names.elements(card, row[0], line))
-            given = card.numbers(row[1 if is_abaqus else 2 :], 6, line)
-            if is_abaqus and plan.parts.model == "plane_stress":
-                given = np.insert(given[:5], 2, 0)
-            if is_abaqus and oriented[cells].any():
-                raise lacks(card, "an initial stress in the axes of an *ORIENTATION", line)
-            if not is_abaqus and (np.abs(stress[cells] - given) > 0).any():
-                raise lacks(card, "an initial stress that varies within an element", line)
-            stress[cells] = given
-    if len(cells := np.flatnonzero((stress := np.nan_to_num(stress)).any(axis=1))):
-        parts = zip(_STRESSES[: 2 * dim], stress.T, strict=False)
-        values = {key: plan.value(x, cells, is_by_cell=True) for key, x in parts if x.any()}
-        region = plan.group("stressed", {dim: cells})
-        arguments = {"initial_stress": Later("", dict, values), "region": region}
-        plan.parts.loads.append(Later(cards[0].where(), Load, arguments))
 
 
 def _kind_of_traction(load: Spread, request: Request) -> type[Load]:

@@ -5,9 +5,10 @@ from functools import cached_property
 
 from tiel.case.deck import departures
 from tiel.case.deck.dialect import Dialect
-from tiel.case.deck.distributed import add_distributed, add_initial_stress
+from tiel.case.deck.distributed import add_distributed
 from tiel.case.deck.elements import model_of
 from tiel.case.deck.history import History, frozen_after
+from tiel.case.deck.initial_stress import add_initial_stress
 from tiel.case.deck.joints import Joints
 from tiel.case.deck.materials import definitions
 from tiel.case.deck.names import Names
@@ -119,7 +120,7 @@ class Translation:
         joints = Joints(request, names, plan)
         joints.add(cards, held)
         add_distributed(request, names, plan)
-        add_initial_stress(request.stresses, names, plan, dialect.is_abaqus, sections.oriented)
+        add_initial_stress(request.stresses, names, plan, sections.oriented)
         add_probes(steps, joints, names, plan)
         return plan
 
