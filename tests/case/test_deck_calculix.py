@@ -62,7 +62,7 @@ def test_a_second_search_for_modes_has_the_same_preload(tmp_path):
     [
         (RAMP.format("") + step(RAMPED, "*STATIC\n1, 3", MARKED), 1.5),
         (RAMP.format(", TIME=TOTAL TIME") + step(options=MARKED) + step(RAMPED), 1),
-        (RAMP.format("") + step(RAMPED, BUCKLE), 1),
+        (RAMP.format("") + step(FORCE.replace("D\n", "D, AMPLITUDE=A\n"), BUCKLE), 1),
     ],
 )
 def test_amplitudes_in_perturbations(tmp_path, more, force):
@@ -210,3 +210,14 @@ def test_an_initial_stress_needs_every_integration_point(tmp_path, kind, count):
 def test_a_perturbation_ends_an_initial_stress(tmp_path, options, count):
     steps = step("", VIBRATE, options) + step()
     assert len(case(tmp_path, stressed([1, 2]) + steps).problem.loads) == count
+
+
+def test_a_pressure_that_buckles_a_column_is_dead(tmp_path):
+    box = Box("CPS8", sizes=(40, 1), counts=(10, 1))
+    deck = (
+        box.text() + STEEL + SECTION + "*BOUNDARY\nX0, 1, 2\n" + step("*DSLOAD\nSX1, P, 1", BUCKLE)
+    )
+    with pytest.warns(TielWarning, match="takes this pressure as dead"):
+        solution = solved(tmp_path, deck, dialect="calculix")
+    assert solution.buckling_factors == pytest.approx([np.pi**2 * 200 / 12 / 80**2], rel=0.005)
+    assert len(solution.warnings) == 1

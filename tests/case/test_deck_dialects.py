@@ -37,7 +37,11 @@ def reading(folder, more, **options):
         (step(GRAVITY.format("1, 1")) + step(GRAVITY.format("1, 0, 1")), "CalculiX", "other loads"),
         (step(PULL, options=LARGE) + step("*NODE FILE\nU", VIBRATE), "CalculiX", "large strain"),
         (step(PULL) + step("", VIBRATE, ", NAME=B, PERTURBATION"), "Abaqus", "other loads"),
-        (step(PULL) + step(PULL, "*BUCKLE\n1"), "CalculiX", "something that tiel cannot solve"),
+        (
+            step(PULL) + step("*CLOAD\n9, 1, -1", "*BUCKLE\n1"),
+            "CalculiX",
+            "something that tiel cannot solve",
+        ),
         (PLY + "2, 1, 0, 0, 3, 0, 0, 1, 0\n" + step(PULL), "Abaqus", "other axes"),
         (SMOOTH.format(4) + SLOW_PULL, "Abaqus", "other loads"),
     ],

@@ -6,7 +6,7 @@ from tiel import forms
 from tiel.discrete.foundation import Foundation
 from tiel.discrete.loads import follower_pressure, measure_on
 from tiel.mechanics import IDENTITY, Medium, gradient, over_the_body, padded
-from tiel.problem import Following, Load, Section, group_of, line_of, section_constants
+from tiel.problem import Dead, Following, Load, Section, group_of, line_of, section_constants
 from tiel.solvers import Assembler, mass_inverse
 
 import numpy as np
@@ -58,7 +58,7 @@ def geometric_stiffness(body: Foundation, stress: Expr, in_matrix: Expr) -> list
             form += of_a_curved_slide(body.functions({"": body.space}, traction)[""], u, v, m) * ds
     form, moved = over_the_body(form, m), fem.Function(body.space)
     for load in problem.loads:
-        if load.pressure is not None:
+        if load.pressure is not None and not isinstance(load, Dead):
             work = follower_pressure(load, IDENTITY + gradient(moved, m), v, problem, m)
             form -= ufl.derivative(work, moved, u)
     return [Assembler(form).assemble(), *body.restraints.stiffness_of_turning()]
@@ -82,7 +82,7 @@ def spin_softening(body: Foundation, is_large: bool) -> list[PETSc.Mat]:
         dx = measure_on(group_of(load, problem.mesh), body.composition.body, _degree(body))
         return _matrix(-density * dot(u, outward * v) * dx, body)
 
-    spins = (load for load in problem.loads if load.spin is not None)
+    spins = (load for load in problem.loads if load.spin is not None and not isinstance(load, Dead))
     return [matrix(x) for x in spins if not (is_large and isinstance(x, Following))]
 
 

@@ -63,3 +63,7 @@ class Linked(Prescribing):
 
 class Following(Load):
     """At large strain, a traction per present area, or a spin that acts on the present place."""
+
+
+class Dead(Load):
+    """A pressure or a spin that keeps its size and direction, and so has no stiffness."""

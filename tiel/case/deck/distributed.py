@@ -10,7 +10,7 @@ from tiel.case.deck.history import Request
 from tiel.case.deck.names import Names
 from tiel.case.deck.plan import Later, Plan
 from tiel.mesh import ID_SPAN
-from tiel.problem import Following, Load
+from tiel.problem import Dead, Following, Load
 from tiel.runtime.errors import InputError
 
 import numpy as np
@@ -22,20 +22,43 @@ def add_distributed(request: Request, names: Names, plan: Plan) -> None:
     on_faces = defaultdict[tuple[str, type[Load]], list[Spread]](list)
     for load in (x for loads in request.conditions.spread.values() for x in loads if x.size):
         if load.kind in ("P", "TRVEC"):
-            on_faces[load.kind, _kind_of_traction(load, request)].append(load)
+            on_faces[load.kind, _kind_of(load, request, plan)].append(load)
         elif len(cells := names.cells(np.asarray(load.members))):
             arguments = _in_a_body(load, plan.parts.model, plan.lattice.dim)
             if len(cells) < len(plan.lattice.cells):
                 arguments["region"] = plan.group(load.label or "loaded", {plan.lattice.dim: cells})
-            kind = Following if load.kind == "CENTRIF" else Load
-            plan.parts.loads.append(Later(load.where, kind, arguments))
+            plan.parts.loads.append(Later(load.where, _kind_of(load, request, plan), arguments))
     for (_, kind), loads in on_faces.items():
         _add_on_faces(loads, kind, plan)
+    _remark_on_load_stiffness(request, plan)
 
 
-def _kind_of_traction(load: Spread, request: Request) -> type[Load]:
+def _remark_on_load_stiffness(request: Request, plan: Plan) -> None:
+    """Where CalculiX's search for modes has less than the whole of it."""
+    dead = [x for x in plan.parts.loads if x.make is Dead]
+    pressures = [x for x in plan.parts.loads if "pressure" in x.arguments]
+    for load in dead[:1]:
+        what = "pressure" if "pressure" in load.arguments else "centrifugal load"
+        plan.remarks.warnings.append(
+            f"{load.where}: as in CalculiX, *BUCKLE takes this {what} as dead: it does not follow "
+            "the body. If the real one does, as on a tube in a fluid, the factor may be too high. "
+            "With --dialect abaqus it follows"
+        )
+    if pressures and request.settings.get("analysis") == "modes" and not plan.dialect.is_abaqus:
+        plan.remarks.notes.append(
+            f"{pressures[0].where}: CalculiX takes the stiffness of a pressure as symmetric, "
+            "so its frequencies differ if the pressure is not conservative"
+        )
+
+
+def _kind_of(load: Spread, request: Request, plan: Plan) -> type[Load]:
     card = load.card
-    if load.kind == "P" or not request.turns_matter:
+    is_buckling = request.settings.get("analysis") == "buckling"
+    if load.kind in ("P", "CENTRIF") and is_buckling and not plan.dialect.is_abaqus:
+        return Dead
+    if load.kind == "CENTRIF":
+        return Following
+    if load.kind != "TRVEC" or not request.turns_matter:
         return Load
     if card.option("FOLLOWER", "YES") != "NO":
         raise InputError(
