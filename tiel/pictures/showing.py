@@ -42,7 +42,8 @@ def draw_results(
     is_wide = is_wide and not scene.names  # Names need a column.
     above = 42 * max(len(title.splitlines()) for title in panels)
     layout = {"below": 210} if is_wide else {"below": 125, **_room_beside(scene)}
-    with page(stages, out, above=above, notes=_caption(scene, view), **layout) as sheet:
+    notes = _caption(scene, view, len(_labelled_kinds(scene)))
+    with page(stages, out, above=above, notes=notes, **layout) as sheet:
         for title, ax in zip(panels, sheet.panels, strict=False):
             ax.set_title("\n".join(map(plain, title.splitlines())))
         if zoom > 1:
@@ -73,20 +74,18 @@ def show_results(title: str, file: Path, view: View) -> None:
     plotter = pyvista.Plotter(window_size=(1200, 900), title=f"tiel: {printable(file.parent.name)}")
     stage.fill(plotter)
     plotter.camera.parallel_scale = 500
-    mapper = next(iter(plotter.actors.values())).mapper
-    names = {float(n): _for_vtk(name) for n, name in enumerate(scene.names)}
-    mapper.lookup_table.annotations = names
-    plotter.add_scalar_bar(
-        "",
-        mapper=mapper,
-        n_labels=0 if names else 5,
-        vertical=True,
-        position_x=0.9,
-        width=0.07,
-        fmt="%.4g",
-    )
-    lines = [title, f"colours: {scene.field.words}", *_caption(scene, view)]
-    if any("[U+" in name for name in names.values()):
+    names = list(map(_for_vtk, scene.names[:_MOST_NAMES]))
+    if names:
+        key = [[name, scene.colours.map(n)[:3]] for n, name in enumerate(names)]
+        size = 0.3, min(0.03 * len(key), 0.9)
+        plotter.add_legend(key, size=size, face="rectangle", bcolor=None).SetPosition(0.68, 0.02)
+    else:
+        mapper = next(iter(plotter.actors.values())).mapper
+        plotter.add_scalar_bar(
+            "", mapper=mapper, vertical=True, position_x=0.9, width=0.07, fmt="%.4g"
+        )
+    lines = [title, f"colours: {scene.field.words}", *_caption(scene, view, len(names))]
+    if any("[U+" in name for name in names):
         lines.append("this window's font lacks the letters that are written as [U+...]")
     plotter.add_text("\n".join(map(_for_vtk, filter(None, lines))), font_size=10)
     plotter.add_axes()
@@ -150,10 +149,11 @@ def cuts_in_words(view: View) -> list[str]:
     return [f"cut at {'xyz'[axis]} = {place:g}" for axis, place in view.planes()]
 
 
-def _caption(scene: Scene, view: View) -> list[str]:
+def _caption(scene: Scene, view: View, named: int) -> list[str]:
+    """So many of the colours are `named`, if they are kinds."""
     parts = [*cuts_in_words(view), *scene.omissions]
-    if len(scene.names) > _MOST_NAMES:
-        parts.append(f"{len(_labelled_kinds(scene))} of the {len(scene.names)} colours are named")
+    if named < len(scene.names):
+        parts.append(f"{named} of the {len(scene.names)} colours are named")
     if scene.hides_a_move and scene.scale:
         parts.append(NO_MOVE_ALONG_Z)
     scale = {0.0: "at rest", 1.0: "displacement to scale"}.get(
