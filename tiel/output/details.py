@@ -43,6 +43,8 @@ def forces(summary: Summary, size: float) -> Iterator[str]:
         totals.append((f"reaction {name}", reactions[name], summary["reaction_moments"][name]))
     rows = [(x, place(F, typical), moment_in_words(M, typical * size)) for x, F, M in totals]
     yield html_table(rows, ["", "force", "moment about the origin"])
+    if summary["model"] == "axisymmetric":
+        yield paragraph("The x component is the sum of the radial forces around the ring.", "note")
     if len(reactions) > MOST_ROWS:
         count = len(reactions)
         yield paragraph(f"These are {MOST_ROWS} of {count:,} reactions. summary.json has all.")

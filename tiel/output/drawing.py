@@ -113,7 +113,7 @@ class Drawing:
         """By the stems of their files."""
         plots: dict[str, Callable[[Path], None]] = {}
         if "history" in self.summary:
-            plots["history"] = partial(plot_history, self.summary["history"])
+            plots["history"] = partial(plot_history, self.summary["history"], self.summary["model"])
         if "refinement" in self.summary:
             plots["refinement"] = partial(plot_refinement, self.summary["refinement"])
         for name, columns in self.lines.items():

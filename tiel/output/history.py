@@ -25,7 +25,7 @@ class _Panel(NamedTuple):
     curves: Mapping[str, tuple[np.ndarray, np.ndarray]]
 
 
-def plot_history(history: History, folder: Path) -> None:
+def plot_history(history: History, model: str, folder: Path) -> None:
     """Each component of the displacements and of the forces has a plot of its own."""
     factors = _from_rest([step["factor"] for step in history])
     largest = _from_rest([step["max_displacement"] for step in history])
@@ -37,7 +37,9 @@ def plot_history(history: History, folder: Path) -> None:
         panels.append(_Panel(f"displacement along ${axis}$", "part of the load", curves))
     for axis, components in _by_axis(forces, 0).items():
         curves = {name: (largest, force) for name, force in components.items()}
-        panels.append(_Panel(_LARGEST, f"force on the body along ${axis}$", curves))
+        is_radial = axis == "x" and model == "axisymmetric"
+        label = "sum of the radial forces" if is_radial else f"force on the body along ${axis}$"
+        panels.append(_Panel(_LARGEST, label, curves))
 
     names = list(dict.fromkeys(name for panel in panels for name in panel.curves))
     labels = [plain(name, longest=40) for name in names]
