@@ -61,6 +61,16 @@ def test_a_small_value_keeps_its_digits_beside_large_ones():
         np.testing.assert_allclose(decoded(_in_half_precision(values)), values, rtol=5e-4)
 
 
+def test_thousands_of_regions_keep_their_names(tmp_path):
+    write_results(solve(cantilever(box("triangle", 0.02))), tmp_path, picture=False)
+    grid = pyvista.read(tmp_path / "results.vtu")
+    grid.cell_data["region"] = 1 + np.arange(grid.n_cells)
+    grid.save(tmp_path / "results.vtu")
+    (view,) = (x for x in for_a_browser(tmp_path / "results.vtu")["views"] if x["name"] == "region")
+    indices = np.frombuffer(b64decode(view["indices"]), "<u2")
+    assert len(set(indices)) == len(view["categories"]) == grid.n_cells > 4000
+
+
 def test_a_mode_at_large_strain_starts_from_the_loaded_body(tmp_path):
     sections = [Section(RUBBER, density=1)]
     solution = large(tension(box("triangle"), sections=sections), analysis="modes", count=1)

@@ -49,6 +49,8 @@ def for_a_browser(
     shape_count = len(shapes.files) if shapes else 0
     allowed = allowance(most_bytes, len(skin.points), sizes, len(earlier), shape_count)
     model = _Model(grid, skin, allowed.points, categories or {})
+    # Thinning stops short of the most points, which leaves room for more steps.
+    allowed = allowance(most_bytes, model.point_count, sizes, len(earlier), shape_count)
 
     chosen = evenly(len(earlier), allowed.steps)
     early_fields = by_need[: allowed.fields]
@@ -89,6 +91,7 @@ class _Model:
         self._nodes = np.rint(skin.data["node"]).astype(int)
         self._scale = skin.exaggeration()
         self._kept, number = np.unique(leaders(skin, most_points), return_inverse=True)
+        self.point_count = len(self._kept)
         corners = number[skin.triangles]
         self._alive = (corners != np.roll(corners, 1, axis=1)).all(axis=1)
         self.moves: list[dict[str, Any]] = []
@@ -156,9 +159,11 @@ class _Model:
         else:
             values = everywhere[self._nodes[self._kept]]
         names = [printable(field.category(n, self._categories)) for n in colours.categories]
+        # Half precision would confuse neighbours among a thousand regions.
+        stored = {"indices": _packed(values, "<u2")} if names else _in_half_precision(values)
         return {
             "title": field.words,
-            **_in_half_precision(values),
+            **stored,
             "byCell": is_by_cell,
             "limits": colours.shown,
             "isBeyond": colours.is_beyond,

@@ -120,7 +120,7 @@
     const width = Math.max(element("model").clientWidth / 2, 150);
     const names = view.categories.map((name) => inLines(name, width).map(escaped).join("<br>"));
     return placesOf(view).map((place, n) => {
-      const reading = names.length ? names[Math.round(values[n])] : valueInWords(view, values[n]);
+      const reading = names.length ? names[values[n]] : valueInWords(view, values[n]);
       return `<b>${reading}</b><br>${place}`;
     });
   }
@@ -301,7 +301,7 @@
       hoverlabel: { bgcolor: "white", font: FONT },
     };
     const points = moved(view, element("warp").value);
-    const values = valuesOf(view);
+    const values = view.indices ? unpacked(view.indices, Uint16Array) : valuesOf(view);
     const labels = hoverLabels(view, values);
     const traces = [surface(view, points, values, labels, ticks), edges(view, points, labels)];
     return Plotly.react("model", traces, layout, options);
