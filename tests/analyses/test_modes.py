@@ -324,6 +324,35 @@ def test_a_mesh_with_fewer_modes_than_are_asked_for():
         assert len(omegas(problem, 30)) == 8
 
 
+def becks_frequency(force):
+    """The least ω of a unit cantilever under a tangent pull, by Beck's (1952) equation."""
+
+    def determinant(w):
+        root = np.sqrt(force**2 / 4 + w**2)
+        a, b = np.sqrt(root + force / 2), np.sqrt(root - force / 2)
+        mixed = 2 * w**2 * np.cosh(a) * np.cos(b) - force * w * np.sinh(a) * np.sin(b)
+        return force**2 + 2 * w**2 + mixed
+
+    return brentq(determinant, 0.1, 3.6)
+
+
+@pytest.mark.filterwarnings("ignore:.*not conservative")
+def test_a_force_that_stays_tangent_is_unstable_only_once_it_flutters():
+    h = 0.01
+    mesh = panel(((0, 0), (1, 0), (1, h), (0, h)), (30, 2), "triangle", WORLD)
+    section = Section(Material.isotropic(E=12 / h**3, nu=0), density=1 / h)
+
+    def pulled(force):
+        parts = {"supports": [Support(on="left", u=[0, 0])], "model": "plane_strain"}
+        loads = [Load(on="right", pressure=-force / h)]
+        return omegas(Problem(mesh, sections=[section], loads=loads, **parts), 2)
+
+    assert pulled(15)[0] == pytest.approx(becks_frequency(15), rel=5e-3)
+    assert len(pulled(-19)) == 2
+    with pytest.raises(tiel.SolveError, match="flutter"):
+        pulled(-21)
+
+
 def test_an_unstable_state_has_no_frequency():
     with pytest.raises(tiel.SolveError, match="is unstable in 1 mode"):
         vibrating(strip(20, [CLAMP], [Load(on="xmax", traction=[-1e-3, 0])]))

@@ -9,7 +9,7 @@ from tiel.results import Solution
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError, SolveError
 from tiel.runtime.progress import stage
-from tiel.solvers import Pencil, indefinite, times_rows
+from tiel.solvers import Pencil, indefinite, leftmost, times_rows
 
 import numpy as np
 from petsc4py import PETSc
@@ -19,6 +19,10 @@ _TAUT = "with no load, fibres that could go slack are taken as taut."
 _OVERTURNS = (
     "the loads would drive {} of the free body's rigid motions. Those count as zeros, and the "
     "other modes leave them out. Add the real supports."
+)
+_FLUTTERS = (
+    "under these loads the body is unstable: two modes have merged, and flutter. Lower the load "
+    "that follows its face, or give it as a traction if it keeps its direction."
 )
 
 
@@ -35,7 +39,7 @@ def modes(problem: Problem, request: Request) -> Solution:
     with stage("solving", motions.timings):
         vectors = _rigid_motions(pencil, M, mass, motions)
         values = np.zeros(len(vectors))
-        _require_stability(pencil, motions)
+        _require_stability(pencil, motions, mass)
         if (count := request.count - len(vectors)) > 0:
             found = motions.lowest(
                 pencil, count, _HIGHEST * motions.spring / mass, M, _of_a_cell(motions, by_section)
@@ -93,13 +97,19 @@ def _rigid_motions(pencil: Pencil, M: PETSc.Mat, mass: float, motions: SmallMoti
     return aligned(np.zeros(len(rigid)), rigid, M, motions.body)
 
 
-def _require_stability(pencil: Pencil, motions: SmallMotions) -> None:
-    if (count := pencil.count_below(0)) <= 0:
+def _require_stability(pencil: Pencil, motions: SmallMotions, mass: float) -> None:
+    count = pencil.count_below(0)
+    if count <= 0:
         return
     if motions.state is None:
         raise indefinite(count)
-    surely = "is" if pencil.is_symmetric() else "may be"
-    raise SolveError(
-        f"under these loads the body {surely} unstable in {count} mode(s), which have no "
-        'frequency. Lower the loads: analysis = "buckling" tells how far.'
-    )
+    if not pencil.is_symmetric():  # a motion of negative energy then need not grow
+        squares = leftmost(pencil, count + 1, motions.spring / mass)
+        count = int(np.count_nonzero(squares.real < 0))
+        if not count and squares.imag.any():
+            raise SolveError(_FLUTTERS)
+    if count:
+        raise SolveError(
+            f"under these loads the body is unstable in {count} mode(s), which have no "
+            'frequency. Lower the loads: analysis = "buckling" tells how far.'
+        )

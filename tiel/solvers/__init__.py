@@ -4,7 +4,7 @@ from tiel.solvers.assembly import Assembler, assembled, mass_inverse, vector_ass
 from tiel.solvers.choice import Solver
 from tiel.solvers.constraints import Constraints
 from tiel.solvers.direct import indefinite
-from tiel.solvers.eigenvalues import Spectrum, lowest
+from tiel.solvers.eigenvalues import Spectrum, leftmost, lowest
 from tiel.solvers.hints import Hints, MultiplierModel
 from tiel.solvers.matrices import Sum, times_rows
 from tiel.solvers.newton import Attempt, Newton
@@ -28,6 +28,7 @@ __all__ = [
     "assembled",
     "blocks_of",
     "indefinite",
+    "leftmost",
     "lowest",
     "mass_inverse",
     "times_rows",

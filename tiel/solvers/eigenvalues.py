@@ -7,6 +7,7 @@ the method for any matrix, since B may be indefinite and a follower load is not 
 import math
 from dataclasses import dataclass, replace
 
+from tiel.runtime.errors import SolveError
 from tiel.runtime.progress import log
 from tiel.solvers.pencil import Pencil
 
@@ -17,6 +18,7 @@ _TOLERANCE = 1e-7
 _RESTARTS = (12, 40, 40, 100, 100)  # for each search
 _MARGIN = 1e-4  # between an eigenvalue and the place of the count
 _SKEW = 1e-3  # less comes from the mesh, as where a face slides on a curve
+_RANGE = 1e12  # of the eigenvalues about a typical one
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,37 @@ def lowest(pencil: Pencil, count: int, highest: float) -> Spectrum:
             shift = _shift_up(pencil, min([bound, *found.values[:1]]))
         wanted = min(missed, count + 1)
     return replace(found, bound=bound, missed=missed)
+
+
+def leftmost(pencil: Pencil, count: int, typical: float) -> np.ndarray:
+    """About so many eigenvalues of least real part, where A is not symmetric and B is positive.
+
+    None lies to the left of those of A's symmetric part (Bendixson, 1902), so the search starts
+    from there. `typical` is the size of an eigenvalue. Collective.
+    """
+    pencil.shift_to(_shift_down(pencil, typical))
+    nothing = np.empty((0, pencil.system.sizes[0]))
+    start = np.random.default_rng(pencil.system.comm.rank).standard_normal(nothing.shape[1])
+    Q = _search(pencil, count, nothing, start, _RESTARTS[-1])
+    if not len(Q):
+        raise SolveError("the search for the least eigenvalues did not converge.")
+    theta = np.linalg.eigvals(pencil.products(Q, pencil.solve(pencil.weigh(Q))))
+    values = pencil.shift + 1 / theta.astype(complex)
+    # A strip that a follower force pulls taut has one that is zero but for the mesh's error.
+    values[abs(values) < _SKEW**2 * abs(values).max()] = 0
+    return np.where(abs(values.imag) < _SKEW * abs(values), values.real, values)
+
+
+def _shift_down(pencil: Pencil, typical: float) -> float:
+    """To the left of the symmetric part's eigenvalues, by less than a factor of ten."""
+    shift = -typical
+    while pencil.count_below(shift) > 0:
+        shift *= 10
+        if shift < -_RANGE * typical:
+            raise SolveError("the stiffness has no least eigenvalue.")
+    while shift < -typical / _RANGE and pencil.count_below(shift / 10) <= 0:
+        shift /= 10
+    return shift
 
 
 def _search(
