@@ -1,6 +1,8 @@
 """Bodies that buckle, snap or burst, and what tiel says of them."""
 
 import re
+import warnings
+from dataclasses import replace
 
 import tiel
 from tiel import Family, Load, Material, Problem, Section, Support
@@ -9,7 +11,8 @@ from tiel.runtime.parallel import WORLD
 
 import numpy as np
 import pytest
-from helpers import RUBBER, box
+from helpers import RUBBER, box, from_geo, lattice
+from uniform import LAWS, Pulled
 
 
 def large(mesh, section, supports, loads, model="plane_strain", **options):
@@ -67,6 +70,109 @@ def test_a_shallow_arch_passes_its_limit_point_only_when_it_is_pushed():
     forces = [-step.reactions["right"][1] for step in pushed.history]
     assert max(forces) == pytest.approx(0.1 * caught.value.partial.factor, rel=0.005)
     assert forces[-1] < 0.7 * max(forces)
+
+
+def verdict(*parts, **options):
+    """All that is said of it, whether it stops or not."""
+    with warnings.catch_warnings(action="ignore", category=tiel.TielWarning):
+        try:
+            return " ".join(large(*parts, **options).warnings)
+        except tiel.SolveError as failure:
+            return str(failure)
+
+
+def load_at_the_limit(text):
+    assert "limit point" in text
+    return float(re.search(r"(?:beyond|snaps through between) (\S+)%", text)[1]) / 100
+
+
+def arch(rise=0.06, h=0.02):
+    return panel(((0, 0), (1, rise), (1, rise + h), (0, h)), (20, 2), "triangle", WORLD)
+
+
+ARCH = Section(Material.isotropic(E=1e4, nu=0))
+HALF = [Support(on="left", u=[0, 0]), Support(on="right", ux=0)]
+
+
+@pytest.mark.parametrize(
+    "families", [[], [Family(E=1e7, fibre=[1, 0.06], tension_only=True)]], ids=["plain", "slack"]
+)
+def test_no_size_of_load_hides_the_snap_of_an_arch(families):
+    """The limit load is the greatest force on the arch when it is pushed."""
+    pushed = large(arch(), ARCH, [HALF[0], Support(on="right", u=[0, -0.04])], [], steps=16)
+    limit = max(-step.reactions["right"][1] for step in pushed.history)
+    for force in limit * 10 ** np.random.default_rng(0).uniform(1, 4, 3):
+        loads = [Load(on="right", force=[0, -force])]
+        text = verdict(arch(), replace(ARCH, families=families), HALF, loads)
+        assert force * load_at_the_limit(text) == pytest.approx(limit, rel=0.02)
+
+
+def test_no_size_of_load_hides_the_snap_of_a_law_that_softens_and_stiffens():
+    s = np.linspace(1, 2, 10001)
+    x = s**2 + s**-2 - 2
+    forces = 2 * (s - s**-3) * (0.5 - 0.3 * x + 0.075 * x**2)
+    limit = forces[np.argmax(np.diff(forces) < 0)]
+    rollers = [Support(on="x0", ux=0), Support(on="y0", uy=0)]
+    section = Section(tiel.Yeoh(C10=0.5, C20=-0.15, C30=0.025))
+    for force in limit * 10 ** np.random.default_rng(0).uniform(0.3, 2, 4):
+        text = verdict(box("triangle"), section, rollers, [Load(on="x1", traction=[force, 0])])
+        assert force * load_at_the_limit(text) == pytest.approx(limit, rel=0.01)
+
+
+def test_a_snap_is_seen_beside_a_part_that_moves_much_further(tmp_path):
+    mesh = from_geo(
+        tmp_path,
+        """SetFactory("OpenCASCADE"); Rectangle(1) = {0, -1, 0, 5, 0.1};
+        Point(11) = {0, 0, 0}; Point(12) = {1, 0.06, 0}; Line(11) = {11, 12};
+        Extrude {0, 0.02, 0} { Curve{11}; }
+        Physical Curve("right") = Curve In BoundingBox {0.99, 0, -1, 1.01, 1, 1};
+        Physical Surface("both") = Surface{:}; Mesh.MeshSizeMax = 0.1;""",
+    )
+    supports = [Support(on="xmin", u=[0, 0]), HALF[1]]
+    loads = [Load(on="right", force=[0, -0.15]), Load(on="xmax", force=[0, 0.02])]
+    assert "limit point" in verdict(mesh, ARCH, supports, loads)
+
+
+def test_an_imperfect_column_bends_toward_its_imperfection():
+    """The elastica's tip is at 0.797 of its length, under twice Euler's load."""
+    h, force = 0.04, np.pi**2 / 2
+    mesh = panel(((0, 0), (1, 0), (1, h), (0, h)), (20, 2), "triangle", WORLD)
+    parts = Section(Material.isotropic(E=12 / h**3, nu=0)), [Support(on="left", u=[0, 0])]
+    for side in (1, -1):
+        solution = large(mesh, *parts, [Load(on="right", force=[-force, side * 1e-3 * force])])
+        assert solution.displacement_at((1, h / 2))[1] == pytest.approx(side * 0.797, rel=0.01)
+
+
+def test_becks_column_is_stable_until_it_flutters():
+    """Beck (1952) found 20.05 EI/L² for a force that stays tangent. A pull is stable."""
+    h = 0.04
+    mesh = panel(((0, 0), (1, 0), (1, h), (0, h)), (20, 2), "triangle", WORLD)
+    parts = mesh, Section(Material.isotropic(E=12 / h**3, nu=0)), [Support(on="left", u=[0, 0])]
+    for force in (19, -10, -100, -1000):
+        assert verdict(*parts, [Load(on="right", pressure=force / h)]) == ""
+    text = verdict(*parts, [Load(on="right", pressure=25 / h)])
+    assert "would flutter" in text
+    np.testing.assert_allclose(bracket(text), 20.05 / 25, rtol=0.03)
+
+
+def test_a_stress_far_above_the_matrix_gives_no_false_instability():
+    """At one point, no motion has a negative energy."""
+    block = Pulled("dispersed fibres", np.array([True, False, False]), np.array([0.38, 0, 0]))
+    stretches, is_stable = block.at_one_point()
+    assert is_stable
+    sides = [Support(on=f"{x}min", **{f"u{x}": 0}) for x in "xyz"]
+    mesh, section = lattice("tetrahedron", (4, 1, 0.2), (4, 2, 1)), LAWS[block.law][0]
+    solution = large(mesh, section, [*sides, Support(on="xmax", ux=4 * 0.38)], [], "3d")
+    np.testing.assert_allclose(1 + solution.displacement_at((4, 1, 0.2)) / [4, 1, 0.2], stretches)
+
+
+def test_a_pressure_all_round_costs_no_iterations():
+    rollers = [Support(on="x0", ux=0), Support(on="y0", uy=0)]
+    loads = [Load(on="x1", pressure=1000), Load(on="y1", pressure=1000.3)]
+    solution = large(box("triangle"), Section(RUBBER), rollers, loads)
+    s = 1 + solution.displacement_at((1, 1))[0]
+    assert s**2 - s**-2 == pytest.approx(0.3, rel=1e-5)
+    assert solution.solver["newton"] <= 5
 
 
 def test_a_tube_that_stiffens_again_snaps_through():

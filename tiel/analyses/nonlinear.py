@@ -5,15 +5,21 @@ from dataclasses import replace
 from typing import Any
 
 from tiel.analyses.diagnosis import kinked_fibres, why_stuck, why_unstable
+from tiel.analyses.retuning import retune
 from tiel.analyses.static import UNFINISHED
 from tiel.analyses.stepping import Step, Stepper, Stuck, percent
 from tiel.discrete import Equilibrium, NonlinearLimits
-from tiel.formulations import Choice, Tuning
+from tiel.formulations import Choice
 from tiel.problem import Problem
 from tiel.results import Solution, after, snapshot_of
 from tiel.runtime.errors import SolveError, warned
 from tiel.runtime.progress import log, stage
 from tiel.solvers import Newton, Solver
+
+_FLUTTER = (
+    "A load that follows its face is not conservative here, and with an even density the body "
+    "would flutter. If the load keeps its direction, give it as a traction."
+)
 
 
 class NonlinearStatic:
@@ -63,15 +69,18 @@ class NonlinearStatic:
         between = f"between {percent(step.low)} and {percent(equilibrium.factor)} of the load"
         if step.has_jumped:
             self._doubts.append(f"the body snaps through {between}, past a limit point.")
-        if step.is_stable is None:
+        is_stable = step.stability.is_stable
+        if is_stable is None:
             self._doubts.append("its stability could not be checked, as a factorisation failed.")
-        elif not (step.is_stable or self._instability):
+        elif step.stability.may_flutter and not self._instability:
+            self._instability = f"the equilibrium may become unstable {between}{{}}. {_FLUTTER}"
+        elif not (is_stable or self._instability):
+            self._newton.linearise()
             cause = why_unstable(equilibrium, self._solver)
-            surely = "becomes" if equilibrium.system.is_symmetric() else "may become"
             self._instability = (
-                f"the equilibrium {surely} unstable {between}{{}}. The likely cause is {cause}"
+                f"the equilibrium becomes unstable {between}{{}}. The likely cause is {cause}"
             )
-        self._is_stable = step.is_stable is not False
+        self._is_stable = is_stable is not False
         equilibrium.centre()
 
     def _reviewed(self) -> Solution:
@@ -81,7 +90,7 @@ class NonlinearStatic:
         self._limits.refuse_broken_constraint()
         while (review := potential.review())[0] != potential.tuning:
             log.info("solving again, as the stiff terms carry the load")
-            if failure := self._retune(review[0]):
+            if failure := retune(equilibrium, self._newton, self._solver, review[0]):
                 review = potential.tuning, [UNFINISHED.format(f"{failure.rstrip('.')}.")]
                 break
         self._doubts += review[1]
@@ -90,21 +99,6 @@ class NonlinearStatic:
         if potential.tuning:
             equilibrium.restore(on_the_path)
         return solution
-
-    def _retune(self, tuning: Tuning, halvings: int = 2) -> str:
-        """By way of a gentler tuning, if need be. Returns why it failed, if it did."""
-        equilibrium, before = self.discrete, self.discrete.save()
-        equilibrium.potential.tune(tuning)
-        equilibrium.aim_at(equilibrium.factor)
-        self._solver.take_stiffened()
-        if not (failure := self._newton.converge().failure):
-            equilibrium.centre()
-            return ""
-        equilibrium.restore(before)
-        if not halvings:
-            return failure
-        halfway = equilibrium.potential.halfway_to(tuning)
-        return self._retune(halfway, halvings - 1) or self._retune(tuning, halvings - 1)
 
     def _explained(self, failure: str) -> SolveError:
         equilibrium = self.discrete

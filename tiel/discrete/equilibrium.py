@@ -21,6 +21,8 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+_PROBE = 1e-5  # of the body's size: its square stands clear of round-off
+
 
 @dataclass(frozen=True)
 class Saved:
@@ -121,22 +123,35 @@ class Equilibrium(Foundation):
 
     def aim_at(self, factor: float) -> None:
         self._factor.value, self._measured = factor, list[np.ndarray]()
+        self._factor_of_the_tangent = factor
         self._step: Sequence[np.ndarray] = ()
         self._evaluate()
+
+    def step_to(self, factor: float) -> None:
+        """From an equilibrium, whose own tangent gives the first correction.
+
+        The stiffness of the new loads, without the stress that they cause, could be indefinite.
+        """
+        start = self.factor
+        self.aim_at(factor)
+        self._factor_of_the_tangent = start
 
     def linearise(self) -> None:
         self._measure_drift()
         self._base = self.save()
-        self.system.assemble(
-            [-r for r in self._residual], self._constraints(), held=self._held()[1:]
-        )
+        constraints = self._constraints()
+        self._factor.value = self._factor_of_the_tangent
+        try:
+            self.system.assemble([-r for r in self._residual], constraints, held=self._held()[1:])
+        finally:
+            self._factor.value = self._factor_of_the_tangent = self._base.factor
 
-    def assemble(self, added: Sum = ()) -> System:
-        """The tangent, with any `added` stiffness. A prism keeps its length."""
+    def assemble(self, added: Sum = (), keeps_its_length: bool = True) -> System:
+        """The tangent, with any `added` stiffness. A prism keeps its length as it vibrates."""
         self.aim_at(self.factor)
         self._measure_drift()
         held = self._held()
-        if self.prestate.axial_force is not None:
+        if self.prestate.axial_force is not None and keeps_its_length:
             held[1][:] = True
         self.system.assemble(self._residual, self._constraints(), held=held[1:], added=added)
         return self.system
@@ -159,6 +174,59 @@ class Equilibrium(Foundation):
         with np.errstate(all="ignore"):
             size = self.system.norm(self.system.scaled(self._residual))
         return size if math.isfinite(size) else math.inf
+
+    def second_order_forces(self, prediction: Sequence[np.ndarray], low: float) -> np.ndarray:
+        """The right-hand side for the second term of the path's series in the load.
+
+        The first term is the `prediction`, from the part `low` of the load to the one aimed at.
+        The differences are one-sided, so the kink where fibres go slack adds nothing to them.
+        """
+        high, start = self.factor, self._base.unknowns
+        part = _PROBE / max(self.reach(prediction), 100 * _PROBE)
+        forces = [np.zeros_like(x) for x in start]
+        for steps, weight in (3, 1), (2, -4), (1, 5), (0, -2):
+            t = steps * part
+            self._factor.value = low + t * (high - low)
+            self._place([x + t * dx for x, dx in zip(start, prediction, strict=True)])
+            for force, residual in zip(forces, self._imbalance(), strict=True):
+                force += weight * residual / (2 * part**2)
+        self._factor.value = high
+        for force, held in zip(forces, self._held(), strict=True):
+            force[held] = 0
+        return self.system.scaled(forces)
+
+    @np.errstate(all="ignore")
+    def assemble_ahead(self, prediction: Sequence[np.ndarray], high: float, moves: bool) -> None:
+        """The tangent under the stress that is predicted for the part `high` of the load.
+
+        The shape is the predicted one if it `moves`, and otherwise the present one.
+        """
+        start, drifts = self.save(), self.potential.drifts
+        self.aim_at(high)
+        constraints = self._constraints()
+        before = [drift.measure() for drift in drifts]
+        part = 1 / max(1e7 * self.reach(prediction), 1)
+        self._place([x + part * dx for x, dx in zip(start.unknowns, prediction, strict=True)])
+        predicted = [x + (y.measure() - x) / part for x, y in zip(before, drifts, strict=True)]
+        ahead = list(start.unknowns)
+        first_multiplier = len(self.fields) - len(self.potential.multipliers)
+        for i in range(0 if moves else first_multiplier, len(self.fields)):
+            ahead[i] = ahead[i] + prediction[i]
+            ahead[i][self._may_slacken[i] & (ahead[i] < 0)] = 0
+        self._place(ahead)
+        if moves:
+            constraints = self._constraints()
+        for drift, quantities in zip(drifts, predicted, strict=True):
+            drift.take(drift.measure() - quantities)
+        try:
+            self.system.assemble(self._residual, constraints, held=self._held()[1:])
+        finally:
+            self.restore(start)
+
+    def reach(self, change: Sequence[np.ndarray]) -> float:
+        """The largest of its displacements, over the body's size."""
+        body = self.composition.body
+        return parallel.largest(body.comm, abs(change[0])) / body.diameter
 
     def has_reversed(self, since: Saved) -> bool:
         """Whether a cell has passed through zero volume since then, or rotated by 90° or more."""
@@ -221,8 +289,8 @@ class Equilibrium(Foundation):
             for drift in drifts:
                 drift.take(0)
             return
-        body, base, now = self.composition.body, self._base.unknowns, self.save().unknowns
-        part = 1 / max(1e7 * parallel.largest(body.comm, abs(now[0] - base[0])) / body.diameter, 1)
+        base, now = self._base.unknowns, self.save().unknowns
+        part = 1 / max(1e7 * self.reach([now[0] - base[0]]), 1)
         self._place([x + part * (y - x) for x, y in zip(base, now, strict=True)])
         for drift, start, end in zip(drifts, before, self._measured, strict=True):
             drift.take(end - start - (drift.measure() - start) / part)
@@ -234,14 +302,19 @@ class Equilibrium(Foundation):
             field.x.scatter_forward()
 
     @np.errstate(all="ignore")  # Newton's method looks for what is not finite
-    def _evaluate(self, gone_slack: Sequence[np.ndarray] = ()) -> None:
-        self._residual = residual = [assemble() for assemble in self._internal]
+    def _imbalance(self) -> list[np.ndarray]:
+        residual = [assemble() for assemble in self._internal]
         self.forces = self._loading.now()
         residual[0] -= self.forces + self.factor * self._relief
         if self.prestate.axial_force is not None:
             residual[1] -= self.factor * self.prestate.axial_force
         for part in self.sealed:
             part.relieve(residual[part.field])
+        return residual
+
+    @np.errstate(all="ignore")
+    def _evaluate(self, gone_slack: Sequence[np.ndarray] = ()) -> None:
+        self._residual = residual = self._imbalance()
         # A multiplier's residual is the stretch that it does not yet account for.
         self._slack = [nodes & (r <= 0) for nodes, r in zip(self._slack, residual, strict=True)]
         for slack, nodes in zip(self._slack, gone_slack, strict=False):

@@ -109,6 +109,10 @@ class Potential:
         """As a scheme's."""
         return {}, []
 
+    def above_the_stress(self) -> Tuning:
+        """The tuning in which the displacement keeps moduli well above the present stress."""
+        return {}
+
     def work(self) -> list[Work]:
         """As a scheme's."""
         return []

@@ -10,11 +10,15 @@ from tiel.formulations.terms import Term
 from tiel.formulations.work import Work, by_component
 from tiel.materials import AnyLaw
 from tiel.mechanics import Part, composition_of
+from tiel.runtime import parallel
+from tiel.runtime.jit import compile_expression
 from tiel.solvers import MultiplierModel
 
 import ufl
 from dolfinx import fem
 from ufl.core.expr import Expr
+
+_OVER_THE_STRESS = 10  # what the displacement keeps, k N:N, where the stress gives false modes
 
 
 class _Sharing(Sharing):
@@ -44,6 +48,16 @@ class RobustPotential(Potential):
             if not (self.setting.is_large and all(x.is_lost_in_a_large_strain() for x in row)):
                 found[part.law] = dict(zip(self._carried_in(part), row, strict=True))
         return self._sharing.reviewed(found)
+
+    def above_the_stress(self) -> Tuning:
+        tuning, body = dict(self.tuning), self._composition.body
+        for part, size in self._sizes_of_stress.items():
+            stress = parallel.largest(body.comm, size.eval(body.domain, part.cells))
+            for term in self._carried_in(part):
+                wanted = min(_OVER_THE_STRESS * stress / term.stiff.norm, term.stiff.modulus / 2)
+                if wanted > 3 * self._sharing.kept(term, part.law):  # less is not worth a solve
+                    tuning[term, part.law] = wanted
+        return tuning
 
     def work(self) -> list[Work]:
         return [self._work_in(part) for part in self.parts]
@@ -113,6 +127,17 @@ class RobustPotential(Potential):
     @cached_property
     def _gauges(self) -> dict[Part, Gauge]:
         return {part: self._gauge(part) for part in self.parts if self._carried_in(part)}
+
+    @cached_property
+    def _sizes_of_stress(self) -> dict[Part, fem.Expression]:
+        """At the centres of cells. At small strain no stress adds to the tangent."""
+        body, found = self._composition.body, {}
+        for part in self.parts:
+            if self.setting.is_large and self._carried_in(part):
+                stress = self.deformation.stress(self.density(part))
+                size = ufl.sqrt(ufl.inner(stress, stress))
+                found[part] = compile_expression(body.comm, size, body.reference_centre)
+        return found
 
     def _gauge(self, part: Part) -> Gauge:
         setting, carried = self.setting, []

@@ -56,6 +56,8 @@ class DirectSolver:
             if previous < np.inf and (change < 1e-8 or not change < previous / 4):
                 break
             residuals = B - [system.apply(x) for x in X]
+        if accuracy is not None and np.isfinite(change):  # Newton's method corrects what is left
+            return Answer(X.reshape(b.shape), "direct", 1, [])
         # What refinement cannot settle is the size of the error from round-off.
         if not change < 1e-3:
             raise SolveError(f"round-off spoils the answer: {_NEARLY_SINGULAR}")

@@ -5,7 +5,7 @@ its line searches ask the residual to fall, which it must not do in the first st
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -66,12 +66,15 @@ class Newton:
         self.iterations = self.linear_iterations = 0
         self.last: Answer | None = None
 
-    def converge(self) -> Attempt:
+    def converge(self, examine: Callable[[Sequence[np.ndarray]], None] | None = None) -> Attempt:
+        """`examine` is given the first correction, while the solver still holds its matrix."""
         equations, attempt = self._equations, Attempt()
         sizes, lengths = attempt.sizes, list[float]()
         while not attempt.failure:
             try:
-                correction = self._correction()
+                correction = self.correction()
+                if examine and not sizes:
+                    examine(correction)
             except SolveError as failure:
                 attempt.failure = str(failure)
                 break
@@ -95,7 +98,8 @@ class Newton:
             self._solver.take(self._equations.system, self._equations.hints)
         self._solver.take_again()
 
-    def _correction(self) -> list[np.ndarray]:
+    def correction(self) -> list[np.ndarray]:
+        """From the present state, which stays as it is. It counts as an iteration."""
         system = self._equations.system
         self.iterations += 1
         self.linearise()
