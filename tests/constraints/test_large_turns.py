@@ -1,5 +1,7 @@
 """Supports, constraints and loads as the body turns far."""
 
+from dataclasses import replace
+
 import tiel
 from tiel import Constraint, Load, Material, Problem, Section, Support
 from tiel.mesh import panel
@@ -94,6 +96,17 @@ def test_supports_that_only_keep_a_rigid_faces_shape():
     np.testing.assert_allclose(gripped(Support(on="x1", uy=0)), expected, atol=1e-4)
     with pytest.raises(tiel.InputError, match="'x1' tilts, and its own supports forbid"):
         gripped(Support(on="x1", uy=0), at=0.3)
+
+
+def test_a_guided_grip_may_tilt_on_the_way_to_an_answer_in_which_it_hardly_does():
+    """The linear prediction tilts it by 7°. The pull leaves a tenth of that."""
+    pull = strip(Load(on="right", force=[1600, 0]), 0.01, constraints=[Constraint(rigid="right")])
+    supports = [*pull.supports, Support(on="right", uy=0)]
+    loads = [*pull.loads, Load(on="right", moment=0.5)]
+    solution = large(replace(pull, supports=supports, loads=loads))
+    top, bottom = (solution.displacement_at((1, y))[0] for y in (0.005, -0.005))
+    k = np.sqrt(1600)  # the stiffness of a taut beam's end is EI k (k - 1) / (k - 2)
+    assert (bottom - top) / 0.01 == pytest.approx(0.5 * (k - 2) / (k * (k - 1)), rel=0.03)
 
 
 GLUED = """

@@ -8,7 +8,7 @@ from tiel.constraints.course import Course
 from tiel.constraints.restraints import Restraints
 from tiel.problem import Problem
 from tiel.runtime import parallel
-from tiel.runtime.errors import InputError
+from tiel.runtime.errors import InputError, SolveError
 from tiel.solvers import Constraints
 
 import numpy as np
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _FLAT = 1e-3  # radians
 _SLIGHT = 0.02  # radians. To drop what holds a face to second order errs by half its square
+_TILTS = (_SLIGHT, 0.05, 0.1, 0.2)
 _AT_REST = 1e-8  # a smaller displacement, over the body's size, is too small to resist a turn
 
 
@@ -99,27 +100,33 @@ class MovingRestraints(Restraints):
             self._linkage = None
             return fixed
         if self._faces:
-            sets, linked = self._linked_as_at_rest(sets, fixed, weak)
+            sets, linked = self._linked_as_at_rest(sets, fixed, weak, is_strict)
             if not is_strict:
                 return linked
         moved = parallel.largest(self._body.comm, abs(u)) if is_strict else np.inf
         return self._link(sets, fixed, weak, moved)
 
     def _linked_as_at_rest(
-        self, sets: list["Equations"], fixed: Constraints, weak: Collection[int]
+        self, sets: list["Equations"], fixed: Constraints, weak: Collection[int], is_strict: bool
     ) -> tuple[list["Equations"], Constraints]:
-        """Supports may let a rigid face begin a turn, as they do at rest, but not go on with it."""
+        """Supports may let a rigid face begin a turn, as they do at rest, but not go on with it.
+
+        Only an answer is refused for that, since Newton's iterates may tilt where it does not.
+        """
         count = len(self._faces)
-        for tilt in (0, _SLIGHT):
+        for tilt in (0, _SLIGHT) if is_strict else (0, *_TILTS):
             tilted = [replace(x, tilt=tilt) for x in sets[:count]] + sets[count:]
             linked = self._link(tilted, fixed, weak, moved=np.inf)
             bound = self._body.comm.allreduce(int(linked.bound.sum()))
             self._bound_at_rest = self._bound_at_rest or bound
             if bound <= self._bound_at_rest:
                 return tilted, linked
+        faces = " or ".join(face.title for face in self._faces)
+        if not is_strict:
+            raise SolveError(f"{faces} tilts against its own supports.")
         raise InputError(
-            f"{' or '.join(face.title for face in self._faces)} tilts, and its own supports forbid "
-            "it to tilt far. Drop those that only keep its shape, or prescribe its whole motion."
+            f"{faces} tilts, and its own supports forbid it to tilt far. Drop those that only "
+            "keep its shape, or prescribe its whole motion."
         )
 
     def _floating_at(self, u: np.ndarray) -> "Floating | None":
