@@ -168,6 +168,26 @@ def test_a_free_body_turns_until_its_loads_balance():
     np.testing.assert_allclose(solution.displacement_at((0.5, 0.5)), 0, atol=1e-9)
 
 
+@pytest.mark.parametrize("model", ["axisymmetric", "plane_strain"])
+def test_a_spinning_tube_is_pulled_the_harder_as_it_grows(model, tmp_path):
+    """It keeps its volume, and its hoop stress balances ρ ω² ∫ r dr. The plane one is free."""
+    if model == "axisymmetric":
+        mesh = panel(((2, 0), (3, 0), (3, 0.5), (2, 0.5)), (6, 1), "triangle", WORLD)
+        supports = [Support(on=face, uy=0) for face in ("top", "bottom")]
+    else:
+        ring = """SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 3}; Disk(2) = {0, 0, 0, 2};
+        BooleanDifference{ Surface{1}; Delete; }{ Surface{2}; Delete; }
+        Mesh.MeshSizeMax = 0.5; Mesh.ElementOrder = 2;"""
+        mesh, supports = from_geo(tmp_path, ring), []
+    bore = 1.5
+    outside = np.sqrt(4 * bore**2 + 5) / 3
+    pressure = np.log(bore / outside) + (outside**-2 - bore**-2) / 2
+    spin = Load(spin={"rate": np.sqrt(pressure / (2 * 5 / 2))})
+    parts = {"sections": [Section(RUBBER, density=2)], "supports": supports, "loads": [spin]}
+    solution = large(Problem(mesh, model=model, **parts), free=True)
+    np.testing.assert_allclose(solution.displacement_at((2, 0)), [1, 0], atol=1e-3)
+
+
 SECTOR = """
 Point(1) = {1, 0, 0}; wall[] = Extrude {0.5, 0, 0} { Point{1}; Layers{4}; };
 ring[] = Extrude {{0, 0, 1}, {0, 0, 0}, Pi / 6} { Curve{wall[1]}; Layers{4}; };

@@ -51,11 +51,10 @@ class SmallMotions:
         self.of_the_loads: list[PETSc.Mat] = []
         self.doubts: list[str] = []
         with stage("setting up", self.timings):
-            if self.state and loaded:
-                self.of_the_loads = spin_softening(loaded, request.is_large)
-                if not request.is_large:
-                    found = readout_of(self.state).recovery
-                    self.of_the_loads += geometric_stiffness(loaded, found.stress, found.in_matrix)
+            if self.state and loaded and not request.is_large:
+                found = readout_of(self.state).recovery
+                self.of_the_loads = spin_softening(loaded)
+                self.of_the_loads += geometric_stiffness(loaded, found.stress, found.in_matrix)
             if isinstance(loaded, Equilibrium):
                 self.body = loaded
             else:

@@ -1,6 +1,6 @@
 """A body that is free to move, and whose loads balance."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,9 +10,11 @@ from tiel.constraints.nodes import unknowns_at
 from tiel.constraints.turns import swept, work_of_turning
 from tiel.mesh import in_3d
 from tiel.runtime import parallel
+from tiel.solvers import times_rows
 
 import numpy as np
 from dolfinx import fem
+from petsc4py import PETSc
 
 # Of the work that the loads would do if all pulled one way.
 _MOST_IMBALANCE = 1e-2
@@ -88,15 +90,20 @@ class Floating:
             velocity = in_3d(np.vecdot(motions.at(X + in_3d(vectors)), mix[:, None]))
             vectors += swept(mix @ motions.spins.T, velocity)[:, : motions.components]
 
-    def under_dead(self, forces: np.ndarray) -> tuple["Floating | None", int]:
+    def under(
+        self, forces: np.ndarray, stiffnesses: Sequence[PETSc.Mat]
+    ) -> tuple["Floating | None", int]:
         """The motions that stay free, since forces of fixed direction resist most turns.
 
-        Also how many of the turns they would rather drive.
+        Also how many motions they would rather drive, as a spin does any shift off its axis.
         """
         free, count = self._free, self._space.dofmap.bs
         motions = self._motions[: self._own].reshape(-1, count, self._motions.shape[1])
         spins = free.motions.spins @ free.by_node(self._space)[: len(motions)]
         work = self._comm.allreduce(work_of_turning(spins, motions, forces))
+        rows = self._motions[: self._own].T
+        for matrix in stiffnesses:
+            work -= self._comm.allreduce(times_rows(matrix, rows) @ rows.T)
         gross = self._comm.allreduce(np.abs(forces).sum()) / free.motions.body.diameter
         stiffness, mixes = np.linalg.eigh(-work)
         is_neutral = np.abs(stiffness) <= _NO_RESISTANCE * gross

@@ -1,6 +1,6 @@
 """The restraints of a body that is on its way to its answer."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,7 @@ from tiel.solvers import Constraints
 
 import numpy as np
 from dolfinx import fem
+from petsc4py import PETSc
 
 if TYPE_CHECKING:
     from tiel.constraints.equations import Equations
@@ -27,7 +28,7 @@ _AT_REST = 1e-8  # a smaller displacement, over the body's size, is too small to
 class MovingRestraints(Restraints):
     """Arrays cover this rank's own unknowns. Collective.
 
-    overturns: how many turns of a free body its loads would drive, which is no instability.
+    overturns: how many rigid motions of a free body its loads would drive, which is no instability.
     """
 
     def __init__(self, problem: Problem, space: fem.FunctionSpace, is_large: bool) -> None:
@@ -40,10 +41,11 @@ class MovingRestraints(Restraints):
         for slide in self._equated.slides if self._equated and is_large else ():
             self._require_flat(slide)
 
-    def float_under(self, dead_forces: np.ndarray) -> None:
+    def float_under(self, forces: np.ndarray, stiffnesses: Sequence[PETSc.Mat]) -> None:
+        """Forces of fixed direction, and the stiffnesses of those that vary with the place."""
         self._neutral = self.floating
         if self.floating and self._is_large:
-            self._neutral, self.overturns = self.floating.under_dead(dead_forces)
+            self._neutral, self.overturns = self.floating.under(forces, stiffnesses)
 
     def for_a_correction(
         self,

@@ -9,6 +9,7 @@ from tiel.discrete.derivatives import forces_of, tangent_of
 from tiel.discrete.foundation import Foundation
 from tiel.discrete.loading import Loading
 from tiel.discrete.loads import springs
+from tiel.discrete.perturbation import spin_softening
 from tiel.discrete.sealed import Sealed, sealed_parts
 from tiel.discrete.stiffness import require_room
 from tiel.discrete.volumes import Volumes
@@ -55,7 +56,8 @@ class Equilibrium(Foundation):
     def start(self) -> list[str]:
         """Compile, and stand at rest. Returns warnings."""
         self._relief, doubts = self._relief_of(self._loading.at_rest)
-        self.restraints.float_under(self._loading.dead)
+        softening = spin_softening(self) if self.is_large and self.restraints.floating else []
+        self.restraints.float_under(self._loading.aligning, softening)
         spaces = list(self.spaces.values())
         require_room(spaces)
         on_u, *others = forces_of(self.potential)

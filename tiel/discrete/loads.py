@@ -7,7 +7,6 @@ from tiel.discrete.moments import even_work, turning_traction
 from tiel.mechanics import Medium, composition_of, over_the_body, padded
 from tiel.mesh import Body, Group, body_of
 from tiel.problem import (
-    Following,
     Load,
     Problem,
     group_of,
@@ -64,7 +63,7 @@ def follower_pressure(
     return over_the_body(-p * ufl.dot(area, padded(v)) * ds, m)
 
 
-def follower(load: Following, u: Expr, F: Expr, problem: Problem, m: Medium) -> ufl.Form:
+def follower(load: Load, u: Expr, F: Expr, problem: Problem, m: Medium) -> ufl.Form:
     """Its work on a test function, after the displacement u."""
     body, v = body_of(problem.mesh), ufl.TestFunction(u.function_space)
     density = _density(load, problem, m, u)

@@ -6,7 +6,7 @@ from tiel import forms
 from tiel.discrete.foundation import Foundation
 from tiel.discrete.loads import follower_pressure, measure_on
 from tiel.mechanics import IDENTITY, Medium, gradient, over_the_body, padded
-from tiel.problem import Dead, Following, Load, Section, group_of, line_of, section_constants
+from tiel.problem import Dead, Load, Section, group_of, line_of, section_constants
 from tiel.solvers import Assembler, mass_inverse
 
 import numpy as np
@@ -64,10 +64,10 @@ def geometric_stiffness(body: Foundation, stress: Expr, in_matrix: Expr) -> list
     return [Assembler(form).assemble(), *body.restraints.stiffness_of_turning()]
 
 
-def spin_softening(body: Foundation, is_large: bool) -> list[PETSc.Mat]:
+def spin_softening(body: Foundation) -> list[PETSc.Mat]:
     """A point that moves away from the axis of a spin is pulled the harder.
 
-    The tangent at large strain has this already, for a spin that follows the body.
+    The tangent at large strain has this already.
     """
     problem, m = body.problem, body.m
     u, v = padded(ufl.TrialFunction(body.space)), padded(ufl.TestFunction(body.space))
@@ -82,8 +82,7 @@ def spin_softening(body: Foundation, is_large: bool) -> list[PETSc.Mat]:
         dx = measure_on(group_of(load, problem.mesh), body.composition.body, _degree(body))
         return _matrix(-density * dot(u, outward * v) * dx, body)
 
-    spins = (load for load in problem.loads if load.spin is not None and not isinstance(load, Dead))
-    return [matrix(x) for x in spins if not (is_large and isinstance(x, Following))]
+    return [matrix(load) for load in problem.loads if load.spin is not None]
 
 
 def _kept_pressure(body: Foundation, stress: Expr) -> Expr | None:
