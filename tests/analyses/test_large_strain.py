@@ -64,6 +64,31 @@ def test_a_faint_load_gives_the_linear_answer(model, cell, material, more, formu
         np.testing.assert_allclose(read(found), read(linear), atol=1e-4 * abs(read(linear)).max())
 
 
+@pytest.mark.parametrize("is_moved", [False, True])
+def test_a_slender_strip_has_the_linear_answer_under_a_load_of_any_faintness(is_moved):
+    mesh = panel([(0, 0), (60, 0), (60, 1.5), (0, 1)], (20, 2), "triangle", WORLD)
+
+    def strip(x):
+        supports = [Support(on="left", u=[0, 0]), *[Support(on="right", u=[x, 0])] * is_moved]
+        loads = [Load(on="right", traction=[x / 60, 0])] * (not is_moved)
+        section = Section(ratios(1e4), angle=25)
+        return Problem(
+            mesh, model="plane_strain", sections=[section], supports=supports, loads=loads
+        )
+
+    def readings(solution):
+        at = (30, 0.6)
+        return solution.displacement_at(at), solution.stress_at(at), solution.reactions["left"]
+
+    linear = tiel.solve(strip(1))
+    for x in 1e-8, 1e-9, 1e-11, 1e-14, 1e-30:
+        found = large(strip(x), steps=2)
+        assert [step.factor for step in found.history] == [0.5, 1]
+        assert found.energy == pytest.approx(x**2 * linear.energy, rel=1e-3, abs=0)
+        for mine, right in zip(readings(found), readings(linear), strict=True):
+            np.testing.assert_allclose(mine / x, right, atol=1e-3 * abs(right).max())
+
+
 def cook(section):
     return Problem(
         panel(Cook.corners, (8, 8), "triangle", WORLD),

@@ -11,7 +11,7 @@ from tiel.analyses.stepping import Step, Stepper, Stuck, percent
 from tiel.discrete import Equilibrium, NonlinearLimits
 from tiel.formulations import Choice
 from tiel.problem import Problem
-from tiel.results import Solution, after, snapshot_of
+from tiel.results import Solution, after, in_proportion, snapshot_of
 from tiel.runtime.errors import SolveError, warned
 from tiel.runtime.progress import log, stage
 from tiel.solvers import Newton, Solver
@@ -44,10 +44,12 @@ class NonlinearStatic:
         self._newton, self._limits = Newton(equilibrium, self._solver), NonlinearLimits(equilibrium)
         self._kept: list[Solution] = []
         self._doubts = self._limits.judge_supports()
+        self._stepper = Stepper(equilibrium, self._newton, self._solver)
         self._instability, self._is_stable = "", True
+        self._noise = 0.0
 
     def solve(self, steps: int) -> Solution:
-        stepper, error = Stepper(self.discrete, self._newton, self._solver), None
+        stepper, error = self._stepper, None
         with stage("solving", self._timings):
             try:
                 for n in range(1, steps + 1):
@@ -66,9 +68,11 @@ class NonlinearStatic:
     def _arrive(self, step: Step) -> None:
         equilibrium = self.discrete
         self._limits.refuse_absurd_stress()
-        between = f"between {percent(step.low)} and {percent(equilibrium.factor)} of the load"
+        between = f"between {self._percent(step.low)} and {self._percent(equilibrium.factor)}"
+        between += " of the load"
         if step.has_jumped:
             self._doubts.append(f"the body snaps through {between}, past a limit point.")
+        self._noise = step.noise
         is_stable = step.stability.is_stable
         if is_stable is None:
             self._doubts.append("its stability could not be checked, as a factorisation failed.")
@@ -114,20 +118,33 @@ class NonlinearStatic:
                 "Check that the loads and the constants are in the same units."
             )
         return SolveError(
-            f"no equilibrium was found beyond {percent(equilibrium.factor)} of the load. "
+            f"no equilibrium was found beyond {self._percent(equilibrium.factor)} of the load. "
             f"The likely cause is {cause}"
         )
+
+    def _percent(self, factor: float) -> str:
+        return percent(factor / self._stepper.magnification)
 
     def _snapshot(self) -> Solution:
         newton = self._newton
         assert newton.last is not None
         counts = {"iterations": newton.linear_iterations, "newton": newton.iterations}
-        return snapshot_of(self.discrete, {"kind": newton.last.kind, **counts})
+        snapshot = snapshot_of(self.discrete, {"kind": newton.last.kind, **counts})
+        magnification = self._stepper.magnification
+        if magnification == 1:
+            return snapshot
+        factor = round(snapshot.factor / magnification, 14)  # so that the whole load is 1
+        return replace(in_proportion(snapshot, 1 / magnification), factor=factor)
 
     def _whole(self) -> Solution:
         assert self._newton.last is not None
         end = ", though it is stable again at the end" if self._is_stable else ""
         doubts = [self._instability.format(end)] if self._instability else []
+        if self._noise > 1e-4:
+            doubts.append(
+                f"round-off leaves a relative error of about {self._noise:.0e}, as the body is "
+                'very slender for so small a strain. Use strain = "small" if that will do.'
+            )
         doubts += self._doubts + self._newton.last.reservations + self._solver.unused_options()
         warnings = self._reservations + warned(list(dict.fromkeys(doubts)))
         *earlier, last = (replace(x, warnings=warnings, timings=self._timings) for x in self._kept)

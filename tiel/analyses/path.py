@@ -16,6 +16,7 @@ import numpy as np
 _NEARLY_LINEAR = 3  # iterations, in which only a good prediction converges
 # The second term of the path's series, over the first. It is 1/4 for a step to a limit point.
 _MOST_SOFTENING = 0.5
+_PROBE = 1e-5  # a displacement over the body's size, whose square stands clear of round-off
 _MOST_HALVINGS = 4
 # Times what a tangent predicts. A step that ends at a limit point goes twice as far.
 _BEYOND, _FAR_BEYOND = 1.5, 2.5
@@ -46,7 +47,8 @@ class LoadStep:
         equilibrium.step_to(high)
         self.attempt = newton.converge(self._measure_softening if equilibrium.is_large else None)
         self._prediction = self.attempt.prediction
-        self._is_nearly_linear = len(self.attempt.sizes) <= _NEARLY_LINEAR
+        # At small strain the energy is convex, so there is only one equilibrium.
+        self._is_safe = len(self.attempt.sizes) <= _NEARLY_LINEAR or not equilibrium.is_large
 
     def has_jumped(self, is_certain: bool = False) -> bool:
         """Whether it went further than the tangents at its ends can explain.
@@ -55,7 +57,7 @@ class LoadStep:
         overshoots says nothing, as it can have any size. Unless the verdict must be certain, a
         step is suspect too if it goes far beyond its own prediction, and ends on a soft state.
         """
-        if self._is_nearly_linear:
+        if self._is_safe:
             return False
         equilibrium = self._equilibrium
         moved = equilibrium.system.norm(equilibrium.unknowns[0] - self.start.unknowns[0])
@@ -74,7 +76,7 @@ class LoadStep:
     def overshoots(self) -> bool:
         """Whether the prediction passes a critical point, anywhere in the body."""
         equilibrium = self._equilibrium
-        if self._is_nearly_linear or not equilibrium.is_large:
+        if self._is_safe:
             return False
         if self._softening > _MOST_SOFTENING:
             return True
@@ -101,7 +103,11 @@ class LoadStep:
     def _measure_softening(self, prediction: Sequence[np.ndarray]) -> None:
         """It shows a limit point that comes from the law, or from a pressure on a growing area."""
         system = self._equilibrium.system
-        forces = self._equilibrium.second_order_forces(prediction, self.start.factor)
+        reach = self._equilibrium.reach(prediction)
+        if reach < _PROBE:
+            return
+        part = min(_PROBE / reach, 0.1)
+        forces = self._equilibrium.second_order_forces(prediction, self.start.factor, part)
         second = system.fields(self._solver.solve(forces, 1e-2).x)[0] - system.constraints.offset
         first = prediction[0]
         self._softening = system.dot(second, first) / (system.dot(first, first) or 1)

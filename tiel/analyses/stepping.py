@@ -16,6 +16,9 @@ from tiel.solvers import Newton, Solver
 # The shortest step, over the load so far: before giving up, and to place a loss of stability.
 _SHORTEST, _BRACKET = 2e-3, 0.03
 _SHORTEST_FROM_REST = 1e-9
+# A smaller strain loses more to round-off in I + ∇u than it differs from the linear answer.
+_FAINT = 1e-8
+_MOST_MAGNIFICATION = 1e100
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class Step:
     low: float
     stability: Stability
     has_jumped: bool
+    noise: float = 0
 
 
 class Stuck(Exception):
@@ -34,7 +38,7 @@ class Stuck(Exception):
 class Stepper:
     """A step that may have left the path, or that lands on an unstable state, is cut.
 
-    It is accepted only once it is short. Collective.
+    It is accepted only once it is short. A faint load is taken `magnification` times. Collective.
     """
 
     def __init__(self, equilibrium: Equilibrium, newton: Newton, solver: Solver) -> None:
@@ -42,19 +46,23 @@ class Stepper:
         self._length = 1.0
         self._stability = Stability(equilibrium.restraints.overturns, is_stable=True)
         self.has_cut = False
+        self.magnification = 1.0
 
     def toward(self, goal: float) -> Iterator[Step]:
         equilibrium, unstable_at, was_cut = self._equilibrium, math.inf, False
         beyond: list[Saved] = []  # the stable states that doubtful steps have reached
-        while (low := equilibrium.factor) < goal:
-            high = goal if low + 1.2 * self._length >= goal else low + self._length
+        while (low := equilibrium.factor) < goal * self.magnification:
+            end = goal * self.magnification
+            high = end if low + 1.2 * self._length >= end else low + self._length
             if unstable_at < math.inf:
                 middle = (low + unstable_at) / (2 if low else 4)
                 high = min(high, unstable_at if _is_short(low, unstable_at, _BRACKET) else middle)
-            log.info(f"load {percent(high)}")
+            log.info(f"load {percent(high / self.magnification)}")
             modes = self._stability.negative_modes
             step = LoadStep(equilibrium, self._newton, self._solver, high, modes)
             start, failure = step.start, step.attempt.failure
+            if not low and self._magnify(step):
+                continue
             if not failure:
                 stability = self._judge_stability()
                 has_lost_it = stability.is_stable is False and self._stability.is_stable
@@ -84,7 +92,26 @@ class Stepper:
             unstable_at = unstable_at if stability.is_stable and high < unstable_at else math.inf
             self._stability, was_cut = stability, False
             has_snapped = _is_short(low, high, _SHORTEST) and step.has_jumped(is_certain=True)
-            yield Step(low, stability, has_snapped)
+            yield Step(low, stability, has_snapped, step.attempt.noise)
+
+    def _magnify(self, step: LoadStep) -> bool:
+        """Go back to rest, if this first step shows the whole load to be faint."""
+        equilibrium, potential = self._equilibrium, self._equilibrium.potential
+        if not (equilibrium.is_large and step.attempt.prediction) or self.has_cut:
+            return False
+        to_the_whole = self.magnification / equilibrium.factor
+        # A slender body moves far for its strain.
+        strain = to_the_whole * equilibrium.reach(equilibrium.unknowns) / 10
+        if not 0 < strain < _FAINT / 2 or self.magnification > _MOST_MAGNIFICATION:
+            return False
+        for part in potential.parts:  # stiff fibres can bear much with no strain
+            strain = max(strain, to_the_whole * potential.largest_stress(part) / part.law.softest)
+        if not strain < _FAINT / 2:
+            return False
+        equilibrium.restore(step.start)
+        self.magnification *= _FAINT / strain
+        self._length = self.magnification
+        return True
 
     def _judge_stability(self) -> Stability:
         equilibrium, solver = self._equilibrium, self._solver

@@ -22,8 +22,6 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-_PROBE = 1e-5  # of the body's size: its square stands clear of round-off
-
 
 @dataclass(frozen=True)
 class Saved:
@@ -177,14 +175,16 @@ class Equilibrium(Foundation):
             size = self.system.norm(self.system.scaled(self._residual))
         return size if math.isfinite(size) else math.inf
 
-    def second_order_forces(self, prediction: Sequence[np.ndarray], low: float) -> np.ndarray:
+    def second_order_forces(
+        self, prediction: Sequence[np.ndarray], low: float, part: float
+    ) -> np.ndarray:
         """The right-hand side for the second term of the path's series in the load.
 
         The first term is the `prediction`, from the part `low` of the load to the one aimed at.
-        The differences are one-sided, so the kink where fibres go slack adds nothing to them.
+        Differences over this `part` of it are one-sided, so the kink where fibres go slack adds
+        nothing to them.
         """
         high, start = self.factor, self._base.unknowns
-        part = _PROBE / max(self.reach(prediction), 100 * _PROBE)
         forces = [np.zeros_like(x) for x in start]
         for steps, weight in (3, 1), (2, -4), (1, 5), (0, -2):
             t = steps * part

@@ -20,8 +20,9 @@ from tiel.mechanics import (
     over_the_body,
     parts_of,
 )
+from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
-from tiel.runtime.jit import integrate
+from tiel.runtime.jit import compile_expression, integrate
 from tiel.solvers import MultiplierModel
 
 import basix.ufl
@@ -94,20 +95,29 @@ class Potential:
         carried = 0 if term.multiplier is None else term.carried_energy()
         return self.deformation.growth * (term.kept_energy() + carried)
 
-    def stored_energy(self) -> ufl.Form:
-        """A soft energy is a difference of numbers near one, so a tiny one is had from stress."""
-        d, dx, integrals = self.deformation, self.setting.m.dx, []
+    def soft_energy(self, part: Part) -> Expr:
+        """It is a difference of numbers near one, so a tiny one is had from the stress."""
+        d = self.deformation
         is_tiny = ufl.lt(ufl.inner(d.elastic_strain, d.elastic_strain), 1e-11)
-        for part in self.parts:
-            soft = d.growth * part.energy.soft
-            tiny = ufl.inner(ufl.diff(soft, d.H), d.F * d.elastic_strain) / 2
-            integrals.append(ufl.conditional(is_tiny, tiny, soft) * part.on(dx))
+        soft = d.growth * part.energy.soft
+        tiny = ufl.inner(ufl.diff(soft, d.H), d.F * d.elastic_strain) / 2
+        return ufl.conditional(is_tiny, tiny, soft)
+
+    def stored_energy(self) -> ufl.Form:
+        integrals = [self.soft_energy(part) * part.on(self.setting.m.dx) for part in self.parts]
         integrals += [self.energy_of(x) * x.part.on(self._rule(x)) for x in self.terms]
         return over_the_body(sum(integrals), self.setting.m)
 
     def review(self) -> tuple[Tuning, list[str]]:
         """As a scheme's."""
         return {}, []
+
+    def largest_stress(self, part: Part) -> float:
+        """Its norm, at the centres of cells."""
+        body = composition_of(self.setting.m).body
+        stress = self.deformation.stress(self.density(part))
+        size = compile_expression(body.comm, ufl.sqrt(stress**2), body.reference_centre)
+        return parallel.largest(body.comm, size.eval(body.domain, part.cells))
 
     def above_the_stress(self) -> Tuning:
         """The tuning in which the displacement keeps moduli well above the present stress."""

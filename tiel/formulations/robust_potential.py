@@ -10,8 +10,6 @@ from tiel.formulations.terms import Term
 from tiel.formulations.work import Work, by_component
 from tiel.materials import AnyLaw
 from tiel.mechanics import Part, composition_of
-from tiel.runtime import parallel
-from tiel.runtime.jit import compile_expression
 from tiel.solvers import MultiplierModel
 
 import ufl
@@ -50,9 +48,12 @@ class RobustPotential(Potential):
         return self._sharing.reviewed(found)
 
     def above_the_stress(self) -> Tuning:
-        tuning, body = dict(self.tuning), self._composition.body
-        for part, size in self._sizes_of_stress.items():
-            stress = parallel.largest(body.comm, size.eval(body.domain, part.cells))
+        tuning = dict(self.tuning)
+        for part in self.parts:
+            # At small strain no stress adds to the tangent.
+            if not (self.setting.is_large and self._carried_in(part)):
+                continue
+            stress = self.largest_stress(part)
             for term in self._carried_in(part):
                 wanted = min(_OVER_THE_STRESS * stress / term.stiff.norm, term.stiff.modulus / 2)
                 if wanted > 3 * self._sharing.kept(term, part.law):  # less is not worth a solve
@@ -128,17 +129,6 @@ class RobustPotential(Potential):
     def _gauges(self) -> dict[Part, Gauge]:
         return {part: self._gauge(part) for part in self.parts if self._carried_in(part)}
 
-    @cached_property
-    def _sizes_of_stress(self) -> dict[Part, fem.Expression]:
-        """At the centres of cells. At small strain no stress adds to the tangent."""
-        body, found = self._composition.body, {}
-        for part in self.parts:
-            if self.setting.is_large and self._carried_in(part):
-                stress = self.deformation.stress(self.density(part))
-                size = ufl.sqrt(ufl.inner(stress, stress))
-                found[part] = compile_expression(body.comm, size, body.reference_centre)
-        return found
-
     def _gauge(self, part: Part) -> Gauge:
         setting, carried = self.setting, []
         for term in self._carried_in(part):
@@ -150,7 +140,7 @@ class RobustPotential(Potential):
             stress = term.share * term.multiplier + term.resisting * term.kept_strain()
             carried.append(Carried(stress, e, stray, term.resisting))
         energies = (self.energy_of(x) for x in self.terms if x.part is part)
-        work, e = 2 * sum(energies, part.energy.soft), self.deformation.elastic_strain
+        work, e = 2 * sum(energies, self.soft_energy(part)), self.deformation.elastic_strain
         return Gauge(
             setting.u, e, work, carried, setting.m, setting.prestate.stress, part.on(setting.m.dx)
         )

@@ -6,7 +6,7 @@ from tiel.results.extremes import peaks_of
 from tiel.results.findings import of_a_cell, titles_of
 from tiel.results.grid import Piece, gather_grid, piece_of
 from tiel.results.lines import check_ends
-from tiel.results.making import after, refined_from, snapshot_of, solution_of
+from tiel.results.making import after, in_proportion, refined_from, snapshot_of, solution_of
 from tiel.results.overview import (
     force_size_of,
     is_at_rest,
@@ -35,6 +35,7 @@ __all__ = [
     "force_size_of",
     "forces_of",
     "gather_grid",
+    "in_proportion",
     "is_at_rest",
     "locate_probe",
     "moment_in_words",

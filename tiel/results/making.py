@@ -61,26 +61,25 @@ def solution_of(
         axial_force=None if axial_strain is None else discrete.axial_force(fields),
         _readout=Readout(discrete, fields, recover, estimate, is_large=False),
     )
+    return after([in_proportion(whole, n / steps) for n in range(1, steps)], whole)
 
-    def part(factor: float) -> Solution:
-        scaled = {name: _scaled(field, factor) for name, field in fields.items()}
-        return replace(
-            whole,
-            factor=factor,
-            fields=scaled,
-            energy=factor**2 * whole.energy,
-            load=factor * whole.load,
-            reactions={name: factor * force for name, force in whole.reactions.items()},
-            load_moment=factor * whole.load_moment,
-            reaction_moments={name: factor * x for name, x in whole.reaction_moments.items()},
-            axial_strain=whole.axial_strain and factor * whole.axial_strain,
-            axial_force=whole.axial_force and factor * whole.axial_force,
-            _readout=Readout(
-                discrete, scaled, lambda: recover().scaled(factor), estimate, is_large=False
-            ),
-        )
 
-    return after([part(n / steps) for n in range(1, steps)], whole)
+def in_proportion(whole: Solution, share: float) -> Solution:
+    """Under this share of its load, of an answer that is linear in the load."""
+    readout = readout_of(whole).in_proportion(share)
+    return replace(
+        whole,
+        factor=share * whole.factor,
+        fields=readout.fields,
+        energy=share**2 * whole.energy,
+        load=share * whole.load,
+        reactions={name: share * force for name, force in whole.reactions.items()},
+        load_moment=share * whole.load_moment,
+        reaction_moments={name: share * x for name, x in whole.reaction_moments.items()},
+        axial_strain=whole.axial_strain and share * whole.axial_strain,
+        axial_force=whole.axial_force and share * whole.axial_force,
+        _readout=readout,
+    )
 
 
 def snapshot_of(equilibrium: Equilibrium, solver: dict[str, object]) -> Solution:
@@ -149,9 +148,3 @@ def _estimator(
         return estimated(problem, works, setting.u, setting.m, setting.prestate, factor)
 
     return estimate
-
-
-def _scaled(field: fem.Function, factor: float) -> fem.Function:
-    scaled = field.copy()
-    scaled.x.array[:] *= factor
-    return scaled

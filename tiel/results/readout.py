@@ -1,7 +1,9 @@
 """What an answer is read from."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import cached_property
+from typing import Self
 
 from tiel.accuracy import Estimate, Singular, singular_places, strain_and_turn, worst_of
 from tiel.discrete import Equilibrium, Foundation
@@ -52,6 +54,17 @@ class Readout:
         self.shapes: Sequence[Readout] = ()
         self.alike: Readout | None = None
         self.origin: fem.Function | None = None
+
+    def in_proportion(self, share: float) -> Self:
+        """Of this multiple of the answer. Nothing must have been read from it yet."""
+        other = copy(self)
+        other.fields = {name: field.copy() for name, field in self.fields.items()}
+        for field in other.fields.values():
+            field.x.array[:] *= share
+        other.u = next(iter(other.fields.values()))
+        other._recover = lambda: self.recovery.scaled(share)  # noqa: SLF001, its kind
+        other._estimate = lambda: self.own_estimate  # noqa: SLF001
+        return other
 
     @cached_property
     def recovery(self) -> Recovery:

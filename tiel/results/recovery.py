@@ -126,7 +126,12 @@ class Recovery:
         """Of a linear problem, under this part of its load."""
         other = copy(self)
         other.function = self.function.copy()
-        other.function.x.array[:] *= factor
+        at_rest = np.zeros(len(self.function))
+        if self._is_large:  # F, and then the stretches
+            at_rest[self._sizes :] = 1
+            at_rest[self._sizes : self._sizes + 9] = np.eye(3).ravel()
+        by_node = other.function.x.array.reshape(-1, len(at_rest))
+        by_node[:] = at_rest + factor * (by_node - at_rest)
         return other
 
     def as_a_change(self, base: Self | None = None, factor: float = 1) -> Self:

@@ -19,6 +19,7 @@ import numpy as np
 
 _TOLERANCE = 1e-8  # on the estimated error, over the answer
 _ROUND_OFF = 1e-6  # a smaller correction that no longer shrinks is noise
+_MOST_NOISE = 1e-2  # of the answer, in the corrections of a residual that is only round-off
 _MOST_ITERATIONS = 30
 _LINEAR_ACCURACY = 1e-3
 _SHORTEST = 1 / 64
@@ -56,6 +57,7 @@ class Attempt:
     sizes: list[float] = field(default_factory=list)
     failure: str = ""
     prediction: Sequence[np.ndarray] = ()  # the first correction
+    noise: float = 0  # the relative error that round-off leaves, if it ended the iterations
 
 
 class Newton:
@@ -88,6 +90,11 @@ class Newton:
                 + f", cut to {length:g} of it" * (length < 1)
             )
             if length == 1 and self._has_converged(sizes, reduction, size):
+                break
+            if length == 1 and self._is_round_off(sizes):
+                attempt.noise = max(sizes[-2:]) / size
+                if attempt.noise > _MOST_NOISE:
+                    attempt.failure = "round-off swamps its corrections, as in a very slender body"
                 break
             attempt.failure = _why_hopeless(sizes, lengths)
         return attempt
@@ -130,6 +137,14 @@ class Newton:
         if rate > 0.8 and len(sizes) > 2 and max(sizes[-2:]) < _ROUND_OFF * size:
             return True
         return min(max(rate, reduction), 1) * sizes[-1] < _TOLERANCE * size
+
+    def _is_round_off(self, sizes: Sequence[float]) -> bool:
+        """Whether corrections no longer shrink, and a change that round-off hides explains them."""
+        if len(sizes) < 4 or sizes[-1] < 0.8 * sizes[-2]:
+            return False
+        equations = self._equations
+        residual = equations.system.norm(equations.system.b)
+        return residual <= equations.size_of(equations.resolution)
 
 
 def _why_hopeless(sizes: Sequence[float], lengths: Sequence[float]) -> str:
