@@ -231,3 +231,43 @@ def test_blanks_in_names_are_dropped(tmp_path):
     pull = step("*DSLOAD, AMPLITUDE=Halfway\nS X1, P, -6")
     solution = solved(tmp_path, model + "*BOUNDARY\nX 0, 1\nY0, 2\n" + pull)
     assert solution.reactions["X0"] == pytest.approx([-3, 0])
+
+
+@pytest.mark.parametrize("kind", ["C3D8", "C3D20", "C3D4", "C3D6", "CPS4", "CPS8", "CPS3"])
+def test_the_reactions_of_a_body_that_is_one_cell_thick(tmp_path, kind):
+    box = Box(kind, counts=(1, 1, 1))
+    deck = box.text() + STEEL + SECTION + rollers(box) + step("*BOUNDARY\nX1, 1, 1, 0.01")
+    reactions = solved(tmp_path, deck).reactions
+    assert reactions.keys() == {"X0", "X1", "Y0", "Z0"} & box.sets.keys()
+    assert [reactions["X0"][0], reactions["X1"][0]] == pytest.approx([-1, 1])
+
+
+@pytest.mark.parametrize("tolerance", [None, 1e-3])
+def test_each_node_has_the_reaction_that_the_decks_element_gives_it(tmp_path, tolerance):
+    """A face that is held node by node, under an even stress. Its shares are the same refined."""
+    box = Box("CPS4")
+    nodes = box.sets["X0"] + 1
+    held = "*BOUNDARY\nY0, 2\n" + "".join(f"{node}, 1\n" for node in nodes)
+    loads = "*DSLOAD\nSX1, P, -4\n"
+    rough = Box("CPS4", first=101, moved=lambda x: np.add(x, [5, 0]))  # so that it is refined
+    model = f"{box.text()}{rough.text('B')}*ELSET, ELSET=ALL\nALLB\n{STEEL}{SECTION}"
+    case = case_of(tmp_path, f"{model}{held}X0B, 1, 2\n{step(loads + 'SY1B, P, 1')}")
+    solution = solve(case.problem, tolerance=tolerance, max_dofs=tolerance and 1500)
+    assert len(solution.refinement) > 1 or not tolerance
+    y = box.x[nodes - 1, 1]
+    shares = (np.append(np.diff(y), 0) + np.append(0, np.diff(y))) / 2
+    for node, share, height in zip(nodes, shares, y, strict=True):
+        assert solution.reactions[f"node {node}"] == pytest.approx([-4 * share, 0], abs=1e-8)
+        assert solution.reaction_moments[f"node {node}"] == pytest.approx(4 * share * height)
+
+
+def test_a_named_node_keeps_its_reaction_among_many_that_go_by_number(tmp_path):
+    box = Box("C3D8", counts=(1, 3, 3))
+    pin, *others = box.sets["X0"] + 1
+    held = f"*NSET, NSET=PIN\n{pin}\n*BOUNDARY\nY0, 2\nZ0, 3\nPIN, 1\n"
+    held += "".join(f"{node}, 1\n" for node in others)
+    deck = box.text() + STEEL + SECTION + held + step("*DSLOAD\nSX1, P, -4")
+    reactions = solved(tmp_path, deck).reactions
+    area = np.prod(box.x[box.node(0, 2, 2) - 1, 1:]) / 4
+    assert reactions["PIN"][0] == pytest.approx(-4 * area)
+    assert reactions["nodes along x"][0] == pytest.approx(-4 * (1 - area))

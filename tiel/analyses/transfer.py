@@ -42,6 +42,8 @@ class _Transfer:
         if isinstance(given, Expr):
             terminals = (x for x in traverse_unique_terminals(given) if isinstance(x, _OF_A_MESH))
             return ufl.replace(given, {x: self._twin(x) for x in terminals})
+        if isinstance(given, Linked):
+            return self.constraint(given)
         if isinstance(given, list | tuple):
             return tuple(self.of(x, region) for x in given)
         if isinstance(given, Mapping):

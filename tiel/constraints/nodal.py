@@ -9,12 +9,41 @@ from tiel.runtime.errors import InputError
 import numpy as np
 from dolfinx import fem
 from scipy import sparse
+from scipy.sparse.linalg import splu
+
+
+class Hanging:
+    """Nodes that hang on others, and pass their forces on to those. Collective."""
+
+    def __init__(self, linked: Linked, body: Body, space: fem.FunctionSpace) -> None:
+        self._comm = body.comm
+        self._first = space.dofmap.bs * space.dofmap.index_map.local_range[0]
+        self._sets = nodal_equations(linked, body, space)
+
+    def passed_on(self, forces: np.ndarray) -> np.ndarray:
+        """Both are on this rank's own unknowns, and have the same sum and moment."""
+        for equations in self._sets:
+            local = equations.pivots - self._first
+            is_own = (local >= 0) & (local < len(forces))
+            at_pivots = np.zeros(len(local))
+            at_pivots[is_own] = forces[local[is_own]]
+            C = equations.matrix
+            among_pivots = sparse.csc_array(C[:, equations.pivots].T)
+            multipliers = splu(among_pivots).solve(self._comm.allreduce(at_pivots))
+            forces = forces - (multipliers @ C)[self._first : self._first + len(forces)]
+        return forces
+
+
+def has_their_nodes(space: fem.FunctionSpace) -> bool:
+    """Whether equations among a deck's nodes can be written in this space."""
+    element = space.element.basix_element
+    return not element.discontinuous and element.degree <= 2
 
 
 def nodal_equations(linked: Linked, body: Body, space: fem.FunctionSpace) -> list[Equations]:
     """One set, or none if the space meets them all by itself. Collective."""
     element, count = space.element.basix_element, space.dofmap.bs
-    if element.discontinuous or element.degree > 2:
+    if not has_their_nodes(space):
         raise InputError(
             f"{linked} need a continuous displacement of degree 1 or 2. Use another formulation."
         )

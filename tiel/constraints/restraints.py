@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from tiel.constraints.motions import RigidMotions
 from tiel.constraints.supports import Supports
 from tiel.mesh import body_of
-from tiel.problem import Problem, reaction_names
+from tiel.problem import Between, Problem, reaction_names
 from tiel.runtime import parallel
 from tiel.solvers import Constraints
 
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from tiel.constraints.equations import Equations
     from tiel.constraints.floating import Floating
     from tiel.constraints.linkage import Linkage
+    from tiel.constraints.nodal import Hanging
 
 
 class Restraints:
@@ -36,6 +37,7 @@ class Restraints:
         self._equated: Equated | None = None
         self._equations: list[Equations] = []
         self._linkage: tuple[list[int], Linkage] | None = None
+        self._hanging = _hanging(problem, space)
         if problem.constraints or any(support.normal is not None for support in problem.supports):
             from tiel.constraints.equating import equated
 
@@ -92,11 +94,15 @@ class Restraints:
         """By name: of the `total` that the constraints exert, and of each weak support's forces."""
         self._exerted = total
         of_equations = self._linkage[1].forces(total) if self._linkage else {}
-        shares = self.supports.shares(total - sum(of_equations.values()), weak)
+        left = total - sum(of_equations.values())
+        for hanging in self._hanging.values():
+            left = hanging.passed_on(left)
+        shares = self.supports.shares(left, weak, idle=self._hanging)
         names = reaction_names(self._problem.supports, self._body.diameter)
         found = [
             (name, share + weak.get(i, 0))
             for i, (name, share) in enumerate(zip(names, shares, strict=True))
+            if i not in self._hanging
         ]
         reactions: dict[str, np.ndarray] = {}
         for name, forces in [*found, *of_equations.items()]:
@@ -149,3 +155,15 @@ class Restraints:
         local = unknowns - dofmap.bs * dofmap.index_map.local_range[0]
         is_own = (local >= 0) & (local < size)
         return is_own, local[is_own]
+
+
+def _hanging(problem: Problem, space: fem.FunctionSpace) -> dict[int, "Hanging"]:
+    """By the number of each support that passes its forces on to others."""
+    between = {i: x for i, x in enumerate(problem.supports) if isinstance(x, Between)}
+    if not between:
+        return {}
+    from tiel.constraints.nodal import Hanging, has_their_nodes
+
+    if not has_their_nodes(space):
+        return {}
+    return {i: Hanging(x.hanging, body_of(problem.mesh), space) for i, x in between.items()}

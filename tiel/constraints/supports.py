@@ -81,9 +81,11 @@ class Supports:
             bound, bound * (self.values if values is None else values).ravel()[self._own]
         )
 
-    def shares(self, forces: np.ndarray, weak: Collection[int]) -> list[np.ndarray]:
-        """Of the constraints' forces. Supports that hold the same unknown share equally."""
-        bound_by = self._bound_by(weak)
+    def shares(
+        self, forces: np.ndarray, weak: Collection[int], idle: Collection[int]
+    ) -> list[np.ndarray]:
+        """Of the constraints' forces. Supports that hold one unknown share equally, unless idle."""
+        bound_by = [bound & (i not in idle) for i, bound in enumerate(self._bound_by(weak))]
         share = forces / np.maximum(sum(bound_by), 1)
         return [share * bound for bound in bound_by]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tiel.problem.loads import Load
-from tiel.problem.supports import Constraint
+from tiel.problem.supports import Constraint, Support
 
 import numpy as np
 
@@ -59,6 +59,17 @@ class Linked(Prescribing):
 
     def __str__(self) -> str:
         return self.title
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Between(Support):
+    """It holds what lies between the nodes of different supports, and has no reaction of its own.
+
+    hanging: how the deck's elements interpolate its nodes. Those equations are not imposed. They
+    pass its forces on to the deck's nodes, and so to the supports that the deck names.
+    """
+
+    hanging: Linked
 
 
 class Following(Load):

@@ -88,13 +88,32 @@ def add_linked(
     rows += _bulges(between[is_near], directions[is_near], name, lattice, pairs)
 
     spanned = lattice.within(lattice.parents.T @ lattice.marks(rows.nodes) > 0)
+    group = plan.group(name, lattice.spanned(spanned, with_cells=False))
+    plan.parts.constraints.append(_linked(title, group, rows, projectors, cells, lattice))
+
+
+def hanging(
+    group: str, nodes: np.ndarray, held: np.ndarray, axes: Sequence[int], lattice: Lattice
+) -> Later:
+    """How these nodes hang on their parents, along some axes. `held` marks all that are held so."""
+    directions = np.tile(np.eye(3)[axes], (len(nodes), 1))
+    rows = _bulges(nodes.repeat(len(axes)), directions, group, lattice, None)
+    projectors = held[:, None, None] * np.diag(np.isin(range(3), axes)).astype(float)
+    cells = np.flatnonzero(lattice.marks(nodes)[lattice.cells].any(axis=1))
+    return _linked(group, group, rows, projectors, cells, lattice)
+
+
+def _linked(
+    title: str, group: str, rows: Rows, projectors: np.ndarray, cells: np.ndarray, lattice: Lattice
+) -> Later:
+    """`projectors` has the bound directions of each node of the lattice."""
     near = np.flatnonzero(lattice.marks(lattice.cells[cells]) & projectors.any(axis=(1, 2)))
     nodes, number = np.union1d(rows.nodes, near), np.full(len(lattice.x), -1)
     cells = np.union1d(cells, lattice.homes[nodes, 0])
     columns, number[nodes] = (3 * nodes[:, None] + np.arange(3)).ravel(), np.arange(len(nodes))
     arguments = {
         "title": title,
-        "on": plan.group(name, lattice.spanned(spanned, with_cells=False)),
+        "on": group,
         "nodes": lattice.homes[nodes],
         "parts": {key: C[:, columns] for key, C in rows.parts.items()},
         "pivots": np.searchsorted(columns, rows.pivots),
@@ -103,7 +122,7 @@ def add_linked(
         "bound": projectors[nodes],
         "cells": np.column_stack([cells, number[lattice.cells[cells]]]),
     }
-    plan.parts.constraints.append(Later(title, Linked, arguments))
+    return Later(title, Linked, arguments)
 
 
 def together(held: Bound, unknowns: np.ndarray) -> Bound:

@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from tiel.case.deck.conditions import Listed, Nodal
-from tiel.case.deck.linking import Bound, Rows, add_linked
+from tiel.case.deck.linking import Bound, Rows, add_linked, hanging
 from tiel.case.deck.names import Names
 from tiel.case.deck.plan import Later, Plan
 from tiel.constraints import along
-from tiel.problem import Support
+from tiel.problem import Between, Support
 
 import numpy as np
 from scipy import sparse
@@ -66,47 +67,70 @@ def _listed(lines: Sequence[Listed], points: np.ndarray) -> np.ndarray:
 
 
 def _by_label(lines: Sequence[Listed], names: Names) -> Iterator[tuple[str, list[Listed]]]:
-    """Nodes that are given by number share one label, which is blank."""
+    """If single nodes are many, those given by number share a blank label, or else all do."""
 
     def label(line: Listed) -> str:
         return line.label or f"node {names.number(line.points[0])}"
 
     lines = [line for line in lines if len(line.points)]
-    singles = {label(line).casefold() for line in lines if len(line.points) == 1}
+    singles = [line for line in lines if len(line.points) == 1]
+    named = {line.label.casefold() for line in singles if line.label}
+    pooled = {label(line).casefold() for line in singles}
+    if len(pooled) <= _MOST_SINGLE_NODES:
+        pooled = set()
+    elif len(named) <= _MOST_SINGLE_NODES:
+        pooled -= named
     found = defaultdict[str, list[Listed]](list)
     for line in lines:
-        is_pooled = len(line.points) == 1 and len(singles) > _MOST_SINGLE_NODES
-        found["" if is_pooled else label(line).casefold()].append(line)
+        key = label(line).casefold()
+        found["" if key in pooled else key].append(line)
     return ((key and label(some[0]), some) for key, some in found.items())
 
 
 def _add_along_axes(
     by_label: dict[str, np.ndarray], values: np.ndarray, where: str, plan: Plan
 ) -> None:
-    """Each label's axes that hold the same nodes make one support."""
+    """Each label has supports of its own. What lies between two labels' nodes has further ones."""
     lattice = plan.lattice
     whole = lattice.within(np.any(list(by_label.values()), axis=0))
-    left, places = whole.copy(), []
-    for label, marked in by_label.items():
-        if label:
-            places.append((label, spanned := lattice.within(marked), spanned))
-            left &= ~spanned
-    for label, marked, needed in (*places, ("", whole, left)):
-        alike = defaultdict[bytes, list[int]](list)
-        for axis in np.flatnonzero(needed.any(axis=0)).tolist():
-            alike[marked[:, axis].tobytes() + needed[:, axis].tobytes()].append(axis)
-        for axes in alike.values():
-            letters, first = ["xyz"[axis] for axis in axes], axes[0]
-            name = (
-                label
-                if label and len(alike) == 1
-                else f"{label or 'nodes'} along {''.join(letters)}"
-            )
-            members = lattice.spanned(marked[:, first], needed[:, first])
-            arguments = {
-                f"u{letter}": plan.value(values[:, axis], marked[:, first])
-                for letter, axis in zip(letters, axes, strict=True)
-            }
-            plan.parts.supports.append(
-                Later(where, Support, {"on": plan.group(name, members), **arguments})
-            )
+    left = whole.copy()
+    for label in sorted(by_label, key=lambda label: not label):
+        marked = lattice.within(by_label[label])
+        left &= ~marked
+        groups = _alike_axes(marked, marked)
+        for axes in groups:
+            name = label if label and len(groups) == 1 else _along(label or "nodes", axes)
+            arguments = _holding(name, axes, marked, marked, values, plan)
+            plan.parts.supports.append(Later(where, Support, arguments))
+    for axes in _alike_axes(whole, left):
+        arguments = _holding(_along("between supports", axes), axes, whole, left, values, plan)
+        nodes = np.flatnonzero(left[:, axes[0]])
+        arguments["hanging"] = hanging(arguments["on"], nodes, whole[:, axes[0]], axes, lattice)
+        plan.parts.supports.append(Later(where, Between, arguments))
+
+
+def _alike_axes(marked: np.ndarray, needed: np.ndarray) -> list[list[int]]:
+    """Those that hold the same nodes make one support."""
+    alike = defaultdict[bytes, list[int]](list)
+    for axis in np.flatnonzero(needed.any(axis=0)).tolist():
+        alike[marked[:, axis].tobytes() + needed[:, axis].tobytes()].append(axis)
+    return list(alike.values())
+
+
+def _along(label: str, axes: Sequence[int]) -> str:
+    return f"{label} along {''.join('xyz'[axis] for axis in axes)}"
+
+
+def _holding(
+    name: str,
+    axes: Sequence[int],
+    marked: np.ndarray,
+    needed: np.ndarray,
+    values: np.ndarray,
+    plan: Plan,
+) -> dict[str, Any]:
+    """The arguments of a support on the marked nodes, or at least on those that are needed."""
+    nodes = marked[:, axes[0]]
+    members = plan.lattice.spanned(nodes, needed[:, axes[0]])
+    components = {f"u{'xyz'[axis]}": plan.value(values[:, axis], nodes) for axis in axes}
+    return {"on": plan.group(name, members), **components}
