@@ -271,3 +271,37 @@ def test_a_named_node_keeps_its_reaction_among_many_that_go_by_number(tmp_path):
     area = np.prod(box.x[box.node(0, 2, 2) - 1, 1:]) / 4
     assert reactions["PIN"][0] == pytest.approx(-4 * area)
     assert reactions["nodes along x"][0] == pytest.approx(-4 * (1 - area))
+
+
+@pytest.mark.parametrize(
+    ("axes", "normal", "pull"),
+    [
+        ("{t}, 0, 0, 0, 1", "3", "3"),
+        ("0, 0, 1, {n}, 0", "2", "2"),
+        ("0, 0, -1, {t}, 0", "3", "3"),
+        ("{t}, 0, {n}, 0.75", "2, 3", None),
+    ],
+)
+def test_a_transform_in_2d_may_have_z_as_any_axis_or_as_none(tmp_path, axes, normal, pull):
+    """A strip along (0.8, 0.6), on a roller."""
+    turn = np.array([[0.8, -0.6], [0.6, 0.8]])
+    box = Box("CPS4", moved=lambda x: x @ turn.T)
+    axes = axes.format(n="0.8, 0.6", t="-0.6, 0.8")
+    model = (
+        f"{box.text()}{STEEL}{SECTION}*TRANSFORM, NSET=X0\n{axes}\n*TRANSFORM, NSET=X1\n{axes}\n"
+    )
+    loads = "*DSLOAD\nSX1, P, -3"
+    if pull:
+        forces = Box("CPS4").forces("X1", [3, 0])
+        loads = "*CLOAD\n" + forces.replace(", 1, ", f", {pull}, ")
+    solution = solved(tmp_path, f"{model}*BOUNDARY\nX0, {normal}\n{step(loads)}")
+    stress = turn @ np.diag([3, 0]) @ turn.T
+    assert solution.stress_at(turn @ [1.7, 0.2])[:2, :2] == pytest.approx(stress, abs=1e-8)
+    assert solution.reactions["X0"] == pytest.approx([-2.4, -1.8])
+
+
+def test_a_ring_in_cylindrical_axes_about_its_own(tmp_path):
+    box = Box("CAX4", moved=lambda x: np.add(x, [1, 0]))
+    axes = "*TRANSFORM, NSET=ALL, TYPE=C\n0, 0, 0, 0, 1, 0\n*BOUNDARY\nALL, 2\nY0, 3\n"
+    deck = box.text() + STEEL + SECTION + axes + step("*BOUNDARY\nY1, 3, 3, 0.01")
+    assert solved(tmp_path, deck).stress_at([2, 0.4]) == pytest.approx(np.diag([0, 2, 0]), abs=1e-8)

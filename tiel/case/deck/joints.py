@@ -63,19 +63,34 @@ class Joints:
     def _is_rigid(self, coupling: Coupling) -> bool:
         """The section of a ring can also grow and tilt, unless its reference node is held."""
         if self._plan.thickness is None:
-            held = [self._held.values[x] for x in coupling.freedoms]
-            return coupling.coupled >= {0, 1} and held[0] == held[5] == 0
+            return coupling.coupled >= {0, 1} and self._is_held_still(coupling, [0, 5])
         return coupling.coupled >= set(range(self._lattice.dim))
 
+    def _is_held_still(self, coupling: Coupling, freedoms: Sequence[int]) -> bool:
+        """Whether supports keep these freedoms of the reference, in x, y and z, at zero."""
+        still = [i for i, at in enumerate(coupling.freedoms) if self._held.values[at] == 0]
+        rows = np.array([self._direction(coupling, i) for i in still]).reshape(-1, 6)
+        return bool(((rows**2).sum(axis=0)[freedoms] > 1 - 1e-9).all())
+
+    def _direction(self, coupling: Coupling, number: int) -> np.ndarray:
+        """Of one of the reference's own freedoms, among its six in x, y and z."""
+        point, freedom = coupling.freedoms[number]
+        axis = self._names.frames(point)[freedom % 3]
+        return np.roll(np.append(axis, [0, 0, 0]), number - number % 3)
+
     def _add_rigid(self, coupling: Coupling, group: str) -> None:
-        names, rows, values, driver = self._names, [], [], ""
-        for i in self._freedoms_of_the_model():
-            point, freedom = at = coupling.freedoms[i]
-            if self._is_left[at] and (names.unknown(*at) < 0):
-                axis = names.frames(point)[freedom % 3]
-                rows.append(np.roll(np.append(axis, [0, 0, 0]), i - i % 3))
+        names = self._names
+        rows = []
+        values = []
+        driver = ""
+        is_in_the_model = np.isin(range(6), self._freedoms_of_the_model())
+        for i, at in enumerate(coupling.freedoms):
+            row = self._direction(coupling, i) * is_in_the_model
+            if self._is_left[at] and names.unknown(*at) < 0 and row.any():
+                rows.append(row)
                 values.append(self._held.values[at])
-                self._is_left[at], driver = False, driver or self._label(*at)
+                self._is_left[at] = False
+                driver = driver or self._label(*at)
         arguments = {"reference": coupling.place, "rows": np.array(rows), "driver": driver}
         self._plan.parts.constraints.append(
             Later(
@@ -104,10 +119,13 @@ class Joints:
 
     def _supports_on(self, used: set[int]) -> list[Equation]:
         """Those on freedoms that are not the body's. One that nothing uses must be zero."""
-        found, names, dim = [], self._names, self._lattice.dim
+        found = []
+        names = self._names
         in_the_mesh = names.node_of_point[:, None] >= 0
         points = np.unique([(-1 - unknown) // 6 for unknown in used]).astype(int)
-        is_other = self._is_left & ~(in_the_mesh & (np.arange(6) < dim))
+        is_other = self._is_left.copy()
+        of_the_body = np.flatnonzero(in_the_mesh[:, 0] & is_other.any(axis=1))
+        is_other[of_the_body, :3] &= ~names.can_move(of_the_body)
         for point, freedom in np.argwhere(is_other & np.isin(range(len(names.x)), points)[:, None]):
             terms = names.terms(int(point), int(freedom))
             if terms.keys() & used or (
@@ -126,18 +144,22 @@ class Joints:
     def _add_forces(self) -> None:
         names, lattice, given = self._names, self._lattice, self._forces
         forces, dim = np.full((len(lattice.x), 3), np.nan), lattice.dim
-        is_listed = ~np.isnan(given.values[:, :dim]) & (names.node_of_point[:, None] >= 0)
+        is_listed = ~np.isnan(given.values[:, :3]) & (names.node_of_point[:, None] >= 0)
         points = np.flatnonzero(is_listed.any(axis=1))
         is_listed = is_listed[points] | names.is_turned(points)[:, None]
         turned = np.vecdot(names.frames(points).mT, self._loads[points, None, :3])
-        forces[names.node_of_point[points], :dim] = np.where(is_listed, turned[:, :dim], np.nan)
-        self._loads[points, :dim] = 0
+        is_across = np.linalg.norm(turned[:, dim:], axis=1) > 1e-5 * np.linalg.norm(turned, axis=1)
+        for point in points[is_across][:1]:
+            freedom = np.abs(names.frames(point)[:, 2] * self._loads[point, :3]).argmax()
+            raise _out_of_the_plane(given.where(point, int(freedom)))
+        forces[names.node_of_point[points], :dim] = np.where(is_listed, turned, np.nan)[:, :dim]
+        self._loads[points, :3] = 0
         more = np.zeros(forces.size)
         for point, freedom in np.argwhere(self._loads).tolist():
             terms = names.terms(point, freedom)
             load = Equation(given.where(point, freedom), terms)
             if not self.system.has_room_for(terms):
-                raise InputError(f"{load.where}: this load acts out of the plane. Take it out.")
+                raise _out_of_the_plane(load.where)
             for unknown, weight in self.system.forces(load).items():
                 more[unknown] += self._loads[point, freedom] * weight
         more = lattice.interpolation.T @ more.reshape(-1, 3)
@@ -156,3 +178,7 @@ class Joints:
     def _label(self, point: int, freedom: int) -> str:
         line = self._held.line(point, freedom)
         return line.label or f"node {self._names.number(point)}"
+
+
+def _out_of_the_plane(where: str) -> InputError:
+    return InputError(f"{where}: this load acts out of the plane. Take it out.")

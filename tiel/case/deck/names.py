@@ -24,6 +24,8 @@ import numpy as np
 
 type Terms = dict[int, float]
 
+_TYPED_ZERO = 1e-6
+
 
 class Names:
     """The last points are `spare`, at the origin, for references that the deck does not name."""
@@ -125,14 +127,23 @@ class Names:
                 frames = np.tile(axes(a - origin, b - origin, card).T, (len(points), 1, 1))
             else:
                 frames = _turning(self.x[points] - a, unit(b - a, card), is_spherical=kind == "S")
-            if self.lattice.dim == 2 and np.abs(frames[:, 2, :2]).max(initial=0) > 1e-6:
-                raise card.error("in 2D, the third axis of a *TRANSFORM must be z.")
-            self._frame_of_point[points] = len(self._frames) + np.arange(len(points))
-            self._frames = np.concatenate([self._frames, frames * (np.abs(frames) > 1e-14)])
+            self.turn(points, frames)
+
+    def turn(self, points: np.ndarray, frames: np.ndarray) -> None:
+        """Give each of these points its own axes."""
+        if self.lattice.dim == 2:  # an axis that is nearly in the plane, or nearly across it
+            frames[..., 2] *= np.abs(frames[..., 2]) > _TYPED_ZERO
+            frames[..., :2] *= np.linalg.norm(frames[..., :2], axis=-1, keepdims=True) > _TYPED_ZERO
+        self._frame_of_point[points] = len(self._frames) + np.arange(len(points))
+        self._frames = np.concatenate([self._frames, frames * (np.abs(frames) > 1e-14)])
 
     def frames(self, points: np.ndarray | int) -> np.ndarray:
         """Each axis is a row."""
         return np.asarray(self._frames[self._frame_of_point[points]])
+
+    def can_move(self, points: np.ndarray) -> np.ndarray:
+        """For each of the points and each of its own axes, whether the model moves along that."""
+        return np.asarray(self.frames(points)[..., : self.lattice.dim].any(axis=-1))
 
     def is_turned(self, points: np.ndarray) -> np.ndarray:
         return np.asarray(self._frame_of_point[points] > 0)

@@ -19,18 +19,26 @@ _MOST_SINGLE_NODES = 12  # with a reaction of their own
 
 def add_supports(held: Nodal, names: Names, plan: Plan) -> Bound:
     """Returns the directions in which they hold each node."""
-    lattice, is_held = (
-        plan.lattice,
-        ~np.isnan(held.values[:, :3]) & (np.arange(3) < plan.lattice.dim),
-    )
+    lattice = plan.lattice
+    is_held = ~np.isnan(held.values[:, :3])
     points = np.flatnonzero((names.node_of_point >= 0) & is_held.any(axis=1))
-    nodes, is_held = names.node_of_point[points], is_held[points]
-    axes, given = names.frames(points) * is_held[..., None], np.nan_to_num(held.values[points, :3])
-    bound, labels = Bound(nodes, axes.mT @ axes), dict(_by_label(held.lines, names))
+    points = points[(is_held[points] & names.can_move(points)).any(axis=1)]
+    is_held = is_held[points] & names.can_move(points)
+    nodes = names.node_of_point[points]
+    # A 2D body has no z, so an axis that leans out of its plane holds what it has of that plane.
+    axes = names.frames(points) * is_held[..., None] * (np.arange(3) < lattice.dim)
+    lengths = np.where(is_held, np.linalg.norm(axes, axis=2), 1)
+    leans = (lengths < 1 - 1e-9).any(axis=1)
+    axes /= lengths[..., None]
+    given = np.nan_to_num(held.values[points, :3]) / lengths
+    bound = Bound(nodes, axes.mT @ axes)
+    bound.projectors[leans] = np.linalg.pinv(axes[leans], 1e-6) @ axes[leans]
+    labels = dict(_by_label(held.lines, names))
     listed = {label: _listed(lines, points) & is_held for label, lines in labels.items()}
     # Axes that together are x, y and z still count one by one, if each has a reaction of its own.
     is_shared = sum(x.any(axis=1) for x in listed.values()) > 1
     is_askew = np.abs(bound.projectors * (1 - np.eye(3))).max(axis=(1, 2), initial=0) > 1e-12
+    is_askew |= leans
     is_askew |= is_shared & (np.count_nonzero(axes, axis=2) > 1).any(axis=1)
 
     def at_nodes(rows: np.ndarray) -> np.ndarray:
