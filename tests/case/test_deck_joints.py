@@ -173,7 +173,7 @@ def test_calculixs_weights(tmp_path):
         + "*BOUNDARY\nX0, 1\n"
         + step("*CLOAD\n901, 1, 2")
     )
-    assert solved(tmp_path, deck).stress_at([2, 0.9, 0.2]) == pytest.approx(
+    assert solved(tmp_path, deck, dialect="calculix").stress_at([2, 0.9, 0.2]) == pytest.approx(
         np.diag([2, 0, 0]), abs=1e-9
     )
 

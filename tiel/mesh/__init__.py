@@ -13,6 +13,7 @@ from tiel.mesh.formats.abaqus.frames import axes, unit
 from tiel.mesh.formats.abaqus.grammar import as_key, options_in
 from tiel.mesh.formats.abaqus.keywords import Card, cards_in, is_label
 from tiel.mesh.formats.abaqus.naming import key_of, keys_for, named
+from tiel.mesh.formats.abaqus.orientations import axes_at
 from tiel.mesh.formats.abaqus.surfaces import Surfaces, Unusable
 from tiel.mesh.lattice import Entities, Lattice
 from tiel.mesh.likeness import leaders
@@ -57,6 +58,7 @@ __all__ = [
     "as_it_stands",
     "as_key",
     "axes",
+    "axes_at",
     "beside_ties",
     "between_corners",
     "body_of",

@@ -15,7 +15,7 @@ _MARKS = re.compile(r"CPS\d|T[23]D\d")  # as gmsh writes the faces and edges of 
 
 def model_of(assembly: Assembly, sections: Sequence[Statement], remarks: Remarks) -> str:
     """Refuses all but solids of one kind, and marks that have no section."""
-    runs = [run for run in assembly.runs if len(run.ids) and run.kind != "DCOUP3D"]
+    runs = [run for run in assembly.runs if len(run.ids) and run.kind not in ("DCOUP2D", "DCOUP3D")]
     dim = max((DIMENSION[run.shape] for run in runs if run.shape), default=0)
     sets = (card.scope.members("ELSET", card.required("ELSET"), card) for card in sections)
     with_section = assembly.settled_elements(np.concatenate([np.empty(0, dtype=int), *sets]))

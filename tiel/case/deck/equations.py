@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from tiel.case.deck.linking import Bound, Rows, add_linked, pairs_in, together
 from tiel.case.deck.names import Names, Terms
@@ -13,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 _NAME = "equations"
+NO_LEVER = 1e-5  # of a coupling's size, since coordinates are typed with six digits or so
 
 
 @dataclass(frozen=True)
@@ -67,33 +69,44 @@ class System:
         self._plan, self._turns_matter = plan, turns_matter
         self._solved: dict[int, Equation] = {}
         self._binding: list[Equation] = []
-        self._nodal: list[Terms] = []
+        self._given: list[Equation] = []
 
     def add(self, equation: Equation) -> None:
-        equation = replace(equation, terms=self._in_the_model(equation.terms))
-        self._nodal += [equation.terms] * (not equation.is_a_mean)
+        equation = replace(equation, terms=self.in_the_model(equation.terms))
+        self._given.append(equation)
         equation = self.reduced(equation)
-        if loose := [i for i in equation.terms if i < 0]:
-            self._solved[max(loose, key=lambda i: abs(equation.terms[i]))] = equation
-        elif equation.terms:
+        if self._solve(equation):
+            return
+        if equation.terms:
             self._binding.append(self.require_exact(equation))
         elif abs(equation.value) > 1e-12 * np.ptp(self._plan.lattice.x):
             raise InputError(f"{equation.where}: this contradicts the supports. Drop one of them.")
 
     def reduced(self, equation: Equation) -> Equation:
-        terms, size = dict(equation.terms), max(map(abs, equation.terms.values()), default=0)
+        terms = dict(equation.terms)
+        size = max(map(abs, terms.values()), default=0)
+        # What is left of two levers that cancel must not be taken for one.
+        gross = {i: abs(x) for i, x in terms.items() if i < 0}
         while unknown := next((i for i in terms if i in self._solved), 0):
+            if abs(terms[unknown]) <= NO_LEVER * gross.get(unknown, 0):
+                del terms[unknown]
+                continue
             known = self._solved[unknown]
             weight = -terms[unknown] / known.terms[unknown]
             _add(terms, known.terms, weight)
             del terms[unknown]
+            if known.follows or known.is_a_mean:
+                _add(gross, {i: abs(x) for i, x in known.terms.items() if i < 0}, abs(weight))
             equation = replace(
                 equation,
                 value=equation.value + weight * known.value,
                 label=equation.label or known.label,
                 slight=equation.slight or known.slight,
             )
-        return replace(equation, terms={i: x for i, x in terms.items() if abs(x) > 1e-13 * size})
+        kept = {
+            i: x for i, x in terms.items() if abs(x) > 1e-13 * size + NO_LEVER * gross.get(i, 0)
+        }
+        return replace(equation, terms=kept)
 
     def require_exact(self, equation: Equation) -> Equation:
         if equation.slight and self._turns_matter:
@@ -105,21 +118,61 @@ class System:
         return equation
 
     def has_room_for(self, terms: Terms) -> bool:
-        return self._in_the_model(terms) == terms
+        return self.in_the_model(terms) == terms
 
-    def forces(self, load: Equation) -> Terms:
-        """On the body's unknowns, that do the work of these."""
-        found = self.reduced(load)
+    def forces(self, load: Equation) -> Equation:
+        """On the body's unknowns, that do the work of these.
+
+        It has a label if some of the load goes straight into that support.
+        """
+        found = self._without_round_off(self.reduced(load), load)
         if any(i < 0 for i in found.terms):
             raise InputError(
-                f"{load.where}: nothing carries this load. A node of a solid takes no moment, and "
-                "one that no element has needs a coupling or an equation."
+                f"{load.where}: nothing carries this load. A node of a solid takes no moment, one "
+                "that no element has needs a coupling or an equation, and a coupling passes only "
+                "what its nodes have the freedoms and the lever for."
             )
-        return self.require_exact(found).terms
+        if found.label:
+            passed_on = self._without_round_off(self._unsupported.reduced(load), load)
+            is_usable = not (passed_on.slight and self._turns_matter)
+            if is_usable and all(i >= 0 for i in passed_on.terms):
+                return passed_on
+        return self.require_exact(found)
+
+    def _without_round_off(self, found: Equation, load: Equation) -> Equation:
+        """A load that is typed to balance may leave a trace on an unknown below zero."""
+
+        def as_a_force(unknown: int, value: float) -> float:
+            is_a_moment = unknown < 0 and (-1 - unknown) % 6 >= 3
+            return abs(value) / self._size if is_a_moment else abs(value)
+
+        least = NO_LEVER * max(as_a_force(i, x) for i, x in load.terms.items())
+        kept = {i: x for i, x in found.terms.items() if i >= 0 or as_a_force(i, x) > least}
+        return replace(found, terms=kept)
+
+    @cached_property
+    def _size(self) -> float:
+        return float(np.ptp(self._plan.lattice.x, axis=0).max())
+
+    @cached_property
+    def _unsupported(self) -> "System":
+        """Its loads reach the body, and so count in the total and in the reactions."""
+        system = System(self._plan, turns_matter=False)
+        for equation in self._given:
+            if not equation.label:
+                system._solve(system.reduced(equation))
+        return system
+
+    def _solve(self, equation: Equation) -> bool:
+        """For an unknown below zero, if it has one."""
+        loose = [i for i in equation.terms if i < 0]
+        if loose:
+            self._solved[max(loose, key=lambda i: abs(equation.terms[i]))] = equation
+        return bool(loose)
 
     def finish(self, held: Bound) -> None:
         if self._binding:
-            pairs = pairs_in(self._nodal)
+            pairs = pairs_in([x.terms for x in self._given if not x.is_a_mean])
             means = [i for x in self._binding if x.is_a_mean for i in x.terms]
             bound = together(held, np.union1d(pairs.unknowns, np.array(means, dtype=int)))
             title = "the deck's equations and couplings"
@@ -144,7 +197,7 @@ class System:
             )
         return Rows(parts, np.array(pivots), np.array(values), np.zeros(len(pivots), dtype=bool))
 
-    def _in_the_model(self, terms: Terms) -> Terms:
+    def in_the_model(self, terms: Terms) -> Terms:
         """A 2D body moves along x and y, and turns about z."""
         if self._plan.lattice.dim == 3:
             return terms

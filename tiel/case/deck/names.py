@@ -5,6 +5,7 @@ is below zero: a rotation, or a displacement of a point that no element has.
 """
 
 from collections.abc import Iterable
+from itertools import count
 
 from tiel.mesh import (
     ID_SPAN,
@@ -35,6 +36,7 @@ class Names:
         self.x = np.vstack([assembly.points, np.zeros((spare, 3))])
         self.node_of_point = np.append(lattice.node_of_point, np.full(spare, -1))
         self.spare_points = iter(range(len(assembly.points), len(self.x)))
+        self._beyond = count(len(self.x))
         self.turning_points: set[int] = set()  # whose displacements stand for rotations
         self._frames = np.eye(3)[None]
         self._frame_of_point = np.zeros(len(self.x), dtype=int)
@@ -83,6 +85,10 @@ class Names:
         if not len(members):
             raise card.error(f"the surface {name!r} is empty.", line)
         return of_nodes, members
+
+    def cards_of_surface(self, card: Statement, name: str) -> list[Statement]:
+        scope, key = self._surfaces.find(card.scope, name, card, None)
+        return [Statement(**vars(x), scope=scope) for x in self._surfaces.cards[scope, key]]
 
     def repeats(self, card: Statement, kind: str, entry: str) -> bool:
         """Whether that NSET, ELSET or SURFACE lists a member more than once."""
@@ -153,6 +159,10 @@ class Names:
         node = int(self.node_of_point[point])
         freedom = 3 + freedom % 3 if point in self.turning_points else freedom
         return 3 * node + freedom if node >= 0 and freedom < 3 else -1 - 6 * point - freedom
+
+    def new_rotation(self) -> int:
+        """An unknown that belongs to no point."""
+        return -1 - 6 * next(self._beyond) - 5
 
     def terms(self, point: int, freedom: int) -> Terms:
         """Likewise, in the point's own axes."""

@@ -1,6 +1,6 @@
 """*ORIENTATION and *DISTRIBUTION, as fields of the local axes."""
 
-from tiel.mesh.fields import CARTESIAN, CYLINDRICAL, SPHERICAL
+from tiel.mesh.fields import CARTESIAN, CYLINDRICAL, SPHERICAL, turning_directions
 from tiel.mesh.formats.abaqus.assembly import Assembly
 from tiel.mesh.formats.abaqus.frames import axes, unit
 from tiel.mesh.formats.abaqus.keywords import Card
@@ -47,6 +47,23 @@ def orientation(assembly: Assembly, scope: Scope, card: Card) -> CellField:
         ]
     first, *others = (np.broadcast_to(x, (len(ids), x.shape[1])) for x in rows_of_axes)
     return CellField(ids, first, other_axes=tuple(others))
+
+
+def axes_at(assembly: Assembly, scope: Scope, card: Card, x: np.ndarray) -> np.ndarray:
+    """An orientation's axes at these places, as rows. On its own axis, any radius will do."""
+    field = orientation(assembly, scope, card)
+    tables = np.stack([field.values, *field.other_axes], axis=1)
+    if not len(tables) or (tables != tables[0]).any():
+        raise Unusable("it varies by element, and so gives a node no axes")
+    rows = tables[0]
+    if rows.shape[1] == 3:
+        return np.tile(rows, (len(x), 1, 1))
+    origin = rows[0, :3]
+    axis = rows[0, 3:6]
+    radii = np.linalg.norm(np.cross(axis, x - origin), axis=1, keepdims=True)
+    size = np.abs(x - origin).max(initial=0) or 1
+    aside = 1e-7 * size * np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
+    return turning_directions(rows, np.where(radii > 1e-10 * size, x, x + aside)[:, None])
 
 
 def _points(

@@ -97,11 +97,11 @@ class Surfaces:
     def named(
         self, scope: Scope, name: str, card: Card, line: int | None
     ) -> tuple[bool, np.ndarray]:
-        return self.members(*self._key_of(scope, name, card, line))
+        return self.members(*self.find(scope, name, card, line))
 
     def repeats(self, scope: Scope, name: str, card: Card) -> bool:
         """Whether it lists a member more than once, or names a set of elements that does."""
-        scope, key = self._key_of(scope, name, card, None)
+        scope, key = self.find(scope, name, card, None)
         listed = self._listed(scope, key)[1]
         sets = (scope.find("ELSET", row[0]) for x in self.cards[scope, key] for _, row in x.rows())
         return len(distinct(listed)) < len(listed) or any(x and x.repeats for x in sets)
@@ -109,7 +109,7 @@ class Surfaces:
     def _listed(self, scope: Scope, key: str) -> tuple[bool, np.ndarray]:
         return _alike([self._of_card(scope, card) for card in self.cards[scope, key]], np.append)
 
-    def _key_of(self, scope: Scope, name: str, card: Card, line: int | None) -> tuple[Scope, str]:
+    def find(self, scope: Scope, name: str, card: Card, line: int | None) -> tuple[Scope, str]:
         for other, short in scope.readings(name):
             for key in (x + kind for x in keys_for(short) for kind in ("", _OF_NODES)):
                 if (other, key) in self.cards:
