@@ -221,3 +221,48 @@ def test_a_pressure_that_buckles_a_column_is_dead(tmp_path):
         solution = solved(tmp_path, deck, dialect="calculix")
     assert solution.buckling_factors == pytest.approx([np.pi**2 * 200 / 12 / 80**2], rel=0.005)
     assert len(solution.warnings) == 1
+
+
+SOLID = Box("C3D4").text() + STEEL + SECTION + "*BOUNDARY\nX0, 1, 3\n"
+SOLID += "*NODE, NSET=R\n901, 2, 0.5, 0.5\n*NODE\n902, 3, 0.5, 0.5\n"
+COUPLING = "*COUPLING, CONSTRAINT NAME=C, REF NODE=901, SURFACE=SX1\n"
+DISTRIBUTING = COUPLING + "*DISTRIBUTING\n1, 6\n"
+KINEMATIC = COUPLING + "*KINEMATIC\n1, 3\n"
+TURNED = "*TRANSFORM, NSET=R\n0, 1, 0, 0, 0, 1\n"
+RIGID = "*RIGID BODY, NSET=X1, REF NODE={}\n"
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        (DISTRIBUTING + step("*BOUNDARY\n901, 2"), "only spreads its loads"),
+        (DISTRIBUTING + DISTRIBUTING.replace("SX1", "SY1") + step(), "only spreads its loads"),
+        (DISTRIBUTING + "*EQUATION\n2\n14, 1, 1, 901, 6, 1\n" + step(), "only spreads its loads"),
+        (DISTRIBUTING + step("*CLOAD\nR, 2, 1"), "names this reference node by a set"),
+        (COUPLING + "*DISTRIBUTING\n" + step("*CLOAD\n901, 4, 1"), "moments that are listed"),
+        (COUPLING + "*KINEMATIC\n" + step(), "freedoms that are listed"),
+        (TURNED + KINEMATIC + step("*CLOAD\n901, 4, 1"), "takes x, y and z for its rotations"),
+        (RIGID.format(901) + step("*BOUNDARY\n901, 4, 6"), "has a ROT NODE for that"),
+        (RIGID.format(902) + step("*BOUNDARY\n902, 1, 1, -1", BUCKLE), "leaves out of its modes"),
+        (DISTRIBUTING + step("*CLOAD\n901, 2, 1\n901, 4, 1"), None),
+        (TURNED + KINEMATIC + step("*CLOAD\n901, 1, 1\n*BOUNDARY\n901, 4, 6"), None),
+        (RIGID.format(901) + step("*BOUNDARY\n901, 1, 1, -1", BUCKLE), None),
+    ],
+)
+def test_couplings_that_calculix_takes_otherwise(tmp_path, more, words):
+    found = warnings_on(tmp_path, more, model=SOLID)
+    assert {words in text for text in found} == ({True} if words else set())
+    assert not warnings_on(tmp_path, more, model=SOLID, dialect="abaqus")
+
+
+def test_a_departure_is_named_though_the_deck_hints_at_abaqus(tmp_path):
+    more = DISTRIBUTING + step("*BOUNDARY\n901, 2", options=", NAME=Hold")
+    (warning,) = warnings_on(tmp_path, more, model=SOLID, dialect=None)
+    assert "only spreads its loads" in warning and "--dialect abaqus" in warning
+
+
+@pytest.mark.parametrize(("dialect", "kept"), [("calculix", 0), ("abaqus", 1)])
+def test_a_new_load_on_a_distributing_reference_replaces_its_others(tmp_path, dialect, kept):
+    steps = step("*CLOAD\n901, 1, 1") + step("*CLOAD\n901, 2, 2\n901, 3, 3")
+    solution = solved(tmp_path, SOLID + DISTRIBUTING + steps, dialect=dialect)
+    assert solution.load == pytest.approx([kept, 2, 3], abs=1e-9)

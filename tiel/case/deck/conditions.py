@@ -5,7 +5,7 @@ Tables have a row for each point, and a column for each freedom in that point's 
 
 import copy
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -77,7 +77,9 @@ class Conditions:
     stresses: the cards of any initial ones that still act. has_temperatures: the deck gives some.
     """
 
-    def __init__(self, names: Names, is_abaqus: bool) -> None:
+    def __init__(self, names: Names, is_abaqus: bool, distributing: Collection[int]) -> None:
+        """`distributing` has the reference points of such couplings."""
+        self._distributing = list(distributing)
         self._names, self._is_abaqus, count = names, is_abaqus, len(names.x)
         self.held, self.forces = (Nodal(np.full((count, 6), np.nan)) for _ in range(2))
         self.spread: dict[tuple[Hashable, ...], list[Spread]] = {}
@@ -141,11 +143,19 @@ class Conditions:
     def force(self, card: Statement, factor: float) -> None:
         for line, (entry, freedom, size, *_) in _padded(card, 3):
             listed = self._listed(card, line, entry, [_freedom(card, freedom, line)])
+            self._forget_what_was_spread(listed.points)
             at = listed.points, listed.freedoms[0]
             so_far = np.where(self._is_forced[at], self.forces.values[at], 0)
             self.forces.values[at] = so_far + factor * card.number(size, line)
             self._is_forced[at] = True
             self.forces.lines.append(listed)
+
+    def _forget_what_was_spread(self, points: np.ndarray) -> None:
+        """In CalculiX, a step's first load on a distributing reference replaces all its others."""
+        if self._distributing and not self._is_abaqus:
+            for point in np.intersect1d(points, self._distributing):
+                if not self._is_forced[point].any():
+                    self.forces.values[point] = np.nan
 
     def heat(self, card: Statement, factor: float) -> None:
         self.has_temperatures = True

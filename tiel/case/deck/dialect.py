@@ -101,7 +101,22 @@ def _stops_calculix(cards: Sequence[Card]) -> bool:
     is_heated = any(card.keyword == "TEMPERATURE" for card in cards)
     if is_heated and not any(_is_initial(card, "TEMPERATURE") for card in cards):
         return True
-    return any(map(_card_stops_calculix, cards))
+    return any(map(_card_stops_calculix, cards)) or _uses_unlisted_freedoms(cards)
+
+
+def _uses_unlisted_freedoms(cards: Sequence[Card]) -> bool:
+    """Whether a *DISTRIBUTING without data bears a support or a moment, as it can in Abaqus."""
+    references = {
+        card.option("REFNODE")
+        for card, kind in pairwise(cards)
+        if kind.keyword == "DISTRIBUTING" and not kind.text.strip()
+    }
+    for card in cards if references else ():
+        for _, row in card.rows() if card.keyword in ("BOUNDARY", "CLOAD") else ():
+            is_a_force = card.keyword == "CLOAD" and row[1:2] in (["1"], ["2"], ["3"])
+            if as_key(row[0]) in references and not is_a_force:
+                return True
+    return False
 
 
 def _card_stops_calculix(card: Card) -> bool:

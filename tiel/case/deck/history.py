@@ -8,6 +8,7 @@ from typing import Any
 from tiel.case.deck import departures
 from tiel.case.deck.amplitudes import Amplitudes
 from tiel.case.deck.conditions import Conditions, Nodal
+from tiel.case.deck.couplings import distributing_references
 from tiel.case.deck.names import Names
 from tiel.case.deck.nonlinearity import Nonlinearity
 from tiel.case.deck.plan import Plan
@@ -79,7 +80,7 @@ class History:
         self._moved = moved
         self._hyperelastic = hyperelastic
         self._cards = [card for step in steps for card in (*step.before, *step.cards)]
-        self._now = Conditions(names, self._is_abaqus)
+        self._now = Conditions(names, self._is_abaqus, distributing_references(self._cards, names))
         self._amplitudes = Amplitudes(
             (card for card in self._cards if card.keyword == "AMPLITUDE"),
             total_time=sum(step.period for step in steps if self._takes_time(step)) or 1,

@@ -59,6 +59,11 @@ class Joints:
         fit = Fit(coupling, names)
         if not (coupling.is_distributing or self._is_rigid(coupling, fit)):
             return list(followers(coupling, coupling.points, names, is_exact))
+        if coupling.place is None and self._loads[coupling.reference].any():
+            self._plan.remarks.notes.append(
+                f"{coupling.card.where()}: as in CalculiX, the force acts at the centre of these "
+                "nodes, wherever its own node lies"
+            )
         if coupling.is_distributing:
             self._add_moment(coupling, fit, coupling.face, "")
         else:
@@ -147,7 +152,7 @@ class Joints:
             "on": group or self._plan.group(coupling.name, lattice.members(face)),
             "moment": tuple(moment) if lattice.dim == 3 else float(moment[2]),
         }
-        where = self._forces.where(*turns[np.abs(given).argmax()])
+        where = self._forces.where(*turns[int(np.abs(given).argmax())])
         self._plan.parts.loads.append(Later(where, Load, arguments))
         for at in turns:
             self._loads[at] = 0

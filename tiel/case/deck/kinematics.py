@@ -93,7 +93,7 @@ class Fit:
         unknowns += self._free_rotations
         weights = np.append(of_nodes, of_free_axes).tolist()
         terms = {unknown: x for unknown, x in zip(unknowns, weights, strict=True) if x}
-        for number in np.flatnonzero(own):
+        for number in np.flatnonzero(own).tolist():
             unknown = self._names.unknown(*coupling.freedoms[number])
             terms[unknown] = terms.get(unknown, 0) - own[number]
         where = coupling.card.where()

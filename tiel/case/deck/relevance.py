@@ -37,6 +37,10 @@ def feels_the_deformation(solution: Solution) -> bool:
     return False
 
 
+def is_rotated(solution: Solution) -> bool:
+    return readout_of(solution).strain_and_turn[1] > _NOTICEABLE
+
+
 def has_a_mode_outside(least: float, most: float, solution: Solution) -> bool:
     found = solution.buckling_factors if solution.frequencies is None else solution.frequencies
     return found is not None and any(not least <= x <= most for x in found)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from tiel.case.deck import departures
+from tiel.case.deck.coupling_departures import of_couplings
 from tiel.case.deck.dialect import Dialect
 from tiel.case.deck.distributed import add_distributed
 from tiel.case.deck.elements import model_of
@@ -119,6 +120,8 @@ class Translation:
         add_ties(cards, names, plan)
         joints = Joints(request, names, plan)
         joints.add(cards, held)
+        if not dialect.is_abaqus:
+            plan.departures += of_couplings(joints.couplings, joints.equations, request, names)
         add_distributed(request, names, plan)
         add_initial_stress(request.stresses, names, plan, sections.oriented)
         add_probes(steps, joints, names, plan)
