@@ -1,9 +1,10 @@
 """Equations, ties, rigid bodies and couplings in decks."""
 
 import json
+import warnings
 from dataclasses import replace
 
-from tiel import Constraint, Load, Support, solve, write_results
+from tiel import Constraint, Load, Support, TielWarning, solve, write_results
 
 import numpy as np
 import pytest
@@ -98,6 +99,25 @@ def test_a_tie_and_the_probes_on_its_two_sides(tmp_path, first):
     for name, probe in summary["probes"].items():
         assert probe["strain"]["xx"] == pytest.approx(0.03 if int(name) > 100 else 0.015)
         assert probe["displacement"][0] == pytest.approx(0.03)
+
+
+def two_blocks(gap):
+    second = Box("CPE3", counts=(1, 3), first=101, moved=lambda x: np.add(x, [2 + gap, 0]))
+    return f"{Box('CPE3').text()}{second.text('B')}*ELSET, ELSET=ALL\nALLB\n{CLAMPED}"
+
+
+@pytest.mark.parametrize(("tolerance", "count"), [(1e-3, 0), (1e-5, 1)])
+def test_a_tie_says_if_it_joins_what_its_tolerance_leaves_out(tmp_path, tolerance, count):
+    tie = f"*TIE, NAME=T, POSITION TOLERANCE={tolerance}\nSX0B, SX1\n"
+    with warnings.catch_warnings(action="ignore", category=TielWarning):
+        solution = solved(tmp_path, two_blocks(1e-4) + tie + step("*DSLOAD\nSX1B, P, -3"))
+    assert ["up to 0.0001 apart" in text for text in solution.warnings] == [True] * count
+
+
+def test_a_tie_says_if_it_leaves_out_a_node(tmp_path):
+    tie = "*SURFACE, NAME=N, TYPE=NODE\nX0B\n106\n*TIE, NAME=T\nN, SX1\n"
+    with pytest.warns(TielWarning, match=r"1 node\(s\) of 'N' are not tied"):
+        solved(tmp_path, two_blocks(0) + tie + step("*DSLOAD\nSX1B, P, -3"))
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from tiel.constraints.nodes import nodal_values, nodes_on
 from tiel.constraints.rigid_faces import RigidFace
 from tiel.constraints.sliding import sliding
 from tiel.mesh import body_of, names_of
-from tiel.problem import Driven, Linked, Problem, faces_of, section_of_cells
+from tiel.problem import Constraint, Driven, Linked, Problem, Tied, faces_of, section_of_cells
 from tiel.runtime import parallel
 
 import numpy as np
@@ -74,5 +74,17 @@ def equated(
                 joint = Joint(constraint, a, b, count, width, body.diameter)
                 binding, checked = joint.equations(np.concatenate(bound))
                 first, last, doubts = first + binding, last + checked, doubts + joint.doubts
+                doubts += _beyond_tolerance(constraint, binding, body.diameter)
                 bound.append(joint.followers)
     return Equated(faces, first, sliding(slides, count, width) if slides else [], last, doubts)
+
+
+def _beyond_tolerance(constraint: Constraint, binding: list[Equations], size: float) -> list[str]:
+    gap = size * max(equations.gap for equations in binding)
+    if not isinstance(constraint, Tied) or gap <= constraint.tolerance:
+        return []
+    return [
+        f"{constraint} joins faces that are up to {gap:.3g} apart. Abaqus and CalculiX leave out "
+        f"the nodes beyond the POSITION TOLERANCE, here {constraint.tolerance:.3g}. If those are "
+        "meant to be free, take them out of the surface."
+    ]

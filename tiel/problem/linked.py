@@ -61,6 +61,13 @@ class Linked(Prescribing):
         return self.title
 
 
+@dataclass(frozen=True, kw_only=True)
+class Tied(Constraint):
+    """A tie, of which the deck's program would leave out what lies beyond the `tolerance`."""
+
+    tolerance: float
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Between(Support):
     """It holds what lies between the nodes of different supports, and has no reaction of its own.
