@@ -64,6 +64,15 @@ def test_a_node_in_no_element_drives_the_equations(tmp_path, drive, tolerance):
         assert solution.reactions["node 901"] == pytest.approx([4, 0], abs=tolerance)
 
 
+def test_refining_says_that_it_leaves_the_faces_of_equations_alone(tmp_path):
+    box = Box("CPE3")
+    loads = step("*DLOAD\nALL, GRAV, 1, 3, 4, 0")
+    deck = box.text() + periodic(box) + two_layers(box) + "*BOUNDARY\n901, 1, 3\nY0, 1, 3\n" + loads
+    case = case_of(tmp_path, deck.replace("*EQUATION", "*EQUATION\n2\n6, 2, 1, 3, 2, -1"))
+    with pytest.warns(TielWarning, match="keep the interpolation of its own mesh"):
+        solve(case.problem, tolerance=1e-4, max_dofs=300)
+
+
 def test_hanging_nodes_pass_an_even_stress(tmp_path):
     coarse = Box("CPE4", counts=(1, 1))
     fine = Box("CPE4", counts=(2, 2), first=101, moved=lambda x: np.add(x, [2, 0]))

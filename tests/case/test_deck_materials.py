@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from tiel import Family, Guccione, MooneyRivlin, Orthotropic, Section, solve
+from tiel import Family, Guccione, MooneyRivlin, Orthotropic, Section, TielWarning, solve
 from tiel.laws import specimen_of
 
 import numpy as np
@@ -172,3 +172,17 @@ def test_rubber_that_hardly_gives_in_volume_does_not_lock(tmp_path):
         ).displacement_at([2, 1])
 
     assert tip(1e-7, "calculix") == pytest.approx(tip(0, "abaqus"), rel=0.01)
+
+
+def test_at_large_strain_linear_constants_are_said_to_differ_from_abaquss(tmp_path):
+    model = (
+        f"{Box('CPE3').text()}*MATERIAL, NAME=M\n*ELASTIC\n200, 0.25\n{SECTION}*BOUNDARY\nX0, 1\n"
+    )
+
+    def pulled(stress):
+        loaded = step(f"*DSLOAD\nSX1, P, {-stress}", options=", NLGEOM")
+        return solved(tmp_path, model + loaded, dialect="abaqus")
+
+    assert not pulled(0.1).warnings
+    with pytest.warns(TielWarning, match="logarithmic law"):
+        pulled(10)

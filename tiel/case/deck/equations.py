@@ -7,7 +7,9 @@ from functools import cached_property
 from tiel.case.deck.linking import Bound, Rows, add_linked, pairs_in, together
 from tiel.case.deck.names import Names, Terms
 from tiel.case.deck.plan import Plan
+from tiel.case.deck.relevance import is_refined
 from tiel.mesh import Statement
+from tiel.problem import Caveat
 from tiel.runtime.errors import InputError
 
 import numpy as np
@@ -15,6 +17,11 @@ from scipy import sparse
 
 _NAME = "equations"
 NO_LEVER = 1e-5  # of a coupling's size, since coordinates are typed with six digits or so
+_UNREFINED = Caveat(
+    "the faces that the deck's equations and couplings bind keep the interpolation of its own "
+    "mesh. Refining does not lessen that error, and the estimate leaves it out",
+    is_refined,
+)
 
 
 @dataclass(frozen=True)
@@ -177,6 +184,7 @@ class System:
             bound = together(held, np.union1d(pairs.unknowns, np.array(means, dtype=int)))
             title = "the deck's equations and couplings"
             add_linked(title, _NAME, self._rows(), bound, self._plan, pairs)
+            self._plan.caveats.append(_UNREFINED)
 
     def _rows(self) -> Rows:
         """A support's reaction is the force on its couplings' nodes, and its equations' first."""

@@ -41,6 +41,10 @@ def is_rotated(solution: Solution) -> bool:
     return readout_of(solution).strain_and_turn[1] > _NOTICEABLE
 
 
+def is_refined(solution: Solution) -> bool:
+    return len(solution.refinement) > 1
+
+
 def has_a_mode_outside(least: float, most: float, solution: Solution) -> bool:
     found = solution.buckling_factors if solution.frequencies is None else solution.frequencies
     return found is not None and any(not least <= x <= most for x in found)

@@ -8,12 +8,19 @@ from tiel.case.deck.history import Request
 from tiel.case.deck.materials import Definition
 from tiel.case.deck.names import Names
 from tiel.case.deck.plan import Later, Plan
+from tiel.case.deck.relevance import is_strained
 from tiel.case.deck.vocabulary import lacks
 from tiel.mesh import ID_SPAN, Statement, named
-from tiel.problem import Load, Section
+from tiel.problem import Caveat, Load, Section
 from tiel.runtime.errors import unknown
 
 import numpy as np
+
+_LOGARITHMIC = Caveat(
+    "at this strain, tiel's logarithmic law for *ELASTIC may differ from Abaqus's by 1% or more. "
+    "A hyperelastic law is the same in both",
+    is_strained,
+)
 
 
 def definition_of(section: Statement, known: Mapping[str, Definition]) -> Definition:
@@ -71,6 +78,8 @@ class Sections:
             model = plan.parts.model
             is_large = self._request.is_large
             arguments["material"] = materials.elastic(law, T, model, self._dialect, is_large)
+            if is_large and self._dialect.is_abaqus:
+                plan.caveats.append(_LOGARITHMIC)
         elif law.keyword == "HYPERELASTIC":
             arguments["material"] = materials.polynomial(law, T, self._dialect)
         else:
