@@ -110,7 +110,7 @@ def test_of_two_procedures_in_a_step_the_last_is_done(tmp_path):
     both = step("", f"*STATIC\n1, 1\n{VIBRATE}")
     found = case(tmp_path, both, dialect=None)
     assert found.settings["analysis"] == "modes"
-    assert "*FREQUENCY takes the place of this *STATIC" in found.problem.mesh.notes[-1]
+    assert "*FREQUENCY takes the place of this *STATIC" in found.problem.mesh.notes[1]
     (warning,) = warnings_on(tmp_path, step(PULL, f"{VIBRATE}\n*STATIC"))
     assert "*FREQUENCY is not the last procedure" in warning
     with pytest.raises(InputError, match="Abaqus takes one procedure"):
@@ -266,3 +266,25 @@ def test_a_new_load_on_a_distributing_reference_replaces_its_others(tmp_path, di
     steps = step("*CLOAD\n901, 1, 1") + step("*CLOAD\n901, 2, 2\n901, 3, 3")
     solution = solved(tmp_path, SOLID + DISTRIBUTING + steps, dialect=dialect)
     assert solution.load == pytest.approx([kept, 2, 3], abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("kind", "more", "causes"),
+    [
+        ("C3D20", "", []),
+        ("C3D8R", "", ["reduced integration"]),
+        ("C3D8", "*TEMPERATURE\nALL, 5", ["too stiff in bending"]),
+        ("C3D8I", "*TEMPERATURE\nX0, 5", ["evens out the temperature"]),
+        ("CPS8", "", ["slab"]),
+    ],
+)
+def test_notes_say_how_the_programs_own_elements_differ(tmp_path, kind, more, causes):
+    notes = case(tmp_path, step(more), Box(kind).text() + STEEL + SECTION + COLD).problem.mesh.notes
+    assert len(notes) == 1 + len(causes)
+    assert all(cause in note for cause, note in zip(causes, notes[1:], strict=True))
+
+
+@pytest.mark.parametrize(("option", "count"), [("", 1), (", GLOBAL=YES", 0)])
+def test_a_note_says_that_probes_are_not_in_their_nodes_axes(tmp_path, option, count):
+    more = "*TRANSFORM, NSET=X1\n1, 1, 0, -1, 1, 0\n" + step(f"*NODE PRINT, NSET=X1{option}\nU")
+    assert sum("are in x, y and z" in x for x in case(tmp_path, more).problem.mesh.notes) == count

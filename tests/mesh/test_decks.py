@@ -290,6 +290,7 @@ def test_an_orientation_gives_axis_2_as_well(deck, cards, second):
         ("*Element, type=SPRINGA\n3, 1, 9", "1 of type SPRINGA"),
         ("*Element, type=T3D2, elset=Line1\n3, 1, 5\n*Solid Section, elset=Line1", "T3D2"),
         ("*Tie, name=Glue\nA, B\n*Equation", r"does not apply \*TIE, \*EQUATION"),
+        ("*Solid Section, elset=Body, compos\n1, 3, Ply, 0.\n1, 3, Ply, 45", "angles of this"),
         ("*Nset, nset=Held\n1, 99", r"'Held' \(1 of 2\)"),
         ("*Element, type=C3D8\n2, 5, 6, 7, 8, 9, 10, 11, 12", "defined twice"),
         ("*Parameter\nn = 7 / 2\n*Node\n9, <n>, 0, 0", "divides whole numbers"),

@@ -10,6 +10,7 @@ import numpy as np
 
 _MODELS = {"C3D": "3d", "CPS": "plane_stress", "CPE": "plane_strain", "CAX": "axisymmetric"}
 _SOLID = re.compile(r"(C3D|CPS|CPE|CAX)\d+[RIMSV]?H?S?")
+_LINEAR = re.compile(r"C3D[468]|C(PS|PE|AX)[34]")
 _MARKS = re.compile(r"CPS\d|T[23]D\d")  # as gmsh writes the faces and edges of its groups
 
 
@@ -38,3 +39,31 @@ def model_of(assembly: Assembly, sections: Sequence[Statement], remarks: Remarks
     if marks:
         remarks.notes.append(f"{marks} face(s) or edge(s) with no section add nothing")
     return model
+
+
+def notes_on_elements(assembly: Assembly, is_abaqus: bool, is_heated_unevenly: bool) -> list[str]:
+    """Why the program's own elements would give another answer than tiel's, on this mesh."""
+    kinds = {run.kind for run in assembly.runs if run.shape and _SOLID.fullmatch(run.kind)}
+    dim = 3 if any(kind.startswith("C3D") for kind in kinds) else 2
+    kinds = {kind for kind in kinds if kind.startswith("C3D") == (dim == 3)}
+    linear = {kind for kind in kinds if _LINEAR.match(kind)}
+    reduced = {kind for kind in kinds if "R" in kind}
+    causes = [
+        (
+            {kind for kind in linear - reduced if "I" not in kind},
+            "is linear, and so too stiff in bending on a coarse mesh",
+        ),
+        (reduced, "has reduced integration, and so may be too soft on a coarse mesh"),
+        (linear if is_heated_unevenly else set(), "evens out the temperature within each element"),
+    ]
+    if not is_abaqus:
+        plane_stress = {kind for kind in kinds if kind.startswith("CPS")}
+        causes.append(
+            (plane_stress, "is a slab of the section's thickness, and so stiffer if thick")
+        )
+    program = "Abaqus" if is_abaqus else "CalculiX"
+    return [
+        f"{program}'s answer may differ, as its {min(some)} {cause}"
+        for some, cause in causes
+        if some
+    ]

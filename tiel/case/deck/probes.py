@@ -18,11 +18,17 @@ _NUDGE = 1e-4
 def add_probes(steps: Sequence[Step], joints: Joints, names: Names, plan: Plan) -> None:
     """A step that asks for none keeps those of the last that did."""
     asking = ([card for card in step.cards if card.keyword == "NODEPRINT"] for step in steps[::-1])
-    parts, everywhere = [np.empty(0, dtype=int)], np.arange(len(names.assembly.points))
+    parts = [np.empty(0, dtype=int)]
+    everywhere = np.arange(len(names.assembly.points))
     for card in next(filter(None, asking), []):
         if card.option("FREQUENCY") != "0":
             name = card.options.get("NSET")
             parts.append(names.points(card, name) if name else everywhere)
+            if card.option("GLOBAL") != "YES" and names.is_turned(parts[-1]).any():
+                plan.remarks.notes.append(
+                    f"{card.where()}: the probes are in x, y and z, where {plan.dialect} would "
+                    "print them in the axes of their *TRANSFORM"
+                )
     points = np.unique(np.concatenate(parts))
     nodes, is_large = names.node_of_point[points], "strain" in plan.parts.settings
     at_nodes, left_out = iter(probes_at(nodes[nodes >= 0], plan.lattice)), 0

@@ -43,6 +43,11 @@ class Sections:
         self._takes_first_rows = not (now.has_temperatures or plan.dialect.is_abaqus)
         self.oriented = np.zeros(len(self._lattice.cells), dtype=bool)
 
+    @property
+    def is_heated_unevenly(self) -> bool:
+        rise = self._T - self._T0
+        return bool(np.ptp(rise) > 1e-9 * np.abs(rise).max())
+
     def add(self, cards: Sequence[Statement], known: Mapping[str, Definition]) -> None:
         """Of two for one element, the last counts."""
         owner, lattice = np.full(len(self._lattice.cells), -1), self._lattice

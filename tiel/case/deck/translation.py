@@ -7,7 +7,7 @@ from tiel.case.deck import departures
 from tiel.case.deck.coupling_departures import of_couplings
 from tiel.case.deck.dialect import Dialect
 from tiel.case.deck.distributed import add_distributed
-from tiel.case.deck.elements import model_of
+from tiel.case.deck.elements import model_of, notes_on_elements
 from tiel.case.deck.history import History, frozen_after
 from tiel.case.deck.initial_stress import add_initial_stress
 from tiel.case.deck.joints import Joints
@@ -125,6 +125,8 @@ class Translation:
         add_distributed(request, names, plan)
         add_initial_stress(request.stresses, names, plan, sections.oriented)
         add_probes(steps, joints, names, plan)
+        is_uneven = sections.is_heated_unevenly
+        plan.remarks.notes += notes_on_elements(self.assembly, dialect.is_abaqus, is_uneven)
         return plan
 
 

@@ -6,6 +6,7 @@ from collections import Counter
 from tiel.mesh.cells import DIMENSION
 from tiel.mesh.formats.abaqus.assembly import Assembly
 from tiel.mesh.formats.abaqus.elements import Elements
+from tiel.mesh.formats.abaqus.keywords import Card
 from tiel.mesh.formats.abaqus.scope import NONE
 from tiel.mesh.raw import Index, dropped_elements
 
@@ -42,4 +43,16 @@ def dropped_stiffness(assembly: Assembly) -> list[str]:
         warnings.append(
             "the shells are taken as a plane body, which does not bend out of its plane"
         )
+    for card in (card for scope in assembly.scopes for card in scope.cards["SECTION"]):
+        if "COMPOSITE" in card.options and _has_turned_plies(card):
+            return [
+                *warnings,
+                f"{card.where()}: the angles of this section's plies are not added to any "
+                "orientation. Give each ply a region and a fibre of its own",
+            ]
     return warnings
+
+
+def _has_turned_plies(card: Card) -> bool:
+    """The fourth entry of a ply is its angle, or the name of its orientation."""
+    return any(entry.strip("+-0.") for _, row in card.rows() for entry in row[3:4])
