@@ -140,6 +140,16 @@ def test_parts_have_their_own_numbers(tmp_path):
             "*ELEMENT, TYPE=CPE3\n90",
             "no *SOLID",
         ),
+        (RAMP.format("") + "*AMPLITUDE, NAME=a\n0, 1\n" + step(), "*AMPLITUDE", "already an"),
+        (
+            "*ORIENTATION, NAME=O\n1, 0, 0, 0, 1, 0\n*ORIENTATION, NAME=O\n1, 1, 0, 0, 1, 0\n"
+            + SECTION.replace("=M", "=M, ORIENTATION=O")
+            + step(),
+            "*ORIENTATION",
+            "already an",
+        ),
+        ("*KINEMATIC\n1, 2\n" + step(), "*KINEMATIC", "needs a *COUPLING"),
+        ("*STATIC\n" + step(PULL).replace("*STATIC", "*Static"), "*STATIC", "within a step"),
         (step("*CLOAD, USER\n1, 1"), "*CLOAD", "*CLOAD, USER"),
         (step("", "*STATIC, RIKS"), "*STATIC", "*STATIC, RIKS"),
         (step("", "*DYNAMIC") + step(), "*DYNAMIC", "*DYNAMIC"),

@@ -19,8 +19,8 @@ class Amplitudes:
         self._cards: dict[str, Card] = {}
         for card in cards:
             first = self._cards.setdefault(key_of(card.required("NAME")), card)
-            if (first.options, first.text.split()) != (card.options, card.text.split()):
-                raise card.error("there is already an amplitude of this name. Rename one.")
+            if not card.says_the_same_as(first):
+                raise card.error("there is already an *AMPLITUDE of this name. Rename one.")
         self.overshoots = False
         self._total_time = total_time
 

@@ -10,6 +10,7 @@ from itertools import count
 from tiel.mesh import (
     ID_SPAN,
     Assembly,
+    Card,
     Lattice,
     Statement,
     Surfaces,
@@ -17,6 +18,7 @@ from tiel.mesh import (
     as_key,
     axes,
     is_label,
+    key_of,
     unit,
 )
 from tiel.runtime.errors import unknown
@@ -103,6 +105,7 @@ class Names:
         for scope, short in (*card.scope.readings(name), (self.assembly.top, name)):
             found = scope.card_named("ORIENTATION", short)
             if found is not None:
+                _require_one(found, scope.cards["ORIENTATION"])
                 return Statement(**vars(found), scope=scope)
         known = [x.required("NAME") for s in self.assembly.scopes for x in s.cards["ORIENTATION"]]
         raise card.error(unknown("*ORIENTATION", name, known))
@@ -168,6 +171,14 @@ class Names:
         """Likewise, in the point's own axes."""
         first, axis = freedom - freedom % 3, self.frames(point)[freedom % 3].tolist()
         return {self.unknown(point, first + i): x for i, x in enumerate(axis) if x}
+
+
+def _require_one(card: Card, cards: Iterable[Card]) -> None:
+    """Of two with one name, CalculiX would take the first, and Abaqus would stop."""
+    for other in cards:
+        is_a_namesake = key_of(other.required("NAME")) == key_of(card.required("NAME"))
+        if is_a_namesake and not card.says_the_same_as(other):
+            raise card.error(f"there is already an *{card.title} of this name. Rename one.")
 
 
 def _turning(arms: np.ndarray, axis: np.ndarray, is_spherical: bool) -> np.ndarray:

@@ -80,6 +80,9 @@ class Card:
         marked = np.fromstring(text.replace(",", " ").replace("\n", " -1 "), np.int64, sep=" ")
         return marked[marked >= 0], np.append(True, marked[:-1] < 0)[marked >= 0]
 
+    def says_the_same_as(self, other: "Card") -> bool:
+        return self.options == other.options and as_key(self.text) == as_key(other.text)
+
     def option(self, name: str, default: str = "") -> str:
         """A choice, spelt out, in capitals and without blanks."""
         typed = as_key(self.options.get(name, default))
