@@ -309,10 +309,11 @@ OF_OUTPUT = {
     "EL FILE": Keyword(
         not_in_abaqus=f"{_OF_CALCULIXS_FILES}, NSET, GLOBAL", widths=None, takes_any=True
     ),
+    "EL PRINT": Keyword(not_in_abaqus="GLOBAL, TIME POINTS", widths=None, takes_any=True),
     "RESTART": Keyword(refused="READ", widths=None, takes_any=True),
     **dict.fromkeys(
         (
-            *("EL PRINT", "OUTPUT", "NODE OUTPUT", "ELEMENT OUTPUT", "ENERGY OUTPUT"),
+            *("OUTPUT", "NODE OUTPUT", "ELEMENT OUTPUT", "ENERGY OUTPUT"),
             *("ENERGY PRINT", "ENERGY FILE", "CONTACT PRINT", "CONTACT FILE", "CONTACT OUTPUT"),
             *("SECTION PRINT", "SECTION FILE", "FACE PRINT", "FILE FORMAT", "FILE OUTPUT", "PRINT"),
             *("MONITOR", "MODAL PRINT", "MODAL FILE", "MODAL OUTPUT", "INTEGRATED OUTPUT"),
