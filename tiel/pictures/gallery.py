@@ -27,13 +27,16 @@ def draw_gallery(shapes: Shapes, out: Path, view: View) -> Gallery:
     if view.toward is None:  # a cut may have turned it
         view = replace(view, toward=tuple(scenes[0].toward))
     scenes += [Scene([file], view) for file in others]
-    frames = [scene.frame(view.zoom) for scene in scenes]
+    frames = [_silhouette(scene.frame(view.zoom), scenes[0].toward) for scene in scenes]
     if view.zoom == 1:
         frames = [np.vstack(frames)] * len(scenes)
     outline = Stage(frames[0], scenes[0].toward, (1000, 1000))
     columns = min(2 if outline.width > 2 * outline.height or len(scenes) == 4 else 3, len(scenes))
     room = np.array([_WIDTH // max(columns, 2) - 60, _TALLEST])
-    stages = [x.staged(x.skins[0], frame, room) for x, frame in zip(scenes, frames, strict=True)]
+    stages = []
+    for scene, frame in zip(scenes, frames, strict=True):
+        stages.append(scene.staged(scene.skins[0], frame, room))
+        stages[-1].render()
     notes = [*shapes.omissions(), *cuts_in_words(view)]
     if any(scene.hides_a_move for scene in scenes):
         notes.append(NO_MOVE_ALONG_Z)
@@ -57,6 +60,12 @@ def draw_gallery(shapes: Shapes, out: Path, view: View) -> Gallery:
             place = x / sheet.width, (y - under + 20) / sheet.height
             sheet.figure.text(*place, "\n".join(remarks[n]), ha="center", size=9, color="0.3")
     return Gallery(dict(zip(shapes.files, sheet.tiles, strict=True)), notes)
+
+
+def _silhouette(points: np.ndarray, toward: np.ndarray) -> np.ndarray:
+    """The few that set a frame from that side."""
+    seen = points @ Stage(points[:1], toward, (1, 1)).axes.T
+    return np.asarray(points[[*seen.argmin(axis=0), *seen.argmax(axis=0)]])
 
 
 def _remarks(scene: Scene, letters: int) -> list[str]:

@@ -4,7 +4,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from tiel.pictures.fields import Field, chosen_field, colours_for, quantiles
+from tiel.pictures.fields import Field, chosen_field, colours_for, is_direction, quantiles
 from tiel.pictures.skin import Skin, cut, is_flat, read_results
 from tiel.pictures.stage import Stage, usual_view
 from tiel.pictures.strokes import strokes
@@ -26,6 +26,8 @@ class Scene:
     def __init__(self, files: list[Path], view: View) -> None:
         grids = list(map(read_results, files))
         self.field: Field = chosen_field(grids[0], view.field)
+        for grid in grids:
+            _keep_what_is_drawn(grid, self.field)
         usual = usual_view(is_flat(grids[0]))
         toward = usual if view.toward is None else np.array(view.toward, dtype=float)
         parts = [cut(grid, view.planes(), toward) for grid in grids]
@@ -121,3 +123,12 @@ class Scene:
         seen[views[:, 2] < 0] /= 2
         seen[0] *= 1.5
         return np.asarray(views[seen.argmax()])
+
+
+def _keep_what_is_drawn(grid: Any, field: Field) -> None:
+    """A gallery holds many skins at once, and each would have a copy of every array."""
+    needed = {field.array, "displacement", "singular", "fibre_stretch"}
+    for data in (grid.point_data, grid.cell_data):
+        for name in list(data):
+            if name not in needed and not is_direction(name):
+                del data[name]

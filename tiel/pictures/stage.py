@@ -42,6 +42,7 @@ class Stage:
         self.pixel = float((extent[:2] / room).max()) or 1.0
         self.width, self.height = (np.maximum(extent[:2] / self.pixel, 30) + 8).astype(int).tolist()
         self._added: list[tuple[Any, dict[str, Any]]] = []
+        self._image: np.ndarray | None = None
 
     def on_screen(self, points: np.ndarray) -> np.ndarray:
         """In pixels from the middle of the image."""
@@ -72,13 +73,18 @@ class Stage:
         plotter.camera.parallel_scale = self.height / 2
         plotter.reset_camera_clipping_range()
 
-    def image(self) -> np.ndarray:
+    def render(self) -> np.ndarray:
+        """Once only, after which all that was added is freed."""
+        if self._image is not None:
+            return self._image
         plotter = _plotter()
         plotter.clear_actors()
         plotter.render_window.SetSize(self.width, self.height)  # PyVista's own setter renders
         self.fill(plotter)
+        self._added.clear()
         plotter.render()
-        return np.asarray(plotter.screenshot(return_img=True))
+        self._image = np.asarray(plotter.screenshot(return_img=True))
+        return self._image
 
 
 @cache
@@ -132,7 +138,7 @@ class Page:
                     self.bottom + (self.tall - stage.height) // 2,
                 )
                 self.panels.append(ax := self.axes(*corner, stage.width, stage.height))
-                ax.imshow(stage.image(), extent=(-x, x, -y, y), interpolation="none")
+                ax.imshow(stage.render(), extent=(-x, x, -y, y), interpolation="none")
                 ax.set_axis_off(), ax.set_autoscale_on(False)
                 self.feet.append((left + place / 2, self.bottom))
                 foot = self.height - self.bottom
