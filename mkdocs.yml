@@ -2,8 +2,11 @@ site_name: tiel
 theme: readthedocs
 markdown_extensions: [tables, fenced_code]
 validation:
+  absolute_links: warn
   anchors: warn
+  not_found: warn
   omitted_files: warn
+  unrecognized_links: warn
 nav:
   - index.md
   - install.md
