@@ -15,7 +15,7 @@ from tiel.verification.manufactured import Unstrained
 import numpy as np
 import pytest
 import ufl
-from helpers import CELLS, box, cantilever, faces, model_of, ratios
+from helpers import CELLS, box, cantilever, faces, lattice, meshed, model_of, ratios
 
 SIZES = {"triangle": 0.1, "quadrilateral": 0.1, "tetrahedron": 0.3, "hexahedron": 0.5}
 SOLVERS = ("direct", "iterative")
@@ -135,6 +135,45 @@ def test_each_material_is_judged_by_itself():
     solution = solve(cantilever(mesh, sections=sections, loads=loads))
     assert 1e8 * solution.displacement_at((0.5, 0.5))[0] == pytest.approx(0.625, rel=0.01)
     assert solution.displacement_at((1, 0.5))[0] == pytest.approx(0.5, rel=1e-6)
+
+
+@pytest.mark.parametrize("p", [1e5, 1e8])
+def test_a_side_load_adds_nothing_to_the_stretch_of_the_axis(p):
+    mesh = lattice("quadrilateral", (8, 1), (24, 6))
+    for side in (0.03, 0.2):
+        load = Load(on="xmax", traction=["1 + sin(pi*y)", side])
+        held = {"supports": [Support(on="xmin", u=[0, 0])], "loads": [load]}
+        solution = solve(cantilever(mesh, ratios(p, 0, 0), (1, 0), **held))
+        expected = solve(solution.problem, formulation="Q2_CG").displacement_at((8, 0.5))[0]
+        assert p * expected == pytest.approx(16, rel=0.01)
+        assert solution.displacement_at((8, 0.5))[0] == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("strain", ["small", "large"])
+def test_a_load_on_one_piece_does_not_change_another(strain):
+    def pieces(gmsh):
+        gmsh.model.occ.addRectangle(0, 0, 0, 1, 1)
+        gmsh.model.occ.addRectangle(0, 2, 0, 1, 1)
+        gmsh.model.occ.synchronize()
+        gmsh.option.setNumber("Mesh.MeshSizeMax", 0.15)
+
+    def tips(pull, shear):
+        tractions = [f"1e-3*{pull}*(1 + sin(pi*y))*(1 - sign(y - 1.5))/2"]
+        tractions += [f"1e-3*{shear}*(1 + sign(y - 1.5))/2"]
+        problem = Problem(
+            mesh,
+            model="plane_strain",
+            sections=[Section(ratios(1e6, 0, 0), angle="20*(1 + sign(y - 1.5))")],
+            supports=[Support(on="xmin", u=[0, 0])],
+            loads=[Load(on="xmax", traction=tractions)],
+        )
+        solution = solve(problem, strain=strain)
+        return solution.displacement_at((1, 0.5))[0], solution.displacement_at((1, 2.5))[1]
+
+    mesh = meshed("triangle", pieces)
+    stretched, sheared = tips(1, 1)
+    assert stretched == pytest.approx(2e-9, rel=0.01)
+    assert sheared == pytest.approx(tips(0, 1)[1], rel=1e-6)
 
 
 def test_a_load_with_a_jump():

@@ -9,7 +9,7 @@ that the answer engages. See docs/robust.md.
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from tiel.mechanics import Medium, composition_of, over_the_body
+from tiel.mechanics import Medium, composition_of, gradient, over_the_body
 from tiel.runtime.jit import compile_form
 
 import numpy as np
@@ -27,6 +27,7 @@ class Carried:
 
     stress: Expr
     strain: Expr
+    direction: Expr  # N, the derivative of its strain by ∇u
     stray_strain: Expr  # the part of its strain that the multiplier does not account for
     kept: Expr
 
@@ -37,6 +38,8 @@ class Engagement:
 
     strain: float  # the material's, as a root mean square
     modulus: float  # ‖σ‖/‖ε‖
+    pull: float  # the mean of σ, over its root mean square
+    gradient: float  # ‖Nᵀ∇u‖/‖ε‖: how much of the motion is along the stiff direction
     energy: float  # the term's share of the material's
     stray_energy: float  # likewise
     stray_strain: float  # over ‖ε‖
@@ -54,6 +57,14 @@ class Engagement:
                 self.energy > 0.5 and self.stray_displacement > 2e-3
             )
         return self.stray_energy > 0.25  # under a rough load, the strays hide what is engaged
+
+    def is_pulled_beside_a_shear(self, mu: float, usual: float) -> bool:
+        """The body shears across the stiff direction, which hides the little that a pull moves it.
+
+        So little motion along that direction cannot lock, whatever the displacement keeps.
+        """
+        is_pulled = self.modulus > usual * mu and self.pull > 0.1
+        return is_pulled and self.gradient < 0.5 and not self.is_noise
 
     def is_lost_in_a_large_strain(self) -> bool:
         """As where fibres take the load only once the body has deformed far."""
@@ -92,10 +103,12 @@ class Gauge:
         h.x.array[cell_space.dofmap.list[:, 0]] = m.domain.h(m.dim, self._composition.body.cells)
         initial = 0 if initial_stress is None else inner(initial_stress, initial_stress)
         squares = [1, inner(e, e), work, initial, inner(u, u), *u]
+        distortion = e + ufl.skew(gradient(u, m))  # ∇u, less any free expansion
         for term in terms:
             stray = term.stray_strain
             squares += [term.stress**2, term.stress * term.strain, stray**2, (h * stray) ** 2]
             squares += [term.kept * stray**2, (term.kept * stray) ** 2]
+            squares += [term.stress, (term.direction.T * distortion) ** 2]
         self._space = fem.functionspace(m.domain, ("DG", 0, (len(squares),)))
         form = inner(ufl.as_vector(squares), ufl.TestFunction(self._space)) * dx
         (self._form,) = compile_form(over_the_body(form, m))
@@ -113,15 +126,20 @@ def _of_one_law(integrals: np.ndarray, dim: int) -> list[Engagement]:
     (volume, ee, energy, initial, uu), u_total, of_terms = np.split(integrals, [5, 5 + dim])
     with np.errstate(all="ignore"):  # a body at rest gives NaN, which asks for nothing
         spread = max(uu - u_total @ u_total / volume, 0)
-        return [
-            Engagement(
-                strain=np.sqrt(ee / volume),
-                modulus=np.sqrt(ss / ee),
-                energy=work / energy,
-                stray_energy=stray_work / energy,
-                stray_strain=np.sqrt(stray_ee / ee),
-                stray_displacement=np.sqrt(stray_uu / spread),
-                is_noise=not (stray_ss > 1e-20 * (ss + initial) and stray_uu > 1e-16 * uu),
+        found = []
+        for ss, work, *strays, s_total, gg in of_terms.reshape(-1, 8):
+            stray_ee, stray_uu, stray_work, stray_ss = strays
+            found.append(
+                Engagement(
+                    strain=np.sqrt(ee / volume),
+                    modulus=np.sqrt(ss / ee),
+                    pull=abs(s_total) / np.sqrt(volume * ss),
+                    gradient=np.sqrt(gg / ee),
+                    energy=work / energy,
+                    stray_energy=stray_work / energy,
+                    stray_strain=np.sqrt(stray_ee / ee),
+                    stray_displacement=np.sqrt(stray_uu / spread),
+                    is_noise=not (stray_ss > 1e-20 * (ss + initial) and stray_uu > 1e-16 * uu),
+                )
             )
-            for ss, work, stray_ee, stray_uu, stray_work, stray_ss in of_terms.reshape(-1, 6)
-        ]
+        return found

@@ -143,6 +143,6 @@ class Robust(Scheme):
         for term, T in zip(self._terms, multipliers, strict=True):
             e, kept = inner(term.direction, strain(u, m)), self._kept[term]
             stray = e - self._multipliers[term].compliance * T
-            carried.append(Carried(self.tension(term, fields, m), e, stray, kept))
+            carried.append(Carried(self.tension(term, fields, m), e, term.direction, stray, kept))
         work = inner(self.stress(fields, m), strain(u, m))
         return own, Gauge(own[0], strain(u, m), work, carried, m, prestate.stress, m.dx)

@@ -138,7 +138,8 @@ class RobustPotential(Potential):
                 is_slack = ufl.And(ufl.le(term.multiplier, 0), ufl.le(e, 0))
                 e, stray = (ufl.conditional(is_slack, 0, x) for x in (e, stray))
             stress = term.share * term.multiplier + term.resisting * term.kept_strain()
-            carried.append(Carried(stress, e, stray, term.resisting))
+            N = ufl.diff(term.stiff.strain, self.deformation.H)
+            carried.append(Carried(stress, e, N, stray, term.resisting))
         energies = (self.energy_of(x) for x in self.terms if x.part is part)
         work, e = 2 * sum(energies, self.soft_energy(part)), self.deformation.elastic_strain
         return Gauge(

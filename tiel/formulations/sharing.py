@@ -87,7 +87,7 @@ class Sharing:
             carried = {term: x for term, x in of_terms.items() if self.carried(term, law)}
             if isinstance(law, ModalLaw):  # its modes are an arbitrary way to share out the energy
                 carried = pooled(carried)
-            tuning |= self._revised(law, carried)
+            tuning |= self._revised(law, carried) or self._pulled(law, carried)
             is_doubtful |= any(self._is_doubtful(term, law, x) for term, x in carried.items())
         return tuning, [_UNRESOLVED] * is_doubtful
 
@@ -152,6 +152,14 @@ class Sharing:
         return {
             (term, law): term.modulus(law) if 30 * k > term.modulus(law) else k
             for term, k in wanted.items()
+        }
+
+    def _pulled(self, law: AnyLaw, found: Mapping[Shared, Engagement]) -> Tuning:
+        return {
+            (term, law): term.modulus(law)
+            for term, engaged in found.items()
+            if engaged.is_pulled_beside_a_shear(law.softest, _rule(term, law).engaged)
+            and term.modulus(law) <= _MOST_KEPT * law.softest
         }
 
     def _is_doubtful(self, term: Shared, law: AnyLaw, engaged: Engagement) -> bool:
