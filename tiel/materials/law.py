@@ -30,6 +30,10 @@ class Law:
         return min(self.mu_t, self.mu_l)
 
     @property
+    def stiffest(self) -> float:
+        return max(self.E_l, self.K)
+
+    @property
     def shear(self) -> float:
         """The size of the stresses in the matrix, for a unit strain."""
         return self.mu_t

@@ -34,6 +34,10 @@ class ModalLaw:
     is_incompressible: bool
 
     @property
+    def stiffest(self) -> float:
+        return float(max(*self.moduli, *self.families))
+
+    @property
     def shear(self) -> float:
         """The size of the stresses in the matrix, for a unit strain."""
         return self.softest

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 from weakref import ref
@@ -19,7 +20,7 @@ from tiel.materials import (
 )
 from tiel.mechanics.axes import Axes, unit_at
 from tiel.mechanics.spaces import PiecewiseLinear
-from tiel.mesh import body_of, contents_of, names_of
+from tiel.mesh import body_of, contents_of, names_of, piece_of_cells
 from tiel.problem import (
     Load,
     Problem,
@@ -37,10 +38,14 @@ from dolfinx import fem
 
 type Constant = Callable[[Any], Any]  # from a law to a number, or to an array
 
+_STIFF = 10  # times the softest modulus. Below it, a formulation has nothing to tune
+_MOST_COMPILED = 8  # pieces, since a nonlinear form is compiled for each law
+
 
 class Composition:
     """A section has one law, or in 2D one for each of its axes that lies along z. Collective.
 
+    Each piece of the body has its own copy of a stiff law, for a formulation to tune itself to.
     Either all laws have five constants, or all are modal. A formulation may ask for modal ones
     where the two shear moduli are more than `most_shear_ratio` apart.
     components: of the displacement. A 2D body has three if anything moves it out of its plane.
@@ -62,6 +67,7 @@ class Composition:
             problem.mesh, sections, self.is_modal or any(map(needs_second_axis, sections))
         )
         self._coefficients: list[tuple[ref[fem.Function], Constant]] = []
+        self._pieces = piece_of_cells(self.body)
         self.update(problem)
         # The stress jumps where a temperature or an initial stress ends.
         self._zone_of_cell = self.section_of_cell
@@ -81,6 +87,7 @@ class Composition:
         kinds, self.law_of_cell = self._ranked(3 * self.section_of_cell + normal)
         self.section_of_law = [sections[k // 3] for k in kinds]
         self.laws: list[Any] = [self._law(sections[k // 3], k % 3) for k in kinds]
+        self._copy_stiff_laws_to_each_piece()
         self.refresh()
 
     def by_cell(self, constant: Constant) -> np.ndarray:
@@ -116,6 +123,15 @@ class Composition:
         signed = [axes.fibre, axes.across] if self.is_modal else []
         lines = axes.families if self.is_modal else [axes.fibre]
         return PiecewiseLinear(self.body, self._zone_of_cell, signed, lines)
+
+    def _copy_stiff_laws_to_each_piece(self) -> None:
+        count, piece = self._pieces
+        if not self._is_linear:
+            piece = np.minimum(piece, _MOST_COMPILED - 1)
+        is_stiff = self.by_cell(lambda law: law.stiffest > _STIFF * law.softest)
+        kinds, self.law_of_cell = self._ranked(count * self.law_of_cell + is_stiff * piece)
+        self.section_of_law = [self.section_of_law[k] for k in kinds // count]
+        self.laws = [copy(self.laws[k]) for k in kinds // count]
 
     def _ranked(self, kind: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The kinds that occur on any rank, and the place of each cell's among them."""

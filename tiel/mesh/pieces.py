@@ -7,8 +7,13 @@ import numpy as np
 
 
 def piece_of_cells(body: Body) -> tuple[int, np.ndarray]:
-    """The number of pieces, and each cell's piece. Collective."""
-    return connected_sets(body, *neighbours(body))
+    """The number of pieces, and each cell's, in the order of the source. Collective."""
+    count, piece = connected_sets(body, *neighbours(body))
+    if count == 1:
+        return count, piece
+    first = np.full(count, body.cell_count)
+    np.minimum.at(first, piece, body.source_cells)
+    return count, np.argsort(np.argsort(np.min(body.comm.allgather(first), axis=0)))[piece]
 
 
 def neighbours(body: Body) -> tuple[np.ndarray, np.ndarray]:
