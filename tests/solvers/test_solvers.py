@@ -194,3 +194,23 @@ def test_iterating_where_a_stress_is_not_unique(material, held, doubt):
         iterative, direct = (solve(problem, solver=kind) for kind in ("iterative", "direct"))
     u = direct.displacement.x.array
     np.testing.assert_allclose(iterative.displacement.x.array, u, atol=1e-6 * np.abs(u).max())
+
+
+@pytest.mark.parametrize("solver", ["direct", "iterative"])
+def test_a_jump_in_stiffness_leaves_a_right_answer_or_is_named(solver):
+    mesh = box("triangle", 0.2, halves=True)
+
+    def tip(E):
+        soft, stiff = (Material.isotropic(E=x, nu=0.3) for x in (1, E))
+        sections = [Section(soft, region="west"), Section(stiff, region="east")]
+        return solve(cantilever(mesh, sections=sections), solver=solver).displacement_at((1, 0.5))
+
+    rigid, named = tip(1e7), 0
+    np.testing.assert_allclose(tip(1e9), rigid, rtol=1e-4)
+    for E in (1e10, 1e11, 1e12, 1e13, 1e16):
+        try:
+            np.testing.assert_allclose(tip(E), rigid, atol=1e-3 * abs(rigid).max())
+        except (SolveError, TielWarning) as doubt:
+            assert f"one material is {E:.0e} times as stiff" in str(doubt)
+            named += 1
+    assert named >= 3

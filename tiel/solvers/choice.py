@@ -11,6 +11,7 @@ from tiel.solvers.cost import Costs
 from tiel.solvers.direct import DirectSolver
 from tiel.solvers.hints import Hints
 from tiel.solvers.iterative import IterativeSolver
+from tiel.solvers.jumps import Jump
 from tiel.solvers.options import Options
 from tiel.solvers.system import Answer, System
 
@@ -70,6 +71,21 @@ class Solver:
 
     def solve(self, b: np.ndarray, accuracy: float | None = None) -> Answer:
         """With an `accuracy`, a rough answer will do. The direct solver takes rows of b too."""
+        if accuracy is not None:
+            return self._by_the_first_that_can(b, accuracy)
+        jump = Jump(self.system, self._hints.shear())
+        try:
+            answer = self._by_the_first_that_can(b, None)
+        except SolveError as failure:
+            raise jump.explain(failure) from None
+        return replace(answer, reservations=jump.doubts(answer.x, b) or answer.reservations)
+
+    def substitute(self, b: np.ndarray) -> np.ndarray:
+        """By a factorisation, whose round-off is left as it is."""
+        self._ready("direct")
+        return self._direct().substitute(b)
+
+    def _by_the_first_that_can(self, b: np.ndarray, accuracy: float | None) -> Answer:
         for kind in self._kinds:
             if kind in self._causes:
                 continue
@@ -87,11 +103,6 @@ class Solver:
             f"both solvers failed: {'; and '.join(self._causes.values())}. "
             "Use a coarser or better mesh."
         )
-
-    def substitute(self, b: np.ndarray) -> np.ndarray:
-        """By a factorisation, whose round-off is left as it is."""
-        self._ready("direct")
-        return self._direct().substitute(b)
 
     def _by_preference(self, has_a_rival: bool = False) -> list[str]:
         if self._kind == "iterative":

@@ -10,7 +10,8 @@ import numpy as np
 from petsc4py import PETSc
 
 _NEARLY_SINGULAR = (
-    "the system is nearly singular. Very stiff fibres need a mixed formulation, as robust is."
+    "the system is nearly singular. Very stiff fibres do that, unless the formulation is robust. "
+    "So does a very slender body, or one that is barely held."
 )
 
 

@@ -1,0 +1,46 @@
+"""Round-off from a jump in stiffness, which no solver can mend.
+
+A very stiff part that soft material carries moves almost rigidly. The round-off in its own matrix
+then resists that motion as much as the soft material does.
+"""
+
+from tiel.runtime.errors import SolveError
+from tiel.runtime.parallel import largest
+from tiel.solvers.system import System
+
+import numpy as np
+
+_HARMLESS = 1e9  # a ratio of shear moduli
+
+
+class Jump:
+    """Between the shear moduli of the cells. Collective."""
+
+    def __init__(self, system: System, shear: np.ndarray) -> None:
+        self._system = system
+        self.ratio = largest(system.comm, shear) * largest(system.comm, 1 / shear)
+
+    def explain(self, failure: SolveError) -> SolveError:
+        """The failure, with this as its cause if it is a likely one."""
+        if self.ratio <= _HARMLESS or "does not fit" in str(failure):
+            return failure
+        return SolveError(f"round-off spoils the answer, as {self._cause}")
+
+    def doubts(self, x: np.ndarray, b: np.ndarray) -> list[str]:
+        """On the answer x to b."""
+        system = self._system
+        if self.ratio <= _HARMLESS:
+            return []
+        work = max(abs(system.dot(*pair)) for pair in zip(*np.atleast_2d(x, b), strict=True))
+        # The matrix is scaled to a unit diagonal, so each unknown adds about ε x² to the work.
+        noise = np.finfo(float).eps * system.norm(x[..., : system.sizes[0]].ravel()) ** 2
+        if not noise > 1e-3 * work:
+            return []
+        return [f"round-off may leave an error of {noise / work:.1%}, as {self._cause}"]
+
+    @property
+    def _cause(self) -> str:
+        return (
+            f"one material is {self.ratio:.0e} times as stiff as another. Lower its modulus to "
+            "1e8 times the softest, which is as good as rigid, or make it a rigid constraint."
+        )
