@@ -14,7 +14,7 @@ from tiel.analyses.modes import modes
 from tiel.analyses.request import Request
 from tiel.analyses.unloaded import set_apart
 from tiel.formulations import BUILT_IN, Choice, find_element
-from tiel.problem import Problem, caveats_on
+from tiel.problem import Problem, caveats_on, follow_its_mesh
 from tiel.results import Solution, all_advice_on, readout_of
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError, SolveError, unknown, warned
@@ -60,6 +60,7 @@ def solve(
     """
     check_analysis(analysis, count, solver, strain, steps)
     check_refinement(formulation, tolerance, max_dofs)
+    of_the_move = follow_its_mesh(problem)
     if tolerance is not None:
         require_refinable(problem)
     free = free or analysis == "modes"  # rigid motions are among the modes
@@ -82,7 +83,7 @@ def solve(
         solution = analyse(problem)
     else:
         solution = Adaptive(problem, analyse, float(tolerance), max_dofs and int(max_dofs)).solve()
-    caveats = warned(caveats_on(problem, solution))
+    caveats = warned(of_the_move + caveats_on(problem, solution))
     solution = replace(solution, warnings=[*solution.warnings, *caveats])
     if parallel.anywhere(problem.mesh.comm, log.isEnabledFor(logging.WARNING)):
         with stage("estimating the error", solution.timings):

@@ -20,6 +20,7 @@ from tiel.mesh.likeness import leaders
 from tiel.mesh.lineage import nodes_of, weights_at
 from tiel.mesh.locate import Locations, Locator, nearest_within
 from tiel.mesh.mesh import Mesh, as_it_stands, body_of, contents_of, distribute, names_of
+from tiel.mesh.moving import follow_moved_nodes
 from tiel.mesh.names import SIDES, Group, Names, node_at
 from tiel.mesh.pieces import components, connected_sets, neighbours, piece_of_cells
 from tiel.mesh.raw import ID_SPAN, Label, RawGroup, RawMesh, Remarks, in_3d, row_keys, scrambled
@@ -68,6 +69,7 @@ __all__ = [
     "connected_sets",
     "contents_of",
     "distribute",
+    "follow_moved_nodes",
     "in_3d",
     "is_label",
     "key_of",

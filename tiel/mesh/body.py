@@ -21,11 +21,13 @@ class Body:
     source_cells: where each stood in the source, which does not depend on the ranks.
     cell_ids: their numbers in the file.
     bounds: the least and the greatest x, y and z.
+    measured_nodes: where the nodes lay when the sizes were taken. A user may move them.
+    was_moved: whether a user has done so since the mesh was made.
     """
 
     def __init__(self, domain: dolfinx_mesh.Mesh, cell_ids: np.ndarray) -> None:
         parallel.outlive_exceptions(domain._cpp_object)
-        topology, x = domain.topology, domain.geometry.x
+        topology = domain.topology
         self.domain, self.cell_ids = domain, cell_ids
         self.comm: parallel.Comm = domain.comm
         self.dim: int = topology.dim
@@ -38,9 +40,23 @@ class Body:
         self.own_cells = self.cells[: topology.index_map(self.dim).size_local]
         self.reference_vertices: np.ndarray = basix.geometry(domain.basix_cell())
         self.reference_centre = self.reference_vertices.mean(axis=0, keepdims=True)
+        self.was_moved = False
+        self.measure()
+
+    def measure(self) -> None:
+        """Take the sizes from the nodes as they lie now. Collective."""
+        self.measured_nodes = x = self.domain.geometry.x.copy()
         boxes = np.array(self.comm.allgather([x.min(0, initial=np.inf), x.max(0, initial=-np.inf)]))
         self.bounds = np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)])
         self.diameter = float(np.linalg.norm(self.bounds[1] - self.bounds[0]))
+        for cached in ("least_extent", "round_off"):
+            vars(self).pop(cached, None)
+
+    def has_moved_from(self, nodes: np.ndarray) -> bool:
+        """By more than the round-off of moving there and back. Collective."""
+        x = self.domain.geometry.x
+        is_there = np.array_equal(x, nodes) or np.abs(x - nodes).max() <= 1e-14 * abs(nodes).max()
+        return parallel.anywhere(self.comm, not is_there)
 
     @cached_property
     def least_extent(self) -> np.ndarray:

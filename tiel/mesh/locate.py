@@ -31,6 +31,11 @@ class Locator:
         self._cells = body.own_cells if cells is None else cells[cells < len(body.own_cells)]
         self._last: tuple[np.ndarray, Locations] | None = None
 
+    def forget(self) -> None:
+        """Drop what was found before the nodes moved."""
+        self._last = None
+        vars(self).pop("_boxes", None)
+
     @cached_property
     def _boxes(self) -> tuple[np.ndarray, np.ndarray]:
         body, geometry = self._body, self._body.domain.geometry

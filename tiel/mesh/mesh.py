@@ -22,6 +22,7 @@ class Contents(NamedTuple):
     locator: Locator
     notes: list[str]
     warnings: list[str]  # every solution on this mesh repeats these
+    of_geometry: list[str]  # those of the warnings that moving the nodes may outdate
     whole: Callable[[], RawMesh | None]  # on the first rank. Collective
     is_adapted: bool = False
 
@@ -89,9 +90,11 @@ def distribute(
     )
     body = Body(domain, ids)
     names, locator = Names(body, raw), Locator(body)
-    warnings = remarks.warnings + inspect(body)
+    of_geometry = inspect(body)
+    warnings = remarks.warnings + of_geometry
+    whole = whole or (lambda: raw)
     return Mesh(
-        Contents(body, names, locator, remarks.notes, warnings, whole or (lambda: raw), is_adapted)
+        Contents(body, names, locator, remarks.notes, warnings, of_geometry, whole, is_adapted)
     )
 
 

@@ -50,6 +50,7 @@ def write_case(
 ) -> dict[str, Any]:
     """As `write_results` does. The name of the `case` heads the report."""
     readout = readout_of(solution)
+    readout.require_its_nodes()
     comm = readout.body.comm
     timings = dict(solution.timings)
     names = line_names(probes)

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
-from tiel.mesh import Mesh, body_of, names_of
+from tiel.mesh import Mesh, body_of, follow_moved_nodes, names_of
 from tiel.problem.fit import check_fit
-from tiel.problem.linked import Prescribing
+from tiel.problem.linked import Driven, Linked, Prescribing
 from tiel.problem.loads import Load, is_prestate, kind_of
 from tiel.problem.placing import section_of_cells
 from tiel.problem.sections import Section, has_fibre
@@ -48,12 +48,26 @@ class Problem:
         kinds = {"sections": Section, "supports": Support, "loads": Load, "constraints": Constraint}
         for key, kind in kinds.items():
             require_list(key, getattr(self, key), kind)
+        follow_moved_nodes(self.mesh)
         object.__setattr__(self, "model", checked_model(self.model, self.mesh))
         for key in kinds:
             for part in getattr(self, key):
                 check_fit(part, self.mesh, self.model)
         if {"axial_force", "axial_strain"} <= set(map(kind_of, self.loads)):
             raise InputError("axial_force and axial_strain each fix the other. Give one of them.")
+
+
+def follow_its_mesh(problem: Problem) -> list[str]:
+    """The nodes may have moved since the problem was posed. Returns warnings. Collective."""
+    follow_moved_nodes(problem.mesh)
+    checked_model(problem.model, problem.mesh)
+    of_a_deck = [x for x in problem.constraints if isinstance(x, Linked | Driven)]
+    if not (of_a_deck and body_of(problem.mesh).was_moved):
+        return []
+    return [
+        f"the nodes have been moved, but {of_a_deck[0]} keeps the weights and levers that it had "
+        "in the deck, so its moments may be wrong. Move the nodes in the deck instead."
+    ]
 
 
 def without_loads(problem: Problem) -> Problem | None:

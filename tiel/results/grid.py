@@ -24,6 +24,7 @@ class Piece:
     """
 
     def __init__(self, readout: Readout) -> None:
+        readout.require_its_nodes()
         body, recovery, degree = readout.body, readout.recovery, readout.grid_degree
         self.comm = body.comm
         self.cells = cells = body.own_cells[np.argsort(body.source_cells[body.own_cells])]

@@ -8,9 +8,10 @@ from typing import Self
 from tiel.accuracy import Estimate, Singular, singular_places, strain_and_turn, worst_of
 from tiel.discrete import Equilibrium, Foundation
 from tiel.mechanics import Axes
-from tiel.mesh import body_of
+from tiel.mesh import body_of, follow_moved_nodes
 from tiel.problem import has_fibre, strength_of
 from tiel.results.recovery import Recovery, State
+from tiel.runtime.errors import InputError
 
 import numpy as np
 from dolfinx import fem
@@ -39,6 +40,7 @@ class Readout:
         self.m, self.name, self.degree = discrete.m, discrete.name, discrete.scheme.degree
         self.problem, self.fields, self.u = discrete.problem, fields, next(iter(fields.values()))
         self.body, sections = body_of(self.problem.mesh), self.problem.sections
+        self._nodes = self.body.measured_nodes
         self.section_of_cell = discrete.composition.section_of_cell
         self._own_axes = discrete.composition.axes
         self._recover, self._estimate, self.is_large = recover, estimate, is_large
@@ -66,12 +68,24 @@ class Readout:
         other._estimate = lambda: self.own_estimate  # noqa: SLF001
         return other
 
+    def require_its_nodes(self) -> None:
+        """An answer holds only for the nodes as they lay in its solve. Collective."""
+        if self.body.has_moved_from(self._nodes):
+            raise InputError(
+                "the mesh's nodes have moved since this solution was found. Read it before they "
+                "move, move them back, or solve again."
+            )
+        if self.body.measured_nodes is not self._nodes:
+            follow_moved_nodes(self.problem.mesh)
+
     @cached_property
     def recovery(self) -> Recovery:
+        self.require_its_nodes()
         return self._recover()
 
     @cached_property
     def own_estimate(self) -> Estimate | None:
+        self.require_its_nodes()
         return self._estimate()
 
     @cached_property

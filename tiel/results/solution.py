@@ -162,6 +162,7 @@ class Solution:
         axis: Mapping[str, Sequence[float]] | None = None,
     ) -> dict[str, Any]:
         """All that the summary holds of a probe. The arguments are those of `Probe`."""
+        self._readout.require_its_nodes()
         return read_probe(self._readout, Probe(at, region=region, axis=axis))
 
     def line(
@@ -177,6 +178,7 @@ class Solution:
         probe = Probe(at, to=to, points=points, region=region, axis=axis)
         if probe.to is None:
             raise InputError("a line needs its other end, as to.")
+        self._readout.require_its_nodes()
         return read_line(self._readout, probe)
 
     def grid(self) -> Any:
@@ -208,6 +210,7 @@ class Solution:
                 "the exact displacement is on another mesh than the solution, as after refining. "
                 "Write it on solution.problem.mesh.domain."
             )
+        self._readout.require_its_nodes()
         dx = ufl.dx(domain, degree=2 * self._readout.degree + 2)
 
         def norm(w: ufl.core.expr.Expr) -> float:
@@ -234,6 +237,7 @@ class Solution:
     def _read(
         self, point: Sequence[float], sample: Callable[[np.ndarray, np.ndarray], np.ndarray]
     ) -> np.ndarray:
+        self._readout.require_its_nodes()
         where = locate_probe(self.problem.mesh, point)
         mine = [sample(where.cells, where.X)[0, 0]] if len(where.cells) else []
         (value,) = (x for found in self.problem.mesh.comm.allgather(mine) for x in found)

@@ -1,0 +1,62 @@
+"""Follow a user who moves the nodes through `mesh.domain.geometry.x`."""
+
+from dataclasses import replace
+
+from tiel.mesh.body import Body
+from tiel.mesh.contact import slips
+from tiel.mesh.mesh import Mesh, as_it_stands, contents_of
+from tiel.mesh.quality import refuse_bad_cells
+from tiel.mesh.raw import RawMesh, Remarks
+from tiel.runtime import parallel
+from tiel.runtime.errors import InputError
+
+import numpy as np
+from dolfinx import la
+
+
+def follow_moved_nodes(mesh: Mesh) -> None:
+    """If any have moved, check and measure the mesh again, as reading did. Collective."""
+    contents = contents_of(mesh)
+    body = contents.body
+    if not body.has_moved_from(body.measured_nodes):
+        return
+    _refuse_bad_nodes(body)
+    raw = as_it_stands(mesh)
+    of_cells = parallel.from_root(body.comm, lambda: _warnings_on_cells(raw))
+    outdated = list(contents.of_geometry)
+    if contents.warnings and not body.was_moved:
+        as_read = contents.whole()
+        outdated += parallel.from_root(body.comm, lambda: _warnings_on_cells(as_read))
+    body.was_moved = True
+    body.measure()
+    contents.locator.forget()
+    mesh.bounds = body.bounds
+    others = [text for text in contents.warnings if text not in outdated]
+    contents.of_geometry[:] = of_cells + slips(body)
+    contents.warnings[:] = others + contents.of_geometry
+    mesh.notes = contents.notes + contents.warnings
+
+
+def _refuse_bad_nodes(body: Body) -> None:
+    geometry = body.domain.geometry
+    if parallel.anywhere(body.comm, not np.isfinite(geometry.x).all()):
+        raise InputError("a node was moved to a place that is not finite. Check the move.")
+    of_owners = la.vector(geometry.index_map(), 3)
+    of_owners.array[:] = geometry.x.ravel()
+    of_owners.scatter_forward()
+    gap = parallel.largest(body.comm, np.abs(of_owners.array - geometry.x.ravel()))
+    if gap > 1e-12 * parallel.largest(body.comm, np.abs(geometry.x)):
+        raise InputError(
+            "ranks have moved a node that they share to different places. "
+            "Move all rows of geometry.x, ghosts included, by one function of their place."
+        )
+
+
+def _warnings_on_cells(raw: RawMesh | None) -> list[str]:
+    assert raw is not None
+    raw = replace(raw, remarks=Remarks())
+    try:
+        refuse_bad_cells(raw)
+    except InputError as error:
+        raise InputError(f"since the nodes were moved, {error}") from None
+    return raw.remarks.warnings
