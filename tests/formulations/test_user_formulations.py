@@ -1,3 +1,5 @@
+import logging
+import re
 from pathlib import Path
 
 from tiel import cli, solve
@@ -121,8 +123,10 @@ def test_a_missing_name_lists_the_files_own(tmp_path, capsys):
 @pytest.mark.parametrize(
     "element", ["Q1_CG_UI_beta_lambda", "Q1_P0_P0", REDUCED_ALPHA, INTERIOR_PENALTY]
 )
-def test_check_passes_a_sound_element(element):
-    assert cli.main(["check", element]) == 0
+def test_check_passes_a_sound_element(element, capsys, caplog):
+    with caplog.at_level(logging.WARNING, "tiel"):
+        assert cli.main(["check", element]) == 0
+    assert "strains reach" not in caplog.text + capsys.readouterr().err
 
 
 @pytest.mark.parametrize("element", ["Q1_CG", "Q2_CG", "Q1_CG_UI_lambda", "Q1_CG_UI_beta"])
@@ -146,3 +150,27 @@ def test_check_finds_locking(capsys, element):
 def test_check_finds_other_faults(tmp_path, capsys, form, finding):
     assert cli.main(["check", idea(tmp_path, f"    return {form}\n")]) == 1
     assert finding in capsys.readouterr().out
+
+
+PERTURBED_LAGRANGIAN = """\
+    return rest * m.dx + volumetric(u, v, m) * m.dx_centre
+class Idea(Formulation):
+    def spaces(self, m):
+        return super().spaces(m) | {"T": ("DG", 0)}
+    def stiffness(self, trial, test, m):
+        (u, T), (v, S) = trial, test
+        constraint = T * fibre_strain(v, m) + S * fibre_strain(u, m)
+        return idea(u, v, m) + (constraint - T * S COMPLIANCE) * m.dx
+"""
+
+
+@pytest.mark.parametrize("compliance", ["/ m.beta", "* m.beta**-1"])
+def test_check_names_a_division_by_zero_and_its_remedy_works(tmp_path, capsys, compliance):
+    textbook = idea(tmp_path, PERTURBED_LAGRANGIAN.replace("COMPLIANCE", compliance))
+    assert cli.main(["check", textbook]) == 1
+    said = capsys.readouterr().out
+    assert "for an isotropic material, the formulation divides by beta, which is 0" in said
+    remedy = re.search(r"m\.cellwise\(.*\)", said)[0]
+    (tmp_path / "mended").mkdir()
+    mended = idea(tmp_path / "mended", PERTURBED_LAGRANGIAN.replace("COMPLIANCE", f"/ {remedy}"))
+    assert cli.main(["check", mended]) == 0

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from tiel.constraints import Restraints, is_outer_face
 from tiel.discrete.loads import measure_on, springs
-from tiel.formulations import NO_LIMITS, Held, Scheme, check_bilinear
+from tiel.formulations import NO_LIMITS, Held, Scheme, check_bilinear, refuse_division_by_zero
 from tiel.mechanics import ZZ, Medium, Prestate, composition_of, over_the_body
 from tiel.problem import Problem
 from tiel.runtime import memory, parallel
-from tiel.runtime.errors import InputError
+from tiel.runtime.errors import InputError, SolveError
 from tiel.solvers import Sum, System, arguments, assembled, blocks_of
 
 import numpy as np
@@ -56,7 +56,12 @@ class Stiffness:
         prestate, imposed = self._prestate, []
         if prestate.imposed is not None:
             imposed = self._work_against(prestate.imposed)
-        self.system.assemble(sides, self._restraints.constraints(self._weak), imposed, added=added)
+        constraints = self._restraints.constraints(self._weak)
+        try:
+            self.system.assemble(sides, constraints, imposed, added=added)
+        except SolveError:
+            refuse_division_by_zero(self._form, self._m)
+            raise
         if prestate.axial_force is not None:
             self._of_axial_strain = self._work_against(-ZZ)
             self.b_of_axial_strain = self.system.scaled(self._of_axial_strain)

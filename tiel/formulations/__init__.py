@@ -3,6 +3,7 @@
 from tiel.formulations.base import Fields, Formulation
 from tiel.formulations.catalogue import BUILT_IN, Choice, find_element
 from tiel.formulations.definiteness import least_eigenvalues
+from tiel.formulations.division import refuse_division_by_zero
 from tiel.formulations.multiplier import NO_LIMITS
 from tiel.formulations.potential import Potential, Setting
 from tiel.formulations.scheme import Element, Scheme, elastic
@@ -30,4 +31,5 @@ __all__ = [
     "elastic",
     "find_element",
     "least_eigenvalues",
+    "refuse_division_by_zero",
 ]

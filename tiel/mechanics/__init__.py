@@ -6,6 +6,7 @@ from tiel.mechanics.deformation import IDENTITY, Deformation, gradient, in_3d, p
 from tiel.mechanics.directions import direction_space, unit_directions
 from tiel.mechanics.energy import Energy, StiffTerm, family_terms, in_xyz, modal_terms
 from tiel.mechanics.medium import (
+    MODULI,
     Medium,
     altered,
     composition_of,
@@ -19,6 +20,7 @@ from tiel.mechanics.prestate import ZZ, Prestate
 
 __all__ = [
     "IDENTITY",
+    "MODULI",
     "ZZ",
     "Axes",
     "Composition",

@@ -17,7 +17,7 @@ import ufl
 from dolfinx import fem
 from ufl.core.expr import Expr
 
-_MODULI = ("lam", "mu_t", "alpha", "beta", "gamma")
+MODULI = ("lam", "mu_t", "alpha", "beta", "gamma")
 
 
 class Medium:
@@ -38,7 +38,7 @@ class Medium:
         self.domain, self.cell, self.dim = body.domain, body.cell_type, body.dim
         self.model, self.components = composition.model, composition.components
         self._side, self._user = "", user
-        for name in () if composition.is_modal else _MODULI:
+        for name in () if composition.is_modal else MODULI:
             setattr(self, name, self.cellwise(attrgetter(name)))
         self.a = unit(axes.fibre)
         self.M = ufl.outer(self.a, self.a)
@@ -59,7 +59,7 @@ class Medium:
         return self._composition.cellwise(constant)
 
     def __getattr__(self, name: str) -> Expr:
-        if name not in _MODULI:
+        if name not in MODULI:
             raise AttributeError(f"'Medium' object has no attribute {name!r}", name=name, obj=self)
         raise InputError(
             f"{self._user} is written in the paper's five moduli, such as {name}, which "
@@ -70,7 +70,7 @@ class Medium:
     def __call__(self, side: str) -> Self:
         """The medium on the "+" or the "-" side of an interior facet."""
         restricted = copy(self)
-        for name in vars(self).keys() & {*_MODULI, "a", "M", "n"}:
+        for name in vars(self).keys() & {*MODULI, "a", "M", "n"}:
             setattr(restricted, name, getattr(self, name)(side))
         restricted._side = side  # noqa: SLF001, of its own kind
         return restricted
@@ -88,7 +88,7 @@ def on_its_side(m: Medium, expression: Expr) -> Expr:
 def altered(m: Medium, alter: Callable[[Law], Law]) -> Medium:
     """The same body with the moduli of an altered law."""
     other = copy(m)
-    for name in _MODULI:
+    for name in MODULI:
         setattr(other, name, m.cellwise(partial(lambda name, law: getattr(alter(law), name), name)))
     return other
 

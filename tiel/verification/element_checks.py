@@ -1,16 +1,17 @@
 """The tests that the developer of an element runs. They are small, and use one rank."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from tiel.analyses import LinearStatic, solve
+from tiel.analyses import LinearStatic
 from tiel.discrete import Discretisation
 from tiel.formulations import Element
 from tiel.materials import Material, paper_material
 from tiel.mesh import panel
 from tiel.problem import Load, Problem, Section, Support
-from tiel.runtime.errors import SolveError, TielWarning
+from tiel.runtime.errors import SolveError, TielError, TielWarning
 from tiel.runtime.parallel import SELF
 from tiel.runtime.tables import table
 from tiel.solvers import System
@@ -67,7 +68,7 @@ def patch_test(element: Element) -> Verdict:
         supports=[Support(on="left", u=exact)],
         loads=[Load(on=edge, traction=traction) for edge in ("bottom", "right", "top")],
     )
-    solution = solve(problem, formulation=element)
+    solution = LinearStatic(problem, element).solve()  # without advice, as the strain has any size
     error = solution.h1_error(exact)
     stress_error = (
         np.abs(solution.stress_at((0.4, 0.5))[:2, :2] - stress).max() / np.abs(stress).max()
@@ -84,7 +85,8 @@ def symmetry(element: Element) -> Verdict:
 
 def zero_energy_modes(element: Element) -> Verdict:
     for name, material in _MATERIALS.items():
-        count = int((np.abs(_spectrum(_patch(element, material))) < 1e-11).sum())
+        with _naming(name):
+            count = int((np.abs(_spectrum(_patch(element, material))) < 1e-11).sum())
         if count > 3:
             return Verdict(
                 False, f"{count - 3} hourglass mode(s) beyond the 3 rigid ones, for {name}"
@@ -96,12 +98,16 @@ def zero_energy_modes(element: Element) -> Verdict:
 
 def negative_modes(element: Element) -> Verdict:
     for name, material in _MATERIALS.items():
-        if count := int((_spectrum(_patch(element, material)) < -1e-11).sum()):
+        with _naming(name):
+            count = int((_spectrum(_patch(element, material)) < -1e-11).sum())
+        if count:
             return Verdict(False, f"{count} with negative energy, for {name}")
     finding = "none for ordinary materials"
     edge = paper_material(2, 0.3, 0.83)
-    if any(_spectrum(_patch(element, edge, _SLENDER, a))[0] < -1e-11 for a in _ANGLES):
-        finding += "; but beware, some near the edge of stability (p = 2, nu_t = 0.3, nu_l = 0.83)"
+    constants = "p = 2, nu_t = 0.3, nu_l = 0.83"
+    with _naming(constants):
+        if any(_spectrum(_patch(element, edge, _SLENDER, a))[0] < -1e-11 for a in _ANGLES):
+            finding += f"; but beware, some near the edge of stability ({constants})"
     return Verdict(True, finding)
 
 
@@ -109,12 +115,14 @@ def locking(element: Element) -> Verdict:
     mesh = panel(SKEWED, (16, 16), element.cell, SELF)
     exact = Manufactured(mesh, "left", ["bottom", "right", "top"], "plane_strain")
     analysis = LinearStatic(exact.pose(_COMPOSITE, 0), element)
+    failures = []
 
     def error(p: float, angle: float) -> float:
         analysis.update(exact.pose(paper_material(p), angle))
         try:
             return analysis.solve().h1_error(exact.displacement)
-        except SolveError:
+        except SolveError as failure:
+            failures.append(f"it cannot solve p = {p:g} at {angle} degrees: {failure}")
             return np.inf
 
     errors = np.array([[error(p, angle) for angle in _ANGLES] for p in _P])
@@ -129,6 +137,8 @@ def locking(element: Element) -> Verdict:
         f"* marks more than {_LOCKED} times the usual error at p = 10, or more than 25%.\n\n"
         + table(["p \\ angle", *map(str, _ANGLES)], rows)
     )
+    if failures:
+        return Verdict(False, failures[0], detail)
     where = ", ".join(f"{p:g}" for p, marks in zip(_P, locked, strict=True) if marks.any())
     growth = f"the error is at most {errors.max() / mild:.1f} times that at p = 10"
     return Verdict(not where, f"it locks at p = {where}" if where else growth, detail)
@@ -141,6 +151,15 @@ CHECKS = {
     "negative modes": negative_modes,
     "locking": locking,
 }
+
+
+@contextmanager
+def _naming(material: str) -> Iterator[None]:
+    """The user chose none of the materials, so an error says which it met."""
+    try:
+        yield
+    except TielError as error:
+        raise type(error)(f"for {material}, {error}") from error
 
 
 def _patch(
