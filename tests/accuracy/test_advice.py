@@ -2,14 +2,16 @@
 
 import logging
 from dataclasses import replace
+from functools import partial
 
-from tiel import Load, Material, Problem, Section, Support, solve, write_results
+from tiel import Load, Material, Orthotropic, Problem, Section, Support, solve, write_results
+from tiel.accuracy.pith import corners_at_a_pith
 from tiel.results import advice_on
 
 import numpy as np
 import pytest
 import pyvista
-from helpers import CARBON, box, cantilever, from_geo, large, lattice, ratios, tension
+from helpers import CARBON, box, cantilever, from_geo, large, lattice, meshed, ratios, tension
 
 STEEL = Material.isotropic(E=2e5, nu=0.3)
 ELL = """SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 2, 2};
@@ -76,7 +78,41 @@ def layers(counts):
     return tension(mesh, sections=sections, loads=[Load(on="ymax", traction=[0, 1])])
 
 
+def log(cell, counts, pith):
+    """A beam that dries. It is stiffer along the radius, so its stress grows as r^(k - 1)."""
+    wood = Orthotropic(
+        E1=9e3, E2=900, E3=200, nu12=0.3, nu13=0.3, nu23=0.4, G12=600, G13=500, G23=100
+    )
+    across = [f"x - {pith[0]}", f"y - {pith[1]}", 0]
+    return Problem(
+        lattice(cell, (1, 1), counts),
+        model="plane_strain",
+        sections=[Section(wood, fibre=[0, 0, 1], across=across, expansion=[0, 0.1, 0.3])],
+        supports=[Support(on="xmin", ux=0), Support(on="ymin", uy=0)],
+        loads=[Load(temperature=-0.01)],
+    )
+
+
+def heated_square(n):
+    mesh = meshed("triangle", partial(square_in_a_square, size=1 / n))
+    sections = [Section(STEEL, expansion=1e-5)]
+    return tension(mesh, sections=sections, loads=[Load(region="core", temperature=10)])
+
+
+def square_in_a_square(gmsh, size):
+    occ = gmsh.model.occ
+    core = occ.addRectangle(0.3, 0.3, 0, 0.4, 0.4)
+    _, (whole, (core,)) = occ.fragment([(2, occ.addRectangle(0, 0, 0, 1, 1))], [(2, core)])
+    occ.synchronize()
+    gmsh.model.addPhysicalGroup(2, [core[1]], name="core")
+    gmsh.model.addPhysicalGroup(2, [tag for _, tag in whole if tag != core[1]], name="rim")
+    gmsh.option.setNumber("Mesh.MeshSizeMax", size)
+
+
+PITH = "a point where the material's axes rotate"
 SINGULAR = {
+    PITH: lambda n: log("quadrilateral", (n, n), (0.4, 0.6)),
+    "a corner of a region with its own temperature or initial stress": heated_square,
     "the edge of a support": lambda n: cantilever(box("triangle", 1 / n), STEEL),
     "a free edge between materials": lambda n: layers((n, n)),
     "a load on a point or a line": lambda n: tension(
@@ -95,6 +131,29 @@ def test_a_peak_that_is_marked_does_grow(cause, tmp_path):
     coarse, fine = (peak(SINGULAR[cause](n), tmp_path) for n in (10, 40))
     assert coarse["singular"] == fine["singular"] == cause
     assert fine["value"] > 1.15 * coarse["value"]
+
+
+@pytest.mark.parametrize(
+    ("cell", "pith"),
+    [
+        ("triangle", (0.4, 0.6)),
+        ("quadrilateral", (0.43, 0.56)),
+        ("quadrilateral", (0, 0.5)),
+        ("quadrilateral", (0, 0)),
+        ("triangle", (0, 0)),
+    ],
+)
+def test_a_pith_is_named_wherever_it_lies_and_needs_no_fillet(cell, pith, tmp_path, caplog):
+    with caplog.at_level(logging.WARNING, "tiel"):
+        found = peak(log(cell, (10, 10), pith), tmp_path)
+    assert found["at"] == pytest.approx(pith, abs=0.15)
+    assert found["singular"] == PITH
+    assert "a small core" in caplog.text
+    assert "fillet" not in caplog.text and "between materials" not in caplog.text
+
+
+def test_rings_whose_pith_is_outside_have_no_such_point():
+    assert not corners_at_a_pith(log("quadrilateral", (4, 4), (-0.1, -0.1))).any()
 
 
 def test_python_is_told_what_the_summary_is_told_and_only_once(tmp_path, caplog):

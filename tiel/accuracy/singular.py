@@ -7,6 +7,7 @@ depends on its angle and on how its faces are held (Williams, 1952).
 from enum import IntEnum
 from typing import NamedTuple
 
+from tiel.accuracy.pith import corners_at_a_pith
 from tiel.accuracy.sides import ends_of_materials, facets_of, is_on_the_axis
 from tiel.mechanics import Medium, composition_of
 from tiel.mesh import Body, contents_of, lagrange, names_of, row_keys
@@ -19,6 +20,8 @@ import numpy as np
 # From the mildest to the worst. A place that is several is named by the last.
 CAUSES = (
     "",
+    "a point where the material's axes rotate",
+    "a corner of a region with its own temperature or initial stress",
     "a corner between materials",
     "a free edge between materials",
     "the edge of a support",
@@ -27,7 +30,7 @@ CAUSES = (
     "a load on a point or a line",
 )
 CONCENTRATED = CAUSES[-2:]  # even the energy is infinite
-_JUNCTION, _FREE_EDGE, _SUPPORT, _CORNER, _PIN, _POINT_LOAD = range(1, len(CAUSES))
+_AXES, _ZONE, _JUNCTION, _FREE_EDGE, _SUPPORT, _CORNER, _PIN, _POINT_LOAD = range(1, len(CAUSES))
 # Facets that turn by fewer degrees stand for a smooth face. Flat ones need more leeway.
 _SMOOTH = {True: 35, False: 12}
 _LEAST_CLAMPED_ANGLE = 30  # an isotropic wedge needs 45 degrees or more, but a stiff fibre less
@@ -48,6 +51,8 @@ class _Wings(NamedTuple):
     hold: np.ndarray
     normal: np.ndarray  # out of the cell
     inward: np.ndarray  # from the ridge into the facet
+    section: np.ndarray  # of the cell
+    zone: np.ndarray  # of the cell: a part of a section, with one temperature and initial stress
 
 
 class Singular(NamedTuple):
@@ -57,12 +62,25 @@ class Singular(NamedTuple):
     nearby: np.ndarray
 
 
+def remedy_at(cause: str) -> str:
+    """What would take the singularity out of the model."""
+    return {
+        CAUSES[_AXES]: "give a small core around it an isotropic material, or a hole",
+        CAUSES[_ZONE]: "let the temperature or the stress fade over a distance",
+    }.get(cause, "model the real fillet or contact")
+
+
 def singular_places(problem: Problem, m: Medium) -> Singular:
     """Collective."""
     body = composition_of(m).body
     wings = _Wings(*(parallel.gathered(body.comm, x) for x in _wings(problem, m)))
     is_faceted = body.degree == 1 and not contents_of(problem.mesh).is_adapted
     found = [body.comm.bcast(_singular_ridges(wings, _SMOOTH[is_faceted]))]
+    if composition_of(m).axes.vary:
+        # A pith on a plane of symmetry need not lie on any interface.
+        nodes = _numbers(body)[body.own_cells][corners_at_a_pith(problem)]
+        nodes = parallel.joined(body.comm, nodes)
+        found.append(np.column_stack([nodes, np.full(len(nodes), _AXES)]))
     parts: list[Support | Load] = [*problem.supports, *problem.loads]
     for part in (x for x in parts if x.on is not None or x.at is not None):
         cause = _PIN if isinstance(part, Support) else _POINT_LOAD
@@ -89,6 +107,9 @@ def _singular_ridges(wings: _Wings, smooth: float) -> np.ndarray:
     def count(chosen: np.ndarray) -> np.ndarray:
         return np.bincount(ridge[chosen], minlength=len(first))
 
+    def differs(by_wing: np.ndarray) -> np.ndarray:
+        return np.asarray(count(by_wing != by_wing[first][ridge]) > 0)
+
     is_inner = wings.hold == _Hold.INTERFACE
     # Each interface is there twice, and the wings of a smooth one point opposite ways.
     leaning = np.zeros((len(first), 3))
@@ -96,6 +117,9 @@ def _singular_ridges(wings: _Wings, smooth: float) -> np.ndarray:
     is_kinked = np.linalg.norm(leaning, axis=1) > 4 * np.sin(np.radians(smooth) / 2)
     causes[(count(~is_inner) == 0) & (is_kinked | (count(is_inner) > 4))] = _JUNCTION
     causes[(count(is_inner) > 0) & (count(wings.hold == _Hold.FREE) > 0)] = _FREE_EDGE
+    # The stress may jump within one material too.
+    is_in_one = (causes > 0) & ~differs(wings.section)
+    causes[is_in_one] = np.where(differs(wings.zone), _ZONE, _AXES)[is_in_one]
 
     outer = np.flatnonzero(~is_inner & (count(~is_inner) == 2)[ridge])
     a, b = outer[np.argsort(ridge[outer], kind="stable")].reshape(-1, 2).T
@@ -113,7 +137,8 @@ def _singular_ridges(wings: _Wings, smooth: float) -> np.ndarray:
 
 
 def _wings(problem: Problem, m: Medium) -> _Wings:
-    body = composition_of(m).body
+    composition = composition_of(m)
+    body = composition.body
     topology, X = basix.topology(body.domain.basix_cell()), body.reference_vertices
     element, geometry = lagrange(body.cell_type, body.degree), body.domain.geometry
     is_exposed, holds = ends_of_materials(m)[body.own_cells], _holds(problem, m)
@@ -121,6 +146,7 @@ def _wings(problem: Problem, m: Medium) -> _Wings:
     for side, corners in enumerate(topology[body.dim - 1]):
         cells = np.flatnonzero(is_exposed[:, side])
         x = geometry.x[geometry.dofmaps[0][cells]]
+        kinds = composition.section_of_cell[cells], composition.zone_of_cell[cells]
         for ridge in (ends for ends in topology[body.dim - 2] if set(ends) <= set(corners)):
             middle = X[ridge].mean(axis=0)
             J = x.mT @ element.tabulate(1, middle[None])[1:, 0, :, 0].T
@@ -128,9 +154,8 @@ def _wings(problem: Problem, m: Medium) -> _Wings:
             inward = _unit(np.cross(np.cross(along, J @ (X[corners].mean(axis=0) - middle)), along))
             normal = _unit(np.cross(along, inward))
             normal *= -np.sign(np.vecdot(normal, J @ (X.mean(axis=0) - middle)))[:, None]
-            found.append(
-                (numbers[cells][:, ridge], _hold(holds, body, cells, side, normal), normal, inward)
-            )
+            hold = _hold(holds, body, cells, side, normal)
+            found.append((numbers[cells][:, ridge], hold, normal, inward, *kinds))
     return _Wings(*map(np.concatenate, zip(*found, strict=True)))
 
 

@@ -17,9 +17,11 @@ from tiel.mechanics.medium import (
 )
 from tiel.mechanics.parts import Part, parts_of
 from tiel.mechanics.prestate import ZZ, Prestate
+from tiel.mechanics.spaces import INTERFACE_COSINE
 
 __all__ = [
     "IDENTITY",
+    "INTERFACE_COSINE",
     "MODULI",
     "ZZ",
     "Axes",

@@ -70,11 +70,11 @@ class Composition:
         self._pieces = piece_of_cells(self.body)
         self.update(problem)
         # The stress jumps where a temperature or an initial stress ends.
-        self._zone_of_cell = self.section_of_cell
+        self.zone_of_cell = self.section_of_cell
         for load in problem.loads:
             if load.region is not None and is_prestate(load):
                 inside = np.isin(self.body.cells, names_of(problem.mesh).region(load.region))
-                self._zone_of_cell = self._ranked(2 * self._zone_of_cell + inside)[1]
+                self.zone_of_cell = self._ranked(2 * self.zone_of_cell + inside)[1]
 
     def update(self, problem: Problem) -> None:
         """Take the constants and directions of a problem that is otherwise the same."""
@@ -122,7 +122,7 @@ class Composition:
         axes = self.axes
         signed = [axes.fibre, axes.across] if self.is_modal else []
         lines = axes.families if self.is_modal else [axes.fibre]
-        return PiecewiseLinear(self.body, self._zone_of_cell, signed, lines)
+        return PiecewiseLinear(self.body, self.zone_of_cell, signed, lines)
 
     def _copy_stiff_laws_to_each_piece(self) -> None:
         count, piece = self._pieces

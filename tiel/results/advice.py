@@ -1,6 +1,6 @@
 """What an expert would point out about an answer. Collective."""
 
-from tiel.accuracy import CAUSES, CONCENTRATED
+from tiel.accuracy import CAUSES, CONCENTRATED, remedy_at
 from tiel.mesh import body_of, positions
 from tiel.results.extremes import Peaks, peaks_of
 from tiel.results.failure_advice import advice_on_failure
@@ -90,8 +90,7 @@ def _on_the_peaks(solution: Solution) -> list[str]:
     if "singular" in peak:
         found.append(
             f"{largest} is at {peak['singular']}. Such a place is singular: its stress grows with "
-            "refinement. Read the stress a little away from it, or model the real fillet or "
-            "contact."
+            f"refinement. Read the stress a little away from it, or {remedy_at(peak['singular'])}."
         )
     elif peaks.at_the_largest_stress(errors) > _UNRESOLVED:
         found.append(f"{largest} is not resolved. Refine the mesh there, or set a lower tolerance.")
