@@ -255,3 +255,31 @@ def test_refusals(changes, options, words):
     with pytest.raises(InputError, match=words):
         problem = replace(cell_of(box("triangle"), Section(EPOXY)), **changes)
         solve(problem, analysis="homogenise", **options)
+
+
+@pytest.mark.parametrize("p", [1e4, 1e7])
+@pytest.mark.parametrize("fibre", [(0, 1, 0), (1, 1, 0)])
+def test_the_fibres_that_a_hole_leaves_whole_keep_their_stiffness(fibre, p, tmp_path):
+    mesh = from_geo(
+        tmp_path,
+        """SetFactory("OpenCASCADE");
+        Rectangle(1) = {0, 0, 0, 1, 1}; Disk(2) = {0.5, 0.5, 0, 0.15};
+        BooleanDifference{Surface{1}; Delete;}{Surface{2}; Delete;}
+        Mesh.MeshSizeMax = 0.06; Mesh.ElementOrder = 2;""",
+    )
+    found = homogenised(mesh, Section(ratios(p), fibre=fibre))
+    x, y, _ = np.array(fibre) / np.linalg.norm(fibre)
+    stress = np.array([x * x, y * y, 0, x * y, 0, 0])
+    whole = 1 - 0.3 * np.linalg.norm(fibre)  # a uniform stress in these gives a lower bound
+    assert whole < 1 / (p * stress @ found.compliance @ stress) < whole + 0.12
+    mild = homogenised(mesh, Section(ratios(1e3), fibre=fibre))
+    across = np.array([y * y, x * x, 0, -x * y, 0, 0])
+    assert across @ found.compliance @ across == pytest.approx(
+        across @ mild.compliance @ across, rel=0.02
+    )
+    if fibre == (0, 1, 0):
+        pulled = found.shapes[1]
+        assert pulled.fibre_stress_at((0.1, 0.5)) == pytest.approx(1 / whole, rel=0.1)
+        assert found.shapes[3].stress_at((0.1, 0.1))[0, 1] == pytest.approx(
+            mild.shapes[3].stress_at((0.1, 0.1))[0, 1], rel=0.05
+        )

@@ -1,11 +1,12 @@
 """The constants of a periodic cell, from its mean strain under each unit stress."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from tiel.analyses.request import Request
+from tiel.analyses.review import reviewed
 from tiel.discrete import Cell
+from tiel.formulations import Fields, Tuning
 from tiel.materials import (
-    COMPONENTS,
     as_a_table,
     engineering_constants,
     nearest_isotropy,
@@ -17,7 +18,7 @@ from tiel.results import Solution, beside, shape_of
 from tiel.runtime.errors import InputError, SolveError, warned
 from tiel.runtime.jit import integrate
 from tiel.runtime.progress import stage
-from tiel.solvers import Solver
+from tiel.solvers import Answer, Solver
 
 import numpy as np
 from dolfinx import fem
@@ -42,26 +43,22 @@ def homogenise(problem: Problem, request: Request) -> Solution:
         doubts.append("a cell repeats by itself, so its periodic constraints were left out.")
     doubts = warned(doubts)
     with stage("solving", timings):
-        solver.take(cell.system, cell.hints)
-        try:
-            answer = solver.solve(np.array([cell.loaded_by(stress) for stress in np.eye(6)]))
-        except SolveError as failure:
-            raise (InputError(_FALLS_APART) if "singular" in str(failure) else failure) from None
-    strains, fields = zip(*map(cell.answer, answer.x), strict=True)
-    S, least = _compliance(np.array(strains), cell)
+        response = _Response(cell, solver)
+        S, least = _compliance(response.in_principal_stresses(), cell)
+        units = [response.to(stress) for stress in np.eye(6)]
     expansion = density = None
     if all(section.expansion is not None for section in problem.sections):
-        expansion = np.array(list(map(cell.work_on_expansion, fields, strains)))
+        expansion = np.array(list(map(response.work_on_expansion, units)))
     if None not in (densities := [section.density for section in problem.sections]):
         density = integrate(cell.composition.per_section(densities) * cell.m.dx) / cell.volume
     shapes = [
-        shape_of(cell, fields[k], cell.volume * S[k, k] / 2, strains[k][2])
-        for k in range(len(COMPONENTS))
+        shape_of(cell, x.fields, cell.volume * S[k, k] / 2, x.strain[2], x.tuning)
+        for k, x in enumerate(units)
     ]
     state = shape_of(
-        cell, {name: fem.Function(x.function_space) for name, x in fields[0].items()}, 0
+        cell, {name: fem.Function(x.function_space) for name, x in units[0].fields.items()}, 0
     )
-    doubts += warned(answer.reservations + solver.unused_options())
+    doubts += warned([*dict.fromkeys(response.doubts), *solver.unused_options()])
     axis, distance = nearest_isotropy(S)
     return beside(
         replace(state, problem=problem, warnings=doubts, timings=timings),
@@ -74,6 +71,63 @@ def homogenise(problem: Problem, request: Request) -> Solution:
         transverse_isotropy={"axis": axis, "distance": distance},
         material_table=as_a_table(S, axis, density, expansion),
     )
+
+
+@dataclass(frozen=True)
+class _State:
+    strain: np.ndarray
+    fields: dict[str, fem.Function]
+    tuning: Tuning
+
+
+class _Response:
+    """Of a cell to any mean stress. The scheme tunes itself to each one apart. Collective."""
+
+    def __init__(self, cell: Cell, solver: Solver) -> None:
+        self._cell, self._solver = cell, solver
+        solver.take(cell.system, cell.hints)
+        try:
+            answer = solver.solve(np.array([cell.loaded_by(stress) for stress in np.eye(6)]))
+        except SolveError as failure:
+            raise (InputError(_FALLS_APART) if "singular" in str(failure) else failure) from None
+        self._usual, self.doubts = answer, list(answer.reservations)
+        self._is_tuned = False
+
+    def to(self, stress: np.ndarray) -> _State:
+        cell = self._cell
+        if self._is_tuned:
+            cell.scheme.tune({})
+            cell.assemble()
+
+        def fields_of(x: np.ndarray) -> Fields:
+            strain, fields = cell.answer(x)
+            cell.prestate.stretch_to(strain[2])
+            return list(fields.values())
+
+        def solve() -> Answer:
+            self._solver.take_stiffened()
+            return self._solver.solve(cell.loaded_by(stress))
+
+        usual = replace(self._usual, x=stress @ self._usual.x)
+        answer, tuning = reviewed(usual, cell, fields_of, cell.assemble, solve)
+        self._is_tuned = bool(tuning)
+        self.doubts += answer.reservations
+        return _State(*cell.answer(answer.x), tuning)
+
+    def in_principal_stresses(self) -> np.ndarray:
+        """The compliance, from those stresses that set its stiff responses apart from the soft."""
+        usual = np.array([self._cell.answer(x)[0] for x in self._usual.x])
+        _, stresses = np.linalg.eigh(usual + usual.T)
+        states = [self.to(stress) for stress in stresses.T]
+        if not any(state.tuning for state in states):
+            return usual
+        # Of two entries that should agree, the stiffer response has the smaller error.
+        found = np.triu(np.array([state.strain for state in states]) @ stresses)
+        return stresses @ (found + np.triu(found, 1).T) @ stresses.T
+
+    def work_on_expansion(self, state: _State) -> float:
+        self._cell.scheme.tune(state.tuning)
+        return self._cell.work_on_expansion(state.fields, state.strain)
 
 
 def _require_a_cell(problem: Problem) -> None:

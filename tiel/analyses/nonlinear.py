@@ -6,7 +6,7 @@ from typing import Any
 
 from tiel.analyses.diagnosis import kinked_fibres, why_stuck, why_unstable
 from tiel.analyses.retuning import retune
-from tiel.analyses.static import UNFINISHED
+from tiel.analyses.review import UNFINISHED
 from tiel.analyses.stepping import Step, Stepper, Stuck, percent
 from tiel.discrete import Equilibrium, NonlinearLimits
 from tiel.formulations import Choice

@@ -1,21 +1,18 @@
 """The linear static analysis."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
+from tiel.analyses.review import reviewed
 from tiel.discrete import Discretisation, ExactLimits
-from tiel.formulations import Choice, Tuning
+from tiel.formulations import Choice, Fields
 from tiel.problem import Problem
 from tiel.results import Solution, solution_of
-from tiel.runtime.errors import SolveError, warned
-from tiel.runtime.progress import log, stage
+from tiel.runtime.errors import warned
+from tiel.runtime.progress import stage
 from tiel.solvers import Answer, Solver
 
-UNFINISHED = (
-    "the stiff terms carry the load, so the stresses are right but the displacement may be far "
-    "too large. The solve that corrects it did not succeed: {}"
-)
+import numpy as np
 
 
 class LinearStatic:
@@ -56,24 +53,13 @@ class LinearStatic:
         return solution_of(discrete, answer, reservations, timings, steps)
 
     def _reviewed(self, answer: Answer) -> Answer:
-        """Solve again for as long as the scheme tunes itself to the answer."""
-        discrete, scheme = self.discrete, self.discrete.scheme
-        in_use: Tuning = {}
-        while True:
-            tuning, doubts = scheme.review(
-                list(discrete.fields(answer.x).values()), discrete.m, discrete.prestate
-            )
-            if tuning == in_use:
-                break
-            log.info("solving again, as the stiff terms carry the load")
-            scheme.tune(tuning)
-            discrete.assemble()
+        discrete = self.discrete
+
+        def fields_of(x: np.ndarray) -> Fields:
+            return list(discrete.fields(x).values())
+
+        def solve() -> Answer:
             self._solver.take_stiffened()
-            try:
-                answer, in_use = ExactLimits(discrete, self._solver).solve(), tuning
-            except SolveError as failure:
-                scheme.tune(in_use)
-                discrete.assemble()
-                doubts = [UNFINISHED.format(failure)]
-                break
-        return replace(answer, reservations=doubts + answer.reservations)
+            return ExactLimits(discrete, self._solver).solve()
+
+        return reviewed(answer, discrete, fields_of, discrete.assemble, solve)[0]

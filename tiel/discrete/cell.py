@@ -55,6 +55,9 @@ class Cell(Foundation):
         require_room(spaces := [*self._spaces.values(), mean])
         trial, test = map(self._strained, arguments(spaces))
         self.system = system_of(self.scheme.stiffness(trial, test, m), spaces, is_symmetric=True)
+        self.assemble()
+
+    def assemble(self) -> None:
         nothing = [np.zeros(size) for size in self.system.sizes]
         self.system.assemble(nothing, self.restraints.constraints(()))
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from tiel.accuracy import Estimate, estimated
 from tiel.discrete import Equilibrium, Foundation
+from tiel.formulations import Tuning
 from tiel.results.readings import of_a_potential, of_a_scheme
 from tiel.results.readout import Readout
 from tiel.results.recovery import Recovery
@@ -20,20 +21,29 @@ type Fields = dict[str, fem.Function]
 
 
 def shape_of(
-    discrete: Foundation, fields: Fields, energy: float, axial_strain: float = 0
+    discrete: Foundation,
+    fields: Fields,
+    energy: float,
+    axial_strain: float = 0,
+    tuning: Tuning | None = None,
 ) -> Solution:
     """Of a linear body. Without `energy` it is not strained, and has no error. Collective."""
     problem, scheme, m, prestate = discrete.problem, discrete.scheme, discrete.m, discrete.prestate
     all_fields = list(fields.values())
 
-    def recover() -> Recovery:
+    def restore() -> None:
         prestate.stretch_to(axial_strain)
+        if tuning is not None:
+            scheme.tune(tuning)
+
+    def recover() -> Recovery:
+        restore()
         with scheme.blame("stress"):
             readings = of_a_scheme(scheme, all_fields, m, prestate)
             return Recovery(readings, m, scheme.degree).as_a_change()
 
     def estimate() -> Estimate | None:
-        prestate.stretch_to(axial_strain)
+        restore()
         works = scheme.work(all_fields, m, prestate) if energy else []
         return estimated(problem, works, all_fields[0], m, prestate) if works else None
 

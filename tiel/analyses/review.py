@@ -1,0 +1,44 @@
+"""Solving again, for as long as a scheme tunes itself to its answer."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from tiel.discrete import Foundation
+from tiel.formulations import Fields, Tuning
+from tiel.runtime.errors import SolveError
+from tiel.runtime.progress import log
+from tiel.solvers import Answer
+
+import numpy as np
+
+UNFINISHED = (
+    "the stiff terms carry the load, so the stresses are right but the displacement may be far "
+    "too large. The solve that corrects it did not succeed: {}"
+)
+
+
+def reviewed(
+    answer: Answer,
+    discrete: Foundation,
+    fields_of: Callable[[np.ndarray], Fields],
+    assemble: Callable[[], object],
+    solve: Callable[[], Answer],
+) -> tuple[Answer, Tuning]:
+    """From an answer of the scheme's usual form. The tuning that is returned is left in use."""
+    scheme = discrete.scheme
+    in_use: Tuning = {}
+    while True:
+        tuning, doubts = scheme.review(fields_of(answer.x), discrete.m, discrete.prestate)
+        if tuning == in_use:
+            break
+        log.info("solving again, as the stiff terms carry the load")
+        scheme.tune(tuning)
+        assemble()
+        try:
+            answer, in_use = solve(), tuning
+        except SolveError as failure:
+            scheme.tune(in_use)
+            assemble()
+            doubts = [UNFINISHED.format(failure)]
+            break
+    return replace(answer, reservations=doubts + answer.reservations), in_use
