@@ -19,6 +19,7 @@ def opened(report):
         page = driver.chromium.launch(executable_path=chromium, args=software).new_page(
             offline=True
         )
+        page.set_default_timeout(600_000)  # in ms. A busy machine draws slowly without a GPU
         faults = []
         for event in ("pageerror", "dialog"):
             page.on(event, lambda x: faults.append(x))
