@@ -80,7 +80,7 @@ class Between(Support):
 
 
 class Following(Load):
-    """At large strain, a traction per present area, or a spin that acts on the present place."""
+    """At large strain, a traction that is per present area."""
 
 
 class Dead(Load):

@@ -56,8 +56,6 @@ def _kind_of(load: Spread, request: Request, plan: Plan) -> type[Load]:
     is_buckling = request.settings.get("analysis") == "buckling"
     if load.kind in ("P", "CENTRIF") and is_buckling and not plan.dialect.is_abaqus:
         return Dead
-    if load.kind == "CENTRIF":
-        return Following
     if load.kind != "TRVEC" or not request.turns_matter:
         return Load
     if card.option("FOLLOWER", "YES") != "NO":
