@@ -134,21 +134,80 @@ def test_a_load_is_balanced_by_the_reactions_or_else_refused(tmp_path, joint, ki
             assert np.delete(own, held) == pytest.approx(0, abs=1e-6)
 
 
+OF_CALCULIX = {
+    "rigid body": "*RIGID BODY, NSET=X1, REF NODE=901, ROT NODE=902\n",
+    "kinematic": COUPLING + "*KINEMATIC\n1, 3\n",
+    "distributing": COUPLING + "*DISTRIBUTING\n1, 6\n",
+    "by weights": DCOUP + "{weights}",
+}
+
+
+@pytest.mark.parametrize("kind", ["C3D8", "C3D10"])
+@pytest.mark.parametrize("joint", OF_CALCULIX)
+def test_calculixs_own_couplings_are_balanced_too(tmp_path, joint, kind):
+    """A moment may act on a ROT NODE, a load in the coupling's axes, or a force at the centre."""
+    random = np.random.default_rng([len(joint), *kind.encode()])
+    for _ in range(ROUNDS):
+        trial = Trial(kind, joint, random)
+        nodes = trial.box.sets["X1"]
+        weights = random.uniform(1, 3, len(nodes))
+        text = OF_CALCULIX[joint].format(
+            surface="SX1",
+            orientation=", ORIENTATION=O",
+            dim=3,
+            weights="".join(f"{n + 1}, {w:.15g}\n" for n, w in zip(nodes, weights, strict=True)),
+        )
+        force, moment = random.uniform(-1, 1, (2, 3))
+        axes = trial.axes if joint == "distributing" else np.eye(3)
+        loads = [(901, i, x) for i, x in enumerate(axes @ force, 1)]
+        if joint == "by weights":
+            centre = np.average(trial.box.x[nodes], axis=0, weights=weights)
+            moment = np.cross(centre - trial.place, force)
+        elif joint == "rigid body":
+            loads += [(902, i, x) for i, x in enumerate(moment, 1)]
+        else:
+            loads += [(901, i, x) for i, x in enumerate(axes @ moment, 4)]
+        deck = (
+            f"{trial.box.text()}*NODE\n901, {numbers(trial.place)}\n902, 0, 0, 0\n"
+            f"*ORIENTATION, NAME=O\n{numbers(trial.axes[:2])}\n{text}{CLAMPED}"
+            + step("*CLOAD\n" + "\n".join(map(numbers, loads)))
+        )
+        solution = solved(tmp_path, deck, dialect="calculix")
+        expected = np.append(force, moment)
+        assert reaction(trial, solution, ["X0"]) == pytest.approx(-expected, abs=1e-6)
+
+
 BOX = Box("C3D8")
 NODES = "*NODE\n901, 3, 1.5, -0.5\n"
 ON_THE_END = COUPLING.format(surface="SX1", orientation="")
 IN_AXES = COUPLING.format(surface="SX1", orientation=", ORIENTATION=O")
 
 
-def test_abaquss_coupling_element_turns_its_nodes_on_average(tmp_path):
-    joint = DCOUP.format(dim=3) + "X1, 1\n"
+def test_abaquss_coupling_element_twists_a_bar_by_its_angle(tmp_path):
+    """The end is one face, and has the symmetry of a square, so its corners turn alike."""
+    box = Box("C3D8", counts=(4, 1, 1))
+    joint = "*NODE\n901, 3, 0.5, 0.5\n" + DCOUP.format(dim=3) + "X1, 1\n"
     twist = step("*BOUNDARY\n901, 4, 4, 0.01")
-    solution = solved(tmp_path, BOX.text() + NODES + joint + CLAMPED + twist, dialect="abaqus")
-    x = BOX.x[BOX.sets["X1"]]
-    arms = x - x.mean(axis=0)
-    u = np.array([solution.displacement_at(point) for point in x])
-    inertia = np.sum(arms**2) * np.eye(3) - arms.T @ arms
-    assert np.linalg.solve(inertia, np.cross(arms, u).sum(axis=0))[0] == pytest.approx(0.01)
+    solution = solved(tmp_path, box.text() + joint + CLAMPED + twist, dialect="abaqus")
+    for corner in box.x[box.sets["X1"]]:
+        expected = np.cross([0.01, 0, 0], corner - [2, 0.5, 0.5])
+        assert solution.displacement_at(corner) == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["C3D8", "C3D10", "CPS4", "CAX4"])
+def test_a_support_on_weighted_nodes_meets_the_stiffness_that_a_load_does(tmp_path, kind):
+    """Were only the deck's nodes held, those between would lag behind, and halve the stiffness."""
+    box = Box(kind, moved=lambda x: x + np.eye(x.shape[1])[0])
+    weights = "".join(f"{n + 1}, {1 + n % 3}\n" for n in box.sets["X1"])
+    joint = "*NODE\n901, 4, 0.3\n" + DCOUP.format(dim=box.dim) + weights
+    model = box.text() + joint + CLAMPED
+    for freedom in (1, 2, 6):
+        loaded = solved(tmp_path, model + step(f"*CLOAD\n901, {freedom}, 0.1"), dialect="abaqus")
+        motion = 2 * loaded.energy / 0.1
+        support = step(f"*BOUNDARY\n901, {freedom}, {freedom}, {motion:.12g}")
+        assert solved(tmp_path, model + support, dialect="abaqus").energy == pytest.approx(
+            loaded.energy
+        )
 
 
 def test_calculix_loads_a_distributing_reference_in_the_couplings_axes(tmp_path):

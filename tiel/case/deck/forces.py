@@ -13,6 +13,7 @@ from tiel.mesh import Entities
 from tiel.problem import Load
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.linalg import splu
 
 _EVEN = 2e-5  # forces are typed with six digits or so
@@ -48,6 +49,28 @@ def add_forces(forces: np.ndarray, label: str, where: str, plan: Plan) -> None:
         plan.parts.loads.append(Later(where, Load, arguments))
 
 
+def smeared(weights: np.ndarray, nodes: np.ndarray, plan: Plan) -> np.ndarray:
+    """Weighted sums over some of the deck's nodes, as integrals over what those nodes cover.
+
+    `weights` has a row for each node of the lattice, and a column for each sum. A sum keeps its
+    value on any displacement of the deck's elements. To hold it then takes a traction, where the
+    sum itself would take point forces, which dimple the face.
+    """
+    lattice = plan.lattice
+    is_left = lattice.marks(nodes)
+    left = weights.copy()
+    found = np.zeros_like(weights)
+    for dim in range(lattice.dim - 1, 0, -1):
+        entities = _covered(dim, is_left, [is_left], plan)
+        if len(entities.cells):
+            mass = lattice.mass(entities, plan.thickness)
+            taken = _parents_of(entities, plan)
+            found += mass @ _traction(left, taken, mass, plan)
+            left[taken] = 0
+            is_left[taken] = False
+    return found + left
+
+
 def _spread(forces: np.ndarray, axis: int, plan: Plan) -> Iterator[_Spread]:
     """Over faces, then along edges, and the rest at nodes."""
     left, is_listed = np.nan_to_num(forces[:, axis]), ~np.isnan(forces)
@@ -69,11 +92,23 @@ def _spread(forces: np.ndarray, axis: int, plan: Plan) -> Iterator[_Spread]:
 def _over(entities: Entities, forces: np.ndarray, plan: Plan) -> _Spread | None:
     if not len(entities.cells):
         return None
-    lattice, mass = plan.lattice, plan.lattice.mass(entities, plan.thickness)
-    taken = np.flatnonzero(lattice.parents.T @ lattice.marks(entities.nodes))
-    S = lattice.interpolation[:, taken]
-    total = S @ splu((S.T @ mass @ S).tocsc()).solve(forces[taken]) * mass.sum()
-    return _Spread(lattice.members(entities), entities.nodes, total, taken)
+    mass = plan.lattice.mass(entities, plan.thickness)
+    taken = _parents_of(entities, plan)
+    total = _traction(forces, taken, mass, plan) * mass.sum()
+    return _Spread(plan.lattice.members(entities), entities.nodes, total, taken)
+
+
+def _parents_of(entities: Entities, plan: Plan) -> np.ndarray:
+    """The deck's nodes on them."""
+    return np.flatnonzero(plan.lattice.parents.T @ plan.lattice.marks(entities.nodes))
+
+
+def _traction(
+    forces: np.ndarray, taken: np.ndarray, mass: sparse.csr_array, plan: Plan
+) -> np.ndarray:
+    """By node of the lattice, the one that does the work of the forces on the nodes `taken`."""
+    S = plan.lattice.interpolation[:, taken]
+    return np.asarray(S @ splu((S.T @ mass @ S).tocsc()).solve(forces[taken]))
 
 
 def _covered(dim: int, forces: np.ndarray, choices: list[np.ndarray], plan: Plan) -> Entities:

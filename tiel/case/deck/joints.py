@@ -1,11 +1,12 @@
 """Equations and couplings as constraints, and with them the forces on nodes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 
 from tiel.case.deck.couplings import Coupling, couplings_in
 from tiel.case.deck.equations import Equation, System, equations_in
-from tiel.case.deck.forces import add_forces
+from tiel.case.deck.forces import add_forces, smeared
 from tiel.case.deck.history import Request
 from tiel.case.deck.kinematics import Fit, followers
 from tiel.case.deck.linking import Bound
@@ -71,8 +72,25 @@ class Joints:
         equations = list(fit.of_rotations(is_exact))
         if coupling.is_distributing or names.node_of_point[coupling.reference] < 0:
             equations[:0] = fit.of_displacements(is_exact)
+        if coupling.is_distributing and coupling.face is None:
+            equations = self._smeared(equations, coupling.nodes)
         loose = [point for point in coupling.points if names.node_of_point[point] < 0]
         return [*equations, *(followers(coupling, loose, names, is_exact) if loose else ())]
+
+    def _smeared(self, means: Sequence[Equation], nodes: np.ndarray) -> list[Equation]:
+        """So that a support on the reference acts on the body as a force on it does."""
+        count = len(self._lattice.x)
+        weights = np.zeros((3 * count, len(means)))
+        for column, mean in zip(weights.T, means, strict=True):
+            of_the_nodes = {i: x for i, x in mean.terms.items() if i >= 0}
+            column[list(of_the_nodes)] = list(of_the_nodes.values())
+        weights = smeared(weights.reshape(count, -1), nodes, self._plan).reshape(weights.shape)
+        found = []
+        for column, mean in zip(weights.T, means, strict=True):
+            terms = {i: float(column[i]) for i in np.flatnonzero(column).tolist()}
+            terms |= {i: x for i, x in mean.terms.items() if i < 0}
+            found.append(replace(mean, terms=terms))
+        return found
 
     def _is_rigid(self, coupling: Coupling, fit: Fit) -> bool:
         """The section of a ring can also grow and tilt, unless its reference node is held.
