@@ -8,8 +8,9 @@ from tiel.mesh import (
     Body,
     Mesh,
     Names,
-    between_corners,
+    between_nodes,
     body_of,
+    degree_of_table,
     lagrange,
     names_of,
     positions,
@@ -66,7 +67,8 @@ def _as_given(
         if field.shape[-1] == TURNING_WIDTH:
             return turning_directions(field, positions(body.domain, cells, X))
         if field.shape[1] > 1:
-            field = between_corners(field, lagrange(body.cell_type, 1).tabulate(0, X)[..., 0])
+            element = lagrange(body.cell_type, degree_of_table(body.cell_type, field))
+            field = between_nodes(field, element.tabulate(0, X)[..., 0])
         a[..., : field.shape[-1]] = field
     elif direction.vector is not None:
         a = _vectors(direction.given, body, cells, X)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from tiel.materials import COMPONENTS, TENSOR
 from tiel.mechanics.composition import Composition
-from tiel.mesh import names_of
+from tiel.mesh import degree_of_table, lagrange, names_of
 from tiel.problem import Load, Problem, Value, require_fibre, section_constants, values
 
 import numpy as np
@@ -70,10 +70,15 @@ class Prestate:
         expansion = alphas[2] * ufl.Identity(3)
         expansion += sum((alphas[i] - alphas[2]) * M for i, M in enumerate(dyads))
         if isinstance(load.temperature, str) and load.temperature in names.of_scalars:
-            rise = fem.Function(fem.functionspace(composition.body.domain, ("DG", 1)))
-            cells = names.region(load.region)
-            at_corners = names.scalar(load.temperature)[cells]
-            rise.x.array[rise.function_space.dofmap.list[cells]] = at_corners
+            body, cells = composition.body, names.region(load.region)
+            at_nodes = names.scalar(load.temperature)[cells]
+            degree = degree_of_table(body.cell_type, at_nodes)
+            space = fem.functionspace(body.domain, ("DG", degree))
+            weights = lagrange(body.cell_type, degree).tabulate(
+                0, space.element.interpolation_points
+            )
+            rise = fem.Function(space)
+            rise.x.array[space.dofmap.list[cells]] = at_nodes @ weights[0, :, :, 0].T
             self._require_finite(rise, load)
             return rise * expansion
         return self._in_region(values.scalar("temperature", load.temperature), load) * expansion

@@ -4,7 +4,7 @@ from tiel.mesh.bisection import Simplices
 from tiel.mesh.body import Body
 from tiel.mesh.cells import DIMENSION, VTK_CODES, lagrange, vtk_nodes
 from tiel.mesh.contact import beside_ties, slips
-from tiel.mesh.fields import TURNING_WIDTH, between_corners, turning_directions
+from tiel.mesh.fields import TURNING_WIDTH, between_nodes, degree_of_table, turning_directions
 from tiel.mesh.formats.abaqus import vocabulary
 from tiel.mesh.formats.abaqus.assembly import Assembly
 from tiel.mesh.formats.abaqus.audit import MOST_SURPLUS, surplus_entries, unfollowed_options
@@ -61,13 +61,14 @@ __all__ = [
     "axes",
     "axes_at",
     "beside_ties",
-    "between_corners",
+    "between_nodes",
     "body_of",
     "cards_in",
     "checked",
     "components",
     "connected_sets",
     "contents_of",
+    "degree_of_table",
     "distribute",
     "follow_moved_nodes",
     "in_3d",

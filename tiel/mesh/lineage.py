@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 from tiel.mesh.bisection import Simplices
 from tiel.mesh.cells import CORNER_COUNT, basix_order, lagrange
-from tiel.mesh.fields import between_corners
+from tiel.mesh.fields import between_nodes, degree_of_table
 from tiel.mesh.raw import (
     Block,
     Index,
@@ -133,13 +133,16 @@ class Heirs:
     def _field(self, field: RawField) -> RawField:
         def table(axis: int) -> np.ndarray:
             theirs = field.table(axis)[self._parts.origin]
-            return theirs if theirs.shape[1] == 1 else between_corners(theirs, self._weights)
+            return theirs if theirs.shape[1] == 1 else between_nodes(theirs, self._weights(theirs))
 
         return replace(field, table=table)
 
     def _scalar(self, table: Callable[[], np.ndarray]) -> np.ndarray:
-        return np.asarray(np.vecdot(self._weights, table()[self._parts.origin, None]))
+        theirs = table()[self._parts.origin]
+        return np.asarray(np.vecdot(self._weights(theirs), theirs[:, None]))
 
-    @property
-    def _weights(self) -> np.ndarray:
-        return weights_at(self._first.cell_type, 1, self._parts.X)
+    def _weights(self, theirs: np.ndarray) -> np.ndarray:
+        """From a table of the first mesh, to the nodes of one of the same degree."""
+        cell_type, parts = self._first.cell_type, self._parts
+        degree = degree_of_table(cell_type, theirs)
+        return weights_at(cell_type, degree, nodes_of(parts.cell_type, degree, parts.X))

@@ -91,13 +91,13 @@ class Names:
         raise self._missing("group", name, [*self.of_groups(), *sides])
 
     def field(self, name: str, axis: int = 0) -> np.ndarray:
-        """A row for each cell, or for each of its corners. An orientation has three axes."""
+        """A row for each cell, or for its corners or nodes. An orientation has three axes."""
         spelt = self._spelling(name)
         table = self._fields[spelt].table(axis) if self._fields else None
         return self._of_cells(table)
 
     def scalar(self, name: str) -> np.ndarray:
-        """One of `of_scalars`, at the corners of each cell."""
+        """One of `of_scalars`, at the nodes of each cell."""
         table = self._scalars[name]() if self._scalars else None
         return self._of_cells(table)
 

@@ -125,7 +125,7 @@ class RawGroup:
 
 @dataclass
 class RawField:
-    """Directions. The table has a row for each cell, or for each corner of each cell.
+    """Directions. The table has a row for each cell, or for each corner or node of each cell.
 
     It is made on demand, since a file may hold thousands of fields that each cover a few cells.
     """

@@ -10,6 +10,7 @@ from pathlib import Path
 from tiel.mesh.body import Body
 from tiel.mesh.cells import CORNER_COUNT, DIMENSION, basix_order, lagrange
 from tiel.mesh.contact import slips
+from tiel.mesh.fields import at_every_node
 from tiel.mesh.formats.arrays import MOST_VALUES, add_arrays, add_block, is_vector
 from tiel.mesh.formats.xdmf_slices import GridSlice, read_slices
 from tiel.mesh.orders import of_one_order
@@ -117,7 +118,7 @@ def _require_sound_topology(raw: RawMesh, comm: Comm) -> None:
 def _add_arrays(raw: RawMesh, grids: list[GridSlice], comm: Comm) -> None:
     """Tags are named as in any file, by way of one stand-in element for each of their values."""
     assert raw.cell_ids is not None
-    corners, stand_in = raw.cells[:, : CORNER_COUNT[raw.cell_type]], Source(np.empty((0, 3)))
+    stand_in = Source(np.empty((0, 3)))
     names = [name for grid in grids for name in (*grid.on_cells, *grid.on_points)]
     _require(comm, len(names) == len(set(names)))
     on_cells, members = {}, dict[int, tuple[GridSlice, np.ndarray]]()
@@ -135,11 +136,10 @@ def _add_arrays(raw: RawMesh, grids: list[GridSlice], comm: Comm) -> None:
                 raw.fields[name] = RawField(False, partial(_as_it_is, values[:, None]))
         for name, values in grid.on_points.items():
             _require(comm, _distinct_tags(values, comm) is None)
-            at_corners = partial(_at_corners, comm, values, corners)
             if is_vector(values):
-                raw.fields[name] = RawField(True, at_corners)
+                raw.fields[name] = RawField(True, partial(_at_nodes, comm, values, raw))
             elif values.shape[1:] in ((), (1,)) and not name.startswith("gmsh:"):
-                raw.scalars[name] = partial(_at_corners, comm, values.ravel(), corners)
+                raw.scalars[name] = partial(_at_nodes, comm, values.ravel(), raw)
     add_arrays(stand_in, on_cells, {}, {}, [grid.name for grid in grids[1:]])
     for chosen in stand_in.element_sets:
         grid, own = members[chosen.members[0]]
@@ -186,7 +186,6 @@ def _as_it_is(table: np.ndarray, _: int) -> np.ndarray:
     return table
 
 
-def _at_corners(comm: Comm, values: np.ndarray, corners: np.ndarray, _: int = 0) -> np.ndarray:
-    return parallel.fetched(comm, values, corners.ravel()).reshape(
-        *corners.shape, *values.shape[1:]
-    )
+def _at_nodes(comm: Comm, values: np.ndarray, raw: RawMesh, _: int = 0) -> np.ndarray:
+    table = parallel.fetched(comm, values, raw.cells.ravel()).astype(float)
+    return at_every_node(raw.cell_type, table.reshape(*raw.cells.shape, *values.shape[1:]))

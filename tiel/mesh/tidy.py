@@ -62,9 +62,8 @@ def tidy_and_traced(source: Source) -> tuple[RawMesh, Origins]:
     cells_of_element = Index(ids[element], cell)
     raw.groups = collect_groups(source, raw, cells_of_element, node_of_point, in_a_solid)
     raw.outline = collect_outline(source, raw, node_of_point)
-    corners = nodes[:, : CORNER_COUNT[shape]]
-    raw.fields = collect_fields(source, corners, cells_of_element, split.centres)
-    raw.scalars = collect_scalars(source, corners, split.centres)
+    raw.fields = collect_fields(source, shape, nodes, cells_of_element, split.centres)
+    raw.scalars = collect_scalars(source, shape, nodes, split.centres)
     return raw, Origins(node_of_point[: len(source.points)], cells_of_element)
 
 
