@@ -216,6 +216,21 @@ def test_the_command(tmp_path, capsys):
         read_case(tmp_path / "case.toml", step=1)
 
 
+def test_python_says_of_a_deck_what_the_command_does(tmp_path, capsys, caplog):
+    """Its dialect is a guess that matters, and only its answer shows that its range is missed."""
+    steps = step(PULL) + step("", VIBRATE + ", 0, 1e-6", MARKED)
+    with caplog.at_level("INFO", logger="tiel"), pytest.warns(TielWarning):
+        solution = solved(tmp_path, MODEL + steps)
+    said = [x for x in caplog.messages if x.startswith("note on the deck")]
+    said += [f"warning: {text}" for text in solution.warnings]
+    for words in ("too stiff in bending", "does not show which program", "range of frequencies"):
+        assert any(words in text for text in said)
+    command = ["solve", str(tmp_path / "model.inp"), "--out", str(tmp_path), "--no-plots"]
+    assert cli.main(command) == 0
+    printed = capsys.readouterr().err.splitlines()
+    assert [printed.count(text) for text in said] == [1] * len(said)
+
+
 def test_a_damaged_deck_is_read_or_refused(tmp_path):
     joints = "*NODE\n901, 2, 0.5\n*COUPLING, REF NODE=901, SURFACE=SX1\n*DISTRIBUTING\n1, 6\n"
     joints += (

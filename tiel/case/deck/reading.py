@@ -12,7 +12,7 @@ from tiel.case.deck.choosing import translation_of
 from tiel.case.deck.plan import Builder, Later
 from tiel.case.deck.translation import Translation
 from tiel.mechanics import Composition
-from tiel.mesh import body_of, distribute, lagrange, sampled, slips
+from tiel.mesh import body_of, contents_of, distribute, lagrange, sampled, slips
 from tiel.problem import Caveat, DeckProblem, Problem, Support, check_fit, has_fibre
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError, TielWarning
@@ -44,7 +44,10 @@ def read_deck(
         found = body.in_source_order(sampled(solution.displacement, body.own_cells, points))
         if deck:
             moved[number] = found[*deck.lattice.homes.T]
-    return _inheriting(_case(deck, last, moved, comm, deck.caveats if deck else []), inherited)
+    case = _case(deck, last, moved, comm, deck.caveats if deck else [])
+    for note in contents_of(case.problem.mesh).notes if deck else ():
+        log.info(f"note on the deck: {note}.")
+    return _inheriting(case, inherited)
 
 
 def _inheriting(case: Case, earlier: Mapping[str, int]) -> Case:
