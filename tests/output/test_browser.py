@@ -228,6 +228,8 @@ def test_a_colour_bar_that_is_cut_off_says_so_within_the_picture(browser, tmp_pa
     page = showing(browser, tmp_path / "report.html")
     picture = page.evaluate("Plotly.toImage('model', {format: 'svg'}).then(decodeURIComponent)")
     peak = summary["extremes"]["von_mises"]["max"]["value"]
-    assert page.evaluate("document.getElementById('model').data[0].cmax") < peak / 1.5
+    surface = "document.getElementById('model').data[0]"
+    limit = page.evaluate(f"{surface}.cmax")
+    assert page.evaluate(f"Math.max(...{surface}.intensity)") == limit < peak / 1.5
     assert all(words in picture for words in ["von Mises stress", "cut off", f"{peak:.4g}"])
     assert "≥" in page.text_content("#model .colorbar")

@@ -238,7 +238,8 @@
       type: "mesh3d",
       ...{ x, y, z, i, j, k, text },
       hoverinfo: "text",
-      intensity: values,
+      // WebGL blurs the colour scale where values change steeply, which would make a peak pale.
+      intensity: values.map((x) => Math.min(Math.max(x, view.limits[0]), view.limits[1])),
       intensitymode: view.byCell ? "cell" : "vertex",
       colorscale: colourScale(view),
       cmin: view.limits[0],
