@@ -222,3 +222,18 @@ def test_a_small_notch_that_the_whole_estimate_misses(tmp_path, is_resolved):
     peak = summary["extremes"]["fibre_stress"]["max"]["value"]
     assert (peak == pytest.approx(17.7, rel=0.02)) == is_resolved  # Lekhnitskii's
     assert ["is not resolved" in x for x in summary["warnings"]] == [True] * (not is_resolved)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_peak_on_a_polygon_that_stands_for_a_circle_is_pointed_out(order, tmp_path, caplog):
+    mesh = from_geo(
+        tmp_path,
+        f"""SetFactory("OpenCASCADE"); Rectangle(1) = {{0, 0, 0, 8, 8}}; Disk(2) = {{4, 4, 0, 1}};
+        BooleanDifference{{ Surface{{1}}; Delete; }}{{ Surface{{2}}; Delete; }}
+        Mesh.MeshSizeMax = 0.45; Mesh.ElementOrder = {order};""",
+    )
+    supports = [Support(on="xmin", ux=0), Support(on="ymin", uy=0)]
+    loads = [Load(on="xmax", traction=[1, 0])]
+    with caplog.at_level(logging.WARNING, "tiel"):
+        solve(cantilever(mesh, STEEL, supports=supports, loads=loads))
+    assert ("flat facets" in caplog.text) == (order == 1)

@@ -56,10 +56,14 @@ class _Wings(NamedTuple):
 
 
 class Singular(NamedTuple):
-    """Places among the CAUSES, by own cell. A peak of the smoothed stress can be two cells away."""
+    """Places among the CAUSES, by own cell. A peak of the smoothed stress can be two cells away.
+
+    is_faceted: the cell touches a corner between flat facets that was taken for a smooth face.
+    """
 
     at_corners: np.ndarray
     nearby: np.ndarray
+    is_faceted: np.ndarray
 
 
 def remedy_at(cause: str) -> str:
@@ -96,7 +100,8 @@ def singular_places(problem: Problem, m: Medium) -> Singular:
     touching = np.column_stack([at_corners.max(axis=1), corners])[at_corners.any(axis=1)]
     causes, nodes = np.split(parallel.joined(body.comm, touching), [1], axis=1)
     np.maximum.at(by_node, nodes, causes.astype(np.int8))
-    return Singular(at_corners, by_node[corners].max(axis=1))
+    kinks = body.comm.bcast(_singular_ridges(wings, _SMOOTH[False])[:, 0]) if is_faceted else []
+    return Singular(at_corners, by_node[corners].max(axis=1), np.isin(corners, kinks).any(axis=1))
 
 
 def _singular_ridges(wings: _Wings, smooth: float) -> np.ndarray:

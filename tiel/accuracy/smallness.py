@@ -7,7 +7,7 @@ import numpy as np
 from dolfinx import fem
 
 _OUTLYING = 0.02  # the part of the volume that may do as it likes, as around a singular place
-_LEVELS = np.geomspace(1e-3, 1e9, 1201)
+_LEVELS = np.geomspace(1e-12, 1e9, 2101)
 
 
 def strain_and_turn(u: fem.Function, body: Body, is_axisymmetric: bool) -> tuple[float, float]:

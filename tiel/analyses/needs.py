@@ -37,7 +37,8 @@ def needs_of(solution: Solution, tolerance: float) -> Needs:
     stress = readout.recovery.at(own, body.reference_vertices).stress
     mises = (stress**2).sum(axis=(-2, -1)) - np.trace(stress, axis1=-2, axis2=-1) ** 2 / 3
     x = body.domain.geometry.x[body.corner_nodes[own], : body.dim]
-    by_cell = estimate.shares**2, estimate.energies, *readout.singular, metric, mises, x
+    causes = readout.singular.at_corners, readout.singular.nearby
+    by_cell = estimate.shares**2, estimate.energies, *causes, metric, mises, x
     errors, energies, singular, nearby, metric, mises, x = map(body.in_source_order, by_cell)
     focus = singular > 0
     if parallel.is_root(body.comm):

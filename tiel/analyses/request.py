@@ -28,9 +28,10 @@ class Request:
     def state(self, problem: Problem) -> tuple[Solution, Discretisation | Equilibrium]:
         """Under the loads, and what it was found on."""
         settings = problem, self.formulation, self.solver, self.petsc_options, self.free
-        analysis: LinearStatic | NonlinearStatic
         if self.is_large or not all(map(is_linear_at_small_strain, problem.sections)):
-            analysis = NonlinearStatic(*settings, self.is_large)
-        else:
-            analysis = LinearStatic(*settings)
-        return analysis.solve(self.steps), analysis.discrete
+            nonlinear = NonlinearStatic(*settings, self.is_large)
+            return nonlinear.solve(self.steps), nonlinear.discrete
+        linear = LinearStatic(*settings)
+        solution = linear.solve(self.steps)
+        linear.weigh_second_order(solution)
+        return solution, linear.discrete

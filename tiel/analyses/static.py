@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from tiel.analyses.review import reviewed
+from tiel.analyses.second_order import second_order_change
 from tiel.discrete import Discretisation, ExactLimits
 from tiel.formulations import Choice, Fields
 from tiel.problem import Problem
-from tiel.results import Solution, solution_of
+from tiel.results import Solution, readout_of, solution_of
 from tiel.runtime.errors import warned
 from tiel.runtime.progress import stage
 from tiel.solvers import Answer, Solver
@@ -51,6 +52,11 @@ class LinearStatic:
             answer = self._reviewed(limits.solve())
         reservations += warned(notes + answer.reservations + solver.unused_options())
         return solution_of(discrete, answer, reservations, timings, steps)
+
+    def weigh_second_order(self, solution: Solution) -> None:
+        """Of the solution that was found last."""
+        readout = readout_of(solution)
+        readout.second_order = second_order_change(readout, self.discrete, self._solver)
 
     def _reviewed(self, answer: Answer) -> Answer:
         discrete = self.discrete

@@ -55,7 +55,7 @@ class Stiffness:
                 side -= part
         prestate, imposed = self._prestate, []
         if prestate.imposed is not None:
-            imposed = self._work_against(prestate.imposed)
+            imposed = self.work_against(prestate.imposed)
         constraints = self._restraints.constraints(self._weak)
         try:
             self.system.assemble(sides, constraints, imposed, added=added)
@@ -63,7 +63,7 @@ class Stiffness:
             refuse_division_by_zero(self._form, self._m)
             raise
         if prestate.axial_force is not None:
-            self._of_axial_strain = self._work_against(-ZZ)
+            self._of_axial_strain = self.work_against(-ZZ)
             self.b_of_axial_strain = self.system.scaled(self._of_axial_strain)
         return self.system
 
@@ -75,6 +75,13 @@ class Stiffness:
             more = self._prestate.axial_strain.value * self._of_axial_strain[0]
         weak = {number: -self._tested(terms, fields)[0] for number, terms in self._weak.items()}
         return self._restraints.reactions(self.system.reactions(own, more), weak)
+
+    def work_against(self, strain: ufl.core.expr.Expr) -> list[np.ndarray]:
+        """A multiplier gets its own part of the strain, so no stiff modulus multiplies it."""
+        fields = [strain, *(ufl.zero(*T.ufl_shape) for T in self._trial[1:])]
+        return self._by_field(
+            over_the_body(self._scheme.stiffness(fields, self._test, self._m), self._m)
+        )
 
     def _add_weak_supports(self, scheme: Scheme, m: Medium) -> None:
         body = composition_of(m).body
@@ -93,13 +100,6 @@ class Stiffness:
     def _tested(self, terms: ufl.Form, fields: Sequence[ufl.core.expr.Expr]) -> list[np.ndarray]:
         """The terms at these fields, against each field's test functions."""
         return self._by_field(ufl.replace(terms, dict(zip(self._trial, fields, strict=True))))
-
-    def _work_against(self, strain: ufl.core.expr.Expr) -> list[np.ndarray]:
-        """A multiplier gets its own part of the strain, so no stiff modulus multiplies it."""
-        fields = [strain, *(ufl.zero(*T.ufl_shape) for T in self._trial[1:])]
-        return self._by_field(
-            over_the_body(self._scheme.stiffness(fields, self._test, self._m), self._m)
-        )
 
     def _by_field(self, linear: ufl.Form) -> list[np.ndarray]:
         results = []

@@ -34,6 +34,10 @@ class Law:
         return max(self.E_l, self.K)
 
     @property
+    def stiffest_direction(self) -> float:
+        return self.E_l
+
+    @property
     def shear(self) -> float:
         """The size of the stresses in the matrix, for a unit strain."""
         return self.mu_t

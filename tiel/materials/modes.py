@@ -38,6 +38,11 @@ class ModalLaw:
         return float(max(*self.moduli, *self.families))
 
     @property
+    def stiffest_direction(self) -> float:
+        directed = (k for mode, k in enumerate(self.moduli) if not self.is_bulk(mode))
+        return float(max([*directed, *self.families]))
+
+    @property
     def shear(self) -> float:
         """The size of the stresses in the matrix, for a unit strain."""
         return self.softest

@@ -17,12 +17,14 @@ from tiel.results.overview import (
 )
 from tiel.results.probes import locate_probe, read_nodes, read_reference
 from tiel.results.readings import carried_along, of_a_potential
+from tiel.results.readout import Readout
 from tiel.results.shapes import beside, shape_of, shapes_about
 from tiel.results.solution import Solution, findings_of, forces_of, readout_of, totals_of
 
 __all__ = [
     "SPREAD",
     "Piece",
+    "Readout",
     "Solution",
     "advice_on",
     "after",

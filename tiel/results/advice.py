@@ -5,6 +5,7 @@ from tiel.mesh import body_of, positions
 from tiel.results.extremes import Peaks, peaks_of
 from tiel.results.failure_advice import advice_on_failure
 from tiel.results.grid import piece_of
+from tiel.results.model_advice import advice_on_the_model
 from tiel.results.overview import is_at_rest, percent
 from tiel.results.solution import Solution, readout_of
 from tiel.runtime import parallel
@@ -24,7 +25,6 @@ _KINKS = (
 _AS_THE_CELLS = 0.5
 _POOR = 0.12  # above this estimate, displacements are likely to be more than 1% off
 _UNRESOLVED = 0.3  # a small notch has too little of the energy to show in the whole estimate
-_SMALL_STRAIN, _SMALL_TURN = 0.05, 0.1
 
 
 def all_advice_on(solution: Solution) -> list[str]:
@@ -33,7 +33,7 @@ def all_advice_on(solution: Solution) -> list[str]:
 
 
 def advice_on(solution: Solution) -> list[str]:
-    """On the mesh and on the linear theory."""
+    """On the mesh, and on what the model leaves out."""
     readout, estimate, found = readout_of(solution), solution.error["estimate"], []
     if readout.shortfall:
         found.append(readout.shortfall)
@@ -49,16 +49,7 @@ def advice_on(solution: Solution) -> list[str]:
             found.append(f"{size}, and is largest {place}. {SPREAD}")
         else:
             found.append(f"the mesh is too coarse: {size}, and is largest {place}. {_REFINE}")
-    if not readout.is_large and solution.analysis != "buckling":  # whose loads have any size
-        strain, turn = readout.strain_and_turn
-        excesses = [f"strains reach {percent(strain)}"] * (strain > _SMALL_STRAIN)
-        excesses += [f"turns reach {np.degrees(turn):,.0f} degrees"] * (turn > _SMALL_TURN)
-        if excesses:
-            found.append(
-                f"{' and '.join(excesses)}, which is too much for the linear theory. If the loads "
-                'are the real ones, set strain = "large" under [solve], or NLGEOM in a deck.'
-            )
-    return found
+    return found + advice_on_the_model(solution)
 
 
 def worst_place(solution: Solution) -> tuple[str, bool]:
@@ -91,6 +82,11 @@ def _on_the_peaks(solution: Solution) -> list[str]:
         found.append(
             f"{largest} is at {peak['singular']}. Such a place is singular: its stress grows with "
             f"refinement. Read the stress a little away from it, or {remedy_at(peak['singular'])}."
+        )
+    elif peaks.at_the_largest_stress(readout.rough_between_facets()):
+        found.append(
+            f"{largest} is where flat facets meet at an angle. If they stand for a curved face, "
+            "use a second-order mesh. If not, that corner is singular."
         )
     elif peaks.at_the_largest_stress(errors) > _UNRESOLVED:
         found.append(f"{largest} is not resolved. Refine the mesh there, or set a lower tolerance.")

@@ -17,6 +17,7 @@ import numpy as np
 from dolfinx import fem
 
 _ROUGH = 0.01  # the error of a cell, over its own answer
+SMALL_STRAIN, SMALL_TURN = 0.05, 0.1
 
 
 class Readout:
@@ -25,6 +26,7 @@ class Readout:
     strengths: by section. unloaded: the answer without its loads, and how much of that acts.
     shortfall: why refining stopped before it met its tolerance.
     why_stopped: the error that ended the solve, if this is the last state that it reached.
+    second_order: the share by which the next terms in the load would change a linear answer.
     shapes: other answers on this mesh, whose errors count too. origin: what u is added to, if any.
     alike: another of the same problem, which finds the axes and the singular places for both.
     """
@@ -53,6 +55,7 @@ class Readout:
         self.unloaded: tuple[Readout, float] | None = None
         self.shortfall = ""
         self.why_stopped = ""
+        self.second_order = 0.0
         self.shapes: Sequence[Readout] = ()
         self.alike: Readout | None = None
         self.origin: fem.Function | None = None
@@ -102,6 +105,12 @@ class Readout:
     def strain_and_turn(self) -> tuple[float, float]:
         return strain_and_turn(self.u, self.body, self.problem.model == "axisymmetric")
 
+    @property
+    def has_small_strains(self) -> bool:
+        """And small rotations."""
+        strain, turn = self.strain_and_turn
+        return strain <= SMALL_STRAIN and turn <= SMALL_TURN
+
     @cached_property
     def axes(self) -> Axes:
         """All three, even where the stiffness needs only the fibre."""
@@ -128,6 +137,10 @@ class Readout:
         """By own cell. A singular place that nothing excites leaves the answer smooth."""
         is_rough = True if self.own_estimate is None else self.own_estimate.local > _ROUGH
         return np.asarray(self.singular.nearby * is_rough)
+
+    def rough_between_facets(self) -> np.ndarray:
+        """By own cell, one or zero."""
+        return np.asarray(self.singular.is_faceted & (self.local_errors() > _ROUGH), dtype=float)
 
     def local_errors(self) -> np.ndarray:
         """By own cell, over its own answer. Zero without an estimate."""
