@@ -13,12 +13,12 @@ dependencies:
   - h5py>=3.11
   - matplotlib-base>=3.9
   - meshio>=5.3.5
-  - numpy>=2
+  - numpy>=2.0.2
   - plotly>=6
   - pydantic>=2.9
   - pyvista>=0.47
   - scipy>=1.13
-  - setuptools>=77
+  - setuptools>=77.0.3
   - pip
   - pytest
   - pytest-xdist

@@ -1,7 +1,9 @@
 """tiel doctor, tiel example, and a launcher from another MPI."""
 
 import os
+import re
 import sys
+import tomllib
 from pathlib import Path
 
 import tiel
@@ -11,6 +13,17 @@ import pytest
 from helpers import assert_refused, python
 
 EXAMPLES = sorted(case.stem for case in (Path(__file__).parents[1] / "studies").glob("*.toml"))
+
+
+def test_pip_and_conda_have_the_same_lower_bounds_and_rule_out_a_numpy_that_fails():
+    """NumPy 2.0.0 gives the inverse of `unique` another shape."""
+    root = Path(__file__).parents[1]
+    needs = tomllib.loads((root / "pyproject.toml").read_text())["project"]["dependencies"]
+    of_pip = dict(need.split(">=") for need in needs if not need.startswith("dolfinx"))
+    environment = (root / "environment.yml").read_text()
+    of_conda = dict(re.findall(r"- (?:python-)?(\w+)(?:-base)?>=(\S+)", environment))
+    assert of_pip | {"python": "3.12"} == of_conda
+    assert tuple(map(int, of_pip["numpy"].split("."))) >= (2, 0, 2)
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
