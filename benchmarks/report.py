@@ -2,7 +2,7 @@
 
     ./run python benchmarks/report.py [time] [size]
 
-The sizes take about five minutes.
+The sizes take about twenty minutes, and 10 GB of disk.
 """
 
 import statistics
@@ -23,6 +23,13 @@ BODIES = {
     "thin plate": ("Box(1) = {0, 0, 0, 1, 1, 0.01}; Mesh.MeshSizeMax = 0.0068;", "3d"),
     "square": ("Rectangle(1) = {0, 0, 0, 1, 1}; Mesh.MeshSizeMax = 0.00304;", "plane_stress"),
 }
+SOLVES = [
+    ("cube", ""),
+    ("thin plate", ""),
+    ("square", ""),
+    ("square", "steps = 20"),
+    ("square", 'analysis = "modes", count = 30'),
+]
 
 
 def time(folder):
@@ -35,19 +42,21 @@ def time(folder):
 
 def size(folder):
     rows = []
-    for name, (shape, model) in BODIES.items():
+    for name, settings in SOLVES:
+        shape, model = BODIES[name]
         (folder / "body.geo").write_text(f'SetFactory("OpenCASCADE"); {shape}\n')
         (folder / "body.toml").write_text(f"""
             mesh = {{file = "body.geo", model = "{model}"}}
-            material = [{{{PLY}, angle = 30, {STRENGTH}}}]
+            material = [{{{PLY}, angle = 30, density = 1, {STRENGTH}}}]
             support = [{{on = "xmin", u = {[0] * (3 if model == "3d" else 2)}}}]
             load = [{{on = "xmax", pressure = "-0.01 * y"}}]
+            solve = {{{settings}}}
         """)
         output = measure([*TIEL, "solve", "body.toml"], folder, threads=2).output
         unknowns = output.partition(" unknowns")[0].split()[-1]
         megabytes = (folder / "results/body/report.html").stat().st_size / 1e6
-        rows.append([name, unknowns, f"{megabytes:.1f}"])
-    print(table(["body", "unknowns", "report, MB"], rows))
+        rows.append([name, settings, unknowns, f"{megabytes:.1f}"])
+    print(table(["body", "solve", "unknowns", "report, MB"], rows))
 
 
 with tempfile.TemporaryDirectory() as scratch:
