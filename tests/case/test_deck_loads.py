@@ -261,6 +261,17 @@ def test_each_node_has_the_reaction_that_the_decks_element_gives_it(tmp_path, to
         assert solution.reaction_moments[f"node {node}"] == pytest.approx(4 * share * height)
 
 
+@pytest.mark.parametrize(("stride", "are_pins"), [(1, False), (2, True)])
+def test_single_nodes_are_no_pins_if_they_hold_a_face_together(tmp_path, caplog, stride, are_pins):
+    box = Box("CPS4")
+    held = "".join(f"{node}, 1, 2\n" for node in box.sets["X0"][::stride] + 1)
+    loads = step(f"*BOUNDARY\n{held}*DSLOAD\nSY1, P, 0.01")
+    with caplog.at_level("WARNING", logger="tiel"):
+        solved(tmp_path, box.text() + STEEL + SECTION + loads)
+    assert ("a support on a point or a line" in caplog.text) == are_pins
+    assert ("the edge of a support" in caplog.text) != are_pins
+
+
 def test_a_named_node_keeps_its_reaction_among_many_that_go_by_number(tmp_path):
     box = Box("C3D8", counts=(1, 3, 3))
     pin, *others = box.sets["X0"] + 1

@@ -11,7 +11,7 @@ from tiel.accuracy.pith import corners_at_a_pith
 from tiel.accuracy.sides import ends_of_materials, facets_of, is_on_the_axis
 from tiel.mechanics import Medium, composition_of
 from tiel.mesh import Body, contents_of, lagrange, names_of, row_keys
-from tiel.problem import Load, Problem, Support, components, faces_of, group_of
+from tiel.problem import Load, PartOfAFace, Problem, Support, components, faces_of, group_of
 from tiel.runtime import parallel
 
 import basix
@@ -85,7 +85,8 @@ def singular_places(problem: Problem, m: Medium) -> Singular:
         nodes = _numbers(body)[body.own_cells][corners_at_a_pith(problem)]
         nodes = parallel.joined(body.comm, nodes)
         found.append(np.column_stack([nodes, np.full(len(nodes), _AXES)]))
-    parts: list[Support | Load] = [*problem.supports, *problem.loads]
+    supports = (x for x in problem.supports if not isinstance(x, PartOfAFace))
+    parts: list[Support | Load] = [*supports, *problem.loads]
     for part in (x for x in parts if x.on is not None or x.at is not None):
         cause = _PIN if isinstance(part, Support) else _POINT_LOAD
         for dim, entities in group_of(part, problem.mesh).entities.items():

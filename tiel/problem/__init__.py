@@ -5,7 +5,16 @@ from tiel.problem.caveats import Caveat, DeckProblem, caveats_on
 from tiel.problem.expressions import parse
 from tiel.problem.fit import check_fit, third_component
 from tiel.problem.lines import line_of
-from tiel.problem.linked import Between, Dead, Driven, Following, Linked, Prescribing, Tied
+from tiel.problem.linked import (
+    Between,
+    Dead,
+    Driven,
+    Following,
+    Linked,
+    PartOfAFace,
+    Prescribing,
+    Tied,
+)
 from tiel.problem.loads import Load, is_prestate, kind_of, values_of
 from tiel.problem.placing import group_of, mesh_warnings, reaction_names, section_of_cells
 from tiel.problem.probes import Node, Probe, Reference, line_names
@@ -50,6 +59,7 @@ __all__ = [
     "Linked",
     "Load",
     "Node",
+    "PartOfAFace",
     "Prescribing",
     "Probe",
     "Problem",

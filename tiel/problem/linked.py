@@ -79,6 +79,10 @@ class Between(Support):
     hanging: Linked
 
 
+class PartOfAFace(Support):
+    """Its nodes lie on faces that other supports help to hold, so they are no singular pins."""
+
+
 class Following(Load):
     """At large strain, a traction that is per present area."""
 

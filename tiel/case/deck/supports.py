@@ -9,7 +9,7 @@ from tiel.case.deck.linking import Bound, Rows, add_linked, hanging
 from tiel.case.deck.names import Names
 from tiel.case.deck.plan import Later, Plan
 from tiel.constraints import along
-from tiel.problem import Between, Support
+from tiel.problem import Between, PartOfAFace, Support
 
 import numpy as np
 from scipy import sparse
@@ -102,6 +102,9 @@ def _add_along_axes(
     lattice = plan.lattice
     whole = lattice.within(np.any(list(by_label.values()), axis=0))
     left = whole.copy()
+    on_held_faces = np.column_stack(
+        [lattice.marks(lattice.entities(lattice.dim - 1, marked).nodes) for marked in whole.T]
+    )
     for label in sorted(by_label, key=lambda label: not label):
         marked = lattice.within(by_label[label])
         left &= ~marked
@@ -109,7 +112,10 @@ def _add_along_axes(
         for axes in groups:
             name = label if label and len(groups) == 1 else _along(label or "nodes", axes)
             arguments = _holding(name, axes, marked, marked, values, plan)
-            plan.parts.supports.append(Later(where, Support, arguments))
+            is_on_faces = on_held_faces[marked[:, axes[0]]][:, axes].all()
+            has_pins = min(plan.members_of(arguments["on"])) < lattice.dim - 1
+            kind = PartOfAFace if has_pins and is_on_faces else Support
+            plan.parts.supports.append(Later(where, kind, arguments))
     for axes in _alike_axes(whole, left):
         arguments = _holding(_along("between supports", axes), axes, whole, left, values, plan)
         nodes = np.flatnonzero(left[:, axes[0]])
