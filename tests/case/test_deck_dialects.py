@@ -64,7 +64,6 @@ def test_a_guess_that_changes_the_answer_gets_a_warning(tmp_path, more, guess, w
         PLY + "2, 1, 0, 0, 3, 0, 0, 0, 0\n" + step(PULL),
         "*ORIENTATION, NAME=UNUSED\n2, 1, 0, 0, 3, 0, 0, 1, 0\n" + step(PULL),
         SMOOTH.format(1) + SLOW_PULL,
-        "*NSET, NSET=A, GEN\n1, 3\n*BOUND\nA, 1, 2\n" + step(PULL),
     ],
 )
 def test_a_guess_that_changes_nothing_gets_none(tmp_path, more):
@@ -115,6 +114,38 @@ def test_the_measure_of_strain_matters_only_if_the_strain_is_large(tmp_path, pre
 def test_what_calculix_would_pass_over_in_a_deck_of_its_own(tmp_path, more, words):
     program, (warning,) = reading(tmp_path, more + step(PULL, OF_CALCULIX))
     assert program == "CalculiX" and words in warning
+
+
+ROUND = PLY.replace("NAME=O\n", "NAME=O, {}\n") + "0, -9, 0, 0, -9, 1\n"
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        (step(PULL) + step("*DSLOAD, OP=N"), "*DSLOAD, OP=N"),
+        (step(PULL) + step("*DSLOAD, OP=NE", options=", NAME=B"), "*DSLOAD, OP=NE"),
+        (step(PULL, options=", NLGEOM=N"), "*STEP, NLGEOM=N"),
+        (step(PULL, options=", NLG"), "*STEP, NLGEOM"),
+        (step(PULL.replace("*DSLOAD", "*DSL")), "form of *DSLOAD"),
+        (step("*INCL, INPUT=pull.inp"), "form of *INCLUDE"),
+        (ROUND.format("SYS=CYLINDRICAL") + step(PULL), "*ORIENTATION, SYSTEM"),
+        ("*NSET, NSET=A, GEN\n1, 3\n*BOUNDARY\nA, 1, 2\n" + step(PULL), "*NSET, GENERATE"),
+        ("*BOUNDARY\nY1, 2, 2, 0.000000000000000000e+00\n" + step(PULL), None),
+        (step(PULL.replace("D\n", "D, OP=N\n")), None),
+        (step(PULL) + step("*DSLOAD, OP=M"), None),
+        (step(PULL, options=", NLGEOM=Y"), None),
+        (step(PULL, options=", NLG=NO"), None),
+        (ROUND.format("SYSTEM=CYL") + step(PULL), None),
+        ("*MATERIAL, NAME=SPARE\n*DENS\n1\n" + step(PULL), None),
+    ],
+)
+def test_a_short_word_that_calculix_misreads_gets_a_warning(tmp_path, more, words):
+    """ccx 2.20 was run on such words, both shortened and in full."""
+    (tmp_path / "pull.inp").write_text(PULL)
+    for dialect in None, "calculix":
+        found = reading(tmp_path, more, dialect=dialect)[1]
+        assert [words in text for text in found] == ([True] if words else [])
+    assert not reading(tmp_path, "*BOUNDARY\nX0, XSYMM\n" + more)[1]
 
 
 def test_a_refusal_that_rests_on_a_guess_says_so(tmp_path):

@@ -1,6 +1,7 @@
 """The reading of a deck that is solved, and warnings where another would give another answer."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 
 from tiel.case.deck.comparison import differ_in_strain_measure, differences
@@ -26,6 +27,8 @@ def translation_of(path: Path, step: int | None, dialect: str | None) -> Transla
         chosen.caveats += readings.on_the_guess(chosen)
     if not evidence.dialect.is_abaqus:
         chosen.caveats += readings.on_what_calculix_passes_over(chosen)
+    elif not evidence.is_certain:
+        chosen.caveats += readings.on_the_spelling()
     return chosen
 
 
@@ -50,10 +53,7 @@ class _Readings:
 
     def on_the_guess(self, chosen: Translation) -> list[Caveat]:
         rival = chosen.dialect.other
-        cards = self._model.deck.cards
-        if not (rival.is_abaqus or self._evidence.is_mixed):
-            cards = Literal(cards, is_as_typed=False).cards
-        plans = self._plans(cards, rival)
+        plans = self._rival_plans
 
         def worded(what: str) -> str:
             return (
@@ -74,14 +74,42 @@ class _Readings:
 
     def on_what_calculix_passes_over(self, chosen: Translation) -> list[Caveat]:
         """tiel follows what the deck says, which may not be what CalculiX reads."""
-        literal = Literal(self._model.deck.cards, is_as_typed=self._evidence.is_certain)
-        if not literal.lost:
+        literal = Literal(self._model.deck.cards, is_as_typed=True)
+        return self._on_losses(literal, literal.lost, chosen.trial_plans)
+
+    def on_the_spelling(self) -> list[Caveat]:
+        """Of a deck that is only guessed to be Abaqus's. `on_the_guess` has its other losses."""
+        cards = self._model.deck.cards
+        literal = Literal(cards, is_as_typed=True)
+        others = set(Literal(cards, is_as_typed=False).lost)
+        lost = [what for what in literal.lost if what not in others]
+        if self._rival_plans is None:
             return []
-        plans = self._plans(literal.cards, Dialect.CALCULIX)
-        if plans and not _differences(chosen.trial_plans, plans):
+        return self._on_losses(literal, lost, self._rival_plans)
+
+    @cached_property
+    def _rival_plans(self) -> list[Plan] | None:
+        """In the dialect that was not guessed, with every word spelt out."""
+        rival = self._evidence.dialect.other
+        cards = self._model.deck.cards
+        if not (rival.is_abaqus or self._evidence.is_mixed):
+            cards = Literal(cards, is_as_typed=False).cards
+        return self._plans(cards, rival)
+
+    def _on_losses(self, literal: Literal, lost: list[str], meant: list[Plan]) -> list[Caveat]:
+        """A warning that names what is `lost`, if the literal reading is another problem."""
+        if not lost:
             return []
-        lost = ", and ".join(list(dict.fromkeys(literal.lost))[:_MOST_NAMED])
-        return [Caveat(f"CalculiX would not give this answer, as it passes over {lost}")]
+        plans = None if literal.lacks_a_file else self._plans(literal.cards, Dialect.CALCULIX)
+        if plans and not _differences(meant, plans):
+            return []
+        lost = list(dict.fromkeys(lost))
+        if len(lost) > _MOST_NAMED:
+            lost[_MOST_NAMED:] = [f"{len(lost) - _MOST_NAMED} more"]
+        text = f"CalculiX would not give this answer, as it passes over {', and '.join(lost)}"
+        if not self._evidence.is_certain:
+            text += f". If the deck is Abaqus's, say {Dialect.ABAQUS.flag}"
+        return [Caveat(text)]
 
     def _read(self, cards: Sequence[Card], dialect: Dialect) -> Translation:
         translation = Translation(self._model.with_cards(cards), self._step, dialect)

@@ -7,7 +7,9 @@ from dataclasses import replace
 from tiel.case.deck.dialect import KEYWORDS_OF_ABAQUS, has_a_third_point, options_of_abaqus
 from tiel.mesh import Card, as_key, options_in, vocabulary
 
-_SHORT_VALUES = ("ISO", "ORTHO", "ANISO", "R", "C")  # the only ones that CalculiX knows
+# CalculiX knows these values by their first letters, and all others only in full.
+_STEMS = {"ISOTROPIC": "ISO", "ORTHOTROPIC": "ORTHO", "ANISOTROPIC": "ANISO", "CYLINDRICAL": "C"}
+_STEMS |= {"RECTANGULAR": "R", "YES": "Y", "ON": "O"}
 _WIDEST_NUMBER = 20
 _LONG_NUMBER = re.compile(r"(?<![-+.\d])[-+.\d]{17,}+[eEdD][-+]?\d+")
 _WIDEST_LINES = {"ORIENTATION": 6, "AMPLITUDE": 8}
@@ -17,11 +19,13 @@ class Literal:
     """is_as_typed: shortened words are passed over too, and long numbers are cut.
 
     cards: what is left. lost: each thing that was passed over, with its place.
+    lacks_a_file: an *INCLUDE was passed over, though the cards of its file are still there.
     """
 
     def __init__(self, cards: Sequence[Card], is_as_typed: bool) -> None:
         self._is_as_typed = is_as_typed
         self.lost: list[str] = []
+        self.lacks_a_file = False
         self.cards = [self._of(card) for card in cards if self._is_read(card)]
 
     def _is_read(self, card: Card) -> bool:
@@ -30,6 +34,7 @@ class Literal:
             return False
         if self._is_as_typed and card.is_shortened and _can_matter(card):
             self._lose(card, f"the short form of *{card.title}")
+            self.lacks_a_file |= card.keyword == "INCLUDE"
             return False
         return True
 
@@ -38,24 +43,31 @@ class Literal:
         if not _can_matter(card):
             return card
         count = len(self.lost)
-        options = {name: x for name, x in card.options.items() if self._has_option(card, name)}
+        values = {name: self._value(card, name) for name in card.options}
+        options = {name: value for name, value in values.items() if value is not None}
         chunks = [(path, line, self._data(card, text)) for path, line, text in card.chunks]
         return card if len(self.lost) == count else replace(card, options=options, chunks=chunks)
 
-    def _has_option(self, card: Card, name: str) -> bool:
+    def _value(self, card: Card, name: str) -> str | None:
+        """None if the option is passed over."""
+        typed = card.options[name]
         option = options_in(vocabulary.KEYWORDS[card.keyword].used).get(name)
         if option is None:
-            return True
+            return typed
         if name in options_of_abaqus(card):
-            value = f"={card.options[name]}" if option.values else ""
+            value = f"={typed}" if option.values else ""
             self._lose(card, f"*{card.title}, {option.title}{value}")
-            return False
-        typed = as_key(card.options[name])
-        is_short = typed != card.option(name) and not typed.startswith(_SHORT_VALUES)
-        if self._is_as_typed and (is_short or name in card.irregular):
+            return None
+        if not self._is_as_typed:
+            return typed
+        if name in card.irregular:
             self._lose(card, f"the short or continued form of *{card.title}, {option.title}")
-            return False
-        return True
+            return None
+        meant = card.option(name)
+        if as_key(typed).startswith(_STEMS.get(meant, meant)):
+            return typed
+        self._lose(card, f"the short value in *{card.title}, {option.title}={typed}")
+        return "" if name == "NLGEOM" else None  # which is on, unless it says NO in full
 
     def _data(self, card: Card, text: str) -> str:
         if has_a_third_point(card) or card.keyword == "AMPLITUDE":
