@@ -3,6 +3,8 @@
 Each outcome was taken from a run of ccx 2.20 on a like deck.
 """
 
+import warnings
+
 from tiel import InputError, TielWarning, solve
 from tiel.mesh import contents_of
 
@@ -253,6 +255,24 @@ def test_couplings_that_calculix_takes_otherwise(tmp_path, more, words):
     found = warnings_on(tmp_path, more, model=SOLID)
     assert {words in text for text in found} == ({True} if words else set())
     assert not warnings_on(tmp_path, more, model=SOLID, dialect="abaqus")
+
+
+@pytest.mark.parametrize(
+    ("joint", "moment", "more", "count"),
+    [
+        (RIGID.format("901, ROT NODE=902"), "902, 1, 4", "", 0),
+        (RIGID.format("901, ROT NODE=902"), "902, 1, 4", "901, 2, 1", 1),
+        (KINEMATIC, "901, 4, 4", "901, 2, 1", 1),
+        (KINEMATIC, "901, 4, 4", "901, 2, 0.01", 0),
+    ],
+)
+def test_a_moment_on_a_body_that_rotates_about_another_axis(tmp_path, joint, moment, more, count):
+    """The bar twists about x, and a side force bends it about z."""
+    model = SOLID.replace(Box("C3D4").text(), Box("C3D8", counts=(2, 1, 1)).text())
+    deck = model + joint + step(f"*CLOAD\n{moment}\n{more}", options=LARGE)
+    with warnings.catch_warnings(action="ignore", category=TielWarning):
+        solution = solved(tmp_path, deck, "Q2_CG", dialect="calculix")
+    assert ["works on the rotation vector" in text for text in solution.warnings] == [True] * count
 
 
 def test_a_departure_is_named_though_the_deck_hints_at_abaqus(tmp_path):

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from tiel.case.deck.couplings import Coupling
 from tiel.case.deck.departures import of_repeats
@@ -9,9 +10,10 @@ from tiel.case.deck.equations import Equation
 from tiel.case.deck.history import Request
 from tiel.case.deck.kinematics import Fit
 from tiel.case.deck.names import Names
-from tiel.case.deck.relevance import is_rotated
+from tiel.case.deck.probes import probes_at
+from tiel.case.deck.relevance import is_rotated, rotates_off
 from tiel.mesh import is_label
-from tiel.problem import Caveat
+from tiel.problem import Caveat, Reference
 
 import numpy as np
 
@@ -30,6 +32,7 @@ def of_couplings(
             yield from departures.of_a_distributing_one(is_shared=uses[coupling.reference] > 1)
         else:
             yield from departures.of_a_kinematic_one()
+            yield from departures.of_a_moment()
 
 
 class _Departures:
@@ -111,6 +114,25 @@ class _Departures:
                 "the forces on this rigid body stiffen or soften its rotation, which CalculiX "
                 "leaves out of its modes"
             )
+
+    def of_a_moment(self) -> Iterator[Caveat]:
+        """On a rigid body. In 2D it has only one axis to rotate about."""
+        coupling = self._coupling
+        lattice = self._names.lattice
+        turns = coupling.freedoms[3:]
+        given = np.nan_to_num([self._forces.values[at] for at in turns])
+        if not (given.any() and self._request.is_large and lattice.dim == 3):
+            return
+        rotation = Reference(self._names.x[coupling.reference].tolist())
+        rotation.nodes = probes_at(coupling.nodes, lattice)
+        rotation.is_a_turn = True
+        moment = given @ self._names.frames(turns[0][0])
+        text = (
+            "this rigid body rotates about another axis than that of its moment. tiel keeps the "
+            "moment fixed in space. CalculiX takes it as the force that works on the rotation "
+            "vector, which is then another moment, and so gives another answer"
+        )
+        yield Caveat(self._caveat(text).text, partial(rotates_off, moment, rotation))
 
     def _has_depth(self) -> bool:
         """Whether its nodes, and its reference if that bears a force, lie off one plane."""

@@ -1,9 +1,11 @@
 """Whether two ways of finding an answer part there by about 1% or more. All is collective."""
 
 from tiel.mechanics import gradient, over_the_body
-from tiel.results import Solution, readout_of
+from tiel.problem import Reference
+from tiel.results import Solution, read_reference, readout_of
 from tiel.runtime.jit import integrate
 
+import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
@@ -39,6 +41,12 @@ def feels_the_deformation(solution: Solution) -> bool:
 
 def is_rotated(solution: Solution) -> bool:
     return readout_of(solution).strain_and_turn[1] > _NOTICEABLE
+
+
+def rotates_off(axis: np.ndarray, rotation: Reference, solution: Solution) -> bool:
+    """A moment m and a force m on the rotation vector θ part by about θ × m / 2."""
+    vector = read_reference(readout_of(solution), rotation, 1)["displacement"]
+    return bool(np.linalg.norm(np.cross(vector, axis)) / 2 > _NOTICEABLE * np.linalg.norm(axis))
 
 
 def is_refined(solution: Solution) -> bool:
