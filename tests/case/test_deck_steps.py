@@ -167,6 +167,11 @@ def test_parts_have_their_own_numbers(tmp_path):
         (step("*CLOAD\n77, 1, 1.5"), "77, 1", "no node of '77'"),
         (step("*CLOAD, AMPLITUDE=B\n3, 1, 1"), "*CLOAD", "unknown *AMPLITUDE"),
         (step(PULL) + step(PULL, BUCKLE, MARKED), "*BUCKLE", "a loaded body"),
+        (
+            step(PULL, options=", NLGEOM") + step(PULL, "*STATIC, DIRECT", MARKED),
+            "*STATIC, DIRECT",
+            "subtract the answer of --step 1",
+        ),
         (step("", "*FREQUENCY\n, , 500"), ", , 500", "number of modes"),
         (step(PULL).removesuffix("*END STEP\n"), "*STEP", "truncated"),
         ("*EQUATION\n3\n1, 1, 1, 2, 1, -1\n" + step(), "1, 1, 1, 2", "needs 3 terms"),

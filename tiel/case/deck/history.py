@@ -22,7 +22,6 @@ from tiel.problem import Caveat
 import numpy as np
 
 _LOADS = ("CLOAD", "DLOAD", "DSLOAD", "TEMPERATURE")
-_ONE_STEP = "Put all the loads in that step."
 
 
 @dataclass(frozen=True)
@@ -272,9 +271,17 @@ class History:
         return step.is_marked
 
     def _require_no_preload(self, step: Step) -> None:
-        if self._is_preloaded(step):
-            what = f"*{step.procedure.title} as a perturbation of a loaded body"
-            raise lacks(step.procedure, what, remedy=_ONE_STEP)
+        if not self._is_preloaded(step):
+            return
+        what = f"*{step.procedure.title} as a perturbation of a loaded body"
+        remedy = "Put all the loads in that step."
+        if step.procedure.keyword == "STATIC":
+            what += f", which needs the tangent stiffness at the end of step {self._last_general}"
+            remedy = (
+                "Give both steps NLGEOM and no PERTURBATION, add this one's loads to the earlier "
+                f"ones, and subtract the answer of --step {self._last_general}."
+            )
+        raise lacks(step.procedure, what, remedy=remedy)
 
     def _require_no_new_stress(self, step: Step) -> None:
         if self._now.stresses and self._is_abaqus:
