@@ -213,3 +213,38 @@ def test_supports_that_flatten_the_body():
     with pytest.raises(tiel.SolveError, match="a crushed cell") as caught:
         large(box("triangle"), Section(Material.isotropic(E=1, nu=0.2)), supports, [])
     assert caught.value.partial.factor < 1 / 1.2
+
+
+@pytest.mark.parametrize("rise", [150, 1000, 4000])
+def test_a_heated_bimetal_disc_snaps_at_one_temperature_however_hot_it_gets(rise):
+    def dome(x):
+        return x + np.outer(0.06 * (1 - x[:, 0] ** 2), [0, 1])
+
+    mesh = lattice("quadrilateral", (1, 0.02), (12, 2), layers=2, moved=dome)
+    metal = Material.isotropic(E=1, nu=0.3)
+    sections = [Section(metal, region=str(n), expansion=x) for n, x in enumerate((2e-5, 0))]
+    rim = [Support(at=(1, 0.01), uy=0)]
+
+    def limit(rise, **options):
+        loads = [Load(temperature=rise)]
+        problem = Problem(mesh, model="axisymmetric", sections=sections, supports=rim, loads=loads)
+        with warnings.catch_warnings(action="ignore", category=tiel.TielWarning):
+            try:
+                text = " ".join(tiel.solve(problem, strain="large", **options).warnings)
+            except tiel.SolveError as failure:
+                text = str(failure)
+        return rise * load_at_the_limit(text)
+
+    assert limit(rise) == pytest.approx(limit(150, steps=15), rel=0.01)
+
+
+def test_rough_iterations_invent_no_snap():
+    """This balloon's pressure grows all the way, though hardly at all for a while."""
+
+    def sphere(x):
+        return (1 + x[:, :1]) * np.column_stack([np.cos(x[:, 1]), np.sin(x[:, 1])])
+
+    mesh = lattice("quadrilateral", (0.05, np.pi / 2), (1, 6), moved=sphere)
+    parts = Section(tiel.Yeoh(C10=0.5, C20=0.03)), [Support(on="ymin", uy=0)]
+    pressure = [Load(on="x0", pressure=0.085)]
+    assert verdict(mesh, *parts, pressure, "axisymmetric", solver="iterative") == ""

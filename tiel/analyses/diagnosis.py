@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from tiel.discrete import Equilibrium
 from tiel.mechanics import gradient, over_the_body, quadrature_points
-from tiel.problem import group_of
+from tiel.problem import group_of, is_prestate
 from tiel.results import carried_along, of_a_potential
 from tiel.runtime import parallel
 from tiel.runtime.errors import SolveError
@@ -34,8 +34,8 @@ def why_unstable(equilibrium: Equilibrium, solver: Solver) -> str:
     """The solver holds the present tangent."""
     cell = _weakness(equilibrium, solver).cell
     return _local_cause(equilibrium, cell) or (
-        f"that the body buckles, and strains most in {_named(equilibrium, cell)}. A slight "
-        "imperfection in its shape or its load leads onto the buckled path."
+        f"that the body buckles, and strains most in {_named(equilibrium, cell)}. An "
+        "imperfection in its shape or its load, of about a thousandth, leads onto the buckled path."
     )
 
 
@@ -62,9 +62,12 @@ def why_stuck(equilibrium: Equilibrium, solver: Solver, failure: str) -> str:
         return f"not clear: {failure.rstrip('.')}. The body is weakest in {where}."
     placed = (x for x in problem.loads if x.force is not None)
     is_sharp = any(group_of(load, problem.mesh).dim < body.dim - 1 for load in placed)
+    remedy = "Lower the load."
+    if not all(map(is_prestate, problem.loads)):
+        spread = "spread it over a face, " * is_sharp
+        remedy = f"Lower the load, {spread}or prescribe a displacement in its place."
     return _local_cause(equilibrium, weakness.cell) or (
-        f"a limit point: the body can bear no more, and gives way most in {where}. Lower the "
-        f"load, {'spread it over a face, ' * is_sharp}or prescribe a displacement in its place."
+        f"a limit point: the body can bear no more, and gives way most in {where}. {remedy}"
     )
 
 

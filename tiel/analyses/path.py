@@ -18,6 +18,7 @@ _NEARLY_LINEAR = 3  # iterations, in which only a good prediction converges
 _MOST_SOFTENING = 0.5
 _PROBE = 1e-5  # a displacement over the body's size, whose square stands clear of round-off
 _MOST_HALVINGS = 4
+_CLOSELY = 1e-7  # iterations find a soft motion last, so a rough answer would be too short
 # Times what a tangent predicts. A step that ends at a limit point goes twice as far.
 _BEYOND, _FAR_BEYOND = 1.5, 2.5
 
@@ -94,7 +95,7 @@ class LoadStep:
         equilibrium = self._equilibrium
         equilibrium.step_to(self.start.factor)
         try:
-            return equilibrium.system.norm(self._newton.correction()[0])
+            return equilibrium.system.norm(self._newton.correction(_CLOSELY)[0])
         except SolveError:
             return 0
         finally:
@@ -107,9 +108,16 @@ class LoadStep:
         if reach < _PROBE:
             return
         part = min(_PROBE / reach, 0.1)
-        forces = self._equilibrium.second_order_forces(prediction, self.start.factor, part)
-        second = system.fields(self._solver.solve(forces, 1e-2).x)[0] - system.constraints.offset
-        first = prediction[0]
+
+        def term(order: int, first: Sequence[np.ndarray], accuracy: float) -> list[np.ndarray]:
+            forces = self._equilibrium.forces_of_order(order, first, self.start.factor, part)
+            u, *others = system.fields(self._solver.solve(forces, accuracy).x)
+            return [u - system.constraints.offset, *others]
+
+        if self._equilibrium.prestate.thermal is not None:
+            # Heat does not act in proportion. The excess is a stress that a thin shell feels.
+            prediction = list(map(np.add, prediction, term(1, prediction, _CLOSELY)))
+        first, second = prediction[0], term(2, prediction, 1e-2)[0]
         self._softening = system.dot(second, first) / (system.dot(first, first) or 1)
 
     def _buckles(self) -> bool:

@@ -22,6 +22,9 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+# Minus the first and second terms of a series, from its sums at 3, 2, 1 and 0.
+_DIFFERENCES = {1: np.array([-2, 9, -18, 11]) / 6, 2: np.array([1, -4, 5, -2]) / 2}
+
 
 @dataclass(frozen=True)
 class Saved:
@@ -175,23 +178,23 @@ class Equilibrium(Foundation):
             size = self.system.norm(self.system.scaled(self._residual))
         return size if math.isfinite(size) else math.inf
 
-    def second_order_forces(
-        self, prediction: Sequence[np.ndarray], low: float, part: float
+    def forces_of_order(
+        self, order: int, prediction: Sequence[np.ndarray], low: float, part: float
     ) -> np.ndarray:
-        """The right-hand side for the second term of the path's series in the load.
+        """The right-hand side for what the `prediction` lacks of this term of the path's series.
 
-        The first term is the `prediction`, from the part `low` of the load to the one aimed at.
+        The prediction goes from the part `low` of the load to the one aimed at.
         Differences over this `part` of it are one-sided, so the kink where fibres go slack adds
         nothing to them.
         """
         high, start = self.factor, self._base.unknowns
         forces = [np.zeros_like(x) for x in start]
-        for steps, weight in (3, 1), (2, -4), (1, 5), (0, -2):
+        for steps, weight in zip((3, 2, 1, 0), _DIFFERENCES[order], strict=True):
             t = steps * part
             self._factor.value = low + t * (high - low)
             self._place([x + t * dx for x, dx in zip(start, prediction, strict=True)])
             for force, residual in zip(forces, self._imbalance(), strict=True):
-                force += weight * residual / (2 * part**2)
+                force += weight * residual / part**order
         self._factor.value = high
         for force, held in zip(forces, self._held(), strict=True):
             force[held] = 0

@@ -105,12 +105,12 @@ class Newton:
             self._solver.take(self._equations.system, self._equations.hints)
         self._solver.take_again()
 
-    def correction(self) -> list[np.ndarray]:
+    def correction(self, accuracy: float = _LINEAR_ACCURACY) -> list[np.ndarray]:
         """From the present state, which stays as it is. It counts as an iteration."""
         system = self._equations.system
         self.iterations += 1
         self.linearise()
-        self.last = self._solver.solve(system.b, _LINEAR_ACCURACY)
+        self.last = self._solver.solve(system.b, accuracy)
         self.linear_iterations += self.last.iterations
         return system.fields(self.last.x)
 
