@@ -1,13 +1,14 @@
 """What the run says of the things that its model leaves out."""
 
 import math
+from dataclasses import replace
 
-from tiel import Constraint, Load, Material, Problem, Section, Support, solve
+from tiel import Constraint, Family, Load, Material, Problem, Section, Support, solve
 from tiel.results import advice_on
 
 import numpy as np
 import pytest
-from helpers import box, cantilever, large, lattice, ratios
+from helpers import RUBBER, box, cantilever, large, lattice, ratios
 
 STEEL = Material.isotropic(E=2e5, nu=0.3)
 CLAMP, GUIDE = Support(on="xmin", u=[0, 0]), Support(on="xmax", ux=0)
@@ -17,6 +18,11 @@ RIGID = [Constraint(rigid="xmax")]
 def strip(load, *supports, **more):
     mesh = lattice("triangle", (80, 1), (40, 2))
     return cantilever(mesh, STEEL, supports=[CLAMP, *supports], loads=[load], **more)
+
+
+def held(load):
+    parts = {"sections": [Section(STEEL, expansion=1e-5)], "supports": [CLAMP, GUIDE]}
+    return replace(strip(load), **parts, loads=[load, Load(on="ymax", pressure=1e-4)])
 
 
 def sheared_between_walls(p):
@@ -36,11 +42,24 @@ SECOND_ORDER = {
     "a held plate": lambda: strip(Load(on="ymax", pressure=1e-2), GUIDE),
     "a strut": lambda: strip(Load(on="xmax", force=[-3, 0.01])),
     "a string": lambda: strip(Load(on="xmax", force=[20, 0.03])),
+    "a taut string": lambda: strip(Load(on="xmax", force=[600, 0.01])),
+    "a prestressed plate": lambda: held(Load(initial_stress={"xx": 200})),
+    "a cooled plate": lambda: held(Load(temperature=-50)),
+    "a plate that is barely cooled": lambda: held(Load(temperature=-0.5)),
     "a cantilever": lambda: strip(Load(on="xmax", force=[0, 0.4])),
     "a rigid tip": lambda: strip(Load(on="xmax", force=[0, 0.4]), constraints=RIGID),
     "mild fibres": lambda: sheared_between_walls(10),
     "stiff fibres": lambda: sheared_between_walls(1e5),
     "sealed rubber": sealed,
+    "fibres pulled hard": lambda: cantilever(
+        box("triangle", 0.2), ratios(1e6), (1, 0), loads=[Load(on="x1", traction=[500, 0])]
+    ),
+    "cords in rubber, pulled hard": lambda: cantilever(
+        box("triangle", 0.2),
+        sections=[Section(RUBBER, families=[Family(angle=0, E=1e6)])],
+        supports=[Support(on="x0", ux=0), Support(on="y0", uy=0)],
+        loads=[Load(on="x1", traction=[500, 0])],
+    ),
 }
 
 
@@ -96,3 +115,16 @@ def test_modes_say_what_they_leave_out_of_a_spin_and_of_a_nonlinear_state():
     assert not says(slow, "Coriolis") and not says(slow, "not estimated")
     assert says(modes(0.05 * 2 * math.pi * slow.frequencies[0]), "Coriolis")
     assert says(modes(0.1, strain="large"), "not estimated")
+
+
+@pytest.mark.parametrize("share", [-3, 0.3, 3])
+def test_a_tube_at_large_strain_is_told_of_the_lobes_that_it_cannot_form(share):
+    critical = 2e5 * 0.05**3 / (4 * (1 - 0.3**2))  # of a long tube of unit radius
+    problem = Problem(
+        lattice("quadrilateral", (0.05, 1), (1, 4), corner=(0.975, 0)),
+        model="axisymmetric",
+        sections=[Section(STEEL)],
+        supports=[Support(on=end, uy=0) for end in ("ymin", "ymax")],
+        loads=[Load(on="xmax", pressure=share * critical)],
+    )
+    assert says(large(problem), "into lobes") == (share > 1)

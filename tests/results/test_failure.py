@@ -9,7 +9,7 @@ from tiel.output import as_text
 
 import numpy as np
 import pytest
-from helpers import CARBON, CELLS, KAW, box, cantilever, large, ratios, tension, tractions
+from helpers import CARBON, CELLS, KAW, box, cantilever, large, lattice, ratios, tension, tractions
 
 PLY = ratios(16, E_t=1e4)
 KAWS_STRESS = np.array([[2, 4, 0], [4, -3, 0], [0, 0, 0]])
@@ -189,3 +189,29 @@ def test_the_answer_stands_if_the_solve_without_loads_fails():
     with pytest.warns(tiel.TielWarning, match="failure is not judged"):
         unloaded.set_apart(solution, analyse)
     assert solution.failure == {} and len(solution.warnings) == 1
+
+
+@pytest.mark.parametrize("load", [(-1, 0), (1, 0), (0, 0.01)], ids=["pressed", "pulled", "bent"])
+def test_a_strut_may_buckle_before_it_fails(load, tmp_path):
+    problem = cantilever(
+        lattice("triangle", (40, 1), (20, 2)),
+        sections=[Section(PLY, angle=0, strength=KAW)],
+        supports=[Support(on="xmin", u=[0, 0])],
+        loads=[Load(on="xmax", force=load)],
+    )
+    summary = write_results(solve(problem), tmp_path, picture=False)
+    assert ("may buckle" in " ".join(summary["warnings"])) == (load[0] < 0)
+    if load[0] < 0:
+        euler = solve(problem, analysis="buckling", count=1).buckling_factors[0]
+        assert euler < min(factors(summary["failure"]))
+
+
+def test_what_the_factors_leave_out_is_said(tmp_path):
+    sections = [
+        Section(PLY, region="west", angle=0, strength=KAW),
+        Section(PLY, region="east", angle=90),
+    ]
+    problem = cantilever(box("quadrilateral", 0.3, halves=True), sections=sections)
+    summary = write_results(solve(problem, formulation="Q1_CG"), tmp_path, picture=False)
+    said = " ".join(summary["warnings"])
+    assert "leave out east, as no strength" in said and "miss a peak at a face" in said

@@ -2,9 +2,10 @@
 
 from tiel.accuracy.estimate import Estimate, estimated, worst_of
 from tiel.accuracy.singular import CAUSES, CONCENTRATED, Singular, remedy_at, singular_places
-from tiel.accuracy.smallness import strain_and_turn
+from tiel.accuracy.smallness import BULKY, slenderness_of, squared_strains, strain_and_turn
 
 __all__ = [
+    "BULKY",
     "CAUSES",
     "CONCENTRATED",
     "Estimate",
@@ -12,6 +13,8 @@ __all__ = [
     "estimated",
     "remedy_at",
     "singular_places",
+    "slenderness_of",
+    "squared_strains",
     "strain_and_turn",
     "worst_of",
 ]

@@ -6,10 +6,11 @@ tell by how much. Each takes one more solve of the linear system.
 """
 
 from tiel import forms
+from tiel.accuracy import BULKY, slenderness_of
 from tiel.constraints import nodes_on
-from tiel.discrete import Discretisation
-from tiel.formulations import elastic
-from tiel.mechanics import gradient, over_the_body
+from tiel.discrete import Discretisation, work_of_a_stress
+from tiel.formulations import Fields, elastic
+from tiel.mechanics import family_terms, gradient, over_the_body
 from tiel.mesh import in_3d, names_of
 from tiel.results import Readout
 from tiel.runtime import parallel
@@ -19,7 +20,6 @@ from tiel.solvers import Solver, assembled
 import numpy as np
 import ufl
 from dolfinx import fem
-from ufl import dev, inner, tr
 from ufl.core.expr import Expr
 
 _NOTICEABLE = 0.02  # the stiffness that a rotation's stress adds, over that which it competes with
@@ -29,7 +29,7 @@ def second_order_change(readout: Readout, discrete: Discretisation, solver: Solv
     """Of the displacement, over its largest. Zero if there is no cause to find it. Collective."""
     if not discrete.scheme.takes_strains or not _may_matter(readout, discrete):
         return 0.0
-    scheme, m, system, u = discrete.scheme, discrete.m, discrete.system, readout.u
+    m, system, u = discrete.m, discrete.system, readout.u
     H, v = gradient(u, m), ufl.TestFunction(discrete.space)
 
     def response_to(sides: list[np.ndarray]) -> list[fem.Function]:
@@ -40,33 +40,46 @@ def second_order_change(readout: Readout, discrete: Discretisation, solver: Solv
     try:
         stretch = H.T * H / 2 + forms.strain(_keeping_faces_rigid(u, discrete), m)
         w, *multipliers = response_to(discrete.stiffness.work_against(-stretch))
-        stress = scheme.stress([forms.strain(w, m) + stretch, *multipliers], m)
-        stress += scheme.stress(elastic(list(readout.fields.values()), m, discrete.prestate), m)
-        if discrete.prestate.stress is not None:
-            stress += discrete.prestate.stress
-        work = over_the_body(_geometric_work(stress, H, gradient(v, m)) * m.dx, m)
+        first = elastic(list(readout.fields.values()), m, discrete.prestate)
+        second = [forms.strain(w, m) + stretch, *multipliers]
+        stress, in_matrix = _stresses([first, second], discrete)
+        work = over_the_body(work_of_a_stress(discrete, stress, in_matrix, u, v) * m.dx, m)
         others = [np.zeros(size) for size in system.sizes[1:]]
         change, *_ = response_to([-assembled(work, discrete.space), *others])
     except SolveError:
         return 0.0  # the answer itself has said all that can be said of round-off
     comm = m.domain.comm
     moved = parallel.largest(comm, np.abs(w.x.array + change.x.array))
-    return moved / parallel.largest(comm, np.abs(u.x.array))
+    size = parallel.largest(comm, np.abs(u.x.array))
+    return moved / size if size > 1e-12 * discrete.composition.body.diameter else 0.0
 
 
 def _may_matter(readout: Readout, discrete: Discretisation) -> bool:
-    """A bulky body without stiff fibres strains about as much as it rotates."""
+    """Not in a bulky body without stiff fibres, which rotates about as much as it strains."""
     if discrete.restraints.floating or not readout.has_small_strains:
         return False
     strain, rotation = readout.strain_and_turn
+    if strain <= 1e-6 * rotation:  # a rigid motion
+        return False
     contrast = max(law.stiffest_direction / law.softest for law in discrete.composition.laws)
-    is_strained = strain > 1e-6 * rotation
-    return is_strained and rotation**2 > _NOTICEABLE * min(strain, 1 / min(contrast, 1e13))
+    if rotation**2 > _NOTICEABLE * min(strain, 1 / min(contrast, 1e13)):
+        return True
+    # Euler's strain falls with the square of the slenderness.
+    slenderness, prestate = slenderness_of(discrete.composition.body), discrete.prestate
+    is_prestressed = prestate.stress is not None or prestate.thermal is not None
+    return slenderness > BULKY and (is_prestressed or strain * slenderness**2 > _NOTICEABLE)
 
 
-def _geometric_work(stress: Expr, H: Expr, dH: Expr) -> Expr:
-    """The mean stress acts on the volume, so that a uniform pressure in a sealed body does none."""
-    return inner(dev(stress), H.T * dH) + tr(stress) / 3 * (tr(H) * tr(dH) - tr(H * dH))
+def _stresses(terms: list[Fields], discrete: Discretisation) -> tuple[Expr, Expr]:
+    """Of their sum, with any initial stress: all of it, and without that of the families."""
+    scheme, m, initial = discrete.scheme, discrete.m, discrete.prestate.stress
+    stress = ufl.zero(3, 3) if initial is None else initial
+    of_families = ufl.zero(3, 3)
+    for fields in terms:
+        stress += scheme.stress(fields, m)
+        for family in family_terms(discrete.composition):
+            of_families += scheme.tension(family, fields, m) * family.direction
+    return stress, stress - of_families
 
 
 def _keeping_faces_rigid(u: fem.Function, discrete: Discretisation) -> fem.Function:

@@ -6,7 +6,7 @@ from typing import Any
 from tiel.analyses.review import reviewed
 from tiel.analyses.second_order import second_order_change
 from tiel.discrete import Discretisation, ExactLimits
-from tiel.formulations import Choice, Fields
+from tiel.formulations import Choice, Fields, Tuning
 from tiel.problem import Problem
 from tiel.results import Solution, readout_of, solution_of
 from tiel.runtime.errors import warned
@@ -49,16 +49,18 @@ class LinearStatic:
         with stage("solving", timings):
             limits = ExactLimits(discrete, solver)
             notes = limits.judge_supports()
-            answer = self._reviewed(limits.solve())
+            answer, tuning = self._reviewed(limits.solve())
         reservations += warned(notes + answer.reservations + solver.unused_options())
-        return solution_of(discrete, answer, reservations, timings, steps)
+        solution = solution_of(discrete, answer, reservations, timings, steps)
+        readout_of(solution).is_stiffened = bool(tuning)
+        return solution
 
     def weigh_second_order(self, solution: Solution) -> None:
         """Of the solution that was found last."""
         readout = readout_of(solution)
         readout.second_order = second_order_change(readout, self.discrete, self._solver)
 
-    def _reviewed(self, answer: Answer) -> Answer:
+    def _reviewed(self, answer: Answer) -> tuple[Answer, Tuning]:
         discrete = self.discrete
 
         def fields_of(x: np.ndarray) -> Fields:
@@ -68,4 +70,4 @@ class LinearStatic:
             self._solver.take_stiffened()
             return ExactLimits(discrete, self._solver).solve()
 
-        return reviewed(answer, discrete, fields_of, discrete.assemble, solve)[0]
+        return reviewed(answer, discrete, fields_of, discrete.assemble, solve)

@@ -7,7 +7,12 @@ from tiel.discrete.foundation import Foundation
 from tiel.discrete.limits import ExactLimits
 from tiel.discrete.loads import nodal_forces
 from tiel.discrete.nonlinear_limits import NonlinearLimits
-from tiel.discrete.perturbation import geometric_stiffness, mass_matrix, spin_softening
+from tiel.discrete.perturbation import (
+    geometric_stiffness,
+    mass_matrix,
+    spin_softening,
+    work_of_a_stress,
+)
 
 __all__ = [
     "Cell",
@@ -21,4 +26,5 @@ __all__ = [
     "mass_matrix",
     "nodal_forces",
     "spin_softening",
+    "work_of_a_stress",
 ]

@@ -42,13 +42,19 @@ def mass_matrix(body: Foundation, densities: Sequence[float]) -> PETSc.Mat:
     return _matrix(body.composition.per_section(densities) * inner(u, v) * dx, body)
 
 
+def work_of_a_stress(body: Foundation, stress: Expr, in_matrix: Expr, u: Expr, v: Expr) -> Expr:
+    """As it turns with the motion u. `in_matrix` is the stress without that of the families."""
+    density = stress_stiffening(stress, u, v, body.m)
+    if (pressure := _kept_pressure(body, in_matrix)) is not None:
+        density += of_a_kept_volume(pressure, u, v, body.m)
+    return density
+
+
 def geometric_stiffness(body: Foundation, stress: Expr, in_matrix: Expr) -> list[PETSc.Mat]:
-    """Of a state of small strain. `in_matrix` is its stress without that of the families."""
+    """Of a state of small strain."""
     m, problem, degree = body.m, body.problem, 2 * body.scheme.degree
     u, v = ufl.TrialFunction(body.space), ufl.TestFunction(body.space)
-    density = stress_stiffening(stress, u, v, m)
-    if (pressure := _kept_pressure(body, in_matrix)) is not None:
-        density += of_a_kept_volume(pressure, u, v, m)
+    density = work_of_a_stress(body, stress, in_matrix, u, v)
     form = density * m.dx(degree=max(m.dx.metadata()["quadrature_degree"], degree - 1))
     for support in problem.supports:
         if support.normal is not None:

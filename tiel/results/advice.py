@@ -1,12 +1,13 @@
 """What an expert would point out about an answer. Collective."""
 
-from tiel.accuracy import CAUSES, CONCENTRATED, remedy_at
+from tiel.accuracy import CAUSES, CONCENTRATED, remedy_at, squared_strains
 from tiel.mesh import body_of, positions
 from tiel.results.extremes import Peaks, peaks_of
 from tiel.results.failure_advice import advice_on_failure
 from tiel.results.grid import piece_of
 from tiel.results.model_advice import advice_on_the_model
 from tiel.results.overview import is_at_rest, percent
+from tiel.results.readout import Readout
 from tiel.results.solution import Solution, readout_of
 from tiel.runtime import parallel
 from tiel.runtime.errors import TielError, position
@@ -24,6 +25,7 @@ _KINKS = (
 )
 _AS_THE_CELLS = 0.5
 _POOR = 0.12  # above this estimate, displacements are likely to be more than 1% off
+_HIDDEN = 0.08  # less than _POOR, as a part that has locked looks smoother than it is
 _UNRESOLVED = 0.3  # a small notch has too little of the energy to show in the whole estimate
 
 
@@ -49,7 +51,25 @@ def advice_on(solution: Solution) -> list[str]:
             found.append(f"{size}, and is largest {place}. {SPREAD}")
         else:
             found.append(f"the mesh is too coarse: {size}, and is largest {place}. {_REFINE}")
-    return found + advice_on_the_model(solution)
+    return (found or _on_a_hidden_part(readout)) + advice_on_the_model(solution)
+
+
+def _on_a_hidden_part(readout: Readout) -> list[str]:
+    """Where stiff terms carry the load they have the energy, which hides any other part's error."""
+    if not readout.is_stiffened:
+        return []
+    body, errors = readout.body, np.minimum(readout.local_errors(), 1)
+    weights = squared_strains(readout.u, body, readout.problem.model == "axisymmetric")
+    weighed, whole = body.comm.allreduce(np.array([weights @ errors**2, weights.sum()]))
+    if not weighed > _HIDDEN**2 * whole:
+        return []
+    cells = body.own_cells[weights >= 0.999 * parallel.largest(body.comm, weights)]
+    return [
+        "stiff terms carry the load and have the energy, which hides an error of about "
+        f"{percent(np.sqrt(weighed / whole))} where the body strains most, as in "
+        f"{body.first_of(cells)}. If that part bends, it may have locked, and be far too stiff. "
+        "Refine it, and give it a material of its own with the same constants."
+    ]
 
 
 def worst_place(solution: Solution) -> tuple[str, bool]:

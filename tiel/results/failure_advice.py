@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from tiel.materials import CRITERIA, MOST_OVERSTRESS, open_surfaces
+from tiel.results.compression import may_buckle
 from tiel.results.extremes import Peaks
 from tiel.results.readout import Readout
 from tiel.runtime.errors import printable
@@ -11,6 +12,14 @@ from tiel.runtime.errors import printable
 _NOT_LINEAR = (
     "the factors at failure take the stress to grow in proportion to the loads, but this problem "
     "is not linear. Scale the loads by the factor and solve again, until it is 1."
+)
+_AT_CENTRES = (
+    "linear elements give the stress at their centres, so they miss a peak at a face, and the "
+    "factors at failure may be far too high. Use robust."
+)
+_MAY_BUCKLE = (
+    "the body is slender and in compression, so it may buckle before it fails. Compare the "
+    'factors at failure with those of analysis = "buckling".'
 )
 
 
@@ -31,6 +40,21 @@ def advice_on_failure(failure: Mapping[str, Any], peaks: Peaks, readout: Readout
     extrapolated = [x["factor"] for x in firsts.values() if "extrapolated" in x]
     if any(factor and abs(factor - 1) > 0.05 for factor in extrapolated):
         found.append(_NOT_LINEAR)
+    if firsts:
+        found += _left_out(readout)
+        found += [_MAY_BUCKLE] * may_buckle(readout, min(x["factor"] for x in firsts.values()))
+    return found
+
+
+def _left_out(readout: Readout) -> list[str]:
+    sections = zip(readout.problem.sections, readout.strengths, strict=True)
+    names = [printable(str(x.region)) for x, strength in sections if not strength]
+    found = [_AT_CENTRES] * (readout.degree == 1)
+    if names:
+        found.append(
+            f"the factors at failure leave out {', '.join(names)}, as no strength is given there. "
+            "Give one, unless that part cannot fail first."
+        )
     return found
 
 

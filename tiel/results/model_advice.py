@@ -1,5 +1,6 @@
 """What the model that was solved leaves out of the real body. Collective."""
 
+from tiel.results.compression import may_form_lobes
 from tiel.results.overview import percent
 from tiel.results.readout import SMALL_STRAIN, SMALL_TURN, Readout
 from tiel.results.solution import Solution, readout_of
@@ -16,6 +17,10 @@ _SOUGHT = {
     "plane_strain": ("that are the same all along z", "vary along z"),
     "generalised_plane_strain": ("that are the same all along z", "vary along z"),
 }
+_LOBES = (
+    "its hoop compression may buckle the real body into lobes, and an axisymmetric model judges "
+    "only those motions that are the same all round. A 3D mesh judges all."
+)
 _CORIOLIS = (
     "the modes leave out Coriolis's force, which splits a frequency of a spinning body by up to "
     "the rate of spin either way, {:.3g}. It does not act on motion along the axis."
@@ -32,6 +37,8 @@ def advice_on_the_model(solution: Solution) -> list[str]:
         found += _on_the_linear_theory(readout)
     if solution.analysis in ("modes", "buckling") and solution.problem.model in _SOUGHT:
         found.append(_on_a_2d_model(solution))
+    elif readout.is_large and may_form_lobes(readout):
+        found.append(_LOBES)
     if solution.analysis == "modes":
         found += _on_a_spin(solution) + [_UNESTIMATED] * (not readout.is_linear)
     return found

@@ -27,6 +27,7 @@ class Readout:
     shortfall: why refining stopped before it met its tolerance.
     why_stopped: the error that ended the solve, if this is the last state that it reached.
     second_order: the share by which the next terms in the load would change a linear answer.
+    is_stiffened: the formulation has solved again, as stiff terms carry the load.
     shapes: other answers on this mesh, whose errors count too. origin: what u is added to, if any.
     alike: another of the same problem, which finds the axes and the singular places for both.
     """
@@ -56,6 +57,7 @@ class Readout:
         self.shortfall = ""
         self.why_stopped = ""
         self.second_order = 0.0
+        self.is_stiffened = False
         self.shapes: Sequence[Readout] = ()
         self.alike: Readout | None = None
         self.origin: fem.Function | None = None

@@ -1,0 +1,48 @@
+"""Whether a body is so slender for its compression that it may buckle. Collective.
+
+It goes by the mean stress, to which bending adds nothing. Only an eigenvalue could be sure.
+"""
+
+from tiel.accuracy import BULKY, slenderness_of
+from tiel.mechanics import composition_of
+from tiel.results.readout import Readout
+
+import numpy as np
+
+# The strain at which it buckles, times the square of its length or radius over its thickness.
+_CANTILEVER, _RING = np.pi**2 / 48, 1 / 4
+_MOST_CONTRAST = 50  # beyond it, shear lets a body buckle sooner than its fibres would
+
+
+def may_buckle(readout: Readout, factor: float) -> bool:
+    """Under this multiple of its stress."""
+    slenderness = slenderness_of(readout.body)
+    if slenderness > BULKY:
+        compression = -np.linalg.eigvalsh(_mean_strain(readout))[0]
+        if factor * compression * slenderness**2 > _CANTILEVER:
+            return True
+    return may_form_lobes(readout, factor)
+
+
+def may_form_lobes(readout: Readout, factor: float = 1) -> bool:
+    """As a ring does, which an axisymmetric model cannot show."""
+    if readout.problem.model != "axisymmetric":
+        return False
+    body = readout.body
+    radius_over_thickness = body.bounds[1, 0] * slenderness_of(body) / body.diameter
+    compression = -_mean_strain(readout)[2, 2]
+    is_thin = radius_over_thickness > BULKY
+    return bool(is_thin and factor * compression * radius_over_thickness**2 > _RING)
+
+
+def _mean_strain(readout: Readout) -> np.ndarray:
+    """Of the stress over Young's modulus."""
+    body = readout.body
+    cells = body.own_cells
+    volumes = body.domain.h(body.dim, cells) ** body.dim
+    stresses = readout.recovery.at(cells, body.reference_centre).stress[:, 0]
+    moduli = composition_of(readout.m).by_cell(
+        lambda law: min(law.stiffest_direction, _MOST_CONTRAST * law.softest)
+    )
+    total = body.comm.allreduce(np.tensordot(volumes / moduli[cells], stresses, axes=1))
+    return np.asarray(total / body.comm.allreduce(volumes.sum()))
