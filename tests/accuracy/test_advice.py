@@ -243,10 +243,11 @@ def test_a_part_that_a_pull_on_another_has_locked_is_pointed_out():
     """The lower half of a post is pulled along its fibres. The upper, with oblique ones, bends."""
     mesh, angle = lattice("triangle", (1, 8), (3, 16), layers=2), "90 - 45*(1 + sign(y - 4))/2"
     sections = [Section(ratios(1e7, 0, 0), angle=angle)]
-    pull, bend = Load(region="0", body_force=[0, "1 + x"]), Load(region="1", body_force=[1e-6, 0])
+    pull = Load(region="0", body_force=[0, "1e-3*(1 + x)"])
+    bend = Load(region="1", body_force=[1e-9, 0])
     held = {"sections": sections, "supports": [Support(on="ymin", u=[0, 0])]}
     both, pulled, bent = (
-        solve(cantilever(mesh, **held, loads=loads)) for loads in ([pull, bend], [pull], [bend])
+        large(cantilever(mesh, **held, loads=loads)) for loads in ([pull, bend], [pull], [bend])
     )
     tips = [solution.displacement_at((0.5, 8))[0] for solution in (both, pulled, bent)]
     assert tips[0] - tips[1] < 0.9 * tips[2]

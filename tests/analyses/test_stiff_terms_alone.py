@@ -176,6 +176,34 @@ def test_a_load_on_one_piece_does_not_change_another(strain):
     assert sheared == pytest.approx(tips(0, 1)[1], rel=1e-6)
 
 
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("cell", CELLS[:2])
+def test_a_pull_on_one_leg_does_not_lock_the_other(cell, solver):
+    """Both are of one material and one piece. The fibres cross the leg that leans."""
+
+    def fork(gmsh):
+        occ = gmsh.model.occ
+        corners = [(0, 0), (3, 0), (6, 4), (5, 4), (2.3, 0.4), (1, 0.4), (1, 4), (0, 4)]
+        points = [occ.addPoint(x, y, 0) for x, y in corners]
+        lines = [occ.addLine(a, b) for a, b in zip(points, [*points[1:], points[0]], strict=True)]
+        occ.addPlaneSurface([occ.addCurveLoop(lines)])
+        occ.synchronize()
+        gmsh.option.setNumber("Mesh.MeshSizeMax", 0.3 if cell == "triangle" else 0.6)
+
+    def tips(pull, side):
+        traction = [f"{side}*(1 + sign(x - 2))/2", f"{pull}*(1 + x*x)*(1 - sign(x - 2))/2"]
+        held = {"supports": [Support(on="ymin", u=[0, 0])]}
+        loads = [Load(on="ymax", traction=traction)]
+        problem = cantilever(mesh, ratios(1e6, 0, 0), (0, 1), **held, loads=loads)
+        solution = solve(problem, solver=solver)
+        return solution.displacement_at((0.5, 4))[1], solution.displacement_at((5.5, 4))[0]
+
+    mesh = meshed(cell, fork)
+    stretched, bent = tips(0.1, 1e-6)
+    assert stretched == pytest.approx(0.1 * 1.25 * 4 / 1e6, rel=0.01)
+    assert bent == pytest.approx(tips(0, 1e-6)[1], rel=0.03)
+
+
 def test_a_load_with_a_jump():
     solution = solve(pulled(box("triangle", 0.03), 1e8, "1 + sign(y - 0.43)"))
     assert 1e8 * solution.displacement_at((1, 0.8))[0] == pytest.approx(2, rel=0.01)

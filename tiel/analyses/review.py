@@ -23,14 +23,22 @@ def reviewed(
     fields_of: Callable[[np.ndarray], Fields],
     assemble: Callable[[], object],
     solve: Callable[[], Answer],
+    divisions: int = 0,
 ) -> tuple[Answer, Tuning]:
-    """From an answer of the scheme's usual form. The tuning that is returned is left in use."""
+    """From an answer of the scheme's usual form. The tuning that is returned is left in use.
+
+    divisions: how often the scheme may divide a material.
+    """
     scheme = discrete.scheme
     in_use: Tuning = {}
     while True:
         tuning, doubts = scheme.review(fields_of(answer.x), discrete.m, discrete.prestate)
         if tuning == in_use:
-            break
+            # A part where the matrix leads would lock with what the others need.
+            if not (divisions and (undivided := scheme.divide())):
+                break
+            in_use, divisions = undivided, divisions - 1
+            scheme.tune(in_use)
         log.info("solving again, as the stiff terms carry the load")
         scheme.tune(tuning)
         assemble()

@@ -15,6 +15,8 @@ from tiel.solvers import Answer, Solver
 
 import numpy as np
 
+_MOST_DIVISIONS = 3  # the cells that border a loaded part can mislead the first
+
 
 class LinearStatic:
     """A sweep keeps one, and so its forms and its symbolic factorisation.
@@ -70,4 +72,4 @@ class LinearStatic:
             self._solver.take_stiffened()
             return ExactLimits(discrete, self._solver).solve()
 
-        return reviewed(answer, discrete, fields_of, discrete.assemble, solve)
+        return reviewed(answer, discrete, fields_of, discrete.assemble, solve, _MOST_DIVISIONS)

@@ -19,6 +19,9 @@ from ufl import inner
 from ufl.core.expr import Expr
 
 _FULLY_ENGAGED = 300  # times the softest modulus
+_FAR_LESS = 1 / 30
+_A_PART = 0.05  # of a material's volume
+_PER_TERM = 8  # integrals
 
 
 @dataclass(frozen=True)
@@ -115,11 +118,42 @@ class Gauge:
 
     def read(self) -> list[list[Engagement]]:
         """For each law of the medium, and each term. Collective."""
-        composition, dofmap = self._composition, self._space.dofmap
-        by_cell = fem.assemble_vector(self._form).array.reshape(-1, dofmap.bs)[dofmap.list[:, 0]]
+        composition, by_cell = self._composition, self._by_cell()
         totals = [np.bincount(composition.law_of_cell, x, len(composition.laws)) for x in by_cell.T]
         rows = composition.body.comm.allreduce(np.transpose(totals))
         return [_of_one_law(row, composition.components) for row in rows]
+
+    def where_the_matrix_leads(self, raised: np.ndarray, mu: np.ndarray) -> np.ndarray:
+        """The cells that engage far less of each `raised` term than those that carry its stress.
+
+        raised: by law and term. mu: by law. Collective.
+        """
+        composition, by_cell = self._composition, self._by_cell()
+        law_of_cell, comm = composition.law_of_cell, composition.body.comm
+
+        def total(values: np.ndarray) -> np.ndarray:
+            return np.asarray(comm.allreduce(np.bincount(law_of_cell, values, len(mu))))
+
+        volume, strain = by_cell[:, 0], np.sqrt(by_cell[:, 1])
+        stresses = np.sqrt(by_cell[:, 5 + composition.components :: _PER_TERM])
+        leads, is_engaged = volume > 0, np.zeros(len(mu), dtype=bool)
+        for stress, is_raised in zip(stresses.T, raised.T, strict=True):
+            modulus = total(stress**2) / np.maximum(total(stress * strain), np.finfo(float).tiny)
+            counts = is_raised & (modulus > _FULLY_ENGAGED * mu)
+            leads &= ~counts[law_of_cell] | (stress < _FAR_LESS * modulus[law_of_cell] * strain)
+            is_engaged |= counts
+        is_divided = is_engaged & (total(volume * leads) > _A_PART * total(volume))
+        found = fem.Function(composition.cell_space)
+        places = composition.cell_space.dofmap.list[:, 0]
+        found.x.array[places] = leads & is_divided[law_of_cell]
+        found.x.scatter_forward()
+        return np.asarray(found.x.array[places] > 0)
+
+    def _by_cell(self) -> np.ndarray:
+        """The integrals, which are zero in a ghost."""
+        dofmap = self._space.dofmap
+        integrals = fem.assemble_vector(self._form).array.reshape(-1, dofmap.bs)
+        return np.asarray(integrals[dofmap.list[:, 0]])
 
 
 def _of_one_law(integrals: np.ndarray, dim: int) -> list[Engagement]:
@@ -127,7 +161,7 @@ def _of_one_law(integrals: np.ndarray, dim: int) -> list[Engagement]:
     with np.errstate(all="ignore"):  # a body at rest gives NaN, which asks for nothing
         spread = max(uu - u_total @ u_total / volume, 0)
         found = []
-        for ss, work, *strays, s_total, gg in of_terms.reshape(-1, 8):
+        for ss, work, *strays, s_total, gg in of_terms.reshape(-1, _PER_TERM):
             stray_ee, stray_uu, stray_work, stray_ss = strays
             found.append(
                 Engagement(

@@ -5,6 +5,7 @@ each k, and a continuous linear multiplier carries the rest. See docs/robust.md.
 """
 
 from functools import partial
+from itertools import product
 from typing import Any
 
 from tiel.forms import strain
@@ -17,9 +18,12 @@ from tiel.formulations.robust_potential import RobustPotential
 from tiel.formulations.scheme import Scheme, elastic
 from tiel.formulations.sharing import Sharing, Tuning
 from tiel.formulations.work import Work, by_component
+from tiel.materials import AnyLaw
 from tiel.mechanics import Energy, Medium, Prestate, StiffTerm, composition_of
+from tiel.runtime.parallel import anywhere
 from tiel.solvers import MultiplierModel
 
+import numpy as np
 import ufl
 from dolfinx import fem
 from ufl import inner
@@ -44,6 +48,7 @@ class Robust(Scheme):
                 more = surplus(is_directed * wanted, self._kept[term], multiplier.compliance)
                 self._kept[term] += multiplier.give_up(more)
         self._gauges: dict[tuple[StiffTerm, ...], tuple[list[fem.Function], Gauge]] = {}
+        self._by_law: dict[StiffTerm, dict[AnyLaw, StiffTerm]] = {}  # as the solver reads it
 
     def spaces(self, m: Medium) -> dict[str, Any]:
         multipliers = {
@@ -81,6 +86,25 @@ class Robust(Scheme):
         rows = zip(self._composition.laws, gauge.read(), strict=True)
         return sharing.reviewed({law: dict(zip(terms, row, strict=True)) for law, row in rows})
 
+    def divide(self) -> Tuning:
+        composition, raised, terms = self._composition, self._sharing.raised, self._terms
+        if not raised:
+            return {}
+        laws, (_, gauge) = composition.laws, self._gauges[terms]
+        is_raised = np.array([[(term, law) in raised for term in terms] for law in laws])
+        cells = gauge.where_the_matrix_leads(is_raised, np.array([x.softest for x in laws]))
+        if not anywhere(composition.body.comm, cells.any()):
+            return {}
+        originals = composition.set_apart(cells)
+        self._sharing.set_apart |= originals.keys() - set(laws)
+        for term, by_law in self._by_law.items():
+            by_law.update(dict.fromkeys(composition.laws, term))
+        return {
+            (term, law): raised[term, original]
+            for (law, original), term in product(originals.items(), terms)
+            if (term, original) in raised
+        }
+
     def stiffened(self) -> Tuning:
         return self._sharing.stiffened(self._terms, self._composition.laws)
 
@@ -90,8 +114,8 @@ class Robust(Scheme):
             self._composition.refresh()
 
     def multiplier_model(self, m: Medium) -> MultiplierModel | None:
-        by_law = [dict.fromkeys(self._composition.laws, term) for term in self._terms]
-        return self._sharing.multiplier_model(by_law, m)
+        self._by_law = {term: dict.fromkeys(self._composition.laws, term) for term in self._terms}
+        return self._sharing.multiplier_model(list(self._by_law.values()), m)
 
     def work(self, fields: Fields, m: Medium, prestate: Prestate) -> list[Work]:
         u, *multipliers = fields = elastic(fields, m, prestate)

@@ -42,6 +42,13 @@ class Scheme(Formulation):
         """The tuning that this answer calls for, and doubts in case it is the one in use."""
         return {}, []
 
+    def divide(self) -> Tuning:
+        """Tell apart the cells that the last answer reviewed would rather not have tuned.
+
+        The tuning in use then leaves them out. Returns one that does not, if there are any.
+        """
+        return {}
+
     def stiffened(self) -> Tuning:
         """The tuning that leaves less to the multipliers than the one in use, if there is one."""
         return {}

@@ -63,6 +63,7 @@ class Sharing:
     def __init__(self, dim: int) -> None:
         self._dim = dim
         self.raised: Tuning = {}
+        self.set_apart: set[AnyLaw] = set()  # whose strays are small beside the others' stress
 
     def usually_kept(self, term: Shared, law: AnyLaw) -> float:
         rule, unit = _rule(term, law), law.softest / term.norm(law)
@@ -88,7 +89,8 @@ class Sharing:
             if isinstance(law, ModalLaw):  # its modes are an arbitrary way to share out the energy
                 carried = pooled(carried)
             tuning |= self._revised(law, carried) or self._pulled(law, carried)
-            is_doubtful |= any(self._is_doubtful(term, law, x) for term, x in carried.items())
+            if law not in self.set_apart:
+                is_doubtful |= any(self._is_doubtful(term, law, x) for term, x in carried.items())
         return tuning, [_UNRESOLVED] * is_doubtful
 
     def stiffened(self, terms: Sequence[Shared], laws: Sequence[AnyLaw]) -> Tuning:

@@ -90,6 +90,15 @@ class Composition:
         self._copy_stiff_laws_to_each_piece()
         self.refresh()
 
+    def set_apart(self, is_chosen: np.ndarray) -> dict[AnyLaw, AnyLaw]:
+        """Give these cells copies of their laws, until the next `update`. Returns each original."""
+        count = len(self.laws)
+        kinds, self.law_of_cell = self._ranked(self.law_of_cell + count * is_chosen)
+        originals = [self.laws[k % count] for k in kinds]
+        self.section_of_law = [self.section_of_law[k % count] for k in kinds]
+        self.laws = [x if k < count else copy(x) for k, x in zip(kinds, originals, strict=True)]
+        return dict(zip(self.laws, originals, strict=True))
+
     def by_cell(self, constant: Constant) -> np.ndarray:
         return np.array([constant(law) for law in self.laws])[self.law_of_cell]
 

@@ -25,7 +25,7 @@ _KINKS = (
 )
 _AS_THE_CELLS = 0.5
 _POOR = 0.12  # above this estimate, displacements are likely to be more than 1% off
-_HIDDEN = 0.08  # less than _POOR, as a part that has locked looks smoother than it is
+_LOCKED = 0.08  # where robust cannot set a part apart. One that locks looks smoother than it is
 _UNRESOLVED = 0.3  # a small notch has too little of the energy to show in the whole estimate
 
 
@@ -61,7 +61,7 @@ def _on_a_hidden_part(readout: Readout) -> list[str]:
     body, errors = readout.body, np.minimum(readout.local_errors(), 1)
     weights = squared_strains(readout.u, body, readout.problem.model == "axisymmetric")
     weighed, whole = body.comm.allreduce(np.array([weights @ errors**2, weights.sum()]))
-    if not weighed > _HIDDEN**2 * whole:
+    if not weighed > (_POOR if readout.is_linear else _LOCKED) ** 2 * whole:
         return []
     cells = body.own_cells[weights >= 0.999 * parallel.largest(body.comm, weights)]
     return [
