@@ -34,7 +34,9 @@ def run(folder, case, *options, **more):
 @pytest.fixture(scope="module")
 def free(tmp_path_factory):
     done = run(folder := tmp_path_factory.mktemp("modes"), FREE, ranks=2)
-    assert done.returncode == 0 and not done.stderr, done.stderr
+    assert done.returncode == 0, done.stderr
+    (warning,) = done.stderr.splitlines()
+    assert "only modes in the plane" in warning
     assert "mode 4" in done.stdout and "von Mises" not in done.stdout
     return folder / "out"
 

@@ -9,7 +9,7 @@ that the answer engages. See docs/robust.md.
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from tiel.mechanics import Medium, composition_of, gradient, over_the_body
+from tiel.mechanics import Medium, composition_of, gradient, over_the_body, padded
 from tiel.runtime.jit import compile_form
 
 import numpy as np
@@ -21,7 +21,7 @@ from ufl.core.expr import Expr
 _FULLY_ENGAGED = 300  # times the softest modulus
 _FAR_LESS = 1 / 30
 _A_PART = 0.05  # of a material's volume
-_PER_TERM = 8  # integrals
+_PER_TERM = 9  # integrals
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ class Engagement:
     stray_energy: float  # likewise
     stray_strain: float  # over ‖ε‖
     stray_displacement: float  # h times the stray strain, over the displacement about its mean
+    stray_along: float  # the same, over the displacement along the stiff direction
     is_noise: bool  # the strays are lost in the round-off of the stress, or of a rigid motion
 
     def carries_the_load(self, mu: float, usual: float) -> bool:
@@ -64,10 +65,15 @@ class Engagement:
     def is_pulled_beside_a_shear(self, mu: float, usual: float) -> bool:
         """The body shears across the stiff direction, which hides the little that a pull moves it.
 
-        So little motion along that direction cannot lock, whatever the displacement keeps.
+        There is little motion along that direction to lock, and the strays are a real part of it.
         """
         is_pulled = self.modulus > usual * mu and self.pull > 0.1
-        return is_pulled and self.gradient < 0.5 and not self.is_noise
+        return is_pulled and self.gradient < 0.5 and self.stray_along > 0.05 and not self.is_noise
+
+    @property
+    def stress(self) -> float:
+        """As a root mean square."""
+        return self.modulus * self.strain
 
     def is_lost_in_a_large_strain(self) -> bool:
         """As where fibres take the load only once the body has deformed far."""
@@ -112,6 +118,7 @@ class Gauge:
             squares += [term.stress**2, term.stress * term.strain, stray**2, (h * stray) ** 2]
             squares += [term.kept * stray**2, (term.kept * stray) ** 2]
             squares += [term.stress, (term.direction.T * distortion) ** 2]
+            squares += [(term.direction.T * padded(u)) ** 2]
         self._space = fem.functionspace(m.domain, ("DG", 0, (len(squares),)))
         form = inner(ufl.as_vector(squares), ufl.TestFunction(self._space)) * dx
         (self._form,) = compile_form(over_the_body(form, m))
@@ -161,7 +168,7 @@ def _of_one_law(integrals: np.ndarray, dim: int) -> list[Engagement]:
     with np.errstate(all="ignore"):  # a body at rest gives NaN, which asks for nothing
         spread = max(uu - u_total @ u_total / volume, 0)
         found = []
-        for ss, work, *strays, s_total, gg in of_terms.reshape(-1, _PER_TERM):
+        for ss, work, *strays, s_total, gg, along_uu in of_terms.reshape(-1, _PER_TERM):
             stray_ee, stray_uu, stray_work, stray_ss = strays
             found.append(
                 Engagement(
@@ -173,6 +180,7 @@ def _of_one_law(integrals: np.ndarray, dim: int) -> list[Engagement]:
                     stray_energy=stray_work / energy,
                     stray_strain=np.sqrt(stray_ee / ee),
                     stray_displacement=np.sqrt(stray_uu / spread),
+                    stray_along=np.sqrt(stray_uu / along_uu),
                     is_noise=not (stray_ss > 1e-20 * (ss + initial) and stray_uu > 1e-16 * uu),
                 )
             )

@@ -63,6 +63,8 @@ class Sharing:
     def __init__(self, dim: int) -> None:
         self._dim = dim
         self.raised: Tuning = {}
+        self._stress_of_a_pull: dict[tuple[Shared, AnyLaw], float] = {}
+        self._would_lock: set[AnyLaw] = set()
         self.set_apart: set[AnyLaw] = set()  # whose strays are small beside the others' stress
 
     def usually_kept(self, term: Shared, law: AnyLaw) -> float:
@@ -85,6 +87,10 @@ class Sharing:
         """The tuning that an answer calls for, and doubts in case it is the one in use."""
         tuning, is_doubtful = dict(self.raised), False
         for law, of_terms in found.items():
+            if self._has_locked(law, of_terms):
+                self._would_lock.add(law)
+                tuning = {key: k for key, k in tuning.items() if key[1] is not law}
+                continue
             carried = {term: x for term, x in of_terms.items() if self.carried(term, law)}
             if isinstance(law, ModalLaw):  # its modes are an arbitrary way to share out the energy
                 carried = pooled(carried)
@@ -157,12 +163,21 @@ class Sharing:
         }
 
     def _pulled(self, law: AnyLaw, found: Mapping[Shared, Engagement]) -> Tuning:
-        return {
-            (term, law): term.modulus(law)
+        """The whole modulus, on trial, for each term whose pull a shear hides."""
+        stresses = {
+            (term, law): engaged.stress
             for term, engaged in found.items()
             if engaged.is_pulled_beside_a_shear(law.softest, _rule(term, law).engaged)
             and term.modulus(law) <= _MOST_KEPT * law.softest
+            and law not in self._would_lock
         }
+        self._stress_of_a_pull |= stresses
+        return {(term, law): term.modulus(law) for term, law in stresses}
+
+    def _has_locked(self, law: AnyLaw, found: Mapping[Shared, Engagement]) -> bool:
+        """On such a trial. The stress was right before it, so it should not have doubled."""
+        before = {term: self._stress_of_a_pull.pop((term, law), math.inf) for term in found}
+        return any(engaged.stress > 2 * before[term] for term, engaged in found.items())
 
     def _is_doubtful(self, term: Shared, law: AnyLaw, engaged: Engagement) -> bool:
         if self.kept(term, law) < _MOST_KEPT * law.softest:
