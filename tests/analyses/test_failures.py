@@ -8,6 +8,7 @@ import tiel
 from tiel import Family, Load, Material, Problem, Section, Support
 from tiel.mesh import panel
 from tiel.runtime.parallel import WORLD
+from tiel.solvers.direct import DirectSolver
 
 import numpy as np
 import pytest
@@ -248,3 +249,11 @@ def test_rough_iterations_invent_no_snap():
     parts = Section(tiel.Yeoh(C10=0.5, C20=0.03)), [Support(on="ymin", uy=0)]
     pressure = [Load(on="x0", pressure=0.085)]
     assert verdict(mesh, *parts, pressure, "axisymmetric", solver="iterative") == ""
+
+
+def test_iterations_examine_a_sound_step_without_a_factorisation(monkeypatch):
+    monkeypatch.setattr(DirectSolver, "prepare", lambda _: pytest.fail("it was factorised"))
+    cords = Section(RUBBER, families=[Family(fibre=(3, 2, 1), E=1e4)])
+    held, load = Support(on="x0", u=[0, 0, 0]), Load(on="x1", traction=[0.3, 0, 0.15])
+    solution = large(box("tetrahedron", 0.4), cords, [held], [load], None, solver="iterative")
+    assert solution.solver["newton"] > 3  # or the step would not have been examined

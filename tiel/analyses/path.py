@@ -18,6 +18,7 @@ _NEARLY_LINEAR = 3  # iterations, in which only a good prediction converges
 _MOST_SOFTENING = 0.5
 _PROBE = 1e-5  # a displacement over the body's size, whose square stands clear of round-off
 _MOST_HALVINGS = 4
+_LONG = 0.4  # a part of the load
 _CLOSELY = 1e-7  # iterations find a soft motion last, so a rough answer would be too short
 # Times what a tangent predicts. A step that ends at a limit point goes twice as far.
 _BEYOND, _FAR_BEYOND = 1.5, 2.5
@@ -141,4 +142,7 @@ class LoadStep:
         except SolveError:  # the prediction inverts a cell
             return True
         self._solver.take_again()
-        return self._solver.negative_modes() > self._negative_modes
+        # A false alarm costs less than a factorisation, while it can only halve a long step.
+        is_long = factor - self.start.factor > _LONG * self._high
+        roughly = is_long and not self._negative_modes
+        return self._solver.negative_modes(roughly) > self._negative_modes

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -62,10 +63,19 @@ class Solver:
             unused = [key for key in unused if not key.startswith("mat_mumps_")]
         return [f"PETSc did not use the option {key}." for key in unused]
 
-    def negative_modes(self) -> int:
-        """How many motions release energy. Only a factorisation can count them."""
-        if self._prepared == {"iterative"} and self._iterative().is_definite():
-            return 0
+    def negative_modes(self, roughly: bool = False) -> int:
+        """How many motions release energy. Only a factorisation can count them.
+
+        To spare one, `roughly` gives 1 wherever iterations cannot show that there is none.
+        """
+        leading = next((kind for kind in self._kinds if kind not in self._causes), "")
+        if leading == "iterative" and "direct" not in self._prepared:
+            with suppress(SolveError):
+                self._ready("iterative")
+                if self._iterative().is_definite():
+                    return 0
+            if roughly:
+                return 1
         self._ready("direct")
         return self._direct().negative_modes()
 
