@@ -67,7 +67,7 @@ class Composition:
             problem.mesh, sections, self.is_modal or any(map(needs_second_axis, sections))
         )
         self._coefficients: list[tuple[ref[fem.Function], Constant]] = []
-        self._pieces = piece_of_cells(self.body)
+        self._piece_of_cell = piece_of_cells(self.body)[1]
         self.update(problem)
         # The stress jumps where a temperature or an initial stress ends.
         self.zone_of_cell = self.section_of_cell
@@ -90,10 +90,13 @@ class Composition:
         self._copy_stiff_laws_to_each_piece()
         self.refresh()
 
-    def set_apart(self, is_chosen: np.ndarray) -> dict[AnyLaw, AnyLaw]:
-        """Give these cells copies of their laws, until the next `update`. Returns each original."""
+    def set_apart(self, part_of_cell: np.ndarray) -> dict[AnyLaw, AnyLaw]:
+        """Give each part but part 0 copies of its laws, until the next `update`.
+
+        Returns the original of each law.
+        """
         count = len(self.laws)
-        kinds, self.law_of_cell = self._ranked(self.law_of_cell + count * is_chosen)
+        kinds, self.law_of_cell = self._ranked(self.law_of_cell + count * part_of_cell)
         originals = [self.laws[k % count] for k in kinds]
         self.section_of_law = [self.section_of_law[k % count] for k in kinds]
         self.laws = [x if k < count else copy(x) for k, x in zip(kinds, originals, strict=True)]
@@ -134,13 +137,11 @@ class Composition:
         return PiecewiseLinear(self.body, self.zone_of_cell, signed, lines)
 
     def _copy_stiff_laws_to_each_piece(self) -> None:
-        count, piece = self._pieces
+        piece = self._piece_of_cell
         if not self._is_linear:
             piece = np.minimum(piece, _MOST_COMPILED - 1)
         is_stiff = self.by_cell(lambda law: law.stiffest > _STIFF * law.softest)
-        kinds, self.law_of_cell = self._ranked(count * self.law_of_cell + is_stiff * piece)
-        self.section_of_law = [self.section_of_law[k] for k in kinds // count]
-        self.laws = [copy(self.laws[k]) for k in kinds // count]
+        self.set_apart(is_stiff * piece)
 
     def _ranked(self, kind: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The kinds that occur on any rank, and the place of each cell's among them."""
