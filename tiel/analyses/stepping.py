@@ -116,8 +116,10 @@ class Stepper:
     def _judge_stability(self) -> Stability:
         equilibrium, solver = self._equilibrium, self._solver
         with suppress(SolveError):
-            if solver.negative_modes() > equilibrium.restraints.overturns:
-                rule_out_false_modes(equilibrium, self._newton, solver)
+            count = solver.negative_modes()
+            if count <= equilibrium.restraints.overturns:
+                return Stability(count, is_stable=True)
+            rule_out_false_modes(equilibrium, self._newton, solver)
         return stability_of(equilibrium, solver)
 
     def _may_have_left_the_path(self, step: LoadStep) -> bool:
