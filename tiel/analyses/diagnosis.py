@@ -154,7 +154,7 @@ def _weakness(equilibrium: Equilibrium, solver: Solver) -> _Weakness:
         for _ in range(12):
             f = forces()
             b = system.scaled([f, *others])
-            u = system.fields(solver.solve(b, 1e-3).x)[0] - system.constraints.offset
+            u = system.changes(solver.solve(b, 1e-3).x)[0]
             stiffness = abs(system.dot(own, f) / (system.dot(u, f) or 1))
             own[:] = u / (system.norm(u) or 1)
             mode.x.scatter_forward()

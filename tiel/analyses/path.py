@@ -112,8 +112,7 @@ class LoadStep:
 
         def term(order: int, first: Sequence[np.ndarray], accuracy: float) -> list[np.ndarray]:
             forces = self._equilibrium.forces_of_order(order, first, self.start.factor, part)
-            u, *others = system.fields(self._solver.solve(forces, accuracy).x)
-            return [u - system.constraints.offset, *others]
+            return system.changes(self._solver.solve(forces, accuracy).x)
 
         if self._equilibrium.prestate.thermal is not None:
             # Heat does not act in proportion. The excess is a stress that a thin shell feels.

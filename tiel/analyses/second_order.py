@@ -33,8 +33,7 @@ def second_order_change(readout: Readout, discrete: Discretisation, solver: Solv
     H, v = gradient(u, m), ufl.TestFunction(discrete.space)
 
     def response_to(sides: list[np.ndarray]) -> list[fem.Function]:
-        own = system.fields(solver.solve(system.scaled(sides)).x)
-        own[0] = own[0] - system.constraints.offset
+        own = system.changes(solver.solve(system.scaled(sides)).x)
         return list(discrete.functions(discrete.spaces, own).values())
 
     try:

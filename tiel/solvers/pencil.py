@@ -64,7 +64,7 @@ class Pencil:
     def is_symmetric(self) -> bool:
         system = self.system
         noise = np.random.default_rng(system.comm.rank).standard_normal((2, len(system.b)))
-        x, y = allowed = np.array([system.fields(x)[0] - system.constraints.offset for x in noise])
+        x, y = allowed = np.array([system.changes(x)[0] for x in noise])
         Bx, By = self.weigh(allowed)
         skew = abs(system.dot(y, Bx) - system.dot(x, By))
         return skew <= 1e-13 * system.norm(Bx) * system.norm(y) and system.is_symmetric()

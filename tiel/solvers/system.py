@@ -147,6 +147,11 @@ class System:
         fields[0] = self.constraints.expand(fields[0])
         return fields
 
+    def changes(self, x: np.ndarray) -> list[np.ndarray]:
+        """The same, without the displacement that the constraints prescribe."""
+        u, *others = self.fields(x)
+        return [u - self.constraints.offset, *others]
+
     def reactions(self, fields: Sequence[np.ndarray], more: np.ndarray | float = 0) -> np.ndarray:
         """The force of the constraints on each displacement, if `more` forces were solved for."""
         result = np.zeros(self.sizes[0])
