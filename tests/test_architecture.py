@@ -24,12 +24,13 @@ def imports_of(module):
 
 
 def test_only_front_doors_are_used():
+    """From another package, a module imports only what an __init__.py offers."""
     for module in MODULES:
         for source, name in imports_of(module):
             package = source.split(".")[1]
             assert not name.startswith("_"), (module, source, name)
             if package not in ("runtime", "forms", *module.split(".")[1:2]):
-                assert source == f"tiel.{package}", (module, source)
+                assert MODULES[source].name == "__init__.py", (module, source)
                 assert name in __import__(source, fromlist=[name]).__all__, (module, source, name)
 
 

@@ -10,14 +10,14 @@ if TYPE_CHECKING:
     from tiel.case import Case as Case
     from tiel.case import read_case as read_case
     from tiel.formulations import Formulation as Formulation
-    from tiel.laws import Guccione as Guccione
-    from tiel.laws import HolzapfelOgden as HolzapfelOgden
-    from tiel.laws import Hyperelastic as Hyperelastic
-    from tiel.laws import MooneyRivlin as MooneyRivlin
-    from tiel.laws import Yeoh as Yeoh
     from tiel.materials import Anisotropic as Anisotropic
     from tiel.materials import Material as Material
     from tiel.materials import Orthotropic as Orthotropic
+    from tiel.materials.laws import Guccione as Guccione
+    from tiel.materials.laws import HolzapfelOgden as HolzapfelOgden
+    from tiel.materials.laws import Hyperelastic as Hyperelastic
+    from tiel.materials.laws import MooneyRivlin as MooneyRivlin
+    from tiel.materials.laws import Yeoh as Yeoh
     from tiel.mesh import Mesh as Mesh
     from tiel.mesh import read_mesh as read_mesh
     from tiel.output import write_results as write_results
@@ -47,11 +47,11 @@ _HOMES = {
     "Material": "materials",
     "Orthotropic": "materials",
     "Anisotropic": "materials",
-    "MooneyRivlin": "laws",
-    "Yeoh": "laws",
-    "Guccione": "laws",
-    "HolzapfelOgden": "laws",
-    "Hyperelastic": "laws",
+    "MooneyRivlin": "materials.laws",
+    "Yeoh": "materials.laws",
+    "Guccione": "materials.laws",
+    "HolzapfelOgden": "materials.laws",
+    "Hyperelastic": "materials.laws",
     "Family": "problem",
     "Mesh": "mesh",
     "read_mesh": "mesh",

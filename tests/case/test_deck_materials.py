@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from tiel import Family, Guccione, MooneyRivlin, Orthotropic, Section, TielWarning, solve
-from tiel.laws import specimen_of
+from tiel.materials.laws import specimen_of
 
 import numpy as np
 import pytest

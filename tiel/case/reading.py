@@ -12,8 +12,8 @@ from tiel.analyses import check_analysis, check_refinement
 from tiel.case import schema
 from tiel.case.case import Case
 from tiel.formulations import find_element
-from tiel.laws import LAW_CONSTANTS, NAMED, material_of_law
 from tiel.materials import CONSTANT_NAMES, material_from
+from tiel.materials.laws import LAW_CONSTANTS, NAMED, material_of_law
 from tiel.mesh import Mesh, names_of, read_mesh
 from tiel.problem import (
     Constraint,

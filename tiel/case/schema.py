@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
 from tiel.analyses import MOST_STEPS
-from tiel.laws import LAW_CONSTANTS
 from tiel.materials import CONSTANT_NAMES
+from tiel.materials.laws import LAW_CONSTANTS
 from tiel.problem import values
 from tiel.runtime.errors import InputError, unknown
 

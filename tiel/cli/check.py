@@ -7,7 +7,7 @@ from pathlib import Path
 
 from tiel.cli.arguments import named_numbers
 from tiel.formulations import find_element
-from tiel.laws import WrittenLaw, constants_of, is_law
+from tiel.materials.laws import WrittenLaw, constants_of, is_law
 from tiel.runtime import parallel
 from tiel.runtime.command import say
 from tiel.runtime.errors import InputError

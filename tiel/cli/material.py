@@ -27,7 +27,7 @@ from tiel.runtime.files import staged
 import numpy as np
 
 if TYPE_CHECKING:
-    from tiel.laws import NonlinearMaterial
+    from tiel.materials.laws import NonlinearMaterial
     from tiel.problem import Family
 
 type Shown = AnyMaterial | NonlinearMaterial
@@ -78,7 +78,7 @@ def _materials(arguments: list[str]) -> dict[str, tuple[Shown, Sequence["Family"
     given = named_numbers([x for x in arguments if [x] != [f"law={law}" for law in laws]])
     if not laws:
         return {"": (material_from(given), ())}
-    from tiel.laws import material_of_law
+    from tiel.materials.laws import material_of_law
 
     if ":" in laws[0]:
         own = {key: given.pop(key) for key in list(given) if key != "K"}

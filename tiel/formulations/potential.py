@@ -9,8 +9,8 @@ from tiel.formulations.multiplier import NO_LIMITS, RIGID
 from tiel.formulations.sharing import Tuning
 from tiel.formulations.terms import Term
 from tiel.formulations.work import Work
-from tiel.laws import five_constants, in_five_moduli
 from tiel.materials import TENSOR, VOIGT
+from tiel.materials.laws import five_constants, in_five_moduli
 from tiel.mechanics import (
     Deformation,
     Medium,

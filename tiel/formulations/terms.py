@@ -5,8 +5,8 @@ from functools import cached_property
 
 from tiel.formulations.grading import surplus
 from tiel.formulations.multiplier import RIGID
-from tiel.laws import Stiff, expm1
 from tiel.materials import AnyLaw
+from tiel.materials.laws import Stiff, expm1
 from tiel.mechanics import Part
 
 import numpy as np

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
-from tiel.laws import DeckLaw
 from tiel.materials import Anisotropic
+from tiel.materials.laws import DeckLaw
 from tiel.mechanics.directions import direction_space, unit_directions
 from tiel.mechanics.signs import align_signs
 from tiel.mesh import Mesh, body_of, names_of, sampled

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 from weakref import ref
 
-from tiel.laws import DeckLaw, Hyperelastic, NonlinearMaterial, taut_compliance
 from tiel.materials import (
     Anisotropic,
     AnyLaw,
@@ -18,6 +17,7 @@ from tiel.materials import (
     require_modulus,
     shears_out_of_plane,
 )
+from tiel.materials.laws import DeckLaw, Hyperelastic, NonlinearMaterial, taut_compliance
 from tiel.mechanics.axes import Axes, unit_at
 from tiel.mechanics.spaces import PiecewiseLinear
 from tiel.mesh import body_of, contents_of, names_of, piece_of_cells

@@ -1,6 +1,6 @@
 """How a point of the body has deformed, at large strain or at small."""
 
-from tiel.laws import green_strain
+from tiel.materials.laws import green_strain
 from tiel.mechanics.medium import Medium
 from tiel.mechanics.prestate import ZZ, Prestate
 

@@ -3,9 +3,21 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from tiel import laws
-from tiel.laws import Frame, NonlinearMaterial, Stiff, StrainEnergy
 from tiel.materials import AnyLaw, Law, Material, law_of
+from tiel.materials.laws import (
+    Frame,
+    NonlinearMaterial,
+    Stiff,
+    StrainEnergy,
+    any_constants,
+    at_small_strain,
+    energy_of,
+    exponential_fibres,
+    in_modes,
+    linear_fibres,
+    mean_strain,
+    specimen_of,
+)
 from tiel.mechanics.axes import unit
 from tiel.mechanics.composition import Composition
 from tiel.mechanics.deformation import Deformation
@@ -64,32 +76,32 @@ def _at_large_strain(
 ) -> StrainEnergy:
     material = section.material
     if isinstance(material, NonlinearMaterial):
-        return laws.energy_of(material, F, m)
+        return energy_of(material, F, m)
     if isinstance(material, Material):
         return split(F, m, law_of(material))
     assert not isinstance(law, Law)
-    return laws.any_constants(F, m, law, material.compliance())
+    return any_constants(F, m, law, material.compliance())
 
 
 def _at_small_strain(e: Expr, m: Frame, section: Section, law: AnyLaw) -> StrainEnergy:
     """The tangent at rest, and those terms of the law that can go slack."""
     assert not isinstance(law, Law)
     R = ufl.as_tensor([m.a, m.across, m.normal])
-    energy = laws.in_modes(e := R * e * R.T, m, law)
+    energy = in_modes(e := R * e * R.T, m, law)
     if not isinstance(section.material, NonlinearMaterial):
         return energy
-    specimen = laws.specimen_of(section.material)
+    specimen = specimen_of(section.material)
     terms = zip(specimen.energy.stiff, specimen.at(np.eye(3)).directions, strict=True)
     return energy.plus(
-        *(laws.at_small_strain(x, ufl.inner(m.constant(N), e)) for x, N in terms if x.tension_only)
+        *(at_small_strain(x, ufl.inner(m.constant(N), e)) for x, N in terms if x.tension_only)
     )
 
 
 def _fibres(name: str, family: Family, a: Expr, deformation: Deformation, m: Frame) -> Stiff:
     d = m.constant(family.dispersion) if family.dispersion else 0
-    strain = laws.mean_strain(deformation.elastic_strain, a, d)
+    strain = mean_strain(deformation.elastic_strain, a, d)
     if family.E is None:
-        term, slope = laws.exponential_fibres(name, strain, family.k1, family.k2), 2
+        term, slope = exponential_fibres(name, strain, family.k1, family.k2), 2
     else:
-        term, slope = laws.linear_fibres(name, strain, family.E, family.tension_only), 1
-    return term if deformation.is_large else laws.at_small_strain(term, slope * strain)
+        term, slope = linear_fibres(name, strain, family.E, family.tension_only), 1
+    return term if deformation.is_large else at_small_strain(term, slope * strain)

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from tiel.laws import NonlinearMaterial, specimen_of
 from tiel.materials import (
     Anisotropic,
     AnyMaterial,
@@ -18,6 +17,7 @@ from tiel.materials import (
     require_modulus,
     require_not_negative,
 )
+from tiel.materials.laws import NonlinearMaterial, specimen_of
 from tiel.problem import values
 from tiel.problem.values import Value, Vector
 from tiel.runtime.errors import InputError

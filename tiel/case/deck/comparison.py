@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from tiel.case.deck.plan import Field, Later, Plan
-from tiel.laws import StVenantKirchhoff
+from tiel.materials.laws import StVenantKirchhoff
 from tiel.problem import Reference
 
 import numpy as np

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from tiel.case.deck.dialect import Dialect
 from tiel.case.deck.plan import Later
 from tiel.case.deck.vocabulary import OF_A_MATERIAL, lacks
-from tiel.laws import Fung, HolzapfelGasserOgden, Polynomial, StVenantKirchhoff
 from tiel.materials import Anisotropic, Material, Orthotropic
+from tiel.materials.laws import Fung, HolzapfelGasserOgden, Polynomial, StVenantKirchhoff
 from tiel.mesh import Card, Statement, key_of
 
 import numpy as np

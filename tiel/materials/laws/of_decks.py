@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from tiel.laws.base import NonlinearMaterial
-from tiel.laws.energy import Frame, Stiff, StrainEnergy
-from tiel.laws.fibres import exponential_fibres, mean_strain
-from tiel.laws.invariants import green_strain, isochoric_I1, isochoric_I2, ln_J
 from tiel.materials import BULK_TRACE, KELVIN, TENSOR, AnyMaterial, Material, mode_name, modes_of
+from tiel.materials.laws.base import NonlinearMaterial
+from tiel.materials.laws.energy import Frame, Stiff, StrainEnergy
+from tiel.materials.laws.fibres import exponential_fibres, mean_strain
+from tiel.materials.laws.invariants import green_strain, isochoric_I1, isochoric_I2, ln_J
 
 import numpy as np
 import ufl

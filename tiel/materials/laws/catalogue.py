@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import MISSING, fields
 from typing import Any
 
-from tiel.laws.base import NonlinearMaterial
-from tiel.laws.named import Guccione, HolzapfelOgden, MooneyRivlin, NamedLaw, Yeoh
-from tiel.laws.own import Hyperelastic
+from tiel.materials.laws.base import NonlinearMaterial
+from tiel.materials.laws.named import Guccione, HolzapfelOgden, MooneyRivlin, NamedLaw, Yeoh
+from tiel.materials.laws.own import Hyperelastic
 from tiel.runtime.errors import InputError, unknown
 
 NAMED: dict[str, type[NamedLaw]] = {

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
-from tiel.laws.base import NonlinearMaterial
-from tiel.laws.energy import Frame, StrainEnergy
-from tiel.laws.fibres import exponential_fibres, mean_strain
-from tiel.laws.invariants import expm1, green_strain, isochoric_I1, isochoric_I2
 from tiel.materials import moderate, require_above, require_modulus, require_not_negative
+from tiel.materials.laws.base import NonlinearMaterial
+from tiel.materials.laws.energy import Frame, StrainEnergy
+from tiel.materials.laws.fibres import exponential_fibres, mean_strain
+from tiel.materials.laws.invariants import expm1, green_strain, isochoric_I1, isochoric_I2
 
 import ufl
 from ufl import dot, inner

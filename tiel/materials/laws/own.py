@@ -9,13 +9,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
-from tiel.laws.base import NonlinearMaterial
-from tiel.laws.energy import Frame, StrainEnergy
-from tiel.laws.invariants import ln_J
-from tiel.laws.specimen import Response, Specimen, kelvin
-from tiel.laws.squares import with_squares_apart
-from tiel.laws.trials import flaws
 from tiel.materials import BULK_TRACE, moderate
+from tiel.materials.laws.base import NonlinearMaterial
+from tiel.materials.laws.energy import Frame, StrainEnergy
+from tiel.materials.laws.invariants import ln_J
+from tiel.materials.laws.specimen import Response, Specimen, kelvin
+from tiel.materials.laws.squares import with_squares_apart
+from tiel.materials.laws.trials import flaws
 from tiel.runtime.errors import InputError, unknown, warned
 from tiel.runtime.users_code import blaming, named_in
 

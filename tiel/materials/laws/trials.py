@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from tiel.laws.specimen import Specimen, kelvin
+from tiel.materials.laws.specimen import Specimen, kelvin
 
 import numpy as np
 

@@ -3,9 +3,9 @@
 import math
 from dataclasses import replace
 
-from tiel.laws.energy import Frame, Stiff, StrainEnergy, volume
-from tiel.laws.invariants import I1, I4, I5, ln_J
 from tiel.materials import MOST_SHEAR_RATIO, Law, ModalLaw, mode_name
+from tiel.materials.laws.energy import Frame, Stiff, StrainEnergy, volume
+from tiel.materials.laws.invariants import I1, I4, I5, ln_J
 
 import numpy as np
 import ufl

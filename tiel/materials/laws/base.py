@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
-from tiel.laws.energy import Frame, Stiff, StrainEnergy, volume
-from tiel.laws.invariants import ln_J
-from tiel.laws.specimen import Specimen, kelvin
 from tiel.materials import KELVIN, WithThreeAxes, moderate, require_modulus
+from tiel.materials.laws.energy import Frame, Stiff, StrainEnergy, volume
+from tiel.materials.laws.invariants import ln_J
+from tiel.materials.laws.specimen import Specimen, kelvin
 from tiel.runtime.errors import InputError
 
 import numpy as np

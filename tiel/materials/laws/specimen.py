@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
-from tiel.laws.energy import Frame, StrainEnergy
 from tiel.materials import KELVIN, TENSOR
+from tiel.materials.laws.energy import Frame, StrainEnergy
 from tiel.runtime import parallel
 from tiel.runtime.jit import compile_expression
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from tiel.laws.energy import Stiff
+from tiel.materials.laws.energy import Stiff
 
 from ufl import dot, sqrt, tr
 from ufl.core.expr import Expr

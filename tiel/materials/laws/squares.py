@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tiel.laws.energy import Stiff, StrainEnergy
+from tiel.materials.laws.energy import Stiff, StrainEnergy
 
 import ufl
 from ufl.classes import Division, Ln, MaxValue, Power, Product, ScalarValue, Sum, Zero
