@@ -1,7 +1,7 @@
 """What an expert would point out about an answer. Collective."""
 
-from tiel.accuracy import CAUSES, CONCENTRATED, remedy_at, squared_strains
 from tiel.mesh import body_of, positions
+from tiel.results.accuracy import CAUSES, CONCENTRATED, remedy_at, squared_strains
 from tiel.results.extremes import Peaks, peaks_of
 from tiel.results.failure_advice import advice_on_failure
 from tiel.results.grid import piece_of

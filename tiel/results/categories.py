@@ -1,7 +1,7 @@
 """What the numbers in a result file's arrays `region` and `singular` stand for."""
 
-from tiel.accuracy import CAUSES
 from tiel.problem import Problem, Section
+from tiel.results.accuracy import CAUSES
 
 
 def categories_of(problem: Problem) -> dict[str, dict[str, str]]:

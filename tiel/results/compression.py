@@ -3,8 +3,8 @@
 It goes by the mean stress, to which bending adds nothing. Only an eigenvalue could be sure.
 """
 
-from tiel.accuracy import BULKY, slenderness_of
 from tiel.mechanics import composition_of
+from tiel.results.accuracy import BULKY, slenderness_of
 from tiel.results.readout import Readout
 
 import numpy as np

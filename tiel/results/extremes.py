@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from tiel.accuracy import CAUSES
 from tiel.materials import COMPONENTS, CRITERIA, MODES, Strength, is_biaxial_across
 from tiel.problem import Section
+from tiel.results.accuracy import CAUSES
 from tiel.results.grid import Piece
 from tiel.results.quantities import factor_of, utilisation_in
 from tiel.results.readout import Readout

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 
-from tiel.accuracy import Estimate, estimated
 from tiel.discrete import Discretisation, Equilibrium
+from tiel.results.accuracy import Estimate, estimated
 from tiel.results.readings import of_a_potential, of_a_scheme
 from tiel.results.readout import Readout
 from tiel.results.recovery import Recovery

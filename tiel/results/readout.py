@@ -5,11 +5,11 @@ from copy import copy
 from functools import cached_property
 from typing import Self
 
-from tiel.accuracy import Estimate, Singular, singular_places, strain_and_turn, worst_of
 from tiel.discrete import Equilibrium, Foundation
 from tiel.mechanics import Axes
 from tiel.mesh import body_of, follow_moved_nodes
 from tiel.problem import has_fibre, strength_of
+from tiel.results.accuracy import Estimate, Singular, singular_places, strain_and_turn, worst_of
 from tiel.results.recovery import Recovery, State
 from tiel.runtime.errors import InputError
 

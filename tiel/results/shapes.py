@@ -5,9 +5,9 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
-from tiel.accuracy import Estimate, estimated
 from tiel.discrete import Equilibrium, Foundation
 from tiel.formulations import Tuning
+from tiel.results.accuracy import Estimate, estimated
 from tiel.results.readings import of_a_potential, of_a_scheme
 from tiel.results.readout import Readout
 from tiel.results.recovery import Recovery

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tiel.accuracy.roughness import in_batches, jumps_and_kinks, linear_fit, product
-from tiel.accuracy.tractions import mismatches
 from tiel.formulations import Work
 from tiel.mechanics import Medium, Prestate, composition_of, depth_of
 from tiel.problem import Problem
+from tiel.results.accuracy.roughness import in_batches, jumps_and_kinks, linear_fit, product
+from tiel.results.accuracy.tractions import mismatches
 from tiel.runtime.jit import compile_expression
 
 import basix

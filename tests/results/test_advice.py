@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import partial
 
 from tiel import Load, Material, Orthotropic, Problem, Section, Support, solve, write_results
-from tiel.accuracy.pith import corners_at_a_pith
 from tiel.results import advice_on
+from tiel.results.accuracy.pith import corners_at_a_pith
 
 import numpy as np
 import pytest

@@ -6,11 +6,11 @@ They show the error of a layer that is one cell thick, which has no neighbours t
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from tiel.accuracy.sides import ends_of_materials, facets_of, is_on_the_axis
 from tiel.formulations import Work
 from tiel.mechanics import Medium, composition_of, padded
 from tiel.mesh import names_of
 from tiel.problem import Load, Problem, Support, components, faces_of, group_of, values_of
+from tiel.results.accuracy.sides import ends_of_materials, facets_of, is_on_the_axis
 from tiel.runtime.jit import compile_expression
 
 import basix

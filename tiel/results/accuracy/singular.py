@@ -7,11 +7,11 @@ depends on its angle and on how its faces are held (Williams, 1952).
 from enum import IntEnum
 from typing import NamedTuple
 
-from tiel.accuracy.pith import corners_at_a_pith
-from tiel.accuracy.sides import ends_of_materials, facets_of, is_on_the_axis
 from tiel.mechanics import Medium, composition_of
 from tiel.mesh import Body, contents_of, lagrange, names_of, row_keys
 from tiel.problem import Load, PartOfAFace, Problem, Support, components, faces_of, group_of
+from tiel.results.accuracy.pith import corners_at_a_pith
+from tiel.results.accuracy.sides import ends_of_materials, facets_of, is_on_the_axis
 from tiel.runtime import parallel
 
 import basix
