@@ -11,7 +11,7 @@ from tiel.mesh import panel
 from tiel.results import advice_on
 from tiel.runtime.parallel import WORLD
 from tiel.studies.benchmarks import Cook
-from tiel.verification.manufactured import Manufactured
+from tiel.studies.verification.manufactured import Manufactured
 
 import basix.ufl
 import numpy as np

@@ -10,7 +10,7 @@ from tiel.runtime.jit import integrate
 from tiel.runtime.parallel import SELF
 from tiel.solvers.direct import DirectSolver
 from tiel.studies.benchmarks import Cook
-from tiel.verification.manufactured import Unstrained
+from tiel.studies.verification.manufactured import Unstrained
 
 import numpy as np
 import pytest

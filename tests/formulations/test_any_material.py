@@ -6,7 +6,7 @@ from functools import cache
 
 from tiel import Family, InputError, Load, Material, Section, Support, TielWarning, forms, solve
 from tiel.materials.voigt import frame
-from tiel.verification import Waves
+from tiel.studies.verification import Waves
 
 import numpy as np
 import pytest

@@ -12,7 +12,7 @@ from tiel.mesh.shapes import panel
 from tiel.runtime.parallel import SELF
 from tiel.studies.benchmarks import Beam, Cook
 from tiel.studies.options import ANGLES
-from tiel.verification.manufactured import Manufactured
+from tiel.studies.verification.manufactured import Manufactured
 
 import basix
 import numpy as np

@@ -22,8 +22,8 @@ from tiel.results import readout_of
 from tiel.runtime.jit import integrate
 from tiel.runtime.parallel import WORLD
 from tiel.studies.benchmarks import Cook
-from tiel.verification.manufactured import Manufactured
-from tiel.verification.waves import Waves
+from tiel.studies.verification.manufactured import Manufactured
+from tiel.studies.verification.waves import Waves
 
 import numpy as np
 import pytest

@@ -12,7 +12,7 @@ from tiel.runtime import parallel
 from tiel.runtime.command import say
 from tiel.runtime.errors import InputError
 from tiel.runtime.users_code import named_in
-from tiel.verification import CHECKS, LAW_CHECKS, Verdict, judge
+from tiel.studies.verification import CHECKS, LAW_CHECKS, Verdict, judge
 
 
 def main(args: Namespace) -> int:

@@ -15,7 +15,7 @@ from tiel.runtime.parallel import SELF
 from tiel.runtime.tables import table
 from tiel.studies import figures, report
 from tiel.studies.benchmarks import Beam, Cook
-from tiel.verification import Manufactured
+from tiel.studies.verification import Manufactured
 
 import numpy as np
 from dolfinx import fem

@@ -15,7 +15,7 @@ from tiel.runtime.errors import SolveError, TielError, TielWarning
 from tiel.runtime.parallel import SELF
 from tiel.runtime.tables import table
 from tiel.solvers import System
-from tiel.verification.manufactured import Manufactured
+from tiel.studies.verification.manufactured import Manufactured
 
 import numpy as np
 import ufl

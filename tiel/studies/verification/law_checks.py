@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from tiel.materials.laws import WrittenLaw, change_under_rotation, moduli_at_rest, stress_at_rest
-from tiel.verification.element_checks import Verdict
+from tiel.studies.verification.element_checks import Verdict
 
 _LOCKS = 100  # a ratio of moduli
 
