@@ -9,13 +9,13 @@ from unittest.mock import patch
 
 from tiel import Solution, forms, solve
 from tiel.case import opened
-from tiel.discrete.loads import measure_on
 from tiel.formulations.paper import Displacement
 from tiel.formulations.scheme import Element
 from tiel.mechanics import Medium
 from tiel.mesh import Body, Group, lagrange
 from tiel.results import readout_of
 from tiel.runtime.parallel import SELF
+from tiel.system.loads import measure_on
 
 import basix
 import basix.ufl
@@ -48,8 +48,8 @@ def solved(deck: Path, kinds: list[str]) -> Solution | None:
 
     with (
         patch("tiel.analyses.motions.readout_of", unsmoothed),
-        patch("tiel.discrete.loads.measure_on", by_the_rule),
-        patch("tiel.discrete.perturbation._degree", lambda _: rule),
+        patch("tiel.system.loads.measure_on", by_the_rule),
+        patch("tiel.system.perturbation._degree", lambda _: rule),
     ):
         case = opened(deck, None, None, SELF, {"formulation": element})
         is_tied = any(constraint.tie for constraint in case.problem.constraints)  # by mortar

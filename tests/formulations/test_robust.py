@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from tiel import Load, Material, Problem, Section, Support, cli, solve
 from tiel.analyses.static import LinearStatic
-from tiel.discrete import Discretisation
 from tiel.mesh.mesh import distribute
 from tiel.mesh.raw import RawMesh
 from tiel.mesh.shapes import panel
@@ -13,6 +12,7 @@ from tiel.runtime.parallel import SELF
 from tiel.studies.benchmarks import Beam, Cook
 from tiel.studies.options import ANGLES
 from tiel.studies.verification.manufactured import Manufactured
+from tiel.system import Discretisation
 
 import basix
 import numpy as np

@@ -5,13 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from tiel import Family, Load, Material, Orthotropic, Section, SolveError, solve
-from tiel.discrete import Discretisation
 from tiel.solvers import Solver, cost, iterative
 from tiel.solvers.coarsening import Coarsening
 from tiel.solvers.columns import Columns, walls_of
 from tiel.solvers.dissection import Dissection
 from tiel.solvers.mumps import Factorisation
 from tiel.solvers.smoother import Smoother
+from tiel.system import Discretisation
 
 import numpy as np
 import pytest

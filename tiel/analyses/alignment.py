@@ -1,7 +1,7 @@
 """Modes of one eigenvalue can be mixed at will, and any has two signs. This picks one way."""
 
-from tiel.discrete import Foundation
 from tiel.solvers import times_rows
+from tiel.system import Foundation
 
 import numpy as np
 from petsc4py import PETSc

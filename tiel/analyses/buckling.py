@@ -3,7 +3,6 @@
 from tiel import forms
 from tiel.analyses.motions import SmallMotions, unfound
 from tiel.analyses.request import Request
-from tiel.discrete import mass_matrix
 from tiel.mechanics import composition_of
 from tiel.problem import Problem, is_loaded
 from tiel.results import Solution, percent, readout_of
@@ -11,6 +10,7 @@ from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 from tiel.runtime.progress import stage
 from tiel.solvers import Pencil, times_rows
+from tiel.system import mass_matrix
 
 import numpy as np
 from dolfinx import fem

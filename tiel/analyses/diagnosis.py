@@ -3,7 +3,6 @@
 from contextlib import suppress
 from dataclasses import dataclass
 
-from tiel.discrete import Equilibrium
 from tiel.mechanics import gradient, over_the_body, quadrature_points
 from tiel.problem import group_of, is_prestate
 from tiel.results import carried_along, of_a_potential
@@ -11,6 +10,7 @@ from tiel.runtime import parallel
 from tiel.runtime.errors import SolveError
 from tiel.runtime.jit import compile_expression
 from tiel.solvers import Solver, vector_assembler
+from tiel.system import Equilibrium
 
 import numpy as np
 import ufl

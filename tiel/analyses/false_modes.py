@@ -5,12 +5,12 @@ They lie beyond the modes that a mesh can show, unless stiff terms carry those t
 
 from collections.abc import Callable
 
-from tiel.discrete import Discretisation, Equilibrium
 from tiel.formulations import Tuning
 from tiel.results import percent, shape_of
 from tiel.runtime.errors import SolveError
 from tiel.runtime.progress import log
 from tiel.solvers import Pencil, Spectrum
+from tiel.system import Discretisation, Equilibrium
 
 import numpy as np
 from dolfinx import fem

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 from tiel.analyses.request import Request
 from tiel.analyses.review import reviewed
-from tiel.discrete import Cell
 from tiel.formulations import Fields, Tuning
 from tiel.materials import (
     as_a_table,
@@ -19,6 +18,7 @@ from tiel.runtime.errors import InputError, SolveError, warned
 from tiel.runtime.jit import integrate
 from tiel.runtime.progress import stage
 from tiel.solvers import Answer, Solver
+from tiel.system import Cell
 
 import numpy as np
 from dolfinx import fem

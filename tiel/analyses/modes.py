@@ -3,13 +3,13 @@
 from tiel.analyses.alignment import aligned
 from tiel.analyses.motions import SmallMotions, unfound
 from tiel.analyses.request import Request
-from tiel.discrete import mass_matrix
 from tiel.problem import Problem, densities, is_loaded, may_go_slack
 from tiel.results import Solution
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError, SolveError
 from tiel.runtime.progress import stage
 from tiel.solvers import Pencil, indefinite, leftmost, times_rows
+from tiel.system import mass_matrix
 
 import numpy as np
 from petsc4py import PETSc

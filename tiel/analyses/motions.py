@@ -8,7 +8,6 @@ from typing import Any
 from tiel.analyses.alignment import aligned
 from tiel.analyses.false_modes import fields_of, strays, tuned
 from tiel.analyses.request import Request
-from tiel.discrete import Discretisation, Equilibrium, geometric_stiffness, spin_softening
 from tiel.mechanics import over_the_body
 from tiel.problem import Problem, at_rest, is_loaded
 from tiel.results import Solution, beside, readout_of, shape_of, shapes_about
@@ -16,6 +15,7 @@ from tiel.runtime.errors import warned
 from tiel.runtime.jit import integrate
 from tiel.runtime.progress import stage
 from tiel.solvers import Pencil, Solver, Spectrum, Sum, lowest
+from tiel.system import Discretisation, Equilibrium, geometric_stiffness, spin_softening
 
 import numpy as np
 import ufl

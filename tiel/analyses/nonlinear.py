@@ -8,13 +8,13 @@ from tiel.analyses.diagnosis import kinked_fibres, why_stuck, why_unstable
 from tiel.analyses.retuning import retune
 from tiel.analyses.review import UNFINISHED
 from tiel.analyses.stepping import Step, Stepper, Stuck, percent
-from tiel.discrete import Equilibrium, NonlinearLimits
 from tiel.formulations import Choice
 from tiel.problem import Problem
 from tiel.results import Solution, after, in_proportion, readout_of, snapshot_of
 from tiel.runtime.errors import SolveError, warned
 from tiel.runtime.progress import log, stage
 from tiel.solvers import Newton, Solver
+from tiel.system import Equilibrium, NonlinearLimits
 
 _FLUTTER = (
     "A load that follows its face is not conservative here, and with an even density the body "

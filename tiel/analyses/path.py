@@ -7,9 +7,9 @@ step itself is examined.
 from collections.abc import Sequence
 from functools import cached_property
 
-from tiel.discrete import Equilibrium
 from tiel.runtime.errors import SolveError
 from tiel.solvers import Newton, Solver
+from tiel.system import Equilibrium
 
 import numpy as np
 

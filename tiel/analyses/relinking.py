@@ -5,9 +5,9 @@ In the directions that they bind, the new nodes follow the first mesh's quadrati
 
 from dataclasses import replace
 
-from tiel.constraints import along, shared_directions
 from tiel.mesh import Simplices, lagrange, nodes_of, scrambled, weights_at
 from tiel.problem import Linked
+from tiel.system.constraints import along, shared_directions
 
 import numpy as np
 from scipy import sparse

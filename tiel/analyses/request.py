@@ -6,10 +6,10 @@ from typing import Any
 
 from tiel.analyses.nonlinear import NonlinearStatic
 from tiel.analyses.static import LinearStatic
-from tiel.discrete import Discretisation, Equilibrium
 from tiel.formulations import Choice
 from tiel.problem import Problem, is_linear_at_small_strain
 from tiel.results import Solution
+from tiel.system import Discretisation, Equilibrium
 
 
 @dataclass(frozen=True)

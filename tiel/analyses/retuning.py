@@ -1,9 +1,9 @@
 """Finding an equilibrium again, with more of the stiff moduli left to the displacement."""
 
-from tiel.discrete import Equilibrium
 from tiel.formulations import Tuning
 from tiel.runtime.progress import log
 from tiel.solvers import Newton, Solver
+from tiel.system import Equilibrium
 
 
 def retune(

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from tiel.discrete import Foundation
 from tiel.formulations import Fields, Tuning
 from tiel.runtime.errors import SolveError
 from tiel.runtime.progress import log
 from tiel.solvers import Answer
+from tiel.system import Foundation
 
 import numpy as np
 

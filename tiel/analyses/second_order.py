@@ -6,8 +6,6 @@ tell by how much. Each takes one more solve of the linear system.
 """
 
 from tiel import forms
-from tiel.constraints import nodes_on
-from tiel.discrete import Discretisation, work_of_a_stress
 from tiel.formulations import Fields, elastic
 from tiel.mechanics import family_terms, gradient, over_the_body
 from tiel.mesh import in_3d, names_of
@@ -16,6 +14,8 @@ from tiel.results.accuracy import BULKY, slenderness_of
 from tiel.runtime import parallel
 from tiel.runtime.errors import SolveError
 from tiel.solvers import Solver, assembled
+from tiel.system import Discretisation, work_of_a_stress
+from tiel.system.constraints import nodes_on
 
 import numpy as np
 import ufl

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from functools import partial
 
-from tiel.discrete import Equilibrium, mass_matrix
 from tiel.runtime.errors import SolveError
 from tiel.solvers import Pencil, Solver, leftmost
+from tiel.system import Equilibrium, mass_matrix
 
 import numpy as np
 

@@ -5,13 +5,13 @@ from typing import Any
 
 from tiel.analyses.review import reviewed
 from tiel.analyses.second_order import second_order_change
-from tiel.discrete import Discretisation, ExactLimits
 from tiel.formulations import Choice, Fields, Tuning
 from tiel.problem import Problem
 from tiel.results import Solution, readout_of, solution_of
 from tiel.runtime.errors import warned
 from tiel.runtime.progress import stage
 from tiel.solvers import Answer, Solver
+from tiel.system import Discretisation, ExactLimits
 
 import numpy as np
 

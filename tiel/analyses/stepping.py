@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from tiel.analyses.path import LoadStep
 from tiel.analyses.retuning import rule_out_false_modes
 from tiel.analyses.stability import Stability, stability_of
-from tiel.discrete import Equilibrium, Saved
 from tiel.runtime.errors import SolveError
 from tiel.runtime.progress import log
 from tiel.solvers import Newton, Solver
+from tiel.system import Equilibrium, Saved
 
 # The shortest step, over the load so far: before giving up, and to place a loss of stability.
 _SHORTEST, _BRACKET = 2e-3, 0.03

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-from tiel.constraints import nodes_on
-from tiel.discrete import nodal_forces
 from tiel.mesh import Group, in_3d, names_of, sampled, vtk_nodes
 from tiel.pictures import Grid, Mark
 from tiel.problem import Constraint, Driven, Load, Section, Support, components, faces_of, group_of
 from tiel.results import Solution, readout_of
 from tiel.runtime import parallel
+from tiel.system import nodal_forces
+from tiel.system.constraints import nodes_on
 
 import numpy as np
 from dolfinx import fem

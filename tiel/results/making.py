@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 
-from tiel.discrete import Discretisation, Equilibrium
 from tiel.results.accuracy import Estimate, estimated
 from tiel.results.readings import of_a_potential, of_a_scheme
 from tiel.results.readout import Readout
@@ -12,6 +11,7 @@ from tiel.results.recovery import Recovery
 from tiel.results.solution import Solution, readout_of
 from tiel.runtime.jit import integrate
 from tiel.solvers import Answer
+from tiel.system import Discretisation, Equilibrium
 
 from dolfinx import fem
 

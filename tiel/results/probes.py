@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from tiel.constraints import nearest_screw
 from tiel.materials import COLUMNS, CRITERIA, MODES, ROWS, TENSOR, named_components
 from tiel.mesh import (
     Locations,
@@ -23,6 +22,7 @@ from tiel.results.quantities import factor_of, quantities, utilisation_in
 from tiel.results.readout import Readout
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError, TielWarning, position
+from tiel.system.constraints import nearest_screw
 
 import numpy as np
 

@@ -5,13 +5,13 @@ from copy import copy
 from functools import cached_property
 from typing import Self
 
-from tiel.discrete import Equilibrium, Foundation
 from tiel.mechanics import Axes
 from tiel.mesh import body_of, follow_moved_nodes
 from tiel.problem import has_fibre, strength_of
 from tiel.results.accuracy import Estimate, Singular, singular_places, strain_and_turn, worst_of
 from tiel.results.recovery import Recovery, State
 from tiel.runtime.errors import InputError
+from tiel.system import Equilibrium, Foundation
 
 import numpy as np
 from dolfinx import fem

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
-from tiel.discrete import Equilibrium, Foundation
 from tiel.formulations import Tuning
 from tiel.results.accuracy import Estimate, estimated
 from tiel.results.readings import of_a_potential, of_a_scheme
@@ -13,6 +12,7 @@ from tiel.results.readout import Readout
 from tiel.results.recovery import Recovery
 from tiel.results.solution import Solution, readout_of
 from tiel.runtime import parallel
+from tiel.system import Equilibrium, Foundation
 
 import numpy as np
 from dolfinx import fem

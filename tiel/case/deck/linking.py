@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from tiel.case.deck.plan import Later, Plan
-from tiel.constraints import along, shared_directions
 from tiel.mesh import Lattice, scrambled
 from tiel.problem import Linked
+from tiel.system.constraints import along, shared_directions
 
 import numpy as np
 from scipy import sparse

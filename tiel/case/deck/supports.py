@@ -8,8 +8,8 @@ from tiel.case.deck.conditions import Listed, Nodal
 from tiel.case.deck.linking import Bound, Rows, add_linked, hanging
 from tiel.case.deck.names import Names
 from tiel.case.deck.plan import Later, Plan
-from tiel.constraints import along
 from tiel.problem import Between, PartOfAFace, Support
+from tiel.system.constraints import along
 
 import numpy as np
 from scipy import sparse

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from tiel.analyses import LinearStatic
-from tiel.discrete import Discretisation
 from tiel.formulations import Element
 from tiel.materials import Material, paper_material
 from tiel.mesh import panel
@@ -16,6 +15,7 @@ from tiel.runtime.parallel import SELF
 from tiel.runtime.tables import table
 from tiel.solvers import System
 from tiel.studies.verification.manufactured import Manufactured
+from tiel.system import Discretisation
 
 import numpy as np
 import ufl
