@@ -13,7 +13,7 @@ from tiel.formulations.paper import Displacement
 from tiel.formulations.scheme import Element
 from tiel.mechanics import Medium
 from tiel.mesh import Body, Group, lagrange
-from tiel.results import readout_of
+from tiel.results import postprocessor_of
 from tiel.runtime.parallel import SELF
 from tiel.system.loads import measure_on
 
@@ -43,11 +43,11 @@ def solved(deck: Path, kinds: list[str]) -> Solution | None:
         return measure_on(group, body, rule if group.dim == body.dim else usual, inner)
 
     def unsmoothed(state: Solution) -> Any:
-        stress = forms.stress(state.displacement, readout_of(state).m)
+        stress = forms.stress(state.displacement, postprocessor_of(state).m)
         return SimpleNamespace(recovery=SimpleNamespace(stress=stress, in_matrix=stress))
 
     with (
-        patch("tiel.analyses.motions.readout_of", unsmoothed),
+        patch("tiel.analyses.motions.postprocessor_of", unsmoothed),
         patch("tiel.system.loads.measure_on", by_the_rule),
         patch("tiel.system.perturbation._degree", lambda _: rule),
     ):

@@ -14,7 +14,7 @@ from tiel.case import opened
 from tiel.case.deck.choosing import translation_of
 from tiel.case.deck.probes import probes_at
 from tiel.mesh import ID_SPAN
-from tiel.results import read_nodes, readout_of, worst_place
+from tiel.results import postprocessor_of, read_nodes, worst_place
 from tiel.runtime.parallel import SELF
 
 import numpy as np
@@ -111,7 +111,7 @@ class _Examination:
 
     def _found(self, solution: Solution) -> np.ndarray:
         if self._analysis == "static":
-            readings = read_nodes(readout_of(solution), self._probes)
+            readings = read_nodes(postprocessor_of(solution), self._probes)
             return np.array([x["displacement"] for x in readings])[:, : self._theirs.shape[1]]
         values = solution.frequencies if self._analysis == "modes" else solution.buckling_factors
         return np.array(values)[:, None]

@@ -6,7 +6,7 @@ from math import inf
 import tiel
 from tiel import Constraint, Family, Load, Material, Problem, Section, Support
 from tiel.mesh import panel
-from tiel.results import readout_of
+from tiel.results import postprocessor_of
 from tiel.runtime.jit import integrate
 from tiel.runtime.parallel import WORLD
 from tiel.studies.benchmarks import Cook
@@ -157,7 +157,7 @@ def test_manufactured_rates(p):
     for refinements in (1, 2, 3):
         problem, u, stress = manufactured(box("triangle", refinements=refinements), p)
         solution, dx = large(problem), ufl.dx(problem.mesh.domain, degree=4)
-        found = readout_of(solution).recovery.stress
+        found = postprocessor_of(solution).recovery.stress
         miss = sum((found[ij] - stress[ij]) ** 2 for ij in np.ndindex(2, 2))
         errors.append([solution.h1_error(u), np.sqrt(integrate(miss * dx))])
     assert np.log2(np.divide(errors[-2], errors[-1])).min() > 1.8

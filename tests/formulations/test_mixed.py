@@ -6,7 +6,7 @@ from tiel import Material, SolveError, TielWarning, forms, solve
 from tiel.mechanics import Composition
 from tiel.mechanics.medium import Medium
 from tiel.mesh.shapes import panel
-from tiel.results import readout_of
+from tiel.results import postprocessor_of
 from tiel.runtime.parallel import SELF
 from tiel.solvers.assembly import Assembler
 from tiel.studies.benchmarks import Cook
@@ -48,7 +48,7 @@ def test_the_mixed_form_is_the_one_point_rule(material, mixed, reduced):
 
     tension = first.fields["fibre_tension"]
     expected = fem.Function(tension.function_space)
-    m = readout_of(second).m
+    m = postprocessor_of(second).m
     at_centres = tension.function_space.element.interpolation_points
     expected.interpolate(
         fem.Expression(m.beta * forms.fibre_strain(second.displacement, m), at_centres)

@@ -18,7 +18,7 @@ from tiel import (
 from tiel.formulations import Element
 from tiel.formulations.paper import Displacement
 from tiel.mesh import panel
-from tiel.results import readout_of
+from tiel.results import postprocessor_of
 from tiel.runtime.jit import integrate
 from tiel.runtime.parallel import WORLD
 from tiel.studies.benchmarks import Cook
@@ -73,14 +73,14 @@ def converged(problem, degree=4):
 def by_higher_degree(problem):
     """For a smooth solution, which degree 6 finds on the same mesh."""
     solution, exact = solve(problem), converged(problem, 6)
-    m, e = readout_of(solution).m, exact.displacement - solution.displacement
+    m, e = postprocessor_of(solution).m, exact.displacement - solution.displacement
     square = integrate(ufl.inner(forms.stress(e, m), forms.strain(e, m)) * m.dx(degree=12))
     return solution.error["estimate"] / math.sqrt(square / (2 * exact.energy))
 
 
 def by_strain(solution, exact, mu, along):
     """In the norm of the matrix's shear alone, and with this modulus along the fibre too."""
-    m = readout_of(solution).m
+    m = postprocessor_of(solution).m
     e, dx = forms.strain(exact.displacement - solution.displacement, m), m.dx(degree=4)
     whole = integrate(ufl.inner(exact.stress, forms.strain(exact.displacement, m)) * dx)
     shear, fibre = 2 * mu * integrate(e**2 * dx), integrate(ufl.inner(m.M, e) ** 2 * dx)

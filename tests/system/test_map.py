@@ -5,7 +5,7 @@ from unittest.mock import patch
 
 from tiel import Load, Support
 from tiel.runtime.parallel import WORLD, joined
-from tiel.solvers import Constraints, Solver
+from tiel.solvers import ConstraintMap, Solver
 from tiel.system import Discretisation
 from tiel.system.constraints.supports import Supports
 
@@ -34,7 +34,7 @@ def solved(problem, solver, rows_of):
             links[row, column] = weight
         links.assemble()
         given.bound[rows - first], given.offset[rows - first] = True, offsets
-        return Constraints(given.bound, given.offset, links)
+        return ConstraintMap(given.bound, given.offset, links)
 
     chosen = Solver(solver, {})
     with patch.object(Supports, "constraints", with_links):

@@ -18,7 +18,7 @@ def aligned(
     So they are the same on any number of ranks, and the first takes all the effective mass along x.
     """
     comm, size = body.m.domain.comm, mass.local_size[0]
-    motions, shape = body.restraints.motions, body.composition.body
+    motions, shape = body.boundary_conditions.motions, body.composition.body
     x = body.space.tabulate_dof_coordinates()[: size // body.m.components]
     numbers = np.random.default_rng(0).uniform(-9, 9, (24, 4, body.m.components))
     waves = np.sin((x - shape.bounds[0]) / shape.diameter @ numbers[:, :3] + numbers[:, 3:])

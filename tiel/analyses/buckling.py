@@ -5,7 +5,7 @@ from tiel.analyses.motions import SmallMotions, unfound
 from tiel.analyses.request import Request
 from tiel.mechanics import composition_of
 from tiel.problem import Problem, is_loaded
-from tiel.results import Solution, percent, readout_of
+from tiel.results import Solution, percent, postprocessor_of
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 from tiel.runtime.progress import stage
@@ -67,19 +67,19 @@ def _hold_if_free(pencil: Pencil, M: PETSc.Mat, motions: SmallMotions) -> None:
 def _typical_strain(motions: SmallMotions) -> float:
     """The root mean square that goes with the stress, and enough to outweigh its round-off."""
     assert motions.state is not None
-    readout, prestate = readout_of(motions.state), motions.prestate
-    m, sections = readout.m, readout.problem.sections
-    composition, e = composition_of(m), forms.strain(readout.u, m)
+    post, prestate = postprocessor_of(motions.state), motions.prestate
+    m, sections = post.m, post.problem.sections
+    composition, e = composition_of(m), forms.strain(post.u, m)
     stiffest = composition.per_section([np.diag(x.material.compliance()).min() for x in sections])
-    square = (1e-4 * readout.recovery.stress / m.cellwise(lambda law: law.softest)) ** 2
+    square = (1e-4 * post.recovery.stress / m.cellwise(lambda law: law.softest)) ** 2
     square += (e if prestate.imposed is None else e - prestate.imposed) ** 2
-    square += fem.Constant(m.domain, 1e-14 / readout.body.diameter**2) * inner(readout.u, readout.u)
+    square += fem.Constant(m.domain, 1e-14 / post.body.diameter**2) * inner(post.u, post.u)
     if prestate.stress is not None:
         square += (stiffest * prestate.stress) ** 2
     if prestate.imposed is not None:
         square += 1e-12 * prestate.imposed**2
     of_forces = m.domain.comm.allreduce(abs(motions.forces).sum()) / motions.spring
-    return float(np.sqrt(motions.mean(square)) + 1e-7 * of_forces / readout.body.diameter)
+    return float(np.sqrt(motions.mean(square)) + 1e-7 * of_forces / post.body.diameter)
 
 
 def _largest(u: np.ndarray, motions: SmallMotions) -> float:

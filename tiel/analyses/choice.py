@@ -15,7 +15,7 @@ from tiel.analyses.request import Request
 from tiel.analyses.unloaded import set_apart
 from tiel.formulations import BUILT_IN, Choice, find_element
 from tiel.problem import Problem, caveats_on, follow_its_mesh
-from tiel.results import Solution, all_advice_on, readout_of
+from tiel.results import Solution, all_advice_on, postprocessor_of
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError, SolveError, unknown, warned
 from tiel.runtime.progress import advise, log, stage
@@ -73,7 +73,7 @@ def solve(
             solution = _ANALYSES[analysis](problem, request)
         except SolveError as failure:
             if failure.partial:
-                readout_of(failure.partial).why_stopped = str(failure)
+                postprocessor_of(failure.partial).why_stopped = str(failure)
                 set_apart(failure.partial, request.static)
             raise
         set_apart(solution, request.static)

@@ -10,7 +10,7 @@ from tiel.analyses.false_modes import fields_of, strays, tuned
 from tiel.analyses.request import Request
 from tiel.mechanics import over_the_body
 from tiel.problem import Problem, at_rest, is_loaded
-from tiel.results import Solution, beside, readout_of, shape_of, shapes_about
+from tiel.results import Solution, beside, postprocessor_of, shape_of, shapes_about
 from tiel.runtime.errors import warned
 from tiel.runtime.jit import integrate
 from tiel.runtime.progress import stage
@@ -52,7 +52,7 @@ class SmallMotions:
         self.doubts: list[str] = []
         with stage("setting up", self.timings):
             if self.state and loaded and not request.is_large:
-                found = readout_of(self.state).recovery
+                found = postprocessor_of(self.state).recovery
                 self.of_the_loads = spin_softening(loaded)
                 self.of_the_loads += geometric_stiffness(loaded, found.stress, found.in_matrix)
             if isinstance(loaded, Equilibrium):
@@ -63,7 +63,7 @@ class SmallMotions:
                 self.doubts += [] if self.state else self.body.reservations()
                 self.body.stop_free_motion()
         self.prestate, self.forces = (loaded or self.body).prestate, (loaded or self.body).forces
-        self.pins = self.body.restraints.release()
+        self.pins = self.body.boundary_conditions.release()
         self._solver = Solver("direct", request.petsc_options)
         self.volume = integrate(over_the_body(1 * self.body.m.dx, self.body.m))
         softest = max(law.softest for law in self.body.composition.laws)
@@ -74,7 +74,7 @@ class SmallMotions:
         """The stiffness of a rigid motion, if it is no more than the error of the stress."""
         if self.state is None:
             return np.inf
-        stress = readout_of(self.state).recovery.stress
+        stress = postprocessor_of(self.state).recovery.stress
         gross = np.sqrt(self.mean(ufl.inner(stress, stress))) * self.volume
         return float(1e-2 * gross / self.body.composition.body.diameter**2 + 1e-9 * self.spring)
 

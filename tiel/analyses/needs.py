@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from tiel.materials import AnyLaw, ModalLaw
 from tiel.mechanics import Composition, composition_of, unit_at
-from tiel.results import Solution, readout_of
+from tiel.results import Solution, postprocessor_of
 from tiel.runtime import parallel
 
 import numpy as np
@@ -29,15 +29,15 @@ class Needs(NamedTuple):
 
 def needs_of(solution: Solution, tolerance: float) -> Needs:
     """Collective."""
-    readout = readout_of(solution)
-    composition, estimate = composition_of(readout.m), readout.estimate
+    post = postprocessor_of(solution)
+    composition, estimate = composition_of(post.m), post.estimate
     assert estimate is not None
     body, metric = composition.body, np.linalg.inv(_reach(composition))
     own = body.own_cells
-    stress = readout.recovery.at(own, body.reference_vertices).stress
+    stress = post.recovery.at(own, body.reference_vertices).stress
     mises = (stress**2).sum(axis=(-2, -1)) - np.trace(stress, axis1=-2, axis2=-1) ** 2 / 3
     x = body.domain.geometry.x[body.corner_nodes[own], : body.dim]
-    causes = readout.singular.at_corners, readout.singular.nearby
+    causes = post.singular.at_corners, post.singular.nearby
     by_cell = estimate.shares**2, estimate.energies, *causes, metric, mises, x
     errors, energies, singular, nearby, metric, mises, x = map(body.in_source_order, by_cell)
     focus = singular > 0
@@ -50,7 +50,7 @@ def needs_of(solution: Solution, tolerance: float) -> Needs:
             relative = estimate.total / max(estimate.total, _AT_THE_PEAK)
             errors *= np.maximum(relative**2 / _within_reach(distances.min(axis=1), energies), 1)
     # The strain at a singular place has no bound, so small cells there would be crushed.
-    return Needs(errors, focus, metric, readout.is_large * tolerance**2 / 2)
+    return Needs(errors, focus, metric, post.is_large * tolerance**2 / 2)
 
 
 def _within_reach(distances: np.ndarray, energies: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from tiel.analyses.review import UNFINISHED
 from tiel.analyses.stepping import Step, Stepper, Stuck, percent
 from tiel.formulations import Choice
 from tiel.problem import Problem
-from tiel.results import Solution, after, in_proportion, readout_of, snapshot_of
+from tiel.results import Solution, after, in_proportion, postprocessor_of, snapshot_of
 from tiel.runtime.errors import SolveError, warned
 from tiel.runtime.progress import log, stage
 from tiel.solvers import Newton, Solver
@@ -99,7 +99,7 @@ class NonlinearStatic:
                 break
         self._doubts += review[1]
         solution = self._snapshot()
-        readout_of(solution).is_stiffened = bool(potential.tuning)
+        postprocessor_of(solution).is_stiffened = bool(potential.tuning)
         self._doubts += equilibrium.doubts()
         if potential.tuning:
             equilibrium.restore(on_the_path)

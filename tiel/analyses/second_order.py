@@ -9,7 +9,7 @@ from tiel import forms
 from tiel.formulations import Fields, elastic
 from tiel.mechanics import family_terms, gradient, over_the_body
 from tiel.mesh import in_3d, names_of
-from tiel.results import Readout
+from tiel.results import PostProcessor
 from tiel.results.accuracy import BULKY, slenderness_of
 from tiel.runtime import parallel
 from tiel.runtime.errors import SolveError
@@ -25,11 +25,11 @@ from ufl.core.expr import Expr
 _NOTICEABLE = 0.02  # the stiffness that a rotation's stress adds, over that which it competes with
 
 
-def second_order_change(readout: Readout, discrete: Discretisation, solver: Solver) -> float:
+def second_order_change(post: PostProcessor, discrete: Discretisation, solver: Solver) -> float:
     """Of the displacement, over its largest. Zero if there is no cause to find it. Collective."""
-    if not discrete.scheme.takes_strains or not _may_matter(readout, discrete):
+    if not discrete.scheme.takes_strains or not _may_matter(post, discrete):
         return 0.0
-    m, system, u = discrete.m, discrete.system, readout.u
+    m, system, u = discrete.m, discrete.system, post.u
     H, v = gradient(u, m), ufl.TestFunction(discrete.space)
 
     def response_to(sides: list[np.ndarray]) -> list[fem.Function]:
@@ -39,7 +39,7 @@ def second_order_change(readout: Readout, discrete: Discretisation, solver: Solv
     try:
         stretch = H.T * H / 2 + forms.strain(_keeping_faces_rigid(u, discrete), m)
         w, *multipliers = response_to(discrete.stiffness.work_against(-stretch))
-        first = elastic(list(readout.fields.values()), m, discrete.prestate)
+        first = elastic(list(post.fields.values()), m, discrete.prestate)
         second = [forms.strain(w, m) + stretch, *multipliers]
         stress, in_matrix = _stresses([first, second], discrete)
         work = over_the_body(work_of_a_stress(discrete, stress, in_matrix, u, v) * m.dx, m)
@@ -53,11 +53,11 @@ def second_order_change(readout: Readout, discrete: Discretisation, solver: Solv
     return moved / size if size > 1e-12 * discrete.composition.body.diameter else 0.0
 
 
-def _may_matter(readout: Readout, discrete: Discretisation) -> bool:
+def _may_matter(post: PostProcessor, discrete: Discretisation) -> bool:
     """Not in a bulky body without stiff fibres, which rotates about as much as it strains."""
-    if discrete.restraints.floating or not readout.has_small_strains:
+    if discrete.boundary_conditions.floating or not post.has_small_strains:
         return False
-    strain, rotation = readout.strain_and_turn
+    strain, rotation = post.strain_and_turn
     if strain <= 1e-6 * rotation:  # a rigid motion
         return False
     contrast = max(law.stiffest_direction / law.softest for law in discrete.composition.laws)

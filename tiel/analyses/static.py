@@ -7,7 +7,7 @@ from tiel.analyses.review import reviewed
 from tiel.analyses.second_order import second_order_change
 from tiel.formulations import Choice, Fields, Tuning
 from tiel.problem import Problem
-from tiel.results import Solution, readout_of, solution_of
+from tiel.results import Solution, postprocessor_of, solution_of
 from tiel.runtime.errors import warned
 from tiel.runtime.progress import stage
 from tiel.solvers import Answer, Solver
@@ -54,13 +54,13 @@ class LinearStatic:
             answer, tuning = self._reviewed(limits.solve())
         reservations += warned(notes + answer.reservations + solver.unused_options())
         solution = solution_of(discrete, answer, reservations, timings, steps)
-        readout_of(solution).is_stiffened = bool(tuning)
+        postprocessor_of(solution).is_stiffened = bool(tuning)
         return solution
 
     def weigh_second_order(self, solution: Solution) -> None:
         """Of the solution that was found last."""
-        readout = readout_of(solution)
-        readout.second_order = second_order_change(readout, self.discrete, self._solver)
+        post = postprocessor_of(solution)
+        post.second_order = second_order_change(post, self.discrete, self._solver)
 
     def _reviewed(self, answer: Answer) -> tuple[Answer, Tuning]:
         discrete = self.discrete

@@ -44,7 +44,7 @@ class Stepper:
     def __init__(self, equilibrium: Equilibrium, newton: Newton, solver: Solver) -> None:
         self._equilibrium, self._newton, self._solver = equilibrium, newton, solver
         self._length = 1.0
-        self._stability = Stability(equilibrium.restraints.overturns, is_stable=True)
+        self._stability = Stability(equilibrium.boundary_conditions.overturns, is_stable=True)
         self.has_cut = False
         self.magnification = 1.0
 
@@ -117,7 +117,7 @@ class Stepper:
         equilibrium, solver = self._equilibrium, self._solver
         with suppress(SolveError):
             count = solver.negative_modes()
-            if count <= equilibrium.restraints.overturns:
+            if count <= equilibrium.boundary_conditions.overturns:
                 return Stability(count, is_stable=True)
             rule_out_false_modes(equilibrium, self._newton, solver)
         return stability_of(equilibrium, solver)

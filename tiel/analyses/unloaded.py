@@ -4,26 +4,28 @@ import warnings
 from collections.abc import Callable
 
 from tiel.problem import Problem, without_loads
-from tiel.results import Solution, readout_of
+from tiel.results import Solution, postprocessor_of
 from tiel.runtime.errors import TielError, TielWarning, warned
 from tiel.runtime.progress import log
 
 
 def set_apart(solution: Solution, analyse: Callable[[Problem], Solution]) -> None:
     """Solve without the loads, if there are strengths and that leaves some stress. Collective."""
-    if not (any(readout_of(solution).strengths) and (problem := without_loads(solution.problem))):
+    if not (
+        any(postprocessor_of(solution).strengths) and (problem := without_loads(solution.problem))
+    ):
         return
     log.info("solving without the loads, for the stress that does not grow with them")
     try:
         with warnings.catch_warnings(action="ignore", category=TielWarning):
-            unloaded = readout_of(analyse(problem))
+            unloaded = postprocessor_of(analyse(problem))
     except TielError as failure:
         assert isinstance(solution.warnings, list)
         solution.warnings.extend(
             warned([f"failure is not judged, as the solve without the loads failed: {failure}"])
         )
         for step in solution.history:
-            readout_of(step).strengths = [None] * len(problem.sections)
+            postprocessor_of(step).strengths = [None] * len(problem.sections)
         return
     for step in solution.history:
-        readout_of(step).unloaded = unloaded, step.factor
+        postprocessor_of(step).unloaded = unloaded, step.factor

@@ -7,7 +7,7 @@ from typing import Any
 from tiel.mesh import Group, in_3d, names_of, sampled, vtk_nodes
 from tiel.pictures import Grid, Mark
 from tiel.problem import Constraint, Driven, Load, Section, Support, components, faces_of, group_of
-from tiel.results import Solution, readout_of
+from tiel.results import Solution, postprocessor_of
 from tiel.runtime import parallel
 from tiel.system import nodal_forces
 from tiel.system.constraints import nodes_on
@@ -67,9 +67,9 @@ def _freedom(row: np.ndarray) -> str:
 
 def marks_of(solution: Solution, grid: Grid) -> list[Mark]:
     """Only the first rank's are whole. Collective."""
-    problem, readout = solution.problem, readout_of(solution)
-    body, space = readout.body, solution.displacement.function_space
-    X = vtk_nodes(body.cell_type, readout.grid_degree)
+    problem, post = solution.problem, postprocessor_of(solution)
+    body, space = post.body, solution.displacement.function_space
+    X = vtk_nodes(body.cell_type, post.grid_degree)
     nodes = space.tabulate_dof_coordinates()
 
     def points_of(groups: Iterable[Group]) -> np.ndarray:
@@ -81,7 +81,7 @@ def marks_of(solution: Solution, grid: Grid) -> list[Mark]:
         return found
 
     def forces_of(load: Load) -> np.ndarray:
-        forces = in_3d(nodal_forces([load], problem, space, readout.m).reshape(-1, space.dofmap.bs))
+        forces = in_3d(nodal_forces([load], problem, space, post.m).reshape(-1, space.dofmap.bs))
         rows = np.hstack([nodes[: len(forces)], forces])
         return parallel.gathered(body.comm, rows[forces.any(axis=1)])
 

@@ -15,7 +15,7 @@ from tiel.output.parts import marks_of
 from tiel.output.series import shape_files, step_files, write_series
 from tiel.output.summary import summarise
 from tiel.problem import line_names
-from tiel.results import Piece, Solution, peaks_of, piece_of, readout_of
+from tiel.results import Piece, Solution, peaks_of, piece_of, postprocessor_of
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError, warned
 from tiel.runtime.files import staged
@@ -49,9 +49,9 @@ def write_case(
     pieces: bool,
 ) -> dict[str, Any]:
     """As `write_results` does. The name of the `case` heads the report."""
-    readout = readout_of(solution)
-    readout.require_its_nodes()
-    comm = readout.body.comm
+    post = postprocessor_of(solution)
+    post.require_its_nodes()
+    comm = post.body.comm
     timings = dict(solution.timings)
     names = line_names(probes)
     suffix = ".pvtu" if pieces else ".vtu"
@@ -62,10 +62,10 @@ def write_case(
     with stage("recovering the stress", timings):
         summary = summarise(solution, probes)
         lines = {name: solution.line(probes[name]) for name in names}
-        piece = piece_of(readout)
+        piece = piece_of(post)
     for shape, name in zip(summary.get("shapes", ()), shapes, strict=True):
         shape["file"] = name
-    summary |= peaks_of(piece, readout) | {"timings": timings, "pictures": []}
+    summary |= peaks_of(piece, post) | {"timings": timings, "pictures": []}
     failures: list[str] = []
 
     def finish() -> dict[str, Any]:
@@ -90,7 +90,7 @@ def write_case(
         scratch = parallel.from_root(comm, lambda: held.enter_context(replacing))
         others = [*solution.history[:-1], *solution.shapes]
         for step, name in zip(others, files[:-1] + shapes, strict=True):
-            write_grid(Piece(readout_of(step)), scratch / name, out)
+            write_grid(Piece(postprocessor_of(step)), scratch / name, out)
         grid = write_grid(piece, scratch / files[-1], out)
         marks = marks_of(solution, grid) if picture and not pieces else None
         summary = parallel.from_root(comm, finish)

@@ -14,9 +14,9 @@ from tiel.results import (
     forces_of,
     is_at_rest,
     overview,
+    postprocessor_of,
     read_nodes,
     read_reference,
-    readout_of,
     titles_of,
     totals_of,
 )
@@ -42,7 +42,7 @@ def summarise(solution: Solution, probes: Probes) -> dict[str, Any]:
         for x in solution.refinement
     ]
     totals = totals_of(solution)
-    why_stopped = readout_of(solution).why_stopped
+    why_stopped = postprocessor_of(solution).why_stopped
     shapes = [
         {"title": title, "error": shape.error, "probes": _probes(shape, probes, is_a_shape=True)}
         for title, shape in zip(titles_of(totals), solution.shapes, strict=True)
@@ -123,12 +123,12 @@ def _step(solution: Solution, probes: Probes) -> dict[str, Any]:
 def _probes(solution: Solution, probes: Probes, is_a_shape: bool = False) -> dict[str, Any]:
     """A line is read at its start."""
     nodes = {name: at for name, at in probes.items() if isinstance(at, Node)}
-    readings = read_nodes(readout_of(solution), list(nodes.values())) if nodes else []
+    readings = read_nodes(postprocessor_of(solution), list(nodes.values())) if nodes else []
     found = dict(zip(nodes, readings, strict=True))
     for name, at in probes.items():
         if isinstance(at, Reference):
             found[name] = read_reference(
-                readout_of(solution), at, solution.factor * (not is_a_shape)
+                postprocessor_of(solution), at, solution.factor * (not is_a_shape)
             )
     return {
         name: (found.get(name) or solution.probe(at))

@@ -15,16 +15,16 @@ from tiel.results.overview import (
     overview,
     percent,
 )
+from tiel.results.postprocessor import PostProcessor
 from tiel.results.probes import locate_probe, read_nodes, read_reference
 from tiel.results.readings import carried_along, of_a_potential
-from tiel.results.readout import Readout
 from tiel.results.shapes import beside, shape_of, shapes_about
-from tiel.results.solution import Solution, findings_of, forces_of, readout_of, totals_of
+from tiel.results.solution import Solution, findings_of, forces_of, postprocessor_of, totals_of
 
 __all__ = [
     "SPREAD",
     "Piece",
-    "Readout",
+    "PostProcessor",
     "Solution",
     "advice_on",
     "after",
@@ -48,9 +48,9 @@ __all__ = [
     "peaks_of",
     "percent",
     "piece_of",
+    "postprocessor_of",
     "read_nodes",
     "read_reference",
-    "readout_of",
     "refined_from",
     "shape_of",
     "shapes_about",

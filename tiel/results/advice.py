@@ -7,8 +7,8 @@ from tiel.results.failure_advice import advice_on_failure
 from tiel.results.grid import piece_of
 from tiel.results.model_advice import advice_on_the_model
 from tiel.results.overview import is_at_rest, percent
-from tiel.results.readout import Readout
-from tiel.results.solution import Solution, readout_of
+from tiel.results.postprocessor import PostProcessor
+from tiel.results.solution import Solution, postprocessor_of
 from tiel.runtime import parallel
 from tiel.runtime.errors import TielError, position
 
@@ -36,9 +36,9 @@ def all_advice_on(solution: Solution) -> list[str]:
 
 def advice_on(solution: Solution) -> list[str]:
     """On the mesh, and on what the model leaves out."""
-    readout, estimate, found = readout_of(solution), solution.error["estimate"], []
-    if readout.shortfall:
-        found.append(readout.shortfall)
+    post, estimate, found = postprocessor_of(solution), solution.error["estimate"], []
+    if post.shortfall:
+        found.append(post.shortfall)
     elif estimate is not None and estimate > _POOR and not solution.refinement:
         place, is_concentrated = worst_place(solution)
         size = f"the estimated error is {percent(estimate)} in the energy norm"
@@ -51,17 +51,17 @@ def advice_on(solution: Solution) -> list[str]:
             found.append(f"{size}, and is largest {place}. {SPREAD}")
         else:
             found.append(f"the mesh is too coarse: {size}, and is largest {place}. {_REFINE}")
-    return (found or _on_a_hidden_part(readout)) + advice_on_the_model(solution)
+    return (found or _on_a_hidden_part(post)) + advice_on_the_model(solution)
 
 
-def _on_a_hidden_part(readout: Readout) -> list[str]:
+def _on_a_hidden_part(post: PostProcessor) -> list[str]:
     """Where stiff terms carry the load they have the energy, which hides any other part's error."""
-    if not readout.is_stiffened:
+    if not post.is_stiffened:
         return []
-    body, errors = readout.body, np.minimum(readout.local_errors(), 1)
-    weights = squared_strains(readout.u, body, readout.problem.model == "axisymmetric")
+    body, errors = post.body, np.minimum(post.local_errors(), 1)
+    weights = squared_strains(post.u, body, post.problem.model == "axisymmetric")
     weighed, whole = body.comm.allreduce(np.array([weights @ errors**2, weights.sum()]))
-    if not weighed > (_POOR if readout.is_linear else _LOCKED) ** 2 * whole:
+    if not weighed > (_POOR if post.is_linear else _LOCKED) ** 2 * whole:
         return []
     cells = body.own_cells[weights >= 0.999 * parallel.largest(body.comm, weights)]
     return [
@@ -74,9 +74,9 @@ def _on_a_hidden_part(readout: Readout) -> list[str]:
 
 def worst_place(solution: Solution) -> tuple[str, bool]:
     """In words, the cell with the largest error. Also whether the energy has no bound there."""
-    body, readout = body_of(solution.problem.mesh), readout_of(solution)
-    assert readout.estimate is not None
-    shares, causes = readout.estimate.shares, readout.singular.at_corners.max(axis=1)
+    body, post = body_of(solution.problem.mesh), postprocessor_of(solution)
+    assert post.estimate is not None
+    shares, causes = post.estimate.shares, post.singular.at_corners.max(axis=1)
     cells = body.own_cells[shares >= 0.999 * parallel.largest(body.comm, shares)]
     centres = positions(body.domain, cells, body.reference_centre)[:, 0, : body.dim]
     rows = np.column_stack([body.source_cells[cells], causes[cells], centres])
@@ -86,15 +86,15 @@ def worst_place(solution: Solution) -> tuple[str, bool]:
 
 
 def _on_the_peaks(solution: Solution) -> list[str]:
-    readout = readout_of(solution)
+    post = postprocessor_of(solution)
     try:
-        piece = piece_of(readout)
+        piece = piece_of(post)
     except TielError:  # A formulation's faulty stress is an error only for those who read it.
         return []
-    summary = peaks_of(piece, readout)
+    summary = peaks_of(piece, post)
     if is_at_rest({"analysis": solution.analysis, **summary}):
         return []
-    body, errors = readout.body, readout.local_errors()
+    body, errors = post.body, post.local_errors()
     peaks = Peaks(piece, body.dim)
     peak, found = summary["extremes"]["von_mises"]["max"], []
     largest = f"the largest stress, near {position(peak['at'], body.diameter)},"
@@ -103,7 +103,7 @@ def _on_the_peaks(solution: Solution) -> list[str]:
             f"{largest} is at {peak['singular']}. Such a place is singular: its stress grows with "
             f"refinement. Read the stress a little away from it, or {remedy_at(peak['singular'])}."
         )
-    elif peaks.at_the_largest_stress(readout.rough_between_facets()):
+    elif peaks.at_the_largest_stress(post.rough_between_facets()):
         found.append(
             f"{largest} is where flat facets meet at an angle. If they stand for a curved face, "
             "use a second-order mesh. If not, that corner is singular."
@@ -111,5 +111,5 @@ def _on_the_peaks(solution: Solution) -> list[str]:
     elif peaks.at_the_largest_stress(errors) > _UNRESOLVED:
         found.append(f"{largest} is not resolved. Refine the mesh there, or set a lower tolerance.")
     if "failure" in summary:
-        found += advice_on_failure(summary["failure"], peaks, readout)
+        found += advice_on_failure(summary["failure"], peaks, post)
     return found

@@ -8,8 +8,8 @@ from tiel.materials import COMPONENTS, CRITERIA, MODES, Strength, is_biaxial_acr
 from tiel.problem import Section
 from tiel.results.accuracy import CAUSES
 from tiel.results.grid import Piece
+from tiel.results.postprocessor import PostProcessor
 from tiel.results.quantities import factor_of, utilisation_in
-from tiel.results.readout import Readout
 from tiel.runtime import parallel
 
 import numpy as np
@@ -17,13 +17,13 @@ import numpy as np
 _OF_THE_FIBRE = ("fibre_stress", "cross_fibre_stress", "fibre_shear_stress")
 
 
-def peaks_of(piece: Piece, readout: Readout) -> dict[str, Any]:
+def peaks_of(piece: Piece, post: PostProcessor) -> dict[str, Any]:
     """The summary's `extremes`, and its `failure` if there are strengths."""
-    peaks = Peaks(piece, readout.body.dim)
+    peaks = Peaks(piece, post.body.dim)
     found = {"extremes": peaks.extremes()}
-    if any(readout.strengths):
-        found["failure"] = peaks.failure(readout.problem.sections)
-        for first in () if readout.is_linear else found["failure"].values():
+    if any(post.strengths):
+        found["failure"] = peaks.failure(post.problem.sections)
+        for first in () if post.is_linear else found["failure"].values():
             first["extrapolated"] = True
     return found
 

@@ -6,7 +6,7 @@ from typing import Any
 from tiel.materials import CRITERIA, MOST_OVERSTRESS, open_surfaces
 from tiel.results.compression import may_buckle
 from tiel.results.extremes import Peaks
-from tiel.results.readout import Readout
+from tiel.results.postprocessor import PostProcessor
 from tiel.runtime.errors import printable
 
 _NOT_LINEAR = (
@@ -23,9 +23,9 @@ _MAY_BUCKLE = (
 )
 
 
-def advice_on_failure(failure: Mapping[str, Any], peaks: Peaks, readout: Readout) -> list[str]:
+def advice_on_failure(failure: Mapping[str, Any], peaks: Peaks, post: PostProcessor) -> list[str]:
     """`failure` is as in the summary."""
-    of_open_surfaces = _open_surfaces(peaks, readout)
+    of_open_surfaces = _open_surfaces(peaks, post)
     found = [text for texts in of_open_surfaces.values() for text in texts]
     firsts = {name: x for name, x in failure.items() if x["factor"] is not None}
     for name, first in firsts.items():
@@ -41,15 +41,15 @@ def advice_on_failure(failure: Mapping[str, Any], peaks: Peaks, readout: Readout
     if any(factor and abs(factor - 1) > 0.05 for factor in extrapolated):
         found.append(_NOT_LINEAR)
     if firsts:
-        found += _left_out(readout)
-        found += [_MAY_BUCKLE] * may_buckle(readout, min(x["factor"] for x in firsts.values()))
+        found += _left_out(post)
+        found += [_MAY_BUCKLE] * may_buckle(post, min(x["factor"] for x in firsts.values()))
     return found
 
 
-def _left_out(readout: Readout) -> list[str]:
-    sections = zip(readout.problem.sections, readout.strengths, strict=True)
+def _left_out(post: PostProcessor) -> list[str]:
+    sections = zip(post.problem.sections, post.strengths, strict=True)
     names = [printable(str(x.region)) for x, strength in sections if not strength]
-    found = [_AT_CENTRES] * (readout.degree == 1)
+    found = [_AT_CENTRES] * (post.degree == 1)
     if names:
         found.append(
             f"the factors at failure leave out {', '.join(names)}, as no strength is given there. "
@@ -58,13 +58,13 @@ def _left_out(readout: Readout) -> list[str]:
     return found
 
 
-def _open_surfaces(peaks: Peaks, readout: Readout) -> dict[str, list[str]]:
+def _open_surfaces(peaks: Peaks, post: PostProcessor) -> dict[str, list[str]]:
     """By criterion. Sections with the same strengths share a sentence."""
     regions: dict[tuple[str, float, float], list[str]] = {}
-    for number, strength in enumerate(readout.strengths):
+    for number, strength in enumerate(post.strengths):
         if not (strength and open_surfaces(strength) and peaks.is_biaxial_in(number, strength)):
             continue
-        region = readout.problem.sections[number].region
+        region = post.problem.sections[number].region
         for name, least in open_surfaces(strength).items():
             names = regions.setdefault((name, strength.S23, least), [])
             if region is not None:

@@ -6,8 +6,8 @@ from weakref import WeakKeyDictionary
 from tiel.materials import CRITERIA
 from tiel.mesh import VTK_CODES, in_3d, positions, sampled, scrambled, vtk_nodes
 from tiel.pictures import Grid
+from tiel.results.postprocessor import PostProcessor
 from tiel.results.quantities import quantities
-from tiel.results.readout import Readout
 from tiel.runtime import parallel
 
 import numpy as np
@@ -23,15 +23,15 @@ class Piece:
     capped: by criterion of failure, where maximum stress has set it. The files leave that out.
     """
 
-    def __init__(self, readout: Readout) -> None:
-        readout.require_its_nodes()
-        body, recovery, degree = readout.body, readout.recovery, readout.grid_degree
+    def __init__(self, post: PostProcessor) -> None:
+        post.require_its_nodes()
+        body, recovery, degree = post.body, post.recovery, post.grid_degree
         self.comm = body.comm
         self.cells = cells = body.own_cells[np.argsort(body.source_cells[body.own_cells])]
         self.cell_turns, X = body.source_cells[cells], vtk_nodes(body.cell_type, degree)
         nodal_stress = recovery.function.ufl_element().degree > 0
 
-        keys = scrambled(_node_keys(readout.u.function_space, cells, X))
+        keys = scrambled(_node_keys(post.u.function_space, cells, X))
         if nodal_stress:
             keys += _node_keys(recovery.function.function_space, cells, X)
         _, first, number = np.unique(keys.ravel(), return_index=True, return_inverse=True)
@@ -39,11 +39,11 @@ class Piece:
         cell, node = np.divmod(np.sort(first), len(X))
         self._keys, self.turns = keys[cell, node], len(X) * self.cell_turns[cell] + node
         parts = [
-            _at_point(readout, cells[cell[node == i]], X[[i]], nodal_stress) for i in range(len(X))
+            _at_point(post, cells[cell[node == i]], X[[i]], nodal_stress) for i in range(len(X))
         ]
         by_turn = np.argsort(np.argsort(node, kind="stable"))
         at_points = {name: np.concatenate([x[name] for x in parts])[by_turn] for name in parts[0]}
-        at_cells = _at_centres(readout, cells, with_stress=not nodal_stress)
+        at_cells = _at_centres(post, cells, with_stress=not nodal_stress)
         with_stress = at_points if nodal_stress else at_cells
         self.capped = {
             name: with_stress.pop(f"{name}_capped") for name in CRITERIA if name in with_stress
@@ -82,41 +82,41 @@ class Piece:
         )
 
 
-_PIECES: WeakKeyDictionary[Readout, Piece] = WeakKeyDictionary()
+_PIECES: WeakKeyDictionary[PostProcessor, Piece] = WeakKeyDictionary()
 
 
-def piece_of(readout: Readout) -> Piece:
+def piece_of(post: PostProcessor) -> Piece:
     """It is made once, since the advice, the peaks and the result files all need it. Collective."""
-    if readout not in _PIECES:
-        _PIECES[readout] = Piece(readout)
-    return _PIECES[readout]
+    if post not in _PIECES:
+        _PIECES[post] = Piece(post)
+    return _PIECES[post]
 
 
-def gather_grid(readout: Readout) -> Grid:
-    return Piece(readout).gathered()
+def gather_grid(post: PostProcessor) -> Grid:
+    return Piece(post).gathered()
 
 
 def _at_point(
-    readout: Readout, cells: np.ndarray, X: np.ndarray, with_stress: bool
+    post: PostProcessor, cells: np.ndarray, X: np.ndarray, with_stress: bool
 ) -> dict[str, np.ndarray]:
-    u = sampled(readout.u, cells, X)[:, 0]
-    moved = 0 if readout.origin is None else in_3d(sampled(readout.origin, cells, X)[:, 0])
+    u = sampled(post.u, cells, X)[:, 0]
+    moved = 0 if post.origin is None else in_3d(sampled(post.origin, cells, X)[:, 0])
     return {
-        "points": positions(readout.body.domain, cells, X)[:, 0] + moved,
+        "points": positions(post.body.domain, cells, X)[:, 0] + moved,
         "displacement": in_3d(u),
-    } | (quantities(readout, cells, X) if with_stress else {})
+    } | (quantities(post, cells, X) if with_stress else {})
 
 
-def _at_centres(readout: Readout, cells: np.ndarray, with_stress: bool) -> dict[str, np.ndarray]:
-    X = readout.body.reference_centre
-    found = {"region": readout.section_of_cell[cells] + 1}
-    found["singular"] = readout.causes_of_peaks()[cells]
-    if readout.estimate is not None:
-        found["error"] = readout.estimate.shares[cells]
-    for name, field in readout.fields.items():
+def _at_centres(post: PostProcessor, cells: np.ndarray, with_stress: bool) -> dict[str, np.ndarray]:
+    X = post.body.reference_centre
+    found = {"region": post.section_of_cell[cells] + 1}
+    found["singular"] = post.causes_of_peaks()[cells]
+    if post.estimate is not None:
+        found["error"] = post.estimate.shares[cells]
+    for name, field in post.fields.items():
         if field.ufl_element().degree == 0 and field.ufl_shape == () and name != "axial_strain":
             found[name] = sampled(field, cells, X)[:, 0, 0]
-    return found | (quantities(readout, cells, X) if with_stress else {})
+    return found | (quantities(post, cells, X) if with_stress else {})
 
 
 def _node_keys(space: fem.FunctionSpace, cells: np.ndarray, X: np.ndarray) -> np.ndarray:

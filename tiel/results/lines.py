@@ -3,8 +3,8 @@
 from tiel.materials import CRITERIA, named_components
 from tiel.mesh import Locator, Mesh, names_of
 from tiel.problem import Probe
+from tiel.results.postprocessor import PostProcessor
 from tiel.results.probes import TENSORS, locate_probe, read_at
-from tiel.results.readout import Readout
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError, position
 
@@ -21,15 +21,15 @@ def check_ends(mesh: Mesh, probe: Probe) -> float:
     return max(float(locate_probe(mesh, end).gap[0]) for end in ends)
 
 
-def read_line(readout: Readout, probe: Probe) -> dict[str, np.ndarray]:
+def read_line(post: PostProcessor, probe: Probe) -> dict[str, np.ndarray]:
     """By column. A `piece` ends wherever the stress may jump, or the line leaves the body."""
-    line = _Line(readout, probe)
+    line = _Line(post, probe)
     evenly = np.linspace(0, 1, probe.points or 2)
     if not (pieces := line.pieces(evenly)):
         raise InputError(f"the line from {position(probe)} only touches the body. Move its ends.")
     rows = [np.r_[a, evenly[(a + _SHORT < evenly) & (evenly < b - _SHORT)], b] for a, b in pieces]
     t = np.concatenate(rows)
-    found = read_at(readout, line.locator.locate(line.points(t)), probe.axis)
+    found = read_at(post, line.locator.locate(line.points(t)), probe.axis)
     t = t.round(8)
     for i in np.flatnonzero(np.diff(t) < _SHORT):  # so that both sides have the same distance
         t[i + 1] = t[i]
@@ -54,15 +54,15 @@ def _spread(name: str, keys: str | list[str], rows: np.ndarray) -> dict[str, np.
 class _Line:
     """A place on it is a part t of its length."""
 
-    def __init__(self, readout: Readout, probe: Probe) -> None:
-        mesh, self._body = readout.problem.mesh, readout.body
+    def __init__(self, post: PostProcessor, probe: Probe) -> None:
+        mesh, self._body = post.problem.mesh, post.body
         self.start, self.end = np.array(probe), np.array(probe.to)
         self._reach = 1.01 * check_ends(mesh, probe)
-        self._dofmap = readout.recovery.function.function_space.dofmap
+        self._dofmap = post.recovery.function.function_space.dofmap
         region = Locator(self._body, names_of(mesh).region(probe.region))
         self._cells = region.cells_near(self.start, self.end)
         # A line within an interface keeps to one side.
-        order = readout.section_of_cell * self._body.cell_count + self._body.source_cells
+        order = post.section_of_cell * self._body.cell_count + self._body.source_cells
         self.locator = Locator(self._body, self._cells, order)
 
     def points(self, t: np.ndarray) -> np.ndarray:

@@ -5,10 +5,10 @@ from dataclasses import replace
 from functools import cache
 
 from tiel.results.accuracy import Estimate, estimated
+from tiel.results.postprocessor import PostProcessor
 from tiel.results.readings import of_a_potential, of_a_scheme
-from tiel.results.readout import Readout
 from tiel.results.recovery import Recovery
-from tiel.results.solution import Solution, readout_of
+from tiel.results.solution import Solution, postprocessor_of
 from tiel.runtime.jit import integrate
 from tiel.solvers import Answer
 from tiel.system import Discretisation, Equilibrium
@@ -59,18 +59,18 @@ def solution_of(
         timings=timings,
         axial_strain=None if axial_strain is None else float(axial_strain.value),
         axial_force=None if axial_strain is None else discrete.axial_force(fields),
-        _readout=Readout(discrete, fields, recover, estimate, is_large=False),
+        _post=PostProcessor(discrete, fields, recover, estimate, is_large=False),
     )
     return after([in_proportion(whole, n / steps) for n in range(1, steps)], whole)
 
 
 def in_proportion(whole: Solution, share: float) -> Solution:
     """Under this share of its load, of an answer that is linear in the load."""
-    readout = readout_of(whole).in_proportion(share)
+    post = postprocessor_of(whole).in_proportion(share)
     return replace(
         whole,
         factor=share * whole.factor,
-        fields=readout.fields,
+        fields=post.fields,
         energy=share**2 * whole.energy,
         load=share * whole.load,
         reactions={name: share * force for name, force in whole.reactions.items()},
@@ -78,7 +78,7 @@ def in_proportion(whole: Solution, share: float) -> Solution:
         reaction_moments={name: share * x for name, x in whole.reaction_moments.items()},
         axial_strain=whole.axial_strain and share * whole.axial_strain,
         axial_force=whole.axial_force and share * whole.axial_force,
-        _readout=readout,
+        _post=post,
     )
 
 
@@ -107,7 +107,7 @@ def snapshot_of(equilibrium: Equilibrium, solver: dict[str, object]) -> Solution
         timings={},
         axial_strain=axial_strain,
         axial_force=axial_force,
-        _readout=Readout(
+        _post=PostProcessor(
             equilibrium,
             fields,
             lambda: recovery,
@@ -121,14 +121,14 @@ def snapshot_of(equilibrium: Equilibrium, solver: dict[str, object]) -> Solution
 def after(earlier: Sequence[Solution], last: Solution) -> Solution:
     """The last, with the others as its history."""
     for step in earlier:
-        readout_of(step).alike = readout_of(last)
+        postprocessor_of(step).alike = postprocessor_of(last)
     return replace(last, _earlier=earlier)
 
 
 def refined_from(solutions: Sequence[Solution], shortfall: str) -> Solution:
     """The last, with the others as its refinement, and the time that all of them took."""
     *coarser, last = solutions
-    readout_of(last).shortfall = shortfall
+    postprocessor_of(last).shortfall = shortfall
     stages = {stage: 0.0 for solution in solutions for stage in solution.timings}
     timings = {stage: sum(x.timings.get(stage, 0) for x in solutions) for stage in stages}
     return replace(last, timings=timings, _coarser=[after((), x) for x in coarser])

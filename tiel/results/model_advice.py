@@ -2,8 +2,8 @@
 
 from tiel.results.compression import may_form_lobes
 from tiel.results.overview import percent
-from tiel.results.readout import SMALL_STRAIN, SMALL_TURN, Readout
-from tiel.results.solution import Solution, readout_of
+from tiel.results.postprocessor import SMALL_STRAIN, SMALL_TURN, PostProcessor
+from tiel.results.solution import Solution, postprocessor_of
 
 import numpy as np
 
@@ -32,25 +32,25 @@ _UNESTIMATED = (
 
 
 def advice_on_the_model(solution: Solution) -> list[str]:
-    readout, found = readout_of(solution), []
-    if not readout.is_large and solution.analysis != "buckling":  # whose loads have any size
-        found += _on_the_linear_theory(readout)
+    post, found = postprocessor_of(solution), []
+    if not post.is_large and solution.analysis != "buckling":  # whose loads have any size
+        found += _on_the_linear_theory(post)
     if solution.analysis in ("modes", "buckling") and solution.problem.model in _SOUGHT:
         found.append(_on_a_2d_model(solution))
-    elif readout.is_large and may_form_lobes(readout):
+    elif post.is_large and may_form_lobes(post):
         found.append(_LOBES)
     if solution.analysis == "modes":
-        found += _on_a_spin(solution) + [_UNESTIMATED] * (not readout.is_linear)
+        found += _on_a_spin(solution) + [_UNESTIMATED] * (not post.is_linear)
     return found
 
 
-def _on_the_linear_theory(readout: Readout) -> list[str]:
-    strain, turn = readout.strain_and_turn
+def _on_the_linear_theory(post: PostProcessor) -> list[str]:
+    strain, turn = post.strain_and_turn
     excesses = [f"strains reach {percent(strain)}"] * (strain > SMALL_STRAIN)
     excesses += [f"turns reach {np.degrees(turn):,.0f} degrees"] * (turn > SMALL_TURN)
     if excesses:
         return [f"{' and '.join(excesses)}, which is too much for the linear theory. {_GO_LARGE}"]
-    if readout.second_order > _NONLINEAR:
+    if post.second_order > _NONLINEAR:
         return [
             "the linear theory leaves out how the stresses act on the deflected body, as in a thin "
             "plate, a strut or a taut fibre. Here that changes the displacement by a tenth or "

@@ -18,8 +18,8 @@ from tiel.mesh import (
     sampled,
 )
 from tiel.problem import Node, Probe, Reference, line_of
+from tiel.results.postprocessor import PostProcessor
 from tiel.results.quantities import factor_of, quantities, utilisation_in
-from tiel.results.readout import Readout
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError, TielWarning, position
 from tiel.system.constraints import nearest_screw
@@ -59,24 +59,24 @@ def locate_probe(mesh: Mesh, point: Sequence[float]) -> Locations:
     return where
 
 
-def read_probe(readout: Readout, probe: Probe) -> dict[str, Any]:
+def read_probe(post: PostProcessor, probe: Probe) -> dict[str, Any]:
     """As in the summary."""
-    where = locate_probe(readout.problem.mesh, probe)
-    return _reading(readout, probe, read_at(readout, where, probe.axis), 0)
+    where = locate_probe(post.problem.mesh, probe)
+    return _reading(post, probe, read_at(post, where, probe.axis), 0)
 
 
-def read_nodes(readout: Readout, nodes: Sequence[Node]) -> list[dict[str, Any]]:
+def read_nodes(post: PostProcessor, nodes: Sequence[Node]) -> list[dict[str, Any]]:
     """Likewise, and all at once, since a deck may ask for each of its nodes."""
-    where = contents_of(readout.problem.mesh).locator.locate(np.array([x.inside for x in nodes]))
-    X = nearest_within(readout.body, where.cells, np.array(nodes)[where.points])[0]
-    table = read_at(readout, replace(where, X=X), None)
-    return [_reading(readout, node, table, row) for row, node in enumerate(nodes)]
+    where = contents_of(post.problem.mesh).locator.locate(np.array([x.inside for x in nodes]))
+    X = nearest_within(post.body, where.cells, np.array(nodes)[where.points])[0]
+    table = read_at(post, replace(where, X=X), None)
+    return [_reading(post, node, table, row) for row, node in enumerate(nodes)]
 
 
-def read_reference(readout: Readout, probe: Reference, factor: float) -> dict[str, Any]:
+def read_reference(post: PostProcessor, probe: Reference, factor: float) -> dict[str, Any]:
     """It has no stress. What is prescribed counts `factor` times."""
-    x, dim = in_3d(np.array(probe.nodes)), readout.body.dim
-    u = in_3d(np.array([reading["displacement"] for reading in read_nodes(readout, probe.nodes)]))
+    x, dim = in_3d(np.array(probe.nodes)), post.body.dim
+    u = in_3d(np.array([reading["displacement"] for reading in read_nodes(post, probe.nodes)]))
     if probe.weights is not None:
         moved = np.tensordot(probe.weights, u, 2) + factor * np.array(probe.prescribed)
     else:
@@ -92,10 +92,10 @@ def read_reference(readout: Readout, probe: Reference, factor: float) -> dict[st
 
 
 def _reading(
-    readout: Readout, probe: Probe, table: Mapping[str, np.ndarray], row: int
+    post: PostProcessor, probe: Probe, table: Mapping[str, np.ndarray], row: int
 ) -> dict[str, Any]:
     found = {name: x[row] for name, x in table.items()}
-    section = readout.problem.sections[found["region"] - 1]
+    section = post.problem.sections[found["region"] - 1]
     has_fibre = found["fibre"].any()
     reading = {"at": list(probe), "region": section.region}
     reading |= {name: x.tolist() for name, x in found.items() if name.startswith("displacement")}
@@ -103,16 +103,16 @@ def _reading(
         reading[name] = dict(
             zip(named_components(TENSORS[name]), found[name].tolist(), strict=True)
         )
-    if readout.has_axes and readout.axes.is_arbitrary[found["region"] - 1] and has_fibre:
+    if post.has_axes and post.axes.is_arbitrary[found["region"] - 1] and has_fibre:
         reading["material_axes"] = dict(zip("123", (found["axes"] + 0).tolist(), strict=True))
     reading["fibre_stress"] = float(found["fibre_stress"]) if has_fibre else None
-    if readout.is_large:
+    if post.is_large:
         is_reinforced = has_fibre or section.families
         reading["fibre_stretch"] = float(found["fibre_stretch"]) if is_reinforced else None
     reading["family_tensions"] = [
         float(found[f"family_{n + 1}_tension"]) for n in range(len(section.families))
     ]
-    if readout.strengths[found["region"] - 1]:
+    if post.strengths[found["region"] - 1]:
         reading["failure"] = {
             name: {
                 "factor": factor_of(found[name]),
@@ -120,7 +120,7 @@ def _reading(
                 "mode": MODES[found[f"{name}_mode"]] or None,
                 "utilisation": float(utilisation_in(found, name)),
                 **({"capped": True} if found[f"{name}_capped"] else {}),
-                **({} if readout.is_linear else {"extrapolated": True}),
+                **({} if post.is_linear else {"extrapolated": True}),
             }
             for name in CRITERIA
         }
@@ -128,21 +128,21 @@ def _reading(
 
 
 def read_at(
-    readout: Readout, where: Locations, axis: Mapping[str, Any] | None
+    post: PostProcessor, where: Locations, axis: Mapping[str, Any] | None
 ) -> dict[str, np.ndarray]:
     """A row for each point, on every rank."""
-    cells, X, body = where.cells, where.X[:, None], readout.body
-    found = {"displacement": sampled(readout.u, cells, X)[:, 0]} | quantities(readout, cells, X)
+    cells, X, body = where.cells, where.X[:, None], post.body
+    found = {"displacement": sampled(post.u, cells, X)[:, 0]} | quantities(post, cells, X)
     found.setdefault("stress_material", found["stress"])
-    found["axes"] = readout.material_axes(readout.recovery.at(cells, X), cells, X)[:, 0]
-    found["region"] = readout.section_of_cell[cells] + 1
+    found["axes"] = post.material_axes(post.recovery.at(cells, X), cells, X)[:, 0]
+    found["region"] = post.section_of_cell[cells] + 1
     if axis is not None:
         u = in_3d(found["displacement"])
-        along, through = line_of(axis, readout.problem.model)
+        along, through = line_of(axis, post.problem.model)
         arm = positions(body.domain, cells, X)[:, 0] - through
         # The stress of a ring that twists has already been turned back into its section.
-        twists = readout.problem.model == "axisymmetric" and len(readout.u) == 3
-        R = _cylindrical_axes(arm + (readout.is_large and not twists) * u, along, body.diameter)
+        twists = post.problem.model == "axisymmetric" and len(post.u) == 3
+        R = _cylindrical_axes(arm + (post.is_large and not twists) * u, along, body.diameter)
         found["stress_cylindrical"] = (R @ found["stress"][:, TENSOR] @ R.mT)[:, ROWS, COLUMNS]
         at_rest = _cylindrical_axes(arm, along, body.diameter)
         found["displacement_cylindrical"] = np.vecdot(at_rest, u[:, None])

@@ -4,16 +4,16 @@ from collections.abc import Mapping
 from functools import partial
 
 from tiel.materials import COLUMNS, CRITERIA, ROWS, first_failures
-from tiel.results.readout import Readout
+from tiel.results.postprocessor import PostProcessor
 
 import numpy as np
 
 BROKEN = 1e9  # in place of 1/0, where the material fails with no load at all
 
 
-def quantities(readout: Readout, cells: np.ndarray, X: np.ndarray) -> dict[str, np.ndarray]:
+def quantities(post: PostProcessor, cells: np.ndarray, X: np.ndarray) -> dict[str, np.ndarray]:
     """By their names in results.vtu. Collective."""
-    state, has_fibre = readout.recovery.at(cells, X), readout.has_fibre(cells)[:, None]
+    state, has_fibre = post.recovery.at(cells, X), post.has_fibre(cells)[:, None]
     stress, a, along = state.stress, state.fibre, state.fibre_stress
     mean = np.trace(stress, axis1=-2, axis2=-1) / 3
     deviator = stress - mean[..., None, None] * np.eye(3)
@@ -25,24 +25,24 @@ def quantities(readout: Readout, cells: np.ndarray, X: np.ndarray) -> dict[str, 
         "pressure": -mean,
         "fibre": a * has_fibre[..., None],
         "fibre_stress": along * has_fibre,
-        "cross_fibre_stress": _across(stress, a, readout.body.dim) * has_fibre,
+        "cross_fibre_stress": _across(stress, a, post.body.dim) * has_fibre,
         "fibre_shear_stress": shear * has_fibre,
     }
-    if readout.has_axes:
-        found["stress_material"] = readout.in_material_axes(state, cells, X)[..., ROWS, COLUMNS]
-    if readout.is_large:
-        found["fibre_stretch"] = np.nan_to_num(readout.stretch(state, cells), nan=1)
+    if post.has_axes:
+        found["stress_material"] = post.in_material_axes(state, cells, X)[..., ROWS, COLUMNS]
+    if post.is_large:
+        found["fibre_stretch"] = np.nan_to_num(post.stretch(state, cells), nan=1)
     for n, (direction, tension) in enumerate(state.families):
-        has_it = readout.family_count(cells)[:, None] > n
+        has_it = post.family_count(cells)[:, None] > n
         found |= {
             f"family_{n + 1}": direction * has_it[..., None],
             f"family_{n + 1}_tension": tension,
         }
-        if readout.is_large:
+        if post.is_large:
             found[f"family_{n + 1}_stretch"] = np.where(has_it, state.stretches[..., n + 1], 1)
     found = {name: array[:, 0] for name, array in found.items()}
-    if any(readout.strengths):
-        found |= _exposures(readout, cells, X, found["stress_material"])
+    if any(post.strengths):
+        found |= _exposures(post, cells, X, found["stress_material"])
     return found
 
 
@@ -57,15 +57,15 @@ def utilisation_in(found: Mapping[str, np.ndarray], criterion: str) -> np.ndarra
 
 
 def _exposures(
-    readout: Readout, cells: np.ndarray, X: np.ndarray, stress: np.ndarray
+    post: PostProcessor, cells: np.ndarray, X: np.ndarray, stress: np.ndarray
 ) -> dict[str, np.ndarray]:
     """One over the factor on the loads, which unlike that is finite where nothing happens.
 
     If some stress does not grow with the loads, the utilisation differs from that, and is added.
     """
-    fixed, is_arbitrary = np.zeros_like(stress), readout.axes.is_arbitrary
-    if readout.unloaded:
-        unloaded, share = readout.unloaded
+    fixed, is_arbitrary = np.zeros_like(stress), post.axes.is_arbitrary
+    if post.unloaded:
+        unloaded, share = post.unloaded
         tensors = unloaded.in_material_axes(unloaded.recovery.at(cells, X), cells, X)
         fixed = share * tensors[:, 0, ROWS, COLUMNS]
     growing = stress - fixed
@@ -74,10 +74,10 @@ def _exposures(
     for name in CRITERIA:
         found[f"{name}_mode"] = np.zeros(len(cells), dtype=np.uint8)
         found[f"{name}_capped"] = np.zeros(len(cells), dtype=bool)
-        if readout.unloaded:
+        if post.unloaded:
             found[f"{name}_utilisation"] = np.zeros(len(cells))
-    for number, strength in enumerate(readout.strengths):
-        here = readout.section_of_cell[cells] == number
+    for number, strength in enumerate(post.strengths):
+        here = post.section_of_cell[cells] == number
         if not (strength and here.any()):
             continue
         judge = partial(first_failures, strength, not is_arbitrary[number])
@@ -86,7 +86,7 @@ def _exposures(
             found[name][here] = 1 / np.maximum(first.factor, 1 / (1.01 * BROKEN))
             found[f"{name}_mode"][here] = first.mode
             found[f"{name}_capped"][here] = first.is_capped
-        if readout.unloaded:
+        if post.unloaded:
             present = stress[here].T
             for name, first in judge(np.zeros_like(present), present).items():
                 found[f"{name}_utilisation"][here] = 1 / first.factor

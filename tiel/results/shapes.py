@@ -7,10 +7,10 @@ from typing import Any
 
 from tiel.formulations import Tuning
 from tiel.results.accuracy import Estimate, estimated
+from tiel.results.postprocessor import PostProcessor
 from tiel.results.readings import of_a_potential, of_a_scheme
-from tiel.results.readout import Readout
 from tiel.results.recovery import Recovery
-from tiel.results.solution import Solution, readout_of
+from tiel.results.solution import Solution, postprocessor_of
 from tiel.runtime import parallel
 from tiel.system import Equilibrium, Foundation
 
@@ -47,7 +47,9 @@ def shape_of(
         works = scheme.work(all_fields, m, prestate) if energy else []
         return estimated(problem, works, all_fields[0], m, prestate) if works else None
 
-    shape = _shape(discrete, Readout(discrete, fields, recover, estimate, is_large=False), energy)
+    shape = _shape(
+        discrete, PostProcessor(discrete, fields, recover, estimate, is_large=False), energy
+    )
     return shape if prestate.axial_strain is None else replace(shape, axial_strain=axial_strain)
 
 
@@ -74,29 +76,29 @@ def shapes_about(
 
     shapes = []
     for change, energy in zip(changes, energies, strict=True):
-        readout = Readout(
+        post = PostProcessor(
             equilibrium, change, partial(recover, change), lambda: None, is_large=False
         )
-        readout.origin = state["displacement"] if equilibrium.is_large else None
-        shapes.append(_shape(equilibrium, readout, energy))
+        post.origin = state["displacement"] if equilibrium.is_large else None
+        shapes.append(_shape(equilibrium, post, energy))
     return shapes
 
 
 def beside(state: Solution, analysis: str, shapes: Sequence[Solution], **findings: Any) -> Solution:
     """The state, with what an analysis has found of it."""
-    readout_of(state).shapes = list(map(readout_of, shapes))
+    postprocessor_of(state).shapes = list(map(postprocessor_of, shapes))
     for shape in shapes[1:]:
-        readout_of(shape).alike = readout_of(shapes[0])
+        postprocessor_of(shape).alike = postprocessor_of(shapes[0])
     return replace(state, analysis=analysis, shapes=shapes, **findings)
 
 
-def _shape(discrete: Foundation, readout: Readout, energy: float) -> Solution:
-    readout.strengths = [None] * len(readout.strengths)
-    maps = [x.function_space.dofmap for x in readout.fields.values()]
+def _shape(discrete: Foundation, post: PostProcessor, energy: float) -> Solution:
+    post.strengths = [None] * len(post.strengths)
+    maps = [x.function_space.dofmap for x in post.fields.values()]
     nothing = np.zeros(maps[0].bs * maps[0].index_map.size_local)
     return Solution(
         problem=discrete.problem,
-        fields=readout.fields,
+        fields=post.fields,
         dofs=sum(x.bs * x.index_map.size_global for x in maps),
         energy=float(energy),
         load=discrete.total(nothing),
@@ -108,5 +110,5 @@ def _shape(discrete: Foundation, readout: Readout, energy: float) -> Solution:
         timings={},
         axial_strain=None,
         axial_force=None,
-        _readout=readout,
+        _post=post,
     )

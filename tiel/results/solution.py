@@ -17,8 +17,8 @@ from tiel.results.extremes import peaks_of
 from tiel.results.grid import gather_grid, piece_of
 from tiel.results.lines import read_line
 from tiel.results.overview import overview
+from tiel.results.postprocessor import PostProcessor
 from tiel.results.probes import locate_probe, read_probe
-from tiel.results.readout import Readout
 from tiel.results.recovery import State
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
@@ -79,7 +79,7 @@ class Solution:
     timings: dict[str, float]
     axial_strain: float | None
     axial_force: float | None
-    _readout: Readout = field(repr=False)
+    _post: PostProcessor = field(repr=False)
     factor: float = 1.0
     _earlier: Sequence["Solution"] = field(default=(), repr=False)
     _coarser: Sequence["Solution"] | None = field(default=None, repr=False)
@@ -109,7 +109,7 @@ class Solution:
     @property
     def error(self) -> dict[str, float | None]:
         """The `estimate` of the relative error in the energy norm. Only robust has one."""
-        found = self._readout.estimate
+        found = self._post.estimate
         return {"estimate": None if found is None else found.total}
 
     @property
@@ -118,7 +118,7 @@ class Solution:
 
         Also the present `utilisation`, and its place `utilisation_at`.
         """
-        return self._peaks["failure"] if any(self._readout.strengths) else {}
+        return self._peaks["failure"] if any(self._post.strengths) else {}
 
     @property
     def displacement(self) -> fem.Function:
@@ -137,18 +137,18 @@ class Solution:
 
     def fibre_stress_at(self, point: Sequence[float]) -> float:
         """a·σa, or NaN in a section that has no fibre."""
-        has_fibre = self._read(point, lambda cell, _: self._readout.has_fibre(cell)[:, None])
+        has_fibre = self._read(point, lambda cell, _: self._post.has_fibre(cell)[:, None])
         along = self._read_state(point, lambda state: state.fibre_stress)
         return float(along) if has_fibre else np.nan
 
     def fibre_stretch_at(self, point: Sequence[float]) -> float:
         """The length of the fibre, or else of the first family, over that at rest. NaN if none."""
-        recovery, readout = self._readout.recovery, self._readout
-        return float(self._read(point, lambda cell, X: readout.stretch(recovery.at(cell, X), cell)))
+        recovery, post = self._post.recovery, self._post
+        return float(self._read(point, lambda cell, X: post.stretch(recovery.at(cell, X), cell)))
 
     def family_tensions_at(self, point: Sequence[float]) -> list[float]:
         """For each family of the section there, its part of the stress along it."""
-        count = self._read(point, lambda cell, _: self._readout.family_count(cell)[:, None])
+        count = self._read(point, lambda cell, _: self._post.family_count(cell)[:, None])
         return [
             float(self._read_state(point, partial(lambda n, state: state.families[n][1], n)))
             for n in range(count)
@@ -162,8 +162,8 @@ class Solution:
         axis: Mapping[str, Sequence[float]] | None = None,
     ) -> dict[str, Any]:
         """All that the summary holds of a probe. The arguments are those of `Probe`."""
-        self._readout.require_its_nodes()
-        return read_probe(self._readout, Probe(at, region=region, axis=axis))
+        self._post.require_its_nodes()
+        return read_probe(self._post, Probe(at, region=region, axis=axis))
 
     def line(
         self,
@@ -178,12 +178,12 @@ class Solution:
         probe = Probe(at, to=to, points=points, region=region, axis=axis)
         if probe.to is None:
             raise InputError("a line needs its other end, as to.")
-        self._readout.require_its_nodes()
-        return read_line(self._readout, probe)
+        self._post.require_its_nodes()
+        return read_line(self._post, probe)
 
     def grid(self) -> Any:
         """What results.vtu holds, as PyVista's UnstructuredGrid."""
-        return self.problem.mesh.comm.bcast(gather_grid(self._readout)).in_pyvista()
+        return self.problem.mesh.comm.bcast(gather_grid(self._post)).in_pyvista()
 
     def plot(
         self,
@@ -198,7 +198,7 @@ class Solution:
     ) -> Picture:
         """A PNG image, which a notebook shows. The arguments are the options of `tiel view`."""
         wanted = View(field, cut, view, scale, limits, zoom, categories_of(self.problem))
-        grid = gather_grid(self._readout)
+        grid = gather_grid(self._post)
         file = None if out is None else Path(out)
         return parallel.from_root(self.problem.mesh.comm, lambda: picture_of(grid, wanted, file))
 
@@ -210,34 +210,34 @@ class Solution:
                 "the exact displacement is on another mesh than the solution, as after refining. "
                 "Write it on solution.problem.mesh.domain."
             )
-        self._readout.require_its_nodes()
-        dx = ufl.dx(domain, degree=2 * self._readout.degree + 2)
+        self._post.require_its_nodes()
+        dx = ufl.dx(domain, degree=2 * self._post.degree + 2)
 
         def norm(w: ufl.core.expr.Expr) -> float:
             square = (ufl.inner(w, w) + ufl.inner(ufl.grad(w), ufl.grad(w))) * dx
-            return math.sqrt(integrate(over_the_body(square, self._readout.m)))
+            return math.sqrt(integrate(over_the_body(square, self._post.m)))
 
         size = norm(exact)
         return norm(self.displacement - exact) / size if size else math.nan
 
     def _repr_html_(self) -> str:
-        rows = overview(totals_of(self) | self._peaks, self._readout.body.diameter)
+        rows = overview(totals_of(self) | self._peaks, self._post.body.diameter)
         return html_table([*rows.items(), *(("warning", text) for text in self.warnings)])
 
     @cached_property
     def _peaks(self) -> dict[str, Any]:
-        return peaks_of(piece_of(self._readout), self._readout)
+        return peaks_of(piece_of(self._post), self._post)
 
     def _read_state(
         self, point: Sequence[float], pick: Callable[[State], np.ndarray]
     ) -> np.ndarray:
-        recovery = self._readout.recovery
+        recovery = self._post.recovery
         return self._read(point, lambda cell, X: pick(recovery.at(cell, X)))
 
     def _read(
         self, point: Sequence[float], sample: Callable[[np.ndarray, np.ndarray], np.ndarray]
     ) -> np.ndarray:
-        self._readout.require_its_nodes()
+        self._post.require_its_nodes()
         where = locate_probe(self.problem.mesh, point)
         mine = [sample(where.cells, where.X)[0, 0]] if len(where.cells) else []
         (value,) = (x for found in self.problem.mesh.comm.allgather(mine) for x in found)
@@ -246,13 +246,13 @@ class Solution:
 
 def totals_of(solution: Solution) -> dict[str, Any]:
     """As the summary has them. Collective."""
-    mesh, readout = solution.problem.mesh, readout_of(solution)
+    mesh, post = solution.problem.mesh, postprocessor_of(solution)
     return {
         "analysis": solution.analysis,
         **findings_of(solution),
         "model": solution.problem.model,
-        "strain": "large" if readout.is_large else "small",
-        "formulation": readout.name,
+        "strain": "large" if post.is_large else "small",
+        "formulation": post.name,
         "mesh": {"cell_type": mesh.cell_type, "order": mesh.degree, "cells": mesh.cell_count},
         **{key: getattr(solution, key) for key in ("dofs", "energy", "factor")},
         **forces_of(solution),
@@ -283,5 +283,5 @@ def forces_of(solution: Solution) -> dict[str, Any]:
     }
 
 
-def readout_of(solution: Solution) -> Readout:
-    return solution._readout  # noqa: SLF001, as a public member would be a promise to users
+def postprocessor_of(solution: Solution) -> PostProcessor:
+    return solution._post  # noqa: SLF001, as a public member would be a promise to users

@@ -1,21 +1,22 @@
 """Assembly, constraints, and linear and eigenvalue solvers, which know no mechanics."""
 
 from tiel.solvers.assembly import Assembler, assembled, mass_inverse, vector_assembler
+from tiel.solvers.block_system import Answer, BlockSystem, arguments, blocks_of
 from tiel.solvers.choice import Solver
-from tiel.solvers.constraints import Constraints
+from tiel.solvers.constraints import ConstraintMap
 from tiel.solvers.direct import indefinite
 from tiel.solvers.eigenvalues import Spectrum, leftmost, lowest
 from tiel.solvers.hints import Hints, MultiplierModel
 from tiel.solvers.matrices import Sum, times_rows
 from tiel.solvers.newton import Attempt, Newton
 from tiel.solvers.pencil import Pencil
-from tiel.solvers.system import Answer, System, arguments, blocks_of
 
 __all__ = [
     "Answer",
     "Assembler",
     "Attempt",
-    "Constraints",
+    "BlockSystem",
+    "ConstraintMap",
     "Hints",
     "MultiplierModel",
     "Newton",
@@ -23,7 +24,6 @@ __all__ = [
     "Solver",
     "Spectrum",
     "Sum",
-    "System",
     "arguments",
     "assembled",
     "blocks_of",

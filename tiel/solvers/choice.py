@@ -8,13 +8,13 @@ from typing import Any
 
 from tiel.runtime.errors import InputError, SolveError, unknown
 from tiel.runtime.progress import log
+from tiel.solvers.block_system import Answer, BlockSystem
 from tiel.solvers.cost import Costs
 from tiel.solvers.direct import DirectSolver
 from tiel.solvers.hints import Hints
 from tiel.solvers.iterative import IterativeSolver
 from tiel.solvers.jumps import Jump
 from tiel.solvers.options import Options
-from tiel.solvers.system import Answer, System
 
 import numpy as np
 
@@ -30,10 +30,10 @@ class Solver:
         if kind not in _KINDS:
             raise InputError(unknown("solver", str(kind), _KINDS))
         self._kind, self._options = kind, Options(petsc_options)
-        self._directs: dict[System, DirectSolver] = {}
-        self._iteratives: dict[System, IterativeSolver] = {}
+        self._directs: dict[BlockSystem, DirectSolver] = {}
+        self._iteratives: dict[BlockSystem, IterativeSolver] = {}
 
-    def take(self, system: System, hints: Hints) -> None:
+    def take(self, system: BlockSystem, hints: Hints) -> None:
         """A system that has just been assembled."""
         self.system, self._hints = system, hints
         self._kinds = self._by_preference()

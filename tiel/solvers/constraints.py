@@ -9,7 +9,7 @@ from petsc4py import PETSc
 
 
 @dataclass(frozen=True)
-class Constraints:
+class ConstraintMap:
     """Arrays cover this rank's own displacements. Methods are collective.
 
     A free unknown is itself, and a `bound` one is its `offset` plus its row of `links` times the

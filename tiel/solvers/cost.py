@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from tiel.runtime import memory
+from tiel.solvers.block_system import BlockSystem
 from tiel.solvers.dissection import Dissection, Fields
-from tiel.solvers.system import System
 
 import numpy as np
 from petsc4py import PETSc
@@ -72,7 +72,7 @@ class Plan:
 class Costs:
     """In seconds, which are infinite where the memory would not suffice. Collective."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: BlockSystem) -> None:
         self._system, self._dissection = system, Dissection(system.spaces[0].mesh)
         self._room = memory.available(system.comm)
         self._entries = {

@@ -1,10 +1,10 @@
 """The direct solver: a factorisation, refined until the answer stops changing."""
 
 from tiel.runtime.errors import SolveError
+from tiel.solvers.block_system import Answer, BlockSystem
 from tiel.solvers.matrices import merged
 from tiel.solvers.mumps import Factorisation
 from tiel.solvers.options import PREFIX, Options
-from tiel.solvers.system import Answer, System
 
 import numpy as np
 from petsc4py import PETSc
@@ -16,7 +16,7 @@ _NEARLY_SINGULAR = (
 
 
 class DirectSolver:
-    def __init__(self, system: System, options: Options, may_be_indefinite: bool) -> None:
+    def __init__(self, system: BlockSystem, options: Options, may_be_indefinite: bool) -> None:
         self._system, self._options, self._may_be_indefinite = system, options, may_be_indefinite
         self._factor = Factorisation(PREFIX, system.comm)
         self._copy: PETSc.Mat | None = None

@@ -5,12 +5,12 @@ from typing import Any
 
 from tiel.runtime.errors import InputError, SolveError
 from tiel.runtime.progress import log
+from tiel.solvers.block_system import Answer, BlockSystem
 from tiel.solvers.cost import Costs, Plan, Schur, Shape
 from tiel.solvers.cycles import AsPreconditioner
 from tiel.solvers.hints import Hints
 from tiel.solvers.options import PREFIX, Options
 from tiel.solvers.preconditioner import Preconditioner
-from tiel.solvers.system import Answer, System
 
 import numpy as np
 from petsc4py import PETSc
@@ -49,7 +49,7 @@ _REASONS = {
 class IterativeSolver:
     """It can say what it would cost before it has done any real work. Collective."""
 
-    def __init__(self, system: System, options: Options, hints: Hints) -> None:
+    def __init__(self, system: BlockSystem, options: Options, hints: Hints) -> None:
         self._system, self._options, self._is_rough = system, options, hints.is_tangent
         model = hints.multiplier_model()
         if model is None and len(system.spaces) > 1:

@@ -6,7 +6,7 @@ then resists that motion as much as the soft material does.
 
 from tiel.runtime.errors import SolveError
 from tiel.runtime.parallel import largest
-from tiel.solvers.system import System
+from tiel.solvers.block_system import BlockSystem
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _HARMLESS = 1e9  # a ratio of shear moduli
 class Jump:
     """Between the shear moduli of the cells. Collective."""
 
-    def __init__(self, system: System, shear: np.ndarray) -> None:
+    def __init__(self, system: BlockSystem, shear: np.ndarray) -> None:
         self._system = system
         self.ratio = largest(system.comm, shear) * largest(system.comm, 1 / shear)
 

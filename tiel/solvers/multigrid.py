@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from tiel.runtime import parallel
+from tiel.solvers.block_system import BlockSystem
 from tiel.solvers.coarsening import Coarsening
 from tiel.solvers.columns import Walls
 from tiel.solvers.cycles import Inverse, KrylovSweeps, cycle, from_options, over_aggregates
@@ -10,7 +11,6 @@ from tiel.solvers.matrices import by_blocks, times
 from tiel.solvers.mumps import Factorisation
 from tiel.solvers.options import PREFIX, Options
 from tiel.solvers.smoother import Smoother
-from tiel.solvers.system import System
 
 import numpy as np
 from petsc4py import PETSc
@@ -23,7 +23,7 @@ class Multigrid:
     """`motions` gives the rigid motions at points, by point, component and motion. Collective."""
 
     def __init__(
-        self, system: System, walls: Walls, motions: Callable[[np.ndarray], np.ndarray]
+        self, system: BlockSystem, walls: Walls, motions: Callable[[np.ndarray], np.ndarray]
     ) -> None:
         self._system, self._columns, self._motions = system, walls.columns, motions
         self._coarsening = Coarsening(system.spaces[0], walls)

@@ -11,9 +11,9 @@ from typing import Protocol
 
 from tiel.runtime.errors import SolveError
 from tiel.runtime.progress import log
+from tiel.solvers.block_system import Answer, BlockSystem
 from tiel.solvers.choice import Solver
 from tiel.solvers.hints import Hints
-from tiel.solvers.system import Answer, System
 
 import numpy as np
 
@@ -30,7 +30,7 @@ _STEEP = 16
 class Nonlinear(Protocol):
     """Equations that hold their own unknowns. Arrays are by field, for this rank's own."""
 
-    system: System
+    system: BlockSystem
 
     @property
     def hints(self) -> Hints: ...

@@ -12,10 +12,10 @@ factorised. A border of a few rows takes those off again, and keeps it from movi
 from collections.abc import Callable
 from dataclasses import replace
 
+from tiel.solvers.block_system import BlockSystem
 from tiel.solvers.choice import Solver
 from tiel.solvers.hints import Hints
 from tiel.solvers.matrices import Sum, times_rows
-from tiel.solvers.system import System
 
 import numpy as np
 from petsc4py import PETSc
@@ -30,7 +30,7 @@ class Pencil:
 
     def __init__(
         self,
-        assemble: Callable[[Sum], System],
+        assemble: Callable[[Sum], BlockSystem],
         solver: Solver,
         hints: Hints,
         added: Sum,

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+from tiel.solvers.block_system import BlockSystem
 from tiel.solvers.coarsening import coarse_nodes
 from tiel.solvers.columns import walls_of
 from tiel.solvers.cost import Plan, Schur, Shape
@@ -10,7 +11,6 @@ from tiel.solvers.matrices import times
 from tiel.solvers.multigrid import Multigrid
 from tiel.solvers.options import Options
 from tiel.solvers.schur import CommutedSchur, MassSchur
-from tiel.solvers.system import System
 from tiel.solvers.two_level_schur import TwoLevelSchur
 
 import numpy as np
@@ -20,7 +20,7 @@ from petsc4py import PETSc
 class Preconditioner:
     """It does no real work until it is prepared. Collective."""
 
-    def __init__(self, system: System, hints: Hints, model: MultiplierModel | None) -> None:
+    def __init__(self, system: BlockSystem, hints: Hints, model: MultiplierModel | None) -> None:
         self._system, self._hints, self._model = system, hints, model
         self._walls = walls_of(system.spaces[0], hints.shear())
         self._schur: MassSchur | TwoLevelSchur | None = None

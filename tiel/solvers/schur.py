@@ -16,11 +16,11 @@ from itertools import product
 
 from tiel.runtime.jit import compile_form
 from tiel.solvers.assembly import Assembler
+from tiel.solvers.block_system import BlockSystem
 from tiel.solvers.cycles import from_options, polynomial_inverse
 from tiel.solvers.hints import MultiplierModel
 from tiel.solvers.matrices import merged, times
 from tiel.solvers.options import PREFIX
-from tiel.solvers.system import System
 
 import basix
 import numpy as np
@@ -30,7 +30,7 @@ from dolfinx import fem, la
 class MassSchur:
     """For pressures, and for terms that are only a little stiffer than what is kept of them."""
 
-    def __init__(self, system: System, model: MultiplierModel) -> None:
+    def __init__(self, system: BlockSystem, model: MultiplierModel) -> None:
         self._system, self._model = system, model
         self._fields = range(1, len(system.spaces))
         self._mass = Assembler(model.mass).assemble()
@@ -76,7 +76,7 @@ class MassSchur:
 
 
 class CommutedSchur(MassSchur):
-    def __init__(self, system: System, model: MultiplierModel) -> None:
+    def __init__(self, system: BlockSystem, model: MultiplierModel) -> None:
         super().__init__(system, model)
         self._F = Assembler(model.laplacian).assemble()
 

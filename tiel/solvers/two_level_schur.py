@@ -11,18 +11,18 @@ This asks nothing of the mechanics, so it holds in any laminate, and between any
 
 from collections.abc import Sequence
 
+from tiel.solvers.block_system import BlockSystem
 from tiel.solvers.matrices import merged
 from tiel.solvers.multigrid import Multigrid
 from tiel.solvers.mumps import Factorisation
 from tiel.solvers.options import PREFIX
-from tiel.solvers.system import System
 
 import numpy as np
 from petsc4py import PETSc
 
 
 class TwoLevelSchur:
-    def __init__(self, system: System, multigrid: Multigrid) -> None:
+    def __init__(self, system: BlockSystem, multigrid: Multigrid) -> None:
         self._system, self._multigrid = system, multigrid
         self._factor = Factorisation(f"{PREFIX}multiplier_", system.comm)
 

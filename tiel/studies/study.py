@@ -11,7 +11,7 @@ from pathlib import Path
 from tiel.formulations import find_element
 from tiel.materials import Material
 from tiel.pictures import Grid, View, draw, if_possible
-from tiel.results import gather_grid, readout_of
+from tiel.results import gather_grid, postprocessor_of
 from tiel.runtime import parallel
 from tiel.runtime.command import say
 from tiel.runtime.files import check_writable, staged
@@ -73,7 +73,7 @@ def _stiffest_and_softest(
     rivals = sorted(solved, key=lambda c: abs(results[c]["tip"]))
     return {
         (case.element, f"{case}\ntip {results[case]['tip']:.4g}"): gather_grid(
-            readout_of(runner.solve(case, parallel.WORLD)[1])
+            postprocessor_of(runner.solve(case, parallel.WORLD)[1])
         )
         for case in dict.fromkeys(rivals[:1] + rivals[-1:])
     }

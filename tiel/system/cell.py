@@ -18,7 +18,7 @@ from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 from tiel.runtime.jit import integrate
 from tiel.solvers import Hints, arguments
-from tiel.system.constraints import Restraints, nodes_on
+from tiel.system.constraints import BoundaryConditions, nodes_on
 from tiel.system.foundation import Foundation
 from tiel.system.stiffness import require_room, system_of
 
@@ -47,7 +47,7 @@ class Cell(Foundation):
         names = names_of(problem.mesh)
         self._sides = [nodes_on(names.place(x), body, self.space) for x in SIDES[: 2 * body.dim]]
         self._require_opposite_sides()
-        self.restraints = Restraints(self.problem, self.space)
+        self.boundary_conditions = BoundaryConditions(self.problem, self.space)
         self._relief_of(np.zeros(self.space.dofmap.bs * self.space.dofmap.index_map.size_local))
         self._to_centres = self._across_rigid_faces()
         self._spaces = self._spaces_of_fields()
@@ -59,11 +59,13 @@ class Cell(Foundation):
 
     def assemble(self) -> None:
         nothing = [np.zeros(size) for size in self.system.sizes]
-        self.system.assemble(nothing, self.restraints.constraints(()))
+        self.system.assemble(nothing, self.boundary_conditions.constraints(()))
 
     @property
     def hints(self) -> Hints:
-        return Hints(self.restraints.motions.at, lambda: None, self.shear, False, is_tangent=True)
+        return Hints(
+            self.boundary_conditions.motions.at, lambda: None, self.shear, False, is_tangent=True
+        )
 
     def loaded_by(self, stress: np.ndarray) -> np.ndarray:
         """The right-hand side for a mean stress."""
@@ -75,8 +77,8 @@ class Cell(Foundation):
         *own, strain = self.system.fields(x)
         strain, body = parallel.joined(self.system.comm, strain), self.composition.body
         u, *_ = fields = self.functions(self._spaces, own).values()
-        assert self.restraints.floating is not None
-        self.restraints.floating.centre(u)
+        assert self.boundary_conditions.floating is not None
+        self.boundary_conditions.floating.centre(u)
         X = self.space.tabulate_dof_coordinates() - body.bounds.mean(axis=0)
         if self._to_centres is not None:
             X += self._to_centres.x.array.reshape(X.shape)

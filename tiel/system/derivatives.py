@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from tiel.formulations import Potential
-from tiel.solvers import System
+from tiel.solvers import BlockSystem
 
 import ufl
 from dolfinx import fem
@@ -15,7 +15,7 @@ def forces_of(potential: Potential, for_the_tangent: bool = False) -> list[ufl.F
     return [_derivative(form, field, 0) for field in potential.fields.values()]
 
 
-def tangent_of(potential: Potential, others: Sequence[ufl.Form]) -> System:
+def tangent_of(potential: Potential, others: Sequence[ufl.Form]) -> BlockSystem:
     """With other forces on the displacement. A multiplier's rows mirror its columns."""
     forces = forces_of(potential, for_the_tangent=True)
     forces[0] = sum(others, forces[0])
@@ -29,7 +29,7 @@ def tangent_of(potential: Potential, others: Sequence[ufl.Form]) -> System:
                 mirrored.append((i, j))
             else:
                 forms[i, j] = block
-    return System(forms, [field.function_space for field in fields], mirrored)
+    return BlockSystem(forms, [field.function_space for field in fields], mirrored)
 
 
 def _derivative(form: ufl.Form, field: fem.Function, number: int) -> ufl.Form:

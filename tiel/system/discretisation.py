@@ -9,8 +9,8 @@ from tiel.mechanics import ZZ, over_the_body
 from tiel.problem import Problem
 from tiel.runtime.errors import InputError
 from tiel.runtime.jit import integrate
-from tiel.solvers import Hints, Sum, System, assembled
-from tiel.system.constraints import Restraints
+from tiel.solvers import BlockSystem, Hints, Sum, assembled
+from tiel.system.constraints import BoundaryConditions
 from tiel.system.foundation import Foundation
 from tiel.system.loads import nodal_forces
 from tiel.system.stiffness import Stiffness
@@ -33,7 +33,7 @@ class Discretisation(Foundation):
                 f"{self.name} cannot take a temperature or generalised plane strain, as tiel "
                 "cannot tell where a strain enters its forms. Use a built-in formulation."
             )
-        self.restraints = Restraints(problem, self.space)
+        self.boundary_conditions = BoundaryConditions(problem, self.space)
         self.forces = nodal_forces(problem.loads, problem, self.space, self.m)
         self._of_initial_stress = self._release_initial_stress()
         self._relief = np.zeros_like(self.forces)
@@ -42,7 +42,7 @@ class Discretisation(Foundation):
     def update(self, problem: Problem) -> None:
         """Take a problem with the same mesh, regions, supported components and prestate."""
         self.composition.update(problem)
-        self.restraints.supports.update(problem.supports)
+        self.boundary_conditions.supports.update(problem.supports)
         if problem.loads is not self.problem.loads:
             self.forces = nodal_forces(problem.loads, problem, self.space, self.m)
         self.problem = problem
@@ -52,20 +52,20 @@ class Discretisation(Foundation):
         self._relief, doubts = self._relief_of(self.forces)
         return doubts
 
-    def assemble(self, added: Sum = ()) -> System:
+    def assemble(self, added: Sum = ()) -> BlockSystem:
         """With any `added` stiffness."""
         # A formulation may take other multipliers for another material.
         key = tuple(self.scheme.spaces(self.m))[1:]
         if key not in self._stiffnesses:
             spaces = self._spaces_of_fields()
             self._stiffnesses[key] = Stiffness(
-                self.scheme, self.m, spaces, self.restraints, self.prestate, self.problem
+                self.scheme, self.m, spaces, self.boundary_conditions, self.prestate, self.problem
             )
         self.stiffness = self._stiffnesses[key]
         return self.stiffness.assemble(self._all_forces, added)
 
     @property
-    def system(self) -> System:
+    def system(self) -> BlockSystem:
         return self.stiffness.system
 
     @property
@@ -75,13 +75,15 @@ class Discretisation(Foundation):
     @property
     def hints(self) -> Hints:
         model = partial(self.scheme.multiplier_model, self.m)
-        return Hints(self.restraints.motions.at, model, self.shear, self.scheme.suits_multigrid)
+        return Hints(
+            self.boundary_conditions.motions.at, model, self.shear, self.scheme.suits_multigrid
+        )
 
     def fields(self, x: np.ndarray) -> dict[str, fem.Function]:
         """From a solution of the system last assembled."""
         fields = self.functions(self.spaces, self.system.fields(x))
-        if self.restraints.floating:
-            self.restraints.floating.centre(next(iter(fields.values())))
+        if self.boundary_conditions.floating:
+            self.boundary_conditions.floating.centre(next(iter(fields.values())))
         return fields
 
     def energy(self, fields: dict[str, fem.Function], reactions: dict[str, np.ndarray]) -> float:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from tiel.formulations import Choice, Setting, Tuning
 from tiel.problem import Problem
 from tiel.runtime import parallel
-from tiel.solvers import Constraints, Hints, Sum, System, vector_assembler
-from tiel.system.constraints import MovingRestraints
+from tiel.solvers import BlockSystem, ConstraintMap, Hints, Sum, vector_assembler
+from tiel.system.constraints import NonlinearBoundaryConditions
 from tiel.system.derivatives import forces_of, tangent_of
 from tiel.system.foundation import Foundation
 from tiel.system.loading import Loading
@@ -41,7 +41,7 @@ class Equilibrium(Foundation):
     forces: the loads as they now act. Collective.
     """
 
-    restraints: MovingRestraints
+    boundary_conditions: NonlinearBoundaryConditions
 
     def __init__(self, problem: Problem, formulation: Choice, is_large: bool, free: bool) -> None:
         super().__init__(problem, formulation, free, is_nonlinear=True)
@@ -49,7 +49,7 @@ class Equilibrium(Foundation):
         self._factor = fem.Constant(m.domain, 0.0)
         self.potential = self.scheme.potential(Setting(m, u, self._factor, self.prestate, is_large))
         self.fields = self.potential.fields
-        self.restraints = MovingRestraints(problem, self.space, is_large)
+        self.boundary_conditions = NonlinearBoundaryConditions(problem, self.space, is_large)
         self._loading = Loading(problem, self.potential)
         self._springs = springs(problem, u, ufl.TestFunction(self.space), m)
         self.sealed: list[Sealed] = []
@@ -57,8 +57,10 @@ class Equilibrium(Foundation):
     def start(self) -> list[str]:
         """Compile, and stand at rest. Returns warnings."""
         self._relief, doubts = self._relief_of(self._loading.at_rest)
-        softening = spin_softening(self) if self.is_large and self.restraints.floating else []
-        self.restraints.float_under(self._loading.aligning, softening)
+        softening = (
+            spin_softening(self) if self.is_large and self.boundary_conditions.floating else []
+        )
+        self.boundary_conditions.float_under(self._loading.aligning, softening)
         spaces = list(self.spaces.values())
         require_room(spaces)
         on_u, *others = forces_of(self.potential)
@@ -98,7 +100,7 @@ class Equilibrium(Foundation):
     @property
     def hints(self) -> Hints:
         return Hints(
-            self.restraints.motions.at,
+            self.boundary_conditions.motions.at,
             self.potential.multiplier_model,
             self.shear,
             self.scheme.suits_multigrid and not self.potential.finds_thickness,
@@ -149,7 +151,7 @@ class Equilibrium(Foundation):
         finally:
             self._factor.value = self._factor_of_the_tangent = self._base.factor
 
-    def assemble(self, added: Sum = (), keeps_its_length: bool = True) -> System:
+    def assemble(self, added: Sum = (), keeps_its_length: bool = True) -> BlockSystem:
         """The tangent, with any `added` stiffness. A prism keeps its length as it vibrates."""
         self.aim_at(self.factor)
         self._measure_drift()
@@ -240,15 +242,15 @@ class Equilibrium(Foundation):
         return parallel.anywhere(self.system.comm, self.volumes.has_reversed(since.unknowns[0]))
 
     def centre(self) -> None:
-        if self.restraints.floating:
-            self.restraints.centre(self.fields["displacement"])
+        if self.boundary_conditions.floating:
+            self.boundary_conditions.centre(self.fields["displacement"])
             self._evaluate()
 
     def reactions(self) -> dict[str, np.ndarray]:
         """Of each support and constraint, by name. Those that contradict each other are refused."""
         total = self._constraints(is_strict=True).forces(self._residual[0])
         weak = {n: -vector_assembler(form, self.space)() for n, form in self._springs.items()}
-        return self.restraints.reactions(total, weak)
+        return self.boundary_conditions.reactions(total, weak)
 
     def doubts(self) -> list[str]:
         """Of the present state."""
@@ -258,8 +260,8 @@ class Equilibrium(Foundation):
                 f"{cell} folds over at a corner, where the strain is too great for it. The stress "
                 "there means nothing. Round the corner, or spread the load."
             )
-        if self.restraints.floating and self.is_large:
-            pinned = self.restraints.on_pins(self._constraints().forces(self._residual[0]))
+        if self.boundary_conditions.floating and self.is_large:
+            pinned = self.boundary_conditions.on_pins(self._constraints().forces(self._residual[0]))
             gross = body.comm.allreduce(abs(self.forces).sum())
             if gross and (share := pinned / gross) > 1e-4:
                 found.append(
@@ -274,14 +276,14 @@ class Equilibrium(Foundation):
             held[part.field] |= part.anchor
         return held
 
-    def _constraints(self, is_strict: bool = False) -> Constraints:
-        def forces(last: Constraints) -> np.ndarray:
+    def _constraints(self, is_strict: bool = False) -> ConstraintMap:
+        def forces(last: ConstraintMap) -> np.ndarray:
             """As the last step predicted them, and so without its drift."""
             return (
                 self.system.reactions(self._step) if self._step else last.forces(self._residual[0])
             )
 
-        return self.restraints.for_a_correction(
+        return self.boundary_conditions.for_a_correction(
             self.unknowns[0], self.factor, forces, self._springs, is_strict
         )
 

@@ -9,7 +9,7 @@ from tiel.mechanics import Composition, Medium, Prestate, over_the_body
 from tiel.mesh import in_3d
 from tiel.problem import Problem, mesh_warnings
 from tiel.solvers import assembled
-from tiel.system.constraints import Restraints
+from tiel.system.constraints import BoundaryConditions
 
 import numpy as np
 import ufl
@@ -19,7 +19,7 @@ from dolfinx import fem
 class Foundation:
     """space: the displacement's. Forces are on this rank's own nodes. Collective."""
 
-    restraints: Restraints
+    boundary_conditions: BoundaryConditions
 
     def __init__(
         self, problem: Problem, formulation: Choice, free: bool, is_nonlinear: bool = False
@@ -37,7 +37,9 @@ class Foundation:
         self._is_held, self._may_float = False, free
 
     def reservations(self) -> list[str]:
-        reservations = self._of_the_mesh + self.restraints.doubts + self.scheme.reservations(self.m)
+        reservations = (
+            self._of_the_mesh + self.boundary_conditions.doubts + self.scheme.reservations(self.m)
+        )
         if self.scheme.degree < self.problem.mesh.degree:
             reservations.append(
                 "a linear displacement cannot follow curved cells, even in a rigid rotation. "
@@ -89,11 +91,11 @@ class Foundation:
             return assembled(over_the_body(ufl.inner(u, v) * dx, m), self.space)
 
         if not self._is_held:
-            self.restraints.stop_free_motion(weigh if self._may_float else None)
+            self.boundary_conditions.stop_free_motion(weigh if self._may_float else None)
             self._is_held = True
-        if self.restraints.floating is None:
+        if self.boundary_conditions.floating is None:
             return np.zeros_like(forces), []
-        return self.restraints.floating.balance(forces)
+        return self.boundary_conditions.floating.balance(forces)
 
     def _displacement_space(self) -> fem.FunctionSpace:
         with self.scheme.blame("spaces"):

@@ -12,7 +12,7 @@ from tiel.materials import AnyLaw
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError, position
 from tiel.runtime.jit import compile_expression, integrate
-from tiel.solvers import Answer, Solver, System
+from tiel.solvers import Answer, BlockSystem, Solver
 from tiel.system.axial import with_axial_strain
 from tiel.system.discretisation import Discretisation
 from tiel.system.foundation import Foundation
@@ -74,7 +74,7 @@ def _inextensible(law: AnyLaw) -> bool:
     return any(law.inextensible_axes) or math.inf in law.families
 
 
-def _remove_self_stress(system: System, discrete: Discretisation) -> list[np.ndarray]:
+def _remove_self_stress(system: BlockSystem, discrete: Discretisation) -> list[np.ndarray]:
     """Find uniform multipliers that the supports alone balance, such as a sealed body's pressure.
 
     Supports that do work against one are refused. What interpolation leaves of such work is taken
@@ -111,7 +111,7 @@ def _remove_self_stress(system: System, discrete: Discretisation) -> list[np.nda
     return found
 
 
-def _without(modes: Sequence[np.ndarray], x: np.ndarray, system: System) -> np.ndarray:
+def _without(modes: Sequence[np.ndarray], x: np.ndarray, system: BlockSystem) -> np.ndarray:
     """x, less its part along orthonormal modes."""
     return x - sum(system.dot(mode, x) * mode for mode in modes)
 
@@ -120,7 +120,11 @@ def _judge(
     response: Sequence[fem.Function], discrete: Discretisation, has_null_modes: bool
 ) -> list[str]:
     """The response is to the supports alone, without the loads."""
-    m, composition, held = discrete.m, discrete.composition, discrete.restraints.supports.held
+    m, composition, held = (
+        discrete.m,
+        discrete.composition,
+        discrete.boundary_conditions.supports.held,
+    )
     u, comm, body = response[0], m.domain.comm, composition.body
     e0 = discrete.prestate.eigenstrain
     imposed = np.zeros((len(body.cells), 3, 3))
@@ -153,7 +157,11 @@ def judge_lines(
 
     Unless the problem `is_linear`, the ends may come closer: the line can turn, bend or go slack.
     """
-    m, composition, held = discrete.m, discrete.composition, discrete.restraints.supports.held
+    m, composition, held = (
+        discrete.m,
+        discrete.composition,
+        discrete.boundary_conditions.supports.held,
+    )
     comm, body = m.domain.comm, composition.body
     notes = {}
     for stress, cells, direction in inextensible_lines(

@@ -27,7 +27,9 @@ class NonlinearLimits:
     def __init__(self, equilibrium: Equilibrium) -> None:
         self._equilibrium, self._body = equilibrium, equilibrium.composition.body
         self._terms = [x for x in equilibrium.potential.terms if x.is_rigid and x.carried]
-        self._moved = parallel.largest(self._body.comm, abs(equilibrium.restraints.supports.values))
+        self._moved = parallel.largest(
+            self._body.comm, abs(equilibrium.boundary_conditions.supports.values)
+        )
 
     def judge_supports(self) -> list[str]:
         """Refuse those that pull the ends of a line apart, and say which stress is not unique."""
@@ -36,7 +38,7 @@ class NonlinearLimits:
         equilibrium, nothing = self._equilibrium, np.zeros((len(self._body.cells), 3, 3))
         u, e = fem.Function(equilibrium.space), equilibrium.potential.deformation.strain
         if equilibrium.prestate.imposed is None:
-            u.x.array[:] = equilibrium.restraints.supports.values.ravel()
+            u.x.array[:] = equilibrium.boundary_conditions.supports.values.ravel()
         notes = judge_lines(equilibrium, u, e, self._moved, nothing, is_linear=False)
         notes += [SEALED] * bool(equilibrium.sealed)
         is_thin = equilibrium.m.model == "plane_stress"

@@ -60,14 +60,14 @@ def geometric_stiffness(body: Foundation, stress: Expr, in_matrix: Expr) -> list
         if support.normal is not None:
             ds = measure_on(group_of(support, problem.mesh), body.composition.body, degree + 2)
             over_area = mass_inverse(over_the_body(inner(u, v) * ds, m))
-            traction = [over_area(body.restraints.last_forces(str(support.on)))]
+            traction = [over_area(body.boundary_conditions.last_forces(str(support.on)))]
             form += of_a_curved_slide(body.functions({"": body.space}, traction)[""], u, v, m) * ds
     form, moved = over_the_body(form, m), fem.Function(body.space)
     for load in problem.loads:
         if load.pressure is not None and not isinstance(load, Dead):
             work = follower_pressure(load, IDENTITY + gradient(moved, m), v, problem, m)
             form -= ufl.derivative(work, moved, u)
-    return [Assembler(form).assemble(), *body.restraints.stiffness_of_turning()]
+    return [Assembler(form).assemble(), *body.boundary_conditions.stiffness_of_turning()]
 
 
 def spin_softening(body: Foundation) -> list[PETSc.Mat]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from tiel.formulations import Potential, Term
 from tiel.mechanics import over_the_body
 from tiel.runtime import parallel
-from tiel.solvers import Constraints, assembled
+from tiel.solvers import ConstraintMap, assembled
 
 import numpy as np
 import ufl
@@ -46,7 +46,7 @@ class Sealed:
 
 
 def sealed_parts(
-    potential: Potential, forces: Sequence[Callable[[], np.ndarray]], constraints: Constraints
+    potential: Potential, forces: Sequence[Callable[[], np.ndarray]], constraints: ConstraintMap
 ) -> list[Sealed]:
     """At rest. `forces` are on the fields that are not multipliers. Collective."""
     terms = [x for x in potential.terms if x.stiff.is_volume and x.is_rigid and x.carried]
@@ -60,7 +60,7 @@ def _sealed(
     terms: Sequence[Term],
     potential: Potential,
     forces: Sequence[Callable[[], np.ndarray]],
-    constraints: Constraints,
+    constraints: ConstraintMap,
 ) -> Sealed | None:
     pressure, m, unit = terms[0].multiplier, potential.setting.m, terms[0].part.law.shear
     comm, space = m.domain.comm, pressure.function_space

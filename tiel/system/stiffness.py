@@ -7,8 +7,8 @@ from tiel.mechanics import ZZ, Medium, Prestate, composition_of, over_the_body
 from tiel.problem import Problem
 from tiel.runtime import memory, parallel
 from tiel.runtime.errors import InputError, SolveError
-from tiel.solvers import Sum, System, arguments, assembled, blocks_of
-from tiel.system.constraints import Restraints, is_outer_face
+from tiel.solvers import BlockSystem, Sum, arguments, assembled, blocks_of
+from tiel.system.constraints import BoundaryConditions, is_outer_face
 from tiel.system.loads import measure_on, springs
 
 import numpy as np
@@ -24,12 +24,16 @@ class Stiffness:
         scheme: Scheme,
         m: Medium,
         spaces: Mapping[str, fem.FunctionSpace],
-        restraints: Restraints,
+        boundary_conditions: BoundaryConditions,
         prestate: Prestate,
         problem: Problem,
     ) -> None:
         self._scheme, self._m, self._prestate = scheme, m, prestate
-        self.spaces, self._restraints, self._supports = spaces, restraints, restraints.supports
+        self.spaces, self._boundary_conditions, self._supports = (
+            spaces,
+            boundary_conditions,
+            boundary_conditions.supports,
+        )
         self._trial, self._test = trial, test = arguments(list(spaces.values()))
         self._prescribed = fem.Function(trial[0].ufl_function_space())
         with scheme.blame("stiffness"):
@@ -43,7 +47,7 @@ class Stiffness:
         with scheme.blame("stiffness"):
             self.system = system_of(self._form, all_spaces, scheme.is_symmetric)
 
-    def assemble(self, forces: np.ndarray, added: Sum) -> System:
+    def assemble(self, forces: np.ndarray, added: Sum) -> BlockSystem:
         infinite = any(np.isinf(c.x.array).any() for c in self._form.coefficients())
         if parallel.anywhere(self.system.comm, infinite):
             raise InputError(NO_LIMITS)
@@ -56,7 +60,7 @@ class Stiffness:
         prestate, imposed = self._prestate, []
         if prestate.imposed is not None:
             imposed = self.work_against(prestate.imposed)
-        constraints = self._restraints.constraints(self._weak)
+        constraints = self._boundary_conditions.constraints(self._weak)
         try:
             self.system.assemble(sides, constraints, imposed, added=added)
         except SolveError:
@@ -74,7 +78,7 @@ class Stiffness:
         if self._prestate.axial_force is not None:
             more = self._prestate.axial_strain.value * self._of_axial_strain[0]
         weak = {number: -self._tested(terms, fields)[0] for number, terms in self._weak.items()}
-        return self._restraints.reactions(self.system.reactions(own, more), weak)
+        return self._boundary_conditions.reactions(self.system.reactions(own, more), weak)
 
     def work_against(self, strain: ufl.core.expr.Expr) -> list[np.ndarray]:
         """A multiplier gets its own part of the strain, so no stiff modulus multiplies it."""
@@ -111,11 +115,15 @@ class Stiffness:
         return results
 
 
-def system_of(form: ufl.Form, spaces: Sequence[fem.FunctionSpace], is_symmetric: bool) -> System:
+def system_of(
+    form: ufl.Form, spaces: Sequence[fem.FunctionSpace], is_symmetric: bool
+) -> BlockSystem:
     """Of a symmetric form, only the lower blocks are compiled."""
     blocks = blocks_of(form, spaces)
     mirrored = [(i, j) for i, j in blocks if i < j and is_symmetric]
-    return System({key: x for key, x in blocks.items() if key not in mirrored}, spaces, mirrored)
+    return BlockSystem(
+        {key: x for key, x in blocks.items() if key not in mirrored}, spaces, mirrored
+    )
 
 
 def require_room(spaces: Sequence[fem.FunctionSpace]) -> None:

@@ -2,7 +2,7 @@
 
 from tiel.mechanics import gradient, over_the_body
 from tiel.problem import Reference
-from tiel.results import Solution, read_reference, readout_of
+from tiel.results import Solution, postprocessor_of, read_reference
 from tiel.runtime.jit import integrate
 
 import numpy as np
@@ -17,15 +17,15 @@ def is_strained(solution: Solution) -> bool:
 
     Each place counts by the square of that ratio, as it roughly does in the energy.
     """
-    readout = readout_of(solution)
-    ratio = readout.recovery.stress / readout.m.cellwise(lambda law: law.softest)
+    post = postprocessor_of(solution)
+    ratio = post.recovery.stress / post.m.cellwise(lambda law: law.softest)
     square = ufl.inner(ratio, ratio)
     return _total(square**2, solution) > _NOTICEABLE**2 * _total(square, solution)
 
 
 def feels_the_deformation(solution: Solution) -> bool:
     """Whether a mode would strain the deformed body otherwise than the body at rest."""
-    m = readout_of(solution).m
+    m = postprocessor_of(solution).m
     deformation = gradient(solution.displacement, m)
     for shape in solution.shapes:
         motion = gradient(shape.displacement, m)
@@ -40,12 +40,12 @@ def feels_the_deformation(solution: Solution) -> bool:
 
 
 def is_rotated(solution: Solution) -> bool:
-    return readout_of(solution).strain_and_turn[1] > _NOTICEABLE
+    return postprocessor_of(solution).strain_and_turn[1] > _NOTICEABLE
 
 
 def rotates_off(axis: np.ndarray, rotation: Reference, solution: Solution) -> bool:
     """A moment m and a force m on the rotation vector θ part by about θ × m / 2."""
-    vector = read_reference(readout_of(solution), rotation, 1)["displacement"]
+    vector = read_reference(postprocessor_of(solution), rotation, 1)["displacement"]
     return bool(np.linalg.norm(np.cross(vector, axis)) / 2 > _NOTICEABLE * np.linalg.norm(axis))
 
 
@@ -59,5 +59,5 @@ def has_a_mode_outside(least: float, most: float, solution: Solution) -> bool:
 
 
 def _total(scalar: Expr, solution: Solution) -> float:
-    m = readout_of(solution).m
+    m = postprocessor_of(solution).m
     return float(integrate(over_the_body(scalar * m.dx, m)))

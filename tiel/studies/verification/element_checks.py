@@ -13,7 +13,7 @@ from tiel.problem import Load, Problem, Section, Support
 from tiel.runtime.errors import SolveError, TielError, TielWarning
 from tiel.runtime.parallel import SELF
 from tiel.runtime.tables import table
-from tiel.solvers import System
+from tiel.solvers import BlockSystem
 from tiel.studies.verification.manufactured import Manufactured
 from tiel.system import Discretisation
 
@@ -168,7 +168,7 @@ def _patch(
     corners: tuple[tuple[float, float], ...] = SKEWED,
     angle: float = _ANGLE,
     held: bool = False,
-) -> System:
+) -> BlockSystem:
     """Four cells, or eight triangles, so that facet terms count too."""
     mesh = panel(corners, (2, 2), element.cell, SELF)
     problem = Problem(mesh, model="plane_strain", sections=[Section(material, angle=angle)])
@@ -177,11 +177,11 @@ def _patch(
     return Discretisation(problem, element).assemble()
 
 
-def _dense(system: System) -> np.ndarray:
+def _dense(system: BlockSystem) -> np.ndarray:
     return np.array([system.apply(column) for column in np.eye(system.dofs)]).T
 
 
-def _spectrum(system: System) -> np.ndarray:
+def _spectrum(system: BlockSystem) -> np.ndarray:
     """The eigenvalues of the scaled matrix, less the negative one that each multiplier brings."""
     A = _dense(system)
     return np.linalg.eigvalsh((A + A.T) / 2)[system.expected_negative_modes() :]

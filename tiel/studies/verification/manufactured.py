@@ -3,7 +3,7 @@
 from tiel.materials import Material
 from tiel.mesh import Mesh
 from tiel.problem import Load, Problem, Section, Support
-from tiel.results import Solution, readout_of
+from tiel.results import Solution, postprocessor_of
 from tiel.runtime.jit import integrate
 
 import numpy as np
@@ -59,9 +59,9 @@ class Manufactured:
         return {
             "h1_error": solution.h1_error(self.displacement),
             "fibre_stress_error": self._error(
-                readout_of(solution).recovery.along, self.fibre_stress
+                postprocessor_of(solution).recovery.along, self.fibre_stress
             ),
-            "stress_error": self._error(readout_of(solution).recovery.stress, self.stress),
+            "stress_error": self._error(postprocessor_of(solution).recovery.stress, self.stress),
         }
 
     def _constants_of(self, m: Material) -> list[float]:

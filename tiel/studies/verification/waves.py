@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from tiel.materials import COLUMNS, ROWS, TENSOR
 from tiel.mesh import Mesh
 from tiel.problem import Load, Problem, Section, Support
-from tiel.results import Solution, readout_of
+from tiel.results import Solution, postprocessor_of
 from tiel.runtime.jit import integrate
 
 import numpy as np
@@ -73,7 +73,7 @@ class Waves:
 
     def errors(self, solution: Solution) -> tuple[float, float]:
         """Relative: of the displacement in H¹, and of the stress in L². For the last posed."""
-        dx, found = ufl.dx(self._mesh.domain, degree=4), readout_of(solution).recovery.stress
+        dx, found = ufl.dx(self._mesh.domain, degree=4), postprocessor_of(solution).recovery.stress
 
         def square(w: Expr) -> float:
             return integrate(ufl.inner(w, w) * dx)

@@ -1,14 +1,14 @@
 """Supports and constraints on a displacement's nodes, as one map u = P û + g."""
 
+from tiel.system.constraints.boundary_conditions import BoundaryConditions
 from tiel.system.constraints.directions import along, shared_directions
-from tiel.system.constraints.moving import MovingRestraints
+from tiel.system.constraints.moving import NonlinearBoundaryConditions
 from tiel.system.constraints.nodes import is_outer_face, nodal_values, nodes_of_entities, nodes_on
-from tiel.system.constraints.restraints import Restraints
 from tiel.system.constraints.turns import nearest_screw
 
 __all__ = [
-    "MovingRestraints",
-    "Restraints",
+    "BoundaryConditions",
+    "NonlinearBoundaryConditions",
     "along",
     "is_outer_face",
     "nearest_screw",

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from tiel.mesh import Body
 from tiel.runtime import parallel
-from tiel.solvers import Constraints
+from tiel.solvers import ConstraintMap
 from tiel.system.constraints.equations import Elimination, Equations, unknowns_in
 
 import numpy as np
@@ -25,7 +25,7 @@ class Linkage:
     def __init__(
         self,
         sets: Sequence[Equations],
-        fixed: Constraints,
+        fixed: ConstraintMap,
         holders: np.ndarray,
         titles: Sequence[str],
         body: Body,
@@ -88,7 +88,7 @@ class Linkage:
     def _collected(self, own: np.ndarray) -> np.ndarray:
         return parallel.joined(self._comm, own[self._own(self._unknowns)])
 
-    def _map(self, fixed: Constraints) -> Constraints:
+    def _map(self, fixed: ConstraintMap) -> ConstraintMap:
         rows, bound, offset = (
             np.sort(self._own(self._pivots)),
             fixed.bound.copy(),
@@ -98,7 +98,7 @@ class Linkage:
         bound[rows], offset[rows] = True, [x.constant for x in solved]
         entries = [entry for x in solved for entry in sorted(x.weights.items())]
         if not parallel.anywhere(self._comm, entries):
-            return Constraints(bound, offset)
+            return ConstraintMap(bound, offset)
         starts = np.zeros(self._size + 1, dtype=PETSc.IntType)
         starts[rows + 1] = [len(x.weights) for x in solved]
         columns = np.array([column for column, _ in entries], dtype=PETSc.IntType)
@@ -108,4 +108,4 @@ class Linkage:
             csr=(starts.cumsum(dtype=PETSc.IntType), columns, np.array([w for _, w in entries])),
             comm=self._comm,
         )
-        return Constraints(bound, offset, links)
+        return ConstraintMap(bound, offset, links)

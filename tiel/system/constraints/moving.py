@@ -1,4 +1,4 @@
-"""The restraints of a body that is on its way to its answer."""
+"""The boundary_conditions of a body that is on its way to its answer."""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 from tiel.problem import Problem
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError, SolveError
-from tiel.solvers import Constraints
-from tiel.system.constraints.course import Course
-from tiel.system.constraints.restraints import Restraints
+from tiel.solvers import ConstraintMap
+from tiel.system.constraints.boundary_conditions import BoundaryConditions
+from tiel.system.constraints.dirichlet_path import DirichletPath
 
 import numpy as np
 from dolfinx import fem
@@ -25,7 +25,7 @@ _TILTS = (_SLIGHT, 0.05, 0.1, 0.2)
 _AT_REST = 1e-8  # a smaller displacement, over the body's size, is too small to resist a turn
 
 
-class MovingRestraints(Restraints):
+class NonlinearBoundaryConditions(BoundaryConditions):
     """Arrays cover this rank's own unknowns. Collective.
 
     overturns: how many rigid motions of a free body its loads would drive, which is no instability.
@@ -34,10 +34,10 @@ class MovingRestraints(Restraints):
     def __init__(self, problem: Problem, space: fem.FunctionSpace, is_large: bool) -> None:
         super().__init__(problem, space)
         self._is_large, self.overturns, self._bound_at_rest = is_large, 0, 0
-        self._course = Course(self.supports, space, self.motions) if is_large else None
+        self._course = DirichletPath(self.supports, space, self.motions) if is_large else None
         self._faces = self._equated.faces if self._equated and is_large else []
         self._neutral: Floating | None = None
-        self._last: tuple[float, Constraints] | None = None
+        self._last: tuple[float, ConstraintMap] | None = None
         for slide in self._equated.slides if self._equated and is_large else ():
             self._require_flat(slide)
 
@@ -51,10 +51,10 @@ class MovingRestraints(Restraints):
         self,
         u: np.ndarray,
         factor: float,
-        forces: Callable[[Constraints], np.ndarray],
+        forces: Callable[[ConstraintMap], np.ndarray],
         weak: Collection[int],
         is_strict: bool = False,
-    ) -> Constraints:
+    ) -> ConstraintMap:
         """On a change of u that takes it to this part of the load.
 
         `forces` gives those that the last constraints exert, with which rigid faces resist a turn.
@@ -89,7 +89,7 @@ class MovingRestraints(Restraints):
 
     def _whole(
         self, u: np.ndarray, factor: float, weak: Collection[int], is_strict: bool
-    ) -> Constraints:
+    ) -> ConstraintMap:
         values = self._course.at(factor) if self._course else factor * self.supports.values
         fixed = self.supports.constraints(weak, values)
         u = np.where(fixed.bound, fixed.offset, u)
@@ -109,8 +109,8 @@ class MovingRestraints(Restraints):
         return self._link(sets, fixed, weak, moved)
 
     def _linked_as_at_rest(
-        self, sets: list["Equations"], fixed: Constraints, weak: Collection[int], is_strict: bool
-    ) -> tuple[list["Equations"], Constraints]:
+        self, sets: list["Equations"], fixed: ConstraintMap, weak: Collection[int], is_strict: bool
+    ) -> tuple[list["Equations"], ConstraintMap]:
         """Supports may let a rigid face begin a turn, as they do at rest, but not go on with it.
 
         Only an answer is refused for that, since Newton's iterates may tilt where it does not.

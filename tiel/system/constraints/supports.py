@@ -7,7 +7,7 @@ from tiel.mesh import Body, Group, body_of
 from tiel.problem import Problem, Support, components, group_of, parse
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
-from tiel.solvers import Constraints
+from tiel.solvers import ConstraintMap
 from tiel.system.constraints.nodes import first_place, nodal_values, nodes_on, require_outer_face
 
 import basix
@@ -74,10 +74,10 @@ class Supports:
         self.held_by = [~np.isnan(own) for own in given]
         self.held, self.values = ~np.isnan(combined), np.nan_to_num(combined)
 
-    def constraints(self, weak: Collection[int], values: np.ndarray | None = None) -> Constraints:
+    def constraints(self, weak: Collection[int], values: np.ndarray | None = None) -> ConstraintMap:
         """With the supports' own values, or with these."""
         bound = np.any([self._on_axis.ravel()[self._own], *self._bound_by(weak)], axis=0)
-        return Constraints(
+        return ConstraintMap(
             bound, bound * (self.values if values is None else values).ravel()[self._own]
         )
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from tiel.runtime import parallel
 from tiel.runtime.errors import SolveError
 from tiel.solvers.assembly import Assembler
-from tiel.solvers.constraints import Constraints
+from tiel.solvers.constraints import ConstraintMap
 from tiel.solvers.matrices import Sum, plus, times
 
 import numpy as np
@@ -23,7 +23,7 @@ class Answer:
     reservations: list[str]
 
 
-class System:
+class BlockSystem:
     """A x = b. The displacement is the first field, and arrays hold this rank's own unknowns.
 
     Rows and columns are scaled so that the displacement's diagonal is 1, and so is an estimate of
@@ -47,7 +47,7 @@ class System:
     def assemble(
         self,
         forces: Sequence[np.ndarray],
-        constraints: Constraints,
+        constraints: ConstraintMap,
         imposed: Sequence[np.ndarray] = (),
         held: Sequence[np.ndarray] = (),
         added: Sum = (),

@@ -13,7 +13,7 @@ import numpy as np
 from dolfinx import fem
 
 
-class Course:
+class DirichletPath:
     """Straight, unless they turn. On its chords, a turning face would shrink. Collective."""
 
     def __init__(self, supports: Supports, space: fem.FunctionSpace, motions: RigidMotions) -> None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from tiel.mesh import body_of
 from tiel.problem import Between, Problem, reaction_names
 from tiel.runtime import parallel
-from tiel.solvers import Constraints
+from tiel.solvers import ConstraintMap
 from tiel.system.constraints.motions import RigidMotions
 from tiel.system.constraints.supports import Supports
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from tiel.system.constraints.nodal import Hanging
 
 
-class Restraints:
+class BoundaryConditions:
     """`weak` lists the supports that a scheme imposes by terms of its own. Collective."""
 
     def __init__(self, problem: Problem, space: fem.FunctionSpace) -> None:
@@ -82,7 +82,7 @@ class Restraints:
         assert self._linkage is not None
         return self._linkage[1].forces(self._exerted)[face]
 
-    def constraints(self, weak: Collection[int]) -> Constraints:
+    def constraints(self, weak: Collection[int]) -> ConstraintMap:
         fixed = self.supports.constraints(weak)
         if not self._equations:
             return fixed
@@ -113,10 +113,10 @@ class Restraints:
     def _link(
         self,
         sets: Sequence["Equations"],
-        fixed: Constraints,
+        fixed: ConstraintMap,
         weak: Collection[int],
         moved: float = 0,
-    ) -> Constraints:
+    ) -> ConstraintMap:
         from tiel.system.constraints.linkage import Linkage
 
         titles = [*map(str, self._problem.supports), "the axis"]

@@ -20,7 +20,7 @@ _ROUGH = 0.01  # the error of a cell, over its own answer
 SMALL_STRAIN, SMALL_TURN = 0.05, 0.1
 
 
-class Readout:
+class PostProcessor:
     """Stresses, axes and the error are each found, by all ranks, when they are first needed.
 
     strengths: by section. unloaded: the answer without its loads, and how much of that acts.
@@ -53,13 +53,13 @@ class Readout:
         self.grid_degree = min(2, max(self.body.degree, self.degree))
         self.has_axes = bool(self._with_fibre.any())
         self.strengths = list(map(strength_of, sections))
-        self.unloaded: tuple[Readout, float] | None = None
+        self.unloaded: tuple[PostProcessor, float] | None = None
         self.shortfall = ""
         self.why_stopped = ""
         self.second_order = 0.0
         self.is_stiffened = False
-        self.shapes: Sequence[Readout] = ()
-        self.alike: Readout | None = None
+        self.shapes: Sequence[PostProcessor] = ()
+        self.alike: PostProcessor | None = None
         self.origin: fem.Function | None = None
 
     def in_proportion(self, share: float) -> Self:
