@@ -11,7 +11,8 @@ from tiel.mesh import RawMesh, Refinement, Simplices, as_it_stands, contents_of,
 from tiel.problem import Linked, Problem
 from tiel.results import SPREAD, Solution, percent, refined_from, worst_place
 from tiel.runtime import memory, parallel
-from tiel.runtime.errors import InputError, SolveError, TielWarning, warned
+from tiel.runtime.diagnostics import warn
+from tiel.runtime.errors import InputError, SolveError, TielWarning
 from tiel.runtime.progress import log
 
 # The unknowns grow by such a factor from mesh to mesh, so that the last solve is most of the work.
@@ -51,7 +52,7 @@ class Adaptive:
             f"the estimated error is {percent(self._estimates[-1])} with {last.dofs:,} unknowns, "
             f"short of the tolerance of {percent(self._tolerance)}. Refining stopped, as {obstacle}"
         )
-        warned(list(last.warnings))
+        warn(list(last.warnings))
         return refined_from(self._solutions, shortfall * bool(obstacle))
 
     @property
@@ -64,7 +65,7 @@ class Adaptive:
                 self._solutions.append(solution := self._analyse(problem))
         except SolveError as failure:
             if failure.partial and not self._solutions:
-                warned(list(failure.partial.warnings))
+                warn(list(failure.partial.warnings))
             raise
         log.info(
             f"mesh {len(self._solutions)}: {solution.dofs:,} unknowns, "

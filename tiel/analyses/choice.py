@@ -17,7 +17,8 @@ from tiel.formulations import BUILT_IN, Choice, find_element
 from tiel.problem import Problem, caveats_on, follow_its_mesh
 from tiel.results import Solution, all_advice_on, postprocessor_of
 from tiel.runtime import parallel
-from tiel.runtime.errors import InputError, SolveError, unknown, warned
+from tiel.runtime.diagnostics import warn
+from tiel.runtime.errors import InputError, SolveError, unknown
 from tiel.runtime.progress import advise, log, stage
 
 _ANALYSES: dict[str, Callable[[Problem, Request], Solution]] = {
@@ -83,7 +84,7 @@ def solve(
         solution = analyse(problem)
     else:
         solution = Adaptive(problem, analyse, float(tolerance), max_dofs and int(max_dofs)).solve()
-    caveats = warned(of_the_move + caveats_on(problem, solution))
+    caveats = warn(of_the_move + caveats_on(problem, solution))
     solution = replace(solution, warnings=[*solution.warnings, *caveats])
     if parallel.anywhere(problem.mesh.comm, log.isEnabledFor(logging.WARNING)):
         with stage("estimating the error", solution.timings):

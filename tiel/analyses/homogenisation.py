@@ -14,7 +14,8 @@ from tiel.materials import (
 )
 from tiel.problem import Prescribing, Problem, may_go_slack
 from tiel.results import Solution, beside, shape_of
-from tiel.runtime.errors import InputError, SolveError, warned
+from tiel.runtime.diagnostics import warn
+from tiel.runtime.errors import InputError, SolveError
 from tiel.runtime.jit import integrate
 from tiel.runtime.progress import stage
 from tiel.solvers import Answer, Solver
@@ -41,7 +42,7 @@ def homogenise(problem: Problem, request: Request) -> Solution:
     doubts = cell.reservations() + [_TAUT] * any(map(may_go_slack, problem.sections))
     if any(constraint.periodic for constraint in problem.constraints):
         doubts.append("a cell repeats by itself, so its periodic constraints were left out.")
-    doubts = warned(doubts)
+    doubts = warn(doubts)
     with stage("solving", timings):
         response = _Response(cell, solver)
         S, least = _compliance(response.in_principal_stresses(), cell)
@@ -58,7 +59,7 @@ def homogenise(problem: Problem, request: Request) -> Solution:
     state = shape_of(
         cell, {name: fem.Function(x.function_space) for name, x in units[0].fields.items()}, 0
     )
-    doubts += warned([*dict.fromkeys(response.doubts), *solver.unused_options()])
+    doubts += warn([*dict.fromkeys(response.doubts), *solver.unused_options()])
     axis, distance = nearest_isotropy(S)
     return beside(
         replace(state, problem=problem, warnings=doubts, timings=timings),

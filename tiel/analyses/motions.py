@@ -11,7 +11,7 @@ from tiel.analyses.request import Request
 from tiel.mechanics import over_the_body
 from tiel.problem import Problem, at_rest, is_loaded
 from tiel.results import Solution, beside, postprocessor_of, shape_of, shapes_about
-from tiel.runtime.errors import warned
+from tiel.runtime.diagnostics import warn
 from tiel.runtime.jit import integrate
 from tiel.runtime.progress import stage
 from tiel.solvers import Pencil, Solver, Spectrum, Sum, lowest
@@ -109,7 +109,7 @@ class SmallMotions:
         if state is None:
             self.doubts += self._solver.unused_options()
             state = shape_of(body, fields_of(body, np.zeros(vectors.shape[1])), 0)
-        warnings = [*state.warnings, *warned(self.doubts)]
+        warnings = [*state.warnings, *warn(self.doubts)]
         state = replace(state, problem=self._problem, warnings=warnings, timings=self.timings)
         return beside(state, analysis, shapes, **findings)
 

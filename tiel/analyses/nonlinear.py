@@ -11,7 +11,8 @@ from tiel.analyses.stepping import Step, Stepper, Stuck, percent
 from tiel.formulations import Choice
 from tiel.problem import Problem
 from tiel.results import Solution, after, in_proportion, postprocessor_of, snapshot_of
-from tiel.runtime.errors import SolveError, warned
+from tiel.runtime.diagnostics import warn
+from tiel.runtime.errors import SolveError
 from tiel.runtime.progress import log, stage
 from tiel.solvers import Newton, Solver
 from tiel.system import Equilibrium, NonlinearLimits
@@ -38,9 +39,9 @@ class NonlinearStatic:
         self._timings: dict[str, float] = {}
         with stage("setting up", self._timings):
             self.discrete = equilibrium = Equilibrium(problem, formulation, is_large, free)
-        self._reservations = warned(equilibrium.reservations())
+        self._reservations = warn(equilibrium.reservations())
         with stage("assembling", self._timings):
-            self._reservations += warned(equilibrium.start())
+            self._reservations += warn(equilibrium.start())
         self._newton, self._limits = Newton(equilibrium, self._solver), NonlinearLimits(equilibrium)
         self._kept: list[Solution] = []
         self._doubts = self._limits.judge_supports()
@@ -147,6 +148,6 @@ class NonlinearStatic:
                 'very slender for so small a strain. Use strain = "small" if that will do.'
             )
         doubts += self._doubts + self._newton.last.reservations + self._solver.unused_options()
-        warnings = self._reservations + warned(list(dict.fromkeys(doubts)))
+        warnings = self._reservations + warn(list(dict.fromkeys(doubts)))
         *earlier, last = (replace(x, warnings=warnings, timings=self._timings) for x in self._kept)
         return after(earlier, last)

@@ -8,7 +8,7 @@ from tiel.analyses.second_order import second_order_change
 from tiel.formulations import Choice, Fields, Tuning
 from tiel.problem import Problem
 from tiel.results import Solution, postprocessor_of, solution_of
-from tiel.runtime.errors import warned
+from tiel.runtime.diagnostics import warn
 from tiel.runtime.progress import stage
 from tiel.solvers import Answer, Solver
 from tiel.system import Discretisation, ExactLimits
@@ -43,16 +43,16 @@ class LinearStatic:
     def solve(self, steps: int = 1) -> Solution:
         discrete, solver = self.discrete, self._solver
         timings, self._timings = self._timings, {}
-        reservations = warned(discrete.reservations())  # first, as they may explain a refusal
+        reservations = warn(discrete.reservations())  # first, as they may explain a refusal
         with stage("assembling", timings):
-            reservations += warned(discrete.stop_free_motion())
+            reservations += warn(discrete.stop_free_motion())
             discrete.scheme.tune({})
             solver.take(discrete.assemble(), discrete.hints)
         with stage("solving", timings):
             limits = ExactLimits(discrete, solver)
             notes = limits.judge_supports()
             answer, tuning = self._reviewed(limits.solve())
-        reservations += warned(notes + answer.reservations + solver.unused_options())
+        reservations += warn(notes + answer.reservations + solver.unused_options())
         solution = solution_of(discrete, answer, reservations, timings, steps)
         postprocessor_of(solution).is_stiffened = bool(tuning)
         return solution

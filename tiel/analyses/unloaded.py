@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 from tiel.problem import Problem, without_loads
 from tiel.results import Solution, postprocessor_of
-from tiel.runtime.errors import TielError, TielWarning, warned
+from tiel.runtime.diagnostics import warn
+from tiel.runtime.errors import TielError, TielWarning
 from tiel.runtime.progress import log
 
 
@@ -22,7 +23,7 @@ def set_apart(solution: Solution, analyse: Callable[[Problem], Solution]) -> Non
     except TielError as failure:
         assert isinstance(solution.warnings, list)
         solution.warnings.extend(
-            warned([f"failure is not judged, as the solve without the loads failed: {failure}"])
+            warn([f"failure is not judged, as the solve without the loads failed: {failure}"])
         )
         for step in solution.history:
             postprocessor_of(step).strengths = [None] * len(problem.sections)

@@ -17,7 +17,8 @@ from tiel.output.summary import summarise
 from tiel.problem import line_names
 from tiel.results import Piece, Solution, peaks_of, piece_of, postprocessor_of
 from tiel.runtime import parallel
-from tiel.runtime.errors import InputError, warned
+from tiel.runtime.diagnostics import warn
+from tiel.runtime.errors import InputError
 from tiel.runtime.files import staged
 from tiel.runtime.progress import stage
 
@@ -95,7 +96,7 @@ def write_case(
         marks = marks_of(solution, grid) if picture and not pieces else None
         summary = parallel.from_root(comm, finish)
     # A program may turn warnings into errors, so they wait until the numbers are in place.
-    warned(failures)
+    warn(failures)
     return summary
 
 

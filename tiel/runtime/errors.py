@@ -2,10 +2,8 @@
 
 import math
 import re
-import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
-from pathlib import Path
 from typing import Any
 
 _MOST_LISTED = 60
@@ -14,9 +12,16 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 class TielError(Exception):
-    """A failure whose message names the cause and the remedy."""
+    """A failure whose message names the cause and the remedy.
+
+    A failure that tiel itself must tell apart from others has a `code`, as a diagnostic does.
+    """
 
     status = 1
+
+    def __init__(self, *args: object, code: str = "") -> None:
+        super().__init__(*args)
+        self.code = code
 
 
 class InputError(TielError):
@@ -35,16 +40,7 @@ class SolveError(TielError):
 
 
 class TielWarning(UserWarning):
-    """The answer stands, with a reservation."""
-
-
-def warned(reservations: list[str]) -> list[str]:
-    """Issue each, at the line that called tiel."""
-    for reservation in reservations:
-        warnings.warn(
-            reservation, TielWarning, skip_file_prefixes=(str(Path(__file__).parents[1]),)
-        )
-    return reservations
+    """The answer stands, but needs care. The one argument is a diagnostic, with its `code`."""
 
 
 def printable(text: str) -> str:

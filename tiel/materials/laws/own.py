@@ -16,7 +16,8 @@ from tiel.materials.laws.invariants import ln_J
 from tiel.materials.laws.specimen import Response, Specimen, kelvin
 from tiel.materials.laws.squares import with_squares_apart
 from tiel.materials.laws.trials import flaws
-from tiel.runtime.errors import InputError, unknown, warned
+from tiel.runtime.diagnostics import warn
+from tiel.runtime.errors import InputError, unknown
 from tiel.runtime.users_code import blaming, named_in
 
 import numpy as np
@@ -49,7 +50,7 @@ class Hyperelastic(NonlinearMaterial):
         for flaw in flaws(written.specimen, may_have_pressure=math.isinf(self.K)):
             raise InputError(f"the law {written.name} {flaw}")
         if math.isinf(self.K) and written.has_volume_term():
-            warned([f"the law {written.name} {_OVERRULED}"])
+            warn([f"the law {written.name} {_OVERRULED}"])
 
     def _energy(self, F: Expr, m: Frame) -> StrainEnergy:
         written: WrittenLaw = vars(self)["_written"]
