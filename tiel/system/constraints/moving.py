@@ -1,4 +1,4 @@
-"""The boundary_conditions of a body that is on its way to its answer."""
+"""The boundary conditions of a body that is on its way to its answer."""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
