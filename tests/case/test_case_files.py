@@ -425,11 +425,11 @@ def test_all_mistakes_at_once_and_earlier_results_stay(tmp_path):
 def test_a_run_killed_while_writing_leaves_earlier_results_whole(tmp_path):
     expected, _ = results(tmp_path, write_case(tmp_path))
     script = """
-import os, sys, tiel.cli, tiel.pictures.grid
+import os, sys, tiel.cli, tiel.runtime.vtu
 def die(self, path):
     path.write_text("<VTK")
     os._exit(9)
-tiel.pictures.grid.Grid.write = die
+tiel.runtime.vtu.Grid.write = die
 tiel.cli.main(sys.argv[1:])
 """
     assert python("-c", script, *write_case(tmp_path, ("E = 5", "E = 6"))).returncode == 9

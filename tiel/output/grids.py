@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from tiel.pictures import Grid
 from tiel.results import Piece
 from tiel.runtime import parallel
 from tiel.runtime.files import writing_to
+from tiel.runtime.vtu import Grid
 
 
 def write_grid(piece: Piece, file: Path, out: Path) -> Grid:

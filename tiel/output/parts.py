@@ -5,10 +5,11 @@ from dataclasses import fields, is_dataclass
 from typing import Any
 
 from tiel.mesh import Group, in_3d, names_of, sampled, vtk_nodes
-from tiel.pictures import Grid, Mark
+from tiel.pictures import Mark
 from tiel.problem import Constraint, Driven, Load, Section, Support, components, faces_of, group_of
 from tiel.results import Solution, postprocessor_of
 from tiel.runtime import parallel
+from tiel.runtime.vtu import Grid
 from tiel.system import nodal_forces
 from tiel.system.constraints import nodes_on
 

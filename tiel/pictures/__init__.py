@@ -1,19 +1,16 @@
 """Figures and pictures. Nothing here loads MPI or DOLFINx."""
 
-from tiel.pictures.grid import Grid
 from tiel.pictures.lettering import code_of, letters_without_a_font, plain
 from tiel.pictures.marks import Mark
 from tiel.pictures.picture import Job, draw, draw_shapes, if_possible, painter, picture_of
 from tiel.pictures.plotting import figure
 from tiel.pictures.shapes import Gallery, Shapes, shapes_to_show, step_titles, title_of_file
-from tiel.pictures.view import Picture, View, check_format
+from tiel.pictures.view import View, check_format
 
 __all__ = [
     "Gallery",
-    "Grid",
     "Job",
     "Mark",
-    "Picture",
     "Shapes",
     "View",
     "check_format",

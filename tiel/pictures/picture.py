@@ -12,12 +12,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from tiel.pictures.grid import Grid
 from tiel.pictures.shapes import Shapes
 from tiel.pictures.view import Picture, View, check_format
 from tiel.runtime.errors import TielError, TielWarning
 from tiel.runtime.files import staged_file
 from tiel.runtime.scratch import scratch_folder
+from tiel.runtime.vtu import Grid
 
 type Job = tuple[str, tuple[Any, ...]]  # the name of one in `worker`, and its arguments
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from tiel.materials import CRITERIA
 from tiel.pictures.fields import Field
-from tiel.pictures.grid import Grid
 from tiel.runtime.errors import InputError
+from tiel.runtime.vtu import Grid
 
 import numpy as np
 import pyvista

@@ -5,10 +5,10 @@ from weakref import WeakKeyDictionary
 
 from tiel.materials import CRITERIA
 from tiel.mesh import VTK_CODES, in_3d, positions, sampled, scrambled, vtk_nodes
-from tiel.pictures import Grid
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.quantities import quantities
 from tiel.runtime import parallel
+from tiel.runtime.vtu import Grid
 
 import numpy as np
 from dolfinx import fem

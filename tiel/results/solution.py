@@ -10,7 +10,6 @@ from typing import Any
 
 from tiel.mechanics import over_the_body
 from tiel.mesh import sampled
-from tiel.pictures import Picture, View, picture_of
 from tiel.problem import Probe, Problem
 from tiel.results.categories import categories_of
 from tiel.results.extremes import peaks_of
@@ -195,8 +194,10 @@ class Solution:
         limits: Sequence[float] | None = None,
         zoom: float = 1,
         out: str | PathLike[str] | None = None,
-    ) -> Picture:
+    ) -> bytes:
         """A PNG image, which a notebook shows. The arguments are the options of `tiel view`."""
+        from tiel.pictures import View, picture_of  # the one import that points up the layers
+
         wanted = View(field, cut, view, scale, limits, zoom, categories_of(self.problem))
         grid = gather_grid(self._post)
         file = None if out is None else Path(out)

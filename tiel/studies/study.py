@@ -10,11 +10,12 @@ from pathlib import Path
 
 from tiel.formulations import find_element
 from tiel.materials import Material
-from tiel.pictures import Grid, View, draw, if_possible
+from tiel.pictures import View, draw, if_possible
 from tiel.results import gather_grid, postprocessor_of
 from tiel.runtime import parallel
 from tiel.runtime.command import say
 from tiel.runtime.files import check_writable, staged
+from tiel.runtime.vtu import Grid
 from tiel.studies import figures, report
 from tiel.studies.benchmarks import Benchmark
 from tiel.studies.options import DEFAULT_ELEMENTS, Sweep

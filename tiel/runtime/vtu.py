@@ -1,6 +1,7 @@
-"""Results on a grid, and VTK's XML format for them.
+"""Arrays of results on an unstructured grid, and VTK's XML format for them.
 
-meshio can write it too, but importing meshio would add a tenth to the time of a small case.
+meshio can write that format too, but importing it would add a tenth to the time of a small case.
+This module needs no MPI, so the process that draws pictures can use it.
 """
 
 from base64 import b64encode
@@ -15,7 +16,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Grid:
-    """Cells of one type, by its code in VTK."""
+    """An unstructured grid whose cells have one type, which `cell_code` gives as VTK does."""
 
     cell_code: int
     points: np.ndarray
@@ -29,11 +30,12 @@ class Grid:
         count, size = self.cells.shape
         cells = np.column_stack([np.full(count, size), self.cells]).ravel()
         grid = pyvista.UnstructuredGrid(cells, np.full(count, self.cell_code), self.points)
-        grid.point_data.update(self.point_data), grid.cell_data.update(self.cell_data)
+        grid.point_data.update(self.point_data)
+        grid.cell_data.update(self.cell_data)
         return grid
 
     def write(self, path: Path) -> None:
-        """A .vtu file for ParaView."""
+        """Write a .vtu file for ParaView."""
         count, size = self.cells.shape
         topology = {
             "connectivity": self.cells.ravel(),
@@ -63,7 +65,7 @@ class Grid:
             file.write(b"</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
 
     def write_index(self, path: Path, pieces: Sequence[str]) -> None:
-        """A .pvtu file, for pieces that have the same arrays as this one."""
+        """Write a .pvtu file that lists pieces that have the same arrays as this one."""
         sections = {
             "PPoints": {"Points": self.points},
             "PPointData": self.point_data,
