@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from tiel import Family, Guccione, MooneyRivlin, Orthotropic, Section, TielWarning, solve
-from tiel.materials.laws import specimen_of
+from tiel.materials.laws import material_point_of
 
 import numpy as np
 import pytest
@@ -25,9 +25,9 @@ def material(folder, law, section=SECTION, options="", dialect="abaqus", box=BOX
 
 
 def energy(law):
-    specimen = specimen_of(law)
-    response, total = specimen.at(F), 0
-    for term, e in zip(specimen.energy.stiff, response.strains, strict=True):
+    point = material_point_of(law)
+    response, total = point.at(F), 0
+    for term, e in zip(point.energy.stiff, response.strains, strict=True):
         square = max(e, 0) ** 2 if term.tension_only else e**2
         total += (
             term.modulus
@@ -146,7 +146,8 @@ def test_fungs_law_is_gucciones_where_both_keep_their_volume(tmp_path):
         tmp_path, "*ANISOTROPIC HYPERELASTIC, FUNG-ORTHOTROPIC\n8, 0, 2, 0, 0, 2, 2, 2\n1, 3, 0"
     )
     found, expected = (
-        specimen_of(x).at(F / J ** (1 / 3)) for x in (fung, Guccione(C=3, b_f=8, b_t=2, b_fs=4))
+        material_point_of(x).at(F / J ** (1 / 3))
+        for x in (fung, Guccione(C=3, b_f=8, b_t=2, b_fs=4))
     )
     assert found.energy == pytest.approx(expected.energy)
 

@@ -1,7 +1,7 @@
 """The criteria of failure, against a worked example and against their formulas written out."""
 
 from tiel import InputError, Section
-from tiel.materials import CRITERIA, MODES, completed, first_failures, open_surfaces
+from tiel.materials import CRITERIA, MODES, first_failures, open_surfaces, with_default_strengths
 from tiel.materials.criteria import tsai_wu_reach
 
 import numpy as np
@@ -13,7 +13,7 @@ WOVEN = KAW | {"Zt": 25, "Zc": 400, "S13": 50, "S23": 45}
 
 def first(strength, growing, fixed=(0,) * 6, has_second_axis=True):
     fixed, growing = (np.array(x, dtype=float)[:, None] for x in (fixed, growing))
-    found = first_failures(completed(strength), has_second_axis, fixed, growing)
+    found = first_failures(with_default_strengths(strength), has_second_axis, fixed, growing)
     return {name: (factor[0], MODES[mode[0]]) for name, (factor, mode, _) in found.items()}
 
 
@@ -29,7 +29,7 @@ def test_kaws_ply():
 
 @pytest.mark.parametrize("strength", [KAW, KAW | {"Xc": 900, "S23": 35}, WOVEN])
 def test_each_strength_alone_is_met_exactly(strength):
-    f = completed(strength)
+    f = with_default_strengths(strength)
     limits = [(f.Xt, f.Xc), (f.Yt, f.Yc), (f.Zt, f.Zc), (f.S,) * 2, (f.S23,) * 2, (f.S13,) * 2]
     for stress, (pulled, pushed) in zip(np.eye(6), limits, strict=True):
         for name in CRITERIA:
@@ -60,7 +60,7 @@ def test_the_factor_is_where_a_march_along_the_load_first_fails():
     random, factors = np.random.default_rng(0), np.linspace(0, 200, 40001)
     for _ in range(150):
         strength = KAW | {"Xc": random.uniform(500, 1500), "S23": random.uniform(30, 80)}
-        f = completed(strength)
+        f = with_default_strengths(strength)
         fixed, growing = random.normal(size=(2, 6)) * [[15], [6]] * [20, 1, 1, 1, 1, 1]
         stress = fixed[:, None] + np.outer(growing, factors)
         marched = has_failed(stress, f)
@@ -97,7 +97,7 @@ def random_strength(random):
         given["S23"] = Yt * 10 ** random.uniform(-1.2, 0.5)
     if random.random() < 0.5:
         given |= {key: Yt * 10 ** random.uniform(-1.2, 0.7) for key in ("Zt", "Zc", "S13")}
-    return completed(given)
+    return with_default_strengths(given)
 
 
 def is_open(criterion, f):

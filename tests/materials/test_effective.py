@@ -4,7 +4,7 @@ from math import inf
 
 from tiel import Orthotropic
 from tiel.case import read_sections
-from tiel.materials import as_a_table, engineering_constants, modes_of, nearest_isotropy
+from tiel.materials import engineering_constants, format_material_table, modes_of, nearest_isotropy
 
 import numpy as np
 import pytest
@@ -46,7 +46,7 @@ def test_the_distance_is_that_between_the_tensors():
     ],
 )
 def test_a_table_reads_back_with_its_stiff_modes(S, key, tmp_path):
-    table = as_a_table(S, nearest_isotropy(S)[0], 2.0, np.array([1.0, 2, 3, 0, 0, 0]))
+    table = format_material_table(S, nearest_isotropy(S)[0], 2.0, np.array([1.0, 2, 3, 0, 0, 0]))
     (section,) = read_sections(written(tmp_path / "pasted.toml", table))
     found = section.material.compliance(section.fibre, section.across)
     assert key in table and section.expansion[0] == np.dot(section.fibre, [1, 2, 3])

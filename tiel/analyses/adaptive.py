@@ -9,7 +9,7 @@ from tiel.analyses.needs import Needs, needs_of
 from tiel.analyses.transfer import posed_on
 from tiel.mesh import RawMesh, Refinement, Simplices, as_it_stands, contents_of, distribute
 from tiel.problem import Linked, Problem
-from tiel.results import SPREAD, Solution, percent, refined_from, worst_place
+from tiel.results import POINT_LOAD_REMEDY, Solution, percent, refined_from, worst_place
 from tiel.runtime import memory, parallel
 from tiel.runtime.diagnostics import warn
 from tiel.runtime.errors import InputError, SolveError, TielWarning
@@ -80,7 +80,11 @@ class Adaptive:
         place, is_concentrated = worst_place(last)
         meshes, gain = _PATIENCE[is_concentrated]
         if len(estimates) > meshes and gain * estimates[-1] > max(estimates[-1 - meshes : -1]):
-            remedy = SPREAD if is_concentrated else "Round off the body, or smooth the load, there."
+            remedy = (
+                POINT_LOAD_REMEDY
+                if is_concentrated
+                else "Round off the body, or smooth the load, there."
+            )
             return f"it no longer helps. The error is largest {place}. {remedy}"
         if most > 1.1 * last.dofs:
             needs, wanted = needs_of(last, self._tolerance), self._wanted(most)

@@ -6,8 +6,8 @@ from tiel.analyses.request import Request
 from tiel.analyses.review import reviewed
 from tiel.formulations import Fields, Tuning
 from tiel.materials import (
-    as_a_table,
     engineering_constants,
+    format_material_table,
     nearest_isotropy,
     stiffness_of,
     with_rigid_modes,
@@ -70,7 +70,7 @@ def homogenise(problem: Problem, request: Request) -> Solution:
         constants=engineering_constants(S),
         expansion=expansion,
         transverse_isotropy={"axis": axis, "distance": distance},
-        material_table=as_a_table(S, axis, density, expansion),
+        material_table=format_material_table(S, axis, density, expansion),
     )
 
 

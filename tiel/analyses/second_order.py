@@ -10,7 +10,7 @@ from tiel.formulations import Fields, elastic
 from tiel.mechanics import family_terms, gradient, over_the_body
 from tiel.mesh import in_3d, names_of
 from tiel.results import PostProcessor
-from tiel.results.accuracy import BULKY, slenderness_of
+from tiel.results.accuracy import SLENDERNESS_THRESHOLD, slenderness_of
 from tiel.runtime import parallel
 from tiel.runtime.errors import SolveError
 from tiel.solvers import Solver, assembled
@@ -57,7 +57,7 @@ def _may_matter(post: PostProcessor, discrete: Discretisation) -> bool:
     """Not in a bulky body without stiff fibres, which rotates about as much as it strains."""
     if discrete.boundary_conditions.floating or not post.has_small_strains:
         return False
-    strain, rotation = post.strain_and_turn
+    strain, rotation = post.strain_and_rotation
     if strain <= 1e-6 * rotation:  # a rigid motion
         return False
     contrast = max(law.stiffest_direction / law.softest for law in discrete.composition.laws)
@@ -66,7 +66,9 @@ def _may_matter(post: PostProcessor, discrete: Discretisation) -> bool:
     # Euler's strain falls with the square of the slenderness.
     slenderness, prestate = slenderness_of(discrete.composition.body), discrete.prestate
     is_prestressed = prestate.stress is not None or prestate.thermal is not None
-    return slenderness > BULKY and (is_prestressed or strain * slenderness**2 > _NOTICEABLE)
+    return slenderness > SLENDERNESS_THRESHOLD and (
+        is_prestressed or strain * slenderness**2 > _NOTICEABLE
+    )
 
 
 def _stresses(terms: list[Fields], discrete: Discretisation) -> tuple[Expr, Expr]:

@@ -13,7 +13,7 @@ from tiel.case import schema
 from tiel.case.case import Case
 from tiel.formulations import find_element
 from tiel.materials import CONSTANT_NAMES, material_from
-from tiel.materials.laws import LAW_CONSTANTS, NAMED, material_of_law
+from tiel.materials.laws import LAW_CONSTANTS, NAMED_LAWS, material_of_law
 from tiel.mesh import Mesh, names_of, read_mesh
 from tiel.problem import (
     Constraint,
@@ -210,7 +210,8 @@ class _Reader:
 def _linear_section(entry: dict[str, Any]) -> Section:
     for key in entry.keys() & {*LAW_CONSTANTS, "constants"} - {*CONSTANT_NAMES}:
         raise InputError(
-            f"{key} belongs to a law. Name it: law = one of {', '.join(NAMED)}, or file.py:name."
+            f"{key} belongs to a law. Name it: law = one of {', '.join(NAMED_LAWS)}, "
+            "or file.py:name."
         )
     numbers = {key: entry.pop(key) for key in list(entry) if key in (*CONSTANT_NAMES, "stiffness")}
     densities = {numbers[key] for key in ("density", "rho") if key in numbers}

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from tiel.cli.arguments import named_numbers
 from tiel.formulations import find_element
-from tiel.materials.laws import WrittenLaw, constants_of, is_law
+from tiel.materials.laws import UserLaw, constants_of, is_law
 from tiel.runtime import parallel
 from tiel.runtime.command import say
 from tiel.runtime.errors import InputError
@@ -20,7 +20,7 @@ def main(args: Namespace) -> int:
     if file and is_law(function := named_in(Path(file), name, "formulation or law")):
         needed = [key for key, is_needed in constants_of(function).items() if is_needed]
         constants = dict.fromkeys(needed, 1.0) | named_numbers(args.constants)
-        law = WrittenLaw(function, constants)
+        law = UserLaw(function, constants)
         listed = ", ".join(f"{key} = {x:g}" for key, x in constants.items())
         say(f"Checking the law {args.element}{listed and ' with '}{listed}\n")
         return _report(args.element, {key: partial(x, law) for key, x in LAW_CHECKS.items()})

@@ -12,10 +12,10 @@ from tiel.materials import (
     AnyMaterial,
     Material,
     Orthotropic,
-    listed,
+    describe_anisotropic,
+    describe_transversely_isotropic,
+    format_constants,
     material_from,
-    of_five,
-    of_more,
     stability_margin,
 )
 from tiel.pictures import figure, plain
@@ -37,9 +37,9 @@ def main(args: Namespace) -> None:
     materials = _materials(args.constants)
     for name, (material, families) in materials.items():
         lines = (
-            of_five(material, stability_margin(material))
+            describe_transversely_isotropic(material, stability_margin(material))
             if isinstance(material, Material)
-            else of_more(material)
+            else describe_anisotropic(material)
         )
         if not isinstance(material, Material | Orthotropic | Anisotropic):
             lines = {"law": "its tangent at rest, without terms that act only in tension"} | lines
@@ -60,7 +60,7 @@ def _of_family(family: "Family") -> str:
         f"angle = {family.angle}" if family.fibre is None else f"fibre = {json.dumps(family.fibre)}"
     )
     numbers = {key: getattr(family, key) for key in ("E", "k1", "k2", "dispersion")}
-    given = listed({key: x for key, x in numbers.items() if x})
+    given = format_constants({key: x for key, x in numbers.items() if x})
     return f"{given}, {way}" + ", tension only" * family.tension_only
 
 

@@ -1,18 +1,23 @@
 """Elastic constants and their stability, in NumPy."""
 
-from tiel.materials.anisotropic import Anisotropic, Orthotropic, WithThreeAxes
+from tiel.materials.anisotropic import Anisotropic, MaterialWithAxes, Orthotropic
 from tiel.materials.checks import (
-    moderate,
+    checked_number,
+    checked_table,
     require_above,
     require_modulus,
     require_not_negative,
-    table_of,
 )
 from tiel.materials.constants import CONSTANT_NAMES, AnyMaterial, material_from, paper_material
 from tiel.materials.criteria import CRITERIA, MODES, open_surfaces
+from tiel.materials.description import (
+    describe_anisotropic,
+    describe_transversely_isotropic,
+    format_constants,
+)
 from tiel.materials.effective import (
-    as_a_table,
     engineering_constants,
+    format_material_table,
     nearest_isotropy,
     stiffness_of,
     with_rigid_modes,
@@ -28,8 +33,7 @@ from tiel.materials.modes import (
     modes_of,
     shears_out_of_plane,
 )
-from tiel.materials.sheet import listed, of_five, of_more
-from tiel.materials.strength import Strength, checked_strength, completed
+from tiel.materials.strength import Strength, checked_strength, with_default_strengths
 from tiel.materials.voigt import COLUMNS, COMPONENTS, KELVIN, ROWS, TENSOR, VOIGT, named_components
 
 type AnyLaw = Law | ModalLaw
@@ -52,27 +56,27 @@ __all__ = [
     "AnyMaterial",
     "Law",
     "Material",
+    "MaterialWithAxes",
     "ModalLaw",
     "Orthotropic",
     "Strength",
-    "WithThreeAxes",
-    "as_a_table",
+    "checked_number",
     "checked_strength",
-    "completed",
+    "checked_table",
+    "describe_anisotropic",
+    "describe_transversely_isotropic",
     "engineering_constants",
     "first_failures",
+    "format_constants",
+    "format_material_table",
     "is_biaxial_across",
     "law_of",
-    "listed",
     "material_from",
     "modal_law",
     "mode_name",
-    "moderate",
     "modes_of",
     "named_components",
     "nearest_isotropy",
-    "of_five",
-    "of_more",
     "open_surfaces",
     "paper_material",
     "plane_stress_law",
@@ -82,6 +86,6 @@ __all__ = [
     "shears_out_of_plane",
     "stability_margin",
     "stiffness_of",
-    "table_of",
+    "with_default_strengths",
     "with_rigid_modes",
 ]

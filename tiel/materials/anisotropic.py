@@ -11,9 +11,9 @@ from fractions import Fraction
 from itertools import combinations
 from typing import Any
 
-from tiel.materials.checks import moderate, no_finite_stiffness, require_modulus
+from tiel.materials.checks import checked_number, no_finite_stiffness, require_modulus
+from tiel.materials.description import describe_anisotropic
 from tiel.materials.modes import modes_of
-from tiel.materials.sheet import of_more
 from tiel.materials.voigt import KELVIN, VOIGT, frame, strain_rotation
 from tiel.runtime.errors import InputError
 from tiel.runtime.tables import html_table
@@ -24,7 +24,7 @@ _DEFAULTS = {"E3": "E2", "nu13": "nu12", "G13": "G12"}
 _NAMES = [f"{i + 1}{j + 1}" for i, j in VOIGT]
 
 
-class WithThreeAxes(ABC):
+class MaterialWithAxes(ABC):
     @abstractmethod
     def _own_compliance(self) -> np.ndarray: ...
 
@@ -47,7 +47,7 @@ class WithThreeAxes(ABC):
 
     def _repr_html_(self) -> str:
         """Only a law has other constants than those that follow from its matrices."""
-        rows = {key: text for key, text in of_more(self).items() if "\n" not in text}
+        rows = {key: text for key, text in describe_anisotropic(self).items() if "\n" not in text}
         is_linear = isinstance(self, Orthotropic | Anisotropic)
         given = [] if is_linear else [("law", repr(self)), ("", "at rest, it has")]
         S = self.compliance()
@@ -56,7 +56,7 @@ class WithThreeAxes(ABC):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Orthotropic(WithThreeAxes):
+class Orthotropic(MaterialWithAxes):
     """A stable material with three planes of symmetry. Axis 1 is the fibre.
 
     nu_ij is −ε_j/ε_i under stress along i. E3, nu13 and G13 default to E2, nu12 and G12.
@@ -81,7 +81,9 @@ class Orthotropic(WithThreeAxes):
         for field in fields(self):
             name, is_modulus = field.name, not field.name.startswith("nu")
             value = getattr(self, _DEFAULTS[name] if name in defaulted else name)
-            object.__setattr__(self, name, value := moderate(name, value, may_be_inf=is_modulus))
+            object.__setattr__(
+                self, name, value := checked_number(name, value, may_be_inf=is_modulus)
+            )
             if is_modulus:
                 require_modulus(name, value)
         if math.isinf(min(self.E1, self.E2, self.E3, self.G12, self.G13, self.G23)):
@@ -133,7 +135,7 @@ class Orthotropic(WithThreeAxes):
 
 
 @dataclass(frozen=True)
-class Anisotropic(WithThreeAxes):
+class Anisotropic(MaterialWithAxes):
     """Any stable material, from the six rows of its stiffness in its own axes."""
 
     rows: Sequence[Sequence[float]]
@@ -151,7 +153,7 @@ class Anisotropic(WithThreeAxes):
                 f"stiffness needs 6 rows of 6 numbers, in the order {' '.join(_NAMES)}."
             )
         C = np.array(
-            [[moderate(_entry(i, j), self.rows[i][j]) for j in range(6)] for i in range(6)]
+            [[checked_number(_entry(i, j), self.rows[i][j]) for j in range(6)] for i in range(6)]
         )
         for i in range(6):
             require_modulus(_entry(i, i), C[i, i])

@@ -18,7 +18,7 @@ def number(name: str, value: object, may_be_inf: bool = False) -> float:
     return float(value)
 
 
-def table_of(
+def checked_table(
     name: str, given: Any, keys: Collection[str], example: str, may_be_empty: bool = False
 ) -> Mapping[str, Any]:
     if not (isinstance(given, Mapping) and (given or may_be_empty)):
@@ -28,7 +28,7 @@ def table_of(
     return given
 
 
-def moderate(name: str, value: object, may_be_inf: bool = False) -> float:
+def checked_number(name: str, value: object, may_be_inf: bool = False) -> float:
     """A number whose products with a few others cannot overflow."""
     x = number(name, value, may_be_inf)
     if 1e60 < abs(x) < math.inf:
@@ -38,7 +38,7 @@ def moderate(name: str, value: object, may_be_inf: bool = False) -> float:
 
 def require_modulus(name: str, value: float) -> None:
     require_above(name, value, 0)
-    if moderate(name, value, may_be_inf=True) < 1e-60:
+    if checked_number(name, value, may_be_inf=True) < 1e-60:
         raise InputError(f"{name} = {value:g} is too small to compute with. Change the units.")
 
 

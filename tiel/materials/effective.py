@@ -80,7 +80,7 @@ def nearest_isotropy(S: np.ndarray) -> tuple[np.ndarray, float]:
     return axis * np.sign(axis[abs(axis).argmax()]), distance(axis)
 
 
-def as_a_table(
+def format_material_table(
     S: np.ndarray, axis: np.ndarray, density: float | None, expansion: np.ndarray | None
 ) -> str:
     """For a case file. Axis 1 is whichever of x, y and z is nearest to the `axis`."""

@@ -11,8 +11,8 @@ from fractions import Fraction
 from typing import Self
 
 from tiel.materials.checks import no_finite_stiffness, number, require_above
+from tiel.materials.description import describe_transversely_isotropic
 from tiel.materials.law import Law
-from tiel.materials.sheet import of_five
 from tiel.materials.voigt import frame, strain_rotation
 from tiel.runtime.errors import InputError
 from tiel.runtime.tables import html_table
@@ -178,7 +178,7 @@ class Material:
         return rotated[_IN_PLANE] if len(fibre) == 2 else rotated
 
     def _repr_html_(self) -> str:
-        return html_table(of_five(self, stability_margin(self)).items())
+        return html_table(describe_transversely_isotropic(self, stability_margin(self)).items())
 
     def _why_unstable(self) -> str:
         if self.nu_t >= 1:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from tiel.materials.checks import moderate, table_of
+from tiel.materials.checks import checked_number, checked_table
 from tiel.runtime.errors import InputError
 
 _NEEDED = ("Xt", "Xc", "Yt", "Yc", "S")
@@ -30,16 +30,16 @@ class Strength(NamedTuple):
 
 def checked_strength(given: Any) -> dict[str, float]:
     example = "{ Xt = 1500, Xc = 1500, Yt = 40, Yc = 246, S = 68 }"
-    table_of("strength", given, Strength._fields, example, may_be_empty=True)
+    checked_table("strength", given, Strength._fields, example, may_be_empty=True)
     if missing := [key for key in _NEEDED if key not in given]:
         raise InputError(f"strength lacks {' and '.join(missing)}. Give all of {example}.")
-    numbers = {key: moderate(f"strength.{key}", x) for key, x in given.items()}
+    numbers = {key: checked_number(f"strength.{key}", x) for key, x in given.items()}
     for key in (key for key, x in numbers.items() if x <= 0):
         raise InputError(f"strength.{key} is {given[key]}. Give its size, in compression too.")
     return numbers
 
 
-def completed(given: Mapping[str, float]) -> Strength:
+def with_default_strengths(given: Mapping[str, float]) -> Strength:
     """With this S23, Tsai and Wu's usual interaction of −½ is the same all round the fibre."""
     Yt, Yc = given["Yt"], given["Yc"]
     defaults = {"Zt": Yt, "Zc": Yc, "S13": given["S"], "S23": math.sqrt(Yt * Yc / 3)}

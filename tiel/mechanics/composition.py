@@ -28,8 +28,8 @@ from tiel.problem import (
     Support,
     is_prestate,
     needs_second_axis,
+    out_of_plane_key,
     section_of_cells,
-    third_component,
 )
 from tiel.runtime.parallel import anywhere, joined
 
@@ -176,7 +176,7 @@ class Composition:
         warps = axes.tilted_cells() | shears[self.section_of_cell, normal]
         if self.model != "plane_stress":
             parts: list[Support | Load] = [*problem.supports, *problem.loads]
-            is_asked = any(third_component(part, self.model) for part in parts)
+            is_asked = any(out_of_plane_key(part, self.model) for part in parts)
             return 3 if anywhere(body.comm, warps.any()) or is_asked else 2
         body.refuse_cells(
             body.cells[warps],

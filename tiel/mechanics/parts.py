@@ -15,8 +15,8 @@ from tiel.materials.laws import (
     exponential_fibres,
     in_modes,
     linear_fibres,
+    material_point_of,
     mean_strain,
-    specimen_of,
 )
 from tiel.mechanics.axes import unit
 from tiel.mechanics.composition import Composition
@@ -90,8 +90,8 @@ def _at_small_strain(e: Expr, m: Frame, section: Section, law: AnyLaw) -> Strain
     energy = in_modes(e := R * e * R.T, m, law)
     if not isinstance(section.material, NonlinearMaterial):
         return energy
-    specimen = specimen_of(section.material)
-    terms = zip(specimen.energy.stiff, specimen.at(np.eye(3)).directions, strict=True)
+    point = material_point_of(section.material)
+    terms = zip(point.energy.stiff, point.at(np.eye(3)).directions, strict=True)
     return energy.plus(
         *(at_small_strain(x, ufl.inner(m.constant(N), e)) for x, N in terms if x.tension_only)
     )

@@ -6,7 +6,7 @@ from html import escape
 from typing import Any
 
 from tiel.materials import COMPONENTS
-from tiel.results import of_a_cell, percent
+from tiel.results import percent, unit_cell_rows
 from tiel.runtime.tables import html_table
 
 import numpy as np
@@ -61,7 +61,7 @@ def _modes(summary: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _cell(summary: Mapping[str, Any]) -> Iterator[str]:
-    yield html_table(of_a_cell(summary).items())
+    yield html_table(unit_cell_rows(summary).items())
     yield f"<p>{axes_of_the_table(summary)}</p>"
     yield f"<pre>{escape(summary['material_table'])}</pre>"
     for name in ("stiffness", "compliance"):

@@ -16,7 +16,7 @@ from tiel.output.findings import findings, heading_of
 from tiel.output.markup import Image, at_most, paragraph, picture, tiles, with_whole_numbers
 from tiel.pictures import Gallery
 from tiel.problem import Problem
-from tiel.results import is_at_rest, of_the_state, overview
+from tiel.results import is_at_rest, overview, state_rows
 from tiel.runtime.errors import printable
 from tiel.runtime.tables import as_html, html_table
 
@@ -136,7 +136,7 @@ class Report:
     def _results(self) -> Iterator[Part]:
         if is_at_rest(self.summary):
             return
-        rows = of_the_state(self.summary, self._size).items()
+        rows = state_rows(self.summary, self._size).items()
         yield html_table(
             [row for row in rows if not row[0].startswith(("total load", "reaction "))]
         )

@@ -17,7 +17,7 @@ from tiel.results import (
     postprocessor_of,
     read_nodes,
     read_reference,
-    titles_of,
+    shape_titles,
     totals_of,
 )
 from tiel.runtime import parallel
@@ -45,7 +45,7 @@ def summarise(solution: Solution, probes: Probes) -> dict[str, Any]:
     why_stopped = postprocessor_of(solution).why_stopped
     shapes = [
         {"title": title, "error": shape.error, "probes": _probes(shape, probes, is_a_shape=True)}
-        for title, shape in zip(titles_of(totals), solution.shapes, strict=True)
+        for title, shape in zip(shape_titles(totals), solution.shapes, strict=True)
     ]
     return {
         "format": FORMAT,

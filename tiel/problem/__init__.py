@@ -3,7 +3,7 @@
 from tiel.problem import values
 from tiel.problem.caveats import Caveat, DeckProblem, caveats_on
 from tiel.problem.expressions import parse
-from tiel.problem.fit import check_fit, third_component
+from tiel.problem.fit import check_fit, out_of_plane_key
 from tiel.problem.lines import line_of
 from tiel.problem.linked import (
     Between,
@@ -91,13 +91,13 @@ __all__ = [
     "mesh_warnings",
     "needs_second_axis",
     "other_axis",
+    "out_of_plane_key",
     "parse",
     "reaction_names",
     "require_fibre",
     "section_constants",
     "section_of_cells",
     "strength_of",
-    "third_component",
     "values",
     "values_of",
     "without_loads",

@@ -28,7 +28,7 @@ def check_fit(part: Part, mesh: Mesh, model: str | None) -> None:
             _check_load(part, mesh, model)
 
 
-def third_component(part: Support | Load, model: str | None) -> str:
+def out_of_plane_key(part: Support | Load, model: str | None) -> str:
     """The key by which it moves a 2D body out of its plane, or nothing."""
     keys = [key for key in _VECTORS if len(getattr(part, key, None) or ()) == 3]
     if isinstance(part, Support):
@@ -64,7 +64,7 @@ def _check_placed(part: Support | Load, mesh: Mesh, model: str | None) -> None:
         vector = getattr(part, key, None)
         if vector is not None and len(vector) not in (mesh.dim, mesh.dim if key == "at" else 3):
             raise InputError(f"{key} has {len(vector)} components, but the mesh is {mesh.dim}D.")
-    if model == "plane_stress" and (key := third_component(part, model)):
+    if model == "plane_stress" and (key := out_of_plane_key(part, model)):
         raise InputError(
             f"{key} acts along z, but a body in plane stress moves only in its plane. "
             "Leave that out, or use another model."

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from tiel.materials import table_of
+from tiel.materials import checked_table
 from tiel.problem import values
 from tiel.runtime.errors import InputError
 
@@ -14,7 +14,7 @@ _KEYS = ("along", "through")
 
 def checked_axis(name: str, given: Any) -> dict[str, tuple[float, ...]]:
     axis = {}
-    for key in table_of(name, given, _KEYS, "{ along = [0, 0, 1] }", may_be_empty=True):
+    for key in checked_table(name, given, _KEYS, "{ along = [0, 0, 1] }", may_be_empty=True):
         if len(vector := values.point(key, given[key])) not in (2, 3):
             raise InputError(f"{name}.{key} needs two or three components: {given[key]!r}.")
         axis[key] = (*vector, 0.0)[:3]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from tiel.materials import COMPONENTS, moderate, table_of
+from tiel.materials import COMPONENTS, checked_number, checked_table
 from tiel.problem import values
 from tiel.problem.lines import checked_axis
 from tiel.problem.supports import Placed
@@ -99,20 +99,22 @@ def values_of(load: Load) -> list[Value]:
 def _moment(name: str, given: Any) -> float | tuple[float, ...]:
     is_vector = not isinstance(given, str | Expr) and hasattr(given, "__len__")
     if not is_vector:
-        return moderate(name, given)
+        return checked_number(name, given)
     if len(moment := values.point(name, given)) != 3:
         raise InputError(f"{name} needs three components, or one number in 2D: {given!r}.")
-    return tuple(moderate(name, x) for x in moment)
+    return tuple(checked_number(name, x) for x in moment)
 
 
 def _stress(name: str, given: Any) -> dict[str, Value]:
-    table = table_of(name, given, list(COMPONENTS), "{ xx = -30, yy = -20 }")
+    table = checked_table(name, given, list(COMPONENTS), "{ xx = -30, yy = -20 }")
     return {key: values.scalar(f"{name}.{key}", value) for key, value in table.items()}
 
 
 def _spin(name: str, given: Any) -> dict[str, Any]:
-    table = table_of(name, given, ["rate", "along", "through"], "{ rate = 100, along = [0, 0, 1] }")
-    rate = moderate("the rate of spin", table.get("rate"))
+    table = checked_table(
+        name, given, ["rate", "along", "through"], "{ rate = 100, along = [0, 0, 1] }"
+    )
+    rate = checked_number("the rate of spin", table.get("rate"))
     return {"rate": rate} | checked_axis(name, {key: table[key] for key in table if key != "rate"})
 
 
@@ -128,6 +130,6 @@ _CHECKS: dict[str, Any] = {
     "spin": _spin,
     "temperature": _temperature,
     "initial_stress": _stress,
-    "axial_force": moderate,
-    "axial_strain": moderate,
+    "axial_force": checked_number,
+    "axial_strain": checked_number,
 }

@@ -69,7 +69,7 @@ class Reference(Probe):
     nodes: Sequence[Node]
     weights: Any = None
     prescribed: Sequence[float]
-    is_a_turn: bool
+    is_rotation: bool
 
 
 def line_names(probes: Mapping[str, Sequence[float]]) -> list[str]:

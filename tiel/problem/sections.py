@@ -10,14 +10,14 @@ from tiel.materials import (
     Material,
     Orthotropic,
     Strength,
+    checked_number,
     checked_strength,
-    completed,
-    moderate,
     require_above,
     require_modulus,
     require_not_negative,
+    with_default_strengths,
 )
-from tiel.materials.laws import NonlinearMaterial, specimen_of
+from tiel.materials.laws import NonlinearMaterial, material_point_of
 from tiel.problem import values
 from tiel.problem.values import Value, Vector
 from tiel.runtime.errors import InputError
@@ -50,7 +50,7 @@ class Family:
                 "an exponential family needs both k1 and k2, and a linear one E alone."
             )
         for name in (key, "dispersion", *["k2"] * is_exponential):
-            object.__setattr__(self, name, moderate(name, getattr(self, name), name == "E"))
+            object.__setattr__(self, name, checked_number(name, getattr(self, name), name == "E"))
             (require_modulus if name == key else require_not_negative)(name, getattr(self, name))
         if self.dispersion > 1 / 3 + 1e-3:
             raise InputError(
@@ -97,10 +97,10 @@ class Section:
             raise InputError(f"a section needs a tiel.Material, not {self.material!r}.")
         values.require_list("families", self.families, Family)
         if self.density is not None:
-            object.__setattr__(self, "density", moderate("density", self.density))
+            object.__setattr__(self, "density", checked_number("density", self.density))
             require_not_negative("density", self.density)
         if self.thickness is not None:
-            object.__setattr__(self, "thickness", moderate("thickness", self.thickness))
+            object.__setattr__(self, "thickness", checked_number("thickness", self.thickness))
             require_above("thickness", self.thickness, 0)
         if self.expansion is not None:
             object.__setattr__(self, "expansion", _along_each_axis(self.expansion))
@@ -144,7 +144,7 @@ def needs_second_axis(section: Section) -> bool:
 
 
 def strength_of(section: Section) -> Strength | None:
-    return None if section.strength is None else completed(section.strength)
+    return None if section.strength is None else with_default_strengths(section.strength)
 
 
 def is_linear_at_small_strain(section: Section) -> bool:
@@ -154,7 +154,9 @@ def is_linear_at_small_strain(section: Section) -> bool:
 
 def may_go_slack(section: Section) -> bool:
     material = section.material
-    terms = specimen_of(material).energy.stiff if isinstance(material, NonlinearMaterial) else ()
+    terms = (
+        material_point_of(material).energy.stiff if isinstance(material, NonlinearMaterial) else ()
+    )
     return any(x.tension_only for x in section.families) or any(x.tension_only for x in terms)
 
 
@@ -182,13 +184,15 @@ def directions(section: Section) -> list[Direction]:
 
 def _axes_used(material: AnyMaterial | NonlinearMaterial) -> int:
     if isinstance(material, NonlinearMaterial):
-        return specimen_of(material).axes_used
+        return material_point_of(material).axes_used
     return int(not material.is_isotropic) if isinstance(material, Material) else 2
 
 
 def _along_each_axis(expansion: Any) -> tuple[float, ...]:
     is_list = not isinstance(expansion, str) and np.iterable(expansion)
-    along = tuple(moderate("expansion", x) for x in (expansion if is_list else [expansion] * 3))
+    along = tuple(
+        checked_number("expansion", x) for x in (expansion if is_list else [expansion] * 3)
+    )
     if len(along) != 3:
         raise InputError(f"expansion needs one number, or one for each of 3 axes: {expansion!r}.")
     return along

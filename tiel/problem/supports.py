@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tiel.materials import moderate
+from tiel.materials import checked_number
 from tiel.problem import values
 from tiel.problem.values import Value, Vector
 from tiel.runtime.errors import InputError, position
@@ -83,7 +83,7 @@ class Constraint:
         if len(set(map(str, names))) < len(names):
             raise InputError(f"{kind} names {names[0]!r} twice. Name two different faces.")
         if self.angle is not None:
-            object.__setattr__(self, "angle", moderate("angle", self.angle))
+            object.__setattr__(self, "angle", checked_number("angle", self.angle))
             if kind != "periodic":
                 raise InputError(f"angle goes with periodic, not with {kind}.")
 

@@ -1,9 +1,9 @@
 """Reading an answer: its totals, its stresses, its values at points, and its failure."""
 
-from tiel.results.advice import SPREAD, advice_on, all_advice_on, worst_place
+from tiel.results.advice import POINT_LOAD_REMEDY, advice_on, all_advice_on, worst_place
 from tiel.results.categories import categories_of
 from tiel.results.extremes import peaks_of
-from tiel.results.findings import of_a_cell, titles_of
+from tiel.results.findings import shape_titles, unit_cell_rows
 from tiel.results.grid import Piece, gather_grid, piece_of
 from tiel.results.lines import check_ends
 from tiel.results.making import after, in_proportion, refined_from, snapshot_of, solution_of
@@ -11,9 +11,9 @@ from tiel.results.overview import (
     force_size_of,
     is_at_rest,
     moment_in_words,
-    of_the_state,
     overview,
     percent,
+    state_rows,
 )
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.probes import locate_probe, read_nodes, read_reference
@@ -22,7 +22,7 @@ from tiel.results.shapes import beside, shape_of, shapes_about
 from tiel.results.solution import Solution, findings_of, forces_of, postprocessor_of, totals_of
 
 __all__ = [
-    "SPREAD",
+    "POINT_LOAD_REMEDY",
     "Piece",
     "PostProcessor",
     "Solution",
@@ -41,9 +41,7 @@ __all__ = [
     "is_at_rest",
     "locate_probe",
     "moment_in_words",
-    "of_a_cell",
     "of_a_potential",
-    "of_the_state",
     "overview",
     "peaks_of",
     "percent",
@@ -53,10 +51,12 @@ __all__ = [
     "read_reference",
     "refined_from",
     "shape_of",
+    "shape_titles",
     "shapes_about",
     "snapshot_of",
     "solution_of",
-    "titles_of",
+    "state_rows",
     "totals_of",
+    "unit_cell_rows",
     "worst_place",
 ]

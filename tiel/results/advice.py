@@ -14,7 +14,7 @@ from tiel.runtime.errors import TielError, position
 
 import numpy as np
 
-SPREAD = (
+POINT_LOAD_REMEDY = (
     "No mesh can refine that away, and the displacement there has no limit. "
     "Spread it over a face, or read results only far from it."
 )
@@ -48,7 +48,7 @@ def advice_on(solution: Solution) -> list[str]:
         if is_a_shapes and solution.analysis == "buckling" and estimate > _AS_THE_CELLS:
             found.append(f"{size}, and is largest {place}. {_KINKS}")
         elif is_concentrated:
-            found.append(f"{size}, and is largest {place}. {SPREAD}")
+            found.append(f"{size}, and is largest {place}. {POINT_LOAD_REMEDY}")
         else:
             found.append(f"the mesh is too coarse: {size}, and is largest {place}. {_REFINE}")
     return (found or _on_a_hidden_part(post)) + advice_on_the_model(solution)

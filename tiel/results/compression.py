@@ -4,7 +4,7 @@ It goes by the mean stress, to which bending adds nothing. Only an eigenvalue co
 """
 
 from tiel.mechanics import composition_of
-from tiel.results.accuracy import BULKY, slenderness_of
+from tiel.results.accuracy import SLENDERNESS_THRESHOLD, slenderness_of
 from tiel.results.postprocessor import PostProcessor
 
 import numpy as np
@@ -17,7 +17,7 @@ _MOST_CONTRAST = 50  # beyond it, shear lets a body buckle sooner than its fibre
 def may_buckle(post: PostProcessor, factor: float) -> bool:
     """Under this multiple of its stress."""
     slenderness = slenderness_of(post.body)
-    if slenderness > BULKY:
+    if slenderness > SLENDERNESS_THRESHOLD:
         compression = -np.linalg.eigvalsh(_mean_strain(post))[0]
         if factor * compression * slenderness**2 > _CANTILEVER:
             return True
@@ -31,7 +31,7 @@ def may_form_lobes(post: PostProcessor, factor: float = 1) -> bool:
     body = post.body
     radius_over_thickness = body.bounds[1, 0] * slenderness_of(body) / body.diameter
     compression = -_mean_strain(post)[2, 2]
-    is_thin = radius_over_thickness > BULKY
+    is_thin = radius_over_thickness > SLENDERNESS_THRESHOLD
     return bool(is_thin and factor * compression * radius_over_thickness**2 > _RING)
 
 

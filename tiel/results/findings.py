@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from tiel.materials import COMPONENTS, listed
+from tiel.materials import COMPONENTS, format_constants
 from tiel.runtime.errors import place
 
 
-def titles_of(totals: Mapping[str, Any]) -> list[str]:
+def shape_titles(totals: Mapping[str, Any]) -> list[str]:
     """Of the shapes."""
     if totals["analysis"] == "homogenise":
         return [f"unit stress {key}" for key in COMPONENTS]
@@ -20,8 +20,8 @@ def titles_of(totals: Mapping[str, Any]) -> list[str]:
 def in_words(totals: Mapping[str, Any]) -> dict[str, str]:
     """Rows of an overview."""
     if totals["analysis"] == "homogenise":
-        return of_a_cell(totals)
-    rows = dict(title.split(": ") for title in titles_of(totals))
+        return unit_cell_rows(totals)
+    rows = dict(title.split(": ") for title in shape_titles(totals))
     for label, masses in zip(rows, totals.get("effective_masses", ()), strict=False):
         shares = (
             f"{axis} {x / totals['mass']:.1%}" for axis, x in zip("xyz", masses, strict=False)
@@ -35,16 +35,20 @@ def in_words(totals: Mapping[str, Any]) -> dict[str, str]:
     return rows and {"mass": f"{totals['mass']:.6g}"} | rows
 
 
-def of_a_cell(totals: Mapping[str, Any]) -> dict[str, str]:
+def unit_cell_rows(totals: Mapping[str, Any]) -> dict[str, str]:
     def some(kind: str) -> str:
-        return listed({key: float(x) for key, x in totals["constants"].items() if kind in key})
+        return format_constants(
+            {key: float(x) for key, x in totals["constants"].items() if kind in key}
+        )
 
     isotropy, expansion = totals["transverse_isotropy"], totals["expansion"]
     rows = {"axes 1, 2, 3 along x, y, z": "\n".join(map(some, ("E", "nu", "G")))}
     if expansion is not None:
         noise = 1e-6 * max(map(abs, expansion))
         rows["expansion"] = (
-            listed({k: x for k, x in zip(COMPONENTS, expansion, strict=True) if abs(x) > noise})
+            format_constants(
+                {k: x for k, x in zip(COMPONENTS, expansion, strict=True) if abs(x) > noise}
+            )
             or "0"
         )
     distance = (

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 
-from tiel.results.accuracy import Estimate, estimated
+from tiel.results.accuracy import Estimate, estimate_error
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.readings import of_a_potential, of_a_scheme
 from tiel.results.recovery import Recovery
@@ -43,7 +43,7 @@ def solution_of(
     def estimate() -> Estimate | None:
         u, *_ = all_fields = list(fields.values())
         works = scheme.work(all_fields, m, prestate)
-        return estimated(problem, works, u, m, prestate) if works else None
+        return estimate_error(problem, works, u, m, prestate) if works else None
 
     whole = Solution(
         problem=problem,
@@ -145,6 +145,6 @@ def _estimator(
         potential.place(tuning, factor, {name: field.x.array for name, field in fields.items()})
         if not (works := potential.work()):
             return None
-        return estimated(problem, works, setting.u, setting.m, setting.prestate, factor)
+        return estimate_error(problem, works, setting.u, setting.m, setting.prestate, factor)
 
     return estimate

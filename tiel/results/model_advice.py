@@ -2,7 +2,7 @@
 
 from tiel.results.compression import may_form_lobes
 from tiel.results.overview import percent
-from tiel.results.postprocessor import SMALL_STRAIN, SMALL_TURN, PostProcessor
+from tiel.results.postprocessor import SMALL_ROTATION, SMALL_STRAIN, PostProcessor
 from tiel.results.solution import Solution, postprocessor_of
 
 import numpy as np
@@ -45,9 +45,9 @@ def advice_on_the_model(solution: Solution) -> list[str]:
 
 
 def _on_the_linear_theory(post: PostProcessor) -> list[str]:
-    strain, turn = post.strain_and_turn
+    strain, turn = post.strain_and_rotation
     excesses = [f"strains reach {percent(strain)}"] * (strain > SMALL_STRAIN)
-    excesses += [f"turns reach {np.degrees(turn):,.0f} degrees"] * (turn > SMALL_TURN)
+    excesses += [f"turns reach {np.degrees(turn):,.0f} degrees"] * (turn > SMALL_ROTATION)
     if excesses:
         return [f"{' and '.join(excesses)}, which is too much for the linear theory. {_GO_LARGE}"]
     if post.second_order > _NONLINEAR:

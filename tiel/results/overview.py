@@ -21,7 +21,7 @@ def overview(totals: Mapping[str, Any], size: float) -> dict[str, str]:
         + (f", {solver['newton']} Newton iterations" if "newton" in solver else ""),
         **_accuracy(totals),
     }
-    return rows | ({} if is_at_rest(totals) else of_the_state(totals, size)) | in_words(totals)
+    return rows | ({} if is_at_rest(totals) else state_rows(totals, size)) | in_words(totals)
 
 
 def is_at_rest(totals: Mapping[str, Any]) -> bool:
@@ -30,7 +30,7 @@ def is_at_rest(totals: Mapping[str, Any]) -> bool:
     return totals["analysis"] != "static" and not any(end["value"] for end in ends)
 
 
-def of_the_state(totals: Mapping[str, Any], size: float) -> dict[str, str]:
+def state_rows(totals: Mapping[str, Any], size: float) -> dict[str, str]:
     rows = {"strain energy": f"{totals['energy']:.6g}", **_peaks(totals["extremes"], size)}
     for name, first in totals.get("failure", {}).items():
         rows[f"failure, {CRITERIA[name]}"] = _failure_in_words(first, size)

@@ -8,7 +8,13 @@ from typing import Self
 from tiel.mechanics import Axes
 from tiel.mesh import body_of, follow_moved_nodes
 from tiel.problem import has_fibre, strength_of
-from tiel.results.accuracy import Estimate, Singular, singular_places, strain_and_turn, worst_of
+from tiel.results.accuracy import (
+    Estimate,
+    SingularPlaces,
+    combined_estimate,
+    singular_places,
+    strain_and_rotation,
+)
 from tiel.results.recovery import Recovery, State
 from tiel.runtime.errors import InputError
 from tiel.system import Equilibrium, Foundation
@@ -17,7 +23,7 @@ import numpy as np
 from dolfinx import fem
 
 _ROUGH = 0.01  # the error of a cell, over its own answer
-SMALL_STRAIN, SMALL_TURN = 0.05, 0.1
+SMALL_STRAIN, SMALL_ROTATION = 0.05, 0.1
 
 
 class PostProcessor:
@@ -97,21 +103,21 @@ class PostProcessor:
     def estimate(self) -> Estimate | None:
         """The worst of its own and its shapes'."""
         found = [self.own_estimate, *(shape.estimate for shape in self.shapes)]
-        return worst_of(known) if (known := [x for x in found if x is not None]) else None
+        return combined_estimate(known) if (known := [x for x in found if x is not None]) else None
 
     @cached_property
-    def singular(self) -> Singular:
+    def singular(self) -> SingularPlaces:
         return self.alike.singular if self.alike else singular_places(self.problem, self.m)
 
     @cached_property
-    def strain_and_turn(self) -> tuple[float, float]:
-        return strain_and_turn(self.u, self.body, self.problem.model == "axisymmetric")
+    def strain_and_rotation(self) -> tuple[float, float]:
+        return strain_and_rotation(self.u, self.body, self.problem.model == "axisymmetric")
 
     @property
     def has_small_strains(self) -> bool:
         """And small rotations."""
-        strain, turn = self.strain_and_turn
-        return strain <= SMALL_STRAIN and turn <= SMALL_TURN
+        strain, turn = self.strain_and_rotation
+        return strain <= SMALL_STRAIN and turn <= SMALL_ROTATION
 
     @cached_property
     def axes(self) -> Axes:

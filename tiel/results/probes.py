@@ -81,7 +81,7 @@ def read_reference(post: PostProcessor, probe: Reference, factor: float) -> dict
         moved = np.tensordot(probe.weights, u, 2) + factor * np.array(probe.prescribed)
     else:
         screw, at = nearest_screw(x, u, range(dim)), in_3d(np.array([probe]))
-        moved = screw.spin if probe.is_a_turn else screw.displacement(at)[0, :dim]
+        moved = screw.spin if probe.is_rotation else screw.displacement(at)[0, :dim]
     nothing = dict.fromkeys(named_components("xyz"), 0.0)
     return {
         "at": list(probe),

@@ -6,7 +6,7 @@ from functools import cache, partial
 from typing import Any
 
 from tiel.formulations import Tuning
-from tiel.results.accuracy import Estimate, estimated
+from tiel.results.accuracy import Estimate, estimate_error
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.readings import of_a_potential, of_a_scheme
 from tiel.results.recovery import Recovery
@@ -45,7 +45,7 @@ def shape_of(
     def estimate() -> Estimate | None:
         restore()
         works = scheme.work(all_fields, m, prestate) if energy else []
-        return estimated(problem, works, all_fields[0], m, prestate) if works else None
+        return estimate_error(problem, works, all_fields[0], m, prestate) if works else None
 
     shape = _shape(
         discrete, PostProcessor(discrete, fields, recover, estimate, is_large=False), energy

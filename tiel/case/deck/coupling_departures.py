@@ -125,7 +125,7 @@ class _Departures:
             return
         rotation = Reference(self._names.x[coupling.reference].tolist())
         rotation.nodes = probes_at(coupling.nodes, lattice)
-        rotation.is_a_turn = True
+        rotation.is_rotation = True
         moment = given @ self._names.frames(turns[0][0])
         text = (
             "this rigid body rotates about another axis than that of its moment. tiel keeps the "

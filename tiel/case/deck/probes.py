@@ -55,13 +55,13 @@ def probes_at(nodes: np.ndarray, lattice: Lattice) -> list[Node]:
 
 
 def _reference(point: int, joints: Joints, names: Names, is_large: bool) -> Reference | None:
-    lattice, is_a_turn = names.lattice, point in names.turning_points
+    lattice, is_rotation = names.lattice, point in names.turning_points
     probe = Reference(names.x[point, : lattice.dim].tolist())
     if is_large and point in joints.rigid_nodes:
         probe.nodes = probes_at(joints.rigid_nodes[point], lattice)
-        probe.is_a_turn = is_a_turn
+        probe.is_rotation = is_rotation
         return probe
-    unknowns = [names.unknown(point, i) for i in range(3 if is_a_turn else lattice.dim)]
+    unknowns = [names.unknown(point, i) for i in range(3 if is_rotation else lattice.dim)]
     sums = [joints.system.reduced(Equation("", {unknown: 1.0})) for unknown in unknowns]
     is_idle = [x.terms == {unknown: 1.0} for x, unknown in zip(sums, unknowns, strict=True)]
     sums = [Equation("", {}) if idle else x for x, idle in zip(sums, is_idle, strict=True)]

@@ -40,7 +40,7 @@ def feels_the_deformation(solution: Solution) -> bool:
 
 
 def is_rotated(solution: Solution) -> bool:
-    return postprocessor_of(solution).strain_and_turn[1] > _NOTICEABLE
+    return postprocessor_of(solution).strain_and_rotation[1] > _NOTICEABLE
 
 
 def rotates_off(axis: np.ndarray, rotation: Reference, solution: Solution) -> bool:

@@ -1,7 +1,18 @@
 """Energies at any strain, in UFL."""
 
-from tiel.materials.laws.base import NonlinearMaterial, energy_of, specimen_of, taut_compliance
-from tiel.materials.laws.catalogue import LAW_CONSTANTS, NAMED, material_of_law
+from tiel.materials.laws.base import (
+    NonlinearMaterial,
+    energy_of,
+    material_point_of,
+    taut_compliance,
+)
+from tiel.materials.laws.catalogue import LAW_CONSTANTS, NAMED_LAWS, material_of_law
+from tiel.materials.laws.checks import (
+    LawCheck,
+    check_objectivity,
+    check_stress_at_rest,
+    moduli_at_rest,
+)
 from tiel.materials.laws.energy import Frame, Stiff, StrainEnergy
 from tiel.materials.laws.fibres import (
     at_small_strain,
@@ -19,12 +30,11 @@ from tiel.materials.laws.of_decks import (
     Polynomial,
     StVenantKirchhoff,
 )
-from tiel.materials.laws.own import Hyperelastic, WrittenLaw, constants_of, is_law
-from tiel.materials.laws.trials import Trial, change_under_rotation, moduli_at_rest, stress_at_rest
+from tiel.materials.laws.user import Hyperelastic, UserLaw, constants_of, is_law
 
 __all__ = [
     "LAW_CONSTANTS",
-    "NAMED",
+    "NAMED_LAWS",
     "DeckLaw",
     "Frame",
     "Fung",
@@ -32,18 +42,19 @@ __all__ = [
     "HolzapfelGasserOgden",
     "HolzapfelOgden",
     "Hyperelastic",
+    "LawCheck",
     "MooneyRivlin",
     "NonlinearMaterial",
     "Polynomial",
     "StVenantKirchhoff",
     "Stiff",
     "StrainEnergy",
-    "Trial",
-    "WrittenLaw",
+    "UserLaw",
     "Yeoh",
     "any_constants",
     "at_small_strain",
-    "change_under_rotation",
+    "check_objectivity",
+    "check_stress_at_rest",
     "constants_of",
     "energy_of",
     "expm1",
@@ -55,9 +66,8 @@ __all__ = [
     "is_law",
     "linear_fibres",
     "material_of_law",
+    "material_point_of",
     "mean_strain",
     "moduli_at_rest",
-    "specimen_of",
-    "stress_at_rest",
     "taut_compliance",
 ]

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
-from tiel.materials import KELVIN, WithThreeAxes, moderate, require_modulus
+from tiel.materials import KELVIN, MaterialWithAxes, checked_number, require_modulus
 from tiel.materials.laws.energy import Frame, Stiff, StrainEnergy, volume
 from tiel.materials.laws.invariants import ln_J
-from tiel.materials.laws.specimen import Specimen, kelvin
+from tiel.materials.laws.point import MaterialPoint, kelvin
 from tiel.runtime.errors import InputError
 
 import numpy as np
@@ -17,7 +17,7 @@ from ufl.core.expr import Expr
 
 
 @dataclass(frozen=True, kw_only=True)
-class NonlinearMaterial(WithThreeAxes):
+class NonlinearMaterial(MaterialWithAxes):
     """K adds ½ K (ln J)², so the default is incompressible.
 
     The compliance and the stiffness are those at rest, without terms that act only in tension.
@@ -27,7 +27,7 @@ class NonlinearMaterial(WithThreeAxes):
     _may_resist_volume: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "K", moderate("K", self.K, may_be_inf=True))
+        object.__setattr__(self, "K", checked_number("K", self.K, may_be_inf=True))
         if not (self.K == 0 and self._may_resist_volume):
             require_modulus("K", self.K)
 
@@ -42,15 +42,15 @@ class NonlinearMaterial(WithThreeAxes):
         return self._compliance
 
     @cached_property
-    def _specimen(self) -> Specimen:
-        return Specimen(lambda F, m: energy_of(self, F, m))
+    def _specimen(self) -> MaterialPoint:
+        return MaterialPoint(lambda F, m: energy_of(self, F, m))
 
     @cached_property
     def _compliance(self) -> np.ndarray:
-        specimen = self._specimen
-        C, rigid = specimen.soft_stiffness(), [np.zeros(6)]
-        directions = kelvin(specimen.at(np.eye(3)).directions)
-        for term, N in zip(specimen.energy.stiff, directions, strict=True):
+        point = self._specimen
+        C, rigid = point.soft_stiffness(), [np.zeros(6)]
+        directions = kelvin(point.at(np.eye(3)).directions)
+        for term, N in zip(point.energy.stiff, directions, strict=True):
             if not term.tension_only and math.isinf(term.modulus):
                 rigid.append(N)
             elif not term.tension_only:
@@ -73,13 +73,13 @@ def energy_of(material: NonlinearMaterial, F: Expr, m: Frame) -> StrainEnergy:
 
 def taut_compliance(material: NonlinearMaterial) -> np.ndarray:
     """At rest, with the terms that act only in tension. By Sherman and Morrison's formula."""
-    specimen, S = specimen_of(material), material.compliance()
-    directions = kelvin(specimen.at(np.eye(3)).directions) / KELVIN
-    for term, N in zip(specimen.energy.stiff, directions, strict=True):
+    point, S = material_point_of(material), material.compliance()
+    directions = kelvin(point.at(np.eye(3)).directions) / KELVIN
+    for term, N in zip(point.energy.stiff, directions, strict=True):
         if term.tension_only and term.modulus:
             S = S - np.outer(S @ N, S @ N) / (1 / term.modulus + N @ S @ N)
     return S
 
 
-def specimen_of(material: NonlinearMaterial) -> Specimen:
+def material_point_of(material: NonlinearMaterial) -> MaterialPoint:
     return material._specimen  # noqa: SLF001, likewise

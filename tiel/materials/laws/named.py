@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
-from tiel.materials import moderate, require_above, require_modulus, require_not_negative
+from tiel.materials import checked_number, require_above, require_modulus, require_not_negative
 from tiel.materials.laws.base import NonlinearMaterial
 from tiel.materials.laws.energy import Frame, StrainEnergy
 from tiel.materials.laws.fibres import exponential_fibres, mean_strain
@@ -19,7 +19,9 @@ class NamedLaw(NonlinearMaterial):
     def __post_init__(self) -> None:
         super().__post_init__()
         for field in fields(self)[1:]:
-            object.__setattr__(self, field.name, moderate(field.name, getattr(self, field.name)))
+            object.__setattr__(
+                self, field.name, checked_number(field.name, getattr(self, field.name))
+            )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,26 +1,31 @@
 """How far an answer can be trusted."""
 
-from tiel.results.accuracy.estimate import Estimate, estimated, worst_of
+from tiel.results.accuracy.estimate import Estimate, combined_estimate, estimate_error
+from tiel.results.accuracy.magnitudes import (
+    SLENDERNESS_THRESHOLD,
+    slenderness_of,
+    squared_strains,
+    strain_and_rotation,
+)
 from tiel.results.accuracy.singular import (
     CAUSES,
     CONCENTRATED,
-    Singular,
+    SingularPlaces,
     remedy_at,
     singular_places,
 )
-from tiel.results.accuracy.smallness import BULKY, slenderness_of, squared_strains, strain_and_turn
 
 __all__ = [
-    "BULKY",
     "CAUSES",
     "CONCENTRATED",
+    "SLENDERNESS_THRESHOLD",
     "Estimate",
-    "Singular",
-    "estimated",
+    "SingularPlaces",
+    "combined_estimate",
+    "estimate_error",
     "remedy_at",
     "singular_places",
     "slenderness_of",
     "squared_strains",
-    "strain_and_turn",
-    "worst_of",
+    "strain_and_rotation",
 ]

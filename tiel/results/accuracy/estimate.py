@@ -42,7 +42,7 @@ class Estimate:
         return np.asarray(self.shares / np.sqrt(np.maximum(self.energies, 1e-300)))
 
 
-def estimated(
+def estimate_error(
     problem: Problem,
     works: Sequence[Work],
     u: fem.Function,
@@ -65,7 +65,7 @@ def estimated(
     return Estimate(float(total), np.sqrt(errors / whole), (errors + norms) / whole)
 
 
-def worst_of(estimates: Sequence[Estimate]) -> Estimate:
+def combined_estimate(estimates: Sequence[Estimate]) -> Estimate:
     """The largest total, shared among the cells as all the errors together are."""
     totals = np.array([x.total for x in estimates])
     shares = np.linalg.norm([x.shares for x in estimates], axis=0) / (np.linalg.norm(totals) or 1)

@@ -55,7 +55,7 @@ class _Wings(NamedTuple):
     zone: np.ndarray  # of the cell: a part of a section, with one temperature and initial stress
 
 
-class Singular(NamedTuple):
+class SingularPlaces(NamedTuple):
     """Places among the CAUSES, by own cell. A peak of the smoothed stress can be two cells away.
 
     is_faceted: the cell touches a corner between flat facets that was taken for a smooth face.
@@ -74,7 +74,7 @@ def remedy_at(cause: str) -> str:
     }.get(cause, "model the real fillet or contact")
 
 
-def singular_places(problem: Problem, m: Medium) -> Singular:
+def singular_places(problem: Problem, m: Medium) -> SingularPlaces:
     """Collective."""
     body = composition_of(m).body
     wings = _Wings(*(parallel.gathered(body.comm, x) for x in _wings(problem, m)))
@@ -102,7 +102,9 @@ def singular_places(problem: Problem, m: Medium) -> Singular:
     causes, nodes = np.split(parallel.joined(body.comm, touching), [1], axis=1)
     np.maximum.at(by_node, nodes, causes.astype(np.int8))
     kinks = body.comm.bcast(_singular_ridges(wings, _SMOOTH[False])[:, 0]) if is_faceted else []
-    return Singular(at_corners, by_node[corners].max(axis=1), np.isin(corners, kinks).any(axis=1))
+    return SingularPlaces(
+        at_corners, by_node[corners].max(axis=1), np.isin(corners, kinks).any(axis=1)
+    )
 
 
 def _singular_ridges(wings: _Wings, smooth: float) -> np.ndarray:

@@ -10,7 +10,7 @@ from tiel.materials.modes import modes_of
 import numpy as np
 
 
-def of_five(m: Any, margin: float) -> dict[str, str]:
+def describe_transversely_isotropic(m: Any, margin: float) -> dict[str, str]:
     sets = {
         "engineering": {"E_l": m.E_l, "E_t": m.E_t, "nu_l": m.nu_l, "nu_t": m.nu_t, "G_l": m.G_l},
         "data sheet": {"E1": m.E_l, "E2": m.E_t, "nu12": m.nu_l, "nu21": m.nu_l / m.p}
@@ -43,7 +43,7 @@ def of_five(m: Any, margin: float) -> dict[str, str]:
                 "density*Vp^2": C33,
                 "density*Vs^2": C44,
             }
-    lines = {label: listed(found) for label, found in sets.items()}
+    lines = {label: format_constants(found) for label, found in sets.items()}
     lines["stability"] = f"stable: 1 - nu_t - 2 nu_l^2 / p = {margin:.4g}, and must be above 0"
     if m.is_incompressible:
         lines["stability"] = "incompressible: on the edge, where 1 - nu_t - 2 nu_l^2 / p = 0"
@@ -52,15 +52,17 @@ def of_five(m: Any, margin: float) -> dict[str, str]:
     return lines
 
 
-def of_more(m: Any) -> dict[str, str]:
+def describe_anisotropic(m: Any) -> dict[str, str]:
     S = m.compliance()
     moduli = np.sort(modes_of(S)[0])
     with np.errstate(divide="ignore", invalid="ignore"):
         E, nu = 1 / np.diag(S), 0 - S[:3, :3] / np.diag(S)[:3, None]
     ratios = {f"nu{i + 1}{j + 1}": nu[i, j] for i, j in permutations(range(3), 2)}
     lines = {
-        "moduli": listed(dict(zip(["E1", "E2", "E3", "G12", "G23", "G13"], E, strict=True))),
-        "Poisson's": listed({name: x for name, x in ratios.items() if math.isfinite(x)}),
+        "moduli": format_constants(
+            dict(zip(["E1", "E2", "E3", "G12", "G23", "G13"], E, strict=True))
+        ),
+        "Poisson's": format_constants({name: x for name, x in ratios.items() if math.isfinite(x)}),
     }
     matrices = {"compliance": S} | ({"stiffness": m.stiffness()} if moduli[-1] < math.inf else {})
     for label, matrix in matrices.items():
@@ -73,5 +75,5 @@ def of_more(m: Any) -> dict[str, str]:
     return lines
 
 
-def listed(constants: Mapping[str, float]) -> str:
+def format_constants(constants: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {x:.6g}" for name, x in constants.items())

@@ -9,13 +9,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
-from tiel.materials import BULK_TRACE, moderate
+from tiel.materials import BULK_TRACE, checked_number
 from tiel.materials.laws.base import NonlinearMaterial
+from tiel.materials.laws.checks import flaws
 from tiel.materials.laws.energy import Frame, StrainEnergy
 from tiel.materials.laws.invariants import ln_J
-from tiel.materials.laws.specimen import Response, Specimen, kelvin
+from tiel.materials.laws.point import MaterialPoint, Response, kelvin
 from tiel.materials.laws.squares import with_squares_apart
-from tiel.materials.laws.trials import flaws
 from tiel.runtime.diagnostics import warn
 from tiel.runtime.errors import InputError, unknown
 from tiel.runtime.users_code import blaming, named_in
@@ -46,14 +46,14 @@ class Hyperelastic(NonlinearMaterial):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "_written", written := WrittenLaw(self.law, self.constants))
-        for flaw in flaws(written.specimen, may_have_pressure=math.isinf(self.K)):
+        object.__setattr__(self, "_written", written := UserLaw(self.law, self.constants))
+        for flaw in flaws(written.point, may_have_pressure=math.isinf(self.K)):
             raise InputError(f"the law {written.name} {flaw}")
         if math.isinf(self.K) and written.has_volume_term():
             warn([f"the law {written.name} {_OVERRULED}"])
 
     def _energy(self, F: Expr, m: Frame) -> StrainEnergy:
-        written: WrittenLaw = vars(self)["_written"]
+        written: UserLaw = vars(self)["_written"]
         energy, rest = written.energy(F, m), written.at_rest
         soft, stiff = energy.soft, []
         for term, strain, N in zip(
@@ -68,7 +68,7 @@ class Hyperelastic(NonlinearMaterial):
         return StrainEnergy(soft - m.constant(np.trace(rest.stress) / 3) * ln_J(F), stiff)
 
 
-class WrittenLaw:
+class UserLaw:
     """A user's function, as it stands."""
 
     def __init__(self, law: Any, constants: Any) -> None:
@@ -76,7 +76,7 @@ class WrittenLaw:
         self.name, parameters = self._function.__name__, constants_of(self._function)
         if not isinstance(constants, Mapping):
             raise InputError(f"constants needs a table, such as {{ c = 1.0 }}: {constants!r}.")
-        self._constants = {k: moderate(k, x, may_be_inf=True) for k, x in constants.items()}
+        self._constants = {k: checked_number(k, x, may_be_inf=True) for k, x in constants.items()}
         if not inspect.getfullargspec(self._function).varkw:
             for key in constants.keys() - parameters.keys():
                 raise InputError(unknown(f"constant of {self.name}", str(key), parameters))
@@ -91,15 +91,15 @@ class WrittenLaw:
             return with_squares_apart(energy)
 
     @cached_property
-    def specimen(self) -> Specimen:
+    def point(self) -> MaterialPoint:
         with self._blame():
-            specimen = Specimen(self.energy)
-            specimen.at(np.eye(3))
-        return specimen
+            point = MaterialPoint(self.energy)
+            point.at(np.eye(3))
+        return point
 
     @cached_property
     def at_rest(self) -> Response:
-        return self.specimen.at(np.eye(3))
+        return self.point.at(np.eye(3))
 
     def has_volume_term(self) -> bool:
         directions = kelvin(self.at_rest.directions)

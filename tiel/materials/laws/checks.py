@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from tiel.materials.laws.specimen import Specimen, kelvin
+from tiel.materials.laws.point import MaterialPoint, kelvin
 
 import numpy as np
 
@@ -11,41 +11,45 @@ _ROUND_OFF = 1e-9
 
 
 @dataclass(frozen=True)
-class Trial:
+class LawCheck:
     passed: bool
     finding: str  # what the law "has" or does
 
 
-def flaws(specimen: Specimen, may_have_pressure: bool) -> Iterator[str]:
+def flaws(point: MaterialPoint, may_have_pressure: bool) -> Iterator[str]:
     """Those that would make any answer wrong."""
-    trials = stress_at_rest(specimen, may_have_pressure), change_under_rotation(specimen)
+    trials = check_stress_at_rest(point, may_have_pressure), check_objectivity(point)
     return (trial.finding for trial in trials if not trial.passed)
 
 
-def stress_at_rest(specimen: Specimen, may_have_pressure: bool = False) -> Trial:
-    rest, size = specimen.at(np.eye(3)), np.abs(specimen.soft_stiffness()).max()
+def check_stress_at_rest(point: MaterialPoint, may_have_pressure: bool = False) -> LawCheck:
+    rest, size = point.at(np.eye(3)), np.abs(point.soft_stiffness()).max()
     if not np.isfinite([size, *rest.stress.ravel(), *rest.directions.ravel()]).all():
-        return Trial(False, "has no stress or no tangent at rest. Look for a root of zero in it.")
+        return LawCheck(
+            False, "has no stress or no tangent at rest. Look for a root of zero in it."
+        )
     stress = rest.stress.copy()
-    for term, e, N in zip(specimen.energy.stiff, rest.strains, rest.directions, strict=True):
+    for term, e, N in zip(point.energy.stiff, rest.strains, rest.directions, strict=True):
         if abs(e) > 1e-12 and not (term.tension_only and e < 0):
             stress += term.modulus * e * N
     mean = np.trace(stress) / 3
     if np.abs(stress - mean * np.eye(3)).max() > _ROUND_OFF * size:
-        return Trial(False, f"has a stress of {np.abs(stress).max():.3g} at rest. Take that out.")
+        return LawCheck(
+            False, f"has a stress of {np.abs(stress).max():.3g} at rest. Take that out."
+        )
     if abs(mean) > _ROUND_OFF * size and not may_have_pressure:
-        return Trial(
+        return LawCheck(
             False, f"has a mean stress of {mean:.3g} at rest. Subtract that times ln(det(F))."
         )
-    return Trial(True, "has no stress at rest")
+    return LawCheck(True, "has no stress at rest")
 
 
-def change_under_rotation(specimen: Specimen) -> Trial:
+def check_objectivity(point: MaterialPoint) -> LawCheck:
     random, worst = np.random.default_rng(0), 0.0
     for size in (0.003, 0.03, 0.1, 0.1):
         F = np.eye(3) + size * random.uniform(-1, 1, (3, 3))
         Q = np.linalg.qr(random.standard_normal((3, 3))).Q
-        before, after = specimen.at(F), specimen.at(np.linalg.det(Q) * Q @ F)
+        before, after = point.at(F), point.at(np.linalg.det(Q) * Q @ F)
         if np.isfinite(before.energy):  # an exponential may overflow
             scale = abs(before.energy) + np.abs(before.stress).max() / size or 1
             changes = [
@@ -54,16 +58,16 @@ def change_under_rotation(specimen: Specimen) -> Trial:
             ]
             worst = np.abs([worst, *changes]).max()
     if not worst < _ROUND_OFF:
-        return Trial(False, "changes when the strained body turns. Write it in F.T * F.")
-    return Trial(True, "does not change under rotation")
+        return LawCheck(False, "changes when the strained body turns. Write it in F.T * F.")
+    return LawCheck(True, "does not change under rotation")
 
 
-def moduli_at_rest(specimen: Specimen, with_stiff_terms: bool) -> np.ndarray:
+def moduli_at_rest(point: MaterialPoint, with_stiff_terms: bool) -> np.ndarray:
     """For the strains that keep the volume, rising. Terms that go slack do not count."""
-    C, rest = specimen.soft_stiffness(), specimen.at(np.eye(3))
+    C, rest = point.soft_stiffness(), point.at(np.eye(3))
     C += np.trace(rest.stress) / 3 * np.eye(6)  # from the pressure that takes up a mean stress
-    size = np.abs(C).max() or min((x.modulus for x in specimen.energy.stiff), default=1)
-    for term, N in zip(specimen.energy.stiff, kelvin(rest.directions), strict=True):
+    size = np.abs(C).max() or min((x.modulus for x in point.energy.stiff), default=1)
+    for term, N in zip(point.energy.stiff, kelvin(rest.directions), strict=True):
         if with_stiff_terms and not term.tension_only:
             C += min(term.modulus, 1e6 * size) * np.outer(N, N)
     isochoric = np.linalg.svd([[1, 1, 1, 0, 0, 0]]).Vh[1:]

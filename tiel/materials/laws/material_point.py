@@ -33,7 +33,7 @@ class Response:
     directions: np.ndarray
 
 
-class Specimen:
+class MaterialPoint:
     """Each rank has its own. axes_used: none, the fibre, or two of them."""
 
     def __init__(self, law: Callable[[Expr, Frame], StrainEnergy]) -> None:

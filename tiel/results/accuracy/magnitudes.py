@@ -8,12 +8,12 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-BULKY = 8  # a slenderness. That of a cube is 5
+SLENDERNESS_THRESHOLD = 8  # a slenderness. That of a cube is 5
 _OUTLYING = 0.02  # the part of the volume that may do as it likes, as around a singular place
 _LEVELS = np.geomspace(1e-12, 1e9, 2101)
 
 
-def strain_and_turn(u: fem.Function, body: Body, is_axisymmetric: bool) -> tuple[float, float]:
+def strain_and_rotation(u: fem.Function, body: Body, is_axisymmetric: bool) -> tuple[float, float]:
     """The principal strain, and the angle in radians, that only outliers exceed. Collective."""
     H, volumes = _gradients(u, body, is_axisymmetric)
     strain, turn = (H + H.mT) / 2, np.linalg.norm(H - H.mT, axis=(1, 2)) / np.sqrt(8)
