@@ -208,7 +208,7 @@ def test_a_plan_that_stalls_gives_way_to_a_sturdier_one_or_says_why(monkeypatch)
 
 def assembled_and_solved(problem):
     discrete, system = assembled(problem)
-    (solver := Solver("iterative", {})).take(system, discrete.hints)
+    (solver := Solver("iterative", {})).set_system(system, discrete.hints)
     return solver.solve(system.b)
 
 

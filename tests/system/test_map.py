@@ -39,7 +39,7 @@ def solved(problem, solver, rows_of):
     chosen = Solver(solver, {})
     with patch.object(Supports, "constraints", with_links):
         for _ in range(2):  # as in a sweep
-            chosen.take(system := discrete.assemble(), discrete.hints)
+            chosen.set_system(system := discrete.assemble(), discrete.hints)
             answer = chosen.solve(system.b)
     assert answer.iterations < 150
     fields = system.fields(answer.x)

@@ -58,8 +58,8 @@ def _hold_if_free(pencil: Pencil, M: PETSc.Mat, motions: SmallMotions) -> None:
     if not len(motions.pins):
         return
     rigid = pencil.free_motions()[0]
-    pencil.keep_still(forces := times_rows(M, rigid))
-    work = pencil.products(pencil.weigh(rigid), rigid)
+    pencil.constrain(forces := times_rows(M, rigid))
+    work = pencil.products(pencil.apply_b(rigid), rigid)
     stiffnesses = np.linalg.eigvals(np.linalg.solve(pencil.products(forces, rigid), work))
     motions.doubts += [_TURNS] * bool(abs(stiffnesses).max() * motions.volume > motions.slight)
 

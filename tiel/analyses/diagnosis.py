@@ -7,6 +7,7 @@ from tiel.mechanics import gradient, over_the_body, quadrature_points
 from tiel.problem import group_of, is_prestate
 from tiel.results import carried_along, of_a_potential
 from tiel.runtime import parallel
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import SolveError
 from tiel.runtime.jit import compile_expression
 from tiel.solvers import Solver, vector_assembler
@@ -39,7 +40,7 @@ def why_unstable(equilibrium: Equilibrium, solver: Solver) -> str:
     )
 
 
-def why_stuck(equilibrium: Equilibrium, solver: Solver, failure: str) -> str:
+def why_stuck(equilibrium: Equilibrium, solver: Solver, failure: Diagnostic) -> str:
     """Likewise."""
     weakness, body = _weakness(equilibrium, solver), equilibrium.composition.body
     if equilibrium.volumes:
@@ -55,7 +56,7 @@ def why_stuck(equilibrium: Equilibrium, solver: Solver, failure: str) -> str:
         )
     problem = equilibrium.problem
     rigid = {constraint.rigid for constraint in problem.constraints}
-    for load in problem.loads if "settle" in failure else ():
+    for load in problem.loads if failure.code == "newton-stalls" else ():
         if load.moment is not None and load.on not in rigid:
             return f"{load}, whose face warps as it turns. Make that face rigid, by a constraint."
     if weakness.stiffness > _LOST:

@@ -51,7 +51,7 @@ def tuned(
         log.info("solving again, as the stiff terms carry the first mode")
         scheme.tune(tuning)
         try:
-            pencil.renew()
+            pencil.reassemble()
             found, in_use = search(), tuning
         except SolveError as failure:
             scheme.tune(in_use)

@@ -86,12 +86,12 @@ class _Response:
 
     def __init__(self, cell: Cell, solver: Solver) -> None:
         self._cell, self._solver = cell, solver
-        solver.take(cell.system, cell.hints)
+        solver.set_system(cell.system, cell.hints)
         try:
             answer = solver.solve(np.array([cell.loaded_by(stress) for stress in np.eye(6)]))
         except SolveError as failure:
-            raise (InputError(_FALLS_APART) if "singular" in str(failure) else failure) from None
-        self._usual, self.doubts = answer, list(answer.reservations)
+            raise (InputError(_FALLS_APART) if failure.code == "singular" else failure) from None
+        self._usual, self.doubts = answer, list(answer.warnings)
         self._is_tuned = False
 
     def to(self, stress: np.ndarray) -> _State:
@@ -106,13 +106,13 @@ class _Response:
             return list(fields.values())
 
         def solve() -> Answer:
-            self._solver.take_stiffened()
+            self._solver.matrix_stiffened()
             return self._solver.solve(cell.loaded_by(stress))
 
         usual = replace(self._usual, x=stress @ self._usual.x)
         answer, tuning = reviewed(usual, cell, fields_of, cell.assemble, solve)
         self._is_tuned = bool(tuning)
-        self.doubts += answer.reservations
+        self.doubts += answer.warnings
         return _State(*cell.answer(answer.x), tuning)
 
     def in_principal_stresses(self) -> np.ndarray:

@@ -85,7 +85,7 @@ def _rigid_motions(pencil: Pencil, M: PETSc.Mat, mass: float, motions: SmallMoti
     if not len(motions.pins):
         return np.empty((0, sum(pencil.system.sizes)))
     fields, stiffness = pencil.free_motions()
-    inertia = pencil.products(pencil.weigh(fields), fields)
+    inertia = pencil.products(pencil.apply_b(fields), fields)
     if np.linalg.cond(inertia) > 1e14:
         raise InputError("a part that is free to move has no mass. Give it a density, or hold it.")
     squares, mixes = eigh((stiffness + stiffness.T) / 2, inertia)
@@ -93,7 +93,7 @@ def _rigid_motions(pencil: Pencil, M: PETSc.Mat, mass: float, motions: SmallMoti
     if overturned := np.count_nonzero(squares < -slight):
         motions.doubts.append(_OVERTURNS.format(overturned))
     rigid = mixes.T[squares < slight] @ fields
-    pencil.keep_still(pencil.weigh(rigid))
+    pencil.constrain(pencil.apply_b(rigid))
     return aligned(np.zeros(len(rigid)), rigid, M, motions.body)
 
 

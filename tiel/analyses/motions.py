@@ -63,7 +63,7 @@ class SmallMotions:
                 self.doubts += [] if self.state else self.body.reservations()
                 self.body.stop_free_motion()
         self.prestate, self.forces = (loaded or self.body).prestate, (loaded or self.body).forces
-        self.pins = self.body.boundary_conditions.release()
+        self.pins = self.body.boundary_conditions.release_pins()
         self._solver = Solver("direct", request.petsc_options)
         self.volume = integrate(over_the_body(1 * self.body.m.dx, self.body.m))
         softest = max(law.softest for law in self.body.composition.laws)

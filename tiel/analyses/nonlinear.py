@@ -11,7 +11,7 @@ from tiel.analyses.stepping import Step, Stepper, Stuck, percent
 from tiel.formulations import Choice
 from tiel.problem import Problem
 from tiel.results import Solution, after, in_proportion, postprocessor_of, snapshot_of
-from tiel.runtime.diagnostics import warn
+from tiel.runtime.diagnostics import Diagnostic, warn
 from tiel.runtime.errors import SolveError
 from tiel.runtime.progress import log, stage
 from tiel.solvers import Newton, Solver
@@ -58,7 +58,7 @@ class NonlinearStatic:
                         self._arrive(step)
                     self._kept.append(self._reviewed())
             except Stuck as failure:
-                error = self._explained(str(failure))
+                error = self._explained(failure.args[0])
         if error is None:
             if stepper.has_cut and not self._instability:
                 self._doubts += kinked_fibres(self.discrete)
@@ -106,7 +106,7 @@ class NonlinearStatic:
             equilibrium.restore(on_the_path)
         return solution
 
-    def _explained(self, failure: str) -> SolveError:
+    def _explained(self, failure: Diagnostic) -> SolveError:
         equilibrium = self.discrete
         cause = self._limits.blame()
         if equilibrium.factor:
@@ -147,7 +147,7 @@ class NonlinearStatic:
                 f"round-off leaves a relative error of about {self._noise:.0e}, as the body is "
                 'very slender for so small a strain. Use strain = "small" if that will do.'
             )
-        doubts += self._doubts + self._newton.last.reservations + self._solver.unused_options()
+        doubts += self._doubts + self._newton.last.warnings + self._solver.unused_options()
         warnings = self._reservations + warn(list(dict.fromkeys(doubts)))
         *earlier, last = (replace(x, warnings=warnings, timings=self._timings) for x in self._kept)
         return after(earlier, last)

@@ -140,7 +140,7 @@ class LoadStep:
             self._equilibrium.assemble_ahead([part * x for x in self._prediction], factor, moves)
         except SolveError:  # the prediction inverts a cell
             return True
-        self._solver.take_again()
+        self._solver.matrix_changed()
         # A false alarm costs less than a factorisation, while it can only halve a long step.
         is_long = factor - self.start.factor > _LONG * self._high
         roughly = is_long and not self._negative_modes

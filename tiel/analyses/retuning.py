@@ -13,7 +13,7 @@ def retune(
     before = equilibrium.save()
     equilibrium.potential.tune(tuning)
     equilibrium.aim_at(equilibrium.factor)
-    solver.take_stiffened()
+    solver.matrix_stiffened()
     failure = newton.converge().failure
     if not failure:
         equilibrium.centre()

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from tiel.formulations import Fields, Tuning
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import SolveError
 from tiel.runtime.progress import log
 from tiel.solvers import Answer
@@ -49,4 +50,5 @@ def reviewed(
             assemble()
             doubts = [UNFINISHED.format(failure)]
             break
-    return replace(answer, reservations=doubts + answer.reservations), in_use
+    warnings = [x if isinstance(x, Diagnostic) else Diagnostic("unresolved", x) for x in doubts]
+    return replace(answer, warnings=warnings + answer.warnings), in_use

@@ -24,7 +24,7 @@ class Stability:
 
 def stability_of(equilibrium: Equilibrium, solver: Solver) -> Stability:
     """The solver holds the present tangent."""
-    allowed = equilibrium.boundary_conditions.overturns
+    allowed = equilibrium.boundary_conditions.unstable_rigid_modes
     try:
         count = solver.negative_modes()
         if count <= allowed or equilibrium.system.is_symmetric():

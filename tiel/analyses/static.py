@@ -47,12 +47,12 @@ class LinearStatic:
         with stage("assembling", timings):
             reservations += warn(discrete.stop_free_motion())
             discrete.scheme.tune({})
-            solver.take(discrete.assemble(), discrete.hints)
+            solver.set_system(discrete.assemble(), discrete.hints)
         with stage("solving", timings):
             limits = ExactLimits(discrete, solver)
             notes = limits.judge_supports()
             answer, tuning = self._reviewed(limits.solve())
-        reservations += warn(notes + answer.reservations + solver.unused_options())
+        reservations += warn(notes + answer.warnings + solver.unused_options())
         solution = solution_of(discrete, answer, reservations, timings, steps)
         postprocessor_of(solution).is_stiffened = bool(tuning)
         return solution
@@ -69,7 +69,7 @@ class LinearStatic:
             return list(discrete.fields(x).values())
 
         def solve() -> Answer:
-            self._solver.take_stiffened()
+            self._solver.matrix_stiffened()
             return ExactLimits(discrete, self._solver).solve()
 
         return reviewed(answer, discrete, fields_of, discrete.assemble, solve, _MOST_DIVISIONS)

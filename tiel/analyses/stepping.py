@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from tiel.analyses.path import LoadStep
 from tiel.analyses.retuning import rule_out_false_modes
 from tiel.analyses.stability import Stability, stability_of
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import SolveError
 from tiel.runtime.progress import log
 from tiel.solvers import Newton, Solver
@@ -44,7 +45,9 @@ class Stepper:
     def __init__(self, equilibrium: Equilibrium, newton: Newton, solver: Solver) -> None:
         self._equilibrium, self._newton, self._solver = equilibrium, newton, solver
         self._length = 1.0
-        self._stability = Stability(equilibrium.boundary_conditions.overturns, is_stable=True)
+        self._stability = Stability(
+            equilibrium.boundary_conditions.unstable_rigid_modes, is_stable=True
+        )
         self.has_cut = False
         self.magnification = 1.0
 
@@ -71,7 +74,7 @@ class Stepper:
                     unstable_at = high
                     continue
                 if self._may_have_left_the_path(step):
-                    failure = "it may have left the path"
+                    failure = Diagnostic("left-the-path", "it may have left the path")
                     if stability.is_stable:
                         beyond.append(equilibrium.save())
             if failure:
@@ -117,7 +120,7 @@ class Stepper:
         equilibrium, solver = self._equilibrium, self._solver
         with suppress(SolveError):
             count = solver.negative_modes()
-            if count <= equilibrium.boundary_conditions.overturns:
+            if count <= equilibrium.boundary_conditions.unstable_rigid_modes:
                 return Stability(count, is_stable=True)
             rule_out_false_modes(equilibrium, self._newton, solver)
         return stability_of(equilibrium, solver)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from tiel.runtime import parallel
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import SolveError
 from tiel.solvers.assembly import Assembler
 from tiel.solvers.constraints import ConstraintMap
@@ -20,7 +21,7 @@ class Answer:
     x: np.ndarray
     kind: str
     iterations: int
-    reservations: list[str]
+    warnings: list[Diagnostic]
 
 
 class BlockSystem:
@@ -87,16 +88,16 @@ class BlockSystem:
             block.diagonalScale(self.vector(left), self.vector(left if i == j else scales[j]))
             if i == j > 0 and held:
                 block.setDiagonal(self.vector(kept[i] - 1.0), PETSc.InsertMode.ADD_VALUES)
-        self.b_of_supports = is_kept * self.scaled(sides)
+        self.b_prescribed = is_kept * self.scaled(sides)
         self._imposed_size = self.norm(self.scaled(imposed)) if imposed else 0.0
-        self.b = self.b_of_supports + is_kept * self.scaled(forces)
+        self.b = self.b_prescribed + is_kept * self.scaled(forces)
         norms = [block.norm() for block in self.blocks.values()]
         if parallel.anywhere(self.comm, not np.isfinite([*norms, self.b.sum()]).all()):
             raise SolveError(
                 "the linear system is not finite. Check the sizes of the constants and loads."
             )
 
-    def support_size(self) -> float:
+    def prescribed_norm(self) -> float:
         """Of all that is prescribed, in the scaled unknowns' terms. It bounds round-off."""
         return self.norm(self.constraints.offset * self._root_diagonal) + self._imposed_size
 

@@ -6,11 +6,13 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError, SolveError, unknown
 from tiel.runtime.progress import log
 from tiel.solvers.block_system import Answer, BlockSystem
 from tiel.solvers.cost import Costs
 from tiel.solvers.direct import DirectSolver
+from tiel.solvers.failure import SolverFailure
 from tiel.solvers.hints import Hints
 from tiel.solvers.iterative import IterativeSolver
 from tiel.solvers.jumps import Jump
@@ -33,21 +35,21 @@ class Solver:
         self._directs: dict[BlockSystem, DirectSolver] = {}
         self._iteratives: dict[BlockSystem, IterativeSolver] = {}
 
-    def take(self, system: BlockSystem, hints: Hints) -> None:
+    def set_system(self, system: BlockSystem, hints: Hints) -> None:
         """A system that has just been assembled."""
         self.system, self._hints = system, hints
         self._kinds = self._by_preference()
         self._prepared: set[str] = set()
-        self._causes: dict[str, str] = {}
+        self._causes: dict[str, Diagnostic] = {}
         self._is_stiffened = False
 
-    def take_again(self) -> None:
+    def matrix_changed(self) -> None:
         """The same system, with new numbers. A solver that another took over from stays out."""
         self._prepared.clear()
         if len(self._causes) == len(self._kinds):
             self._causes.clear()
 
-    def take_stiffened(self) -> None:
+    def matrix_stiffened(self) -> None:
         """The same system, made stiffer. That can defeat multigrid, so a factorisation is on call.
 
         A solver that has failed is not tried again.
@@ -56,12 +58,14 @@ class Solver:
         self._prepared.clear()
         self._is_stiffened = True
 
-    def unused_options(self) -> list[str]:
+    def unused_options(self) -> list[Diagnostic]:
         """Those for a direct solver that was only on call are no mistake."""
         unused = sorted(self._options.unused)
         if self._kinds == ["iterative", "direct"]:
             unused = [key for key in unused if not key.startswith("mat_mumps_")]
-        return [f"PETSc did not use the option {key}." for key in unused]
+        return [
+            Diagnostic("unused-option", f"PETSc did not use the option {key}.") for key in unused
+        ]
 
     def negative_modes(self, roughly: bool = False) -> int:
         """How many motions release energy. Only a factorisation can count them.
@@ -88,7 +92,7 @@ class Solver:
             answer = self._by_the_first_that_can(b, None)
         except SolveError as failure:
             raise jump.explain(failure) from None
-        return replace(answer, reservations=jump.doubts(answer.x, b) or answer.reservations)
+        return replace(answer, warnings=jump.warnings(answer.x, b) or answer.warnings)
 
     def substitute(self, b: np.ndarray) -> np.ndarray:
         """By a factorisation, whose round-off is left as it is."""
@@ -102,16 +106,20 @@ class Solver:
             try:
                 answer = self._ready(kind).solve(b, accuracy)
             except SolveError as failure:
-                self._causes[kind] = str(failure).partition(". ")[0]  # without its remedy
+                self._causes[kind] = _cause_of(failure)
                 if len(self._kinds) == 1:
                     raise
             else:
                 causes = [] if self._is_stiffened else self._causes.values()
-                notes = [f"the {kind} solver took over, as {cause}." for cause in causes]
-                return replace(answer, reservations=notes + answer.reservations)
+                notes = [
+                    Diagnostic("solver-took-over", f"the {kind} solver took over, as {cause}.")
+                    for cause in causes
+                ]
+                return replace(answer, warnings=notes + answer.warnings)
         raise SolveError(
             f"both solvers failed: {'; and '.join(self._causes.values())}. "
-            "Use a coarser or better mesh."
+            "Use a coarser or better mesh.",
+            code=self._causes["direct"].code if "direct" in self._causes else "not-converged",
         )
 
     def _by_preference(self, has_a_rival: bool = False) -> list[str]:
@@ -151,3 +159,9 @@ class Solver:
         if self.system not in self._iteratives:
             self._iteratives[self.system] = IterativeSolver(self.system, self._options, self._hints)
         return self._iteratives[self.system]
+
+
+def _cause_of(failure: SolveError) -> Diagnostic:
+    """Return why a solver failed, without the remedy."""
+    cause = failure.cause if isinstance(failure, SolverFailure) else str(failure)
+    return Diagnostic(failure.code, cause.rstrip("."))

@@ -1,7 +1,9 @@
 """The direct solver: a factorisation, refined until the answer stops changing."""
 
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import SolveError
 from tiel.solvers.block_system import Answer, BlockSystem
+from tiel.solvers.failure import SolverFailure
 from tiel.solvers.matrices import merged
 from tiel.solvers.mumps import Factorisation
 from tiel.solvers.options import PREFIX, Options
@@ -9,8 +11,9 @@ from tiel.solvers.options import PREFIX, Options
 import numpy as np
 from petsc4py import PETSc
 
-_NEARLY_SINGULAR = (
-    "the system is nearly singular. Very stiff fibres do that, unless the formulation is robust. "
+_NEARLY_SINGULAR = "the system is nearly singular"
+_WHY_NEARLY_SINGULAR = (
+    "Very stiff fibres do that, unless the formulation is robust. "
     "So does a very slender body, or one that is barely held."
 )
 
@@ -61,9 +64,16 @@ class DirectSolver:
             return Answer(X.reshape(b.shape), "direct", 1, [])
         # What refinement cannot settle is the size of the error from round-off.
         if not change < 1e-3:
-            raise SolveError(f"round-off spoils the answer: {_NEARLY_SINGULAR}")
-        doubt = f"round-off leaves a relative error of about {change:.0e}: {_NEARLY_SINGULAR}"
-        return Answer(X.reshape(b.shape), "direct", 1, [doubt] if change > 1e-4 else [])
+            cause = f"round-off spoils the answer: {_NEARLY_SINGULAR}"
+            raise SolverFailure(cause, _WHY_NEARLY_SINGULAR, code="singular")
+        warnings = []
+        if change > 1e-4:
+            message = (
+                f"round-off leaves a relative error of about {change:.0e}: "
+                f"{_NEARLY_SINGULAR}. {_WHY_NEARLY_SINGULAR}"
+            )
+            warnings.append(Diagnostic("round-off", message))
+        return Answer(X.reshape(b.shape), "direct", 1, warnings)
 
     def substitute(self, b: np.ndarray) -> np.ndarray:
         """Once, with no refinement."""
@@ -85,8 +95,9 @@ class DirectSolver:
 
 
 def indefinite(count: int) -> SolveError:
-    return SolveError(
+    return SolverFailure(
         f"the stiffness is indefinite: {count} mode(s) have negative energy, so this formulation "
-        "has no meaningful answer for this material and mesh. Use robust. With robust, it is "
-        "round-off in a body too slender for solid elements."
+        "has no meaningful answer for this material and mesh",
+        "Use robust. With robust, it is round-off in a body too slender for solid elements.",
+        code="indefinite",
     )

@@ -71,7 +71,7 @@ def leftmost(pencil: Pencil, count: int, typical: float) -> np.ndarray:
     Q = _search(pencil, count, nothing, start, _RESTARTS[-1])
     if not len(Q):
         raise SolveError("the search for the least eigenvalues did not converge.")
-    theta = np.linalg.eigvals(pencil.products(Q, pencil.solve(pencil.weigh(Q))))
+    theta = np.linalg.eigvals(pencil.products(Q, pencil.solve(pencil.apply_b(Q))))
     values = pencil.shift + 1 / theta.astype(complex)
     # A strip that a follower force pulls taut has one that is zero but for the mesh's error.
     values[abs(values) < _SKEW**2 * abs(values).max()] = 0
@@ -123,7 +123,7 @@ class _Inverted:
     pencil: Pencil
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        forces = self.pencil.weigh(x.array_r[None])
+        forces = self.pencil.apply_b(x.array_r[None])
         y.array_w[:] = self.pencil.solve(forces, is_rough=True)[0, : forces.size]
 
 
@@ -134,7 +134,7 @@ def _in_the_span(pencil: Pencil, Q: np.ndarray, highest: float) -> Spectrum:
     nothing = Spectrum(np.empty(0), np.empty((0, sum(pencil.system.sizes))), pencil.is_symmetric())
     if not len(Q):
         return nothing
-    Y = pencil.solve(F := pencil.weigh(Q))
+    Y = pencil.solve(F := pencil.apply_b(Q))
     H, least = pencil.products(Q, Y), 1 / (highest - pencil.shift)
     T, V, size = linalg.schur(H, sort=lambda x, y: x > least and abs(y) < _SKEW * x)
     has_complex = bool((np.linalg.eigvals(T[size:, size:]).real > least).any())

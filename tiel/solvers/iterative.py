@@ -8,6 +8,7 @@ from tiel.runtime.progress import log
 from tiel.solvers.block_system import Answer, BlockSystem
 from tiel.solvers.cost import Costs, Plan, Schur, Shape
 from tiel.solvers.cycles import AsPreconditioner
+from tiel.solvers.failure import SolverFailure
 from tiel.solvers.hints import Hints
 from tiel.solvers.options import PREFIX, Options
 from tiel.solvers.preconditioner import Preconditioner
@@ -195,9 +196,11 @@ class IterativeSolver:
 
     def _failure(self, why: str) -> SolveError:
         cause, remedy = _likely_cause(self._plans[0], self._shape, self._options, why)
-        return SolveError(
+        return SolverFailure(
             f"the iterative solver did not converge in {self._iterations} iterations ({why}), "
-            f"{cause}. {remedy}"
+            f"{cause}",
+            remedy,
+            code="not-converged",
         )
 
     def _balancing(self, residual: np.ndarray) -> np.ndarray:

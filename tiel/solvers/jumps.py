@@ -4,6 +4,7 @@ A very stiff part that soft material carries moves almost rigidly. The round-off
 then resists that motion as much as the soft material does.
 """
 
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import SolveError
 from tiel.runtime.parallel import largest
 from tiel.solvers.block_system import BlockSystem
@@ -22,11 +23,13 @@ class Jump:
 
     def explain(self, failure: SolveError) -> SolveError:
         """The failure, with this as its cause if it is a likely one."""
-        if self.ratio <= _HARMLESS or "does not fit" in str(failure):
+        if self.ratio <= _HARMLESS or failure.code == "out-of-memory":
             return failure
-        return SolveError(f"round-off spoils the answer, as {self._cause}")
+        return SolveError(
+            f"round-off spoils the answer, as {self._cause}", code="stiffness-contrast"
+        )
 
-    def doubts(self, x: np.ndarray, b: np.ndarray) -> list[str]:
+    def warnings(self, x: np.ndarray, b: np.ndarray) -> list[Diagnostic]:
         """On the answer x to b."""
         system = self._system
         if self.ratio <= _HARMLESS:
@@ -36,7 +39,8 @@ class Jump:
         noise = np.finfo(float).eps * system.norm(x[..., : system.sizes[0]].ravel()) ** 2
         if not noise > 1e-3 * work:
             return []
-        return [f"round-off may leave an error of {noise / work:.1%}, as {self._cause}"]
+        message = f"round-off may leave an error of {noise / work:.1%}, as {self._cause}"
+        return [Diagnostic("stiffness-contrast", message)]
 
     @property
     def _cause(self) -> str:

@@ -1,8 +1,8 @@
 """A sparse factorisation by MUMPS."""
 
 from tiel.runtime import memory
-from tiel.runtime.errors import SolveError
 from tiel.runtime.parallel import Comm
+from tiel.solvers.failure import SolverFailure
 
 import numpy as np
 from petsc4py import PETSc
@@ -40,7 +40,7 @@ class Factorisation:
             self._pc = None
             if status not in _WANTS_ROOM:
                 break
-        raise SolveError(_why_failed(status, megabytes))
+        raise _failure(status, megabytes)
 
     def apply(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
         assert self._pc is not None
@@ -83,15 +83,17 @@ class Factorisation:
         return pc
 
 
-def _why_failed(status: int, megabytes: int) -> str:
+def _failure(status: int, megabytes: int) -> SolverFailure:
     if status in (-6, -10):
-        return (
-            "the stiffness is singular: some motion costs no energy. "
-            "Check the supports, and the formulation's quadrature."
+        return SolverFailure(
+            "the stiffness is singular: some motion costs no energy",
+            "Check the supports, and the formulation's quadrature.",
+            code="singular",
         )
     if status in _WANTS_ROOM | _OUT_OF_MEMORY:
-        return (
-            f"the factorisation needs {megabytes / 1074:.3g} GiB or more, and does not fit. "
-            "Use the iterative solver, a coarser mesh, or more machines."
+        return SolverFailure(
+            f"the factorisation needs {megabytes / 1074:.3g} GiB or more, and does not fit",
+            "Use the iterative solver, a coarser mesh, or more machines.",
+            code="out-of-memory",
         )
-    return f"the factorisation failed with MUMPS error {status}."
+    return SolverFailure(f"the factorisation failed with MUMPS error {status}.")

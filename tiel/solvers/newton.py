@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import SolveError
 from tiel.runtime.progress import log
 from tiel.solvers.block_system import Answer, BlockSystem
@@ -55,7 +56,7 @@ class Attempt:
     """sizes: of each correction. failure: why it stopped, if it did not converge."""
 
     sizes: list[float] = field(default_factory=list)
-    failure: str = ""
+    failure: Diagnostic | None = None
     prediction: Sequence[np.ndarray] = ()  # the first correction
     noise: float = 0  # the relative error that round-off leaves, if it ended the iterations
 
@@ -78,7 +79,7 @@ class Newton:
                 if examine and not sizes:
                     examine(correction)
             except SolveError as failure:
-                attempt.failure = str(failure)
+                attempt.failure = Diagnostic(failure.code or "linear-solve-failed", str(failure))
                 break
             attempt.prediction = attempt.prediction or correction
             sizes.append(equations.size_of(correction))
@@ -94,7 +95,9 @@ class Newton:
             if length == 1 and self._is_round_off(sizes):
                 attempt.noise = max(sizes[-2:]) / size
                 if attempt.noise > _MOST_NOISE:
-                    attempt.failure = "round-off swamps its corrections, as in a very slender body"
+                    attempt.failure = Diagnostic(
+                        "round-off", "round-off swamps its corrections, as in a very slender body"
+                    )
                 break
             attempt.failure = _why_hopeless(sizes, lengths)
         return attempt
@@ -102,8 +105,8 @@ class Newton:
     def linearise(self) -> None:
         self._equations.linearise()
         if self.last is None:
-            self._solver.take(self._equations.system, self._equations.hints)
-        self._solver.take_again()
+            self._solver.set_system(self._equations.system, self._equations.hints)
+        self._solver.matrix_changed()
 
     def correction(self, accuracy: float = _LINEAR_ACCURACY) -> list[np.ndarray]:
         """From the present state, which stays as it is. It counts as an iteration."""
@@ -147,10 +150,10 @@ class Newton:
         return residual <= equations.size_of(equations.resolution)
 
 
-def _why_hopeless(sizes: Sequence[float], lengths: Sequence[float]) -> str:
+def _why_hopeless(sizes: Sequence[float], lengths: Sequence[float]) -> Diagnostic | None:
     if lengths[-1] == 0 or (len(lengths) > 2 and max(lengths[-3:]) < 0.3):
-        return "its steps would invert a cell"
+        return Diagnostic("cell-inverts", "its steps would invert a cell")
     stalls = len(sizes) >= 8 and min(sizes[-5:]) > 0.7 * max(sizes[-8:-5])
     if stalls or len(sizes) == _MOST_ITERATIONS:
-        return "its iterations do not settle"
-    return ""
+        return Diagnostic("newton-stalls", "its iterations do not settle")
+    return None

@@ -43,21 +43,21 @@ class Pencil:
         if len(pins):
             self._added.append((spring, _diagonal(pins.sum(axis=0), like=B[0][1])))
         self.system, self.shift = assemble(self._terms(0)), 0.0
-        solver.take(self.system, replace(hints, is_tangent=True))
+        solver.set_system(self.system, replace(hints, is_tangent=True))
         self._responses: np.ndarray | None = None
 
     def shift_to(self, shift: float) -> None:
         if shift != self.shift:
             self.shift = shift
-            self.renew()
+            self.reassemble()
 
-    def renew(self) -> None:
+    def reassemble(self) -> None:
         """After a change of its coefficients."""
         self._assemble(self._terms(self.shift))
-        self._solver.take_again()
+        self._solver.matrix_changed()
         self._responses = None
 
-    def weigh(self, fields: np.ndarray) -> np.ndarray:
+    def apply_b(self, fields: np.ndarray) -> np.ndarray:
         """B u, for the displacement in each row."""
         return sum((factor * times_rows(B, fields) for factor, B in self._B), np.zeros(()))
 
@@ -65,7 +65,7 @@ class Pencil:
         system = self.system
         noise = np.random.default_rng(system.comm.rank).standard_normal((2, len(system.b)))
         x, y = allowed = np.array([system.changes(x)[0] for x in noise])
-        Bx, By = self.weigh(allowed)
+        Bx, By = self.apply_b(allowed)
         skew = abs(system.dot(y, Bx) - system.dot(x, By))
         return skew <= 1e-13 * system.norm(Bx) * system.norm(y) and system.is_symmetric()
 
@@ -96,7 +96,7 @@ class Pencil:
         moved = self.products(self._pins, motions)
         return motions, moved.T - self._spring * moved.T @ moved
 
-    def keep_still(self, forces: np.ndarray) -> None:
+    def constrain(self, forces: np.ndarray) -> None:
         """From now on, these rows of Cᵀ do no work."""
         self._border, self._responses = np.vstack([self._pins, forces]), None
 

@@ -29,5 +29,5 @@ def with_axial_strain(
     trial = 1 + abs(at_rest) / (shear * discrete.composition.body.diameter**2)
     strain = trial * (prestate.axial_force * loaded - at_rest) / (force(trial) - at_rest)
     prestate.axial_strain.value = strain
-    reservations = answer.reservations or unit.reservations
-    return replace(answer, x=answer.x + strain * unit.x, reservations=reservations)
+    reservations = answer.warnings or unit.warnings
+    return replace(answer, x=answer.x + strain * unit.x, warnings=reservations)

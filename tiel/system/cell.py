@@ -78,7 +78,7 @@ class Cell(Foundation):
         strain, body = parallel.joined(self.system.comm, strain), self.composition.body
         u, *_ = fields = self.functions(self._spaces, own).values()
         assert self.boundary_conditions.floating is not None
-        self.boundary_conditions.floating.centre(u)
+        self.boundary_conditions.floating.remove_rigid_motion(u)
         X = self.space.tabulate_dof_coordinates() - body.bounds.mean(axis=0)
         if self._to_centres is not None:
             X += self._to_centres.x.array.reshape(X.shape)

@@ -83,7 +83,7 @@ class Discretisation(Foundation):
         """From a solution of the system last assembled."""
         fields = self.functions(self.spaces, self.system.fields(x))
         if self.boundary_conditions.floating:
-            self.boundary_conditions.floating.centre(next(iter(fields.values())))
+            self.boundary_conditions.floating.remove_rigid_motion(next(iter(fields.values())))
         return fields
 
     def energy(self, fields: dict[str, fem.Function], reactions: dict[str, np.ndarray]) -> float:

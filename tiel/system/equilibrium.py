@@ -60,7 +60,7 @@ class Equilibrium(Foundation):
         softening = (
             spin_softening(self) if self.is_large and self.boundary_conditions.floating else []
         )
-        self.boundary_conditions.float_under(self._loading.aligning, softening)
+        self.boundary_conditions.set_free_body_loads(self._loading.aligning, softening)
         spaces = list(self.spaces.values())
         require_room(spaces)
         on_u, *others = forces_of(self.potential)
@@ -243,7 +243,7 @@ class Equilibrium(Foundation):
 
     def centre(self) -> None:
         if self.boundary_conditions.floating:
-            self.boundary_conditions.centre(self.fields["displacement"])
+            self.boundary_conditions.remove_rigid_motion(self.fields["displacement"])
             self._evaluate()
 
     def reactions(self) -> dict[str, np.ndarray]:
@@ -261,7 +261,9 @@ class Equilibrium(Foundation):
                 "there means nothing. Round the corner, or spread the load."
             )
         if self.boundary_conditions.floating and self.is_large:
-            pinned = self.boundary_conditions.on_pins(self._constraints().forces(self._residual[0]))
+            pinned = self.boundary_conditions.pin_force(
+                self._constraints().forces(self._residual[0])
+            )
             gross = body.comm.allreduce(abs(self.forces).sum())
             if gross and (share := pinned / gross) > 1e-4:
                 found.append(
@@ -283,7 +285,7 @@ class Equilibrium(Foundation):
                 self.system.reactions(self._step) if self._step else last.forces(self._residual[0])
             )
 
-        return self.boundary_conditions.for_a_correction(
+        return self.boundary_conditions.correction_constraints(
             self.unknowns[0], self.factor, forces, self._springs, is_strict
         )
 

@@ -38,7 +38,7 @@ class Foundation:
 
     def reservations(self) -> list[str]:
         reservations = (
-            self._of_the_mesh + self.boundary_conditions.doubts + self.scheme.reservations(self.m)
+            self._of_the_mesh + self.boundary_conditions.warnings + self.scheme.reservations(self.m)
         )
         if self.scheme.degree < self.problem.mesh.degree:
             reservations.append(
@@ -95,7 +95,8 @@ class Foundation:
             self._is_held = True
         if self.boundary_conditions.floating is None:
             return np.zeros_like(forces), []
-        return self.boundary_conditions.floating.balance(forces)
+        relief, warnings = self.boundary_conditions.floating.balance(forces)
+        return relief, [*warnings]
 
     def _displacement_space(self) -> fem.FunctionSpace:
         with self.scheme.blame("spaces"):

@@ -53,8 +53,8 @@ class ExactLimits:
             return []
         discrete, system = self._discrete, self._solver.system
         x = (
-            self._solve(system.b_of_supports, loaded=False).x
-            if system.support_size()
+            self._solve(system.b_prescribed, loaded=False).x
+            if system.prescribed_norm()
             else 0 * system.b
         )
         response = list(discrete.fields(x).values())
@@ -103,11 +103,11 @@ def _remove_self_stress(system: BlockSystem, discrete: Discretisation) -> list[n
             ) > 1e-9 * system.norm(b_z):
                 continue
             work, gross = system.dot(mode, system.b), system.dot(abs(mode), abs(system.b))
-            if abs(work) > _TOLERANCE * gross + 1e-12 * system.support_size():
+            if abs(work) > _TOLERANCE * gross + 1e-12 * system.prescribed_norm():
                 raise contradiction(discrete)
             found.append(mode)
     system.b = _without(found, system.b, system)
-    system.b_of_supports = _without(found, system.b_of_supports, system)
+    system.b_prescribed = _without(found, system.b_prescribed, system)
     return found
 
 

@@ -67,7 +67,7 @@ def geometric_stiffness(body: Foundation, stress: Expr, in_matrix: Expr) -> list
         if load.pressure is not None and not isinstance(load, Dead):
             work = follower_pressure(load, IDENTITY + gradient(moved, m), v, problem, m)
             form -= ufl.derivative(work, moved, u)
-    return [Assembler(form).assemble(), *body.boundary_conditions.stiffness_of_turning()]
+    return [Assembler(form).assemble(), *body.boundary_conditions.rigid_face_stiffness()]
 
 
 def spin_softening(body: Foundation) -> list[PETSc.Mat]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from tiel.mesh import body_of
 from tiel.problem import Between, Problem, reaction_names
 from tiel.runtime import parallel
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.solvers import ConstraintMap
 from tiel.system.constraints.motions import RigidMotions
 from tiel.system.constraints.supports import Supports
@@ -33,7 +34,7 @@ class BoundaryConditions:
         self.supports = Supports(problem, space)
         self.motions = RigidMotions(self._body, problem.model, space.dofmap.bs)
         self.floating: Floating | None = None
-        self.doubts: list[str] = []
+        self.warnings: list[Diagnostic] = []
         self._equated: Equated | None = None
         self._equations: list[Equations] = []
         self._linkage: tuple[list[int], Linkage] | None = None
@@ -42,7 +43,7 @@ class BoundaryConditions:
             from tiel.system.constraints.equating import equated
 
             self._equated = equated(problem, space, self.supports.held, self.motions)
-            self._equations, self.doubts = self._equated.at_rest(), self._equated.doubts
+            self._equations, self.warnings = self._equated.at_rest(), self._equated.warnings
 
     def stop_free_motion(self, weigh: Callable[[fem.Function], np.ndarray] | None) -> None:
         """Refuse it, unless there is a way to `weigh` the body and let it float."""
@@ -60,7 +61,7 @@ class BoundaryConditions:
         self.floating = Floating(free, self._space, weigh)
         self._equations.append(self.floating.pins)
 
-    def release(self) -> np.ndarray:
+    def release_pins(self) -> np.ndarray:
         """Take out a free body's pins. Returns a unit force at each, as a row."""
         size = self._space.dofmap.bs * self._space.dofmap.index_map.size_local
         if self.floating is None:
@@ -71,7 +72,7 @@ class BoundaryConditions:
         self.floating = self._linkage = None
         return forces
 
-    def stiffness_of_turning(self) -> list[PETSc.Mat]:
+    def rigid_face_stiffness(self) -> list[PETSc.Mat]:
         """What any rigid faces get from the last reactions, if they turn a little from rest."""
         if not (self._equated and self._equated.faces):
             return []

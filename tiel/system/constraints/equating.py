@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from tiel.mesh import body_of, names_of
 from tiel.problem import Constraint, Driven, Linked, Problem, Tied, faces_of, section_of_cells
 from tiel.runtime import parallel
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.system.constraints.equations import Equations
 from tiel.system.constraints.facets import Facets, facets_of
 from tiel.system.constraints.joints import Joint, patches
@@ -29,7 +30,7 @@ class Equated:
     joints: list[Equations]
     slides: list[Equations]
     checks: list[Equations]
-    doubts: list[str]
+    warnings: list[Diagnostic]
 
     def at_rest(self) -> list[Equations]:
         return [*(x.equations() for x in self.faces), *self.joints, *self.slides, *self.checks]
@@ -50,7 +51,7 @@ def equated(
         return facets_of(names.place(name), what, body, space, motions.is_ring, given, sections)
 
     bound, slides, faces = [numbers(held.any(axis=1))], [], []
-    first, last, doubts = list[Equations](), list[Equations](), list[str]()
+    first, last, warnings = list[Equations](), list[Equations](), list[Diagnostic]()
     for support in problem.supports:
         if support.normal is not None and support.on is not None:
             nodes, title = nodes_on(names.place(support.on), body, space), str(support)
@@ -73,18 +74,21 @@ def equated(
             for a, b in patches(constraint, *whole):
                 joint = Joint(constraint, a, b, count, width, body.diameter)
                 binding, checked = joint.equations(np.concatenate(bound))
-                first, last, doubts = first + binding, last + checked, doubts + joint.doubts
-                doubts += _beyond_tolerance(constraint, binding, body.diameter)
+                first, last, warnings = first + binding, last + checked, warnings + joint.warnings
+                warnings += _beyond_tolerance(constraint, binding, body.diameter)
                 bound.append(joint.followers)
-    return Equated(faces, first, sliding(slides, count, width) if slides else [], last, doubts)
+    return Equated(faces, first, sliding(slides, count, width) if slides else [], last, warnings)
 
 
-def _beyond_tolerance(constraint: Constraint, binding: list[Equations], size: float) -> list[str]:
+def _beyond_tolerance(
+    constraint: Constraint, binding: list[Equations], size: float
+) -> list[Diagnostic]:
     gap = size * max(equations.gap for equations in binding)
     if not isinstance(constraint, Tied) or gap <= constraint.tolerance:
         return []
-    return [
+    message = (
         f"{constraint} joins faces that are up to {gap:.3g} apart. Abaqus and CalculiX leave out "
         f"the nodes beyond the POSITION TOLERANCE, here {constraint.tolerance:.3g}. If those are "
         "meant to be free, take them out of the surface."
-    ]
+    )
+    return [Diagnostic("tie-beyond-tolerance", message)]

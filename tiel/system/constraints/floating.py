@@ -6,6 +6,7 @@ from functools import cached_property
 
 from tiel.mesh import in_3d
 from tiel.runtime import parallel
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.solvers import times_rows
 from tiel.system.constraints.equations import Equations, independent_rows, rows_of
 from tiel.system.constraints.motions import FreeMotions
@@ -58,7 +59,7 @@ class Floating:
         rows = rows_of(np.ones(1), pinned[:, None], dofmap.bs * dofmap.index_map.size_global)
         return Equations("free = true", {"": rows}, pinned, np.zeros((len(pinned), 3)))
 
-    def balance(self, forces: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    def balance(self, forces: np.ndarray) -> tuple[np.ndarray, list[Diagnostic]]:
         """The body force that takes up what little is out of balance, and a warning of it."""
         motions, count = self._motions[: self._own], self._space.dofmap.bs
         work = self._comm.allreduce(forces @ motions)
@@ -74,9 +75,11 @@ class Floating:
             f"the loads on the free body are out of balance by {imbalance:.1e} of their size. "
             "That much was taken up evenly, as inertia would."
         )
-        return -work @ self._amplitudes, [doubt] * bool(imbalance > _UNNOTICED_IMBALANCE)
+        return -work @ self._amplitudes, [Diagnostic("loads-unbalanced", doubt)] * bool(
+            imbalance > _UNNOTICED_IMBALANCE
+        )
 
-    def centre(self, u: fem.Function) -> None:
+    def remove_rigid_motion(self, u: fem.Function) -> None:
         u.x.array[:] -= self._motions @ self._comm.allreduce(
             self._amplitudes @ u.x.array[: self._own]
         )

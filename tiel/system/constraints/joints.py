@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from tiel.problem import Constraint, faces_of
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError, place
 from tiel.system.constraints.equations import Equations, rows_of
 from tiel.system.constraints.facets import Facets
@@ -20,7 +21,7 @@ type _Rows = tuple[np.ndarray, sparse.csr_array, sparse.csr_array]
 class Joint:
     """u on b is u on a, turned. The face that is smaller, or else finer, follows the other.
 
-    followers: the nodes of that face. doubts: warnings.
+    followers: the nodes of that face. warnings: warnings.
     """
 
     def __init__(
@@ -40,7 +41,7 @@ class Joint:
         self._turn = (turn if follower else turn.T)[:components, :components]
         self._points = (a, b)[follower].points.reshape(-1, 3)[:, : 3 - a.is_strip]
         self.followers, self._first = np.unique(self._face.nodes, return_index=True)
-        self.doubts: list[str] = []
+        self.warnings: list[Diagnostic] = []
         self._gap, self._are_alike = 0.0, are_alike
 
     def equations(self, bound: np.ndarray) -> tuple[list[Equations], list[Equations]]:
@@ -97,16 +98,22 @@ class Joint:
         if cover < 0.3 / len(self._face.x) or not len(gaps):
             raise InputError(f"{constraint} joins nothing, as the two do not lie on each other.")
         if cover < 0.9:
-            self.doubts.append(
-                f"in {constraint}, only {cover:.0%} of {name!r} touches the other face."
+            self.warnings.append(
+                Diagnostic(
+                    "tie-partly-covered",
+                    f"in {constraint}, only {cover:.0%} of {name!r} touches the other face.",
+                )
             )
         self._gap = gaps.max() / self._size
         normals = self._face.area_vectors.sum(axis=1)
         is_flat = np.linalg.norm(normals.sum(axis=0)) > (1 - 1e-7) * self._face.areas.sum()
         if is_flat and gaps.max() > 1e-3 * self._face.sizes.mean():
-            self.doubts.append(
-                f"{constraint} bridges a gap of up to {place([gaps.max()])[1:-1]}, and so passes "
-                "moments inexactly. Close the gap."
+            self.warnings.append(
+                Diagnostic(
+                    "tie-gap",
+                    f"{constraint} bridges a gap of up to {place([gaps.max()])[1:-1]}, and so "
+                    "passes moments inexactly. Close the gap.",
+                )
             )
 
     def _as_equations(self, rows: _Rows) -> Equations:

@@ -28,12 +28,12 @@ _AT_REST = 1e-8  # a smaller displacement, over the body's size, is too small to
 class NonlinearBoundaryConditions(BoundaryConditions):
     """Arrays cover this rank's own unknowns. Collective.
 
-    overturns: how many rigid motions of a free body its loads would drive, which is no instability.
+    unstable_rigid_modes: how many rigid motions of a free body its loads would drive.
     """
 
     def __init__(self, problem: Problem, space: fem.FunctionSpace, is_large: bool) -> None:
         super().__init__(problem, space)
-        self._is_large, self.overturns, self._bound_at_rest = is_large, 0, 0
+        self._is_large, self.unstable_rigid_modes, self._bound_at_rest = is_large, 0, 0
         self._course = DirichletPath(self.supports, space, self.motions) if is_large else None
         self._faces = self._equated.faces if self._equated and is_large else []
         self._neutral: Floating | None = None
@@ -41,13 +41,13 @@ class NonlinearBoundaryConditions(BoundaryConditions):
         for slide in self._equated.slides if self._equated and is_large else ():
             self._require_flat(slide)
 
-    def float_under(self, forces: np.ndarray, stiffnesses: Sequence[PETSc.Mat]) -> None:
+    def set_free_body_loads(self, forces: np.ndarray, stiffnesses: Sequence[PETSc.Mat]) -> None:
         """Forces of fixed direction, and the stiffnesses of those that vary with the place."""
         self._neutral = self.floating
         if self.floating and self._is_large:
-            self._neutral, self.overturns = self.floating.under(forces, stiffnesses)
+            self._neutral, self.unstable_rigid_modes = self.floating.under(forces, stiffnesses)
 
-    def for_a_correction(
+    def correction_constraints(
         self,
         u: np.ndarray,
         factor: float,
@@ -70,19 +70,19 @@ class NonlinearBoundaryConditions(BoundaryConditions):
             start[local] = face.straightened(self._gathered(u, face.unknowns))[is_own]
         return replace(whole, offset=whole.expand(start * ~whole.bound) - u, curvature=curvature)
 
-    def release(self) -> np.ndarray:
+    def release_pins(self) -> np.ndarray:
         """The last constraints still give the forces, but are those of no part of the load."""
-        linkage, pins = self._linkage, super().release()
+        linkage, pins = self._linkage, super().release_pins()
         self._linkage, self._neutral, self._bound_at_rest = linkage, None, 0
         self._last = self._last and (np.nan, self._last[1])
         return pins
 
-    def centre(self, u: fem.Function) -> None:
+    def remove_rigid_motion(self, u: fem.Function) -> None:
         """Rid a free body of the mean rigid motion that nothing determines."""
         if floating := self._floating_at(u.x.array):
-            (floating.centre_far if self._is_large else floating.centre)(u)
+            (floating.centre_far if self._is_large else floating.remove_rigid_motion)(u)
 
-    def on_pins(self, total: np.ndarray) -> float:
+    def pin_force(self, total: np.ndarray) -> float:
         """Of the force that all constraints exert, the size of what a free body's pins bear."""
         forces = self._linkage[1].forces(total) if self._linkage else {}
         return float(self._body.comm.allreduce(np.abs(forces.get("", 0)).sum()))
