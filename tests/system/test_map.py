@@ -74,7 +74,7 @@ def test_a_rigid_face(cell, material, solver):
 
 def test_links_between_ranks():
     script = """
-from constraints.test_map import *
+from system.test_map import *
 for solver in ("direct", "iterative"):
     rigid_face("tetrahedron", ratios(1e6, 0.99, 0.5), solver)
 """

@@ -385,7 +385,7 @@ def everything(cell, solver):
 
 def test_all_at_once_on_three_ranks():
     script = """
-import sys, json; sys.path.append("constraints")
+import sys, json; sys.path.append("system")
 from test_supports import *
 found = [everything(cell, solver) for cell, solver in zip(CELLS[1:3], SOLVERS)]
 test_a_periodic_cell_is_an_endless_body("triangle", "iterative")
