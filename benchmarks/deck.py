@@ -15,7 +15,7 @@ from tiel.runtime.tables import table
 import numpy as np
 
 OPEN = """
-import resource, sys, time, tiel.mesh, tiel.mesh.formats.abaqus
+import resource, sys, time, tiel.mesh, tiel.decks.reader
 def peak(): return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 start, before = time.perf_counter(), peak()
 tiel.read_mesh(sys.argv[1])

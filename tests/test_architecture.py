@@ -43,7 +43,9 @@ def test_no_cycles():
     assert order.index("tiel.mesh.body") < order.index("tiel.analyses.static")
 
 
-@pytest.mark.parametrize("package", ["mesh", "problem", "forms", "solvers", "output", "case"])
+@pytest.mark.parametrize(
+    "package", ["mesh", "problem", "forms", "solvers", "output", "decks", "case"]
+)
 def test_any_package_can_be_the_first_to_load(package):
     python("-c", f"import tiel.{package}", check=True)
 

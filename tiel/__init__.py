@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from tiel.analyses import solve as solve
     from tiel.case import Case as Case
     from tiel.case import read_case as read_case
+    from tiel.decks import read_mesh as read_mesh
     from tiel.formulations import Formulation as Formulation
     from tiel.materials import Anisotropic as Anisotropic
     from tiel.materials import Material as Material
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from tiel.materials.laws import MooneyRivlin as MooneyRivlin
     from tiel.materials.laws import Yeoh as Yeoh
     from tiel.mesh import Mesh as Mesh
-    from tiel.mesh import read_mesh as read_mesh
     from tiel.output import write_results as write_results
     from tiel.problem import Constraint as Constraint
     from tiel.problem import Family as Family
@@ -54,7 +54,7 @@ _HOMES = {
     "Hyperelastic": "materials.laws",
     "Family": "problem",
     "Mesh": "mesh",
-    "read_mesh": "mesh",
+    "read_mesh": "decks",
     "Load": "problem",
     "Probe": "problem",
     "Problem": "problem",

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from itertools import batched
 from pathlib import Path
 
-from tiel.case.deck.names import Names
-from tiel.case.deck.translation import Translation
+from tiel.decks.translation.names import Names
+from tiel.decks.translation.translation import Translation
 from tiel.mesh import Statement
 from tiel.mesh.cells import FACES
 

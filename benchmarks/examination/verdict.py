@@ -11,8 +11,8 @@ from typing import Any
 
 from tiel import InputError, Solution, SolveError, solve
 from tiel.case import opened
-from tiel.case.deck.choosing import translation_of
-from tiel.case.deck.probes import probes_at
+from tiel.decks.translation.choosing import translation_of
+from tiel.decks.translation.probes import probes_at
 from tiel.mesh import ID_SPAN
 from tiel.results import postprocessor_of, read_nodes, worst_place
 from tiel.runtime.parallel import SELF

@@ -8,7 +8,7 @@ from tiel.analyses.marking import refine
 from tiel.analyses.needs import Needs, needs_of
 from tiel.analyses.transfer import posed_on
 from tiel.mesh import RawMesh, Refinement, Simplices, as_it_stands, contents_of, distribute
-from tiel.problem import Linked, Problem
+from tiel.problem import MultiPointConstraint, Problem
 from tiel.results import POINT_LOAD_REMEDY, Solution, percent, refined_from, worst_place
 from tiel.runtime import memory, parallel
 from tiel.runtime.diagnostics import warn
@@ -133,7 +133,7 @@ class Adaptive:
 
 
 def require_refinable(problem: Problem) -> None:
-    for linked in (x for x in problem.constraints if isinstance(x, Linked)):
+    for linked in (x for x in problem.constraints if isinstance(x, MultiPointConstraint)):
         if contents_of(problem.mesh).is_adapted:
             raise InputError(f"{linked} can be refined only from the deck's own mesh. Start there.")
 

@@ -14,7 +14,7 @@ from tiel.analyses.modes import modes
 from tiel.analyses.request import Request
 from tiel.analyses.unloaded import set_apart
 from tiel.formulations import BUILT_IN, Choice, find_element
-from tiel.problem import Problem, caveats_on, follow_its_mesh
+from tiel.problem import Problem, follow_its_mesh, warnings_that_apply
 from tiel.results import Solution, all_advice_on, postprocessor_of
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import warn
@@ -84,7 +84,7 @@ def solve(
         solution = analyse(problem)
     else:
         solution = Adaptive(problem, analyse, float(tolerance), max_dofs and int(max_dofs)).solve()
-    caveats = warn(of_the_move + caveats_on(problem, solution))
+    caveats = warn(of_the_move + warnings_that_apply(problem, solution))
     solution = replace(solution, warnings=[*solution.warnings, *caveats])
     if parallel.anywhere(problem.mesh.comm, log.isEnabledFor(logging.WARNING)):
         with stage("estimating the error", solution.timings):

@@ -12,7 +12,7 @@ from tiel.materials import (
     stiffness_of,
     with_rigid_modes,
 )
-from tiel.problem import Prescribing, Problem, may_go_slack
+from tiel.problem import InhomogeneousConstraint, Problem, may_go_slack
 from tiel.results import Solution, beside, shape_of
 from tiel.runtime.diagnostics import warn
 from tiel.runtime.errors import InputError, SolveError
@@ -137,7 +137,7 @@ def _require_a_cell(problem: Problem) -> None:
             f"a 2D cell is the section of a prism, so its model cannot be {problem.model}. "
             'Use model = "generalised_plane_strain", or a 3D cell.'
         )
-    binding = (x for x in problem.constraints if x.angle or isinstance(x, Prescribing))
+    binding = (x for x in problem.constraints if x.angle or isinstance(x, InhomogeneousConstraint))
     for part in (*problem.supports, *problem.loads, *binding):
         raise InputError(f"a cell repeats, and tiel loads it by itself. Leave out {part}.")
 

@@ -6,14 +6,16 @@ In the directions that they bind, the new nodes follow the first mesh's quadrati
 from dataclasses import replace
 
 from tiel.mesh import Simplices, lagrange, nodes_of, scrambled, weights_at
-from tiel.problem import Linked
+from tiel.problem import MultiPointConstraint
 from tiel.system.constraints import along, shared_directions
 
 import numpy as np
 from scipy import sparse
 
 
-def relinked(linked: Linked, first_type: str, parts: Simplices) -> Linked:
+def relinked(
+    linked: MultiPointConstraint, first_type: str, parts: Simplices
+) -> MultiPointConstraint:
     """On the first rank."""
     cells, count = np.flatnonzero(np.isin(parts.origin, linked.cells[:, 0])), len(linked.nodes)
     X = lagrange(parts.cell_type, 2).points

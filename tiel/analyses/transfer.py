@@ -6,7 +6,7 @@ from typing import Any
 
 from tiel.mechanics import direction_space, unit_directions
 from tiel.mesh import Mesh, Simplices, body_of, lagrange, names_of, nodes_of, weights_at
-from tiel.problem import Constraint, Direction, Linked, Problem, Section, values
+from tiel.problem import Constraint, Direction, MultiPointConstraint, Problem, Section, values
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 
@@ -42,7 +42,7 @@ class _Transfer:
         if isinstance(given, Expr):
             terminals = (x for x in traverse_unique_terminals(given) if isinstance(x, _OF_A_MESH))
             return ufl.replace(given, {x: self._twin(x) for x in terminals})
-        if isinstance(given, Linked):
+        if isinstance(given, MultiPointConstraint):
             return self.constraint(given)
         if isinstance(given, list | tuple):
             return tuple(self.of(x, region) for x in given)
@@ -60,11 +60,11 @@ class _Transfer:
         return replace(given, **changes)
 
     def constraint(self, given: Constraint) -> Constraint:
-        if not isinstance(given, Linked):
+        if not isinstance(given, MultiPointConstraint):
             return given
         from tiel.analyses.relinking import relinked  # with SciPy
 
-        found: Linked = self._new.comm.bcast(
+        found: MultiPointConstraint = self._new.comm.bcast(
             None if self._parts is None else relinked(given, self._old.cell_type, self._parts)
         )
         return found

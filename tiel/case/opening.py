@@ -36,9 +36,9 @@ def opened(
 ) -> Case:
     """The `choices` override the file's settings."""
     if is_a_deck(path):
-        from tiel.case.deck import read_deck  # with SciPy, which most cases do without
+        from tiel.decks.translation import read_deck  # with SciPy, which most cases do without
 
-        case = read_deck(path, step, dialect, comm, choices)
+        case = Case(*read_deck(path, step, dialect, comm, choices))
     elif step is not None or dialect is not None:
         raise InputError(f"only a deck has a step or a dialect, and {path} is a case file.")
     else:

@@ -11,10 +11,11 @@ from typing import Any
 from tiel.analyses import check_analysis, check_refinement
 from tiel.case import schema
 from tiel.case.case import Case
+from tiel.decks import read_mesh
 from tiel.formulations import find_element
 from tiel.materials import CONSTANT_NAMES, material_from
 from tiel.materials.laws import LAW_CONSTANTS, NAMED_LAWS, material_of_law
-from tiel.mesh import Mesh, names_of, read_mesh
+from tiel.mesh import Mesh, names_of
 from tiel.problem import (
     Constraint,
     Family,

@@ -2,7 +2,8 @@
 
 from argparse import Namespace
 
-from tiel.mesh import SIDES, contents_of, read_mesh
+from tiel.decks import read_mesh
+from tiel.mesh import SIDES, contents_of
 from tiel.runtime.command import say
 from tiel.runtime.errors import position
 from tiel.runtime.tables import table

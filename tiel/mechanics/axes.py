@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
-from tiel.materials import Anisotropic
-from tiel.materials.laws import DeckLaw
+from tiel.materials.laws import axis_signs_matter
 from tiel.mechanics.directions import direction_space, unit_directions
 from tiel.mechanics.signs import align_signs
 from tiel.mesh import Mesh, body_of, names_of, sampled
@@ -58,7 +57,7 @@ class Axes:
             _store(self.fibre, cells, self._unit(first_axis(section), self.fibre, cells))
             for n, family in enumerate(self.families):
                 _store(family, cells, self._unit(_family(section, n), family, cells))
-            signless[cells] = 0 if isinstance(section.material, Anisotropic | DeckLaw) else number
+            signless[cells] = 0 if axis_signs_matter(section.material) else number
         if self.across is not None:
             # The sign of a shear mode follows the axes', and its stress must be continuous.
             align_signs(self.fibre, self._body, signless)

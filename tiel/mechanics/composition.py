@@ -8,7 +8,6 @@ from typing import Any
 from weakref import ref
 
 from tiel.materials import (
-    Anisotropic,
     AnyLaw,
     Material,
     law_of,
@@ -17,7 +16,7 @@ from tiel.materials import (
     require_modulus,
     shears_out_of_plane,
 )
-from tiel.materials.laws import DeckLaw, Hyperelastic, NonlinearMaterial, taut_compliance
+from tiel.materials.laws import Hyperelastic, NonlinearMaterial, axis_signs_matter, taut_compliance
 from tiel.mechanics.axes import Axes, unit_at
 from tiel.mechanics.spaces import PiecewiseLinear
 from tiel.mesh import body_of, contents_of, names_of, piece_of_cells
@@ -171,7 +170,8 @@ class Composition:
         body, axes = self.body, self.axes
         shears = np.zeros((len(problem.sections), 3), dtype=bool)
         for row, section in zip(shears, problem.sections, strict=True):
-            if isinstance(material := section.material, Anisotropic | Hyperelastic | DeckLaw):
+            material = section.material
+            if isinstance(material, Hyperelastic) or axis_signs_matter(material):
                 row[:] = [shears_out_of_plane(material.compliance(), k) for k in range(3)]
         warps = axes.tilted_cells() | shears[self.section_of_cell, normal]
         if self.model != "plane_stress":

@@ -1,6 +1,6 @@
 """Meshes from files."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from importlib import import_module
@@ -17,10 +17,11 @@ from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 from tiel.runtime.text import is_file, read_bytes
 
+type Readers = Mapping[str, Callable[[Path], Source]]
+
 _READERS = {
     ".msh": ("gmsh", "read_msh"),
     ".geo": ("geo", "read_geo"),
-    ".inp": ("abaqus", "read_inp"),
     ".vtu": ("vtk", "read_vtu"),
     ".pvtu": ("vtk", "read_pvtu"),
     ".vtk": ("vtk", "read_vtk"),
@@ -34,20 +35,18 @@ _READERS = {
 }
 
 
-def read_mesh(
+def read_mesh_file(
     path: str | PathLike[str],
-    *,
-    extra: Sequence[str | PathLike[str]] = (),
-    comm: parallel.Comm = parallel.WORLD,
+    extra: Sequence[str | PathLike[str]],
+    comm: parallel.Comm,
+    other_readers: Readers,
 ) -> Mesh:
-    """Read a mesh file, and share it out. All ranks help to read a large XDMF file. Collective.
-
-    extra: further files that hold groups or fields for the same mesh.
-    """
+    """Do the work of `tiel.read_mesh`. `other_readers` adds formats, by suffix. Collective."""
     if isinstance(extra, str | PathLike):
         raise InputError(f"extra needs a list of files, such as [{str(extra)!r}].")
     file = Path(path)
-    whole = partial(parallel.only_on_root, comm, partial(_read, file, list(map(Path, extra))))
+    read = partial(_read, file, list(map(Path, extra)), other_readers)
+    whole = partial(parallel.only_on_root, comm, read)
     if comm.size > 1 and not extra and file.suffix.lower() in (".xdmf", ".xmf"):
         from tiel.mesh import slices  # with h5py, which other formats do without
 
@@ -56,10 +55,10 @@ def read_mesh(
     return distribute(whole(), comm, inspect=slips)
 
 
-def _read(path: Path, extra: list[Path]) -> RawMesh:
-    source = _source(path)
+def _read(path: Path, extra: list[Path], other_readers: Readers) -> RawMesh:
+    source = _source(path, other_readers)
     for file in extra:
-        other = _source(file)
+        other = _source(file, other_readers)
         with _blaming(file):
             add_extra(source, other)
     return checked(source, path)[0]
@@ -73,12 +72,16 @@ def checked(source: Source, path: Path) -> tuple[RawMesh, Origins]:
     return raw, origins
 
 
-def _source(path: Path) -> Source:
-    if path.suffix.lower() not in _READERS:
-        raise InputError(f"{path} is no mesh that tiel reads. Use one of {', '.join(_READERS)}.")
+def _source(path: Path, other_readers: Readers) -> Source:
+    suffix = path.suffix.lower()
+    known = [*_READERS, *other_readers]
+    if suffix not in known:
+        raise InputError(f"{path} is no mesh that tiel reads. Use one of {', '.join(known)}.")
     if not is_file(path):
         read_bytes(path)  # to say why
-    module, reader = _READERS[path.suffix.lower()]
+    if suffix in other_readers:
+        return other_readers[suffix](path)
+    module, reader = _READERS[suffix]
     source: Source = getattr(import_module(f"tiel.mesh.formats.{module}"), reader)(path)
     return source
 

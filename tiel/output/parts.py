@@ -6,7 +6,16 @@ from typing import Any
 
 from tiel.mesh import Group, in_3d, names_of, sampled, vtk_nodes
 from tiel.pictures import Mark
-from tiel.problem import Constraint, Driven, Load, Section, Support, components, faces_of, group_of
+from tiel.problem import (
+    Constraint,
+    DrivenRigidBody,
+    Load,
+    Section,
+    Support,
+    components,
+    faces_of,
+    group_of,
+)
 from tiel.results import Solution, postprocessor_of
 from tiel.runtime import parallel
 from tiel.runtime.vtu import Grid
@@ -49,7 +58,7 @@ def title_of(section: Section, number: int) -> str:
 
 def label_of(part: Support | Constraint | Load) -> str:
     title = str(part).removeprefix("the ")
-    if isinstance(part, Driven):
+    if isinstance(part, DrivenRigidBody):
         given = zip(map(_freedom, part.rows), part.values, strict=True)
         return f"{title}: " + ", ".join(f"{name} = {x:.10g}" for name, x in given)
     if isinstance(part, Constraint):

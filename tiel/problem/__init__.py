@@ -1,20 +1,14 @@
 """What is asked, as plain frozen data. Nothing here is an element."""
 
 from tiel.problem import values
-from tiel.problem.caveats import Caveat, DeckProblem, caveats_on
+from tiel.problem.conditional_warnings import (
+    ConditionalWarning,
+    ProblemWithWarnings,
+    warnings_that_apply,
+)
 from tiel.problem.expressions import parse
 from tiel.problem.fit import check_fit, out_of_plane_key
 from tiel.problem.lines import line_of
-from tiel.problem.linked import (
-    Between,
-    Dead,
-    Driven,
-    Following,
-    Linked,
-    PartOfAFace,
-    Prescribing,
-    Tied,
-)
 from tiel.problem.loads import Load, is_prestate, kind_of, values_of
 from tiel.problem.placing import group_of, mesh_warnings, reaction_names, section_of_cells
 from tiel.problem.probes import Node, Probe, Reference, line_names
@@ -43,33 +37,42 @@ from tiel.problem.sections import (
     other_axis,
     strength_of,
 )
+from tiel.problem.special import (
+    DeadLoad,
+    DrivenRigidBody,
+    FollowerTraction,
+    InhomogeneousConstraint,
+    InterpolatedSupport,
+    MultiPointConstraint,
+    SupportWithinFace,
+    TieWithTolerance,
+)
 from tiel.problem.supports import Constraint, Support, components, faces_of
 from tiel.problem.values import Value
 
 __all__ = [
-    "Between",
-    "Caveat",
+    "ConditionalWarning",
     "Constraint",
-    "Dead",
-    "DeckProblem",
+    "DeadLoad",
     "Direction",
-    "Driven",
+    "DrivenRigidBody",
     "Family",
-    "Following",
-    "Linked",
+    "FollowerTraction",
+    "InhomogeneousConstraint",
+    "InterpolatedSupport",
     "Load",
+    "MultiPointConstraint",
     "Node",
-    "PartOfAFace",
-    "Prescribing",
     "Probe",
     "Problem",
+    "ProblemWithWarnings",
     "Reference",
     "Section",
     "Support",
-    "Tied",
+    "SupportWithinFace",
+    "TieWithTolerance",
     "Value",
     "at_rest",
-    "caveats_on",
     "check_fit",
     "checked_model",
     "components",
@@ -100,5 +103,6 @@ __all__ = [
     "strength_of",
     "values",
     "values_of",
+    "warnings_that_apply",
     "without_loads",
 ]

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from tiel.mesh import Group, Mesh, beside_ties, body_of, contents_of, names_of, node_at
-from tiel.problem.linked import Linked
 from tiel.problem.loads import Load
 from tiel.problem.sections import Section
+from tiel.problem.special import MultiPointConstraint
 from tiel.problem.supports import Constraint, Support, faces_of
 from tiel.runtime.errors import digits_for
 from tiel.runtime.parallel import anywhere
@@ -48,7 +48,7 @@ def mesh_warnings(
     names, of_the_mesh = names_of(mesh), contents_of(mesh).warnings
     groups = [group_of(part, mesh) for part in parts if part.on is not None]
     groups += [names.place(name) for constraint in constraints for name in faces_of(constraint)]
-    joints = (x for x in constraints if x.tie or isinstance(x, Linked))
+    joints = (x for x in constraints if x.tie or isinstance(x, MultiPointConstraint))
     tied = [names.place(name) for joint in joints for name in faces_of(joint)]
     if tied:
         of_the_mesh = beside_ties(of_the_mesh, body_of(mesh), tied)

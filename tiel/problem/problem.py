@@ -6,10 +6,10 @@ from typing import Any
 
 from tiel.mesh import Mesh, body_of, follow_moved_nodes, names_of
 from tiel.problem.fit import check_fit
-from tiel.problem.linked import Driven, Linked, Prescribing
 from tiel.problem.loads import Load, is_prestate, kind_of
 from tiel.problem.placing import section_of_cells
 from tiel.problem.sections import Section, has_fibre
+from tiel.problem.special import DrivenRigidBody, InhomogeneousConstraint, MultiPointConstraint
 from tiel.problem.supports import Constraint, Support, components
 from tiel.problem.values import require_list
 from tiel.runtime.errors import InputError, unknown
@@ -61,7 +61,9 @@ def follow_its_mesh(problem: Problem) -> list[str]:
     """The nodes may have moved since the problem was posed. Returns warnings. Collective."""
     follow_moved_nodes(problem.mesh)
     checked_model(problem.model, problem.mesh)
-    of_a_deck = [x for x in problem.constraints if isinstance(x, Linked | Driven)]
+    of_a_deck = [
+        x for x in problem.constraints if isinstance(x, MultiPointConstraint | DrivenRigidBody)
+    ]
     if not (of_a_deck and body_of(problem.mesh).was_moved):
         return []
     return [
@@ -87,14 +89,16 @@ def at_rest(problem: Problem, moves_along_z: bool = False) -> Problem:
 
 def is_loaded(problem: Problem) -> bool:
     given = (x for s in problem.supports for x in (*components(s).values(), s.normal))
-    is_driven = any(isinstance(x, Prescribing) and x.values.any() for x in problem.constraints)
+    is_driven = any(
+        isinstance(x, InhomogeneousConstraint) and x.values.any() for x in problem.constraints
+    )
     is_moved = any(not isinstance(x, float | None) or x for x in given)
     return bool(problem.loads) or is_moved or is_driven
 
 
 def _unmoved(problem: Problem) -> Problem:
     constraints = [
-        replace(x, values=0 * x.values) if isinstance(x, Prescribing) else x
+        replace(x, values=0 * x.values) if isinstance(x, InhomogeneousConstraint) else x
         for x in problem.constraints
     ]
     return replace(problem, supports=list(map(_still, problem.supports)), constraints=constraints)

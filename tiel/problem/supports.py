@@ -21,7 +21,8 @@ class Placed:
     def __str__(self) -> str:
         """What messages call it."""
         where = f"on {self.on!r}" if self.on is not None else f"at {position(self.at or ())}"
-        return f"the {type(self).__name__.lower()} {where}"
+        kind = next(kind for kind in type(self).__mro__ if Placed in kind.__bases__)
+        return f"the {kind.__name__.lower()} {where}"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,7 +1,7 @@
 """Loads that grow, and that may follow the body."""
 
 from tiel.formulations import Potential
-from tiel.problem import Following, Problem
+from tiel.problem import FollowerTraction, Problem
 from tiel.solvers import vector_assembler
 from tiel.system.loads import follower, follower_moment, follower_pressure, nodal_forces
 
@@ -12,7 +12,7 @@ import ufl
 class Loading:
     """At large strain, a pressure follows its face, and so does the traction that makes a moment.
 
-    A spin acts on the present place. All other loads are dead, unless `Following`.
+    A spin acts on the present place. All other loads are dead, unless `FollowerTraction`.
     Arrays cover this rank's own nodes. Collective.
     at_rest: all loads, in full. aligning: those of them that can turn a free body toward their own
     direction. following: the work of those that follow, for the tangent.
@@ -24,7 +24,7 @@ class Loading:
         loads = problem.loads if setting.is_large else ()
         pressures = [x for x in loads if x.pressure is not None]
         self._moments = [x for x in loads if x.moment is not None]
-        others = [x for x in loads if isinstance(x, Following) or x.spin is not None]
+        others = [x for x in loads if isinstance(x, FollowerTraction) or x.spin is not None]
         turning = [*pressures, *self._moments, *others]
         dead = [x for x in problem.loads if not any(x is other for other in turning)]
         spins = [x for x in loads if x.spin is not None]

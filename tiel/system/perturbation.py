@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from tiel import forms
 from tiel.mechanics import IDENTITY, Medium, gradient, over_the_body, padded
-from tiel.problem import Dead, Load, Section, group_of, line_of, section_constants
+from tiel.problem import DeadLoad, Load, Section, group_of, line_of, section_constants
 from tiel.solvers import Assembler, mass_inverse
 from tiel.system.foundation import Foundation
 from tiel.system.loads import follower_pressure, measure_on
@@ -64,7 +64,7 @@ def geometric_stiffness(body: Foundation, stress: Expr, in_matrix: Expr) -> list
             form += of_a_curved_slide(body.functions({"": body.space}, traction)[""], u, v, m) * ds
     form, moved = over_the_body(form, m), fem.Function(body.space)
     for load in problem.loads:
-        if load.pressure is not None and not isinstance(load, Dead):
+        if load.pressure is not None and not isinstance(load, DeadLoad):
             work = follower_pressure(load, IDENTITY + gradient(moved, m), v, problem, m)
             form -= ufl.derivative(work, moved, u)
     return [Assembler(form).assemble(), *body.boundary_conditions.rigid_face_stiffness()]

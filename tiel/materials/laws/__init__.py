@@ -2,6 +2,7 @@
 
 from tiel.materials.laws.base import (
     NonlinearMaterial,
+    axis_signs_matter,
     energy_of,
     material_point_of,
     taut_compliance,
@@ -13,6 +14,12 @@ from tiel.materials.laws.checks import (
     check_stress_at_rest,
     moduli_at_rest,
 )
+from tiel.materials.laws.classical import (
+    Fung,
+    HolzapfelGasserOgden,
+    Polynomial,
+    StVenantKirchhoff,
+)
 from tiel.materials.laws.energy import Frame, Stiff, StrainEnergy
 from tiel.materials.laws.fibres import (
     at_small_strain,
@@ -23,19 +30,11 @@ from tiel.materials.laws.fibres import (
 from tiel.materials.laws.invariants import expm1, green_strain
 from tiel.materials.laws.linear_sets import any_constants, five_constants, in_five_moduli, in_modes
 from tiel.materials.laws.named import Guccione, HolzapfelOgden, MooneyRivlin, Yeoh
-from tiel.materials.laws.of_decks import (
-    DeckLaw,
-    Fung,
-    HolzapfelGasserOgden,
-    Polynomial,
-    StVenantKirchhoff,
-)
 from tiel.materials.laws.user import Hyperelastic, UserLaw, constants_of, is_law
 
 __all__ = [
     "LAW_CONSTANTS",
     "NAMED_LAWS",
-    "DeckLaw",
     "Frame",
     "Fung",
     "Guccione",
@@ -53,6 +52,7 @@ __all__ = [
     "Yeoh",
     "any_constants",
     "at_small_strain",
+    "axis_signs_matter",
     "check_objectivity",
     "check_stress_at_rest",
     "constants_of",

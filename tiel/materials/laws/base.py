@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
-from tiel.materials import KELVIN, MaterialWithAxes, checked_number, require_modulus
+from tiel.materials import KELVIN, Anisotropic, MaterialWithAxes, checked_number, require_modulus
 from tiel.materials.laws.energy import Frame, Stiff, StrainEnergy, volume
 from tiel.materials.laws.invariants import ln_J
 from tiel.materials.laws.point import MaterialPoint, kelvin
@@ -25,6 +25,7 @@ class NonlinearMaterial(MaterialWithAxes):
 
     K: float = math.inf
     _may_resist_volume: ClassVar[bool] = False
+    _axis_signs_matter: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "K", checked_number("K", self.K, may_be_inf=True))
@@ -83,3 +84,10 @@ def taut_compliance(material: NonlinearMaterial) -> np.ndarray:
 
 def material_point_of(material: NonlinearMaterial) -> MaterialPoint:
     return material._specimen  # noqa: SLF001, likewise
+
+
+def axis_signs_matter(material: object) -> bool:
+    """Whether reversing one of its axes may change the material, which is then not orthotropic."""
+    if isinstance(material, NonlinearMaterial):
+        return material._axis_signs_matter  # noqa: SLF001, likewise
+    return isinstance(material, Anisotropic)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from tiel.mechanics import Medium, composition_of
 from tiel.mesh import Body, contents_of, lagrange, names_of, row_keys
-from tiel.problem import Load, PartOfAFace, Problem, Support, components, faces_of, group_of
+from tiel.problem import Load, Problem, Support, SupportWithinFace, components, faces_of, group_of
 from tiel.results.accuracy.pith import corners_at_a_pith
 from tiel.results.accuracy.sides import ends_of_materials, facets_of, is_on_the_axis
 from tiel.runtime import parallel
@@ -85,7 +85,7 @@ def singular_places(problem: Problem, m: Medium) -> SingularPlaces:
         nodes = _numbers(body)[body.own_cells][corners_at_a_pith(problem)]
         nodes = parallel.joined(body.comm, nodes)
         found.append(np.column_stack([nodes, np.full(len(nodes), _AXES)]))
-    supports = (x for x in problem.supports if not isinstance(x, PartOfAFace))
+    supports = (x for x in problem.supports if not isinstance(x, SupportWithinFace))
     parts: list[Support | Load] = [*supports, *problem.loads]
     for part in (x for x in parts if x.on is not None or x.at is not None):
         cause = _PIN if isinstance(part, Support) else _POINT_LOAD

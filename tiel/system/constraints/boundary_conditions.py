@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING
 
 from tiel.mesh import body_of
-from tiel.problem import Between, Problem, reaction_names
+from tiel.problem import InterpolatedSupport, Problem, reaction_names
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.solvers import ConstraintMap
@@ -160,7 +160,7 @@ class BoundaryConditions:
 
 def _hanging(problem: Problem, space: fem.FunctionSpace) -> dict[int, "Hanging"]:
     """By the number of each support that passes its forces on to others."""
-    between = {i: x for i, x in enumerate(problem.supports) if isinstance(x, Between)}
+    between = {i: x for i, x in enumerate(problem.supports) if isinstance(x, InterpolatedSupport)}
     if not between:
         return {}
     from tiel.system.constraints.nodal import Hanging, has_their_nodes

@@ -3,7 +3,15 @@
 from dataclasses import dataclass
 
 from tiel.mesh import body_of, names_of
-from tiel.problem import Constraint, Driven, Linked, Problem, Tied, faces_of, section_of_cells
+from tiel.problem import (
+    Constraint,
+    DrivenRigidBody,
+    MultiPointConstraint,
+    Problem,
+    TieWithTolerance,
+    faces_of,
+    section_of_cells,
+)
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.system.constraints.equations import Equations
@@ -63,9 +71,9 @@ def equated(
             nodes = nodes_on(names.place(name), body, space)
             x = parallel.joined(body.comm, space.tabulate_dof_coordinates()[:own][nodes[:own]])
             bound.append(numbers(nodes))
-            drive = constraint if isinstance(constraint, Driven) else None
+            drive = constraint if isinstance(constraint, DrivenRigidBody) else None
             faces.append(RigidFace(str(constraint), str(name), bound[-1], x, motions, width, drive))
-        elif isinstance(constraint, Linked):
+        elif isinstance(constraint, MultiPointConstraint):
             first += nodal_equations(constraint, body, space)
             bound += [np.unique(equations.pivots // count) for equations in first[-1:]]
     for constraint in problem.constraints:
@@ -84,7 +92,7 @@ def _beyond_tolerance(
     constraint: Constraint, binding: list[Equations], size: float
 ) -> list[Diagnostic]:
     gap = size * max(equations.gap for equations in binding)
-    if not isinstance(constraint, Tied) or gap <= constraint.tolerance:
+    if not isinstance(constraint, TieWithTolerance) or gap <= constraint.tolerance:
         return []
     message = (
         f"{constraint} joins faces that are up to {gap:.3g} apart. Abaqus and CalculiX leave out "

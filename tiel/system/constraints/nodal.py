@@ -1,7 +1,7 @@
 """Equations among a mesh's nodes, as equations among a space's unknowns."""
 
 from tiel.mesh import Body, lagrange, positions
-from tiel.problem import Linked
+from tiel.problem import MultiPointConstraint
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 from tiel.system.constraints.equations import Equations, rows_of
@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 class Hanging:
     """Nodes that hang on others, and pass their forces on to those. Collective."""
 
-    def __init__(self, linked: Linked, body: Body, space: fem.FunctionSpace) -> None:
+    def __init__(self, linked: MultiPointConstraint, body: Body, space: fem.FunctionSpace) -> None:
         self._comm = body.comm
         self._first = space.dofmap.bs * space.dofmap.index_map.local_range[0]
         self._sets = nodal_equations(linked, body, space)
@@ -40,7 +40,9 @@ def has_their_nodes(space: fem.FunctionSpace) -> bool:
     return not element.discontinuous and element.degree <= 2
 
 
-def nodal_equations(linked: Linked, body: Body, space: fem.FunctionSpace) -> list[Equations]:
+def nodal_equations(
+    linked: MultiPointConstraint, body: Body, space: fem.FunctionSpace
+) -> list[Equations]:
     """One set, or none if the space meets them all by itself. Collective."""
     element, count = space.element.basix_element, space.dofmap.bs
     if not has_their_nodes(space):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from tiel.mesh import in_3d
-from tiel.problem import Driven
+from tiel.problem import DrivenRigidBody
 from tiel.system.constraints.equations import Equations, independent_rows, rows_of
 from tiel.system.constraints.motions import RigidMotions
 from tiel.system.constraints.nodes import unknowns_at
@@ -23,7 +23,7 @@ class RigidFace:
     points: np.ndarray
     motions: RigidMotions
     width: int
-    drive: Driven | None = None
+    drive: DrivenRigidBody | None = None
 
     @property
     def unknowns(self) -> np.ndarray:
@@ -79,7 +79,9 @@ class RigidFace:
         """The rigid motion that is nearest to u."""
         return self._nearest(u).displacement(self.points)[:, : self.motions.components].ravel()
 
-    def _driven(self, drive: Driven, screw: Screw, factor: float) -> tuple[np.ndarray, np.ndarray]:
+    def _driven(
+        self, drive: DrivenRigidBody, screw: Screw, factor: float
+    ) -> tuple[np.ndarray, np.ndarray]:
         """For each prescribed part of the motion: its rate by each motion, and what it lacks."""
         motions, point, turn = self.motions, drive.reference[None], screw.spin
         if angle := np.linalg.norm(turn):  # of the ways to turn that far, the prescribed one

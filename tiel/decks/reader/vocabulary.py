@@ -1,0 +1,362 @@
+"""The keywords that tiel knows, and what becomes of each of their options.
+
+Abaqus's come from its Keywords Guide, and CalculiX's from the source of version 2.20.
+"""
+
+from collections.abc import Mapping, Sequence
+
+from tiel.decks.reader.grammar import Keyword, as_key
+
+_SYSTEMS = "RECTANGULAR|CYLINDRICAL|SPHERICAL"
+_IN_TIME = "OP=MOD|NEW, AMPLITUDE=, TIME DELAY="
+_OF_A_SUBMODEL = "SUBMODEL, STEP=, DATA SET="
+
+
+def numbers_after_magnitude(load: str) -> int:
+    """Those that give a distributed load's direction or axis."""
+    return {"GRAV": 3, "TRVEC": 3, "CENTRIF": 6}.get(as_key(load).rstrip("123456"), 0)
+
+
+def _widths_of_a_set(options: Mapping[str, str], row: Sequence[str]) -> Sequence[int]:
+    return (3,) if "GENERATE" in options else ()
+
+
+def _widths_of_a_surface(options: Mapping[str, str], row: Sequence[str]) -> Sequence[int]:
+    """A node may have its area after it. Surfaces of other kinds are never used."""
+    is_a_list = options.get("TYPE", "ELEMENT") in ("ELEMENT", "NODE")
+    return (2,) if is_a_list and not options.keys() & {"COMBINE", "CROP"} else ()
+
+
+def _widths_of_an_orientation(options: Mapping[str, str], row: Sequence[str]) -> Sequence[int]:
+    return (9, 2, 3 if "LOCALDIRECTIONS" in options else 0)
+
+
+def _widths_of_a_support(options: Mapping[str, str], row: Sequence[str]) -> Sequence[int]:
+    """One that is given by a name, such as XSYMM, takes no value."""
+    is_by_number = len(row) > 1 and not row[1][:1].isalpha()
+    return (4 if is_by_number else 2,)
+
+
+def _widths_of_a_load(options: Mapping[str, str], row: Sequence[str]) -> Sequence[int]:
+    return (3 + numbers_after_magnitude(row[1] if len(row) > 1 else ""),)
+
+
+def _widths_of_a_condition(options: Mapping[str, str], row: Sequence[str]) -> Sequence[int]:
+    return (2,) if options.get("TYPE") == "TEMPERATURE" else (8,)
+
+
+# These are followed both in solving a deck and in taking its mesh alone.
+OF_THE_MESH = {
+    "HEADING": Keyword(widths=None, takes_any=True),
+    "PREPRINT": Keyword(takes_any=True),
+    "INCLUDE": Keyword(used="INPUT=, FILE=", refused="PASSWORD=", in_calculix="INPUT, FILE"),
+    "PARAMETER": Keyword(refused="TABLE=, DEPENDENT=, INDEPENDENT=", widths=None),
+    "PART": Keyword(used="NAME="),
+    "END PART": Keyword(),
+    "ASSEMBLY": Keyword(harmless="NAME="),
+    "END ASSEMBLY": Keyword(),
+    "INSTANCE": Keyword(used="NAME=, PART=", refused="INSTANCE=, LIBRARY=", widths=(7, 7, 0)),
+    "END INSTANCE": Keyword(),
+    "SYSTEM": Keyword(widths=(6, 3, 0)),
+    # The last three entries are the normal of a shell.
+    "NODE": Keyword(used=f"NSET=, INPUT=, SYSTEM={_SYSTEMS}", in_calculix="NSET", widths=(7,)),
+    "ELEMENT": Keyword(
+        used="TYPE=, ELSET=, INPUT=",
+        harmless="PARENT=",
+        refused="FILE=, OFFSET=, SOLID ELEMENT NUMBERING=",
+        in_calculix="TYPE, ELSET, PARENT",
+        not_in_abaqus="PARENT",
+        widths=None,
+    ),
+    "NSET": Keyword(
+        used="NSET=, GENERATE, ELSET=, INSTANCE=, UNSORTED",
+        harmless="INTERNAL, FREQUENCY=",
+        in_calculix="NSET, GENERATE",
+        not_in_abaqus="FREQUENCY",
+        widths=_widths_of_a_set,
+    ),
+    "ELSET": Keyword(
+        used="ELSET=, GENERATE, INSTANCE=",
+        harmless="INTERNAL, UNSORTED",
+        in_calculix="ELSET, GENERATE",
+        widths=_widths_of_a_set,
+    ),
+    "NGEN": Keyword(used=f"NSET=, LINE=L|PARABOLA|CIRCLE, SYSTEM=R|RC|{_SYSTEMS}", widths=(10,)),
+    "NFILL": Keyword(used="NSET=, BIAS=, TWO STEP, SINGULAR=", widths=(4,)),
+    "NCOPY": Keyword(
+        used="OLD SET=, NEW SET=, CHANGE NUMBER=, MULTIPLE=, POLE, REFLECT=POINT|LINE|MIRROR",
+        harmless="SHIFT",
+        widths=(7, 7, 0),
+    ),
+    "NMAP": Keyword(
+        used=f"NSET=, TYPE={_SYSTEMS}|DIAMOND|ROTATION|TRANSLATION|SCALE|TOROIDAL|BLENDED, "
+        "DEFINITION=COORDINATES|NODES",
+        widths=(6, 6, 3, 0),
+    ),
+    "ELGEN": Keyword(used="ELSET=", harmless="ALL NODES", widths=(10,)),
+    "ELCOPY": Keyword(used="OLD SET=, NEW SET=, ELEMENT SHIFT=, SHIFT NODES=, REFLECT"),
+    "SURFACE": Keyword(
+        used="NAME=, COMBINE=UNION|INTERSECTION|DIFFERENCE, CROP, TYPE=ELEMENT|NODE|SEGMENTS|"
+        "CYLINDER|REVOLUTION|CUTTING SURFACE|EULERIAN MATERIAL|XFEM|USER",
+        # All but the first bear only on contact, or on surfaces that are never used.
+        harmless="INTERNAL, TRIM=, PROPERTY=, REGION TYPE=, MAX RATIO=, NO OFFSET, NO THICK, "
+        "SCALE THICK=, FILLET RADIUS=, DEFINITION=",
+        in_calculix="NAME, TYPE",
+        widths=_widths_of_a_surface,
+    ),
+    "ORIENTATION": Keyword(
+        used=f"NAME=, SYSTEM={_SYSTEMS}|Z RECTANGULAR|USER, LOCAL DIRECTIONS=, "
+        "DEFINITION=COORDINATES|NODES|OFFSET TO NODES",
+        refused="DISPERSION=",
+        in_calculix="NAME, SYSTEM=RECTANGULAR|CYLINDRICAL",
+        widths=_widths_of_an_orientation,
+    ),
+    "DISTRIBUTION": Keyword(
+        used="NAME=, INPUT=, LOCATION=ELEMENT|NODE|NONE",
+        harmless="TABLE=",
+        in_calculix="NAME, LOCATION, TABLE",
+        widths=None,
+    ),
+    "DISTRIBUTION TABLE": Keyword(harmless="NAME=", in_calculix="NAME", widths=None),
+}
+
+# These are followed in solving a deck. Tables of constants are checked as they are read.
+OF_THE_PROBLEM = {
+    "MATERIAL": Keyword(
+        used="NAME=",
+        harmless="RTOL=, SRATE FACTOR=, STRAIN RATE REGULARIZATION=",
+        in_calculix="NAME",
+    ),
+    "ELASTIC": Keyword(
+        used="TYPE=ISOTROPIC|ORTHOTROPIC|ANISOTROPIC|ENGINEERING CONSTANTS|LAMINA|TRACTION|"
+        "COUPLED TRACTION|SHEAR|SHORT FIBER|TRANSVERSELY ISOTROPIC|BILAMINA",
+        harmless="MODULI=",
+        refused="DEPENDENCIES=, COMPRESSION FACTOR=",
+        in_calculix="TYPE=ISOTROPIC|ORTHOTROPIC|ANISOTROPIC|ENGINEERING CONSTANTS",
+        widths=None,
+    ),
+    "HYPERELASTIC": Keyword(
+        used="NEO HOOKE, MOONEY-RIVLIN, YEOH, POLYNOMIAL, REDUCED POLYNOMIAL, N=",
+        harmless="MODULI=",
+        refused="ARRUDA-BOYCE, MARLOW, OGDEN, VAN DER WAALS, VALANIS-LANDEL, USER, BETA=, "
+        "POISSON=, PROPERTIES=, TEST DATA INPUT, TYPE=",
+        in_calculix="NEO HOOKE, MOONEY-RIVLIN, YEOH, POLYNOMIAL, REDUCED POLYNOMIAL, N",
+        widths=None,
+    ),
+    "ANISOTROPIC HYPERELASTIC": Keyword(
+        used="HOLZAPFEL, HOLZAPFEL-GASSER-OGDEN, FUNG-ORTHOTROPIC, FUNG-ANISOTROPIC, "
+        "LOCAL DIRECTIONS=, DEFINITION=HOLZAPFEL-GASSER-OGDEN|HOLZAPFEL|FUNG-ORTHOTROPIC|"
+        "FUNG-ANISOTROPIC|HOLZAPFEL-OGDEN|KALISKE-SCHMIDT|USER",
+        harmless="MODULI=",
+        refused="USER, DEPENDENCIES=, FORMULATION=, PROPERTIES=, TYPE=",
+        widths=None,
+    ),
+    "DENSITY": Keyword(refused="DEPENDENCIES=, PORE FLUID, SLURRY", widths=None),
+    "EXPANSION": Keyword(
+        used="TYPE=ISOTROPIC|ORTHOTROPIC|ANISOTROPIC|SHORT FIBER|TRANSVERSELY ISOTROPIC, ZERO=",
+        refused="DEPENDENCIES=, DEFINITION=, FIELD=, PORE FLUID, USER",
+        in_calculix="TYPE, ZERO",
+        widths=None,
+    ),
+    "SOLID SECTION": Keyword(
+        used="ELSET=, MATERIAL=, ORIENTATION=",
+        harmless="CONTROLS=, OFFSET=, STACK DIRECTION=",
+        refused="COMPOSITE, LAYUP=, ORDER=, REF NODE=, SYMMETRIC, NODAL THICKNESS",
+        in_calculix="ELSET, MATERIAL, ORIENTATION, NODAL THICKNESS",
+        not_in_abaqus="OFFSET, NODAL THICKNESS",
+        widths=(1, 0),
+    ),
+    "TRANSFORM": Keyword(
+        used=f"NSET=, TYPE={_SYSTEMS}",
+        in_calculix="NSET, TYPE=RECTANGULAR|CYLINDRICAL",
+        widths=(6, 0),
+    ),
+    "EQUATION": Keyword(used="INPUT=", refused="REMOVE, REMOVE ALL", widths=None),
+    "TIE": Keyword(
+        used="POSITION TOLERANCE=",
+        # A gap that adjusting would close gets a warning of its own.
+        harmless="NAME=, ADJUST=, TYPE=, NO ROTATION, NO THICKNESS",
+        refused="CONSTRAINT RATIO=, CYCLIC SYMMETRY, TIED NSET=, MULTISTAGE, FLUID PERIODIC, "
+        "FLUID CYCLIC",
+        in_calculix="NAME, POSITION TOLERANCE, ADJUST",
+        widths=None,
+    ),
+    "RIGID BODY": Keyword(
+        used="NSET=, ELSET=, TIE NSET=, PIN NSET=, REF NODE=, ROT NODE=",
+        refused="ANALYTICAL SURFACE=, DENSITY=, ISOTHERMAL=, NODAL THICKNESS, OFFSET=, POSITION=",
+        in_calculix="NSET, ELSET, PIN NSET, REF NODE, ROT NODE",
+        not_in_abaqus="NSET, ROT NODE",
+    ),
+    "COUPLING": Keyword(
+        used="REF NODE=, SURFACE=, ORIENTATION=",
+        harmless="CONSTRAINT NAME=",
+        refused="INFLUENCE RADIUS=",
+        in_calculix="REF NODE, SURFACE, ORIENTATION, CONSTRAINT NAME",
+    ),
+    "KINEMATIC": Keyword(refused="ALPHA=", widths=(2,)),
+    "DISTRIBUTING": Keyword(
+        used="WEIGHTING METHOD=UNIFORM|LINEAR|QUADRATIC|CUBIC",
+        # The nodes of a solid have no rotations.
+        harmless="COUPLING=, ROTATIONAL COUPLING=",
+        refused="FREE NODES=, CYCLIC SYMMETRY",
+        widths=(2,),
+    ),
+    "KINEMATIC COUPLING": Keyword(used="REF NODE=, ORIENTATION=", widths=(3,)),
+    "DISTRIBUTING COUPLING": Keyword(
+        used="ELSET=", refused="MASS=, FREE NODES=", in_calculix="ELSET", widths=(2,)
+    ),
+    "INITIAL CONDITIONS": Keyword(
+        used="TYPE=TEMPERATURE|STRESS|VELOCITY, INPUT=",
+        refused="FILE=, GEOSTATIC, INC=, INTERPOLATE, MIDSIDE, REBAR, SECTION POINTS, STEP=, "
+        "UNBALANCED STRESS=, USER, VARIABLE=",
+        in_calculix="TYPE",
+        widths=_widths_of_a_condition,
+    ),
+    # One that no load uses may be of any kind.
+    "AMPLITUDE": Keyword(
+        used="NAME=, INPUT=, TIME=STEP TIME|TOTAL TIME, VALUE=RELATIVE|ABSOLUTE, SHIFTX=, SHIFTY=, "
+        "USER, DEFINITION=TABULAR|SMOOTH STEP|EQUALLY SPACED|PERIODIC|MODULATED|DECAY|"
+        "SOLUTION DEPENDENT|BUBBLE|USER|ACTUATOR",
+        harmless="SMOOTH=, FIXED INTERVAL=, BEGIN=",
+        refused="SCALEX=, SCALEY=, PROPERTIES=, VARIABLES=",
+        in_calculix="NAME, TIME, VALUE, SHIFTX, SHIFTY, USER, DEFINITION=TABULAR",
+        widths=None,
+    ),
+    # A step's data line is its title, and only the end of a step is solved.
+    "STEP": Keyword(
+        used="NLGEOM=|YES|ON|NO, PERTURBATION",
+        harmless="NAME=, INC=, INCF=, AMPLITUDE=, UNSYMM=, EXTRAPOLATION=, CONVERT SDI=, SOLVER=",
+        refused="DSA=, THERMAL NETWORK, SHOCK SMOOTHING=",
+        in_calculix="NLGEOM, PERTURBATION, INC, INCF, AMPLITUDE",
+        not_in_abaqus="INCF, THERMAL NETWORK, SHOCK SMOOTHING",
+        widths=None,
+    ),
+    "STATIC": Keyword(
+        used="STABILIZE=",
+        harmless="DIRECT=, SOLVER=, FACTOR=, ALLSDTOL=, CONTINUE=",
+        refused="ADIABATIC, FULLY PLASTIC=, LONG TERM, RIKS, TIME RESET, TOTAL TIME AT START=",
+        in_calculix="DIRECT, SOLVER",
+        not_in_abaqus="SOLVER, TIME RESET, TOTAL TIME AT START",
+        widths=(5, 0),
+    ),
+    "FREQUENCY": Keyword(
+        used="EIGENSOLVER=LANCZOS|SUBSPACE|AMS",
+        harmless="SOLVER=, NORMALIZATION=, STORAGE=, GLOBAL=, SIM=, ACOUSTIC COUPLING=",
+        refused="DAMPING PROJECTION=, NSET=, PROPERTY EVALUATION=, RESIDUAL MODES, CYCMPC=",
+        in_calculix="SOLVER, STORAGE, GLOBAL",
+        not_in_abaqus="SOLVER, STORAGE, GLOBAL, CYCMPC",
+        widths=(7, 0),
+    ),
+    "BUCKLE": Keyword(
+        used="EIGENSOLVER=SUBSPACE|LANCZOS",
+        harmless="SOLVER=",
+        in_calculix="SOLVER",
+        not_in_abaqus="SOLVER",
+        widths=(5, 0),
+    ),
+    "END STEP": Keyword(),
+    "BOUNDARY": Keyword(
+        used=f"{_IN_TIME}, FIXED, LOAD CASE=1|2, TYPE=DISPLACEMENT|VELOCITY|ACCELERATION",
+        harmless="NAME=",
+        refused=f"{_OF_A_SUBMODEL}, BASE NAME=, BLOCK=, IMAGINARY, REAL, REGION TYPE=, USER, "
+        "MASS FLOW",
+        in_calculix=f"{_IN_TIME}, FIXED",
+        not_in_abaqus="TIME DELAY, DATA SET, MASS FLOW",
+        widths=_widths_of_a_support,
+    ),
+    "CLOAD": Keyword(
+        used=_IN_TIME,
+        refused=f"{_OF_A_SUBMODEL}, CYCLIC MODE=, FOLLOWER, IMAGINARY, LOAD CASE=, REAL, "
+        "REGION TYPE=, USER, SECTOR=, OMEGA0=",
+        in_calculix=_IN_TIME,
+        not_in_abaqus="TIME DELAY, DATA SET, SECTOR, OMEGA0",
+        widths=(3,),
+    ),
+    **dict.fromkeys(
+        ("DLOAD", "DSLOAD"),
+        Keyword(
+            used=f"{_IN_TIME}, FOLLOWER=YES|NO, CONSTANT RESULTANT=NO|YES",
+            refused=f"{_OF_A_SUBMODEL}, CYCLIC MODE=, IMAGINARY, LOAD CASE=, ORIENTATION=, REAL, "
+            "REF NODE=, REGION TYPE=, SECTOR=",
+            in_calculix=_IN_TIME,
+            not_in_abaqus="TIME DELAY, DATA SET, SECTOR",
+            widths=_widths_of_a_load,
+        ),
+    ),
+    "TEMPERATURE": Keyword(
+        used=f"{_IN_TIME}, INPUT=",
+        refused=f"{_OF_A_SUBMODEL}, BINC=, BSTEP=, EINC=, ESTEP=, FILE=, INTERPOLATE, "
+        "MIDSIDE, USER",
+        in_calculix=_IN_TIME,
+        not_in_abaqus="TIME DELAY, DATA SET",
+        widths=(2,),
+    ),
+}
+
+_OF_CALCULIXS_FILES = "OUTPUT, OUTPUT ALL, TIME POINTS, FREQUENCYF"
+_ANY = Keyword(widths=None, takes_any=True)
+
+# Requests for output.
+OF_OUTPUT = {
+    "NODE PRINT": Keyword(
+        used="NSET=, FREQUENCY=, GLOBAL=NO|YES",
+        in_calculix="NSET, FREQUENCY, GLOBAL",
+        not_in_abaqus="TIME POINTS, FREQUENCYF",
+        widths=None,
+        takes_any=True,
+    ),
+    "NODE FILE": Keyword(not_in_abaqus=_OF_CALCULIXS_FILES, widths=None, takes_any=True),
+    "EL FILE": Keyword(
+        not_in_abaqus=f"{_OF_CALCULIXS_FILES}, NSET, GLOBAL", widths=None, takes_any=True
+    ),
+    "EL PRINT": Keyword(not_in_abaqus="GLOBAL, TIME POINTS", widths=None, takes_any=True),
+    "RESTART": Keyword(refused="READ", widths=None, takes_any=True),
+    **dict.fromkeys(
+        (
+            *("OUTPUT", "NODE OUTPUT", "ELEMENT OUTPUT", "ENERGY OUTPUT"),
+            *("ENERGY PRINT", "ENERGY FILE", "CONTACT PRINT", "CONTACT FILE", "CONTACT OUTPUT"),
+            *("SECTION PRINT", "SECTION FILE", "FACE PRINT", "FILE FORMAT", "FILE OUTPUT", "PRINT"),
+            *("MONITOR", "MODAL PRINT", "MODAL FILE", "MODAL OUTPUT", "INTEGRATED OUTPUT"),
+            *("INTEGRATED OUTPUT SECTION", "TIME POINTS", "USER OUTPUT VARIABLES"),
+            "INCREMENTATION OUTPUT",
+        ),
+        _ANY,
+    ),
+}
+
+# Of heat, of motion in time, of the program's own numerics, or of contact that nothing uses.
+IDLE_IN_A_MATERIAL = (
+    *("CONDUCTIVITY", "SPECIFIC HEAT", "LATENT HEAT", "DAMPING", "ELECTRICAL CONDUCTIVITY"),
+    *("MAGNETIC PERMEABILITY", "FAIL STRESS", "FAIL STRAIN", "DEPVAR", "INELASTIC HEAT FRACTION"),
+)
+IDLE = dict.fromkeys(
+    (
+        *IDLE_IN_A_MATERIAL,
+        *("CONTROLS", "SOLVER CONTROLS", "SECTION CONTROLS", "HOURGLASS STIFFNESS"),
+        *("PHYSICAL CONSTANTS", "SURFACE INTERACTION", "SURFACE BEHAVIOR", "FRICTION"),
+    ),
+    _ANY,
+)
+
+# tiel follows none of the rest. They are here so that their shortened forms are known as theirs.
+UNFOLLOWED_IN_A_MATERIAL = (
+    *("PLASTIC", "CREEP", "CYCLIC HARDENING", "DEFORMATION PLASTICITY", "HYPERFOAM"),
+    *("USER MATERIAL", "VISCOELASTIC", "MULLINS EFFECT", "DAMAGE INITIATION", "DAMAGE EVOLUTION"),
+    *("RATE DEPENDENT", "FLUID CONSTANTS", "SPECIFIC GAS CONSTANT"),
+)
+JOINING = (
+    *("TIE", "EQUATION", "MPC", "CONTACT", "CONTACT PAIR", "RIGID BODY", "FASTENER", "FOUNDATION"),
+    *("COUPLING", "KINEMATIC COUPLING", "DISTRIBUTING COUPLING", "SHELL TO SOLID COUPLING"),
+    *("EMBEDDED ELEMENT", "REBAR", "REBAR LAYER", "PRE-TENSION SECTION", "CYCLIC SYMMETRY MODEL"),
+    *("MODEL CHANGE", "IMPERFECTION", "IMPORT", "SYMMETRIC MODEL GENERATION", "DISPLAY BODY"),
+    *("ADJUST", "MATRIX ASSEMBLE"),
+)
+_OTHERS = (
+    *("BEAM SECTION", "SHELL SECTION", "MEMBRANE SECTION", "NODAL THICKNESS", "NORMAL", "MASS"),
+    *("SPRING", "DASHPOT", "GAP", "FIELD", "FILM", "DYNAMIC", "VISCO", "HEAT TRANSFER"),
+    *("MODAL DYNAMIC", "STEADY STATE DYNAMICS", "LOAD CASE", "END LOAD CASE", "SUBMODEL"),
+)
+
+_ALL = OF_THE_MESH | OF_THE_PROBLEM | OF_OUTPUT | IDLE
+KEYWORDS = {as_key(title): keyword for title, keyword in _ALL.items()}
+TITLES = {as_key(title): title for title in (*_ALL, *UNFOLLOWED_IN_A_MATERIAL, *JOINING, *_OTHERS)}
