@@ -9,7 +9,7 @@ from typing import ClassVar
 from tiel.materials import KELVIN, Anisotropic, MaterialWithAxes, checked_number, require_modulus
 from tiel.materials.laws.energy import Frame, Stiff, StrainEnergy, volume
 from tiel.materials.laws.invariants import ln_J
-from tiel.materials.laws.point import MaterialPoint, kelvin
+from tiel.materials.laws.material_point import MaterialPoint, kelvin
 from tiel.runtime.errors import InputError
 
 import numpy as np

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from tiel.materials.laws.point import MaterialPoint, kelvin
+from tiel.materials.laws.material_point import MaterialPoint, kelvin
 
 import numpy as np
 

@@ -14,7 +14,7 @@ from tiel.materials.laws.base import NonlinearMaterial
 from tiel.materials.laws.checks import flaws
 from tiel.materials.laws.energy import Frame, StrainEnergy
 from tiel.materials.laws.invariants import ln_J
-from tiel.materials.laws.point import MaterialPoint, Response, kelvin
+from tiel.materials.laws.material_point import MaterialPoint, Response, kelvin
 from tiel.materials.laws.squares import with_squares_apart
 from tiel.runtime.diagnostics import warn
 from tiel.runtime.errors import InputError, unknown
