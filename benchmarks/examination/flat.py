@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from itertools import batched
 from pathlib import Path
 
+from tiel.decks.reader import Statement
 from tiel.decks.translation.names import Names
 from tiel.decks.translation.translation import Translation
-from tiel.mesh import Statement
 from tiel.mesh.cells import FACES
 
 import numpy as np

@@ -7,12 +7,11 @@ import re
 from dataclasses import replace
 
 from tiel import InputError
-from tiel.decks.reader import read_inp
+from tiel.decks.reader import Deck, as_key, cards_in, options_in, read_inp, vocabulary
 from tiel.decks.translation.choosing import translation_of
 from tiel.decks.translation.comparison import differences
 from tiel.decks.translation.dialect import Dialect
 from tiel.decks.translation.translation import Model, Translation
-from tiel.mesh import Deck, as_key, cards_in, options_in, vocabulary
 
 import pytest
 from decks import SECTION, STEEL, Box, step
