@@ -1,4 +1,4 @@
-"""Ansys archives, as CDWRITE writes them. Components are groups, and so is each material."""
+"""Read Ansys archives, as CDWRITE writes them. Each component and each material is a group."""
 
 import re
 from collections.abc import Iterator
@@ -49,9 +49,8 @@ def read_cdb(path: Path) -> Source:
                 case "EBLOCK":
                     _elements(lines, "".join(options[1:2]).upper(), types, records)
                 case "CMBLOCK":
-                    sets = (
-                        records.node_sets if options[1].upper() == "NODE" else records.element_sets
-                    )
+                    has_nodes = options[1].upper() == "NODE"
+                    sets = records.node_sets if has_nodes else records.element_sets
                     sets[options[0], None] += _component(lines, int(options[2]))
                 case "EN" | "E":
                     raise InputError(f"{path}:{records.line}: write it with CDWRITE, BLOCKED.")
@@ -77,7 +76,8 @@ def _elements(lines: Iterator[str], layout: str, types: dict[int, int], records:
         while layout and len(numbers) < 11 + numbers[8]:
             numbers += map(int, next(rows))
         if layout and kind in _SOLIDS:
-            (dim, most), number = _SOLIDS[kind], numbers[10]
+            dim, most = _SOLIDS[kind]
+            number = numbers[10]
             nodes = numbers[11 : 11 + most]
             if len(nodes) not in SHAPES[dim] or (most == 20 and len(nodes) not in (8, 20)):
                 nodes += [0] * (most - len(nodes))
@@ -88,8 +88,10 @@ def _elements(lines: Iterator[str], layout: str, types: dict[int, int], records:
 
 
 def _component(lines: Iterator[str], count: int) -> list[int]:
-    """A number below zero ends a range that the one before it starts."""
-    rows, listed, members = _block(lines), list[int](), list[int]()
+    """Return a component's members. A negative number ends a range that starts just before it."""
+    rows = _block(lines)
+    listed: list[int] = []
+    members: list[int] = []
     while len(listed) < count:
         listed += map(int, next(rows))
     for number in listed:
@@ -102,7 +104,7 @@ def _block(lines: Iterator[str]) -> Iterator[list[str]]:
 
 
 def _format(line: str) -> tuple[list[int], int]:
-    """The widths in a format such as (3i9,6e21.13e3), and how many are of whole numbers."""
+    """Return the widths in a format such as (3i9,6e21.13e3), and the count of integer fields."""
     items = re.findall(r"[(,]\s*(\d{0,2})([aiefg])(\d+)", line.lower())
     widths = [(kind, int(width)) for count, kind, width in items for _ in range(int(count or 1))]
     if not widths:
@@ -111,7 +113,7 @@ def _format(line: str) -> tuple[list[int], int]:
 
 
 def _rows(lines: Iterator[str], widths: list[int]) -> Iterator[list[str]]:
-    """Up to the line that ends the block."""
+    """Yield the fields of each line, up to the one that ends the block."""
     spans = list(pairwise(accumulate(widths, initial=0)))
     for text in lines:
         if re.match(r"\s*(-1\s*$|[Nn]\s*,)", text):

@@ -1,4 +1,7 @@
-"""Formats that have no sets, but arrays on cells and points. Whole numbers stand in for groups."""
+"""Groups and fields for the formats that have no sets, but only arrays on cells and points.
+
+An array of whole numbers holds tags, and each of its values is a group.
+"""
 
 from collections.abc import Collection, Mapping
 
@@ -30,41 +33,62 @@ def add_arrays(
     names: Mapping[tuple[int, ...], str],
     numbered: Collection[str] = (),
 ) -> None:
-    """Vectors become fields, and tags become groups. `names` is by number and dimension.
+    """Add arrays of vectors as fields, and arrays of tags as groups.
 
-    In each dimension, the tags of the `numbered` arrays, or else of the likeliest array, are their
-    groups' numbers.
+    on_cells: for each array, the ids of its elements and its values.
+    names: the names of groups, by number and dimension.
+    numbered: the arrays whose tags are the groups' numbers. In a dimension that has none of them,
+        the likeliest array gives the numbers.
     """
-    every = [*(ids for ids, _ in on_cells.values()), *(block.ids for block in source.blocks)]
-    dim_of = np.full(max((ids.max(initial=0) for ids in every), default=0) + 1, -1)
+    _add_cell_arrays(source, on_cells, names, numbered)
+    _add_point_arrays(source, on_points)
+
+
+def _add_cell_arrays(
+    source: Source,
+    on_cells: OnCells,
+    names: Mapping[tuple[int, ...], str],
+    numbered: Collection[str],
+) -> None:
+    all_ids = [ids for ids, _ in on_cells.values()] + [block.ids for block in source.blocks]
+    last_id = max((ids.max(initial=0) for ids in all_ids), default=0)
+    dim_of_element = np.full(last_id + 1, -1)
     for block in source.blocks:
-        dim_of[block.ids] = DIMENSION.get(block.shape, 3)
-    tags = {}
+        dim_of_element[block.ids] = DIMENSION.get(block.shape, 3)
+    tags_of_array = {}
     for array, (ids, values) in on_cells.items():
-        if (tag := _tags(values)) is not None:
-            tags[array] = tag
+        tags = _as_tags(values)
+        if tags is not None:
+            tags_of_array[array] = tags
         elif is_vector(values):
             source.cell_fields[array] = [CellField(ids, values.astype(float))]
     for dim in range(4):
-        here = {array: dim_of[on_cells[array][0]] == dim for array in tags}
-        tagging = [array for array in tags if here[array].any()]
-        likeliest = [array for array in (*_USUAL_TAGS, *tagging) if array in tagging][:1]
-        numbering = [array for array in tagging if array in numbered] or likeliest
-        for array in tagging:
-            ids, tag, is_numbered = on_cells[array][0], tags[array], array in numbering
+        has_dim = {array: dim_of_element[on_cells[array][0]] == dim for array in tags_of_array}
+        arrays = [array for array in tags_of_array if has_dim[array].any()]
+        likeliest = [array for array in (*_USUAL_TAGS, *arrays) if array in arrays][:1]
+        numbering = [array for array in arrays if array in numbered] or likeliest
+        for array in arrays:
+            is_numbered = array in numbering
             if array.startswith("gmsh:") and not is_numbered:
                 continue
-            for value in np.unique(tag[here[array]]).tolist():
-                name = (is_numbered and names.get((value, dim))) or _name(array, value, tag)
-                chosen = ids[(tag == value) & here[array]]
-                source.element_sets.append(NamedSet(name, value if is_numbered else None, chosen))
+            ids = on_cells[array][0]
+            tags = tags_of_array[array]
+            for value in np.unique(tags[has_dim[array]]).tolist():
+                name = (is_numbered and names.get((value, dim))) or _group_name(array, value, tags)
+                members = ids[(tags == value) & has_dim[array]]
+                source.element_sets.append(NamedSet(name, value if is_numbered else None, members))
+
+
+def _add_point_arrays(source: Source, on_points: Mapping[str, np.ndarray]) -> None:
     for array, values in on_points.items():
         if values.size == len(values) and not array.startswith("gmsh:"):
             source.point_scalars[array] = values.astype(float).ravel()
-        if (tag := _tags(values)) is not None:
-            for value in np.unique(tag[tag != 0] if tag.min() == 0 else tag[tag >= 0]).tolist():
-                chosen = np.flatnonzero(tag == value)
-                source.node_sets.append(NamedSet(_name(array, value, tag), None, chosen))
+        tags = _as_tags(values)
+        if tags is not None:
+            is_tagged = tags != 0 if tags.min() == 0 else tags >= 0
+            for value in np.unique(tags[is_tagged]).tolist():
+                members = np.flatnonzero(tags == value)
+                source.node_sets.append(NamedSet(_group_name(array, value, tags), None, members))
         elif is_vector(values):
             source.point_fields[array] = values.astype(float)
 
@@ -73,8 +97,8 @@ def is_vector(values: np.ndarray) -> bool:
     return values.shape[1:] in ((2,), (3,))
 
 
-def _tags(values: np.ndarray) -> np.ndarray | None:
-    """The array as whole numbers, if it has few enough of them to be tags."""
+def _as_tags(values: np.ndarray) -> np.ndarray | None:
+    """Return the array as integers, or None unless it has few enough whole values to be tags."""
     numbers = values.astype(float).ravel()
     if not (0 < len(numbers) == len(values) and np.isfinite(numbers).all()):
         return None
@@ -83,7 +107,7 @@ def _tags(values: np.ndarray) -> np.ndarray | None:
     return whole if (numbers % 1 == 0).all() and len(np.unique(whole)) <= MOST_VALUES else None
 
 
-def _name(array: str, value: int, tags: np.ndarray) -> str:
+def _group_name(array: str, value: int, tags: np.ndarray) -> str:
     sets = array.split("-")  # meshio writes sets as one array, named after them all
     if len(sets) == tags.max() + 1 and value >= 0:
         return sets[value]

@@ -10,10 +10,12 @@ _STRAIGHT = ("Line", "Plane", "Discrete", "Partition", "Boundary layer", "Unknow
 
 
 def curved_entities(gmsh: Any) -> dict[tuple[int, int], list[np.ndarray]]:
-    """For each, the corners of its elements, as rows of the points that `extract` gives."""
-    model, found = gmsh.model, dict[tuple[int, int], list[np.ndarray]]()
+    """Return the corners of the elements of each curved entity, as rows of `extract`'s points."""
+    model = gmsh.model
+    found: dict[tuple[int, int], list[np.ndarray]] = {}
     tags, coordinates, _ = model.mesh.getNodes()
-    nodes_by_tag, points = Index(tags), coordinates.reshape(-1, 3)
+    nodes_by_tag = Index(tags)
+    points = coordinates.reshape(-1, 3)
     for dim, tag in [*model.getEntities(1), *model.getEntities(2)]:
         if model.getType(dim, tag).startswith(_STRAIGHT):
             continue
@@ -27,7 +29,7 @@ def curved_entities(gmsh: Any) -> dict[tuple[int, int], list[np.ndarray]]:
 
 
 def nearest_points(gmsh: Any, dim: int, tag: int, points: np.ndarray) -> np.ndarray:
-    """NaN where gmsh finds none."""
+    """Project points onto a curve or a surface. The result is NaN where gmsh fails."""
     scale = gmsh.option.getNumber("Mesh.ScalingFactor")
     x = in_3d(points) / scale
     try:
@@ -40,6 +42,6 @@ def nearest_points(gmsh: Any, dim: int, tag: int, points: np.ndarray) -> np.ndar
 
 
 def _is_flat(points: np.ndarray) -> bool:
-    """As is the "Surface" that a straight line sweeps."""
+    """Tell whether the points lie in a plane, as on the "Surface" that a straight line sweeps."""
     sizes = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
     return bool(sizes[-1] <= 1e-10 * sizes[0])

@@ -1,4 +1,4 @@
-"""Exodus II, through VTK: blocks are regions, side sets are faces, and node sets are themselves."""
+"""Read Exodus II through VTK. Blocks become regions, and side sets become faces."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -8,8 +8,8 @@ from typing import Any
 from tiel.mesh.cells import DIMENSION
 from tiel.mesh.formats.arrays import is_vector
 from tiel.mesh.formats.isolation import isolated
-from tiel.mesh.formats.vtk import arrays_of, blocks_of, complaints
-from tiel.mesh.raw import CellField, NamedSet, Source, dropped_elements
+from tiel.mesh.formats.vtk import arrays_of, blocks_of, checking_vtk_log
+from tiel.mesh.raw import Block, CellField, NamedSet, Source, dropped_elements
 from tiel.runtime.errors import InputError
 
 import numpy as np
@@ -26,44 +26,54 @@ def read_exodus(path: Path) -> Source:
 
 
 def _read(path: Path) -> Source:
-    reader = _updated(path)
+    reader = _loaded_reader(path)
     source = Source(np.full((reader.GetTotalNumberOfNodes(), 3), np.nan))
-    dims, count = [], 0
+    element_blocks: list[tuple[str, Block]] = []
+    count = 0
     for kind, name, number, grid in _objects(reader):
         on_points = arrays_of(grid.GetPointData())
-        rows = on_points[_NODE_NUMBERS].astype(np.int64) - 1
+        rows = on_points.pop(_NODE_NUMBERS).astype(np.int64) - 1
         source.points[rows] = vtk_to_numpy(grid.GetPoints().GetData())
         if kind == Reader.NODE_SET:
             source.node_sets.append(NamedSet(name, number, rows))
             continue
         ids = count + 1 + np.arange(grid.GetNumberOfCells())
-        blocks, count = blocks_of(grid, ids[0]), ids[-1]
+        count = ids[-1]
+        blocks = blocks_of(grid, ids[0])
         for block in blocks:
             block.nodes = rows[block.nodes]
         source.blocks += blocks
         source.element_sets.append(NamedSet(name, number, ids))
         if kind == Reader.ELEM_BLOCK:
-            dims += [
-                (DIMENSION.get(b.shape, 3), f"block {name or number}", len(b.ids)) for b in blocks
-            ]
+            element_blocks += [(f"block {name or number}", block) for block in blocks]
             for array, values in arrays_of(grid.GetCellData()).items():
                 if is_vector(values):
                     source.cell_fields.setdefault(array, []).append(CellField(ids, values))
-            for array, values in on_points.items():
-                if is_vector(values):
-                    empty = np.full((len(source.points), values.shape[1]), np.nan)
-                    source.point_fields.setdefault(array, empty)[rows] = values
-                elif values.ndim == 1 and array != _NODE_NUMBERS:
-                    unset = np.full(len(source.points), np.nan)
-                    source.point_scalars.setdefault(array, unset)[rows] = values
-    top = max((dim for dim, _, _ in dims), default=0)
-    source.remarks.warnings += dropped_elements({what: n for dim, what, n in dims if dim < top})
+            _add_nodal_fields(source, rows, on_points)
+    dim = max((DIMENSION.get(block.shape, 3) for _, block in element_blocks), default=0)
+    lower = {
+        title: len(block.ids)
+        for title, block in element_blocks
+        if DIMENSION.get(block.shape, 3) < dim
+    }
+    source.remarks.warnings += dropped_elements(lower)
     return source
 
 
-def _updated(path: Path) -> Any:
+def _add_nodal_fields(source: Source, rows: np.ndarray, arrays: dict[str, np.ndarray]) -> None:
+    """Add the values at one block's nodes, which are these rows of the points."""
+    for array, values in arrays.items():
+        if is_vector(values):
+            unset = np.full((len(source.points), values.shape[1]), np.nan)
+            source.point_fields.setdefault(array, unset)[rows] = values
+        elif values.ndim == 1:
+            unset = np.full(len(source.points), np.nan)
+            source.point_scalars.setdefault(array, unset)[rows] = values
+
+
+def _loaded_reader(path: Path) -> Any:
     reader = Reader()
-    with complaints(path):
+    with checking_vtk_log(path):
         if not reader.CanReadFile(str(path)):
             raise InputError(f"{path} is damaged, or no Exodus file. Save it again.")
         reader.SetFileName(str(path))
@@ -80,16 +90,12 @@ def _updated(path: Path) -> Any:
 
 
 def _objects(reader: Any) -> Iterator[tuple[int, str, int, Any]]:
+    """Yield the kind, name, number and grid of each block and set that is not empty."""
     for kind, place in _OUTPUTS.items():
         for index in range(reader.GetNumberOfObjects(kind)):
-            grid, name = (
-                reader.GetOutput().GetBlock(place).GetBlock(index),
-                reader.GetObjectName(kind, index),
-            )
+            grid = reader.GetOutput().GetBlock(place).GetBlock(index)
+            name = str(reader.GetObjectName(kind, index))
+            if name.startswith("Unnamed "):
+                name = ""
             if grid is not None and grid.GetNumberOfCells():
-                yield (
-                    kind,
-                    "" if str(name).startswith("Unnamed ") else str(name),
-                    reader.GetObjectId(kind, index),
-                    grid,
-                )
+                yield kind, name, reader.GetObjectId(kind, index), grid

@@ -1,4 +1,4 @@
-"""FEBio's models, from version 2 on: their mesh, its named parts and sets, and vectors on it."""
+"""Read an FEBio model of version 2 or later: its mesh, its named parts and sets, and its vectors."""
 
 from collections.abc import Iterator
 from itertools import count
@@ -30,9 +30,9 @@ def read_feb(path: Path) -> Source:
             f"{path} has no mesh of its own, or has it in parts. Export it from FEBio Studio."
         )
     with records.reading("an FEBio model"):
-        faces = count(-1, -1)  # ids, as those in the file start anew in each surface
+        face_ids = count(-1, -1)  # the file's own start anew in each surface
         for part in parts:
-            _take(part, records, faces)
+            _read_part(part, records, face_ids)
         for section in _JOINING:
             if root.find(f".//{section}/*") is not None:
                 records.joints[f"<{section}>"] = None
@@ -42,37 +42,18 @@ def read_feb(path: Path) -> Source:
         return source
 
 
-def _take(part: Element, records: Records, faces: Iterator[int]) -> None:
+def _read_part(part: Element, records: Records, face_ids: Iterator[int]) -> None:
     name = part.get("name") or part.get("elset", "")
     if part.tag == "Nodes":
         for node in part:
             records.nodes[int(node.attrib["id"])] = _vector(node)
     elif part.tag == "Elements":
-        key = name, int(part.attrib["mat"]) if part.get("mat", "").isdecimal() else None
-        for element in part:
-            kind, number, nodes = (
-                part.get("type", element.tag),
-                int(element.attrib["id"]),
-                _labels(element),
-            )
-            if (
-                kind.lower().startswith(_SOLIDS)
-                and len(nodes) in SHAPES[3]
-                and kind.lower() != "tet20"
-            ):
-                is_tetrahedron = kind.lower().startswith("tet")
-                shape = "tetrahedron" if is_tetrahedron else SHAPES[3][len(nodes)]
-                records.add_element(shape, number, nodes[:4] if kind.lower() == "tet5" else nodes)
-                if any(key):
-                    records.element_sets[key].append(number)
-            else:
-                records.dropped[f"type {kind}"] += 1
+        _read_elements(part, name, records)
     elif part.tag in ("Surface", "Edge"):
-        for element, number in zip(part, faces, strict=False):
+        dim = 2 if part.tag == "Surface" else 1
+        for element, number in zip(part, face_ids, strict=False):
             nodes = _labels(element)
-            records.add_element(
-                SHAPES[2 if part.tag == "Surface" else 1][len(nodes)], number, nodes
-            )
+            records.add_element(SHAPES[dim][len(nodes)], number, nodes)
             records.element_sets[name, None].append(number)
     elif part.tag in ("NodeSet", "ElementSet"):
         sets = records.node_sets if part.tag == "NodeSet" else records.element_sets
@@ -80,13 +61,30 @@ def _take(part: Element, records: Records, faces: Iterator[int]) -> None:
         members += _labels(part)
         for item in part:
             included = item.get("node_set") or item.get("nset") or item.get("elem_set")
-            members += (
-                sets[included, None] if included else _labels(item) or [int(item.attrib["id"])]
-            )
+            if included:
+                members += sets[included, None]
+            else:
+                members += _labels(item) or [int(item.attrib["id"])]
+
+
+def _read_elements(part: Element, name: str, records: Records) -> None:
+    material = int(part.attrib["mat"]) if part.get("mat", "").isdecimal() else None
+    for element in part:
+        written = part.get("type", element.tag)
+        kind = written.lower()
+        number = int(element.attrib["id"])
+        nodes = _labels(element)
+        if not kind.startswith(_SOLIDS) or len(nodes) not in SHAPES[3] or kind == "tet20":
+            records.dropped[f"type {written}"] += 1
+            continue
+        shape = "tetrahedron" if kind.startswith("tet") else SHAPES[3][len(nodes)]
+        records.add_element(shape, number, nodes[:4] if kind == "tet5" else nodes)
+        if name or material:
+            records.element_sets[name, material].append(number)
 
 
 def _add_field(data: Element, records: Records, source: Source) -> None:
-    """A vector, or the first of a pair of axes. `lid` is a place in the set."""
+    """Add a field of vectors, or the first of a pair of axes. `lid` is a place in the set."""
     name = data.get("name") or data.get("var") or data.get("type", "")
     rows = [(row, row[0] if len(row) else row) for row in data if "lid" in row.attrib]
     if not rows or any((holder.text or "").count(",") != 2 for _, holder in rows):
@@ -110,7 +108,7 @@ def _vector(element: Element) -> tuple[float, float, float]:
 
 
 def _labels(element: Element) -> list[int]:
-    """Numbers, or ranges as first:last or first:last:step."""
+    """Parse a list of numbers, and of ranges written first:last or first:last:step."""
     labels: list[int] = []
     for word in (element.text or "").replace(",", " ").split():
         labels += inclusive_range(*map(int, word.split(":")[:3])) if ":" in word else [int(word)]

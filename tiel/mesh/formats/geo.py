@@ -1,4 +1,7 @@
-"""gmsh's geometry scripts, run in their own folder, and stopped if the mesh would not fit."""
+"""Read gmsh's geometry scripts.
+
+A script runs in its own folder, and is stopped if its mesh would not fit in memory.
+"""
 
 import math
 import os
@@ -20,7 +23,7 @@ from tiel.runtime.scratch import scratch_folder
 from tiel.runtime.text import is_file, read_bytes, read_text
 
 _STRING_OR_COMMENT = re.compile(r'"[^"]*"|//[^\n]*|/\*.*?\*/', re.DOTALL)
-# A courtesy, and no guard: a script can run these by ways that no search finds.
+# This catches mistakes only: a script can run these commands in ways that no search finds.
 _NOT_GEOMETRY = re.compile(r"\b(System|SystemCall|NonBlockingSystemCall|OnelabRun|Exit)\b")
 _MESHES_OR_WRITES = re.compile(r"\b(Mesh\s+\d|RefineMesh|(Save|Print|Printf)\b[^;]*)\s*;")
 _SECONDS_BEFORE_A_FORECAST = 1.5
@@ -31,18 +34,20 @@ _REMEDY = "Make the mesh size larger, and check its units."
 def read_geo(path: Path) -> Source:
     import_module("gmsh")  # once, not in every child
     scripts: dict[Path, str] = {}
-    _gather(path, scripts)
+    _collect_scripts(path, scripts)
+    geometry_only = _without_meshing(scripts)
     with scratch_folder() as folder, ExitStack() as children:
         # gmsh reads only UTF-8, and misreads some line ends.
         mended = {file: text for file, text in scripts.items() if text.encode() != read_bytes(file)}
         root = _overlay(mended, folder / "run") if mended else None
         try:
-            child = children.enter_context(Child(partial(_meshed, path, root, _quiet(scripts))))
-            if not child.is_done(_SECONDS_BEFORE_A_FORECAST):
-                trial = _under(_overlay(_quiet(scripts), folder / "trial"), path)
-                most = memory.available(parallel.SELF) / _BYTES_PER_CELL
-                _heed(children.enter_context(Child(partial(_forecast, trial, most))), child, path)
-            return child.result()
+            meshing = children.enter_context(Child(partial(_run_script, path, root, geometry_only)))
+            if not meshing.is_done(_SECONDS_BEFORE_A_FORECAST):
+                trial = _under(_overlay(geometry_only, folder / "trial"), path)
+                most_cells = memory.available(parallel.SELF) / _BYTES_PER_CELL
+                forecast = children.enter_context(Child(partial(_forecast, trial, most_cells)))
+                _refuse_if_too_large(forecast, meshing, path)
+            return meshing.result()
         except (Died, MemoryError):
             raise SolveError(
                 f"gmsh crashed or ran out of memory on {path}. If the geometry is sound, the mesh "
@@ -50,37 +55,39 @@ def read_geo(path: Path) -> Source:
             ) from None
 
 
-def _quiet(scripts: dict[Path, str]) -> dict[Path, str]:
+def _without_meshing(scripts: dict[Path, str]) -> dict[Path, str]:
+    """Return the scripts without their commands that mesh or that write files."""
     return {file: _MESHES_OR_WRITES.sub("", text) for file, text in scripts.items()}
 
 
 @contextmanager
-def _geometry(path: Path, scripts: dict[Path, str]) -> Iterator[Projection]:
-    """From the scripts as they were when the mesh was made."""
+def _open_geometry(path: Path, scripts: dict[Path, str]) -> Iterator[Projection]:
+    """Build the geometry from the scripts as they were when the mesh was made."""
     with scratch_folder() as folder, session() as gmsh:
         run(gmsh, lambda: gmsh.merge(str(_under(_overlay(scripts, folder), path))), path)
         yield partial(nearest_points, gmsh)
 
 
-def _meshed(path: Path, root: Path | None, quiet: dict[Path, str]) -> Source:
-    script, opened = _under(root, path), partial(_geometry, _real(path), quiet)
+def _run_script(path: Path, root: Path | None, geometry_only: dict[Path, str]) -> Source:
+    script = _under(root, path)
+    opened = partial(_open_geometry, _absolute(path), geometry_only)
     os.chdir(script.parent)
     with session() as gmsh:
-        doubts = run(gmsh, lambda: gmsh.merge(script.name), path)
+        warnings = run(gmsh, lambda: gmsh.merge(script.name), path)
         dim = max(gmsh.model.getDimension(), 1)
         if not len(gmsh.model.mesh.getElementTypes(dim)):
-            doubts += run(gmsh, lambda: gmsh.model.mesh.generate(dim), path)
+            warnings += run(gmsh, lambda: gmsh.model.mesh.generate(dim), path)
         # The same mesh as gmsh would save.
         everything = gmsh.option.getNumber("Mesh.SaveAll") or not gmsh.model.getPhysicalGroups(dim)
         source = extract(gmsh, only_physical=not everything)
         source.outline = Outline(curved_entities(gmsh), opened)
         source.points *= gmsh.option.getNumber("Mesh.ScalingFactor")
-    source.remarks.warnings += doubts
+    source.remarks.warnings += warnings
     return source
 
 
-def _heed(forecast: Child[float], meshing: Child[Source], path: Path) -> None:
-    """Wait for either. A forecast that fails says nothing."""
+def _refuse_if_too_large(forecast: Child[float], meshing: Child[Source], path: Path) -> None:
+    """Wait for whichever child ends first. A forecast that fails is ignored."""
     while not (meshing.is_done() or forecast.is_done(0)):
         pass
     cells = 0.0
@@ -93,19 +100,25 @@ def _heed(forecast: Child[float], meshing: Child[Source], path: Path) -> None:
 
 
 def _forecast(script: Path, most: float) -> float:
-    """The number of cells if it is over `most`, or else 0, from ever less coarse meshes."""
+    """Return the expected number of cells if it is over `most`, or else 0.
+
+    The number is extrapolated from a series of coarser meshes.
+    """
     os.chdir(script.parent)
     with session() as gmsh:
         run(gmsh, lambda: gmsh.merge(script.name), script)
-        factor, dim = gmsh.option.getNumber("Mesh.MeshSizeFactor"), gmsh.model.getDimension()
+        factor = gmsh.option.getNumber("Mesh.MeshSizeFactor")
+        dim = gmsh.model.getDimension()
         for option, value in {"FlexibleTransfinite": 1, "ElementOrder": 1, "Optimize": 0}.items():
             gmsh.option.setNumber(f"Mesh.{option}", value)
         count = 0
         for halvings in range(40, 0, -1):
             gmsh.option.setNumber("Mesh.MeshSizeFactor", factor * 2.0**halvings)
-            before, count = count, _cell_count(gmsh, dim)
+            before = count
+            count = _cell_count(gmsh, dim)
             growth = min(count / (before or math.inf), 2**dim)
-            if before > 2000 and (cells := count * growth**halvings) > most:
+            cells = count * growth**halvings
+            if before > 2000 and cells > most:
                 return float(cells)
     return 0.0
 
@@ -117,23 +130,27 @@ def _cell_count(gmsh: Any, dim: int) -> int:
     return sum(map(len, gmsh.model.mesh.getElements(dim)[1]))
 
 
-def _gather(path: Path, scripts: dict[Path, str]) -> None:
-    """The text of a script, and of the scripts that it names."""
+def _collect_scripts(path: Path, scripts: dict[Path, str]) -> None:
+    """Add the text of a script to `scripts`, and that of the scripts that it names."""
     text = read_text(path)
-    scripts[_real(path)] = text = text if text.endswith("\n") else text + "\n"
+    if not text.endswith("\n"):
+        text += "\n"
+    scripts[_absolute(path)] = text
     code = _STRING_OR_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text)
-    if command := _NOT_GEOMETRY.search(code):
+    command = _NOT_GEOMETRY.search(code)
+    if command:
         line = code.count("\n", 0, command.start()) + 1
         raise InputError(f"{path}:{line}: tiel does not run {command[0]}. Remove it.")
     for found in _STRING_OR_COMMENT.finditer(text):
-        named, before = path.parent / found[0].strip('"'), text[: found.start()][-20:].rstrip()
+        named = path.parent / found[0].strip('"')
+        before = text[: found.start()][-20:].rstrip()
         is_script = before.endswith("Include") or named.suffix.lower() == ".geo"
-        if found[0][0] == '"' and is_script and is_file(named) and _real(named) not in scripts:
-            _gather(named, scripts)
+        if found[0][0] == '"' and is_script and is_file(named) and _absolute(named) not in scripts:
+            _collect_scripts(named, scripts)
 
 
 def _overlay(texts: dict[Path, str], root: Path) -> Path:
-    """The file system seen through links under `root`, where some files have other text."""
+    """Mirror the file system under `root` by links, but give some files other text."""
     folders = {folder for file in texts for folder in file.parents}
     for folder in folders:
         _under(root, folder).mkdir(parents=True, exist_ok=True)
@@ -147,9 +164,9 @@ def _overlay(texts: dict[Path, str], root: Path) -> Path:
 
 
 def _under(root: Path | None, path: Path) -> Path:
-    return root / _real(path).relative_to("/") if root else _real(path)
+    return root / _absolute(path).relative_to("/") if root else _absolute(path)
 
 
-def _real(path: Path) -> Path:
-    """Absolute. A script that is a link still belongs to the folder that it is in."""
+def _absolute(path: Path) -> Path:
+    """Resolve only the folder: a script that is a link belongs to the folder that holds the link."""
     return path.parent.resolve() / path.name

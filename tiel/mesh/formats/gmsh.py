@@ -1,4 +1,4 @@
-"""gmsh's meshes, through its own API."""
+"""Read gmsh's meshes through its own API."""
 
 import os
 import re
@@ -13,6 +13,7 @@ from typing import Any
 from tiel.mesh.cells import CORNER_COUNT, DIMENSION, MIDPOINTS
 from tiel.mesh.formats.isolation import isolated
 from tiel.mesh.raw import Block, CellField, Index, NamedSet, Source
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError
 from tiel.runtime.scratch import scratch_folder
 from tiel.runtime.text import decode, read_bytes
@@ -24,6 +25,7 @@ _MOST_WARNINGS = 5
 
 @contextmanager
 def session() -> Iterator[Any]:
+    """Start gmsh without its terminal output, and yield its module."""
     import gmsh
 
     if gmsh.isInitialized():
@@ -43,10 +45,10 @@ def read_msh(path: Path) -> Source:
     header = re.search(rb"\$MeshFormat\s+(\d)", data)
     if header is None or not data.startswith(b"$"):  # gmsh would run it as a script
         raise InputError(f"{path}:1: this is not a gmsh mesh, which starts with $MeshFormat.")
-    for section in (b"Nodes", b"Elements", *re.findall(rb"\n\$([A-Z][a-z]+[A-Za-z]*)\r?\n", data)):
-        if not section.startswith(b"End") and data.rfind(b"$End" + section) <= data.rfind(
-            b"$" + section
-        ):
+    headings = re.findall(rb"\n\$([A-Z][a-z]+[A-Za-z]*)\r?\n", data)
+    sections = [heading for heading in headings if not heading.startswith(b"End")]
+    for section in (b"Nodes", b"Elements", *sections):
+        if data.rfind(b"$End" + section) <= data.rfind(b"$" + section):
             line = data.count(b"\n", 0, -1) + 1
             raise InputError(
                 f"{path}:{line}: the file ends before $End{section.decode()}, so it is truncated. "
@@ -56,13 +58,13 @@ def read_msh(path: Path) -> Source:
     with scratch_folder() as folder:
         copy = folder / path.name
         copy.write_bytes(data)
-        return isolated(partial(_merged, copy, path, header[1] == b"2", data), path, "gmsh")
+        return isolated(partial(_read_copy, copy, path, header[1] == b"2", data), path, "gmsh")
 
 
-def run(gmsh: Any, action: Callable[[], None], path: Path) -> list[str]:
-    """Raise gmsh's first error, or return its warnings.
+def run(gmsh: Any, action: Callable[[], None], path: Path) -> list[Diagnostic]:
+    """Call `action`, and raise gmsh's first error or return its warnings.
 
-    Errors are read from the log: one raised would jam gmsh's parser.
+    Errors are read from the log, because an exception would jam gmsh's parser.
     """
     gmsh.option.setNumber("General.AbortOnError", 1)
     gmsh.logger.start()
@@ -74,22 +76,25 @@ def run(gmsh: Any, action: Callable[[], None], path: Path) -> list[str]:
     except Exception as error:  # gmsh raises nothing more specific
         log = [*gmsh.logger.get(), f"Error: {error}"]
     gmsh.logger.stop()
-    errors, doubts = (
-        [line.partition(": ")[2][:300] for line in log if line.startswith(kind)]
-        for kind in ("Error", "Warning")
-    )
+
+    def messages(kind: str) -> list[str]:
+        return [line.partition(": ")[2][:300] for line in log if line.startswith(kind)]
+
+    errors = messages("Error")
     if errors:
         raise InputError(f"gmsh cannot read {path}: {errors[0]}")
-    # It ends with a summary of the warnings, under a rule.
-    doubts = list(dict.fromkeys(takewhile(lambda line: not line.startswith("---"), doubts)))
-    return [f"gmsh warns: {doubt.strip(' .')}" for doubt in doubts[:_MOST_WARNINGS]]
+    # The log ends with a summary of the warnings, under a rule.
+    warnings = takewhile(lambda line: not line.startswith("---"), messages("Warning"))
+    shown = list(dict.fromkeys(warnings))[:_MOST_WARNINGS]
+    return [Diagnostic("gmsh-warning", f"gmsh warns: {text.strip(' .')}") for text in shown]
 
 
 def extract(gmsh: Any, groups_are_entities: bool = False, only_physical: bool = False) -> Source:
-    """The current model. Without physical groups, its entities are the groups."""
+    """Return gmsh's current model. Without physical groups, its entities are the groups."""
     model = gmsh.model
     tags, coordinates, _ = model.mesh.getNodes()
-    source, nodes_by_tag = Source(coordinates.reshape(-1, 3)), Index(tags)
+    source = Source(coordinates.reshape(-1, 3))
+    nodes_by_tag = Index(tags)
     layout = cache(partial(_layout, gmsh))
     ids_of: dict[tuple[int, int], list[np.ndarray]] = {}
     ids_of_whole: dict[tuple[int, int], list[np.ndarray]] = {}
@@ -97,9 +102,8 @@ def extract(gmsh: Any, groups_are_entities: bool = False, only_physical: bool = 
         whole = entity
         if len(model.getPartitions(*entity)):  # a piece of its parent, or a seam between pieces
             whole = model.getParent(*entity)
-        if whole[0] != entity[0] or (
-            only_physical and not len(model.getPhysicalGroupsForEntity(*entity))
-        ):
+        is_seam = whole[0] != entity[0]
+        if is_seam or (only_physical and not len(model.getPhysicalGroupsForEntity(*entity))):
             continue
         for kind, ids, nodes in zip(*model.mesh.getElements(*entity), strict=True):
             shape, order, weights = layout(int(kind))
@@ -111,7 +115,8 @@ def extract(gmsh: Any, groups_are_entities: bool = False, only_physical: bool = 
     groups = [] if groups_are_entities else model.getPhysicalGroups()
     for dim, tag in groups:
         entities = model.getEntitiesForPhysicalGroup(dim, tag)
-        if parts := [ids for entity in entities for ids in ids_of.get((dim, entity), [])]:
+        parts = [ids for entity in entities for ids in ids_of.get((dim, entity), [])]
+        if parts:
             name = model.getPhysicalName(dim, tag)
             source.element_sets.append(NamedSet(name, tag, np.concatenate(parts)))
     if not groups:
@@ -123,31 +128,34 @@ def extract(gmsh: Any, groups_are_entities: bool = False, only_physical: bool = 
     return source
 
 
-def _merged(copy: Path, path: Path, is_format_2: bool, data: bytes) -> Source:
+def _read_copy(copy: Path, path: Path, is_format_2: bool, data: bytes) -> Source:
     os.chdir(copy.parent)  # so that gmsh's messages name no scratch folder
     with session() as gmsh:
 
-        def merge(groups_are_entities: bool) -> list[str]:
+        def merge(groups_are_entities: bool) -> list[Diagnostic]:
             gmsh.clear()
             gmsh.option.setNumber("Mesh.PartitionConvertMsh2", 0)
             gmsh.option.setNumber("Mesh.SwitchElementTags", groups_are_entities)
             return run(gmsh, lambda: gmsh.merge(copy.name), path)
 
         # Format 2 gives each element a group of its own, which gmsh keeps only as its entity.
-        doubts = merge(by_entity := is_format_2)
+        by_entity = is_format_2
+        warnings = merge(by_entity)
         if by_entity and not any(tag for _, tag in gmsh.model.getEntities()):
-            doubts = merge(by_entity := False)
+            by_entity = False
+            warnings = merge(by_entity)
         try:
             source = extract(gmsh, groups_are_entities=by_entity)
         except UnicodeDecodeError:
             raise InputError(f"{path} has a name that is not UTF-8. Rename it.") from None
-    source.remarks.warnings += doubts
+    source.remarks.warnings += warnings
     if is_format_2:
         _name_groups(source, data, by_entity)
     return source
 
 
 def _name_groups(source: Source, data: bytes, elements_have_groups: bool) -> None:
+    """Name the groups of a file in format 2 from its $PhysicalNames."""
     section = re.search(rb"(?s)\$PhysicalNames(.*?)\$EndPhysicalNames", data)
     lines = re.findall(rb'(?m)^(\d)\s+(\d+)\s+"(.*)"', section[1] if section else b"")
     names = {(int(dim), int(tag)): name.decode(errors="replace") for dim, tag, name in lines}
@@ -161,11 +169,12 @@ def _name_groups(source: Source, data: bytes, elements_have_groups: bool) -> Non
             "Save it without that option, or in format 4"
         )
         source.remarks.absent |= {name.casefold(): cause for name in names.values()}
-        source.remarks.warnings.append(f"numbers stand for entities, not groups: {cause}")
+        message = f"numbers stand for entities, not groups: {cause}"
+        source.remarks.warnings.append(Diagnostic("empty-physical-groups", message))
 
 
 def _add_field(gmsh: Any, view: int, node_tags: np.ndarray, source: Source) -> None:
-    """From the view's first step that has data."""
+    """Add a gmsh view as a field, from the first of its steps that has data."""
     name = gmsh.view.option.getString(view, "Name")
     for step in range(int(gmsh.view.option.getNumber(view, "NbTimeStep"))):
         try:
@@ -185,21 +194,20 @@ def _add_field(gmsh: Any, view: int, node_tags: np.ndarray, source: Source) -> N
 
 
 def _layout(gmsh: Any, kind: int) -> tuple[str, np.ndarray, np.ndarray | None]:
-    """A gmsh element's shape, where each of VTK's nodes stands in it, and a `Block`'s weights."""
+    """Return a gmsh element's shape, the place of each of VTK's nodes in it, and `Block.weights`."""
     try:
         name, dim, degree, count, reference, _ = gmsh.model.mesh.getElementProperties(kind)
         shape = name.split()[0].lower().replace("prism", "wedge")
         if dim < 2 or shape not in DIMENSION or degree < 2:
             return shape, np.arange(count), None
         X = reference.reshape(count, dim)
-        ours = np.array(
-            [*X[: CORNER_COUNT[shape]], *(X[ends].mean(0) for ends in MIDPOINTS[shape])]
-        )
+        midpoints = [X[ends].mean(axis=0) for ends in MIDPOINTS[shape]]
+        vtk_points = np.array([*X[: CORNER_COUNT[shape]], *midpoints])
         if degree == 2:
-            return shape, np.abs(ours[:count, None] - X).sum(axis=-1).argmin(axis=1), None
-        points = np.pad(ours, ((0, 0), (0, 3 - dim))).ravel()
+            return shape, np.abs(vtk_points[:count, None] - X).sum(axis=-1).argmin(axis=1), None
+        points = np.pad(vtk_points, ((0, 0), (0, 3 - dim))).ravel()
         weights = gmsh.model.mesh.getBasisFunctions(kind, points, "Lagrange")[1]
-        return shape, np.arange(count), weights.reshape(len(ours), count)
+        return shape, np.arange(count), weights.reshape(len(vtk_points), count)
     except Exception:  # gmsh raises nothing more specific
         raise InputError(
             f"gmsh cannot describe its elements of type {kind}. Set Mesh.ElementOrder = 2."

@@ -1,6 +1,6 @@
-"""Runs a native reader in a child process, which can crash or be stopped without taking tiel along.
+"""Run a native reader in a child process, which can crash or be stopped without ending tiel.
 
-gmsh and VTK crash on some damaged files, cannot be interrupted, and take whatever memory they want.
+gmsh and VTK crash on some damaged files, cannot be interrupted, and have no limit on their memory.
 """
 
 import os
@@ -20,7 +20,7 @@ from tiel.runtime import memory, parallel
 from tiel.runtime.errors import InputError, SolveError, TielError, TielWarning
 
 _FATAL = ("SIGINT", "SIGTERM", "SIGSEGV", "SIGBUS", "SIGFPE", "SIGILL", "SIGABRT", "SIGPIPE")
-_SECONDS_BETWEEN_LOOKS = 0.1
+_POLL_SECONDS = 0.1
 
 
 class Died(Exception):
@@ -28,10 +28,10 @@ class Died(Exception):
 
 
 class Child[T]:
-    """A context that ends the child as it closes."""
+    """A forked process that calls `work`. As a context manager, it kills the process on exit."""
 
     def __init__(self, work: Callable[[], T]) -> None:
-        self._room = 0.8 * memory.available(parallel.SELF)
+        self._memory_limit = 0.8 * memory.available(parallel.SELF)
         self._results, results = os.pipe()
         lifeline, self._lifeline = os.pipe()
         with warnings.catch_warnings(action="ignore"):  # of threads, which the child does not use
@@ -42,7 +42,7 @@ class Child[T]:
             _serve(work, results, lifeline)
         os.close(results)
         os.close(lifeline)
-        self._start = memory.resident(os.getpid())
+        self._memory_at_start = memory.resident(os.getpid())
 
     def __enter__(self) -> Self:
         return self
@@ -54,16 +54,16 @@ class Child[T]:
             os.kill(self._pid, signal.SIGKILL)
             os.waitpid(self._pid, 0)
 
-    def is_done(self, seconds: float = _SECONDS_BETWEEN_LOOKS) -> bool:
-        """Waits at most this long. Raises MemoryError before the machine would run out."""
+    def is_done(self, seconds: float = _POLL_SECONDS) -> bool:
+        """Wait at most this long for the result. Raise MemoryError before memory runs out."""
         if select.select([self._results], [], [], seconds)[0]:
             return True
-        if memory.resident(self._pid) - self._start > self._room:
+        if memory.resident(self._pid) - self._memory_at_start > self._memory_limit:
             raise MemoryError
         return False
 
     def result(self) -> T:
-        """What the work returned, after issuing its warnings. Or else its error."""
+        """Issue the child's warnings, and return its result or raise its error."""
         while not self.is_done():
             pass
         try:
@@ -80,6 +80,7 @@ class Child[T]:
 
 
 def isolated[T](work: Callable[[], T], path: Path, reader: str) -> T:
+    """Call `work` in a child process. If it crashes, blame the file that `reader` was reading."""
     try:
         with Child(work) as child:
             return child.result()
@@ -94,6 +95,7 @@ def isolated[T](work: Callable[[], T], path: Path, reader: str) -> T:
 
 
 def _serve(work: Callable[[], Any], results: int, lifeline: int) -> NoReturn:
+    """Do the work in the child, and send its result, error and warnings down the pipe."""
     try:
         for name in _FATAL:  # the parent's handlers would abort its MPI job
             signal.signal(getattr(signal, name), signal.SIG_DFL)
@@ -119,5 +121,6 @@ def _serve(work: Callable[[], Any], results: int, lifeline: int) -> NoReturn:
 
 
 def _end_with_parent(lifeline: int) -> None:
+    """Exit when the parent's end of the pipe closes."""
     os.read(lifeline, 1)
     os._exit(0)

@@ -1,4 +1,4 @@
-"""Medit's meshes, through meshio. A group is the elements or the nodes that have one reference."""
+"""Read Medit's meshes through meshio. A group is the elements or nodes that have one reference."""
 
 import re
 from functools import partial
@@ -22,12 +22,14 @@ _SECTIONS |= {"Tetrahedra", "Prisms", "Pyramids", "Hexahedra", "Hexaedra"}
 def read_medit(path: Path) -> Source:
     with scratch_folder() as folder:
         copy = folder / f"mesh{path.suffix.lower()}"
-        copy.write_bytes(read_bytes(path) if copy.suffix == ".meshb" else _plain(path).encode())
+        copy.write_bytes(
+            read_bytes(path) if copy.suffix == ".meshb" else _normalised_text(path).encode()
+        )
         return isolated(partial(_read, copy, path), path, "meshio")
 
 
-def _plain(path: Path) -> str:
-    """The sections that make the mesh, laid out as meshio expects. The format itself is free."""
+def _normalised_text(path: Path) -> str:
+    """Return the mesh's sections in the layout that meshio expects. The format itself is free."""
     _, *parts = re.split(r"(?<!\S)([A-Za-z]\w+)", re.sub("#.*", "", read_text(path)))
     if parts[:1] != ["MeshVersionFormatted"]:
         raise InputError(f"{path} is no Medit mesh, which starts with MeshVersionFormatted.")
@@ -54,5 +56,6 @@ def _read(copy: Path, path: Path) -> Source:
     references = np.concatenate([np.empty(0, int), *grid.cell_data["medit:ref"]])
     source.element_sets = [NamedSet("", number, ids) for number, ids in sets_by_number(references)]
     for number, rows in sets_by_number(grid.point_data["medit:ref"]):
-        source.node_sets += [NamedSet(f"nodes {number}", None, rows)] * bool(number)
+        if number != 0:
+            source.node_sets.append(NamedSet(f"nodes {number}", None, rows))
     return source

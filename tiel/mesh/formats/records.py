@@ -1,4 +1,4 @@
-"""What the readers of formats with numbered nodes and elements share."""
+"""The part that is common to the readers of formats with numbered nodes and elements."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,16 +16,18 @@ from tiel.mesh.raw import (
     dropped_elements,
     dropped_joints,
 )
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError
 
 import numpy as np
 
 
 class Records:
-    """Nodes, elements and sets by their numbers in the file, in any order."""
+    """Collects nodes, elements and sets by their numbers in the file, in any order."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.line = path, 0
+        self.path = path
+        self.line = 0
         self.nodes: dict[int, Sequence[float]] = {}
         self.element_sets: dict[tuple[str, int | None], list[int]] = defaultdict(list)
         self.node_sets: dict[tuple[str, int | None], list[int]] = defaultdict(list)
@@ -34,13 +36,13 @@ class Records:
         self._elements: dict[tuple[str, int], list[list[int]]] = defaultdict(list)
 
     def add_element(self, shape: str, number: int, nodes: Iterable[int]) -> None:
-        """Nodes are in VTK's order, with 0 for a mid-side node that is left out."""
+        """Add an element. Its nodes are in VTK's order, with 0 for an omitted mid-side node."""
         row = [number, *nodes]
         self._elements[shape, len(row)].append(row)
 
     @contextmanager
     def reading(self, what: str) -> Iterator[None]:
-        """Blame the file, at `line`, for whatever does not parse."""
+        """Turn a failure to parse into an `InputError` that names the file and `line`."""
         try:
             yield
         except (ValueError, LookupError, OverflowError, StopIteration) as error:
@@ -54,14 +56,15 @@ class Records:
         if not self.nodes:
             raise InputError(f"{self.path} has no nodes. Is it the right file?")
         index = Index(np.array(list(self.nodes), dtype=np.int64))
-        source = Source(
-            np.array(list(self.nodes.values()), dtype=float).reshape(len(self.nodes), 3)
-        )
+        points = np.array(list(self.nodes.values()), dtype=float).reshape(len(self.nodes), 3)
+        source = Source(points)
         for (shape, _), rows in self._elements.items():
             table = np.array(rows, dtype=np.int64)
             nodes = index.last(table[:, 1:])
             left_out = (table[:, 1:] == 0) & (np.arange(nodes.shape[1]) >= CORNER_COUNT[shape])
-            for element, column in np.argwhere((nodes < 0) & ~left_out)[:1]:
+            undefined = np.argwhere((nodes < 0) & ~left_out)
+            if len(undefined):
+                element, column = undefined[0]
                 raise InputError(
                     f"{self.path}: element {table[element, 0] % ID_SPAN} has node "
                     f"{table[element, column + 1]}, which is not defined."
@@ -76,15 +79,16 @@ class Records:
         for (name, number), members in self.node_sets.items():
             rows_found = index.last(np.array(members, dtype=np.int64))
             source.node_sets.append(NamedSet(name, number, rows_found[rows_found >= 0]))
-            if lost := np.count_nonzero(rows_found < 0):
-                warnings.append(
-                    f"the set {name or number!r} lists {lost} node(s) that are not defined"
-                )
+            lost = np.count_nonzero(rows_found < 0)
+            if lost:
+                message = f"the set {name or number!r} lists {lost} node(s) that are not defined"
+                warnings.append(Diagnostic("group-incomplete", message))
         warnings += dropped_elements(self.dropped) + dropped_joints(self.joints)
         return source
 
 
 def fortran_number(text: str) -> float:
+    """Parse a coordinate whose exponent may be written with D. A blank is zero."""
     number = float(text.upper().replace("D", "E").strip() or 0)
     if not abs(number) < 1e60:
         raise ValueError(f"{text.strip()} is no coordinate")

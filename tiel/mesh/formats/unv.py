@@ -1,4 +1,4 @@
-"""I-DEAS universal files, as Salome and NX write them. gmsh's reader loses their groups."""
+"""Read I-DEAS universal files, as Salome and NX write them. gmsh's reader loses their groups."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -28,7 +28,8 @@ _DIMENSIONS = (
 )
 # The datasets of groups, and how many numbers each member takes.
 _GROUPS = dict.fromkeys((2417, 2429, 2430, 2432), 2) | dict.fromkeys((2435, 2452, 2467, 2477), 4)
-_NODE, _ELEMENT = 7, 8
+_NODE = 7
+_ELEMENT = 8
 
 
 def read_unv(path: Path) -> Source:
@@ -88,10 +89,12 @@ def _elements(rows: Iterator[str], records: Records) -> None:
 def _groups(rows: Iterator[str], width: int, records: Records) -> None:
     for head in filter(str.strip, rows):
         number, *_, count = map(int, head.split())
-        key, members = (next(rows).strip(), number), _integers(rows, width * count)
+        key = (next(rows).strip(), number)
+        members = _integers(rows, width * count)
         for kind, member in zip(members[::width], members[1::width], strict=True):
             if kind in (_NODE, _ELEMENT):
-                (records.node_sets if kind == _NODE else records.element_sets)[key].append(member)
+                sets = records.node_sets if kind == _NODE else records.element_sets
+                sets[key].append(member)
 
 
 def _integers(rows: Iterator[str], count: int) -> list[int]:

@@ -1,4 +1,4 @@
-"""VTK's files, through VTK's own readers: meshio misreads some that are valid."""
+"""Read VTK's files through VTK's own readers, since meshio misreads some that are valid."""
 
 import re
 from collections.abc import Iterator
@@ -12,6 +12,7 @@ from tiel.mesh.cells import CORNER_COUNT, MIDPOINTS, SHAPES
 from tiel.mesh.formats.arrays import add_arrays
 from tiel.mesh.formats.isolation import isolated
 from tiel.mesh.raw import Block, Source
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError
 from tiel.runtime.scratch import scratch_folder
 from tiel.runtime.text import decode, read_bytes, xml_text
@@ -20,7 +21,7 @@ import numpy as np
 from vtkmodules import vtkCommonCore, vtkCommonDataModel, vtkFiltersCore, vtkIOLegacy, vtkIOXML
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
-# By VTK's code. Those of the second list have their nodes in another order, or of a higher one.
+# The shape of each of VTK's cell types.
 _SHAPES = {
     code: shape
     for shape, codes in {
@@ -35,8 +36,14 @@ _SHAPES = {
     }.items()
     for code in codes
 }
-_FITTED = {30, 31, 33, 69, 70, 71, 72, 73}
-_EMPTY, _POLY_VERTEX, _POLY_LINE, _POLYGON, _PIXEL, _VOXEL = 0, 2, 4, 7, 8, 11
+# These types number their nodes differently, or are of higher order. See `Block.weights`.
+_NEED_WEIGHTS = {30, 31, 33, 69, 70, 71, 72, 73}
+_EMPTY = 0
+_POLY_VERTEX = 2
+_POLY_LINE = 4
+_POLYGON = 7
+_PIXEL = 8
+_VOXEL = 11
 
 
 def read_vtu(path: Path) -> Source:
@@ -56,7 +63,7 @@ def read_vtk(path: Path) -> Source:
 
 
 @contextmanager
-def complaints(path: Path, also_warnings: bool = False) -> Iterator[None]:
+def checking_vtk_log(path: Path, also_warnings: bool = False) -> Iterator[None]:
     """Refuse the file if VTK, which raises nothing, reports an error within this block."""
     window = vtkCommonCore.vtkStringOutputWindow()
     vtkCommonCore.vtkOutputWindow.SetInstance(window)
@@ -64,35 +71,40 @@ def complaints(path: Path, also_warnings: bool = False) -> Iterator[None]:
     log = window.GetOutput()
     log = log.decode(errors="replace") if isinstance(log, bytes) else log
     kinds = "ERROR|Warning" if also_warnings else "ERROR"
-    if found := re.search(rf"(?:{kinds}): In .*\n(?:vtk\w+ \(.*?\): )?(.*)", log):
+    found = re.search(rf"(?:{kinds}): In .*\n(?:vtk\w+ \(.*?\): )?(.*)", log)
+    if found:
         raise InputError(f"{path} is damaged, or holds no mesh. VTK says: {found[1][:200]}")
 
 
 def blocks_of(grid: Any, first_id: int = 0) -> list[Block]:
-    """The cells of an unstructured grid. Their ids are their places in it."""
+    """Return the cells of an unstructured grid. Their ids count from `first_id` in its order."""
     if not grid.GetNumberOfCells():
         return []
     cells = grid.GetCells()
     nodes, offsets = map(vtk_to_numpy, (cells.GetConnectivityArray(), cells.GetOffsetsArray()))
     # The method's name changed in VTK 9.6.
     types = getattr(grid, "GetCellTypesArray", None) or grid.GetCellTypes
+    # One number holds both a cell's count of nodes and its type.
     kinds = 256 * np.diff(offsets).astype(np.int64) + vtk_to_numpy(types())
     blocks = []
     for kind in dict.fromkeys(kinds[np.append(True, np.diff(kinds) != 0)].tolist()):
-        (count, code), ids = divmod(kind, 256), np.flatnonzero(kinds == kind)
+        count, code = divmod(kind, 256)
+        ids = np.flatnonzero(kinds == kind)
         rows = nodes[offsets[ids, None] + np.arange(count)].astype(np.int64)
-        shape, weights = _SHAPES.get(code, _name_of(code)), None
+        shape = _SHAPES.get(code, _name_of(code))
+        weights = None
         if code == _EMPTY:
             continue
         if code in (_POLY_VERTEX, _POLY_LINE):
             shape = "point" if code == _POLY_VERTEX else "line"
             parts = np.lib.stride_tricks.sliding_window_view(rows, CORNER_COUNT[shape], axis=1)
-            rows, ids = parts.reshape(-1, CORNER_COUNT[shape]), ids.repeat(parts.shape[1])
+            rows = parts.reshape(-1, CORNER_COUNT[shape])
+            ids = ids.repeat(parts.shape[1])
         elif code == _POLYGON and count in (3, 4):
             shape = SHAPES[2][count]
         elif code in (_PIXEL, _VOXEL) and count == CORNER_COUNT[shape]:
             rows = rows[:, [0, 1, 3, 2, 4, 5, 7, 6][:count]]
-        elif code in _FITTED and count > CORNER_COUNT[shape]:
+        elif code in _NEED_WEIGHTS and count > CORNER_COUNT[shape]:
             weights = _weights(grid.GetCell(ids[0]), shape)
         blocks.append(Block(shape, rows, first_id + ids, weights))
     return blocks
@@ -123,22 +135,25 @@ def _read_copy(path: Path, data: bytes) -> Source:
 
 def _read(file: Path, path: Path) -> Source:
     suffix = path.suffix.lower()
-    with complaints(path, also_warnings=suffix == ".vtk"):
+    with checking_vtk_log(path, also_warnings=suffix == ".vtk"):
         grid = _legacy_grid(file) if suffix == ".vtk" else _xml_grid(file, suffix)
     if grid is None or not grid.GetNumberOfPoints():
         raise InputError(f"{path} holds no mesh. Write an unstructured grid.")
-    with complaints(path):
+    with checking_vtk_log(path):
         source = Source(vtk_to_numpy(grid.GetPoints().GetData()).astype(float), blocks_of(grid))
-    on_cells, on_points = arrays_of(grid.GetCellData()), arrays_of(grid.GetPointData())
+    on_cells = arrays_of(grid.GetCellData())
+    on_points = arrays_of(grid.GetPointData())
     for arrays, count in ((on_cells, grid.GetNumberOfCells()), (on_points, len(source.points))):
-        if wrong := [name for name, values in arrays.items() if len(values) != count]:
+        wrong = [name for name, values in arrays.items() if len(values) != count]
+        if wrong:
             raise InputError(f"{path} is damaged: the array {wrong[0]!r} has the wrong length.")
     if "vtkOriginalPointIds" in on_points and suffix == ".pvtu":
-        _join(source, on_points["vtkOriginalPointIds"])
+        _merge_shared_points(source, on_points["vtkOriginalPointIds"])
     elif "vtkGhostType" in on_cells and on_cells["vtkGhostType"].any():
-        source.remarks.warnings.append(
+        message = (
             "the file has ghost cells, so it may be one piece of a mesh. If so, name the .pvtu"
         )
+        source.remarks.warnings.append(Diagnostic("partial-mesh", message))
     ids = np.arange(grid.GetNumberOfCells())
     labels = arrays_of(grid.GetFieldData()).items()
     add_arrays(
@@ -177,8 +192,8 @@ def _legacy_grid(file: Path) -> Any:
     return converter.GetOutput()
 
 
-def _join(source: Source, numbers: np.ndarray) -> None:
-    """The pieces that several ranks wrote each have a copy of the points between them."""
+def _merge_shared_points(source: Source, numbers: np.ndarray) -> None:
+    """Merge the copies of the points that lie between the pieces of a parallel file."""
     rows = np.column_stack([numbers, source.points])
     _, first, copy_of = np.unique(rows, axis=0, return_index=True, return_inverse=True)
     for block in source.blocks:
@@ -186,11 +201,13 @@ def _join(source: Source, numbers: np.ndarray) -> None:
 
 
 def _weights(cell: Any, shape: str) -> np.ndarray:
+    """Return a VTK cell's shape functions at the nodes of the full second-order cell."""
     count = cell.GetNumberOfPoints()
     corners = np.reshape(cell.GetParametricCoords(), (-1, 3))[: CORNER_COUNT[shape]]
     rows = []
     for X in (*corners, *(corners[ends].mean(axis=0) for ends in MIDPOINTS[shape])):
-        cell.InterpolateFunctions(list(X), row := [0.0] * count)
+        row = [0.0] * count
+        cell.InterpolateFunctions(list(X), row)
         rows.append(row)
     return np.array(rows)
 

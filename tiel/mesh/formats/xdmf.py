@@ -1,4 +1,4 @@
-"""XDMF. meshio reads one grid only, but FEniCS writes a further one for each set of tags."""
+"""Read XDMF. meshio reads only one grid, but FEniCS writes a further one for each set of tags."""
 
 import math
 from collections.abc import Iterator
@@ -55,6 +55,7 @@ def read_xdmf(path: Path) -> Source:
 
 @contextmanager
 def opened(path: Path) -> Iterator[Element]:
+    """Yield the file's XML. A failure to parse within the block becomes an `InputError`."""
     try:
         with np.errstate(invalid="ignore"):
             yield ElementTree.fromstring(xml_text(read_bytes(path), path))
@@ -68,7 +69,8 @@ def kind_of(element: Element) -> str:
 
 class _Reader:
     def __init__(self, root: Element, path: Path) -> None:
-        self._root, self._path = root, path
+        self._root = root
+        self._path = path
         self._topologies: list[tuple[str, np.ndarray, np.ndarray]] = []
         self._source = Source(self._points())
 
@@ -78,10 +80,15 @@ class _Reader:
         grids = list(self._root.iter("Grid"))
         for grid in grids:
             topology = grid.find("Topology")
-            ids = self._topologies[0][2] if self._topologies else np.empty(0, dtype=int)
-            ids = ids if topology is None else self._cells(topology)
+            if topology is not None:
+                ids = self._cells(topology)
+            elif self._topologies:
+                _, _, ids = self._topologies[0]
+            else:
+                ids = np.empty(0, dtype=int)
             for attribute in grid.findall("Attribute"):
-                name, centre = attribute.get("Name", "unnamed"), attribute.get("Center", "Node")
+                name = attribute.get("Name", "unnamed")
+                centre = attribute.get("Center", "Node")
                 if attribute.get("ItemType") == "FiniteElementFunction":
                     self._add_checkpoint(name, attribute, ids)
                 elif centre in ("Node", "Cell"):
@@ -97,7 +104,7 @@ class _Reader:
         return self._source
 
     def _points(self) -> np.ndarray:
-        """FEniCS repeats them for each step of a series."""
+        """Return the one set of points. FEniCS repeats it for each step of a series."""
         found = (self._geometry(self._referred(item)) for item in self._root.iter("Geometry"))
         points = next(found, None)
         if points is None:
@@ -113,12 +120,11 @@ class _Reader:
             return in_3d(np.column_stack([array.ravel() for array in arrays]))
         if kind not in ("", "XY", "XYZ"):
             raise InputError(f"{self._path} is a grid of type {kind}. Write an unstructured one.")
-        return in_3d(
-            arrays[0] if arrays[0].ndim == 2 else arrays[0].reshape(-1, len(kind or "XYZ"))
-        )
+        points = arrays[0]
+        return in_3d(points if points.ndim == 2 else points.reshape(-1, len(kind or "XYZ")))
 
     def _cells(self, topology: Element) -> np.ndarray:
-        """Add them, unless an earlier grid has the same, and return their ids."""
+        """Add the cells of a topology, unless an earlier grid has the same. Return their ids."""
         topology = self._referred(topology)
         kind = kind_of(topology).lower()
         if kind not in ("mixed", *CELL_OF_KIND):
@@ -143,18 +149,24 @@ class _Reader:
         return ids
 
     def _add_checkpoint(self, name: str, attribute: Element, ids: np.ndarray) -> None:
-        """Legacy FEniCS's write_checkpoint. A cell's unknowns go by component, corners first."""
+        """Add a vector field that legacy FEniCS's write_checkpoint wrote.
+
+        A cell's degrees of freedom are ordered by component, and within each the corners come
+        first.
+        """
         block = next(block for block in self._source.blocks if block.ids[0] == ids[0])
         if attribute.get("AttributeType") != "Vector":
             return
-        family, dim = attribute.get("ElementFamily"), CORNER_COUNT[block.shape] - 1
+        family = attribute.get("ElementFamily")
+        dim = CORNER_COUNT[block.shape] - 1
         if family not in ("CG", "DG") or block.shape not in ("triangle", "tetrahedron"):
             reason = "tiel reads checkpoints in CG or DG on triangles or tetrahedra. Project it"
             self._source.remarks.absent[name.casefold()] = reason
             return
-        unknowns, vector, _, cells = (self._array(x).ravel() for x in attribute.findall("DataItem"))
-        degree, cells = int(attribute.attrib["ElementDegree"]), cells.astype(np.int64)
-        values = vector[unknowns.astype(np.int64)]
+        dofs, vector, _, cells = (self._array(x).ravel() for x in attribute.findall("DataItem"))
+        degree = int(attribute.attrib["ElementDegree"])
+        cells = cells.astype(np.int64)
+        values = vector[dofs.astype(np.int64)]
         values = values.reshape(len(cells), -1, math.comb(degree + dim, dim)).mT
         corners = block.nodes[cells, : dim + 1] if degree else None
         values = values[:, : dim + 1] if degree else values[:, 0]
@@ -167,7 +179,8 @@ class _Reader:
         item = self._referred(item)
         if item.get("ItemType", "Uniform") != "Uniform":
             raise ValueError(f"tiel reads no DataItem of type {item.get('ItemType')}")
-        shape, text = [int(n) for n in item.attrib["Dimensions"].split()], (item.text or "").strip()
+        shape = [int(n) for n in item.attrib["Dimensions"].split()]
+        text = (item.text or "").strip()
         if item.get("Format", "XML") == "XML":
             return np.array(text.split(), dtype=float).reshape(shape or -1)
         if item.get("Format") != "HDF":
@@ -180,6 +193,7 @@ class _Reader:
         return values.reshape(shape or -1)
 
     def _referred(self, element: Element) -> Element:
+        """Return the element that this one refers to, or else this one."""
         reference = element.get("Reference")
         if reference is None:
             return element
@@ -193,7 +207,7 @@ class _Reader:
 def _extended(
     earlier: tuple[np.ndarray, np.ndarray] | None, ids: np.ndarray, values: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """An array goes on over other cells. On the same cells, a later step replaces it."""
+    """Extend an array to more cells. On the same cells, a later step replaces an earlier one."""
     if earlier is None:
         return ids, values
     kept = ~np.isin(earlier[0], ids)
@@ -202,7 +216,10 @@ def _extended(
 
 
 def _mixed_runs(numbers: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-    """Each run of like cells. A cell is its code, for codes 1 and 2 a count, and its nodes."""
+    """Yield the shape and the nodes of each run of equal cells in a mixed topology.
+
+    A cell is stored as its code, then a count if the code is 1 or 2, and then its nodes.
+    """
     while len(numbers):
         if numbers[0] not in _BY_CODE:
             raise ValueError(f"tiel knows no cell of type {numbers[0]}")

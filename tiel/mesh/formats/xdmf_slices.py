@@ -1,4 +1,4 @@
-"""An XDMF file of which each rank reads a run of the rows of every array."""
+"""Read an XDMF file in parallel. Each rank takes a contiguous range of the rows of every array."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +13,8 @@ import numpy as np
 
 @dataclass(frozen=True)
 class GridSlice:
+    """This rank's rows of one grid's cells, and of its arrays."""
+
     name: str
     shape: str
     nodes: np.ndarray
@@ -21,9 +23,9 @@ class GridSlice:
 
 
 def read_slices(path: Path, comm: Comm, fewest_cells: int) -> tuple[np.ndarray, list[GridSlice]]:
-    """The points and the grids. It does not communicate.
+    """Return this rank's slices of the points and of the grids, without communicating.
 
-    It raises an InputError for a small mesh, and for all but plain tables in HDF5.
+    It raises an `InputError` for a small mesh, and for anything but plain tables in HDF5.
     """
 
     def rows(element: Element, count: int | None = None) -> np.ndarray:
@@ -39,16 +41,15 @@ def read_slices(path: Path, comm: Comm, fewest_cells: int) -> tuple[np.ndarray, 
             return np.asarray(table[start:end]).astype(float, casting="same_kind")
 
     with opened(path) as root:
-        (geometry,), grids = root.iter("Geometry"), []
-        if (
-            kind_of(geometry).upper() not in ("XY", "XYZ")
-            or root.find(".//*[@Reference]") is not None
-        ):
+        (geometry,) = root.iter("Geometry")
+        has_references = root.find(".//*[@Reference]") is not None
+        if kind_of(geometry).upper() not in ("XY", "XYZ") or has_references:
             raise ValueError
         topology = root.find(".//Grid/Topology")
         if topology is None or _shape(topology)[0] < fewest_cells:
             raise ValueError
         first = topology
+        grids = []
         for grid in root.iter("Grid"):
             topology = next(iter(grid.findall("Topology")), first)
             counts = {"Cell": _shape(topology)[0], "Node": _shape(geometry)[0]}
