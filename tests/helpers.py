@@ -19,9 +19,9 @@ from tiel import (
 from tiel.materials import VOIGT
 from tiel.mechanics import Composition
 from tiel.mesh.cells import lagrange
-from tiel.mesh.contact import slips
 from tiel.mesh.formats.gmsh import extract, session
 from tiel.mesh.mesh import distribute
+from tiel.mesh.overlaps import overlap_warnings
 from tiel.mesh.raw import Label, RawGroup, RawMesh
 from tiel.mesh.sampling import sampled
 from tiel.mesh.tidy import tidy
@@ -188,7 +188,7 @@ def meshed(cell, describe, degree=1):
             gmsh.model.mesh.setOrder(degree)
             return tidy(extract(gmsh))
 
-    return distribute(only_on_root(WORLD, build), WORLD, slips)
+    return distribute(only_on_root(WORLD, build), WORLD, overlap_warnings)
 
 
 def faces(mesh):

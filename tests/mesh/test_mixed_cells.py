@@ -5,8 +5,8 @@ import itertools
 from tiel import InputError, Load, TielWarning, read_mesh, solve
 from tiel.mesh import body_of, names_of
 from tiel.mesh.cells import FACES, edges, vtk_nodes
-from tiel.mesh.contact import slips
 from tiel.mesh.mesh import distribute
+from tiel.mesh.overlaps import overlap_warnings
 from tiel.mesh.quality import refuse_bad_cells
 from tiel.mesh.raw import Block, CellField, NamedSet, Source
 from tiel.mesh.tidy import tidy
@@ -71,7 +71,11 @@ def as_mesh(source):
 def test_a_jumble_of_cells_passes_the_patch_test(seed, curved):
     source = jumble(seed, curved)
     mesh = as_mesh(source)
-    assert (mesh.cell_type, mesh.degree, slips(body_of(mesh))) == ("tetrahedron", 1 + curved, [])
+    assert (mesh.cell_type, mesh.degree, overlap_warnings(body_of(mesh))) == (
+        "tetrahedron",
+        1 + curved,
+        [],
+    )
     assert len(body_of(mesh).outer_facets) == 2 * 2 * (6 + 6 + 4)
     assert volume(mesh) == pytest.approx(12)
     solution = solve(tension(mesh, loads=[Load(on="end", force=[4, 0, 0])]))
@@ -106,7 +110,7 @@ def test_tetrahedra_that_stand_on_a_hexahedron_without_a_pyramid(seed, diagonal)
         Block("tetrahedron", np.array(roof), np.array([2, 3])),
     ]
     mesh = as_mesh(Source(points, blocks, point_fields={"a": np.ones((9, 3))}))
-    assert (len(body_of(mesh).outer_facets), slips(body_of(mesh))) == (14, [])
+    assert (len(body_of(mesh).outer_facets), overlap_warnings(body_of(mesh))) == (14, [])
     assert volume(mesh) == pytest.approx(4 / 3)
     assert_parallel(fibre_at(mesh, "a", (0.5, 0.5, 0.5)), [1, 1, 1])
 

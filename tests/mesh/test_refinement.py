@@ -1,7 +1,7 @@
 """Cells that are halved at random still fit together, and keep their groups, fields and faces."""
 
 from tiel import read_mesh
-from tiel.mesh import Refinement, as_it_stands, distribute, names_of
+from tiel.mesh import Refinement, distribute, gather_mesh, names_of
 from tiel.runtime.jit import integrate
 from tiel.runtime.parallel import WORLD
 
@@ -14,7 +14,7 @@ from helpers import CELLS, box, faces, from_geo, volume, written
 
 
 def refined(mesh, rounds=4, stretch=1):
-    refinement, random = Refinement(as_it_stands(mesh)), np.random.default_rng(0)
+    refinement, random = Refinement(gather_mesh(mesh)), np.random.default_rng(0)
     refinement.parts.metric[:, 0, 0] = stretch**-2
     with refinement.at_work():
         for _ in range(rounds):

@@ -16,7 +16,7 @@ from helpers import assert_refused, box, python, written
 # Says what was read, and by how many.
 DESCRIBE = """if True:
     import json, sys, tiel
-    from tiel.mesh import as_it_stands, body_of, contents_of, names_of, slices
+    from tiel.mesh import gather_mesh, body_of, contents_of, names_of, slices
     from tiel.runtime import parallel
     import numpy as np
 
@@ -40,7 +40,7 @@ DESCRIBE = """if True:
         found["nodes"] = x.sum(axis=2) @ np.arange(x.shape[1]) @ weights
         found["ids"] = body.cell_ids[:own] @ weights
         found = {name: round(mesh.comm.allreduce(float(x)), 7) for name, x in found.items()}
-        whole = as_it_stands(mesh)
+        whole = gather_mesh(mesh)
         found["whole"] = whole and whole.points[whole.cells].std().round(9)
         return [names._is_sliced, found, mesh.notes, mesh.degree]
 

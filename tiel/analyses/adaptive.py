@@ -7,7 +7,7 @@ from collections.abc import Callable
 from tiel.analyses.marking import refine
 from tiel.analyses.needs import Needs, needs_of
 from tiel.analyses.transfer import posed_on
-from tiel.mesh import RawMesh, Refinement, Simplices, as_it_stands, contents_of, distribute
+from tiel.mesh import RawMesh, Refinement, Simplices, contents_of, distribute, gather_mesh
 from tiel.problem import MultiPointConstraint, Problem
 from tiel.results import POINT_LOAD_REMEDY, Solution, percent, refined_from, worst_place
 from tiel.runtime import memory, parallel
@@ -88,7 +88,7 @@ class Adaptive:
             return f"it no longer helps. The error is largest {place}. {remedy}"
         if most > 1.1 * last.dofs:
             needs, wanted = needs_of(last, self._tolerance), self._wanted(most)
-            if len(self._solutions) == 1 and (first := as_it_stands(self._problem.mesh)):
+            if len(self._solutions) == 1 and (first := gather_mesh(self._problem.mesh)):
                 self._refinement = Refinement(first)
             raw = parallel.only_on_root(self._comm, lambda: self._finer(needs, wanted, most))
             if self._comm.bcast(raw is not None):

@@ -4,17 +4,17 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from tiel.mesh import (
-    TURNING_WIDTH,
+    CURVILINEAR_WIDTH,
     Body,
     Mesh,
     Names,
-    between_nodes,
     body_of,
+    curvilinear_directions,
     degree_of_table,
+    interpolate_directions,
     lagrange,
     names_of,
     positions,
-    turning_directions,
 )
 from tiel.problem import Direction, Value, values
 
@@ -64,11 +64,11 @@ def _as_given(
     a = np.zeros((len(cells), len(X), 3))
     if isinstance(direction.vector, str):
         field = names.field(direction.vector, direction.axis)[cells]
-        if field.shape[-1] == TURNING_WIDTH:
-            return turning_directions(field, positions(body.domain, cells, X))
+        if field.shape[-1] == CURVILINEAR_WIDTH:
+            return curvilinear_directions(field, positions(body.domain, cells, X))
         if field.shape[1] > 1:
             element = lagrange(body.cell_type, degree_of_table(body.cell_type, field))
-            field = between_nodes(field, element.tabulate(0, X)[..., 0])
+            field = interpolate_directions(field, element.tabulate(0, X)[..., 0])
         a[..., : field.shape[-1]] = field
     elif direction.vector is not None:
         a = _vectors(direction.given, body, cells, X)

@@ -13,23 +13,23 @@ from tiel.mesh.cells import (
     lagrange,
     vtk_nodes,
 )
-from tiel.mesh.contact import beside_ties, slips
 from tiel.mesh.fields import (
     CARTESIAN,
+    CURVILINEAR_WIDTH,
     CYLINDRICAL,
     SPHERICAL,
-    TURNING_WIDTH,
-    between_nodes,
+    curvilinear_directions,
     degree_of_table,
-    turning_directions,
+    interpolate_directions,
 )
 from tiel.mesh.likeness import leaders
 from tiel.mesh.lineage import nodes_of, weights_at
 from tiel.mesh.locate import Locations, Locator, nearest_within
-from tiel.mesh.mesh import Mesh, as_it_stands, body_of, contents_of, distribute, names_of
+from tiel.mesh.mesh import Mesh, body_of, contents_of, distribute, gather_mesh, names_of
 from tiel.mesh.moving import follow_moved_nodes
 from tiel.mesh.names import SIDES, Group, Names, node_at
 from tiel.mesh.orders import SERENDIPITY
+from tiel.mesh.overlaps import overlap_warnings, warnings_with_ties
 from tiel.mesh.pieces import components, connected_sets, neighbours, piece_of_cells
 from tiel.mesh.raw import (
     ID_SPAN,
@@ -60,6 +60,7 @@ from tiel.mesh.splitting import DIAGONALS, repeats_a_node
 __all__ = [
     "CARTESIAN",
     "CORNER_COUNT",
+    "CURVILINEAR_WIDTH",
     "CYLINDRICAL",
     "DIAGONALS",
     "DIMENSION",
@@ -71,7 +72,6 @@ __all__ = [
     "SHAPES",
     "SIDES",
     "SPHERICAL",
-    "TURNING_WIDTH",
     "VTK_CODES",
     "Block",
     "Body",
@@ -91,15 +91,13 @@ __all__ = [
     "Remarks",
     "Simplices",
     "Source",
-    "as_it_stands",
     "basis_at",
-    "beside_ties",
-    "between_nodes",
     "body_of",
     "checked",
     "components",
     "connected_sets",
     "contents_of",
+    "curvilinear_directions",
     "degree_of_table",
     "distinct",
     "distribute",
@@ -107,7 +105,9 @@ __all__ = [
     "dropped_joints",
     "edges",
     "follow_moved_nodes",
+    "gather_mesh",
     "in_3d",
+    "interpolate_directions",
     "lagrange",
     "leaders",
     "names_of",
@@ -115,6 +115,7 @@ __all__ = [
     "neighbours",
     "node_at",
     "nodes_of",
+    "overlap_warnings",
     "panel",
     "piece_of_cells",
     "positions",
@@ -123,8 +124,7 @@ __all__ = [
     "row_keys",
     "sampled",
     "scrambled",
-    "slips",
-    "turning_directions",
     "vtk_nodes",
+    "warnings_with_ties",
     "weights_at",
 ]

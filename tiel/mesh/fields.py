@@ -12,7 +12,7 @@ import numpy as np
 # A direction that turns about an axis is a row of ten numbers: the origin, the unit axis, the
 # radial, hoop and third components, and the system. In a Cartesian one, those are x, y and z.
 CARTESIAN, CYLINDRICAL, SPHERICAL = range(3)
-TURNING_WIDTH = 10
+CURVILINEAR_WIDTH = 10
 
 
 def collect_fields(
@@ -28,7 +28,9 @@ def collect_fields(
         for name, values in source.point_fields.items()
     }
     for name, parts in source.cell_fields.items():
-        varies = any(p.corners is not None or p.values.shape[-1] == TURNING_WIDTH for p in parts)
+        varies = any(
+            p.corners is not None or p.values.shape[-1] == CURVILINEAR_WIDTH for p in parts
+        )
         table = partial(_by_cell, parts, nodes[:, : CORNER_COUNT[cell_type]], cells_of_element)
         fields[name] = RawField(varies, table, all(part.other_axes for part in parts))
     return fields
@@ -67,12 +69,14 @@ def at_every_node(cell_type: str, table: np.ndarray) -> np.ndarray:
                 lacks = np.isnan(given) if is_scalar else ~(np.abs(given).sum(axis=-1) > 0)
                 around = table[lacks][:, corners + between]
                 table[lacks, node] = (
-                    around @ weights if is_scalar else between_nodes(around, weights[None])[:, 0]
+                    around @ weights
+                    if is_scalar
+                    else interpolate_directions(around, weights[None])[:, 0]
                 )
     return table
 
 
-def turning_directions(rows: np.ndarray, x: np.ndarray) -> np.ndarray:
+def curvilinear_directions(rows: np.ndarray, x: np.ndarray) -> np.ndarray:
     """The directions at the points x of each cell, from its row. NaN on the axis."""
     origin, axis, parts, system = np.split(rows, [3, 6, 9], axis=-1)
     radial = x - origin
@@ -85,7 +89,7 @@ def turning_directions(rows: np.ndarray, x: np.ndarray) -> np.ndarray:
     return np.where(system == CARTESIAN, parts, (frame @ parts[..., None])[..., 0])
 
 
-def between_nodes(at_nodes: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def interpolate_directions(at_nodes: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The main axis of the interpolated a ⊗ a, or NaN in a cell with a node that has no fibre.
 
     The weights are by cell, point and node. Those of one cell serve for all.
@@ -125,7 +129,7 @@ def _by_cell(
         else:
             place = (corners[cell, :, None] == part.corners[row, None]).argmax(axis=-1)
             values = np.take_along_axis(values, place[..., None], axis=1)
-        start = 6 if values.shape[-1] < width == TURNING_WIDTH else 0  # a Cartesian part
+        start = 6 if values.shape[-1] < width == CURVILINEAR_WIDTH else 0  # a Cartesian part
         table[cell] = 0
         table[cell, :, start : start + values.shape[-1]] = values
     return table

@@ -56,15 +56,15 @@ def collect_groups(
         if namesakes := faces.get(name.casefold()):
             if finder.are_vertices_of(nodes, namesakes):
                 continue
-            caution = f"{name!r} is taken to mean the face. The node set is {name + ' nodes'!r}"
+            warning = f"{name!r} is taken to mean the face. The node set is {name + ' nodes'!r}"
             for face in namesakes:
-                face.label = replace(face.label, caution=caution)
+                face.label = replace(face.label, warning=warning)
             name, chosen = f"{name} nodes", replace(chosen, alias="")
         members = finder.covered_by(nodes)
         lost = np.count_nonzero(~in_a_solid[points])
-        caution = f"{lost} node(s) of {name!r} belong to no cell, and were ignored" * bool(lost)
+        warning = f"{lost} node(s) of {name!r} belong to no cell, and were ignored" * bool(lost)
         dim = max(members)
-        label = Label(name, chosen.number, dim, len(members[dim]), chosen.alias, True, caution)
+        label = Label(name, chosen.number, dim, len(members[dim]), chosen.alias, True, warning)
         groups.append(RawGroup(label, members))
     return groups
 
@@ -110,13 +110,13 @@ class _Finder:
             self._raw.remarks.absent.setdefault(chosen.name.casefold(), "it has no cells")
         for dim, parts in found.items():
             name, members = chosen.name or f"{KINDS[dim]} {chosen.number}", np.concatenate(parts)
-            caution = ""
+            warning = ""
             if lost[dim]:
-                caution = f"{lost[dim]} element(s) of {name!r} are no part of any cell"
-                self._raw.remarks.absent.setdefault(name.casefold(), caution)
-                self._raw.remarks.notes.append(caution := f"{caution}, and were ignored")
+                warning = f"{lost[dim]} element(s) of {name!r} are no part of any cell"
+                self._raw.remarks.absent.setdefault(name.casefold(), warning)
+                self._raw.remarks.notes.append(warning := f"{warning}, and were ignored")
             if len(members):
-                label = Label(name, chosen.number, dim, len(members), chosen.alias, False, caution)
+                label = Label(name, chosen.number, dim, len(members), chosen.alias, False, warning)
                 yield RawGroup(label, {dim: members})
 
     def are_vertices_of(self, nodes: np.ndarray, groups: list[RawGroup]) -> bool:

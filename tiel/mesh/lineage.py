@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 from tiel.mesh.bisection import Simplices
 from tiel.mesh.cells import CORNER_COUNT, basix_order, lagrange
-from tiel.mesh.fields import between_nodes, degree_of_table
+from tiel.mesh.fields import degree_of_table, interpolate_directions
 from tiel.mesh.raw import (
     Block,
     Index,
@@ -133,7 +133,11 @@ class Heirs:
     def _field(self, field: RawField) -> RawField:
         def table(axis: int) -> np.ndarray:
             theirs = field.table(axis)[self._parts.origin]
-            return theirs if theirs.shape[1] == 1 else between_nodes(theirs, self._weights(theirs))
+            return (
+                theirs
+                if theirs.shape[1] == 1
+                else interpolate_directions(theirs, self._weights(theirs))
+            )
 
         return replace(field, table=table)
 

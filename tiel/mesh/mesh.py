@@ -98,7 +98,7 @@ def distribute(
     )
 
 
-def as_it_stands(mesh: Mesh) -> RawMesh | None:
+def gather_mesh(mesh: Mesh) -> RawMesh | None:
     """On the first rank. A user may have moved its nodes, and then its outline holds no longer."""
     contents, geometry = contents_of(mesh), mesh.domain.geometry
     numbers = parallel.gathered(mesh.comm, np.asarray(geometry.input_global_indices))

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from tiel.mesh.body import Body
-from tiel.mesh.contact import slips
-from tiel.mesh.mesh import Mesh, as_it_stands, contents_of
+from tiel.mesh.mesh import Mesh, contents_of, gather_mesh
+from tiel.mesh.overlaps import overlap_warnings
 from tiel.mesh.quality import refuse_bad_cells
 from tiel.mesh.raw import RawMesh, Remarks
 from tiel.runtime import parallel
@@ -21,7 +21,7 @@ def follow_moved_nodes(mesh: Mesh) -> None:
     if not body.has_moved_from(body.measured_nodes):
         return
     _refuse_bad_nodes(body)
-    raw = as_it_stands(mesh)
+    raw = gather_mesh(mesh)
     of_cells = parallel.from_root(body.comm, lambda: _warnings_on_cells(raw))
     outdated = list(contents.of_geometry)
     if contents.warnings and not body.was_moved:
@@ -32,7 +32,7 @@ def follow_moved_nodes(mesh: Mesh) -> None:
     contents.locator.forget()
     mesh.bounds = body.bounds
     others = [text for text in contents.warnings if text not in outdated]
-    contents.of_geometry[:] = of_cells + slips(body)
+    contents.of_geometry[:] = of_cells + overlap_warnings(body)
     contents.warnings[:] = others + contents.of_geometry
     mesh.notes = contents.notes + contents.warnings
 

@@ -24,7 +24,7 @@ class Group:
 
     entities: dict[int, np.ndarray]
     is_node_set: bool = False
-    cautions: tuple[str, ...] = ()  # warnings for a solution that uses it
+    warnings: tuple[str, ...] = ()  # warnings for a solution that uses it
 
     @property
     def dim(self) -> int:
@@ -152,8 +152,8 @@ class Names:
         dims = sorted({dim for group in groups for dim in group.entities})
         parts = {dim: [g.entities[dim] for g in groups if dim in g.entities] for dim in dims}
         entities = {dim: np.unique(np.concatenate(some)) for dim, some in parts.items()}
-        cautions = tuple(label.caution for label in labels if label.caution)
-        return Group(entities, all(label.is_node_set for label in labels), cautions)
+        warnings = tuple(label.warning for label in labels if label.warning)
+        return Group(entities, all(label.is_node_set for label in labels), warnings)
 
     def _missing(self, kind: str, name: str | int, known: list[str], aside: str = "") -> InputError:
         """The error for a name that is unknown, or that the file has but tiel cannot use."""
@@ -189,12 +189,12 @@ def _side(body: Body, name: str) -> Group:
     if not parallel.anywhere(body.comm, len(facets)):
         raise InputError(f"the body has no flat side at {name}. Name a group of the mesh.")
     nearly = max(flat, min(1e-4 * body.diameter, 1e-3 * body.least_extent[axis]))
-    caution = (
+    warning = (
         f"{name} leaves out faces that lie within {nearly:.1g} of it. "
         "If they belong to it, name a group of the mesh instead"
     )
     is_uneven = parallel.anywhere(body.comm, len(within(nearly)) > len(facets))
-    return Group({body.dim - 1: facets}, cautions=(caution,) * is_uneven)
+    return Group({body.dim - 1: facets}, warnings=(warning,) * is_uneven)
 
 
 def _local(body: Body, dim: int, members: np.ndarray) -> np.ndarray:

@@ -104,7 +104,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Label:
-    """What every rank knows of a group. The caution is for those who use it."""
+    """What every rank knows of a group. The warning is for those who use it."""
 
     name: str
     number: int | None
@@ -112,7 +112,7 @@ class Label:
     size: int
     alias: str = ""
     is_node_set: bool = False
-    caution: str = ""
+    warning: str = ""
 
 
 @dataclass

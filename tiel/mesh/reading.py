@@ -7,9 +7,9 @@ from importlib import import_module
 from os import PathLike
 from pathlib import Path
 
-from tiel.mesh.contact import slips
 from tiel.mesh.extra import add_extra
 from tiel.mesh.mesh import Mesh, distribute
+from tiel.mesh.overlaps import overlap_warnings
 from tiel.mesh.quality import refuse_bad_cells
 from tiel.mesh.raw import Origins, RawMesh, Source
 from tiel.mesh.tidy import tidy_and_traced
@@ -52,7 +52,7 @@ def read_mesh_file(
 
         with suppress(InputError):
             return distribute(slices.read_slice(file, comm), comm, slices.inspected, whole=whole)
-    return distribute(whole(), comm, inspect=slips)
+    return distribute(whole(), comm, inspect=overlap_warnings)
 
 
 def _read(path: Path, extra: list[Path], other_readers: Readers) -> RawMesh:

@@ -9,11 +9,11 @@ from pathlib import Path
 
 from tiel.mesh.body import Body
 from tiel.mesh.cells import CORNER_COUNT, DIMENSION, basix_order, lagrange
-from tiel.mesh.contact import slips
 from tiel.mesh.fields import at_every_node
 from tiel.mesh.formats.arrays import MOST_VALUES, add_arrays, add_block, is_vector
 from tiel.mesh.formats.xdmf_slices import GridSlice, read_slices
 from tiel.mesh.orders import of_one_order
+from tiel.mesh.overlaps import overlap_warnings
 from tiel.mesh.quality import refuse_bad_cells
 from tiel.mesh.raw import (
     KINDS,
@@ -79,7 +79,7 @@ def inspected(body: Body) -> list[str]:
     with parallel.together(body.comm):
         refuse_bad_cells(part)
     _require(body.comm, not part.remarks.warnings)
-    return slips(body)
+    return overlap_warnings(body)
 
 
 def _require(comm: Comm, condition: object) -> None:

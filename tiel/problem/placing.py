@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from tiel.mesh import Group, Mesh, beside_ties, body_of, contents_of, names_of, node_at
+from tiel.mesh import Group, Mesh, body_of, contents_of, names_of, node_at, warnings_with_ties
 from tiel.problem.loads import Load
 from tiel.problem.sections import Section
 from tiel.problem.special import MultiPointConstraint
@@ -51,8 +51,8 @@ def mesh_warnings(
     joints = (x for x in constraints if x.tie or isinstance(x, MultiPointConstraint))
     tied = [names.place(name) for joint in joints for name in faces_of(joint)]
     if tied:
-        of_the_mesh = beside_ties(of_the_mesh, body_of(mesh), tied)
-    doubts = [*of_the_mesh, *(text for group in groups for text in group.cautions)]
+        of_the_mesh = warnings_with_ties(of_the_mesh, body_of(mesh), tied)
+    doubts = [*of_the_mesh, *(text for group in groups for text in group.warnings)]
     return [f"{doubt}." for doubt in dict.fromkeys(doubts)]
 
 

@@ -5,7 +5,7 @@ from tiel.decks.reader.frames import axes, unit
 from tiel.decks.reader.keywords import Card
 from tiel.decks.reader.scope import NONE, Scope
 from tiel.decks.reader.surfaces import Unusable
-from tiel.mesh import CARTESIAN, CYLINDRICAL, SPHERICAL, CellField, Index, turning_directions
+from tiel.mesh import CARTESIAN, CYLINDRICAL, SPHERICAL, CellField, Index, curvilinear_directions
 from tiel.runtime.errors import unknown
 
 import numpy as np
@@ -62,7 +62,7 @@ def axes_at(assembly: Assembly, scope: Scope, card: Card, x: np.ndarray) -> np.n
     radii = np.linalg.norm(np.cross(axis, x - origin), axis=1, keepdims=True)
     size = np.abs(x - origin).max(initial=0) or 1
     aside = 1e-7 * size * np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
-    return turning_directions(rows, np.where(radii > 1e-10 * size, x, x + aside)[:, None])
+    return curvilinear_directions(rows, np.where(radii > 1e-10 * size, x, x + aside)[:, None])
 
 
 def _points(

@@ -11,7 +11,7 @@ from tiel.decks.translation.choosing import translation_of
 from tiel.decks.translation.plan import Builder, Later
 from tiel.decks.translation.translation import Translation
 from tiel.mechanics import Composition
-from tiel.mesh import body_of, contents_of, distribute, lagrange, sampled, slips
+from tiel.mesh import body_of, contents_of, distribute, lagrange, overlap_warnings, sampled
 from tiel.problem import (
     ConditionalWarning,
     Problem,
@@ -94,7 +94,7 @@ def _case(
         plan.remarks.warnings += [x.text for x in caveats if x.applies is None]
     caveats = comm.bcast([x for x in caveats if x.applies is not None])
     parts = comm.bcast(plan and plan.parts)
-    mesh = distribute(plan.mesh() if plan else None, comm, slips)
+    mesh = distribute(plan.mesh() if plan else None, comm, overlap_warnings)
     builder = Builder(mesh, plan)
 
     def fitted(later: Later) -> Any:

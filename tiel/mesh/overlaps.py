@@ -20,14 +20,14 @@ _POINTS_AT_ONCE = 20_000
 _NOT_JOINED = "but are not joined"
 
 
-def beside_ties(warnings: list[str], body: Body, tied: Sequence[Group]) -> list[str]:
+def warnings_with_ties(warnings: list[str], body: Body, tied: Sequence[Group]) -> list[str]:
     """The mesh's warnings, now that these faces are joined. Collective."""
     facets = np.concatenate([group.entities.get(body.dim - 1, np.empty(0)) for group in tied])
     others = [warning for warning in warnings if _NOT_JOINED not in warning]
-    return others + (slips(body, facets) if others != warnings else [])
+    return others + (overlap_warnings(body, facets) if others != warnings else [])
 
 
-def slips(body: Body, tied: Sequence[int] | np.ndarray = ()) -> list[str]:
+def overlap_warnings(body: Body, tied: Sequence[int] | np.ndarray = ()) -> list[str]:
     """Warnings. Collective."""
     count, piece = piece_of_cells(body)
     cells, on_facets, beyond = _beyond(body, np.setdiff1d(body.outer_facets, tied))
