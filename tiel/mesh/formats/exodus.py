@@ -67,8 +67,8 @@ def _add_nodal_fields(source: Source, rows: np.ndarray, arrays: dict[str, np.nda
             unset = np.full((len(source.points), values.shape[1]), np.nan)
             source.point_fields.setdefault(array, unset)[rows] = values
         elif values.ndim == 1:
-            unset = np.full(len(source.points), np.nan)
-            source.point_scalars.setdefault(array, unset)[rows] = values
+            blank = np.full(len(source.points), np.nan)
+            source.point_scalars.setdefault(array, blank)[rows] = values
 
 
 def _loaded_reader(path: Path) -> Any:

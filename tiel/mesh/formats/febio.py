@@ -1,4 +1,4 @@
-"""Read an FEBio model of version 2 or later: its mesh, its named parts and sets, and its vectors."""
+"""Read an FEBio model's mesh, named parts, sets and vectors. Version 2 and later are known."""
 
 from collections.abc import Iterator
 from itertools import count

@@ -168,5 +168,5 @@ def _under(root: Path | None, path: Path) -> Path:
 
 
 def _absolute(path: Path) -> Path:
-    """Resolve only the folder: a script that is a link belongs to the folder that holds the link."""
+    """Resolve only the folder, since a script that is a link belongs where the link is."""
     return path.parent.resolve() / path.name

@@ -194,7 +194,7 @@ def _add_field(gmsh: Any, view: int, node_tags: np.ndarray, source: Source) -> N
 
 
 def _layout(gmsh: Any, kind: int) -> tuple[str, np.ndarray, np.ndarray | None]:
-    """Return a gmsh element's shape, the place of each of VTK's nodes in it, and `Block.weights`."""
+    """Return a gmsh element's shape, where VTK's nodes stand in it, and its `Block.weights`."""
     try:
         name, dim, degree, count, reference, _ = gmsh.model.mesh.getElementProperties(kind)
         shape = name.split()[0].lower().replace("prism", "wedge")
