@@ -158,7 +158,7 @@ FAMILY = "E = 3\nnu = 0.5\n[[material.family]]\nangle = 0\n"
         (YEOH, 'law = "laws.py:yeoh"', "needs the constants c"),
         (YEOH, 'law = "lost.py:yeoh"', "there is no file"),
         (YEOH, 'law = "laws.py:typo"', "laws.py:32: NameError"),
-        (YEOH, 'law = "laws.py:linear"', "changes when the strained body turns"),
+        (YEOH, 'law = "laws.py:linear"', "is not objective"),
         (YEOH, 'law = "laws.py:negative"', "unstable material"),
         (YEOH, 'law = "laws.py:pressed"\nK = 10', "mean stress of 2 at rest"),
         (YEOH, 'law = "laws.py:cords"\nconstants = { mu = 1, k = 1 }', "fibre"),

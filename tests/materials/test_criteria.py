@@ -2,7 +2,7 @@
 
 from tiel import InputError, Section
 from tiel.materials import CRITERIA, MODES, first_failures, open_surfaces, with_default_strengths
-from tiel.materials.criteria import tsai_wu_reach
+from tiel.materials.criteria import tsai_wu_overstress
 
 import numpy as np
 import pytest
@@ -66,7 +66,7 @@ def test_the_factor_is_where_a_march_along_the_load_first_fails():
         marched = has_failed(stress, f)
         if is_open("tsai_wu", f):
             marched["tsai_wu"] |= marched["max_stress"]
-        reach = {"max_stress": 2, "tsai_wu": max(2, tsai_wu_reach(f)), "hashin": 2}
+        reach = {"max_stress": 2, "tsai_wu": max(2, tsai_wu_overstress(f)), "hashin": 2}
         for name, (factor, _) in first(strength, growing, fixed).items():
             step = marched[name].argmax()
             at_failure = stress[:, [step]]
@@ -121,7 +121,7 @@ def test_no_criterion_is_far_on_the_unsafe_side_of_maximum_stress():
         by_component = 1 / np.maximum(stress / highs, -stress / lows).max(axis=0)
         found = first_failures(f, True, np.zeros_like(stress), stress)
         np.testing.assert_allclose(found["max_stress"].factor, by_component)
-        most = {"tsai_wu": max(2, tsai_wu_reach(f)), "hashin": 2}
+        most = {"tsai_wu": max(2, tsai_wu_overstress(f)), "hashin": 2}
         for name in most:
             excess = found[name].factor / by_component
             assert (name in open_surfaces(f)) == is_open(name, f)
@@ -144,7 +144,7 @@ def test_in_a_thin_ply_tsai_wu_is_the_textbooks_whatever_the_strengths():
         np.testing.assert_allclose(found["tsai_wu"].factor, (np.sqrt(B**2 + 4 * A) - B) / (2 * A))
         if f.is_transversely_isotropic:
             reach = (found["tsai_wu"].factor / found["max_stress"].factor).max()
-            assert reach == pytest.approx(tsai_wu_reach(f), rel=0.03)
+            assert reach == pytest.approx(tsai_wu_overstress(f), rel=0.03)
 
 
 def test_hashin_chooses_tension_by_the_scaled_stress_through_the_thickness():

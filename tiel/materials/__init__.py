@@ -1,10 +1,15 @@
-"""Elastic constants and their stability, in NumPy."""
+"""Materials: elastic constants, their stability, and failure criteria, in NumPy.
+
+The subpackage `laws` has the strain energies at large strain, in UFL.
+"""
 
 from tiel.materials.anisotropic import Anisotropic, MaterialWithAxes, Orthotropic
 from tiel.materials.checks import (
+    checked_expansion,
     checked_number,
     checked_table,
     require_above,
+    require_known,
     require_modulus,
     require_not_negative,
 )
@@ -22,6 +27,7 @@ from tiel.materials.effective import (
     stiffness_of,
     with_rigid_modes,
 )
+from tiel.materials.families import checked_family_constants
 from tiel.materials.first_failure import MOST_OVERSTRESS, first_failures, is_biaxial_across
 from tiel.materials.law import MOST_SHEAR_RATIO, Law
 from tiel.materials.material import Material, law_of, plane_stress_law, stability_margin
@@ -60,6 +66,8 @@ __all__ = [
     "ModalLaw",
     "Orthotropic",
     "Strength",
+    "checked_expansion",
+    "checked_family_constants",
     "checked_number",
     "checked_strength",
     "checked_table",
@@ -81,6 +89,7 @@ __all__ = [
     "paper_material",
     "plane_stress_law",
     "require_above",
+    "require_known",
     "require_modulus",
     "require_not_negative",
     "shears_out_of_plane",

@@ -1,6 +1,7 @@
-"""Materials of nine constants, and of all 21. Stability is decided in exact arithmetic.
+"""Orthotropic materials, with nine constants, and general anisotropic ones, with 21.
 
-Matrices are in the order 11 22 33 12 23 13, with engineering shear strain.
+Matrices are in the Voigt order 11 22 33 12 23 13, with engineering shear strain. Stability is
+decided in exact arithmetic.
 """
 
 import math
@@ -20,25 +21,32 @@ from tiel.runtime.tables import html_table
 
 import numpy as np
 
+# Each optional orthotropic constant, and the one whose value it takes by default.
 _DEFAULTS = {"E3": "E2", "nu13": "nu12", "G13": "G12"}
 _NAMES = [f"{i + 1}{j + 1}" for i, j in VOIGT]
 
 
 class MaterialWithAxes(ABC):
+    """The base of every material whose compliance is given in three axes of its own."""
+
     @abstractmethod
-    def _own_compliance(self) -> np.ndarray: ...
+    def _own_compliance(self) -> np.ndarray:
+        """Return the compliance in the material's own axes."""
 
     def compliance(
         self, fibre: Sequence[float] = (1, 0, 0), across: Sequence[float] | None = None
     ) -> np.ndarray:
-        """6 × 6, in x, y and z. For a fibre in the xy plane, axis 3 is z by default."""
+        """Return the 6 × 6 compliance in x, y and z, with axis 1 along `fibre`.
+
+        `across` gives axis 2. For a fibre in the xy plane it may be left out: axis 3 is then z.
+        """
         from_axes = strain_rotation(_axes(fibre, across).T)
         return np.asarray(from_axes @ self._own_compliance() @ from_axes.T)
 
     def stiffness(
         self, fibre: Sequence[float] = (1, 0, 0), across: Sequence[float] | None = None
     ) -> np.ndarray:
-        """The inverse of the compliance."""
+        """Return the 6 × 6 stiffness, which is the inverse of the compliance."""
         moduli, vectors = modes_of(self._own_compliance())
         if np.isinf(moduli).any():
             raise no_finite_stiffness()
@@ -46,21 +54,25 @@ class MaterialWithAxes(ABC):
         return np.asarray(strains.T * moduli @ strains)
 
     def _repr_html_(self) -> str:
-        """Only a law has other constants than those that follow from its matrices."""
-        rows = {key: text for key, text in describe_anisotropic(self).items() if "\n" not in text}
-        is_linear = isinstance(self, Orthotropic | Anisotropic)
-        given = [] if is_linear else [("law", repr(self)), ("", "at rest, it has")]
-        S = self.compliance()
-        matrix = [(name, *row.tolist()) for name, row in zip(_NAMES, S, strict=True)]
-        return html_table([*given, *rows.items()]) + html_table(matrix, ["compliance", *_NAMES])
+        rows = []
+        if not isinstance(self, Orthotropic | Anisotropic):
+            # A hyperelastic law has constants that its matrices do not show.
+            rows += [("law", repr(self)), ("", "at rest, it has")]
+        rows += [
+            (key, text) for key, text in describe_anisotropic(self).items() if "\n" not in text
+        ]
+        matrix = [
+            (name, *row.tolist()) for name, row in zip(_NAMES, self.compliance(), strict=True)
+        ]
+        return html_table(rows) + html_table(matrix, ["compliance", *_NAMES])
 
 
 @dataclass(frozen=True, kw_only=True)
 class Orthotropic(MaterialWithAxes):
-    """A stable material with three planes of symmetry. Axis 1 is the fibre.
+    """A stable orthotropic material, with three planes of symmetry. Axis 1 is the fibre.
 
-    nu_ij is −ε_j/ε_i under stress along i. E3, nu13 and G13 default to E2, nu12 and G12.
-    A modulus may be inf, and the material may be incompressible.
+    nu_ij is −ε_j/ε_i under stress along i. E3, nu13 and G13 default to E2, nu12 and G12. A modulus
+    may be inf, and the material may be incompressible.
 
     >>> Orthotropic(E1=25, E2=1, nu12=0.25, nu23=0.25, G12=0.5, G23=0.2).G13
     0.5
@@ -79,20 +91,21 @@ class Orthotropic(MaterialWithAxes):
     def __post_init__(self) -> None:
         defaulted = [name for name in _DEFAULTS if getattr(self, name) is None]
         for field in fields(self):
-            name, is_modulus = field.name, not field.name.startswith("nu")
-            value = getattr(self, _DEFAULTS[name] if name in defaulted else name)
-            object.__setattr__(
-                self, name, value := checked_number(name, value, may_be_inf=is_modulus)
-            )
+            name = field.name
+            is_modulus = not name.startswith("nu")
+            given = getattr(self, _DEFAULTS[name] if name in defaulted else name)
+            value = checked_number(name, given, may_be_inf=is_modulus)
             if is_modulus:
                 require_modulus(name, value)
+            object.__setattr__(self, name, value)
         if math.isinf(min(self.E1, self.E2, self.E3, self.G12, self.G13, self.G23)):
             raise InputError("a material needs some modulus that is finite.")
-        if reason := self._why_unstable():
-            taken = [f" {name} was taken as {_DEFAULTS[name]}." for name in defaulted]
-            raise InputError(
-                f"unstable material: {reason}{''.join(x for x in taken if x.split()[0] in reason)}"
-            )
+        reason = self._why_unstable()
+        if reason:
+            notes = [
+                f" {name} was taken as {_DEFAULTS[name]}." for name in defaulted if name in reason
+            ]
+            raise InputError(f"unstable material: {reason}{''.join(notes)}")
 
     def _own_compliance(self) -> np.ndarray:
         S = np.diag([0, 0, 0, 1 / self.G12, 1 / self.G23, 1 / self.G13])
@@ -100,7 +113,7 @@ class Orthotropic(MaterialWithAxes):
         return S
 
     def _normal_compliance(self) -> np.ndarray:
-        """As fractions."""
+        """Return the 3 × 3 block for the normal stresses, as exact fractions."""
         moduli = self.E1, self.E2, self.E3
         S = np.diag(np.array([Fraction(0) if math.isinf(E) else 1 / Fraction(E) for E in moduli]))
         for i, j in combinations(range(3), 2):
@@ -108,13 +121,15 @@ class Orthotropic(MaterialWithAxes):
         return S
 
     def _why_unstable(self) -> str:
+        """Say which minor of the compliance is not positive. The text is empty if all are."""
         S = self._normal_compliance()
         is_incompressible = (abs(S.sum(axis=1)) <= 1e-15 * abs(S).sum(axis=1)).all()
         for i, j in combinations(range(3), 2):
-            slack = S[i, i] * S[j, j] - S[i, j] ** 2
-            on_the_edge = is_incompressible and abs(slack) <= 1e-14 * S[i, i] * S[j, j]
-            if S[i, j] and slack <= 0 and not on_the_edge:
-                a, b = i + 1, j + 1
+            minor = S[i, i] * S[j, j] - S[i, j] ** 2
+            on_the_edge = is_incompressible and abs(minor) <= 1e-14 * S[i, i] * S[j, j]
+            if S[i, j] and minor <= 0 and not on_the_edge:
+                a = i + 1
+                b = j + 1
                 E_a, E_b, nu = (getattr(self, name) for name in (f"E{a}", f"E{b}", f"nu{a}{b}"))
                 return (
                     f"it needs |nu{a}{b}| < sqrt(E{a}/E{b}) = {math.sqrt(E_a / E_b):.6g}, but "
@@ -136,7 +151,7 @@ class Orthotropic(MaterialWithAxes):
 
 @dataclass(frozen=True)
 class Anisotropic(MaterialWithAxes):
-    """Any stable material, from the six rows of its stiffness in its own axes."""
+    """A stable material of any anisotropy, from the six rows of its stiffness in its own axes."""
 
     rows: Sequence[Sequence[float]]
 
@@ -152,9 +167,9 @@ class Anisotropic(MaterialWithAxes):
             raise InputError(
                 f"stiffness needs 6 rows of 6 numbers, in the order {' '.join(_NAMES)}."
             )
-        C = np.array(
-            [[checked_number(_entry(i, j), self.rows[i][j]) for j in range(6)] for i in range(6)]
-        )
+        C = np.empty((6, 6))
+        for i, j in np.ndindex(6, 6):
+            C[i, j] = checked_number(_entry(i, j), self.rows[i][j])
         for i in range(6):
             require_modulus(_entry(i, i), C[i, i])
         for i, j in combinations(range(6), 2):
@@ -164,22 +179,25 @@ class Anisotropic(MaterialWithAxes):
                     f"{C[j, i]:.10g}. Give all of the matrix, which is symmetric."
                 )
         object.__setattr__(self, "rows", tuple(map(tuple, (C / 2 + C.T / 2).tolist())))
-        self._own_compliance()
+        self._own_compliance()  # refuses an unstable material
 
     def _own_compliance(self) -> np.ndarray:
-        """By Gauss and Jordan. The material is stable exactly if every pivot is positive."""
-        both = np.vectorize(Fraction)(np.hstack([self.rows, np.eye(6)]))
+        """Invert the stiffness by exact Gauss–Jordan elimination.
+
+        The material is stable if and only if every pivot is positive.
+        """
+        augmented = np.vectorize(Fraction)(np.hstack([self.rows, np.eye(6)]))
         for i in range(6):
-            if both[i, i] <= 0:
+            if augmented[i, i] <= 0:
                 raise InputError(
                     f"unstable material: stiffness must be positive definite, but its first "
                     f"{i + 1} rows and columns ({' '.join(_NAMES[: i + 1])}) are not. Check the "
                     f"order, {' '.join(_NAMES)}, and the entries off the diagonal in row {i + 1}."
                 )
-            row = both[i] / both[i, i]
-            both -= np.outer(both[:, i], row)
-            both[i] = row
-        return np.asarray(both[:, 6:], dtype=float)
+            row = augmented[i] / augmented[i, i]
+            augmented -= np.outer(augmented[:, i], row)
+            augmented[i] = row
+        return np.asarray(augmented[:, 6:], dtype=float)
 
 
 def _entry(i: int, j: int) -> str:

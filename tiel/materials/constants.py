@@ -1,4 +1,4 @@
-"""A material from named constants, in any of the sets that people quote."""
+"""Make a material from named constants, in any of the sets that people quote."""
 
 import math
 import re
@@ -42,13 +42,19 @@ _SETS: dict[str, dict[str, tuple[str, ...]]] = {
         "density": ("rho",),
     },
 }
-_HOME = {
-    name: (kind, constant)
-    for kind, constants in _SETS.items()
-    for constant, others in constants.items()
-    for name in (constant, *others)
-}
-CONSTANT_NAMES = tuple(_HOME)
+
+
+def _canonical_names() -> dict[str, tuple[str, str]]:
+    """Map each name of a constant to its set and its main name."""
+    names: dict[str, tuple[str, str]] = {}
+    for kind, constants in _SETS.items():
+        for constant, synonyms in constants.items():
+            names |= dict.fromkeys((constant, *synonyms), (kind, constant))
+    return names
+
+
+_CANONICAL = _canonical_names()
+CONSTANT_NAMES = tuple(_CANONICAL)
 # Data sheets round, so a constant that follows from the others may differ by this much.
 _ROUNDING = 0.02
 _DATA_SHEET = re.compile(r"E[123]|nu[123][123]|G[123][123]")
@@ -57,28 +63,32 @@ type AnyMaterial = Material | Orthotropic | Anisotropic
 
 
 class _NotTransverselyIsotropic(InputError):
-    pass
+    """The constants contradict transverse isotropy, but may still be orthotropic."""
 
 
 def material_from(given: Mapping[str, Any], as_typed: bool = False) -> AnyMaterial:
-    """A data sheet is read as five constants if they fit it, unless it is wanted `as_typed`.
+    """Make a material from its constants by name.
+
+    A data sheet gives a transversely isotropic material if its numbers fit one, and otherwise an
+    orthotropic one. With `as_typed`, a full orthotropic set always gives an orthotropic one.
 
     >>> material_from({"E1": 126, "E2": 11, "nu12": 0.28, "G23": 4.4, "G12": 6.6}).nu_t
     0.25
     """
     if "stiffness" in given:
-        if other := next((name for name in given if name != "stiffness"), None):
-            raise InputError(f"stiffness holds all the constants. Leave out {other}.")
+        others = [name for name in given if name != "stiffness"]
+        if others:
+            raise InputError(f"stiffness holds all the constants. Leave out {others[0]}.")
         return Anisotropic(given["stiffness"])
     needed = [{"E1"}, {"E2"}, {"nu12", "nu21"}, {"nu23", "nu32"}, {"G12"}, {"G23"}]
-    is_sheet = all(name in _HOME and _DATA_SHEET.fullmatch(name) for name in given)
-    has_nine = is_sheet and all(names & given.keys() for names in needed)
-    if has_nine and as_typed:
+    is_sheet = all(name in _CANONICAL and _DATA_SHEET.fullmatch(name) for name in given)
+    is_orthotropic_set = is_sheet and all(names & given.keys() for names in needed)
+    if is_orthotropic_set and as_typed:
         return _orthotropic(given)
     try:
-        return _five_constants(_Known(given))
+        return _transversely_isotropic(_GivenConstants(given))
     except _NotTransverselyIsotropic as error:
-        if has_nine:
+        if is_orthotropic_set:
             return _orthotropic(given)
         raise InputError(
             f"{error} An orthotropic one needs E1, E2, nu12, nu23, G12 and G23, by those names."
@@ -86,34 +96,38 @@ def material_from(given: Mapping[str, Any], as_typed: bool = False) -> AnyMateri
 
 
 def _orthotropic(given: Mapping[str, float]) -> Orthotropic:
-    c, derived = dict(given), []
+    """Make an orthotropic material, with any minor Poisson's ratio converted to the major one."""
+    c = dict(given)
+    notes = {}
     for i, j in ("12", "13", "23"):
-        major, minor = f"nu{i}{j}", f"nu{j}{i}"
-        E_i, E_j = c[f"E{i}"], c.get(f"E{j}", c["E2"])
+        major = f"nu{i}{j}"
+        minor = f"nu{j}{i}"
         if minor not in c:
             continue
+        E_i = c[f"E{i}"]
+        E_j = c.get(f"E{j}", c["E2"])
         require_above(f"E{i}", E_i, 0)
         require_above(f"E{j}", E_j, 0)
         nu = c.pop(minor)
         if major not in c:
             c[major] = 0.0 if math.isinf(E_j) or not nu else nu * E_i / E_j
-            derived.append(f" {major} = {c[major]:.6g} follows from {minor} = {nu:g}.")
-        elif math.isfinite(E_j) and not math.isclose(
-            nu, implied := c[major] * E_j / E_i, rel_tol=_ROUNDING
-        ):
-            raise InputError(
-                f"{minor} = {nu:g} contradicts {major} = {c[major]:g}, which gives "
-                f"{minor} = {implied:.4g}. Give one of them."
-            )
+            notes[major] = f" {major} = {c[major]:.6g} follows from {minor} = {nu:g}."
+        elif math.isfinite(E_j):
+            implied = c[major] * E_j / E_i
+            if not math.isclose(nu, implied, rel_tol=_ROUNDING):
+                raise InputError(
+                    f"{minor} = {nu:g} contradicts {major} = {c[major]:g}, which gives "
+                    f"{minor} = {implied:.4g}. Give one of them."
+                )
     try:
         return Orthotropic(**c)
     except InputError as error:
-        raise InputError(
-            f"{error}{''.join(x for x in derived if x.split()[0] in str(error))}"
-        ) from None
+        relevant = [note for name, note in notes.items() if name in str(error)]
+        raise InputError(f"{error}{''.join(relevant)}") from None
 
 
-def _five_constants(known: "_Known") -> Material:
+def _transversely_isotropic(known: "_GivenConstants") -> Material:
+    """Derive the five constants from the given ones, and check any that are redundant."""
     if known.kind == "isotropic constants":
         return Material.isotropic(**known.all_of("E", "nu"))
     if known.kind == "Thomsen's parameters":
@@ -125,7 +139,7 @@ def _five_constants(known: "_Known") -> Material:
             known.check("C66", (c["C11"] - c["C12"]) / 2, "C12")
         return Material.from_stiffnesses(**known.all_of("C11", "C12", "C13", "C33", "C44"))
 
-    known.all_of("E_t")
+    known.all_of("E_t")  # everything below is derived with it
     for name in ("E_l", "E_t", "G_t", "p"):
         if not c.get(name, 1) > 0:
             raise InputError(f"unstable material: it needs {known.typed[name]} > 0, not {c[name]}.")
@@ -150,8 +164,13 @@ def _five_constants(known: "_Known") -> Material:
         raise InputError(f"{error}{known.sources(str(error))}") from None
 
 
-class _Known:
-    """Values under their main names, and the names that the user typed."""
+class _GivenConstants:
+    """The constants that a user gave, all from one set.
+
+    kind: the name of the set.
+    values: each value, under its main name.
+    typed: the name that the user typed, under the main name.
+    """
 
     def __init__(self, given: Mapping[str, float]) -> None:
         if not given:
@@ -160,13 +179,13 @@ class _Known:
         self.typed: dict[str, str] = {}
         first = next(iter(given))
         for name, value in given.items():
-            if name not in _HOME:
+            if name not in _CANONICAL:
                 raise InputError(unknown("constant", name, CONSTANT_NAMES))
-            self.kind, constant = _HOME[name]
-            if self.kind != _HOME[first][0]:
+            self.kind, constant = _CANONICAL[name]
+            if self.kind != _CANONICAL[first][0]:
                 raise InputError(
-                    f"{first} is one of the {_HOME[first][0]} and {name} one of the {self.kind}. "
-                    "Give one set."
+                    f"{first} is one of the {_CANONICAL[first][0]} and {name} one of the "
+                    f"{self.kind}. Give one set."
                 )
             if not math.isclose(self.values.setdefault(constant, value), value, rel_tol=1e-9):
                 if math.isnan(value):
@@ -178,6 +197,7 @@ class _Known:
             self.typed.setdefault(constant, name)
 
     def all_of(self, *constants: str) -> dict[str, float]:
+        """Return the values of these constants, and refuse if any is missing."""
         missing = [
             " or ".join((constant, *_SETS[self.kind][constant][:1]))
             for constant in constants
@@ -188,6 +208,7 @@ class _Known:
         return {constant: self.values[constant] for constant in constants}
 
     def check(self, constant: str, implied: float, source: str) -> None:
+        """Refuse a given `constant` that differs from the value that a given `source` implies."""
         value = self.values.get(constant, implied)
         if source in self.typed and not math.isclose(value, implied, rel_tol=_ROUNDING):
             name = self.typed[constant]
@@ -195,28 +216,28 @@ class _Known:
                 f"{name} = {value:g} contradicts {self.typed[source]} = {self.values[source]:g}, "
                 f"which gives {name} = {implied:.4g}"
             )
-            if constant == "G_t" or {name, self.typed[source]} in (
-                {"nu31", "nu12"},
-                {"nu21", "nu13"},
-            ):
+            # An orthotropic material could have both values.
+            names = {name, self.typed[source]}
+            if constant == "G_t" or names in ({"nu31", "nu12"}, {"nu21", "nu13"}):
                 raise _NotTransverselyIsotropic(f"{clash} in a transversely isotropic material.")
             raise InputError(f"{clash}. Give one of them.")
 
     def sources(self, message: str) -> str:
-        """What was typed for the constants that the message names otherwise."""
+        """Return a sentence that relates the constants in a message to what the user typed."""
         stand_ins = {"E_l": "p", "nu_t": "G_t", "nu_l": "nu21", "G_l": "q", "E_t": "E_t"}
-        words = [
-            f"{name} is {self.typed[name]}"
-            if name in self.typed
-            else f"{name} follows from {self.typed[other]}"
-            for name, other in stand_ins.items()
-            if name in message and self.typed.get(name) != name
-        ]
-        return f" Here {', '.join(words)}." * bool(words)
+        clauses = []
+        for name, stand_in in stand_ins.items():
+            if name not in message or self.typed.get(name) == name:
+                continue
+            if name in self.typed:
+                clauses.append(f"{name} is {self.typed[name]}")
+            else:
+                clauses.append(f"{name} follows from {self.typed[stand_in]}")
+        return f" Here {', '.join(clauses)}." if clauses else ""
 
 
 def paper_material(
     p: float, nu_t: float = 0.49995, nu_l: float = 0.49995, q: float = 1, E_t: float = 1
 ) -> Material:
-    """The paper's nearly incompressible material, unless other constants are given."""
+    """Return the paper's nearly incompressible material, with p = E_l/E_t."""
     return Material.from_ratios(E_t=E_t, p=p, q=q, nu_l=nu_l, nu_t=nu_t)

@@ -1,6 +1,7 @@
-"""Criteria of failure.
+"""The maximum stress, Tsai–Wu and Hashin failure criteria.
 
-A stress is six arrays in the material's axes. A mode fails where its index reaches 1.
+A criterion is a list of modes, made from the strengths f. A mode fails where its failure index
+reaches 1.
 """
 
 import math
@@ -12,7 +13,7 @@ from tiel.materials.strength import Strength
 import numpy as np
 
 CRITERIA = {"max_stress": "maximum stress", "tsai_wu": "Tsai-Wu", "hashin": "Hashin"}
-# Of two that fail together, the earlier is named.
+# The failure modes. If two are reached together, the earlier one is reported.
 MODES = (
     "",
     "matrix tension",
@@ -30,6 +31,8 @@ MODES = (
 
 
 class Stress(NamedTuple):
+    """The stress components in the material's axes, each with a value for every point."""
+
     s1: np.ndarray
     s2: np.ndarray
     s3: np.ndarray
@@ -38,24 +41,31 @@ class Stress(NamedTuple):
     t13: np.ndarray
 
 
-type OfStress = Callable[[Stress], np.ndarray]
+type StressFunction = Callable[[Stress], np.ndarray]
 
 
 class Mode(NamedTuple):
-    """The index is at most quadratic. It applies where none of the linear `sides` is negative."""
+    """One failure mode of a criterion.
+
+    formula: the failure index, which is at most quadratic in the stress.
+    conditions: linear functions of the stress. The mode applies where none is negative.
+    """
 
     name: str
-    formula: OfStress
-    sides: Sequence[OfStress] = ()
+    formula: StressFunction
+    conditions: Sequence[StressFunction] = ()
 
 
 def transverse_determinant(s: Stress) -> np.ndarray:
-    """The product of the principal stresses across the fibre. It is zero in a thin ply."""
+    """Return the product of the principal stresses across the fibre. It is 0 in a thin ply."""
     return np.asarray(s.s2 * s.s3 - s.t23**2)
 
 
 def max_stress(f: Strength, has_second_axis: bool) -> list[Mode]:
-    """Where axis 2 may be any, the stresses across the fibre are the principal ones."""
+    """The maximum stress criterion: a component fails when it reaches its own strength.
+
+    If nothing fixes axis 2, the principal stresses across the fibre take the place of σ2 and σ3.
+    """
     along = [
         Mode("fibre tension", lambda s: s.s1 / f.Xt),
         Mode("fibre compression", lambda s: -s.s1 / f.Xc),
@@ -73,7 +83,7 @@ def max_stress(f: Strength, has_second_axis: bool) -> list[Mode]:
         ]
 
     def principal(name: str, Y: float) -> list[Mode]:
-        """One of the two has passed Y, or else both have."""
+        """The first mode is for one principal stress beyond Y, and the second for both."""
         return [
             Mode(name, lambda s: 1 - ((Y - s.s2) * (Y - s.s3) - s.t23**2) / Y**2),
             Mode(name, lambda s: (s.s2 + s.s3) / (2 * Y)),
@@ -86,16 +96,27 @@ def max_stress(f: Strength, has_second_axis: bool) -> list[Mode]:
         Mode("shear 12", lambda s: (s.t12**2 + s.t13**2) / f.S**2),
     ]
     if min(f.Yt, f.Yc) > f.S23:
-        # The principal stresses miss so weak a shear. This is it on the plane of no normal stress.
+        # The principal stresses would miss so low a shear strength. This limits the shear on
+        # the plane that has no normal stress.
         modes.append(Mode("shear 23", lambda s: -transverse_determinant(s) / f.S23**2))
     return modes
 
 
 def tsai_wu(f: Strength) -> list[Mode]:
-    """Tsai and Wu (1971), with interactions of −½."""
-    F1, F2, F3 = 1 / f.Xt - 1 / f.Xc, 1 / f.Yt - 1 / f.Yc, 1 / f.Zt - 1 / f.Zc
-    F11, F22, F33 = 1 / (f.Xt * f.Xc), 1 / (f.Yt * f.Yc), 1 / (f.Zt * f.Zc)
-    F12, F13, F23 = (-np.sqrt(a * b) / 2 for a, b in ((F11, F22), (F11, F33), (F22, F33)))
+    """The criterion of Tsai and Wu (1971): Σ F_i σ_i + Σ F_ij σ_i σ_j = 1.
+
+    The interactions between normal stresses are F_ij = −½ √(F_ii F_jj). For transversely isotropic
+    strengths, the symmetry fixes F_23 instead.
+    """
+    F1 = 1 / f.Xt - 1 / f.Xc
+    F2 = 1 / f.Yt - 1 / f.Yc
+    F3 = 1 / f.Zt - 1 / f.Zc
+    F11 = 1 / (f.Xt * f.Xc)
+    F22 = 1 / (f.Yt * f.Yc)
+    F33 = 1 / (f.Zt * f.Zc)
+    F12 = -np.sqrt(F11 * F22) / 2
+    F13 = -np.sqrt(F11 * F33) / 2
+    F23 = -np.sqrt(F22 * F33) / 2
     if f.is_transversely_isotropic:
         F23 = F22 - 1 / (2 * f.S23**2)
 
@@ -110,43 +131,47 @@ def tsai_wu(f: Strength) -> list[Mode]:
 
 
 def hashin(f: Strength) -> list[Mode]:
-    """Hashin (1980). σ3 counts Yt/Zt times in tension, and Yc/Zc times in compression."""
+    """The criterion of Hashin (1980), with tension and compression of the fibre and the matrix.
 
-    def along(s: Stress) -> np.ndarray:
+    It has no strengths along axis 3, so σ3 is scaled by Yt/Zt in tension and Yc/Zc in compression.
+    """
+
+    def axial_shear(s: Stress) -> np.ndarray:
         return (s.t12 / f.S) ** 2 + (s.t13 / f.S13) ** 2
 
-    def of_the_matrix(sign: int, scale: float) -> list[Mode]:
-        """Where σ3 has this sign."""
+    def matrix_modes(sign: int, scale: float) -> list[Mode]:
+        """Return the two matrix modes for stresses whose σ3 has this sign."""
 
         def tension(s: Stress) -> np.ndarray:
             s3 = scale * s.s3
-            return ((s.s2 + s3) / f.Yt) ** 2 + (s.t23**2 - s.s2 * s3) / f.S23**2 + along(s)
+            return ((s.s2 + s3) / f.Yt) ** 2 + (s.t23**2 - s.s2 * s3) / f.S23**2 + axial_shear(s)
 
         def compression(s: Stress) -> np.ndarray:
             s3 = scale * s.s3
             linear = ((f.Yc / (2 * f.S23)) ** 2 - 1) * (s.s2 + s3) / f.Yc
-            return linear + (((s.s2 - s3) / 2) ** 2 + s.t23**2) / f.S23**2 + along(s)
+            return linear + (((s.s2 - s3) / 2) ** 2 + s.t23**2) / f.S23**2 + axial_shear(s)
 
-        def has_the_sign(s: Stress) -> np.ndarray:
+        def signed_s3(s: Stress) -> np.ndarray:
             return sign * s.s3
 
         return [
-            Mode("matrix tension", tension, [has_the_sign, lambda s: s.s2 + scale * s.s3]),
-            Mode("matrix compression", compression, [has_the_sign, lambda s: -s.s2 - scale * s.s3]),
+            Mode("matrix tension", tension, [signed_s3, lambda s: s.s2 + scale * s.s3]),
+            Mode("matrix compression", compression, [signed_s3, lambda s: -s.s2 - scale * s.s3]),
         ]
 
     return [
-        Mode("fibre tension", lambda s: (s.s1 / f.Xt) ** 2 + along(s), [lambda s: s.s1]),
+        Mode("fibre tension", lambda s: (s.s1 / f.Xt) ** 2 + axial_shear(s), [lambda s: s.s1]),
         Mode("fibre compression", lambda s: -s.s1 / f.Xc),
-        *of_the_matrix(1, f.Yt / f.Zt),
-        *of_the_matrix(-1, f.Yc / f.Zc),
+        *matrix_modes(1, f.Yt / f.Zt),
+        *matrix_modes(-1, f.Yc / f.Zc),
     ]
 
 
 def open_surfaces(f: Strength) -> dict[str, float]:
-    """The criteria whose quadratic form these strengths make indefinite, each with the least S23.
+    """Return the criteria whose failure surface is open, each with the S23 that would close it.
 
-    Such a surface is a hyperboloid, and opens toward two stresses of one sign across the fibre.
+    The quadratic form of such a criterion is indefinite. Its surface is a hyperboloid, which opens
+    toward two stresses of one sign across the fibre.
     """
     found = {}
     least = math.sqrt(f.Yt * f.Yc / 3)
@@ -157,8 +182,8 @@ def open_surfaces(f: Strength) -> dict[str, float]:
     return found
 
 
-def tsai_wu_reach(f: Strength) -> float:
-    """The most times its strength that the criterion lets any stress reach in a thin ply."""
+def tsai_wu_overstress(f: Strength) -> float:
+    """Return the largest ratio of a stress to its strength that Tsai–Wu allows in a thin ply."""
     reach = 0.0
     for across in ((f.Yt, f.Yc), (f.Zt, f.Zc)):
         tensile, compressive = np.transpose([(f.Xt, f.Xc), across])

@@ -1,4 +1,4 @@
-"""A material's equivalent constants and its stability, in words."""
+"""Describe a material's equivalent constants and its stability, as labelled lines of text."""
 
 import math
 from collections.abc import Mapping
@@ -11,6 +11,7 @@ import numpy as np
 
 
 def describe_transversely_isotropic(m: Any, margin: float) -> dict[str, str]:
+    """Describe a `Material` in each set of constants. `margin` is its stability margin."""
     sets = {
         "engineering": {"E_l": m.E_l, "E_t": m.E_t, "nu_l": m.nu_l, "nu_t": m.nu_t, "G_l": m.G_l},
         "data sheet": {"E1": m.E_l, "E2": m.E_t, "nu12": m.nu_l, "nu21": m.nu_l / m.p}
@@ -26,10 +27,14 @@ def describe_transversely_isotropic(m: Any, margin: float) -> dict[str, str]:
     }
     if math.isfinite(m.E_l) and not m.is_incompressible:
         C = m.stiffness((0, 0, 1))
-        C11, C12, C13, C33, C44, C66 = C[0, 0], C[0, 1], C[0, 2], C[2, 2], C[4, 4], C[3, 3]
+        C11 = C[0, 0]
+        C13 = C[0, 2]
+        C33 = C[2, 2]
+        C44 = C[4, 4]
+        C66 = C[3, 3]
         sets["stiffnesses"] = {
             "C11": C11,
-            "C12": C12,
+            "C12": C[0, 1],
             "C13": C13,
             "C33": C33,
             "C44": C44,
@@ -53,10 +58,12 @@ def describe_transversely_isotropic(m: Any, margin: float) -> dict[str, str]:
 
 
 def describe_anisotropic(m: Any) -> dict[str, str]:
+    """Describe any material that has a compliance and a stiffness."""
     S = m.compliance()
     moduli = np.sort(modes_of(S)[0])
     with np.errstate(divide="ignore", invalid="ignore"):
-        E, nu = 1 / np.diag(S), 0 - S[:3, :3] / np.diag(S)[:3, None]
+        E = 1 / np.diag(S)
+        nu = 0 - S[:3, :3] / np.diag(S)[:3, None]  # a unary minus would print −0
     ratios = {f"nu{i + 1}{j + 1}": nu[i, j] for i, j in permutations(range(3), 2)}
     lines = {
         "moduli": format_constants(
@@ -64,15 +71,21 @@ def describe_anisotropic(m: Any) -> dict[str, str]:
         ),
         "Poisson's": format_constants({name: x for name, x in ratios.items() if math.isfinite(x)}),
     }
-    matrices = {"compliance": S} | ({"stiffness": m.stiffness()} if moduli[-1] < math.inf else {})
-    for label, matrix in matrices.items():
-        scale = np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
-        rows = np.where(abs(matrix) > 1e-12 * scale, matrix, 0)
-        shown = ["".join(f"{x:13.6g}" for x in row) for row in rows]
-        lines[label] = f"\n{'':13}".join(["in the order 11 22 33 12 23 13", *shown])
-    verdict = "stable" if moduli[-1] < math.inf else "stable, with a rigid mode"
+    lines["compliance"] = _format_matrix(S)
+    verdict = "stable, with a rigid mode"
+    if moduli[-1] < math.inf:
+        lines["stiffness"] = _format_matrix(m.stiffness())
+        verdict = "stable"
     lines["stability"] = f"{verdict}: Kelvin's moduli are {', '.join(f'{k:.6g}' for k in moduli)}"
     return lines
+
+
+def _format_matrix(matrix: np.ndarray) -> str:
+    scale = np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
+    lines = ["in the order 11 22 33 12 23 13"]
+    for row in np.where(abs(matrix) > 1e-12 * scale, matrix, 0):
+        lines.append("".join(f"{x:13.6g}" for x in row))
+    return f"\n{'':13}".join(lines)
 
 
 def format_constants(constants: Mapping[str, float]) -> str:

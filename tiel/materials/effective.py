@@ -1,4 +1,4 @@
-"""The material that a measured compliance stands for. Matrices are 6 × 6, in x, y and z."""
+"""Describe a homogenised compliance S as a material. Matrices are 6 × 6, in x, y and z."""
 
 import json
 import math
@@ -15,21 +15,26 @@ from tiel.runtime.errors import InputError
 import numpy as np
 
 _TO_KELVIN = 1 / np.outer(KELVIN, KELVIN)
-_CLOSE = 1e-3  # a table gives the compliance, and each of its moduli, as nearly as this
-_AS_GOOD_AS_RIGID = 1e8  # over the softest modulus
+# The relative accuracy with which a table must give the compliance and each Kelvin modulus.
+_TABLE_ACCURACY = 1e-3
+# A stiffness matrix cannot hold a rigid mode, which gets this multiple of the softest modulus.
+_RIGID_RATIO = 1e8
 
 
 def with_rigid_modes(S: np.ndarray, least: float) -> np.ndarray:
-    """Whatever yields less than that is made not to yield at all."""
-    yields = np.diag(S) > least
-    used, cleaned = np.ix_(yields, yields), np.zeros_like(S)
-    values, vectors = np.linalg.eigh((S * _TO_KELVIN)[used])
-    cleaned[used] = (S * _TO_KELVIN)[used] - vectors * (values * (values < least)) @ vectors.T
+    """Return the compliance with each mode that is less compliant than `least` made rigid."""
+    is_compliant = np.diag(S) > least
+    used = np.ix_(is_compliant, is_compliant)
+    block = (S * _TO_KELVIN)[used]
+    values, vectors = np.linalg.eigh(block)
+    negligible = np.where(values < least, values, 0)
+    cleaned = np.zeros_like(S)
+    cleaned[used] = block - vectors * negligible @ vectors.T
     return np.asarray(cleaned / _TO_KELVIN)
 
 
 def stiffness_of(S: np.ndarray, least: float) -> np.ndarray | None:
-    """None if it yields no more than the `least` to some stress."""
+    """Return the stiffness, or None if some mode is no more compliant than `least`."""
     moduli, vectors = modes_of(S)
     if not (1 / moduli > least).all():
         return None
@@ -37,7 +42,7 @@ def stiffness_of(S: np.ndarray, least: float) -> np.ndarray | None:
 
 
 def engineering_constants(S: np.ndarray) -> dict[str, float]:
-    """Poisson's ratio is 0 for a stress that strains nothing.
+    """Return the nine engineering constants. Poisson's ratio is 0 along an inextensible axis.
 
     >>> engineering_constants(np.diag([0, 1, 1, 4, 4, 4]))["E1"]
     inf
@@ -51,9 +56,10 @@ def engineering_constants(S: np.ndarray) -> dict[str, float]:
 
 
 def nearest_isotropy(S: np.ndarray) -> tuple[np.ndarray, float]:
-    """The axis about which it is most nearly isotropic, and its relative distance from that.
+    """Return the axis of the nearest transverse isotropy, and the relative distance from it.
 
-    The distance is Frobenius's between the tensors. Five even turns give the mean over all.
+    The distance is the Frobenius norm between the tensor and its mean over all rotations about the
+    axis. For a tensor of fourth order, five evenly spaced rotations give that mean exactly.
     """
     from scipy.optimize import least_squares
     from scipy.spatial.transform import Rotation
@@ -62,76 +68,93 @@ def nearest_isotropy(S: np.ndarray) -> tuple[np.ndarray, float]:
     size = np.linalg.norm(S * _TO_KELVIN) or 1
 
     def misfit(axis: np.ndarray) -> np.ndarray:
-        turns = Rotation.from_rotvec(angles * axis / np.linalg.norm(axis)).as_matrix()
-        mean = np.mean([T @ S @ T.T for T in map(strain_rotation, turns)], axis=0)
+        rotations = Rotation.from_rotvec(angles * axis / np.linalg.norm(axis)).as_matrix()
+        mean = np.mean([T @ S @ T.T for T in map(strain_rotation, rotations)], axis=0)
         return np.ravel((S - mean) * _TO_KELVIN / size)
 
     def distance(axis: np.ndarray) -> float:
         return float(np.linalg.norm(misfit(axis)))
 
-    starts = sorted(
-        (np.array(x, float) for x in product(range(-3, 4), range(-3, 4), range(4)) if any(x)),
-        key=distance,
-    )
+    lattice = product(range(-3, 4), range(-3, 4), range(4))
+    starts = sorted((np.array(x, float) for x in lattice if any(x)), key=distance)
     others = [least_squares(misfit, x, gtol=1e-14).x for x in starts[:3]]
     best = min(others, key=distance)
-    plain = min(np.eye(3), key=lambda axis: round(distance(axis), 6))
-    axis = plain if distance(plain) < 1.01 * distance(best) + 1e-6 else frame(best)[0]
+    # Prefer x, y or z if it does about as well.
+    coordinate_axis = min(np.eye(3), key=lambda axis: round(distance(axis), 6))
+    axis = (
+        coordinate_axis
+        if distance(coordinate_axis) < 1.01 * distance(best) + 1e-6
+        else frame(best)[0]
+    )
     return axis * np.sign(axis[abs(axis).argmax()]), distance(axis)
 
 
 def format_material_table(
     S: np.ndarray, axis: np.ndarray, density: float | None, expansion: np.ndarray | None
 ) -> str:
-    """For a case file. Axis 1 is whichever of x, y and z is nearest to the `axis`."""
+    """Write the material as a table for a case file.
+
+    Its axis 1 is whichever of x, y and z is nearest to `axis`.
+    """
     axes = np.roll(np.eye(3, dtype=int), -abs(axis).argmax(), axis=0)
     T = strain_rotation(axes)
-    entries = {"fibre": axes[0].tolist(), "across": axes[1].tolist()} | _constants(T @ S @ T.T)
+    entries = {"fibre": axes[0].tolist(), "across": axes[1].tolist()} | _shortest_constants(
+        T @ S @ T.T
+    )
     remarks = []
-    if "stiffness" in entries and modes_of(S)[0].max() > _AS_GOOD_AS_RIGID * modes_of(S)[0].min():
-        remarks.append(f"# What is rigid is here {_AS_GOOD_AS_RIGID:g} times the softest modulus.")
+    moduli, _ = modes_of(S)
+    if "stiffness" in entries and moduli.max() > _RIGID_RATIO * moduli.min():
+        remarks.append(f"# What is rigid is here {_RIGID_RATIO:g} times the softest modulus.")
     if density is not None:
         entries["density"] = _rounded(density, 6)
     if expansion is not None:
         along, shears = np.split(T @ expansion, 2)
         entries["expansion"] = _rounded(along, 6)
-        if abs(shears).max() > _CLOSE * abs(along).max():
+        if abs(shears).max() > _TABLE_ACCURACY * abs(along).max():
             remarks.append(f"# Heat shears it too, which a table cannot say: {_rounded(shears, 4)}")
     lines = "\n".join(f"{key} = {json.dumps(x)}" for key, x in entries.items())
     lines = lines.replace("Infinity", "inf").replace("[[", "[\n  [").replace("], [", "],\n  [")
     return "\n".join(["[[material]]", lines, *remarks])
 
 
-def _constants(S: np.ndarray) -> dict[str, Any]:
-    """The fewest and the shortest that tiel would read as this compliance."""
-    scale = np.sqrt(np.outer(np.diag(S), np.diag(S))) + abs(S).max() / _AS_GOOD_AS_RIGID / _CLOSE
+def _shortest_constants(S: np.ndarray) -> dict[str, Any]:
+    """Return the fewest constants, with the fewest digits, that give this compliance back."""
+    scale = (
+        np.sqrt(np.outer(np.diag(S), np.diag(S))) + abs(S).max() / _RIGID_RATIO / _TABLE_ACCURACY
+    )
     for entries in _candidates(S):
         with suppress(InputError):
             rows = entries.get("stiffness")
             read = (Orthotropic(**entries) if rows is None else Anisotropic(rows)).compliance()
-            ratios = np.sort(_capped(read)[0]) / np.sort(_capped(S)[0])
-            if (abs(read - S) <= _CLOSE * scale).all() and abs(ratios - 1).max() < _CLOSE:
+            ratios = np.sort(_capped_modes(read)[0]) / np.sort(_capped_modes(S)[0])
+            if (abs(read - S) <= _TABLE_ACCURACY * scale).all() and abs(
+                ratios - 1
+            ).max() < _TABLE_ACCURACY:
                 break
     return entries
 
 
 def _candidates(S: np.ndarray) -> Iterator[dict[str, Any]]:
-    """Rounding may take an incompressible material past its limit, so the fourth stays within."""
-    nine = engineering_constants(S)
-    for digits, within in (6, 1), (9, 1), (13, 1), (13, 1 - 1e-10):
-        nine |= {key: x * within * (abs(x) > 1e-12) for key, x in nine.items() if "nu" in key}
-        yield {key: _rounded(x, digits) for key, x in nine.items()}
-    moduli, vectors = _capped(S)
+    """Yield orthotropic constants and then stiffness matrices, each with ever more digits."""
+    constants = engineering_constants(S)
+    # Rounding may make an incompressible material unstable, so the last try shrinks the ratios.
+    for digits, shrink in (6, 1), (9, 1), (13, 1), (13, 1 - 1e-10):
+        for key in ("nu12", "nu13", "nu23"):
+            constants[key] = shrink * constants[key] if abs(constants[key]) > 1e-12 else 0.0
+        yield {key: _rounded(x, digits) for key, x in constants.items()}
+    moduli, vectors = _capped_modes(S)
     C = (vectors / KELVIN).T * moduli @ (vectors / KELVIN)
     C[abs(C) < 1e-9 * moduli.min()] = 0
     for digits in (6, 9, 15):
         yield {"stiffness": _rounded((C + C.T) / 2, digits)}
 
 
-def _capped(S: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _capped_modes(S: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the Kelvin moduli and modes, with a finite modulus for each rigid mode."""
     moduli, vectors = modes_of(S)
-    return np.minimum(moduli, _AS_GOOD_AS_RIGID * moduli.min()), vectors
+    return np.minimum(moduli, _RIGID_RATIO * moduli.min()), vectors
 
 
 def _rounded(x: Any, digits: int) -> Any:
+    """Round a number or an array to so many significant digits, with no negative zero."""
     return [_rounded(y, digits) for y in x] if np.ndim(x) else float(f"{x:.{digits}g}") + 0

@@ -1,4 +1,4 @@
-"""The factor on a stress at which each criterion of failure is first met."""
+"""The load factor at which each failure criterion is first met."""
 
 from typing import NamedTuple
 
@@ -11,20 +11,27 @@ from tiel.materials.criteria import (
     open_surfaces,
     transverse_determinant,
     tsai_wu,
-    tsai_wu_reach,
+    tsai_wu_overstress,
 )
 from tiel.materials.strength import Strength
 
 import numpy as np
 
-_NEVER = 1e7  # times the factor at which the largest component reaches the least strength
+# A mode never fails if its factor is this many times that at which the largest component reaches
+# the least strength.
+_NEVER = 1e7
 _ROUND_OFF = 1e-6
-# No criterion is believed where it lets a stress reach this many times its strength.
+# A criterion is not trusted where it lets a stress reach this many times its strength.
 MOST_OVERSTRESS = 2
 
 
 class FirstFailure(NamedTuple):
-    """By point: the factor or inf, the place in MODES, and whether maximum stress set those."""
+    """The first failure by one criterion, at each point.
+
+    factor: the load factor, or inf if the point never fails.
+    mode: the index of the failure mode in MODES.
+    is_capped: whether the maximum stress criterion has set the factor and the mode.
+    """
 
     factor: np.ndarray
     mode: np.ndarray
@@ -34,77 +41,88 @@ class FirstFailure(NamedTuple):
 def first_failures(
     f: Strength, has_second_axis: bool, fixed: np.ndarray, growing: np.ndarray
 ) -> dict[str, FirstFailure]:
-    """By criterion, the least λ at which fixed + λ growing fails.
+    """Find, for each criterion, the least λ at which the stress fixed + λ growing fails.
 
-    Maximum stress caps a criterion whose surface is open, and takes the place of one that allows
-    too much. Tsai and Wu have no modes, so theirs is the nearest of maximum stress at failure.
+    Each stress has six rows, and a column for each point. Maximum stress caps a criterion where its
+    surface is open, or where it allows too much. Tsai–Wu has no modes, so it reports the mode of
+    maximum stress that is nearest at failure.
     """
     size = np.abs(growing).max(axis=0) / min(f)
     size[size == 0] = 1
     unit = growing / size
     by_component = max_stress(f, has_second_axis)
-    cap, mode_of_cap = _first(by_component, fixed, unit)
-    is_biaxial = is_biaxial_across(f, _at(cap, fixed, unit))
+    cap, mode_of_cap = _first_mode(by_component, fixed, unit)
+    is_biaxial = is_biaxial_across(f, _stress_at(cap, fixed, unit))
     found = {"max_stress": FirstFailure(cap / size, mode_of_cap, np.zeros_like(is_biaxial))}
-    for name, modes, reach in (
-        ("tsai_wu", tsai_wu(f), max(tsai_wu_reach(f), MOST_OVERSTRESS)),
+    for name, modes, most_overstress in (
+        ("tsai_wu", tsai_wu(f), max(tsai_wu_overstress(f), MOST_OVERSTRESS)),
         ("hashin", hashin(f), MOST_OVERSTRESS),
     ):
-        factor, mode = _first(modes, fixed, unit)
-        at_failure = _at(factor, fixed, unit)
-        to_its_strength, nearest = _first(by_component, np.zeros_like(fixed), at_failure)
+        factor, mode = _first_mode(modes, fixed, unit)
+        at_failure = _stress_at(factor, fixed, unit)
+        max_stress_factor, nearest = _first_mode(by_component, np.zeros_like(fixed), at_failure)
         if name == "tsai_wu":
             mode = np.where(np.isfinite(factor), nearest, 0)
-        is_doubtful = np.isinf(factor) | (reach * to_its_strength < 1 - _ROUND_OFF)
+        is_unreliable = np.isinf(factor) | (most_overstress * max_stress_factor < 1 - _ROUND_OFF)
         if name in open_surfaces(f):
-            is_doubtful |= is_biaxial
-        is_capped = is_doubtful & (factor > (1 + _ROUND_OFF) * cap)
+            is_unreliable |= is_biaxial
+        is_capped = is_unreliable & (factor > (1 + _ROUND_OFF) * cap)
         factor = np.where(is_capped, cap, factor)
         found[name] = FirstFailure(factor / size, np.where(is_capped, mode_of_cap, mode), is_capped)
     return found
 
 
 def is_biaxial_across(f: Strength, stress: np.ndarray) -> np.ndarray:
-    """Whether both principal stresses across the fibre act. Otherwise every surface is closed."""
+    """Return whether both principal stresses across the fibre act, at each point.
+
+    Only then can a stress pass through the opening of an open failure surface.
+    """
     strengths = np.array([f.Xt, f.Yt, f.Zt, f.S, f.S23, f.S13])
     size = np.abs(stress / strengths[:, None]).max(axis=0)
     determinant = transverse_determinant(Stress(*stress))
     return np.asarray(np.abs(determinant) > _ROUND_OFF * f.Yt * f.Zt * size**2)
 
 
-def _at(factor: np.ndarray, fixed: np.ndarray, unit: np.ndarray) -> np.ndarray:
-    """The stress at this factor, if it is finite."""
+def _stress_at(factor: np.ndarray, fixed: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    """Return the stress at this factor, or the fixed stress where the factor is infinite."""
     return np.asarray(fixed + np.nan_to_num(factor, posinf=0) * unit)
 
 
-def _first(modes: list[Mode], fixed: np.ndarray, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The least factor of any mode, and that mode's place in MODES."""
+def _first_mode(
+    modes: list[Mode], fixed: np.ndarray, unit: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the least factor of any mode, and that mode's index in MODES."""
     least = np.full(fixed.shape[1], np.inf)
     number = np.zeros(fixed.shape[1], dtype=np.uint8)
     for mode in sorted(modes, key=lambda mode: MODES.index(mode.name)):
-        factor = _factor(mode, fixed, unit)
+        factor = _mode_factor(mode, fixed, unit)
         number[factor < (1 - _ROUND_OFF) * least] = MODES.index(mode.name)
         least = np.minimum(least, factor)
     return np.abs(least), number
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
-def _factor(mode: Mode, fixed: np.ndarray, unit: np.ndarray) -> np.ndarray:
-    """The least λ at which the mode applies and has failed. Its index is 1 + A λ² + B λ + C."""
+def _mode_factor(mode: Mode, fixed: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    """Return the least λ at which the mode applies and has failed.
+
+    Its failure index is 1 + A λ² + B λ + C, whose coefficients follow from λ = −1, 0 and 1.
+    """
     behind, start, ahead = (Stress(*fixed + step * unit) for step in (-1, 0, 1))
     low, C, high = (mode.formula(s) - 1 for s in (behind, start, ahead))
     A = (high + low) / 2 - C
     B = (high - low) / 2
+    # The mode applies for λ from `first` to `last`.
     first = np.zeros_like(C)
     last = np.full_like(C, _NEVER)
-    for side in mode.sides:
-        # A stress that is zero but for round-off lies on both sides.
-        offset = side(start) + _ROUND_OFF * np.abs(fixed).max(axis=0)
-        slope = side(ahead) - side(start) + _ROUND_OFF * np.abs(unit).max(axis=0)
+    for condition in mode.conditions:
+        # A stress that is zero but for round-off meets the condition for either sign.
+        offset = condition(start) + _ROUND_OFF * np.abs(fixed).max(axis=0)
+        slope = condition(ahead) - condition(start) + _ROUND_OFF * np.abs(unit).max(axis=0)
         first = np.where(slope > 0, np.maximum(first, -offset / slope), first)
         last = np.where(slope < 0, np.minimum(last, -offset / slope), last)
         last[(slope == 0) & (offset < 0)] = -1
     factor = np.where((A * first + B) * first + C >= 0, first, np.inf)
+    # This form of the quadratic formula does not cancel.
     q = -(B + np.copysign(np.sqrt(B**2 - 4 * A * C), B)) / 2
     for root in (C / q, q / A):
         factor = np.where(root >= first, np.minimum(factor, root), factor)

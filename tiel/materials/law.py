@@ -1,18 +1,23 @@
-"""The moduli of one five-constant material in one model."""
+"""The moduli of a transversely isotropic material in one model."""
 
 import math
 from dataclasses import dataclass
 
-# Up to this ratio of the two shear moduli, the greater cannot lock quadratic elements.
+# Up to this ratio between the two shear moduli, the greater cannot lock quadratic elements.
 MOST_SHEAR_RATIO = 25
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Law:
-    """A material as the forms see it. Each section has its own, even if their numbers agree.
+    """A transversely isotropic linear law, in the moduli that the forms use.
 
     With ε_l the strain along the fibre and ε_t = tr ε − ε_l, twice the energy is two shear terms
     plus E_l ε_l² + K (ε_t + n ε_l)². Only E_l and K can be infinite, and no term is negative.
+
+    The paper writes the same law with `lam`, `alpha`, `beta` and `gamma`. With M = a ⊗ a,
+    σ = λ (tr ε) I + 2μ_t ε + α ((M:ε) I + (tr ε) M) + β (M:ε) M + γ (εM + Mε).
+
+    Laws compare by identity: each section has its own, even if their numbers agree.
     """
 
     E_l: float
@@ -22,7 +27,7 @@ class Law:
     mu_l: float
     plane_stress: bool = False
     isotropic: bool = False
-    thinning: tuple[float, float] = (0, 0)  # in plane stress, −ε_zz per stress along and across
+    thinning: tuple[float, float] = (0, 0)  # in plane stress, −ε_zz per unit σ_l and σ_t
     families: tuple[()] = ()
 
     @property
@@ -35,11 +40,12 @@ class Law:
 
     @property
     def stiffest_direction(self) -> float:
+        """The largest modulus that is not a bulk modulus."""
         return self.E_l
 
     @property
     def shear(self) -> float:
-        """The size of the stresses in the matrix, for a unit strain."""
+        """The size of the stress in the matrix under a unit strain."""
         return self.mu_t
 
     @property
@@ -60,7 +66,7 @@ class Law:
 
     @property
     def _shear_in_lambda(self) -> float:
-        # In plane stress K is the whole stiffness across the fibre, the μ_t term's part included.
+        # In plane stress K is the whole stiffness across the fibre, and so includes the μ_t term.
         return self.mu_t * (2 if self.plane_stress else 1)
 
     @property

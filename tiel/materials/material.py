@@ -1,7 +1,7 @@
-"""The transversely isotropic material: constants, stability, stiffness and compliance.
+"""The transversely isotropic material: its constants, stability, stiffness and compliance.
 
-Matrices are in the order xx, yy, zz, xy, yz, xz (xx, yy, xy in a plane), with engineering shear
-strain.
+Matrices are in the Voigt order xx, yy, zz, xy, yz, xz (xx, yy, xy in a plane), with engineering
+shear strain.
 """
 
 import math
@@ -27,8 +27,9 @@ class Material:
     """A stable transversely isotropic material.
 
     E_l, E_t: Young's moduli along and across the fibre. E_l is inf for inextensible fibres.
-    nu_l: −ε_t/ε_l under stress along the fibre (ν12). nu_t: in the plane of isotropy (ν23).
-    G_l: shear modulus along the fibre (G12).
+    nu_l: Poisson's ratio −ε_t/ε_l under stress along the fibre (ν12).
+    nu_t: Poisson's ratio in the plane of isotropy (ν23).
+    G_l: the shear modulus along the fibre (G12).
 
     >>> Material(E_l=126, E_t=11, nu_l=0.28, nu_t=0.4, G_l=6.6).p
     11.454545454545455
@@ -53,7 +54,7 @@ class Material:
 
     @classmethod
     def from_ratios(cls, *, E_t: float, p: float, q: float, nu_l: float, nu_t: float) -> Self:
-        """From p = E_l/E_t and q = μ_l/μ_t, as in the paper."""
+        """Make a material from the ratios p = E_l/E_t and q = μ_l/μ_t, as the paper does."""
         require_above("p", number("p", p, may_be_inf=True), 0)
         require_above("q", number("q", q), 0)
         require_above("nu_t", number("nu_t", nu_t), -1)
@@ -62,6 +63,7 @@ class Material:
 
     @classmethod
     def isotropic(cls, *, E: float, nu: float) -> Self:
+        """Make an isotropic material from Young's modulus and Poisson's ratio."""
         require_above("E", number("E", E), 0)
         if not -1 < number("nu", nu) <= 0.5:
             raise InputError(f"unstable material: it needs -1 < nu <= 0.5, but nu = {nu:.10g}.")
@@ -71,13 +73,18 @@ class Material:
     def from_stiffnesses(
         cls, *, C11: float, C12: float, C13: float, C33: float, C44: float
     ) -> Self:
-        """With axis 3 along the fibre, and engineering shear strain: C44 is G_l."""
+        """Make a material from the entries of its stiffness matrix, with axis 3 along the fibre.
+
+        The shear strain is the engineering one, so C44 is G_l.
+        """
         for name, value in {"C11": C11, "C12": C12, "C13": C13, "C33": C33, "C44": C44}.items():
             number(name, value)
         require_above("C44", C44, 0)
         require_above("C11 - |C12|", C11 - abs(C12), 0)
         require_above("(C11 + C12) C33 - 2 C13^2", (C11 + C12) * C33 - 2 * C13 * C13, 0)
-        mu_t, K, nu_l = (C11 - C12) / 2, (C11 + C12) / 2, C13 / (C11 + C12)
+        mu_t = (C11 - C12) / 2
+        K = (C11 + C12) / 2
+        nu_l = C13 / (C11 + C12)
         E_l = C33 - 2 * nu_l * C13
         E_t = 4 / (1 / mu_t + 1 / K + 4 * nu_l**2 / E_l)
         return cls(E_l=E_l, E_t=E_t, nu_l=nu_l, nu_t=E_t / (2 * mu_t) - 1, G_l=C44)
@@ -86,11 +93,15 @@ class Material:
     def from_thomsen(
         cls, *, Vp: float, Vs: float, epsilon: float, delta: float, gamma: float, density: float
     ) -> Self:
-        """Wave speeds along the axis of symmetry, and Thomsen's (1986) exact anisotropies."""
+        """Make a material from Thomsen's (1986) parameters, without his weak approximation.
+
+        Vp and Vs are the wave speeds along the axis of symmetry.
+        """
         require_above("density", number("density", density), 0)
         require_above("Vs", number("Vs", Vs), 0)
         require_above("Vp - Vs", number("Vp", Vp) - Vs, 0)
-        C33, C44 = density * Vp * Vp, density * Vs * Vs
+        C33 = density * Vp * Vp
+        C44 = density * Vs * Vs
         require_above("1 + 2 delta - (Vs/Vp)^2", 1 + 2 * number("delta", delta) - C44 / C33, 0)
         C11 = C33 * (1 + 2 * number("epsilon", epsilon))
         C12 = C11 - 2 * C44 * (1 + 2 * number("gamma", gamma))
@@ -131,12 +142,15 @@ class Material:
 
     @property
     def is_incompressible(self) -> bool:
-        """True for nu_l = 1/2 and nu_t = 1 − 1/(2p), to round-off. At p = inf, for any nu_l."""
+        """Whether nu_l = 1/2 and nu_t = 1 − 1/(2p), to round-off. At p = inf, any nu_l will do."""
         return abs(stability_margin(self)) < 1e-15 and (self.nu_l == 0.5 or math.isinf(self.E_l))
 
     @property
     def meets_paper_conditions(self) -> bool:
-        """The sufficient conditions of Rasolofoson et al. Many stable materials fail them."""
+        """Whether the conditions of Rasolofoson et al. hold.
+
+        They are sufficient for stability, but many stable materials fail them.
+        """
         return (
             self.q >= 1
             and stability_margin(self) > 0
@@ -144,14 +158,16 @@ class Material:
         )
 
     def stiffness(self, fibre: Sequence[float] = (1, 0, 0)) -> np.ndarray:
-        """The 6 × 6 stiffness, or the 3 × 3 one of plane strain if the fibre has two components."""
+        """Return the 6 × 6 stiffness, or the 3 × 3 one of plane strain for a 2D fibre."""
         law = law_of(self)
-        if math.isinf(law.E_l + law.K):
+        if law.has_a_rigid_mode:
             raise no_finite_stiffness()
-        E_l, K, n, mu = law.E_l, law.K, law.n, law.mu_t
+        K = law.K
+        n = law.n
+        mu = law.mu_t
         own = np.diag([0, 0, 0, self.G_l, mu, self.G_l])
         own[:3, :3] = [
-            [E_l + n * n * K, n * K, n * K],
+            [law.E_l + n * n * K, n * K, n * K],
             [n * K, K + mu, K - mu],
             [n * K, K - mu, K + mu],
         ]
@@ -160,11 +176,13 @@ class Material:
         return rotated[_IN_PLANE] if len(fibre) == 2 else rotated
 
     def compliance(self, fibre: Sequence[float] = (1, 0, 0)) -> np.ndarray:
-        """The 6 × 6 compliance, or the 3 × 3 one of plane strain if the fibre has two components.
+        """Return the 6 × 6 compliance, or the 3 × 3 one of plane strain for a 2D fibre.
 
         It is rotated from the fibre's frame: inverting the stiffness loses all digits at large p.
         """
-        along, across, mixed = 1 / self.E_l, 1 / self.E_t, -self.nu_l / self.E_l
+        along = 1 / self.E_l
+        across = 1 / self.E_t
+        mixed = -self.nu_l / self.E_l
         own = np.diag([0, 0, 0, 1 / self.G_l, 1 / self.mu_t, 1 / self.G_l])
         own[:3, :3] = [
             [along, mixed, mixed],
@@ -183,7 +201,8 @@ class Material:
     def _why_unstable(self) -> str:
         if self.nu_t >= 1:
             return f"unstable material: it needs nu_t < 1, but nu_t = {self.nu_t:.10g}."
-        left, right = (1 - self.nu_t) * self.p, 2 * self.nu_l * self.nu_l
+        left = (1 - self.nu_t) * self.p
+        right = 2 * self.nu_l * self.nu_l
         message = (
             "unstable material: it needs (1 - nu_t) p > 2 nu_l^2 with p = E_l/E_t, but "
             f"(1 - {self.nu_t:.10g}) * {self.p:.10g} = {left:.10g} is not above {right:.10g}. "
@@ -199,14 +218,17 @@ class Material:
 
 
 def stability_margin(m: Material) -> float:
-    """1 − ν_t − 2ν_l²/p, in exact arithmetic, since it cancels near incompressibility."""
+    """Return 1 − ν_t − 2ν_l²/p, which is positive for a stable material.
+
+    The arithmetic is exact, since the terms cancel near incompressibility.
+    """
     inverse_p = 0 if math.isinf(m.E_l) else Fraction(m.E_t) / Fraction(m.E_l)
     margin = 1 - Fraction(m.nu_t) - 2 * Fraction(m.nu_l) ** 2 * inverse_p
     return float(max(margin, Fraction(-1)))
 
 
 def law_of(material: Material) -> Law:
-    """The law in 3D, plane strain and axisymmetry."""
+    """Return the law for 3D, plane strain and axisymmetry."""
     K = math.inf if material.is_incompressible else material.E_t / (2 * stability_margin(material))
     return Law(
         E_l=material.E_l,
@@ -219,8 +241,9 @@ def law_of(material: Material) -> Law:
 
 
 def plane_stress_law(material: Material, fibre_is_normal: bool) -> Law:
-    """The law that gives the stress in the plane, with σ_zz = 0, from the strain in the plane."""
-    m, law = material, law_of(material)
+    """Return the law that gives the in-plane stress from the in-plane strain, with σ_zz = 0."""
+    m = material
+    law = law_of(material)
     if fibre_is_normal:  # the plane is one of isotropy
         K = m.E_t / (2 * (1 - m.nu_t)) if m.nu_t < 1 - 1e-15 else math.inf
         thinning = 0.0, m.nu_l / m.E_l

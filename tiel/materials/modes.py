@@ -1,6 +1,7 @@
-"""Any linear material as a sum of squares: ½ Σ k (N:ε)², over the eigentensors of its compliance.
+"""The spectral (Kelvin) decomposition of any linear material.
 
-A compliance stays finite at every limit, and each mode that it leaves rigid has k = inf.
+The energy is ½ Σ k (N:ε)², over the eigentensors N of the compliance, which are called modes. The
+compliance stays finite at every limit, and a rigid mode has the modulus k = inf.
 """
 
 from collections.abc import Sequence
@@ -11,18 +12,19 @@ from tiel.materials.voigt import KELVIN, TENSOR, VOIGT
 
 import numpy as np
 
-# A unit mode with a larger trace strains two axes or three alike, as a pressure does.
+# A unit mode with a larger trace is a bulk mode: like a pressure, it strains two or three axes
+# alike.
 BULK_TRACE = 1.3
 
 
 @dataclass(frozen=True, eq=False)
 class ModalLaw:
-    """A material as the forms see it, if five constants will not do. Tensors are in its own axes.
+    """A linear law of any anisotropy, as its Kelvin modes in the material's own axes.
 
     moduli, tensors: k and N of each mode that the model can strain. N:N is 1.
     families: the modulus of each family of fibres, or zero.
-    softest: half of the least stiffness that the matrix opposes to any strain of the model.
-    thickening: in plane stress, ε_zz is this tensor against the matrix's stress.
+    softest: half the least stiffness of the matrix against any strain of the model.
+    thickening: in plane stress, the tensor whose product with the matrix's stress is ε_zz.
     """
 
     moduli: np.ndarray
@@ -39,17 +41,18 @@ class ModalLaw:
 
     @property
     def stiffest_direction(self) -> float:
+        """The largest modulus that is not a bulk modulus."""
         directed = (k for mode, k in enumerate(self.moduli) if not self.is_bulk(mode))
         return float(max([*directed, *self.families]))
 
     @property
     def shear(self) -> float:
-        """The size of the stresses in the matrix, for a unit strain."""
+        """The size of the stress in the matrix under a unit strain."""
         return self.softest
 
     @cached_property
     def typical_shear(self) -> float:
-        """The mean that multigrid sees, when stiff modes keep only a part."""
+        """The geometric mean of the moduli that multigrid sees, with the stiff ones capped."""
         return float(np.exp(np.log(np.minimum(self.moduli / 2, 5 * self.softest)).mean()))
 
     @property
@@ -61,7 +64,7 @@ class ModalLaw:
 
 
 def mode_name(j: int) -> str:
-    """Of its stress, among a solution's fields."""
+    """Return the name of mode j's multiplier among a solution's fields."""
     return ["T", "P"][j] if j < 2 else f"S{j - 1}"
 
 
@@ -71,25 +74,33 @@ def modal_law(
     normal: int | None = None,
     plane_stress: bool = False,
 ) -> ModalLaw:
-    """If the body moves only in the xy plane, `normal` is the axis along z."""
+    """Decompose a compliance into the modes that a model can strain.
+
+    If the body moves only in the xy plane, `normal` is the material's axis that lies along z.
+    """
     in_plane = [k for k, ij in enumerate(VOIGT) if normal not in ij]
     if normal is None:
-        used = list(range(6))
+        stressed = list(range(6))
     else:
-        used = in_plane if plane_stress else sorted([*in_plane, normal])
-    moduli, vectors = modes_of(compliance, used)
-    strained = [k for k in used if k != normal]
-    capped = np.minimum(moduli, 1e12 * moduli.min()) if np.isfinite(moduli.min()) else moduli
-    least = 1 / compliance.max()
-    if np.isfinite(capped).all():
-        least = np.linalg.eigvalsh((vectors.T * capped @ vectors)[np.ix_(strained, strained)])[0]
+        stressed = in_plane if plane_stress else sorted([*in_plane, normal])
+    moduli, vectors = modes_of(compliance, stressed)
     tensors = (vectors / KELVIN)[:, TENSOR]
-    # Like modes of unlike materials share a multiplier.
+
+    strained = [k for k in stressed if k != normal]
+    least = 1 / compliance.max()
+    if np.isfinite(moduli.min()):
+        stiffness = vectors.T * np.minimum(moduli, 1e12 * moduli.min()) @ vectors
+        least = np.linalg.eigvalsh(stiffness[np.ix_(strained, strained)])[0]
+
+    # The stiffest mode comes first and any bulk mode second, so that similar modes of different
+    # materials share a multiplier.
     order = list(np.argsort(-moduli, kind="stable"))
     traces = np.abs(np.trace(tensors, axis1=1, axis2=2))
     if traces.max() > BULK_TRACE:
         order.insert(1, order.pop(order.index(traces.argmax())))
-    volume = compliance[:, :3]
+
+    normal_strains = compliance[:, :3]
+    keeps_volume = abs(normal_strains.sum(axis=1)) <= 2e-15 * abs(normal_strains).sum(axis=1)
     return ModalLaw(
         moduli=moduli[order],
         tensors=tensors[order],
@@ -97,29 +108,32 @@ def modal_law(
         softest=float(np.clip(least, None, 1e12 / compliance.max())) / 2,
         thickening=(compliance[normal or 0] / KELVIN**2)[TENSOR],
         inextensible_axes=list(np.diag(compliance)[:3] == 0),
-        is_incompressible=not plane_stress
-        and bool((abs(volume.sum(axis=1)) <= 2e-15 * abs(volume).sum(axis=1)).all()),
+        is_incompressible=not plane_stress and bool(keeps_volume.all()),
     )
 
 
 def modes_of(
     compliance: np.ndarray, used: Sequence[int] = range(6)
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The moduli, and a row in Kelvin's notation for each, with stress in the used components."""
+    """Return the Kelvin moduli, and each mode as a row in Kelvin notation.
+
+    Only the `used` components carry stress.
+    """
     S = compliance / np.outer(KELVIN, KELVIN)
-    # Components that stand alone stay exact, however far apart the moduli are.
-    alone = [k for k in used if np.count_nonzero(S[k, used]) <= (S[k, k] != 0)]
-    coupled = [k for k in used if k not in alone]
-    vectors = np.eye(6)[[*coupled, *alone]]
+    # Uncoupled components are kept out of the eigenproblem, so that they stay exact.
+    uncoupled = [k for k in used if np.count_nonzero(S[k, used]) <= (S[k, k] != 0)]
+    coupled = [k for k in used if k not in uncoupled]
+    vectors = np.eye(6)[[*coupled, *uncoupled]]
     vectors[: len(coupled), coupled] = np.linalg.eigh(S[np.ix_(coupled, coupled)]).eigenvectors.T
-    # Rayleigh's quotient is right to its own size, where an eigenvalue is not.
+    # The Rayleigh quotient keeps the relative accuracy that a small eigenvalue loses.
     values = np.vecdot(vectors @ S, vectors)
     round_off = 1e-15 * np.vecdot(abs(vectors) @ abs(S), abs(vectors))
-    return np.divide(1, values, out=np.full(len(values), np.inf), where=values > round_off), vectors
+    moduli = np.divide(1, values, out=np.full(len(values), np.inf), where=values > round_off)
+    return moduli, vectors
 
 
 def shears_out_of_plane(compliance: np.ndarray, normal: int) -> bool:
-    """Whether the plane normal to this axis fails to be one of symmetry."""
+    """Return whether the plane normal to this axis is not a plane of symmetry."""
     out = np.array([(i == normal) != (j == normal) for i, j in VOIGT])
     size = np.sqrt(np.outer(np.diag(compliance), np.diag(compliance)))
     return bool((abs(compliance) > 1e-9 * size)[np.ix_(out, ~out)].any())

@@ -1,4 +1,4 @@
-"""The stresses at which a material breaks."""
+"""A material's strengths: the stresses at which it fails."""
 
 import math
 from collections.abc import Mapping
@@ -11,7 +11,10 @@ _NEEDED = ("Xt", "Xc", "Yt", "Yc", "S")
 
 
 class Strength(NamedTuple):
-    """X, Y and Z are along axes 1, 2 and 3, in tension and in compression. S is the shear 12."""
+    """The nine strengths of an orthotropic material, all positive.
+
+    X, Y and Z are along axes 1, 2 and 3, in tension (t) and compression (c). S is in shear 12.
+    """
 
     Xt: float
     Xc: float
@@ -29,18 +32,25 @@ class Strength(NamedTuple):
 
 
 def checked_strength(given: Any) -> dict[str, float]:
+    """Check the table of strengths that a user gave, and return it with floats."""
     example = "{ Xt = 1500, Xc = 1500, Yt = 40, Yc = 246, S = 68 }"
     checked_table("strength", given, Strength._fields, example, may_be_empty=True)
-    if missing := [key for key in _NEEDED if key not in given]:
+    missing = [key for key in _NEEDED if key not in given]
+    if missing:
         raise InputError(f"strength lacks {' and '.join(missing)}. Give all of {example}.")
     numbers = {key: checked_number(f"strength.{key}", x) for key, x in given.items()}
-    for key in (key for key, x in numbers.items() if x <= 0):
-        raise InputError(f"strength.{key} is {given[key]}. Give its size, in compression too.")
+    for key, x in numbers.items():
+        if x <= 0:
+            raise InputError(f"strength.{key} is {given[key]}. Give its size, in compression too.")
     return numbers
 
 
 def with_default_strengths(given: Mapping[str, float]) -> Strength:
-    """With this S23, Tsai and Wu's usual interaction of −½ is the same all round the fibre."""
-    Yt, Yc = given["Yt"], given["Yc"]
+    """Complete the strengths by transverse isotropy.
+
+    The default S23 = √(Yt Yc / 3) gives Tsai–Wu its usual interaction of −½ across the fibre.
+    """
+    Yt = given["Yt"]
+    Yc = given["Yc"]
     defaults = {"Zt": Yt, "Zc": Yc, "S13": given["S"], "S23": math.sqrt(Yt * Yc / 3)}
     return Strength(**defaults | dict(given))

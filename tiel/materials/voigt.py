@@ -1,4 +1,4 @@
-"""Symmetric tensors as six numbers, in the order 11 22 33 12 23 13, and their rotation."""
+"""Symmetric tensors in Voigt notation, in the order 11 22 33 12 23 13, and their rotation."""
 
 import math
 from collections.abc import Sequence
@@ -10,13 +10,13 @@ import numpy as np
 VOIGT = ((0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2))
 ROWS, COLUMNS = np.transpose(VOIGT)
 COMPONENTS = {"xyz"[i] + "xyz"[j]: (i, j) for i, j in VOIGT}
-TENSOR = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])  # the place of each component
-# With shear components times √2, as Kelvin has them, a dot product is the tensors' own.
+TENSOR = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])  # the Voigt index of each component
+# Kelvin (Mandel) notation scales the shears by √2, so that a dot product equals the tensors' own.
 KELVIN = np.sqrt([1, 1, 1, 2, 2, 2])
 
 
 def named_components(axes: str) -> list[str]:
-    """In Voigt's order.
+    """Return the names of the six components along these axes, in Voigt order.
 
     >>> named_components("rtz")
     ['rr', 'tt', 'zz', 'rt', 'tz', 'rz']
@@ -25,7 +25,10 @@ def named_components(axes: str) -> list[str]:
 
 
 def frame(fibre: Sequence[float], across: Sequence[float] | None = None) -> np.ndarray:
-    """Orthonormal rows, the fibre first. For a fibre in the plane, the last is z by default."""
+    """Return orthonormal axes as rows, with the fibre first.
+
+    For a fibre in the xy plane, the last is z unless `across` gives the second.
+    """
     along = _unit(fibre, "a fibre")
     if across is None:
         second = np.cross([0, 0, 1] if abs(along[2]) < 0.9 else [1, 0, 0], along)
@@ -38,7 +41,7 @@ def frame(fibre: Sequence[float], across: Sequence[float] | None = None) -> np.n
 
 
 def strain_rotation(R: np.ndarray) -> np.ndarray:
-    """The matrix that takes ε to R ε Rᵀ, with engineering shear strain."""
+    """Return the 6 × 6 matrix that takes ε to R ε Rᵀ, with engineering shear strain."""
     i, j = np.transpose(VOIGT)
     pairs = R[np.ix_(i, i)] * R[np.ix_(j, j)] + R[np.ix_(i, j)] * R[np.ix_(j, i)]
     return np.where(i == j, 0.5, 1.0)[:, None] * pairs

@@ -1,4 +1,4 @@
-"""What the body is made of: materials, their axes, and families of fibres."""
+"""Sections: where each material lies, with its axes and its families of fibres."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -10,28 +10,31 @@ from tiel.materials import (
     Material,
     Orthotropic,
     Strength,
+    checked_expansion,
+    checked_family_constants,
     checked_number,
     checked_strength,
     require_above,
-    require_modulus,
     require_not_negative,
     with_default_strengths,
 )
-from tiel.materials.laws import NonlinearMaterial, material_point_of
+from tiel.materials.laws import NonlinearMaterial, axes_used, has_tension_only_terms
 from tiel.problem import values
 from tiel.problem.values import Value, Vector
 from tiel.runtime.errors import InputError
 
-import numpy as np
-
 
 @dataclass(frozen=True, kw_only=True)
 class Family:
-    """Fibres that add ½ E (s − 1)² to the energy per volume, s being their stretch. E may be inf.
+    """A family of reinforcing fibres, with the stretch s.
 
-    Or they add k1 (exp(k2 e²) − 1) / (2 k2) with e = s² − 1, and are always `tension_only`.
-    With a `dispersion` d, s² is their mean, d I1 + (1 − 3d) I4.
-    Give their direction as `fibre` or as `angle`, as for a `Section`.
+    Linear fibres add ½ E (s − 1)² to the energy per volume. E may be inf.
+
+    Exponential fibres add k1 (exp(k2 e²) − 1) / (2 k2) with e = s² − 1, as in the
+    Holzapfel–Gasser–Ogden (HGO) model. They are always `tension_only`.
+
+    With a `dispersion` d, s² is the mean over the fibres, d I1 + (1 − 3d) I4. Give the direction as
+    `fibre` or as `angle`, as for a `Section`.
     """
 
     E: Any = None
@@ -43,25 +46,12 @@ class Family:
     dispersion: float = 0.0
 
     def __post_init__(self) -> None:
-        key = values.one_of(self, "a family", "E", "k1")
-        is_exponential = key == "k1"
-        if is_exponential == (self.k2 is None):
-            raise InputError(
-                "an exponential family needs both k1 and k2, and a linear one E alone."
-            )
-        for name in (key, "dispersion", *["k2"] * is_exponential):
-            object.__setattr__(self, name, checked_number(name, getattr(self, name), name == "E"))
-            (require_modulus if name == key else require_not_negative)(name, getattr(self, name))
-        if self.dispersion > 1 / 3 + 1e-3:
-            raise InputError(
-                f"dispersion runs from 0, aligned, to 1/3, isotropic, but is {self.dispersion:g}."
-            )
-        if self.tension_only is None:
-            object.__setattr__(self, "tension_only", is_exponential)
-        if not isinstance(self.tension_only, bool):
-            raise InputError(f"tension_only needs true or false, not {self.tension_only!r}.")
-        if is_exponential and not self.tension_only:
-            raise InputError("exponential fibres carry only tension. Leave tension_only out.")
+        values.one_of(self, "a family", "E", "k1")
+        constants = checked_family_constants(
+            self.E, self.k1, self.k2, self.dispersion, self.tension_only
+        )
+        for name, value in constants.items():
+            object.__setattr__(self, name, value)
         values.one_of(self, "a family", "fibre", "angle")
         _check_directions(self, "fibre")
 
@@ -103,12 +93,12 @@ class Section:
             object.__setattr__(self, "thickness", checked_number("thickness", self.thickness))
             require_above("thickness", self.thickness, 0)
         if self.expansion is not None:
-            object.__setattr__(self, "expansion", _along_each_axis(self.expansion))
+            object.__setattr__(self, "expansion", checked_expansion(self.expansion))
         if self.strength is not None:
             object.__setattr__(self, "strength", checked_strength(self.strength))
             values.one_of(self, "a material with strengths along its axes", "fibre", "angle")
         has_second_axis = self.across is not None or self.normal is not None
-        is_isotropic = not _axes_used(self.material) and len(set(self.expansion or ())) < 2
+        is_isotropic = not axes_used(self.material) and len(set(self.expansion or ())) < 2
         if has_fibre(self) or has_second_axis or not is_isotropic:
             values.one_of(self, "an anisotropic material", "fibre", "angle")
         if has_second_axis:
@@ -118,7 +108,12 @@ class Section:
 
 @dataclass(frozen=True)
 class Direction:
-    """One that a section gives. Of a deck's orientation, it is the `axis` 0, 1 or 2."""
+    """A direction that a section gives: a material axis, or the fibre of a family.
+
+    title: what messages call it.
+    vector: its components, the name of a field in the mesh file, or None if it has an `angle`.
+    axis: which axis to take, 0, 1 or 2, if the field is a deck's orientation.
+    """
 
     title: str
     vector: Any
@@ -127,7 +122,7 @@ class Direction:
 
     @property
     def given(self) -> list[Value]:
-        """Its numbers, formulas and UFL."""
+        """The numbers, formulas and UFL expressions that define it."""
         if self.vector is None:
             return [0.0 if self.angle is None else self.angle]
         return [] if isinstance(self.vector, str) else list(self.vector)
@@ -138,9 +133,14 @@ def has_fibre(section: Section) -> bool:
 
 
 def needs_second_axis(section: Section) -> bool:
-    if (strength := strength_of(section)) and not strength.is_transversely_isotropic:
+    """Return whether its stiffness, strength or expansion differs between axes 2 and 3."""
+    strength = strength_of(section)
+    if strength is not None and not strength.is_transversely_isotropic:
         return True
-    return _axes_used(section.material) > 1 or len(set((section.expansion or ())[1:])) > 1
+    expansion = section.expansion
+    return axes_used(section.material) > 1 or (
+        expansion is not None and expansion[1] != expansion[2]
+    )
 
 
 def strength_of(section: Section) -> Strength | None:
@@ -148,16 +148,18 @@ def strength_of(section: Section) -> Strength | None:
 
 
 def is_linear_at_small_strain(section: Section) -> bool:
-    """And without dispersed fibres, whose exact limits only Newton's method judges."""
+    """Return whether one linear solve can treat the section.
+
+    Fibres that go slack are nonlinear. Dispersed fibres are linear, but only the solver that uses
+    Newton's method handles their exact limits.
+    """
     return not (may_go_slack(section) or any(x.dispersion for x in section.families))
 
 
 def may_go_slack(section: Section) -> bool:
-    material = section.material
-    terms = (
-        material_point_of(material).energy.stiff if isinstance(material, NonlinearMaterial) else ()
-    )
-    return any(x.tension_only for x in section.families) or any(x.tension_only for x in terms)
+    """Return whether some of its fibres carry only tension."""
+    in_families = any(family.tension_only for family in section.families)
+    return in_families or has_tension_only_terms(section.material)
 
 
 def first_axis(section: Section) -> Direction:
@@ -165,8 +167,10 @@ def first_axis(section: Section) -> Direction:
 
 
 def other_axis(section: Section) -> Direction | None:
+    """Return axis 2 or axis 3, whichever the section gives."""
     for axis, key in ((1, "across"), (2, "normal")):
-        if (vector := getattr(section, key)) is not None:
+        vector = getattr(section, key)
+        if vector is not None:
             return Direction(_titled(f"the axis {key}", section), vector, axis=axis)
     return None
 
@@ -179,23 +183,8 @@ def family_directions(section: Section) -> list[Direction]:
 
 
 def directions(section: Section) -> list[Direction]:
+    """Return all the directions that the section gives, with axis 1 first."""
     return [first_axis(section), *filter(None, [other_axis(section)]), *family_directions(section)]
-
-
-def _axes_used(material: AnyMaterial | NonlinearMaterial) -> int:
-    if isinstance(material, NonlinearMaterial):
-        return material_point_of(material).axes_used
-    return int(not material.is_isotropic) if isinstance(material, Material) else 2
-
-
-def _along_each_axis(expansion: Any) -> tuple[float, ...]:
-    is_list = not isinstance(expansion, str) and np.iterable(expansion)
-    along = tuple(
-        checked_number("expansion", x) for x in (expansion if is_list else [expansion] * 3)
-    )
-    if len(along) != 3:
-        raise InputError(f"expansion needs one number, or one for each of 3 axes: {expansion!r}.")
-    return along
 
 
 def _titled(what: str, section: Section) -> str:
@@ -206,5 +195,6 @@ def _check_directions(owner: Section | Family, *keys: str) -> None:
     if owner.angle is not None:
         object.__setattr__(owner, "angle", values.scalar("angle", owner.angle))
     for key in keys:
-        if (vector := getattr(owner, key)) is not None and not isinstance(vector, str):
+        vector = getattr(owner, key)
+        if vector is not None and not isinstance(vector, str):
             object.__setattr__(owner, key, values.vector(key, vector))

@@ -1,9 +1,11 @@
-"""Energies at any strain, in UFL."""
+"""Hyperelastic laws: strain energies at any strain, in UFL."""
 
 from tiel.materials.laws.base import (
     NonlinearMaterial,
+    axes_used,
     axis_signs_matter,
     energy_of,
+    has_tension_only_terms,
     material_point_of,
     taut_compliance,
 )
@@ -52,6 +54,7 @@ __all__ = [
     "Yeoh",
     "any_constants",
     "at_small_strain",
+    "axes_used",
     "axis_signs_matter",
     "check_objectivity",
     "check_stress_at_rest",
@@ -61,6 +64,7 @@ __all__ = [
     "exponential_fibres",
     "five_constants",
     "green_strain",
+    "has_tension_only_terms",
     "in_five_moduli",
     "in_modes",
     "is_law",

@@ -1,6 +1,5 @@
-"""What any energy must do, tried on a specimen."""
+"""Checks that any strain energy must pass, made at a material point."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from tiel.materials.laws.material_point import MaterialPoint, kelvin
@@ -13,20 +12,22 @@ _ROUND_OFF = 1e-9
 @dataclass(frozen=True)
 class LawCheck:
     passed: bool
-    finding: str  # what the law "has" or does
+    finding: str  # completes a sentence that begins "The law"
 
 
-def flaws(point: MaterialPoint, may_have_pressure: bool) -> Iterator[str]:
-    """Those that would make any answer wrong."""
-    trials = check_stress_at_rest(point, may_have_pressure), check_objectivity(point)
-    return (trial.finding for trial in trials if not trial.passed)
+def first_flaw(point: MaterialPoint, may_have_pressure: bool) -> str:
+    """Return the finding of the first check that would make any answer wrong, if there is one."""
+    checks = check_stress_at_rest(point, may_have_pressure), check_objectivity(point)
+    return next((check.finding for check in checks if not check.passed), "")
 
 
 def check_stress_at_rest(point: MaterialPoint, may_have_pressure: bool = False) -> LawCheck:
-    rest, size = point.at(np.eye(3)), np.abs(point.soft_stiffness()).max()
+    """Check that the reference state is free of stress, or has at most a pressure."""
+    rest = point.at(np.eye(3))
+    size = np.abs(point.soft_stiffness()).max()
     if not np.isfinite([size, *rest.stress.ravel(), *rest.directions.ravel()]).all():
         return LawCheck(
-            False, "has no stress or no tangent at rest. Look for a root of zero in it."
+            False, "has no stress or no tangent at rest. Look for a square root of zero in it."
         )
     stress = rest.stress.copy()
     for term, e, N in zip(point.energy.stiff, rest.strains, rest.directions, strict=True):
@@ -45,11 +46,14 @@ def check_stress_at_rest(point: MaterialPoint, may_have_pressure: bool = False) 
 
 
 def check_objectivity(point: MaterialPoint) -> LawCheck:
-    random, worst = np.random.default_rng(0), 0.0
+    """Check that W(QF) = W(F), for some random deformations F and rotations Q."""
+    random = np.random.default_rng(0)
+    worst = 0.0
     for size in (0.003, 0.03, 0.1, 0.1):
         F = np.eye(3) + size * random.uniform(-1, 1, (3, 3))
         Q = np.linalg.qr(random.standard_normal((3, 3))).Q
-        before, after = point.at(F), point.at(np.linalg.det(Q) * Q @ F)
+        before = point.at(F)
+        after = point.at(np.linalg.det(Q) * Q @ F)
         if np.isfinite(before.energy):  # an exponential may overflow
             scale = abs(before.energy) + np.abs(before.stress).max() / size or 1
             changes = [
@@ -58,13 +62,17 @@ def check_objectivity(point: MaterialPoint) -> LawCheck:
             ]
             worst = np.abs([worst, *changes]).max()
     if not worst < _ROUND_OFF:
-        return LawCheck(False, "changes when the strained body turns. Write it in F.T * F.")
+        return LawCheck(False, "is not objective: it changes under rotation. Write it in F.T * F.")
     return LawCheck(True, "does not change under rotation")
 
 
 def moduli_at_rest(point: MaterialPoint, with_stiff_terms: bool) -> np.ndarray:
-    """For the strains that keep the volume, rising. Terms that go slack do not count."""
-    C, rest = point.soft_stiffness(), point.at(np.eye(3))
+    """Return the five moduli for isochoric strains at rest, in rising order.
+
+    Terms that act only in tension do not count.
+    """
+    C = point.soft_stiffness()
+    rest = point.at(np.eye(3))
     C += np.trace(rest.stress) / 3 * np.eye(6)  # from the pressure that takes up a mean stress
     size = np.abs(C).max() or min((x.modulus for x in point.energy.stiff), default=1)
     for term, N in zip(point.energy.stiff, kelvin(rest.directions), strict=True):

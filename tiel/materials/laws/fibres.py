@@ -1,4 +1,4 @@
-"""Families of fibres. E is Green's strain, a the mean direction, and d the dispersion about it."""
+"""The energies of families of fibres. Each is one stiff term in the mean fibre strain."""
 
 from dataclasses import replace
 
@@ -9,20 +9,28 @@ from ufl.core.expr import Expr
 
 
 def mean_strain(E: Expr, a: Expr, d: Expr | float = 0) -> Expr:
-    """Over the directions of the fibres. Their mean square stretch is one more than twice this."""
+    """Return the Green strain E along the fibres, averaged over their directions.
+
+    For the mean direction a and the dispersion d it is d tr E + (1 − 3d) a·Ea, by the structure
+    tensor of Gasser, Ogden and Holzapfel (2006). The mean square stretch is s² = 1 + 2 × this.
+    """
     return d * tr(E) + (1 - 3 * d) * dot(a, E * a)
 
 
 def linear_fibres(name: str, strain: Expr, modulus: float, tension_only: bool) -> Stiff:
-    """½ modulus (s − 1)², from the mean strain."""
-    return Stiff(name, 2 * strain / (1 + sqrt(1 + 2 * strain)), modulus, tension_only=tension_only)
+    """Return the term ½ modulus (s − 1)² of linear fibres, from their mean strain."""
+    extension = 2 * strain / (1 + sqrt(1 + 2 * strain))  # s − 1, without cancellation
+    return Stiff(name, extension, modulus, tension_only=tension_only)
 
 
 def exponential_fibres(name: str, strain: Expr, k1: float, k2: float) -> Stiff:
-    """k1 (exp(k2 e²) − 1) / (2 k2) where e = s² − 1 is positive, from the mean strain."""
+    """Return the term of the Holzapfel–Gasser–Ogden (HGO) model, from the mean strain.
+
+    Its energy is k1 (exp(k2 e²) − 1) / (2 k2) where e = s² − 1 is positive, and zero elsewhere.
+    """
     return Stiff(name, 2 * strain, k1, tension_only=True, stiffening=k2, norm=4)
 
 
 def at_small_strain(term: Stiff, strain: Expr) -> Stiff:
-    """The term's tangent at rest, given the small strain that its own starts as."""
+    """Linearise a term about rest. `strain` is the linearisation of the term's own strain."""
     return replace(term, strain=strain, stiffening=0.0, log_rate=0.0)

@@ -1,6 +1,5 @@
-"""The laws that have names. Ī1 and Ī2 are the invariants of the deformation less its volume's."""
+"""The hyperelastic laws that a case file can name. Ī1 and Ī2 are the isochoric invariants."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
 from tiel.materials import checked_number, require_above, require_modulus, require_not_negative
@@ -16,6 +15,8 @@ from ufl.core.expr import Expr
 
 @dataclass(frozen=True, kw_only=True)
 class NamedLaw(NonlinearMaterial):
+    """A law whose fields are all numbers."""
+
     def __post_init__(self) -> None:
         super().__post_init__()
         for field in fields(self)[1:]:
@@ -26,7 +27,10 @@ class NamedLaw(NonlinearMaterial):
 
 @dataclass(frozen=True, kw_only=True)
 class MooneyRivlin(NamedLaw):
-    """C10 (Ī1 − 3) + C01 (Ī2 − 3) + ½ K (ln J)²."""
+    """The Mooney–Rivlin law for rubber (Mooney, 1940; Rivlin, 1948).
+
+    W = C10 (Ī1 − 3) + C01 (Ī2 − 3) + ½ K (ln J)². With C01 = 0 it is neo-Hookean.
+    """
 
     C10: float
     C01: float = 0.0
@@ -42,7 +46,10 @@ class MooneyRivlin(NamedLaw):
 
 @dataclass(frozen=True, kw_only=True)
 class Yeoh(NamedLaw):
-    """C10 (Ī1 − 3) + C20 (Ī1 − 3)² + C30 (Ī1 − 3)³ + ½ K (ln J)²."""
+    """The Yeoh law for filled rubber, a reduced cubic polynomial (Yeoh, 1993).
+
+    W = C10 (Ī1 − 3) + C20 (Ī1 − 3)² + C30 (Ī1 − 3)³ + ½ K (ln J)².
+    """
 
     C10: float
     C20: float = 0.0
@@ -60,8 +67,10 @@ class Yeoh(NamedLaw):
 
 @dataclass(frozen=True, kw_only=True)
 class Guccione(NamedLaw):
-    """½ C (exp Q − 1) + ½ K (ln J)². Q sums the squares of Green's strain, with the weights b_f
-    along the fibre, b_t across it, and b_fs in shear between the two.
+    """The Guccione law for myocardium (Guccione, McCulloch and Waldman, 1991).
+
+    W = ½ C (exp Q − 1) + ½ K (ln J)². In the Green strain E, with axis 1 along the fibre,
+    Q = b_f E11² + b_t (E22² + E33² + 2 E23²) + 2 b_fs (E12² + E13²).
     """
 
     C: float
@@ -80,16 +89,21 @@ class Guccione(NamedLaw):
         along = dot(m.a, E * m.a) ** 2
         shear = 2 * (dot(E * m.a, E * m.a) - along)
         Q = b_t * inner(E, E)
-        if not self.b_f == self.b_t == self.b_fs:  # or it has no fibre
+        if not self.b_f == self.b_t == self.b_fs:  # an isotropic law must not ask for a fibre
             Q += (b_f - b_t) * along + (b_fs - b_t) * shear
         return StrainEnergy(C / 2 * (ufl.exp(Q) - 1))
 
 
 @dataclass(frozen=True, kw_only=True)
 class HolzapfelOgden(NamedLaw):
-    """Holzapfel and Ogden's (2009) myocardium, with Ī1, plus ½ K (ln J)². Axis 2 is the sheet.
+    """The Holzapfel–Ogden law for myocardium (Holzapfel and Ogden, 2009).
 
-    Each a is a stress. A term whose a is left out is absent.
+    With ψ(a, b, x) = a (exp(b x) − 1) / (2b), the fibre f along axis 1 and the sheet s along 2,
+
+    W = ψ(a, b, Ī1 − 3) + ψ(a_f, b_f, (I4f − 1)²) + ψ(a_s, b_s, (I4s − 1)²)
+        + ψ(a_fs, b_fs, (f·Cs)²) + ½ K (ln J)².
+
+    The two terms in I4 act only in tension. Each a is a stress, and a term without one is absent.
     """
 
     a: float
@@ -109,18 +123,19 @@ class HolzapfelOgden(NamedLaw):
 
     def _energy(self, F: Expr, m: Frame) -> StrainEnergy:
         def exponential(a: float, b: float, x: Expr) -> Expr:
+            """Return a (exp(b x) − 1) / (2b), or its limit at b = 0."""
             return m.constant(a / 2) * (expm1(m.constant(b) * x) / m.constant(b) if b else x)
 
         soft = exponential(self.a, self.b, isochoric_I1(F) - 3)
         if self.a_fs:
             soft += exponential(self.a_fs, self.b_fs, dot(F * m.a, F * m.across) ** 2)
+        families = [
+            ("fibre_tension", m.a, self.a_f, self.b_f),
+            ("sheet_tension", m.across, self.a_s, self.b_s),
+        ]
         fibres = [
             exponential_fibres(name, mean_strain(green_strain(F), axis), a, b)
-            for name, axis, a, b in self._families(m)
+            for name, axis, a, b in families
             if a
         ]
         return StrainEnergy(soft, fibres)
-
-    def _families(self, m: Frame) -> Iterator[tuple[str, Expr, float, float]]:
-        yield "fibre_tension", m.a, self.a_f, self.b_f
-        yield "sheet_tension", m.across, self.a_s, self.b_s

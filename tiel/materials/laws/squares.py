@@ -1,4 +1,4 @@
-"""The squares in an energy that is written as one expression."""
+"""Find the squares in a user's energy, so that they can be treated as stiff terms."""
 
 from collections.abc import Iterator
 
@@ -9,21 +9,31 @@ from ufl.classes import Division, Ln, MaxValue, Power, Product, ScalarValue, Sum
 from ufl.core.expr import Expr
 
 
-def with_squares_apart(energy: Expr) -> StrainEnergy:
-    """Each term that is a positive number times e**2, or max_value(e, 0)**2, becomes stiff."""
-    soft, stiff = ufl.zero(), list[Stiff]()
+def extract_stiff_terms(energy: Expr) -> StrainEnergy:
+    """Make a stiff term of each summand that is a positive number times e² or max(e, 0)²."""
+    soft = ufl.zero()
+    stiff: list[Stiff] = []
     for factor, term in _summands(energy, 1.0):
-        if factor > 0 and (e := _root(term)) is not None:
-            inside = _rectified(e)
-            e = e if inside is None else inside
-            name, rate = f"square_{len(stiff) + 1}", float(isinstance(e, Ln))
-            stiff.append(Stiff(name, e, 2 * factor, tension_only=inside is not None, log_rate=rate))
-        else:
+        base = _base_of_square(term) if factor > 0 else None
+        if base is None:
             soft += factor * term
+            continue
+        rectified = _argument_of_ramp(base)
+        strain = base if rectified is None else rectified
+        stiff.append(
+            Stiff(
+                f"square_{len(stiff) + 1}",
+                strain,
+                2 * factor,
+                tension_only=rectified is not None,
+                log_rate=1.0 if isinstance(strain, Ln) else 0.0,
+            )
+        )
     return StrainEnergy(soft, stiff)
 
 
 def _summands(x: Expr, factor: float) -> Iterator[tuple[float, Expr]]:
+    """Yield each summand of factor × x, as a number and an expression."""
     if isinstance(x, Sum):
         for operand in x.ufl_operands:
             yield from _summands(operand, factor)
@@ -35,16 +45,20 @@ def _summands(x: Expr, factor: float) -> Iterator[tuple[float, Expr]]:
         yield factor, x
 
 
-def _root(x: Expr) -> Expr | None:
-    if isinstance(x, Power | Product):
+def _base_of_square(x: Expr) -> Expr | None:
+    """Return e if x is e**2 or e * e, and otherwise None."""
+    if isinstance(x, Power):
+        base, exponent = x.ufl_operands
+        if isinstance(exponent, ScalarValue) and float(exponent) == 2:
+            return base
+    elif isinstance(x, Product):
         first, second = x.ufl_operands
-        is_two = isinstance(second, ScalarValue) and float(second) == 2
-        if is_two if isinstance(x, Power) else first == second:
+        if first == second:
             return first
     return None
 
 
-def _rectified(x: Expr) -> Expr | None:
-    """e, if x is the greater of e and zero."""
+def _argument_of_ramp(x: Expr) -> Expr | None:
+    """Return e if x is max(e, 0), and otherwise None."""
     others = [e for e in x.ufl_operands if not isinstance(e, Zero)]
     return others[0] if isinstance(x, MaxValue) and len(others) == 1 else None
