@@ -22,8 +22,8 @@ from tiel.mesh.fields import (
     degree_of_table,
     interpolate_directions,
 )
+from tiel.mesh.inheritance import nodes_of, weights_at
 from tiel.mesh.likeness import leaders
-from tiel.mesh.lineage import nodes_of, weights_at
 from tiel.mesh.locate import Locations, Locator, nearest_within
 from tiel.mesh.mesh import Mesh, body_of, contents_of, distribute, gather_mesh, names_of
 from tiel.mesh.moving import follow_moved_nodes

@@ -1,4 +1,4 @@
-"""This rank's part of the meshed body: its cells, and the facts about them that all else needs."""
+"""This rank's part of the meshed body, and the geometric facts that the rest of tiel needs."""
 
 from functools import cached_property
 
@@ -15,27 +15,38 @@ from dolfinx import mesh as dolfinx_mesh
 
 
 class Body:
-    """Collective.
+    """A DOLFINx mesh with its sizes, and a numbering that is the same on any number of ranks.
 
-    cells: this rank's own, then its ghosts. own_cells: the former.
-    source_cells: where each stood in the source, which does not depend on the ranks.
-    cell_ids: their numbers in the file.
+    The source is the `RawMesh` that the body was made from. Making a body is collective.
+
+    cells: the local indices of this rank's own cells, and then of its ghosts.
+    own_cells: those that this rank owns.
+    source_cells, source_nodes: the position of each local cell and node in the source.
+    cell_ids: the number of each cell in the file.
     bounds: the least and the greatest x, y and z.
     measured_nodes: where the nodes lay when the sizes were taken. A user may move them.
     was_moved: whether a user has done so since the mesh was made.
     """
 
-    def __init__(self, domain: dolfinx_mesh.Mesh, cell_ids: np.ndarray) -> None:
+    def __init__(
+        self,
+        domain: dolfinx_mesh.Mesh,
+        cell_ids: np.ndarray,
+        source_cells: np.ndarray,
+        source_nodes: np.ndarray,
+    ) -> None:
         parallel.outlive_exceptions(domain._cpp_object)
         topology = domain.topology
-        self.domain, self.cell_ids = domain, cell_ids
+        self.domain = domain
+        self.cell_ids = cell_ids
         self.comm: parallel.Comm = domain.comm
         self.dim: int = topology.dim
         self.cell_type: str = topology.cell_name()
         self.is_simplex = self.cell_type in ("triangle", "tetrahedron")
         self.degree: int = domain.geometry.cmaps[0].degree
         self.cell_count: int = topology.index_map(self.dim).size_global
-        self.source_cells: np.ndarray = topology.original_cell_index
+        self.source_cells = source_cells
+        self.source_nodes = source_nodes
         self.cells = np.arange(len(cell_ids), dtype=np.int32)
         self.own_cells = self.cells[: topology.index_map(self.dim).size_local]
         self.reference_vertices: np.ndarray = basix.geometry(domain.basix_cell())
@@ -53,21 +64,22 @@ class Body:
             vars(self).pop(cached, None)
 
     def has_moved_from(self, nodes: np.ndarray) -> bool:
-        """By more than the round-off of moving there and back. Collective."""
+        """Tell whether a node has moved by more than round-off. Collective."""
         x = self.domain.geometry.x
         is_there = np.array_equal(x, nodes) or np.abs(x - nodes).max() <= 1e-14 * abs(nodes).max()
         return parallel.anywhere(self.comm, not is_there)
 
     @cached_property
     def least_extent(self) -> np.ndarray:
-        """Of any cell, along x, y and z. Collective."""
-        x, corners = self.domain.geometry.x, self.corner_nodes.T
+        """The least extent of any cell, along each of x, y and z. Collective."""
+        x = self.domain.geometry.x
+        corners = self.corner_nodes.T
         least = [np.ptp(x[corners, axis], axis=0).min(initial=np.inf) for axis in range(3)]
         return np.asarray(np.min(self.comm.allgather(least), axis=0))
 
     @cached_property
     def round_off(self) -> np.ndarray:
-        """Coordinates that differ by less, along x, y and z, count as equal. Collective."""
+        """The tolerance within which coordinates are equal, along x, y and z. Collective."""
         x = self.domain.geometry.x[distinct(self.corner_nodes)]
         short = np.all(self.comm.allgather([has_few_digits(column) for column in x.T]), axis=0)
         noise = coordinate_noise(self.diameter, np.abs(self.bounds).max(axis=0), short)
@@ -88,31 +100,36 @@ class Body:
         return self.domain.topology.connectivity(source, target)
 
     def cell_entities(self, dim: int) -> np.ndarray:
-        """A row of entities for each cell."""
+        """Return a row for each cell, with its entities of this dimension."""
         per_cell = len(basix.topology(self.domain.basix_cell())[dim])
         return self.connectivity(self.dim, dim).array.reshape(-1, per_cell)
 
     def cell_vertices(self) -> np.ndarray:
-        """A row of vertices for each cell, numbered across all ranks."""
+        """Return a row for each cell, with the global indices of its vertices."""
         local = self.cell_entities(0)
         return self.domain.topology.index_map(0).local_to_global(local.ravel()).reshape(local.shape)
 
     def in_source_order(self, by_own_cell: np.ndarray) -> np.ndarray:
-        """The rows of all ranks on the first, and none elsewhere. Collective."""
+        """Gather a row for each cell on the first rank, in the source's order. Collective."""
         order = np.argsort(parallel.gathered(self.comm, self.source_cells[self.own_cells]))
         return parallel.gathered(self.comm, by_own_cell)[order]
 
-    def refuse_cells(self, cells: np.ndarray, complaint: str) -> None:
-        """If any rank lists a cell, refuse, naming the first at `{cell}`. Collective."""
-        if where := self.first_of(cells):
-            raise InputError(complaint.replace("{cell}", where))
+    def refuse_cells(self, cells: np.ndarray, message: str) -> None:
+        """Raise an `InputError` if any rank lists a cell. Collective.
+
+        `{cell}` in the message is replaced by the number and the position of the first.
+        """
+        where = self.first_of(cells)
+        if where:
+            raise InputError(message.replace("{cell}", where))
 
     def first_of(self, cells: np.ndarray) -> str:
-        """In words, of those that any rank lists. Empty if there are none. Collective."""
+        """Describe the first of the cells that any rank lists, or return "". Collective."""
         cells = cells[np.lexsort([self.source_cells[cells], self.cell_ids[cells]])[:1]]
         centres = positions(self.domain, cells, self.reference_centre)[:, 0, : self.dim]
         rows = np.column_stack([self.cell_ids[cells], self.source_cells[cells], centres])
-        if not (firsts := parallel.joined(self.comm, rows).tolist()):
+        firsts = parallel.joined(self.comm, rows).tolist()
+        if not firsts:
             return ""
         number, _, *centre = min(firsts)
         return f"cell {number:.0f} at {position(centre, self.diameter)}"

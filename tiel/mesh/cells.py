@@ -20,7 +20,12 @@ CORNER_COUNT = {shape: len(corners) for shape, corners in _CORNERS.items()}
 
 
 def _corner_lists(**by_shape: str) -> dict[str, list[list[int]]]:
-    return {shape: [list(map(int, w)) for w in words.split()] for shape, words in by_shape.items()}
+    """Parse words of digits, so that "01 12" gives [[0, 1], [1, 2]]."""
+
+    def parse(words: str) -> list[list[int]]:
+        return [list(map(int, word)) for word in words.split()]
+
+    return {shape: parse(words) for shape, words in by_shape.items()}
 
 
 # Each further node of the second-order cell is the mean of these corners.
@@ -64,19 +69,20 @@ VTK_CODES = {
 
 
 def vtk_nodes(cell_type: str, degree: int) -> np.ndarray:
-    """The reference coordinates of the nodes."""
+    """Return the reference coordinates of a cell's nodes, in VTK's order."""
     corners = np.array(_CORNERS[cell_type], dtype=float)
     midpoints = MIDPOINTS[cell_type] if degree == 2 else []
     return np.array([*corners, *(corners[ends].mean(axis=0) for ends in midpoints)])
 
 
 def edges(shape: str) -> list[list[int]]:
+    """Return the two corners of each edge, in the order of the mid-side nodes."""
     return [ends for ends in MIDPOINTS[shape] if len(ends) == 2]
 
 
 @cache
 def lagrange(cell_type: str, degree: int) -> basix.finite_element.FiniteElement:
-    """The element of the geometry, which orders nodes as DOLFINx does."""
+    """Return the equispaced Lagrange element, which orders a cell's nodes as DOLFINx does."""
     cell = basix.CellType[cell_type]
     return basix.create_element(
         basix.ElementFamily.P, cell, degree, basix.LagrangeVariant.equispaced
@@ -84,6 +90,6 @@ def lagrange(cell_type: str, degree: int) -> basix.finite_element.FiniteElement:
 
 
 def basix_order(cell_type: str, degree: int) -> np.ndarray:
-    """Where each of Basix's nodes stands in VTK's order."""
+    """Return the position of each of Basix's nodes in VTK's order."""
     gaps = lagrange(cell_type, degree).points[:, None] - vtk_nodes(cell_type, degree)
     return np.abs(gaps).sum(axis=-1).argmin(axis=1)

@@ -1,4 +1,4 @@
-"""The groups and fields of a further file, carried over to the mesh that it belongs to."""
+"""Carry the groups and fields of a further file over to the mesh that it belongs to."""
 
 from dataclasses import replace
 
@@ -11,7 +11,10 @@ import numpy as np
 
 
 def add_extra(source: Source, other: Source) -> None:
-    """Its cells are added as copies of the mesh's own, which `tidy` then merges."""
+    """Add the contents of `other` to `source`.
+
+    Its cells are added as copies of the mesh's own, which `tidy` then merges.
+    """
     point = _same_points(source.points, other.points)
     dim = max((DIMENSION.get(block.shape, 3) for block in source.blocks), default=0)
     keys = [row_keys(corners_of(b)) for b in source.blocks if DIMENSION.get(b.shape) == dim]
@@ -27,14 +30,13 @@ def add_extra(source: Source, other: Source) -> None:
             raise InputError("its cells are not those of the mesh. Write both from one mesh.")
         source.blocks.append(copy)
     source.element_sets += [replace(s, members=s.members + shift) for s in other.element_sets]
-    for chosen in other.node_sets:
-        members = point[chosen.members]
-        source.node_sets.append(replace(chosen, members=members[members >= 0]))
-    for name in {*other.point_fields, *other.cell_fields} & {
-        *source.point_fields,
-        *source.cell_fields,
-    }:
-        raise InputError(f"an earlier file has a field {name!r} too. Rename one.")
+    for node_set in other.node_sets:
+        members = point[node_set.members]
+        source.node_sets.append(replace(node_set, members=members[members >= 0]))
+    earlier = {*source.point_fields, *source.cell_fields}
+    repeated = earlier & {*other.point_fields, *other.cell_fields}
+    if repeated:
+        raise InputError(f"an earlier file has a field {min(repeated)!r} too. Rename one.")
     for name, values in other.point_fields.items():
         source.point_fields[name] = np.full((len(source.points), values.shape[1]), np.nan)
         source.point_fields[name][point[point >= 0]] = values[point >= 0]
@@ -51,7 +53,7 @@ def add_extra(source: Source, other: Source) -> None:
 
 
 def _same_points(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
-    """Which of our points each of theirs is, or -1. They may be in another order or precision."""
+    """Return our row for each of their points, or -1. Order and precision may differ."""
     if ours.shape == theirs.shape:
         gap = np.abs(np.nan_to_num(ours - theirs)).max(initial=0)
         if gap <= 1e-6 * np.ptp(np.nan_to_num(ours), axis=0).max():
@@ -60,14 +62,14 @@ def _same_points(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
     for precision in (np.float64, np.float32):
         known, wanted = (_keys(x, precision) for x in (ours, theirs))
         _, first, count = np.unique(known, return_index=True, return_counts=True)
-        index = Index(
-            known[first[count == 1]], first[count == 1]
-        )  # doubled points cannot be told apart
+        single = first[count == 1]  # coincident points cannot be told apart
+        index = Index(known[single], single)
         found = np.where(found < 0, index.last(wanted), found)
     return found
 
 
 def _keys(x: np.ndarray, precision: type) -> np.ndarray:
+    """Hash each point's coordinates, rounded to this precision."""
     with np.errstate(over="ignore"):
         bits = (x.astype(precision).astype(float) + 0.0).view(np.uint64).T
     return scrambled(bits[0] + scrambled(bits[1] + scrambled(bits[2])))

@@ -1,7 +1,8 @@
-"""A file's fields, cell by cell. The signs of its vectors may flip from point to point."""
+"""A file's fields, as tables by cell. The sign of a direction may flip from point to point."""
 
 from collections.abc import Callable
 from functools import partial
+from itertools import chain
 
 from tiel.mesh.cells import CORNER_COUNT, lagrange
 from tiel.mesh.orders import SERENDIPITY
@@ -9,8 +10,8 @@ from tiel.mesh.raw import CellField, Index, RawField, Source
 
 import numpy as np
 
-# A direction that turns about an axis is a row of ten numbers: the origin, the unit axis, the
-# radial, hoop and third components, and the system. In a Cartesian one, those are x, y and z.
+# A direction in curvilinear coordinates is a row of ten numbers: the origin, the unit axis, the
+# radial, hoop and third components, and the system. Cartesian components are x, y and z.
 CARTESIAN, CYLINDRICAL, SPHERICAL = range(3)
 CURVILINEAR_WIDTH = 10
 
@@ -22,7 +23,11 @@ def collect_fields(
     cells_of_element: Index,
     centres: dict[int, np.ndarray],
 ) -> dict[str, RawField]:
-    """`nodes` has the points of each cell."""
+    """Return the source's fields of directions.
+
+    nodes: the source's points in each cell.
+    centres: for each vertex that splitting put inside an element, the element's corners.
+    """
     fields = {
         name: RawField(True, partial(_at_nodes, values, cell_type, nodes, centres))
         for name, values in source.point_fields.items()
@@ -39,6 +44,8 @@ def collect_fields(
 def collect_scalars(
     source: Source, cell_type: str, nodes: np.ndarray, centres: dict[int, np.ndarray]
 ) -> dict[str, Callable[[], np.ndarray]]:
+    """Return, for each scalar field, a function that makes its table by cell and node."""
+
     def table(values: np.ndarray) -> np.ndarray:
         at_points = np.append(values, np.full(max(nodes.max() + 1 - len(values), 0), np.nan))
         for centre, around in centres.items():
@@ -49,50 +56,52 @@ def collect_scalars(
 
 
 def degree_of_table(cell_type: str, table: np.ndarray) -> int:
-    """Of numbers or directions, by cell and node."""
+    """Return the polynomial degree of a table of values by cell and node."""
     return 1 if table.shape[1] == CORNER_COUNT[cell_type] else 2
 
 
 def at_every_node(cell_type: str, table: np.ndarray) -> np.ndarray:
-    """Give each node without a number, or without a direction, the serendipity element's."""
+    """Fill in each missing number or direction of a table by serendipity interpolation."""
     if degree_of_table(cell_type, table) == 1:
         return table
-    element, is_scalar = lagrange(cell_type, 2), table.ndim == 2
+    element = lagrange(cell_type, 2)
     edge_nodes = np.ravel(element.entity_dofs[1])
-    for own, closures in zip(element.entity_dofs[1:], element.entity_closure_dofs[1:], strict=True):
-        for nodes, closure in zip(own, closures, strict=True):
-            for node in nodes:
-                corners = [i for i in closure if i < CORNER_COUNT[cell_type]]
-                between = [i for i in closure if i in edge_nodes and i != node]
-                weights = np.repeat(SERENDIPITY[len(corners)], [len(corners), len(between)])
-                given = table[:, node]
-                lacks = np.isnan(given) if is_scalar else ~(np.abs(given).sum(axis=-1) > 0)
-                around = table[lacks][:, corners + between]
-                table[lacks, node] = (
-                    around @ weights
-                    if is_scalar
-                    else interpolate_directions(around, weights[None])[:, 0]
-                )
+    # Edges come first, since the nodes of faces and cells are interpolated from theirs.
+    own_nodes = chain.from_iterable(element.entity_dofs[1:])
+    closures = chain.from_iterable(element.entity_closure_dofs[1:])
+    for nodes, closure in zip(own_nodes, closures, strict=True):
+        for node in nodes:
+            corners = [i for i in closure if i < CORNER_COUNT[cell_type]]
+            between = [i for i in closure if i in edge_nodes and i != node]
+            weights = np.repeat(SERENDIPITY[len(corners)], [len(corners), len(between)])
+            if table.ndim == 2:
+                is_missing = np.isnan(table[:, node])
+                table[is_missing, node] = table[is_missing][:, corners + between] @ weights
+            else:
+                is_missing = ~(np.abs(table[:, node]).sum(axis=-1) > 0)
+                around = table[is_missing][:, corners + between]
+                table[is_missing, node] = interpolate_directions(around, weights[None])[:, 0]
     return table
 
 
 def curvilinear_directions(rows: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """The directions at the points x of each cell, from its row. NaN on the axis."""
+    """Evaluate each cell's row at its points x. The direction is NaN on the axis."""
     origin, axis, parts, system = np.split(rows, [3, 6, 9], axis=-1)
     radial = x - origin
     radial -= (system == CYLINDRICAL) * (radial * axis).sum(axis=-1, keepdims=True) * axis
     with np.errstate(invalid="ignore"):
-        radial, hoop = (
-            v / np.linalg.norm(v, axis=-1, keepdims=True) for v in (radial, np.cross(axis, radial))
-        )
+        hoop = np.cross(axis, radial)
+        hoop /= np.linalg.norm(hoop, axis=-1, keepdims=True)
+        radial /= np.linalg.norm(radial, axis=-1, keepdims=True)
     frame = np.stack([radial, hoop, np.cross(radial, hoop)], axis=-1)
     return np.where(system == CARTESIAN, parts, (frame @ parts[..., None])[..., 0])
 
 
 def interpolate_directions(at_nodes: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The main axis of the interpolated a ⊗ a, or NaN in a cell with a node that has no fibre.
+    """Interpolate directions a as the principal axis of a ⊗ a, which ignores their signs.
 
-    The weights are by cell, point and node. Those of one cell serve for all.
+    The weights are by cell, point and node, and those of one cell may serve for all. The result is
+    NaN in a cell with a node that has no direction.
     """
     with np.errstate(invalid="ignore"):
         a = at_nodes / np.linalg.norm(at_nodes, axis=-1, keepdims=True)
@@ -117,7 +126,7 @@ def _at_nodes(
 def _by_cell(
     parts: list[CellField], corners: np.ndarray, cells_of_element: Index, axis: int
 ) -> np.ndarray:
-    """NaN where the field has no value. Of two rows for one element, the last counts."""
+    """Return a field's table, with NaN where it has no value. An element's last row counts."""
     width = max(part.values.shape[-1] for part in parts)
     places = 1 if parts[0].corners is None else corners.shape[1]
     table = np.full((len(corners), places, width), np.nan)

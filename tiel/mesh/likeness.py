@@ -1,4 +1,4 @@
-"""Sorting what meets at one place, such as cells or facets, into sets that are alike."""
+"""Cluster the things that meet at one place, such as cells or facets, by their likeness."""
 
 from collections.abc import Callable
 
@@ -8,11 +8,13 @@ import numpy as np
 def leaders(
     places: np.ndarray, are_alike: Callable[[np.ndarray, np.ndarray], np.ndarray]
 ) -> np.ndarray:
-    """For each row, the one that leads it. At each place the first left leads all that are like it.
+    """Cluster the rows at each place by the leader algorithm, and return each row's leader.
 
-    Equal rows of `places` must stand together. `are_alike` compares two arrays of row numbers.
+    The first row that has no cluster yet starts one, and takes all the rows that are like it. Equal
+    rows of `places` must be adjacent. `are_alike` compares two arrays of row numbers.
     """
-    leader, left = np.empty(len(places), dtype=np.int64), np.arange(len(places))
+    leader = np.empty(len(places), dtype=np.int64)
+    left = np.arange(len(places))
     while len(left):
         starts = np.append(True, np.diff(places[left], axis=0).any(axis=1))
         first = left[starts][np.cumsum(starts) - 1]

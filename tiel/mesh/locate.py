@@ -1,4 +1,4 @@
-"""Finding the cell that holds a point."""
+"""Find the cell that holds a point."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +13,10 @@ _FEW_POINTS = 16
 
 @dataclass(frozen=True)
 class Locations:
-    """Where points lie. Each belongs to one cell of one rank, whatever the number of ranks."""
+    """The cells in which some points lie.
+
+    Each point belongs to one cell of one rank, whatever the number of ranks.
+    """
 
     gap: np.ndarray  # for every point, its distance from the mesh in cell sizes; inf if far
     points: np.ndarray  # those in this rank's cells
@@ -22,12 +25,16 @@ class Locations:
 
 
 class Locator:
-    """Among some `cells`, or all. Of those that hold a point, the one of least `order` gets it."""
+    """Searches among some `cells`, or among all.
+
+    If several cells hold a point, it goes to the one of least `order`.
+    """
 
     def __init__(
         self, body: Body, cells: np.ndarray | None = None, order: np.ndarray | None = None
     ) -> None:
-        self._body, self._order = body, body.source_cells if order is None else order
+        self._body = body
+        self._order = body.source_cells if order is None else order
         self._cells = body.own_cells if cells is None else cells[cells < len(body.own_cells)]
         self._last: tuple[np.ndarray, Locations] | None = None
 
@@ -38,54 +45,64 @@ class Locator:
 
     @cached_property
     def _boxes(self) -> tuple[np.ndarray, np.ndarray]:
-        body, geometry = self._body, self._body.domain.geometry
+        body = self._body
+        geometry = self._body.domain.geometry
         x = geometry.x[:, : body.dim][geometry.dofmaps[0][self._cells].T]
-        low, high = x.min(axis=0), x.max(axis=0)
+        low = x.min(axis=0)
+        high = x.max(axis=0)
         margin = 0.25 * (high - low).max(axis=1, keepdims=True)  # a curved cell outgrows its nodes
         return low - margin, high + margin
 
     def cells_near(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-        """Those that a segment may pass through."""
+        """Return the cells that the segment from `start` to `end` may pass through."""
         step = np.where(end == start, 1e-300, end - start)
         with np.errstate(over="ignore"):
             enters, leaves = np.sort((np.array(self._boxes) - start) / step, axis=0)
         return self._cells[enters.max(axis=1, initial=0) <= leaves.min(axis=1, initial=1)]
 
     def locate(self, points: np.ndarray) -> Locations:
-        """Collective. The last answer is kept, since probes and sweeps ask again and again."""
+        """Locate the points. Collective."""
+        # The last answer is kept, since probes and sweeps ask again and again.
         if self._last is None or not np.array_equal(self._last[0], points):
             self._last = points.copy(), self._search(points)
         return self._last[1]
 
     def _search(self, points: np.ndarray) -> Locations:
-        body, (point, near) = self._body, _in_boxes(points, *self._boxes)
+        body = self._body
+        point, near = _in_boxes(points, *self._boxes)
         cells = self._cells[near].astype(np.int32)
         if len(points) > _FEW_POINTS:  # a first look rules out most cells
             gap = nearest_within(body, cells, points[point], iterations=2)[1]
-            is_in_doubt = (gap < 0.05) | ~np.isin(point, point[gap < 1e-3])
-            point, cells = point[is_in_doubt], cells[is_in_doubt]
+            is_candidate = (gap < 0.05) | ~np.isin(point, point[gap < 1e-3])
+            point = point[is_candidate]
+            cells = cells[is_candidate]
         X, gap = nearest_within(body, cells, points[point])
         gap = np.where(gap < 1e-9, 0, gap.round(9))
 
-        offers = np.column_stack([point, gap, self._order[cells]])
-        all_offers = np.unique(parallel.joined(body.comm, offers), axis=0)
+        candidates = np.column_stack([point, gap, self._order[cells]])
+        all_candidates = np.unique(parallel.joined(body.comm, candidates), axis=0)
         best = np.full((len(points), 3), np.inf)
-        found, first = np.unique(all_offers[:, 0].astype(int), return_index=True)
-        best[found] = all_offers[first]
-        mine = offers[:, 2] == best[point, 2]
+        found, first = np.unique(all_candidates[:, 0].astype(int), return_index=True)
+        best[found] = all_candidates[first]
+        mine = candidates[:, 2] == best[point, 2]
         return Locations(best[:, 1], point[mine], cells[mine], X[mine])
 
 
 def _in_boxes(points: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """Pairs of a point and a box that holds it, by point. Many points are halved until few."""
+    """Return pairs of a point and a box that holds it, sorted by point.
+
+    A large set of points is bisected recursively, and each half keeps only the boxes near it.
+    """
 
     def pairs(some: np.ndarray, boxes: np.ndarray) -> np.ndarray:
         x = points[some]
-        boxes = boxes[((low[boxes] <= x.max(axis=0)) & (x.min(axis=0) <= high[boxes])).all(axis=1)]
+        overlaps = (low[boxes] <= x.max(axis=0)) & (x.min(axis=0) <= high[boxes])
+        boxes = boxes[overlaps.all(axis=1)]
         if len(some) > _FEW_POINTS:
             halves = np.array_split(some[np.argsort(x[:, np.ptp(x, axis=0).argmax()])], 2)
             return np.hstack([pairs(half, boxes) for half in halves])
-        point, box = np.nonzero(((low[boxes] <= x[:, None]) & (x[:, None] <= high[boxes])).all(-1))
+        is_within = (low[boxes] <= x[:, None]) & (x[:, None] <= high[boxes])
+        point, box = np.nonzero(is_within.all(axis=-1))
         return np.array([some[point], boxes[box]])
 
     found = pairs(np.arange(len(points)), np.arange(len(low)))
@@ -95,7 +112,10 @@ def _in_boxes(points: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarr
 def nearest_within(
     body: Body, cells: np.ndarray, x: np.ndarray, iterations: int = 20
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Newton's method on each cell's map, held inside the cell, and the distance left."""
+    """Invert each cell's map at its point x by Newton's method, staying inside the cell.
+
+    It returns the reference coordinates, and the distance that is left, in cell sizes.
+    """
     geometry = body.domain.geometry
     element = body.domain.ufl_domain().ufl_coordinate_element().basix_element
     nodes = geometry.x[geometry.dofmaps[0][cells], : body.dim] - x[:, None]
@@ -105,18 +125,20 @@ def nearest_within(
     moving = np.arange(len(cells))
     for _ in range(iterations):
         mapped = np.einsum("dcn,cnx->cxd", element.tabulate(1, X[moving])[..., 0], nodes[moving])
-        new = np.clip(X[moving] - _solved(mapped[..., 1:], mapped[..., :1])[..., 0], 0, 1)
+        new = np.clip(X[moving] - _newton_step(mapped[..., 1:], mapped[..., :1])[..., 0], 0, 1)
         if body.is_simplex:
             new /= np.maximum(new.sum(axis=1, keepdims=True), 1)
-        X[moving], moving = new, moving[np.abs(new - X[moving]).max(axis=1) >= 1e-13]
+        step = np.abs(new - X[moving]).max(axis=1)
+        X[moving] = new
+        moving = moving[step >= 1e-13]
         if not len(moving):
             break
     miss = np.einsum("cn,cnx->cx", element.tabulate(0, X)[0, ..., 0], nodes)
     return X, np.linalg.norm(miss, axis=1) / np.ptp(nodes, axis=1).max(axis=1)
 
 
-def _solved(J: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """J is singular at the tip of a quarter-point cell."""
+def _newton_step(J: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Solve J x = b, by least squares where J is singular, as at a quarter-point cell's tip."""
     is_singular = np.abs(np.linalg.det(J)) <= 1e-10 * np.abs(J).max(axis=(1, 2)) ** J.shape[-1]
     x = np.empty_like(b)
     x[is_singular] = np.linalg.pinv(J[is_singular]) @ b[is_singular]

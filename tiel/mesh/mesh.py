@@ -1,4 +1,4 @@
-"""The `Mesh` that users hold, and the way in to what it is made of."""
+"""The public `Mesh`, and the functions by which the rest of tiel reaches its parts."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,6 +9,7 @@ from tiel.mesh.locate import Locator
 from tiel.mesh.names import Names
 from tiel.mesh.raw import RawMesh
 from tiel.runtime import parallel
+from tiel.runtime.diagnostics import Diagnostic
 
 import basix.ufl
 import numpy as np
@@ -17,13 +18,14 @@ from dolfinx import mesh as dolfinx_mesh
 
 
 class Contents(NamedTuple):
+    """The parts of a `Mesh` that are not public."""
+
     body: Body
     names: Names
     locator: Locator
     notes: list[str]
-    warnings: list[str]  # every solution on this mesh repeats these
-    of_geometry: list[str]  # those of the warnings that moving the nodes may outdate
-    whole: Callable[[], RawMesh | None]  # on the first rank. Collective
+    warnings: list[Diagnostic]  # every solution on this mesh repeats these
+    whole: Callable[[], RawMesh | None]  # gives the first rank the source. Collective
     is_adapted: bool = False
 
 
@@ -35,11 +37,17 @@ class Mesh:
     """
 
     def __init__(self, contents: Contents) -> None:
-        self._contents, body = contents, contents.body
-        self.domain, self.comm, self.bounds = body.domain, body.comm, body.bounds
-        self.dim, self.degree = body.dim, body.degree
-        self.cell_type, self.cell_count = body.cell_type, body.cell_count
-        self.names, self.notes = contents.names.of_groups(), contents.notes + contents.warnings
+        self._contents = contents
+        body = contents.body
+        self.domain = body.domain
+        self.comm = body.comm
+        self.bounds = body.bounds
+        self.dim = body.dim
+        self.degree = body.degree
+        self.cell_type = body.cell_type
+        self.cell_count = body.cell_count
+        self.names = contents.names.of_groups()
+        self.notes = [*contents.notes, *contents.warnings]
 
 
 def contents_of(mesh: Mesh) -> Contents:
@@ -57,13 +65,14 @@ def names_of(mesh: Mesh) -> Names:
 def distribute(
     raw: RawMesh | None,
     comm: parallel.Comm,
-    inspect: Callable[[Body], list[str]] = lambda _: [],
+    inspect: Callable[[Body], list[Diagnostic]] = lambda _: [],
     is_adapted: bool = False,
     whole: Callable[[], RawMesh | None] | None = None,
 ) -> Mesh:
-    """Share out a mesh that the first rank holds. `inspect` gives more warnings. Collective.
+    """Partition a mesh that the first rank holds, and add the warnings of `inspect`. Collective.
 
-    Or each rank holds a slice. `whole` then gives the first all of it, if that is ever needed.
+    Each rank may instead hold a slice. `whole` then gives the first rank all of the mesh, if that
+    is ever needed.
     """
     cell_type, degree, dim, remarks = comm.bcast(
         raw and (raw.cell_type, raw.degree, raw.points.shape[1], raw.remarks)
@@ -83,30 +92,31 @@ def distribute(
         partitioner if comm.size > 1 else None,
     )
     sources = domain.topology.original_cell_index
-    ids = (
-        sources
-        if raw and raw.is_a_slice
-        else parallel.pulled(comm, raw.numbers() if raw else None, sources)
-    )
-    body = Body(domain, ids)
-    names, locator = Names(body, raw), Locator(body)
-    of_geometry = inspect(body)
-    warnings = remarks.warnings + of_geometry
+    if raw and raw.is_a_slice:
+        ids = sources
+    else:
+        ids = parallel.pulled(comm, raw.numbers() if raw else None, sources)
+    body = Body(domain, ids, sources, np.asarray(domain.geometry.input_global_indices))
+    names = Names(body, raw)
+    warnings = remarks.warnings + inspect(body)
     whole = whole or (lambda: raw)
-    return Mesh(
-        Contents(body, names, locator, remarks.notes, warnings, of_geometry, whole, is_adapted)
-    )
+    return Mesh(Contents(body, names, Locator(body), remarks.notes, warnings, whole, is_adapted))
 
 
 def gather_mesh(mesh: Mesh) -> RawMesh | None:
-    """On the first rank. A user may have moved its nodes, and then its outline holds no longer."""
-    contents, geometry = contents_of(mesh), mesh.domain.geometry
-    numbers = parallel.gathered(mesh.comm, np.asarray(geometry.input_global_indices))
-    places = parallel.gathered(mesh.comm, geometry.x[:, : mesh.dim])
-    if (raw := contents.whole()) is None:
+    """Return the whole mesh on the first rank, with its nodes where they now lie. Collective.
+
+    If a user has moved them, the outline no longer holds and is left out.
+    """
+    contents = contents_of(mesh)
+    numbers = parallel.gathered(mesh.comm, contents.body.source_nodes)
+    places = parallel.gathered(mesh.comm, mesh.domain.geometry.x[:, : mesh.dim])
+    raw = contents.whole()
+    if raw is None:
         return None
     points = raw.points.copy()
-    points[np.unique(numbers, return_inverse=True)[1]] = places  # a slice counts unused ones too
+    # The numbers of a mesh that was read in slices have gaps for its unused points.
+    points[np.unique(numbers, return_inverse=True)[1]] = places
     outline = raw.outline if np.array_equal(points, raw.points) else None
     remarks = replace(raw.remarks, notes=list(contents.notes), warnings=list(contents.warnings))
     return replace(raw, points=points, remarks=remarks, outline=outline)

@@ -1,40 +1,39 @@
-"""Follow a user who moves the nodes through `mesh.domain.geometry.x`."""
+"""Keep a mesh up to date when a user moves its nodes through `mesh.domain.geometry.x`."""
 
 from dataclasses import replace
 
 from tiel.mesh.body import Body
 from tiel.mesh.mesh import Mesh, contents_of, gather_mesh
-from tiel.mesh.overlaps import overlap_warnings
-from tiel.mesh.quality import refuse_bad_cells
+from tiel.mesh.overlaps import NOT_JOINED, OVERLAP, overlap_warnings
+from tiel.mesh.quality import PARTLY_INVERTED, refuse_bad_cells
 from tiel.mesh.raw import RawMesh, Remarks
 from tiel.runtime import parallel
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError
 
 import numpy as np
 from dolfinx import la
 
+# The warnings that depend on where the nodes lie.
+_GEOMETRIC = (PARTLY_INVERTED, OVERLAP, NOT_JOINED)
+
 
 def follow_moved_nodes(mesh: Mesh) -> None:
-    """If any have moved, check and measure the mesh again, as reading did. Collective."""
+    """If any node has moved, check and measure the mesh again, as reading did. Collective."""
     contents = contents_of(mesh)
     body = contents.body
     if not body.has_moved_from(body.measured_nodes):
         return
     _refuse_bad_nodes(body)
     raw = gather_mesh(mesh)
-    of_cells = parallel.from_root(body.comm, lambda: _warnings_on_cells(raw))
-    outdated = list(contents.of_geometry)
-    if contents.warnings and not body.was_moved:
-        as_read = contents.whole()
-        outdated += parallel.from_root(body.comm, lambda: _warnings_on_cells(as_read))
+    on_cells = parallel.from_root(body.comm, lambda: _warnings_on_cells(raw))
     body.was_moved = True
     body.measure()
     contents.locator.forget()
     mesh.bounds = body.bounds
-    others = [text for text in contents.warnings if text not in outdated]
-    contents.of_geometry[:] = of_cells + overlap_warnings(body)
-    contents.warnings[:] = others + contents.of_geometry
-    mesh.notes = contents.notes + contents.warnings
+    others = [warning for warning in contents.warnings if warning.code not in _GEOMETRIC]
+    contents.warnings[:] = others + on_cells + overlap_warnings(body)
+    mesh.notes = [*contents.notes, *contents.warnings]
 
 
 def _refuse_bad_nodes(body: Body) -> None:
@@ -52,7 +51,7 @@ def _refuse_bad_nodes(body: Body) -> None:
         )
 
 
-def _warnings_on_cells(raw: RawMesh | None) -> list[str]:
+def _warnings_on_cells(raw: RawMesh | None) -> list[Diagnostic]:
     assert raw is not None
     raw = replace(raw, remarks=Remarks())
     try:

@@ -1,9 +1,15 @@
-"""A mesh as plain arrays on one rank: as a file holds it, and made fit for DOLFINx."""
+"""A mesh as plain arrays on one rank.
+
+A reader gives a `Source`, which is what the file holds. `tidy` turns that into a `RawMesh`, which
+has one type of cell and is ready for DOLFINx.
+"""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any
+
+from tiel.runtime.diagnostics import Diagnostic
 
 import numpy as np
 
@@ -15,10 +21,11 @@ MOST_GENERATED = 50_000_000  # nodes or elements that one line of a file may sta
 
 @dataclass
 class Block:
-    """Elements of one shape. Nodes are rows of the points, in VTK's order.
+    """Elements of one shape. Their nodes are rows of the points, in VTK's order.
 
-    A mid-side node that is left out is -1. Nodes in any other order, or of a higher one, come with
-    `weights`, which give the nodes of the full second-order cell from them. Corners come first.
+    An omitted mid-side node is -1. If the nodes are in another order, or the elements are of higher
+    order, `weights` gives the nodes of the full second-order cell from them. The corners always
+    come first.
     """
 
     shape: str
@@ -29,7 +36,7 @@ class Block:
 
 @dataclass
 class NamedSet:
-    """The ids of elements, or rows of the points. Without a name, it goes by its number."""
+    """A set of element ids, or of rows of the points. Without a name, it goes by its number."""
 
     name: str
     number: int | None
@@ -39,48 +46,58 @@ class NamedSet:
 
 @dataclass
 class CellField:
-    """A row for each of some elements, or else one for each of their `corners`."""
+    """Values on some elements: a row for each element, or for each of its `corners`."""
 
     ids: np.ndarray
     values: np.ndarray
     corners: np.ndarray | None = None
-    other_axes: tuple[np.ndarray, ...] = ()  # of an orientation: the like of `values` for 2 and 3
+    other_axes: tuple[np.ndarray, ...] = ()  # an orientation's axes 2 and 3, laid out as `values`
 
 
 @dataclass
 class Remarks:
-    """What reading has to say.
+    """What a reader has to tell the user.
 
-    notes: what was ignored or changed. warnings: the same, if it could change an answer.
+    notes: what was ignored or changed.
+    warnings: the same, where it could change an answer. They end without a full stop.
     absent: names in the file that cannot be used, in lower case, each with the reason.
     """
 
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Diagnostic] = field(default_factory=list)
     absent: dict[str, str] = field(default_factory=dict)
 
 
-def dropped_elements(counts: Mapping[str, int]) -> list[str]:
-    """A warning, unless there are none."""
+def dropped_elements(counts: Mapping[str, int]) -> list[Diagnostic]:
+    """Return a warning that these elements were left out, if there are any."""
     listed = ", ".join(f"{count} of {kind}" for kind, count in counts.items() if count)
-    return [f"tiel has solids only, so these elements add no stiffness: {listed}"] * bool(listed)
+    if not listed:
+        return []
+    message = f"tiel has solids only, so these elements add no stiffness: {listed}"
+    return [Diagnostic("elements-ignored", message)]
 
 
-def dropped_joints(keywords: Collection[str]) -> list[str]:
-    """A warning, unless there are none."""
-    lack = "so the body lacks what that joins, holds or changes"
-    return [f"tiel does not apply {', '.join(keywords)}, {lack}"] * bool(keywords)
+def dropped_joints(keywords: Collection[str]) -> list[Diagnostic]:
+    """Return a warning that these constraints of the file are not applied, if there are any."""
+    if not keywords:
+        return []
+    message = (
+        f"tiel does not apply {', '.join(keywords)}, "
+        "so the body lacks what that joins, holds or changes"
+    )
+    return [Diagnostic("constraints-ignored", message)]
 
 
-# From the dimension and tag of a curve or a surface, and points, to the nearest points on it.
+# Takes the dimension and the tag of a curve or a surface, and projects points onto it.
 type Projection = Callable[[int, int, np.ndarray], np.ndarray]
 
 
 @dataclass
 class Outline:
-    """The true shape of a body's curves and surfaces, of which the mesh has only some points.
+    """The exact geometry of a body's curves and surfaces, which the mesh only approximates.
 
-    entities: for each that is not straight, the corners of its edges or facets.
+    entities: for each curved entity, by dimension and tag, the corners of its edges or facets.
+    opened: loads the geometry, and gives the projection onto it.
     """
 
     entities: dict[tuple[int, int], Any]
@@ -104,7 +121,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Label:
-    """What every rank knows of a group. The warning is for those who use it."""
+    """What every rank knows of a group. The warning is issued only if the group is used."""
 
     name: str
     number: int | None
@@ -112,12 +129,15 @@ class Label:
     size: int
     alias: str = ""
     is_node_set: bool = False
-    warning: str = ""
+    warning: Diagnostic | None = None
 
 
 @dataclass
 class RawGroup:
-    """Members by dimension: cells, rows of vertices for facets and edges, and nodes for points."""
+    """A group's members, by dimension.
+
+    They are cell numbers for regions, rows of vertices for facets and edges, and nodes for points.
+    """
 
     label: Label
     members: dict[int, np.ndarray]
@@ -125,19 +145,20 @@ class RawGroup:
 
 @dataclass
 class RawField:
-    """Directions. The table has a row for each cell, or for each corner or node of each cell.
+    """A field of directions. Its table has a row for each cell, or for each node of a cell.
 
-    It is made on demand, since a file may hold thousands of fields that each cover a few cells.
+    The table is made on demand, since a file may hold thousands of fields that each cover a few
+    cells.
     """
 
     varies_in_a_cell: bool
-    table: Callable[[int], np.ndarray]  # of axis 0, 1 or 2, which matters only if it `has_axes`
+    table: Callable[[int], np.ndarray]  # takes the axis, which matters only if it `has_axes`
     has_axes: bool = False
 
 
 @dataclass
 class Origins:
-    """What became of a source: the node of each point, or -1, and the cells of each element."""
+    """Maps a `Source` to its `RawMesh`: each point to a node or -1, and each element to cells."""
 
     node_of_point: np.ndarray
     cells_of_element: "Index"
@@ -157,27 +178,32 @@ class RawMesh:
     remarks: Remarks = field(default_factory=Remarks)
     scalars: dict[str, Callable[[], np.ndarray]] = field(default_factory=dict)  # by cell and corner
     outline: Outline | None = None
-    is_a_slice: bool = False  # each rank has a run of the points, of the cells, and of each table
+    is_a_slice: bool = False  # each rank has a range of the points, cells and tables
 
     def numbers(self) -> np.ndarray:
+        """Return the number by which a message names each cell."""
         return np.arange(1, len(self.cells) + 1) if self.cell_ids is None else self.cell_ids
 
 
 class Index:
-    """Values by key, many to many. A search costs what it finds, whatever the size of the index."""
+    """A sorted multimap from keys to values, which are by default the keys' positions.
+
+    A look-up is a binary search, so its cost hardly depends on the size of the index.
+    """
 
     def __init__(self, keys: np.ndarray, values: np.ndarray | None = None) -> None:
         order = np.argsort(keys, kind="stable")
-        self._keys, self._values = keys[order], order if values is None else values[order]
+        self._keys = keys[order]
+        self._values = order if values is None else values[order]
 
     def every(self, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each match, its place among the wanted keys, and its value."""
+        """Return, for every match, the position of its key in `wanted`, and its value."""
         first, end = (np.searchsorted(self._keys, wanted, side) for side in ("left", "right"))
         which = np.arange(len(wanted)).repeat(end - first)
         return which, self._values[np.arange(len(which)) + (end - np.cumsum(end - first))[which]]
 
     def last(self, wanted: np.ndarray) -> np.ndarray:
-        """The last value given for each key, or -1."""
+        """Return the last value that was given for each key, or -1."""
         if len(self._keys) == 0:
             return np.full(np.shape(wanted), -1)
         at = np.searchsorted(self._keys, wanted, side="right") - 1
@@ -185,7 +211,7 @@ class Index:
 
 
 def scrambled(numbers: np.ndarray) -> np.ndarray:
-    """A 64-bit hash, so that sums over different sets of numbers do not coincide."""
+    """Hash each number to 64 bits, so that sums over different sets of numbers differ."""
     numbers = numbers.astype(np.uint64) + np.uint64(1)
     for factor in (0x9E3779B97F4A7C15, 0xD6E8FEB86659FD93):
         numbers *= np.uint64(factor)
@@ -194,28 +220,28 @@ def scrambled(numbers: np.ndarray) -> np.ndarray:
 
 
 def row_keys(rows: np.ndarray) -> np.ndarray:
-    """One number for each row of nodes, whatever their order."""
+    """Hash each row of nodes to one number, which does not depend on their order."""
     return scrambled(rows).sum(axis=-1)
 
 
 def find_ids(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Where each wanted id stands among the known ones, or -1."""
+    """Return the position of each wanted id among the known ones, or -1."""
     return Index(known).last(wanted)
 
 
 def distinct(numbers: np.ndarray) -> np.ndarray:
-    """As np.unique, whose hashing is many times slower than this sort on a large mesh."""
+    """Return the sorted distinct values. np.unique is many times slower on a large mesh."""
     ordered = np.sort(numbers, axis=None)
     return ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)]]
 
 
 def sets_by_number(numbers: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    """Each number, and the places that have it."""
+    """Yield each distinct number, with the positions at which it occurs."""
     order = np.argsort(numbers, kind="stable")
     values, starts = np.unique(numbers[order], return_index=True)
     return zip(map(int, values), np.split(order, starts[1:]), strict=False)
 
 
 def in_3d(vectors: np.ndarray) -> np.ndarray:
-    """Rows of three, with zeros for what they lack."""
+    """Pad rows of two components with zeros."""
     return np.pad(vectors.astype(float), ((0, 0), (0, 3 - vectors.shape[1])))

@@ -1,4 +1,4 @@
-"""Meshes from files."""
+"""Read meshes from files."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -51,7 +51,7 @@ def read_mesh_file(
         from tiel.mesh import slices  # with h5py, which other formats do without
 
         with suppress(InputError):
-            return distribute(slices.read_slice(file, comm), comm, slices.inspected, whole=whole)
+            return distribute(slices.read_slice(file, comm), comm, slices.check_slices, whole=whole)
     return distribute(whole(), comm, inspect=overlap_warnings)
 
 
@@ -59,14 +59,14 @@ def _read(path: Path, extra: list[Path], other_readers: Readers) -> RawMesh:
     source = _source(path, other_readers)
     for file in extra:
         other = _source(file, other_readers)
-        with _blaming(file):
+        with _naming_the_file(file):
             add_extra(source, other)
     return checked(source, path)[0]
 
 
 def checked(source: Source, path: Path) -> tuple[RawMesh, Origins]:
-    """The mesh of what that file holds."""
-    with _blaming(path):
+    """Return the tidied and checked mesh of a source. Errors name the file that it came from."""
+    with _naming_the_file(path):
         raw, origins = tidy_and_traced(source)
         refuse_bad_cells(raw)
     return raw, origins
@@ -87,7 +87,7 @@ def _source(path: Path, other_readers: Readers) -> Source:
 
 
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def _naming_the_file(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:

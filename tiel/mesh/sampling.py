@@ -1,4 +1,7 @@
-"""Values at reference points X of many cells: the same in each, or else by cell and point."""
+"""Evaluate positions and functions at reference points X of many cells.
+
+X is either the same in every cell, or is given by cell and point.
+"""
 
 from tiel.runtime import parallel  # noqa: F401, as DOLFINx loads only after MPI
 
@@ -9,19 +12,19 @@ from dolfinx.mesh import Mesh as Domain
 
 
 def positions(domain: Domain, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
-    """The coordinates x, y, z of the reference points X of each cell."""
+    """Return the coordinates x, y and z of the reference points X of each cell."""
     element = domain.ufl_domain().ufl_coordinate_element().basix_element
     return basis_at(element, X) @ domain.geometry.x[domain.geometry.dofmaps[0][cells]]
 
 
 def sampled(function: fem.Function, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
-    """A Lagrange function's components at the reference points X of each cell."""
+    """Return a Lagrange function's components at the reference points X of each cell."""
     space = function.function_space
     nodal = function.x.array.reshape(-1, space.dofmap.bs)[space.dofmap.list[cells]]
     return basis_at(space.element.basix_element, X) @ nodal
 
 
 def basis_at(element: basix.finite_element.FiniteElement, X: np.ndarray) -> np.ndarray:
-    """Along a last axis that takes the place of the coordinates'."""
+    """Return the shape functions at X, along a last axis that replaces that of the coordinates."""
     flat = np.ascontiguousarray(X.reshape(-1, X.shape[-1]))
     return element.tabulate(0, flat).reshape(*X.shape[:-1], element.dim)

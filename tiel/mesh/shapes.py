@@ -28,10 +28,10 @@ def panel(
     cell_type: str,
     comm: parallel.Comm,
 ) -> Mesh:
-    """A four-sided panel, with edges "bottom", "right", "top" and "left".
+    """Mesh a four-sided panel, whose edges are named "bottom", "right", "top" and "left".
 
-    Corners run anticlockwise from the bottom left. Two divisions give a mapped mesh, even along
-    each edge. One number gives an unstructured mesh of that cell size.
+    The corners run anticlockwise from the bottom left. Two divisions give a mapped mesh, evenly
+    spaced along each edge. One number gives an unstructured mesh of that cell size.
     """
 
     def describe(gmsh: Any) -> None:

@@ -1,7 +1,7 @@
-"""Cells of several shapes, or collapsed ones, as triangles or tetrahedra that fit together.
+"""Split cells of mixed shapes, or collapsed ones, into conforming triangles or tetrahedra.
 
-Each quadrilateral face is cut from its lowest node, so both of its cells cut it alike. A solid is
-then the cone from its own lowest node over the faces that do not hold that node.
+Each quadrilateral face is cut from its lowest-numbered node, so both of its cells cut it alike. A
+solid is then the cone from its own lowest node over the faces that do not hold that node.
 """
 
 from dataclasses import dataclass
@@ -27,6 +27,7 @@ class Split:
 
 
 def of_one_shape(points: np.ndarray, blocks: list[Block], notes: list[str]) -> Split:
+    """Return the cells as they are if DOLFINx can take them, or else split, with a note."""
     first = blocks[0]
     simplex = "triangle" if DIMENSION[first.shape] == 2 else "tetrahedron"
     why = _reason_to_split(blocks, simplex)
@@ -44,10 +45,12 @@ def into_simplices(points: np.ndarray, blocks: list[Block]) -> Split:
     split = Split(points, first, {})
     native = next((b.nodes for b in blocks if b.shape == "tetrahedron"), np.empty((0, 4), int))
     faces_of_tetrahedra = Index(row_keys(native[:, FACES["tetrahedron"]]).ravel())
-    cells, ids = [], []
+    cells = []
+    ids = []
     for block in blocks:
         if block.shape == simplex:
-            parts, sound = corners_of(block)[:, None], np.ones((len(block.ids), 1), dtype=bool)
+            parts = corners_of(block)[:, None]
+            sound = np.ones((len(block.ids), 1), dtype=bool)
         else:
             parts = (
                 _triangles(points, corners_of(block))
@@ -76,7 +79,8 @@ def _reason_to_split(blocks: list[Block], simplex: str) -> str | None:
         return "tiel has no such cells"
     if block.shape == simplex:
         return None
-    if collapsed := repeats_a_node(corners_of(block)).sum():
+    collapsed = repeats_a_node(corners_of(block)).sum()
+    if collapsed:
         return f"{collapsed} are collapsed"
     # DOLFINx 0.11 writes out of bounds on a pair of cells that share two facets.
     keys = np.column_stack([row_keys(block.nodes[:, face]) for face in FACES[block.shape]])
@@ -87,7 +91,7 @@ def _reason_to_split(blocks: list[Block], simplex: str) -> str | None:
 
 
 def _triangles(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
-    """Cut from the first corner, unless that diagonal is not inside."""
+    """Cut each quadrilateral from its first corner, unless that diagonal lies outside it."""
     a, b, c, d = points[corners].transpose(1, 0, 2)
     areas = np.cross(b - a, c - a)[:, 2], np.cross(c - a, d - a)[:, 2]
     is_inside = areas[0] * areas[1] > 1e-6 * (areas[0] + areas[1]) ** 2
@@ -96,22 +100,26 @@ def _triangles(points: np.ndarray, corners: np.ndarray) -> np.ndarray:
 
 
 def _tetrahedra(split: Split, block: Block, faces_of_tetrahedra: Index) -> np.ndarray:
-    """One for each triangle of each element's skin. Those that are not needed repeat a node."""
+    """Return a tetrahedron for each triangle of each element's surface.
+
+    Those that are not needed repeat a node.
+    """
     corners = corners_of(block)
-    skin, forced = [], np.zeros(len(corners), dtype=bool)
+    surface = []
+    forced = np.zeros(len(corners), dtype=bool)
     for face in FACES[block.shape]:
         nodes = corners[:, face]
         if len(face) == 3:
-            skin.append(nodes[:, None])
+            surface.append(nodes[:, None])
             continue
-        turn = (nodes.argmin(axis=1)[:, None] + np.arange(4)) % 4
-        nodes = np.take_along_axis(nodes, turn, axis=1)
+        rotated = (nodes.argmin(axis=1)[:, None] + np.arange(4)) % 4
+        nodes = np.take_along_axis(nodes, rotated, axis=1)
         # Tetrahedra that stand on the face without a pyramid have chosen its diagonal already.
         other = faces_of_tetrahedra.last(row_keys(nodes[:, 1:])) >= 0
         other &= ~repeats_a_node(nodes)
-        skin.append(np.where(other[:, None], np.roll(nodes, 1, axis=1), nodes)[:, _HALVES])
+        surface.append(np.where(other[:, None], np.roll(nodes, 1, axis=1), nodes)[:, _HALVES])
         forced |= other
-    triangles = np.concatenate(skin, axis=1)
+    triangles = np.concatenate(surface, axis=1)
     cones = _cones(corners.min(axis=1), triangles)
 
     volumes = _volumes(split.points, cones)
@@ -131,7 +139,7 @@ def _cones(apex: np.ndarray, triangles: np.ndarray) -> np.ndarray:
 
 
 def _volumes(points: np.ndarray, cones: np.ndarray) -> np.ndarray:
-    """Six times the signed volumes. One column at a time, to spare memory."""
+    """Return six times the signed volumes. One column is done at a time, to save memory."""
     columns = []
     for nodes in cones.transpose(1, 2, 0):
         a, b, c = points[nodes[1:]] - points[nodes[0]]
@@ -140,12 +148,19 @@ def _volumes(points: np.ndarray, cones: np.ndarray) -> np.ndarray:
 
 
 def _add_midpoints(split: Split, blocks: list[Block]) -> None:
-    """Every edge but those to a new centre is an edge or a diagonal of a full second-order cell."""
-    keys, nodes = [], []
+    """Give the simplices their mid-side nodes.
+
+    Every edge, except one to a new centre, is an edge or a diagonal of a full second-order cell,
+    and so has its node already.
+    """
+    keys = []
+    nodes = []
     for count in (8, 4, 2):  # in a collapsed cell a diagonal can be an edge, and the last wins
         for block in blocks:
             for column, ends in enumerate(MIDPOINTS[block.shape], CORNER_COUNT[block.shape]):
-                for pair in DIAGONALS[count] if len(ends) == count else ():
+                if len(ends) != count:
+                    continue
+                for pair in DIAGONALS[count]:
                     keys.append(row_keys(block.nodes[:, ends][:, pair]))
                     nodes.append(block.nodes[:, column])
     pairs = split.cells.nodes[:, edges(split.cells.shape)]

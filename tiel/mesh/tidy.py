@@ -1,4 +1,4 @@
-"""From what a file holds to one kind of cell, with no unused or doubled parts."""
+"""Turn what a file holds into a mesh of one type of cell, without unused or repeated parts."""
 
 from tiel.mesh.cells import CORNER_COUNT, DIMENSION, basix_order
 from tiel.mesh.fields import collect_fields, collect_scalars
@@ -19,6 +19,7 @@ def tidy(source: Source) -> RawMesh:
 
 
 def tidy_and_traced(source: Source) -> tuple[RawMesh, Origins]:
+    """Return the mesh of a source, and what became of the source's points and elements."""
     blocks = [block for block in source.blocks if len(block.ids)]
     for block in blocks:
         _refuse_unknown(block, len(source.points))
@@ -79,9 +80,10 @@ def _refuse_unknown(block: Block, point_count: int) -> None:
 
 
 def _without_copies(blocks: list[Block]) -> tuple[list[Block], np.ndarray, np.ndarray]:
-    """The first of each repeated element; all the ids; and the id of the first for each.
+    """Drop repeated elements, such as gmsh's format 2.2 writes for each of their groups.
 
-    gmsh's format 2.2 repeats an element for each of its groups.
+    It returns the blocks that are left, the ids of all elements, and for each id that of the copy
+    that was kept.
     """
     ids = np.concatenate([block.ids for block in blocks])
     keys = np.concatenate([row_keys(corners_of(block)) for block in blocks])
@@ -97,8 +99,10 @@ def _without_copies(blocks: list[Block]) -> tuple[list[Block], np.ndarray, np.nd
 
 
 def _in_dimension(points: np.ndarray, dim: int) -> np.ndarray:
+    """Drop the z of a 2D mesh, which must be constant."""
     if dim == 2:
-        z, size = points[:, 2], np.ptp(points, axis=0).max()
+        z = points[:, 2]
+        size = np.ptp(points, axis=0).max()
         if np.ptp(z) > min(coordinate_noise(size, abs(z).max(), has_few_digits(z)), 1e-3 * size):
             raise InputError(
                 "its 2D cells do not lie in a plane of constant z, and tiel has no shells. "

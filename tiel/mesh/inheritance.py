@@ -1,4 +1,4 @@
-"""A first mesh, and what the parts of its cells inherit: places, groups and fields."""
+"""What the cells of a refined mesh inherit from the first mesh: geometry, groups and fields."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -25,8 +25,12 @@ import numpy as np
 
 
 def first_simplices(first: RawMesh) -> Simplices:
-    """Quadrilaterals and hexahedra are split. To follow them or an outline, cells can curve."""
-    dim, corners = first.points.shape[1], first.cells[:, : CORNER_COUNT[first.cell_type]]
+    """Return the first mesh as simplices, by splitting any quadrilaterals or hexahedra.
+
+    The simplices are of second order if they must follow twisted cells or a curved outline.
+    """
+    dim = first.points.shape[1]
+    corners = first.cells[:, : CORNER_COUNT[first.cell_type]]
     in_vtk_order = corners[:, np.argsort(basix_order(first.cell_type, 1))]
     cells = Block(first.cell_type, in_vtk_order, np.arange(len(corners)))
     if corners.shape[1] > dim + 1:
@@ -43,33 +47,41 @@ def first_simplices(first: RawMesh) -> Simplices:
     # Straight parts of a twisted cell would shift the fields in it, however fine they became.
     bends = np.abs(places(2) - nodes_of(cells.shape, 2, places(1))).max()
     is_curved = first.outline or bends > 1e-10 * np.ptp(first.points, axis=0).max()
-    x = places(degree := max(first.degree, 2 if is_curved else 1))
-    metric, focus = np.tile(np.eye(dim), (len(numbers), 1, 1)), np.zeros(len(numbers), dtype=bool)
+    degree = 2 if is_curved else first.degree
+    x = places(degree)
+    metric = np.tile(np.eye(dim), (len(numbers), 1, 1))
+    focus = np.zeros(len(numbers), dtype=bool)
     return Simplices(degree, vertices.reshape(cells.nodes.shape), x, cells.ids, X, metric, focus)
 
 
 def nodes_of(cell_type: str, degree: int, corners: np.ndarray) -> np.ndarray:
-    """Of straight cells."""
+    """Return the nodes of this degree of straight-sided cells with these corners."""
     return np.asarray(weights_at(cell_type, 1, lagrange(cell_type, degree).points) @ corners)
 
 
 def weights_at(cell_type: str, degree: int, X: np.ndarray) -> np.ndarray:
-    """Of a cell's nodes, along a last axis that takes the place of the coordinates'."""
+    """Return the weights of a cell's nodes at the reference points X, along the last axis."""
     table = basis_at(lagrange(cell_type, degree), X)
     whole = np.rint(table)  # so that a node which stays is not moved by round-off
     return np.where(abs(table - whole) < 1e-14, whole, table)
 
 
-class Heirs:
-    """Some cells that are parts of the first mesh's. `cells` has their nodes."""
+class Inheritance:
+    """Carries groups and fields from the first mesh to `parts`, whose nodes are `cells`."""
 
     def __init__(self, first: RawMesh, parts: Simplices, cells: np.ndarray) -> None:
-        self._first, self._parts, self._cells = first, parts, cells
+        self._first = first
+        self._parts = parts
+        self._cells = cells
         self._by_dimension: dict[int, tuple[Index, np.ndarray]] = {}
 
     def mesh(self, points: np.ndarray) -> RawMesh:
-        first, parts = self._first, self._parts
-        scalars = {name: partial(self._scalar, table) for name, table in first.scalars.items()}
+        first = self._first
+        parts = self._parts
+        outline = first.outline
+        if outline is not None:
+            entities = {key: self._members(key[0], rows) for key, rows in outline.entities.items()}
+            outline = replace(outline, entities=entities)
         return RawMesh(
             parts.cell_type,
             parts.degree,
@@ -79,26 +91,27 @@ class Heirs:
             fields={name: self._field(field) for name, field in first.fields.items()},
             cell_ids=first.numbers()[parts.origin],
             remarks=first.remarks,
-            scalars=dict(scalars),
-            outline=first.outline
-            and replace(
-                first.outline,
-                entities={
-                    key: self._members(key[0], rows) for key, rows in first.outline.entities.items()
-                },
-            ),
+            scalars={name: partial(self._scalar, table) for name, table in first.scalars.items()},
+            outline=outline,
         )
 
     def nodes_within(self, dim: int, members: np.ndarray) -> np.ndarray:
-        """A row for each edge or facet that is part of these. One can come more than once."""
+        """Return the nodes of each edge or facet that lies in these of the first mesh.
+
+        The same row may come more than once.
+        """
         if dim not in self._by_dimension:
             self._by_dimension[dim] = self._entities(dim)
         index, nodes = self._by_dimension[dim]
         return nodes[index.every(row_keys(members))[1]]
 
     def _entities(self, dim: int) -> tuple[Index, np.ndarray]:
-        """An entity is part of the one whose corners alone have weight at its centre."""
-        first, parts = self._first, self._parts
+        """Index the edges or facets by the entity of the first mesh that each lies in.
+
+        That is the entity whose corners alone have a weight at the centre of the smaller one.
+        """
+        first = self._first
+        parts = self._parts
         closure = np.array(lagrange(parts.cell_type, parts.degree).entity_closure_dofs[dim])
         weights = weights_at(first.cell_type, 1, parts.X[:, closure[:, : dim + 1]].mean(axis=2))
         corners = scrambled(first.cells[parts.origin, : weights.shape[-1]])
@@ -111,14 +124,16 @@ class Heirs:
 
     @cached_property
     def _by_node(self) -> Index:
-        """Each node of the first mesh is one of this too."""
-        first, parts = self._first, self._parts
+        """Maps each node of the first mesh to the node that stands in its place."""
+        first = self._first
+        parts = self._parts
         X = nodes_of(parts.cell_type, parts.degree, parts.X)
         weights = weights_at(first.cell_type, first.degree, X)
-        cell, node, theirs = np.nonzero(weights == 1)
+        cell, node, old_node = np.nonzero(weights == 1)
         is_node = np.count_nonzero(weights[cell, node], axis=-1) == 1
-        cell, node, theirs = cell[is_node], node[is_node], theirs[is_node]
-        return Index(first.cells[parts.origin[cell], theirs], self._cells[cell, node])
+        old = first.cells[parts.origin[cell], old_node]
+        new = self._cells[cell, node]
+        return Index(old[is_node], new[is_node])
 
     def _group(self, group: RawGroup) -> RawGroup:
         members = {dim: self._members(dim, some) for dim, some in group.members.items()}
@@ -132,21 +147,22 @@ class Heirs:
 
     def _field(self, field: RawField) -> RawField:
         def table(axis: int) -> np.ndarray:
-            theirs = field.table(axis)[self._parts.origin]
+            values = field.table(axis)[self._parts.origin]
             return (
-                theirs
-                if theirs.shape[1] == 1
-                else interpolate_directions(theirs, self._weights(theirs))
+                values
+                if values.shape[1] == 1
+                else interpolate_directions(values, self._weights(values))
             )
 
         return replace(field, table=table)
 
     def _scalar(self, table: Callable[[], np.ndarray]) -> np.ndarray:
-        theirs = table()[self._parts.origin]
-        return np.asarray(np.vecdot(self._weights(theirs), theirs[:, None]))
+        values = table()[self._parts.origin]
+        return np.asarray(np.vecdot(self._weights(values), values[:, None]))
 
-    def _weights(self, theirs: np.ndarray) -> np.ndarray:
-        """From a table of the first mesh, to the nodes of one of the same degree."""
-        cell_type, parts = self._first.cell_type, self._parts
-        degree = degree_of_table(cell_type, theirs)
+    def _weights(self, values: np.ndarray) -> np.ndarray:
+        """Return the weights that interpolate a table of the first mesh, at the same degree."""
+        cell_type = self._first.cell_type
+        parts = self._parts
+        degree = degree_of_table(cell_type, values)
         return weights_at(cell_type, degree, nodes_of(parts.cell_type, degree, parts.X))
