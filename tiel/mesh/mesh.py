@@ -1,13 +1,16 @@
 """The public `Mesh`, and the functions by which the rest of tiel reaches its parts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from tiel.mesh.body import Body
+from tiel.mesh.from_dolfinx import TagNames, Tags, take_in
 from tiel.mesh.locate import Locator
 from tiel.mesh.names import Names
+from tiel.mesh.overlaps import overlap_warnings
 from tiel.mesh.raw import RawMesh
+from tiel.mesh.tags import mesh_tags
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 
@@ -15,6 +18,9 @@ import basix.ufl
 import numpy as np
 from dolfinx import graph, has_ptscotch
 from dolfinx import mesh as dolfinx_mesh
+
+if TYPE_CHECKING:
+    from dolfinx.io.gmsh import MeshData
 
 
 class Contents(NamedTuple):
@@ -30,10 +36,14 @@ class Contents(NamedTuple):
 
 
 class Mesh:
-    """A mesh with names for its regions, faces, edges and points. `read_mesh` makes one.
+    """A mesh with names for its regions, faces, edges and points.
 
-    domain: the DOLFINx mesh. names: what sections, supports and loads can refer to.
-    notes: what was ignored or changed in reading it. bounds: the least and greatest x, y and z.
+    `read_mesh` makes one from a file, and `Mesh.from_dolfinx` from a DOLFINx mesh.
+
+    domain: the DOLFINx mesh.
+    names: what sections, supports and loads can refer to.
+    notes: what was ignored or changed in reading it.
+    bounds: the least and the greatest x, y and z.
     """
 
     def __init__(self, contents: Contents) -> None:
@@ -48,6 +58,38 @@ class Mesh:
         self.cell_count = body.cell_count
         self.names = contents.names.of_groups()
         self.notes = [*contents.notes, *contents.warnings]
+
+    @classmethod
+    def from_dolfinx(
+        cls,
+        domain: "dolfinx_mesh.Mesh | MeshData",
+        tags: Tags = (),
+        *,
+        names: TagNames | None = None,
+    ) -> "Mesh":
+        """Make a mesh from a DOLFINx mesh, with the checks that a file gets. Collective.
+
+        domain: the mesh, or all that `dolfinx.io.gmsh` returns, with its tags and names.
+        tags: `MeshTags` of any dimensions. Each of their values becomes a group.
+        names: for each name, its tag, or else its dimension and its tag.
+
+        The new mesh's `domain` is the one that was given, unless that had to be copied, as a mesh
+        without ghost cells on several ranks must be. The `notes` then say why.
+        """
+        comm, raw, body = take_in(domain, tags, names)
+        if body is None:
+            return distribute(raw, comm, overlap_warnings)
+        return _assemble(body, raw, overlap_warnings, lambda: raw, is_adapted=False)
+
+    def tags(
+        self, dim: int, groups: Mapping[str, int] | Mapping[int, int] | None = None
+    ) -> dolfinx_mesh.MeshTags:
+        """Return groups of one dimension as `MeshTags` on `domain`, for a measure. Collective.
+
+        groups: for each group's name or number, the tag to give it. By default, every numbered
+            group of that dimension has its own number. Groups with different tags must not overlap.
+        """
+        return mesh_tags(self._contents.body, self._contents.names, dim, groups)
 
 
 def contents_of(mesh: Mesh) -> Contents:
@@ -74,9 +116,7 @@ def distribute(
     Each rank may instead hold a slice. `whole` then gives the first rank all of the mesh, if that
     is ever needed.
     """
-    cell_type, degree, dim, remarks = comm.bcast(
-        raw and (raw.cell_type, raw.degree, raw.points.shape[1], raw.remarks)
-    )
+    cell_type, degree, dim = comm.bcast(raw and (raw.cell_type, raw.degree, raw.points.shape[1]))
     element = basix.ufl.element(
         "Lagrange", cell_type, degree, basix.LagrangeVariant.equispaced, shape=(dim,)
     )
@@ -97,9 +137,19 @@ def distribute(
     else:
         ids = parallel.pulled(comm, raw.numbers() if raw else None, sources)
     body = Body(domain, ids, sources, np.asarray(domain.geometry.input_global_indices))
+    return _assemble(body, raw, inspect, whole or (lambda: raw), is_adapted)
+
+
+def _assemble(
+    body: Body,
+    raw: RawMesh | None,
+    inspect: Callable[[Body], list[Diagnostic]],
+    whole: Callable[[], RawMesh | None],
+    is_adapted: bool,
+) -> Mesh:
+    remarks = body.comm.bcast(raw and raw.remarks)
     names = Names(body, raw)
     warnings = remarks.warnings + inspect(body)
-    whole = whole or (lambda: raw)
     return Mesh(Contents(body, names, Locator(body), remarks.notes, warnings, whole, is_adapted))
 
 

@@ -100,6 +100,14 @@ class Names:
             return _side(self._body, str(name))
         raise self._missing("group", name, [*self.of_groups(), *sides])
 
+    def entities(self, name: str | int, dim: int) -> np.ndarray:
+        """Return a group's local entities of one dimension."""
+        found = [i for i in self._matching(name) if self.labels[i].dim == dim]
+        group = self._union(name, found) if found else self.place(name)
+        if dim not in group.entities:
+            raise InputError(f"{name!r} has dimension {group.dim}, not {dim}. Ask for that.")
+        return group.entities[dim]
+
     def field(self, name: str, axis: int = 0) -> np.ndarray:
         """Return a field's directions by cell, or by cell and node. An orientation has 3 axes."""
         spelt = self._spelling(name)

@@ -44,7 +44,9 @@ class Problem:
 
     def __post_init__(self) -> None:
         if not isinstance(self.mesh, Mesh):
-            raise InputError("a problem needs a tiel.Mesh, as tiel.read_mesh gives.")
+            raise InputError(
+                "a problem needs a tiel.Mesh, as tiel.read_mesh or tiel.Mesh.from_dolfinx gives."
+            )
         kinds = {"sections": Section, "supports": Support, "loads": Load, "constraints": Constraint}
         for key, kind in kinds.items():
             require_list(key, getattr(self, key), kind)

@@ -161,7 +161,8 @@ def _check_function(function: ufl.Coefficient, what: str, domain: Domain, in_cel
     if function.function_space.mesh.ufl_domain() != domain.ufl_domain():
         raise InputError(
             f"{what} is a function on another mesh. Make its space on this one's `domain`, and "
-            "fill it with interpolate_nonmatching."
+            "fill it with interpolate_nonmatching. If you gave that mesh to Mesh.from_dolfinx, "
+            "this one's `notes` say why it was copied."
         )
     elements = [function.ufl_element()]
     for element in elements:
