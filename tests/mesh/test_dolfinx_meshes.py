@@ -188,6 +188,20 @@ def test_refining_keeps_the_groups_and_follows_moved_nodes(ghosts):
     assert size(finer, "dx", finer.tags(2, {"stiff": 1}), 1) == pytest.approx(0.5)
 
 
+def test_a_function_on_the_users_mesh_is_carried_to_the_finer_ones():
+    domain = strip()
+    weight = fem.Function(fem.functionspace(domain, ("Lagrange", 2)))
+    weight.interpolate(lambda x: 1e-5 * x[0] ** 2)
+    problem = tension(
+        Mesh.from_dolfinx(domain, ends(domain)),
+        supports=[Support(on=1, u=[0, 0])],
+        loads=[Load(body_force=[0, weight])],
+    )
+    solution = solve(problem, tolerance=0.03)
+    assert len(solution.refinement) > 1
+    assert solution.reactions["1"][1] == pytest.approx(-8e-5 / 3, rel=1e-9)
+
+
 def test_the_checks_are_those_of_a_file():
     domain = strip()
     x = domain.geometry.x

@@ -71,7 +71,7 @@ def netcdf(dimensions, variables, attributes):
         return kind, np.size(values), np.asarray(values, layout).tobytes()
 
     def listed(tag, items):
-        return number(tag * bool(items), len(items)) + b"".join(items)
+        return number(tag if items else 0, len(items)) + b"".join(items)
 
     def notes(given):
         encoded = {key: typed(value) for key, value in given.items()}
@@ -309,7 +309,8 @@ SQUARE = np.array([(0, 0), (1, 0), (0, 1), (1, 1)], dtype=float)
 def legacy(path, topology, cells, attribute="", points=SQUARE):
     """A file laid out as legacy FEniCS writes it."""
     with h5py.File(path.with_suffix(".h5"), "w") as file:
-        file["x"], file["cells"] = points, np.array(cells, dtype=np.uint64)
+        file["x"] = points
+        file["cells"] = np.array(cells, dtype=np.uint64)
 
     def item(name, array):
         shape = " ".join(map(str, np.shape(array)))
@@ -330,7 +331,8 @@ def attribute(settings, *arrays):
 
 def test_tags_and_fibres_in_files_of_their_own(tmp_path, capsys):
     legacy(tmp_path / "mesh.xdmf", "Triangle", [(0, 1, 3), (0, 2, 3)])
-    backwards, tags = SQUARE[::-1].astype(np.float32), 'Name="sides" Center="Cell"'
+    backwards = SQUARE[::-1].astype(np.float32)
+    tags = 'Name="sides" Center="Cell"'
     legacy(tmp_path / "tags.xdmf", "PolyLine", [(3, 1), (2, 0)], attribute(tags, [5, 6]), backwards)
     nodal = attribute('Name="nodal" Center="Node"', [(1, y, 0) for _, y in backwards])
     legacy(tmp_path / "nodal.xdmf", "Triangle", [(3, 2, 0), (3, 1, 0)], nodal, backwards)

@@ -286,7 +286,8 @@ def test_however_an_editor_saved_it(tmp_path, suffix, encoding):
 def test_a_bad_deck_is_refused_by_cell_or_line(tmp_path, change, message):
     text = SQUARES.replace(*change)
     if message is None:
-        text, message = text.replace("20, 50, 60, 30", "20, 30, 60, 50"), "folded over a neighbour"
+        text = text.replace("20, 50, 60, 30", "20, 30, 60, 50")
+        message = "folded over a neighbour"
     (tmp_path / "bad.inp").write_text(text)
     with pytest.raises(InputError, match=message):
         read_mesh(tmp_path / "bad.inp")
@@ -294,10 +295,8 @@ def test_a_bad_deck_is_refused_by_cell_or_line(tmp_path, change, message):
 
 @pytest.mark.parametrize("name", ["text.msh", "binary.msh", "part.vtu", "part.xdmf"])
 def test_a_truncated_or_missing_file_is_refused(tmp_path, name):
-    source, path = (
-        saved(tmp_path, GEOMETRY["triangle"], Binary=name == "binary.msh"),
-        tmp_path / name,
-    )
+    source = saved(tmp_path, GEOMETRY["triangle"], Binary=name == "binary.msh")
+    path = tmp_path / name
     with pytest.raises(InputError, match="No such file"):
         read_mesh(path)
     if name.endswith("msh"):

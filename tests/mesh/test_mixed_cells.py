@@ -38,7 +38,8 @@ def jumble(seed, curved):
     for i, j in itertools.product(range(3), range(2)):
         is_column_of_wedges = random.random() < 0.4
         for k in range(2):
-            for shape, corners in WEDGES if is_column_of_wedges else FILLINGS[random.integers(2)]:
+            filling = WEDGES if is_column_of_wedges else FILLINGS[random.integers(2)]
+            for shape, corners in filling:
                 at = local[list(corners)] + 4 * np.array([i, j, k])
                 if curved and random.random() < 0.7:
                     at = np.vstack([at, [at[ends].mean(axis=0) for ends in edges(shape)]])

@@ -23,7 +23,8 @@ def strip():
 @pytest.mark.parametrize("stretch", [0.4, 2.5])
 @pytest.mark.parametrize("is_posed_anew", [False, True])
 def test_the_sides_and_the_points_are_those_of_the_moved_body(stretch, is_posed_anew):
-    problem = tension(mesh := strip(), loads=PULL)
+    mesh = strip()
+    problem = tension(mesh, loads=PULL)
     solve(problem).displacement_at((1.1, 0.3))
     mesh.domain.geometry.x[:, 0] *= stretch
     solution = solve(tension(mesh, loads=PULL) if is_posed_anew else problem)
@@ -46,7 +47,9 @@ READINGS = {
 
 @pytest.mark.parametrize("reading", READINGS)
 def test_an_earlier_solution_is_read_only_with_its_own_nodes(tmp_path, reading):
-    earlier = solve(problem := tension(mesh := strip(), loads=PULL))
+    mesh = strip()
+    problem = tension(mesh, loads=PULL)
+    earlier = solve(problem)
     mesh.domain.geometry.x[:, 0] *= 0.7
     solve(problem)
     with pytest.raises(InputError, match="nodes have moved since"):
@@ -58,7 +61,8 @@ def test_an_earlier_solution_is_read_only_with_its_own_nodes(tmp_path, reading):
 
 @pytest.mark.parametrize(("shift", "words"), [(0.8, "moved, cell .* tangled"), (np.nan, "finite")])
 def test_a_move_that_spoils_a_cell_is_refused(shift, words):
-    problem = tension(mesh := strip(), loads=PULL)
+    mesh = strip()
+    problem = tension(mesh, loads=PULL)
     x = mesh.domain.geometry.x
     x[np.isclose(x, [1.5, 0.5, 0]).all(axis=1), 0] += shift
     with pytest.raises(InputError, match=words):

@@ -22,8 +22,10 @@ def ring(path, kind, across=4, along=10, blank=False):
     places = (corners[:, None, None] + np.array(CELLS[kind])).reshape(-1, 2)
     places, cells = np.unique(places, axis=0, return_inverse=True)
     s, t = (places / [2 * across, 2 * along]).T
-    r, angle = 1 + s, np.pi / 2 * (t + 0.5 * t * (1 - t) * (s - 0.3))
-    x, y = r * np.cos(angle), r * np.sin(angle)
+    r = 1 + s
+    angle = np.pi / 2 * (t + 0.5 * t * (1 - t) * (s - 0.3))
+    x = r * np.cos(angle)
+    y = r * np.sin(angle)
     hoop = np.column_stack([-y, x, 0 * x]) * np.random.default_rng(1).choice([-1, 2], (len(x), 1))
     hoop[(places % 2).any(axis=1) & blank] = 0
     blocks = [(kind, cells.reshape(-1, len(CELLS[kind][0])))]

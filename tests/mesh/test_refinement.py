@@ -14,7 +14,8 @@ from helpers import CELLS, box, faces, from_geo, volume, written
 
 
 def refined(mesh, rounds=4, stretch=1):
-    refinement, random = Refinement(gather_mesh(mesh)), np.random.default_rng(0)
+    refinement = Refinement(gather_mesh(mesh))
+    random = np.random.default_rng(0)
     refinement.parts.metric[:, 0, 0] = stretch**-2
     with refinement.at_work():
         for _ in range(rounds):

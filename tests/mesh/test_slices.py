@@ -155,7 +155,8 @@ def test_results_in_pieces_are_the_whole_results(tmp_path):
     pieces = [f"{stem}_piece{n}.vtu" for stem in ("results", "step_1") for n in range(3)]
     others = {"summary.json", "results.pvd", "history.csv"}
     assert {x.name for x in out.iterdir()} == {*pieces, "results.pvtu", "step_1.pvtu", *others}
-    found, last_step = read_results(out / "results.pvtu"), pyvista.read(out / "results.pvtu")
+    found = read_results(out / "results.pvtu")
+    last_step = pyvista.read(out / "results.pvtu")
     np.testing.assert_allclose(2 * first_step["displacement"], last_step["displacement"])
 
     whole_summary, _ = solved("--no-plots", ranks=1)

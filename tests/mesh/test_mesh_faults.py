@@ -1,4 +1,4 @@
-"""What no picture of a mesh shows: loose pieces, noisy coordinates, and gaps between node sets."""
+"""Faults that a picture would not show: loose pieces, noisy coordinates and gaps in node sets."""
 
 import json
 from dataclasses import replace
@@ -53,7 +53,7 @@ def test_a_seam_left_open_in_one_piece(tmp_path):
     )
 
 
-def test_a_slip_reaches_the_summary_on_any_number_of_ranks(tmp_path):
+def test_a_fault_of_the_mesh_reaches_the_summary_on_any_number_of_ranks(tmp_path):
     blocks(tmp_path, 3, (0, 0, 2, 1), (2, 0, 1, 1))
     case = """mesh.file = "blocks.geo"
     material = [{E = 1, nu = 0}]
@@ -97,7 +97,8 @@ def test_noise_and_distance_change_nothing(tmp_path, origin, noise, digits):
     assert solution.load == pytest.approx([1, 0], abs=1e-3)
     assert solution.displacement_at(origin + np.array([3, 0.5])) == pytest.approx([3, -0.125], 5e-3)
 
-    left, right = (origin, origin), (origin + 4, origin)
+    left = (origin, origin)
+    right = (origin + 4, origin)
     supports = [Support(at=left, u=[0, 0]), Support(at=right, uy=0)]
     loads = [Load(at=(origin + 1, origin + 1), force=[0, -4])]
     reactions = solve(tension(mesh, supports=supports, loads=loads)).reactions
