@@ -6,7 +6,7 @@ from functools import cached_property
 from tiel.formulations.grading import surplus
 from tiel.formulations.multiplier import RIGID
 from tiel.materials import AnyLaw
-from tiel.materials.laws import Stiff, expm1
+from tiel.materials.laws import StiffTerm, expm1
 from tiel.mechanics import Part
 
 import numpy as np
@@ -19,7 +19,7 @@ from ufl.core.expr import Expr
 class Term:
     """One stiff term in one part. Its `multiplier` is None if the displacement keeps all of it."""
 
-    def __init__(self, stiff: Stiff, part: Part, domain: ufl.Mesh) -> None:
+    def __init__(self, stiff: StiffTerm, part: Part, domain: ufl.Mesh) -> None:
         self.stiff, self.part = stiff, part
         self.multiplier: fem.Function = None
         self.kept, self.compliance, self._acts, self._stiffening = (

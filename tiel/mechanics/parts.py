@@ -7,7 +7,7 @@ from tiel.materials import AnyLaw, Law, Material, law_of
 from tiel.materials.laws import (
     Frame,
     NonlinearMaterial,
-    Stiff,
+    StiffTerm,
     StrainEnergy,
     any_constants,
     at_small_strain,
@@ -97,7 +97,7 @@ def _at_small_strain(e: Expr, m: Frame, section: Section, law: AnyLaw) -> Strain
     )
 
 
-def _fibres(name: str, family: Family, a: Expr, deformation: Deformation, m: Frame) -> Stiff:
+def _fibres(name: str, family: Family, a: Expr, deformation: Deformation, m: Frame) -> StiffTerm:
     d = m.constant(family.dispersion) if family.dispersion else 0
     strain = mean_strain(deformation.elastic_strain, a, d)
     if family.E is None:

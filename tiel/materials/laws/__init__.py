@@ -22,7 +22,7 @@ from tiel.materials.laws.classical import (
     Polynomial,
     StVenantKirchhoff,
 )
-from tiel.materials.laws.energy import Frame, Stiff, StrainEnergy
+from tiel.materials.laws.energy import Frame, StiffTerm, StrainEnergy
 from tiel.materials.laws.fibres import (
     at_small_strain,
     exponential_fibres,
@@ -48,7 +48,7 @@ __all__ = [
     "NonlinearMaterial",
     "Polynomial",
     "StVenantKirchhoff",
-    "Stiff",
+    "StiffTerm",
     "StrainEnergy",
     "UserLaw",
     "Yeoh",

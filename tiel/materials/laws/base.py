@@ -15,7 +15,7 @@ from tiel.materials import (
     checked_number,
     require_modulus,
 )
-from tiel.materials.laws.energy import Frame, Stiff, StrainEnergy, volume
+from tiel.materials.laws.energy import Frame, StiffTerm, StrainEnergy, volume
 from tiel.materials.laws.invariants import ln_J
 from tiel.materials.laws.material_point import MaterialPoint, kelvin
 from tiel.runtime.errors import InputError
@@ -45,7 +45,7 @@ class NonlinearMaterial(MaterialWithAxes):
     def _energy(self, F: Expr, m: Frame) -> StrainEnergy:
         """Return the strain energy without the volumetric term."""
 
-    def _volume(self, F: Expr, m: Frame) -> list[Stiff]:
+    def _volume(self, F: Expr, m: Frame) -> list[StiffTerm]:
         return [volume(ln_J(F), self.K)]
 
     def _total_energy(self, F: Expr, m: Frame) -> StrainEnergy:

@@ -10,7 +10,7 @@ from typing import Any
 
 from tiel.materials import BULK_TRACE, KELVIN, TENSOR, AnyMaterial, Material, mode_name, modes_of
 from tiel.materials.laws.base import NonlinearMaterial
-from tiel.materials.laws.energy import Frame, Stiff, StrainEnergy
+from tiel.materials.laws.energy import Frame, StiffTerm, StrainEnergy
 from tiel.materials.laws.fibres import exponential_fibres, mean_strain
 from tiel.materials.laws.invariants import green_strain, isochoric_I1, isochoric_I2, ln_J
 
@@ -30,7 +30,7 @@ class _ClassicalLaw(NonlinearMaterial):
         super().__post_init__()
         self.compliance()  # which refuses one that is unstable
 
-    def _volume(self, F: Expr, m: Frame) -> list[Stiff]:
+    def _volume(self, F: Expr, m: Frame) -> list[StiffTerm]:
         if math.isinf(self.K):
             return super()._volume(F, m)
         return [_bulk(self._change_of_volume(F, m), self.K)]
@@ -120,16 +120,16 @@ class StVenantKirchhoff(_ClassicalLaw):
             N = (vectors[mode] / KELVIN)[TENSOR]
             is_bulk = bool(abs(np.trace(N)) > BULK_TRACE)
             terms.append(
-                Stiff(mode_name(j), inner(m.constant(N), e), moduli[mode], is_bulk=is_bulk)
+                StiffTerm(mode_name(j), inner(m.constant(N), e), moduli[mode], is_bulk=is_bulk)
             )
         return StrainEnergy(ufl.zero(), terms)
 
-    def _volume(self, F: Expr, m: Frame) -> list[Stiff]:
+    def _volume(self, F: Expr, m: Frame) -> list[StiffTerm]:
         return []
 
 
-def _bulk(strain: Expr, K: float) -> Stiff:
-    return Stiff("P", strain, K, norm=3, is_bulk=True)
+def _bulk(strain: Expr, K: float) -> StiffTerm:
+    return StiffTerm("P", strain, K, norm=3, is_bulk=True)
 
 
 def _isochoric_strain(F: Expr) -> Expr:

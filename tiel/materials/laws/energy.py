@@ -13,7 +13,7 @@ from ufl.core.expr import Expr
 
 
 @dataclass(frozen=True, eq=False)
-class Stiff:
+class StiffTerm:
     """½ k e² in a scalar strain e. With a `stiffening` b, it is k (exp(b e²) − 1) / (2b).
 
     name: of its multiplier, among a solution's fields.
@@ -43,9 +43,9 @@ class StrainEnergy:
     """Per unit of the volume at rest."""
 
     soft: Expr
-    stiff: Sequence[Stiff] = ()
+    stiff: Sequence[StiffTerm] = ()
 
-    def plus(self, *terms: Stiff) -> "StrainEnergy":
+    def plus(self, *terms: StiffTerm) -> "StrainEnergy":
         return StrainEnergy(self.soft, [*self.stiff, *terms])
 
 
@@ -62,6 +62,6 @@ class Frame:
         return fem.Constant(self._domain, np.array(value, dtype=float))
 
 
-def volume(ln_J: Expr, K: float) -> Stiff:
+def volume(ln_J: Expr, K: float) -> StiffTerm:
     """½ K (ln J)²."""
-    return Stiff("P", ln_J, K, norm=3, is_bulk=True, is_volume=True, log_rate=1)
+    return StiffTerm("P", ln_J, K, norm=3, is_bulk=True, is_volume=True, log_rate=1)

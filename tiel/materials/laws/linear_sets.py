@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from tiel.materials import MOST_SHEAR_RATIO, Law, ModalLaw, mode_name
-from tiel.materials.laws.energy import Frame, Stiff, StrainEnergy, volume
+from tiel.materials.laws.energy import Frame, StiffTerm, StrainEnergy, volume
 from tiel.materials.laws.invariants import I1, I4, I5, ln_J
 
 import numpy as np
@@ -23,7 +23,7 @@ def in_five_moduli(F: Expr, m: Frame, law: Law) -> StrainEnergy:
     alpha, gamma, ln_s = m.constant(law.alpha), m.constant(law.gamma), ln(I4(F, m.a)) / 2
     fibre_shear = ln_s**2 + (I5(F, m.a) / I4(F, m.a) - I4(F, m.a)) / 4
     soft = neo_hooke + alpha * ln_J(F) * ln_s + gamma * fibre_shear
-    return StrainEnergy(soft, [Stiff("beta", ln_s, law.beta), lam])
+    return StrainEnergy(soft, [StiffTerm("beta", ln_s, law.beta), lam])
 
 
 def five_constants(F: Expr, m: Frame, law: Law) -> StrainEnergy:
@@ -39,7 +39,7 @@ def five_constants(F: Expr, m: Frame, law: Law) -> StrainEnergy:
         bulk = replace(bulk, strain=strain, norm=2 + law.n**2, is_volume=False)
     shears = _stiffer_shears(F, m, law)
     soft -= sum(m.constant(x.modulus) / 2 * x.strain**2 for x in shears)
-    return StrainEnergy(soft, [Stiff("T", ln_s, law.E_l, log_rate=1), bulk, *shears])
+    return StrainEnergy(soft, [StiffTerm("T", ln_s, law.E_l, log_rate=1), bulk, *shears])
 
 
 def any_constants(F: Expr, m: Frame, law: ModalLaw, compliance: np.ndarray) -> StrainEnergy:
@@ -66,17 +66,17 @@ def any_constants(F: Expr, m: Frame, law: ModalLaw, compliance: np.ndarray) -> S
 def in_modes(e: Expr, m: Frame, law: ModalLaw) -> StrainEnergy:
     """½ Σ k (N:e)², for a strain e in the material's axes."""
 
-    def term(j: int, k: float, N: np.ndarray) -> Stiff:
+    def term(j: int, k: float, N: np.ndarray) -> StiffTerm:
         if abs(np.trace(N)) > math.sqrt(3) - 1e-14:
             return volume(ufl.tr(e), k / 3)
         strain, rate = inner(m.constant(N), e), np.trace(N)
-        return Stiff(mode_name(j), strain, k, is_bulk=law.is_bulk(j), log_rate=rate)
+        return StiffTerm(mode_name(j), strain, k, is_bulk=law.is_bulk(j), log_rate=rate)
 
     modes = zip(law.moduli, law.tensors, strict=True)
     return StrainEnergy(ufl.zero(), [term(j, k, N) for j, (k, N) in enumerate(modes)])
 
 
-def _stiffer_shears(F: Expr, m: Frame, law: Law) -> list[Stiff]:
+def _stiffer_shears(F: Expr, m: Frame, law: Law) -> list[StiffTerm]:
     """If one shear modulus is far above the other, the two squares that its excess multiplies."""
     if m.across is None or max(law.mu_l, law.mu_t) <= MOST_SHEAR_RATIO * law.softest:
         return []
@@ -88,4 +88,4 @@ def _stiffer_shears(F: Expr, m: Frame, law: Law) -> list[Stiff]:
         size = sqrt(dot(b, b) + dot(c, c) + 2 * det(F) / s)
         shears = [(dot(b, b) - dot(c, c)) / size, 2 * dot(b, c) / size]
     excess = abs(law.mu_l - law.mu_t)
-    return [Stiff(f"S{n}", shear, excess, norm=2) for n, shear in enumerate(shears, 1)]
+    return [StiffTerm(f"S{n}", shear, excess, norm=2) for n, shear in enumerate(shears, 1)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tiel.materials.laws.energy import Stiff, StrainEnergy
+from tiel.materials.laws.energy import StiffTerm, StrainEnergy
 
 import ufl
 from ufl.classes import Division, Ln, MaxValue, Power, Product, ScalarValue, Sum, Zero
@@ -12,7 +12,7 @@ from ufl.core.expr import Expr
 def extract_stiff_terms(energy: Expr) -> StrainEnergy:
     """Make a stiff term of each summand that is a positive number times e² or max(e, 0)²."""
     soft = ufl.zero()
-    stiff: list[Stiff] = []
+    stiff: list[StiffTerm] = []
     for factor, term in _summands(energy, 1.0):
         base = _base_of_square(term) if factor > 0 else None
         if base is None:
@@ -21,7 +21,7 @@ def extract_stiff_terms(energy: Expr) -> StrainEnergy:
         rectified = _argument_of_ramp(base)
         strain = base if rectified is None else rectified
         stiff.append(
-            Stiff(
+            StiffTerm(
                 f"square_{len(stiff) + 1}",
                 strain,
                 2 * factor,
