@@ -46,7 +46,7 @@ def take_in(
     cell_map = topology.index_map(topology.dim)
     node_map = geometry.index_map()
     source_cells = _source_numbers(comm, cell_map, _original_cell_index(domain))
-    source_nodes = _source_numbers(comm, node_map, geometry.input_global_indices)
+    source_nodes = _source_numbers(comm, node_map, np.asarray(geometry.input_global_indices))
     points = _in_source_order(comm, node_map, source_nodes, geometry.x.astype(float))
     cells = _in_source_order(comm, cell_map, source_cells, source_nodes[geometry.dofmaps[0]])
     tagged = [_gather_tags(domain, some, source_cells, source_nodes) for some in tag_sets]
@@ -133,7 +133,9 @@ def _original_cell_index(domain: Domain) -> np.ndarray:
         return np.empty(0, dtype=np.int64)
 
 
-def _source_numbers(comm: parallel.Comm, index_map: common.IndexMap, original: Any) -> np.ndarray:
+def _source_numbers(
+    comm: parallel.Comm, index_map: common.IndexMap, original: np.ndarray
+) -> np.ndarray:
     """Number the local cells or nodes from 0 across all ranks, in the order of DOLFINx's input.
 
     That order does not depend on the number of ranks. The original indices themselves may have
@@ -143,7 +145,7 @@ def _source_numbers(comm: parallel.Comm, index_map: common.IndexMap, original: A
     current = index_map.local_to_global(local)
     if parallel.anywhere(comm, len(original) != len(local)):
         return np.asarray(current)
-    keys = parallel.gathered(comm, np.asarray(original)[: index_map.size_local])
+    keys = parallel.gathered(comm, original[: index_map.size_local])
     return parallel.pulled(comm, np.argsort(np.argsort(keys, kind="stable")), current)
 
 

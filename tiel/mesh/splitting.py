@@ -40,6 +40,7 @@ def of_one_shape(points: np.ndarray, blocks: list[Block], notes: list[str]) -> S
 
 
 def into_simplices(points: np.ndarray, blocks: list[Block]) -> Split:
+    """Split all cells into triangles or tetrahedra of the same order."""
     first = blocks[0]
     simplex = "triangle" if DIMENSION[first.shape] == 2 else "tetrahedron"
     split = Split(points, first, {})

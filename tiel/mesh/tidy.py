@@ -25,11 +25,12 @@ def tidy_and_traced(source: Source) -> tuple[RawMesh, Origins]:
         _refuse_unknown(block, len(source.points))
     dim = max((DIMENSION[block.shape] for block in blocks), default=0)
     if dim < 2:
-        reasons = "".join(f" Note that {warning}." for warning in source.remarks.warnings[:1])
-        raise InputError(
+        message = (
             "it has no 2D or 3D cells. In gmsh, add a Physical Surface or Volume, and mesh it."
-            + reasons
         )
+        if source.remarks.warnings:
+            message += f" Note that {source.remarks.warnings[0]}."
+        raise InputError(message)
     solids = merged([block for block in blocks if DIMENSION[block.shape] == dim])
     in_a_solid = np.zeros(len(source.points) + 1, dtype=bool)  # the last is for nodes left out
     for block in solids:
@@ -39,12 +40,15 @@ def tidy_and_traced(source: Source) -> tuple[RawMesh, Origins]:
 
     solids, ids, original_ids = _without_copies(solids)
     notes = source.remarks.notes
-    split = of_one_shape(*of_one_order(source.points, solids, notes), notes)
+    points, solids = of_one_order(source.points, solids, notes)
+    split = of_one_shape(points, solids, notes)
     shape = split.cells.shape
     degree = 1 if split.cells.nodes.shape[1] == CORNER_COUNT[shape] else 2
     replaced = np.empty((0, 2), dtype=int)
     if degree == 2:
         split.points, replaced = one_node_each(split.points, split.cells, source.remarks.warnings)
+
+    # Number the points that are in use. A dropped mid-side node maps to the one that replaced it.
     nodes = split.cells.nodes[:, basix_order(shape, degree)]
     used = np.zeros(len(split.points), dtype=bool)
     used[nodes] = True

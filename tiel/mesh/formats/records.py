@@ -53,6 +53,7 @@ class Records:
             ) from None
 
     def source(self) -> Source:
+        """Return what was collected, with the nodes' numbers turned into rows of the points."""
         if not self.nodes:
             raise InputError(f"{self.path} has no nodes. Is it the right file?")
         index = Index(np.array(list(self.nodes), dtype=np.int64))
