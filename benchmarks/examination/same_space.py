@@ -8,7 +8,7 @@ from typing import Any
 from unittest.mock import patch
 
 from tiel import Solution, forms, solve
-from tiel.case import opened
+from tiel.case import open_case
 from tiel.formulations.paper import Displacement
 from tiel.formulations.scheme import Element
 from tiel.mechanics import Medium
@@ -51,7 +51,7 @@ def solved(deck: Path, kinds: list[str]) -> Solution | None:
         patch("tiel.system.loads.measure_on", by_the_rule),
         patch("tiel.system.perturbation._degree", lambda _: rule),
     ):
-        case = opened(deck, None, None, SELF, {"formulation": element})
+        case = open_case(deck, None, None, SELF, {"formulation": element})
         is_tied = any(constraint.tie for constraint in case.problem.constraints)  # by mortar
         # Under a preload, CalculiX adds the stiffness of the displacement to that of the stress.
         is_preloaded = case.settings.get("analysis") == "modes" and bool(case.problem.loads)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from tiel import InputError, Solution, SolveError, solve
-from tiel.case import opened
+from tiel.case import open_case
 from tiel.decks.translation.choosing import translation_of
 from tiel.decks.translation.probes import probes_at
 from tiel.mesh import ID_SPAN
@@ -55,7 +55,7 @@ class _Examination:
     finest: int
 
     def row(self) -> dict[str, Any]:
-        self._case = case = opened(self.file, None, None, SELF, {})
+        self._case = case = open_case(self.file, None, None, SELF, {})
         self._analysis = analysis = case.settings.get("analysis", "static")
         self._read = read = translation_of(self.file, None, None)
         kinds = sorted({run.kind for run in read.assembly.runs if run.shape})

@@ -1,4 +1,4 @@
-"""What a case file or a deck comes to."""
+"""The contents of a case file or a deck."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +8,7 @@ from tiel.problem import Problem
 
 @dataclass(frozen=True)
 class Case:
-    """`settings` are the keyword arguments of `solve`."""
+    """A problem, its probes by name, and the `settings` that `solve` takes as keywords."""
 
     problem: Problem
     probes: dict[str, tuple[float, ...]]

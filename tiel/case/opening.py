@@ -1,4 +1,4 @@
-"""A case from a file of either kind."""
+"""Read a case from a case file or a deck, as the file's suffix says."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -21,29 +21,30 @@ def read_case(
 ) -> Case:
     """Read a case file and its mesh, or a deck whose name ends in .inp. Collective.
 
-    step: the deck's, counted from 1; by default the last.
+    step: the step of a deck, counted from 1; by default the last.
     dialect: "abaqus" or "calculix", if the deck does not show which it is for.
     """
-    return opened(Path(path), step, dialect, comm, {})
+    return open_case(Path(path), step, dialect, comm, {})
 
 
-def opened(
+def open_case(
     path: Path,
     step: int | None,
     dialect: str | None,
     comm: parallel.Comm,
-    choices: Mapping[str, Any],
+    overrides: Mapping[str, Any],
 ) -> Case:
-    """The `choices` override the file's settings."""
+    """Read a case as `read_case` does, with `overrides` in place of its settings. Collective."""
     if is_a_deck(path):
-        from tiel.decks.translation import read_deck  # with SciPy, which most cases do without
+        # This import is deferred because it loads SciPy, which most cases do without.
+        from tiel.decks.translation import read_deck
 
-        case = Case(*read_deck(path, step, dialect, comm, choices))
+        case = Case(*read_deck(path, step, dialect, comm, overrides))
     elif step is not None or dialect is not None:
         raise InputError(f"only a deck has a step or a dialect, and {path} is a case file.")
     else:
         case = read_toml(path, comm)
-    return replace(case, settings=case.settings | dict(choices))
+    return replace(case, settings=case.settings | dict(overrides))
 
 
 def is_a_deck(path: Path) -> bool:

@@ -1,4 +1,4 @@
-"""From a case file to a problem, with all of its mistakes reported at once."""
+"""Read a case file into a `Case`, and report all of its mistakes at once."""
 
 import re
 import tomllib
@@ -41,54 +41,43 @@ _MOST_MISTAKES_SHOWN = 50
 
 
 def read_toml(path: Path, comm: parallel.Comm) -> Case:
-    """Collective."""
-    return _Reader(path, comm).case(parallel.from_root(comm, lambda: _document(path)))
+    """Read a case file and the mesh that it names. Collective."""
+    document = parallel.from_root(comm, lambda: _parse(path))
+    return _Reader(path, comm).case(document)
 
 
 def read_sections(path: Path) -> list[Section]:
-    """The materials alone, without the mesh."""
+    """Read only the materials of a case file, without its mesh."""
     reader = _Reader(path, parallel.SELF)
-    sections = reader.each("material", _document(path), schema.MaterialTable, reader.section)
-    reader.refuse_mistakes()
+    sections = reader.build_each("material", _parse(path), schema.MaterialTable, reader.section)
+    reader.raise_mistakes()
     return sections
 
 
 class _Reader:
+    """A reader of one case file, which records each mistake and goes on to find the next."""
+
     def __init__(self, path: Path, comm: parallel.Comm) -> None:
-        self._path, self._comm = path, comm
+        self._path = path
+        self._comm = comm
         self._mistakes: list[str] = []
         self._mesh: Mesh | None = None
         self._model: str | None = None
 
     def case(self, document: dict[str, Any]) -> Case:
-        self._valid("", document, schema.CaseFile)
-        self._model = model = self._read_mesh(document.get("mesh"), document.get("solve"))
-        before = len(self._mistakes)
-        sections = self.each("material", document, schema.MaterialTable, self.section)
-        if self._mesh and "material" in document and len(self._mistakes) == before:
-            with self._under("material"):
-                section_of_cells(self._mesh, sections)
-        supports = self.each("support", document, schema.SupportTable, Support)
-        constraints = self.each("constraint", document, schema.ConstraintTable, Constraint)
-        loads = self.each("load", document, schema.LoadTable, Load)
-        probes: dict[str, tuple[float, ...]] = {}
-
-        def add_probe(name: str, at: tuple[float, ...], **more: Any) -> Probe:
-            if name in probes:
-                raise InputError(f"there is already a probe named {name!r}. Rename one.")
-            probe = Probe(at, **more)
-            probes[name] = probe if more else at
-            return probe
-
-        self.each("probe", document, schema.ProbeTable, add_probe)
-        with self._under("probe"):
-            line_names(probes)
+        self._validate("", document, schema.CaseFile)
+        self._read_mesh(document.get("mesh"), document.get("solve"))
+        sections = self._sections(document)
+        supports = self.build_each("support", document, schema.SupportTable, Support)
+        constraints = self.build_each("constraint", document, schema.ConstraintTable, Constraint)
+        loads = self.build_each("load", document, schema.LoadTable, Load)
+        probes = self._probes(document)
         settings = self._settings(document.get("solve", {}))
-        self.refuse_mistakes()
+        self.raise_mistakes()
         assert self._mesh is not None
         problem = Problem(
             self._mesh,
-            model=model,
+            model=self._model,
             sections=sections,
             supports=supports,
             loads=loads,
@@ -96,34 +85,44 @@ class _Reader:
         )
         return Case(problem, probes, settings)
 
-    def each[T](
+    def build_each[T](
         self, key: str, document: dict[str, Any], table: type[schema.Table], build: Callable[..., T]
     ) -> list[T]:
-        entries, built = document.get(key), []
-        for number, entry in enumerate(entries if isinstance(entries, list) else [], 1):
+        """Build a part of the problem from each [[key]] table that is valid."""
+        entries = document.get(key)
+        if not isinstance(entries, list):
+            return []
+        parts = []
+        for number, entry in enumerate(entries, 1):
             if len(self._mistakes) > _MOST_MISTAKES_SHOWN:
                 break
-            where, before = f"{key}[{number}]", len(self._mistakes)
-            valid = self._valid(where, entry, table)
-            if valid and "family" in valid:
-                valid["families"] = self._families(where, valid.pop("family"))
+            where = f"{key}[{number}]"
+            earlier_mistakes = len(self._mistakes)
+            arguments = self._validate(where, entry, table)
+            if arguments and "family" in arguments:
+                arguments["families"] = self._families(where, arguments.pop("family"))
             self._check_names(where, entry)
-            named_rightly = len(self._mistakes) == before
-            with self._under(where):
-                if valid is not None:
-                    built.append(part := build(**valid))
-                    if self._mesh and named_rightly:
-                        self._check_on(self._mesh, part)
-        return built
+            if arguments is None:
+                continue
+            is_sound = len(self._mistakes) == earlier_mistakes
+            with self._recording(where):
+                part = build(**arguments)
+                parts.append(part)
+                if self._mesh and is_sound:
+                    self._check_fit(self._mesh, part)
+        return parts
 
     def section(self, **entry: Any) -> Section:
+        """Build a section from the keys of a [[material]] table."""
         if "law" not in entry:
             return _linear_section(entry)
         names = {*CONSTANT_NAMES, *LAW_CONSTANTS, "stiffness", "constants"} - {"density"}
         given = {key: entry.pop(key) for key in list(entry) if key in names}
-        return Section(material_of_law(self._own_beside(entry.pop("law")), given), **entry)
+        law = self._resolve_definition(entry.pop("law"))
+        return Section(material_of_law(law, given), **entry)
 
-    def refuse_mistakes(self) -> None:
+    def raise_mistakes(self) -> None:
+        """Raise one `InputError` that lists the mistakes, if there are any."""
         count = len(self._mistakes)
         if count == 1:
             raise InputError(f"{self._path}: {self._mistakes[0]}")
@@ -132,7 +131,31 @@ class _Reader:
             lines = "".join(f"\n  {mistake}" for mistake in self._mistakes[:_MOST_MISTAKES_SHOWN])
             raise InputError(f"{self._path} has {many} mistakes:{lines}")
 
-    def _check_on(self, mesh: Mesh, part: object) -> None:
+    def _sections(self, document: dict[str, Any]) -> list[Section]:
+        """Build the sections. If all are sound, check that each cell belongs to exactly one."""
+        earlier_mistakes = len(self._mistakes)
+        sections = self.build_each("material", document, schema.MaterialTable, self.section)
+        if self._mesh and "material" in document and len(self._mistakes) == earlier_mistakes:
+            with self._recording("material"):
+                section_of_cells(self._mesh, sections)
+        return sections
+
+    def _probes(self, document: dict[str, Any]) -> dict[str, tuple[float, ...]]:
+        probes: dict[str, tuple[float, ...]] = {}
+
+        def add_probe(name: str, at: tuple[float, ...], **options: Any) -> Probe:
+            if name in probes:
+                raise InputError(f"there is already a probe named {name!r}. Rename one.")
+            probe = Probe(at, **options)
+            probes[name] = probe if options else at
+            return probe
+
+        self.build_each("probe", document, schema.ProbeTable, add_probe)
+        with self._recording("probe"):
+            line_names(probes)
+        return probes
+
+    def _check_fit(self, mesh: Mesh, part: object) -> None:
         if isinstance(part, Probe):
             check_ends(mesh, part)
         elif isinstance(part, Section | Support | Constraint | Load):
@@ -144,64 +167,69 @@ class _Reader:
             self._mistakes.append(
                 f"{key}: write it as a table under the heading [[material.family]]."
             )
-        return self.each(key, {key: tables}, schema.FamilyTable, Family)
+        return self.build_each(key, {key: tables}, schema.FamilyTable, Family)
 
-    def _read_mesh(self, table: Any, settings: Any) -> str | None:
-        valid = self._valid("mesh", table, schema.MeshTable)
+    def _read_mesh(self, table: Any, settings: Any) -> None:
+        """Read the mesh and choose the model. Either stays None if its keys have a mistake."""
+        valid = self._validate("mesh", table, schema.MeshTable)
         if isinstance(table, dict) and isinstance(table.get("file"), str):
-            with self._under("mesh.file"):
-                extra = [self._beside(name) for name in (valid or {}).get("extra", [])]
-                self._mesh = read_mesh(self._beside(table["file"]), extra=extra, comm=self._comm)
-        with self._under("mesh.model"):
+            with self._recording("mesh.file"):
+                extra = [self._resolve(name) for name in (valid or {}).get("extra", [])]
+                self._mesh = read_mesh(self._resolve(table["file"]), extra=extra, comm=self._comm)
+        with self._recording("mesh.model"):
             if valid and self._mesh:
                 is_a_cell = isinstance(settings, dict) and settings.get("analysis") == "homogenise"
-                usual = "generalised_plane_strain" if is_a_cell and self._mesh.dim == 2 else None
-                return checked_model(valid.get("model", usual), self._mesh)
-        return None
+                default = "generalised_plane_strain" if is_a_cell and self._mesh.dim == 2 else None
+                self._model = checked_model(valid.get("model", default), self._mesh)
 
     def _settings(self, table: Any) -> dict[str, Any]:
-        settings = self._valid("solve", table, schema.SolveTable) or {}
+        """Return the keyword arguments of `solve`, from the [solve] table."""
+        settings = self._validate("solve", table, schema.SolveTable) or {}
         element = find_element("robust")
         if "formulation" in settings:
-            settings["formulation"] = self._own_beside(settings["formulation"])
-            with self._under("solve.formulation"):
+            settings["formulation"] = self._resolve_definition(settings["formulation"])
+            with self._recording("solve.formulation"):
                 element = find_element(settings["formulation"])
-        with self._under("solve"):
+        with self._recording("solve"):
             check_refinement(element, settings.get("tolerance"), settings.get("max_dofs"))
-        with self._under("solve"):
+        with self._recording("solve"):
             keys = ("analysis", "count", "solver", "strain", "steps")
             check_analysis(**{key: settings[key] for key in keys if key in settings})
         return settings
 
     def _check_names(self, where: str, entry: Any) -> None:
+        """Check that the mesh has the groups that a table names."""
         if self._mesh and isinstance(entry, dict):
             names = names_of(self._mesh)
             for key, find in (("on", names.place), ("region", names.region)):
                 if type(entry.get(key)) in (str, int):
-                    with self._under(f"{where}.{key}"):
+                    with self._recording(f"{where}.{key}"):
                         find(entry[key])
 
-    def _valid(self, where: str, entry: Any, table: type[schema.Table]) -> dict[str, Any] | None:
-        if not isinstance(entry, dict):  # the whole file's check has said so
+    def _validate(self, where: str, entry: Any, table: type[schema.Table]) -> dict[str, Any] | None:
+        """Return the keys of a table with their checked values, or None after a mistake."""
+        if not isinstance(entry, dict):  # The check of the top level has recorded this.
             return None
         try:
             valid = table.model_validate(entry)
         except ValidationError as error:
-            for key, words in dict(schema.in_words(error, table)).items():
+            for key, words in dict(schema.describe_mistakes(error, table)).items():
                 self._mistakes.append(f"{where}.{key}: {words}".lstrip("."))
             return None
         return {key: getattr(valid, key) for key in entry}
 
-    def _own_beside(self, choice: str) -> str:
-        """A built-in name, or file.py:name."""
+    def _resolve_definition(self, choice: str) -> str:
+        """Resolve the path in a name of the form file.py:name. A built-in name stays as it is."""
         file, colon, name = choice.rpartition(":")
-        return f"{self._beside(file)}:{name}" if colon else name
+        return f"{self._resolve(file)}:{name}" if colon else name
 
-    def _beside(self, name: str) -> Path:
+    def _resolve(self, name: str) -> Path:
+        """Return the path of a file that is named relative to the case file."""
         return self._path.parent / name.replace("\\", "/")
 
     @contextmanager
-    def _under(self, where: str) -> Iterator[None]:
+    def _recording(self, where: str) -> Iterator[None]:
+        """Record an `InputError` as a mistake at this key, and go on."""
         try:
             yield
         except InputError as error:
@@ -209,22 +237,27 @@ class _Reader:
 
 
 def _linear_section(entry: dict[str, Any]) -> Section:
-    for key in entry.keys() & {*LAW_CONSTANTS, "constants"} - {*CONSTANT_NAMES}:
+    """Build a section of a linear elastic material, from a table that names no law."""
+    only_in_laws = {*LAW_CONSTANTS, "constants"} - {*CONSTANT_NAMES}
+    misplaced = [key for key in entry if key in only_in_laws]
+    if misplaced:
         raise InputError(
-            f"{key} belongs to a law. Name it: law = one of {', '.join(NAMED_LAWS)}, "
-            "or file.py:name."
+            f"{misplaced[0]} belongs to a law. "
+            f"Name it: law = one of {', '.join(NAMED_LAWS)}, or file.py:name."
         )
     numbers = {key: entry.pop(key) for key in list(entry) if key in (*CONSTANT_NAMES, "stiffness")}
     densities = {numbers[key] for key in ("density", "rho") if key in numbers}
     if len(densities) > 1:
         raise InputError("density contradicts rho, which is another name for it. Give one.")
-    if not numbers.keys() & {"Vp", "Vp0", "Vs", "Vs0"}:  # only wave speeds need it for a stiffness
+    # The density is an elastic constant only where wave speeds give the stiffness.
+    if not numbers.keys() & {"Vp", "Vp0", "Vs", "Vs0"}:
         numbers = {key: x for key, x in numbers.items() if key not in ("density", "rho")}
     material = material_from(numbers, as_typed="across" in entry or "normal" in entry)
     return Section(material, density=next(iter(densities), None), **entry)
 
 
-def _document(path: Path) -> dict[str, Any]:
+def _parse(path: Path) -> dict[str, Any]:
+    """Parse a case file's TOML, and check the version of its format."""
     text = read_text(path, MAX_BYTES)
     if re.search(r"(?:\.[ \t]*[\w\"'-]+[ \t]*){200}", text):  # tomllib takes quadratic time on it
         raise InputError(f"{path} has a key that is nested too deeply.")
@@ -233,7 +266,9 @@ def _document(path: Path) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{path} has lists or tables that are nested too deeply.") from None
     except ValueError as error:
-        raise InputError(f"{path} is not valid TOML: {error}{_shown(text, str(error))}") from None
+        raise InputError(
+            f"{path} is not valid TOML: {error}{_quote_line(text, str(error))}"
+        ) from None
     version = document.get("format", schema.FORMAT)
     if type(version) is not int or version != schema.FORMAT:
         raise InputError(
@@ -243,8 +278,8 @@ def _document(path: Path) -> dict[str, Any]:
     return document
 
 
-def _shown(text: str, complaint: str) -> str:
-    """The line that the parser names, and the likely cause."""
+def _quote_line(text: str, complaint: str) -> str:
+    """Return the line that the TOML parser complains of, with a hint at the likely cause."""
     found = re.search(r"line (\d+), column (\d+)", complaint)
     if found is None:
         return ""

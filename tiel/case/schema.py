@@ -15,6 +15,8 @@ FORMAT = 1
 
 
 def _checked_by(check: Any) -> PlainValidator:
+    """Make a validator for pydantic from a function that takes a key and its value."""
+
     def validate(value: Any, info: Any) -> Any:
         try:
             return check(info.field_name, value)
@@ -24,7 +26,7 @@ def _checked_by(check: Any) -> PlainValidator:
     return PlainValidator(validate)
 
 
-def _name(key: str, value: Any) -> str:
+def _group_name(key: str, value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise InputError(f"{key} needs the name or the number of one group, not {value!r}.")
     return str(value)
@@ -36,19 +38,21 @@ def _constant(key: str, value: Any) -> float:
     return float(str(value))
 
 
-def _fibre(key: str, value: Any) -> Any:
+def _direction(key: str, value: Any) -> Any:
     return value if isinstance(value, str) else values.vector(key, value)
 
 
-Name = Annotated[Any, _checked_by(_name)]
+Name = Annotated[Any, _checked_by(_group_name)]
 Scalar = Annotated[Any, _checked_by(values.scalar)]
 Vector = Annotated[Any, _checked_by(values.vector)]
-Direction = Annotated[Any, _checked_by(_fibre)]
+Direction = Annotated[Any, _checked_by(_direction)]
 Constant = Annotated[Any, _checked_by(_constant)]
 Point = Annotated[Any, _checked_by(values.point)]
 
 
 class Table(BaseModel):
+    """A table of a case file, which allows no unknown key and converts no type."""
+
     model_config = ConfigDict(extra="forbid", strict=True, defer_build=True)
 
 
@@ -68,7 +72,9 @@ class FamilyTable(Table):
     angle: Scalar = None
 
 
-class _Placement(Table):
+class _SectionTable(Table):
+    """The keys of a [[material]] other than its elastic constants."""
+
     region: Name = None
     fibre: Direction = None
     angle: Scalar = None
@@ -84,7 +90,7 @@ class _Placement(Table):
 
 
 _CONSTANTS: dict[str, Any] = dict.fromkeys([*CONSTANT_NAMES, *LAW_CONSTANTS], (Constant, None))
-MaterialTable = create_model("MaterialTable", __base__=_Placement, **_CONSTANTS)
+MaterialTable = create_model("MaterialTable", __base__=_SectionTable, **_CONSTANTS)
 
 
 class SupportTable(Table):
@@ -146,7 +152,10 @@ class SolveTable(Table):
 
 
 class CaseFile(Table):
-    """Its tables are checked one by one, so that a mistake in one hides none in the next."""
+    """The top level of a case file.
+
+    Its tables are checked one by one, so that a mistake in one hides none in the next.
+    """
 
     format: Any = FORMAT
     mesh: dict[str, Any]
@@ -158,8 +167,8 @@ class CaseFile(Table):
     solve: dict[str, Any] = {}
 
 
-def in_words(error: ValidationError, table: type[Table]) -> Iterator[tuple[str, str]]:
-    """Each mistake's key, and what is wrong with it."""
+def describe_mistakes(error: ValidationError, table: type[Table]) -> Iterator[tuple[str, str]]:
+    """Yield the key of each mistake that pydantic found, and what is wrong with it."""
     for mistake in error.errors():
         key = str(mistake["loc"][0])
         if mistake["type"] == "extra_forbidden":

@@ -14,15 +14,19 @@ __all__ = ["main"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the `tiel` command with these arguments, and return its exit status."""
     return run(_parser(), _dispatch, argv)
 
 
 def _dispatch(args: Namespace) -> int | None:
-    with ExitStack() as held:
-        if args.command == "solve" and not (args.no_plots or args.pieces) and launcher.rank() == 0:
+    """Import the subcommand's module, and call its `main`."""
+    with ExitStack() as stack:
+        will_draw = args.command == "solve" and not (args.no_plots or args.pieces)
+        if will_draw and launcher.rank() == 0:
             from tiel.pictures import painter
 
-            held.enter_context(painter()).rehearse()
+            # The drawing process starts first, so that it loads while the case is solved.
+            stack.enter_context(painter()).warm_up()
         with loading():
             command = import_module(f"tiel.cli.{args.command}")
         status: int | None = command.main(args)
@@ -44,21 +48,39 @@ def _parser() -> Parser:
     solve.add_argument(
         "--pieces", action="store_true", help="each rank writes its own results; no pictures"
     )
-    solve.add_argument("--tolerance", type=float, metavar="T", help="refine to this: 0.05 is 5%%")
+    solve.add_argument(
+        "--tolerance", type=float, metavar="T", help="refine to this estimated error: 0.05 is 5%%"
+    )
     solve.add_argument("--formulation", metavar="F", help="such as Q1_CG, in place of robust")
-    solve.add_argument("--step", type=int, metavar="N", help="of a deck; default: the last")
-    solve.add_argument("--dialect", choices=["abaqus", "calculix"], help="whose deck it is")
+    solve.add_argument(
+        "--step", type=int, metavar="N", help="the step of a deck; default: the last"
+    )
+    solve.add_argument(
+        "--dialect", choices=["abaqus", "calculix"], help="the program that the deck is for"
+    )
 
     view = command("view", "draw stored results again")
     view.add_argument("results", type=Path, metavar="DIR", help="or one of its .vtu or .pvtu files")
     view.add_argument("--field", metavar="F", help="such as von_mises, stress_xx or error")
-    view.add_argument("--cut", action="append", default=[], metavar="x=0", help="may be repeated")
-    view.add_argument("--view", type=float, nargs=3, metavar=("X", "Y", "Z"), help="toward the eye")
-    view.add_argument("--scale", type=float, metavar="S", help="on the displacement; 0 is at rest")
     view.add_argument(
-        "--limits", type=float, nargs=2, metavar=("LOW", "HIGH"), help="of the colours"
+        "--cut", action="append", default=[], metavar="x=0", help="a cutting plane; may be repeated"
     )
-    view.add_argument("--zoom", type=float, default=1, metavar="N", help="in on the field's peak")
+    view.add_argument(
+        "--view",
+        type=float,
+        nargs=3,
+        metavar=("X", "Y", "Z"),
+        help="the direction from the body to the eye",
+    )
+    view.add_argument(
+        "--scale", type=float, metavar="S", help="the factor on the displacement; 0 is undeformed"
+    )
+    view.add_argument(
+        "--limits", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the range of the colour bar"
+    )
+    view.add_argument(
+        "--zoom", type=float, default=1, metavar="N", help="magnify the field's peak N times"
+    )
     view.add_argument(
         "--out", type=Path, metavar="FILE.png", help="or .pdf, .svg; default: a window"
     )
@@ -93,12 +115,12 @@ def _parser() -> Parser:
     check = command("check", "test a formulation, or an energy of your own")
     check.add_argument("element", help="a built-in name, or file.py:Name")
     check.add_argument(
-        "constants", nargs="*", metavar="NAME=NUMBER", help="of an energy. The others are 1"
+        "constants", nargs="*", metavar="NAME=NUMBER", help="an energy's constants; default: 1"
     )
 
     example = command("example", "write a worked case and its geometry, or list them")
     example.add_argument("name", nargs="?", metavar="NAME")
     example.add_argument("--out", type=Path, default=Path(), metavar="DIR", help="default: here")
 
-    command("doctor", "try the installation, and name the cure for what is wrong")
+    command("doctor", "test the installation, and say how to fix what is wrong")
     return parser

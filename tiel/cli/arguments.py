@@ -6,6 +6,7 @@ from tiel.runtime.errors import InputError
 
 
 def named_numbers(arguments: Sequence[str]) -> dict[str, float]:
+    """Parse arguments of the form NAME=NUMBER."""
     given = {}
     for argument in arguments:
         name, _, value = argument.partition("=")

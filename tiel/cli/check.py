@@ -1,9 +1,10 @@
-"""tiel check"""
+"""`tiel check`: run the test bench on a formulation, or on a user's strain energy."""
 
 from argparse import Namespace
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from tiel.cli.arguments import named_numbers
 from tiel.formulations import find_element
@@ -17,13 +18,25 @@ from tiel.studies.verification import CHECKS, LAW_CHECKS, Verdict, judge
 
 def main(args: Namespace) -> int:
     file, _, name = args.element.rpartition(":")
-    if file and is_law(function := named_in(Path(file), name, "formulation or law")):
-        needed = [key for key, is_needed in constants_of(function).items() if is_needed]
-        constants = dict.fromkeys(needed, 1.0) | named_numbers(args.constants)
-        law = UserLaw(function, constants)
-        listed = ", ".join(f"{key} = {x:g}" for key, x in constants.items())
-        say(f"Checking the law {args.element}{listed and ' with '}{listed}\n")
-        return _report(args.element, {key: partial(x, law) for key, x in LAW_CHECKS.items()})
+    if file:
+        definition = named_in(Path(file), name, "formulation or law")
+        if is_law(definition):
+            return _check_law(definition, args)
+    return _check_element(args)
+
+
+def _check_law(energy: Callable[..., Any], args: Namespace) -> int:
+    required = [key for key, is_required in constants_of(energy).items() if is_required]
+    constants = dict.fromkeys(required, 1.0) | named_numbers(args.constants)
+    law = UserLaw(energy, constants)
+    heading = f"Checking the law {args.element}"
+    if constants:
+        heading += " with " + ", ".join(f"{key} = {x:g}" for key, x in constants.items())
+    say(f"{heading}\n")
+    return _report(args.element, {key: partial(x, law) for key, x in LAW_CHECKS.items()})
+
+
+def _check_element(args: Namespace) -> int:
     element = find_element(args.element)
     if args.constants:
         raise InputError(f"{args.element} is a formulation, and only a law takes constants.")
@@ -32,6 +45,7 @@ def main(args: Namespace) -> int:
 
 
 def _report(title: str, checks: Mapping[str, Callable[[], Verdict]]) -> int:
+    """Run the checks, print each verdict, and return the exit status."""
     failed = []
     for name, check in checks.items():
         verdict = parallel.from_root(parallel.WORLD, check)

@@ -1,4 +1,7 @@
-"""tiel doctor. Each part is tried in a process of its own, since a broken one may crash."""
+"""`tiel doctor`: test the installation.
+
+Each part is tested in a process of its own, since a broken one may crash Python.
+"""
 
 import shutil
 import subprocess
@@ -62,7 +65,12 @@ print("PyVista", pyvista.__version__)
 
 
 @dataclass(frozen=True)
-class _Probe:
+class _Check:
+    """A script that prints one line if a part works, and the `cure` if it does not.
+
+    launch: the command that starts Python, if any. essential: whether a failure fails the doctor.
+    """
+
     name: str
     script: str
     cure: str
@@ -73,30 +81,36 @@ class _Probe:
 def main(_: Namespace) -> int:
     if launcher.rank() != 0:
         return 0
-    healthy = True
-    for probe in _probes():
-        worked, finding = _try(probe)
-        mark = "ok" if worked else "FAIL" if probe.essential else "warn"
-        say(f"{mark:<5} {probe.name}: {finding}")
+    status = 0
+    for check in _checks():
+        worked, finding = _run(check)
+        if worked:
+            mark = "ok"
+        elif check.essential:
+            mark = "FAIL"
+            status = 1
+        else:
+            mark = "warn"
+        say(f"{mark:<5} {check.name}: {finding}")
         if not worked:
-            say(f"      cure: {probe.cure}")
-            healthy &= not probe.essential
-    return 0 if healthy else 1
+            say(f"      cure: {check.cure}")
+    return status
 
 
-def _probes() -> list[_Probe]:
-    mpirun, own = shutil.which("mpirun") or "mpirun", Path(sys.executable).parent / "mpirun"
+def _checks() -> list[_Check]:
+    mpirun = shutil.which("mpirun") or "mpirun"
+    own = Path(sys.executable).parent / "mpirun"
     petsc = "mend the faults above first. Otherwise, use a real-valued PETSc built with MUMPS."
     return [
-        _Probe(
+        _Check(
             "versions",
             _VERSIONS,
             "install DOLFINx 0.11, with no other petsc or petsc4py beside it.",
         ),
-        _Probe(
+        _Check(
             "MPI", _MPI, "reinstall mpi4py with its MPI. If UCX crashes, set UCX_TLS=self,sm,tcp."
         ),
-        _Probe(
+        _Check(
             mpirun,
             _LAUNCH,
             f"use {own}, or put its folder first on the PATH."
@@ -104,29 +118,30 @@ def _probes() -> list[_Probe]:
             else "load the MPI that mpi4py was built with.",
             launch=[mpirun, "-n", "2"],
         ),
-        _Probe("C compiler", _COMPILER, "apt-get install gcc python3-dev, or set CC."),
-        _Probe(
+        _Check("C compiler", _COMPILER, "apt-get install gcc python3-dev, or set CC."),
+        _Check(
             "gmsh",
             "import gmsh; print(gmsh.__version__)",
             "apt-get install libglu1-mesa libgl1 libxrender1 libxcursor1 "
             "libxft2 libxinerama1 libgomp1",
         ),
-        _Probe("direct solver (MUMPS)", _SOLVE.format("direct"), petsc),
-        _Probe("iterative solver (GAMG)", _SOLVE.format("iterative"), petsc),
-        _Probe(
+        _Check("direct solver (MUMPS)", _SOLVE.format("direct"), petsc),
+        _Check("iterative solver (GAMG)", _SOLVE.format("iterative"), petsc),
+        _Check(
             "modes (SLEPc)",
             _SLEPC,
             "install the slepc4py that goes with your PETSc.",
             essential=False,
         ),
-        _Probe("pictures", _RENDER, "apt-get install libegl1 libgl1-mesa-dri", essential=False),
+        _Check("pictures", _RENDER, "apt-get install libegl1 libgl1-mesa-dri", essential=False),
     ]
 
 
-def _try(probe: _Probe) -> tuple[bool, str]:
+def _run(check: _Check) -> tuple[bool, str]:
+    """Return whether the script worked, and its last line or its error."""
     try:
         done = subprocess.run(
-            [*probe.launch, sys.executable, "-c", probe.script],
+            [*check.launch, sys.executable, "-c", check.script],
             capture_output=True,
             text=True,
             stdin=subprocess.DEVNULL,
@@ -139,4 +154,5 @@ def _try(probe: _Probe) -> tuple[bool, str]:
     if done.returncode == 0 and done.stdout.strip():
         return True, done.stdout.strip().splitlines()[-1]
     lines = done.stderr.strip().splitlines() or [f"status {done.returncode}"]
-    return False, next((line for line in reversed(lines) if "Error" in line), lines[-1])[:200]
+    errors = [line for line in lines if "Error" in line]
+    return False, (errors or lines)[-1][:200]

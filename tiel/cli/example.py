@@ -1,4 +1,4 @@
-"""tiel example"""
+"""`tiel example`: write a worked case and its geometry, or list the cases."""
 
 import re
 from argparse import Namespace

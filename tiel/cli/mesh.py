@@ -1,4 +1,4 @@
-"""tiel mesh"""
+"""`tiel mesh`: print a mesh's size, and the names of its groups and fields."""
 
 from argparse import Namespace
 
@@ -11,8 +11,9 @@ from tiel.runtime.tables import table
 
 def main(args: Namespace) -> None:
     mesh = read_mesh(args.file, extra=args.extra)
-    body, names, _, notes, warnings, *_ = contents_of(mesh)
-    low, high = (position(corner, body.diameter) for corner in mesh.bounds[:, : mesh.dim])
+    contents = contents_of(mesh)
+    names = contents.names
+    low, high = (position(corner, contents.body.diameter) for corner in mesh.bounds[:, : mesh.dim])
     nodes = mesh.domain.geometry.index_map().size_global
     say(f"{mesh.cell_count:,} {mesh.cell_type} cells of order {mesh.degree}, {nodes:,} nodes")
     say(f"{mesh.dim}D, from {low} to {high}\n")
@@ -32,7 +33,7 @@ def main(args: Namespace) -> None:
         say(f"Fields that can give the fibre: {', '.join(names.of_fields())}")
     if names.of_scalars:
         say(f"Fields that can give a temperature: {', '.join(names.of_scalars)}")
-    for note in notes:
+    for note in contents.notes:
         say(f"Note: {note}.")
-    for warning in warnings:
+    for warning in contents.warnings:
         say(f"Warning: {warning}.")

@@ -1,14 +1,25 @@
-"""tiel solve"""
+"""`tiel solve`: from a case file or a deck to a folder of results.
+
+A case passes through three calls, and each is the way into one part of tiel:
+
+1. `open_case` (tiel.case) reads the file and its mesh, and gives a `Problem` with its settings.
+2. `solve` (tiel.analyses) discretises the problem, solves it, and gives a `Solution`.
+3. `write_case` (tiel.output) writes summary.json, results.vtu, the pictures and the report.
+
+Under MPI every rank runs all of this, and only the first prints.
+"""
 
 import logging
 import time
 from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from tiel.analyses import solve
-from tiel.case import is_a_deck, opened
+from tiel.case import Case, is_a_deck, open_case
 from tiel.mesh import body_of, contents_of
 from tiel.output import PARTIAL, as_text, write_case
 from tiel.problem import is_linear_at_small_strain
@@ -19,56 +30,96 @@ from tiel.runtime.errors import SolveError
 from tiel.runtime.files import check_writable
 from tiel.runtime.progress import log, stage
 
+# By dimension. A linear solve on fewer cells ends too soon for its progress to be worth showing.
 _FEWEST_CELLS_WORTH_PROGRESS = {2: 20_000, 3: 2_000}
 
 
-class _Progress(logging.Handler):
+def main(args: Namespace) -> None:
+    """Read the case, solve it, write its results and print a summary. Collective."""
+    start = time.perf_counter()
+    out = args.out or Path("results") / args.case.stem
+    timings: dict[str, float] = {}
+
+    with stage("reading", timings):
+        case = open_case(args.case, args.step, args.dialect, parallel.WORLD, _overrides(args))
+    parallel.only_on_root(parallel.WORLD, lambda: check_writable(out))
+    mesh = case.problem.mesh
+    notes = contents_of(mesh).notes
+    _print_notes(notes, "deck" if is_a_deck(args.case) else "mesh")
+
+    def write(solution: Solution, folder: Path) -> dict[str, Any]:
+        # Refinement may have added notes to those that were printed above.
+        _print_notes(contents_of(solution.problem.mesh).notes[len(notes) :], "mesh")
+        return write_case(
+            replace(solution, timings=timings | solution.timings),
+            folder,
+            case_name=args.case.stem,
+            probes=case.probes,
+            picture=not args.no_plots,
+            pieces=args.pieces,
+        )
+
+    with _printing_the_log(start, with_progress=_may_take_long(case)):
+        try:
+            solution = solve(case.problem, **case.settings)
+        except SolveError as error:
+            if error.partial is None:
+                raise
+            write(error.partial, out / PARTIAL)
+            message = f"{error} The steps that converged are in {out / PARTIAL}"
+            raise SolveError(message, code=error.code) from None
+        summary = write(solution, out)
+
+    say(as_text(summary, body_of(mesh).diameter))
+    say(f"Results are in {out}")
+
+
+def _overrides(args: Namespace) -> dict[str, Any]:
+    """Return the settings on the command line, which override those in the file."""
+    options = {"tolerance": args.tolerance, "formulation": args.formulation}
+    return {key: value for key, value in options.items() if value is not None}
+
+
+def _print_notes(notes: Sequence[str], subject: str) -> None:
+    for note in notes:
+        say(f"note on the {subject}: {note}.", progress=True)
+
+
+def _may_take_long(case: Case) -> bool:
+    """Return whether the case is large, nonlinear or adaptive."""
+    mesh = case.problem.mesh
+    return (
+        mesh.cell_count >= _FEWEST_CELLS_WORTH_PROGRESS[mesh.dim]
+        or case.settings.get("strain") == "large"
+        or not all(map(is_linear_at_small_strain, case.problem.sections))
+        or "tolerance" in case.settings
+    )
+
+
+@contextmanager
+def _printing_the_log(start: float, with_progress: bool) -> Iterator[None]:
+    """Print the advice that tiel logs, and its progress if asked. This changes no result."""
+    handler = _TerminalHandler(start)
+    previous_level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO if with_progress else logging.WARNING)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(previous_level)
+
+
+class _TerminalHandler(logging.Handler):
+    """A handler that prints advice as a warning, and progress with the seconds since `start`."""
+
     def __init__(self, start: float) -> None:
         super().__init__()
         self._start = start
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno >= logging.WARNING:
-            say(f"warning: {record.getMessage()}", progress=True)
+            prefix = "warning:"
         else:
-            say(
-                f"[{time.perf_counter() - self._start:6.1f} s] {record.getMessage()}", progress=True
-            )
-
-
-def main(args: Namespace) -> None:
-    progress, timings = _Progress(time.perf_counter()), dict[str, float]()
-    out = args.out or Path("results") / args.case.stem
-    choices = {key: x for key in ("tolerance", "formulation") if (x := vars(args)[key]) is not None}
-    with stage("reading", timings):
-        case = opened(args.case, args.step, args.dialect, parallel.WORLD, choices)
-    parallel.only_on_root(parallel.WORLD, lambda: check_writable(out))
-    mesh = case.problem.mesh
-    for note in contents_of(mesh).notes:
-        say(f"note on the {'deck' if is_a_deck(args.case) else 'mesh'}: {note}.", progress=True)
-    is_linear = case.settings.get("strain") != "large" and all(
-        map(is_linear_at_small_strain, case.problem.sections)
-    )
-    is_long = mesh.cell_count >= _FEWEST_CELLS_WORTH_PROGRESS[mesh.dim] or not is_linear
-    level = log.level
-    log.addHandler(progress)
-    log.setLevel(logging.INFO if is_long or "tolerance" in case.settings else logging.WARNING)
-
-    def write(solution: Solution, folder: Path) -> dict[str, Any]:
-        for note in contents_of(solution.problem.mesh).notes[len(contents_of(mesh).notes) :]:
-            say(f"note on the mesh: {note}.", progress=True)
-        solution = replace(solution, timings=timings | solution.timings)
-        picture = not args.no_plots
-        return write_case(solution, folder, args.case.stem, case.probes, picture, args.pieces)
-
-    try:
-        summary = write(solve(case.problem, **case.settings), out)
-    except SolveError as error:
-        if error.partial is None:
-            raise
-        write(error.partial, out / PARTIAL)
-        raise SolveError(f"{error} The steps that converged are in {out / PARTIAL}") from None
-    finally:
-        log.removeHandler(progress)
-        log.setLevel(level)
-    say(f"{as_text(summary, body_of(mesh).diameter)}\nResults are in {out}")
+            prefix = f"[{time.perf_counter() - self._start:6.1f} s]"
+        say(f"{prefix} {record.getMessage()}", progress=True)

@@ -1,12 +1,21 @@
-"""tiel view"""
+"""`tiel view`: draw stored results again, into a file or in a window."""
 
 import json
 import os
 import sys
 from argparse import Namespace
 from contextlib import suppress
+from pathlib import Path
 
-from tiel.pictures import View, check_format, draw, draw_shapes, shapes_to_show, title_of_file
+from tiel.pictures import (
+    Shapes,
+    View,
+    check_format,
+    draw,
+    draw_shapes,
+    shapes_to_show,
+    title_of_file,
+)
 from tiel.runtime import launcher
 from tiel.runtime.command import say
 from tiel.runtime.errors import InputError, TielError
@@ -38,18 +47,28 @@ def main(args: Namespace) -> None:
     if launcher.rank() > 0:
         return
     try:
-        if args.out is None and shapes:
-            say("The window shows one shape. Name a file shape_N.vtu to see another.")
-            return draw(shapes.files, None, shapes.seen_in(view))
         if args.out is None:
-            return draw({title: file}, None, view)
-        with staged_file(args.out) as picture:
-            if shapes:
-                draw_shapes(shapes, picture, view)
-            else:
-                draw({title: file}, picture, view)
+            _open_window({title: file}, shapes, view)
+        else:
+            _save_picture({title: file}, shapes, view, args.out)
     except InputError:
         raise
     except TielError as error:
         raise TielError(f"no picture was drawn: {error}") from None
-    say(f"The picture is {args.out}")
+
+
+def _open_window(panels: dict[str, Path], shapes: Shapes | None, view: View) -> None:
+    if shapes:
+        say("The window shows one shape. Name a file shape_N.vtu to see another.")
+        draw(shapes.files, None, shapes.seen_in(view))
+    else:
+        draw(panels, None, view)
+
+
+def _save_picture(panels: dict[str, Path], shapes: Shapes | None, view: View, out: Path) -> None:
+    with staged_file(out) as picture:
+        if shapes:
+            draw_shapes(shapes, picture, view)
+        else:
+            draw(panels, picture, view)
+    say(f"The picture is {out}")
