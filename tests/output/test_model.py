@@ -5,7 +5,7 @@ from base64 import b64decode
 
 from tiel import Material, Section, solve, write_results
 from tiel.output.markup import Image
-from tiel.output.report import _within
+from tiel.output.report import _fit_into
 from tiel.pictures import shapes_to_show, step_titles
 from tiel.pictures.allowance import allowance
 from tiel.pictures.model import _in_half_precision, for_a_browser
@@ -97,5 +97,5 @@ def test_the_model_has_every_mode_and_the_gallery_counts_those_it_lacks(tmp_path
 
 def test_an_image_that_has_no_room_is_named():
     parts = ["<p>text</p>", Image("a.png", "a" * 50), Image("b.png", "b" * 50), "<p>more</p>"]
-    _, first, second, last = _within(parts, 100)
+    _, first, second, last = _fit_into(parts, 100)
     assert first == "a" * 50 and "b.png is left out" in second and last == "<p>more</p>"

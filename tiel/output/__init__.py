@@ -2,6 +2,6 @@
 
 from tiel.output.earlier import PARTIAL
 from tiel.output.results import write_case, write_results
-from tiel.output.summary import as_text
+from tiel.output.terminal import as_text
 
 __all__ = ["PARTIAL", "as_text", "write_case", "write_results"]

@@ -1,12 +1,12 @@
-"""What was solved, in a report: a few lines at its top, and the whole case below."""
+"""The report's description of what was solved: a few lines at its top, and the whole case below."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from tiel.materials import Material
+from tiel.output.labels import in_words, label_of, title_of
 from tiel.output.lines import ends_of
 from tiel.output.markup import MOST_ROWS, at_most, paragraph
-from tiel.output.parts import in_words, label_of, title_of
 from tiel.problem import Load, Problem, Section, kind_of, strength_of
 from tiel.runtime.errors import position
 from tiel.runtime.tables import as_html, html_table
@@ -22,6 +22,7 @@ _MOST_AT_THE_TOP = 5  # of each kind of part
 
 
 def in_brief(problem: Problem, summary: Mapping[str, Any], size: float) -> Iterator[str]:
+    """Yield the paragraphs at the top of a report. `size` is the body's diameter."""
     mesh = summary["mesh"]
     model = _MODELS.get(summary["model"], summary["model"].replace("_", " "))
     steps = len(summary.get("history", ()))
@@ -29,13 +30,14 @@ def in_brief(problem: Problem, summary: Mapping[str, Any], size: float) -> Itera
     yield paragraph(
         f"{_ANALYSES[summary['analysis']]} in {model}, at {summary['strain']} strain{in_steps}. "
         f"The body reaches {_bounds(problem, size)}, and has {mesh['cells']:,} {mesh['cell_type']} "
-        f"cells. The formulation is {summary['formulation']}, with {summary['dofs']:,} unknowns."
+        f"cells. The formulation is {summary['formulation']}, "
+        f"with {summary['dofs']:,} unknowns (degrees of freedom)."
     )
-    held = [*problem.supports, *problem.constraints]
+    conditions = [*problem.supports, *problem.constraints]
     lines = {name: probe for name, probe in summary["probes"].items() if "to" in probe}
     parts = {
         "Materials": list(dict.fromkeys(map(_material_in_brief, problem.sections))),
-        "Boundary conditions": [str(part).removeprefix("the ") for part in held],
+        "Boundary conditions": [str(part).removeprefix("the ") for part in conditions],
         "Loads": list(map(_load_in_brief, problem.loads)),
         "Lines": [f"{name!r} {ends_of(line)}" for name, line in lines.items()],
     }
@@ -48,7 +50,7 @@ def in_brief(problem: Problem, summary: Mapping[str, Any], size: float) -> Itera
 
 
 def in_full(problem: Problem, overview: Mapping[str, str], size: float) -> str:
-    """A table of the case as tiel understood it."""
+    """Return a table of the whole case, as tiel understood it."""
     rows = [("model", overview["model"]), ("mesh", f"{overview['mesh']}, {_bounds(problem, size)}")]
     rows += [("note", note) for note in problem.mesh.notes]
     for number, section in enumerate(problem.sections[:MOST_ROWS], 1):

@@ -5,7 +5,7 @@ from typing import Any
 
 from tiel.materials import CRITERIA, named_components
 from tiel.output.markup import MOST_ROWS, paragraph
-from tiel.output.summary import stress_noise, worth_showing
+from tiel.output.terminal import probes_to_show, stress_noise
 from tiel.results import force_size_of, moment_in_words, percent
 from tiel.runtime.errors import place, position
 from tiel.runtime.tables import html_table
@@ -22,11 +22,12 @@ _MOST_PROBES = 100
 
 
 def probes(summary: Summary) -> Iterator[str]:
+    """Yield the tables of the probes at points, and one of the lines."""
     lines = {name: x for name, x in summary["probes"].items() if "to" in x}
     points = {name: x for name, x in summary["probes"].items() if name not in lines}
-    shown, rest = worth_showing({"probes": points}, _MOST_PROBES)
+    shown, rest = probes_to_show(points, _MOST_PROBES)
     if shown:
-        yield from _points(shown, summary)
+        yield from _point_tables(shown, summary)
     if rest:
         yield paragraph(f"Of the probes, {rest}.")
     if lines:
@@ -35,7 +36,7 @@ def probes(summary: Summary) -> Iterator[str]:
 
 
 def forces(summary: Summary, size: float) -> Iterator[str]:
-    """`size` is the body's."""
+    """Yield the table of the loads and the reactions. `size` is the body's diameter."""
     typical = force_size_of(summary)
     reactions = summary["reactions"]
     totals = [("all loads", summary["load"], summary["load_moment"])]
@@ -51,6 +52,8 @@ def forces(summary: Summary, size: float) -> Iterator[str]:
 
 
 def extremes(summary: Summary, size: float) -> Iterator[str]:
+    """Yield the table of each field's minimum and maximum. `size` is the body's diameter."""
+
     def cells(name: str, end: Mapping[str, Any]) -> tuple[float, str]:
         noise = stress_noise(summary)
         if name in ("displacement", "fibre_stretch"):
@@ -62,15 +65,16 @@ def extremes(summary: Summary, size: float) -> Iterator[str]:
     for name, ends in summary["extremes"].items():
         title = f"{name} (magnitude)" if name in _MAGNITUDES else name
         rows.append((title, *cells(name, ends["min"]), *cells(name, ends["max"])))
-    yield html_table(rows, ["", "least", "at", "greatest", "at"])
+    yield html_table(rows, ["", "minimum", "at", "maximum", "at"])
 
 
-def _points(shown: Mapping[str, Any], summary: Summary) -> Iterator[str]:
-    moved = 1e4 * summary["extremes"]["displacement"]["max"]["value"]
+def _point_tables(shown: Mapping[str, Any], summary: Summary) -> Iterator[str]:
+    # With this size, `place` hides what is below 1e-8 of the largest displacement.
+    size = 1e4 * summary["extremes"]["displacement"]["max"]["value"]
     places = []
     for name, probe in shown.items():
         region = "" if probe["region"] is None else probe["region"]
-        places.append((name, position(probe["at"]), region, place(probe["displacement"], moved)))
+        places.append((name, position(probe["at"]), region, place(probe["displacement"], size)))
     yield html_table(places, ["probe", "at", "region", "displacement"])
     noise = stress_noise(summary)
     for key, (title, axes) in _STRESSES.items():

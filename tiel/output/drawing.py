@@ -9,9 +9,9 @@ from typing import Any
 
 from tiel.output.convergence import plot_refinement
 from tiel.output.history import plot_history
+from tiel.output.labels import title_of
 from tiel.output.lines import Columns, ends_of, plot_line
 from tiel.output.markup import at_most
-from tiel.output.parts import title_of
 from tiel.output.report import Report
 from tiel.output.series import step_files
 from tiel.pictures import (
@@ -19,6 +19,7 @@ from tiel.pictures import (
     Mark,
     View,
     code_of,
+    drawing_failure,
     letters_without_a_font,
     painter,
     shapes_to_show,
@@ -27,46 +28,52 @@ from tiel.pictures import (
 )
 from tiel.problem import Problem
 from tiel.results import is_at_rest
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.progress import log
 
 
 @dataclass
 class Drawing:
-    """On one rank. Whatever cannot be drawn is left out, and is among the `failures`."""
+    """The drawing of one solution's results into `folder`, on one rank.
+
+    Whatever cannot be drawn is left out, and is listed among the `failures`.
+    """
 
     folder: Path
     problem: Problem
     summary: Mapping[str, Any]
     lines: Mapping[str, Columns]
     marks: Sequence[Mark]
-    failures: list[str] = field(default_factory=list)
+    failures: list[Diagnostic] = field(default_factory=list)
     _drawn: list[str] = field(default_factory=list)
 
     def draw_all(self, case: str | None, out: Path) -> list[str]:
-        """Returns the names of the files. `out` is where they will lie."""
-        pictures = self._pictures()
+        """Draw everything, and return the names of the files. `out` is where they will end up."""
+        pictures = self._picture_jobs()
         model = None
         outcomes = {}
-        with painter() as artist:
-            artist.begin(self._model(), *pictures.values())  # The model needs no graphics.
+        with painter() as process:
+            # The model goes first: it needs no graphics, so a crash in those cannot cost it.
+            process.begin(self._model_job(), *pictures.values())
             for name, plot in self._plots().items():
                 with self._attempt("a plot was not drawn", f"{name}.png", f"{name}.pdf"):
                     plot(self.folder)
             with self._attempt("the report has no model"):
-                model = artist.outcome()
+                model = process.outcome()
             for name in pictures:
                 with self._attempt("no picture was drawn", name):
-                    outcomes[name] = artist.outcome()
+                    outcomes[name] = process.outcome()
         gallery = outcomes.get("shapes.png")
         with self._attempt("no report was written", "report.html"):
-            problems = dict.fromkeys([*self.failures, *self._on_missing_letters()])
+            problems = dict.fromkeys([*self.failures, *self._advise_on_fonts()])
             notes = [text[0].upper() + text[1:] for text in problems]
             Report(
                 case, out, self.folder, self.problem, self.summary, model, gallery, notes
             ).write()
         return self._drawn
 
-    def _model(self) -> Job:
+    def _model_job(self) -> Job:
+        """Return the job that makes the data of the report's interactive model."""
         summary = self.summary
         titles = step_titles(summary)
         files = (self.folder / name for name in step_files(len(titles), ".vtu"))
@@ -75,8 +82,8 @@ class Drawing:
         stored = self.folder / "results.vtu"
         return "model", (stored, shapes, is_at_rest(summary), steps, summary["categories"])
 
-    def _on_missing_letters(self) -> list[str]:
-        """Of the names in what was drawn. It goes to the logger too."""
+    def _advise_on_fonts(self) -> list[Diagnostic]:
+        """Log and return advice, if the names that were drawn have letters that no font has."""
         names = []
         if "setup.png" in self._drawn:
             names += [mark.label for mark in self.marks]
@@ -87,15 +94,16 @@ class Drawing:
         letters = letters_without_a_font("".join(names))
         if not letters:
             return []
-        note = (
+        advice = Diagnostic(
+            "missing-font",
             f"no installed font has {', '.join(at_most(letters, 12))}, so the pictures give codes "
-            f"such as {code_of(letters[0])}. Install a font that has them, and solve again."
+            f"such as {code_of(letters[0])}. Install a font that has them, and solve again.",
         )
-        log.warning(note)
-        return [note]
+        log.warning(advice)
+        return [advice]
 
-    def _pictures(self) -> dict[str, Job]:
-        """By the names of their files."""
+    def _picture_jobs(self) -> dict[str, Job]:
+        """Return the jobs for the drawing process, by the names of their files."""
         folder = self.folder
         stored = folder / "results.vtu"
         materials = [title_of(section, n) for n, section in enumerate(self.problem.sections, 1)]
@@ -110,7 +118,7 @@ class Drawing:
         return jobs
 
     def _plots(self) -> dict[str, Callable[[Path], None]]:
-        """By the stems of their files."""
+        """Return the functions that draw each plot into a folder, by the stems of their files."""
         plots: dict[str, Callable[[Path], None]] = {}
         if "history" in self.summary:
             plots["history"] = partial(plot_history, self.summary["history"], self.summary["model"])
@@ -122,11 +130,11 @@ class Drawing:
 
     @contextmanager
     def _attempt(self, failure: str, *files: str) -> Iterator[None]:
-        """A picture that fails must not cost the numbers, nor leave half a file."""
+        """Try to draw these files. A failure must not cost the numbers, nor leave half a file."""
         try:
             yield
         except Exception as error:
-            self.failures.append(f"{failure} ({error}). The results stand.")
+            self.failures.append(drawing_failure(failure, error))
             for name in files:
                 (self.folder / name).unlink(missing_ok=True)
         else:

@@ -1,4 +1,4 @@
-"""Which files in a folder are the results of an earlier solve. Any others are the user's."""
+"""Find the files of an earlier solve in a folder. Any other files are the user's, and stay."""
 
 import json
 from pathlib import Path
@@ -11,7 +11,7 @@ PARTIAL = "partial"  # the subfolder for the results of a solve that stopped
 
 
 def results_in(folder: Path) -> list[Path]:
-    """Some of them may not exist."""
+    """Return the files that an earlier solve may have written here. Some may not exist."""
     summary = _summary_in(folder)
     grids = [folder / "results.vtu", *files_of(folder / "results.pvtu")]
     steps = collected_by(folder / "results.pvd")
@@ -31,7 +31,7 @@ def results_in(folder: Path) -> list[Path]:
 
 
 def partial_results_in(folder: Path) -> list[Path]:
-    """Those of a solve that stopped, which a whole answer outdates."""
+    """Return the files of an earlier solve that stopped, which a complete solve makes obsolete."""
     partial = folder / PARTIAL
     summary = _summary_in(partial)
     has_stopped = "stopped" in summary or summary.get("factor", 1) != 1
@@ -39,7 +39,7 @@ def partial_results_in(folder: Path) -> list[Path]:
 
 
 def _summary_in(folder: Path) -> dict[str, Any]:
-    """It is empty if there is none that can be read."""
+    """Return the folder's summary, or an empty one if none can be read."""
     try:
         summary = json.loads((folder / "summary.json").read_bytes())
     except (OSError, ValueError):
@@ -48,6 +48,7 @@ def _summary_in(folder: Path) -> dict[str, Any]:
 
 
 def _lines_in(summary: dict[str, Any]) -> list[str]:
+    """Return the names of the probes that are lines, each of which has files of its own."""
     try:
         probes = summary["probes"].items()
         return [name for name, probe in probes if "to" in probe and is_file_name(name)]

@@ -1,4 +1,4 @@
-"""The report's part on modes, on buckling or on a cell."""
+"""The report's section on natural modes, on buckling or on a periodic cell."""
 
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -19,6 +19,7 @@ def heading_of(summary: Mapping[str, Any]) -> str:
 
 
 def findings(summary: Mapping[str, Any]) -> Iterator[str]:
+    """Yield the tables and notes that belong to the summary's kind of analysis."""
     if summary["analysis"] == "modes":
         yield from _modes(summary)
     elif summary["analysis"] == "buckling":
@@ -28,11 +29,14 @@ def findings(summary: Mapping[str, Any]) -> Iterator[str]:
     elif summary["analysis"] == "homogenise":
         yield from _cell(summary)
     if summary["analysis"] in ("modes", "buckling") and summary["shapes"]:
-        yield "<p>Errors are in the energy norm. That of a mode's value is about the square.</p>"
+        yield "<p>Errors are in the energy norm. An eigenvalue's error is about the square.</p>"
 
 
 def axes_of_the_table(summary: Mapping[str, Any]) -> str:
-    """A cell's table for a case file numbers the axes from its fibre, not from x."""
+    """Return the sentence that introduces a cell's material table.
+
+    That table, which is meant for a case file, numbers the axes from the fibre and not from x.
+    """
     (material,) = tomllib.loads(summary["material_table"])["material"]
     first = material["fibre"].index(1)
     axes = [(first + n) % 3 for n in range(3)]
@@ -55,7 +59,8 @@ def _modes(summary: Mapping[str, Any]) -> Iterator[str]:
         for f, row in zip(summary["frequencies"], shares, strict=False)
     ]
     axes = [f"effective mass, {axis}" for axis in "xyz"[: shares.shape[1]]]
-    rows = [*_numbered(summary, cells), ["all", "", *(f"{x:.1%}" for x in shares.sum(axis=0)), ""]]
+    totals = [f"{x:.1%}" for x in shares.sum(axis=0)]
+    rows = [*_numbered(summary, cells), ["all", "", *totals, ""]]
     yield html_table(rows, ["mode", "frequency", *axes, "estimated error"])
     yield f"<p>Frequencies are in cycles per unit of time. The mass is {summary['mass']:.6g}.</p>"
 
@@ -67,14 +72,15 @@ def _cell(summary: Mapping[str, Any]) -> Iterator[str]:
     for name in ("stiffness", "compliance"):
         if summary[name] is not None:
             matrix = np.array(summary[name])
-            matrix[abs(matrix) < 1e-9 * np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))] = 0
+            round_off = 1e-9 * np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
+            matrix[abs(matrix) < round_off] = 0
             rows = ([key, *row] for key, row in zip(COMPONENTS, matrix.tolist(), strict=True))
             yield html_table(rows, [f"{name} in x, y, z", *COMPONENTS])
     yield "<p>Shear strains are the engineering ones.</p>"
 
 
 def _numbered(summary: Mapping[str, Any], rows: list[list[Any]]) -> list[list[Any]]:
-    """With each shape's error."""
+    """Put each mode's number before its row, and its estimated error after."""
     errors = (shape["error"]["estimate"] for shape in summary["shapes"])
     return [
         [str(n), *row, "" if error is None else percent(error)]

@@ -1,4 +1,4 @@
-"""A step's grid as files: one .vtu, or a .pvtu with a piece from each rank."""
+"""The VTK files of a step or a shape: one .vtu, or a .pvtu with a piece from each rank."""
 
 import re
 from collections.abc import Sequence
@@ -12,7 +12,10 @@ from tiel.runtime.vtu import Grid
 
 
 def write_grid(piece: Piece, file: Path, out: Path) -> Grid:
-    """As the suffix says. Returns this rank's grid. An error names `out`. Collective."""
+    """Write a .vtu or a .pvtu, as the file's suffix says, and return this rank's grid.
+
+    An error names the folder `out`, since the file is in a scratch folder. Collective.
+    """
     comm = piece.comm
     if file.suffix == ".vtu":
         grid = piece.gathered()
@@ -32,13 +35,15 @@ def write_grid(piece: Piece, file: Path, out: Path) -> Grid:
 
 
 def files_of(file: Path) -> list[Path]:
-    """It, and the pieces that it names."""
-    text = file.read_text(errors="replace") if file.suffix == ".pvtu" and file.is_file() else ""
-    return [file, *map(file.with_name, re.findall(r'Source="(\w+_piece\d+\.vtu)"', text))]
+    """Return the file, and any pieces that it lists."""
+    if file.suffix != ".pvtu" or not file.is_file():
+        return [file]
+    pieces = re.findall(r'Source="(\w+_piece\d+\.vtu)"', file.read_text(errors="replace"))
+    return [file, *map(file.with_name, pieces)]
 
 
 def write_collection(file: Path, times: Sequence[float], names: Sequence[str]) -> None:
-    """A .pvd file, which ParaView plays."""
+    """Write a .pvd file, which ParaView plays as a series in time."""
     entries = (
         f'<DataSet timestep="{t!r}" file="{x}"/>\n' for t, x in zip(times, names, strict=True)
     )
@@ -49,7 +54,7 @@ def write_collection(file: Path, times: Sequence[float], names: Sequence[str]) -
 
 
 def collected_by(file: Path) -> list[Path]:
-    """If there is such a collection: it, and the files of its steps or shapes."""
+    """Return a .pvd file and the files of its steps or shapes, or nothing if it does not exist."""
     if not file.is_file():
         return []
     names = re.findall(r'file="((?:step|shape)_\d+\.p?vtu)"', file.read_text(errors="replace"))

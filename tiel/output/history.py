@@ -1,5 +1,6 @@
-"""The plot of a solve's steps."""
+"""The plot of the load history: displacements and forces at each load step."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ type Vectors = Mapping[str, np.ndarray]  # by name: a row for the state of rest,
 
 
 class _Panel(NamedTuple):
-    """curves: by name, their abscissae and ordinates."""
+    """One plot. `curves` holds the abscissae and the ordinates of each curve, by its name."""
 
     xlabel: str
     ylabel: str
@@ -26,15 +27,15 @@ class _Panel(NamedTuple):
 
 
 def plot_history(history: History, model: str, folder: Path) -> None:
-    """Each component of the displacements and of the forces has a plot of its own."""
+    """Draw history.png and .pdf, with a plot for each component of displacement and of force."""
     factors = _from_rest([step["factor"] for step in history])
     largest = _from_rest([step["max_displacement"] for step in history])
-    probes, of_probes = _greatest(_displacements(history), "probes")
-    forces, of_forces = _greatest(_forces(history), "forces")
-    panels = [_Panel(_LARGEST, "part of the load", {"whole body": (largest, factors)})]
+    probes, probe_notes = _largest_curves(_displacements(history), "probes")
+    forces, force_notes = _largest_curves(_forces(history), "forces")
+    panels = [_Panel(_LARGEST, "load factor", {"whole body": (largest, factors)})]
     for axis, components in _by_axis(probes, largest.max()).items():
         curves = {name: (u, factors) for name, u in components.items()}
-        panels.append(_Panel(f"displacement along ${axis}$", "part of the load", curves))
+        panels.append(_Panel(f"displacement along ${axis}$", "load factor", curves))
     for axis, components in _by_axis(forces, 0).items():
         curves = {name: (largest, force) for name, force in components.items()}
         is_radial = axis == "x" and model == "axisymmetric"
@@ -51,10 +52,11 @@ def plot_history(history: History, model: str, folder: Path) -> None:
             ax.set(xlabel=panel.xlabel, ylabel=panel.ylabel)
             ax.ticklabel_format(scilimits=(-3, 4), useOffset=False)
             ax.locator_params(axis="x", nbins=5)
-        notes = ["Components that stay zero are left out.", *of_probes, *of_forces]
-        letters = 12 * canvas.get_figwidth()
-        columns = max(int(letters // (max(map(len, labels)) + 8)), 1)
-        rows = len(notes) + -(-len(labels) // columns)
+        notes = ["Components that stay zero are left out.", *probe_notes, *force_notes]
+        line_length = 12 * canvas.get_figwidth()  # in letters
+        entry_length = max(map(len, labels)) + 8
+        columns = max(int(line_length // entry_length), 1)
+        rows = len(notes) + math.ceil(len(labels) / columns)
         canvas.set_figheight(canvas.get_figheight() + 0.22 * rows)
         legend = canvas.legend(
             list(handles.values()), labels, loc="outside lower center", ncols=columns
@@ -63,6 +65,7 @@ def plot_history(history: History, model: str, folder: Path) -> None:
 
 
 def _from_rest(values: list[Any]) -> np.ndarray:
+    """Put a row of zeros, for the unloaded state, before the values at the steps."""
     return np.insert(np.array(values, dtype=float), 0, 0, axis=0)
 
 
@@ -81,8 +84,8 @@ def _forces(history: History) -> Vectors:
     return found
 
 
-def _greatest(vectors: Vectors, kind: str) -> tuple[Vectors, list[str]]:
-    """As many as can be told apart, and a note if there are more."""
+def _largest_curves(vectors: Vectors, kind: str) -> tuple[Vectors, list[str]]:
+    """Return as many of the vectors as can be told apart, and a note if any are left out."""
     if len(vectors) <= _MOST_CURVES:
         return vectors, []
     chosen = sorted(vectors, key=lambda name: -abs(vectors[name]).max())[:_MOST_CURVES]
@@ -91,7 +94,7 @@ def _greatest(vectors: Vectors, kind: str) -> tuple[Vectors, list[str]]:
 
 
 def _by_axis(vectors: Vectors, size: float) -> dict[str, dict[str, np.ndarray]]:
-    """The components that are not negligible beside the largest of them, or beside that size."""
+    """Group the components by axis, without those negligible beside the largest or `size`."""
     noise = _NEGLIGIBLE * max([size, *(float(abs(x).max()) for x in vectors.values())])
     found: dict[str, dict[str, np.ndarray]] = {axis: {} for axis in "xyz"}
     for name, vector in vectors.items():
@@ -102,6 +105,6 @@ def _by_axis(vectors: Vectors, size: float) -> dict[str, dict[str, np.ndarray]]:
 
 
 def _style(number: int) -> dict[str, Any]:
-    """Ten colours and seven markers give seventy pairs."""
+    """Return the style of a curve. Ten colours and seven markers give seventy different pairs."""
     marker = _MARKERS[number % len(_MARKERS)]
     return {"color": f"C{number}", "marker": marker, "markerfacecolor": "none"}

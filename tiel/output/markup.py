@@ -1,4 +1,4 @@
-"""The pieces of a report's page: text that breaks only where it may, and images."""
+"""The HTML of a report's paragraphs and images."""
 
 import re
 from base64 import b64encode
@@ -20,7 +20,7 @@ _NUMBER = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 
 @dataclass(frozen=True)
 class Image:
-    """The HTML that shows a file, which may be left out for lack of room."""
+    """The HTML that embeds an image file. The report may leave it out for lack of room."""
 
     file: str
     html: str
@@ -32,7 +32,8 @@ def paragraph(text: str, kind: str = "") -> str:
 
 
 def at_most(lines: Sequence[str], most: int = MOST_ROWS) -> list[str]:
-    """
+    """Shorten a list, with a last line that counts what is left out.
+
     >>> at_most(["a", "b", "c", "d"], 3)
     ['a', 'b', 'and 2 more']
     """
@@ -41,8 +42,11 @@ def at_most(lines: Sequence[str], most: int = MOST_ROWS) -> list[str]:
     return [*lines[: most - 1], f"and {len(lines) - most + 1:,} more"]
 
 
-def with_whole_numbers(html: str) -> str:
-    """A browser would break a number at its exponent's sign, and would not break a long name."""
+def with_unbroken_numbers(html: str) -> str:
+    """Mark up the text so that lines may break within a long name, but not within a number.
+
+    A browser would do the opposite, and break a number at the sign of its exponent.
+    """
 
     def kept_whole(found: re.Match[str]) -> str:
         is_an_entity = found[0].startswith("&")
@@ -61,7 +65,7 @@ def with_whole_numbers(html: str) -> str:
 
 
 def picture(file: Path, description: str) -> Iterator[Image]:
-    """Nothing, if it could not be drawn."""
+    """Yield the image of a PNG file, or nothing if it could not be drawn."""
     if file.exists():
         data = file.read_bytes()
         width = int.from_bytes(data[16:20])  # where a PNG's header has it
@@ -69,7 +73,7 @@ def picture(file: Path, description: str) -> Iterator[Image]:
 
 
 def tiles(file: Path, gallery: Gallery) -> Image:
-    """Each shape is an image of its own, so that they stay legible in a window of any width."""
+    """Cut a gallery into an image for each shape, so that they stay legible at any width."""
     import PIL.Image
 
     figures = []

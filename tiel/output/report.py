@@ -13,7 +13,7 @@ from tiel.mesh import body_of
 from tiel.output import description, details
 from tiel.output.earlier import PARTIAL
 from tiel.output.findings import findings, heading_of
-from tiel.output.markup import Image, at_most, paragraph, picture, tiles, with_whole_numbers
+from tiel.output.markup import Image, at_most, paragraph, picture, tiles, with_unbroken_numbers
 from tiel.pictures import Gallery
 from tiel.problem import Problem
 from tiel.results import is_at_rest, overview, state_rows
@@ -32,9 +32,12 @@ _MOST_BYTES = 19_500_000
 
 @dataclass(frozen=True)
 class Report:
-    """case: its name, if it has one. out: where the results will lie. folder: where they lie now.
+    """The report on one solution.
 
-    model: for the viewer. gallery: how shapes.png is laid out. notes: on the pictures.
+    case: the name of the case, if it has one.
+    out: the folder where the results will end up. folder: the one where they are now.
+    model: the data of the interactive model. gallery: the layout of shapes.png.
+    notes: remarks on the pictures, such as why one is missing.
     """
 
     case: str | None
@@ -55,15 +58,15 @@ class Report:
         )
         scripts = "".join(self._scripts())
         room = _MOST_BYTES - len(head.encode()) - len(scripts.encode())
-        body = "\n".join(_within(self._body(), room))
+        body = "\n".join(_fit_into(self._body(), room))
         page = f"{head}<body>{body}\n{scripts}</body></html>\n"
         (self.folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
 
     @cached_property
     def _title(self) -> str:
         is_partial = "stopped" in self.summary
-        is_within = is_partial and self.out.name == PARTIAL
-        name = self.case or (self.out.parent if is_within else self.out).name
+        is_in_subfolder = is_partial and self.out.name == PARTIAL
+        name = self.case or (self.out.parent if is_in_subfolder else self.out).name
         if is_partial:
             name += f": stopped at {100 * self.summary['factor']:.4g}% of the load"
         return printable(name)
@@ -123,7 +126,7 @@ class Report:
             yield paragraph("There are no warnings.")
 
     def _case(self) -> Iterator[Part]:
-        yield from picture(self.folder / "setup.png", "The supports and loads")
+        yield from picture(self.folder / "setup.png", "The boundary conditions and loads")
         yield from (paragraph(note, "note") for note in self.notes)
         yield description.in_full(self.problem, self._overview, self._size)
 
@@ -157,9 +160,9 @@ class Report:
             yield f"<script>{get_plotlyjs()}</script>\n<script>{_asset('viewer.js')}</script>\n"
 
 
-def _within(parts: Iterable[Part], room: int) -> Iterator[str]:
-    """The text has the first claim to so many bytes, and then the images in their order."""
-    parts = [with_whole_numbers(part) if isinstance(part, str) else part for part in parts]
+def _fit_into(parts: Iterable[Part], room: int) -> Iterator[str]:
+    """Yield the parts within `room` bytes. The text always stays, and images while they fit."""
+    parts = [with_unbroken_numbers(part) if isinstance(part, str) else part for part in parts]
     room -= sum(len(part.encode(errors="replace")) for part in parts if isinstance(part, str))
     for part in parts:
         if isinstance(part, str):

@@ -1,4 +1,4 @@
-"""A solution's result files."""
+"""Write a solution's result files, which replace any earlier ones all at once."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,13 +11,13 @@ from tiel.output.drawing import Drawing
 from tiel.output.earlier import PARTIAL, partial_results_in, results_in
 from tiel.output.grids import write_collection, write_grid
 from tiel.output.lines import write_line
-from tiel.output.parts import marks_of
+from tiel.output.marks import marks_of
 from tiel.output.series import shape_files, step_files, write_series
 from tiel.output.summary import summarise
 from tiel.problem import line_names
 from tiel.results import Piece, Solution, peaks_of, piece_of, postprocessor_of
 from tiel.runtime import parallel
-from tiel.runtime.diagnostics import warn
+from tiel.runtime.diagnostics import Diagnostic, warn
 from tiel.runtime.errors import InputError
 from tiel.runtime.files import staged
 from tiel.runtime.progress import stage
@@ -38,41 +38,46 @@ def write_results(
     plots or report. With `pieces` there are none either, and each rank writes its own results.
     The files replace those of an earlier solution all at once.
     """
-    return write_case(solution, Path(folder), None, probes or {}, picture, pieces)
+    return write_case(
+        solution, Path(folder), case_name=None, probes=probes or {}, picture=picture, pieces=pieces
+    )
 
 
 def write_case(
     solution: Solution,
     out: Path,
-    case: str | None,
+    *,
+    case_name: str | None,
     probes: Mapping[str, Sequence[float]],
     picture: bool,
     pieces: bool,
 ) -> dict[str, Any]:
-    """As `write_results` does. The name of the `case` heads the report."""
+    """Write the results as `write_results` does, with the case's name on the report. Collective."""
     post = postprocessor_of(solution)
     post.require_its_nodes()
     comm = post.body.comm
     timings = dict(solution.timings)
-    names = line_names(probes)
+    names_of_lines = line_names(probes)
     suffix = ".pvtu" if pieces else ".vtu"
-    files = step_files(len(solution.history), suffix)
+    steps = step_files(len(solution.history), suffix)
     shapes = shape_files(len(solution.shapes), suffix)
-    if shapes and "shapes" in map(str.casefold, names):
+    if shapes and "shapes" in map(str.casefold, names_of_lines):
         raise InputError("the files of the line 'shapes' would replace others. Rename it.")
+
     with stage("recovering the stress", timings):
         summary = summarise(solution, probes)
-        lines = {name: solution.line(probes[name]) for name in names}
+        lines = {name: solution.line(probes[name]) for name in names_of_lines}
         piece = piece_of(post)
     for shape, name in zip(summary.get("shapes", ()), shapes, strict=True):
         shape["file"] = name
     summary |= peaks_of(piece, post) | {"timings": timings, "pictures": []}
-    failures: list[str] = []
+    failures: list[Diagnostic] = []
 
-    def finish() -> dict[str, Any]:
-        with held.pop_all():
+    def finish_on_root() -> dict[str, Any]:
+        """Write all but the grids. Leaving the block moves the files from `scratch` into place."""
+        with staging.pop_all():
             if "history" in summary:
-                write_series(summary["history"], files, scratch)
+                write_series(summary["history"], steps, scratch)
             if shapes:
                 write_collection(scratch / "shapes.pvd", range(1, len(shapes) + 1), shapes)
             for name, columns in lines.items():
@@ -80,21 +85,23 @@ def write_case(
             if marks is not None:
                 drawing = Drawing(scratch, solution.problem, summary, lines, marks)
                 with stage("drawing", {}):
-                    summary["pictures"] = drawing.draw_all(case, out.resolve())
+                    summary["pictures"] = drawing.draw_all(case_name, out.resolve())
                 failures.extend(drawing.failures)
             text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
             (scratch / "summary.json").write_text(text + "\n", encoding="utf-8")
         return summary
 
-    with ExitStack() as held:
+    # The first rank opens a scratch folder, every rank helps to write the grids into it, and the
+    # first then writes the rest. A failure at any point leaves the earlier results as they were.
+    with ExitStack() as staging:
         replacing = _replacing_results(out, is_partial="stopped" in summary)
-        scratch = parallel.from_root(comm, lambda: held.enter_context(replacing))
+        scratch = parallel.from_root(comm, lambda: staging.enter_context(replacing))
         others = [*solution.history[:-1], *solution.shapes]
-        for step, name in zip(others, files[:-1] + shapes, strict=True):
-            write_grid(Piece(postprocessor_of(step)), scratch / name, out)
-        grid = write_grid(piece, scratch / files[-1], out)
+        for other, name in zip(others, steps[:-1] + shapes, strict=True):
+            write_grid(Piece(postprocessor_of(other)), scratch / name, out)
+        grid = write_grid(piece, scratch / steps[-1], out)
         marks = marks_of(solution, grid) if picture and not pieces else None
-        summary = parallel.from_root(comm, finish)
+        summary = parallel.from_root(comm, finish_on_root)
     # A program may turn warnings into errors, so they wait until the numbers are in place.
     warn(failures)
     return summary
@@ -102,7 +109,10 @@ def write_case(
 
 @contextmanager
 def _replacing_results(out: Path, is_partial: bool) -> Iterator[Path]:
-    """Partial results are a part of the folder around them, so writers to both take turns."""
+    """Yield a scratch folder, whose files replace the results in `out` when the block ends.
+
+    Partial results count as part of the folder around them, so that one lock covers both.
+    """
     if out.name == PARTIAL and is_partial and not out.is_symlink():
         with staged(out.parent, lambda: results_in(out)) as scratch:
             (scratch / PARTIAL).mkdir()

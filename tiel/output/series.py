@@ -1,4 +1,4 @@
-"""The steps or the shapes of a solution, as a series. Steps also have a table."""
+"""The names of the files of steps and shapes, and the table of the load history."""
 
 import csv
 from collections.abc import Mapping, Sequence
@@ -12,12 +12,14 @@ type History = Sequence[Mapping[str, Any]]  # as in the summary
 
 
 def step_files(count: int, suffix: str) -> list[str]:
-    earlier = (f"step_{n:0{len(str(count - 1))}}" for n in range(1, count))
+    """Return the name of each step's file. The last step is `results`."""
+    digits = len(str(count - 1))
+    earlier = (f"step_{n:0{digits}}" for n in range(1, count))
     return [stem + suffix for stem in (*earlier, "results")]
 
 
 def write_series(history: History, names: Sequence[str], folder: Path) -> None:
-    """ParaView's time is the part of the load."""
+    """Write results.pvd, whose time is the load factor, and history.csv."""
     write_collection(folder / "results.pvd", [step["factor"] for step in history], names)
     rows = [_row(step) for step in history]
     with (folder / "history.csv").open("w", newline="", encoding="utf-8") as file:
@@ -33,8 +35,7 @@ def _row(step: Mapping[str, Any]) -> dict[str, float]:
     vectors = {"load_": step["load"]}
     vectors |= {f"reaction_{name}_": force for name, force in step["reactions"].items()}
     vectors |= {f"{name}_u": probe["displacement"] for name, probe in step["probes"].items()}
-    return {key: step[key] for key in ("factor", "max_displacement")} | {
-        name + axis: x
-        for name, vector in vectors.items()
-        for axis, x in zip("xyz", vector, strict=False)
-    }
+    row = {"factor": step["factor"], "max_displacement": step["max_displacement"]}
+    for prefix, vector in vectors.items():
+        row |= {prefix + axis: x for axis, x in zip("xyz", vector, strict=False)}
+    return row

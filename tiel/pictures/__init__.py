@@ -1,13 +1,22 @@
 """Figures and pictures. Nothing here loads MPI or DOLFINx."""
 
 from tiel.pictures.lettering import code_of, letters_without_a_font, plain
-from tiel.pictures.marks import Mark
-from tiel.pictures.picture import Job, draw, draw_shapes, if_possible, painter, picture_of
+from tiel.pictures.marks import NORMAL, Mark
+from tiel.pictures.picture import (
+    Job,
+    draw,
+    draw_shapes,
+    drawing_failure,
+    if_possible,
+    painter,
+    picture_of,
+)
 from tiel.pictures.plotting import figure
 from tiel.pictures.shapes import Gallery, Shapes, shapes_to_show, step_titles, title_of_file
 from tiel.pictures.view import View, check_format
 
 __all__ = [
+    "NORMAL",
     "Gallery",
     "Job",
     "Mark",
@@ -17,6 +26,7 @@ __all__ = [
     "code_of",
     "draw",
     "draw_shapes",
+    "drawing_failure",
     "figure",
     "if_possible",
     "letters_without_a_font",

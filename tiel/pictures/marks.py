@@ -1,18 +1,21 @@
-"""A support, a constraint or a load, as a picture needs it."""
+"""A boundary condition or a load, as the picture of the setup needs it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+NORMAL = 3  # stands for the normal of a face, where 0, 1 and 2 are the axes
+
 
 class Mark(NamedTuple):
-    """on: by point of the result file, whether it acts there. Nothing, if it acts in a volume.
+    """A support, a constraint or a load, with its `label` in the legend.
 
-    held: the axes along which a support holds, with 3 for the normal.
-    forces: of a load, rows of a place and the force on it.
+    on: whether it acts at each point of the result file. All are false if it acts in a volume.
+    constrained_axes: the directions in which a support prescribes the displacement.
+    forces: for a load, a row for each node, with its position and the force on it.
     """
 
     label: str
     on: np.ndarray
-    held: tuple[int, ...] = ()
+    constrained_axes: tuple[int, ...] = ()
     forces: np.ndarray = np.empty((0, 6))

@@ -1,4 +1,4 @@
-"""Drawing by PyVista, in a process of its own: a missing graphics library can crash Python."""
+"""Draw with PyVista in a child process, since a missing graphics library can crash Python."""
 
 import os
 import pickle
@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,35 +13,38 @@ from typing import IO, Any
 
 from tiel.pictures.shapes import Shapes
 from tiel.pictures.view import Picture, View, check_format
-from tiel.runtime.errors import TielError, TielWarning
+from tiel.runtime.diagnostics import Diagnostic, warn
+from tiel.runtime.errors import TielError
 from tiel.runtime.files import staged_file
 from tiel.runtime.scratch import scratch_folder
 from tiel.runtime.vtu import Grid
 
-type Job = tuple[str, tuple[Any, ...]]  # the name of one in `worker`, and its arguments
+type Job = tuple[str, tuple[Any, ...]]  # the name of a job in worker.py, and its arguments
 
 _CURE = "Without a screen, PyVista needs EGL: apt-get install libegl1 libgl1-mesa-dri"
-_waiting: list["Painter"] = []
+_running: list["Painter"] = []
 
 
 class Painter:
-    """It works while its caller goes on."""
+    """The child process that draws. It works through its jobs in order while the caller goes on."""
 
     def __init__(self, log: IO[bytes]) -> None:
-        self._log, self._is_rehearsing = log, False
+        self._log = log
+        self._is_warming_up = False
         self._start()
 
-    def rehearse(self) -> None:
-        """Get ready, while there is nothing to draw yet."""
-        self.begin(("rehearsal", ()))
-        self._is_rehearsing = True
+    def warm_up(self) -> None:
+        """Load the libraries, fonts and shaders while there is nothing to draw yet."""
+        self.begin(("warm-up", ()))
+        self._is_warming_up = True
 
     def begin(self, *jobs: Job) -> None:
-        if self._is_rehearsing:
-            self._is_rehearsing = False
+        """Send the jobs, without waiting for them. Call `outcome` once for each."""
+        if self._is_warming_up:
+            self._is_warming_up = False
             try:
                 self.outcome()
-            except TielError:  # some jobs may need no graphics
+            except TielError:  # The process may have crashed, but some jobs need no graphics.
                 self.close()
                 self._start()
         with suppress(OSError):  # `outcome` will say why
@@ -50,14 +52,15 @@ class Painter:
             self._jobs.flush()
 
     def outcome(self) -> Any:
-        """Of the next job. A failure is raised."""
+        """Wait for the next job, and return its result or raise its error."""
         try:
             found = pickle.load(self._outcomes)
         except (EOFError, pickle.UnpicklingError):
             status = self._process.wait()
             self._log.seek(0)
             lines = self._log.read().decode(errors="replace").strip().splitlines()
-            found = TielError(f"{(lines or [f'status {status}'])[-1][:200]}. {_CURE}")
+            reason = lines[-1][:200] if lines else f"status {status}"
+            found = TielError(f"{reason}. {_CURE}")
         if isinstance(found, TielError):
             raise found
         return found
@@ -78,55 +81,65 @@ class Painter:
             env=os.environ | {"OMP_NUM_THREADS": "1"},
         )
         assert self._process.stdin and self._process.stdout
-        self._jobs, self._outcomes = self._process.stdin, self._process.stdout
+        self._jobs = self._process.stdin
+        self._outcomes = self._process.stdout
 
 
 @contextmanager
 def painter() -> Iterator[Painter]:
-    """The outermost starts one, and those within share it. So it can start long before its work."""
-    if _waiting:
-        yield _waiting[-1]
+    """Yield a `Painter`. Nested blocks share one, so it can start long before its work does."""
+    if _running:
+        yield _running[-1]
         return
     with tempfile.TemporaryFile() as log:
-        _waiting.append(Painter(log))
+        _running.append(Painter(log))
         try:
-            yield _waiting[-1]
+            yield _running[-1]
         finally:
-            _waiting.pop().close()
+            _running.pop().close()
+
+
+def drawing_failure(what: str, error: Exception) -> Diagnostic:
+    """Return the warning that something was not drawn. `what` says which thing."""
+    return Diagnostic("not-drawn", f"{what} ({error}). The results stand.")
 
 
 @contextmanager
 def if_possible(what: str) -> Iterator[None]:
-    """A picture that fails must not cost the numbers."""
+    """Reduce a failure to draw to a warning, since it must not cost the numbers."""
     try:
         yield
     except Exception as error:
-        warnings.warn(f"{what} ({error}). The results stand.", TielWarning, stacklevel=3)
+        warn([drawing_failure(what, error)])
 
 
 def draw(panels: Mapping[str, Path], out: Path | None, view: View) -> None:
-    """Result files, side by side under their titles. Without `out`, the first in a window."""
-    with painter() as artist:
+    """Draw result files side by side under their titles. Without `out`, show one in a window."""
+    with painter() as process:
         if out:
-            artist.begin(("picture", (panels, out, view)))
+            process.begin(("picture", (panels, out, view)))
         else:
             title, file = next(iter(panels.items()))
-            artist.begin(("window", (title, file, view)))
-        artist.outcome()
+            process.begin(("window", (title, file, view)))
+        process.outcome()
 
 
 def draw_shapes(shapes: Shapes, out: Path, view: View) -> None:
-    with painter() as artist:
-        artist.begin(("gallery", (shapes, out, view)))
-        artist.outcome()
+    """Draw a gallery of mode shapes, or of a cell's responses to unit stresses."""
+    with painter() as process:
+        process.begin(("gallery", (shapes, out, view)))
+        process.outcome()
 
 
 def picture_of(grid: Grid, view: View, out: Path | None) -> Picture:
+    """Draw a grid as a PNG image, and also into the file `out`, if one is given."""
     if out:
         check_format(out)
     with painter(), scratch_folder() as scratch:
-        grid.write(stored := scratch / "results.vtu")
-        draw({"": stored}, image := scratch / "results.png", view)
+        stored = scratch / "results.vtu"
+        image = scratch / "results.png"
+        grid.write(stored)
+        draw({"": stored}, image, view)
         if out:
             with staged_file(out) as file:
                 if out.suffix == image.suffix:

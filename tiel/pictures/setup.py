@@ -98,7 +98,7 @@ def _glyphs(skin: Skin, mark: Mark, is_on: np.ndarray) -> list[Any]:
         shifts = np.where(pulls < -0.3, -ways, 0.2 * normals * (pulls < 0.3))
         arrow = pyvista.Arrow(tip_resolution=10, shaft_resolution=6, shaft_radius=0.035)
         return [_placed(arrow, x + _GLYPH * size * shifts, ways, size)]
-    if not (mark.held and is_on.any()):
+    if not (mark.constrained_axes and is_on.any()):
         return []
     x = skin.points[is_on][_evenly(skin.points[is_on], size * _SPACING)[0]]
     normals = _outward(skin, is_on, x, centre)
@@ -107,7 +107,7 @@ def _glyphs(skin: Skin, mark: Mark, is_on: np.ndarray) -> list[Any]:
         -normals
         if axis == 3
         else np.outer(np.where(normals[:, axis] > 0.3, -1, 1), np.eye(3)[axis])
-        for axis in mark.held
+        for axis in mark.constrained_axes
     ]
     return [_placed(cone, x, way, size) for way in ways_in]
 

@@ -55,7 +55,7 @@ def draw_results(
         add_bar(_place_for_a_bar(sheet, scene, is_wide), scene, is_wide)
 
 
-def rehearse() -> None:
+def warm_up() -> None:
     """Shaders, fonts and lazy imports take longer than a picture, and need not wait for results."""
     box = pyvista.ImageData(dimensions=(2, 2, 2)).cast_to_unstructured_grid()
     for name in ("displacement", "fibre"):

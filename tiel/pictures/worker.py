@@ -1,4 +1,4 @@
-"""The process that `picture.Painter` starts. It does the jobs that it is sent, until they end."""
+"""The child process that `Painter` starts. It does the jobs that it is sent, until they end."""
 
 import os
 import pickle
@@ -10,7 +10,7 @@ from tiel.pictures import gallery, model, setup, showing
 from tiel.runtime.errors import TielError
 
 _JOBS: dict[str, Any] = {
-    "rehearsal": showing.rehearse,
+    "warm-up": showing.warm_up,
     "picture": showing.draw_results,
     "gallery": gallery.draw_gallery,
     "window": showing.show_results,

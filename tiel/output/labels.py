@@ -1,0 +1,65 @@
+"""Labels for the sections, boundary conditions and loads of a problem, as tiel understood them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+from tiel.problem import (
+    Constraint,
+    DrivenRigidBody,
+    Load,
+    Section,
+    Support,
+)
+
+import numpy as np
+from dolfinx import fem
+from ufl.core.expr import Expr
+
+_PLACING = ("on", "at", "region")
+
+
+def in_words(value: Any, without: Iterable[str] = ()) -> str:
+    """Write a value much as a case file has it, without the keys that are named or unset.
+
+    >>> in_words(Support(on="left", u=[0, "0.1*y"]))
+    "on = 'left', u = [0, '0.1*y']"
+    """
+    if is_dataclass(value):
+        given = {x.name: getattr(value, x.name) for x in fields(value) if x.name not in without}
+        return in_words({key: x for key, x in given.items() if _is_set(x)})[1:-1]
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key} = {in_words(x)}" for key, x in value.items()) + "}"
+    if isinstance(value, list | tuple | np.ndarray):
+        return f"[{', '.join(map(in_words, value))}]"
+    if isinstance(value, Expr):
+        return "a field" if isinstance(value, fem.Function) else "UFL"
+    return f"{value:.10g}" if isinstance(value, float) else getattr(value, "__name__", repr(value))
+
+
+def _is_set(value: Any) -> bool:
+    is_empty = isinstance(value, list | tuple) and not value
+    return not (value is None or value is False or is_empty)
+
+
+def title_of(section: Section, number: int) -> str:
+    return f"material {number}" + ("" if section.region is None else f", in {section.region!r}")
+
+
+def label_of(part: Support | Constraint | Load) -> str:
+    title = str(part).removeprefix("the ")
+    if isinstance(part, DrivenRigidBody):
+        given = zip(map(_rigid_dof, part.rows), part.values, strict=True)
+        return f"{title}: " + ", ".join(f"{name} = {x:.10g}" for name, x in given)
+    if isinstance(part, Constraint):
+        return title + (f", at {part.angle:g}°" if part.angle else "")
+    if part.on is None and part.at is None:
+        return f"load: {in_words(part)}"
+    return f"{title}: {in_words(part, _PLACING)}"
+
+
+def _rigid_dof(row: np.ndarray) -> str:
+    """Name a degree of freedom of a rigid body, from its weights on translation and rotation."""
+    direction = row[:3] + row[3:]
+    axis = "xyz"[direction.argmax()] if direction.max() == 1 else in_words(direction.round(4) + 0)
+    return f"rotation about {axis}" if row[3:].any() else f"u along {axis}"

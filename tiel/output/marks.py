@@ -1,0 +1,64 @@
+"""Where the boundary conditions and loads of a problem act, as marks for setup.png."""
+
+from collections.abc import Iterable
+
+from tiel.mesh import Group, in_3d, names_of, sampled, vtk_nodes
+from tiel.output.labels import label_of
+from tiel.pictures import NORMAL, Mark
+from tiel.problem import (
+    Load,
+    components,
+    faces_of,
+    group_of,
+)
+from tiel.results import Solution, postprocessor_of
+from tiel.runtime import parallel
+from tiel.runtime.vtu import Grid
+from tiel.system import nodal_forces
+from tiel.system.constraints import nodes_on
+
+import numpy as np
+from dolfinx import fem
+
+
+def marks_of(solution: Solution, grid: Grid) -> list[Mark]:
+    """Return a mark for each support, constraint and load.
+
+    They are complete only on the first rank, which has the whole grid. Collective.
+    """
+    problem = solution.problem
+    post = postprocessor_of(solution)
+    body = post.body
+    space = solution.displacement.function_space
+    X = vtk_nodes(body.cell_type, post.grid_degree)
+    nodes = space.tabulate_dof_coordinates()
+
+    def points_of(groups: Iterable[Group]) -> np.ndarray:
+        """Return whether each point of the grid lies on one of the groups, other than regions."""
+        indicator = fem.Function(space)
+        by_node = indicator.x.array.reshape(-1, len(indicator))
+        for group in groups:
+            if group.dim < body.dim:
+                by_node[nodes_on(group, body, space)] = 1
+        is_on = sampled(indicator, body.own_cells, X)[..., 0] > 0.99
+        found = np.zeros(len(grid.points), dtype=bool)
+        found[grid.cells[body.in_source_order(is_on)]] = True
+        return found
+
+    def forces_of(load: Load) -> np.ndarray:
+        """Return a row for each loaded node, with its position and the force on it."""
+        forces = in_3d(nodal_forces([load], problem, space, post.m).reshape(-1, space.dofmap.bs))
+        rows = np.hstack([nodes[: len(forces)], forces])
+        return parallel.gathered(body.comm, rows[forces.any(axis=1)])
+
+    marks = []
+    for support in problem.supports:
+        axes = (NORMAL,) if support.normal is not None else tuple(components(support))
+        marks.append(Mark(label_of(support), points_of([group_of(support, problem.mesh)]), axes))
+    for constraint in problem.constraints:
+        faces = map(names_of(problem.mesh).place, faces_of(constraint))
+        marks.append(Mark(label_of(constraint), points_of(faces)))
+    for load in problem.loads:
+        on = points_of([group_of(load, problem.mesh)])
+        marks.append(Mark(label_of(load), on, forces=forces_of(load)))
+    return marks
