@@ -1,4 +1,7 @@
-"""Figures and pictures. Nothing here loads MPI or DOLFINx."""
+"""Plots by Matplotlib, and pictures of result files by PyVista.
+
+Nothing here may load MPI or DOLFINx, since the pictures are drawn in a child process.
+"""
 
 from tiel.pictures.lettering import code_of, letters_without_a_font, plain
 from tiel.pictures.marks import NORMAL, Mark

@@ -1,23 +1,24 @@
-"""How much of a result fits in the model of a report."""
+"""How much of a result fits into the interactive model of a report."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-# In bytes for each point, which has two triangles. A view is one field at one step, or a shape.
-_OF_GEOMETRY = 36
-_OF_A_DISPLACEMENT = 6
-BY_POINT = 2
-BY_CELL = 4
-_OF_A_VIEW = 700  # in all, for its colours and its words
-_FEWEST_FIELDS = 3  # at an earlier step
-_FEWEST_POINTS = 25_000  # that steps and shapes may thin a surface out to
+# These sizes are for each point of the surface, which has about two triangles to a point.
+_GEOMETRY_BYTES = 36
+_DISPLACEMENT_BYTES = 6
+POINT_FIELD_BYTES = 2
+CELL_FIELD_BYTES = 4
+# A view is one field at one step, or one shape. This is the size of its colours and its words.
+_VIEW_BYTES = 700
+_FEWEST_FIELDS = 3  # An earlier step keeps at least these.
+_FEWEST_POINTS = 25_000  # The surface is not thinned further to make room for steps or shapes.
 
 
 @dataclass(frozen=True)
 class Allowance:
-    """The most points, the fields of each earlier step, and the numbers of steps and of shapes."""
+    """How many points, fields at each earlier step, earlier steps and shapes there is room for."""
 
     points: int
     fields: int
@@ -26,38 +27,40 @@ class Allowance:
 
 
 def allowance(room: int, points: int, fields: Sequence[int], steps: int, shapes: int) -> Allowance:
-    """The last step keeps all its `fields`, which are given by their bytes for each point.
+    """Share out `room` bytes. `fields` gives each field's size for one point.
 
-    To fit in the room, first the earlier `steps` lose their last fields. Then the surface is
-    thinned out, and only then are steps and shapes left out.
+    The last step keeps all its fields. To fit, the earlier `steps` first lose their last fields.
+    Then the surface is thinned out, and only then are steps and shapes left out.
     """
-    room -= _OF_A_VIEW * len(fields)
-    # The displacements are the last step's, and that on which the shapes ride at large strain.
-    of_the_last = _OF_GEOMETRY + 2 * _OF_A_DISPLACEMENT + sum(fields)
-    of_a_shape = _OF_A_DISPLACEMENT + BY_CELL
+    room -= _VIEW_BYTES * len(fields)
+    # There are two displacements: the last step's, and the preload of the shapes at large strain.
+    last_step_bytes = _GEOMETRY_BYTES + 2 * _DISPLACEMENT_BYTES + sum(fields)
+    shape_bytes = _DISPLACEMENT_BYTES + CELL_FIELD_BYTES
 
-    def of_a_step(count: int) -> int:
-        return _OF_A_DISPLACEMENT + sum(fields[:count])
+    def step_bytes(count: int) -> int:
+        return _DISPLACEMENT_BYTES + sum(fields[:count])
 
     def most_points(count: int) -> int:
-        words = _OF_A_VIEW * (steps * count + shapes)
-        return (room - words) // (of_the_last + steps * of_a_step(count) + shapes * of_a_shape)
+        words = _VIEW_BYTES * (steps * count + shapes)
+        return (room - words) // (
+            last_step_bytes + steps * step_bytes(count) + shapes * shape_bytes
+        )
 
     count = len(fields)
     while count > _FEWEST_FIELDS and most_points(count) < points:
         count -= 1
-    fewest = min(_FEWEST_POINTS, room // (2 * of_the_last))
+    fewest = min(_FEWEST_POINTS, room // (2 * last_step_bytes))
     points = min(points, max(most_points(count), fewest))
-    left = room - points * of_the_last
-    shape_size = points * of_a_shape + _OF_A_VIEW
-    step_size = points * of_a_step(count) + _OF_A_VIEW * count
+    left = room - points * last_step_bytes
+    shape_size = points * shape_bytes + _VIEW_BYTES
+    step_size = points * step_bytes(count) + _VIEW_BYTES * count
     shapes = min(shapes, max(left // shape_size, 1))
     steps = min(steps, max(left - shapes * shape_size, 0) // step_size)
     return Allowance(points, count, steps, shapes)
 
 
 def evenly(count: int, chosen: int) -> list[int]:
-    """The indices of some earlier steps, spread between the state of rest and the last step.
+    """Return the indices of `chosen` of the earlier steps, evenly spread up to the last step.
 
     >>> evenly(9, 4), evenly(3, 3)
     ([1, 3, 5, 7], [0, 1, 2])

@@ -1,4 +1,4 @@
-"""Several shapes of one body on a page, each with its own colours and exaggeration."""
+"""Several shapes of one body on a page, each with its own colours and displacement scale."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -8,46 +8,53 @@ from tiel.pictures.lettering import plain
 from tiel.pictures.scene import Scene
 from tiel.pictures.shapes import Gallery, Shapes
 from tiel.pictures.showing import LONGEST_NAME, add_bar, cuts_in_words
-from tiel.pictures.skin import NO_MOVE_ALONG_Z
+from tiel.pictures.skin import Z_NOT_DRAWN
 from tiel.pictures.stage import LETTER, LINE, Stage, page
 from tiel.pictures.view import View
 
 import numpy as np
 
-_WIDTH, _TALLEST = 2000, 560  # in pixels: of a row, and of an image
-_FOR_A_TITLE = 60
-_FOR_A_BAR = 145
+# These lengths are in pixels.
+_ROW_WIDTH = 2000
+_TALLEST_IMAGE = 560
+_TITLE_HEIGHT = 60
+_BAR_HEIGHT = 145
+
 _MOST_SHAPES = 24
 
 
 def draw_gallery(shapes: Shapes, out: Path, view: View) -> Gallery:
+    """Draw the shapes from one viewpoint into the file `out`, and return where each one lies."""
     shapes = shapes.first(_MOST_SHAPES)
     first, *others = shapes.files.values()
-    scenes = [Scene([first], view := shapes.seen_in(view))]
-    if view.toward is None:  # a cut may have turned it
+    view = shapes.seen_in(view)
+    scenes = [Scene([first], view)]
+    if view.toward is None:  # The first scene has chosen a direction, and all must share it.
         view = replace(view, toward=tuple(scenes[0].toward))
     scenes += [Scene([file], view) for file in others]
     frames = [_silhouette(scene.frame(view.zoom), scenes[0].toward) for scene in scenes]
     if view.zoom == 1:
         frames = [np.vstack(frames)] * len(scenes)
     outline = Stage(frames[0], scenes[0].toward, (1000, 1000))
-    columns = min(2 if outline.width > 2 * outline.height or len(scenes) == 4 else 3, len(scenes))
-    room = np.array([_WIDTH // max(columns, 2) - 60, _TALLEST])
+    is_wide = outline.width > 2 * outline.height
+    columns = min(2 if is_wide or len(scenes) == 4 else 3, len(scenes))
+    room = np.array([_ROW_WIDTH // max(columns, 2) - 60, _TALLEST_IMAGE])
     stages = []
     for scene, frame in zip(scenes, frames, strict=True):
         stages.append(scene.staged(scene.skins[0], frame, room))
         stages[-1].render()
     notes = [*shapes.omissions(), *cuts_in_words(view)]
-    if any(scene.hides_a_move for scene in scenes):
-        notes.append(NO_MOVE_ALONG_Z)
+    if any(scene.hides_z_displacement for scene in scenes):
+        notes.append(Z_NOT_DRAWN)
     notes.append(
         "each shape has its own scale" if view.scale is None else f"displacement × {view.scale:g}"
     )
     remarks = [_remarks(scene, room[0] // LETTER) for scene in scenes]
-    under = _FOR_A_BAR + LINE * max(map(len, remarks))
+    under = _BAR_HEIGHT + LINE * max(map(len, remarks))
     if scenes[0].names:
-        under += LETTER * max(len(plain(name, LONGEST_NAME)) for x in scenes for name in x.names)
-    layout = {"above": _FOR_A_TITLE, "below": 125, "under": under, "wide": int(room[0])}
+        names = [name for scene in scenes for name in scene.names]
+        under += LETTER * max(len(plain(name, LONGEST_NAME)) for name in names)
+    layout = {"above": _TITLE_HEIGHT, "below": 125, "under": under, "wide": int(room[0])}
     with page(stages, out, columns=columns, notes=notes, **layout) as sheet:
         for n, title in enumerate(shapes.files):
             sheet.panels[n].set_title(plain(title))
@@ -63,11 +70,11 @@ def draw_gallery(shapes: Shapes, out: Path, view: View) -> Gallery:
 
 
 def _silhouette(points: np.ndarray, toward: np.ndarray) -> np.ndarray:
-    """The few that set a frame from that side."""
+    """Return the few points that bound all the others, as seen from this direction."""
     seen = points @ Stage(points[:1], toward, (1, 1)).axes.T
     return np.asarray(points[[*seen.argmin(axis=0), *seen.argmax(axis=0)]])
 
 
 def _remarks(scene: Scene, letters: int) -> list[str]:
-    """In lines that are no longer than that."""
+    """Return the scene's notes, in lines of at most so many letters."""
     return [line for omission in scene.omissions for line in wrap(omission, letters)]

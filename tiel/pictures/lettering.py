@@ -1,4 +1,4 @@
-"""Users' names in a figure: as text, in a font that has their letters, or else spelt out."""
+"""Users' names in a figure. Each letter is set in a font that has it, or else as its code."""
 
 import re
 from contextlib import suppress
@@ -14,7 +14,7 @@ _NOTE = "No installed font has the letters that are written here by their codes,
 
 
 def plain(name: str, longest: int | None = None) -> str:
-    """A user's name, which Matplotlib then does not take for mathematics.
+    """Escape a user's name, so that Matplotlib does not take it for mathematics.
 
     >>> plain("a long name", longest=7)
     'a long…'
@@ -38,7 +38,7 @@ def letters_without_a_font(text: str) -> list[str]:
 
 
 def save(figure: Any, file: Path, **options: Any) -> None:
-    """Each text gets the fonts that it needs. A note explains any letters that were spelt out."""
+    """Save a figure, with the fonts that each text needs and a note on any letter that has none."""
     from matplotlib.text import Text
 
     texts = figure.findobj(Text)
@@ -61,7 +61,7 @@ def save(figure: Any, file: Path, **options: Any) -> None:
 
 @cache
 def _font_with(letter: str) -> str | None:
-    """The family of one that can draw it."""
+    """Return the family of an installed font that has this letter, or None."""
     if letter.isascii():
         return FONT
     from matplotlib import font_manager
@@ -82,7 +82,10 @@ def _font_with(letter: str) -> str | None:
 
 @cache
 def _installed_fonts() -> list[str]:
-    """Regular ones come first. Matplotlib's own list misses any that are newer than its cache."""
+    """Return the system's font files, with the regular styles first.
+
+    Matplotlib's own list misses any font that is newer than its cache.
+    """
     from matplotlib import font_manager
 
     def rank(file: str) -> tuple[bool, str]:

@@ -1,29 +1,22 @@
-"""The surface of a result, with its fields at each step and its shapes, for a web page."""
+"""The data of a report's interactive model: the surface, its fields at each step, its shapes."""
 
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from tiel.pictures.allowance import BY_CELL, BY_POINT, allowance, evenly
-from tiel.pictures.fields import (
-    Colours,
-    Field,
-    chosen_field,
-    colours_for,
-    fields_of,
-    is_direction,
-    range_in_words,
-)
+from tiel.pictures.allowance import CELL_FIELD_BYTES, POINT_FIELD_BYTES, allowance, evenly
+from tiel.pictures.colours import Colours, colours_for, range_in_words
+from tiel.pictures.fields import Field, chosen_field, fields_of, is_direction
 from tiel.pictures.shapes import Shapes
-from tiel.pictures.skin import NO_MOVE_ALONG_Z, Skin, read_results
-from tiel.pictures.thinning import leaders
+from tiel.pictures.skin import Z_NOT_DRAWN, Skin, read_results
+from tiel.pictures.thinning import representatives
 from tiel.pictures.view import Categories
 from tiel.runtime.errors import printable
 
 import numpy as np
 
-_MOST_BYTES = 8_000_000  # before they grow by a third as text
+_MOST_BYTES = 8_000_000  # Base 64 then adds a third.
 _MOST_EDGES = 20_000
 
 
@@ -35,16 +28,20 @@ def for_a_browser(
     categories: Categories | None = None,
     most_bytes: int = _MOST_BYTES,
 ) -> dict[str, Any]:
-    """The data of viewer.js. The `steps` are by title, and the last of them is the `file`.
+    """Return the data that viewer.js draws, with its arrays in base 64.
 
-    Each of its `views` is one field at one step, or one shape. Arrays are in base 64.
+    `steps` holds the file of each load step by its title, and the last of them is `file`.
+    Each of the `views` in the data is one field at one step, or one shape.
     """
     grid = read_results(file)
     fields = [] if is_at_rest else _worth_showing(grid)
     titles = [] if is_at_rest or not steps else list(steps)
     earlier = list((steps or {}).values())[: max(len(titles) - 1, 0)]
-    by_need = _by_need(fields, grid)
-    sizes = [BY_CELL if field.array in grid.cell_data else BY_POINT for field in by_need]
+    by_priority = _by_priority(fields, grid)
+    sizes = [
+        CELL_FIELD_BYTES if field.array in grid.cell_data else POINT_FIELD_BYTES
+        for field in by_priority
+    ]
     skin = _numbered_skin(grid, detail=1)
     shape_count = len(shapes.files) if shapes else 0
     allowed = allowance(most_bytes, len(skin.points), sizes, len(earlier), shape_count)
@@ -53,7 +50,7 @@ def for_a_browser(
     allowed = allowance(most_bytes, model.point_count, sizes, len(earlier), shape_count)
 
     chosen = evenly(len(earlier), allowed.steps)
-    early_fields = by_need[: allowed.fields]
+    early_fields = by_priority[: allowed.fields]
     for step, index in enumerate(chosen):
         model.add_step(step, read_results(earlier[index]), early_fields, is_last=False)
     model.add_step(len(chosen), grid, fields, is_last=True)
@@ -73,13 +70,16 @@ def for_a_browser(
         "fields": [field.name for field in fields],
         "shapes": list(shapes.files) if shapes else [],
         "steps": [titles[index] for index in chosen] + titles[-1:],
-        "first": next(iter(shapes.files)) if shapes else by_need[0].name,
+        "first": next(iter(shapes.files)) if shapes else by_priority[0].name,
         "omissions": model.omissions,
     }
 
 
 class _Model:
-    """The files of all steps and shapes have the same points and cells, so they share one skin."""
+    """The model as it is built up, one view at a time.
+
+    The files of all steps and shapes have the same points and cells, so they share one skin.
+    """
 
     def __init__(self, grid: Any, skin: Skin, most_points: int, categories: Categories) -> None:
         count = len(skin.points)
@@ -90,10 +90,10 @@ class _Model:
         self._at_rest = np.asarray(grid.points)
         self._nodes = np.rint(skin.data["node"]).astype(int)
         self._scale = skin.exaggeration()
-        self._kept, number = np.unique(leaders(skin, most_points), return_inverse=True)
+        self._kept, number = np.unique(representatives(skin, most_points), return_inverse=True)
         self.point_count = len(self._kept)
         corners = number[skin.triangles]
-        self._alive = (corners != np.roll(corners, 1, axis=1)).all(axis=1)
+        self._is_kept_triangle = (corners != np.roll(corners, 1, axis=1)).all(axis=1)
         self.moves: list[dict[str, Any]] = []
         self.views: list[dict[str, Any]] = []
         self.omissions: list[str] = []
@@ -108,7 +108,7 @@ class _Model:
         self.geometry = {
             "origin": origin.tolist(),
             "points": _packed(skin.points[self._kept].T - origin[:, None], "<f4"),
-            "triangles": _packed(corners[self._alive].T, "<u4"),
+            "triangles": _packed(corners[self._is_kept_triangle].T, "<u4"),
             "outline": _packed(outline, "<u4"),
             "isFlat": skin.is_flat,
             "isThinned": len(self._kept) < count,
@@ -116,8 +116,8 @@ class _Model:
         self._preload: int | None = None
 
     def add_step(self, step: int, grid: Any, fields: Sequence[Field], is_last: bool) -> None:
-        """All steps have the last one's exaggeration, so that they can be compared."""
-        moves = self._add_moves(grid["displacement"], self._scale)
+        """Add a view of each field. All steps share the last one's scale, so that they compare."""
+        moves = self._add_displacement(grid["displacement"], self._scale)
         for field in fields:
             view = {"name": field.name, "step": step, "moves": moves}
             if field.name == "region" and not is_last:  # Its names may be many, and never change.
@@ -126,26 +126,27 @@ class _Model:
                 self.views.append(view | self._coloured(grid, field))
 
     def add_shape(self, title: str, grid: Any, field: str) -> None:
-        """At large strain its points are where the loads have put them."""
+        """Add the view of a shape. At large strain its points are those of the loaded body."""
         offset = np.asarray(grid.points) - self._at_rest
         if self._preload is None and offset.any():
-            self._preload = self._add_moves(offset, 1)
+            self._preload = self._add_displacement(offset, 1)
         scale = self._skin.exaggeration(self._on_the_skin(grid["displacement"]))
-        moves = self._add_moves(grid["displacement"], scale)
+        moves = self._add_displacement(grid["displacement"], scale)
         view = {"name": title, "step": None, "moves": moves, "preload": self._preload}
         self.views.append(view | self._coloured(grid, chosen_field(grid, field)))
 
     def _on_the_skin(self, displacement: np.ndarray) -> np.ndarray:
         return self._skin.as_drawn(np.asarray(displacement)[self._nodes])
 
-    def _add_moves(self, displacement: np.ndarray, scale: float) -> int:
-        """Returns its index."""
+    def _add_displacement(self, displacement: np.ndarray, scale: float) -> int:
+        """Store a displacement with its scale, and return its index among the `moves`."""
         along = [_in_half_precision(x) for x in self._on_the_skin(displacement)[self._kept].T]
-        remarks = [NO_MOVE_ALONG_Z] if self._skin.hides_a_move(displacement) else []
+        remarks = [Z_NOT_DRAWN] if self._skin.hides_z_displacement(displacement) else []
         self.moves.append({"scale": scale, "along": along, "remarks": remarks})
         return len(self.moves) - 1
 
     def _coloured(self, grid: Any, field: Field) -> dict[str, Any]:
+        """Return the part of a view that holds a field's values and its colour bar."""
         skin = self._skin
         everywhere = field.of(grid)
         is_by_cell = field.array in grid.cell_data
@@ -155,7 +156,7 @@ class _Model:
             at_corners = everywhere[self._nodes[skin.triangles]]
         colours = colours_for(field, at_corners, skin.areas, skin.is_singular)
         if is_by_cell:
-            values = colours.numbers(at_corners[self._alive, 0])
+            values = colours.numbers(at_corners[self._is_kept_triangle, 0])
         else:
             values = everywhere[self._nodes[self._kept]]
         names = [printable(field.category(n, self._categories)) for n in colours.categories]
@@ -176,7 +177,10 @@ class _Model:
 
 
 def _numbered_skin(grid: Any, detail: int) -> Skin:
-    """Up to a `detail` of 1 its points are nodes of the grid, and know which."""
+    """Return a skin that records its nodes and cells in the grid.
+
+    Its points are nodes of the grid only for a `detail` of 0 or 1.
+    """
     numbered = grid.copy(deep=False)
     numbered.point_data["node"] = np.arange(grid.n_points, dtype=float)
     numbered.cell_data["cell"] = np.arange(grid.n_cells)
@@ -184,6 +188,7 @@ def _numbered_skin(grid: Any, detail: int) -> Skin:
 
 
 def _worth_showing(grid: Any) -> list[Field]:
+    """Return the fields to offer: not directions, most norms, or what is zero everywhere."""
     first = chosen_field(grid, None)
 
     def is_worth_showing(field: Field) -> bool:
@@ -195,21 +200,23 @@ def _worth_showing(grid: Any) -> list[Field]:
     return list(filter(is_worth_showing, fields_of(grid).values()))
 
 
-def _by_need(fields: Sequence[Field], grid: Any) -> list[Field]:
-    """In the order in which the earlier steps get them."""
+def _by_priority(fields: Sequence[Field], grid: Any) -> list[Field]:
+    """Sort the fields so that those which the earlier steps should keep come first."""
     foremost = [chosen_field(grid, None).name, "displacement", "von_mises"]
     arrays = ["stress", "displacement"]
 
-    def need(field: Field) -> int:
+    def priority(field: Field) -> int:
         if field.name in foremost:
             return foremost.index(field.name)
-        return len(foremost) + [*arrays, field.array].index(field.array)
+        if field.array in arrays:
+            return len(foremost) + arrays.index(field.array)
+        return len(foremost) + len(arrays)
 
-    return sorted(fields, key=need)
+    return sorted(fields, key=priority)
 
 
 def _in_hex(colours: Colours) -> list[str]:
-    """One for each category, or else evenly from one end of the colour bar to the other."""
+    """Return a colour for each category, or else colours evenly spaced along the colour bar."""
     count = len(colours.categories)
     values = np.arange(count) if count else np.linspace(*colours.shown, 33)
     low, high = colours.limits
@@ -218,7 +225,10 @@ def _in_hex(colours: Colours) -> list[str]:
 
 
 def _in_half_precision(values: np.ndarray) -> dict[str, Any]:
-    """Each is `offset` plus `unit` times such a number. None is less precise than three digits."""
+    """Pack values as half-precision numbers, which keeps at least three digits of each.
+
+    A value is recovered as `offset` plus `unit` times its number.
+    """
     offset = float(np.clip(0, values.min(), values.max()))
     unit = float(abs(values - offset).max()) / 2**15 or 1.0
     return {"values": _packed((values - offset) / unit, "<f2"), "offset": offset, "unit": unit}

@@ -1,5 +1,6 @@
 """The look of every Matplotlib figure."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -35,11 +36,11 @@ def styled() -> Iterator[None]:
 def figure(
     stem: Path, count: int = 1, columns: int = 3, **subplot: Any
 ) -> Iterator[tuple[Any, list[Any]]]:
-    """A figure with up to so many `columns` of plots, saved as PNG and PDF."""
+    """Yield a figure and its `count` axes, in at most so many `columns`. Save it as PNG and PDF."""
     from matplotlib.figure import Figure
 
     columns = min(count, columns)
-    rows = -(-count // columns)
+    rows = math.ceil(count / columns)
     with styled():
         canvas = Figure((1.6 + 3.4 * columns, 0.9 + 3.2 * rows), layout="constrained")
         yield canvas, [canvas.add_subplot(rows, columns, i + 1, **subplot) for i in range(count)]

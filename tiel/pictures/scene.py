@@ -4,7 +4,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from tiel.pictures.fields import Field, chosen_field, colours_for, is_direction, quantiles
+from tiel.pictures.colours import colours_for, quantiles
+from tiel.pictures.fields import Field, chosen_field, is_direction
 from tiel.pictures.skin import Skin, cut, is_flat, read_results
 from tiel.pictures.stage import Stage, usual_view
 from tiel.pictures.strokes import strokes
@@ -13,14 +14,17 @@ from tiel.pictures.view import View
 import numpy as np
 import pyvista
 
-_SLENDER = 18
-_FAINT, _FULL = 7, 30  # mesh lines fade in as the cells grow from one width in pixels to the other
+_SLENDER = 18  # A flat body of this length over width gets a close-up.
+# Mesh lines fade in as the cells grow from the first width to the second, in pixels.
+_FAINT = 7
+_FULL = 30
 
 
 class Scene:
-    """Some result files, with one field, one view, one set of colours and one exaggeration.
+    """Some result files, drawn with one field, viewpoint, colour map and displacement scale.
 
-    omissions: what the colours do not show, in words. names: of the colours, if they are kinds.
+    omissions: notes on the values that the colours do not show.
+    names: the name of each colour, if the field is categorical.
     """
 
     def __init__(self, files: list[Path], view: View) -> None:
@@ -31,7 +35,8 @@ class Scene:
         usual = usual_view(is_flat(grids[0]))
         toward = usual if view.toward is None else np.array(view.toward, dtype=float)
         parts = [cut(grid, view.planes(), toward) for grid in grids]
-        self.skins, self.toward = [Skin(part) for part, _ in parts], parts[0][1]
+        self.skins = [Skin(part) for part, _ in parts]
+        _, self.toward = parts[0]
         values = [skin.at_corners(self.field) for skin in self.skins]
         areas = np.concatenate([skin.areas for skin in self.skins])
         is_singular = np.concatenate([skin.is_singular for skin in self.skins])
@@ -39,39 +44,47 @@ class Scene:
         everywhere = np.concatenate([self.field.of(grid) for grid in grids])
         self.omissions = self.colours.omissions((everywhere.min(), everywhere.max()))
         self.names = [self.field.category(n, view.categories) for n in self.colours.categories]
-        self.hides_a_move = any(skin.hides_a_move(skin.data["displacement"]) for skin in self.skins)
+        self.hides_z_displacement = any(
+            skin.hides_z_displacement(skin.data["displacement"]) for skin in self.skins
+        )
         self.scale = min(map(Skin.exaggeration, self.skins)) if view.scale is None else view.scale
-        self._skin, means = self.skins[0], values[0].mean(axis=1)
-        self._excess = abs(values[0] - quantiles(means, self._skin.areas, [0.5]))
+        # The first file guides the camera, by how far its field departs from the median.
+        self._skin = self.skins[0]
+        median = quantiles(values[0].mean(axis=1), self._skin.areas, [0.5])
+        self._excess = abs(values[0] - median)
         if view.toward is None and not (view.planes() or self._skin.is_flat):
             self.toward = self._best_view()
 
     def moved(self, skin: Skin) -> np.ndarray:
+        """Return the skin's points in the deformed body, as it is drawn."""
         return np.asarray(skin.points + self.scale * skin.moves)
 
     def frame(self, zoom: float) -> np.ndarray:
-        """Every point that is to be in it."""
+        """Return the points that the picture must contain."""
         if zoom > 1:
             return self.around_the_peak(zoom)
         return np.vstack([x for skin in self.skins for x in (skin.points, self.moved(skin))])
 
     def around_the_peak(self, zoom: float) -> np.ndarray:
-        """The corners of a cube, kept within the body's own box."""
+        """Return the corners of a cube around the field's peak, within the bounding box."""
         x = self.moved(self._skin)
-        peak, low, high = x[self._skin.triangles.flat[self._excess.argmax()]], x.min(0), x.max(0)
+        peak = x[self._skin.triangles.flat[self._excess.argmax()]]
+        low = x.min(axis=0)
+        high = x.max(axis=0)
         side = np.minimum((high - low).max() / zoom, high - low)
         start = np.clip(peak - side / 2, low, high - side)
         return np.asarray(start + side * list(product((0, 1), repeat=3)))
 
     def zoom_needed(self) -> float:
-        """To see across a slender flat body, or a small true peak. Otherwise it is 1."""
-        skin, is_high = self._skin, self._excess.max(axis=1) > 0.15 * self._excess.max()
+        """Return the zoom for a close-up of a slender flat body or a small true peak, or else 1."""
+        skin = self._skin
         if not skin.is_flat:
             return 1
         long = np.ptp(self.moved(skin), axis=0).max()
         narrow = skin.areas.sum() * skin.size**2 / long
         if long > _SLENDER * narrow:
             return float(long / (6 * narrow))
+        is_high = self._excess.max(axis=1) > 0.15 * self._excess.max()
         is_small = 0 < skin.areas[is_high].sum() < 0.01 * skin.areas.sum()
         if not is_small or any(self.colours.is_beyond) or self.field.is_categorical:
             return 1
@@ -80,7 +93,10 @@ class Scene:
         return float(zoom) if zoom > 3 else 1
 
     def staged(self, skin: Skin, frame: np.ndarray, room: np.ndarray) -> Stage:
-        stage, x, colours = Stage(frame, self.toward, room.tolist()), self.moved(skin), self.colours
+        """Put a skin on a stage of at most `room` pixels, with its edges, mesh and fibres."""
+        stage = Stage(frame, self.toward, room.tolist())
+        x = self.moved(skin)
+        colours = self.colours
         values = skin.at_corners(self.field)
         surface = pyvista.PolyData.from_regular_faces(x, skin.triangles)
         if self.field.array in skin.data.cell_data:
@@ -103,8 +119,9 @@ class Scene:
             show_scalar_bar=False,
             **light,
         )
-        ink, (outline, _) = colours.ink(values.mean(axis=1)), skin.outline
-        if self.scale:
+        ink = colours.ink(values.mean(axis=1))
+        outline, _ = skin.outline
+        if self.scale:  # The undeformed outline is drawn in pale grey, behind the body.
             stage.add_lines(skin.points[outline], 170, 1, 1.5, lift=-2)
         stage.add_lines(x[outline], 30, 1, 1.5)
         ends, triangle, widths = skin.mesh_lines()
@@ -116,17 +133,18 @@ class Scene:
         return stage
 
     def _best_view(self) -> np.ndarray:
-        """The usual one, unless another corner shows much more of the field."""
-        skin, views = self._skin, usual_view(is_flat=False) * list(product((1, -1), repeat=3))
+        """Return the usual direction of view, unless another corner shows far more of the field."""
+        skin = self._skin
+        views = usual_view(is_flat=False) * list(product((1, -1), repeat=3))
         excess = np.minimum(self._excess.mean(axis=1), np.ptp(self.colours.shown))
         seen = (skin.areas * excess**4) @ np.maximum(skin.normals @ views.T, 0)
-        seen[views[:, 2] < 0] /= 2
-        seen[0] *= 1.5
+        seen[views[:, 2] < 0] /= 2  # A view from below is the last resort.
+        seen[0] *= 1.5  # The usual view is preferred.
         return np.asarray(views[seen.argmax()])
 
 
 def _keep_what_is_drawn(grid: Any, field: Field) -> None:
-    """A gallery holds many skins at once, and each would have a copy of every array."""
+    """Drop the other arrays, since a gallery holds many skins and each would copy them all."""
     needed = {field.array, "displacement", "singular", "fibre_stretch"}
     for data in (grid.point_data, grid.cell_data):
         for name in list(data):

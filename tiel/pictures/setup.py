@@ -1,12 +1,12 @@
-"""The body at rest, with its materials, supports and loads."""
+"""The picture of the undeformed body, with its materials, boundary conditions and loads."""
 
 from collections.abc import Sequence
-from itertools import cycle
+from itertools import chain, cycle
 from pathlib import Path
 from typing import Any
 
 from tiel.pictures.lettering import plain
-from tiel.pictures.marks import Mark
+from tiel.pictures.marks import NORMAL, Mark
 from tiel.pictures.skin import Skin, read_results
 from tiel.pictures.stage import Stage, page, usual_view
 from tiel.pictures.strokes import strokes
@@ -19,36 +19,37 @@ from matplotlib.patches import Patch
 _COOL = ("#0072B2", "#009E73", "#56B4E9", "#5E3C99", "#17686D", "#8DA0CB")
 _WARM = ("#D55E00", "#CC3377", "#E69F00", "#8C2D04")
 _PALE = ("#E4E4E4", "#E9DFC8", "#D3E0D3", "#DDD6E6", "#D2DEE8", "#EAD5D2")
-_GLYPH, _SPACING = 0.055, 0.07  # of the body's size
+# The size of an arrow, and the distance between arrows, relative to the body's size.
+_GLYPH = 0.055
+_SPACING = 0.07
 _KEY_WIDTH = 1200  # in pixels, with room for the compass beside it
 _MOST_IN_THE_KEY = 16  # of the marks, and of the materials
 
 
 def draw_setup(file: Path, out: Path, materials: Sequence[str], marks: Sequence[Mark]) -> None:
+    """Draw the body of a result file, with boundary conditions in cool colours and loads warm."""
     grid = read_results(file)
     for n, mark in enumerate(marks):
         grid.point_data[f"mark {n}"] = mark.on.astype(float)
-    skin, cool, warm = Skin(grid, detail=1), cycle(_COOL), cycle(_WARM)
-    colours = [
-        next(warm if len(x.forces) else cool) if x.on.any() or len(x.forces) else "none"
-        for x in marks
-    ]
+    skin = Skin(grid, detail=1)
+    colours = _colours_of(marks)
     is_on = [np.asarray(skin.data[f"mark {n}"]) > 0.99 for n in range(len(marks))]
     glyphs = [_glyphs(skin, *pair) for pair in zip(marks, is_on, strict=True)]
-    frame = np.vstack([skin.points, *(x.points for some in glyphs for x in some)])
+    frame = np.vstack([skin.points, *(glyph.points for glyph in chain(*glyphs))])
     stage = Stage(frame, usual_view(skin.is_flat), (1300, 850))
 
     pale = np.array([to_rgb(_PALE[n % len(_PALE)]) for n in range(len(materials))])
-    shades = np.pad(
-        pale[np.asarray(skin.data["region"]) - 1], ((0, 0), (0, 1)), constant_values=0.55
-    )
-    ends = skin.outline[0]
-    stage.add_lines(skin.points[ends], 60, 1, 1.5)
+    # Each triangle's red, green, blue and opacity.
+    shades = np.full((len(skin.triangles), 4), 0.55)
+    shades[:, :3] = pale[np.asarray(skin.data["region"]) - 1]
+    stage.add_lines(skin.points[skin.outline[0]], 60, 1, 1.5)
     for colour, on, some in zip(colours, is_on, glyphs, strict=True):
-        if (face := on[skin.triangles].all(axis=1)).any() and not skin.is_flat:
+        face = on[skin.triangles].all(axis=1)
+        edges = skin.edges[on[skin.edges].all(axis=1)]
+        if face.any() and not skin.is_flat:
             shades[face] = [*to_rgb(colour), 0.4]
-        elif len(along := skin.edges[on[skin.edges].all(axis=1)]):
-            lines = skin.points[along].reshape(-1, 3) + 3 * stage.pixel * stage.axes[2]
+        elif len(edges):
+            lines = skin.points[edges].reshape(-1, 3) + 3 * stage.pixel * stage.axes[2]
             stage.add(
                 pyvista.line_segments_from_points(lines), color=colour, line_width=6, lighting=False
             )
@@ -59,8 +60,9 @@ def draw_setup(file: Path, out: Path, materials: Sequence[str], marks: Sequence[
     stage.add(
         surface, scalars="shade", rgb=True, ambient=0.75, diffuse=0.25, lighting=not skin.is_flat
     )
-    for ends, _ in strokes(skin, skin.points, stage) if skin.is_flat else ():
-        stage.add_lines(ends, 90, 1, 2)
+    if skin.is_flat:
+        for ends, _ in strokes(skin, skin.points, stage):
+            stage.add_lines(ends, 90, 1, 2)
 
     key = _key([x.label for x in marks], colours, "supports, constraints and loads")
     key += _key(materials, pale.tolist(), "materials")
@@ -70,7 +72,23 @@ def draw_setup(file: Path, out: Path, materials: Sequence[str], marks: Sequence[
         sheet.figure.legend(handles, labels, loc="lower center", fontsize=9)
 
 
+def _colours_of(marks: Sequence[Mark]) -> list[str]:
+    """Return a colour for each mark, or "none" for one that has nothing to draw."""
+    cool = cycle(_COOL)
+    warm = cycle(_WARM)
+    colours = []
+    for mark in marks:
+        if len(mark.forces):
+            colours.append(next(warm))
+        elif mark.on.any():
+            colours.append(next(cool))
+        else:
+            colours.append("none")
+    return colours
+
+
 def _key(labels: Sequence[str], colours: Sequence[Any], kind: str) -> list[tuple[str, Any]]:
+    """Return the entries of the legend, of which the last counts any that do not fit."""
     entries = list(zip(labels, colours, strict=True))
     if len(entries) <= _MOST_IN_THE_KEY:
         return entries
@@ -79,41 +97,57 @@ def _key(labels: Sequence[str], colours: Sequence[Any], kind: str) -> list[tuple
 
 
 def _glyphs(skin: Skin, mark: Mark, is_on: np.ndarray) -> list[Any]:
-    """Arrows show the way of a load, and cones point at a support's nodes."""
-    size, centre = skin.size, skin.points.mean(axis=0)
+    """Return arrows for a load, or cones for a support. `is_on` is by point of the skin."""
     if len(mark.forces):
-        x, forces = np.split(mark.forces, 2, axis=1)
-        spacing = size * _SPACING * (1 if mark.on.any() else 2)
-        lengths, box = np.linalg.norm(forces, axis=1), _evenly(x, spacing)[1]
-        # The corners of quadratic cells bear little, and perhaps the wrong way.
-        np.maximum.at(largest := np.zeros(len(x)), box, lengths)
-        fair = np.flatnonzero(lengths > np.maximum(0.4 * largest[box], 1e-6 * lengths.max()))
-        # Each way gets its own arrows, or a pressure in a thin pipe would seem to act to one side.
-        way = np.hstack([forces, -forces])[fair].argmax(axis=1)
-        groups = [fair[way == n] for n in np.unique(way)]
-        chosen = np.concatenate([some[_evenly(x[some], spacing)[0]] for some in groups])
-        x, ways = x[chosen], forces[chosen] / lengths[chosen, None]
-        normals = _outward(skin, is_on, x, centre)
-        pulls = np.vecdot(ways, normals)[:, None]
-        shifts = np.where(pulls < -0.3, -ways, 0.2 * normals * (pulls < 0.3))
-        arrow = pyvista.Arrow(tip_resolution=10, shaft_resolution=6, shaft_radius=0.035)
-        return [_placed(arrow, x + _GLYPH * size * shifts, ways, size)]
-    if not (mark.constrained_axes and is_on.any()):
-        return []
-    x = skin.points[is_on][_evenly(skin.points[is_on], size * _SPACING)[0]]
-    normals = _outward(skin, is_on, x, centre)
+        return [_arrows(skin, mark, is_on)]
+    if mark.constrained_axes and is_on.any():
+        return _cones(skin, mark, is_on)
+    return []
+
+
+def _arrows(skin: Skin, mark: Mark, is_on: np.ndarray) -> Any:
+    """Return evenly spread arrows along a load's nodal forces."""
+    x, forces = np.split(mark.forces, 2, axis=1)
+    spacing = skin.size * _SPACING * (1 if mark.on.any() else 2)
+    lengths = np.linalg.norm(forces, axis=1)
+    _, box = _evenly(x, spacing)
+    # The vertices of quadratic cells take small forces, perhaps of the opposite sign.
+    largest = np.zeros(len(x))
+    np.maximum.at(largest, box, lengths)
+    typical = np.flatnonzero(lengths > np.maximum(0.4 * largest[box], 1e-6 * lengths.max()))
+    # Each of ±x, ±y and ±z gets its own arrows, or a pressure in a thin pipe would look one-sided.
+    nearest_axis = np.hstack([forces, -forces])[typical].argmax(axis=1)
+    groups = [typical[nearest_axis == n] for n in np.unique(nearest_axis)]
+    chosen = np.concatenate([group[_evenly(x[group], spacing)[0]] for group in groups])
+    x = x[chosen]
+    directions = forces[chosen] / lengths[chosen, None]
+    # An arrow that pushes ends on the surface, and one that shears is lifted off it.
+    normals = _outward(skin, is_on, x)
+    outward = np.vecdot(directions, normals)[:, None]
+    lift = np.where(outward < 0.3, 0.2 * normals, 0)
+    shifts = np.where(outward < -0.3, -directions, lift)
+    arrow = pyvista.Arrow(tip_resolution=10, shaft_resolution=6, shaft_radius=0.035)
+    return _placed(arrow, x + _GLYPH * skin.size * shifts, directions, skin.size)
+
+
+def _cones(skin: Skin, mark: Mark, is_on: np.ndarray) -> list[Any]:
+    """Return for each constrained axis some cones that point at a support, from outside."""
+    chosen, _ = _evenly(skin.points[is_on], skin.size * _SPACING)
+    x = skin.points[is_on][chosen]
+    normals = _outward(skin, is_on, x)
     cone = pyvista.Cone(center=(-0.18, 0, 0), height=0.36, radius=0.11, resolution=10)
-    ways_in = [
-        -normals
-        if axis == 3
-        else np.outer(np.where(normals[:, axis] > 0.3, -1, 1), np.eye(3)[axis])
-        for axis in mark.constrained_axes
-    ]
-    return [_placed(cone, x, way, size) for way in ways_in]
+    glyphs = []
+    for axis in mark.constrained_axes:
+        if axis == NORMAL:
+            directions = -normals
+        else:
+            directions = np.outer(np.where(normals[:, axis] > 0.3, -1, 1), np.eye(3)[axis])
+        glyphs.append(_placed(cone, x, directions, skin.size))
+    return glyphs
 
 
 def _evenly(x: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
-    """The most central point in each box of a lattice, and the box of each point."""
+    """Return the most central point in each box of a lattice, and the box of each point."""
     extent = np.ptp(x, axis=0)
     counts = np.maximum((extent / spacing).round(), 1)
     places = (x - x.min(axis=0)) / np.maximum(extent, 0.1 * spacing) * counts * (1 - 1e-9)
@@ -124,29 +158,38 @@ def _evenly(x: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray]:
     return order[first], box.ravel()[np.argsort(order)]
 
 
-def _outward(skin: Skin, is_on: np.ndarray, x: np.ndarray, centre: np.ndarray) -> np.ndarray:
-    """At each point, the face's nearest normal. Without a face, away from the centre."""
+def _outward(skin: Skin, is_on: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Return the outward normal of the marked face nearest to each of the points `x`.
+
+    A mark on an edge or a point has no face, and gets the direction away from the body's centre.
+    One in a volume gets zero.
+    """
     if skin.is_flat:
-        ends, triangle = (rows[is_on[skin.outline[0]].all(axis=1)] for rows in skin.outline)
-        middles, edges = skin.points[ends].mean(axis=1), np.diff(skin.points[ends], axis=1)[:, 0]
+        is_marked = is_on[skin.outline[0]].all(axis=1)
+        ends, triangle = (rows[is_marked] for rows in skin.outline)
+        middles = skin.points[ends].mean(axis=1)
+        edges = np.diff(skin.points[ends], axis=1)[:, 0]
         away = middles - skin.points[skin.triangles[triangle]].mean(axis=1)
         normals = np.cross(edges, np.cross(away, edges))
     else:
         face = is_on[skin.triangles].all(axis=1)
-        middles, normals = skin.points[skin.triangles[face]].mean(axis=1), skin.normals[face]
+        middles = skin.points[skin.triangles[face]].mean(axis=1)
+        normals = skin.normals[face]
     if len(middles):
         found = normals[[np.linalg.norm(middles - point, axis=1).argmin() for point in x]]
+    elif is_on.any():
+        found = x - skin.points.mean(axis=0)
     else:
-        found = (x - centre) * is_on.any()
+        found = np.zeros_like(x)
     return np.asarray(found / np.maximum(np.linalg.norm(found, axis=1, keepdims=True), 1e-300))
 
 
-def _placed(shape: Any, x: np.ndarray, ways: np.ndarray, size: float) -> Any:
-    """A copy at each point, with its x axis turned each way."""
+def _placed(shape: Any, x: np.ndarray, directions: np.ndarray, size: float) -> Any:
+    """Return a copy of a glyph at each point, with its x axis rotated to the direction there."""
     shape = shape.triangulate()
-    second = np.cross(ways, np.eye(3)[abs(ways).argmin(axis=1)])
+    second = np.cross(directions, np.eye(3)[abs(directions).argmin(axis=1)])
     second /= np.maximum(np.linalg.norm(second, axis=1, keepdims=True), 1e-300)
-    frames = np.stack([ways, second, np.cross(ways, second)], axis=1)
+    frames = np.stack([directions, second, np.cross(directions, second)], axis=1)
     points = x[:, None] + _GLYPH * size * np.array(shape.points) @ frames
     faces = shape.regular_faces + shape.n_points * np.arange(len(x))[:, None, None]
     return pyvista.PolyData.from_regular_faces(points.reshape(-1, 3), faces.reshape(-1, 3))

@@ -12,9 +12,11 @@ from tiel.pictures.view import View
 
 @dataclass(frozen=True)
 class Shapes:
-    """files: by title. field: what colours them, unless another is asked for.
+    """The shapes of a result that are to be drawn.
 
-    rigid, later: how many modes before and after these are left out.
+    files: their files, by title. field: the one that colours them, unless another is asked for.
+    rigid: the number of rigid-body modes before them, which are left out.
+    later: the number of modes after them, for which there is no room.
     """
 
     files: Mapping[str, Path]
@@ -23,6 +25,7 @@ class Shapes:
     later: int = 0
 
     def seen_in(self, view: View) -> View:
+        """Return the view, with the shapes' own field if it names none."""
         return replace(view, field=view.field or self.field)
 
     def first(self, count: int) -> "Shapes":
@@ -30,7 +33,7 @@ class Shapes:
         return replace(self, files=files, later=self.later + len(self.files) - len(files))
 
     def omissions(self) -> list[str]:
-        """In words."""
+        """Return notes on the modes that are left out."""
         found = []
         if self.rigid:
             found.append(f"the rigid motion of {_modes(1, self.rigid)} is left out")
@@ -42,9 +45,10 @@ class Shapes:
 
 @dataclass(frozen=True)
 class Gallery:
-    """A picture of shapes, as it was drawn.
+    """The layout of a picture of shapes, as it was drawn.
 
-    tiles: by title, the left, top, right and bottom of each, in pixels. notes: those at its foot.
+    tiles: the left, top, right and bottom of each shape in pixels, by its title.
+    notes: those at the foot of the picture.
     """
 
     tiles: Mapping[str, tuple[int, int, int, int]]
@@ -52,7 +56,7 @@ class Gallery:
 
 
 def shapes_to_show(summary: Mapping[str, Any], folder: Path) -> Shapes | None:
-    """All, but rigid motions only if there is nothing else."""
+    """Return a summary's shapes, if any. Rigid-body modes are left out, unless all are such."""
     shapes = summary.get("shapes")
     if not shapes:
         return None
@@ -63,7 +67,7 @@ def shapes_to_show(summary: Mapping[str, Any], folder: Path) -> Shapes | None:
 
 
 def step_titles(summary: Mapping[str, Any]) -> list[str]:
-    """There are none if the load came in one step and was reached."""
+    """Return a title for each load step, or none if the whole load was reached in one step."""
     history = summary.get("history", ())
     loads = [f"{100 * step['factor']:.4g}% of the load" for step in history]
     if summary["factor"] < 1:
@@ -75,7 +79,7 @@ def step_titles(summary: Mapping[str, Any]) -> list[str]:
 
 
 def title_of_file(summary: Mapping[str, Any], file: Path) -> str:
-    """The state under the whole load needs none."""
+    """Return the title of a result file. The state under the whole load has an empty one."""
     numbered = re.fullmatch(r"(step|shape)_(\d+)", file.stem)
     if numbered is None:
         return step_titles(summary)[-1] if summary["factor"] < 1 else ""

@@ -8,7 +8,7 @@ from typing import Any
 
 from tiel.pictures.lettering import code_of, plain
 from tiel.pictures.scene import Scene
-from tiel.pictures.skin import NO_MOVE_ALONG_Z
+from tiel.pictures.skin import Z_NOT_DRAWN
 from tiel.pictures.stage import LETTER, LINE, Page, page
 from tiel.pictures.view import View
 from tiel.runtime.errors import printable
@@ -23,26 +23,34 @@ from matplotlib.patches import Rectangle
 _ROOM = np.array([1500, 1000])  # in pixels
 _MOST_NAMES = 40  # on a colour bar
 LONGEST_NAME = 40
+# Matplotlib's names for the pointed ends of a colour bar, by whether the low and the high one are.
+_EXTEND = {
+    (False, False): "neither",
+    (True, False): "min",
+    (False, True): "max",
+    (True, True): "both",
+}
 
 
 def draw_results(
     panels: Mapping[str, Path], out: Path, view: View, room: np.ndarray = _ROOM
 ) -> None:
+    """Draw result files side by side under their titles. One alone may get a close-up too."""
     scene = Scene(list(panels.values()), view)
     frame = scene.frame(view.zoom)
     zoom = scene.zoom_needed() if view.zoom == 1 and len(panels) == 1 else 1
-    room = room // [len(panels) + (zoom > 1), 1]
+    image_count = 2 if zoom > 1 else len(panels)
+    room = room // [image_count, 1]
     stages = [scene.staged(skin, frame, room) for skin in scene.skins]
     if zoom > 1:
         close = scene.around_the_peak(zoom)
-        stages.append(
-            scene.staged(scene.skins[0], close, np.array([room[0], max(stages[0].height - 8, 400)]))
-        )
+        close_room = np.array([room[0], max(stages[0].height - 8, 400)])
+        stages.append(scene.staged(scene.skins[0], close, close_room))
     is_wide = sum(stage.width for stage in stages) > 2.3 * max(stage.height for stage in stages)
     is_wide = is_wide and not scene.names  # Names need a column.
     above = 42 * max(len(title.splitlines()) for title in panels)
     layout = {"below": 210} if is_wide else {"below": 125, **_room_beside(scene)}
-    notes = _caption(scene, view, len(_labelled_kinds(scene)))
+    notes = _caption(scene, view, len(_category_labels(scene)))
     with page(stages, out, above=above, notes=notes, **layout) as sheet:
         for title, ax in zip(panels, sheet.panels, strict=False):
             ax.set_title("\n".join(map(plain, title.splitlines())))
@@ -56,7 +64,7 @@ def draw_results(
 
 
 def warm_up() -> None:
-    """Shaders, fonts and lazy imports take longer than a picture, and need not wait for results."""
+    """Draw a small box, since loading shaders, fonts and modules takes longer than a picture."""
     box = pyvista.ImageData(dimensions=(2, 2, 2)).cast_to_unstructured_grid()
     for name in ("displacement", "fibre"):
         box.point_data[name] = np.array(box.points) + 1
@@ -68,6 +76,7 @@ def warm_up() -> None:
 
 
 def show_results(title: str, file: Path, view: View) -> None:
+    """Show a result file in an interactive window."""
     scene = Scene([file], view)
     frame = scene.frame(view.zoom)
     stage = scene.staged(scene.skins[0], frame, _ROOM * 2 // 3)
@@ -93,14 +102,14 @@ def show_results(title: str, file: Path, view: View) -> None:
 
 
 def _for_vtk(text: str) -> str:
-    """Its font has only Latin-1, and it takes $ for mathematics and | for a column."""
+    """Escape text for VTK, whose font has only Latin-1, and which gives $ and | a meaning."""
     letters = (x if ord(x) < 256 and x not in "$|" else code_of(x) for x in printable(text))
     return "".join(letters)
 
 
 def _room_beside(scene: Scene) -> dict[str, int]:
-    """For an upright colour bar, as a `Page` takes it."""
-    labels = list(_labelled_kinds(scene).values()) or list(scene.colours.ticks(7).values())
+    """Return the options of a `Page` that make room for a vertical colour bar."""
+    labels = list(_category_labels(scene).values()) or list(scene.colours.ticks(7).values())
     size = 1.2 * LETTER if scene.names else 1.4 * LETTER
     right = max(270, int(170 + size * max(map(len, labels), default=0)))
     return {"right": right, "tall": max(520, int(1.25 * LINE * len(labels)))}
@@ -114,24 +123,27 @@ def _place_for_a_bar(sheet: Page, scene: Scene, is_wide: bool) -> Any:
 
 
 def add_bar(ax: Any, scene: Scene, is_wide: bool, most_steps: int = 7) -> Any:
-    """An end that is cut off is pointed."""
-    colours, count = scene.colours, len(scene.colours.categories)
+    """Draw the scene's colour bar. An end beyond which values are cut off is pointed."""
+    colours = scene.colours
+    count = len(colours.categories)
     steps = np.linspace(*colours.shown, (count or 200) + 1)
     values = (steps[1:] + steps[:-1]) / 2
-    low, high = colours.is_beyond
-    outer = np.repeat(colours.shown, [low, high])
+    pointed_ends = np.array(colours.shown)[list(colours.is_beyond)]
+    beyond = pointed_ends + np.sign(pointed_ends - steps.mean()) * np.ptp(steps)
     bar: Any = ax.figure.colorbar(
         ScalarMappable(Normalize(*colours.limits), colours.map),
         cax=ax,
         orientation="horizontal" if is_wide else "vertical",
-        boundaries=np.sort(np.r_[steps, outer + np.sign(outer - steps.mean()) * np.ptp(steps)]),
-        values=np.sort(np.r_[values, outer]),
-        extend=("neither", "min", "max", "both")[low + 2 * high],
+        boundaries=np.sort(np.r_[steps, beyond]),
+        values=np.sort(np.r_[values, pointed_ends]),
+        extend=_EXTEND[colours.is_beyond],
     )
-    bar.solids.set_rasterized(True), bar.minorticks_off(), ax.grid(False)
+    bar.solids.set_rasterized(True)
+    bar.minorticks_off()
+    ax.grid(False)
     if count:
-        kinds = _labelled_kinds(scene)
-        bar.set_ticks(list(kinds), labels=list(kinds.values()), size=9)
+        labels = _category_labels(scene)
+        bar.set_ticks(list(labels), labels=list(labels.values()), size=9)
     else:
         ticks = colours.ticks(most_steps)
         bar.set_ticks(list(ticks), labels=[re.sub("^-", "−", x) for x in ticks.values()])
@@ -139,8 +151,8 @@ def add_bar(ax: Any, scene: Scene, is_wide: bool, most_steps: int = 7) -> Any:
     return bar
 
 
-def _labelled_kinds(scene: Scene) -> dict[int, str]:
-    """By their places on the colour bar."""
+def _category_labels(scene: Scene) -> dict[int, str]:
+    """Return the names of as many categories as fit, by their places on the colour bar."""
     stride = max(math.ceil(len(scene.names) / _MOST_NAMES), 1)
     return {n: plain(scene.names[n], LONGEST_NAME) for n in range(0, len(scene.names), stride)}
 
@@ -150,12 +162,12 @@ def cuts_in_words(view: View) -> list[str]:
 
 
 def _caption(scene: Scene, view: View, named: int) -> list[str]:
-    """So many of the colours are `named`, if they are kinds."""
+    """Return the notes under a picture. `named` is the number of categories that have a label."""
     parts = [*cuts_in_words(view), *scene.omissions]
     if named < len(scene.names):
         parts.append(f"{named} of the {len(scene.names)} colours are named")
-    if scene.hides_a_move and scene.scale:
-        parts.append(NO_MOVE_ALONG_Z)
+    if scene.hides_z_displacement and scene.scale:
+        parts.append(Z_NOT_DRAWN)
     scale = {0.0: "at rest", 1.0: "displacement to scale"}.get(
         scene.scale, f"displacement × {scene.scale:g}"
     )

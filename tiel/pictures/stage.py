@@ -15,20 +15,25 @@ import numpy as np
 import pyvista
 from matplotlib.figure import Figure
 
-_DPI, _MARGIN, _GAP = 200, 24, 50  # all lengths on a page are in pixels
+_DPI = 200
+# All lengths on a page are in pixels.
+_MARGIN = 24
+_GAP = 50
 _COMPASS = 130
 LINE = 32  # the height of a line of small text
 LETTER = 12  # the mean width of its letters
 
 
 def usual_view(is_flat: bool) -> np.ndarray:
+    """Return the default direction from the body to the eye."""
     return np.array([0.0, 0, 1] if is_flat else [1.0, -1.6, 1.1])
 
 
 class Stage:
-    """What is added is drawn about the origin at unit size, as graphics has only single precision.
+    """A parallel projection that fits the `points` into `room` pixels, and the things it shows.
 
-    pixel: the length that one has in the body. axes: rightward, upward and toward the eye.
+    They are drawn about the origin and in units of pixels, as graphics has only single precision.
+    pixel: the length of a pixel in the body. axes: rightward, upward and toward the eye.
     """
 
     def __init__(self, points: np.ndarray, toward: np.ndarray, room: Sequence[int]) -> None:
@@ -45,7 +50,7 @@ class Stage:
         self._image: np.ndarray | None = None
 
     def on_screen(self, points: np.ndarray) -> np.ndarray:
-        """In pixels from the middle of the image."""
+        """Return the positions of points in pixels, from the middle of the image."""
         return np.asarray((points - self._centre) @ self.axes[:2].T / self.pixel)
 
     def add(self, mesh: Any, **style: Any) -> None:
@@ -56,15 +61,18 @@ class Stage:
     def add_lines(
         self, ends: np.ndarray, grey: Any, opacity: Any, width: float, lift: float = 2
     ) -> None:
-        """From an array of pairs of points. They are lifted toward the eye by so many pixels."""
+        """Add segments from an array of pairs of points, moved `lift` pixels toward the eye."""
         if len(ends):
             lifted = ends.reshape(-1, 3) + lift * self.pixel * self.axes[2]
-            lines, colours = pyvista.line_segments_from_points(lifted), np.empty((len(ends), 4))
-            colours.T[:3], colours[:, 3] = grey, 255 * opacity
+            lines = pyvista.line_segments_from_points(lifted)
+            colours = np.empty((len(ends), 4))
+            colours.T[:3] = grey
+            colours[:, 3] = 255 * opacity
             lines.cell_data["ink"] = colours.astype(np.uint8)
             self.add(lines, scalars="ink", rgb=True, line_width=width, lighting=False)
 
     def fill(self, plotter: Any) -> None:
+        """Give a plotter all that was added, and set its camera."""
         for mesh, style in self._added:
             plotter.add_mesh(mesh, reset_camera=False, render=False, **style)
         reach = max(mesh.length for mesh, _ in self._added) + self.width + self.height
@@ -74,7 +82,7 @@ class Stage:
         plotter.reset_camera_clipping_range()
 
     def render(self) -> np.ndarray:
-        """Once only, after which all that was added is freed."""
+        """Return the image. It is rendered only once, and then all that was added is freed."""
         if self._image is not None:
             return self._image
         plotter = _plotter()
@@ -89,7 +97,7 @@ class Stage:
 
 @cache
 def _plotter() -> Any:
-    """One serves for all images, as each would compile its shaders again."""
+    """Return the one plotter for all images, since each new one would compile its shaders again."""
     plotter = pyvista.Plotter(off_screen=True, lighting="none")
     plotter.add_light(pyvista.Light(position=(-0.4, 0.7, 1), light_type="camera light"))
     plotter.set_background("white")
@@ -97,12 +105,13 @@ def _plotter() -> Any:
 
 
 class Page:
-    """Images in rows, with bands of so many pixels above each row, below all and to the right.
+    """A figure with the images of some stages in rows. All lengths are in pixels.
 
-    Each image has a place that is at least so `wide` and `tall`, with so much room `under` it.
-    The `notes` are set at the foot of the page.
-    feet: the middle of the lower edge of each place.
-    tiles: the left, top, right and bottom of each place with its bands, from the top left corner.
+    above, under: the room above and under each row. below, right: that below all, and to the right.
+    wide, tall: the least size of an image's place. notes: the text at the foot of the page.
+
+    panels: the axes of each image. feet: the middle of the lower edge of each place.
+    tiles: the left, top, right and bottom of each place and its room, from the top left corner.
     """
 
     def __init__(
@@ -126,47 +135,66 @@ class Page:
         below += LINE * max(len(lines) - 1, 0)
         self.height = len(rows) * (self.tall + above + under) + below + 2 * _MARGIN
         self.figure = Figure((self.width / _DPI, self.height / _DPI), dpi=_DPI)
-        self.bottom, start = self.height - _MARGIN + under, (self.width - right - across) // 2
-        self.right, self.panels, self.feet = start + across, [], []
+        start = (self.width - right - across) // 2
+        self.right = start + across
+        self.bottom = self.height - _MARGIN + under
+        self.panels: list[Any] = []
+        self.feet: list[tuple[float, int]] = []
         self.tiles: list[tuple[int, int, int, int]] = []
         for row in rows:
-            left, self.bottom = start, self.bottom - self.tall - above - under
+            self.bottom -= self.tall + above + under
+            foot = self.height - self.bottom
+            head = foot - self.tall - above
+            left = start
             for stage in row:
-                x, y, place = stage.width / 2, stage.height / 2, max(stage.width, wide)
-                corner = (
-                    left + (place - stage.width) // 2,
-                    self.bottom + (self.tall - stage.height) // 2,
-                )
-                self.panels.append(ax := self.axes(*corner, stage.width, stage.height))
-                ax.imshow(stage.render(), extent=(-x, x, -y, y), interpolation="none")
-                ax.set_axis_off(), ax.set_autoscale_on(False)
+                place = max(stage.width, wide)
+                self._add_panel(stage, left + (place - stage.width) // 2)
                 self.feet.append((left + place / 2, self.bottom))
-                foot = self.height - self.bottom
-                head = foot - self.tall - above
                 self.tiles.append((left - _MARGIN, head, left + place + _MARGIN, foot + under))
                 left += place + _GAP
         end = 1 - _MARGIN / self.width, _MARGIN / self.height
         self.figure.text(*end, "\n".join(lines), ha="right", size=9, color="0.3")
 
+    def _add_panel(self, stage: Stage, left: int) -> None:
+        """Put a stage's image into the current row, with the origin of its axes at its middle."""
+        bottom = self.bottom + (self.tall - stage.height) // 2
+        ax = self.axes(left, bottom, stage.width, stage.height)
+        x = stage.width / 2
+        y = stage.height / 2
+        ax.imshow(stage.render(), extent=(-x, x, -y, y), interpolation="none")
+        ax.set_axis_off()
+        ax.set_autoscale_on(False)
+        self.panels.append(ax)
+
     def axes(self, left: float, bottom: float, width: float, height: float) -> Any:
-        x, y = 1 / self.width, 1 / self.height
+        """Add axes at a place that is given in pixels."""
+        x = 1 / self.width
+        y = 1 / self.height
         return self.figure.add_axes((left * x, bottom * y, width * x, height * y))
 
     def compass(self, stage: Stage) -> None:
-        """The directions of x, y and z."""
+        """Draw the directions of x, y and z in the lower left corner."""
         ax = self.axes(_MARGIN / 2, _MARGIN / 2, _COMPASS, _COMPASS)
-        ax.set(xlim=(-1.6, 1.6), ylim=(-1.6, 1.6)), ax.set_axis_off()
-        for name, way in zip("xyz", stage.axes[:2].T, strict=True):
-            if (length := np.linalg.norm(way)) > 0.1:
+        ax.set(xlim=(-1.6, 1.6), ylim=(-1.6, 1.6))
+        ax.set_axis_off()
+        for name, direction in zip("xyz", stage.axes[:2].T, strict=True):
+            length = np.linalg.norm(direction)
+            if length > 0.1:
                 ax.arrow(
-                    0, 0, *way, head_width=0.14, length_includes_head=True, lw=0.6, color="0.3"
+                    0,
+                    0,
+                    *direction,
+                    head_width=0.14,
+                    length_includes_head=True,
+                    lw=0.6,
+                    color="0.3",
                 )
-                place = way * (1 + 0.35 / length)
+                place = direction * (1 + 0.35 / length)
                 ax.text(*place, f"${name}$", ha="center", va="center", size=9, color="0.3")
 
 
 def _in_lines(notes: Sequence[str], letters: int) -> list[str]:
-    """They share one line if they fit, and otherwise each starts its own."""
+    """Break the notes into lines. They share one if they fit, and otherwise each starts its own."""
     together = "; ".join(notes)
     if len(together) <= letters:
         return [together]
@@ -175,9 +203,10 @@ def _in_lines(notes: Sequence[str], letters: int) -> list[str]:
 
 @contextmanager
 def page(stages: Sequence[Stage], out: Path, **layout: Any) -> Iterator[Page]:
-    """The layout is as for a `Page`."""
+    """Yield a `Page` with this layout, and then save it with a compass as the file `out`."""
     with styled():
-        yield (sheet := Page(stages, **layout))
+        sheet = Page(stages, **layout)
+        yield sheet
         sheet.compass(stages[0])
         quickly: Any = {"pil_kwargs": {"compress_level": 3}} if out.suffix == ".png" else {}
         save(sheet.figure, out, **quickly)

@@ -18,11 +18,12 @@ _FORMATS = (".png", ".pdf", ".svg")
 
 @dataclass(frozen=True)
 class View:
-    """What is left out is chosen to suit the results.
+    """The options of a picture. Any that are left out are chosen to suit the results.
 
-    cut: planes such as "x=0". toward: from the body to the eye. scale: on the displacement.
-    limits: of the colours. zoom: how far to magnify the field's peak.
-    categories: the names of the regions and of the singular places.
+    cut: cutting planes, such as "x=0". toward: the direction from the body to the eye.
+    scale: the factor on the displacement. limits: the range of the colour bar.
+    zoom: the magnification of the field's peak.
+    categories: the names of the regions and of the kinds of singular place.
     """
 
     field: str | None = None
@@ -46,7 +47,7 @@ class View:
             raise InputError(f"zoom needs a number from 1 to 1e5, not {self.zoom!r}.")
 
     def planes(self) -> list[tuple[int, float]]:
-        """Each cut's axis, and its place along that."""
+        """Return the axis that is normal to each cutting plane, and the coordinate along it."""
         cuts = self.cut if isinstance(self.cut, list | tuple) else [self.cut]
         return list(map(_plane, cuts))
 

@@ -41,7 +41,8 @@
     });
   }
 
-  // By so many times the usual exaggeration. A shape at large strain starts from the loaded body.
+  // Returns the deformed points, at so many times the usual scale. A shape at large strain starts
+  // from the loaded body.
   function moved(view, times) {
     const start = view.preload == null ? atRest : displaced(atRest, model.moves[view.preload], 1);
     const moves = model.moves[view.moves];
@@ -109,7 +110,7 @@
     return places[byCell];
   }
 
-  // What a value differs by from the offset has three digits, so a stretch near 1 gets more.
+  // A value's difference from the offset is stored to three digits, so a stretch near 1 gets more.
   function valueInWords(view, value) {
     const difference = Math.max(Math.abs(value - view.offset), 1e-4 * Math.abs(value));
     const more = value ? Math.floor(Math.log10(Math.abs(value) / difference)) : 0;
@@ -127,7 +128,7 @@
 
   // The colour bar
 
-  // Pairs of a place on it and the lines of a label. An end that is cut off is marked.
+  // Returns pairs of a place on the bar and the lines of its label. An end that is cut off is marked.
   function ticksOf(view, height) {
     if (view.categories.length) {
       const width = 0.3 * element("model").clientWidth;
@@ -158,7 +159,8 @@
   const named = ([x, y, z]) => ({ x, y, z });
   const spans = widthsOf(box).map((width) => width / bodySize);
 
-  // The factor on the box's sides that makes it fill a scene of so many pixels, whose height is 2.
+  // Returns the factor on the box's sides that makes it fill a scene of so many pixels. The scene's
+  // height is 2 in Plotly's units.
   function zoomToFit(width, height) {
     const level = Math.hypot(eye[0], eye[1]);
     const right = model.isFlat ? [1, 0, 0] : [-eye[1], eye[0], 0];
@@ -188,7 +190,7 @@
     return scene;
   }
 
-  // Plotly writes the user's turns and zooms into the scene. The zoom is the one that last fitted it.
+  // Plotly writes the user's rotations and zooms into `scene`. `zoom` is the factor that last fitted it.
   let scene = firstScene();
   let zoom = 1;
 
@@ -206,11 +208,11 @@
 
   // Plotly's own buttons would reset to its view, not to the first. A turntable would skew a flat body.
   const reset = { name: "reset", title: "Reset camera to default", icon: Plotly.Icons.home, click: resetCamera };
-  const turning = model.isFlat ? [] : ["orbitRotation", "tableRotation"];
+  const rotationButtons = model.isFlat ? [] : ["orbitRotation", "tableRotation"];
   const options = {
     displaylogo: false,
     showSendToCloud: false,
-    modeBarButtons: [["toImage"], ["zoom3d", "pan3d", ...turning], [reset]],
+    modeBarButtons: [["toImage"], ["zoom3d", "pan3d", ...rotationButtons], [reset]],
     toImageButtonOptions: { filename: "model", scale: 2 },
   };
 
@@ -256,7 +258,7 @@
     };
   }
 
-  // They lie in front of the surface, so they must answer the mouse for it.
+  // The edges lie in front of the surface, so they must carry its hover labels too.
   function edges(view, points, labels) {
     const [x, y, z] = points.map((along) => outline.map((point) => (point === null ? null : along[point])));
     const text = outline.map((point) => (point === null ? "" : labels[view.byCell ? triangleAt[point] : point]));
@@ -266,7 +268,7 @@
   function remark(view) {
     const handling = model.isFlat
       ? "drag to move it, and scroll to zoom"
-      : "drag to turn it, scroll to zoom, and drag with the right button to move it";
+      : "drag to rotate it, scroll to zoom, and drag with the right button to move it";
     const range = view.categories.length ? [] : [`on the surface, the ${view.title} runs from ${view.range}`];
     const rest = model.omissions.length ? [`of this model, ${model.omissions.join("; ")}`, "the .vtu files have it all"] : [];
     return [handling, ...range, ...rest].map(sentence).join(" ");
