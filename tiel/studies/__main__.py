@@ -13,8 +13,11 @@ _STUDIES = ("cook", "beam", "stability", "claims")
 def _run_all(args: Namespace) -> int:
     for name in _STUDIES:
         say(f"\n== {name} ==")
-        flags = ["--out", str(args.out / name), *(["--no-plots"] if args.no_plots else [])]
-        if status := int(import_module(f"tiel.studies.{name}").main(flags)):
+        flags = ["--out", str(args.out / name)]
+        if args.no_plots:
+            flags.append("--no-plots")
+        status: int = import_module(f"tiel.studies.{name}").main(flags)
+        if status:
             return status
     return 0
 

@@ -17,19 +17,19 @@ _PUBLISHED = (
         for name, p in {"near_1": 1.0001, "3": 3, "1e4": 1e4}.items()
     ),
 )
-_USUAL = Sweep("", "p", p=[1e7], angle=[45], n=[8])
+_DEFAULTS = Sweep("", "p", p=[1e7], angle=[45], n=[8])
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     mesh = "5N x N cells (default 8, and 1 to 64 for convergence)"
-    return run(parser_for("beam", __doc__, mesh), conduct, argv)
+    return run(parser_for("beam", __doc__, mesh), _run, argv)
 
 
-def conduct(args: Namespace) -> None:
+def _run(args: Namespace) -> None:
     with loading():
         from tiel.studies import benchmarks, study
 
-    study.conduct(benchmarks.Beam, selected(args, _PUBLISHED, _USUAL), args)
+    study.run_study(benchmarks.Beam, selected(args, _PUBLISHED, _DEFAULTS), args)
 
 
 if __name__ == "__main__":

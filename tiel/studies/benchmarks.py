@@ -15,10 +15,10 @@ from dolfinx import fem
 
 
 class Benchmark(ABC):
-    """A problem on one mesh, posed for any material and angle."""
+    """A test problem on one mesh, which can be posed for any material and fibre angle."""
 
     E_t: float
-    angle: float  # the one that the paper sweeps p at
+    angle: float  # the fibre angle at which the paper sweeps p
     corners: tuple[tuple[float, float], ...]
     slenderness: int  # the mesh has this many times n cells along, and n across
 
@@ -27,6 +27,7 @@ class Benchmark(ABC):
 
     @classmethod
     def mapped_mesh(cls, n: int, cell_type: str, comm: Comm) -> Mesh:
+        """Return a structured mesh with `n` cells across."""
         memory.require(2000 * cls.slenderness * n * n, f"a mesh with n = {n}", comm)
         return panel(cls.corners, (cls.slenderness * n, n), cell_type, comm)
 
@@ -34,7 +35,7 @@ class Benchmark(ABC):
     def pose(self, material: Material, angle: float) -> Problem: ...
 
     def measure(self, solution: Solution) -> dict[str, float]:
-        """The vertical displacement of the top right corner, for the problem last posed."""
+        """Return the vertical displacement of the top right corner, for the problem last posed."""
         return {"tip": float(solution.displacement_at(self.corners[2])[1])}
 
 
@@ -60,7 +61,9 @@ class Cook(Benchmark):
 class Beam(Benchmark):
     """A beam in pure bending, whose exact displacement is quadratic."""
 
-    L, H, f = 10.0, 2.0, 3000.0
+    L = 10.0  # the length
+    H = 2.0  # the height
+    f = 3000.0  # the largest bending stress
     E_t = 1500.0
     angle = 45
     corners = ((0, -H / 2), (L, -H / 2), (L, H / 2), (0, H / 2))
@@ -69,9 +72,12 @@ class Beam(Benchmark):
 
     def __init__(self, mesh: Mesh) -> None:
         super().__init__(mesh)
-        self._compliance = S11, S21, S31 = fem.Constant(mesh.domain, np.zeros(3))
+        # This is the first column of the plane-strain compliance, which `pose` sets.
+        self._compliance = fem.Constant(mesh.domain, np.zeros(3))
+        S11, S21, S31 = self._compliance
         x, y = ufl.SpatialCoordinate(mesh.domain)
-        f, H = self.f, self.H
+        f = self.f
+        H = self.H
         u = -2 * f / H * (S11 * x * y + S31 / 2 * (y**2 - H**2 / 4))
         v = -f / H * (S21 * (y**2 - H**2 / 4) - S11 * x**2)
         self.exact = ufl.as_vector([u, v])

@@ -11,13 +11,13 @@ from tiel.studies.options import add_output_flags
 def main(argv: Sequence[str] | None = None) -> int:
     parser = Parser(prog="python -m tiel.studies.claims", description=__doc__)
     add_output_flags(parser, "results/claims")
-    return run(parser, conduct, argv)
+    return run(parser, _run, argv)
 
 
-def conduct(args: Namespace) -> None:
+def _run(args: Namespace) -> None:
     from tiel.studies import counterexamples
 
-    counterexamples.conduct(args.out, plots=not args.no_plots)
+    counterexamples.run_all(args.out, plots=not args.no_plots)
 
 
 if __name__ == "__main__":

@@ -12,18 +12,18 @@ _PUBLISHED = (
     Sweep("tip_vs_high_p", "p", p=HIGH_P, angle=[60], n=[16]),
     Sweep("tip_vs_angle", "angle", p=[1e4], angle=ANGLES, n=[16]),
 )
-_USUAL = Sweep("", "p", p=[1e4], angle=[60], n=[16])
+_DEFAULTS = Sweep("", "p", p=[1e4], angle=[60], n=[16])
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return run(parser_for("cook", __doc__, "N x N cells (default 16)"), conduct, argv)
+    return run(parser_for("cook", __doc__, "N x N cells (default 16)"), _run, argv)
 
 
-def conduct(args: Namespace) -> None:
+def _run(args: Namespace) -> None:
     with loading():
         from tiel.studies import benchmarks, study
 
-    study.conduct(benchmarks.Cook, selected(args, _PUBLISHED, _USUAL), args)
+    study.run_study(benchmarks.Cook, selected(args, _PUBLISHED, _DEFAULTS), args)
 
 
 if __name__ == "__main__":

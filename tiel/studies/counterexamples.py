@@ -20,10 +20,12 @@ from tiel.studies.verification import Manufactured
 import numpy as np
 from dolfinx import fem
 
-BEST = "Q1_CG_UI_beta_lambda"
+BEST = "Q1_CG_UI_beta_lambda"  # the element that the paper recommends
 
 
-def conduct(out: Path, plots: bool) -> None:
+def run_all(out: Path, plots: bool) -> None:
+    """Make every measurement, print the tables, and write them into `out`. Collective."""
+
     def work() -> None:
         check_writable(out)
         panels = errors_on_an_unstructured_mesh()
@@ -40,7 +42,7 @@ def conduct(out: Path, plots: bool) -> None:
 
 
 def reference_element() -> str:
-    """Q2_CG, which the paper compares with, locks too."""
+    """Show that Q2_CG, which the paper takes as its reference, locks too."""
     p_values = (1e4, 1e5, 1e7)
     columns = {"p": [f"{p:g}" for p in p_values]}
     for element, n in (("Q2_CG", 16), (BEST, 16), ("robust", 16), ("robust", 96)):
@@ -55,8 +57,9 @@ def reference_element() -> str:
 
 
 def rates() -> str:
-    """The superlinear rate passes, unless the error is taken against the nodal interpolant."""
-    meshes, errors = 2 ** np.arange(7), []
+    """Show that the superlinear rate does not last, except against the nodal interpolant."""
+    meshes = 2 ** np.arange(7)
+    errors = []
     for n in meshes:
         beam = Beam(Beam.mapped_mesh(int(n), "quadrilateral", SELF))
         solution = solve(beam.pose(paper_material(1e4, E_t=beam.E_t), 45), formulation=BEST)
@@ -73,39 +76,39 @@ def rates() -> str:
 
 
 def indefiniteness() -> str:
-    """A stable material can give the paper's best element a motion of negative energy."""
+    """Show that a stable material can give the paper's best element a mode of negative energy."""
     cell = Cook(panel([(0, 0), (5, 0), (5, 1), (0, 1)], (1, 1), "quadrilateral", SELF))
     material = paper_material(2, nu_t=0.3, nu_l=0.83)
-    elements, rows = ["Q1_CG", "Q1_CG_UI_lambda", "Q1_CG_UI_beta", BEST], []
+    elements = ["Q1_CG", "Q1_CG_UI_lambda", "Q1_CG_UI_beta", BEST]
+    rows = []
     for angle in (0, 30, 45, 60, 90):
-        m = Medium(Composition(cell.pose(material, angle)), degree=1)
-        rows.append(
-            [
-                str(angle),
-                *(f"{least_eigenvalues(find_element(e).scheme(m), m)[0]:.1f}" for e in elements),
-            ]
-        )
+        medium = Medium(Composition(cell.pose(material, angle)), degree=1)
+        row = [str(angle)]
+        for element in elements:
+            scheme = find_element(element).scheme(medium)
+            row.append(f"{least_eigenvalues(scheme, medium)[0]:.1f}")
+        rows.append(row)
     heading = "Least eigenvalue / mu_t of a 5:1 cell (p = 2, nu_t = 0.3, nu_l = 0.83)"
     return f"{heading}\n\n{table(['angle', *elements], rows)}\n"
 
 
 def errors_on_an_unstructured_mesh() -> list[report.Panel]:
-    """A smooth solution on the unit square, with nu = 0.3."""
+    """Measure the errors against p, for a smooth solution on the unit square with ν = 0.3."""
     mesh = panel([(0, 0), (1, 0), (1, 1), (0, 1)], 1 / 32, "quadrilateral", SELF)
     exact = Manufactured(mesh, "left", ["bottom", "right", "top"], "plane_strain")
-    p_values, found = 10.0 ** np.arange(9), {}
+    p_values = 10.0 ** np.arange(9)
+    errors: dict[str, list[dict[str, float]]] = {}
     for element in ("Q1_CG", "Q2_CG", BEST, "robust"):
         analysis = LinearStatic(exact.pose(paper_material(1, 0.3, 0.3), 37), element)
+        errors[element] = []
         for p in p_values:
             analysis.update(exact.pose(paper_material(p, 0.3, 0.3), 37))
-            found[element, p] = exact.measure(analysis.solve())
-    return [
-        report.Panel(
-            quantity,
-            "p",
-            f"{mesh.cell_count} unstructured quadrilaterals, angle = 37",
-            p_values,
-            {e: np.array([found[e, p][quantity] for p in p_values]) for e, _ in found},
-        )
-        for quantity in ("h1_error", "fibre_stress_error")
-    ]
+            errors[element].append(exact.measure(analysis.solve()))
+    title = f"{mesh.cell_count} unstructured quadrilaterals, angle = 37"
+    panels = []
+    for quantity in ("h1_error", "fibre_stress_error"):
+        curves = {}
+        for element, rows in errors.items():
+            curves[element] = np.array([row[quantity] for row in rows])
+        panels.append(report.Panel(quantity, "p", title, p_values, curves))
+    return panels

@@ -11,7 +11,7 @@ from tiel.studies.report import Panel, is_round_off
 
 import numpy as np
 
-# Okabe and Ito's colours. Markers differ in shape and size, since curves often coincide.
+# The colours are the Okabe–Ito palette. Markers differ too, since curves often coincide.
 _STYLES: dict[str, dict[str, Any]] = {
     "Q1_CG": {"label": r"$Q_1$ CG", "color": "#D55E00", "marker": "s", "ms": 7},
     "Q2_CG": {"label": r"$Q_2$ CG", "color": "#CC79A7", "marker": "D", "ms": 4.5},
@@ -38,7 +38,7 @@ _AXIS_LABELS = {
 
 
 def plot(panels: Sequence[Panel], stem: Path) -> None:
-    """One figure, as PNG and PDF."""
+    """Draw the panels in one figure, and save it as PNG and PDF."""
     with figure(stem, len(panels)) as (canvas, axes):
         for panel, ax in zip(panels, axes, strict=True):
             _draw(panel, ax)
@@ -51,28 +51,15 @@ def _draw(panel: Panel, ax: Any) -> None:
     spare = cycle(_OTHER_STYLES)
     x = _finite_axis(panel.x)
     for name, curve in panel.curves.items():
-        style = _STYLES.get(name)
-        if style is None:
-            colour, marker = next(spare)
-            label = plain(name.rpartition(":")[2])
-            # A legend leaves out a label that starts with an underscore.
-            style = {
-                "label": " " * label.startswith("_") + label,
-                "color": colour,
-                "marker": marker,
-            }
+        style = _STYLES.get(name) or _other_style(name, *next(spare))
         if panel.quantity == "h1_error" and panel.against == "n" and is_round_off(curve):
-            style, curve = (
-                style | {"label": f"{style['label']}: exact", "ls": "none", "marker": ""},
-                curve * np.nan,
-            )
+            # An element that is exact appears only in the legend.
+            style = style | {"label": f"{style['label']}: exact", "ls": "none", "marker": ""}
+            curve = np.full_like(curve, np.nan)
         ax.plot(x, curve, **{"markerfacecolor": "none"} | style)
     ax.set(xlabel=_AXIS_LABELS[panel.against], ylabel=_AXIS_LABELS[panel.quantity])
-    ax.set_title(
-        re.sub(r"angle = ([^,]+)", r"fibre at \1°", panel.fixed)
-        .replace("p =", "$p$ =")
-        .replace("n =", "$n$ =")
-    )
+    title = re.sub(r"angle = ([^,]+)", r"fibre at \1°", panel.fixed)
+    ax.set_title(title.replace("p =", "$p$ =").replace("n =", "$n$ ="))
     if panel.quantity != "tip" and any(np.isfinite(line.get_ydata()).any() for line in ax.lines):
         ax.set_yscale("log")
         if panel.against == "n" and len(x) > 2:
@@ -89,7 +76,16 @@ def _draw(panel: Panel, ax: Any) -> None:
         ax.set_xticks(x, [f"{p:g}" for p in panel.x[:-1]] + [r"$\infty$"])
 
 
+def _other_style(element: str, colour: str, marker: str) -> dict[str, Any]:
+    """Return the style of an element that has none of its own, such as a user's."""
+    label = plain(element.rpartition(":")[2])
+    if label.startswith("_"):  # Matplotlib would leave it out of the legend.
+        label = f" {label}"
+    return {"label": label, "color": colour, "marker": marker}
+
+
 def _slope_guides(ax: Any, n: np.ndarray) -> None:
+    """Draw lines that show the convergence rates 1 and 2."""
     corner = 1.5 * ax.get_ylim()[0]
     for rate in (1, 2):
         start = corner * (n[2] / n[0]) ** 2
@@ -99,5 +95,5 @@ def _slope_guides(ax: Any, n: np.ndarray) -> None:
 
 
 def _finite_axis(x: np.ndarray) -> np.ndarray:
-    """Infinity is drawn two decades beyond the rest."""
+    """Return the abscissae, with infinity placed two decades beyond the rest."""
     return np.where(np.isinf(x), 100 * x[np.isfinite(x)].max(initial=1), x)

@@ -23,7 +23,10 @@ HIGH_P = (10, 30, 100, 300, 1e3, 3e3, 1e4, 3e4, 1e5)
 
 @dataclass(frozen=True)
 class Sweep:
-    """The product of these values, shown against the one that is named."""
+    """Every combination of these values of p, the fibre angle and n.
+
+    Its `quantity` is shown against the one of the three that `against` names.
+    """
 
     name: str
     against: str
@@ -34,6 +37,7 @@ class Sweep:
 
 
 def parser_for(study: str, description: str, mesh: str) -> Parser:
+    """Return the parser of a study. `mesh` is the help on its option --n."""
     parser = Parser(
         prog=f"python -m tiel.studies.{study}",
         description=description,
@@ -60,8 +64,18 @@ def parser_for(study: str, description: str, mesh: str) -> Parser:
 
 def add_material_flags(parser: Parser) -> None:
     add = parser.add_argument
-    add("--nu-t", type=float, default=0.49995, help="Poisson's ratio across (default %(default)s)")
-    add("--nu-l", type=float, default=0.49995, help="Poisson's ratio along (default %(default)s)")
+    add(
+        "--nu-t",
+        type=float,
+        default=0.49995,
+        help="Poisson's ratio across the fibre (default %(default)s)",
+    )
+    add(
+        "--nu-l",
+        type=float,
+        default=0.49995,
+        help="Poisson's ratio along the fibre (default %(default)s)",
+    )
     add("--q", type=float, default=1.0, help="mu_l / mu_t (default 1)")
 
 
@@ -71,13 +85,13 @@ def add_output_flags(parser: Parser, folder: str) -> None:
     add("--no-plots", action="store_true", help="tables only")
 
 
-def selected(args: argparse.Namespace, published: Sequence[Sweep], usual: Sweep) -> list[Sweep]:
-    """The sweeps to run. `usual` supplies what a selection leaves out."""
+def selected(args: argparse.Namespace, published: Sequence[Sweep], defaults: Sweep) -> list[Sweep]:
+    """Return the sweeps to run. `defaults` supplies the values that the options leave out."""
     quantities = dict.fromkeys(sweep.quantity for sweep in published)
     if not (args.p or args.angle):
         return [replace(sweep, n=sorted(set(args.n or sweep.n))) for sweep in published]
     chosen = {
-        key: list(dict.fromkeys(getattr(args, key) or getattr(usual, key)))
+        key: list(dict.fromkeys(getattr(args, key) or getattr(defaults, key)))
         for key in ("p", "angle", "n")
     }
     against = max(chosen, key=lambda key: len(chosen[key]))
@@ -95,8 +109,9 @@ def _count(text: str) -> int:
 
 def _angle(text: str) -> float:
     try:
-        if math.isfinite(angle := float(text)):
-            return angle
+        angle = float(text)
     except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"needs a finite number of degrees, not {text!r}")
+        angle = math.nan
+    if not math.isfinite(angle):
+        raise argparse.ArgumentTypeError(f"needs a finite number of degrees, not {text!r}")
+    return angle

@@ -34,6 +34,7 @@ class Panel:
 
 
 def panels(sweep: Sweep, results: Results) -> Iterator[Panel]:
+    """Yield a panel for each combination of the two parameters that the sweep holds fixed."""
     quantity = sweep.quantity
     others = [key for key in ("p", "angle", "n") if key != sweep.against]
     x = sorted(getattr(sweep, sweep.against))
@@ -51,18 +52,22 @@ def panels(sweep: Sweep, results: Results) -> Iterator[Panel]:
 
 
 def as_text(panel: Panel) -> str:
+    """Return a panel as a Markdown table. Errors against n come with their convergence rates."""
+
     def entry(curve: np.ndarray, i: int) -> str:
-        if np.isnan(curve[i]) or panel.quantity == "tip":
-            return "" if np.isnan(curve[i]) else f"{curve[i]:#.5g}"
+        if np.isnan(curve[i]):
+            return ""
+        if panel.quantity == "tip":
+            return f"{curve[i]:#.5g}"
         if panel.against != "n" or i == 0 or is_round_off(curve):
             return f"{curve[i]:.2e}"
         rate = np.log(curve[i - 1] / curve[i]) / np.log(panel.x[i] / panel.x[i - 1])
         return f"({rate:.2f}) {curve[i]:.2e}"
 
-    rows = [
-        [f"{x:g}", *(entry(curve, i) for curve in panel.curves.values())]
-        for i, x in enumerate(panel.x)
-    ]
+    def row(i: int) -> list[str]:
+        return [f"{panel.x[i]:g}", *(entry(curve, i) for curve in panel.curves.values())]
+
+    rows = [row(i) for i in range(len(panel.x))]
     heading = f"{_TITLES[panel.quantity]} against {panel.against} ({panel.fixed})"
     if panel.quantity != "tip" and panel.against == "n":
         heading += ", with rates in brackets"
@@ -70,12 +75,12 @@ def as_text(panel: Panel) -> str:
 
 
 def is_round_off(errors: np.ndarray) -> bool:
-    """Whether an element is exact, since its error on the coarsest mesh is as small as that."""
+    """Return whether an element is exact: its error on the coarsest mesh is only round-off."""
     return bool(errors[0] < 1e-7)
 
 
 def provenance() -> str:
-    """The command and the versions, for the head of a file of tables."""
+    """Return the command and the versions, for the head of a file of tables."""
     program = sys.modules["__main__"].__spec__
     module = program.name.removesuffix(".__main__") if program else "tiel"
     made_by = ", ".join(f"{name} {version}" for name, version in versions().items())
@@ -87,6 +92,5 @@ def write_csv(results: Results, path: Path) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, rows[0], lineterminator="\n")
         writer.writeheader()
-        writer.writerows(
-            {key: for_a_spreadsheet(value) for key, value in row.items()} for row in rows
-        )
+        for row in rows:
+            writer.writerow({key: for_a_spreadsheet(value) for key, value in row.items()})

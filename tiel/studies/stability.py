@@ -24,13 +24,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = Parser(prog="python -m tiel.studies.stability", description=__doc__)
     add_material_flags(parser)
     add_output_flags(parser, "results/stability")
-    return run(parser, conduct, argv)
+    return run(parser, _run, argv)
 
 
-def conduct(args: Namespace) -> None:
+def _run(args: Namespace) -> None:
     from tiel.runtime import parallel
     from tiel.studies.report import provenance
 
+    # This raises an error if the options give a material that is unstable even at the largest p.
     Material.from_ratios(E_t=1, p=_P[-1], q=args.q, nu_l=args.nu_l, nu_t=args.nu_t)
     constants = {p: error_constant(p, args) for p in sorted({*_P.tolist(), *_TABLED_P})}
     constants = {p: value for p, value in constants.items() if value is not None}
@@ -55,12 +56,12 @@ def conduct(args: Namespace) -> None:
 
 
 def error_constant(p: float, args: Namespace) -> float | None:
-    """(max(λ, 2μ_t) + α + β + γ) / μ_t, or None if the material is unstable."""
-    m = _stable(p, args.nu_t, args.nu_l, args.q)
+    """Return (max(λ, 2μ_t) + α + β + γ) / μ_t, or None if the material is unstable."""
+    m = _material_if_stable(p, args.nu_t, args.nu_l, args.q)
     return None if m is None else (max(m.lam, 2 * m.mu_t) + m.alpha + m.beta + m.gamma) / m.mu_t
 
 
-def _stable(p: float, nu_t: float, nu_l: float, q: float = 1) -> Material | None:
+def _material_if_stable(p: float, nu_t: float, nu_l: float, q: float = 1) -> Material | None:
     try:
         return Material.from_ratios(E_t=1, p=p, q=q, nu_l=nu_l, nu_t=nu_t)
     except InputError:
@@ -68,15 +69,25 @@ def _stable(p: float, nu_t: float, nu_l: float, q: float = 1) -> Material | None
 
 
 def _plot_region(stem: Path) -> None:
-    """With ν_l = ν_t = ν, stability is p > 2ν²/(1 − ν). The paper adds (2ν + 1)(p − 1) > 0."""
+    """Plot the stable materials with ν_l = ν_t = ν, and those that the paper admits.
+
+    Stability is p > 2ν²/(1 − ν). The paper adds the condition (2ν + 1)(p − 1) > 0.
+    """
     top = 5
     nu = np.union1d(np.linspace(-1, 0.9, 400), [-0.5 - 1e-9, -0.5, 0.5])
     least = np.minimum(2 * nu**2 / (1 - nu), top)
-    paper = np.where(nu < -0.5, least, np.maximum(least, 1)), np.where(nu < -0.5, 1, top)
+    paper_least = np.where(nu < -0.5, least, np.maximum(least, 1))
+    paper_most = np.where(nu < -0.5, 1, top)
     with figure(stem) as (canvas, (ax,)):
         ax.fill_betweenx(nu, least, top, color="#bfe0f3", ec="#0072B2", label="stable")
         ax.fill_betweenx(
-            nu, *paper, fc="none", ec="#D55E00", hatch="///", label="the paper's conditions"
+            nu,
+            paper_least,
+            paper_most,
+            fc="none",
+            ec="#D55E00",
+            hatch="///",
+            label="the paper's conditions",
         )
         ax.plot([1], [0.5], "ko", label="isotropic, incompressible")
         ax.set(xlim=(0, top), ylim=(-1, 1), xlabel="$p = E_l / E_t$", ylabel=r"$\nu_l = \nu_t$")

@@ -25,8 +25,8 @@ _MOST_PANELS_IN_A_FIGURE = 12
 _MIXED = ("Q1_P0", "robust")
 
 
-def conduct(kind: type[Benchmark], sweeps: Sequence[Sweep], args: Namespace) -> None:
-    """Collective."""
+def run_study(kind: type[Benchmark], sweeps: Sequence[Sweep], args: Namespace) -> None:
+    """Solve the sweeps of a benchmark, print their tables, and write the results. Collective."""
     elements = list(dict.fromkeys(args.element or DEFAULT_ELEMENTS))
     for element in elements:
         find_element(element)
@@ -68,19 +68,24 @@ def conduct(kind: type[Benchmark], sweeps: Sequence[Sweep], args: Namespace) -> 
 def _stiffest_and_softest(
     runner: Runner, results: Results, sweep: Sweep, kind: type[Benchmark]
 ) -> dict[tuple[str, str], Grid]:
+    """Return the grids of the elements whose tips move least and most, by element and title.
+
+    They are solved again, at the sweep's largest p and on its finest mesh. Collective.
+    """
     angle = min(sweep.angle, key=lambda angle: abs(angle - kind.angle))
     wanted = max(sweep.p), angle, max(sweep.n)
     solved = [c for c in results if c[1:] == wanted and not math.isnan(results[c]["tip"])]
-    rivals = sorted(solved, key=lambda c: abs(results[c]["tip"]))
-    return {
-        (case.element, f"{case}\ntip {results[case]['tip']:.4g}"): gather_grid(
-            postprocessor_of(runner.solve(case, parallel.WORLD)[1])
-        )
-        for case in dict.fromkeys(rivals[:1] + rivals[-1:])
-    }
+    by_tip = sorted(solved, key=lambda c: abs(results[c]["tip"]))
+    grids = {}
+    for case in dict.fromkeys(by_tip[:1] + by_tip[-1:]):
+        _, solution = runner.solve(case, parallel.WORLD)
+        title = f"{case}\ntip {results[case]['tip']:.4g}"
+        grids[case.element, title] = gather_grid(postprocessor_of(solution))
+    return grids
 
 
 def _picture(grids: dict[tuple[str, str], Grid], folder: Path, scale: float | None) -> None:
+    """Write the grids as .vtu files, and draw them side by side in deformed.png."""
     files = {}
     for (element, title), grid in grids.items():
         files[title] = folder / (re.sub(r"\W", "_", Path(element).name) + ".vtu")

@@ -14,6 +14,7 @@ from tiel.materials import Material
 from tiel.results import Solution
 from tiel.runtime import parallel
 from tiel.runtime.command import say
+from tiel.runtime.diagnostics import Diagnostic, warn
 from tiel.runtime.errors import SolveError, TielError, TielWarning
 from tiel.studies.benchmarks import Benchmark
 from tiel.studies.options import Sweep
@@ -23,6 +24,8 @@ _MOST_CELLS_FOR_ONE_RANK = 50_000
 
 
 class Case(NamedTuple):
+    """One solve of a study: an element, p = E_l / E_t, a fibre angle and the cells across."""
+
     element: str
     p: float
     angle: float
@@ -45,12 +48,13 @@ def cases_of(sweeps: Sequence[Sweep], elements: Sequence[str]) -> list[Case]:
 
 
 class Runner:
-    """Keeps each mesh, and each element's compiled forms, for as long as they are of use."""
+    """A solver of many cases, which keeps each mesh and compiled form while it is of use."""
 
     def __init__(
         self, kind: type[Benchmark], materials: Mapping[float, Material], strain: str = "small"
     ) -> None:
-        self._kind, self._strain = kind, strain
+        self._kind = kind
+        self._strain = strain
         self._materials = materials
         self._benchmarks: dict[tuple[int, str, int], Benchmark] = {}
         self._current: tuple[tuple[str, int, int], Benchmark, LinearStatic] | None = None
@@ -70,15 +74,15 @@ class Runner:
                 rows = parallel.share_out(world, batch, partial(self._measure, comm=parallel.SELF))
             else:
                 rows = [self._measure(case, world) for case in batch]
-            for case, (row, reservations) in zip(batch, rows, strict=True):
+            for case, (row, diagnostics) in zip(batch, rows, strict=True):
                 results[case] = row
-                for reservation in reservations:
-                    warnings.warn(f"{case}: {reservation}", TielWarning, stacklevel=2)
+                warn(Diagnostic(x.code, f"{case}: {x}") for x in diagnostics)
             done = f"[{len(results):{len(str(len(cases)))}}/{len(cases)}]"
             say(f"{done} {element}, n = {n}: {time.perf_counter() - start:.1f} s", progress=True)
         return {case: results[case] for case in cases}
 
     def solve(self, case: Case, comm: parallel.Comm) -> tuple[Benchmark, Solution]:
+        """Solve one case. If only its material or angle is new, the last analysis is reused."""
         material = self._materials[case.p]
         key = case.element, case.n, comm.size
         if self._strain == "large":
@@ -96,22 +100,31 @@ class Runner:
             self._current = key, benchmark, analysis
         return benchmark, analysis.solve()
 
-    def _measure(self, case: Case, comm: parallel.Comm) -> tuple[dict[str, Any], list[str]]:
-        """The row, and any warnings, which must reach the rank that prints."""
+    def _measure(self, case: Case, comm: parallel.Comm) -> tuple[dict[str, Any], list[Diagnostic]]:
+        """Return a case's row of results, and its warnings to send to the rank that prints."""
         with warnings.catch_warnings(record=True, action="always", category=TielWarning) as caught:
             try:
                 benchmark, solution = self.solve(case, comm)
             except TielError as error:
-                if isinstance(error, SolveError) and error.partial:  # a finding about the element
+                # Stopping short of the load is a finding about the element, not a failed study.
+                if isinstance(error, SolveError) and error.partial:
                     row = {"dofs": error.partial.dofs, "tip": math.nan, "newton": math.nan}
-                    return row, [str(error)]
-                raise type(error)(f"{case}: {error}") from None
+                    return row, [Diagnostic(error.code or "solve-stopped", str(error))]
+                raise type(error)(f"{case}: {error}", code=error.code) from None
             row = {"dofs": solution.dofs} | benchmark.measure(solution)
-            row |= {key: x for key, x in solution.solver.items() if key == "newton"}
-        return row, [str(warning.message) for warning in caught]
+            if "newton" in solution.solver:
+                row["newton"] = solution.solver["newton"]
+        return row, [_as_diagnostic(warning.message) for warning in caught]
 
     def _benchmark(self, n: int, cell_type: str, comm: parallel.Comm) -> Benchmark:
         key = n, cell_type, comm.size
         if key not in self._benchmarks:
             self._benchmarks[key] = self._kind(self._kind.mapped_mesh(n, cell_type, comm))
         return self._benchmarks[key]
+
+
+def _as_diagnostic(warning: Warning | str) -> Diagnostic:
+    """Return the diagnostic that a warning carries. A library's own warning has none."""
+    if isinstance(warning, TielWarning) and isinstance(warning.args[0], Diagnostic):
+        return warning.args[0]
+    return Diagnostic("library-warning", str(warning))

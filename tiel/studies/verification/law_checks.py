@@ -1,27 +1,29 @@
-"""The tests that the author of an energy runs."""
+"""The checks that the author of a strain energy runs."""
 
 from collections.abc import Callable
 
 from tiel.materials.laws import UserLaw, check_objectivity, check_stress_at_rest, moduli_at_rest
 from tiel.studies.verification.element_checks import Verdict
 
-_LOCKS = 100  # a ratio of moduli
+# A term without a multiplier locks if it is this many times as stiff as the softest shear.
+_LOCKING_RATIO = 100
 
 
-def _rest(law: UserLaw) -> Verdict:
-    if (trial := check_stress_at_rest(law.point)).passed:
-        return Verdict(True, f"it {trial.finding}")
+def _stress_free_at_rest(law: UserLaw) -> Verdict:
+    check = check_stress_at_rest(law.point)
+    if check.passed:
+        return Verdict(True, f"it {check.finding}")
     if check_stress_at_rest(law.point, may_have_pressure=True).passed:
-        return Verdict(False, f"it {trial.finding} As it is, it solves only with K = inf.")
-    return Verdict(False, f"it {trial.finding}")
+        return Verdict(False, f"it {check.finding} As it is, it solves only with K = inf.")
+    return Verdict(False, f"it {check.finding}")
 
 
-def _rotation(law: UserLaw) -> Verdict:
-    trial = check_objectivity(law.point)
-    return Verdict(trial.passed, f"it {trial.finding}")
+def _objectivity(law: UserLaw) -> Verdict:
+    check = check_objectivity(law.point)
+    return Verdict(check.passed, f"it {check.finding}")
 
 
-def _tangent(law: UserLaw) -> Verdict:
+def _stable_at_rest(law: UserLaw) -> Verdict:
     moduli = moduli_at_rest(law.point, with_stiff_terms=True)
     if not moduli[0] > 1e-13 * abs(moduli[-1]):
         return Verdict(
@@ -31,9 +33,10 @@ def _tangent(law: UserLaw) -> Verdict:
 
 
 def _stiff_terms(law: UserLaw) -> Verdict:
+    """Check that every stiff term is a square, which `robust` can give a multiplier."""
     least = moduli_at_rest(law.point, with_stiff_terms=True)[0]
     ratio = moduli_at_rest(law.point, with_stiff_terms=False)[-1] / least
-    if least > 0 and ratio > _LOCKS:
+    if least > 0 and ratio > _LOCKING_RATIO:
         return Verdict(
             False,
             f"a term that is {ratio:.3g} times as stiff as the softest shear is not a square, so "
@@ -44,8 +47,8 @@ def _stiff_terms(law: UserLaw) -> Verdict:
 
 
 LAW_CHECKS: dict[str, Callable[[UserLaw], Verdict]] = {
-    "rest": _rest,
-    "rotation": _rotation,
-    "tangent": _tangent,
+    "rest": _stress_free_at_rest,
+    "rotation": _objectivity,
+    "tangent": _stable_at_rest,
     "locking": _stiff_terms,
 }

@@ -1,4 +1,4 @@
-"""Smooth exact solutions whose stress stays bounded for every material."""
+"""Manufactured solutions, which are smooth and whose stress stays bounded for every material."""
 
 from tiel.materials import Material
 from tiel.mesh import Mesh
@@ -18,17 +18,21 @@ type _Triple = tuple[Expr, Expr, Expr]
 
 
 class Manufactured:
-    """For a body of about unit size, `held` on one face and loaded on the others.
+    """A manufactured solution for a body of about unit size.
 
+    The face `dirichlet` has the exact displacement, and the `loaded` faces the exact traction.
     The normal stresses along and across the fibre are chosen first. The compliance turns them into
     strains, which are integrated along and across the fibre. Nothing is ever divided by a
-    compliance, so the exact limits are included.
+    compliance, so the incompressible and inextensible limits are included.
     """
 
     def __init__(
-        self, mesh: Mesh, held: str, loaded: list[str], model: str, curved: bool = False
+        self, mesh: Mesh, dirichlet: str, loaded: list[str], model: str, curved: bool = False
     ) -> None:
-        self.mesh, self._held, self._loaded, self._model = mesh, held, loaded, model
+        self.mesh = mesh
+        self._dirichlet = dirichlet
+        self._loaded = loaded
+        self._model = model
         self._curved = curved
         self._frame = fem.Constant(mesh.domain, np.eye(3))
         self._constants = fem.Constant(mesh.domain, np.zeros(5))
@@ -36,10 +40,17 @@ class Manufactured:
         self._derive()
 
     def pose(self, material: Material, angle: float) -> Problem:
-        """In 3D the fibre also rises out of the xy plane."""
-        turn, rise = np.radians(angle), 0.4 * (self.mesh.dim - 2)
-        across = np.array([-np.sin(turn), np.cos(turn), 0])
-        along = np.array([np.cos(turn) * np.cos(rise), np.sin(turn) * np.cos(rise), np.sin(rise)])
+        """Return the problem for a material and an angle. In 3D the fibre leaves the xy plane."""
+        azimuth = np.radians(angle)
+        elevation = 0.4 if self.mesh.dim == 3 else 0.0
+        across = np.array([-np.sin(azimuth), np.cos(azimuth), 0])
+        along = np.array(
+            [
+                np.cos(azimuth) * np.cos(elevation),
+                np.sin(azimuth) * np.cos(elevation),
+                np.sin(elevation),
+            ]
+        )
         self._frame.value = np.array([along, across, np.cross(along, across)])
         self._constants.value = self._constants_of(material)
         self._scale.value = material.mu_t
@@ -47,7 +58,7 @@ class Manufactured:
             self.mesh,
             model=self._model,
             sections=[Section(material, fibre=self._fibre if self._curved else along)],
-            supports=[Support(on=self._held, u=self.displacement)],
+            supports=[Support(on=self._dirichlet, u=self.displacement)],
             loads=[
                 Load(body_force=self._body_force),
                 *(Load(on=face, traction=self._traction) for face in self._loaded),
@@ -55,16 +66,16 @@ class Manufactured:
         )
 
     def measure(self, solution: Solution) -> dict[str, float]:
-        """Relative errors, for the problem last posed."""
+        """Return the relative errors of a solution to the problem that was last posed."""
+        recovery = postprocessor_of(solution).recovery
         return {
             "h1_error": solution.h1_error(self.displacement),
-            "fibre_stress_error": self._error(
-                postprocessor_of(solution).recovery.along, self.fibre_stress
-            ),
-            "stress_error": self._error(postprocessor_of(solution).recovery.stress, self.stress),
+            "fibre_stress_error": self._error(recovery.along, self.fibre_stress),
+            "stress_error": self._error(recovery.stress, self.stress),
         }
 
     def _constants_of(self, m: Material) -> list[float]:
+        """Return three normal compliances and two shear moduli, made dimensionless by μ_t."""
         scale = m.mu_t
         if self._model == "plane_stress":
             return [scale / m.E_l, -scale * m.nu_l / m.E_l, scale / m.E_t, 0, m.G_l / scale]
@@ -72,13 +83,19 @@ class Manufactured:
         return [*normal, 1, m.G_l / scale]
 
     def _derive(self) -> None:
+        """Write the displacement, the stress and the loads in UFL, once for all materials."""
         x = ufl.as_vector([*ufl.SpatialCoordinate(self.mesh.domain), 0][:3])
         a, b, c = (self._frame[i, :] for i in range(3))
         s, t, z = (ufl.dot(x, axis) for axis in (a, b, c))
-        if self._curved:
-            r = ufl.sqrt(s**2 + (t + _RADIUS) ** 2)
-            a, b = ((t + _RADIUS) * a - s * b) / r, (s * a + (t + _RADIUS) * b) / r
-            s, t = _RADIUS * ufl.atan2(s, t + _RADIUS), r - _RADIUS
+        if self._curved:  # Change to polar axes, with s the arc length at the radius _RADIUS.
+            y = t + _RADIUS
+            r = ufl.sqrt(s**2 + y**2)
+            hoop = (y * a - s * b) / r
+            radial = (s * a + y * b) / r
+            a = hoop
+            b = radial
+            s = _RADIUS * ufl.atan2(s, y)
+            t = r - _RADIUS
         u, sigma = self._fields((a, b, c), (s, t, z))
         dim = self.mesh.dim
         self._fibre = a
@@ -95,11 +112,12 @@ class Manufactured:
         return ufl.sym(ufl.as_matrix(rows))
 
     def _fields(self, axes: _Triple, coordinates: _Triple) -> tuple[Expr, Expr]:
-        """The displacement, and the stress over μ_t. The first axis is the fibre."""
-        (a, b, c), (s, t, z) = axes, coordinates
+        """Return the displacement, and the stress over μ_t. The first axis is the fibre."""
+        a, b, c = axes
+        s, t, z = coordinates
 
         def wave(k: tuple[float, float, float], phase: float, i: int = 0, j: int = 0) -> Expr:
-            """A sine wave, integrated i times along the fibre and j times across."""
+            """Return a sine wave, integrated i times along the fibre and j times across."""
             angle = k[0] * s + k[1] * t + k[2] * z + phase - (i + j) * np.pi / 2
             return ufl.sin(angle) / (k[0] ** i * k[1] ** j)
 
@@ -119,7 +137,8 @@ class Manufactured:
         if self.mesh.dim == 3:
             u += wave((1.3, -1.5, 0), 0.7) * c
 
-        e, M = self._strain(u), ufl.outer(a, a)
+        e = self._strain(u)
+        M = ufl.outer(a, a)
         N = ufl.Identity(3) - M
         along, across = stresses()
         sigma = along * M + across * (ufl.outer(b, b) if self._model == "plane_stress" else N)
@@ -134,9 +153,10 @@ class Manufactured:
 
 
 class Unstrained(Manufactured):
-    """A load that the stiff terms carry alone: a smooth displacement over the greatest modulus.
+    """A manufactured solution whose load is carried by the stiff terms alone.
 
-    The matrix then bears almost no stress. For finite moduli, and not for plane stress.
+    Its displacement is a smooth field divided by the greatest modulus, so the matrix bears almost
+    no stress. The moduli must be finite, and the model must not be plane stress.
     """
 
     def _constants_of(self, m: Material) -> list[float]:
@@ -144,12 +164,16 @@ class Unstrained(Manufactured):
         return list(moduli / np.abs(moduli).max())
 
     def _fields(self, axes: _Triple, coordinates: _Triple) -> tuple[Expr, Expr]:
-        (a, b, c), (s, t, z) = axes, coordinates
+        a, b, c = axes
+        s, t, z = coordinates
         w = ufl.sin(1.7 * s + 1.1 * t + 0.8 * z + 0.2) * a + ufl.cos(1.2 * s - 1.9 * t + z) * b
         if self.mesh.dim == 3:
             w += ufl.sin(1.3 * s - 1.5 * t + 0.6 * z + 0.7) * c
         lam, mu_t, alpha, beta, gamma = self._constants
-        e, M, one = self._strain(w), ufl.outer(a, a), ufl.Identity(3)
-        e_v, e_l = ufl.tr(e), ufl.inner(M, e)
+        one = ufl.Identity(3)
+        M = ufl.outer(a, a)
+        e = self._strain(w)
+        e_v = ufl.tr(e)
+        e_l = ufl.inner(M, e)
         sigma = lam * e_v * one + 2 * mu_t * e + alpha * (e_l * one + e_v * M) + beta * e_l * M
         return mu_t * w, sigma + gamma * (e * M + M * e)

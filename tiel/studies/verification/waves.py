@@ -19,17 +19,27 @@ _MOST_WAVES = 4
 class Waves:
     """A sum of plane waves, each the response to a body force of unit size.
 
-    A wave uses soft strains only if it runs in one of a few directions. In any other, the stiff
-    terms carry it alone. The body, of about unit size, is `held` on one face and loaded on others.
+    A wave has only soft strains if it runs in one of a few directions. In any other, the stiff
+    terms carry it alone. The body should have about unit size. Its face `dirichlet` has the exact
+    displacement, and the `loaded` faces the exact traction.
     """
 
-    def __init__(self, mesh: Mesh, held: str, loaded: list[str], model: str) -> None:
-        self._mesh, self._held, self._loaded, self._model = mesh, held, loaded, model
+    def __init__(self, mesh: Mesh, dirichlet: str, loaded: list[str], model: str) -> None:
+        self._mesh = mesh
+        self._dirichlet = dirichlet
+        self._loaded = loaded
+        self._model = model
         self._vectors = fem.Constant(mesh.domain, np.zeros((_MOST_WAVES, 3)))
         self._amplitudes = fem.Constant(mesh.domain, np.zeros((_MOST_WAVES, 3)))
         self._stresses = fem.Constant(mesh.domain, np.zeros((_MOST_WAVES, 3, 3)))
-        x, dim, waves = ufl.SpatialCoordinate(mesh.domain), mesh.dim, range(_MOST_WAVES)
-        phases = [sum(self._vectors[n, i] * x[i] for i in range(dim)) + 0.7 * n for n in waves]
+        x = ufl.SpatialCoordinate(mesh.domain)
+        dim = mesh.dim
+        waves = range(_MOST_WAVES)
+
+        def phase(n: int) -> Expr:
+            return sum(self._vectors[n, i] * x[i] for i in range(dim)) + 0.7 * n
+
+        phases = [phase(n) for n in waves]
         u: Expr = sum(self._amplitudes[n, :] * ufl.sin(phases[n]) for n in waves)
         self.displacement = ufl.as_vector([u[i] for i in range(dim)])
         self.stress: Expr = sum(self._stresses[n, :, :] * ufl.cos(phases[n]) for n in waves)
@@ -41,19 +51,24 @@ class Waves:
         directions: Sequence[Sequence[float]],
         like: np.ndarray | None = None,
     ) -> Problem:
-        """`stiffness` is the section's whole 6 × 6, in x, y and z, and finite.
+        """Return the problem with a wave in each of the `directions`.
 
-        The displacement is the one that a material of the stiffness `like` would have, if given.
+        `stiffness` is the section's 6 × 6 stiffness in x, y and z, and must be finite.
+        With `like`, the displacement is that which a material of that stiffness would have.
         """
         dim = self._mesh.dim
-        C, shaping = map(self._in_the_model, (stiffness, stiffness if like is None else like))
-        self._amplitudes.value, self._stresses.value = 0, 0
+        C = self._in_the_model(stiffness)
+        shaping = C if like is None else self._in_the_model(like)
+        self._amplitudes.value = 0
+        self._stresses.value = 0
         for n, direction in enumerate(directions):
             k = (2 + 0.2 * n) * np.pad(direction, (0, 3 - dim)) / np.linalg.norm(direction)
             dyads = np.eye(3)[:dim, :, None] * k
             strains = (dyads + dyads.mT)[:, ROWS, COLUMNS] / np.where(ROWS == COLUMNS, 2, 1)
-            w = np.linalg.solve(strains @ shaping @ strains.T, np.cos(n + 2.1 * np.arange(dim)))
-            self._vectors.value[n], self._amplitudes.value[n, :dim] = k, w
+            acoustic_tensor = strains @ shaping @ strains.T
+            w = np.linalg.solve(acoustic_tensor, np.cos(n + 2.1 * np.arange(dim)))
+            self._vectors.value[n] = k
+            self._amplitudes.value[n, :dim] = w
             self._stresses.value[n] = (C @ (w @ strains))[TENSOR]
         rows = ufl.as_matrix([[self.stress[i, j] for j in range(dim)] for i in range(dim)])
         traction = rows * ufl.FacetNormal(self._mesh.domain)
@@ -61,7 +76,7 @@ class Waves:
             self._mesh,
             model=self._model,
             sections=[section],
-            supports=[Support(on=self._held, u=self.displacement)],
+            supports=[Support(on=self._dirichlet, u=self.displacement)],
             loads=[
                 Load(body_force=-ufl.div(rows)),
                 *(Load(on=face, traction=traction) for face in self._loaded),
@@ -69,11 +84,16 @@ class Waves:
         )
 
     def _in_the_model(self, C: np.ndarray) -> np.ndarray:
+        """Return the stiffness, with ε_zz condensed out in plane stress."""
         return C - np.outer(C[2], C[2]) / C[2, 2] if self._model == "plane_stress" else C
 
     def errors(self, solution: Solution) -> tuple[float, float]:
-        """Relative: of the displacement in H¹, and of the stress in L². For the last posed."""
-        dx, found = ufl.dx(self._mesh.domain, degree=4), postprocessor_of(solution).recovery.stress
+        """Return the relative errors in H¹ of the displacement and in L² of the stress.
+
+        The solution must be that of the problem that was last posed.
+        """
+        dx = ufl.dx(self._mesh.domain, degree=4)
+        found = postprocessor_of(solution).recovery.stress
 
         def square(w: Expr) -> float:
             return integrate(ufl.inner(w, w) * dx)
