@@ -7,10 +7,10 @@ from pathlib import Path
 from tiel import Family, Load, Material, Orthotropic, Section, SolveError, solve
 from tiel.solvers import Solver, cost, iterative
 from tiel.solvers.coarsening import Coarsening
-from tiel.solvers.columns import Columns, walls_of
 from tiel.solvers.dissection import Dissection
+from tiel.solvers.lines import Lines, find_thin_walls
 from tiel.solvers.mumps import Factorisation
-from tiel.solvers.smoother import Smoother
+from tiel.solvers.smoother import GaussSeidel
 from tiel.system import Discretisation
 
 import numpy as np
@@ -23,7 +23,7 @@ from scipy.spatial.transform import Rotation
 PLY = Orthotropic(E1=161, E2=11.4, nu12=0.32, nu23=0.44, G12=5.2, G23=4)
 PAGANO = Orthotropic(E1=25, E2=1, nu12=0.25, nu23=0.25, G12=0.5, G23=0.2)
 CORD = ratios(1e4, 0.9995, 0.5)
-TURN = Rotation.from_rotvec([0.3, -0.5, 0.4]).as_matrix()
+ROTATION = Rotation.from_rotvec([0.3, -0.5, 0.4]).as_matrix()
 
 
 def laminate(cell, thickness, materials=(PLY,) * 4, count=5, curvature=0.0, shake=0.0):
@@ -35,18 +35,18 @@ def laminate(cell, thickness, materials=(PLY,) * 4, count=5, curvature=0.0, shak
         if curvature:
             radius, angle = 1 / curvature + x[:, 2], curvature * x[:, 1]
             x[:, 1], x[:, 2] = radius * np.sin(angle), radius * np.cos(angle)
-        return x @ TURN.T
+        return x @ ROTATION.T
 
     layers = len(materials)
     mesh = lattice(cell, (1, 1, thickness), (count, count, layers), layers, moved=moved)
     sections = [
-        Section(material, region=str(i), fibre=TURN @ [np.cos(i + 0.4), np.sin(i + 0.4), 0])
+        Section(material, region=str(i), fibre=ROTATION @ [np.cos(i + 0.4), np.sin(i + 0.4), 0])
         for i, material in enumerate(materials)
     ]
     sections = [
-        replace(x, normal=TURN[:, 2]) if x.material in (PLY, PAGANO) else x for x in sections
+        replace(x, normal=ROTATION[:, 2]) if x.material in (PLY, PAGANO) else x for x in sections
     ]
-    return cantilever(mesh, sections=sections, loads=[Load(body_force=TURN @ [0.1, 0.2, 1])])
+    return cantilever(mesh, sections=sections, loads=[Load(body_force=ROTATION @ [0.1, 0.2, 1])])
 
 
 def assembled(problem):
@@ -71,7 +71,7 @@ def iterations(problem, rtol=1e-6, **options):
     return found.solver["iterations"]
 
 
-def test_the_sweeps_are_gauss_and_seidels_even_where_a_column_touches_itself():
+def test_the_sweeps_are_gauss_seidel_even_where_a_line_touches_itself():
     random, count = np.random.default_rng(1), 14
     pattern = np.kron(random.random((count, count)) < 0.4, np.ones((3, 3)))
     A = np.tril(pattern * random.integers(-9, 9, pattern.shape) / 8)
@@ -79,30 +79,28 @@ def test_the_sweeps_are_gauss_and_seidels_even_where_a_column_touches_itself():
     own = sparse.csr_array(A)
     matrix = PETSc.Mat().createAIJ(A.shape, 3, csr=(own.indptr, own.indices, own.data))
     matrix = matrix.convert("baij", PETSc.Mat())
-    columns = Columns(
-        random.permutation(count), np.array([0, 1, 7, 9, 10, 14]), np.zeros(count, int)
-    )
-    place = np.argsort(columns.nodes).repeat(3)
-    column = np.searchsorted(columns.tops, place, "right")
-    D = A * (column[:, None] == column) * (abs(place[:, None] - place) <= 2)
-    M = D + A * (column[:, None] > column)
+    lines = Lines(random.permutation(count), np.array([0, 1, 7, 9, 10, 14]), np.zeros(count, int))
+    place = np.argsort(lines.nodes).repeat(3)
+    line = np.searchsorted(lines.offsets, place, "right")
+    D = A * (line[:, None] == line) * (abs(place[:, None] - place) <= 2)
+    M = D + A * (line[:, None] > line)
 
     smoother, (b, x), residual = (
-        Smoother(matrix, columns),
+        GaussSeidel(matrix, lines),
         matrix.createVecs(),
         matrix.createVecLeft(),
     )
     b.array[:] = random.standard_normal(len(A))
-    smoother.before(b, x, residual)
+    smoother.presmooth(b, x, residual)
     np.testing.assert_allclose(x.array, first := np.linalg.solve(M, b.array), atol=1e-14)
     np.testing.assert_allclose(residual.array, b.array - A @ first, atol=1e-13)
-    smoother.after(b, x)
+    smoother.postsmooth(b, x)
     np.testing.assert_allclose(x.array, first + np.linalg.solve(M.T, residual.array), atol=1e-14)
 
     B = random.standard_normal((5, len(A))) * (random.random((5, len(A))) < 0.2)
     Bt = PETSc.Mat().createDense(B.T.shape, array=B.T.copy()).convert("aij")
     np.testing.assert_allclose(
-        dense(smoother.through_columns(Bt)), B @ np.linalg.solve(D, B.T), atol=1e-14
+        dense(smoother.schur_product(Bt)), B @ np.linalg.solve(D, B.T), atol=1e-14
     )
 
 
@@ -110,8 +108,8 @@ def test_the_sweeps_are_gauss_and_seidels_even_where_a_column_touches_itself():
 def test_the_coarse_level_of_a_plate_is_a_shell_that_holds_every_linear_field(cell):
     discrete, system = assembled(laminate(cell, 0.01, count=2))
     space = system.spaces[0]
-    walls = walls_of(space, discrete.shear())
-    assert set(np.diff(walls.columns.tops)) == {9}
+    walls = find_thin_walls(space, discrete.shear())
+    assert set(np.diff(walls.lines.offsets)) == {9}
     coarsening = Coarsening(space, walls)
     assert len(coarsening.points) == 2 * 5 * 5
     P, x = dense(coarsening.weights), space.tabulate_dof_coordinates()
@@ -144,7 +142,7 @@ def test_thin_parts(materials, curvature, most):
     assert iterations(laminate("tetrahedron", 0.04, materials, curvature=curvature), 1e-5) <= most
 
 
-def test_a_plate_whose_columns_are_kinked_and_whose_cells_are_slivers():
+def test_a_plate_whose_lines_are_kinked_and_whose_cells_are_slivers():
     assert iterations(laminate("tetrahedron", 0.02, shake=0.01), 1e-5) <= 25
 
 
@@ -162,7 +160,7 @@ def only(monkeypatch, *ways):
     def some(*arguments):
         plans = {(plan.factorises, plan.schur): plan for plan in every(*arguments)}
         return [
-            replace(plans[way], to_prepare=1e-3 * i, iterations=0) for i, way in enumerate(ways)
+            replace(plans[way], setup_cost=1e-3 * i, iterations=0) for i, way in enumerate(ways)
         ]
 
     monkeypatch.setattr(cost.Costs, "iterative", some)
@@ -195,7 +193,7 @@ def test_several_stiff_terms(section):
     assert iterations(cantilever(box("tetrahedron", 0.2), sections=[section])) <= 100
 
 
-def test_a_plan_that_stalls_gives_way_to_a_sturdier_one_or_says_why(monkeypatch):
+def test_a_plan_that_stalls_gives_way_to_a_stronger_one_or_says_why(monkeypatch):
     problem = laminate("tetrahedron", 0.04, (CORD,) * 3)
     with monkeypatch.context() as patch:
         only(patch, (False, cost.Schur.MASS), (True, cost.Schur.TWO_LEVEL))
@@ -247,7 +245,7 @@ def test_the_work_of_a_factorisation_is_foreseen(cell, sizes, counts):
     assert abs(math.log(work.entries / mumps.getMumpsInfog(29))) < math.log(2)
 
 
-def test_columns_stay_whole_on_any_number_of_ranks():
+def test_lines_stay_whole_on_any_number_of_ranks():
     script = """if True:
         import sys; sys.path[:0] = [{!r}, {!r}]
         from test_multigrid import *

@@ -2,6 +2,7 @@
 
 import json
 import math
+import pickle
 from dataclasses import replace
 
 from tiel import (
@@ -107,13 +108,23 @@ def test_a_solver_that_stops_short_gives_no_result(stiff, options):
 def test_auto_goes_by_cost_and_falls_back(stiff, monkeypatch):
     direct = solve(stiff)
     assert direct.solver["kind"] == "direct"
-    monkeypatch.setattr(choice, "_FEW_UNKNOWNS", 0)
-    monkeypatch.setattr(cost, "_FLOP", 1e-7)
+    monkeypatch.setattr(choice, "_FEW_DOFS", 0)
+    monkeypatch.setattr(cost._Rates, "flop", 1e-7)
     assert solve(stiff, petsc_options={"mat_mumps_icntl_14": 50}).solver["kind"] == "iterative"
     with pytest.warns(
         TielWarning, match="direct solver took over, as the iterative solver did not"
     ):
         assert_same_answer(solve(stiff, petsc_options={"ksp_max_it": 3}), direct, rtol=1e-10)
+
+
+def test_failures_have_codes_that_survive_pickling(stiff, monkeypatch):
+    larger = replace(stiff, mesh=box("tetrahedron", 0.11))
+    monkeypatch.setattr(memory, "available", lambda comm: 6e7)
+    with pytest.raises(SolveError) as raised:
+        solve(larger, solver="direct")
+    sent = pickle.loads(pickle.dumps(raised.value))
+    assert (sent.code, str(sent)) == ("out-of-memory", str(raised.value))
+    assert sent.cause.endswith("does not fit")
 
 
 def test_what_cannot_fit_is_refused(stiff, monkeypatch):
@@ -132,7 +143,7 @@ def test_a_mesh_that_cannot_fit_is_not_built(tmp_path, capsys):
     assert "GiB are free" in capsys.readouterr().err
 
 
-def test_mumps_gets_more_room_when_it_asks(monkeypatch):
+def test_mumps_gets_more_workspace_when_it_asks(monkeypatch):
     """A zero diagonal delays pivots, which takes room that the analysis did not foresee."""
     side = 40
     line = np.eye(side, k=1) + np.eye(side, k=-1)
@@ -143,11 +154,11 @@ def test_mumps_gets_more_room_when_it_asks(monkeypatch):
     with Options(
         {"mat_mumps_icntl_6": 0, "mat_mumps_icntl_12": 1, "mat_mumps_cntl_1": 0.5}
     ).applied({}):
-        monkeypatch.setattr(mumps, "_EXTRA_ROOM_PERCENT", (0,))
+        monkeypatch.setattr(mumps, "_EXTRA_WORKSPACE_PERCENT", (0,))
         with pytest.raises(SolveError, match="does not fit"):
             mumps.Factorisation("tiel_", SELF).factorise(matrix, symmetric=True)
         monkeypatch.undo()
-        monkeypatch.setattr(mumps, "_EXTRA_ROOM_PERCENT", (0, *mumps._EXTRA_ROOM_PERCENT))
+        monkeypatch.setattr(mumps, "_EXTRA_WORKSPACE_PERCENT", (0, *mumps._EXTRA_WORKSPACE_PERCENT))
         factor = mumps.Factorisation("tiel_", SELF)
         factor.factorise(matrix, symmetric=True)
     assert factor.negative_pivots() == (np.linalg.eigvalsh(dense) < 0).sum()
@@ -179,18 +190,18 @@ def test_a_sweep_analyses_its_matrix_once(element):
 
 
 @pytest.mark.parametrize(
-    ("material", "held", "doubt"),
+    ("material", "held", "warning"),
     [
         (ratios(math.inf), ["x0", "x1"], "fibre stress"),
         (ratios(1, 0.5, 0.5), [axis + end for axis in "xyz" for end in "01"], "pressure"),
     ],
 )
-def test_iterating_where_a_stress_is_not_unique(material, held, doubt):
+def test_iterating_where_a_stress_is_not_unique(material, held, warning):
     supports = [Support(on=face, u=[0, 0, 0]) for face in held]
     problem = cantilever(
         box("tetrahedron", 0.15), material, supports=supports, loads=[Load(body_force=["y", 0, 1])]
     )
-    with pytest.warns(TielWarning, match=f"the {doubt} is not unique"):
+    with pytest.warns(TielWarning, match=f"the {warning} is not unique"):
         iterative, direct = (solve(problem, solver=kind) for kind in ("iterative", "direct"))
     u = direct.displacement.x.array
     np.testing.assert_allclose(iterative.displacement.x.array, u, atol=1e-6 * np.abs(u).max())
@@ -210,7 +221,7 @@ def test_a_jump_in_stiffness_leaves_a_right_answer_or_is_named(solver):
     for E in (1e10, 1e11, 1e12, 1e13, 1e16):
         try:
             np.testing.assert_allclose(tip(E), rigid, atol=1e-3 * abs(rigid).max())
-        except (SolveError, TielWarning) as doubt:
-            assert f"one material is {E:.0e} times as stiff" in str(doubt)
+        except (SolveError, TielWarning) as warning:
+            assert f"one material is {E:.0e} times as stiff" in str(warning)
             named += 1
     assert named >= 3

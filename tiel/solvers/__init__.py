@@ -1,9 +1,12 @@
-"""Assembly, constraints, and linear and eigenvalue solvers, which know no mechanics."""
+"""Assembly, the constraint map, and linear, nonlinear and eigenvalue solvers.
+
+This package knows no mechanics. What it needs of that comes in `Hints`.
+"""
 
 from tiel.solvers.assembly import Assembler, assembled, mass_inverse, vector_assembler
 from tiel.solvers.block_system import Answer, BlockSystem, arguments, blocks_of
 from tiel.solvers.choice import Solver
-from tiel.solvers.constraints import ConstraintMap
+from tiel.solvers.constraint_map import ConstraintMap
 from tiel.solvers.direct import indefinite
 from tiel.solvers.eigenvalues import Spectrum, leftmost, lowest
 from tiel.solvers.hints import Hints, MultiplierModel

@@ -1,4 +1,4 @@
-"""Forms into PETSc matrices and into arrays, one quadrature rule at a time."""
+"""Assembly of forms into PETSc matrices and into arrays, one quadrature rule at a time."""
 
 import copy
 from collections.abc import Callable
@@ -13,17 +13,17 @@ from petsc4py import PETSc
 
 
 class Assembler:
-    """A form's matrix. Forms and sparsity are kept, so that only the numbers are redone."""
+    """Assembles a bilinear form, reusing its compiled parts and its sparsity pattern."""
 
     def __init__(self, form: ufl.Form) -> None:
         self._parts = compile_form(form)
-        # Rules over the same entities couple the same unknowns.
-        by_reach = {}
+        # Rules over the same entities couple the same degrees of freedom.
+        by_domain = {}
         for part, compiled in zip(split_by_rule(form), self._parts, strict=True):
             integral = part.integrals()[0]
-            reach = integral.integral_type(), integral.subdomain_id(), id(integral.subdomain_data())
-            by_reach[reach] = compiled
-        first, *others = by_reach.values()
+            key = integral.integral_type(), integral.subdomain_id(), id(integral.subdomain_data())
+            by_domain[key] = compiled
+        first, *others = by_domain.values()
         pattern = fem.create_sparsity_pattern(first)
         for other in others:
             fem.build_sparsity_pattern(pattern, other)
@@ -31,10 +31,10 @@ class Assembler:
         # Blocks halve the cost of assembling a vector field, and of multiplying by it.
         row_size, column_size = (space.dofmap.index_map_bs for space in first.function_spaces)
         kind = "baij" if row_size == column_size > 1 else "aij"
-        made = cpp.la.petsc.create_matrix(first.mesh.comm, pattern, kind)
-        # DOLFINx never lets go of the handle that it returns, so the matrix gets another.
-        self.matrix = copy.copy(made)
-        made.destroy()
+        created = cpp.la.petsc.create_matrix(first.mesh.comm, pattern, kind)
+        # DOLFINx never releases the handle that it returns, so the matrix gets another.
+        self.matrix = copy.copy(created)
+        created.destroy()
         self.matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
 
     def assemble(self) -> PETSc.Mat:
@@ -46,7 +46,7 @@ class Assembler:
 
 
 def vector_assembler(form: ufl.Form, space: fem.FunctionSpace) -> Callable[[], np.ndarray]:
-    """What gives a linear form's entries for this rank's own nodes. Collective."""
+    """Compile a linear form, and return a function that assembles its owned entries. Collective."""
     parts = compile_form(form)
 
     def assemble() -> np.ndarray:
@@ -60,11 +60,15 @@ def vector_assembler(form: ufl.Form, space: fem.FunctionSpace) -> Callable[[], n
 
 
 def assembled(form: ufl.Form, space: fem.FunctionSpace) -> np.ndarray:
+    """Assemble a linear form once, and return the entries that this rank owns. Collective."""
     return vector_assembler(form, space)()
 
 
 def mass_inverse(form: ufl.Form) -> Callable[[np.ndarray], np.ndarray]:
-    """What gives a field from its moments. It is NaN if they are not finite. Collective."""
+    """Return a function that solves with this mass matrix, as for an L² projection.
+
+    Its result is NaN if the right-hand side is not finite. Collective.
+    """
     mass = Assembler(form).assemble()
     solver = PETSc.KSP().create(mass.comm)
     solver.setOperators(mass)
@@ -73,8 +77,8 @@ def mass_inverse(form: ufl.Form) -> Callable[[np.ndarray], np.ndarray]:
     solver.setTolerances(rtol=1e-14, atol=1e-300, max_it=1000)
     x, b = mass.createVecs()
 
-    def solve(moments: np.ndarray) -> np.ndarray:
-        b.array[:] = moments
+    def solve(rhs: np.ndarray) -> np.ndarray:
+        b.array[:] = rhs
         scale = b.norm(PETSc.NormType.INFINITY) or 1.0
         b.scale(1 / scale)
         solver.solve(b, x)

@@ -1,4 +1,4 @@
-"""The linear system: a block for each pair of fields, constrained and free of units."""
+"""The linear system: a block for each pair of fields, constrained and scaled free of units."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,8 +7,8 @@ from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import SolveError
 from tiel.solvers.assembly import Assembler
-from tiel.solvers.constraints import ConstraintMap
-from tiel.solvers.matrices import Sum, plus, times
+from tiel.solvers.constraint_map import ConstraintMap
+from tiel.solvers.matrices import Blocks, Sum, plus, times
 
 import numpy as np
 import ufl
@@ -18,6 +18,8 @@ from petsc4py import PETSc
 
 @dataclass(frozen=True)
 class Answer:
+    """A solution x of the scaled system, with the kind of solver that found it."""
+
     x: np.ndarray
     kind: str
     iterations: int
@@ -25,11 +27,13 @@ class Answer:
 
 
 class BlockSystem:
-    """A x = b. The displacement is the first field, and arrays hold this rank's own unknowns.
+    """The system A x = b, whose first field is the displacement and whose others are multipliers.
 
     Rows and columns are scaled so that the displacement's diagonal is 1, and so is an estimate of
-    each multiplier's Schur complement. Solvers then see the same numbers in any units.
-    A `mirrored` block needs no form: it is the transpose of the one opposite.
+    the diagonal of each multiplier's Schur complement. Solvers then see the same numbers in any
+    units. A `mirrored` block needs no form: it is the transpose of the one opposite.
+
+    Arrays hold the degrees of freedom that this rank owns. Methods are collective.
     """
 
     def __init__(
@@ -38,13 +42,15 @@ class BlockSystem:
         spaces: Sequence[fem.FunctionSpace],
         mirrored: Collection[tuple[int, int]] = (),
     ) -> None:
-        self.spaces, self.forms, self._mirrored = spaces, forms, mirrored
+        self.spaces = spaces
+        self.forms = forms
         self.comm = spaces[0].mesh.comm
         self.sizes = [V.dofmap.index_map.size_local * V.dofmap.index_map_bs for V in spaces]
         self.dofs: int = self.comm.allreduce(sum(self.sizes))
+        self._mirrored = mirrored
         self._assemblers = {key: Assembler(block) for key, block in self.forms.items()}
 
-    @np.errstate(all="ignore")  # what is not finite is refused at the end
+    @np.errstate(all="ignore")  # a system that is not finite is refused at the end
     def assemble(
         self,
         forces: Sequence[np.ndarray],
@@ -53,44 +59,38 @@ class BlockSystem:
         held: Sequence[np.ndarray] = (),
         added: Sum = (),
     ) -> None:
-        """Set up for a right-hand side of each field. The unknowns are the free ones, û.
+        """Assemble the matrix and the right-hand side b, for the free degrees of freedom û.
 
-        `imposed` is more of the same that, like the supports, strains the body and loads it not.
-        `held` marks, for each further field, the unknowns that stay at zero.
-        `added` is more stiffness for the displacement.
+        forces: the right-hand side from the loads, for each field.
+        imposed: the right-hand side from eigenstrains, for each field. Its part of b, together
+            with that of the prescribed displacements, is also kept as `b_prescribed`.
+        held: for each multiplier, a mask of the degrees of freedom that stay at zero.
+        added: more stiffness for the displacement.
         """
         PETSc.garbage_cleanup(self.comm)  # under MPI, dropped matrices wait for this call
-        whole = {key: assembler.assemble() for key, assembler in self._assemblers.items()}
-        whole[0, 0] = plus(whole[0, 0], added)
-        whole |= {(i, j): whole[j, i].transpose(PETSc.Mat()) for i, j in self._mirrored}
+        self.constraints = constraints
         self.held = held or [np.zeros(size, dtype=bool) for size in self.sizes[1:]]
-        self.constraints, bound = constraints, constraints.bound
-        rows = (np.flatnonzero(bound) + whole[0, 0].owner_range[0]).astype(PETSc.IntType)
-        size = self.spaces[0].dofmap.bs
-        self._of_bound_nodes = bound.reshape(-1, size).any(axis=1).repeat(size)
-        row_set = PETSc.IS().createBlock(size, np.unique(rows // size), comm=self.comm)
-        self._bound_rows = {j: K.createSubMatrix(row_set) for (i, j), K in whole.items() if i == 0}
-        sides = [side.copy() for side in imposed] or [np.zeros(size) for size in self.sizes]
-        self._forces = forces[0] + sides[0]
-        for (i, j), block in whole.items():
-            if j == 0:
-                sides[i] -= times(block, constraints.offset)
-        self.blocks = constraints.reduce(whole)
+        unconstrained = {key: assembler.assemble() for key, assembler in self._assemblers.items()}
+        unconstrained[0, 0] = plus(unconstrained[0, 0], added)
+        for i, j in self._mirrored:
+            unconstrained[i, j] = unconstrained[j, i].transpose(PETSc.Mat())
+        first_row = unconstrained[0, 0].owner_range[0]
+        bound_rows = (np.flatnonzero(constraints.bound) + first_row).astype(PETSc.IntType)
+        self._keep_reaction_rows(unconstrained, bound_rows)
 
-        self._root_diagonal = 1 / _inverse_root(self.blocks[0, 0].getDiagonal().array)
-        self.blocks[0, 0].zeroRowsColumns(rows, diag=1.0)
-        self.scales = [~bound / self._root_diagonal]
-        self.scales += [self._multiplier_scale(i) for i in range(1, len(self.spaces))]
-        kept = self.split(is_kept := ~np.concatenate([bound, *self.held]))
-        scales = self.split(is_kept * np.concatenate(self.scales))
-        for (i, j), block in self.blocks.items():
-            left = np.where(bound, 1.0, scales[0]) if i == j == 0 else scales[i]
-            block.diagonalScale(self.vector(left), self.vector(left if i == j else scales[j]))
-            if i == j > 0 and held:
-                block.setDiagonal(self.vector(kept[i] - 1.0), PETSc.InsertMode.ADD_VALUES)
-        self.b_prescribed = is_kept * self.scaled(sides)
-        self._imposed_size = self.norm(self.scaled(imposed)) if imposed else 0.0
-        self.b = self.b_prescribed + is_kept * self.scaled(forces)
+        prescribed = [rhs.copy() for rhs in imposed] or [np.zeros(size) for size in self.sizes]
+        self._forces = forces[0] + prescribed[0]
+        for (i, j), block in unconstrained.items():
+            if j == 0:  # the lifting of the Dirichlet values
+                prescribed[i] -= times(block, constraints.offset)
+
+        self.blocks = constraints.reduce(unconstrained)
+        is_free = ~np.concatenate([constraints.bound, *self.held])
+        self._scale_blocks(bound_rows, is_free, has_held=bool(held))
+        self.b_prescribed = is_free * self.scaled(prescribed)
+        self._imposed_norm = self.norm(self.scaled(imposed)) if imposed else 0.0
+        self.b = self.b_prescribed + is_free * self.scaled(forces)
+
         norms = [block.norm() for block in self.blocks.values()]
         if parallel.anywhere(self.comm, not np.isfinite([*norms, self.b.sum()]).all()):
             raise SolveError(
@@ -98,32 +98,39 @@ class BlockSystem:
             )
 
     def prescribed_norm(self) -> float:
-        """Of all that is prescribed, in the scaled unknowns' terms. It bounds round-off."""
-        return self.norm(self.constraints.offset * self._root_diagonal) + self._imposed_size
+        """Return the scaled size of the prescribed displacements and eigenstrains.
+
+        The round-off in `b_prescribed` is in proportion to it.
+        """
+        return self.norm(self.constraints.offset * self._root_diagonal) + self._imposed_norm
 
     def size_of(self, fields: Sequence[np.ndarray]) -> float:
-        """A norm in which a multiplier counts by what it does: its forces, and its own strain."""
-        u, *others = fields
-        scaled = {i: T / self.scales[i] for i, T in enumerate(others, 1)}
-        forces = [times(self.blocks[0, i], T) for i, T in scaled.items() if (0, i) in self.blocks]
-        parts = [u * self._root_diagonal, sum(forces, 0 * u)]
-        for i, T in scaled.items():
-            parts.append(T * np.minimum(self.blocks[i, i].getDiagonal().array, 0))
-        return self.norm(np.concatenate(parts))
+        """Return a norm in which a multiplier counts by its nodal forces and by its own strain."""
+        u, *multipliers = fields
+        forces = 0 * u
+        strains = []
+        for i, multiplier in enumerate(multipliers, 1):
+            scaled = multiplier / self.scales[i]
+            if (0, i) in self.blocks:
+                forces = forces + times(self.blocks[0, i], scaled)
+            strains.append(scaled * np.minimum(self.blocks[i, i].getDiagonal().array, 0))
+        return self.norm(np.concatenate([u * self._root_diagonal, forces, *strains]))
 
     def vector(self, array: np.ndarray) -> PETSc.Vec:
-        """A PETSc view of the array."""
+        """Return a PETSc view of the array."""
         return PETSc.Vec().createWithArray(array, size=(len(array), None), comm=self.comm)
 
     def split(self, x: np.ndarray) -> list[np.ndarray]:
-        """Views of each field's part."""
+        """Return a view of each field's part of x."""
         return np.split(x, np.cumsum(self.sizes)[:-1])
 
     def apply(self, x: np.ndarray) -> np.ndarray:
+        """Return A x."""
         y = np.zeros_like(x)
-        fields, rows = self.split(x), self.split(y)
+        x_parts = self.split(x)
+        y_parts = self.split(y)
         for (i, j), block in self.blocks.items():
-            rows[i] += times(block, fields[j])
+            y_parts[i] += times(block, x_parts[j])
         return y
 
     def dot(self, x: np.ndarray, y: np.ndarray) -> float:
@@ -133,38 +140,74 @@ class BlockSystem:
         return float(np.sqrt(self.dot(x, x)))
 
     def is_symmetric(self) -> bool:
+        """Test whether y·A x = x·A y for two random vectors."""
         x, y = np.random.default_rng(self.comm.rank).standard_normal((2, len(self.b)))
-        Ax, Ay = self.apply(x), self.apply(y)
+        Ax = self.apply(x)
+        Ay = self.apply(y)
         return abs(self.dot(y, Ax) - self.dot(x, Ay)) <= 1e-11 * self.norm(Ax)
 
     def expected_negative_modes(self) -> int:
-        """One for each multiplier. Any more are motions that release energy."""
+        """Count the negative eigenvalues that a stable saddle point has, one for each multiplier.
+
+        Any more belong to motions that release energy.
+        """
         diagonals = (self.blocks[i, i].getDiagonal().array for i in range(1, len(self.spaces)))
         return int(self.comm.allreduce(sum(int((diagonal <= 0).sum()) for diagonal in diagonals)))
 
     def fields(self, x: np.ndarray) -> list[np.ndarray]:
-        """The fields, in the user's units, from a solution of the scaled system."""
+        """Return the fields, in the user's units, from a solution of the scaled system."""
         fields = [part * scale for part, scale in zip(self.split(x), self.scales, strict=True)]
         fields[0] = self.constraints.expand(fields[0])
         return fields
 
     def changes(self, x: np.ndarray) -> list[np.ndarray]:
-        """The same, without the displacement that the constraints prescribe."""
-        u, *others = self.fields(x)
-        return [u - self.constraints.offset, *others]
+        """Return the fields without the displacement g that the constraints prescribe."""
+        u, *multipliers = self.fields(x)
+        return [u - self.constraints.offset, *multipliers]
 
     def reactions(self, fields: Sequence[np.ndarray], more: np.ndarray | float = 0) -> np.ndarray:
-        """The force of the constraints on each displacement, if `more` forces were solved for."""
-        result = np.zeros(self.sizes[0])
-        internal = sum(times(rows, fields[j]) for j, rows in self._bound_rows.items())
-        result[self._of_bound_nodes] = internal
-        return self.constraints.forces(result - self._forces - more)
+        """Return the nodal forces that the constraints exert.
+
+        `more` gives any nodal loads that were solved for beside the assembled ones.
+        """
+        internal = np.zeros(self.sizes[0])
+        internal[self._at_bound_nodes] = sum(
+            times(rows, fields[j]) for j, rows in self._reaction_rows.items()
+        )
+        return self.constraints.forces(internal - self._forces - more)
 
     def scaled(self, sides: Sequence[np.ndarray]) -> np.ndarray:
+        """Turn a right-hand side for each field into one of the scaled, constrained system."""
         restricted = np.concatenate([self.constraints.restrict(sides[0]), *sides[1:]])
         return np.asarray(restricted * np.concatenate(self.scales))
 
+    def _keep_reaction_rows(self, unconstrained: Blocks, bound_rows: np.ndarray) -> None:
+        """Copy the rows of the constrained nodes, before the constraints overwrite them."""
+        size = self.spaces[0].dofmap.bs
+        self._at_bound_nodes = self.constraints.bound.reshape(-1, size).any(axis=1).repeat(size)
+        rows = PETSc.IS().createBlock(size, np.unique(bound_rows // size), comm=self.comm)
+        self._reaction_rows = {
+            j: block.createSubMatrix(rows) for (i, j), block in unconstrained.items() if i == 0
+        }
+
+    def _scale_blocks(self, bound_rows: np.ndarray, is_free: np.ndarray, has_held: bool) -> None:
+        """Find the scales and apply them. A row that is not free keeps only a diagonal of ±1."""
+        bound = self.constraints.bound
+        self._root_diagonal = 1 / _inverse_root(self.blocks[0, 0].getDiagonal().array)
+        self.blocks[0, 0].zeroRowsColumns(bound_rows, diag=1.0)
+        self.scales = [~bound / self._root_diagonal]
+        self.scales += [self._multiplier_scale(i) for i in range(1, len(self.spaces))]
+        free_parts = self.split(is_free)
+        scales = self.split(is_free * np.concatenate(self.scales))
+        for (i, j), block in self.blocks.items():
+            left = np.where(bound, 1.0, scales[0]) if i == j == 0 else scales[i]
+            right = left if i == j else scales[j]
+            block.diagonalScale(self.vector(left), self.vector(right))
+            if i == j > 0 and has_held:
+                block.setDiagonal(self.vector(free_parts[i] - 1.0), PETSc.InsertMode.ADD_VALUES)
+
     def _multiplier_scale(self, i: int) -> np.ndarray:
+        """Return the inverse root of the diagonal of C + B diag(A)⁻¹ Bᵀ."""
         schur = np.abs(self.blocks[i, i].getDiagonal().array)
         if (i, 0) in self.blocks:
             coupling = self.blocks[i, 0].copy()
@@ -177,18 +220,21 @@ class BlockSystem:
 
 
 def arguments(spaces: Sequence[fem.FunctionSpace]) -> tuple[list[ufl.Argument], list[ufl.Argument]]:
-    """The trial and the test function of each field."""
+    """Return the trial functions and the test functions of the fields."""
     parts = list(enumerate(spaces)) if len(spaces) > 1 else [(None, spaces[0])]
-    return [ufl.Argument(V, 1, i) for i, V in parts], [ufl.Argument(V, 0, i) for i, V in parts]
+    trials = [ufl.Argument(V, 1, i) for i, V in parts]
+    tests = [ufl.Argument(V, 0, i) for i, V in parts]
+    return trials, tests
 
 
 def blocks_of(
     form: ufl.Form, spaces: Sequence[fem.FunctionSpace]
 ) -> dict[tuple[int, int], ufl.Form]:
+    """Split a bilinear form by the fields of its test and trial functions."""
     rows = ufl.extract_blocks(form) if len(spaces) > 1 else [[form]]
     blocks = {(i, j): b for i, row in enumerate(rows) for j, b in enumerate(row) if b is not None}
     for i, (p, q) in enumerate(zip(*arguments(spaces), strict=True)):
-        if (i, i) not in blocks:  # PETSc wants room for every diagonal entry
+        if (i, i) not in blocks:  # PETSc needs room for every diagonal entry
             blocks[i, i] = fem.Constant(spaces[0].mesh, 0.0) * ufl.inner(p, q) * ufl.dx
     return blocks
 

@@ -1,4 +1,4 @@
-"""Choosing a solver, and falling back on the other."""
+"""The choice between the direct and the iterative solver, with a fallback on the other."""
 
 import math
 from collections.abc import Mapping
@@ -10,56 +10,63 @@ from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError, SolveError, unknown
 from tiel.runtime.progress import log
 from tiel.solvers.block_system import Answer, BlockSystem
-from tiel.solvers.cost import Costs
+from tiel.solvers.contrast import StiffnessContrast
+from tiel.solvers.cost import NEGLIGIBLE_COST, Costs
 from tiel.solvers.direct import DirectSolver
 from tiel.solvers.failure import SolverFailure
 from tiel.solvers.hints import Hints
 from tiel.solvers.iterative import IterativeSolver
-from tiel.solvers.jumps import Jump
 from tiel.solvers.options import Options
 
 import numpy as np
 
 _KINDS = ("auto", "direct", "iterative")
-# Up to these, a factorisation is over so soon that it does not pay to weigh it.
-_FEW_UNKNOWNS, _FEW_SECONDS = 5_000, 0.5
+_FEW_DOFS = 5_000  # a smaller system is factorised so fast that estimating costs does not pay
 
 
 class Solver:
-    """The first kind that succeeds. Each is built only if it is needed, and kept for its system."""
+    """Solves a `BlockSystem` by the first kind of solver that succeeds, the cheapest first.
+
+    Each kind is built only when it is needed, and is then kept for its system. Collective.
+    """
 
     def __init__(self, kind: str, petsc_options: Mapping[str, Any]) -> None:
         if kind not in _KINDS:
             raise InputError(unknown("solver", str(kind), _KINDS))
-        self._kind, self._options = kind, Options(petsc_options)
-        self._directs: dict[BlockSystem, DirectSolver] = {}
-        self._iteratives: dict[BlockSystem, IterativeSolver] = {}
+        self._kind = kind
+        self._options = Options(petsc_options)
+        self._direct_solvers: dict[BlockSystem, DirectSolver] = {}
+        self._iterative_solvers: dict[BlockSystem, IterativeSolver] = {}
 
     def set_system(self, system: BlockSystem, hints: Hints) -> None:
-        """A system that has just been assembled."""
-        self.system, self._hints = system, hints
-        self._kinds = self._by_preference()
+        """Choose the solver for a system that has just been assembled."""
+        self.system = system
+        self._hints = hints
+        self._kinds = self._kinds_by_preference()
         self._prepared: set[str] = set()
-        self._causes: dict[str, Diagnostic] = {}
+        self._failures: dict[str, Diagnostic] = {}
         self._is_stiffened = False
 
     def matrix_changed(self) -> None:
-        """The same system, with new numbers. A solver that another took over from stays out."""
+        """Note that the system was assembled again. A failed kind stays out, unless all failed."""
         self._prepared.clear()
-        if len(self._causes) == len(self._kinds):
-            self._causes.clear()
+        if len(self._failures) == len(self._kinds):
+            self._failures.clear()
 
     def matrix_stiffened(self) -> None:
-        """The same system, made stiffer. That can defeat multigrid, so a factorisation is on call.
+        """Note that the system was assembled again, with larger moduli on the displacement.
 
-        A solver that has failed is not tried again.
+        That can defeat multigrid, so the direct solver becomes a fallback even if the user chose
+        the iterative one. A kind that has failed is not tried again.
         """
-        self._kinds = list(dict.fromkeys([*self._by_preference(has_a_rival=True), "direct"]))
+        self._kinds = self._kinds_by_preference(has_fallback=True)
+        if "direct" not in self._kinds:
+            self._kinds.append("direct")
         self._prepared.clear()
         self._is_stiffened = True
 
     def unused_options(self) -> list[Diagnostic]:
-        """Those for a direct solver that was only on call are no mistake."""
+        """Warn of PETSc options that were never read, except those for a direct fallback."""
         unused = sorted(self._options.unused)
         if self._kinds == ["iterative", "direct"]:
             unused = [key for key in unused if not key.startswith("mat_mumps_")]
@@ -68,78 +75,80 @@ class Solver:
         ]
 
     def negative_modes(self, roughly: bool = False) -> int:
-        """How many motions release energy. Only a factorisation can count them.
+        """Count the motions that release energy.
 
-        To spare one, `roughly` gives 1 wherever iterations cannot show that there is none.
+        Iterations can show that there is none, but only a factorisation can count them. To spare
+        it, `roughly` returns 1 wherever iterations cannot rule them out.
         """
-        leading = next((kind for kind in self._kinds if kind not in self._causes), "")
+        leading = next((kind for kind in self._kinds if kind not in self._failures), "")
         if leading == "iterative" and "direct" not in self._prepared:
             with suppress(SolveError):
-                self._ready("iterative")
+                self._prepare("iterative")
                 if self._iterative().is_definite():
                     return 0
             if roughly:
                 return 1
-        self._ready("direct")
+        self._prepare("direct")
         return self._direct().negative_modes()
 
     def solve(self, b: np.ndarray, accuracy: float | None = None) -> Answer:
-        """With an `accuracy`, a rough answer will do. The direct solver takes rows of b too."""
+        """Solve A x = b. The direct solver also takes several right-hand sides, as rows of b.
+
+        With an `accuracy`, the answer is only that good, and is not checked for round-off.
+        """
         if accuracy is not None:
-            return self._by_the_first_that_can(b, accuracy)
-        jump = Jump(self.system, self._hints.shear())
+            return self._solve_with_fallback(b, accuracy)
+        contrast = StiffnessContrast(self.system, self._hints.shear())
         try:
-            answer = self._by_the_first_that_can(b, None)
+            answer = self._solve_with_fallback(b, None)
         except SolveError as failure:
-            raise jump.explain(failure) from None
-        return replace(answer, warnings=jump.warnings(answer.x, b) or answer.warnings)
+            raise contrast.explain(failure) from None
+        return replace(answer, warnings=contrast.warnings(answer.x, b) or answer.warnings)
 
     def substitute(self, b: np.ndarray) -> np.ndarray:
-        """By a factorisation, whose round-off is left as it is."""
-        self._ready("direct")
+        """Solve by the factorisation alone, without iterative refinement."""
+        self._prepare("direct")
         return self._direct().substitute(b)
 
-    def _by_the_first_that_can(self, b: np.ndarray, accuracy: float | None) -> Answer:
+    def _solve_with_fallback(self, b: np.ndarray, accuracy: float | None) -> Answer:
         for kind in self._kinds:
-            if kind in self._causes:
+            if kind in self._failures:
                 continue
             try:
-                answer = self._ready(kind).solve(b, accuracy)
+                answer = self._prepare(kind).solve(b, accuracy)
             except SolveError as failure:
-                self._causes[kind] = _cause_of(failure)
+                self._failures[kind] = _cause_of(failure)
                 if len(self._kinds) == 1:
                     raise
             else:
-                causes = [] if self._is_stiffened else self._causes.values()
+                causes = [] if self._is_stiffened else self._failures.values()
                 notes = [
                     Diagnostic("solver-took-over", f"the {kind} solver took over, as {cause}.")
                     for cause in causes
                 ]
                 return replace(answer, warnings=notes + answer.warnings)
         raise SolveError(
-            f"both solvers failed: {'; and '.join(self._causes.values())}. "
+            f"both solvers failed: {'; and '.join(self._failures.values())}. "
             "Use a coarser or better mesh.",
-            code=self._causes["direct"].code if "direct" in self._causes else "not-converged",
+            code=self._failures["direct"].code if "direct" in self._failures else "not-converged",
         )
 
-    def _by_preference(self, has_a_rival: bool = False) -> list[str]:
+    def _kinds_by_preference(self, has_fallback: bool = False) -> list[str]:
         if self._kind == "iterative":
             costs = Costs(self.system)
-            self._iterative().plan(costs, costs.direct() if has_a_rival else math.inf)
+            self._iterative().plan(costs, costs.direct() if has_fallback else math.inf)
             return ["iterative"]
-        if (
-            self._kind == "direct"
-            or not self._hints.suits_multigrid
-            or self.system.dofs < _FEW_UNKNOWNS
-        ):
+        is_small = self.system.dofs < _FEW_DOFS
+        if self._kind == "direct" or is_small or not self._hints.suits_multigrid:
             return ["direct"]
         costs = Costs(self.system)
-        if (direct := costs.direct()) < _FEW_SECONDS:
+        direct_cost = costs.direct()
+        if direct_cost < NEGLIGIBLE_COST:
             return ["direct"]
-        is_quicker = self._iterative().plan(costs, direct) < direct
-        return ["iterative", "direct"] if is_quicker else ["direct", "iterative"]
+        iterative_cost = self._iterative().plan(costs, direct_cost)
+        return ["iterative", "direct"] if iterative_cost < direct_cost else ["direct", "iterative"]
 
-    def _ready(self, kind: str) -> DirectSolver | IterativeSolver:
+    def _prepare(self, kind: str) -> DirectSolver | IterativeSolver:
         solver = self._direct() if kind == "direct" else self._iterative()
         if kind not in self._prepared:
             if not self._hints.is_tangent:
@@ -149,16 +158,16 @@ class Solver:
         return solver
 
     def _direct(self) -> DirectSolver:
-        if self.system not in self._directs:
-            self._directs[self.system] = DirectSolver(
-                self.system, self._options, self._hints.is_tangent
-            )
-        return self._directs[self.system]
+        if self.system not in self._direct_solvers:
+            solver = DirectSolver(self.system, self._options, self._hints.is_tangent)
+            self._direct_solvers[self.system] = solver
+        return self._direct_solvers[self.system]
 
     def _iterative(self) -> IterativeSolver:
-        if self.system not in self._iteratives:
-            self._iteratives[self.system] = IterativeSolver(self.system, self._options, self._hints)
-        return self._iteratives[self.system]
+        if self.system not in self._iterative_solvers:
+            solver = IterativeSolver(self.system, self._options, self._hints)
+            self._iterative_solvers[self.system] = solver
+        return self._iterative_solvers[self.system]
 
 
 def _cause_of(failure: SolveError) -> Diagnostic:

@@ -1,73 +1,87 @@
-"""The parts of a multigrid cycle. Each gives x from b, by a fixed, symmetric, linear rule."""
+"""The parts of a multigrid cycle.
+
+Each is an approximate inverse that is fixed, linear and symmetric, so it can precondition CG.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from tiel.solvers.matrices import by_blocks
-from tiel.solvers.smoother import Smoother
+from tiel.solvers.matrices import as_baij
+from tiel.solvers.smoother import GaussSeidel
 
 import numpy as np
 from petsc4py import PETSc
 
-type Inverse = Callable[[PETSc.Vec, PETSc.Vec], None]
+type Inverse = Callable[[PETSc.Vec, PETSc.Vec], None]  # given b and x, it sets x ≈ A⁻¹ b
 
-# GAMG's levels are small, and each loses a little. So the cycle is repeated on them, under
-# Chebyshev's weights for a spectrum.
-_ON_TOP, _BELOW = (3, (0.1, 1.0)), (2, (0.3, 1.0))
+# GAMG's levels are small, and each loses a little accuracy. So the cycle is repeated on them, with
+# Chebyshev acceleration of this degree, for a spectrum between these bounds.
+_ON_THE_FINEST = 3, (0.1, 1.0)
+_ON_THE_OTHERS = 2, (0.3, 1.0)
 _MOST_DEGREE = 80
 
 
-class Sweeps(Protocol):
-    def before(self, b: PETSc.Vec, x: PETSc.Vec, residual: PETSc.Vec) -> None: ...
-    def after(self, b: PETSc.Vec, x: PETSc.Vec) -> None: ...
+class Smoother(Protocol):
+    def presmooth(self, b: PETSc.Vec, x: PETSc.Vec, residual: PETSc.Vec) -> None:
+        """Smooth from x = 0, and set the residual b − A x."""
+
+    def postsmooth(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
+        """Smooth from the given x, by the transpose of `presmooth`."""
 
 
-class KrylovSweeps:
-    """PETSc's own smoother, for those who give options for it."""
+class PetscSmoother:
+    """One of PETSc's own smoothers, for users who give options for it."""
 
     def __init__(self, matrix: PETSc.Mat, prefix: str) -> None:
-        self._matrix, self._krylov = matrix, from_options(matrix, prefix)
+        self._matrix = matrix
+        self._krylov = ksp_from_options(matrix, prefix)
         self._krylov.setInitialGuessNonzero(True)
 
-    def before(self, b: PETSc.Vec, x: PETSc.Vec, residual: PETSc.Vec) -> None:
+    def presmooth(self, b: PETSc.Vec, x: PETSc.Vec, residual: PETSc.Vec) -> None:
         x.zeroEntries()
         self._krylov.solve(b, x)
         self._matrix.mult(x, residual)
         residual.aypx(-1, b)
 
-    def after(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
+    def postsmooth(self, b: PETSc.Vec, x: PETSc.Vec) -> None:
         self._krylov.solve(b, x)
 
 
-def cycle(sweeps: Sweeps, prolongation: PETSc.Mat, below: Inverse) -> Inverse:
-    (coarse_b, residual), coarse_x = prolongation.createVecs(), prolongation.createVecRight()
+def v_cycle(smoother: Smoother, prolongation: PETSc.Mat, coarse_inverse: Inverse) -> Inverse:
+    """Return one level of a V-cycle: smoothing, a coarse correction, and smoothing again."""
+    coarse_b, residual = prolongation.createVecs()
+    coarse_x = prolongation.createVecRight()
 
     def apply(b: PETSc.Vec, x: PETSc.Vec) -> None:
-        sweeps.before(b, x, residual)
+        smoother.presmooth(b, x, residual)
         prolongation.multTranspose(residual, coarse_b)
-        below(coarse_b, coarse_x)
+        coarse_inverse(coarse_b, coarse_x)
         prolongation.multAdd(coarse_x, x, x)
-        sweeps.after(b, x)
+        smoother.postsmooth(b, x)
 
     return apply
 
 
-def over_aggregates(gamg: PETSc.PC) -> Inverse:
-    """GAMG's levels, with tiel's smoother."""
+def gamg_cycle(gamg: PETSc.PC) -> Inverse:
+    """Return a cycle over the levels of PETSc's algebraic multigrid, with tiel's smoother."""
     inverse: Inverse = gamg.getMGCoarseSolve().solve
-    for level in range(1, count := gamg.getMGLevels()):
-        matrix = by_blocks(gamg.getMGSmoother(level).getOperators()[0])
-        inverse = cycle(Smoother(matrix), gamg.getMGInterpolation(level), inverse)
+    count = gamg.getMGLevels()
+    for level in range(1, count):
+        matrix = as_baij(gamg.getMGSmoother(level).getOperators()[0])
+        inverse = v_cycle(GaussSeidel(matrix), gamg.getMGInterpolation(level), inverse)
         if level == count - 1:
-            inverse = _chebyshev(matrix, inverse, *_ON_TOP)
+            inverse = _chebyshev(matrix, inverse, *_ON_THE_FINEST)
         elif level > 1:
-            inverse = _chebyshev(matrix, inverse, *_BELOW)
+            inverse = _chebyshev(matrix, inverse, *_ON_THE_OTHERS)
     return inverse
 
 
 def polynomial_inverse(matrix: PETSc.Mat) -> Inverse:
-    """Of a degree that grows as the root of the condition number, which Lanczos's method finds."""
+    """Return a Chebyshev polynomial in the Jacobi-scaled matrix that approximates its inverse.
+
+    Its degree grows as the root of the condition number, which the Lanczos method estimates.
+    """
     krylov = PETSc.KSP().create(matrix.comm)
     krylov.setOperators(matrix)
     krylov.setType("cg")
@@ -86,27 +100,35 @@ def polynomial_inverse(matrix: PETSc.Mat) -> Inverse:
 def _chebyshev(
     matrix: PETSc.Mat, inverse: Inverse, degree: int, spectrum: tuple[float, float]
 ) -> Inverse:
-    """A better inverse, by Saad (2003), algorithm 12.1. The spectrum is of the two's product."""
-    centre, radius = sum(spectrum) / 2, (spectrum[1] - spectrum[0]) / 2
+    """Improve an inverse by Chebyshev acceleration (Saad, 2003, algorithm 12.1).
+
+    `spectrum` bounds the eigenvalues of the inverse times the matrix.
+    """
+    low, high = spectrum
+    centre = (low + high) / 2
+    radius = (high - low) / 2
     residual, step, z = (matrix.createVecRight() for _ in range(3))
 
     def apply(b: PETSc.Vec, x: PETSc.Vec) -> None:
         inverse(b, step)
         step.scale(1 / centre)
-        step.copy(x), b.copy(residual)
+        step.copy(x)
+        b.copy(residual)
         rho = radius / centre
         for _ in range(degree - 1):
             matrix.mult(step, z)
             residual.axpy(-1, z)
             inverse(residual, z)
-            rho, previous = 1 / (2 * centre / radius - rho), rho
+            previous = rho
+            rho = 1 / (2 * centre / radius - rho)
             step.axpby(2 * rho / radius, rho * previous, z)
             x.axpy(1, step)
 
     return apply
 
 
-def from_options(matrix: PETSc.Mat, prefix: str) -> PETSc.KSP:
+def ksp_from_options(matrix: PETSc.Mat, prefix: str) -> PETSc.KSP:
+    """Set up the PETSc solver that the options with this prefix describe, with no stopping test."""
     krylov = PETSc.KSP().create(matrix.comm)
     krylov.setOptionsPrefix(prefix)
     krylov.setOperators(matrix)
@@ -117,8 +139,8 @@ def from_options(matrix: PETSc.Mat, prefix: str) -> PETSc.KSP:
 
 
 @dataclass(frozen=True)
-class AsPreconditioner:
-    """PETSc's hook for one."""
+class ShellPreconditioner:
+    """An approximate inverse, as the context of a PETSc shell preconditioner."""
 
     inverse: Inverse
 

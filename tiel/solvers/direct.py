@@ -1,4 +1,4 @@
-"""The direct solver: a factorisation, refined until the answer stops changing."""
+"""The direct solver: a sparse factorisation, with iterative refinement."""
 
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import SolveError
@@ -11,6 +11,7 @@ from tiel.solvers.options import PREFIX, Options
 import numpy as np
 from petsc4py import PETSc
 
+_MOST_REFINEMENTS = 8
 _NEARLY_SINGULAR = "the system is nearly singular"
 _WHY_NEARLY_SINGULAR = (
     "Very stiff fibres do that, unless the formulation is robust. "
@@ -19,8 +20,12 @@ _WHY_NEARLY_SINGULAR = (
 
 
 class DirectSolver:
+    """Solves by L D Lᵀ, or by L U if the matrix is not symmetric. Collective."""
+
     def __init__(self, system: BlockSystem, options: Options, may_be_indefinite: bool) -> None:
-        self._system, self._options, self._may_be_indefinite = system, options, may_be_indefinite
+        self._system = system
+        self._options = options
+        self._may_be_indefinite = may_be_indefinite
         self._factor = Factorisation(PREFIX, system.comm)
         self._copy: PETSc.Mat | None = None
         self._links: PETSc.Mat | None = None
@@ -29,40 +34,34 @@ class DirectSolver:
         """Factorise the system as it now stands."""
         system = self._system
         if system.constraints.links is not self._links:  # so the sparsity may be new
-            self._links, self._copy = system.constraints.links, None
+            self._links = system.constraints.links
+            self._copy = None
         self._is_symmetric = system.is_symmetric()
         with self._options.applied({}):
             self._factor.factorise(self._matrix(), self._is_symmetric)
-        if self._is_symmetric and not self._may_be_indefinite and (count := self.negative_modes()):
-            raise indefinite(count)
+        if self._is_symmetric and not self._may_be_indefinite:
+            count = self.negative_modes()
+            if count:
+                raise indefinite(count)
 
     def negative_modes(self) -> int:
-        """How many motions release energy, by the symmetric part of the matrix."""
+        """Count the motions that release energy, from the inertia of the symmetric part."""
         factor = self._factor
         if not self._is_symmetric:
-            factor, matrix = Factorisation(PREFIX, self._system.comm), merged(self._system.blocks)
+            factor = Factorisation(PREFIX, self._system.comm)
+            matrix = merged(self._system.blocks)
             matrix.axpy(1, matrix.transpose(PETSc.Mat()))
             with self._options.applied({}):
                 factor.factorise(matrix, symmetric=True)
         return max(factor.negative_pivots() - self._system.expected_negative_modes(), 0)
 
     def solve(self, b: np.ndarray, accuracy: float | None = None) -> Answer:
-        """For one right-hand side, or for each row."""
-        system, B = self._system, np.atleast_2d(b)
-        X, residuals, change = np.zeros_like(B), B, np.inf
-        for _ in range(8):
-            X += (steps := self.substitute(residuals))
-            pairs = zip(steps[:, : system.sizes[0]], X, strict=True)
-            previous, change = (
-                change,
-                np.max([system.norm(du) / (system.norm(x) or 1) for du, x in pairs]),
-            )
-            if previous < np.inf and (change < 1e-8 or not change < previous / 4):
-                break
-            residuals = B - [system.apply(x) for x in X]
+        """Solve for one right-hand side, or for each row of b."""
+        x, change = self._refined(np.atleast_2d(b))
+        x = x.reshape(b.shape)
         if accuracy is not None and np.isfinite(change):  # Newton's method corrects what is left
-            return Answer(X.reshape(b.shape), "direct", 1, [])
-        # What refinement cannot settle is the size of the error from round-off.
+            return Answer(x, "direct", 1, [])
+        # The change that refinement cannot reduce measures the error from round-off.
         if not change < 1e-3:
             cause = f"round-off spoils the answer: {_NEARLY_SINGULAR}"
             raise SolverFailure(cause, _WHY_NEARLY_SINGULAR, code="singular")
@@ -73,14 +72,33 @@ class DirectSolver:
                 f"{_NEARLY_SINGULAR}. {_WHY_NEARLY_SINGULAR}"
             )
             warnings.append(Diagnostic("round-off", message))
-        return Answer(X.reshape(b.shape), "direct", 1, warnings)
+        return Answer(x, "direct", 1, warnings)
 
     def substitute(self, b: np.ndarray) -> np.ndarray:
-        """Once, with no refinement."""
-        if len(rows := np.atleast_2d(b)) > 1:
+        """Do one forward and back substitution, with no refinement."""
+        rows = np.atleast_2d(b)
+        if len(rows) > 1:
             return self._factor.apply_to_rows(rows)
-        self._factor.apply(self._system.vector(rows[0]), self._system.vector(x := np.zeros(b.size)))
+        x = np.zeros(b.size)
+        self._factor.apply(self._system.vector(rows[0]), self._system.vector(x))
         return x.reshape(b.shape)
+
+    def _refined(self, B: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return the solutions, and the last refinement's relative change of the displacement."""
+        system = self._system
+        X = np.zeros_like(B)
+        residuals = B
+        change = np.inf
+        for _ in range(_MOST_REFINEMENTS):
+            steps = self.substitute(residuals)
+            X += steps
+            pairs = zip(steps[:, : system.sizes[0]], X, strict=True)
+            previous = change
+            change = np.max([system.norm(du) / (system.norm(x) or 1) for du, x in pairs])
+            if previous < np.inf and (change < 1e-8 or not change < previous / 4):
+                break
+            residuals = B - [system.apply(x) for x in X]
+        return X, change
 
     def _matrix(self) -> PETSc.Mat:
         blocks = self._system.blocks
@@ -95,6 +113,7 @@ class DirectSolver:
 
 
 def indefinite(count: int) -> SolveError:
+    """Return the error for a stiffness that has this many negative modes, and should have none."""
     return SolverFailure(
         f"the stiffness is indefinite: {count} mode(s) have negative energy, so this formulation "
         "has no meaningful answer for this material and mesh",

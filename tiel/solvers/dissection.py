@@ -1,83 +1,97 @@
-"""What a factorisation would cost, long before MUMPS could say.
+"""An estimate of the work of a sparse factorisation, by geometric nested dissection.
 
-The body is halved, the larger half is halved again, and so on. The unknowns on each cut, with those
-on the earlier cuts around it, make a dense matrix, and one such stands for all of its size.
+It takes far less time than MUMPS's own analysis. The body is halved, the larger half is halved
+again, and so on. The degrees of freedom on each separator, with those on the earlier separators
+around it, make a dense frontal matrix, and one such front stands for all of its level.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import basix
 import numpy as np
 from dolfinx import fem, mesh
 
-# Each space, with the unknowns that it has at each of this rank's own nodes.
+# Each space, with its number of degrees of freedom at each owned node.
 type Fields = Sequence[tuple[fem.FunctionSpace, np.ndarray | float]]
 
 
 @dataclass(frozen=True)
 class Work:
-    unknowns: float
+    dofs: float
     flops: float
     entries: float  # of the factor
 
 
+class _Level(NamedTuple):
+    cells: np.ndarray  # on this rank, with ghosts
+    side: np.ndarray | None  # marks those of the larger half, if they are halved
+    cell_count: int  # on all ranks
+
+
 class Dissection:
-    """Collective."""
+    """One branch of a mesh's nested dissection. Collective."""
 
     def __init__(self, domain: mesh.Mesh) -> None:
-        self._comm = comm = domain.comm
-        dim, geometry = domain.topology.dim, domain.geometry
+        comm = self._comm = domain.comm
+        dim = domain.topology.dim
+        geometry = domain.geometry
+        owned_cells = domain.topology.index_map(dim).size_local
+        owned_points = geometry.index_map().size_local
         corners = geometry.dofmaps[0][:, : len(basix.geometry(domain.basix_cell()))]
-        own, centres = (
-            domain.topology.index_map(dim).size_local,
-            geometry.x[corners.T, :dim].mean(axis=0),
-        )
-        cells, self._halves = np.arange(len(centres)), []
-        self._total = count = comm.allreduce(own)
+        centres = geometry.x[corners.T, :dim].mean(axis=0)
+        cells = np.arange(len(centres))
+        count = self._cell_count = comm.allreduce(owned_cells)
+        self._levels = []
         while count > 1:
-            x = centres[cells] - comm.allreduce(centres[cells[cells < own]].sum(axis=0)) / count
-            mine = x[cells < own]
-            normals = [*np.eye(dim), *np.linalg.eigh(comm.allreduce(mine.T @ mine))[1].T]
-            sides = [x @ normal > 0 for normal in normals]
-            counts = comm.allreduce(np.array([side[cells < own].sum() for side in sides]))
-            cuts = [
-                _shared(corners[cells], side)[: geometry.index_map().size_local].sum()
-                for side in sides
-            ]
-            is_even = abs(counts - count / 2) < 0.4 * count
-            if not is_even.any():
+            is_owned = cells < owned_cells
+            x = centres[cells] - comm.allreduce(centres[cells[is_owned]].sum(axis=0)) / count
+            # Try planes through the centroid, across the coordinate axes and the principal axes.
+            owned_x = x[is_owned]
+            principal_axes = np.linalg.eigh(comm.allreduce(owned_x.T @ owned_x)).eigenvectors.T
+            sides = [x @ normal > 0 for normal in (*np.eye(dim), *principal_axes)]
+            counts = comm.allreduce(np.array([side[is_owned].sum() for side in sides]))
+            cuts = [_separator(corners[cells], side)[:owned_points].sum() for side in sides]
+            is_balanced = abs(counts - count / 2) < 0.4 * count
+            if not is_balanced.any():
                 break
-            best = np.where(is_even, comm.allreduce(np.array(cuts)), np.inf).argmin()
+            best = np.where(is_balanced, comm.allreduce(np.array(cuts)), np.inf).argmin()
             side = sides[best] if 2 * counts[best] >= count else ~sides[best]
-            self._halves.append((cells, side, count))
-            cells, count = cells[side], max(counts[best], count - counts[best])
-        self._halves.append((cells, None, count))
+            self._levels.append(_Level(cells, side, count))
+            cells = cells[side]
+            count = max(counts[best], count - counts[best])
+        self._levels.append(_Level(cells, None, count))
 
     def work(self, fields: Fields) -> Work:
-        sizes, total = np.zeros((len(self._halves), 2)), 0.0
-        for space, unknowns in fields:
-            node_map, nodes = space.dofmap.index_map, space.dofmap.list
+        """Estimate the work of factorising a symmetric matrix over these fields."""
+        front_sizes = np.zeros((len(self._levels), 2))
+        dofs = 0.0
+        for space, dofs_per_node in fields:
+            node_map = space.dofmap.index_map
             weights = np.zeros(node_map.size_local + node_map.num_ghosts)
-            weights[: node_map.size_local] = unknowns
-            total += self._comm.allreduce(weights.sum())
+            weights[: node_map.size_local] = dofs_per_node
+            dofs += self._comm.allreduce(weights.sum())
             is_cut = np.zeros(len(weights), dtype=bool)
-            for size, (cells, side, _) in zip(sizes, self._halves, strict=True):
-                here = _touched(nodes[cells], len(weights))
-                cut = here if side is None else _shared(nodes[cells], side, len(weights))
-                size += weights[cut & ~is_cut].sum(), weights[here & is_cut].sum()
+            for sizes, level in zip(front_sizes, self._levels, strict=True):
+                nodes = space.dofmap.list[level.cells]
+                here = _mask(nodes, len(weights))
+                cut = here if level.side is None else _separator(nodes, level.side, len(weights))
+                sizes += weights[cut & ~is_cut].sum(), weights[here & is_cut].sum()
                 is_cut |= cut
-        s, b = self._comm.allreduce(sizes).T
-        alike = self._total / np.array([count for *_, count in self._halves])
-        return Work(total, alike @ (s**3 / 3 + s * b * (s + b)), alike @ (s * (s / 2 + b)))
+        # A front eliminates s degrees of freedom, and updates b on its boundary.
+        s, b = self._comm.allreduce(front_sizes).T
+        fronts = self._cell_count / np.array([level.cell_count for level in self._levels])
+        return Work(dofs, fronts @ (s**3 / 3 + s * b * (s + b)), fronts @ (s * (s / 2 + b)))
 
 
-def _touched(nodes: np.ndarray, size: int) -> np.ndarray:
-    is_touched = np.zeros(size, dtype=bool)
-    is_touched[nodes] = True
-    return is_touched
+def _mask(nodes: np.ndarray, size: int) -> np.ndarray:
+    mask = np.zeros(size, dtype=bool)
+    mask[nodes] = True
+    return mask
 
 
-def _shared(nodes: np.ndarray, side: np.ndarray, size: int | None = None) -> np.ndarray:
+def _separator(nodes: np.ndarray, side: np.ndarray, size: int | None = None) -> np.ndarray:
+    """Mark the nodes that belong to cells on both sides. `nodes` has a row for each cell."""
     size = size or nodes.max(initial=0) + 1
-    return _touched(nodes[side], size) & _touched(nodes[~side], size)
+    return _mask(nodes[side], size) & _mask(nodes[~side], size)

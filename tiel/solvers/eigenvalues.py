@@ -1,7 +1,8 @@
-"""The least positive λ for which A x = λ B x, and a count of pivots to show that none is missed.
+"""The least positive λ for which A x = λ B x, with a Sturm count to show that none is missed.
 
-SLEPc's Krylov and Schur method finds the greatest θ = 1/(λ − shift) of (A − shift B)⁻¹ B. It is
-the method for any matrix, since B may be indefinite and a follower load is not symmetric.
+SLEPc's Krylov–Schur method finds the greatest θ = 1/(λ − shift) of the shift-and-invert operator
+(A − shift B)⁻¹ B. The non-Hermitian variant is used, since B may be indefinite and the stiffness of
+a follower load is not symmetric.
 """
 
 import math
@@ -15,18 +16,18 @@ import numpy as np
 from petsc4py import PETSc
 
 _TOLERANCE = 1e-7
-_RESTARTS = (12, 40, 40, 100, 100)  # for each search
-_MARGIN = 1e-4  # between an eigenvalue and the place of the count
-_SKEW = 1e-3  # less comes from the mesh, as where a face slides on a curve
-_RANGE = 1e12  # of the eigenvalues about a typical one
+_RESTARTS = (12, 40, 40, 100, 100)  # the most for each search in turn
+_MARGIN = 1e-4  # the relative gap between an eigenvalue and the shift of the Sturm count
+_SKEW = 1e-3  # less asymmetry comes from the mesh, as where a face slides on a curve
+_RANGE = 1e12  # how many times larger or smaller than a typical one an eigenvalue may be
 
 
 @dataclass(frozen=True)
 class Spectrum:
-    """values: rising. vectors: all fields, with x·B x = 1.
+    """Eigenvalues in rising order, and their eigenvectors over all fields, with x·B x = 1.
 
-    missed: how many more the pivots count below `bound`.
-    is_symmetric: if not, some eigenvalues may be complex, which the pivots cannot tell from missed.
+    is_symmetric: if not, some eigenvalues may be complex, and the count takes those for missed.
+    missed: how many more eigenvalues the Sturm count finds below `bound`.
     """
 
     values: np.ndarray
@@ -37,38 +38,41 @@ class Spectrum:
 
 
 def lowest(pencil: Pencil, count: int, highest: float) -> Spectrum:
-    """Perhaps one more than the `count`, or fewer if there are no more below `highest`.
+    """Find the `count` least positive eigenvalues, where A is positive definite.
 
-    A must be positive. Collective.
+    There may be one more, or fewer if no more lie below `highest`. Collective.
     """
-    basis, shift, wanted = np.empty((0, pencil.system.sizes[0])), 0.0, count + 1
+    size = pencil.system.sizes[0]
     random = np.random.default_rng(pencil.system.comm.rank)
+    basis = np.empty((0, size))
+    shift = 0.0
+    wanted = count + 1
     for restarts in _RESTARTS:
         pencil.shift_to(shift)
-        more = _search(pencil, wanted, basis, random.standard_normal(basis.shape[1]), restarts)
+        more = _krylov_schur(pencil, wanted, basis, random.standard_normal(size), restarts)
         basis = np.vstack([basis, more])
-        found = _in_the_span(pencil, basis, highest)
-        bound = _below(found.values, count) if len(found.values) >= count else highest
+        found = _rayleigh_ritz(pencil, basis, highest)
+        bound = _sturm_shift(found.values, count) if len(found.values) >= count else highest
         log.info("counting pivots")
         missed = pencil.count_below(bound) - int((found.values < bound).sum())
         if missed <= 0 or (not found.is_symmetric and restarts > _RESTARTS[0]):
             break
         if len(more) < wanted and not shift:
-            shift = _shift_up(pencil, min([bound, *found.values[:1]]))
+            shift = _shift_below_first(pencil, min([bound, *found.values[:1]]))
         wanted = min(missed, count + 1)
     return replace(found, bound=bound, missed=missed)
 
 
 def leftmost(pencil: Pencil, count: int, typical: float) -> np.ndarray:
-    """About so many eigenvalues of least real part, where A is not symmetric and B is positive.
+    """Find about `count` eigenvalues of least real part, for any A and a positive definite B.
 
     None lies to the left of those of A's symmetric part (Bendixson, 1902), so the search starts
     from there. `typical` is the size of an eigenvalue. Collective.
     """
-    pencil.shift_to(_shift_down(pencil, typical))
-    nothing = np.empty((0, pencil.system.sizes[0]))
-    start = np.random.default_rng(pencil.system.comm.rank).standard_normal(nothing.shape[1])
-    Q = _search(pencil, count, nothing, start, _RESTARTS[-1])
+    pencil.shift_to(_shift_left_of_spectrum(pencil, typical))
+    size = pencil.system.sizes[0]
+    start = np.random.default_rng(pencil.system.comm.rank).standard_normal(size)
+    Q = _krylov_schur(pencil, count, np.empty((0, size)), start, _RESTARTS[-1])
     if not len(Q):
         raise SolveError("the search for the least eigenvalues did not converge.")
     theta = np.linalg.eigvals(pencil.products(Q, pencil.solve(pencil.apply_b(Q))))
@@ -78,28 +82,18 @@ def leftmost(pencil: Pencil, count: int, typical: float) -> np.ndarray:
     return np.where(abs(values.imag) < _SKEW * abs(values), values.real, values)
 
 
-def _shift_down(pencil: Pencil, typical: float) -> float:
-    """To the left of the symmetric part's eigenvalues, by less than a factor of ten."""
-    shift = -typical
-    while pencil.count_below(shift) > 0:
-        shift *= 10
-        if shift < -_RANGE * typical:
-            raise SolveError("the stiffness has no least eigenvalue.")
-    while shift < -typical / _RANGE and pencil.count_below(shift / 10) <= 0:
-        shift /= 10
-    return shift
-
-
-def _search(
+def _krylov_schur(
     pencil: Pencil, wanted: int, known: np.ndarray, start: np.ndarray, restarts: int
 ) -> np.ndarray:
-    """Orthonormal rows that span an invariant space, together with the `known` ones."""
+    """Return orthonormal rows that span an invariant subspace, together with the `known` ones."""
     from slepc4py import SLEPc
 
     system = pencil.system
-    if (room := system.comm.allreduce(len(start)) - len(known)) < 1:
+    room = system.comm.allreduce(len(start)) - len(known)
+    if room < 1:
         return known[:0]
-    operator = PETSc.Mat().createPython([(len(start), None)] * 2, _Inverted(pencil), system.comm)
+    sizes = [(len(start), None)] * 2
+    operator = PETSc.Mat().createPython(sizes, _ShiftAndInvert(pencil), system.comm)
     krylov = SLEPc.EPS().create(system.comm)
     krylov.setOperators(operator)
     krylov.setProblemType(SLEPc.EPS.ProblemType.NHEP)
@@ -112,13 +106,14 @@ def _search(
     log.info("searching for eigenvalues")
     krylov.solve()
     found = [x.array.copy() for x in krylov.getInvariantSubspace()]
-    krylov.destroy(), operator.destroy()
+    krylov.destroy()
+    operator.destroy()
     return np.reshape(found, (len(found), len(start)))
 
 
 @dataclass(frozen=True)
-class _Inverted:
-    """PETSc's hook for the operator."""
+class _ShiftAndInvert:
+    """The operator (A − shift B)⁻¹ B, as the context of a PETSc shell matrix."""
 
     pencil: Pencil
 
@@ -127,56 +122,90 @@ class _Inverted:
         y.array_w[:] = self.pencil.solve(forces, is_rough=True)[0, : forces.size]
 
 
-def _in_the_span(pencil: Pencil, Q: np.ndarray, highest: float) -> Spectrum:
-    """By Rayleigh and Ritz. The solves are refined, which squares the error of the search's."""
+def _rayleigh_ritz(pencil: Pencil, Q: np.ndarray, highest: float) -> Spectrum:
+    """Return the real eigenpairs below `highest` in the span of the rows of Q.
+
+    The solves here have iterative refinement, which squares the error that the search's left.
+    """
     from scipy import linalg
 
-    nothing = Spectrum(np.empty(0), np.empty((0, sum(pencil.system.sizes))), pencil.is_symmetric())
+    empty = Spectrum(np.empty(0), np.empty((0, sum(pencil.system.sizes))), pencil.is_symmetric())
     if not len(Q):
-        return nothing
-    Y = pencil.solve(F := pencil.apply_b(Q))
-    H, least = pencil.products(Q, Y), 1 / (highest - pencil.shift)
-    T, V, size = linalg.schur(H, sort=lambda x, y: x > least and abs(y) < _SKEW * x)
+        return empty
+    F = pencil.apply_b(Q)
+    Y = pencil.solve(F)
+    least = 1 / (highest - pencil.shift)
+
+    def is_wanted(real: float, imaginary: float) -> bool:
+        return real > least and abs(imaginary) < _SKEW * real
+
+    T, V, size = linalg.schur(pencil.products(Q, Y), sort=is_wanted)
     has_complex = bool((np.linalg.eigvals(T[size:, size:]).real > least).any())
     if not size:
-        return nothing
+        return empty
     V = V[:, :size]
-    A, B = (V.T @ pencil.products(F, X) @ V for X in (Y, Q))
-    if is_definite := _is_definite(A) and _is_definite(B):
-        theta, mixes = linalg.eigh((A + A.T) / 2, (B + B.T) / 2)
-    else:  # a pair that round-off has made complex gives its two parts
-        theta, mixes = np.linalg.eig(T[:size, :size])
-        theta, mixes = theta.real, np.where(theta.imag < 0, mixes.imag, mixes.real)
-        mixes /= np.sqrt(abs(np.diag(mixes.T @ B @ mixes)))
+    A = V.T @ pencil.products(F, Y) @ V
+    B = V.T @ pencil.products(F, Q) @ V
+    is_definite = _is_symmetric_definite(A) and _is_symmetric_definite(B)
+    if is_definite:
+        theta, coefficients = linalg.eigh((A + A.T) / 2, (B + B.T) / 2)
+    else:  # a pair that round-off has made complex gives its real and its imaginary part
+        theta, coefficients = np.linalg.eig(T[:size, :size])
+        coefficients = np.where(theta.imag < 0, coefficients.imag, coefficients.real)
+        coefficients /= np.sqrt(abs(np.diag(coefficients.T @ B @ coefficients)))
+        theta = theta.real
     order = np.argsort(-theta)
-    vectors = (V @ mixes / theta).T[order] @ Y
-    is_symmetric = (is_definite and not has_complex) or nothing.is_symmetric
+    vectors = (V @ coefficients / theta).T[order] @ Y
+    is_symmetric = (is_definite and not has_complex) or empty.is_symmetric
     return Spectrum(pencil.shift + 1 / theta[order], vectors, is_symmetric)
 
 
-def _is_definite(matrix: np.ndarray) -> bool:
-    """And symmetric."""
+def _is_symmetric_definite(matrix: np.ndarray) -> bool:
     if (np.diag(matrix) <= 0).any():
         return False
     matrix = matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
     return bool(abs(matrix - matrix.T).max() < _SKEW and np.linalg.eigvalsh(matrix)[0] > 0)
 
 
-def _below(values: np.ndarray, count: int) -> float:
-    """A place just under the last that is wanted. A twin of that one would change nothing."""
+def _sturm_shift(values: np.ndarray, count: int) -> float:
+    """Return a shift just below the last wanted eigenvalue, and below any cluster that it is in.
+
+    To miss a repetition of that eigenvalue would change nothing.
+    """
     while count > 1 and values[count - 2] > (1 - 2 * _MARGIN) * values[count - 1]:
         count -= 1
     return float((1 - _MARGIN) * values[count - 1])
 
 
-def _shift_up(pencil: Pencil, high: float) -> float:
-    """To just below the first eigenvalue, which parts it from the rest. That is at most `high`."""
+def _shift_below_first(pencil: Pencil, high: float) -> float:
+    """Bisect for a shift just below the first eigenvalue, which is at most `high`.
+
+    Such a shift separates that eigenvalue from the rest.
+    """
     ratio = 1.1
-    while pencil.count_below(low := high / ratio) > 0:
+    low = high / ratio
+    while pencil.count_below(low) > 0:
         if ratio > 1e20:
             return 0
-        high, ratio = low, ratio**3
+        ratio **= 3
+        high = low
+        low = high / ratio
     while high > 1.15 * low:
         middle = math.sqrt(low * high)
-        low, high = (low, middle) if pencil.count_below(middle) > 0 else (middle, high)
+        if pencil.count_below(middle) > 0:
+            high = middle
+        else:
+            low = middle
     return 0.97 * low
+
+
+def _shift_left_of_spectrum(pencil: Pencil, typical: float) -> float:
+    """Return a shift below all the symmetric part's eigenvalues, by less than a factor of ten."""
+    shift = -typical
+    while pencil.count_below(shift) > 0:
+        shift *= 10
+        if shift < -_RANGE * typical:
+            raise SolveError("the stiffness has no least eigenvalue.")
+    while shift < -typical / _RANGE and pencil.count_below(shift / 10) <= 0:
+        shift /= 10
+    return shift

@@ -1,4 +1,4 @@
-"""The iterative solver: a Krylov method, with the cheapest preconditioner that converges."""
+"""The iterative solver: CG or GMRES, with the cheapest preconditioner that converges."""
 
 from contextlib import suppress
 from typing import Any
@@ -6,8 +6,8 @@ from typing import Any
 from tiel.runtime.errors import InputError, SolveError
 from tiel.runtime.progress import log
 from tiel.solvers.block_system import Answer, BlockSystem
-from tiel.solvers.cost import Costs, Plan, Schur, Shape
-from tiel.solvers.cycles import AsPreconditioner
+from tiel.solvers.cost import Costs, Plan, Schur, Traits
+from tiel.solvers.cycles import ShellPreconditioner
 from tiel.solvers.failure import SolverFailure
 from tiel.solvers.hints import Hints
 from tiel.solvers.options import PREFIX, Options
@@ -36,22 +36,27 @@ DEFAULTS: dict[str, Any] = {
     "mass_pc_type": "sor",
     "mass_pc_sor_lits": 2,
 }
-# The relative error in energy is at most about the residual. Beyond a safe one, it is estimated.
-_SAFE_RESIDUAL, _WORST_RESIDUAL = 1e-5, 1e-3
-_SAFE_ERROR, _WORST_ERROR = 3e-7, 1e-5
-_STIFFENED = 300  # a kept modulus of this many shear moduli is beyond multigrid
-# A displacement that is a smaller part of the unknowns is not yet right to its own size.
+# The relative error in the energy norm is at most about the relative residual. Above the safe
+# residual, that error is estimated. An answer that is beyond both of the worst values is refused.
+_SAFE_RESIDUAL = 1e-5
+_SAFE_ERROR = 3e-7
+_WORST_RESIDUAL = 1e-3
+_WORST_ERROR = 1e-5
+_MOST_REFINEMENTS = 3
+_MOST_CONTRAST = 300  # a kept modulus of this many shear moduli is beyond multigrid
+# A displacement that is a smaller part of the solution is not yet accurate relative to itself.
 _LEAST_SHARE = 1e-4
-_REASONS = {
-    value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()
-}
+_Reason = PETSc.KSP.ConvergedReason
+_REASON_NAMES = {value: name for name, value in vars(_Reason).items() if name.isupper()}
 
 
 class IterativeSolver:
-    """It can say what it would cost before it has done any real work. Collective."""
+    """A preconditioned Krylov solver, which can state its cost before any setup. Collective."""
 
     def __init__(self, system: BlockSystem, options: Options, hints: Hints) -> None:
-        self._system, self._options, self._is_rough = system, options, hints.is_tangent
+        self._system = system
+        self._options = options
+        self._is_tangent = hints.is_tangent
         model = hints.multiplier_model()
         if model is None and len(system.spaces) > 1:
             raise InputError("the iterative solver takes robust, or displacements alone.")
@@ -59,46 +64,54 @@ class IterativeSolver:
         self._plans: list[Plan] = []
         self._iterations = 0
 
-    def plan(self, costs: Costs, rival: float) -> float:
-        """The seconds that it should take. It gives up once it has taken a `rival`'s."""
-        self._shape, self._rival = self._preconditioner.shape(), rival
-        plans = costs.iterative(self._shape, self._is_rough)
-        if self._options.mention("multiplier_"):
+    def plan(self, costs: Costs, fallback_cost: float) -> float:
+        """Choose the preconditioner, and return the expected cost of a solve.
+
+        A solve gives up once its iterations have cost as much as the fallback solver would.
+        """
+        self._traits = self._preconditioner.traits()
+        self._fallback_cost = fallback_cost
+        plans = costs.iterative(self._traits, is_rough=self._is_tangent)
+        if self._options.has_prefix("multiplier_"):
             plans = plans[-1:]
-        elif self._options.mention("mass_"):
+        elif self._options.has_prefix("mass_"):
             plans = [plan for plan in plans if plan.schur != Schur.TWO_LEVEL]
-        if self._shape.contrast and self._plans:  # a later pass is never the easier
-            plans = [plan for plan in plans if plan.is_as_sturdy_as(self._plans[0])]
-        first, *others = sorted(plans, key=lambda plan: plan.seconds)
-        self._plans = [first, *(plan for plan in others if plan.seconds < rival)]
-        return first.seconds
+        if self._traits.contrast and self._plans:  # a stiffened system is never the easier one
+            plans = [plan for plan in plans if plan.is_as_strong_as(self._plans[0])]
+        first, *others = sorted(plans, key=lambda plan: plan.cost)
+        self._plans = [first, *(plan for plan in others if plan.cost < fallback_cost)]
+        return first.cost
 
     def prepare(self) -> None:
         with self._options.applied(DEFAULTS):
             self._preconditioner.prepare(self._plans[0], self._options)
 
     def solve(self, b: np.ndarray, accuracy: float | None = None) -> Answer:
-        """Whoever asks for a rough answer, by an `accuracy`, must judge it."""
+        """Solve A x = b. With an `accuracy`, the answer is not checked, and the caller must."""
         self._iterations = 0
         while True:
             try:
-                return Answer(self._solved(b, accuracy), "iterative", self._iterations, [])
+                x = self._solve_by_present_plan(b, accuracy)
+                return Answer(x, "iterative", self._iterations, [])
             except SolveError:
-                if not (sturdier := self._sturdier()):
+                stronger = self._stronger_plans()
+                if not stronger:
                     raise
             log.info("that converges too slowly, so more of the preconditioner is factorised")
-            self._plans = sturdier
+            self._plans = stronger
             self.prepare()
 
     def is_definite(self) -> bool:
-        """Whether the displacement's own block is, which the multipliers can only stiffen.
+        """Test whether the displacement block is positive definite. Multipliers only stiffen it.
 
-        Conjugate gradients cannot reduce a random residual past a motion of negative energy
-        without meeting it.
+        Conjugate gradients cannot reduce a random residual without meeting any direction of
+        negative curvature that there is.
         """
-        system, matrix = self._system, self._system.blocks[0, 0]
-        if (multigrid := self._preconditioner.multigrid).has_negative_pivots():
+        system = self._system
+        multigrid = self._preconditioner.multigrid
+        if multigrid.has_negative_pivots():
             return False
+        matrix = system.blocks[0, 0]
         if not system.is_symmetric():
             matrix = matrix.copy()
             matrix.axpy(1, system.blocks[0, 0].transpose(PETSc.Mat()))
@@ -106,7 +119,7 @@ class IterativeSolver:
         krylov.setOperators(matrix)
         krylov.setType("cg")
         krylov.getPC().setType("python")
-        krylov.getPC().setPythonContext(AsPreconditioner(multigrid.apply))
+        krylov.getPC().setPythonContext(ShellPreconditioner(multigrid.apply))
         krylov.setTolerances(rtol=1e-6, atol=0, max_it=DEFAULTS["ksp_max_it"])
         b = np.random.default_rng(system.comm.rank).standard_normal(system.sizes[0])
         krylov.solve(system.vector(b), system.vector(0 * b))
@@ -115,20 +128,19 @@ class IterativeSolver:
         return bool(reason > 0)
 
     def mult(self, _: PETSc.Mat, x: PETSc.Vec, y: PETSc.Vec) -> None:
-        """PETSc's hook for the matrix."""
+        """Set y = A x. PETSc calls this for the shell matrix."""
         y.array_w[:] = self._system.apply(x.array_r.copy())
 
-    def _sturdier(self) -> list[Plan]:
-        """Those who set the Krylov method's options get what they asked for."""
-        first, *others = self._plans
-        return (
-            [] if self._options.mention("ksp_") else [x for x in others if x.is_as_sturdy_as(first)]
-        )
+    def _stronger_plans(self) -> list[Plan]:
+        if self._options.has_prefix("ksp_"):  # the user has taken charge of the Krylov method
+            return []
+        present, *others = self._plans
+        return [plan for plan in others if plan.is_as_strong_as(present)]
 
-    def _solved(self, b: np.ndarray, accuracy: float | None) -> np.ndarray:
+    def _solve_by_present_plan(self, b: np.ndarray, accuracy: float | None) -> np.ndarray:
         system = self._system
-        # A large kept modulus hides that many times the estimated error in the soft motions.
-        needed = 1e-3 / max(self._shape.contrast, 1)
+        # With a large kept modulus, the soft motions have that many times the estimated error.
+        needed = 1e-3 / max(self._traits.contrast, 1)
         tolerance = float(np.clip(needed, 1e-12, accuracy or DEFAULTS["ksp_rtol"]))
         if accuracy is not None:
             return self._iterate(b, tolerance, is_rough=True)
@@ -136,19 +148,26 @@ class IterativeSolver:
         if system.norm(system.split(x)[0]) < _LEAST_SHARE * system.norm(x):
             with suppress(SolveError):  # a residual of mere round-off need not converge
                 x += self._iterate(b - system.apply(x), _LEAST_SHARE / 10)
-        return x + self._balancing(b - system.apply(x)) if self._iterations else x
+        if self._iterations:
+            x = x + self._balancing_translation(b - system.apply(x))
+        return x
 
     def _refined(self, b: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """A slender body moves far for its strain, so a small error in u can be large in that."""
-        system, energy_norm = self._system, self._preconditioner.energy_norm
-        whole = 0.0
-        for rounds_left in range(0 if self._options.mention("ksp_rtol") else 3, -1, -1):
+        """Refine x until its error in the energy norm is small too.
+
+        A slender body moves far for its strain, so a small error in u can be large in the strain.
+        """
+        system = self._system
+        energy_norm = self._preconditioner.energy_norm
+        rounds = 0 if self._options.has_prefix("ksp_rtol") else _MOST_REFINEMENTS
+        solution_norm = 0.0
+        for done in range(rounds + 1):
             residual = b - system.apply(x)
             if system.norm(residual) <= _SAFE_RESIDUAL * system.norm(b):
                 return x
-            whole = whole or energy_norm(b)
-            error = energy_norm(residual) / whole
-            if error <= _SAFE_ERROR or not rounds_left:
+            solution_norm = solution_norm or energy_norm(b)
+            error = energy_norm(residual) / solution_norm
+            if error <= _SAFE_ERROR or done == rounds:
                 break
             x = x + self._iterate(residual, 0.1 * _SAFE_ERROR / error, by_residual=True)
         if not (error < _WORST_ERROR or system.norm(residual) < _WORST_RESIDUAL * system.norm(b)):
@@ -158,7 +177,9 @@ class IterativeSolver:
     def _iterate(
         self, b: np.ndarray, tolerance: float, is_rough: bool = False, by_residual: bool = False
     ) -> np.ndarray:
-        system, x = self._system, np.zeros_like(b)
+        """Run the Krylov method. `by_residual` stops it on the true residual."""
+        system = self._system
+        x = np.zeros_like(b)
         size = system.norm(b)
         if size == 0:
             return x
@@ -173,40 +194,44 @@ class IterativeSolver:
         if by_residual:
             krylov.setNormType(PETSc.KSP.NormType.UNPRECONDITIONED)
         if not is_rough:
-            krylov.setMonitor(_report)
-        limits = {"ksp_rtol": tolerance, "ksp_max_it": self._patience()}
+            krylov.setMonitor(_report_progress)
+        limits = {"ksp_rtol": tolerance, "ksp_max_it": self._iteration_limit()}
         with self._options.applied(DEFAULTS | limits):
             krylov.setFromOptions()
             krylov.solve(system.vector(b / size), system.vector(x))
         reason = krylov.getConvergedReason()
         self._iterations += krylov.getIterationNumber()
-        krylov.destroy(), matrix.destroy()
+        krylov.destroy()
+        matrix.destroy()
         if reason < 0:
-            raise self._failure(_REASONS[reason])
+            indefinite = _Reason.DIVERGED_INDEFINITE_MAT, _Reason.DIVERGED_INDEFINITE_PC
+            raise self._failure(_REASON_NAMES[reason], is_indefinite=reason in indefinite)
         return x * size
 
-    def _patience(self) -> int:
-        """As many iterations as cost what the next best way would, and twice those foreseen."""
-        plan, instead = self._plans[0], min([self._rival, *(x.seconds for x in self._sturdier())])
-        return int(
-            np.clip(
-                max(instead / plan.each_iteration, 2 * plan.iterations), 60, DEFAULTS["ksp_max_it"]
-            )
-        )
+    def _iteration_limit(self) -> int:
+        """Allow what the next best way would cost, and at least twice the expected iterations."""
+        plan = self._plans[0]
+        next_best = min([self._fallback_cost, *(other.cost for other in self._stronger_plans())])
+        limit = max(next_best / plan.iteration_cost, 2 * plan.iterations)
+        return int(np.clip(limit, 60, DEFAULTS["ksp_max_it"]))
 
-    def _failure(self, why: str) -> SolveError:
-        cause, remedy = _likely_cause(self._plans[0], self._shape, self._options, why)
+    def _failure(self, reason: str, is_indefinite: bool = False) -> SolveError:
+        cause, remedy = _likely_cause(self._plans[0], self._traits, self._options, is_indefinite)
         return SolverFailure(
-            f"the iterative solver did not converge in {self._iterations} iterations ({why}), "
+            f"the iterative solver did not converge in {self._iterations} iterations ({reason}), "
             f"{cause}",
             remedy,
             code="not-converged",
         )
 
-    def _balancing(self, residual: np.ndarray) -> np.ndarray:
-        """A slight shift of the free nodes, after which the reactions balance the loads exactly."""
+    def _balancing_translation(self, residual: np.ndarray) -> np.ndarray:
+        """Return the small translation of the free nodes that makes the reactions balance exactly.
+
+        It is the Galerkin correction on the translations.
+        """
         system = self._system
-        dim, scale = system.spaces[0].dofmap.bs, system.scales[0]
+        dim = system.spaces[0].dofmap.bs
+        scale = system.scales[0]
         shifts = np.zeros((dim, len(residual)))
         for i, shift in enumerate(shifts):
             np.divide(1, scale[i::dim], out=shift[i : len(scale) : dim], where=scale[i::dim] > 0)
@@ -215,29 +240,27 @@ class IterativeSolver:
         return np.asarray(np.linalg.lstsq(stiffness, imbalance)[0] @ shifts)
 
 
-def _likely_cause(plan: Plan, shape: Shape, options: Options, why: str) -> tuple[str, str]:
-    """In words, and its remedy."""
+def _likely_cause(
+    plan: Plan, traits: Traits, options: Options, is_indefinite: bool
+) -> tuple[str, str]:
+    """Return the likely cause of a failure to converge, and its remedy."""
     direct = 'Use solver = "direct"'
-    if options.mention(""):
+    if options.has_prefix(""):
         return "under the PETSc options that it was given", "Leave those out."
-    if "INDEFINITE" in why:
+    if is_indefinite:
         return "as some motion has no stiffness, or less", f"{direct}, which counts them."
-    if shape.contrast > _STIFFENED:
-        return (
-            "as the stiff terms carry the whole load, which multigrid cannot follow",
-            f"{direct}.",
-        )
-    if not plan.factorises and (shape.has_walls or len(shape.spreads) > 2):
-        need = "thin cells" if shape.has_walls else "three stiff terms or more"
+    if traits.contrast > _MOST_CONTRAST:
+        cause = "as the stiff terms carry the whole load, which multigrid cannot follow"
+        return cause, f"{direct}."
+    if not plan.factorises and (traits.is_thin_walled or len(traits.spreads) > 2):
+        need = "thin cells" if traits.is_thin_walled else "three stiff terms or more"
         return f"as {need} need a factorised coarse level, which is too large", "Use more machines."
-    if not shape.spreads:
-        return (
-            "as may happen if the form locks, or the cells are badly shaped",
-            f"{direct}, or robust.",
-        )
+    if not traits.spreads:
+        cause = "as may happen if the form locks, or the cells are badly shaped"
+        return cause, f"{direct}, or robust."
     return "for no cause that tiel can see", f"{direct}."
 
 
-def _report(_: PETSc.KSP, iteration: int, estimate: float) -> None:
+def _report_progress(_: PETSc.KSP, iteration: int, estimate: float) -> None:
     if iteration and iteration % 10 == 0:
         log.info(f"iteration {iteration}, error estimate {estimate:.1e}")

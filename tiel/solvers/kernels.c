@@ -1,8 +1,8 @@
-/* The inner loops of multigrid. A node has N unknowns, and a block is the N x N entries of two.
+/* The inner loops of multigrid. A node has N degrees of freedom, and an N x N block couples two.
 
-   A matrix is by rows: those of node i are at starts[i] to starts[i + 1], in `nodes` and `blocks`.
-   The smoother knows nodes by their places in its sweep. Column c has places tops[c] to
-   tops[c + 1], and copies of other ranks' nodes come before all columns. */
+   Matrices are in compressed sparse rows: the entries of row i run from starts[i] to
+   starts[i + 1]. The smoother knows a node by its place in the sweep. Line c has the places from
+   offsets[c] to offsets[c + 1], and the ghost nodes come before all lines. */
 
 #include <stdint.h>
 #include <string.h>
@@ -12,32 +12,33 @@
 
 typedef double Vector[N];
 typedef double Block[N][N];
-typedef float Rounded[N][N];
+typedef float FloatBlock[N][N];
 
 /* y -= A x, and y -= Aᵀ x. */
-#define LESS(y, A, x) EACH(a) EACH(b) (y)[a] -= (A)[a][b] * (x)[b]
-#define LESS_TRANSPOSED(y, A, x) EACH(a) EACH(b) (y)[b] -= (A)[a][b] * (x)[a]
+#define SUBTRACT(y, A, x) EACH(a) EACH(b) (y)[a] -= (A)[a][b] * (x)[b]
+#define SUBTRACT_TRANSPOSED(y, A, x) EACH(a) EACH(b) (y)[b] -= (A)[a][b] * (x)[a]
 
 typedef struct {
     int64_t count;
     const int32_t *starts, *nodes;
-    const Block *transposes; /* as PETSc keeps its blocks */
-} Rows;
+    const Block *transposes; /* PETSc stores each block by columns */
+} BlockRows;
 
-/* The matrix is lower + band + lowerᵀ. The band joins places of one column that are at most two
-   apart, and is held as L D Lᵀ. */
+/* The splitting A = lower + band + lowerᵀ. The band couples places of one line that are at most
+   two apart, and is held as its factors L D Lᵀ. Each line has a relaxation factor. */
 typedef struct {
     int64_t count;
-    const int32_t *tops, *starts, *nodes;
-    const Rounded *lower;
+    const int32_t *offsets, *starts, *nodes;
+    const FloatBlock *lower;
     const Block *inverse_D, *L1, *L2;
-    const double *weights;
-} Split;
+    const double *relaxation;
+} Splitting;
 
-/* Deals entries to the band and to `lower`. Without `lower`, it only advances `ends`. */
-void deal(const Rows *A, const int32_t *place_of_row, const int32_t *place_of_node,
-          const int32_t *top_of_place, int32_t *ends, int32_t *nodes, Rounded *lower,
-          Block *band0, Block *band1, Block *band2)
+/* Copy the lower half of A into the three bands and into `lower`. If `lower` is null, only count
+   each row's entries of it, in `ends`. */
+void split_matrix(const BlockRows *A, const int32_t *place_of_row, const int32_t *place_of_node,
+                  const int32_t *line_start_of_place, int32_t *ends, int32_t *nodes,
+                  FloatBlock *lower, Block *band0, Block *band1, Block *band2)
 {
     Block *bands[] = {band0, band1, band2};
     for (int64_t i = 0; i < A->count; i++) {
@@ -46,7 +47,7 @@ void deal(const Rows *A, const int32_t *place_of_row, const int32_t *place_of_no
         IN_ROW(k, A->starts, i) {
             int32_t q = place_of_node[A->nodes[k]];
             if (q > p) continue;
-            if (q >= top_of_place[p] && p - q <= 2) {
+            if (q >= line_start_of_place[p] && p - q <= 2) {
                 if (lower) EACH(a) EACH(b) bands[p - q][p][a][b] = A->transposes[k][b][a];
                 continue;
             }
@@ -58,81 +59,88 @@ void deal(const Rows *A, const int32_t *place_of_row, const int32_t *place_of_no
     }
 }
 
-static inline void solve_column(const Split *S, int32_t top, int32_t end, Vector *x)
+/* Solve with the band of one line, in place. */
+static inline void solve_line(const Splitting *S, int32_t begin, int32_t end, Vector *x)
 {
-    for (int32_t p = top + 1; p < end; p++) {
-        LESS(x[p], S->L1[p], x[p - 1]);
-        if (p > top + 1) LESS(x[p], S->L2[p], x[p - 2]);
+    for (int32_t p = begin + 1; p < end; p++) {
+        SUBTRACT(x[p], S->L1[p], x[p - 1]);
+        if (p > begin + 1) SUBTRACT(x[p], S->L2[p], x[p - 2]);
     }
-    for (int32_t p = end - 1; p >= top; p--) {
+    for (int32_t p = end - 1; p >= begin; p--) {
         Vector y = {0};
         EACH(a) EACH(b) y[a] += S->inverse_D[p][a][b] * x[p][b];
-        if (p + 1 < end) LESS_TRANSPOSED(y, S->L1[p + 1], x[p + 1]);
-        if (p + 2 < end) LESS_TRANSPOSED(y, S->L2[p + 2], x[p + 2]);
+        if (p + 1 < end) SUBTRACT_TRANSPOSED(y, S->L1[p + 1], x[p + 1]);
+        if (p + 2 < end) SUBTRACT_TRANSPOSED(y, S->L2[p + 2], x[p + 2]);
         EACH(a) x[p][a] = y[a];
     }
 }
 
-/* The processor does not foresee rows that come in reverse, so it is told what lies `ahead`. */
-static inline void less_row(const Split *S, int32_t p, const Vector *x, double *y, int ahead)
+/* y -= (row p of `lower`) x. The processor does not foresee rows that come in reverse, so the
+   entries that lie `ahead` are prefetched. */
+static inline void subtract_row(const Splitting *S, int32_t p, const Vector *x, double *y,
+                                int ahead)
 {
     Vector sum = {0};
     IN_ROW(k, S->starts, p) {
         __builtin_prefetch(S->lower + k + ahead);
         __builtin_prefetch(S->nodes + k + ahead);
-        LESS(sum, S->lower[k], x[S->nodes[k]]);
+        SUBTRACT(sum, S->lower[k], x[S->nodes[k]]);
     }
     EACH(a) y[a] += sum[a];
 }
 
-static inline void less_row_transposed(const Split *S, int32_t p, const double *x, Vector *y)
+/* y -= (row p of `lower`)ᵀ x. */
+static inline void subtract_row_transposed(const Splitting *S, int32_t p, const double *x,
+                                           Vector *y)
 {
     Vector own;
     EACH(a) own[a] = x[a];
     IN_ROW(k, S->starts, p) {
         Vector sum = {0};
-        LESS_TRANSPOSED(sum, S->lower[k], own);
+        SUBTRACT_TRANSPOSED(sum, S->lower[k], own);
         EACH(a) y[S->nodes[k]][a] += sum[a];
     }
 }
 
-/* A column that curls back to touch itself has entries beyond its band. */
+/* A line that curls back to touch itself has entries beyond its band. */
 #define BEYOND_THE_BAND(k) \
-    if (end - top > 3) IN_ROW(k, S->starts, p) if (S->nodes[k] >= top)
+    if (end - begin > 3) IN_ROW(k, S->starts, p) if (S->nodes[k] >= begin)
 
-/* Gauss and Seidel's sweep from x = 0. It turns the right-hand side r into the residual. */
-void sweep_forward(const Split *S, Vector *r, Vector *x)
+/* A forward Gauss–Seidel sweep from x = 0. The right-hand side r becomes the residual. */
+void sweep_forward(const Splitting *S, Vector *r, Vector *x)
 {
     for (int64_t c = 0; c < S->count; c++) {
-        int32_t top = S->tops[c], end = S->tops[c + 1];
-        double weight = S->weights[c];
-        for (int32_t p = top; p < end; p++) less_row(S, p, x, r[p], 128);
-        for (int32_t p = top; p < end; p++) EACH(a) {
+        int32_t begin = S->offsets[c];
+        int32_t end = S->offsets[c + 1];
+        double weight = S->relaxation[c];
+        for (int32_t p = begin; p < end; p++) subtract_row(S, p, x, r[p], 128);
+        for (int32_t p = begin; p < end; p++) EACH(a) {
             x[p][a] = weight * r[p][a];
             r[p][a] -= x[p][a];
         }
-        solve_column(S, top, end, x);
-        for (int32_t p = top; p < end; p++) {
-            less_row_transposed(S, p, x[p], r);
-            BEYOND_THE_BAND(k) LESS(r[p], S->lower[k], x[S->nodes[k]]);
+        solve_line(S, begin, end, x);
+        for (int32_t p = begin; p < end; p++) {
+            subtract_row_transposed(S, p, x[p], r);
+            BEYOND_THE_BAND(k) SUBTRACT(r[p], S->lower[k], x[S->nodes[k]]);
         }
     }
 }
 
-/* The same in reverse, from any x. It spoils the right-hand side r. */
-void sweep_backward(const Split *S, Vector *r, Vector *x)
+/* A backward Gauss–Seidel sweep from any x. It overwrites the right-hand side r. */
+void sweep_backward(const Splitting *S, Vector *r, Vector *x)
 {
     for (int64_t c = S->count - 1; c >= 0; c--) {
-        int32_t top = S->tops[c], end = S->tops[c + 1];
-        double weight = S->weights[c];
-        for (int32_t p = end - 1; p >= top; p--) {
-            less_row(S, p, x, r[p], -128);
-            BEYOND_THE_BAND(k) LESS_TRANSPOSED(r[S->nodes[k]], S->lower[k], x[p]);
+        int32_t begin = S->offsets[c];
+        int32_t end = S->offsets[c + 1];
+        double weight = S->relaxation[c];
+        for (int32_t p = end - 1; p >= begin; p--) {
+            subtract_row(S, p, x, r[p], -128);
+            BEYOND_THE_BAND(k) SUBTRACT_TRANSPOSED(r[S->nodes[k]], S->lower[k], x[p]);
         }
-        solve_column(S, top, end, r);
-        for (int32_t p = top; p < end; p++) {
+        solve_line(S, begin, end, r);
+        for (int32_t p = begin; p < end; p++) {
             EACH(a) x[p][a] += weight * (r[p][a] - x[p][a]);
-            less_row_transposed(S, p, x[p], r);
+            subtract_row_transposed(S, p, x[p], r);
         }
     }
 }
@@ -141,9 +149,9 @@ typedef struct {
     int64_t count;
     const int32_t *starts, *nodes;
     const double *values;
-} Scalars;
+} CSR;
 
-/* Where node j stands in the row that begins at `first`. One that is new to it goes at its end. */
+/* Return the index of column j in the row that begins at `first`, appending it if it is new. */
 static inline int32_t slot(int32_t j, int32_t first, int32_t *end, int32_t *slots, int32_t *nodes)
 {
     if (slots[j] < first) {
@@ -153,13 +161,14 @@ static inline int32_t slot(int32_t j, int32_t first, int32_t *end, int32_t *slot
     return slots[j];
 }
 
-/* R (diag(left) A diag(right)) P, where R and P treat all components alike. `slots` starts at -1.
-   Without `nodes`, it finds only the starts. */
-void sandwich(const Scalars *R, const Vector *left, const Rows *A, const Vector *right,
-              const Scalars *P, int32_t *slots, int32_t *starts, int32_t *nodes, Block *blocks)
+/* Form R diag(left) A diag(right) P, where R and P treat all components alike. `slots` must start
+   at -1. If `nodes` is null, find only the row starts. */
+void galerkin_product(const CSR *R, const Vector *left, const BlockRows *A, const Vector *right,
+                      const CSR *P, int32_t *slots, int32_t *starts, int32_t *nodes, Block *blocks)
 {
     for (int64_t row = 0; row < R->count; row++) {
-        int32_t first = starts[row], end = first;
+        int32_t first = starts[row];
+        int32_t end = first;
         IN_ROW(r, R->starts, row) {
             int32_t i = R->nodes[r];
             IN_ROW(k, A->starts, i) {
@@ -178,24 +187,26 @@ void sandwich(const Scalars *R, const Vector *left, const Rows *A, const Vector 
     }
 }
 
-/* B band⁻¹ Bᵀ, in the same manner. The nodes of B are the unknowns of the places, in rising order.
-   x is all zeros, before and after. */
-void through_columns(const Scalars *B, const Split *S, const int32_t *column_of_place, Vector *x,
-                     const Scalars *Bt, int32_t *slots, int32_t *starts, int32_t *nodes,
-                     double *values)
+/* Form B band⁻¹ Bᵀ, with `slots` and `nodes` as above. The columns of B are the degrees of freedom
+   of the places, in rising order. The workspace x is all zeros, before and after. */
+void schur_product(const CSR *B, const Splitting *S, const int32_t *line_of_place, Vector *x,
+                   const CSR *Bt, int32_t *slots, int32_t *starts, int32_t *nodes, double *values)
 {
     double *unknowns = x[0];
     for (int64_t row = 0; row < B->count; row++) {
-        int32_t first = starts[row], end = first;
+        int32_t first = starts[row];
+        int32_t end = first;
         for (int32_t k = B->starts[row], last = B->starts[row + 1]; k < last;) {
-            int32_t c = column_of_place[B->nodes[k] / N], top = S->tops[c], stop = S->tops[c + 1];
+            int32_t c = line_of_place[B->nodes[k] / N];
+            int32_t begin = S->offsets[c];
+            int32_t stop = S->offsets[c + 1];
             for (; k < last && B->nodes[k] < N * stop; k++) unknowns[B->nodes[k]] = B->values[k];
-            if (nodes) solve_column(S, top, stop, x);
-            for (int32_t i = N * top; i < N * stop; i++) IN_ROW(t, Bt->starts, i) {
+            if (nodes) solve_line(S, begin, stop, x);
+            for (int32_t i = N * begin; i < N * stop; i++) IN_ROW(t, Bt->starts, i) {
                 int32_t at = slot(Bt->nodes[t], first, &end, slots, nodes);
                 if (nodes) values[at] += Bt->values[t] * unknowns[i];
             }
-            memset(x[top], 0, (stop - top) * sizeof(Vector));
+            memset(x[begin], 0, (stop - begin) * sizeof(Vector));
         }
         starts[row + 1] = end;
     }

@@ -1,6 +1,6 @@
-"""The way into kernels.c, and PETSc's matrices as it reads them.
+"""Calls into kernels.c, and views of PETSc's matrices for it to read.
 
-Multigrid is bound by the speed of memory. These loops read half of the matrix, in single precision,
+Multigrid is limited by memory bandwidth. These loops read half of the matrix, in single precision,
 where PETSc's smoothers read all of it twice as often, and its products first copy it.
 """
 
@@ -18,8 +18,11 @@ from petsc4py import PETSc
 
 
 @dataclass(frozen=True)
-class Rows:
-    """Some of a matrix. `row_ids` and `node_ids` give the numbers across all ranks."""
+class BlockRows:
+    """Some rows of a matrix of nodal blocks, in CSR form.
+
+    `row_ids` and `node_ids` give the global numbers of its local rows and columns.
+    """
 
     starts: np.ndarray
     nodes: np.ndarray
@@ -28,8 +31,8 @@ class Rows:
     node_ids: np.ndarray
 
 
-def rows_of(matrix: PETSc.Mat) -> Iterator[Rows]:
-    """Views of this rank's rows of a BAIJ matrix: against its own nodes, and against the others."""
+def block_rows(matrix: PETSc.Mat) -> Iterator[BlockRows]:
+    """Yield views of a BAIJ matrix's owned rows: the owned columns, and then any others."""
     size = matrix.block_size
     own = np.arange(*(row // size for row in matrix.owner_range))
     if matrix.comm.size == 1:
@@ -37,23 +40,25 @@ def rows_of(matrix: PETSc.Mat) -> Iterator[Rows]:
         return
     square, rest, ids = (ctypes.c_void_p() for _ in range(3))
     _petsc("MatMPIBAIJGetSeqBAIJ", ctypes.c_void_p(matrix.handle), *_out(square, rest, ids))
-    _petsc("MatGetSize", rest, None, *_out(width := _Index()))
+    width = _Index()
+    _petsc("MatGetSize", rest, None, *_out(width))
     yield _view(square, size, own, own)
     yield _view(rest, size, own, _array(ids, _Index, width.value // size))
 
 
 def call(name: str, size: int, *arguments: Any) -> None:
-    """For nodes of this many unknowns. A tuple stands for a struct of a count and arrays."""
+    """Call a kernel for blocks of this size. A tuple stands for a struct of a count and arrays."""
     getattr(_kernels(size), name)(*map(_pointer, arguments))
 
 
 def product(
     name: str, size: int, shape: tuple[int, int], block: tuple[int, ...], *arguments: Any
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rows, the nodes and the values that a kernel gives, after a first call to count them."""
+    """Call a sparse product twice, first to count its entries. Return rows, columns and values."""
     starts = np.zeros(shape[0] + 1, np.int32)
     call(name, size, *arguments, np.full(shape[1], -1, np.int32), starts, None, None)
-    nodes, values = np.empty(starts[-1], np.int32), np.zeros((starts[-1], *block))
+    nodes = np.empty(starts[-1], np.int32)
+    values = np.zeros((starts[-1], *block))
     call(name, size, *arguments, np.full(shape[1], -1, np.int32), starts, nodes, values)
     return np.arange(shape[0]).repeat(np.diff(starts)), nodes, values
 
@@ -62,7 +67,7 @@ _Index: Any = np.ctypeslib.as_ctypes_type(PETSc.IntType)
 
 
 def _pointer(argument: Any) -> Any:
-    if isinstance(argument, Rows):
+    if isinstance(argument, BlockRows):
         argument = len(argument.row_ids), argument.starts, argument.nodes, argument.transposes
     if isinstance(argument, tuple):
         count, *arrays = argument
@@ -75,19 +80,23 @@ def _pointer(argument: Any) -> Any:
 
 @cache
 def _kernels(size: int) -> ctypes.CDLL:
-    return compile_library(
-        f"#define N {size}\n" + Path(__file__).with_suffix(".c").read_text("utf-8")
-    )
+    source = Path(__file__).with_suffix(".c").read_text("utf-8")
+    return compile_library(f"#define N {size}\n{source}")
 
 
-def _view(matrix: ctypes.c_void_p, size: int, row_ids: np.ndarray, node_ids: np.ndarray) -> Rows:
-    """petsc4py offers only copies. PETSc lends its own arrays here, and needs none back."""
+def _view(
+    matrix: ctypes.c_void_p, size: int, row_ids: np.ndarray, node_ids: np.ndarray
+) -> BlockRows:
+    """Borrow the arrays of a sequential BAIJ matrix, of which petsc4py offers only copies.
+
+    PETSc does not need them to be restored.
+    """
     starts, nodes, values = (ctypes.c_void_p() for _ in range(3))
-    by_blocks = _Index(0), False, True
+    by_blocks = _Index(0), False, True  # numbered from 0, not symmetrised, compressed to blocks
     _petsc("MatGetRowIJ", matrix, *by_blocks, *_out(_Index(), starts, nodes, ctypes.c_int()))
     _petsc("MatSeqBAIJGetArray", matrix, *_out(values))
     offsets = _array(starts, _Index, len(row_ids) + 1).astype(np.int32, copy=False)
-    return Rows(
+    return BlockRows(
         offsets,
         _array(nodes, _Index, offsets[-1]).astype(np.int32, copy=False),
         _array(values, ctypes.c_double, int(offsets[-1]) * size**2).reshape(-1, size, size),
@@ -97,7 +106,8 @@ def _view(matrix: ctypes.c_void_p, size: int, row_ids: np.ndarray, node_ids: np.
 
 
 def _petsc(name: str, *arguments: Any) -> None:
-    if status := getattr(ctypes.CDLL(PETSc.__file__), name)(*arguments):
+    status = getattr(ctypes.CDLL(PETSc.__file__), name)(*arguments)
+    if status:
         raise PETSc.Error(status)
 
 

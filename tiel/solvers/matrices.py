@@ -1,4 +1,4 @@
-"""PETSc's matrices, with NumPy's arrays."""
+"""Operations on PETSc matrices, with NumPy arrays for vectors."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,11 +6,11 @@ import numpy as np
 from petsc4py import PETSc
 
 type Blocks = Mapping[tuple[int, int], PETSc.Mat]
-type Sum = Sequence[tuple[float, PETSc.Mat]]  # of so many times each
+type Sum = Sequence[tuple[float, PETSc.Mat]]  # a linear combination, as factors and matrices
 
 
 def merged(blocks: Blocks, result: PETSc.Mat | None = None) -> PETSc.Mat:
-    """The blocks as one matrix: a new one, or else in the place of `result`."""
+    """Return the blocks as one matrix, which overwrites `result` if that is given."""
     height, width = np.max(list(blocks), axis=0) + 1
     rows = [[blocks.get((i, j)) for j in range(width)] for i in range(height)]
     nest = PETSc.Mat().createNest(rows, comm=blocks[0, 0].comm)
@@ -25,53 +25,62 @@ def merged(blocks: Blocks, result: PETSc.Mat | None = None) -> PETSc.Mat:
 
 
 def plus(matrix: PETSc.Mat, terms: Sum) -> PETSc.Mat:
-    """In its place, as long as the terms have its format and as many entries."""
+    """Add the terms to the matrix, in place if they have its format and as many nonzeros."""
     structure = PETSc.Mat.Structure
     for factor, term in sorted(terms, key=lambda pair: pair[1].getType() != matrix.getType()):
-        if term.getType() == matrix.getType() and _entries(term) == _entries(matrix):
+        if term.getType() == matrix.getType() and nonzeros(term) == nonzeros(matrix):
             matrix.axpy(factor, term, structure.SAME_NONZERO_PATTERN)
         else:
             matrix = matrix.convert("aij", PETSc.Mat())
-            matrix.axpy(
-                factor, term.convert("aij", PETSc.Mat()), structure.DIFFERENT_NONZERO_PATTERN
-            )
+            term = term.convert("aij", PETSc.Mat())
+            matrix.axpy(factor, term, structure.DIFFERENT_NONZERO_PATTERN)
             matrix.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
     return matrix
 
 
-def _entries(matrix: PETSc.Mat) -> float:
+def nonzeros(matrix: PETSc.Mat) -> float:
+    """Count the stored entries on all ranks. Collective."""
     return float(matrix.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)["nz_used"])
 
 
-def sandwiched(matrix: PETSc.Mat, P: PETSc.Mat) -> PETSc.Mat:
-    """Pᵀ A P. PETSc's own ptap is tens of times slower where P has long rows."""
-    transposed, right = P.transpose(PETSc.Mat()), matrix.matMult(P)
+def diagonal_matrix(entries: np.ndarray, like: PETSc.Mat) -> PETSc.Mat:
+    """Return an AIJ matrix with this diagonal, and the layout of `like`."""
+    starts = np.arange(len(entries) + 1, dtype=PETSc.IntType)
+    csr = starts, like.owner_range[0] + starts[:-1], entries
+    return PETSc.Mat().createAIJ(like.sizes, like.block_size, csr=csr, comm=like.comm)
+
+
+def triple_product(matrix: PETSc.Mat, P: PETSc.Mat) -> PETSc.Mat:
+    """Return Pᵀ A P. PETSc's own ptap is tens of times slower where P has long rows."""
+    transposed = P.transpose(PETSc.Mat())
+    right = matrix.matMult(P)
     product = transposed.matMult(right)
-    transposed.destroy(), right.destroy()
+    transposed.destroy()
+    right.destroy()
     return product
 
 
 def times(matrix: PETSc.Mat, x: np.ndarray, transposed: bool = False) -> np.ndarray:
+    """Return A x, or Aᵀ x."""
     rows, columns = matrix.sizes[::-1] if transposed else matrix.sizes
     y = np.empty(rows[0])
-    right, left = (
-        PETSc.Vec().createWithArray(a, n, comm=matrix.comm) for a, n in ((x, columns), (y, rows))
-    )
-    (matrix.multTranspose if transposed else matrix.mult)(right, left)
-    right.destroy(), left.destroy()
+    right = PETSc.Vec().createWithArray(x, columns, comm=matrix.comm)
+    left = PETSc.Vec().createWithArray(y, rows, comm=matrix.comm)
+    multiply = matrix.multTranspose if transposed else matrix.mult
+    multiply(right, left)
+    right.destroy()
+    left.destroy()
     return y
 
 
 def times_rows(matrix: PETSc.Mat, rows: np.ndarray) -> np.ndarray:
-    """A square matrix times each, or times its start if it is longer."""
+    """Multiply each row by a square matrix. A longer row is first cut to the matrix's size."""
     size = matrix.local_size[0]
     return np.reshape([times(matrix, x[:size].copy()) for x in rows], (len(rows), size))
 
 
-def by_blocks(matrix: PETSc.Mat) -> PETSc.Mat:
-    """Itself, or a copy, in the BAIJ format."""
-    return (
-        matrix
-        if matrix.getType() in ("seqbaij", "mpibaij")
-        else matrix.convert("baij", PETSc.Mat())
-    )
+def as_baij(matrix: PETSc.Mat) -> PETSc.Mat:
+    """Return the matrix in PETSc's block format, which takes a copy if it is in another."""
+    if matrix.getType() in ("seqbaij", "mpibaij"):
+        return matrix
+    return matrix.convert("baij", PETSc.Mat())

@@ -1,7 +1,8 @@
-"""Newton's method.
+"""Newton's method, with a line search that only avoids inverted cells and exponential growth.
 
-PETSc's SNES does not serve here. The unknowns change as fibres go slack and rigid faces turn, and
-its line searches ask the residual to fall, which it must not do in the first steps of a bending.
+PETSc's SNES does not serve here. The set of free degrees of freedom changes as fibres go slack and
+rigid faces rotate. And its line searches ask the residual to fall, which it must not do in the
+first iterations of a bending problem.
 """
 
 import math
@@ -18,18 +19,20 @@ from tiel.solvers.hints import Hints
 
 import numpy as np
 
-_TOLERANCE = 1e-8  # on the estimated error, over the answer
+# These three are relative to the size of the solution.
+_TOLERANCE = 1e-8  # on the estimated error
 _ROUND_OFF = 1e-6  # a smaller correction that no longer shrinks is noise
-_MOST_NOISE = 1e-2  # of the answer, in the corrections of a residual that is only round-off
+_MOST_NOISE = 1e-2  # in the corrections from a residual that is only round-off
+
 _MOST_ITERATIONS = 30
 _LINEAR_ACCURACY = 1e-3
-_SHORTEST = 1 / 64
-# A residual that falls more than this when the step is halved grew faster than a polynomial.
+_SHORTEST_STEP = 1 / 64
+# A residual that falls by more than this when the step is halved grew faster than a polynomial.
 _STEEP = 16
 
 
-class Nonlinear(Protocol):
-    """Equations that hold their own unknowns. Arrays are by field, for this rank's own."""
+class NonlinearEquations(Protocol):
+    """Equations that hold their own unknowns: an array of owned entries for each field."""
 
     system: BlockSystem
 
@@ -39,41 +42,57 @@ class Nonlinear(Protocol):
     def unknowns(self) -> Sequence[np.ndarray]: ...
     @property
     def resolution(self) -> Sequence[np.ndarray]:
-        """A change of the unknowns that round-off hides."""
+        """A change of the unknowns that is so small that round-off hides it."""
 
     def size_of(self, fields: Sequence[np.ndarray]) -> float:
-        """A norm that weighs every field."""
+        """Return a norm that weighs every field."""
 
     def linearise(self) -> None:
-        """Assemble the system for a correction."""
+        """Assemble the tangent and the residual at the present state."""
 
     def move(self, correction: Sequence[np.ndarray], length: float) -> float:
-        """From where it was linearised. Returns the residual's norm, or inf if it may not."""
+        """Go from the linearised state by `length` times the correction.
+
+        Return the residual's norm there, or inf if that state is not admissible.
+        """
 
 
 @dataclass
 class Attempt:
-    """sizes: of each correction. failure: why it stopped, if it did not converge."""
+    """The record of one run of Newton's method.
+
+    sizes: the norm of each correction.
+    failure: why it stopped, or None if it converged.
+    prediction: the first correction.
+    noise: the relative error that round-off leaves, if that ended the iterations.
+    """
 
     sizes: list[float] = field(default_factory=list)
     failure: Diagnostic | None = None
-    prediction: Sequence[np.ndarray] = ()  # the first correction
-    noise: float = 0  # the relative error that round-off leaves, if it ended the iterations
+    prediction: Sequence[np.ndarray] = ()
+    noise: float = 0
 
 
 class Newton:
-    """It counts all iterations, its own and the linear solver's. Collective."""
+    """Newton's method, which counts its own iterations and the linear solver's. Collective."""
 
-    def __init__(self, equations: Nonlinear, solver: Solver) -> None:
-        self._equations, self._solver = equations, solver
-        self.iterations = self.linear_iterations = 0
+    def __init__(self, equations: NonlinearEquations, solver: Solver) -> None:
+        self._equations = equations
+        self._solver = solver
+        self.iterations = 0
+        self.linear_iterations = 0
         self.last: Answer | None = None
 
     def converge(self, examine: Callable[[Sequence[np.ndarray]], None] | None = None) -> Attempt:
-        """`examine` is given the first correction, while the solver still holds its matrix."""
-        equations, attempt = self._equations, Attempt()
-        sizes, lengths = attempt.sizes, list[float]()
-        while not attempt.failure:
+        """Iterate from the present state until it converges or fails.
+
+        `examine` is given the first correction, while the solver still holds its matrix.
+        """
+        equations = self._equations
+        attempt = Attempt()
+        sizes = attempt.sizes
+        lengths = []
+        while attempt.failure is None:
             try:
                 correction = self.correction()
                 if examine and not sizes:
@@ -83,13 +102,11 @@ class Newton:
                 break
             attempt.prediction = attempt.prediction or correction
             sizes.append(equations.size_of(correction))
-            length, reduction = self._search(correction)
+            length, reduction = self._line_search(correction)
             lengths.append(length)
             size = equations.size_of(equations.unknowns)
-            log.info(
-                f"  iteration {len(sizes)}: correction {sizes[-1] / (size or 1):.1e}"
-                + f", cut to {length:g} of it" * (length < 1)
-            )
+            cut = f", cut to {length:g} of it" if length < 1 else ""
+            log.info(f"  iteration {len(sizes)}: correction {sizes[-1] / (size or 1):.1e}{cut}")
             if length == 1 and self._has_converged(sizes, reduction, size):
                 break
             if length == 1 and self._is_round_off(sizes):
@@ -99,17 +116,18 @@ class Newton:
                         "round-off", "round-off swamps its corrections, as in a very slender body"
                     )
                 break
-            attempt.failure = _why_hopeless(sizes, lengths)
+            attempt.failure = _reason_to_give_up(sizes, lengths)
         return attempt
 
     def linearise(self) -> None:
+        """Assemble the tangent at the present state, and hand it to the solver."""
         self._equations.linearise()
         if self.last is None:
             self._solver.set_system(self._equations.system, self._equations.hints)
         self._solver.matrix_changed()
 
     def correction(self, accuracy: float = _LINEAR_ACCURACY) -> list[np.ndarray]:
-        """From the present state, which stays as it is. It counts as an iteration."""
+        """Solve for a correction, without applying it. This counts as an iteration."""
         system = self._equations.system
         self.iterations += 1
         self.linearise()
@@ -117,23 +135,28 @@ class Newton:
         self.linear_iterations += self.last.iterations
         return system.fields(self.last.x)
 
-    def _search(self, correction: Sequence[np.ndarray]) -> tuple[float, float]:
-        """Take the longest part that inverts no cell and runs up no exponential.
+    def _line_search(self, correction: Sequence[np.ndarray]) -> tuple[float, float]:
+        """Halve the step while it inverts a cell, or makes the residual grow exponentially.
 
-        Returns that part, and the ratio of the residuals after and before.
+        Return the step's length, which is 0 if none is admissible, and the ratio of the residuals
+        after and before it.
         """
-        move, system = self._equations.move, self._equations.system
-        before, length = system.norm(system.b), 1.0
-        after = move(correction, length)
-        while after > 3 * before and length > _SHORTEST:
-            shorter = move(correction, length / 2)
-            if after < math.inf and after < _STEEP * shorter:
-                move(correction, length)
+        equations = self._equations
+        before = equations.system.norm(equations.system.b)
+        length = 1.0
+        after = equations.move(correction, length)
+        while after > 3 * before and length > _SHORTEST_STEP:
+            after_half = equations.move(correction, length / 2)
+            if after < math.inf and after < _STEEP * after_half:
+                equations.move(correction, length)
                 break
-            length, after = length / 2, shorter
-        return length if after < math.inf else 0, after / before if before else 0
+            length /= 2
+            after = after_half
+        reduction = after / before if before else 0
+        return (length if after < math.inf else 0), reduction
 
     def _has_converged(self, sizes: Sequence[float], reduction: float, size: float) -> bool:
+        """Estimate the remaining error as the last correction times the rate of convergence."""
         if sizes[-1] <= self._equations.size_of(self._equations.resolution):
             return True
         rate = sizes[-1] / sizes[-2] if len(sizes) > 1 else 1
@@ -142,7 +165,7 @@ class Newton:
         return min(max(rate, reduction), 1) * sizes[-1] < _TOLERANCE * size
 
     def _is_round_off(self, sizes: Sequence[float]) -> bool:
-        """Whether corrections no longer shrink, and a change that round-off hides explains them."""
+        """Tell whether the corrections have stopped shrinking, with a residual of round-off."""
         if len(sizes) < 4 or sizes[-1] < 0.8 * sizes[-2]:
             return False
         equations = self._equations
@@ -150,7 +173,7 @@ class Newton:
         return residual <= equations.size_of(equations.resolution)
 
 
-def _why_hopeless(sizes: Sequence[float], lengths: Sequence[float]) -> Diagnostic | None:
+def _reason_to_give_up(sizes: Sequence[float], lengths: Sequence[float]) -> Diagnostic | None:
     if lengths[-1] == 0 or (len(lengths) > 2 and max(lengths[-3:]) < 0.3):
         return Diagnostic("cell-inverts", "its steps would invert a cell")
     stalls = len(sizes) >= 8 and min(sizes[-5:]) > 0.7 * max(sizes[-8:-5])

@@ -1,4 +1,4 @@
-"""PETSc options: tiel's defaults, under those of the environment, under those of the caller."""
+"""PETSc options. The caller's override the environment's, which override tiel's defaults."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -17,19 +17,19 @@ class Options:
     def __init__(self, given: Mapping[str, Any]) -> None:
         self._given = {key.lstrip("-"): value for key, value in given.items()}
         for key, value in self._given.items():
-            if not key.replace("_", "").isalnum() or not isinstance(
-                value, str | int | float | None
-            ):
+            is_name = key.replace("_", "").isalnum()
+            if not (is_name and isinstance(value, str | int | float | None)):
                 raise InputError(f"a PETSc option needs a name and one value: {key} = {value!r}.")
         self.unused = set(self._given)
         self._of_environment = set(PETSc.Options(PREFIX).getAll())
 
-    def mention(self, prefix: str) -> bool:
-        """Whether the caller or the environment gives any whose name begins so."""
+    def has_prefix(self, prefix: str) -> bool:
+        """Tell whether the caller or the environment gives an option with this prefix."""
         return any(key.startswith(prefix) for key in (*self._given, *self._of_environment))
 
     @contextmanager
     def applied(self, defaults: Mapping[str, Any]) -> Iterator[None]:
+        """Put the options into PETSc's database for the length of a block."""
         database = PETSc.Options(PREFIX)
         before = database.getAll()
         settings = {**defaults, **before, **self._given}

@@ -1,12 +1,12 @@
-"""An approximate inverse of the whole system: the multipliers first, then the displacement."""
+"""A block-triangular preconditioner: the multipliers' Schur complement, then multigrid."""
 
 from functools import cached_property
 
 from tiel.solvers.block_system import BlockSystem
 from tiel.solvers.coarsening import coarse_nodes
-from tiel.solvers.columns import walls_of
-from tiel.solvers.cost import Plan, Schur, Shape
+from tiel.solvers.cost import Plan, Schur, Traits
 from tiel.solvers.hints import Hints, MultiplierModel
+from tiel.solvers.lines import find_thin_walls
 from tiel.solvers.matrices import times
 from tiel.solvers.multigrid import Multigrid
 from tiel.solvers.options import Options
@@ -18,23 +18,26 @@ from petsc4py import PETSc
 
 
 class Preconditioner:
-    """It does no real work until it is prepared. Collective."""
+    """An approximate inverse of the whole system. It costs little until `prepare`. Collective."""
 
     def __init__(self, system: BlockSystem, hints: Hints, model: MultiplierModel | None) -> None:
-        self._system, self._hints, self._model = system, hints, model
-        self._walls = walls_of(system.spaces[0], hints.shear())
+        self._system = system
+        self._hints = hints
+        self._model = model
+        self._walls = find_thin_walls(system.spaces[0], hints.shear())
         self._schur: MassSchur | TwoLevelSchur | None = None
 
     @cached_property
     def multigrid(self) -> Multigrid:
         return Multigrid(self._system, self._walls, self._hints.rigid_motions)
 
-    def shape(self) -> Shape:
-        space, model = self._system.spaces[0], self._model
-        in_walls = self._system.comm.allreduce(self._walls.holds.sum())
-        return Shape(
+    def traits(self) -> Traits:
+        space = self._system.spaces[0]
+        model = self._model
+        thin_nodes = self._system.comm.allreduce(self._walls.is_thin.sum())
+        return Traits(
             coarse=coarse_nodes(space, self._walls),
-            in_walls=in_walls / space.dofmap.index_map.size_global,
+            thin_fraction=thin_nodes / space.dofmap.index_map.size_global,
             spreads=model.spreads() if model else [],
             is_directed=model is not None and model.laplacian is not None,
             contrast=model.contrast() if model else 0,
@@ -53,21 +56,27 @@ class Preconditioner:
         self._schur.prepare()
 
     def apply(self, _: PETSc.PC, b: PETSc.Vec, x: PETSc.Vec) -> None:
-        """PETSc's hook."""
+        """Set x ≈ A⁻¹ b. PETSc calls this for the shell preconditioner."""
         self._solve(b.array_r.copy(), x.array_w)
 
     def energy_norm(self, residual: np.ndarray) -> float:
-        """Of the error that leaves this residual, as near as it can be told."""
-        residual, error, size = residual.copy(), np.zeros_like(residual), self._system.sizes[0]
+        """Estimate the energy norm of the error that leaves this residual."""
+        system = self._system
+        size = system.sizes[0]
+        residual = residual.copy()
+        error = np.zeros_like(residual)
         self._solve(residual, error)
-        parts = (self._system.dot(residual[x], error[x]) for x in (slice(size), slice(size, None)))
-        return float(np.sqrt(sum(map(abs, parts))))
+        of_displacement = system.dot(residual[:size], error[:size])
+        of_multipliers = system.dot(residual[size:], error[size:])
+        return float(np.sqrt(abs(of_displacement) + abs(of_multipliers)))
 
     def _solve(self, b: np.ndarray, x: np.ndarray) -> None:
-        """It leaves in b the forces that the displacement bears."""
+        """Set x ≈ A⁻¹ b. This subtracts the multipliers' nodal forces from b, in place."""
         system = self._system
-        (forces, *residuals), (u, *multipliers) = system.split(b), system.split(x)
-        for i, correction in enumerate(self._schur.apply(residuals) if self._schur else (), 1):
-            multipliers[i - 1][:] = -correction
-            forces += times(system.blocks[0, i], correction)
+        forces, *residuals = system.split(b)
+        u, *multipliers = system.split(x)
+        if self._schur is not None:
+            for i, correction in enumerate(self._schur.apply(residuals), 1):
+                multipliers[i - 1][:] = -correction
+                forces += times(system.blocks[0, i], correction)
         self.multigrid.apply(system.vector(forces), system.vector(u))

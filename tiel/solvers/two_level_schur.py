@@ -1,12 +1,12 @@
-"""The multipliers' Schur complement S = C + B A⁻¹ Bᵀ, where the coarse level is factorised.
+"""An approximate inverse of the Schur complement S = C + B A⁻¹ Bᵀ, from multigrid's own parts.
 
-The two levels of multigrid give A⁻¹ ≈ D⁻¹ + P Ac⁻¹ Pᵀ, with D the matrix within the columns. The
-inverse of the S that follows is one corner of the inverse of
+The two levels of multigrid give A⁻¹ ≈ D⁻¹ + P Ac⁻¹ Pᵀ, where D is the block diagonal of A by lines
+and Ac is the coarse matrix. With that, −S⁻¹ is the lower right block of the inverse of
 
     [ Ac     Pᵀ Bᵀ          ]
     [ B P    −C − B D⁻¹ Bᵀ  ].
 
-This asks nothing of the mechanics, so it holds in any laminate, and between any stiff faces.
+This assumes nothing of the mechanics, so it holds in any laminate, and between any stiff faces.
 """
 
 from collections.abc import Sequence
@@ -22,22 +22,27 @@ from petsc4py import PETSc
 
 
 class TwoLevelSchur:
+    """Applies S⁻¹ by a factorisation of that matrix. Collective."""
+
     def __init__(self, system: BlockSystem, multigrid: Multigrid) -> None:
-        self._system, self._multigrid = system, multigrid
+        self._system = system
+        self._multigrid = multigrid
         self._factor = Factorisation(f"{PREFIX}multiplier_", system.comm)
 
     def prepare(self) -> None:
-        system, multigrid = self._system, self._multigrid
+        system = self._system
+        multigrid = self._multigrid
         Bt = merged({(0, j - 1): x for (i, j), x in system.blocks.items() if i == 0 < j})
         C = merged({(i - 1, j - 1): x for (i, j), x in system.blocks.items() if i > 0 < j})
-        local = multigrid.smoother.through_columns(Bt)
+        local = multigrid.smoother.schur_product(Bt)
         local.scale(-1)
         local.axpy(1, C)
         coupling = multigrid.prolongation.transposeMatMult(Bt)
         coarse = multigrid.coarse.copy()
         scale = coarse.getDiagonal()
         scale.array[:] = abs(scale.array) ** -0.5
-        coarse.diagonalScale(scale, scale), coupling.diagonalScale(scale)
+        coarse.diagonalScale(scale, scale)
+        coupling.diagonalScale(scale)
         blocks = {
             (0, 0): coarse,
             (0, 1): coupling,
@@ -47,8 +52,10 @@ class TwoLevelSchur:
         self._factor.factorise(merged(blocks), symmetric=True)
 
     def apply(self, residuals: Sequence[np.ndarray]) -> list[np.ndarray]:
-        system, coarse = self._system, self._multigrid.coarse.local_size[0]
-        b = np.concatenate([np.zeros(coarse), *residuals])
+        """Return S⁻¹ r, with an array for each multiplier."""
+        system = self._system
+        coarse_size = self._multigrid.coarse.local_size[0]
+        b = np.concatenate([np.zeros(coarse_size), *residuals])
         x = np.zeros_like(b)
         self._factor.apply(system.vector(b), system.vector(x))
-        return np.split(-x[coarse:], np.cumsum([len(r) for r in residuals])[:-1])
+        return np.split(-x[coarse_size:], np.cumsum([len(r) for r in residuals])[:-1])

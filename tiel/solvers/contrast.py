@@ -1,4 +1,4 @@
-"""Round-off from a jump in stiffness, which no solver can mend.
+"""Round-off from a large contrast in stiffness, which no solver can mend.
 
 A very stiff part that soft material carries moves almost rigidly. The round-off in its own matrix
 then resists that motion as much as the soft material does.
@@ -11,31 +11,30 @@ from tiel.solvers.block_system import BlockSystem
 
 import numpy as np
 
-_HARMLESS = 1e9  # a ratio of shear moduli
+_HARMLESS_RATIO = 1e9
 
 
-class Jump:
-    """Between the shear moduli of the cells. Collective."""
+class StiffnessContrast:
+    """The ratio of the greatest to the least shear modulus, and its effect. Collective."""
 
     def __init__(self, system: BlockSystem, shear: np.ndarray) -> None:
         self._system = system
         self.ratio = largest(system.comm, shear) * largest(system.comm, 1 / shear)
 
     def explain(self, failure: SolveError) -> SolveError:
-        """The failure, with this as its cause if it is a likely one."""
-        if self.ratio <= _HARMLESS or failure.code == "out-of-memory":
+        """Return the failure, or one that blames the contrast if that is the likely cause."""
+        if self.ratio <= _HARMLESS_RATIO or failure.code == "out-of-memory":
             return failure
-        return SolveError(
-            f"round-off spoils the answer, as {self._cause}", code="stiffness-contrast"
-        )
+        message = f"round-off spoils the answer, as {self._cause}"
+        return SolveError(message, code="stiffness-contrast")
 
     def warnings(self, x: np.ndarray, b: np.ndarray) -> list[Diagnostic]:
-        """On the answer x to b."""
-        system = self._system
-        if self.ratio <= _HARMLESS:
+        """Warn if round-off may have changed the work x·b of a solution x by more than 0.1%."""
+        if self.ratio <= _HARMLESS_RATIO:
             return []
+        system = self._system
         work = max(abs(system.dot(*pair)) for pair in zip(*np.atleast_2d(x, b), strict=True))
-        # The matrix is scaled to a unit diagonal, so each unknown adds about ε x² to the work.
+        # The matrix is scaled to a unit diagonal, so each entry of x adds about ε x² to the work.
         noise = np.finfo(float).eps * system.norm(x[..., : system.sizes[0]].ravel()) ** 2
         if not noise > 1e-3 * work:
             return []
