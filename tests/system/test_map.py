@@ -1,4 +1,4 @@
-"""The map u = P û + g, with rows that tie unknowns to others."""
+"""The map u = P û + g, with multi-point constraints."""
 
 from pathlib import Path
 from unittest.mock import patch

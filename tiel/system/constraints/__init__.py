@@ -1,10 +1,10 @@
-"""Supports and constraints on a displacement's nodes, as one map u = P û + g."""
+"""Dirichlet conditions and multi-point constraints on a displacement, as a map u = P û + g."""
 
 from tiel.system.constraints.boundary_conditions import BoundaryConditions
 from tiel.system.constraints.directions import along, shared_directions
-from tiel.system.constraints.moving import NonlinearBoundaryConditions
 from tiel.system.constraints.nodes import is_outer_face, nodal_values, nodes_of_entities, nodes_on
-from tiel.system.constraints.turns import nearest_screw
+from tiel.system.constraints.nonlinear import NonlinearBoundaryConditions
+from tiel.system.constraints.rotations import nearest_screw
 
 __all__ = [
     "BoundaryConditions",

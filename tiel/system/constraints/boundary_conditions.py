@@ -1,6 +1,6 @@
-"""All that holds a displacement: fixed unknowns, equations, and a free body's pins.
+"""All that constrains a displacement: Dirichlet conditions, MPCs, and the pins of a free body.
 
-SciPy takes a while to load, so the modules that need it are loaded only by problems that need them.
+SciPy is slow to load, so the modules that use it are imported only by problems that need them.
 """
 
 from collections.abc import Callable, Collection, Sequence
@@ -11,7 +11,8 @@ from tiel.problem import InterpolatedSupport, Problem, reaction_names
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.solvers import ConstraintMap
-from tiel.system.constraints.motions import RigidMotions
+from tiel.system.constraints.nodes import PINS, gather_dofs, owned_dofs
+from tiel.system.constraints.rigid_motions import RigidMotions
 from tiel.system.constraints.supports import Supports
 
 import numpy as np
@@ -19,86 +20,99 @@ from dolfinx import fem
 from petsc4py import PETSc
 
 if TYPE_CHECKING:
-    from tiel.system.constraints.equating import Equated
+    from tiel.system.constraints.condensation import Condensation
     from tiel.system.constraints.equations import Equations
-    from tiel.system.constraints.floating import Floating
-    from tiel.system.constraints.linkage import Linkage
-    from tiel.system.constraints.nodal import Hanging
+    from tiel.system.constraints.free_body import FreeBody
+    from tiel.system.constraints.mpc import EquationSets
+    from tiel.system.constraints.nodal import HangingNodes
 
 
 class BoundaryConditions:
-    """`weak` lists the supports that a scheme imposes by terms of its own. Collective."""
+    """Turns a problem's supports and constraints into a `ConstraintMap`, and finds their reactions.
+
+    floating: the body's free rigid motions, if it has any and they are allowed.
+
+    Arguments called `weak` give the numbers of the supports that the formulation imposes by terms
+    of its own, as in Nitsche's method. Arrays hold the owned degrees of freedom. Collective.
+    """
 
     def __init__(self, problem: Problem, space: fem.FunctionSpace) -> None:
-        self._problem, self._space, self._body = problem, space, body_of(problem.mesh)
+        self._problem = problem
+        self._space = space
+        self._body = body_of(problem.mesh)
         self.supports = Supports(problem, space)
         self.motions = RigidMotions(self._body, problem.model, space.dofmap.bs)
-        self.floating: Floating | None = None
+        self.floating: FreeBody | None = None
         self.warnings: list[Diagnostic] = []
-        self._equated: Equated | None = None
+        self._mpcs: EquationSets | None = None
         self._equations: list[Equations] = []
-        self._linkage: tuple[list[int], Linkage] | None = None
-        self._hanging = _hanging(problem, space)
+        self._condensation: Condensation | None = None
+        self._condensed_for: list[int] = []  # the weak supports of that condensation
+        self._hanging = _hanging_nodes(problem, space)
         if problem.constraints or any(support.normal is not None for support in problem.supports):
-            from tiel.system.constraints.equating import equated
+            from tiel.system.constraints.mpc import mpc_equations
 
-            self._equated = equated(problem, space, self.supports.held, self.motions)
-            self._equations, self.warnings = self._equated.at_rest(), self._equated.warnings
+            self._mpcs = mpc_equations(problem, space, self.supports.held, self.motions)
+            self._equations = self._mpcs.at_rest()
+            self.warnings = self._mpcs.warnings
 
     def stop_free_motion(self, weigh: Callable[[fem.Function], np.ndarray] | None) -> None:
-        """Refuse it, unless there is a way to `weigh` the body and let it float."""
+        """Refuse a body that can move rigidly, or pin it if `weigh` is given, as for `FreeBody`."""
         binding = [equations for equations in self._equations if equations.binds]
-        free = self.motions.left_free(
-            self._space, self.supports.held | self.supports.sprung, binding
-        )
+        resisted = self.supports.held | self.supports.sprung
+        free = self.motions.left_free(self._space, resisted, binding)
         if free is None:
             return
         if weigh is None or not free.are_all_known:
             or_join = ", or join the pieces." if len(free.amplitudes) > 1 else " that stops this."
             free.refuse(f"Add a support{or_join} If the loads balance, free = true will do.")
-        from tiel.system.constraints.floating import Floating
+        from tiel.system.constraints.free_body import FreeBody
 
-        self.floating = Floating(free, self._space, weigh)
+        self.floating = FreeBody(free, self._space, weigh)
         self._equations.append(self.floating.pins)
 
     def release_pins(self) -> np.ndarray:
-        """Take out a free body's pins. Returns a unit force at each, as a row."""
+        """Remove a free body's pins, and return a unit force at each as a row."""
         size = self._space.dofmap.bs * self._space.dofmap.index_map.size_local
         if self.floating is None:
             return np.empty((0, size))
-        is_own, local = self._own(self._equations.pop().pivots, size)
-        forces = np.zeros((len(is_own), size))
-        forces[is_own, local] = 1
-        self.floating = self._linkage = None
+        is_owned, local = owned_dofs(self._space, self._equations.pop().pivots)
+        forces = np.zeros((len(is_owned), size))
+        forces[is_owned, local] = 1
+        self.floating = None
+        self._condensation = None
         return forces
 
     def rigid_face_stiffness(self) -> list[PETSc.Mat]:
-        """What any rigid faces get from the last reactions, if they turn a little from rest."""
-        if not (self._equated and self._equated.faces):
+        """Return the geometric stiffness of any rigid faces at rest, under the last reactions."""
+        if not (self._mpcs and self._mpcs.rigid_faces):
             return []
-        return [self._curvature(0 * self._exerted, self._exerted)]
+        return [self._curvature(0 * self._last_total, self._last_total)]
 
     def last_forces(self, face: str) -> np.ndarray:
-        """Of the last reactions, those of the equations on this face."""
-        assert self._linkage is not None
-        return self._linkage[1].forces(self._exerted)[face]
+        """Return the part of the last reactions that the MPCs on this face exert."""
+        assert self._condensation is not None
+        return self._condensation.forces(self._last_total)[face]
 
     def constraints(self, weak: Collection[int]) -> ConstraintMap:
         fixed = self.supports.constraints(weak)
         if not self._equations:
             return fixed
-        if self._linkage is None or self._linkage[0] != list(weak):
-            return self._link(self._equations, fixed, weak)
-        return self._linkage[1].constraints
+        if self._condensation is None or self._condensed_for != list(weak):
+            return self._condense(self._equations, fixed, weak)
+        return self._condensation.constraints
 
     def reactions(self, total: np.ndarray, weak: dict[int, np.ndarray]) -> dict[str, np.ndarray]:
-        """By name: of the `total` that the constraints exert, and of each weak support's forces."""
-        self._exerted = total
-        of_equations = self._linkage[1].forces(total) if self._linkage else {}
-        left = total - sum(of_equations.values())
+        """Return the nodal reactions of each support and constraint, by its name.
+
+        `total` is what the whole constraint map exerts, and `weak` what each weak support does.
+        """
+        self._last_total = total
+        of_equations = self._condensation.forces(total) if self._condensation else {}
+        of_supports = total - sum(of_equations.values())
         for hanging in self._hanging.values():
-            left = hanging.passed_on(left)
-        shares = self.supports.shares(left, weak, idle=self._hanging)
+            of_supports = hanging.pass_on(of_supports)
+        shares = self.supports.shares(of_supports, weak, excluded=self._hanging)
         names = reaction_names(self._problem.supports, self._body.diameter)
         found = [
             (name, share + weak.get(i, 0))
@@ -108,28 +122,31 @@ class BoundaryConditions:
         reactions: dict[str, np.ndarray] = {}
         for name, forces in [*found, *of_equations.items()]:
             reactions[name] = reactions.get(name, 0) + forces
-        reactions.pop("", None)  # the pins bear nothing
+        reactions.pop(PINS, None)  # they bear nothing
         return reactions
 
-    def _link(
+    def _condense(
         self,
         sets: Sequence["Equations"],
         fixed: ConstraintMap,
         weak: Collection[int],
-        moved: float = 0,
+        displacement_size: float = 0,
     ) -> ConstraintMap:
-        from tiel.system.constraints.linkage import Linkage
+        from tiel.system.constraints.condensation import Condensation
 
         titles = [*map(str, self._problem.supports), "the axis"]
         holders = self.supports.holders(weak)
-        linkage = Linkage(sets, fixed, holders, titles, self._body, self._space, moved)
-        self._linkage = list(weak), linkage
-        return linkage.constraints
+        self._condensation = Condensation(
+            sets, fixed, holders, titles, self._body, self._space, displacement_size
+        )
+        self._condensed_for = list(weak)
+        return self._condensation.constraints
 
     def _curvature(self, u: np.ndarray, total: np.ndarray) -> PETSc.Mat:
-        assert self._linkage is not None and self._equated is not None
-        faces = self._equated.faces
-        forces = self._linkage[1].forces(total, len(faces))
+        """Assemble the rigid faces' geometric stiffness, under the `total` constraint forces."""
+        assert self._condensation is not None and self._mpcs is not None
+        faces = self._mpcs.rigid_faces
+        forces = self._condensation.forces(total, len(faces))
         matrix = PETSc.Mat().createAIJ(
             [(len(u), None)] * 2, bsize=self.motions.components, comm=self._body.comm
         )
@@ -137,7 +154,7 @@ class BoundaryConditions:
         for face in faces:
             exerted = np.sum([forces[name] for name in face.names], axis=0)
             leaders, stiffness = face.curvature(
-                *(self._gathered(x, face.unknowns) for x in (u, exerted))
+                gather_dofs(self._space, u, face.dofs), gather_dofs(self._space, exerted, face.dofs)
             )
             if parallel.is_root(self._body.comm):
                 rows = leaders.astype(PETSc.IntType)
@@ -145,26 +162,14 @@ class BoundaryConditions:
         matrix.assemble()
         return matrix
 
-    def _gathered(self, own: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
-        (is_own, local), found = self._own(unknowns, len(own)), np.zeros(len(unknowns))
-        found[is_own] = own[local]
-        return np.asarray(self._body.comm.allreduce(found))
 
-    def _own(self, unknowns: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-        """Which of them this rank owns, and its numbers for those."""
-        dofmap = self._space.dofmap
-        local = unknowns - dofmap.bs * dofmap.index_map.local_range[0]
-        is_own = (local >= 0) & (local < size)
-        return is_own, local[is_own]
-
-
-def _hanging(problem: Problem, space: fem.FunctionSpace) -> dict[int, "Hanging"]:
-    """By the number of each support that passes its forces on to others."""
+def _hanging_nodes(problem: Problem, space: fem.FunctionSpace) -> dict[int, "HangingNodes"]:
+    """Find the supports that pass their reactions on to others, by their numbers."""
     between = {i: x for i, x in enumerate(problem.supports) if isinstance(x, InterpolatedSupport)}
     if not between:
         return {}
-    from tiel.system.constraints.nodal import Hanging, has_their_nodes
+    from tiel.system.constraints.nodal import HangingNodes, takes_nodal_equations
 
-    if not has_their_nodes(space):
+    if not takes_nodal_equations(space):
         return {}
-    return {i: Hanging(x.hanging, body_of(problem.mesh), space) for i, x in between.items()}
+    return {i: HangingNodes(x.hanging, body_of(problem.mesh), space) for i, x in between.items()}

@@ -1,65 +1,79 @@
-"""The way by which supports reach their given displacements, as the load grows."""
+"""The path along which prescribed displacements are reached, as the load factor grows."""
 
 from collections.abc import Iterator, Sequence
 from itertools import compress
 
 from tiel.mesh import in_3d
 from tiel.runtime import parallel
-from tiel.system.constraints.motions import RigidMotions
+from tiel.system.constraints.rigid_motions import RigidMotions
+from tiel.system.constraints.rotations import Screw, nearest_screw
 from tiel.system.constraints.supports import Supports
-from tiel.system.constraints.turns import Screw, nearest_screw
 
 import numpy as np
 from dolfinx import fem
 
 
 class DirichletPath:
-    """Straight, unless they turn. On its chords, a turning face would shrink. Collective."""
+    """Nodes move in straight lines, except that a support that rotates follows a screw motion.
+
+    Along the chords of a large rotation, a face would shrink on its way. Collective.
+    """
 
     def __init__(self, supports: Supports, space: fem.FunctionSpace, motions: RigidMotions) -> None:
-        self._motions, self._comm = motions, space.mesh.comm
-        own = space.dofmap.index_map.size_local
-        self._points, self._u = space.tabulate_dof_coordinates()[:own], in_3d(supports.values[:own])
-        self._held = in_3d(supports.held[:own])
-        self._turns: list[tuple[np.ndarray, Screw]] = []
-        able = [
-            (held[:own].any(axis=1), axes)
-            for held, (_, given) in zip(supports.held_by, supports.places, strict=True)
-            if len(axes := tuple(i for i in motions.turning_axes if i in given)) > 1
-        ]
-        for axes in sorted({axes for _, axes in able}, key=len):
-            places = [nodes for nodes, own_axes in able if own_axes == axes]
-            if not self._add_turn(np.any(places, axis=0), axes, may_strain=False):
-                for nodes in self._joined(places):
-                    self._add_turn(nodes, axes, may_strain=True)
+        owned = space.dofmap.index_map.size_local
+        self._motions = motions
+        self._comm = space.mesh.comm
+        self._points = space.tabulate_dof_coordinates()[:owned]
+        self._u = in_3d(supports.values[:owned])
+        self._held = in_3d(supports.held[:owned])
+        self._screws: list[tuple[np.ndarray, Screw]] = []
+        # Only a support that prescribes two components or more can describe a rotation.
+        candidates = []
+        for held, (_, prescribed) in zip(supports.held_by, supports.places, strict=True):
+            axes = tuple(i for i in motions.rotating_components if i in prescribed)
+            if len(axes) > 1:
+                candidates.append((held[:owned].any(axis=1), axes))
+        for axes in sorted({axes for _, axes in candidates}, key=len):
+            node_sets = [nodes for nodes, their_axes in candidates if their_axes == axes]
+            if not self._add_screw(np.any(node_sets, axis=0), axes, may_strain=False):
+                for nodes in self._connected_unions(node_sets):
+                    self._add_screw(nodes, axes, may_strain=True)
 
     def at(self, factor: float) -> np.ndarray:
-        """The displacement of each own node."""
+        """Return the prescribed displacement of each owned node at this load factor."""
         u = factor * self._u
-        for nodes, screw in self._turns if factor < 1 else ():
-            X, held = self._points[nodes], self._held[nodes]
-            rest = held * (self._u[nodes] - screw.displacement(X))
-            u[nodes] = held * (
-                screw.displacement(X, factor) + factor * screw.turned(rest, factor - 1)
-            )
+        if factor < 1:
+            for nodes, screw in self._screws:
+                X = self._points[nodes]
+                held = self._held[nodes]
+                straining = held * (self._u[nodes] - screw.displacement(X))
+                rigid = screw.displacement(X, factor)
+                u[nodes] = held * (rigid + factor * screw.rotate(straining, factor - 1))
         return u[:, : self._motions.components]
 
-    def _add_turn(self, nodes: np.ndarray, axes: Sequence[int], may_strain: bool) -> bool:
-        X, u = (parallel.joined(self._comm, x[nodes]) for x in (self._points, self._u))
-        u *= np.isin(range(3), axes)
+    def _add_screw(self, nodes: np.ndarray, axes: Sequence[int], may_strain: bool) -> bool:
+        """Let the nodes follow a screw if they move rigidly, and return whether they do.
+
+        With `may_strain`, a rotation of more than 90° is followed even if they do not.
+        """
+        X = parallel.joined(self._comm, self._points[nodes])
+        u = parallel.joined(self._comm, self._u[nodes]) * np.isin(range(3), axes)
         if not u.any():
             return False
-        screw = nearest_screw(X, u, axes, self._motions.is_ring)
+        screw = nearest_screw(X, u, axes, self._motions.is_axisymmetric)
         is_rigid = np.abs(u - screw.displacement(X)).max() <= 1e-4 * np.ptp(u, axis=0).max()
         if is_rigid or (may_strain and np.linalg.norm(screw.spin) > np.pi / 2):
-            self._turns.append((nodes, screw))
+            self._screws.append((nodes, screw))
         return bool(is_rigid)
 
-    def _joined(self, places: list[np.ndarray]) -> Iterator[np.ndarray]:
-        """The unions of those that touch."""
-        while places:
-            union, *places = places
-            while any(touch := [parallel.anywhere(self._comm, (x & union).any()) for x in places]):
-                union = np.any([union, *compress(places, touch)], axis=0)
-                places = [x for x, touches in zip(places, touch, strict=True) if not touches]
+    def _connected_unions(self, masks: list[np.ndarray]) -> Iterator[np.ndarray]:
+        """Yield the union of each group of node sets that touch."""
+        while masks:
+            union, *masks = masks
+            while True:
+                touches = [parallel.anywhere(self._comm, (mask & union).any()) for mask in masks]
+                if not any(touches):
+                    break
+                union = np.any([union, *compress(masks, touches)], axis=0)
+                masks = [mask for mask, joined in zip(masks, touches, strict=True) if not joined]
             yield union

@@ -1,6 +1,6 @@
-"""Linear equations among the unknowns, C u = g, and their elimination.
+"""Linear equations among degrees of freedom, C u = g, and their sparse Gaussian elimination.
 
-They concern faces alone, so every rank holds them all and does the same work.
+They concern only faces, so they are few. Every rank holds them all, and does the same work.
 """
 
 import heapq
@@ -12,18 +12,22 @@ from tiel.runtime.errors import InputError, position
 import numpy as np
 from scipy import linalg, sparse
 
-_ROUND_OFF = 1e-9
-_NEGLIGIBLE = 1e-13
+_ROUND_OFF = 1e-9  # a reduced row with a smaller norm is zero
+_NEGLIGIBLE = 1e-13  # a smaller weight is dropped
 
 
 @dataclass(frozen=True)
 class Equations:
-    """Those of one support or constraint. Columns are the unknowns of all ranks.
+    """The equations of one support or constraint. Columns are global degrees of freedom.
 
-    parts: they add up to C, and each gives the reaction of its name.
-    pivots: the unknown that each row would best be solved for. points: where that one is.
-    tilt: the doubt in a row's direction, as an angle. gap: that in its place, over the body's size.
-    binds: if not, rows are only checked against the others.
+    title: its name in messages.
+    parts: matrices that add up to C. Each gives the reaction of its name.
+    pivots: the degree of freedom that each row would best be solved for.
+    points: the position of each pivot.
+    values: g.
+    tilt: the uncertainty in each row's direction, as an angle.
+    gap: the uncertainty in the rows' positions, over the body's diameter.
+    binds: if not, the rows are only checked against the others.
     """
 
     title: str
@@ -42,43 +46,48 @@ class Equations:
 
 
 @dataclass
-class _Solved:
-    """An unknown, as a constant plus a sum over those that were free at its turn."""
+class _Dependent:
+    """An eliminated degree of freedom: a constant, plus a weighted sum of those still free then."""
 
-    turn: int
+    order: int  # of its elimination
     weights: dict[int, float]
     constant: float
-    sources: frozenset[str]
+    sources: frozenset[str]  # the titles of the equations that it rests on
 
 
 @dataclass
 class Elimination:
-    """Gauss's, row by row. `used` has, for each set of equations, its rows and their pivots.
+    """Sparse Gaussian elimination of the constraints C u = g, one row at a time.
 
-    size: that of the prescribed displacements. diameter: the body's.
+    displacement_size, diameter: the scales against which a contradiction is judged.
+    dependents: the eliminated degrees of freedom.
+    used: for each set of equations, the rows that were not redundant, and their pivots.
     """
 
-    size: float
+    displacement_size: float
     diameter: float
-    solved: dict[int, _Solved] = field(default_factory=dict)
+    dependents: dict[int, _Dependent] = field(default_factory=dict)
     used: list[tuple[list[int], list[int]]] = field(default_factory=list)
 
-    def fix(self, unknown: int, value: float, title: str) -> None:
-        self.solved[unknown] = _Solved(len(self.solved), {}, value, frozenset([title]))
+    def fix(self, dof: int, value: float, title: str) -> None:
+        """Add a Dirichlet condition."""
+        self.dependents[dof] = _Dependent(len(self.dependents), {}, value, frozenset([title]))
 
     def add(self, equations: Equations) -> None:
-        """Rows that repeat earlier ones are dropped, and those that contradict them refused."""
-        C, count = equations.matrix, len(equations.pivots)
-        values, tilts = (np.broadcast_to(x, count) for x in (equations.values, equations.tilt))
-        rows, pivots = list[int](), list[int]()
-        self.used.append((rows, pivots))
+        """Eliminate with each row. Drop one that repeats earlier rows, and refuse a conflict."""
+        C = equations.matrix
+        values = np.broadcast_to(equations.values, len(equations.pivots))
+        tilts = np.broadcast_to(equations.tilt, len(equations.pivots))
+        rows = []
+        pivots = []
         for row, preferred in enumerate(equations.pivots.tolist()):
             span = slice(C.indptr[row], C.indptr[row + 1])
             weights = dict(zip(C.indices[span].tolist(), C.data[span].tolist(), strict=True))
-            constant, sources = self._reduce(weights, values[row])
-            slack = max(tilts[row], _ROUND_OFF)
-            if np.linalg.norm(list(weights.values())) <= slack:
-                if abs(constant) > max(2 * slack, 1e-6) * self.size + 1e-15 * self.diameter:
+            constant, sources = self._substitute(weights, values[row])
+            tolerance = max(tilts[row], _ROUND_OFF)
+            if np.linalg.norm(list(weights.values())) <= tolerance:
+                allowed = max(2 * tolerance, 1e-6) * self.displacement_size + 1e-15 * self.diameter
+                if abs(constant) > allowed:
                     others = " and ".join(sorted(sources - {equations.title})) or "itself"
                     raise InputError(
                         f"{equations.title} contradicts {others} at "
@@ -86,51 +95,69 @@ class Elimination:
                         "Make them agree there, or drop one."
                     )
             elif equations.binds:
-                largest = max(weights, key=lambda unknown: abs(weights[unknown]))
-                is_sound = abs(weights.get(preferred, 0)) > 0.1 * abs(weights[largest])
-                own = weights.pop(pivot := preferred if is_sound else largest)
-                others_of = {j: -w / own for j, w in weights.items() if abs(w) > _NEGLIGIBLE}
-                sources |= {equations.title}
-                self.solved[pivot] = _Solved(len(self.solved), others_of, constant / own, sources)
+                pivot = _choose_pivot(weights, preferred)
+                own = weights.pop(pivot)
+                self.dependents[pivot] = _Dependent(
+                    order=len(self.dependents),
+                    weights={j: -w / own for j, w in weights.items() if abs(w) > _NEGLIGIBLE},
+                    constant=constant / own,
+                    sources=sources | {equations.title},
+                )
                 rows.append(row)
                 pivots.append(pivot)
+        self.used.append((rows, pivots))
 
-    def finish(self) -> None:
-        """Leave only free unknowns in each sum."""
-        for solved in reversed(self.solved.values()):
-            solved.constant = -self._reduce(solved.weights, -solved.constant)[0]
-            solved.weights = {j: w for j, w in solved.weights.items() if abs(w) > _NEGLIGIBLE}
+    def back_substitute(self) -> None:
+        """Leave only free degrees of freedom in each sum."""
+        for dependent in reversed(self.dependents.values()):
+            dependent.constant = -self._substitute(dependent.weights, -dependent.constant)[0]
+            dependent.weights = {j: w for j, w in dependent.weights.items() if abs(w) > _NEGLIGIBLE}
 
-    def _reduce(self, weights: dict[int, float], constant: float) -> tuple[float, frozenset[str]]:
-        """Put the solved unknowns' sums in their places, in Σ weights × u = constant."""
-        solved, sources = self.solved, frozenset[str]()
-        waiting = [(solved[j].turn, j) for j in weights if j in solved]
+    def _substitute(
+        self, weights: dict[int, float], constant: float
+    ) -> tuple[float, frozenset[str]]:
+        """Replace the dependents in the equation Σ weights × u = constant by their sums.
+
+        The weights change in place. Return the new constant, and the titles that were used.
+        """
+        dependents = self.dependents
+        sources = frozenset[str]()
+        waiting = [(dependents[j].order, j) for j in weights if j in dependents]
         heapq.heapify(waiting)
         while waiting:
-            _, unknown = heapq.heappop(waiting)
-            weight, known = weights.pop(unknown), solved[unknown]
-            constant -= weight * known.constant
-            sources |= known.sources
-            for j, w in known.weights.items():
-                if j not in weights and j in solved:
-                    heapq.heappush(waiting, (solved[j].turn, j))
+            _, dof = heapq.heappop(waiting)
+            weight = weights.pop(dof)
+            dependent = dependents[dof]
+            constant -= weight * dependent.constant
+            sources |= dependent.sources
+            for j, w in dependent.weights.items():
+                if j not in weights and j in dependents:
+                    heapq.heappush(waiting, (dependents[j].order, j))
                 weights[j] = weights.get(j, 0.0) + weight * w
         return constant, sources
 
 
-def rows_of(weights: np.ndarray, columns: np.ndarray, width: int) -> sparse.csr_array:
-    """A matrix with the same number of entries in each row."""
+def _choose_pivot(weights: dict[int, float], preferred: int) -> int:
+    """Take the preferred pivot, unless its weight is under a tenth of the largest."""
+    largest = max(weights, key=lambda dof: abs(weights[dof]))
+    return preferred if abs(weights.get(preferred, 0)) > 0.1 * abs(weights[largest]) else largest
+
+
+def sparse_rows(weights: np.ndarray, columns: np.ndarray, width: int) -> sparse.csr_array:
+    """Build a sparse matrix that has the same number of entries in each row."""
     weights, columns = np.broadcast_arrays(weights, columns)
     rows = np.arange(len(weights)).repeat(weights.shape[1])
     return sparse.csr_array((weights.ravel(), (rows, columns.ravel())), shape=(len(weights), width))
 
 
-def unknowns_in(sets: Sequence[Equations]) -> np.ndarray:
-    return np.unique(np.concatenate([part.indices for x in sets for part in x.parts.values()]))
+def dofs_in(sets: Sequence[Equations]) -> np.ndarray:
+    """Return the degrees of freedom that appear in any of the equations, in rising order."""
+    parts = [part for equations in sets for part in equations.parts.values()]
+    return np.unique(np.concatenate([part.indices for part in parts]))
 
 
 def independent_rows(matrix: np.ndarray) -> np.ndarray:
-    """As many as its rank, and as far from dependent as can be."""
+    """Choose a well-conditioned basis among the rows, by QR with pivoting."""
     if matrix.size == 0:
         return np.empty(0, dtype=int)
     R, order = linalg.qr(matrix.T, mode="r", pivoting=True)

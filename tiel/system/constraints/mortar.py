@@ -1,86 +1,98 @@
-"""Weak continuity between two meshes of one face: ∫ ψ (u − u′) dA = 0.
+"""The mortar method: weak continuity between two meshes of one face, ∫ ψ (u − u′) dA = 0.
 
-The ψ are dual to the first face's own functions (Wohlmuth 2000), so each of its nodes follows only
-the few nodes opposite. They add up to 1, so a uniform stress passes exactly.
+The ψ are dual to the following face's basis functions (Wohlmuth 2000), so each of its nodes follows
+only the few nodes opposite. They add up to 1, so a uniform stress passes exactly.
 """
 
-from tiel.system.constraints.equations import rows_of
+from typing import NamedTuple
+
+from tiel.system.constraints.equations import sparse_rows
 from tiel.system.constraints.facets import Facets
 from tiel.system.constraints.overlap import Overlap
 
 import numpy as np
 from scipy import sparse
 
-_LEAST_COVER = 0.3  # a facet that is covered less is left out
+_LEAST_COVER = 0.3  # a facet of which less is overlapped is left out
+
+
+class NodalRows(NamedTuple):
+    """An equation `follower` u = `leader` u for each of the nodes, with a column for every node."""
+
+    nodes: np.ndarray
+    follower: sparse.csr_array
+    leader: sparse.csr_array
 
 
 class Mortar:
-    """Matrices have `width` columns, one for each node."""
+    """The mortar integrals of two faces, kept facet by facet until they are assembled."""
 
-    def __init__(self, face: Facets, other: Facets, common: Overlap, width: int) -> None:
-        areas = face.areas.sum(axis=1)
+    def __init__(self, follower: Facets, leader: Facets, common: Overlap, node_count: int) -> None:
+        areas = follower.areas.sum(axis=1)
         cover = np.bincount(common.facets, common.weights, len(areas)) / areas
         kept = cover > _LEAST_COVER
-        self._nodes, self._width = face.nodes[kept], width
-        count, points = self._nodes.shape[1], kept[common.facets]
-        places = count * (np.cumsum(kept) - 1)[common.facets[points], None] + np.arange(count)
-        mine = rows_of(face.basis(common.st[points]), places, self._nodes.size)
-        theirs = rows_of(
-            other.basis(common.other_st[points]), other.nodes[common.other_facets[points]], width
-        )
-        weighted = mine.T * common.weights[points]
-        self._mass = sparse.bsr_array(weighted @ mine, blocksize=(count, count)).data
-        self._mixed = weighted @ theirs
+        self._nodes = follower.nodes[kept]
+        self._node_count = node_count
+        count = self._nodes.shape[1]
+        points = kept[common.facets]
+        columns = count * (np.cumsum(kept) - 1)[common.facets[points], None] + np.arange(count)
+        follower_basis = sparse_rows(follower.basis(common.st[points]), columns, self._nodes.size)
+        leader_nodes = leader.nodes[common.other_facets[points]]
+        leader_basis = sparse_rows(leader.basis(common.other_st[points]), leader_nodes, node_count)
+        weighted = follower_basis.T * common.weights[points]
+        self._mass = sparse.bsr_array(weighted @ follower_basis, blocksize=(count, count)).data
+        self._mixed_mass = weighted @ leader_basis
 
-        T = _with_corners_raised(face)
-        shares = self._mass.sum(axis=2) @ T.T
-        # A part of a facet can leave a function with no share. The whole one's is then taken.
-        whole = (face.areas @ face.basis(face.rule[0]))[kept] @ T.T * cover[kept, None]
-        is_poor = (shares < 0.2 * whole - 1e-9 * areas[kept, None]).any(axis=1, keepdims=True)
-        self._dual = np.where(is_poor, whole, shares)[..., None] * np.linalg.inv(self._mass @ T.T)
+        T = _basis_transformation(follower)
+        integrals = self._mass.sum(axis=2) @ T.T
+        # Over a part of a facet, a function's integral can vanish. It is then taken from the whole.
+        whole = (follower.areas @ follower.basis(follower.quadrature[0]))[kept] @ T.T
+        whole *= cover[kept, None]
+        is_poor = (integrals < 0.2 * whole - 1e-9 * areas[kept, None]).any(axis=1, keepdims=True)
+        integrals = np.where(is_poor, whole, integrals)
+        self._dual = integrals[..., None] * np.linalg.inv(self._mass @ T.T)
 
-    def rows(self, rim: np.ndarray) -> tuple[np.ndarray, sparse.csr_array, sparse.csr_array]:
-        """The nodes that get a row, and its weights on this face and on the other.
+    def rows(self, excluded: np.ndarray) -> NodalRows:
+        """Return the equations of the following nodes, except those that are `excluded`.
 
-        Nodes of the `rim` are bound already. Their ψ go to the other nodes of each facet.
+        The ψ of an excluded node is shared among the other nodes of each of its facets.
         """
-        inner = ~np.isin(self._nodes, rim)
-        inner |= ~inner.any(axis=1, keepdims=True)
-        passing = np.eye(inner.shape[1]) + ~inner[:, None] / inner.sum(axis=1)[:, None, None]
-        return self._assembled(passing @ self._dual, inner)
+        included = ~np.isin(self._nodes, excluded)
+        included |= ~included.any(axis=1, keepdims=True)
+        shares = ~included[:, None] / included.sum(axis=1)[:, None, None]
+        return self._assemble((np.eye(included.shape[1]) + shares) @ self._dual, included)
 
-    def rim_rows(self, rim: np.ndarray) -> tuple[np.ndarray, sparse.csr_array, sparse.csr_array]:
-        """Those that the rim would have had."""
-        has_share = (
-            np.abs(self._dual @ self._mass).max(axis=2)
-            > 1e-9 * self._mass.max(axis=(1, 2))[:, None]
-        )
-        return self._assembled(self._dual, np.isin(self._nodes, rim) & has_share)
+    def excluded_rows(self, excluded: np.ndarray) -> NodalRows:
+        """Return the equations that the excluded nodes would have had."""
+        largest = np.abs(self._dual @ self._mass).max(axis=2)
+        has_weight = largest > 1e-9 * self._mass.max(axis=(1, 2))[:, None]
+        return self._assemble(self._dual, np.isin(self._nodes, excluded) & has_weight)
 
-    def _assembled(
-        self, dual: np.ndarray, chosen: np.ndarray
-    ) -> tuple[np.ndarray, sparse.csr_array, sparse.csr_array]:
-        def blocks(matrices: np.ndarray) -> sparse.bsr_array:
+    def _assemble(self, dual: np.ndarray, chosen: np.ndarray) -> NodalRows:
+        """Sum the chosen rows of the facets by node, and scale each to a largest weight of 1."""
+
+        def block_diagonal(matrices: np.ndarray) -> sparse.bsr_array:
             return sparse.bsr_array((matrices, np.arange(len(dual)), np.arange(len(dual) + 1)))
 
-        to_nodes = rows_of(np.ones(1), self._nodes.reshape(-1, 1), self._width)
+        to_nodes = sparse_rows(np.ones(1), self._nodes.reshape(-1, 1), self._node_count)
         nodes = np.unique(self._nodes[chosen])
         summing = sparse.csr_array(to_nodes.T * chosen.ravel())[nodes]
-        mine = sparse.csr_array(summing @ blocks(dual @ self._mass) @ to_nodes)
-        theirs = sparse.csr_array(summing @ blocks(dual) @ self._mixed)
-        scale = (
-            sparse.diags_array(1 / abs(mine).max(axis=1).toarray().ravel())
-            if len(nodes)
-            else summing[:, :0]
-        )
-        return nodes, _tidied(scale @ mine), _tidied(scale @ theirs)
+        follower = sparse.csr_array(summing @ block_diagonal(dual @ self._mass) @ to_nodes)
+        leader = sparse.csr_array(summing @ block_diagonal(dual) @ self._mixed_mass)
+        if not len(nodes):
+            return NodalRows(nodes, follower, leader)
+        scale = sparse.diags_array(1 / abs(follower).max(axis=1).toarray().ravel())
+        return NodalRows(nodes, _pruned(scale @ follower), _pruned(scale @ leader))
 
 
-def _with_corners_raised(face: Facets) -> np.ndarray:
-    """A quadratic triangle's corner functions have no area, until each takes a fifth of those on
-    its two edges (Popp, Wohlmuth, Gee and Wall 2012).
+def _basis_transformation(face: Facets) -> np.ndarray:
+    """Return the change of basis that gives every function a positive integral.
+
+    The corner functions of a quadratic triangle integrate to zero, until each takes a fifth of
+    those on its two edges (Popp, Wohlmuth, Gee and Wall 2012).
     """
-    st, T = face.basis.nodes, np.eye(len(face.basis.nodes))
+    st = face.basis.nodes
+    T = np.eye(len(st))
     if face.is_triangle and face.basis.degree == 2:
         linear = np.column_stack([1 - st.sum(axis=1), st])
         is_corner = linear.max(axis=1) > 0.9
@@ -89,7 +101,7 @@ def _with_corners_raised(face: Facets) -> np.ndarray:
     return T
 
 
-def _tidied(matrix: sparse.csr_array) -> sparse.csr_array:
+def _pruned(matrix: sparse.csr_array) -> sparse.csr_array:
     matrix = sparse.csr_array(matrix)
     matrix.data[np.abs(matrix.data) < 1e-12] = 0
     matrix.eliminate_zeros()

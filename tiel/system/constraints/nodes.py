@@ -1,4 +1,4 @@
-"""The nodes of a space that lie on a group, and given values there."""
+"""The nodes of a function space that lie on a group, and the values prescribed there."""
 
 from collections.abc import Mapping
 
@@ -12,9 +12,11 @@ import numpy as np
 from dolfinx import fem, la
 from ufl.core.expr import Expr
 
+PINS = ""  # the name of the reaction at the nodes that pin a free body. No face can have it
+
 
 def nodes_on(group: Group, body: Body, space: fem.FunctionSpace) -> np.ndarray:
-    """Whether each node of a continuous or discontinuous space lies on the group. Collective."""
+    """Mark the local nodes of a continuous or discontinuous space on the group. Collective."""
     marks = la.vector(space.dofmap.index_map)
     for dim, entities in group.entities.items():
         if dim == body.dim:
@@ -31,7 +33,7 @@ def nodes_on(group: Group, body: Body, space: fem.FunctionSpace) -> np.ndarray:
 
 
 def is_outer_face(group: Group, body: Body) -> bool:
-    """Collective."""
+    """Tell whether the group is made of facets on the boundary. Collective."""
     if group.dim != body.dim - 1:
         return False
     inner = ~np.isin(group.entities[group.dim], body.outer_facets)
@@ -44,8 +46,25 @@ def require_outer_face(group: Group, body: Body, what: str) -> None:
         raise InputError(f"{what} needs a face on the outside of the body.")
 
 
-def unknowns_at(nodes: np.ndarray, components: int) -> np.ndarray:
+def dofs_at(nodes: np.ndarray, components: int) -> np.ndarray:
+    """Return the degrees of freedom of these nodes."""
     return np.ravel(components * nodes[:, None] + np.arange(components))
+
+
+def owned_dofs(space: fem.FunctionSpace, dofs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the global degrees of freedom that this rank owns, and give their local numbers."""
+    node_map = space.dofmap.index_map
+    local = dofs - space.dofmap.bs * node_map.local_range[0]
+    is_owned = (local >= 0) & (local < space.dofmap.bs * node_map.size_local)
+    return is_owned, local[is_owned]
+
+
+def gather_dofs(space: fem.FunctionSpace, values: np.ndarray, dofs: np.ndarray) -> np.ndarray:
+    """Give every rank a distributed array's values at global degrees of freedom. Collective."""
+    is_owned, local = owned_dofs(space, dofs)
+    found = np.zeros(len(dofs))
+    found[is_owned] = values[local]
+    return np.asarray(space.mesh.comm.allreduce(found))
 
 
 def nodal_values(
@@ -55,7 +74,10 @@ def nodal_values(
     body: Body,
     space: fem.FunctionSpace,
 ) -> np.ndarray:
-    """The components' values at the marked nodes, and NaN elsewhere. Collective."""
+    """Evaluate the components at the marked nodes, and leave NaN elsewhere.
+
+    `what` names their source in messages. Collective.
+    """
     if not parallel.anywhere(body.comm, nodes.any()):
         raise InputError(f"{what} touches no node of this formulation.")
     cells = body.cells[nodes[space.dofmap.list].any(axis=1)]
@@ -69,7 +91,8 @@ def nodal_values(
         result[cell_nodes[marked], i] = at_nodes[marked]
         if isinstance(value, Expr):
             own = marked & (cells < len(body.own_cells))[:, None]
-            result[nodes, i] = _agreed(at_nodes[own], cell_nodes[own], what, body, space)[nodes]
+            mean = _continuous_values(at_nodes[own], cell_nodes[own], what, body, space)
+            result[nodes, i] = mean[nodes]
         undefined = nodes & ~np.isfinite(result[:, i])
         if parallel.anywhere(body.comm, undefined.any()):
             raise InputError(
@@ -79,17 +102,18 @@ def nodal_values(
     return result
 
 
-def _agreed(
+def _continuous_values(
     found: np.ndarray, nodes: np.ndarray, what: str, body: Body, space: fem.FunctionSpace
 ) -> np.ndarray:
-    """At each node, the mean of what its cells found. A jump is refused."""
+    """Average the values that the cells around each node give it, and refuse a jump."""
     total, count = (la.vector(space.dofmap.index_map) for _ in range(2))
     for vector, terms in ((total, found), (count, 1)):
         np.add.at(vector.array, nodes, terms)
         vector.scatter_reverse(la.InsertMode.add)
         vector.scatter_forward()
     mean = total.array / np.maximum(count.array, 1)
-    jumps, size = np.zeros(len(mean), dtype=bool), parallel.largest(body.comm, np.abs(found))
+    jumps = np.zeros(len(mean), dtype=bool)
+    size = parallel.largest(body.comm, np.abs(found))
     with np.errstate(invalid="ignore"):
         jumps[nodes[np.abs(found - mean[nodes]) > 0.01 * size]] = True
     if parallel.anywhere(body.comm, jumps.any()):
@@ -101,20 +125,21 @@ def _agreed(
 
 
 def first_place(nodes: np.ndarray, body: Body, space: fem.FunctionSpace) -> str:
+    """Format the position of one marked node, the same on any number of ranks. Collective."""
     points = parallel.joined(body.comm, space.tabulate_dof_coordinates()[nodes])
     order = np.lexsort(((points - body.bounds[0]) / body.diameter).round(5).T[::-1])
     return position(points[order[0], : body.dim], body.diameter)
 
 
 def nodes_of_entities(body: Body, dim: int, X: np.ndarray) -> np.ndarray:
-    """Whether each reference point (columns) lies on each entity of the reference cell (rows)."""
+    """Mark which reference points X (columns) lie on each entity of the reference cell (rows)."""
     if dim == 0:
-        return (
-            np.abs(lagrange(body.cell_type, body.degree).points[:, None] - X).max(axis=-1) < 1e-12
-        )
+        geometry_nodes = lagrange(body.cell_type, body.degree).points
+        return np.asarray(np.abs(geometry_nodes[:, None] - X).max(axis=-1) < 1e-12)
     rows = []
     for vertices in basix.topology(body.domain.basix_cell())[dim]:
         corners = body.reference_vertices[vertices]
-        spans, offsets = corners - corners[0], X - corners[0]
+        spans = corners - corners[0]
+        offsets = X - corners[0]
         rows.append(np.abs(offsets - offsets @ np.linalg.pinv(spans) @ spans).max(axis=1) < 1e-12)
     return np.array(rows)

@@ -1,13 +1,18 @@
-"""Nodes that move as one rigid body."""
+"""A set of nodes that moves as one rigid body."""
 
 from dataclasses import dataclass
 
 from tiel.mesh import in_3d
 from tiel.problem import DrivenRigidBody
-from tiel.system.constraints.equations import Equations, independent_rows, rows_of
-from tiel.system.constraints.motions import RigidMotions
-from tiel.system.constraints.nodes import unknowns_at
-from tiel.system.constraints.turns import Screw, nearest_screw, swept, work_of_turning
+from tiel.system.constraints.equations import Equations, independent_rows, sparse_rows
+from tiel.system.constraints.nodes import dofs_at
+from tiel.system.constraints.rigid_motions import RigidMotions
+from tiel.system.constraints.rotations import (
+    Screw,
+    nearest_screw,
+    screw_displacement,
+    second_order_work,
+)
 
 import numpy as np
 from scipy import sparse
@@ -15,88 +20,109 @@ from scipy import sparse
 
 @dataclass(frozen=True)
 class RigidFace:
-    """A few unknowns lead, and all others follow. Arrays cover the whole face, on every rank."""
+    """A rigid face, in which a few degrees of freedom lead and all the others follow.
+
+    nodes: global numbers. Every rank holds these, and the other arrays, for the whole face.
+    dof_count: the number of degrees of freedom of the whole displacement.
+    drive: the prescribed part of the motion of its reference point, if any.
+    """
 
     title: str
     name: str
     nodes: np.ndarray
     points: np.ndarray
     motions: RigidMotions
-    width: int
+    dof_count: int
     drive: DrivenRigidBody | None = None
 
     @property
-    def unknowns(self) -> np.ndarray:
-        return unknowns_at(self.nodes, self.motions.components)
+    def dofs(self) -> np.ndarray:
+        return dofs_at(self.nodes, self.motions.components)
 
     @property
     def names(self) -> list[str]:
-        """Of its reactions."""
-        return [self.name, *([self.drive.driver] if self.drive else [])]
+        """The names of its reactions."""
+        return [self.name, self.drive.driver] if self.drive else [self.name]
 
     def equations(self, u: np.ndarray | None = None, factor: float = 1) -> Equations:
-        """For small motions from rest, or from the rigid motion that is nearest to u."""
-        unknowns, count, screw = self.unknowns, self.motions.components, self._nearest(u)
-        moved = screw.displacement(self.points)
-        Z = self.motions.at(self.points + moved).reshape(len(unknowns), -1)
+        """Linearise the constraint about rest, or about the rigid motion that is nearest to u."""
+        dofs = self.dofs
+        components = self.motions.components
+        screw = self._nearest_screw(u)
+        displacement = screw.displacement(self.points)
+        g = displacement[:, :components].ravel()
+        Z = self.motions.at(self.points + displacement).reshape(len(dofs), -1)
         leaders = independent_rows(Z)
-        rows = np.setdiff1d(np.arange(len(unknowns)), leaders)
-        amplitudes, g = np.linalg.pinv(Z[leaders]), moved[:, :count].ravel()
-        weights = Z[rows] @ amplitudes
-        own = rows_of(np.ones(1), unknowns[rows, None], self.width)
-        parts = [own - rows_of(weights, unknowns[leaders], self.width)]
+        rows = np.setdiff1d(np.arange(len(dofs)), leaders)
+        to_amplitudes = np.linalg.pinv(Z[leaders])
+        weights = Z[rows] @ to_amplitudes
+        followers = sparse_rows(np.ones(1), dofs[rows, None], self.dof_count)
+        C = followers - sparse_rows(weights, dofs[leaders], self.dof_count)
+        parts = [C]
         values = g[rows] - weights @ g[leaders]
         if self.drive:
-            rates, shortfalls = self._driven(self.drive, screw, factor)
-            weights = rates @ amplitudes
-            C, D = parts[0], rows_of(weights, unknowns[leaders], self.width)
+            gradient, shortfall = self._linearised_drive(self.drive, screw, factor)
+            weights = gradient @ to_amplitudes
+            D = sparse_rows(weights, dofs[leaders], self.dof_count)
             parts = [sparse.vstack(pair, format="csr") for pair in ((C, 0 * D), (0 * C, D))]
             rows = np.append(rows, leaders[np.abs(weights).argmax(axis=1)])
-            values = np.append(values, shortfalls + weights @ g[leaders])
+            values = np.append(values, shortfall + weights @ g[leaders])
         return Equations(
             self.title,
             dict(zip(self.names, parts, strict=True)),
-            unknowns[rows],
-            self.points[rows // count, : self.motions.body.dim],
-            values,
+            pivots=dofs[rows],
+            points=self.points[rows // components, : self.motions.body.dim],
+            values=values,
         )
 
     def curvature(self, u: np.ndarray, forces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Some unknowns, and the stiffness that they get as the face turns under its own forces."""
-        screw, motions = self._nearest(u), self.motions
+        """Return the leading degrees of freedom, and their geometric stiffness under the forces."""
+        motions = self.motions
+        screw = self._nearest_screw(u)
         Z = motions.at(self.points + screw.displacement(self.points))
-        by_motion = work_of_turning(motions.spins, Z, forces)
-        if self.drive:  # their total acts on the reference point
-            point, total = self.drive.reference[None], forces.reshape(len(Z), -1).sum(axis=0)
-            at_it = motions.at(point + screw.displacement(point))
-            by_motion -= work_of_turning(motions.spins, at_it, total)
+        stiffness = second_order_work(motions.spins, Z, forces)
+        if self.drive:  # the resultant of the forces acts on the reference point
+            point = self.drive.reference[None]
+            resultant = forces.reshape(len(Z), -1).sum(axis=0)
+            at_point = motions.at(point + screw.displacement(point))
+            stiffness -= second_order_work(motions.spins, at_point, resultant)
         Z = Z.reshape(len(forces), -1)
         leaders = independent_rows(Z)
-        amplitudes = np.linalg.pinv(Z[leaders])
-        return self.unknowns[leaders], amplitudes.T @ by_motion @ amplitudes
+        to_amplitudes = np.linalg.pinv(Z[leaders])
+        return self.dofs[leaders], to_amplitudes.T @ stiffness @ to_amplitudes
 
-    def straightened(self, u: np.ndarray) -> np.ndarray:
-        """The rigid motion that is nearest to u."""
-        return self._nearest(u).displacement(self.points)[:, : self.motions.components].ravel()
+    def nearest_rigid(self, u: np.ndarray) -> np.ndarray:
+        """Return the rigid displacement that is nearest to u."""
+        displacement = self._nearest_screw(u).displacement(self.points)
+        return displacement[:, : self.motions.components].ravel()
 
-    def _driven(
+    def _linearised_drive(
         self, drive: DrivenRigidBody, screw: Screw, factor: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """For each prescribed part of the motion: its rate by each motion, and what it lacks."""
-        motions, point, turn = self.motions, drive.reference[None], screw.spin
-        if angle := np.linalg.norm(turn):  # of the ways to turn that far, the prescribed one
-            ways = turn + np.outer([0, 1, -1, 2, -2], 2 * np.pi * turn / angle)
-            misses = (ways @ drive.rows[:, 3:].T - factor * drive.values) * drive.rows[:, 3:].any(1)
-            turn = ways[np.linalg.norm(misses, axis=1).round(6).argmin()]
-        shift = screw.displacement(point)
-        shifting = in_3d(motions.at(point + shift)[0].T).T
-        turning = np.linalg.pinv(swept(turn, np.eye(3)).T) @ motions.spins
-        lengths = np.where(drive.rows[:, :3].any(axis=1), 1, motions.body.diameter)
-        shortfalls = factor * drive.values - drive.rows @ np.append(shift, turn)
-        return lengths[:, None] * drive.rows @ np.vstack([shifting, turning]), lengths * shortfalls
+        """Return each prescribed quantity's derivative by each rigid motion, and its shortfall.
 
-    def _nearest(self, u: np.ndarray | None) -> Screw:
+        Angles are multiplied by the body's diameter, so that all rows are lengths.
+        """
+        motions = self.motions
+        point = drive.reference[None]
+        rotation = screw.spin
+        angle = np.linalg.norm(rotation)
+        if angle:  # add the number of whole revolutions that comes nearest to what is prescribed
+            on_rotation = drive.rows[:, 3:]
+            candidates = rotation + np.outer([0, 1, -1, 2, -2], 2 * np.pi * rotation / angle)
+            misfits = (candidates @ on_rotation.T - factor * drive.values) * on_rotation.any(axis=1)
+            rotation = candidates[np.linalg.norm(misfits, axis=1).round(6).argmin()]
+        translation = screw.displacement(point)
+        translation_rates = in_3d(motions.at(point + translation)[0].T).T
+        rotation_rates = np.linalg.pinv(screw_displacement(rotation, np.eye(3)).T) @ motions.spins
+        rates = np.vstack([translation_rates, rotation_rates])
+        lengths = np.where(drive.rows[:, :3].any(axis=1), 1, motions.body.diameter)
+        shortfall = factor * drive.values - drive.rows @ np.append(translation, rotation)
+        return lengths[:, None] * drive.rows @ rates, lengths * shortfall
+
+    def _nearest_screw(self, u: np.ndarray | None) -> Screw:
         if u is None:
             return Screw(*np.zeros((3, 3)))
-        motions, vectors = self.motions, in_3d(u.reshape(len(self.points), -1))
-        return nearest_screw(self.points, vectors, motions.turning_axes, motions.is_ring)
+        motions = self.motions
+        u = in_3d(u.reshape(len(self.points), -1))
+        return nearest_screw(self.points, u, motions.rotating_components, motions.is_axisymmetric)

@@ -1,11 +1,12 @@
-"""Supports along the normal of a face, which may be sloped or curved."""
+"""Sliding supports, which prescribe u·n on a face that may be inclined or curved."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from tiel.mesh import leaders
-from tiel.system.constraints.equations import Equations, rows_of
+from tiel.system.constraints.equations import Equations, sparse_rows
 from tiel.system.constraints.facets import Facets
-from tiel.system.constraints.nodes import unknowns_at
+from tiel.system.constraints.nodes import dofs_at
 
 import numpy as np
 
@@ -13,72 +14,95 @@ import numpy as np
 _EDGE_COSINE = np.cos(np.radians(35))
 
 
-def sliding(
-    faces: Sequence[tuple[str, str, Facets]], components: int, width: int
+class SlidingFace(NamedTuple):
+    title: str  # for messages
+    name: str  # of its reaction
+    facets: Facets  # whose `values` are the prescribed u·n
+
+
+class _FacetNodes(NamedTuple):
+    """Arrays with a row for each node of each facet. φ is the node's basis function."""
+
+    nodes: np.ndarray
+    normals: np.ndarray  # of the facet, at the node
+    area_vectors: np.ndarray  # ∫ φ n dA
+    areas: np.ndarray  # ∫ φ dA
+    facet_areas: np.ndarray
+    facet_normals: np.ndarray  # the mean over the facet
+
+
+def sliding_equations(
+    faces: Sequence[SlidingFace], components: int, dof_count: int
 ) -> list[Equations]:
-    """For each face, with its title and its name. Faces that join smoothly share their normals.
+    """Return the equations of each face. Faces that join smoothly share their normals.
 
-    A node's normal is that of ∫ φ n dA, so that a uniform pressure makes nothing slide.
+    A node has the consistent normal, along ∫ φ n dA, so a uniform pressure makes nothing slide.
     """
-    nodes, at_node, weighted, share, area, middle = (
-        np.concatenate(arrays) for arrays in zip(*(_corners(f) for *_, f in faces), strict=True)
-    )
-    patch = _smooth_patches(nodes, at_node)
+    by_face = [_facet_nodes(face.facets) for face in faces]
+    found = _FacetNodes(*map(np.concatenate, zip(*by_face, strict=True)))
+    patch = _smooth_patches(found.nodes, found.normals)
 
-    def total(values: np.ndarray) -> np.ndarray:
+    def patch_sum(values: np.ndarray) -> np.ndarray:
         sums = np.zeros((len(patch), *values.shape[1:]))
         np.add.at(sums, patch, values)
         return np.asarray(sums[patch])
 
     # The corner of a quadratic triangle has no share of the area, nor has a node on the axis.
-    has_share = total(share) > (0.02 if faces[0][2].is_triangle else 1e-3) * total(area)
-    normals = np.where(has_share[:, None], total(weighted), total(at_node * area[:, None]))
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    per_facet = faces[0][2].nodes.shape[1]
-    bend = np.linalg.norm(normals - middle, axis=1).reshape(-1, per_facet).max(axis=1)
-    tilt = np.zeros(len(patch))
-    np.maximum.at(tilt, patch, bend.repeat(per_facet))
+    least_share = 0.02 if faces[0].facets.is_triangle else 1e-3
+    has_share = patch_sum(found.areas) > least_share * patch_sum(found.facet_areas)
+    averaged = patch_sum(found.normals * found.facet_areas[:, None])
+    normals = _unit(np.where(has_share[:, None], patch_sum(found.area_vectors), averaged))
 
-    result, start = [], 0
+    # How far the normals vary over a facet measures how inexact they are.
+    per_facet = faces[0].facets.nodes.shape[1]
+    variation = np.linalg.norm(normals - found.facet_normals, axis=1).reshape(-1, per_facet)
+    tilt = np.zeros(len(patch))
+    np.maximum.at(tilt, patch, variation.max(axis=1).repeat(per_facet))
+
+    result = []
+    start = 0
     for title, name, facets in faces:
-        first = np.sort(np.unique(patch[start : start + facets.nodes.size], return_index=True)[1])
-        rows, start = start + first, start + facets.nodes.size
+        end = start + facets.nodes.size
+        first = np.sort(np.unique(patch[start:end], return_index=True)[1])
+        rows = start + first
+        nodes = found.nodes[rows]
         n = normals[rows, :components]
-        unknowns = unknowns_at(nodes[rows], components).reshape(-1, components)
-        result.append(
-            Equations(
-                title,
-                {name: rows_of(n, unknowns, width)},
-                pivots=components * nodes[rows] + np.abs(n).argmax(axis=1),
-                points=facets.points.reshape(-1, 3)[first, : 3 - facets.is_strip],
-                values=facets.given.ravel()[first],
-                tilt=np.minimum(1.5 * tilt[patch[rows]], 0.5),
-            )
+        dofs = dofs_at(nodes, components).reshape(-1, components)
+        equations = Equations(
+            title,
+            {name: sparse_rows(n, dofs, dof_count)},
+            pivots=components * nodes + np.abs(n).argmax(axis=1),
+            points=facets.points.reshape(-1, 3)[first, : facets.dim],
+            values=facets.values.ravel()[first],
+            tilt=np.minimum(1.5 * tilt[patch[rows]], 0.5),
         )
+        result.append(equations)
+        start = end
     return result
 
 
-def _corners(facets: Facets) -> tuple[np.ndarray, ...]:
-    """For each node of each facet: its number, the normal there, ∫ φ n, ∫ φ, and the facet's own
-    area and mean normal.
-    """
-    phi, count = facets.basis(facets.rule[0]), facets.nodes.shape[1]
-    at_node, middle = (
-        facets.on_each(facets.basis.nodes)[1],
-        facets.on_each(facets.rule[0])[1].sum(1),
+def _facet_nodes(facets: Facets) -> _FacetNodes:
+    st, _ = facets.quadrature
+    phi = facets.basis(st)
+    count = facets.nodes.shape[1]
+    _, at_nodes = facets.on_each(facets.basis.nodes)
+    _, at_points = facets.on_each(st)
+    return _FacetNodes(
+        nodes=facets.nodes.ravel(),
+        normals=_unit(at_nodes).reshape(-1, 3),
+        area_vectors=(phi.T @ facets.area_vectors).reshape(-1, 3),
+        areas=(facets.areas @ phi).ravel(),
+        facet_areas=np.maximum(facets.areas.sum(axis=1), 1e-9 * facets.sizes**2).repeat(count),
+        facet_normals=_unit(at_points.sum(axis=1)).repeat(count, axis=0),
     )
-    return (
-        facets.nodes.ravel(),
-        (at_node / np.linalg.norm(at_node, axis=-1, keepdims=True)).reshape(-1, 3),
-        (phi.T @ facets.area_vectors).reshape(-1, 3),
-        (facets.areas @ phi).ravel(),
-        np.maximum(facets.areas.sum(axis=1), 1e-9 * facets.sizes**2).repeat(count),
-        (middle / np.linalg.norm(middle, axis=1, keepdims=True)).repeat(count, axis=0),
-    )
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True))
 
 
 def _smooth_patches(nodes: np.ndarray, normals: np.ndarray) -> np.ndarray:
-    """For each, the first with the same node and a like normal."""
+    """Return, for each row, the first row that has the same node and a similar normal."""
     order = np.argsort(nodes, kind="stable")
     n = normals[order]
     leader = leaders(nodes[order, None], lambda i, j: np.vecdot(n[i], n[j]) > _EDGE_COSINE)

@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 
 
 @pytest.mark.parametrize(("cell", "axis"), [("triangle", (0, 0, 1)), ("tetrahedron", (1, 2, 2))])
-def test_half_a_turn_leaves_no_stress(cell, axis):
+def test_half_a_revolution_leaves_no_stress(cell, axis):
     mesh = box(cell)
     R = Rotation.from_rotvec(np.pi * np.array(axis) / np.linalg.norm(axis)).as_matrix()
     turn = (R - np.eye(3))[: mesh.dim, : mesh.dim]
@@ -116,7 +116,7 @@ Physical Curve("a") = {2}; Physical Curve("b") = {8}; Physical Surface("both") =
 """
 
 
-def test_a_tie_passes_a_uniform_stress_through_a_large_turn(tmp_path):
+def test_a_tie_passes_a_uniform_stress_through_a_large_rotation(tmp_path):
     R = Rotation.from_rotvec([0, 0, 1.2]).as_matrix()[:2, :2]
     F = R @ np.diag([1.5, 1 / 1.5])
     problem = Problem(
@@ -151,7 +151,7 @@ def test_rivlins_torsion_of_a_rod():
     np.testing.assert_allclose(stress[1:, 2], [-twist / 2, twist**2 * (1 / 4 - 3 / 8)], atol=0.01)
 
 
-def test_a_free_body_turns_until_its_loads_balance():
+def test_a_free_body_rotates_until_its_loads_balance():
     material = ratios(30, 0.4, 0.3)
     problem = cantilever(
         box("triangle"),

@@ -1,0 +1,180 @@
+"""Boundary conditions for Newton's method, linearised about the present displacement."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from tiel.problem import Problem
+from tiel.runtime import parallel
+from tiel.runtime.errors import InputError, SolveError
+from tiel.solvers import ConstraintMap
+from tiel.system.constraints.boundary_conditions import BoundaryConditions
+from tiel.system.constraints.dirichlet_path import DirichletPath
+from tiel.system.constraints.nodes import PINS, gather_dofs, owned_dofs
+
+import numpy as np
+from dolfinx import fem
+from petsc4py import PETSc
+
+if TYPE_CHECKING:
+    from tiel.system.constraints.equations import Equations
+    from tiel.system.constraints.free_body import FreeBody
+
+_FLAT = 1e-3  # radians. A sliding face whose normals differ by less is flat
+# Angles, in radians, within which a rigid face's equation is dropped as a repetition of its
+# supports. The error of that is half the angle's square.
+_TILTS_OF_AN_ANSWER = (0, 0.02)
+_TILTS_OF_AN_ITERATE = (0, 0.02, 0.05, 0.1, 0.2)
+_AT_REST = 1e-8  # over the body's size. A smaller displacement is too small to resist a rotation
+
+
+class NonlinearBoundaryConditions(BoundaryConditions):
+    """Boundary conditions that depend on the load factor and, at large strain, on the rotations.
+
+    unstable_rigid_modes: how many rigid motions of a free body its loads would drive. They give
+        the tangent negative eigenvalues, but are no instability of the body.
+    """
+
+    def __init__(self, problem: Problem, space: fem.FunctionSpace, is_large: bool) -> None:
+        super().__init__(problem, space)
+        self.unstable_rigid_modes = 0
+        self._is_large = is_large
+        self._path = DirichletPath(self.supports, space, self.motions) if is_large else None
+        self._rigid_faces = self._mpcs.rigid_faces if self._mpcs and is_large else []
+        self._bound_count_at_rest = 0
+        self._neutral: FreeBody | None = None  # the motions that stay free under the loads
+        self._last_map: ConstraintMap | None = None
+        self._last_factor = np.nan
+        if self._mpcs and is_large:
+            for sliding in self._mpcs.sliding:
+                self._require_flat(sliding)
+
+    def set_free_body_loads(self, forces: np.ndarray, stiffnesses: Sequence[PETSc.Mat]) -> None:
+        """Find which rigid motions stay free under the loads, as `FreeBody.under_loads` does."""
+        self._neutral = self.floating
+        if self.floating and self._is_large:
+            found = self.floating.under_loads(forces, stiffnesses)
+            self._neutral, self.unstable_rigid_modes = found
+
+    def correction_constraints(
+        self,
+        u: np.ndarray,
+        factor: float,
+        forces: Callable[[ConstraintMap], np.ndarray],
+        weak: Collection[int],
+        is_strict: bool = False,
+    ) -> ConstraintMap:
+        """Return the constraints on a correction that takes u to this load factor.
+
+        forces: gives those that a constraint map exerts, for the rigid faces' geometric stiffness.
+        is_strict: whether u is an answer. Contradictions are refused only then.
+        """
+        curvature = None
+        if self._rigid_faces and self._last_map:
+            curvature = self._curvature(u, forces(self._last_map))
+        depends_on_u = self._rigid_faces or self.floating
+        if not self._last_map or is_strict or depends_on_u or factor != self._last_factor:
+            self._last_map = self._total_constraints(u, factor, weak, is_strict)
+            self._last_factor = factor
+        total = self._last_map
+        start = u.copy()
+        for face in self._rigid_faces:  # rotations are measured from here
+            is_owned, local = owned_dofs(self._space, face.dofs)
+            start[local] = face.nearest_rigid(gather_dofs(self._space, u, face.dofs))[is_owned]
+        return replace(total, offset=total.expand(start * ~total.bound) - u, curvature=curvature)
+
+    def release_pins(self) -> np.ndarray:
+        """Remove the pins. The last constraints still give forces, but are not used again."""
+        condensation = self._condensation
+        pins = super().release_pins()
+        self._condensation = condensation
+        self._neutral = None
+        self._bound_count_at_rest = 0
+        self._last_factor = np.nan
+        return pins
+
+    def remove_rigid_motion(self, u: fem.Function) -> None:
+        """Subtract the mean rigid motion of a free body, where nothing determines it."""
+        free_body = self._free_body_at(u.x.array)
+        if free_body is None:
+            return
+        if self._is_large:
+            free_body.remove_finite_rigid_motion(u)
+        else:
+            free_body.remove_rigid_motion(u)
+
+    def pin_force(self, total: np.ndarray) -> float:
+        """Return the size of what a free body's pins bear, given the `total` constraint forces."""
+        forces = self._condensation.forces(total) if self._condensation else {}
+        return float(self._body.comm.allreduce(np.abs(forces.get(PINS, 0)).sum()))
+
+    def _total_constraints(
+        self, u: np.ndarray, factor: float, weak: Collection[int], is_strict: bool
+    ) -> ConstraintMap:
+        """Return the constraints on the total displacement, linearised about u."""
+        values = self._path.at(factor) if self._path else factor * self.supports.values
+        fixed = self.supports.constraints(weak, values)
+        u = np.where(fixed.bound, fixed.offset, u)
+        sets = [
+            face.equations(gather_dofs(self._space, u, face.dofs), factor)
+            for face in self._rigid_faces
+        ]
+        # The rigid faces come first among the equations at rest, and any pins last.
+        linear = self._equations[len(sets) : -1 if self.floating else None]
+        sets += [replace(equations, values=factor * equations.values) for equations in linear]
+        free_body = self._free_body_at(u)
+        if free_body:
+            pins = free_body.pins
+            sets.append(replace(pins, values=gather_dofs(self._space, u, pins.pivots)))
+        if not sets:
+            self._condensation = None
+            return fixed
+        if self._rigid_faces:
+            sets, condensed = self._condense_as_at_rest(sets, fixed, weak, is_strict)
+            if not is_strict:
+                return condensed
+        size = parallel.largest(self._body.comm, abs(u)) if is_strict else np.inf
+        return self._condense(sets, fixed, weak, size)
+
+    def _condense_as_at_rest(
+        self, sets: list["Equations"], fixed: ConstraintMap, weak: Collection[int], is_strict: bool
+    ) -> tuple[list["Equations"], ConstraintMap]:
+        """Condense with the least tilt that binds no more degrees of freedom than at rest.
+
+        Supports may let a rigid face begin a rotation, but not go on with it. Only an answer is
+        refused for that, since Newton's iterates may tilt where the answer does not.
+        """
+        count = len(self._rigid_faces)
+        for tilt in _TILTS_OF_AN_ANSWER if is_strict else _TILTS_OF_AN_ITERATE:
+            tilted = [replace(equations, tilt=tilt) for equations in sets[:count]] + sets[count:]
+            condensed = self._condense(tilted, fixed, weak, displacement_size=np.inf)
+            bound_count = self._body.comm.allreduce(int(condensed.bound.sum()))
+            self._bound_count_at_rest = self._bound_count_at_rest or bound_count
+            if bound_count <= self._bound_count_at_rest:
+                return tilted, condensed
+        faces = " or ".join(face.title for face in self._rigid_faces)
+        if not is_strict:
+            raise SolveError(f"{faces} tilts against its own supports.")
+        raise InputError(
+            f"{faces} tilts, and its own supports forbid it to tilt far. Drop those that only "
+            "keep its shape, or prescribe its whole motion."
+        )
+
+    def _free_body_at(self, u: np.ndarray) -> "FreeBody | None":
+        """Return the motions that need pins: all free ones at rest, and later the neutral ones."""
+        body = self._body
+        if self.floating and parallel.largest(body.comm, abs(u)) < _AT_REST * body.diameter:
+            return self.floating
+        return self._neutral
+
+    def _require_flat(self, sliding: "Equations") -> None:
+        is_curved = np.max(sliding.tilt) > _FLAT
+        if self.motions.is_axisymmetric and self.motions.components == 3:
+            # A face with a radial normal is curved around the axis, which matters if it can twist.
+            C = sliding.matrix
+            is_curved |= abs(C.data[C.indices % 3 == 0]).max(initial=0) > _FLAT
+        if is_curved:
+            raise InputError(
+                f"{sliding.title} slides on a curved face. At large strain that is contact, which "
+                "tiel does not solve. Prescribe the components of u there, or use small strain."
+            )
