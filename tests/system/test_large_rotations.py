@@ -1,4 +1,4 @@
-"""Supports, constraints and loads as the body turns far."""
+"""Supports, constraints and loads as the body rotates far."""
 
 from dataclasses import replace
 

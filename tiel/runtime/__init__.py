@@ -1,4 +1,4 @@
 """What every layer needs: errors, MPI, the compiler, files and the terminal.
 
-Each module is a door of its own, so that `tiel --help` does not wait for MPI.
+Each module is imported by itself, so that `tiel --help` does not wait for MPI.
 """

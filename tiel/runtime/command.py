@@ -1,4 +1,4 @@
-"""What every command shares: one voice under MPI, short errors and the exit status.
+"""What every command shares: output from one rank only, short errors and the exit status.
 
 MPI is imported late, so that --help answers at once.
 """
@@ -23,6 +23,8 @@ _OUT_OF_MEMORY = re.compile(r"error code 55\b|bad_alloc")  # as PETSc and DOLFIN
 
 
 class Parser(argparse.ArgumentParser):
+    """An argument parser that raises `InputError`, and prints only once under MPI."""
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See {self.prog} --help.")
 
@@ -32,7 +34,7 @@ class Parser(argparse.ArgumentParser):
 
 def say(text: str = "", *, progress: bool = False) -> None:
     """Print once, however many ranks there are. Progress goes to standard error."""
-    if _has_the_voice():
+    if _is_first_rank():
         _print(text, sys.stderr if progress else sys.stdout)
 
 
@@ -43,24 +45,22 @@ def run(
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    if argv is None:  # the process is the command's own
-        interruption.arm(speaks=launcher.rank() == 0)
+    if argv is None:  # the command has the process to itself
+        interruption.arm(announces=launcher.rank() == 0)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", TielWarning)
-            warnings.showwarning = lambda message, *_, **__: say(
-                f"warning: {message}", progress=True
-            )
+            warnings.showwarning = _show_warning
             return work(parser.parse_args(argv)) or 0
     except (Exception, KeyboardInterrupt) as error:
-        message, status = _verdict(error)
+        message, status = _message_and_status(error)
         _end_every_rank(message, status)
         return status
 
 
 @contextmanager
 def loading() -> Iterator[None]:
-    """For the imports of a command, which never become garbage."""
+    """Speed up a command's imports, by keeping the garbage collector away from them for good."""
     is_first = "dolfinx" not in sys.modules
     with garbage.left_alone():
         yield
@@ -68,7 +68,11 @@ def loading() -> Iterator[None]:
             gc.freeze()
 
 
-def _verdict(error: BaseException) -> tuple[str, int]:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    say(f"warning: {message}", progress=True)
+
+
+def _message_and_status(error: BaseException) -> tuple[str, int]:
     if isinstance(error, KeyboardInterrupt) or interruption.has_happened():
         return "interrupted", interruption.STATUS
     if isinstance(error, TielError):
@@ -81,35 +85,35 @@ def _verdict(error: BaseException) -> tuple[str, int]:
 
 
 def _print(text: str, stream: TextIO) -> None:
-    """If nobody reads any longer, the work goes on in silence."""
+    """Print the text. If the reader has closed the pipe, let the work go on in silence."""
     try:
         print("\n".join(map(printable, text.split("\n"))), file=stream, flush=True)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def _has_the_voice() -> bool:
-    mpi = _joined_ranks()
+def _is_first_rank() -> bool:
+    mpi = _parallel_module()
     return bool(mpi.is_root(mpi.WORLD) if mpi else launcher.rank() == 0)
 
 
-def _joined_ranks() -> Any:
-    """The module tiel.runtime.parallel, if it has loaded and there are several ranks."""
+def _parallel_module() -> Any:
+    """Return the module tiel.runtime.parallel, if it has loaded and there are several ranks."""
     mpi: Any = sys.modules.get("tiel.runtime.parallel")
     return mpi if hasattr(mpi, "FAREWELL") and mpi.WORLD.size > 1 else None
 
 
 def _end_every_rank(message: str, status: int) -> None:
     """Print once if all ranks have failed alike. If the others wait elsewhere, end them."""
-    mpi = _joined_ranks()
+    mpi = _parallel_module()
     if mpi is None:
         say(message, progress=True)
-        if not _has_the_voice():  # the launcher ends all at the first exit, so let the first speak
+        if not _is_first_rank():  # the launcher ends all at the first exit, so let rank 0 print
             time.sleep(2)
         return
     deadline = time.monotonic() + _PATIENCE_SECONDS
-    meeting = mpi.FAREWELL.Ibarrier()
-    while not meeting.Test():
+    barrier = mpi.FAREWELL.Ibarrier()
+    while not barrier.Test():
         if time.monotonic() > deadline:
             _print(message, sys.stderr)
             mpi.FAREWELL.Abort(status)

@@ -1,4 +1,4 @@
-"""What tiel raises. Under MPI, every rank raises the same error."""
+"""The errors that tiel raises, and help with wording them. Under MPI, all ranks raise alike."""
 
 import math
 import re
@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from typing import Any
 
 _MOST_LISTED = 60
-# Control characters, and the marks that turn the direction of text.
+# Control characters, and the marks that change the direction of text.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
@@ -44,7 +44,7 @@ class TielWarning(UserWarning):
 
 
 def printable(text: str) -> str:
-    """With whatever a terminal would obey spelt out.
+    """Escape the characters that a terminal would act on.
 
     >>> print(printable("a\\x1b[2J"))
     a\\x1b[2J
@@ -67,12 +67,12 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
 
 
 def place(vector: Iterable[float], size: float = 0) -> str:
-    """A direction, a force or a displacement, for a message, without round-off of this size."""
+    """Format a vector for a message. Components that are round-off beside `size` become 0."""
     return "(" + ", ".join(f"{x if abs(x) > 1e-12 * size else 0:.6g}" for x in vector) + ")"
 
 
 def position(point: Iterable[float], size: float = 0) -> str:
-    """A point of a body of this size, with the digits that tell its places apart. Or as typed.
+    """Format a point, with enough digits for a body of this size, or else as it was typed.
 
     >>> position([6700004.25, 1 / 3, 1e-8], 4), position([1 / 3])
     ('(6700004.25, 0.333333, 0)', '(0.333333333333)')
@@ -82,6 +82,7 @@ def position(point: Iterable[float], size: float = 0) -> str:
 
 
 def digits_for(x: float, size: float) -> int:
+    """Return how many digits of the coordinate x tell places apart in a body of this size."""
     if not (size and math.isfinite(x)):
         return 12
     return 6 if abs(x) <= 100 * size else min(4 + math.ceil(math.log10(abs(x) / size)), 17)

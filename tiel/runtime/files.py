@@ -16,23 +16,24 @@ _LOCK = ".tiel_lock"
 
 
 def is_file_name(name: str) -> bool:
-    """Of a file in its own folder, on any system."""
+    """Tell whether this can name a file on any system, without leading out of its folder."""
     is_plain = name.isprintable() and name == name.strip(". ") and not set(name) & set('/\\:*?"<>|')
-    stored = name.encode(encoding := sys.getfilesystemencoding(), errors="replace")
+    encoding = sys.getfilesystemencoding()
+    stored = name.encode(encoding, errors="replace")
     return is_plain and 0 < len(stored) <= 100 and stored.decode(encoding) == name
 
 
 def check_writable(folder: Path) -> None:
-    """Find out before the work, not after."""
+    """Refuse a folder that cannot be written, so that this is found before the work is done."""
     with staged(folder):
         pass
 
 
 @contextmanager
 def staged(folder: Path, earlier: Callable[[], Iterable[Path]] = tuple) -> Iterator[Path]:
-    """A scratch folder whose files all move into `folder` at once, when the block ends.
+    """Yield a scratch folder whose files all move into `folder` at once, when the block ends.
 
-    The `earlier` files of the folder go in the same step. Another run waits until this one is done.
+    The `earlier` files of the folder are removed in the same step. Another run waits its turn.
     """
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -50,7 +51,7 @@ def staged(folder: Path, earlier: Callable[[], Iterable[Path]] = tuple) -> Itera
 
 @contextmanager
 def staged_file(file: Path) -> Iterator[Path]:
-    """A scratch file that takes the place of this one when the block ends."""
+    """Yield a scratch file that takes the place of this one when the block ends."""
     with writing_to(file.parent):
         file.parent.mkdir(parents=True, exist_ok=True)
         with scratch_folder(file.parent) as scratch:
@@ -60,6 +61,7 @@ def staged_file(file: Path) -> Iterator[Path]:
 
 @contextmanager
 def writing_to(folder: Path) -> Iterator[None]:
+    """Turn a failure to write into an `InputError` that names the folder."""
     try:
         yield
     except OSError as error:
@@ -69,7 +71,7 @@ def writing_to(folder: Path) -> Iterator[None]:
 
 
 def _replace(folder: Path, new: Path, old: Iterable[Path]) -> None:
-    """Paths are relative to the folder."""
+    """Move in the files under `new`, and remove the `old`. Both are relative to the folder."""
     arriving = files_under(folder / new)
     for name in arriving:
         if (folder / name).is_dir():
@@ -83,11 +85,11 @@ def _replace(folder: Path, new: Path, old: Iterable[Path]) -> None:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """The lock is a file, since NFS locks no folders. It ends with the run, however that ends."""
+    """Lock the folder, by a file since NFS locks no folders. Even a killed run releases it."""
     file = folder / _LOCK
     while True:
-        is_anothers = file.exists() and not os.access(file, os.W_OK)
-        handle = os.open(file, os.O_CREAT | (os.O_RDONLY if is_anothers else os.O_RDWR), 0o666)
+        is_another_users = file.exists() and not os.access(file, os.W_OK)
+        handle = os.open(file, os.O_CREAT | (os.O_RDONLY if is_another_users else os.O_RDWR), 0o666)
         try:
             with suppress(OSError):  # some cluster file systems have no locks
                 fcntl.flock(handle, fcntl.LOCK_EX)

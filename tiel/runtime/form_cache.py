@@ -1,4 +1,4 @@
-"""Where compiled forms are kept. A cache that is damaged or read-only costs time, and no more."""
+"""The cache of compiled forms. If it is damaged or read-only, that costs time and no more."""
 
 import atexit
 import fcntl
@@ -17,48 +17,49 @@ from tiel.runtime.scratch import scratch_folder
 def cache_root() -> Path:
     with suppress(RuntimeError):  # a user with no home
         return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute() / "tiel"
-    return _spare_root()
+    return _temporary_root()
 
 
 @contextmanager
 def cache_folder(name: str) -> Iterator[Path]:
-    """A folder that holds only whole modules, and in which no other process is compiling."""
+    """Yield a folder that holds only intact modules, and in which no other process is compiling."""
     folder = cache_root() / name
     with ExitStack() as held:
         try:
             _claim(folder, held)
         except OSError:
-            kept, folder = folder, _spare_root() / name
+            unwritable = folder
+            folder = _temporary_root() / name
             with suppress(OSError):
                 folder.mkdir()
-                for file in kept.glob("lib*"):
+                for file in unwritable.glob("lib*"):
                     shutil.copyfile(file, folder / file.name)
             _claim(folder, held)
         yield folder
-        _seal(folder)
+        _write_checksums(folder)
 
 
 @contextmanager
 def on_another_host(folder: Path) -> Iterator[None]:
-    """The same care for this host's own folder of that name. A shared one is locked already."""
+    """Lock and clean this host's own folder of that name. A shared one is locked already."""
     with ExitStack() as held:
         is_own = False
         with suppress(OSError):
             is_own = _claim(folder, held, fcntl.LOCK_NB)
         yield
         if is_own:
-            _seal(folder)
+            _write_checksums(folder)
 
 
-def _seal(folder: Path) -> None:
+def _write_checksums(folder: Path) -> None:
     with suppress(OSError):
         for module in folder.glob("*.so"):
-            if not _seal_of(module).exists():
-                _seal_of(module).write_bytes(_checksum(module))
+            if not _checksum_file(module).exists():
+                _checksum_file(module).write_bytes(_checksum(module))
 
 
-def _claim(folder: Path, held: ExitStack, manner: int = 0) -> bool:
-    """Lock the folder, and clear what is unfinished or damaged.
+def _claim(folder: Path, held: ExitStack, lock_flags: int = 0) -> bool:
+    """Lock the folder, and clear what is unfinished or damaged. Return whether it was locked.
 
     FFCx's own lock is the C file, which outlives a killed run and stalls the next. The kernel
     releases this one. Loading a module that is cut short would crash the process.
@@ -68,23 +69,23 @@ def _claim(folder: Path, held: ExitStack, manner: int = 0) -> bool:
         raise PermissionError
     lock = held.enter_context((folder / "lock").open("w"))
     try:
-        fcntl.flock(lock, fcntl.LOCK_EX | manner)
+        fcntl.flock(lock, fcntl.LOCK_EX | lock_flags)
     except OSError:  # some cluster file systems have no locks, so another run may be at work
         return False
-    whole = set()
+    intact = set()
     for module in folder.glob("*.so"):
         stem = module.name.partition(".")[0]
         with suppress(OSError):
             is_ready = all((folder / f"{stem}{suffix}").is_file() for suffix in (".c", ".c.cached"))
-            if is_ready and _seal_of(module).read_bytes() == _checksum(module):
-                whole.add(stem)
+            if is_ready and _checksum_file(module).read_bytes() == _checksum(module):
+                intact.add(stem)
     for file in folder.glob("lib*"):
-        if file.name.partition(".")[0] not in whole:
+        if file.name.partition(".")[0] not in intact:
             file.unlink()
     return True
 
 
-def _seal_of(module: Path) -> Path:
+def _checksum_file(module: Path) -> Path:
     return module.with_suffix(".crc")
 
 
@@ -93,7 +94,7 @@ def _checksum(module: Path) -> bytes:
 
 
 @cache
-def _spare_root() -> Path:
+def _temporary_root() -> Path:
     for_this_run = ExitStack()
     atexit.register(for_this_run.close)
     return for_this_run.enter_context(scratch_folder())

@@ -1,4 +1,4 @@
-"""Python searches for garbage again and again while many small objects are being made."""
+"""A pause for Python's garbage collector, which is slow while many small objects are made."""
 
 import gc
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def left_alone() -> Iterator[None]:
+    """Disable the garbage collector for the length of a block."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

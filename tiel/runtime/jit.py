@@ -1,4 +1,4 @@
-"""Compiles UFL to C, one quadrature rule at a time."""
+"""Just-in-time compilation of UFL to C, one quadrature rule at a time."""
 
 import ctypes
 import os
@@ -38,12 +38,13 @@ _FLAGS = [
     "-fno-trapping-math",
     "-fno-math-errno",
 ]
-# A form's kernel is then within a tenth of its speed at -O3, and is compiled in half the time.
+_AVX2_FLAGS = ["-mavx2", "-mfma"]
+# With these, a form's kernel is within a tenth of its speed at -O3, and compiles in half the time.
 _FOR_FORMS = ["-O1", "-ftree-vectorize", "-fexpensive-optimizations"]
 
 
 def split_by_rule(form: ufl.Form) -> list[ufl.Form]:
-    """One form for each measure in a sum.
+    """Split a form into one part for each domain and quadrature rule.
 
     FFCx 0.11 takes a table at a single point for constant over the cell. In a form that also holds
     a fuller rule, it then reuses the Jacobian of the centre at every point, which is silently wrong
@@ -58,7 +59,7 @@ def split_by_rule(form: ufl.Form) -> list[ufl.Form]:
 
 
 def compile_form(form: ufl.Form) -> list[fem.Form]:
-    """Compiled parts whose sum is the form. Collective."""
+    """Compile a form, as parts that add up to it. Collective."""
     compiled = []
     for part in split_by_rule(form):
         with _options(part.ufl_domain().ufl_cargo().comm, part.signature()) as options:
@@ -67,26 +68,28 @@ def compile_form(form: ufl.Form) -> list[fem.Form]:
 
 
 def integrate(form: ufl.Form) -> float:
-    """The value of a form with no arguments. Collective."""
+    """Return the value of a form with no arguments. Collective."""
     comm = form.ufl_domain().ufl_cargo().comm
     return float(comm.allreduce(sum(fem.assemble_scalar(part) for part in compile_form(form))))
 
 
 def compile_expression(comm: Comm, expression: ufl.core.expr.Expr, X: np.ndarray) -> fem.Expression:
-    """The expression at the reference points X. Collective."""
+    """Compile an expression for evaluation at the reference points X. Collective."""
     expression = map_expr_dag(_Relabelling(), expression)
     with _options(comm, compute_signature([(expression, X)], "")) as options:
         return fem.Expression(expression, X, comm=comm, jit_options=options)
 
 
 def compile_library(source: str) -> ctypes.CDLL:
-    """Plain C. Each process that finds it missing from its cache compiles it."""
+    """Compile and load plain C. Each process that finds it missing from its cache compiles it."""
     compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC"))
-    flags = ["-O3", *_FLAGS, *["-mavx2", "-mfma"] * _has_avx2(), "-shared", "-fPIC"]
+    flags = ["-O3", *_FLAGS, *(_AVX2_FLAGS if _has_avx2() else []), "-shared", "-fPIC"]
     flags += os.environ.get("TIEL_CFLAGS", "").split()
     with cache_folder(sha1(repr([source, flags]).encode()).hexdigest()[:32]) as folder:
-        if not (library := folder / "library.so").exists():
-            (code := folder / "library.c").write_text(source, encoding="utf-8")
+        library = folder / "library.so"
+        if not library.exists():
+            code = folder / "library.c"
+            code.write_text(source, encoding="utf-8")
             try:
                 subprocess.run(
                     [*compiler, *flags, code, "-o", library], check=True, capture_output=True
@@ -105,7 +108,7 @@ def _compiler_failed(error: Exception) -> SolveError:
 
 
 class _Relabelling(MultiFunction):
-    """FFCx takes a variable's serial number into the signature, and would compile it each time."""
+    """Numbers UFL variables from 0. FFCx puts their numbers in the signature of its cache."""
 
     expr = MultiFunction.reuse_if_untouched
 
@@ -126,12 +129,17 @@ def _has_avx2() -> bool:
 
 @contextmanager
 def _options(comm: Comm, signature: str) -> Iterator[dict[str, Any]]:
-    flags = _FOR_FORMS + _FLAGS + ["-mavx2", "-mfma"] * all(comm.allgather(_has_avx2()))
+    """Yield the options for FFCx, while each host holds the lock on its cache folder."""
+    flags = _FOR_FORMS + _FLAGS
+    if all(comm.allgather(_has_avx2())):
+        flags += _AVX2_FLAGS
     flags += comm.bcast(os.environ.get("TIEL_CFLAGS", "")).split()
     with ExitStack() as held, garbage.left_alone():
         claimed = held.enter_context(cache_folder(signature[:32])) if is_root(comm) else None
-        folder, hosts = comm.bcast(claimed), comm.allgather(os.uname().nodename)
-        if 0 < comm.rank == hosts.index(hosts[comm.rank]):
+        folder = comm.bcast(claimed)
+        hosts = comm.allgather(os.uname().nodename)
+        is_first_on_its_host = comm.rank == hosts.index(hosts[comm.rank])
+        if is_first_on_its_host and not is_root(comm):
             held.enter_context(on_another_host(folder))
         comm.Barrier()
         try:

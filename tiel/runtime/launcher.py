@@ -27,19 +27,19 @@ def may_span_hosts() -> bool:
 
 
 def keep_ranks_to_one_thread() -> None:
-    """Ranks already fill the cores, and BLAS threads would fight them. Call before NumPy loads."""
+    """Turn off BLAS threads, since the ranks fill the cores. Call this before NumPy loads."""
     if size() > 1:
         os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 def environment_without_it() -> dict[str, str]:
-    """For a process that is not to be taken for a rank of this run."""
+    """Return the environment without the launcher's variables, for a child that is no rank."""
     ours = re.compile(r"PMIX?_|OMPI_COMM|HYDRA_|MPI_LOCAL|SLURM_STEP")
     return {name: value for name, value in os.environ.items() if not ours.match(name)}
 
 
 def refuse_separate_copies(world_size: int) -> None:
-    """Another MPI's launcher starts copies that each think they are alone."""
+    """Refuse another MPI's launcher, which starts copies that each think they are alone."""
     if world_size == 1 < size() and not os.environ.get("TIEL_SEPARATE_RUNS"):
         raise InputError(
             f"the launcher started {size()} separate copies, which would overwrite each other: it "

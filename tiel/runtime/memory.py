@@ -20,48 +20,51 @@ _CGROUPS = {
 
 
 def available(comm: Comm) -> float:
-    """Bytes, over all the machines of the run. Collective."""
-    machines, of_ranks = {}, defaultdict[str, float](float)
-    for name, whole, own in comm.allgather(
-        (os.uname().nodename, _on_this_machine(), _left_by_ulimit())
-    ):
-        machines[name] = whole
-        of_ranks[name] += own
-    return float(sum(min(whole, of_ranks[name]) for name, whole in machines.items()))
+    """Return the free bytes, summed over all the machines of the run. Collective."""
+    of_machine = {}
+    of_its_ranks = defaultdict[str, float](float)
+    here = os.uname().nodename, _left_on_this_machine(), _left_by_ulimit()
+    for name, machine, process in comm.allgather(here):
+        of_machine[name] = machine
+        of_its_ranks[name] += process
+    return float(sum(min(of_machine[name], of_its_ranks[name]) for name in of_machine))
 
 
 def require(needed: float, what: str, comm: Comm) -> None:
-    """Refuse before the system would kill the run. Collective."""
-    if needed > (free := available(comm)):
+    """Refuse work that needs more bytes than are free, before the system kills it. Collective."""
+    free = available(comm)
+    if needed > free:
         raise SolveError(
             f"{what} needs about {needed / 2**30:.3g} GiB, but {free / 2**30:.3g} GiB are free. "
-            "Use a coarser mesh, or more machines."
+            "Use a coarser mesh, or more machines.",
+            code="out-of-memory",
         )
 
 
 def resident(pid: int) -> int:
-    """The bytes that a process holds, or 0 if the system does not say."""
+    """Return the bytes that a process holds, or 0 if the system does not say."""
     return _field(Path(f"/proc/{pid}/status"), "VmRSS:") * 1024
 
 
-def _on_this_machine() -> int:
+def _left_on_this_machine() -> int:
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    if kibibytes := _field(Path("/proc/meminfo"), "MemAvailable:"):
+    kibibytes = _field(Path("/proc/meminfo"), "MemAvailable:")
+    if kibibytes:
         limits.append(1024 * kibibytes)
     return min([*limits, *left_by_cgroups(Path("/"))])
 
 
 def _left_by_ulimit() -> float:
-    """For this process."""
     left = [math.inf]
     for kind, used in ((resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:")):
-        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+        limit, _ = resource.getrlimit(kind)
+        if limit != resource.RLIM_INFINITY:
             left.append(limit - 1024 * _field(Path("/proc/self/status"), used))
     return max(min(left), 0)
 
 
 def left_by_cgroups(root: Path) -> Iterator[int]:
-    """The share of a container or a batch job, and of each group above it. Caches count as free."""
+    """Yield the free bytes of this process's cgroup, and of each above it. Caches count as free."""
     with suppress(OSError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, controllers, own = line.split(":", 2)
@@ -76,7 +79,9 @@ def left_by_cgroups(root: Path) -> Iterator[int]:
 
 
 def _field(file: Path, name: str) -> int:
+    """Return the number after this name in a status file, or 0."""
     with suppress(OSError):
-        if found := re.search(rf"(?m)^{name}\s+(\d+)", file.read_text(errors="replace")):
+        found = re.search(rf"(?m)^{name}\s+(\d+)", file.read_text(errors="replace"))
+        if found:
             return int(found[1])
     return 0

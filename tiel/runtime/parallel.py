@@ -1,4 +1,7 @@
-"""Everything that asks which rank it is on. Import it before DOLFINx."""
+"""MPI: its start, errors shared by all ranks, and exchanges of arrays. Import it before DOLFINx.
+
+Every function that takes a communicator is collective, except `is_root`.
+"""
 
 # ruff: noqa: E402
 
@@ -52,8 +55,8 @@ def together(comm: Comm) -> Iterator[None]:
     except TielError as error:
         failure = error
     # MPI spins while it waits, which would take the cores from the ranks still at work.
-    meeting = comm.Ibarrier()
-    while not meeting.Test():
+    barrier = comm.Ibarrier()
+    while not barrier.Test():
         time.sleep(0.0005)
     for error_of_rank in comm.allgather(failure):
         if error_of_rank is not None:
@@ -74,41 +77,44 @@ def from_root[T](comm: Comm, work: Callable[[], T]) -> T:
 
 
 def share_out[T, R](comm: Comm, tasks: Sequence[T], work: Callable[[T], R]) -> list[R]:
-    """Give each rank a run of the tasks to do alone, and every rank all the results."""
-    start, stop = (len(tasks) * rank // comm.size for rank in (comm.rank, comm.rank + 1))
+    """Give each rank a share of the tasks to do alone, and every rank all the results."""
+    start = len(tasks) * comm.rank // comm.size
+    stop = len(tasks) * (comm.rank + 1) // comm.size
     with together(comm):
         mine = [work(task) for task in tasks[start:stop]]
     return [result for results in comm.allgather(mine) for result in results]
 
 
 def anywhere(comm: Comm, condition: object) -> bool:
+    """Tell whether the condition holds on any rank."""
     return bool(comm.allreduce(bool(condition), op=MPI.LOR))
 
 
 def largest(comm: Comm, values: np.ndarray, initial: float = 0.0) -> float:
+    """Return the greatest of the values on all ranks, and at least `initial`."""
     return float(comm.allreduce(np.max(values, initial=initial), op=MPI.MAX))
 
 
 def joined(comm: Comm, rows: np.ndarray) -> np.ndarray:
-    """The rows of all ranks, on all ranks."""
+    """Concatenate the rows of all ranks, on every rank, as MPI_Allgatherv does."""
     return np.concatenate(comm.allgather(rows))
 
 
 def gathered(comm: Comm, rows: np.ndarray) -> np.ndarray:
-    """The rows of all ranks on the first, and no rows elsewhere."""
+    """Concatenate the rows of all ranks on the first rank. The others get no rows."""
     parts = comm.gather(rows)
     return rows[:0] if parts is None else np.concatenate(parts)
 
 
 def pulled(comm: Comm, table: np.ndarray | None, rows: np.ndarray) -> np.ndarray:
-    """The given rows of a table that only the first rank holds."""
+    """Return the given rows of a table that only the first rank holds."""
     requests = comm.gather(rows)
     answers = None if table is None or requests is None else [table[asked] for asked in requests]
     return np.asarray(comm.scatter(answers))
 
 
 def sent(comm: Comm, to: np.ndarray, *tables: np.ndarray) -> list[np.ndarray]:
-    """Send each row of the tables to a rank. Returns the rows that arrive, by their senders."""
+    """Send each row of the tables to a rank. Return the rows that arrive, in order of sender."""
     if comm.size == 1:
         return list(tables)
     order = np.argsort(to, kind="stable")
@@ -117,24 +123,24 @@ def sent(comm: Comm, to: np.ndarray, *tables: np.ndarray) -> list[np.ndarray]:
 
 
 def first_of(comm: Comm, own_count: int) -> int:
-    """This rank's first number, where the ranks own runs of the numbers in turn."""
+    """Return this rank's first global number, where the ranks own consecutive ranges."""
     return int(sum(comm.allgather(own_count)[: comm.rank]))
 
 
 def owners(comm: Comm, own_count: int, numbers: np.ndarray) -> np.ndarray:
-    """The rank of each, likewise."""
+    """Return the rank that owns each global number, where the ranks own consecutive ranges."""
     return np.searchsorted(np.cumsum(comm.allgather(own_count)), numbers, side="right")
 
 
 def fetched(comm: Comm, own_rows: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    """These rows of a table, of which the ranks own runs in turn."""
+    """Return these rows of a table, of which the ranks own consecutive ranges."""
     to = owners(comm, len(own_rows), numbers)
     asked, by = sent(comm, to, numbers, np.full(len(numbers), comm.rank))
     return as_asked(comm, to, by, own_rows[asked - first_of(comm, len(own_rows))])
 
 
 def reduced_by_key(comm: Comm, keys: np.ndarray, values: np.ndarray, how: np.ufunc) -> np.ndarray:
-    """For each value, the sum, say, of all that have its key on any rank. Keys are hashes."""
+    """Replace each value by the reduction of all with its key, on any rank. Keys are hashes."""
     to = (keys % np.uint64(comm.size)).astype(int)
     keys, values, by = sent(comm, to, keys, values, np.full(len(to), comm.rank))
     order = np.argsort(keys)
@@ -145,7 +151,10 @@ def reduced_by_key(comm: Comm, keys: np.ndarray, values: np.ndarray, how: np.ufu
 
 
 def as_asked(comm: Comm, to: np.ndarray, by: np.ndarray, answers: np.ndarray) -> np.ndarray:
-    """Return answers to those that they were asked `by`, in the order of their questions."""
+    """Send answers back to the ranks that asked, and return those to this rank's questions.
+
+    to: where this rank sent each of its questions. by: the rank that asked for each answer.
+    """
     (answers,) = sent(comm, by, answers)
     rows = np.empty_like(answers)
     rows[np.argsort(to, kind="stable")] = answers

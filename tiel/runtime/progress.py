@@ -10,9 +10,10 @@ log = logging.getLogger("tiel")
 
 
 def advise(advice: Iterable[str], comm: Any) -> None:
-    """Once, however many ranks there are."""
-    for text in advice if comm.rank == 0 else ():
-        log.warning(text)
+    """Log the advice once, however many ranks there are."""
+    if comm.rank == 0:
+        for text in advice:
+            log.warning(text)
 
 
 @contextmanager

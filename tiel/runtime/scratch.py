@@ -13,7 +13,7 @@ _PREFIX = ".tiel-"
 
 @contextmanager
 def scratch_folder(parent: Path | None = None) -> Iterator[Path]:
-    """By default among the system's. Its lock ends with the run, however the run ends."""
+    """Yield a locked temporary folder, and first clear any of this user's that are unlocked."""
     parent = parent or Path(tempfile.gettempdir())
     with suppress(OSError):
         for folder in parent.glob(f"{_PREFIX}*"):

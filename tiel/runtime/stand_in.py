@@ -24,7 +24,7 @@ _MOST_OTHER_FILES = 1000  # of the user's. Linking more would take long.
 
 @contextmanager
 def behind_a_stand_in(folder: Path, changing: Collection[Path]) -> Iterator[Path]:
-    """Yields where the folder lies meanwhile, which is where it was if it cannot be hidden.
+    """Hide the folder, and yield its hidden path, or its usual one if it cannot be hidden.
 
     `changing` are the paths in it, relative to it, that the caller will add, replace or remove.
     """
@@ -86,7 +86,7 @@ def _prepare(folder: Path, copy: Path, changing: Collection[Path]) -> None:
 
 
 def _link_all(folder: Path, copy: Path, changing: set[Path]) -> dict[str, int]:
-    """Returns the inode of each file, and 0 for each folder, by its relative path."""
+    """Fill the copy with hard links. Return each file's inode, and 0 for each folder, by path."""
     inodes: dict[str, int] = {}
     device = copy.stat().st_dev
     waiting = [Path()]
@@ -121,7 +121,7 @@ def _check_movable(folder: Path, device: int) -> None:
 
 
 def _empty(hidden: Path, folder: Path, inodes: dict[str, int], changing: list[str]) -> None:
-    """A file is deleted only if it was in both folders, or is among the results."""
+    """Delete the hidden files that were in both folders or are results, and rescue the others."""
     results = set(map(Path, changing))
     for root, _, files in hidden.walk(top_down=False):
         subfolder = root.relative_to(hidden)
@@ -137,7 +137,7 @@ def _empty(hidden: Path, folder: Path, inodes: dict[str, int], changing: list[st
 
 
 def _rescue(file: Path, place: Path, earlier_inode: int | None) -> None:
-    """It replaces its own earlier version, but no file that has been written since."""
+    """Move a file to its place, over its own earlier version but no file written since."""
     while os.path.lexists(place) and place.lstat().st_ino != earlier_inode:
         place = place.with_name(f"{place.name}.recovered")
     place.parent.mkdir(parents=True, exist_ok=True)

@@ -1,14 +1,13 @@
-"""Starting MPI with settings that are safe. Those that the user has made stand."""
+"""The start of MPI, with safe defaults for the settings that the user has not made."""
 
 import os
 import re
 import sys
-import warnings
 
 import mpi4py
 
 from tiel.runtime import launcher
-from tiel.runtime.errors import TielWarning
+from tiel.runtime.diagnostics import Diagnostic, warn
 
 # Over UCX, MPICH 5.0 never completes a receive from any source if the message, from another host,
 # has arrived before it. PETSc and MUMPS post many such. Over OFI it does.
@@ -21,7 +20,8 @@ def start_mpi() -> None:
         os.environ.setdefault("UCX_TLS", "self,sm,tcp")
     if not (launcher.is_open_mpi() or launcher.may_span_hosts()):
         return
-    if is_first := "mpi4py.MPI" not in sys.modules:
+    is_first = "mpi4py.MPI" not in sys.modules
+    if is_first:
         mpi4py.rc(initialize=False, finalize=True)
     from mpi4py import MPI
 
@@ -33,11 +33,10 @@ def start_mpi() -> None:
         if not MPI.Is_initialized():
             os.environ[_NETWORK] = "ofi"
         elif launcher.rank() == 0:
-            warnings.warn(
+            message = (
                 "MPI was started before tiel could choose its network, and this one can hang "
-                f"between hosts. Set {_NETWORK}=ofi.",
-                TielWarning,
-                stacklevel=1,
+                f"between hosts. Set {_NETWORK}=ofi."
             )
+            warn([Diagnostic("mpi-may-hang", message)])
     if is_first:
         MPI.Init_thread()

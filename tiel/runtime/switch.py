@@ -56,12 +56,12 @@ def finish_switch(folder: Path) -> None:
 
 
 def files_under(folder: Path) -> list[Path]:
-    """Their paths are relative to it."""
+    """List the files in a folder and its subfolders, by their relative paths."""
     return [(root / name).relative_to(folder) for root, _, names in folder.walk() for name in names]
 
 
 def _link_old_files(folder: Path, names: Iterable[Path], switch: Path) -> bool:
-    """Returns whether the file system allows both hard and symbolic links."""
+    """Link the old files into the switch. Return whether the file system allows the links."""
     try:
         (switch / "current").symlink_to("old")
         for name in names:
@@ -75,7 +75,7 @@ def _link_old_files(folder: Path, names: Iterable[Path], switch: Path) -> bool:
 
 
 def _list_obsolete_files(names: Iterable[Path], switch: Path) -> None:
-    """An empty file stands for each."""
+    """Record the files to be removed, by an empty file of each name."""
     shutil.rmtree(switch / "old", ignore_errors=True)
     (switch / "obsolete").mkdir()
     for name in names:
@@ -103,7 +103,7 @@ def _replace_links(folder: Path, names: Iterable[Path]) -> None:
 
 
 def _move_without_links(folder: Path, names: Iterable[Path]) -> None:
-    """All old files go before any new one comes. The summary goes first, and comes last."""
+    """Remove all old files, and then move in the new. The summary goes first, and comes last."""
 
     def rank(name: Path) -> int:
         return _INDEXES.index(name.suffix) if name.suffix in _INDEXES else -1

@@ -1,4 +1,4 @@
-"""Tables for people."""
+"""Tables as text and as HTML."""
 
 from collections.abc import Iterable, Sequence
 from html import escape
@@ -7,7 +7,7 @@ from tiel.runtime.errors import printable
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """Aligned columns, which are also Markdown.
+    """Format aligned columns, which are also valid Markdown.
 
     >>> print(table(["p", "tip"], [["10", "4.56"]]))
     |  p |  tip |
@@ -21,18 +21,18 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 
 def for_a_spreadsheet(value: object) -> object:
-    """A spreadsheet would run a name that starts like a formula."""
+    """Quote text that starts like a formula, which a spreadsheet would run."""
     is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if is_formula else value
 
 
 def as_html(text: object) -> str:
-    """Text that stays text."""
+    """Escape text for HTML, and keep its line breaks."""
     return "<br>".join(escape(printable(line)) for line in str(text).split("\n"))
 
 
 def html_table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
-    """The first cell of each row is its title. Numbers are set to the right."""
+    """Format a table in which each row starts with its title, and numbers align right."""
     rows = list(rows)
     sides = ["right" if isinstance(x, float) else "left" for x in (rows[0] if rows else header)]
 

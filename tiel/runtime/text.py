@@ -1,15 +1,15 @@
-"""Text files, however an editor saved them."""
+"""Reading text files, in whatever encoding an editor saved them."""
 
 import codecs
 import re
 import unicodedata
-import warnings
 from contextlib import suppress
 from pathlib import Path
 
-from tiel.runtime.errors import InputError, TielWarning
+from tiel.runtime.diagnostics import Diagnostic, warn
+from tiel.runtime.errors import InputError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -18,7 +18,7 @@ _MARKS = (
 
 
 def is_file(path: Path) -> bool:
-    """False also for a name that no file could have."""
+    """Tell whether the file exists, without an error for a name that no file could have."""
     try:
         return path.is_file()
     except OSError:
@@ -26,6 +26,7 @@ def is_file(path: Path) -> bool:
 
 
 def read_bytes(path: Path, most: int | None = None) -> bytes:
+    """Read a file, and refuse one of more than `most` bytes."""
     try:
         with path.open("rb") as file:
             data = file.read(-1 if most is None else most + 1)
@@ -44,8 +45,8 @@ def read_text(path: Path, most: int | None = None) -> str:
 
 
 def decode(data: bytes, path: Path) -> str:
-    """With \\n for line ends, composed accents, and no byte-order or end-of-file mark."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    """Decode text, with \\n for line ends, composed accents, and no byte-order or end mark."""
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
@@ -57,19 +58,19 @@ def decode(data: bytes, path: Path) -> str:
         message = (
             f"{path}:{line}: not UTF-8, so stray bytes are read as Windows-1252. Save it as UTF-8."
         )
-        warnings.warn(message, TielWarning, stacklevel=2)
+        warn([Diagnostic("not-utf-8", message)])
         text = re.sub("[\udc80-\udcff]", _as_windows, data.decode(errors="surrogateescape"))
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
 
 
-def _as_windows(stray: re.Match[str]) -> str:
-    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
+def _as_windows(byte: re.Match[str]) -> str:
+    return byte[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def xml_text(data: bytes, path: Path) -> str:
-    """Decoded as it declares, and without that declaration."""
+    """Decode XML by the encoding that it declares, and remove that declaration."""
     declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", data)
     if declared and not declared[1].lower().startswith(b"utf"):
         with suppress(LookupError, ValueError):

@@ -16,6 +16,7 @@ from ufl.algorithms.check_arities import ArityMismatch
 
 
 def named_in(path: Path, name: str, kind: str) -> Any:
+    """Run a Python file, and return what it defines by this name. `kind` is for messages."""
     if not path.is_file():
         raise InputError(f"there is no file {path}. Name a {kind} as file.py:Name.")
     names = _run(path, path.stat().st_mtime_ns)
@@ -37,7 +38,8 @@ def blaming(file: str, line: int | None = None) -> Iterator[None]:
         lines = [line, *(frame.lineno for frame in frames if frame.filename == file)]
         reason = str(error)
         if isinstance(error, SyntaxError) and error.filename == file:
-            lines, reason = [error.lineno], error.msg
+            lines = [error.lineno]
+            reason = error.msg
         reason = f"{type(error).__name__}: {reason.strip().partition('\n')[0][:300]}"
         if lines[-1] is None:
             raise InputError(f"{file}: {reason}") from error
