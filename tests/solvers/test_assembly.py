@@ -28,12 +28,14 @@ def test_a_sum_of_rules_on_one_distorted_cell_matches_numpy():
     cell = panel(Cook.corners, (1, 1), "quadrilateral", SELF)
     m = Medium(Composition(Cook(cell).pose(CARBON, 30)), degree=1)
     V = fem.functionspace(cell.domain, ("Lagrange", 1, (2,)))
-    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    u = ufl.TrialFunction(V)
+    v = ufl.TestFunction(V)
     form = forms.shear(u, v, m) * ufl.dx(degree=2) + forms.extensional(u, v, m) * ufl.dx(degree=0)
 
     nodes = V.dofmap.list[0]
     x = V.tabulate_dof_coordinates()[nodes, :2]
-    c, s = np.cos(np.pi / 6), np.sin(np.pi / 6)
+    c = np.cos(np.pi / 6)
+    s = np.sin(np.pi / 6)
 
     def stiffness(D, points):
         K = np.zeros((8, 8))
@@ -62,7 +64,8 @@ def test_a_sum_of_rules_on_one_distorted_cell_matches_numpy():
 def test_any_sum_of_measures_is_the_sum_of_its_terms(cell):
     domain = box(cell).domain
     V = fem.functionspace(domain, ("Lagrange", 1))
-    u, v = ufl.TrialFunction(V), ufl.TestFunction(V)
+    u = ufl.TrialFunction(V)
+    v = ufl.TestFunction(V)
     points, weights = basix.make_quadrature(domain.basix_cell(), 0)
     custom = {
         "quadrature_rule": "custom",
@@ -115,7 +118,8 @@ def test_a_solve_leaves_no_matrix_behind():
 def test_a_host_clears_its_own_cache_but_not_one_that_is_shared(tmp_path, monkeypatch):
     monkeypatch.setattr(form_cache, "cache_root", lambda: tmp_path)
     with form_cache.cache_folder("form") as folder:
-        (unfinished := folder / "libform.c").touch()
+        unfinished = folder / "libform.c"
+        unfinished.touch()
         with form_cache.on_another_host(folder):
             assert unfinished.exists()
     with form_cache.on_another_host(folder):

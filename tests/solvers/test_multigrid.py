@@ -33,8 +33,10 @@ def laminate(cell, thickness, materials=(PLY,) * 4, count=5, curvature=0.0, shak
         x[:, :2] += 0.04 * np.sin(7 * x[:, [1, 0]]) * np.sin(np.pi * x[:, :2])
         x[:, :2] += np.random.default_rng(0).uniform(-shake, shake, (len(x), 2))
         if curvature:
-            radius, angle = 1 / curvature + x[:, 2], curvature * x[:, 1]
-            x[:, 1], x[:, 2] = radius * np.sin(angle), radius * np.cos(angle)
+            radius = 1 / curvature + x[:, 2]
+            angle = curvature * x[:, 1]
+            x[:, 1] = radius * np.sin(angle)
+            x[:, 2] = radius * np.cos(angle)
         return x @ ROTATION.T
 
     layers = len(materials)
@@ -60,7 +62,8 @@ def dense(matrix):
 
 
 def iterations(problem, rtol=1e-6, **options):
-    found, expected = solve(problem, solver="iterative", **options), solve(problem, solver="direct")
+    found = solve(problem, solver="iterative", **options)
+    expected = solve(problem, solver="direct")
     u = expected.displacement.x.array
     np.testing.assert_allclose(found.displacement.x.array, u, atol=rtol * abs(u).max())
     point = problem.mesh.domain.geometry.x[problem.mesh.domain.geometry.dofmaps[0][7]].mean(axis=0)
@@ -72,7 +75,8 @@ def iterations(problem, rtol=1e-6, **options):
 
 
 def test_the_sweeps_are_gauss_seidel_even_where_a_line_touches_itself():
-    random, count = np.random.default_rng(1), 14
+    random = np.random.default_rng(1)
+    count = 14
     pattern = np.kron(random.random((count, count)) < 0.4, np.ones((3, 3)))
     A = np.tril(pattern * random.integers(-9, 9, pattern.shape) / 8)
     A = A + A.T + 40 * np.eye(3 * count)
@@ -85,14 +89,13 @@ def test_the_sweeps_are_gauss_seidel_even_where_a_line_touches_itself():
     D = A * (line[:, None] == line) * (abs(place[:, None] - place) <= 2)
     M = D + A * (line[:, None] > line)
 
-    smoother, (b, x), residual = (
-        GaussSeidel(matrix, lines),
-        matrix.createVecs(),
-        matrix.createVecLeft(),
-    )
+    smoother = GaussSeidel(matrix, lines)
+    b, x = matrix.createVecs()
+    residual = matrix.createVecLeft()
     b.array[:] = random.standard_normal(len(A))
     smoother.presmooth(b, x, residual)
-    np.testing.assert_allclose(x.array, first := np.linalg.solve(M, b.array), atol=1e-14)
+    first = np.linalg.solve(M, b.array)
+    np.testing.assert_allclose(x.array, first, atol=1e-14)
     np.testing.assert_allclose(residual.array, b.array - A @ first, atol=1e-13)
     smoother.postsmooth(b, x)
     np.testing.assert_allclose(x.array, first + np.linalg.solve(M.T, residual.array), atol=1e-14)
@@ -112,7 +115,8 @@ def test_the_coarse_level_of_a_plate_is_a_shell_that_holds_every_linear_field(ce
     assert set(np.diff(walls.lines.offsets)) == {9}
     coarsening = Coarsening(space, walls)
     assert len(coarsening.points) == 2 * 5 * 5
-    P, x = dense(coarsening.weights), space.tabulate_dof_coordinates()
+    P = dense(coarsening.weights)
+    x = space.tabulate_dof_coordinates()
     np.testing.assert_allclose(
         P @ np.c_[coarsening.points, [1] * 50], np.c_[x, [1] * len(x)], atol=1e-12
     )
@@ -206,7 +210,8 @@ def test_a_plan_that_stalls_gives_way_to_a_stronger_one_or_says_why(monkeypatch)
 
 def assembled_and_solved(problem):
     discrete, system = assembled(problem)
-    (solver := Solver("iterative", {})).set_system(system, discrete.hints)
+    solver = Solver("iterative", {})
+    solver.set_system(system, discrete.hints)
     return solver.solve(system.b)
 
 
@@ -235,10 +240,8 @@ def test_options_for_the_parts_act(options):
 def test_the_work_of_a_factorisation_is_foreseen(cell, sizes, counts):
     _, system = assembled(cantilever(lattice(cell, sizes, counts, moved=abs), ratios(2), loads=[]))
     (space,) = system.spaces
-    work, factor = (
-        Dissection(space.mesh).work([(space, space.dofmap.bs)]),
-        Factorisation("", system.comm),
-    )
+    work = Dissection(space.mesh).work([(space, space.dofmap.bs)])
+    factor = Factorisation("", system.comm)
     factor.factorise(system.blocks[0, 0].convert("aij", PETSc.Mat()), symmetric=True)
     mumps = factor._pc.getFactorMatrix()
     assert abs(math.log(work.flops / mumps.getMumpsRinfog(1))) < math.log(3)

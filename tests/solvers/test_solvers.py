@@ -39,7 +39,8 @@ def assert_same_answer(found, expected, rtol=1e-6):
 
 
 def test_accuracy_and_iterations_do_not_depend_on_p_or_units():
-    mesh, counts = box("tetrahedron", 0.15), {}
+    mesh = box("tetrahedron", 0.15)
+    counts = {}
     for p, E_t in [(10, 1), (100, 1), (1e4, 1), (1e4, 1e11), (1e8, 1e-6), (math.inf, 1)]:
         problem = cantilever(mesh, ratios(p, E_t=E_t))
         solution = solve(problem, solver="iterative")
@@ -183,7 +184,8 @@ def test_a_sweep_analyses_its_matrix_once(element):
     symbolic = PETSc.Log.Event("MatCholFctrSym")
     before = symbolic.getPerfInfo()["count"]
     for p, fibre in [(100, (1, 0)), (1e3, (1, 2)), (1e4, (0, 1))]:
-        analysis.update(problem := cantilever(mesh, ratios(p), fibre))
+        problem = cantilever(mesh, ratios(p), fibre)
+        analysis.update(problem)
         last = analysis.solve()
     assert symbolic.getPerfInfo()["count"] == before + 1
     assert_same_answer(last, solve(problem, formulation=element), rtol=1e-9)
@@ -216,7 +218,8 @@ def test_a_jump_in_stiffness_leaves_a_right_answer_or_is_named(solver):
         sections = [Section(soft, region="west"), Section(stiff, region="east")]
         return solve(cantilever(mesh, sections=sections), solver=solver).displacement_at((1, 0.5))
 
-    rigid, named = tip(1e7), 0
+    rigid = tip(1e7)
+    named = 0
     np.testing.assert_allclose(tip(1e9), rigid, rtol=1e-4)
     for E in (1e10, 1e11, 1e12, 1e13, 1e16):
         try:

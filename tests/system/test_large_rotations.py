@@ -18,11 +18,12 @@ from scipy.spatial.transform import Rotation
 def test_half_a_revolution_leaves_no_stress(cell, axis):
     mesh = box(cell)
     R = Rotation.from_rotvec(np.pi * np.array(axis) / np.linalg.norm(axis)).as_matrix()
-    turn = (R - np.eye(3))[: mesh.dim, : mesh.dim]
-    supports = [Support(on="x0", u=linear_field(turn))]
+    gradient = (R - np.eye(3))[: mesh.dim, : mesh.dim]
+    supports = [Support(on="x0", u=linear_field(gradient))]
     problem = cantilever(mesh, ratios(1e4, 0.9, 0.4, q=1.7), supports=supports, loads=[])
-    solution, corner = large(problem, steps=2), np.ones(mesh.dim)
-    np.testing.assert_allclose(solution.displacement_at(corner), turn @ corner, atol=1e-8)
+    solution = large(problem, steps=2)
+    corner = np.ones(mesh.dim)
+    np.testing.assert_allclose(solution.displacement_at(corner), gradient @ corner, atol=1e-8)
     for step in solution.history:
         np.testing.assert_allclose(step.stress_at(corner / 3), 0, atol=1e-7)
         assert step.fibre_stretch_at(corner / 3) == pytest.approx(1)
@@ -49,9 +50,11 @@ def test_the_elastica():
     np.testing.assert_allclose(found, exact, rtol=2e-3)
 
 
-@pytest.mark.parametrize(("turns", "constraints"), [(0.5, []), (1, [Constraint(rigid="right")])])
-def test_a_moment_rolls_a_strip_into_an_arc(turns, constraints):
-    angle = 2 * np.pi * turns
+@pytest.mark.parametrize(
+    ("revolutions", "constraints"), [(0.5, []), (1, [Constraint(rigid="right")])]
+)
+def test_a_moment_rolls_a_strip_into_an_arc(revolutions, constraints):
+    angle = 2 * np.pi * revolutions
     solution = large(strip(Load(on="right", moment=angle), 0.02, constraints=constraints))
     arc = np.array([np.sin(angle), 1 - np.cos(angle)]) / angle - [1, 0]
     np.testing.assert_allclose(solution.displacement_at((1, 0)), arc, atol=0.01)
@@ -126,7 +129,8 @@ def test_a_tie_passes_a_uniform_stress_through_a_large_rotation(tmp_path):
         supports=[Support(on=face, u=linear_field(F - np.eye(2))) for face in ("xmin", "xmax")],
         constraints=[Constraint(tie=("a", "b"))],
     )
-    solution, stress = large(problem), (1.5**2 - 1.5**-2) * np.outer(R[:, 0], R[:, 0])
+    solution = large(problem)
+    stress = (1.5**2 - 1.5**-2) * np.outer(R[:, 0], R[:, 0])
     for x in (0.95, 1.05):
         np.testing.assert_allclose(solution.stress_at((x, 0.4))[:2, :2], stress, atol=1e-6)
 
@@ -144,8 +148,8 @@ def test_rivlins_torsion_of_a_rod():
         loads=[Load(on="top", moment=np.pi * twist / 2)],
     )
     solution = large(problem)
-    turned = [np.cos(2 * twist) - 1, 0, -np.sin(2 * twist)]
-    np.testing.assert_allclose(solution.displacement_at((1, 2)), turned, atol=2e-3)
+    twisted = [np.cos(2 * twist) - 1, 0, -np.sin(2 * twist)]
+    np.testing.assert_allclose(solution.displacement_at((1, 2)), twisted, atol=2e-3)
     assert solution.reactions["bottom"][1] == pytest.approx(np.pi * twist**2 / 4, rel=2e-3)
     stress = solution.stress_at((0.5, 1))
     np.testing.assert_allclose(stress[1:, 2], [-twist / 2, twist**2 * (1 / 4 - 3 / 8)], atol=0.01)
@@ -160,7 +164,8 @@ def test_a_free_body_rotates_until_its_loads_balance():
         supports=[],
         loads=[Load(on="x0", traction=[-0.5, 0]), Load(on="x1", traction=[0.5, 0])],
     )
-    solution, F = large(problem, free=True), np.eye(3)
+    solution = large(problem, free=True)
+    F = np.eye(3)
     origin, *ends = (solution.displacement_at(x) for x in ((0, 0), (1, 0), (0, 1)))
     F[:2, :2] += (ends - origin).T
     P = W.cauchy(lambda F: W.five_constants(F, material), F) @ np.linalg.inv(F).T * np.linalg.det(F)
@@ -178,7 +183,8 @@ def test_a_spinning_tube_is_pulled_the_harder_as_it_grows(model, tmp_path):
         ring = """SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 3}; Disk(2) = {0, 0, 0, 2};
         BooleanDifference{ Surface{1}; Delete; }{ Surface{2}; Delete; }
         Mesh.MeshSizeMax = 0.5; Mesh.ElementOrder = 2;"""
-        mesh, supports = from_geo(tmp_path, ring), []
+        mesh = from_geo(tmp_path, ring)
+        supports = []
     bore = 1.5
     outside = np.sqrt(4 * bore**2 + 5) / 3
     pressure = np.log(bore / outside) + (outside**-2 - bore**-2) / 2
@@ -198,7 +204,8 @@ Physical Surface("ring") = {ring[1]}; Mesh.ElementOrder = 2;
 
 
 def test_a_sector_inflates_between_sliding_or_periodic_faces(tmp_path):
-    mesh, bore = from_geo(tmp_path, SECTOR), 1.4
+    mesh = from_geo(tmp_path, SECTOR)
+    bore = 1.4
     outside = np.sqrt(bore**2 + 1.25) / 1.5
     pressure = np.log(bore / outside) + (outside**-2 - bore**-2) / 2
     parts = {"sections": [Section(RUBBER)], "loads": [Load(on="bore", pressure=pressure)]}

@@ -20,9 +20,11 @@ def solved(problem, solver, rows_of):
 
     rows_of(x, unknown) gives further constraints: local rows, global columns, weights and offsets.
     """
-    discrete, plain = Discretisation(problem, "robust"), Supports.constraints
+    discrete = Discretisation(problem, "robust")
+    plain = Supports.constraints
     space = discrete.assemble().spaces[0]
-    own, dim = space.dofmap.index_map.size_local, space.dofmap.bs
+    own = space.dofmap.index_map.size_local
+    dim = space.dofmap.bs
     x = space.tabulate_dof_coordinates()[:own, :dim]
     first = dim * space.dofmap.index_map.local_range[0]
     rows, columns, weight, offsets = rows_of(x, first + np.arange(own * dim).reshape(own, dim))
@@ -33,13 +35,15 @@ def solved(problem, solver, rows_of):
         for row, column in zip(rows, np.broadcast_to(columns, rows.shape), strict=True):
             links[row, column] = weight
         links.assemble()
-        given.bound[rows - first], given.offset[rows - first] = True, offsets
+        given.bound[rows - first] = True
+        given.offset[rows - first] = offsets
         return ConstraintMap(given.bound, given.offset, links)
 
     chosen = Solver(solver, {})
     with patch.object(Supports, "constraints", with_links):
         for _ in range(2):  # as in a sweep
-            chosen.set_system(system := discrete.assemble(), discrete.hints)
+            system = discrete.assemble()
+            chosen.set_system(system, discrete.hints)
             answer = chosen.solve(system.b)
     assert answer.iterations < 150
     fields = system.fields(answer.x)
@@ -85,7 +89,8 @@ for solver in ("direct", "iterative"):
 @pytest.mark.parametrize("solver", ["direct", "iterative"])
 def test_an_oblique_roller_that_is_moved(solver):
     """The roller sets ux + 2 uy at x = 1, and so stands in for a traction along (1, 2)."""
-    mesh, material = box("triangle", 0.2), ratios(1e4)
+    mesh = box("triangle", 0.2)
+    material = ratios(1e4)
     xx, yy, xy = material.compliance((3, 1)) @ [1, 0, 2]
     exact = [f"{xx} * x + {xy} * y", f"{yy} * y"]
     parts = {"model": "plane_strain", "supports": [Support(on="x0", u=exact)]}

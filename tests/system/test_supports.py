@@ -77,7 +77,8 @@ def blocks(cell, sizes=(0.5, 0.37), gap=0):
 @cache
 def sector(cell, degrees=360, degree=2, size=0.25, inner=1):
     """Between the radii `inner` and 2, of unit height in 3D. It runs from "start" to "end"."""
-    dim, angle = 2 if cell in CELLS[:2] else 3, np.radians(degrees)
+    dim = 2 if cell in CELLS[:2] else 3
+    angle = np.radians(degrees)
 
     def describe(gmsh):
         occ = gmsh.model.occ
@@ -120,7 +121,8 @@ def test_a_uniform_pressure_makes_nothing_slide(cell):
     mesh = sector(cell, 70, 1, 0.6)
     supports = [Support(on=face, normal=0) for face in ("start", "end", "rim")]
     supports += [Support(on=face, uz=0) for face in ("zmin", "zmax")] * (mesh.dim - 2)
-    rubber, loads = Material.isotropic(E=1, nu=0.5), [Load(on="bore", pressure=1)]
+    rubber = Material.isotropic(E=1, nu=0.5)
+    loads = [Load(on="bore", pressure=1)]
     found = solve(problem_on(mesh, rubber, supports=supports, loads=loads))
     close(found.displacement.x.array, 0, 1e-9)
     close(found.reactions["start"][:2], [0, 1], 1e-9)
@@ -171,7 +173,8 @@ def test_one_sliding_group_with_corners_holds_each_of_its_sides():
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize(("cell", "model"), [("triangle", "axisymmetric"), ("hexahedron", "3d")])
 def test_a_spring_alone_holds_a_body(cell, model, solver):
-    mesh, material = box(cell), Material.isotropic(E=2, nu=0)
+    mesh = box(cell)
+    material = Material.isotropic(E=2, nu=0)
     parts = {"supports": [Support(on="y0", spring=5)], "loads": [Load(on="y1", pressure=-1)]}
     found = solve(problem_on(mesh, material, model=model, **parts), solver=solver)
     close(found.displacement_at([0.3, 1, 0.2][: mesh.dim])[1], 1 / 5 + 1 / 2)
@@ -181,7 +184,8 @@ def test_a_spring_alone_holds_a_body(cell, model, solver):
 
 @pytest.mark.parametrize(("cell", "solver"), list(zip(CELLS, 2 * SOLVERS, strict=True)))
 def test_a_rigid_face_evens_out_a_point_force_and_a_moment(cell, solver):
-    mesh, material = box(cell, 0.3), ratios(1e4, nu_l=0, nu_t=0, E_t=12)
+    mesh = box(cell, 0.3)
+    material = ratios(1e4, nu_l=0, nu_t=0, E_t=12)
     dim = mesh.dim
     corner = Load(at=[1, 1, 1][:dim], force=[1, 0, 0][:dim])
     moments = [Load(on="x1", moment=[0, -0.5, 0])] * (dim - 2)
@@ -210,9 +214,12 @@ def test_a_support_moves_a_rigid_face_by_one_point():
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("cell", CELLS)
 def test_a_uniform_stress_crosses_a_tie(cell, solver):
-    mesh, stress = blocks(cell), tensor([3, -1, 2, 1, 0.5, -2])
-    dim, fibre = mesh.dim, (3, 2, 1 * (mesh.dim - 2))
-    stress[dim:], stress[:, dim:] = 0, 0
+    mesh = blocks(cell)
+    stress = tensor([3, -1, 2, 1, 0.5, -2])
+    dim = mesh.dim
+    fibre = (3, 2, 1 * (mesh.dim - 2))
+    stress[dim:] = 0
+    stress[:, dim:] = 0
     strain = tensor(ratios(1e4).compliance(fibre) @ voigt(stress), 0.5)[:dim, :dim]
     sides = [
         (f"{axis}{end}", sign * stress[i, :dim])
@@ -246,7 +253,8 @@ def test_a_tie_bends_like_one_piece(p, formulation):
         "supports": [Support(on="xmin", u=[0, 0])],
         "loads": [Load(on="xmax", traction=[0, 1])],
     }
-    material, tie = ratios(p if formulation == "robust" else 10), [Constraint(tie=["east", "west"])]
+    material = ratios(p if formulation == "robust" else 10)
+    tie = [Constraint(tie=["east", "west"])]
     whole = solve(
         problem_on(box("triangle", 0.04), material, (3, 2), **parts), formulation=formulation
     )
@@ -295,7 +303,8 @@ def test_a_cyclic_sector_twists_like_the_whole_ring(cell, solver):
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("material", [CARBON, ratios(math.inf, nu_t=1, nu_l=0.5)])
 def test_a_free_body_has_no_mean_motion(material, solver):
-    mesh, stress = box("tetrahedron", 0.3), tensor([3, -1, 2, 1, 0.5, -2])
+    mesh = box("tetrahedron", 0.3)
+    stress = tensor([3, -1, 2, 1, 0.5, -2])
     found = solve(
         problem_on(mesh, material, (3, 2, 1), loads=tractions(mesh, stress)),
         free=True,
