@@ -1,4 +1,7 @@
-"""What is asked, as plain frozen data. Nothing here is an element."""
+"""The statement of a problem as frozen data: sections, boundary conditions, loads and probes.
+
+Nothing here knows about finite elements.
+"""
 
 from tiel.problem import values
 from tiel.problem.conditional_warnings import (

@@ -42,8 +42,11 @@ FUNCTIONS: dict[str, np.ufunc] = {
         *("exp", "log", "log10", "sqrt", "hypot", "abs", "sign"),
     )
 } | {"min": np.minimum, "max": np.maximum}
-_DELICATE = {"^", "sqrt", "log", "log10", "sign", "atan2", "asin", "acos", "tan"}
+# These have a pole, a jump or an end of their domain, so round-off in an operand matters.
+_SENSITIVE = {"^", "sqrt", "log", "log10", "sign", "atan2", "asin", "acos", "tan"}
+# These can give a result that is zero but for round-off.
 _CAN_CANCEL = {"+", "-", "sin", "cos", "log", "log10"}
+# These can turn a NaN into a number, in NumPy or in C.
 _CAN_HIDE_NAN = {"^", "min", "max", "sign", "hypot"}
 
 
@@ -58,7 +61,7 @@ type Tree = float | str | Operation
 
 @cache
 def parse(text: str) -> Tree:
-    """The formula's tree, with its constant parts worked out.
+    """Parse a formula into a tree, and evaluate its constant parts.
 
     >>> parse("2^3 * cos(0)")
     8.0
@@ -84,11 +87,14 @@ def parse(text: str) -> Tree:
 
 @dataclass(frozen=True)
 class Algebra:
-    """What a formula is worked out with: NumPy's arrays, or UFL."""
+    """The operations that evaluate a formula: those of NumPy, or those of UFL.
+
+    `if_at_most(a, b, then, otherwise)` gives `then` where a ≤ b, which is false for NaN.
+    """
 
     functions: Mapping[str, Callable[..., Any]]
     number: Callable[[float], Any]
-    if_at_most: Callable[[Any, Any, Any, Any], Any]  # of a, b, then, otherwise. NaN is not at most
+    if_at_most: Callable[[Any, Any, Any, Any], Any]
 
 
 NUMPY = Algebra(FUNCTIONS, np.float64, lambda a, b, then, other: np.where(a <= b, then, other))
@@ -97,27 +103,29 @@ NUMPY = Algebra(FUNCTIONS, np.float64, lambda a, b, then, other: np.where(a <= b
 def evaluate(
     tree: Tree, x: Sequence[Any], round_off: Sequence[Any] = (), algebra: Algebra = NUMPY
 ) -> Any:
-    """The value at the coordinates x, each of which may be off by its `round_off`.
+    """Evaluate a formula at the coordinates x, each of which may be off by its `round_off`.
 
-    Where it matters whether something is zero, as in a divisor or under a root, it is zero if
-    round-off could have made it so.
+    Where it matters whether a value is zero, as in a divisor or under a root, it is taken as zero
+    if round-off could account for it.
 
     >>> float(evaluate(parse("sqrt(4 - x)"), [4 + 1e-15], [1e-12]))
     0.0
     """
     with np.errstate(all="ignore"):
-        return _Evaluation(x, round_off, algebra).values(tree, with_care=False)[0]
+        return _Evaluation(x, round_off, algebra).values(tree, perturbed=False)[0]
 
 
 @dataclass(frozen=True)
 class _Evaluation:
+    """Evaluates a tree, and finds the effect of round-off by perturbing each coordinate."""
+
     x: Sequence[Any]
     round_off: Sequence[Any]
     algebra: Algebra
 
-    def values(self, tree: Tree, with_care: bool) -> list[Any]:
-        """The value and, with care, those with each coordinate in turn moved by its round-off."""
-        count = 1 + with_care * len(self.round_off)
+    def values(self, tree: Tree, perturbed: bool) -> list[Any]:
+        """Return the value and, if `perturbed`, the value with each coordinate moved in turn."""
+        count = 1 + len(self.round_off) if perturbed else 1
         if isinstance(tree, float):
             return [self.algebra.number(tree)] * count
         if isinstance(tree, str):
@@ -125,58 +133,68 @@ class _Evaluation:
             found = [self.x[axis]] * count
             if 1 + axis < count:
                 found[1 + axis] = found[0] + self.round_off[axis]
-                return self._zeroed(found, self.round_off[axis])
+                return self._snap_to_zero(found, self.round_off[axis])
             return found
-        name, power = tree.name, tree.operands[-1]
+        name = tree.name
+        power = tree.operands[-1]
         if name == "^" and isinstance(power, float) and power != 0:
-            bases = self.values(tree.operands[0], with_care or power < 0 or power % 1 != 0)
+            bases = self.values(tree.operands[0], perturbed or power < 0 or power % 1 != 0)
             return [base**power for base in bases[:count]]
         operands = [
-            self.values(operand, with_care or name in _DELICATE or (name == "/" and i == 1))
+            self.values(operand, perturbed or name in _SENSITIVE or (name == "/" and i == 1))
             for i, operand in enumerate(tree.operands)
         ]
         if name == "tan":  # so that its poles are divisions by zero
             cos = [self.algebra.functions["cos"](angle) for angle in operands[0]]
-            cos = self._zeroed(cos, self._doubt(cos, self._size(operands[0][0])))
+            cos = self._snap_to_zero(cos, self._uncertainty(cos, self._abs(operands[0][0])))
             sin = self.algebra.functions["sin"]
             return [sin(operands[0][k]) / cos[k] for k in range(count)]
         if name in ("asin", "acos"):
-            operands = [self._within_one(operands[0])]
-        found = [self._applied(name, [values[k] for values in operands]) for k in range(count)]
-        if with_care and name in _CAN_CANCEL:
-            return self._zeroed(found, self._doubt(found, sum(self._size(v[0]) for v in operands)))
+            operands = [self._snap_to_one(operands[0])]
+        found = [self._apply(name, [values[k] for values in operands]) for k in range(count)]
+        if perturbed and name in _CAN_CANCEL:
+            return self._snap_to_zero(
+                found, self._uncertainty(found, sum(self._abs(v[0]) for v in operands))
+            )
         return found
 
-    def _applied(self, name: str, operands: list[Any]) -> Any:
+    def _apply(self, name: str, operands: list[Any]) -> Any:
         result = (ARITHMETIC.get(name) or self.algebra.functions[name])(*operands)
-        for operand in operands if name in _CAN_HIDE_NAN else ():
-            result = self.algebra.if_at_most(operand, operand, result, operand)
+        if name in _CAN_HIDE_NAN:
+            for operand in operands:  # only NaN is not at most itself
+                result = self.algebra.if_at_most(operand, operand, result, operand)
         return result
 
-    def _doubt(self, values: list[Any], scale: Any) -> Any:
-        """What round-off can change. A result that has not lost digits of `scale` is in none."""
-        moved = sum(self._size(value - values[0]) for value in values[1:]) + 1e-15 * scale
+    def _uncertainty(self, values: list[Any], scale: Any) -> Any:
+        """Return how far round-off can move a result whose operands have the size `scale`.
+
+        It is at most 0.1% of the scale, so a result that has lost no digits is never taken as zero.
+        """
+        moved = sum(self._abs(value - values[0]) for value in values[1:]) + 1e-15 * scale
         return self.algebra.if_at_most(1e-3 * scale, moved, 1e-3 * scale, moved)
 
-    def _zeroed(self, values: list[Any], doubt: Any) -> list[Any]:
+    def _snap_to_zero(self, values: list[Any], uncertainty: Any) -> list[Any]:
+        """Make all the values zero where the first is within the uncertainty of zero."""
         zero = self.algebra.number(0.0)
-        doubt = self.algebra.if_at_most(doubt, 1e300, doubt, zero)
+        uncertainty = self.algebra.if_at_most(uncertainty, 1e300, uncertainty, zero)  # if finite
         return [
-            self.algebra.if_at_most(self._size(values[0]), doubt, zero, value) for value in values
+            self.algebra.if_at_most(self._abs(values[0]), uncertainty, zero, value)
+            for value in values
         ]
 
-    def _within_one(self, values: list[Any]) -> list[Any]:
-        excess = self._zeroed(
-            [self._size(value) - 1 for value in values], self._doubt(values, 1.0)
-        )[0]
+    def _snap_to_one(self, values: list[Any]) -> list[Any]:
+        """Make all the values ±1 where the first is within round-off of that."""
+        beyond_one = [self._abs(value) - 1 for value in values]
+        excess = self._snap_to_zero(beyond_one, self._uncertainty(values, 1.0))[0]
         bound = self.algebra.functions["sign"](values[0])
-        return [self.algebra.if_at_most(self._size(excess), 0.0, bound, value) for value in values]
+        return [self.algebra.if_at_most(self._abs(excess), 0.0, bound, value) for value in values]
 
-    def _size(self, value: Any) -> Any:
+    def _abs(self, value: Any) -> Any:
         return self.algebra.functions["abs"](value)
 
 
 def _convert(node: ast.expr, depth: int) -> Tree:
+    """Convert Python's syntax tree, and refuse any node that is not a known operation."""
     if depth > MAX_DEPTH:
         raise RecursionError
     match node:
@@ -189,9 +207,11 @@ def _convert(node: ast.expr, depth: int) -> Tree:
                 raise InputError(unknown("name", name, [*_COORDINATES, "pi"]))
             return name
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
-            name, operands = _OPERATORS[type(op)], [left, right]
+            name = _OPERATORS[type(op)]
+            operands = [left, right]
         case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
-            name, operands = _OPERATORS[type(sign)], [operand]
+            name = _OPERATORS[type(sign)]
+            operands = [operand]
         case ast.Call(ast.Name(id=name), operands, []):
             if name not in FUNCTIONS:
                 raise InputError(unknown("function", name, FUNCTIONS))

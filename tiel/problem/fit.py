@@ -1,4 +1,4 @@
-"""Whether each part of a problem suits its mesh and its model. All is collective."""
+"""Check that each part of a problem suits its mesh and its model. All checks are collective."""
 
 from tiel.mesh import Mesh, names_of
 from tiel.problem import values
@@ -15,6 +15,10 @@ _VECTORS = ("u", "traction", "force", "body_force", "gravity")
 
 
 def check_fit(part: Part, mesh: Mesh, model: str | None) -> None:
+    """Refuse a part that does not suit the mesh or the model.
+
+    Looking up a group, a region or a field refuses a name that the mesh does not have.
+    """
     if isinstance(part, Section):
         _check_section(part, mesh, model)
     elif isinstance(part, Constraint):
@@ -29,17 +33,19 @@ def check_fit(part: Part, mesh: Mesh, model: str | None) -> None:
 
 
 def out_of_plane_key(part: Support | Load, model: str | None) -> str:
-    """The key by which it moves a 2D body out of its plane, or nothing."""
-    keys = [key for key in _VECTORS if len(getattr(part, key, None) or ()) == 3]
+    """Return the key by which a support or a load acts out of a 2D body's plane, if any."""
+    for key in _VECTORS:
+        if len(getattr(part, key, None) or ()) == 3:
+            return key
     if isinstance(part, Support):
-        keys += ["uz"] * (part.uz is not None)
-    else:
-        twists = part.moment is not None and model == "axisymmetric"
-        keys += ["moment"] * (twists or isinstance(part.moment, tuple))
-        keys += [
-            f"initial_stress.{key}" for key in ("yz", "xz") if key in (part.initial_stress or ())
-        ]
-    return keys[0] if keys else ""
+        return "" if part.uz is None else "uz"
+    twists = part.moment is not None and model == "axisymmetric"
+    if twists or isinstance(part.moment, tuple):
+        return "moment"
+    for key in ("yz", "xz"):
+        if key in (part.initial_stress or ()):
+            return f"initial_stress.{key}"
+    return ""
 
 
 def _check_section(section: Section, mesh: Mesh, model: str | None) -> None:
@@ -49,7 +55,8 @@ def _check_section(section: Section, mesh: Mesh, model: str | None) -> None:
             "Leave it out."
         )
     for direction in directions(section):
-        vector, key = direction.vector, ("fibre", "across", "normal")[direction.axis]
+        vector = direction.vector
+        key = ("fibre", "across", "normal")[direction.axis]
         if isinstance(vector, str):
             names_of(mesh).varies_in_a_cell(vector)
         elif vector is not None and len(vector) not in (mesh.dim, 3):
@@ -64,12 +71,14 @@ def _check_placed(part: Support | Load, mesh: Mesh, model: str | None) -> None:
         vector = getattr(part, key, None)
         if vector is not None and len(vector) not in (mesh.dim, mesh.dim if key == "at" else 3):
             raise InputError(f"{key} has {len(vector)} components, but the mesh is {mesh.dim}D.")
-    if model == "plane_stress" and (key := out_of_plane_key(part, model)):
+    key = out_of_plane_key(part, model)
+    if key and model == "plane_stress":
         raise InputError(
             f"{key} acts along z, but a body in plane stress moves only in its plane. "
             "Leave that out, or use another model."
         )
-    codimension, integral = mesh.dim - group_of(part, mesh).dim, None
+    codimension = mesh.dim - group_of(part, mesh).dim
+    integral = None
     if isinstance(part, Support):
         given = [*components(part).values(), part.normal, part.spring]
     else:
@@ -81,24 +90,26 @@ def _check_placed(part: Support | Load, mesh: Mesh, model: str | None) -> None:
 
 
 def _check_load(load: Load, mesh: Mesh, model: str | None) -> None:
-    kind, is_ring = kind_of(load), model == "axisymmetric"
+    kind = kind_of(load)
+    is_axisymmetric = model == "axisymmetric"
     if kind.startswith("axial") and model not in (None, "generalised_plane_strain"):
         raise InputError(f'{kind} needs model = "generalised_plane_strain".')
     if mesh.dim == 3 and isinstance(load.moment, float):
         raise InputError("moment needs three components in 3D, such as [0, 0, 5].")
     for key in ("moment", "gravity"):
         vector = getattr(load, key)
-        if is_ring and isinstance(vector, tuple) and any(x != 0.0 for x in vector[::2]):
+        if is_axisymmetric and isinstance(vector, tuple) and any(x != 0.0 for x in vector[::2]):
             raise InputError(f"in axisymmetry, {key} must lie along the axis, y.")
     if model == "plane_stress" and (load.initial_stress or {}).get("zz", 0.0) != 0.0:
         raise InputError("initial_stress.zz is zero in plane stress. Leave it out.")
     if load.spin is not None and mesh.dim == 2:
         along, through = line_of(load.spin, model)
-        if is_ring and (along[::2].any() or through[::2].any()):
+        if is_axisymmetric and (along[::2].any() or through[::2].any()):
             raise InputError("in axisymmetry, the spin must be about the axis, y.")
         if along[:2].any() and (along[2] or through[2]):
             raise InputError("in 2D, the axis of spin must lie in the plane or be normal to it.")
-    if isinstance(text := load.temperature, str) and text not in names_of(mesh).of_scalars:
+    text = load.temperature
+    if isinstance(text, str) and text not in names_of(mesh).of_scalars:
         try:
             values.scalar("temperature", text)
         except InputError as error:

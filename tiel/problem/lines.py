@@ -1,4 +1,4 @@
-"""An axis in space, as of a spin or of cylindrical components."""
+"""An axis in space, such as that of a spin or of cylindrical components."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,9 +13,11 @@ _KEYS = ("along", "through")
 
 
 def checked_axis(name: str, given: Any) -> dict[str, tuple[float, ...]]:
+    """Check an axis's table, and return its vectors with three components."""
     axis = {}
     for key in checked_table(name, given, _KEYS, "{ along = [0, 0, 1] }", may_be_empty=True):
-        if len(vector := values.point(key, given[key])) not in (2, 3):
+        vector = values.point(key, given[key])
+        if len(vector) not in (2, 3):
             raise InputError(f"{name}.{key} needs two or three components: {given[key]!r}.")
         axis[key] = (*vector, 0.0)[:3]
     if not any(axis.get("along", [1])):
@@ -24,7 +26,10 @@ def checked_axis(name: str, given: Any) -> dict[str, tuple[float, ...]]:
 
 
 def line_of(axis: Mapping[str, Any] | None, model: str | None) -> tuple[np.ndarray, np.ndarray]:
-    """A unit vector along it, and a point on it."""
+    """Return a unit vector along the axis, and a point on it.
+
+    By default it is the z axis, or the y axis in an axisymmetric model.
+    """
     axis = axis or {}
     along = np.array(axis.get("along", (0, 1, 0) if model == "axisymmetric" else (0, 0, 1)))
     along = along / np.abs(along).max()

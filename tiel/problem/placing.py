@@ -1,4 +1,4 @@
-"""Where the parts of a problem lie on its mesh. All is collective."""
+"""Find where the parts of a problem lie on its mesh. All functions are collective."""
 
 from collections.abc import Sequence
 
@@ -14,6 +14,7 @@ import numpy as np
 
 
 def group_of(part: Support | Load, mesh: Mesh) -> Group:
+    """Return the mesh entities on which a support or a load acts."""
     if part.on is not None:
         return names_of(mesh).place(part.on)
     if isinstance(part, Load) and part.at is None:
@@ -22,8 +23,9 @@ def group_of(part: Support | Load, mesh: Mesh) -> Group:
 
 
 def section_of_cells(mesh: Mesh, sections: Sequence[Section]) -> np.ndarray:
-    """For each cell, the number of the one section that covers it."""
-    body, names = body_of(mesh), names_of(mesh)
+    """Return the index of each cell's section. Refuse a cell that has none, or two."""
+    body = body_of(mesh)
+    names = names_of(mesh)
     owner = np.full(len(body.cells), -1)
     for number, section in enumerate(sections):
         cells = names.region(section.region)
@@ -34,7 +36,8 @@ def section_of_cells(mesh: Mesh, sections: Sequence[Section]) -> np.ndarray:
             "Give each its own region.",
         )
         owner[cells] = number
-    if anywhere(body.comm, len(bare := body.cells[owner < 0])):
+    bare = body.cells[owner < 0]
+    if anywhere(body.comm, len(bare)):
         regions = " or ".join(map(repr, names.regions_with(bare)))
         remedy = f"Add one for region {regions}." if regions else "Add one that covers it."
         body.refuse_cells(bare, f"{{cell}} has no material. {remedy}")
@@ -57,11 +60,16 @@ def mesh_warnings(
 
 
 def reaction_names(supports: Sequence[Support], size: float) -> list[str]:
-    """For each, its group or its point, with the digits that tell apart points of such a body."""
+    """Name each support's reaction by its group, or by its point in a body of this size."""
 
-    def name(point: Sequence[float], more: int) -> str:
-        return f"at ({', '.join(f'{x + 0:.{digits_for(x, size) + more}g}' for x in point)})"
+    def name(point: Sequence[float], extra_digits: int) -> str:
+        coordinates = [f"{x + 0:.{digits_for(x, size) + extra_digits}g}" for x in point]
+        return f"at ({', '.join(coordinates)})"
 
     points = {tuple(support.at) for support in supports if support.at}
-    more = next(n for n in range(12) if len({name(point, n) for point in points}) == len(points))
-    return [name(support.at, more) if support.at else str(support.on) for support in supports]
+
+    def are_distinct(extra_digits: int) -> bool:
+        return len({name(point, extra_digits) for point in points}) == len(points)
+
+    extra_digits = next(filter(are_distinct, range(12)))
+    return [name(x.at, extra_digits) if x.at else str(x.on) for x in supports]

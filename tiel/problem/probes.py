@@ -1,4 +1,4 @@
-"""Where a solution is to be read."""
+"""Probes: the points and lines at which a solution is read."""
 
 from collections.abc import Mapping, Sequence
 from numbers import Integral
@@ -10,14 +10,16 @@ from tiel.runtime.errors import InputError
 from tiel.runtime.files import is_file_name
 
 _MOST_POINTS = 10_000
+# The stems of other result files, which the files of a line must not replace.
 _TAKEN = ("results", "history", "refinement", "setup")
 
 
 class Probe(tuple[float, ...]):
-    """A point, with more to say on how it is read. It serves wherever a point does.
+    """A point, with options for reading a solution there. It serves wherever a point does.
 
-    region: the side of an interface. axis: that of cylindrical components, with the keys along and
-    through. to: the other end of a line, which is read at so many evenly spaced `points`.
+    region: the side from which to read, if the point lies on an interface.
+    axis: the axis of cylindrical components, with the keys along and through.
+    to: the other end of a line, which is read at so many evenly spaced `points`.
     """
 
     region: str | int | None
@@ -51,7 +53,7 @@ class Probe(tuple[float, ...]):
 
 
 class Node(Probe):
-    """A probe at a node. Another may lie at the same place, across a crack, say.
+    """A probe at a node. Another node may lie at the same place, as across a crack.
 
     inside: a point close by, in a cell that has this node.
     """
@@ -60,10 +62,13 @@ class Node(Probe):
 
 
 class Reference(Probe):
-    """A probe at a node that no cell has, whose displacement follows from those of some `nodes`.
+    """A probe at a deck's reference node, which belongs to no cell.
 
-    weights: by its axis, by node and by that one's axis. What is `prescribed` adds to their sum.
-    Without them, it moves with the nodes as a rigid body, or `is_a_turn` and gives their rotation.
+    Its displacement is a weighted sum of those of some `nodes`, plus what is `prescribed`. The
+    `weights` are indexed by its own component, by node, and by that node's component.
+
+    Without weights it moves with the nodes as a rigid body, or gives their rotation if
+    `is_rotation`.
     """
 
     nodes: Sequence[Node]
@@ -73,7 +78,7 @@ class Reference(Probe):
 
 
 def line_names(probes: Mapping[str, Sequence[float]]) -> list[str]:
-    """Each names files too, so it must be safe as that on any system."""
+    """Return the names of the probes that are lines, and refuse any that cannot name a file."""
     names = [name for name, x in probes.items() if isinstance(x, Probe) and x.to is not None]
     taken = {*_TAKEN}
     for name in names:

@@ -1,4 +1,4 @@
-"""A whole problem, checked against its mesh."""
+"""A whole boundary value problem, checked against its mesh."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -11,12 +11,14 @@ from tiel.problem.placing import section_of_cells
 from tiel.problem.sections import Section, has_fibre
 from tiel.problem.special import DrivenRigidBody, InhomogeneousConstraint, MultiPointConstraint
 from tiel.problem.supports import Constraint, Support, components
-from tiel.problem.values import require_list
+from tiel.problem.values import Value, require_list
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError, unknown
 from tiel.runtime.parallel import joined
 
 import numpy as np
 
+# Each model, and the dimension of its mesh.
 MODELS = {
     "plane_strain": 2,
     "plane_stress": 2,
@@ -59,72 +61,95 @@ class Problem:
             raise InputError("axial_force and axial_strain each fix the other. Give one of them.")
 
 
-def follow_its_mesh(problem: Problem) -> list[str]:
-    """The nodes may have moved since the problem was posed. Returns warnings. Collective."""
+def follow_its_mesh(problem: Problem) -> list[Diagnostic]:
+    """Check the problem again, in case the nodes have moved, and return warnings. Collective."""
     follow_moved_nodes(problem.mesh)
     checked_model(problem.model, problem.mesh)
-    of_a_deck = [
+    with_fixed_weights = [
         x for x in problem.constraints if isinstance(x, MultiPointConstraint | DrivenRigidBody)
     ]
-    if not (of_a_deck and body_of(problem.mesh).was_moved):
+    if not (with_fixed_weights and body_of(problem.mesh).was_moved):
         return []
-    return [
-        f"the nodes have been moved, but {of_a_deck[0]} keeps the weights and levers that it had "
-        "in the deck, so its moments may be wrong. Move the nodes in the deck instead."
-    ]
+    message = (
+        f"the nodes have been moved, but {with_fixed_weights[0]} keeps the weights and levers that "
+        "it had in the deck, so its moments may be wrong. Move the nodes in the deck instead."
+    )
+    return [Diagnostic("constraint-weights-outdated", message)]
 
 
 def without_loads(problem: Problem) -> Problem | None:
-    """With only its temperatures and its initial and active stresses. None if it has none."""
-    if not (kept := list(filter(is_prestate, problem.loads))):
+    """Return the problem with only its temperatures and its initial and active stresses.
+
+    Return None if it has none of those.
+    """
+    kept = list(filter(is_prestate, problem.loads))
+    if not kept:
         return None
     kept += [Load(axial_strain=0) for load in problem.loads if load.axial_strain is not None]
-    return replace(_unmoved(problem), loads=kept)
+    return replace(_with_homogeneous_conditions(problem), loads=kept)
 
 
 def at_rest(problem: Problem, moves_along_z: bool = False) -> Problem:
-    """With nothing that loads it. A prism keeps its length."""
-    loads = [Load(axial_strain=0)] * (problem.model == "generalised_plane_strain")
-    loads += [Load(body_force=[0, 0, 0])] * (moves_along_z and problem.mesh.dim == 2)
-    return replace(_unmoved(problem), loads=loads)
+    """Return the problem with no loads, and with homogeneous boundary conditions.
+
+    In generalised plane strain, the axial strain is held at zero.
+    """
+    loads = []
+    if problem.model == "generalised_plane_strain":
+        loads.append(Load(axial_strain=0))
+    if moves_along_z and problem.mesh.dim == 2:
+        loads.append(Load(body_force=[0, 0, 0]))  # gives the displacement its third component
+    return replace(_with_homogeneous_conditions(problem), loads=loads)
 
 
 def is_loaded(problem: Problem) -> bool:
-    given = (x for s in problem.supports for x in (*components(s).values(), s.normal))
+    """Return whether it has a load, or a boundary condition that is not homogeneous."""
+    prescribed: list[Value] = []
+    for support in problem.supports:
+        prescribed += components(support).values()
+        if support.normal is not None:
+            prescribed.append(support.normal)
+    is_moved = any(not isinstance(x, float) or x != 0 for x in prescribed)
     is_driven = any(
         isinstance(x, InhomogeneousConstraint) and x.values.any() for x in problem.constraints
     )
-    is_moved = any(not isinstance(x, float | None) or x for x in given)
     return bool(problem.loads) or is_moved or is_driven
 
 
-def _unmoved(problem: Problem) -> Problem:
+def _with_homogeneous_conditions(problem: Problem) -> Problem:
     constraints = [
         replace(x, values=0 * x.values) if isinstance(x, InhomogeneousConstraint) else x
         for x in problem.constraints
     ]
-    return replace(problem, supports=list(map(_still, problem.supports)), constraints=constraints)
+    return replace(
+        problem, supports=list(map(_homogeneous, problem.supports)), constraints=constraints
+    )
 
 
-def _still(support: Support) -> Support:
+def _homogeneous(support: Support) -> Support:
+    """Return the support with zero for each displacement that it prescribes."""
     zeros: dict[str, Any] = {"u": support.u and [0] * len(support.u)}
     zeros |= {k: 0 for k in ("ux", "uy", "uz", "normal") if getattr(support, k) is not None}
     return replace(support, **zeros)
 
 
 def densities(problem: Problem) -> list[float]:
-    """Of each section, for its inertia."""
+    """Return the density of each section, and refuse a body whose mass is unknown or zero."""
     for section in problem.sections:
         if section.density is None:
             raise InputError(f"modes need the density of {_title(section)}. Give it.")
-    if not any(found := [section.density or 0.0 for section in problem.sections]):
+    found = [section.density or 0.0 for section in problem.sections]
+    if not any(found):
         raise InputError("modes need some mass, but every density is 0. Give the real ones.")
     return found
 
 
 def section_constants(problem: Problem, load: Load, key: str) -> list[Any]:
-    """Each section's density or expansion, which this load needs where it acts. Collective."""
-    for section, title in _reached_by(load, problem):
+    """Return each section's density or expansion, as `key` says.
+
+    It must be given wherever the load acts, and is zero by default elsewhere. Collective.
+    """
+    for section, title in _sections_under(load, problem):
         if getattr(section, key) is None:
             raise InputError(f"{load} needs the {key} of {title}. Give it, even if it is 0.")
     nothing = 0.0 if key == "density" else (0.0, 0.0, 0.0)
@@ -132,14 +157,16 @@ def section_constants(problem: Problem, load: Load, key: str) -> list[Any]:
 
 
 def require_fibre(problem: Problem, load: Load) -> None:
-    """Collective."""
-    for section, title in _reached_by(load, problem):
+    """Refuse a load that acts on a section with no fibre. Collective."""
+    for section, title in _sections_under(load, problem):
         if not has_fibre(section):
             raise InputError(f"{load} acts along the fibre. Give {title} a fibre or an angle.")
 
 
-def _reached_by(load: Load, problem: Problem) -> Iterator[tuple[Section, str]]:
-    mesh, sections = problem.mesh, problem.sections
+def _sections_under(load: Load, problem: Problem) -> Iterator[tuple[Section, str]]:
+    """Yield each section on which a load acts, with its title for messages. Collective."""
+    mesh = problem.mesh
+    sections = problem.sections
     reached = section_of_cells(mesh, sections)[names_of(mesh).region(load.region)]
     for number in np.unique(joined(mesh.comm, np.unique(reached))):
         yield sections[number], _title(sections[number])
@@ -150,6 +177,7 @@ def _title(section: Section) -> str:
 
 
 def checked_model(model: str | None, mesh: Mesh) -> str:
+    """Return the model's name, and refuse one that does not suit the mesh."""
     fitting = [name for name, dim in MODELS.items() if dim == mesh.dim]
     if model is None and mesh.dim == 3:
         return "3d"

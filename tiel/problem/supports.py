@@ -1,4 +1,4 @@
-"""What holds the body: supports, and constraints between its own faces."""
+"""Boundary conditions: supports, and constraints between the body's own faces."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +11,8 @@ from tiel.runtime.errors import InputError, position
 
 @dataclass(frozen=True, kw_only=True)
 class Placed:
+    """A support or a load, which acts `on` a named group or `at` a node."""
+
     on: str | int | None = None
     at: Sequence[float] | None = None
 
@@ -19,7 +21,7 @@ class Placed:
             object.__setattr__(self, "at", values.point("at", self.at))
 
     def __str__(self) -> str:
-        """What messages call it."""
+        """Return what messages call it."""
         where = f"on {self.on!r}" if self.on is not None else f"at {position(self.at or ())}"
         kind = next(kind for kind in type(self).__mro__ if Placed in kind.__bases__)
         return f"the {kind.__name__.lower()} {where}"
@@ -27,10 +29,11 @@ class Placed:
 
 @dataclass(frozen=True, kw_only=True)
 class Support(Placed):
-    """A displacement prescribed `on` a named group or `at` a node: all of `u`, or components.
+    """A boundary condition on the displacement, `on` a named group or `at` a node.
 
-    Or else, on a face: the displacement along its outward `normal`, which leaves it free to slide;
-    or a `spring`, which gives the traction −spring × u.
+    A Dirichlet condition prescribes all of `u`, or any of `ux`, `uy` and `uz`. On a face it may
+    instead prescribe the displacement along the outward `normal`, which leaves the face free to
+    slide. A `spring` is a Robin condition, with the traction −spring × u.
     """
 
     u: Vector | None = None
@@ -55,15 +58,15 @@ class Support(Placed):
                 object.__setattr__(self, key, values.scalar(key, getattr(self, key)))
                 if self.at is not None:
                     raise InputError(f"a support with {key} is placed by on, not by at.")
-        components(self)
+        components(self)  # checks ux, uy and uz
 
 
 @dataclass(frozen=True, kw_only=True)
 class Constraint:
-    """A face that moves as one `rigid` body, or two faces whose meshes need not match.
+    """A multi-point constraint (MPC) on one face, or between two whose meshes need not match.
 
-    `tie` glues the two. With `periodic`, the second moves as the first does: turned by `angle`
-    degrees about z, if that is given.
+    A `rigid` face moves as one rigid body. A `tie` glues two faces together. With `periodic`, the
+    second face moves as the first does, rotated by `angle` degrees about z if that is given.
     """
 
     rigid: str | int | None = None
@@ -73,13 +76,11 @@ class Constraint:
 
     def __post_init__(self) -> None:
         kind = values.one_of(self, "a constraint", "rigid", "tie", "periodic")
-        given, wanted = (
-            getattr(self, kind),
-            "the name of a face" if kind == "rigid" else "the names of two faces",
-        )
+        given = getattr(self, kind)
         names = [given] if kind == "rigid" else given
         is_list = isinstance(names, list | tuple) and len(names) == (1 if kind == "rigid" else 2)
         if not (is_list and all(type(name) in (str, int) for name in names)):
+            wanted = "the name of a face" if kind == "rigid" else "the names of two faces"
             raise InputError(f"{kind} needs {wanted}: {given!r}.")
         if len(set(map(str, names))) < len(names):
             raise InputError(f"{kind} names {names[0]!r} twice. Name two different faces.")
@@ -96,14 +97,20 @@ class Constraint:
 
 
 def faces_of(constraint: Constraint) -> list[str | int]:
+    """Return the names of the groups on which a constraint acts."""
     if constraint.rigid is not None:
         return [constraint.rigid]
-    # A deck's equations are neither, and lie on one group.
-    return list(constraint.tie or constraint.periodic or [vars(constraint)["on"]])
+    pair = constraint.tie or constraint.periodic
+    if pair:
+        return list(pair)
+    return [vars(constraint)["on"]]  # a multi-point constraint, which lies on one group
 
 
 def components(support: Support, count: int = 0) -> dict[int, Value]:
-    """Those that it prescribes. `u` is the whole displacement, so it has at least `count`."""
+    """Return the displacement components that a support prescribes, by axis.
+
+    `u` stands for the whole displacement, so it is padded with zeros to `count` components.
+    """
     if support.u is not None:
         return dict.fromkeys(range(count), 0.0) | dict(enumerate(support.u))
     by_axis = enumerate((support.ux, support.uy, support.uz))

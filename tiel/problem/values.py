@@ -1,4 +1,4 @@
-"""Given data, such as a load. A component is a number, a formula in x, y, z, or UFL."""
+"""Values that a user gives, as for a load. Each is a number, a formula in x, y and z, or UFL."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -33,7 +33,7 @@ _UFL_FUNCTIONS: dict[str, Any] = {
     "log": ufl.ln,
     "log10": lambda value: ufl.ln(value) / math.log(10),
     "hypot": lambda first, second: ufl.sqrt(first**2 + second**2),
-    # UFL makes abs(abs(x)) its own operand.
+    # UFL would make abs(abs(x)) an operand of itself, and recurse for ever.
     "abs": lambda value: value if isinstance(value, ufl.algebra.Abs) else abs(value),
     "min": ufl.min_value,
     "max": ufl.max_value,
@@ -41,23 +41,22 @@ _UFL_FUNCTIONS: dict[str, Any] = {
 
 
 def scalar(name: str, value: Any) -> Value:
-    """The value, checked, and as a float if it is constant."""
+    """Check a scalar value, and return it as a float if it is constant."""
     if isinstance(value, Expr) and value.ufl_shape == ():
         is_number = isinstance(value, ufl.constantvalue.RealValue | ufl.constantvalue.Zero)
         return float(value) if is_number else value
     if isinstance(value, str):
         tree = expressions.parse(value)
         return tree if isinstance(tree, float) else value
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Real)
-        or not -1e300 < float(str(value)) < 1e300
-    ):
+    is_real = isinstance(value, Real) and not isinstance(value, bool)
+    # By way of text, a huge integer becomes inf and raises nothing.
+    if not (is_real and -1e300 < float(str(value)) < 1e300):
         raise InputError(f"{name} needs a finite number or an expression in x, y, z: {value!r}.")
     return float(value)
 
 
 def vector(name: str, value: Any) -> tuple[Value, ...]:
+    """Check a vector value, and return its components."""
     is_list = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim == 1)
     if not (is_list or (isinstance(value, Expr) and len(value.ufl_shape) == 1)):
         raise InputError(f"{name} needs a list of components, such as [1, 0]: {value!r}.")
@@ -65,6 +64,7 @@ def vector(name: str, value: Any) -> tuple[Value, ...]:
 
 
 def point(name: str, value: Any) -> tuple[float, ...]:
+    """Check that a vector is constant, and return its coordinates."""
     coordinates = tuple(x for x in vector(name, value) if isinstance(x, float))
     if len(coordinates) != len(value):
         raise InputError(f"{name} needs the coordinates of a point: {value!r}.")
@@ -72,6 +72,7 @@ def point(name: str, value: Any) -> tuple[float, ...]:
 
 
 def one_of(owner: object, what: str, *keys: str) -> str:
+    """Return the one attribute among `keys` that is set. Refuse none, or several."""
     set_keys = [key for key in keys if getattr(owner, key) is not None]
     if len(set_keys) != 1:
         surplus = f", not both {set_keys[0]} and {set_keys[1]}" if set_keys else ""
@@ -85,7 +86,10 @@ def require_list(name: str, items: object, kind: type) -> None:
 
 
 def to_ufl(value: Value, domain: Domain, round_off: _Sizes = ()) -> Expr:
-    # Numbers are Constants, so that UFL simplifies nothing and others need no new compilation.
+    """Convert a value to UFL on this domain. `round_off` is that of the coordinates."""
+
+    # Each number is a Constant, so that UFL simplifies nothing away, and a formula with other
+    # numbers needs no new compilation.
     def number(x: float) -> Expr:
         return fem.Constant(domain, float(x))
 
@@ -104,7 +108,7 @@ def to_ufl(value: Value, domain: Domain, round_off: _Sizes = ()) -> Expr:
 def at_points(
     value: Value, domain: Domain, cells: np.ndarray, X: np.ndarray, round_off: _Sizes = ()
 ) -> np.ndarray:
-    """The values at the reference points X of each cell. Collective."""
+    """Evaluate a value at the reference points X of each cell. Collective."""
     shape = len(cells), len(X)
     if isinstance(value, float):
         return np.full(shape, value)
@@ -118,7 +122,10 @@ def at_points(
 
 
 def check_ufl(value: Any, what: str, domain: Domain, integral: str | None = None) -> None:
-    """Refuse what has no value where it is needed: in a "cell" or "facet" integral, or not."""
+    """Refuse UFL that cannot be evaluated where it is needed.
+
+    `integral` is "cell" or "facet" if the value is needed only in such an integral.
+    """
     if not isinstance(value, Expr):
         return
     if value.ufl_free_indices or extract_type(value, ufl.Argument):
@@ -141,7 +148,7 @@ def check_ufl(value: Any, what: str, domain: Domain, integral: str | None = None
 
 @contextmanager
 def blaming(what: str, given: Iterable[Value | None]) -> Iterator[None]:
-    """What the compiler cannot take in a user's UFL is a fault of the input."""
+    """Turn a failure to compile into an InputError, if any given value is a user's UFL."""
     try:
         yield
     except (TielError, MemoryError):
@@ -165,7 +172,7 @@ def _check_function(function: ufl.Coefficient, what: str, domain: Domain, in_cel
             "this one's `notes` say why it was copied."
         )
     elements = [function.ufl_element()]
-    for element in elements:
+    for element in elements:  # which grows, so that all sub-elements are visited
         elements += element.sub_elements
         if element.is_quadrature and not in_cells:
             raise InputError(
