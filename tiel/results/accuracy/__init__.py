@@ -1,4 +1,4 @@
-"""How far an answer can be trusted."""
+"""The accuracy of a solution: its error estimate, its singularities and the size of its strains."""
 
 from tiel.results.accuracy.estimate import Estimate, combined_estimate, estimate_error
 from tiel.results.accuracy.magnitudes import (

@@ -11,12 +11,17 @@ from tiel.runtime.errors import InputError
 
 import numpy as np
 
-_NEAR = 0.05  # of a cell's size. So near a vertex, a smooth direction is all but constant.
+# Within this fraction of a cell's size from a vertex, a smooth direction is nearly constant.
+_NEAR = 0.05
 
 
 def corners_at_a_pith(problem: Problem) -> np.ndarray:
-    """By own cell and corner: whether a direction depends on the way to it. Collective."""
-    body, names = body_of(problem.mesh), names_of(problem.mesh)
+    """Return, by own cell and corner, whether a material direction has no limit there.
+
+    Collective.
+    """
+    body = body_of(problem.mesh)
+    names = names_of(problem.mesh)
     found = np.zeros((len(body.own_cells), len(body.reference_vertices)), dtype=bool)
     for section in problem.sections:
         cells = np.intersect1d(names.region(section.region), body.own_cells)
@@ -40,5 +45,5 @@ def _rotating_corners(
 
 
 def _differ(a: np.ndarray) -> np.ndarray:
-    """Whether any two of a cell's unit vectors would make an interface."""
+    """Return whether any two of a cell's unit vectors differ as much as across an interface."""
     return np.asarray((np.abs(a @ a.mT) < INTERFACE_COSINE).any(axis=(1, 2)))

@@ -1,4 +1,4 @@
-"""The facets at which a material ends."""
+"""The facets at which a material ends: the boundary, and the interfaces between materials."""
 
 from tiel.mechanics import Medium, composition_of
 from tiel.mesh import Body, Group, scrambled
@@ -8,10 +8,12 @@ import numpy as np
 
 
 def ends_of_materials(m: Medium) -> np.ndarray:
-    """By cell and side: whether it is an outer facet or an interface of one of the own cells."""
-    body, space = composition_of(m).body, composition_of(m).piecewise_linear.scalars
+    """Return, by cell and side, whether it is a boundary or interface facet of an own cell."""
+    body = composition_of(m).body
+    space = composition_of(m).piecewise_linear.scalars
     facets = body.cell_entities(body.dim - 1)
-    # Sums of these are exact in double precision.
+    # A facet is inside a material if its two cells have the same nodes of the space on it. The
+    # hashes of the nodes are shortened, so that their sums are exact in double precision.
     keys = _by_side(body, scrambled(space.dofmap.list) >> np.uint64(16)).sum(axis=-1).astype(float)
     is_own = np.zeros(facet_count(body), dtype=bool)
     is_own[facets[body.own_cells]] = True
@@ -20,7 +22,7 @@ def ends_of_materials(m: Medium) -> np.ndarray:
 
 
 def is_on_the_axis(m: Medium) -> np.ndarray:
-    """By facet. Only an axisymmetric model has one."""
+    """Return whether each facet lies on the axis of an axisymmetric model."""
     body = composition_of(m).body
     found = np.zeros(facet_count(body), dtype=bool)
     if m.model == "axisymmetric":
@@ -30,7 +32,7 @@ def is_on_the_axis(m: Medium) -> np.ndarray:
 
 
 def facets_of(group: Group, body: Body) -> np.ndarray:
-    """Its own, and those of its cells."""
+    """Return a group's facets, and all the facets of its cells."""
     none = np.empty(0, dtype=int)
     of_cells = body.cell_entities(body.dim - 1)[group.entities.get(body.dim, none)]
     return np.append(group.entities.get(body.dim - 1, none), of_cells)
@@ -41,4 +43,5 @@ def facet_count(body: Body) -> int:
 
 
 def _by_side(body: Body, at_corners: np.ndarray) -> np.ndarray:
+    """Rearrange values by cell and corner into values by cell, side and corner of that side."""
     return at_corners[:, basix.topology(body.domain.basix_cell())[body.dim - 1]]

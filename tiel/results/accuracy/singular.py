@@ -1,7 +1,7 @@
-"""The places where the theory of elasticity lets the stress grow without bound.
+"""Find the singularities: the places where elasticity lets the stress grow without bound.
 
 Most are ridges, where two facets meet: points in 2D, and edges in 3D. Whether a ridge is singular
-depends on its angle and on how its faces are held (Williams, 1952).
+depends on its angle and on the boundary conditions of its faces (Williams, 1952).
 """
 
 from enum import IntEnum
@@ -17,7 +17,7 @@ from tiel.runtime import parallel
 import basix
 import numpy as np
 
-# From the mildest to the worst. A place that is several is named by the last.
+# The causes of a singularity, from the mildest to the worst. A place with several gets the worst.
 CAUSES = (
     "",
     "a point where the material's axes rotate",
@@ -31,24 +31,33 @@ CAUSES = (
 )
 CONCENTRATED = CAUSES[-2:]  # even the energy is infinite
 _AXES, _ZONE, _JUNCTION, _FREE_EDGE, _SUPPORT, _CORNER, _PIN, _POINT_LOAD = range(1, len(CAUSES))
-# Facets that turn by fewer degrees stand for a smooth face. Flat ones need more leeway.
-_SMOOTH = {True: 35, False: 12}
-_LEAST_CLAMPED_ANGLE = 30  # an isotropic wedge needs 45 degrees or more, but a stiff fibre less
+# Facets whose normals differ by fewer degrees stand for a smooth face. The flat facets of a
+# first-order mesh need more leeway.
+_SMOOTH_ANGLE = 12
+_SMOOTH_ANGLE_IF_FACETED = 35
+# An isotropic wedge with one face clamped is singular from 45 degrees, but one with stiff fibres
+# from less.
+_LEAST_CLAMPED_ANGLE = 30
 
 
-class _Hold(IntEnum):
+class _Condition(IntEnum):
+    """The kind of boundary condition on a facet. Of two, the greater one holds."""
+
     FREE = 0
-    MIRROR = 1  # along its normal, or across it, as on a plane of symmetry
-    CLAMP = 2
+    SYMMETRY = 1  # only the normal displacement is prescribed, or only the tangential one
+    CLAMPED = 2
     JOINED = 3  # to another face
     INTERFACE = 4
 
 
-class _Wings(NamedTuple):
-    """A row for each ridge of each facet, at the ridge's middle."""
+class _RidgeSides(NamedTuple):
+    """The facets that meet at ridges. There is a row for each ridge of each facet.
+
+    The vectors are taken at the ridge's middle.
+    """
 
     vertices: np.ndarray
-    hold: np.ndarray
+    condition: np.ndarray
     normal: np.ndarray  # out of the cell
     inward: np.ndarray  # from the ridge into the facet
     section: np.ndarray  # of the cell
@@ -56,9 +65,12 @@ class _Wings(NamedTuple):
 
 
 class SingularPlaces(NamedTuple):
-    """Places among the CAUSES, by own cell. A peak of the smoothed stress can be two cells away.
+    """The singularities at each own cell, as indices into CAUSES.
 
-    is_faceted: the cell touches a corner between flat facets that was taken for a smooth face.
+    at_corners: the cause at each corner of the cell.
+    nearby: the worst cause within two cells, which is how far a peak of the smoothed stress can
+        lie.
+    is_faceted: whether the cell touches a corner between flat facets that was taken for smooth.
     """
 
     at_corners: np.ndarray
@@ -67,7 +79,7 @@ class SingularPlaces(NamedTuple):
 
 
 def remedy_at(cause: str) -> str:
-    """What would take the singularity out of the model."""
+    """Say what would take a singularity with this cause out of the model."""
     return {
         CAUSES[_AXES]: "give a small core around it an isotropic material, or a hole",
         CAUSES[_ZONE]: "let the temperature or the stress fade over a distance",
@@ -75,140 +87,184 @@ def remedy_at(cause: str) -> str:
 
 
 def singular_places(problem: Problem, m: Medium) -> SingularPlaces:
-    """Collective."""
+    """Find the cells at and near each singularity. Collective."""
     body = composition_of(m).body
-    wings = _Wings(*(parallel.gathered(body.comm, x) for x in _wings(problem, m)))
+    corners = _global_corners(body)[body.own_cells]
+    sides = _RidgeSides(*(parallel.gathered(body.comm, x) for x in _ridge_sides(problem, m)))
     is_faceted = body.degree == 1 and not contents_of(problem.mesh).is_adapted
-    found = [body.comm.bcast(_singular_ridges(wings, _SMOOTH[is_faceted]))]
+    smooth = _SMOOTH_ANGLE_IF_FACETED if is_faceted else _SMOOTH_ANGLE
+    found = [body.comm.bcast(_singular_ridges(sides, smooth))]
     if composition_of(m).axes.vary:
         # A pith on a plane of symmetry need not lie on any interface.
-        nodes = _numbers(body)[body.own_cells][corners_at_a_pith(problem)]
-        nodes = parallel.joined(body.comm, nodes)
-        found.append(np.column_stack([nodes, np.full(len(nodes), _AXES)]))
-    supports = (x for x in problem.supports if not isinstance(x, SupportWithinFace))
-    parts: list[Support | Load] = [*supports, *problem.loads]
-    for part in (x for x in parts if x.on is not None or x.at is not None):
-        cause = _PIN if isinstance(part, Support) else _POINT_LOAD
-        for dim, entities in group_of(part, problem.mesh).entities.items():
-            if dim < body.dim - 1:
-                nodes = parallel.joined(body.comm, _vertices_of(body, dim, entities))
-                found.append(np.column_stack([nodes, np.full(len(nodes), cause)]))
+        found.append(_with_cause(body, corners[corners_at_a_pith(problem)], _AXES))
+    found += _concentrated_forces(problem, body)
+
     nodes, causes = np.concatenate(found).T
     by_node = np.zeros(body.domain.geometry.index_map().size_global, dtype=np.int8)
     np.maximum.at(by_node, nodes, causes.astype(np.int8))
-    corners = _numbers(body)[body.own_cells]
     at_corners = by_node[corners]
+
+    # Spread each cause to all corners of the cells that touch it.
     touching = np.column_stack([at_corners.max(axis=1), corners])[at_corners.any(axis=1)]
     causes, nodes = np.split(parallel.joined(body.comm, touching), [1], axis=1)
     np.maximum.at(by_node, nodes, causes.astype(np.int8))
-    kinks = body.comm.bcast(_singular_ridges(wings, _SMOOTH[False])[:, 0]) if is_faceted else []
-    return SingularPlaces(
-        at_corners, by_node[corners].max(axis=1), np.isin(corners, kinks).any(axis=1)
-    )
+    nearby = by_node[corners].max(axis=1)
+
+    kinks = body.comm.bcast(_singular_ridges(sides, _SMOOTH_ANGLE)[:, 0]) if is_faceted else []
+    return SingularPlaces(at_corners, nearby, np.isin(corners, kinks).any(axis=1))
 
 
-def _singular_ridges(wings: _Wings, smooth: float) -> np.ndarray:
-    """Rows of a vertex and a cause."""
-    _, first, ridge = np.unique(row_keys(wings.vertices), return_index=True, return_inverse=True)
+def _concentrated_forces(problem: Problem, body: Body) -> list[np.ndarray]:
+    """Return rows of a vertex and a cause, for the supports and loads on points and lines."""
+    parts: list[Support | Load] = [
+        x for x in problem.supports if not isinstance(x, SupportWithinFace)
+    ]
+    parts += problem.loads
+    found = []
+    for part in parts:
+        if part.on is None and part.at is None:
+            continue
+        cause = _PIN if isinstance(part, Support) else _POINT_LOAD
+        for dim, entities in group_of(part, problem.mesh).entities.items():
+            if dim < body.dim - 1:
+                found.append(_with_cause(body, _vertices_of(body, dim, entities), cause))
+    return found
+
+
+def _with_cause(body: Body, vertices: np.ndarray, cause: int) -> np.ndarray:
+    """Return rows of a vertex and this cause, for the vertices of all ranks."""
+    vertices = parallel.joined(body.comm, vertices)
+    return np.column_stack([vertices, np.full(len(vertices), cause)])
+
+
+def _singular_ridges(sides: _RidgeSides, smooth: float) -> np.ndarray:
+    """Return rows of a vertex and a cause. A kink of under `smooth` degrees is ignored."""
+    _, first, ridge = np.unique(row_keys(sides.vertices), return_index=True, return_inverse=True)
     causes = np.zeros(len(first), dtype=int)
 
     def count(chosen: np.ndarray) -> np.ndarray:
         return np.bincount(ridge[chosen], minlength=len(first))
 
-    def differs(by_wing: np.ndarray) -> np.ndarray:
-        return np.asarray(count(by_wing != by_wing[first][ridge]) > 0)
+    def differs(by_side: np.ndarray) -> np.ndarray:
+        return np.asarray(count(by_side != by_side[first][ridge]) > 0)
 
-    is_inner = wings.hold == _Hold.INTERFACE
-    # Each interface is there twice, and the wings of a smooth one point opposite ways.
+    # First the ridges on interfaces.
+    is_inner = sides.condition == _Condition.INTERFACE
+    # Each interface is there twice, and the facets of a smooth one point opposite ways.
     leaning = np.zeros((len(first), 3))
-    np.add.at(leaning, ridge[is_inner], wings.inward[is_inner])
+    np.add.at(leaning, ridge[is_inner], sides.inward[is_inner])
     is_kinked = np.linalg.norm(leaning, axis=1) > 4 * np.sin(np.radians(smooth) / 2)
     causes[(count(~is_inner) == 0) & (is_kinked | (count(is_inner) > 4))] = _JUNCTION
-    causes[(count(is_inner) > 0) & (count(wings.hold == _Hold.FREE) > 0)] = _FREE_EDGE
+    causes[(count(is_inner) > 0) & (count(sides.condition == _Condition.FREE) > 0)] = _FREE_EDGE
     # The stress may jump within one material too.
-    is_in_one = (causes > 0) & ~differs(wings.section)
-    causes[is_in_one] = np.where(differs(wings.zone), _ZONE, _AXES)[is_in_one]
+    is_in_one = (causes > 0) & ~differs(sides.section)
+    causes[is_in_one] = np.where(differs(sides.zone), _ZONE, _AXES)[is_in_one]
 
+    # Then the wedges between two boundary facets, a and b.
     outer = np.flatnonzero(~is_inner & (count(~is_inner) == 2)[ridge])
     a, b = outer[np.argsort(ridge[outer], kind="stable")].reshape(-1, 2).T
-    turn = np.arctan2(*(np.vecdot(x[a], wings.inward[b]) for x in (-wings.normal, wings.inward)))
-    angle = (np.degrees(turn) - 1e-3) % 360  # through the body, so a crack's is 360
-    looser, firmer = np.sort([wings.hold[a], wings.hold[b]], axis=0)
-    is_clamped = (looser == _Hold.FREE) & (firmer == _Hold.CLAMP) & (angle > _LEAST_CLAMPED_ANGLE)
-    is_mirrored = (looser != firmer) & (angle > 90 + smooth / 2)
-    is_apart = firmer != _Hold.JOINED
-    causes[ridge[a[is_apart & (is_clamped | is_mirrored)]]] = _SUPPORT
-    is_notch = is_mirrored & (firmer == _Hold.MIRROR) & (angle < 180 - smooth)
-    causes[ridge[a[is_apart & (is_notch | (angle > 180 + smooth))]]] = _CORNER
-    vertices = wings.vertices[first[causes > 0]]
+    sine = np.vecdot(-sides.normal[a], sides.inward[b])
+    cosine = np.vecdot(sides.inward[a], sides.inward[b])
+    # The angle is measured through the body, so that a crack has 360 degrees.
+    angle = (np.degrees(np.arctan2(sine, cosine)) - 1e-3) % 360
+    weaker, stronger = np.sort([sides.condition[a], sides.condition[b]], axis=0)
+    is_clamped = (
+        (weaker == _Condition.FREE)
+        & (stronger == _Condition.CLAMPED)
+        & (angle > _LEAST_CLAMPED_ANGLE)
+    )
+    is_mixed = (weaker != stronger) & (angle > 90 + smooth / 2)
+    is_unjoined = stronger != _Condition.JOINED
+    causes[ridge[a[is_unjoined & (is_clamped | is_mixed)]]] = _SUPPORT
+    is_notch = is_mixed & (stronger == _Condition.SYMMETRY) & (angle < 180 - smooth)
+    causes[ridge[a[is_unjoined & (is_notch | (angle > 180 + smooth))]]] = _CORNER
+    vertices = sides.vertices[first[causes > 0]]
     return np.column_stack([vertices.ravel(), causes[causes > 0].repeat(vertices.shape[1])])
 
 
-def _wings(problem: Problem, m: Medium) -> _Wings:
+def _ridge_sides(problem: Problem, m: Medium) -> _RidgeSides:
+    """Describe the ridges of this rank's boundary and interface facets."""
     composition = composition_of(m)
     body = composition.body
-    topology, X = basix.topology(body.domain.basix_cell()), body.reference_vertices
-    element, geometry = lagrange(body.cell_type, body.degree), body.domain.geometry
-    is_exposed, holds = ends_of_materials(m)[body.own_cells], _holds(problem, m)
-    numbers, found = _numbers(body), []
+    topology = basix.topology(body.domain.basix_cell())
+    X = body.reference_vertices
+    element = lagrange(body.cell_type, body.degree)
+    geometry = body.domain.geometry
+    is_exposed = ends_of_materials(m)[body.own_cells]
+    conditions = _facet_conditions(problem, m)
+    numbers = _global_corners(body)
+    found = []
     for side, corners in enumerate(topology[body.dim - 1]):
         cells = np.flatnonzero(is_exposed[:, side])
         x = geometry.x[geometry.dofmaps[0][cells]]
         kinds = composition.section_of_cell[cells], composition.zone_of_cell[cells]
-        for ridge in (ends for ends in topology[body.dim - 2] if set(ends) <= set(corners)):
+        ridges = [ends for ends in topology[body.dim - 2] if set(ends) <= set(corners)]
+        for ridge in ridges:
             middle = X[ridge].mean(axis=0)
             J = x.mT @ element.tabulate(1, middle[None])[1:, 0, :, 0].T
             along = J @ (X[ridge[-1]] - X[ridge[0]]) if body.dim == 3 else np.eye(3)[2]
-            inward = _unit(np.cross(np.cross(along, J @ (X[corners].mean(axis=0) - middle)), along))
+            to_facet_centre = J @ (X[corners].mean(axis=0) - middle)
+            to_cell_centre = J @ (X.mean(axis=0) - middle)
+            inward = _unit(np.cross(np.cross(along, to_facet_centre), along))
             normal = _unit(np.cross(along, inward))
-            normal *= -np.sign(np.vecdot(normal, J @ (X.mean(axis=0) - middle)))[:, None]
-            hold = _hold(holds, body, cells, side, normal)
-            found.append((numbers[cells][:, ridge], hold, normal, inward, *kinds))
-    return _Wings(*map(np.concatenate, zip(*found, strict=True)))
+            normal *= -np.sign(np.vecdot(normal, to_cell_centre))[:, None]
+            condition = _side_conditions(conditions, body, cells, side, normal)
+            found.append((numbers[cells][:, ridge], condition, normal, inward, *kinds))
+    return _RidgeSides(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def _holds(problem: Problem, m: Medium) -> tuple[np.ndarray, np.ndarray]:
-    """By facet: its hold unless by components, and the components that are held."""
+def _facet_conditions(problem: Problem, m: Medium) -> tuple[np.ndarray, np.ndarray]:
+    """Return each facet's condition apart from prescribed components, and those components."""
     body = composition_of(m).body
-    hold = np.where(
-        np.bincount(body.cell_entities(body.dim - 1).ravel()) > 1, _Hold.INTERFACE, _Hold.FREE
-    )
-    held = np.zeros((len(hold), 3), dtype=bool)
-    hold[is_on_the_axis(m)] = _Hold.MIRROR
-    for support in (x for x in problem.supports if x.on is not None):
+    is_inner = np.bincount(body.cell_entities(body.dim - 1).ravel()) > 1
+    condition = np.where(is_inner, _Condition.INTERFACE, _Condition.FREE)
+    held = np.zeros((len(condition), 3), dtype=bool)
+    condition[is_on_the_axis(m)] = _Condition.SYMMETRY
+    for support in problem.supports:
+        if support.on is None:
+            continue
         here = facets_of(group_of(support, problem.mesh), body)
         held[np.ix_(here, np.array(list(components(support)), dtype=int))] = True
         if support.normal is not None:
-            hold[here] = np.maximum(hold[here], _Hold.MIRROR)
+            condition[here] = np.maximum(condition[here], _Condition.SYMMETRY)
     for constraint in problem.constraints:
         for name in faces_of(constraint):
             here = facets_of(names_of(problem.mesh).place(name), body)
-            hold[here] = _Hold.JOINED if constraint.rigid is None else _Hold.CLAMP
-    return hold, held[:, : body.dim]
+            condition[here] = _Condition.JOINED if constraint.rigid is None else _Condition.CLAMPED
+    return condition, held[:, : body.dim]
 
 
-def _hold(
-    holds: tuple[np.ndarray, np.ndarray], body: Body, cells: np.ndarray, side: int, n: np.ndarray
+def _side_conditions(
+    conditions: tuple[np.ndarray, np.ndarray],
+    body: Body,
+    cells: np.ndarray,
+    side: int,
+    n: np.ndarray,
 ) -> np.ndarray:
-    hold, held = (x[body.cell_entities(body.dim - 1)[cells, side]] for x in holds)
+    """Return the whole condition on this side of each cell, whose normal is n."""
+    condition, held = (x[body.cell_entities(body.dim - 1)[cells, side]] for x in conditions)
     has_normal = np.vecdot(n[:, : body.dim] ** 2, held) > 0.5
-    is_clamp = held.all(axis=1) | (held.any(axis=1) & ~has_normal & (hold == _Hold.MIRROR))
-    return np.maximum(hold, np.where(is_clamp, _Hold.CLAMP, _Hold.MIRROR * held.any(axis=1)))
+    is_partly_held = held.any(axis=1)
+    # A prescribed normal displacement and a prescribed tangential one together clamp the facet.
+    has_both = is_partly_held & ~has_normal & (condition == _Condition.SYMMETRY)
+    by_components = np.where(is_partly_held, _Condition.SYMMETRY, _Condition.FREE)
+    by_components[held.all(axis=1) | has_both] = _Condition.CLAMPED
+    return np.maximum(condition, by_components)
 
 
 def _vertices_of(body: Body, dim: int, entities: np.ndarray) -> np.ndarray:
-    """Of edges. For a node between vertices, those of its cells."""
+    """Return the global vertices of edges or nodes. A midside node has all its cells' vertices."""
     if dim == 0:
         is_one = np.isin(body.domain.geometry.dofmaps[0], entities)
         at_corners = is_one[:, : len(body.reference_vertices)]
         between = is_one[:, at_corners.shape[1] :].any(axis=1, keepdims=True)
-        return np.asarray(_numbers(body)[at_corners | between])
+        return np.asarray(_global_corners(body)[at_corners | between])
     ends = np.array(basix.topology(body.domain.basix_cell())[dim])
-    return np.ravel(_numbers(body)[:, ends][np.isin(body.cell_entities(dim), entities)])
+    return np.ravel(_global_corners(body)[:, ends][np.isin(body.cell_entities(dim), entities)])
 
 
-def _numbers(body: Body) -> np.ndarray:
-    """Of each cell's corners, across all ranks."""
+def _global_corners(body: Body) -> np.ndarray:
+    """Return the numbers of each cell's corner nodes, across all ranks."""
     local = body.corner_nodes
     return np.reshape(body.domain.geometry.index_map().local_to_global(local.ravel()), local.shape)
 
