@@ -198,7 +198,7 @@ def test_large_turns_are_pointed_out_though_the_strains_are_small():
     supports = [Support(on="xmin", u=[0, 0])]
     problem = tension(mesh, CARBON, (1, 0), supports=supports, loads=loads)
     (advice,) = advice_on(solve(problem))
-    assert advice.startswith("turns reach 17 degrees") and 'strain = "large"' in advice
+    assert advice.startswith("rotations reach 17 degrees") and 'strain = "large"' in advice
     assert advice_on(solve(replace(problem, loads=[Load(on="xmax", force=[0, force / 4])]))) == []
 
 

@@ -1,4 +1,4 @@
-"""Reading an answer: its totals, its stresses, its values at points, and its failure."""
+"""Post-processing: the totals, stresses, probe values and failure of a solution, and advice."""
 
 from tiel.results.advice import POINT_LOAD_REMEDY, advice_on, all_advice_on, worst_place
 from tiel.results.categories import categories_of

@@ -1,4 +1,7 @@
-"""What an expert would point out about an answer. Collective."""
+"""Advice on a solution: what an expert would point out. All functions are collective."""
+
+from collections.abc import Mapping
+from typing import Any
 
 from tiel.mesh import body_of, positions
 from tiel.results.accuracy import CAUSES, CONCENTRATED, remedy_at, squared_strains
@@ -10,6 +13,7 @@ from tiel.results.overview import is_at_rest, percent
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.solution import Solution, postprocessor_of
 from tiel.runtime import parallel
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import TielError, position
 
 import numpy as np
@@ -23,69 +27,97 @@ _KINKS = (
     "A mode as short as the cells may need a finer mesh. But if it is fibres that kink, or a "
     "corner that is crushed, it stays as short as the cells on every mesh."
 )
-_AS_THE_CELLS = 0.5
-_POOR = 0.12  # above this estimate, displacements are likely to be more than 1% off
-_LOCKED = 0.08  # where robust cannot set a part apart. One that locks looks smoother than it is
-_UNRESOLVED = 0.3  # a small notch has too little of the energy to show in the whole estimate
+# Above this estimate, displacements are likely to be more than 1% off.
+_COARSE_MESH_ERROR = 0.12
+# Above this estimate, a buckling mode is about as short as the cells.
+_CELL_SIZED_MODE_ERROR = 0.5
+# The limit in a nonlinear solve, where `robust` cannot treat a part of a material separately. It
+# is lower, since a part that locks looks smoother than it is.
+_LOCKED_PART_ERROR = 0.08
+# The limit for the cells at the peak stress. A small notch has too little of the energy to show
+# in the estimate of the whole.
+_UNRESOLVED_PEAK_ERROR = 0.3
 
 
-def all_advice_on(solution: Solution) -> list[str]:
-    """It is never a `TielWarning`, which released programs may turn into an error."""
+def all_advice_on(solution: Solution) -> list[Diagnostic]:
+    """Return the advice on the mesh, the model, the peak stress and the failure factors.
+
+    Advice is never issued as a `TielWarning`, which a user's program may turn into an error.
+    """
     return advice_on(solution) + _on_the_peaks(solution)
 
 
-def advice_on(solution: Solution) -> list[str]:
-    """On the mesh, and on what the model leaves out."""
-    post, estimate, found = postprocessor_of(solution), solution.error["estimate"], []
-    if post.shortfall:
-        found.append(post.shortfall)
-    elif estimate is not None and estimate > _POOR and not solution.refinement:
-        place, is_concentrated = worst_place(solution)
-        size = f"the estimated error is {percent(estimate)} in the energy norm"
-        errors = [shape.error["estimate"] for shape in solution.shapes]
-        if is_a_shapes := estimate in errors:
-            size += f" of shape {errors.index(estimate) + 1}"
-        if is_a_shapes and solution.analysis == "buckling" and estimate > _AS_THE_CELLS:
-            found.append(f"{size}, and is largest {place}. {_KINKS}")
-        elif is_concentrated:
-            found.append(f"{size}, and is largest {place}. {POINT_LOAD_REMEDY}")
-        else:
-            found.append(f"the mesh is too coarse: {size}, and is largest {place}. {_REFINE}")
-    return (found or _on_a_hidden_part(post)) + advice_on_the_model(solution)
+def advice_on(solution: Solution) -> list[Diagnostic]:
+    """Return the advice on the mesh, and on what the model leaves out."""
+    on_the_mesh = _on_the_error(solution) or _on_a_hidden_part(postprocessor_of(solution))
+    return on_the_mesh + advice_on_the_model(solution)
 
 
-def _on_a_hidden_part(post: PostProcessor) -> list[str]:
-    """Where stiff terms carry the load they have the energy, which hides any other part's error."""
+def _on_the_error(solution: Solution) -> list[Diagnostic]:
+    estimate = solution.error["estimate"]
+    shortfall = postprocessor_of(solution).shortfall
+    if shortfall:
+        return [Diagnostic("tolerance-not-met", shortfall)]
+    if estimate is None or not estimate > _COARSE_MESH_ERROR or solution.refinement:
+        return []
+    place, is_concentrated = worst_place(solution)
+    of_shapes = [shape.error["estimate"] for shape in solution.shapes]
+    is_of_a_shape = estimate in of_shapes
+    finding = f"the estimated error is {percent(estimate)} in the energy norm"
+    if is_of_a_shape:
+        finding += f" of shape {of_shapes.index(estimate) + 1}"
+    finding += f", and is largest {place}."
+    if is_of_a_shape and solution.analysis == "buckling" and estimate > _CELL_SIZED_MODE_ERROR:
+        return [Diagnostic("mode-not-resolved", f"{finding} {_KINKS}")]
+    if is_concentrated:
+        return [Diagnostic("concentrated-force", f"{finding} {POINT_LOAD_REMEDY}")]
+    return [Diagnostic("mesh-too-coarse", f"the mesh is too coarse: {finding} {_REFINE}")]
+
+
+def _on_a_hidden_part(post: PostProcessor) -> list[Diagnostic]:
+    """Look for an error that the energy norm hides, by weighting each cell's with its strain.
+
+    Where stiff terms carry the load, they hold nearly all the energy.
+    """
     if not post.is_stiffened:
         return []
-    body, errors = post.body, np.minimum(post.local_errors(), 1)
+    body = post.body
+    errors = np.minimum(post.local_errors(), 1)
     weights = squared_strains(post.u, body, post.problem.model == "axisymmetric")
-    weighed, whole = body.comm.allreduce(np.array([weights @ errors**2, weights.sum()]))
-    if not weighed > (_POOR if post.is_linear else _LOCKED) ** 2 * whole:
+    weighted, whole = body.comm.allreduce(np.array([weights @ errors**2, weights.sum()]))
+    limit = _COARSE_MESH_ERROR if post.is_linear else _LOCKED_PART_ERROR
+    if not weighted > limit**2 * whole:
         return []
     cells = body.own_cells[weights >= 0.999 * parallel.largest(body.comm, weights)]
-    return [
+    message = (
         "stiff terms carry the load and have the energy, which hides an error of about "
-        f"{percent(np.sqrt(weighed / whole))} where the body strains most, as in "
+        f"{percent(np.sqrt(weighted / whole))} where the body strains most, as in "
         f"{body.first_of(cells)}. If that part bends, it may have locked, and be far too stiff. "
         "Refine it, and give it a material of its own with the same constants."
-    ]
+    )
+    return [Diagnostic("part-may-have-locked", message)]
 
 
 def worst_place(solution: Solution) -> tuple[str, bool]:
-    """In words, the cell with the largest error. Also whether the energy has no bound there."""
-    body, post = body_of(solution.problem.mesh), postprocessor_of(solution)
+    """Say where the error is largest, and whether a force on a point or a line acts there."""
+    body = body_of(solution.problem.mesh)
+    post = postprocessor_of(solution)
     assert post.estimate is not None
-    shares, causes = post.estimate.shares, post.singular.at_corners.max(axis=1)
+    shares = post.estimate.shares
+    causes = post.singular.at_corners.max(axis=1)
+    # Of cells that tie, the first in the source is taken, so that ranks do not change the place.
     cells = body.own_cells[shares >= 0.999 * parallel.largest(body.comm, shares)]
     centres = positions(body.domain, cells, body.reference_centre)[:, 0, : body.dim]
     rows = np.column_stack([body.source_cells[cells], causes[cells], centres])
     _, number, *centre = min(parallel.joined(body.comm, rows).tolist())
-    cause, place = CAUSES[int(number)], f"near {position(centre, body.diameter)}"
-    return f"{place}, at {cause}" if cause else place, cause in CONCENTRATED
+    cause = CAUSES[int(number)]
+    place = f"near {position(centre, body.diameter)}"
+    if cause:
+        place += f", at {cause}"
+    return place, cause in CONCENTRATED
 
 
-def _on_the_peaks(solution: Solution) -> list[str]:
+def _on_the_peaks(solution: Solution) -> list[Diagnostic]:
     post = postprocessor_of(solution)
     try:
         piece = piece_of(post)
@@ -94,22 +126,30 @@ def _on_the_peaks(solution: Solution) -> list[str]:
     summary = peaks_of(piece, post)
     if is_at_rest({"analysis": solution.analysis, **summary}):
         return []
-    body, errors = post.body, post.local_errors()
-    peaks = Peaks(piece, body.dim)
-    peak, found = summary["extremes"]["von_mises"]["max"], []
-    largest = f"the largest stress, near {position(peak['at'], body.diameter)},"
+    peaks = Peaks(piece, post.body.dim)
+    advice = _on_the_largest_stress(summary["extremes"]["von_mises"]["max"], peaks, post)
+    if "failure" in summary:
+        advice += advice_on_failure(summary["failure"], peaks, post)
+    return advice
+
+
+def _on_the_largest_stress(
+    peak: Mapping[str, Any], peaks: Peaks, post: PostProcessor
+) -> list[Diagnostic]:
+    largest = f"the largest stress, near {position(peak['at'], post.body.diameter)},"
     if "singular" in peak:
-        found.append(
+        message = (
             f"{largest} is at {peak['singular']}. Such a place is singular: its stress grows with "
             f"refinement. Read the stress a little away from it, or {remedy_at(peak['singular'])}."
         )
-    elif peaks.at_the_largest_stress(post.rough_between_facets()):
-        found.append(
+        return [Diagnostic("peak-at-singularity", message)]
+    if peaks.at_the_largest_stress(post.rough_between_facets()):
+        message = (
             f"{largest} is where flat facets meet at an angle. If they stand for a curved face, "
             "use a second-order mesh. If not, that corner is singular."
         )
-    elif peaks.at_the_largest_stress(errors) > _UNRESOLVED:
-        found.append(f"{largest} is not resolved. Refine the mesh there, or set a lower tolerance.")
-    if "failure" in summary:
-        found += advice_on_failure(summary["failure"], peaks, post)
-    return found
+        return [Diagnostic("peak-between-facets", message)]
+    if peaks.at_the_largest_stress(post.local_errors()) > _UNRESOLVED_PEAK_ERROR:
+        message = f"{largest} is not resolved. Refine the mesh there, or set a lower tolerance."
+        return [Diagnostic("peak-not-resolved", message)]
+    return []

@@ -1,11 +1,11 @@
-"""What the numbers in a result file's arrays `region` and `singular` stand for."""
+"""The names of the numbers in a result file's arrays `region` and `singular`."""
 
 from tiel.problem import Problem, Section
 from tiel.results.accuracy import CAUSES
 
 
 def categories_of(problem: Problem) -> dict[str, dict[str, str]]:
-    """By array and by number. The numbers are text, as JSON has them."""
+    """Return the names by array and by number. The numbers are strings, as in JSON."""
     sections = enumerate(problem.sections, 1)
     return {
         "region": {str(number): _name_of(section, number) for number, section in sections},

@@ -1,6 +1,6 @@
-"""Whether a body is so slender for its compression that it may buckle. Collective.
+"""A rough test of whether a slender body in compression may buckle. It is collective.
 
-It goes by the mean stress, to which bending adds nothing. Only an eigenvalue could be sure.
+It uses the mean stress, to which bending adds nothing. Only a buckling analysis can be sure.
 """
 
 from tiel.mechanics import composition_of
@@ -9,13 +9,16 @@ from tiel.results.postprocessor import PostProcessor
 
 import numpy as np
 
-# The strain at which it buckles, times the square of its length or radius over its thickness.
-_CANTILEVER, _RING = np.pi**2 / 48, 1 / 4
-_MOST_CONTRAST = 50  # beyond it, shear lets a body buckle sooner than its fibres would
+# The Euler buckling strain of a cantilever, times the square of its length over its thickness.
+_CANTILEVER = np.pi**2 / 48
+# The buckling strain of a ring, times the square of its radius over its thickness.
+_RING = 1 / 4
+# Beyond this ratio of moduli, shear lets a body buckle sooner than its fibres would.
+_MOST_CONTRAST = 50
 
 
 def may_buckle(post: PostProcessor, factor: float) -> bool:
-    """Under this multiple of its stress."""
+    """Return whether the body may buckle under this multiple of its stress."""
     slenderness = slenderness_of(post.body)
     if slenderness > SLENDERNESS_THRESHOLD:
         compression = -np.linalg.eigvalsh(_mean_strain(post))[0]
@@ -25,7 +28,7 @@ def may_buckle(post: PostProcessor, factor: float) -> bool:
 
 
 def may_form_lobes(post: PostProcessor, factor: float = 1) -> bool:
-    """As a ring does, which an axisymmetric model cannot show."""
+    """Return whether a body of revolution may buckle as a ring, which its model cannot show."""
     if post.problem.model != "axisymmetric":
         return False
     body = post.body
@@ -36,7 +39,7 @@ def may_form_lobes(post: PostProcessor, factor: float = 1) -> bool:
 
 
 def _mean_strain(post: PostProcessor) -> np.ndarray:
-    """Of the stress over Young's modulus."""
+    """Return the volume mean of the stress divided by Young's modulus."""
     body = post.body
     cells = body.own_cells
     volumes = body.domain.h(body.dim, cells) ** body.dim

@@ -1,65 +1,80 @@
-"""How far the factors at failure can be believed. Collective."""
+"""Advice on how far the load factors at failure can be trusted. All functions are collective."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
 from tiel.materials import CRITERIA, MOST_OVERSTRESS, open_surfaces
 from tiel.results.compression import may_buckle
 from tiel.results.extremes import Peaks
 from tiel.results.postprocessor import PostProcessor
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import printable
 
-_NOT_LINEAR = (
+_NOT_LINEAR = Diagnostic(
+    "failure-extrapolated",
     "the factors at failure take the stress to grow in proportion to the loads, but this problem "
-    "is not linear. Scale the loads by the factor and solve again, until it is 1."
+    "is not linear. Scale the loads by the factor and solve again, until it is 1.",
 )
-_AT_CENTRES = (
+_AT_CENTRES = Diagnostic(
+    "failure-at-cell-centres",
     "linear elements give the stress at their centres, so they miss a peak at a face, and the "
-    "factors at failure may be far too high. Use robust."
+    "factors at failure may be far too high. Use robust.",
 )
-_MAY_BUCKLE = (
+_MAY_BUCKLE = Diagnostic(
+    "may-buckle-first",
     "the body is slender and in compression, so it may buckle before it fails. Compare the "
-    'factors at failure with those of analysis = "buckling".'
+    'factors at failure with those of analysis = "buckling".',
 )
 
 
-def advice_on_failure(failure: Mapping[str, Any], peaks: Peaks, post: PostProcessor) -> list[str]:
-    """`failure` is as in the summary."""
-    of_open_surfaces = _open_surfaces(peaks, post)
-    found = [text for texts in of_open_surfaces.values() for text in texts]
+def advice_on_failure(
+    failure: Mapping[str, Any], peaks: Peaks, post: PostProcessor
+) -> list[Diagnostic]:
+    """Return the advice on `failure`, which is the summary's entry of that name."""
+    on_open_surfaces = _open_surfaces(peaks, post)
+    advice = list(chain.from_iterable(on_open_surfaces.values()))
     firsts = {name: x for name, x in failure.items() if x["factor"] is not None}
+    if not firsts:
+        return advice
     for name, first in firsts.items():
-        if name not in of_open_surfaces:
-            found += _overstress(name, first, failure["max_stress"]["factor"])
+        if name not in on_open_surfaces:
+            advice += _overstress(name, first, failure["max_stress"]["factor"])
     singular = [x["singular"] for x in firsts.values() if "singular" in x]
     if singular:
-        found.append(
+        message = (
             f"failure begins at {singular[0]}, so its factor falls with refinement. "
             "Read the factor at a probe a little away from there."
         )
+        advice.append(Diagnostic("failure-at-singularity", message))
     extrapolated = [x["factor"] for x in firsts.values() if "extrapolated" in x]
     if any(factor and abs(factor - 1) > 0.05 for factor in extrapolated):
-        found.append(_NOT_LINEAR)
-    if firsts:
-        found += _left_out(post)
-        found += [_MAY_BUCKLE] * may_buckle(post, min(x["factor"] for x in firsts.values()))
-    return found
+        advice.append(_NOT_LINEAR)
+    if post.degree == 1:
+        advice.append(_AT_CENTRES)
+    advice += _missing_strengths(post)
+    if may_buckle(post, min(x["factor"] for x in firsts.values())):
+        advice.append(_MAY_BUCKLE)
+    return advice
 
 
-def _left_out(post: PostProcessor) -> list[str]:
+def _missing_strengths(post: PostProcessor) -> list[Diagnostic]:
     sections = zip(post.problem.sections, post.strengths, strict=True)
     names = [printable(str(x.region)) for x, strength in sections if not strength]
-    found = [_AT_CENTRES] * (post.degree == 1)
-    if names:
-        found.append(
-            f"the factors at failure leave out {', '.join(names)}, as no strength is given there. "
-            "Give one, unless that part cannot fail first."
-        )
-    return found
+    if not names:
+        return []
+    message = (
+        f"the factors at failure leave out {', '.join(names)}, as no strength is given there. "
+        "Give one, unless that part cannot fail first."
+    )
+    return [Diagnostic("strength-missing", message)]
 
 
-def _open_surfaces(peaks: Peaks, post: PostProcessor) -> dict[str, list[str]]:
-    """By criterion. Sections with the same strengths share a sentence."""
+def _open_surfaces(peaks: Peaks, post: PostProcessor) -> dict[str, list[Diagnostic]]:
+    """Return, by criterion, the advice on failure surfaces whose opening the stress may meet.
+
+    Sections with the same strengths share one message.
+    """
     regions: dict[tuple[str, float, float], list[str]] = {}
     for number, strength in enumerate(post.strengths):
         if not (strength and open_surfaces(strength) and peaks.is_biaxial_in(number, strength)):
@@ -69,28 +84,34 @@ def _open_surfaces(peaks: Peaks, post: PostProcessor) -> dict[str, list[str]]:
             names = regions.setdefault((name, strength.S23, least), [])
             if region is not None:
                 names.append(printable(str(region)))
-    found: dict[str, list[str]] = {}
+    advice: dict[str, list[Diagnostic]] = {}
     for (name, S23, least), names in regions.items():
         where = f" in {', '.join(names)}" if names else ""
-        found.setdefault(name, []).append(
+        message = (
             f"the {CRITERIA[name]} failure surface is open{where}, as S23 = {S23:.4g} is not above "
             f"{least:.4g}: some stresses across the fibre would never reach it. Its factor is "
             "capped by that of maximum stress. Check S23, or rely on maximum stress."
         )
-    return found
+        advice.setdefault(name, []).append(Diagnostic("failure-surface-open", message))
+    return advice
 
 
-def _overstress(name: str, first: Mapping[str, Any], by_max_stress: float | None) -> list[str]:
+def _overstress(
+    name: str, first: Mapping[str, Any], by_max_stress: float | None
+) -> list[Diagnostic]:
+    """Return the advice on a criterion that allows far more than maximum stress does."""
     if "capped" in first:
-        return [
+        message = (
             f"the {CRITERIA[name]} failure surface is open, or nearly so, toward this stress: it "
             f"would let a component pass {MOST_OVERSTRESS} times its strength. Its factor is "
             "capped by that of maximum stress."
-        ]
+        )
+        return [Diagnostic("failure-factor-capped", message)]
     if by_max_stress and first["factor"] > MOST_OVERSTRESS * by_max_stress:
-        return [
+        message = (
             f"the {CRITERIA[name]} criterion allows {first['factor'] / by_max_stress:.2g} times "
             "the loads that maximum stress does, which rests on an interaction that no strength "
             "has measured. Rely on maximum stress."
-        ]
+        )
+        return [Diagnostic("failure-criteria-disagree", message)]
     return []

@@ -1,4 +1,4 @@
-"""What the analyses of modes, of buckling and of a cell have found, in words."""
+"""The results of a modal analysis, a buckling analysis or a homogenisation, as text."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +8,7 @@ from tiel.runtime.errors import place
 
 
 def shape_titles(totals: Mapping[str, Any]) -> list[str]:
-    """Of the shapes."""
+    """Return a title for each mode, or for each of a unit cell's load cases."""
     if totals["analysis"] == "homogenise":
         return [f"unit stress {key}" for key in COMPONENTS]
     is_vibration = totals["analysis"] == "modes"
@@ -17,41 +17,44 @@ def shape_titles(totals: Mapping[str, Any]) -> list[str]:
     return [f"mode {n}: {kind} {x:.6g}" for n, x in enumerate(values, 1)]
 
 
-def in_words(totals: Mapping[str, Any]) -> dict[str, str]:
-    """Rows of an overview."""
+def analysis_rows(totals: Mapping[str, Any]) -> dict[str, str]:
+    """Return the overview's rows for the results of the analysis. A static one has none."""
     if totals["analysis"] == "homogenise":
         return unit_cell_rows(totals)
     rows = dict(title.split(": ") for title in shape_titles(totals))
     for label, masses in zip(rows, totals.get("effective_masses", ()), strict=False):
-        shares = (
+        shares = [
             f"{axis} {x / totals['mass']:.1%}" for axis, x in zip("xyz", masses, strict=False)
-        )
+        ]
         rows[label] += f"; effective mass {', '.join(shares)}"
     for label, shape in zip(rows, totals.get("shapes", ()), strict=False):
-        if (error := shape["error"]["estimate"]) is not None:
+        error = shape["error"]["estimate"]
+        if error is not None:
             rows[label] += f"; estimated error {error:.1%}"
     if totals["analysis"] == "buckling":
         return rows or {"buckling": "no factor"}
-    return rows and {"mass": f"{totals['mass']:.6g}"} | rows
+    if not rows:
+        return {}
+    return {"mass": f"{totals['mass']:.6g}"} | rows
 
 
 def unit_cell_rows(totals: Mapping[str, Any]) -> dict[str, str]:
-    def some(kind: str) -> str:
-        return format_constants(
-            {key: float(x) for key, x in totals["constants"].items() if kind in key}
-        )
+    """Return the overview's rows for the effective material of a unit cell."""
+    lines = []
+    for prefix in ("E", "nu", "G"):
+        constants = {key: float(x) for key, x in totals["constants"].items() if prefix in key}
+        lines.append(format_constants(constants))
+    rows = {"axes 1, 2, 3 along x, y, z": "\n".join(lines)}
 
-    isotropy, expansion = totals["transverse_isotropy"], totals["expansion"]
-    rows = {"axes 1, 2, 3 along x, y, z": "\n".join(map(some, ("E", "nu", "G")))}
+    expansion = totals["expansion"]
     if expansion is not None:
         noise = 1e-6 * max(map(abs, expansion))
-        rows["expansion"] = (
-            format_constants(
-                {k: x for k, x in zip(COMPONENTS, expansion, strict=True) if abs(x) > noise}
-            )
-            or "0"
-        )
+        nonzero = {k: x for k, x in zip(COMPONENTS, expansion, strict=True) if abs(x) > noise}
+        rows["expansion"] = format_constants(nonzero) or "0"
+
+    isotropy = totals["transverse_isotropy"]
     distance = (
         f"{100 * isotropy['distance']:.2g}%" if isotropy["distance"] > 1e-5 else "under 0.001%"
     )
-    return rows | {"transverse isotropy": f"{distance} away, about {place(isotropy['axis'], 1e3)}"}
+    rows["transverse isotropy"] = f"{distance} away, about {place(isotropy['axis'], 1e3)}"
+    return rows

@@ -1,36 +1,47 @@
-"""A solution's totals in words, for the terminal, a notebook and the report alike."""
+"""An overview of a solution's totals as text, for the terminal, a notebook and the report."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
 from tiel.materials import CRITERIA
-from tiel.results.findings import in_words
+from tiel.results.findings import analysis_rows
 from tiel.runtime.errors import place, position, printable
 
 import numpy as np
 
 
 def overview(totals: Mapping[str, Any], size: float) -> dict[str, str]:
-    """From as much of a summary as there is. `size` is the body's."""
-    mesh, solver = totals["mesh"], totals["solver"]
+    """Return labelled rows of text, from a summary or a part of one. `size` is the body's."""
+    mesh = totals["mesh"]
+    model = totals["model"]
+    if totals["strain"] == "large":
+        model += ", large strain"
+    solver = totals["solver"]
+    solved = f"{totals['formulation']}, {totals['dofs']:,} unknowns, {solver['kind']} solver"
+    if solver["kind"] == "iterative":
+        solved += f", {solver['iterations']} iterations"
+    if "newton" in solver:
+        solved += f", {solver['newton']} Newton iterations"
     rows = {
         "mesh": f"{mesh['cells']:,} {mesh['cell_type']} cells of order {mesh['order']}",
-        "model": totals["model"] + ", large strain" * (totals["strain"] == "large"),
-        "solved": f"{totals['formulation']}, {totals['dofs']:,} unknowns, {solver['kind']} solver"
-        + (f", {solver['iterations']} iterations" if solver["kind"] == "iterative" else "")
-        + (f", {solver['newton']} Newton iterations" if "newton" in solver else ""),
+        "model": model,
+        "solved": solved,
         **_accuracy(totals),
     }
-    return rows | ({} if is_at_rest(totals) else state_rows(totals, size)) | in_words(totals)
+    if not is_at_rest(totals):
+        rows |= state_rows(totals, size)
+    return rows | analysis_rows(totals)
 
 
 def is_at_rest(totals: Mapping[str, Any]) -> bool:
-    """Whether only the shapes of its analysis have anything to show."""
-    ends = (end for name in totals["extremes"].values() for end in name.values())
+    """Return whether the state is zero, so that only the shapes of the analysis show anything."""
+    ends = chain.from_iterable(extremes.values() for extremes in totals["extremes"].values())
     return totals["analysis"] != "static" and not any(end["value"] for end in ends)
 
 
 def state_rows(totals: Mapping[str, Any], size: float) -> dict[str, str]:
+    """Return the rows for the state: its energy, peaks, failure, load and reactions."""
     rows = {"strain energy": f"{totals['energy']:.6g}", **_peaks(totals["extremes"], size)}
     for name, first in totals.get("failure", {}).items():
         rows[f"failure, {CRITERIA[name]}"] = _failure_in_words(first, size)
@@ -46,13 +57,14 @@ def state_rows(totals: Mapping[str, Any], size: float) -> dict[str, str]:
 
 
 def force_size_of(totals: Mapping[str, Any]) -> float:
-    """For `place`, which then hides what is below 1e-8 of a typical force."""
+    """Return the size with which `place` prints a force below 1e-8 of a typical one as 0."""
     moved = totals["extremes"]["displacement"]["max"]["value"]
     forces = [totals["load"], *totals["reactions"].values()]
     return float(1e4 * max(np.abs(forces).max(), totals["energy"] / (moved or 1)))
 
 
 def moment_in_words(moment: Any, size: float) -> str:
+    """Format a moment, which is a vector in 3D and may be one number in 2D."""
     return place(moment, size) if np.ndim(moment) else place([moment], size)[1:-1]
 
 
@@ -65,16 +77,16 @@ def _failure_in_words(first: Mapping[str, Any], size: float) -> str:
     if first["factor"] is None:
         return f"{now}, from temperature or prestress alone, which no load adds to"
     region = "" if first["region"] is None else f" in {printable(str(first['region']))}"
-    mark = " (singular: it falls with refinement)" * ("singular" in first)
+    mark = " (singular: it falls with refinement)" if "singular" in first else ""
     if "capped" in first:
         mark += " (capped by maximum stress)"
-    about = "about " * ("extrapolated" in first)
+    about = "about " if "extrapolated" in first else ""
     when = f"at {about}{first['factor']:.4g} times the loads" if first["factor"] else "with no load"
     return f"{when}, by {first['mode']}{region} at {position(first['at'], size)}{mark}; {now}"
 
 
 def percent(part: float) -> str:
-    """With two digits, or all those before the point.
+    """Format a fraction as a percentage with two digits, or with all those before the point.
 
     >>> percent(0.01234), percent(12.3), percent(1e-7)
     ('1.2%', '1,230%', '1e-05%')
@@ -83,10 +95,12 @@ def percent(part: float) -> str:
 
 
 def _accuracy(totals: Mapping[str, Any]) -> dict[str, str]:
-    if (estimate := totals["error"]["estimate"]) is None:
+    estimate = totals["error"]["estimate"]
+    if estimate is None:
         return {}
     text = f"{percent(estimate) if estimate > 1e-5 else 'under 0.001%'} in the energy norm"
-    if len(meshes := totals.get("refinement", ())) > 1:
+    meshes = totals.get("refinement", ())
+    if len(meshes) > 1:
         text += f", from {percent(meshes[0]['estimate'])} on the first of {len(meshes)} meshes"
     return {"estimated error": text}
 
@@ -94,7 +108,7 @@ def _accuracy(totals: Mapping[str, Any]) -> dict[str, str]:
 def _peaks(found: Mapping[str, Any], size: float) -> dict[str, str]:
     def at(name: str, end: str) -> str:
         peak = found[name][end]
-        mark = " (singular: it grows with refinement)" * ("singular" in peak)
+        mark = " (singular: it grows with refinement)" if "singular" in peak else ""
         return f"{peak['value']:.6g} at {position(peak['at'], size)}{mark}"
 
     rows = {

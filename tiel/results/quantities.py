@@ -1,4 +1,4 @@
-"""All that is reported of the stress, at one reference point X of each of some cells."""
+"""The quantities that are reported from the strain and the stress."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -8,13 +8,19 @@ from tiel.results.postprocessor import PostProcessor
 
 import numpy as np
 
-BROKEN = 1e9  # in place of 1/0, where the material fails with no load at all
+_FAILED_UNLOADED = 1e9  # the exposure, in place of 1/0, where the material fails with no load
 
 
 def quantities(post: PostProcessor, cells: np.ndarray, X: np.ndarray) -> dict[str, np.ndarray]:
-    """By their names in results.vtu. Collective."""
-    state, has_fibre = post.recovery.at(cells, X), post.has_fibre(cells)[:, None]
-    stress, a, along = state.stress, state.fibre, state.fibre_stress
+    """Return them by their names in results.vtu, at one reference point X of each cell.
+
+    Collective.
+    """
+    state = post.recovery.at(cells, X)
+    stress = state.stress
+    a = state.fibre
+    along = state.fibre_stress
+    has_fibre = post.has_fibre(cells)[:, None]  # a mask that zeroes the cells without one
     mean = np.trace(stress, axis1=-2, axis2=-1) / 3
     deviator = stress - mean[..., None, None] * np.eye(3)
     shear = np.linalg.norm((stress @ a[..., None])[..., 0] - along[..., None] * a, axis=-1)
@@ -25,7 +31,7 @@ def quantities(post: PostProcessor, cells: np.ndarray, X: np.ndarray) -> dict[st
         "pressure": -mean,
         "fibre": a * has_fibre[..., None],
         "fibre_stress": along * has_fibre,
-        "cross_fibre_stress": _across(stress, a, post.body.dim) * has_fibre,
+        "cross_fibre_stress": _cross_fibre_stress(stress, a, post.body.dim) * has_fibre,
         "fibre_shear_stress": shear * has_fibre,
     }
     if post.has_axes:
@@ -47,23 +53,27 @@ def quantities(post: PostProcessor, cells: np.ndarray, X: np.ndarray) -> dict[st
 
 
 def factor_of(exposure: float) -> float | None:
-    """On the loads. None if no factor breaks the material."""
-    return None if not exposure else 0.0 if exposure >= BROKEN else 1 / float(exposure)
+    """Return the load factor at failure, or None if no factor makes the material fail."""
+    if not exposure:
+        return None
+    return 0.0 if exposure >= _FAILED_UNLOADED else 1 / float(exposure)
 
 
 def utilisation_in(found: Mapping[str, np.ndarray], criterion: str) -> np.ndarray:
-    """Among these quantities: the present stress, over the multiple of it that fails."""
+    """Return the ratio of the present stress to the multiple of it that fails."""
     return found.get(f"{criterion}_utilisation", found[criterion])
 
 
 def _exposures(
     post: PostProcessor, cells: np.ndarray, X: np.ndarray, stress: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """One over the factor on the loads, which unlike that is finite where nothing happens.
+    """Return each criterion's exposure, and its failure mode.
 
-    If some stress does not grow with the loads, the utilisation differs from that, and is added.
+    The exposure is one over the load factor at failure, so it stays finite where nothing fails. If
+    some stress does not grow with the loads, the utilisation differs from it, and is added.
     """
-    fixed, is_arbitrary = np.zeros_like(stress), post.axes.is_arbitrary
+    is_arbitrary = post.axes.is_arbitrary
+    fixed = np.zeros_like(stress)
     if post.unloaded:
         unloaded, share = post.unloaded
         tensors = unloaded.in_material_axes(unloaded.recovery.at(cells, X), cells, X)
@@ -80,21 +90,25 @@ def _exposures(
         here = post.section_of_cell[cells] == number
         if not (strength and here.any()):
             continue
-        judge = partial(first_failures, strength, not is_arbitrary[number])
-        firsts = judge(fixed[here].T, growing[here].T)
+        find_failures = partial(first_failures, strength, not is_arbitrary[number])
+        firsts = find_failures(fixed[here].T, growing[here].T)
         for name, first in firsts.items():
-            found[name][here] = 1 / np.maximum(first.factor, 1 / (1.01 * BROKEN))
+            found[name][here] = 1 / np.maximum(first.factor, 1 / (1.01 * _FAILED_UNLOADED))
             found[f"{name}_mode"][here] = first.mode
             found[f"{name}_capped"][here] = first.is_capped
         if post.unloaded:
             present = stress[here].T
-            for name, first in judge(np.zeros_like(present), present).items():
+            for name, first in find_failures(np.zeros_like(present), present).items():
                 found[f"{name}_utilisation"][here] = 1 / first.factor
     return found
 
 
-def _across(stress: np.ndarray, a: np.ndarray, dim: int) -> np.ndarray:
-    """Normal to a fibre in the plane; otherwise the principal stress across that is largest."""
+def _cross_fibre_stress(stress: np.ndarray, a: np.ndarray, dim: int) -> np.ndarray:
+    """Return the normal stress across the fibre.
+
+    For a fibre in the plane of a 2D model, it is the one in that plane. Otherwise it is the
+    principal stress across the fibre that is largest in size.
+    """
     N = np.eye(3) - a[..., :, None] * a[..., None, :]
     across = N @ stress @ N
     mean = np.trace(across, axis1=-2, axis2=-1) / 2
