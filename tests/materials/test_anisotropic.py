@@ -29,8 +29,9 @@ def test_copper_along_a_diagonal():
     assert 1 / (along @ copper.compliance() @ along) == pytest.approx(191.9, abs=0.1)
 
 
-def test_turned_axes_turn_the_tensors():
-    material, strain = triclinic(), tensor([1, -2, 0.5, 0.7, 3, -1])
+def test_rotated_axes_rotate_the_tensors():
+    material = triclinic()
+    strain = tensor([1, -2, 0.5, 0.7, 3, -1])
     R = np.array([[2, 2, 1], [-2, 1, 2], [1, -2, 2]]) / 3
     own = tensor(np.array(material.rows) @ voigt(R @ strain @ R.T, 2))
     C = material.stiffness(5 * R[0], R[1] + 0.3 * R[0])
@@ -39,9 +40,11 @@ def test_turned_axes_turn_the_tensors():
 
 
 def test_stability_is_that_of_the_eigenvalues():
-    random, verdicts = np.random.default_rng(1), []
+    random = np.random.default_rng(1)
+    verdicts = []
     for _ in range(400):
-        E, nu = 10 ** random.uniform(-0.5, 0.5, 3), random.uniform(-1, 1, 3)
+        E = 10 ** random.uniform(-0.5, 0.5, 3)
+        nu = random.uniform(-1, 1, 3)
         S = np.diag(1 / E)
         S[[0, 0, 1], [1, 2, 2]] = S[[1, 2, 2], [0, 0, 1]] = -nu / E[[0, 0, 1]]
         C = np.eye(6)
@@ -78,7 +81,8 @@ def test_modes_add_up_to_the_compliance(material, rigid):
     law = modal_law(material.compliance(), [])
     assert np.isinf(law.moduli).sum() == rigid
     strains = np.array([voigt(N, 2) for N in law.tensors])
-    found, S = strains.T / law.moduli @ strains, material.compliance()
+    found = strains.T / law.moduli @ strains
+    S = material.compliance()
     assert (abs(found - S) <= 1e-9 * np.sqrt(np.outer(np.diag(S), np.diag(S))) + 1e-16).all()
 
 

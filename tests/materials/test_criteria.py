@@ -1,4 +1,4 @@
-"""The criteria of failure, against a worked example and against their formulas written out."""
+"""The failure criteria, against a worked example and against their formulas written out."""
 
 from tiel import InputError, Section
 from tiel.materials import CRITERIA, MODES, first_failures, open_surfaces, with_default_strengths
@@ -40,11 +40,14 @@ def test_each_strength_alone_is_met_exactly(strength):
 def has_failed(s, f):
     """For strengths that are the same all round the fibre."""
     s1, s2, s3, t12, t23, t13 = s
-    L, T, both = (t12**2 + t13**2) / f.S**2, (t23**2 - s2 * s3) / f.S23**2, s2 + s3
+    L = (t12**2 + t13**2) / f.S**2
+    T = (t23**2 - s2 * s3) / f.S23**2
+    both = s2 + s3
     fibre = np.where(s1 >= 0, (s1 / f.Xt) ** 2 + L, (s1 / f.Xc) ** 2)
     pressed = ((f.Yc / (2 * f.S23)) ** 2 - 1) * both / f.Yc + (both / (2 * f.S23)) ** 2
     matrix = np.where(both >= 0, (both / f.Yt) ** 2, pressed) + T + L
-    F11, F22 = 1 / (f.Xt * f.Xc), 1 / (f.Yt * f.Yc)
+    F11 = 1 / (f.Xt * f.Xc)
+    F22 = 1 / (f.Yt * f.Yc)
     linear = (1 / f.Xt - 1 / f.Xc) * s1 + (1 / f.Yt - 1 / f.Yc) * both
     tsai_wu = linear + F11 * s1**2 + F22 * both**2 - np.sqrt(F11 * F22) * s1 * both + T + L
     highs = np.array([f.Xt, f.Yt, f.Yt, f.S, f.S23, f.S])[:, None]
@@ -57,7 +60,8 @@ def has_failed(s, f):
 
 
 def test_the_factor_is_where_a_march_along_the_load_first_fails():
-    random, factors = np.random.default_rng(0), np.linspace(0, 200, 40001)
+    random = np.random.default_rng(0)
+    factors = np.linspace(0, 200, 40001)
     for _ in range(150):
         strength = KAW | {"Xc": random.uniform(500, 1500), "S23": random.uniform(30, 80)}
         f = with_default_strengths(strength)
@@ -75,20 +79,27 @@ def test_the_factor_is_where_a_march_along_the_load_first_fails():
             assert factor == pytest.approx(factors[step], abs=0.0051), name
 
 
-def test_without_a_second_axis_a_turn_about_the_fibre_changes_nothing():
+def test_without_a_second_axis_a_rotation_about_the_fibre_changes_nothing():
     random = np.random.default_rng(1)
-    for turn in random.uniform(0, 7, 30):
-        R = np.array([[1, 0, 0], [0, np.cos(turn), np.sin(turn)], [0, -np.sin(turn), np.cos(turn)]])
+    for rotation in random.uniform(0, 7, 30):
+        R = np.array(
+            [
+                [1, 0, 0],
+                [0, np.cos(rotation), np.sin(rotation)],
+                [0, -np.sin(rotation), np.cos(rotation)],
+            ]
+        )
         fixed, growing = random.normal(size=(2, 6)) * 8 * [1, 1, 1, 1, 0, 0]
-        turned = [voigt(R @ tensor(x) @ R.T) for x in (growing, fixed)]
-        found, expected = first(KAW, *turned, has_second_axis=False), first(KAW, growing, fixed)
+        rotated = [voigt(R @ tensor(x) @ R.T) for x in (growing, fixed)]
+        found = first(KAW, *rotated, has_second_axis=False)
+        expected = first(KAW, growing, fixed)
         for name in CRITERIA:
             assert found[name][0] == pytest.approx(expected[name][0])
     assert first(KAW, [0, 2, 2, 0, 0, 0], has_second_axis=False)["max_stress"][0] == 20
 
 
 def random_strength(random):
-    """Of plies, fabrics and timbers, and of data sheets with a slip in them."""
+    """Of plies, fabrics and timbers, and of data sheets with a mistake in them."""
     Yt = 10 ** random.uniform(0, 3)
     given = {"Xt": Yt * 10 ** random.uniform(0, 2), "Yt": Yt, "S": Yt * 10 ** random.uniform(-1, 1)}
     given["Xc"] = given["Xt"] * random.uniform(0.3, 2)
@@ -136,7 +147,8 @@ def test_in_a_thin_ply_tsai_wu_is_the_textbooks_whatever_the_strengths():
     for _ in range(50):
         f = random_strength(random)
         s1, s2, t = random.normal(size=(3, 3000)) * np.array([[f.Xc], [f.Yc], [0.3 * f.S]])
-        F11, F22 = 1 / (f.Xt * f.Xc), 1 / (f.Yt * f.Yc)
+        F11 = 1 / (f.Xt * f.Xc)
+        F22 = 1 / (f.Yt * f.Yc)
         A = F11 * s1**2 + F22 * s2**2 - np.sqrt(F11 * F22) * s1 * s2 + (t / f.S) ** 2
         B = (1 / f.Xt - 1 / f.Xc) * s1 + (1 / f.Yt - 1 / f.Yc) * s2
         stress = np.array([s1, s2, 0 * t, t, 0 * t, 0 * t])

@@ -26,7 +26,7 @@ def test_the_axis_of_any_transversely_isotropic_material_is_found():
 
 
 def test_the_distance_is_that_between_the_tensors():
-    """Only the shears along the fibre differ: 1/2G is 1 and 2 in Kelvin's notation, about 1.5."""
+    """Only the shears along the fibre differ: 1/2G is 1 and 2 in Kelvin notation, about 1.5."""
     S = Orthotropic(E1=10, E2=1, nu12=0, nu23=0, G12=0.5, G13=0.25, G23=0.5).compliance()
     axis, distance = nearest_isotropy(S)
     assert axis.tolist() == [1, 0, 0] and distance == pytest.approx(np.sqrt(0.5 / 8.01))

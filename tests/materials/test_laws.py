@@ -17,7 +17,8 @@ from scipy.optimize import brentq
 MYOCARDIUM = {"a": 0.059, "b": 8.023, "a_f": 18.472, "b_f": 16.026}
 MYOCARDIUM |= {"a_s": 2.481, "b_s": 11.120, "a_fs": 0.216, "b_fs": 11.436}
 AXES = {"fibre": W.A, "across": W.B}
-COMPOSITE, TRICLINIC = ratios(1e3, 0.9, 0.4, q=1.7), triclinic()
+COMPOSITE = ratios(1e3, 0.9, 0.4, q=1.7)
+TRICLINIC = triclinic()
 FAMILIES = [
     Family(E=400, fibre=[1, 0.3, 0]),
     Family(E=900, fibre=[1, -1, 0], tension_only=True),
@@ -91,7 +92,8 @@ def states(name):
 @pytest.mark.parametrize("cell", ["tetrahedron", "triangle"])
 @pytest.mark.parametrize("name", LAWS)
 def test_uniaxial_biaxial_and_shear(name, cell):
-    mesh, (section, energy) = box(cell, size=1), LAWS[name]
+    mesh = box(cell, size=1)
+    section, energy = LAWS[name]
     point = (0.3, 0.6, 1)[: mesh.dim]
     for F, stress in states(name):
         solution = strained(mesh, section, F)
@@ -105,7 +107,8 @@ def test_uniaxial_biaxial_and_shear(name, cell):
 @pytest.mark.filterwarnings("ignore:.*unstable")
 @pytest.mark.parametrize("q", [1e-3, 1e3])
 def test_five_constants_whose_shear_moduli_lie_far_apart(q):
-    material, F = ratios(50, q=q), np.array([[1.05, 0.04], [0.03, 1.01]])
+    material = ratios(50, q=q)
+    F = np.array([[1.05, 0.04], [0.03, 1.01]])
     F, stress = W.sheet(partial(W.five_constants, m=material), F, is_incompressible=False)
     solution = strained(box("triangle", size=1), Section(material, fibre=W.A), F)
     np.testing.assert_allclose(
@@ -121,7 +124,8 @@ def test_an_energy_with_its_own_term_in_the_volume(cell):
 
     with pytest.warns(tiel.TielWarning, match=r"taken as incompressible.*K = 0"):
         tiel.Hyperelastic(neo_hooke)
-    mesh, section = box(cell, size=1), Section(tiel.Hyperelastic(neo_hooke, K=0))
+    mesh = box(cell, size=1)
+    section = Section(tiel.Hyperelastic(neo_hooke, K=0))
     energy = partial(W.neo_hooke, mu=1, lam=300)
     F, stress = W.sheet(energy, np.array([[1.3, 0.2], [0, 1.1]]), is_incompressible=False)
     found = strained(mesh, section, F).stress_at((0.3, 0.6, 1)[: mesh.dim])
@@ -129,7 +133,8 @@ def test_an_energy_with_its_own_term_in_the_volume(cell):
 
 
 def test_rivlins_uniaxial_curve():
-    mesh, section = box("tetrahedron", size=1), Section(tiel.MooneyRivlin(C10=0.4, C01=0.1))
+    mesh = box("tetrahedron", size=1)
+    section = Section(tiel.MooneyRivlin(C10=0.4, C01=0.1))
     supports = [Support(on=f"{x}0", **{f"u{x}": 0}) for x in "xyz"] + [Support(on="x1", ux=4)]
     solution = tiel.solve(
         Problem(mesh, sections=[section], supports=supports), strain="large", steps=4
@@ -140,7 +145,8 @@ def test_rivlins_uniaxial_curve():
 
 def test_the_six_shears_of_myocardium():
     """x_j = X_j + X_i / 2, by i and j, with Holzapfel and Ogden's (2009) constants."""
-    mesh, section = box("triangle", size=1), LAWS["Holzapfel-Ogden"][0]
+    mesh = box("triangle", size=1)
+    section = LAWS["Holzapfel-Ogden"][0]
     F = np.array([[1, 0, 0], [0.5, 1, 0], [0, 0, 1]])
     published = {"fs": 14.677, "fn": 12.793, "sf": 3.346, "sn": 1.462, "nf": 0.2192, "ns": 0.2192}
     for pair, stress in published.items():
@@ -150,9 +156,12 @@ def test_the_six_shears_of_myocardium():
 
 
 def test_active_stress_against_a_dead_load():
-    mesh, (section, energy) = box("tetrahedron", size=1), LAWS["Guccione"]
-    section, s = replace(section, fibre=[1, 0, 0]), 0.85
-    R, F = np.array([W.A, W.B, [0, 0, 1]]), np.diag([s, s**-0.5, s**-0.5])
+    mesh = box("tetrahedron", size=1)
+    section, energy = LAWS["Guccione"]
+    section = replace(section, fibre=[1, 0, 0])
+    s = 0.85
+    R = np.array([W.A, W.B, [0, 0, 1]])
+    F = np.diag([s, s**-0.5, s**-0.5])
     passive = R @ W.cauchy(energy, R.T @ F @ R) @ R.T
     traction = (passive[0, 0] - passive[1, 1]) / s + 6 * s
     problem = Problem(
@@ -169,7 +178,8 @@ def test_active_stress_against_a_dead_load():
 @pytest.mark.parametrize("E", [1e3, 1e9, inf])
 def test_slack_fibres_at_small_strain(E):
     """They bear a pull, and leave a push to the matrix."""
-    mesh, rubber = box("triangle"), Material.isotropic(E=1, nu=0.3)
+    mesh = box("triangle")
+    rubber = Material.isotropic(E=1, nu=0.3)
     section = Section(rubber, families=[Family(E=E, angle=0, tension_only=True)])
     for push, modulus in ((1, 1), (-1, 1 + E)):
         problem = Problem(

@@ -24,8 +24,10 @@ def material(*constants):
 def exact_moduli(m):
     """λ, μ_t, α, β, γ by the paper's formulas, in rational arithmetic."""
     E_l, E_t, nl, nt, G = map(Fraction, (m.E_l, m.E_t, m.nu_l, m.nu_t, m.G_l))
-    mu, p = E_t / (2 * (1 + nt)), E_l / E_t
-    q, D = G / mu, (1 + nt) * ((1 - nt) * p - 2 * nl**2) / E_t
+    mu = E_t / (2 * (1 + nt))
+    p = E_l / E_t
+    q = G / mu
+    D = (1 + nt) * ((1 - nt) * p - 2 * nl**2) / E_t
     beta = (1 - nt**2) * p**2 + (1 - 2 * nl - 2 * nt * nl + 2 * q * nt - 2 * q) * p
     beta -= (1 - 4 * q) * nl**2
     alpha = (nl - nt + nt * nl) * p - nl**2
@@ -34,12 +36,14 @@ def exact_moduli(m):
 
 def exact_stiffness(m, a):
     lam, mu, alpha, beta, gamma = exact_moduli(m)
-    M, identity = np.outer(a, a), np.eye(3, dtype=int).astype(object)
+    M = np.outer(a, a)
+    identity = np.eye(3, dtype=int).astype(object)
     columns = []
     for i, j in [(0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2)]:
         e = np.zeros((3, 3), dtype=object)
         e[i, j] = e[j, i] = Fraction(1, 1 if i == j else 2)
-        along, trace = (M * e).sum(), np.trace(e)
+        along = (M * e).sum()
+        trace = np.trace(e)
         stress = (lam * trace + alpha * along) * identity + (beta * along + alpha * trace) * M
         columns.append(voigt(stress + 2 * mu * e + gamma * (e @ M + M @ e)))
     return np.array(columns).T
@@ -88,7 +92,8 @@ def test_accepted_exactly_when_the_compliance_is_positive():
     random = np.random.default_rng(2)
     verdicts = []
     for _ in range(500):
-        p, nu_l, nu_t = 10 ** random.uniform(-1, 1), *random.uniform(-1.2, 1.2, 2)
+        p = 10 ** random.uniform(-1, 1)
+        nu_l, nu_t = random.uniform(-1.2, 1.2, 2)
         normal = [[1 / p, -nu_l / p, -nu_l / p], [-nu_l / p, 1, -nu_t], [-nu_l / p, -nu_t, 1]]
         verdicts.append(np.linalg.eigvalsh(normal)[0] > 0)
         if verdicts[-1]:

@@ -90,7 +90,8 @@ def curved(mesh):
 @pytest.mark.parametrize("element", [("P", 1, (2,)), ("P", 3, (2,)), ("DG", 2, (2,))])
 def test_the_sign_of_a_nodal_fibre_means_nothing(element):
     mesh = box("triangle", 0.3)
-    a, expected = function(mesh, element, curved(mesh)), energy(mesh, curved(mesh))
+    a = function(mesh, element, curved(mesh))
+    expected = energy(mesh, curved(mesh))
     nodal = a.x.array.reshape(-1, 2)
     nodal *= np.random.default_rng(1).choice([-1, 1], (len(nodal), 1))
     assert energy(mesh, a) == pytest.approx(expected, rel=1e-9)
@@ -115,7 +116,8 @@ def test_fibres_from_other_spaces():
 
 def unusable(mesh):
     quadrature = basix.ufl.quadrature_element("triangle", (2,), degree=4)
-    other, space = box("triangle", 0.4), fem.functionspace(mesh.domain, ("P", 1, (2,)))
+    other = box("triangle", 0.4)
+    space = fem.functionspace(mesh.domain, ("P", 1, (2,)))
     return {
         "quadrature space": function(mesh, quadrature, curved(mesh)),
         "another mesh": function(other, ("P", 1, (2,)), curved(other)),

@@ -5,7 +5,9 @@ from dataclasses import replace
 from functools import partial
 
 from tiel import Load, Material, Orthotropic, Problem, Section, Support, solve, write_results
+from tiel.mesh import body_of, follow_moved_nodes
 from tiel.results import advice_on
+from tiel.results.accuracy import slenderness_of
 from tiel.results.accuracy.pith import corners_at_a_pith
 
 import numpy as np
@@ -38,6 +40,7 @@ def test_a_plate_of_one_layer_of_tetrahedra_is_called_too_coarse(caplog):
     assert -solution.displacement_at((0.5, 0.5, 0.005))[2] < 0.9 * kirchhoffs
     record = caplog.records[0]
     assert "too coarse" in record.message and "tolerance = " in record.message
+    assert record.msg.code == "mesh-too-coarse"
     assert solution.warnings == []
 
 
@@ -50,6 +53,7 @@ def test_a_point_load_is_not_blamed_on_the_mesh():
     problem = cantilever(box("triangle", 0.1), STEEL, loads=[Load(at=(1, 1), force=[0, 1])])
     (advice,) = advice_on(solve(problem))
     assert "a load on a point or a line" in advice and "too coarse" not in advice
+    assert advice.code == "concentrated-force"
 
 
 def test_the_file_shows_where_the_error_lies(tmp_path):
@@ -187,13 +191,14 @@ def test_a_corner_that_nothing_excites_is_not_marked(tmp_path):
 def test_large_strains_are_pointed_out(load, words):
     problem = tension(box("triangle"), loads=[Load(on="xmax", traction=[load, 0])])
     advice = advice_on(solve(problem))
-    assert [words in x and 'strain = "large"' in x for x in advice] == [True] * bool(words)
+    assert [words in x and 'strain = "large"' in x for x in advice] == ([True] if words else [])
     assert advice_on(large(problem)) == []
 
 
-def test_large_turns_are_pointed_out_though_the_strains_are_small():
-    """The tip of a cantilever turns by F L² / 2 E I."""
-    mesh, force = lattice("quadrilateral", (1, 0.01), (40, 2)), 0.3 * 2 * 126 * 0.01**3 / 12
+def test_large_rotations_are_pointed_out_though_the_strains_are_small():
+    """The tip of a cantilever rotates by F L² / 2 E I."""
+    mesh = lattice("quadrilateral", (1, 0.01), (40, 2))
+    force = 0.3 * 2 * 126 * 0.01**3 / 12
     loads = [Load(on="xmax", force=[0, force])]
     supports = [Support(on="xmin", u=[0, 0])]
     problem = tension(mesh, CARBON, (1, 0), supports=supports, loads=loads)
@@ -221,7 +226,7 @@ def test_a_small_notch_that_the_whole_estimate_misses(tmp_path, is_resolved):
     summary = write_results(solution, tmp_path, picture=False)
     peak = summary["extremes"]["fibre_stress"]["max"]["value"]
     assert (peak == pytest.approx(17.7, rel=0.02)) == is_resolved  # Lekhnitskii's
-    assert ["is not resolved" in x for x in summary["warnings"]] == [True] * (not is_resolved)
+    assert ["is not resolved" in x for x in summary["warnings"]] == ([] if is_resolved else [True])
 
 
 @pytest.mark.parametrize("order", [1, 2])
@@ -241,7 +246,8 @@ def test_a_peak_on_a_polygon_that_stands_for_a_circle_is_pointed_out(order, tmp_
 
 def test_a_part_that_a_pull_on_another_has_locked_is_pointed_out():
     """The lower half of a post is pulled along its fibres. The upper, with oblique ones, bends."""
-    mesh, angle = lattice("triangle", (1, 8), (3, 16), layers=2), "90 - 45*(1 + sign(y - 4))/2"
+    mesh = lattice("triangle", (1, 8), (3, 16), layers=2)
+    angle = "90 - 45*(1 + sign(y - 4))/2"
     sections = [Section(ratios(1e7, 0, 0), angle=angle)]
     pull = Load(region="0", body_force=[0, "1e-3*(1 + x)"])
     bend = Load(region="1", body_force=[1e-9, 0])
@@ -255,3 +261,14 @@ def test_a_part_that_a_pull_on_another_has_locked_is_pointed_out():
     plain = cantilever(box("triangle", 0.2), ratios(1e7, 0, 0), (1, 0))
     plain = replace(plain, loads=[Load(on="x1", traction=["1e-3*(1 + sin(pi*y))", 0])])
     assert advice_on(solve(plain)) == []
+
+
+def test_slenderness_is_integrated_again_only_if_the_nodes_move(monkeypatch):
+    mesh = lattice("quadrilateral", (1, 1), (2, 2))
+    assert slenderness_of(body_of(mesh)) == pytest.approx(2 * np.sqrt(2))
+    with monkeypatch.context() as patch:
+        patch.delattr("tiel.results.accuracy.magnitudes.integrate")
+        assert slenderness_of(body_of(mesh)) == pytest.approx(2 * np.sqrt(2))
+    mesh.domain.geometry.x[:, 0] *= 10
+    follow_moved_nodes(mesh)
+    assert slenderness_of(body_of(mesh)) == pytest.approx(1.1 * np.sqrt(101))

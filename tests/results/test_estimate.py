@@ -72,8 +72,10 @@ def converged(problem, degree=4):
 
 def by_higher_degree(problem):
     """For a smooth solution, which degree 6 finds on the same mesh."""
-    solution, exact = solve(problem), converged(problem, 6)
-    m, e = postprocessor_of(solution).m, exact.displacement - solution.displacement
+    solution = solve(problem)
+    exact = converged(problem, 6)
+    m = postprocessor_of(solution).m
+    e = exact.displacement - solution.displacement
     square = integrate(ufl.inner(forms.stress(e, m), forms.strain(e, m)) * m.dx(degree=12))
     return solution.error["estimate"] / math.sqrt(square / (2 * exact.energy))
 
@@ -81,9 +83,11 @@ def by_higher_degree(problem):
 def by_strain(solution, exact, mu, along):
     """In the norm of the matrix's shear alone, and with this modulus along the fibre too."""
     m = postprocessor_of(solution).m
-    e, dx = forms.strain(exact.displacement - solution.displacement, m), m.dx(degree=4)
+    e = forms.strain(exact.displacement - solution.displacement, m)
+    dx = m.dx(degree=4)
     whole = integrate(ufl.inner(exact.stress, forms.strain(exact.displacement, m)) * dx)
-    shear, fibre = 2 * mu * integrate(e**2 * dx), integrate(ufl.inner(m.M, e) ** 2 * dx)
+    shear = 2 * mu * integrate(e**2 * dx)
+    fibre = integrate(ufl.inner(m.M, e) ** 2 * dx)
     return [solution.error["estimate"] / math.sqrt((shear + k * fibre) / whole) for k in (0, along)]
 
 
@@ -93,11 +97,13 @@ def test_effectivity_on_a_smooth_solution(cell, curved):
     materials = [ratios(p) for p in (1.0001, 10, 1e2, 1e4, math.inf)]
     materials += [RUBBER, ratios(1e4, 0.49995, 0.49995)]
     found = []
-    for size in (0.25, 0.08) if cell in CELLS[:2] else (0.5, 0.3):
+    sizes = (0.25, 0.08) if cell in CELLS[:2] else (0.5, 0.3)
+    for size in sizes:
         mesh = box(cell, size, degree=1 + curved)
         exact = Manufactured(mesh, "x0", faces(mesh)[1:], model_of(mesh), curved)
         for material in materials:
-            solution, mu = solve(exact.pose(material, 35)), material.mu_t
+            solution = solve(exact.pose(material, 35))
+            mu = material.mu_t
             found += by_strain(solution, exact, mu, min(material.E_l, 30 * mu))
     assert_in_the_band(found)
 
@@ -120,10 +126,11 @@ def test_effectivity_in_plane_stress_and_with_families(cell):
 
 @pytest.mark.parametrize("cell", CELLS[:2])
 def test_effectivity_in_a_thick_tube(cell):
-    """Lamé's, in axisymmetry. Along even rows of cells its stress has no jumps to go by."""
+    """Lamé's tube, in axisymmetry. Along even rows of cells its stress has no jumps to go by."""
     found = []
     for material in (STEEL, RUBBER):
-        nu, E = material.nu_t, material.E_t
+        nu = material.nu_t
+        E = material.E_t
         bore = (1 + nu) / E * ((1 - 2 * nu) + 9) / 8
         tubes = [
             Problem(
@@ -144,7 +151,7 @@ def test_effectivity_in_a_thick_tube(cell):
 def test_effectivity_in_a_laminate(cell, angles):
     """Half of Pagano's strip. With one cell to a ply, the transverse shear is all of the error."""
     plies = len(angles)
-    fibres = [(np.cos(turn), 0, np.sin(turn)) for turn in np.radians(angles)]
+    fibres = [(np.cos(rotation), 0, np.sin(rotation)) for rotation in np.radians(angles)]
 
     def strip(thickness, counts):
         return Problem(
@@ -251,13 +258,13 @@ def test_tractions_that_constraints_and_springs_give_are_no_error():
 
 
 def test_the_estimate_has_no_units_and_no_direction():
-    def turned(turn, length, modulus):
-        R = np.array([[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]])
+    def rotated(rotation, length, modulus):
+        R = np.array([[np.cos(rotation), -np.sin(rotation)], [np.sin(rotation), np.cos(rotation)]])
         mesh = panel(length * np.array(Cook.corners) @ R.T, (6, 6), "quadrilateral", WORLD)
-        problem = Cook(mesh).pose(ratios(1e4, E_t=modulus), 60 + np.degrees(turn))
+        problem = Cook(mesh).pose(ratios(1e4, E_t=modulus), 60 + np.degrees(rotation))
         return estimate(replace(problem, loads=[Load(on="right", pressure=1)]))
 
-    assert turned(0.7, 1e-4, 1e9) == pytest.approx(turned(0, 1, 1), rel=1e-6)
+    assert rotated(0.7, 1e-4, 1e9) == pytest.approx(rotated(0, 1, 1), rel=1e-6)
 
 
 def test_a_light_load_has_the_same_estimate_at_either_strain():

@@ -21,8 +21,10 @@ def factors(failure):
 
 @pytest.mark.parametrize("cell", CELLS[:3])
 def test_kaws_ply(cell):
-    """In 3D it is turned every which way, and has no second axis."""
-    mesh, R, fibre = box(cell, 0.7), np.eye(3), {"angle": 60}
+    """In 3D it is rotated about all three axes, and has no second axis."""
+    mesh = box(cell, 0.7)
+    R = np.eye(3)
+    fibre = {"angle": 60}
     if mesh.dim == 3:
         R = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
         fibre = {"fibre": R @ [0.5, np.sqrt(0.75), 0]}
@@ -155,7 +157,7 @@ def test_the_usual_strengths_do_not_bear_any_pressure(tmp_path):
     assert "Hashin failure surface is open" in warning
 
 
-def test_tsai_wu_is_doubted_where_it_lets_fibres_bear_twice_their_strength(tmp_path):
+def test_tsai_wu_is_questioned_where_it_lets_fibres_bear_twice_their_strength(tmp_path):
     summary = uniformly_stressed(KAW, [-37, -2.6, 0], tmp_path)
     assert "capped" not in summary["failure"]["tsai_wu"]
     (warning,) = summary["warnings"]
@@ -169,8 +171,8 @@ def test_a_singular_place_is_named(tmp_path):
     assert any("factor falls with refinement" in x for x in summary["warnings"])
 
 
-def test_at_large_strain_the_axes_turn_and_the_factor_is_called_rough(tmp_path):
-    """The body is turned through a right angle, and stretched across its fibre."""
+def test_at_large_strain_the_axes_rotate_and_the_factor_is_extrapolated(tmp_path):
+    """The body is rotated through a right angle, and stretched across its fibre."""
     section = Section(ratios(16, 0, 0, E_t=1e4), angle=0, strength=KAW)
     moved = [Support(on=f, u=["-1.001*y - x", "x - y"]) for f in ("x0", "x1", "y0", "y1")]
     problem = cantilever(box("triangle"), sections=[section], supports=moved, loads=[])

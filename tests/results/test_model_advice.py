@@ -11,7 +11,8 @@ import pytest
 from helpers import RUBBER, box, cantilever, large, lattice, ratios
 
 STEEL = Material.isotropic(E=2e5, nu=0.3)
-CLAMP, GUIDE = Support(on="xmin", u=[0, 0]), Support(on="xmax", ux=0)
+CLAMP = Support(on="xmin", u=[0, 0])
+GUIDE = Support(on="xmax", ux=0)
 RIGID = [Constraint(rigid="xmax")]
 
 
@@ -33,7 +34,8 @@ def sheared_between_walls(p):
 
 def sealed():
     supports = [Support(on=face, u=[0, 0]) for face in ("x0", "x1", "y0", "y1")]
-    rubber, loads = ratios(1e5, 0.49999, 0.49999), [Load(body_force=["0.01*y", 0])]
+    rubber = ratios(1e5, 0.49999, 0.49999)
+    loads = [Load(body_force=["0.01*y", 0])]
     return cantilever(box("triangle", 0.2), rubber, supports=supports, loads=loads)
 
 
@@ -71,7 +73,8 @@ def says(solution, words):
 def test_large_strain_is_advised_just_where_it_changes_the_answer(name):
     problem = SECOND_ORDER[name]()
     linear = solve(problem)
-    u, true = linear.displacement.x.array, large(problem).displacement.x.array
+    u = linear.displacement.x.array
+    true = large(problem).displacement.x.array
     change = np.abs(u - true).max() / np.abs(u).max()
     assert not 0.05 < change < 0.15
     assert says(linear, "act on the deflected body") == (change > 0.1)
@@ -107,7 +110,8 @@ def test_a_2d_model_says_which_modes_it_lacks(model, analysis):
 
 def test_modes_say_what_they_leave_out_of_a_spin_and_of_a_nonlinear_state():
     def modes(rate, **options):
-        sections, loads = [Section(STEEL, density=1)], [Load(spin={"rate": rate})]
+        sections = [Section(STEEL, density=1)]
+        loads = [Load(spin={"rate": rate})]
         problem = cantilever(box("triangle", 0.3), sections=sections, loads=loads)
         return solve(problem, analysis="modes", count=1, **options)
 

@@ -43,7 +43,8 @@ def test_a_uniform_stress_in_other_axes(section):
     problem = cantilever(mesh, sections=[section], supports=[], loads=tractions(mesh, STRESS))
     axis = {"along": (1, 1, 0), "through": (0.5, 0.5, 2)}
     found = solve(problem, free=True).probe((0.5, 0.5, 0.5), axis=axis)
-    a, c = np.array([3, 2, 1]) / np.sqrt(14), np.array([1, -3, 3]) / np.sqrt(19)
+    a = np.array([3, 2, 1]) / np.sqrt(14)
+    c = np.array([1, -3, 3]) / np.sqrt(19)
     R = np.array([a, np.cross(c, a), c])
     np.testing.assert_allclose(components(found["stress_material"]), R @ STRESS @ R.T, atol=1e-8)
     Q = np.array([[0, 0, -np.sqrt(2)], [-1, 1, 0], [1, 1, 0]]) / np.sqrt(2)
@@ -73,8 +74,10 @@ def test_a_ply_at_an_angle():
 @pytest.mark.parametrize("model", ["plane_stress", "axisymmetric"])
 def test_lames_tube_along_a_radius(tmp_path, model):
     if model == "axisymmetric":
-        mesh, ends = lattice("quadrilateral", (2, 1), (30, 2), corner=(1, 0)), [(1, 0.3), (3, 0.3)]
-        supports, bore = [Support(on="ymin", uy=0)], "xmin"
+        mesh = lattice("quadrilateral", (2, 1), (30, 2), corner=(1, 0))
+        ends = [(1, 0.3), (3, 0.3)]
+        supports = [Support(on="ymin", uy=0)]
+        bore = "xmin"
     else:
         mesh = from_geo(
             tmp_path,
@@ -84,7 +87,9 @@ def test_lames_tube_along_a_radius(tmp_path, model):
             Physical Curve("bore") = Curve In BoundingBox{-2, -2, -1, 2, 2, 1};
             Mesh.MeshSizeMax = 0.25; Mesh.MeshSizeFromCurvature = 80; Mesh.ElementOrder = 2;""",
         )
-        ends, supports, bore = [(-1.8, -2.4), (1.8, 2.4)], [], "bore"
+        ends = [(-1.8, -2.4), (1.8, 2.4)]
+        supports = []
+        bore = "bore"
     parts = {"sections": [Section(STEEL)], "loads": [Load(on=bore, pressure=1)]}
     solution = solve(Problem(mesh, model=model, supports=supports, **parts), free=not supports)
     line = solution.line(*ends, axis={})
@@ -114,7 +119,8 @@ def pulled_layers(cell, count=8, **options):
 def test_a_line_finds_both_sides_of_every_interface(cell, points):
     solution = pulled_layers(cell)
     dim = solution.problem.mesh.dim
-    start, end = [*[0.1] * (dim - 1), 0], [*[0.8] * (dim - 1), 0.01]
+    start = [*[0.1] * (dim - 1), 0]
+    end = [*[0.8] * (dim - 1), 0.01]
     line = solution.line(start, end, points=points)
     t = line["distance"] / np.linalg.norm(np.subtract(end, start))
     jumps = np.flatnonzero(np.diff(t) == 0)
@@ -128,7 +134,8 @@ def test_a_line_finds_both_sides_of_every_interface(cell, points):
 
 
 def test_the_side_of_an_interface():
-    solution, point = pulled_layers("triangle", 2), (0.3, 0.005)
+    solution = pulled_layers("triangle", 2)
+    point = (0.3, 0.005)
     for n in (0, 1):
         assert solution.probe(point, region=n)["stress"]["xx"] == pytest.approx(n + 1)
         assert solution.stress_at(Probe(point, region=str(n)))[0, 0] == pytest.approx(n + 1)
