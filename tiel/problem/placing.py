@@ -7,6 +7,7 @@ from tiel.problem.loads import Load
 from tiel.problem.sections import Section
 from tiel.problem.special import MultiPointConstraint
 from tiel.problem.supports import Constraint, Support, faces_of
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import digits_for
 from tiel.runtime.parallel import anywhere
 
@@ -46,17 +47,22 @@ def section_of_cells(mesh: Mesh, sections: Sequence[Section]) -> np.ndarray:
 
 def mesh_warnings(
     mesh: Mesh, parts: Sequence[Support | Load], constraints: Sequence[Constraint]
-) -> list[str]:
-    """What is doubtful in the mesh, or in the groups that these parts use."""
-    names, of_the_mesh = names_of(mesh), contents_of(mesh).warnings
+) -> list[Diagnostic]:
+    """Return the warnings on the mesh, and on the groups that the problem uses."""
+    names = names_of(mesh)
     groups = [group_of(part, mesh) for part in parts if part.on is not None]
-    groups += [names.place(name) for constraint in constraints for name in faces_of(constraint)]
-    joints = (x for x in constraints if x.tie or isinstance(x, MultiPointConstraint))
-    tied = [names.place(name) for joint in joints for name in faces_of(joint)]
+    tied = []
+    for constraint in constraints:
+        faces = [names.place(name) for name in faces_of(constraint)]
+        groups += faces
+        if constraint.tie or isinstance(constraint, MultiPointConstraint):
+            tied += faces
+    warnings = list(contents_of(mesh).warnings)
     if tied:
-        of_the_mesh = warnings_with_ties(of_the_mesh, body_of(mesh), tied)
-    doubts = [*of_the_mesh, *(text for group in groups for text in group.warnings)]
-    return [f"{doubt}." for doubt in dict.fromkeys(doubts)]
+        warnings = warnings_with_ties(warnings, body_of(mesh), tied)
+    for group in groups:
+        warnings += group.warnings
+    return [Diagnostic(warning.code, f"{warning}.") for warning in dict.fromkeys(warnings)]
 
 
 def reaction_names(supports: Sequence[Support], size: float) -> list[str]:
