@@ -74,7 +74,7 @@ class Recovery:
         if self._is_large:
             # An axis that was chosen arbitrarily must have no effect as it rotates with the body.
             matters = [[has_fibre(x), needs_second_axis(x), needs_second_axis(x)] for x in sections]
-            self._axis_matters = np.array(matters, dtype=float)[:, :axis_count].copy()
+            self._axis_matters = np.array(matters, dtype=float)[:, :axis_count]
             self._weights = composition.per_section(list(self._axis_matters))
         self._least_tensions = np.full((len(sections), len(self._axes.families)), -np.inf)
         for least, section in zip(self._least_tensions, sections, strict=True):
@@ -107,9 +107,8 @@ class Recovery:
         remainder = ufl.as_matrix([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
         dyads = self._dyads(self._F)
         leaked = sum_of([ufl.inner(remainder, M) for M in dyads], dyads)
-        return (
-            remainder - leaked + sum_of([found[_ALONG_AXES + i] for i in range(len(dyads))], dyads)
-        )
+        along = [found[_ALONG_AXES + i] for i in range(len(dyads))]
+        return remainder - leaked + sum_of(along, dyads)
 
     @property
     def along(self) -> Expr:
@@ -124,9 +123,8 @@ class Recovery:
         sections = self._section_of_cell[cells]
         strain = parts[..., TENSOR]
         remainder = parts[..., _REMAINDER + TENSOR]
-        along, tensions = np.split(
-            parts[..., _ALONG_AXES : self._F_start], [axes.shape[-2]], axis=-1
-        )
+        directed = parts[..., _ALONG_AXES : self._F_start]
+        along, tensions = np.split(directed, [axes.shape[-2]], axis=-1)
         fibres = [unit_at(a, cells, X) for a in self._axes.families]
         if self._is_large:
             F, stretches = np.split(parts[..., self._F_start :], [9], axis=-1)
@@ -138,9 +136,8 @@ class Recovery:
             lines = np.stack([axes[..., 0, :], *fibres], axis=-2)
             stretches = 1 + np.vecdot(lines @ strain, lines)
         # The remainder's projection leaves some stress along the axes, which is replaced.
-        correction = self._axis_matters[sections, None] * (
-            along - np.vecdot(axes @ remainder, axes)
-        )
+        leaked = np.vecdot(axes @ remainder, axes)
+        correction = self._axis_matters[sections, None] * (along - leaked)
         stress = remainder + axes.mT * correction[..., None, :] @ axes
         for n, a in enumerate(fibres):
             stress += tensions[..., n, None, None] * a[..., :, None] * a[..., None, :]
