@@ -242,7 +242,7 @@ RIGID = "*RIGID BODY, NSET=X1, REF NODE={}\n"
         (DISTRIBUTING + "*EQUATION\n2\n14, 1, 1, 901, 6, 1\n" + step(), "only spreads its loads"),
         (DISTRIBUTING + step("*CLOAD\nR, 2, 1"), "names this reference node by a set"),
         (COUPLING + "*DISTRIBUTING\n" + step("*CLOAD\n901, 4, 1"), "moments that are listed"),
-        (COUPLING + "*KINEMATIC\n" + step(), "freedoms that are listed"),
+        (COUPLING + "*KINEMATIC\n" + step(), "degrees of freedom that are listed"),
         (TURNED + KINEMATIC + step("*CLOAD\n901, 4, 1"), "takes x, y and z for its rotations"),
         (RIGID.format(901) + step("*BOUNDARY\n901, 4, 6"), "has a ROT NODE for that"),
         (RIGID.format(902) + step("*BOUNDARY\n902, 1, 1, -1", BUCKLE), "leaves out of its modes"),

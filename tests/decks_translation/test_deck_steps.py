@@ -155,7 +155,11 @@ def test_parts_have_their_own_numbers(tmp_path):
         (step("", "*DYNAMIC") + step(), "*DYNAMIC", "*DYNAMIC"),
         (step("*DLOAD\nALL, P1NU, 1"), "ALL, P1NU", "'P1NU'"),
         (step("*DLOAD\nALL, P1, 1"), "ALL, P1", "a face inside the body"),
-        (step("*BOUNDARY, LOAD CASE=2\nX1, 2", BUCKLE), "*BOUNDARY, LOAD", "other freedoms"),
+        (
+            step("*BOUNDARY, LOAD CASE=2\nX1, 2", BUCKLE),
+            "*BOUNDARY, LOAD",
+            "other degrees of freedom",
+        ),
         (step("*DLOAD\nALL, P4, 1"), "ALL, P4", "no face S4"),
         (step("*DLOAD\nALL, GRAV, 1, 0, 0, 1"), "ALL, GRAV", "in the plane"),
         (step("*DSLOAD\nSX1, TRVEC, 1, 0, 1", options=", NLGEOM"), "SX1, TRVEC", "FOLLOWER=NO"),
@@ -191,7 +195,7 @@ def test_parts_have_their_own_numbers(tmp_path):
             "*NODE\n901, 3, 0\n*RIGID BODY, NSET=X1, REF NODE=901\n"
             + step("*CLOAD\n901, 2, 1", options=", NLGEOM"),
             "*RIGID",
-            "turn with its face",
+            "rotate with its face",
         ),
     ],
 )

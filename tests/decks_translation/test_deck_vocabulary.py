@@ -7,17 +7,17 @@ import re
 from dataclasses import replace
 
 from tiel import InputError
-from tiel.decks.reader import Deck, as_key, cards_in, options_in, read_inp, vocabulary
-from tiel.decks.translation.choosing import translation_of
+from tiel.decks.reader import Deck, as_key, parse_options, read_cards, read_inp, vocabulary
 from tiel.decks.translation.comparison import differences
 from tiel.decks.translation.dialect import Dialect
+from tiel.decks.translation.dialect_choice import translate
 from tiel.decks.translation.translation import Model, Translation
 
 import pytest
 from decks import SECTION, STEEL, Box, step
 
-FOLLOWED = vocabulary.OF_THE_MESH | vocabulary.OF_THE_PROBLEM
-FOLLOWED |= {"NODE PRINT": vocabulary.OF_OUTPUT["NODE PRINT"]}
+FOLLOWED = vocabulary.MESH_KEYWORDS | vocabulary.PROBLEM_KEYWORDS
+FOLLOWED |= {"NODE PRINT": vocabulary.OUTPUT_KEYWORDS["NODE PRINT"]}
 FILES = {
     "corner.txt": "1, 1, 0\n",
     "cell.txt": "1, 1, 2, 12, 11\n",
@@ -222,13 +222,15 @@ def path(tmp_path):
 
 def plan_of(path, text):
     path.write_text(text)
-    return Translation(Model(Deck(path, cards_in(path))), None, Dialect.ABAQUS).trial_plans[-1]
+    return Translation(Model(Deck(path, read_cards(path))), None, Dialect.ABAQUS).trial_plans[-1]
 
 
 def means_the_same(plan, other):
     def said(plan):
-        caveats = [(x.text, getattr(x.applies, "args", None)) for x in plan.caveats]
-        return plan.remarks.notes, plan.remarks.warnings, caveats, list(plan.parts.probes)
+        conditional = [
+            (x.diagnostic, getattr(x.applies, "args", None)) for x in plan.conditional_warnings
+        ]
+        return plan.remarks.notes, plan.remarks.warnings, conditional, list(plan.parts.probes)
 
     return not differences(plan, other) and said(plan) == said(other)
 
@@ -267,7 +269,7 @@ def test_each_used_option_changes_what_is_solved(path):
         with pytest.raises(InputError):
             plan_of(path, text)
         mattering.add(key)
-    used = {(title, name) for title, x in FOLLOWED.items() for name in options_in(x.used)}
+    used = {(title, name) for title, x in FOLLOWED.items() for name in parse_options(x.used)}
     assert sorted(used - mattering) == []
 
 
@@ -285,19 +287,21 @@ def test_every_other_option_is_harmless_or_refused(path, title):
     keyword = FOLLOWED[title]
     text, options, retyped = samples()[title]
     given = [as_key(option.partition("=")[0]) for option in options]
-    harmless = [x.title for name, x in options_in(keyword.harmless).items() if name not in given]
+    harmless = [x.title for name, x in parse_options(keyword.harmless).items() if name not in given]
     if harmless and title != "NCOPY":  # where SHIFT says only that it is no other kind of copy
         assert means_the_same(
             plan_of(path, text), plan_of(path, retyped(title, *options, *harmless))
         )
-    refused = [x.title for x in options_in(keyword.refused).values()]
-    refused += [f"{x.title}=ODD" for x in options_in(keyword.used).values() if not x.takes("ODD")]
+    refused = [x.title for x in parse_options(keyword.refused).values()]
+    refused += [
+        f"{x.title}=ODD" for x in parse_options(keyword.used).values() if not x.takes("ODD")
+    ]
     for option in refused + ([] if keyword.takes_any else ["ODD"]):
         others = (x for x in options if x.partition("=")[0] != option.partition("=")[0])
         path.write_text(retyped(title, *others, option))
         with pytest.raises(InputError, match=re.escape(f"*{title}, {option}")):
-            translation_of(path, None, "abaqus")
-        if title in vocabulary.OF_THE_MESH:
+            translate(path, None, "abaqus")
+        if title in vocabulary.MESH_KEYWORDS:
             with pytest.raises(InputError, match=re.escape(f"*{title}, {option}")):
                 read_inp(path)
 
@@ -317,7 +321,7 @@ def shortened(line):
     for option in options:
         name, sign, value = option.partition("=")
         own = known[as_key(name)]
-        is_calculixs = as_key(name) in options_in(FOLLOWED[title].not_in_abaqus)
+        is_calculixs = as_key(name) in parse_options(FOLLOWED[title].not_in_abaqus)
         name = name if is_calculixs else shortest(name, known)
         parts.append(name + sign + (shortest(value, own.values) if own.values and value else value))
     return "*" + ", ".join(parts)
@@ -334,7 +338,7 @@ def test_a_deck_means_the_same_with_every_word_as_short_as_it_can_be(path, numbe
 def test_entries_beyond_a_keywords_own_are_never_dropped_in_silence(path, title):
     text = GENERATED if title in ("NSET", "ELSET") else samples()[title][0]
     path.write_text(text)
-    cards = cards_in(path)
+    cards = read_cards(path)
     number = [card.title for card in cards].index(title)
     if title in ("NSET", "ELSET"):
         number = next(

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from tiel.problem.problem import Problem
+from tiel.runtime.diagnostics import Diagnostic
 
 
 @dataclass(frozen=True)
 class ConditionalWarning:
     """A warning that is issued if `applies(solution)` is true, or always if `applies` is None.
 
-    `applies` is called on all ranks, so it may be collective.
+    The diagnostic has no full stop. `applies` is called on all ranks, so it may be collective.
     """
 
-    text: str
+    diagnostic: Diagnostic
     applies: Callable[[Any], bool] | None = None
 
 
@@ -25,8 +26,12 @@ class ProblemWithWarnings(Problem):
     warnings: Sequence[ConditionalWarning] = ()
 
 
-def warnings_that_apply(problem: Problem, solution: Any) -> list[str]:
+def warnings_that_apply(problem: Problem, solution: Any) -> list[Diagnostic]:
     """Return the problem's conditional warnings that its solution bears out. Collective."""
     if not isinstance(problem, ProblemWithWarnings):
         return []
-    return [f"{x.text}." for x in problem.warnings if x.applies is None or x.applies(solution)]
+    return [
+        Diagnostic(warning.diagnostic.code, f"{warning.diagnostic}.")
+        for warning in problem.warnings
+        if warning.applies is None or warning.applies(solution)
+    ]

@@ -1,37 +1,44 @@
-"""The syntax of a deck, and its mesh: nodes, elements, sets, surfaces and orientations."""
+"""The syntax of a deck, and its mesh: nodes, elements, sets, surfaces and orientations.
+
+`read_cards` splits the files into cards, `Deck` reads those into a scope for each instance, and
+`Assembly` moves the instances into place. `vocabulary` lists every keyword and option.
+"""
 
 from tiel.decks.reader import vocabulary
 from tiel.decks.reader.assembly import Assembly
-from tiel.decks.reader.audit import MOST_SURPLUS, surplus_entries, unfollowed_options
-from tiel.decks.reader.deck import Deck, Statement, read_inp, source_of
-from tiel.decks.reader.frames import axes, unit
-from tiel.decks.reader.grammar import as_key, options_in
-from tiel.decks.reader.keywords import Card, cards_in, is_label
-from tiel.decks.reader.naming import key_of, keys_for, named
+from tiel.decks.reader.audit import MAX_SURPLUS_WARNINGS, surplus_warnings, unsupported_options
+from tiel.decks.reader.cards import Card, is_label
+from tiel.decks.reader.deck import Deck, Statement, mesh_source, read_inp
+from tiel.decks.reader.frames import normalised, orthonormal_axes
+from tiel.decks.reader.grammar import as_key, parse_options
+from tiel.decks.reader.naming import look_up, lookup_keys, name_key
 from tiel.decks.reader.orientations import axes_at
-from tiel.decks.reader.surfaces import Surfaces, Unusable
+from tiel.decks.reader.parsing import read_cards
+from tiel.decks.reader.surfaces import FACE_SPAN, Surface, Surfaces, Unusable
 
 __all__ = [
-    "MOST_SURPLUS",
+    "FACE_SPAN",
+    "MAX_SURPLUS_WARNINGS",
     "Assembly",
     "Card",
     "Deck",
     "Statement",
+    "Surface",
     "Surfaces",
     "Unusable",
     "as_key",
-    "axes",
     "axes_at",
-    "cards_in",
     "is_label",
-    "key_of",
-    "keys_for",
-    "named",
-    "options_in",
+    "look_up",
+    "lookup_keys",
+    "mesh_source",
+    "name_key",
+    "normalised",
+    "orthonormal_axes",
+    "parse_options",
+    "read_cards",
     "read_inp",
-    "source_of",
-    "surplus_entries",
-    "unfollowed_options",
-    "unit",
+    "surplus_warnings",
+    "unsupported_options",
     "vocabulary",
 ]

@@ -1,58 +1,62 @@
-"""Whether tiel follows all that a card says, on its keyword line and on its data lines."""
+"""Checks that tiel follows all that a card says, on its keyword line and on its data lines."""
 
 import re
 from collections.abc import Iterator, Sequence
 
-from tiel.decks.reader.grammar import options_in
-from tiel.decks.reader.keywords import Card
+from tiel.decks.reader.cards import Card
+from tiel.decks.reader.grammar import parse_options
 from tiel.decks.reader.vocabulary import KEYWORDS
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import printable
 
-MOST_SURPLUS = 5  # warnings of one deck
-_LONGEST_SHOWN = 40
+MAX_SURPLUS_WARNINGS = 5  # for one deck
+_MAX_SHOWN_LENGTH = 40
 _ZERO = re.compile(r"[-+]?[0.]*([eEdD][-+]?\d+)?")
 
 
-def unfollowed_options(card: Card) -> list[str]:
-    """The options that are neither used nor known to be harmless, as they are to be named."""
-    return [printable(text[:_LONGEST_SHOWN]) for text in _unfollowed(card)]
+def unsupported_options(card: Card) -> list[str]:
+    """Name, for a message, the options that are neither used nor known to be harmless."""
+    return [printable(text[:_MAX_SHOWN_LENGTH]) for text in _unsupported_options(card)]
 
 
-def require_followed(card: Card) -> None:
-    """Refuse a card of the mesh that has such an option."""
-    for option in unfollowed_options(card):
+def require_supported_options(card: Card) -> None:
+    """Refuse a card of the mesh that has an unsupported option."""
+    unsupported = unsupported_options(card)
+    if unsupported:
         keyword = KEYWORDS[card.keyword]
-        known = [x.title for x in options_in(f"{keyword.used}, {keyword.harmless}").values()]
+        known = parse_options(f"{keyword.used}, {keyword.harmless}").values()
         raise card.error(
-            f"tiel does not follow *{card.title}, {option}. Correct it, or take it out. "
-            f"Known options: {', '.join(known) or 'none'}."
+            f"tiel does not follow *{card.title}, {unsupported[0]}. Correct it, or take it out. "
+            f"Known options: {', '.join(option.title for option in known) or 'none'}."
         )
 
 
-def surplus_entries(card: Card) -> list[str]:
-    """A warning, if a data line goes on beyond what its keyword takes. Zeros do not count."""
+def surplus_warnings(card: Card) -> list[Diagnostic]:
+    """Warn of the first data line that has more entries than its keyword takes, zeros aside."""
     widths = KEYWORDS[card.keyword].widths
     if widths is None:
         return []
     options = {name: card.option(name) for name in card.options}
-    if not _may_exceed(card, widths(options, []) if callable(widths) else widths):
+    least_widths = widths(options, []) if callable(widths) else widths
+    if not _may_exceed(card, least_widths):
         return []
     for number, (line, row) in enumerate(card.rows()):
-        own = widths(options, row) if callable(widths) else widths
-        surplus = row[own[min(number, len(own) - 1)] :]
-        if not all(map(_ZERO.fullmatch, surplus)):
-            shown = ", ".join(surplus)[:_LONGEST_SHOWN]
-            return [
-                f"{card.where(line)}: *{card.title} has no use for {shown!r}, which is ignored. "
+        row_widths = widths(options, row) if callable(widths) else widths
+        width = row_widths[min(number, len(row_widths) - 1)]
+        if not all(map(_ZERO.fullmatch, row[width:])):
+            shown = ", ".join(row[width:])[:_MAX_SHOWN_LENGTH]
+            message = (
+                f"*{card.title} has no use for {shown!r}, which is ignored. "
                 "Check the commas of that line"
-            ]
+            )
+            return [card.warning("surplus-entries", message, line)]
     return []
 
 
-def _unfollowed(card: Card) -> Iterator[str]:
+def _unsupported_options(card: Card) -> Iterator[str]:
     keyword = KEYWORDS[card.keyword]
-    used = options_in(keyword.used)
-    refused = options_in(keyword.refused)
+    used = parse_options(keyword.used)
+    refused = parse_options(keyword.refused)
     for name in card.options:
         if name in refused:
             yield refused[name].title
@@ -69,7 +73,7 @@ def _unfollowed(card: Card) -> Iterator[str]:
 
 
 def _may_exceed(card: Card, widths: Sequence[int]) -> bool:
-    """A quick look, which spares a long table the reading line by line."""
+    """Whether a line may be too long. This quick test spares reading a long table line by line."""
     if not widths:
         return False
     if len(widths) > 1:

@@ -1,20 +1,27 @@
 """From a deck's cards to its mesh. Each instance replays its part's cards in a scope of its own."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Self
 
 from tiel.decks.reader.assembly import Assembly
-from tiel.decks.reader.audit import MOST_SURPLUS, require_followed, surplus_entries
-from tiel.decks.reader.dropped import dropped_stiffness
-from tiel.decks.reader.frames import Motion, nodal_system, shift_and_rotation
+from tiel.decks.reader.audit import (
+    MAX_SURPLUS_WARNINGS,
+    require_supported_options,
+    surplus_warnings,
+)
+from tiel.decks.reader.cards import Card
+from tiel.decks.reader.dropped import dropped_stiffness_warnings
+from tiel.decks.reader.frames import RigidMotion, nodal_system, translation_and_rotation
 from tiel.decks.reader.generation import GENERATORS
-from tiel.decks.reader.keywords import Card, cards_in
-from tiel.decks.reader.names import Names
-from tiel.decks.reader.naming import key_of, named
+from tiel.decks.reader.groups import Groups
+from tiel.decks.reader.naming import look_up, name_key
 from tiel.decks.reader.parameters import Parameters
+from tiel.decks.reader.parsing import read_cards
 from tiel.decks.reader.scope import Scope
-from tiel.decks.reader.vocabulary import JOINING, OF_THE_MESH
+from tiel.decks.reader.vocabulary import JOINING_KEYWORDS, MESH_KEYWORDS
 from tiel.mesh import ID_SPAN, Remarks, Source, dropped_joints
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError, unknown
 
 _READERS = GENERATORS | {
@@ -23,118 +30,150 @@ _READERS = GENERATORS | {
     "NSET": Scope.read_set,
     "ELSET": Scope.read_set,
 }
-_FOR_LATER = {"SURFACE", "DISTRIBUTION", "ORIENTATION"}
+_READ_AFTER_THE_MESH = {"SURFACE", "DISTRIBUTION", "ORIENTATION"}
 
 
 def read_inp(path: Path) -> Source:
-    deck = Deck(path, cards_in(path))
-    assembly = deck.assembly(deck.ignored())
-    assembly.remarks.warnings += dropped_stiffness(assembly)
-    return source_of(assembly)
+    """Read only the mesh of a deck, with its sets, surfaces and orientations."""
+    deck = Deck(path, read_cards(path))
+    assembly = deck.assembly(deck.remarks_on_ignored_cards())
+    assembly.remarks.warnings += dropped_stiffness_warnings(assembly)
+    return mesh_source(assembly)
 
 
-def source_of(assembly: Assembly) -> Source:
+def mesh_source(assembly: Assembly) -> Source:
+    """Return the assembly in the form that the reader of any mesh format gives."""
     source = Source(assembly.points, list(assembly.blocks), remarks=assembly.remarks)
-    Names(assembly, source).add_all()
+    Groups(assembly, source).add_all()
     return source
 
 
 @dataclass(kw_only=True)
 class Statement(Card):
-    """A card, and the scope that its names belong to."""
+    """A card, with the scope that its names belong to."""
 
     scope: Scope
 
+    @classmethod
+    def from_card(cls, card: Card, scope: Scope) -> Self:
+        return cls(**vars(card), scope=scope)
+
+
+@dataclass
+class _Part:
+    """A *PART, the *SYSTEM in force where it begins, and the cards within it."""
+
+    card: Card
+    system: RigidMotion
+    cards: list[Card] = field(default_factory=list)
+    has_instance: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.card.options.get("NAME", "")
+
 
 class Deck:
-    """cards: all that the files hold. top: the scope outside the parts."""
+    """A deck whose nodes, elements and sets have been read into scopes.
 
-    def __init__(self, path: Path, deck: list[Card]) -> None:
-        self.path, self.top = path, Scope("", 0, Motion())
-        self.cards = deck
-        self._parameters = Parameters(deck)
-        self._parts: dict[str, tuple[Card, Motion, list[Card]]] = {}
-        self._unplaced: dict[str, None] = {}
-        self._others: list[tuple[Card, Scope]] = []
-        self._surplus: list[str] = []
-        for card in deck:
-            if card.title in OF_THE_MESH:
+    cards: all that its files hold.
+    top: the scope outside the parts.
+    """
+
+    def __init__(self, path: Path, cards: list[Card]) -> None:
+        self.path = path
+        self.cards = cards
+        self.top = Scope("", 0, RigidMotion())
+        self._parameters = Parameters(cards)
+        self._parts: dict[str, _Part] = {}
+        self._other_cards: list[tuple[Card, Scope]] = []
+        self._surplus_warnings: list[Diagnostic] = []
+        for card in cards:
+            if card.title in MESH_KEYWORDS:
                 self._audit(card)
-        part: list[Card] | None = None
-        scope = self.top
-        for card in deck:
-            if card.keyword in ("PART", "INSTANCE", "ASSEMBLY", "ENDPART", "ENDINSTANCE"):
-                part, scope = None, self.top
-                if card.keyword == "PART":
-                    name = key_of(card.options.get("NAME", ""))
-                    part = []
-                    self._parts[name], self._unplaced[name] = (card, scope.system, part), None
-                elif card.keyword == "INSTANCE":
-                    scope = self._instance(self._parameters.put_into(card))
-            elif part is not None:
-                part.append(card)
-            else:
-                self._take(card, scope)
-        if not self.top.instances:  # parts without an assembly stand where they were drawn
-            for card, _, _ in list(self._parts.values()):
-                name = card.options.get("NAME", "")
-                self._instance(Card(card.path, card.line, "INSTANCE", {"NAME": name, "PART": name}))
+        self._read_all()
 
     def statements(self) -> list[Statement]:
-        """The cards that say nothing of the mesh, in order. A part's come with each instance."""
+        """Return the cards that are not about the mesh, in order. A part's repeat by instance."""
         return [
-            Statement(**vars(self._parameters.put_into(card)), scope=scope)
-            for card, scope in self._others
+            Statement.from_card(self._parameters.substitute(card), scope)
+            for card, scope in self._other_cards
         ]
 
-    def ignored(self) -> Remarks:
-        """Of those, by one who wants only the mesh."""
-        titles = {card.title: f"*{card.title}" for card, _ in self._others}
-        joining = [title for keyword, title in titles.items() if keyword in JOINING]
-        others = ", ".join(title for title in titles.values() if title not in joining)
-        notes = [f"only the mesh and its sets are read. Ignored: {others}"] * bool(others)
-        return Remarks(notes, dropped_joints(joining))
+    def remarks_on_ignored_cards(self) -> Remarks:
+        """Say which cards are ignored if only the mesh is wanted."""
+        titles = dict.fromkeys(card.title for card, _ in self._other_cards)
+        joining = [f"*{title}" for title in titles if title in JOINING_KEYWORDS]
+        others = [f"*{title}" for title in titles if title not in JOINING_KEYWORDS]
+        remarks = Remarks(warnings=dropped_joints(joining))
+        if others:
+            ignored = ", ".join(others)
+            remarks.notes.append(f"only the mesh and its sets are read. Ignored: {ignored}")
+        return remarks
 
     def assembly(self, remarks: Remarks) -> Assembly:
+        """Move the instances into place, and add what reading has found to the `remarks`."""
         scopes = self.top, *self.top.instances.values()
         if not any(len(ids) for scope in scopes for ids, _ in scope.nodes):
             raise InputError(f"{self.path} has no *NODE. Is it an Abaqus or CalculiX deck?")
-        remarks.warnings[:0] = [*self._parameters.warnings, *self._surplus[:MOST_SURPLUS]]
-        if self._unplaced:
-            names = ", ".join(self._parts[key][0].options.get("NAME", "") for key in self._unplaced)
-            remarks.notes.append(f"parts with no instance are left out: {names}")
+        surplus = self._surplus_warnings[:MAX_SURPLUS_WARNINGS]
+        remarks.warnings[:0] = [*self._parameters.warnings, *surplus]
+        unused = [part.name for part in self._parts.values() if not part.has_instance]
+        if unused:
+            remarks.notes.append(f"parts with no instance are left out: {', '.join(unused)}")
         return Assembly(self.top, remarks)
 
     def _audit(self, card: Card) -> None:
-        keyword_line = self._parameters.put_into(replace(card, chunks=[]))
-        require_followed(keyword_line)
-        self._surplus += surplus_entries(replace(keyword_line, chunks=card.chunks))
+        keyword_line = self._parameters.substitute(replace(card, chunks=[]))
+        require_supported_options(keyword_line)
+        self._surplus_warnings += surplus_warnings(replace(keyword_line, chunks=card.chunks))
 
-    def _instance(self, card: Card) -> Scope:
+    def _read_all(self) -> None:
+        open_part = None
+        scope = self.top
+        for card in self.cards:
+            if card.keyword in ("PART", "INSTANCE", "ASSEMBLY", "ENDPART", "ENDINSTANCE"):
+                open_part = None
+                scope = self.top
+                if card.keyword == "PART":
+                    open_part = _Part(card, scope.system)
+                    self._parts[name_key(open_part.name)] = open_part
+                elif card.keyword == "INSTANCE":
+                    scope = self._add_instance(self._parameters.substitute(card))
+            elif open_part is not None:
+                open_part.cards.append(card)
+            else:
+                self._read(card, scope)
+        if not self.top.instances:  # parts without an assembly stand where they were drawn
+            for part in self._parts.values():
+                options = {"NAME": part.name, "PART": part.name}
+                self._add_instance(Card(part.card.path, part.card.line, "INSTANCE", options))
+
+    def _add_instance(self, card: Card) -> Scope:
         name = card.options.get("NAME", "")
-        key = named({key: key for key in self._parts}, card.options.get("PART", ""))
-        if key is None:
-            known = [part.options.get("NAME", "") for part, _, _ in self._parts.values()]
+        part = look_up(self._parts, card.options.get("PART", ""))
+        if part is None:
+            known = [other.name for other in self._parts.values()]
             raise card.error(unknown("part", card.required("PART"), known))
-        if key_of(name) in self.top.instances:
+        if name_key(name) in self.top.instances:
             raise card.error(f"there is already an instance named {name!r}. Rename one.")
-        _, system, part = self._parts[key]
-        self._unplaced.pop(key, None)
-        scope = Scope(name, ID_SPAN * (len(self.top.instances) + 1), system)
-        scope.placement = Motion.then(*shift_and_rotation(card))
-        self.top.instances[key_of(name)] = scope
-        for own in part:
-            self._take(own, scope)
+        part.has_instance = True
+        scope = Scope(name, ID_SPAN * (len(self.top.instances) + 1), part.system)
+        translation, rotation = translation_and_rotation(card)
+        scope.placement = translation.then(rotation)
+        self.top.instances[name_key(name)] = scope
+        for part_card in part.cards:
+            self._read(part_card, scope)
         return scope
 
-    def _take(self, card: Card, scope: Scope) -> None:
+    def _read(self, card: Card, scope: Scope) -> None:
         if card.keyword in _READERS:
-            _READERS[card.keyword](scope, self._parameters.put_into(card))
+            _READERS[card.keyword](scope, self._parameters.substitute(card))
         elif card.keyword == "SYSTEM":
-            scope.system = nodal_system(self._parameters.put_into(card))
-        elif card.keyword in _FOR_LATER:
-            scope.cards[card.keyword].append(self._parameters.put_into(card))
-        elif card.title not in OF_THE_MESH:
-            self._others.append((card, scope))
+            scope.system = nodal_system(self._parameters.substitute(card))
+        elif card.keyword in _READ_AFTER_THE_MESH:
+            scope.cards[card.keyword].append(self._parameters.substitute(card))
+        elif card.title not in MESH_KEYWORDS:
+            self._other_cards.append((card, scope))
             if card.keyword.endswith("SECTION"):
                 scope.cards["SECTION"].append(card)

@@ -1,57 +1,61 @@
-"""What a deck has that stiffens or joins the body, and that tiel leaves out."""
+"""Warnings about what stiffens a deck's body, and is lost when only the mesh is read."""
 
 import re
 from collections import Counter
 
 from tiel.decks.reader.assembly import Assembly
-from tiel.decks.reader.elements import Elements
-from tiel.decks.reader.keywords import Card
-from tiel.decks.reader.scope import NONE
+from tiel.decks.reader.cards import Card
+from tiel.decks.reader.scope import NO_IDS
 from tiel.mesh import DIMENSION, Index, dropped_elements
+from tiel.runtime.diagnostics import Diagnostic
 
 import numpy as np
 
 # gmsh writes the faces and edges of its groups as elements, in sets named like this.
-_OF_GMSH = re.compile(r"(Point|Line|Surface)\d+")
+_GMSH_SET = re.compile(r"(Point|Line|Surface)\d+")
 
 
-def dropped_stiffness(assembly: Assembly) -> list[str]:
-    """Warnings."""
+def dropped_stiffness_warnings(assembly: Assembly) -> list[Diagnostic]:
     dim = max((DIMENSION[block.shape] for block in assembly.blocks), default=0)
-    sets = [
-        scope.find("ELSET", card.options.get("ELSET", ""))
-        for scope in assembly.scopes
-        for card in scope.cards["SECTION"]
-    ]
-    with_section = Index(np.concatenate([NONE, *(chosen.ids for chosen in sets if chosen)]))
-
-    def is_dropped(run: Elements) -> bool:
-        if run.shape and DIMENSION[run.shape] == dim > 1:
-            return False
-        only_marks = _OF_GMSH.fullmatch(run.card.options.get("ELSET", ""))
-        return not only_marks or bool((with_section.last(run.ids) >= 0).any())
-
-    counts = Counter[str]()
-    for run in filter(is_dropped, assembly.runs):
-        counts[f"type {run.kind}"] += len(run.ids)
-    warnings = dropped_elements(counts)
-    if kinds := dict.fromkeys(run.kind for run in assembly.runs if run.has_surplus_nodes):
-        warnings.append(f"elements list more nodes than {', '.join(kinds)} has. Those were ignored")
-    sections = [card.keyword for scope in assembly.scopes for card in scope.cards["SECTION"]]
-    if dim == 2 and any(keyword.startswith("SHELL") for keyword in sections):
-        warnings.append(
-            "the shells are taken as a plane body, which does not bend out of its plane"
+    warnings = list(dropped_elements(_count_dropped_elements(assembly, dim)))
+    kinds = dict.fromkeys(run.kind for run in assembly.runs if run.has_surplus_nodes)
+    if kinds:
+        message = f"elements list more nodes than {', '.join(kinds)} has. Those were ignored"
+        warnings.append(Diagnostic("surplus-nodes", message))
+    sections = [card for scope in assembly.scopes for card in scope.cards["SECTION"]]
+    if dim == 2 and any(card.keyword.startswith("SHELL") for card in sections):
+        message = "the shells are taken as a plane body, which does not bend out of its plane"
+        warnings.append(Diagnostic("shells-as-plane-body", message))
+    laminate = next(filter(_has_rotated_plies, sections), None)
+    if laminate:
+        message = (
+            "the angles of this section's plies are not added to any orientation. Give each ply "
+            "a region and a fibre of its own"
         )
-    for card in (card for scope in assembly.scopes for card in scope.cards["SECTION"]):
-        if "COMPOSITE" in card.options and _has_turned_plies(card):
-            return [
-                *warnings,
-                f"{card.where()}: the angles of this section's plies are not added to any "
-                "orientation. Give each ply a region and a fibre of its own",
-            ]
+        warnings.append(laminate.warning("ply-angles-ignored", message))
     return warnings
 
 
-def _has_turned_plies(card: Card) -> bool:
-    """The fourth entry of a ply is its angle, or the name of its orientation."""
-    return any(entry.strip("+-0.") for _, row in card.rows() for entry in row[3:4])
+def _count_dropped_elements(assembly: Assembly, dim: int) -> Counter[str]:
+    """Count, by type, the elements that are neither solids nor gmsh's markers of groups."""
+    sets = [
+        scope.find_set("ELSET", card.options.get("ELSET", ""))
+        for scope in assembly.scopes
+        for card in scope.cards["SECTION"]
+    ]
+    with_section = Index(np.concatenate([NO_IDS, *(found.ids for found in sets if found)]))
+    counts = Counter[str]()
+    for run in assembly.runs:
+        if run.shape and DIMENSION[run.shape] == dim > 1:
+            continue
+        is_from_gmsh = _GMSH_SET.fullmatch(run.card.options.get("ELSET", ""))
+        if not is_from_gmsh or (with_section.last(run.ids) >= 0).any():
+            counts[f"type {run.kind}"] += len(run.ids)
+    return counts
+
+
+def _has_rotated_plies(section: Card) -> bool:
+    if "COMPOSITE" not in section.options:
+        return False
+    # The fourth entry of a ply is its angle, or the name of its orientation.
+    return any(row[3].strip("+-0.") for _, row in section.padded_rows(4))

@@ -1,8 +1,10 @@
-"""The form of an entry in the vocabulary, and how a shortened word is found in it."""
+"""The form of an entry in the vocabulary, and how an abbreviated word is found in it."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+
+type Widths = Sequence[int] | Callable[[Mapping[str, str], Sequence[str]], Sequence[int]] | None
 
 
 @dataclass(frozen=True)
@@ -25,16 +27,17 @@ class Option:
 
 @dataclass(frozen=True)
 class Keyword:
-    """The options are listed as on a keyword line: "FLAG, NAME=, CHOICE=ONE|OTHER".
+    """What tiel knows of a keyword. Options are listed as "FLAG, NAME=, CHOICE=ONE|OTHER".
 
-    used: tiel follows these. harmless: they cannot change the answer, whatever their value.
-    refused: the others that a program has, which count when a word is shortened.
-    in_calculix: those that CalculiX 2.20 reads. It passes over the rest.
-    not_in_abaqus: those at which Abaqus would stop.
-    widths: how many entries each data line may have, where the last stands for all further lines.
-    It may be a function of the card's options and of one line's entries, which gives its least
-    widths for an empty line. None, or no widths, sets no bound.
-    takes_any: an option that is not listed is harmless too.
+    used: the options that tiel follows.
+    harmless: the options that cannot change the answer, whatever their value.
+    refused: the other options that either program has. They count when a word is abbreviated.
+    in_calculix: the options that CalculiX 2.20 reads. It ignores the rest.
+    not_in_abaqus: the options at which Abaqus would stop.
+    widths: how many entries each data line may have. The last width holds for all further lines.
+    It may be a function of the card's options and of one line's entries, which must give its least
+    widths for an empty line. None, or an empty sequence, sets no limit.
+    takes_any: whether an option that is not listed is harmless too.
     """
 
     used: str = ""
@@ -42,40 +45,38 @@ class Keyword:
     refused: str = ""
     in_calculix: str = ""
     not_in_abaqus: str = ""
-    widths: Sequence[int] | Callable[[Mapping[str, str], Sequence[str]], Sequence[int]] | None = (
-        0,
-    )
+    widths: Widths = (0,)
     takes_any: bool = False
 
     @cached_property
     def options(self) -> dict[str, Option]:
-        return options_in(f"{self.used}, {self.harmless}, {self.refused}")
+        return parse_options(f"{self.used}, {self.harmless}, {self.refused}")
 
-    def option_named(self, typed: str) -> str:
-        """The option's key, or else what was typed. CalculiX's own options are never shortened."""
+    def option_key(self, typed: str) -> str:
+        """Spell out an option, if it is known. CalculiX's own options are never abbreviated."""
         if typed in self.options:
             return typed
-        return spelt_out(typed, self.options.keys() - options_in(self.not_in_abaqus).keys())
+        return spelt_out(typed, self.options.keys() - parse_options(self.not_in_abaqus).keys())
 
 
 @cache
-def options_in(listed: str) -> dict[str, Option]:
-    """By key."""
-    found = {}
+def parse_options(listed: str) -> dict[str, Option]:
+    """Return the options of one of a `Keyword`'s lists, by their keys."""
+    options = {}
     for entry in filter(str.strip, listed.split(",")):
-        title, sign, values = entry.strip().partition("=")
+        title, equals_sign, values = entry.strip().partition("=")
         choices = tuple(map(as_key, values.split("|"))) if values else ()
-        found[as_key(title)] = Option(title, bool(sign), choices)
-    return found
+        options[as_key(title)] = Option(title, bool(equals_sign), choices)
+    return options
 
 
 def as_key(word: str) -> str:
-    """Both programs ignore letter case and blanks."""
+    """Return the word in capitals and without blanks, which is how both programs compare words."""
     return "".join(word.upper().split())
 
 
 def spelt_out(typed: str, known: Iterable[str]) -> str:
-    """The one known word that begins so, or else what was typed.
+    """Return the only known word that begins with `typed`, or else `typed` itself.
 
     A word wins against those that only add to it.
 
@@ -83,7 +84,7 @@ def spelt_out(typed: str, known: Iterable[str]) -> str:
     >>> spelt_out("ELEM", words), spelt_out("EL", words)
     ('ELEMENT', 'EL')
     """
-    fitting = sorted(word for word in known if word.startswith(typed))
-    if typed and fitting and fitting[-1].startswith(fitting[0]):
-        return fitting[0]
+    matches = sorted(word for word in known if word.startswith(typed))
+    if typed and matches and matches[-1].startswith(matches[0]):
+        return matches[0]
     return typed

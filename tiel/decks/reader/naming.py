@@ -1,4 +1,4 @@
-"""How a deck's names are matched. Letter case never counts, and blanks only within quotes."""
+"""How a deck's names are matched. Letter case never counts, and blanks count only within quotes."""
 
 from collections.abc import Mapping
 
@@ -9,18 +9,18 @@ class Quoted(str):
     __slots__ = ()
 
 
-def key_of(name: str) -> str:
-    """What a definition of this name is filed under."""
+def name_key(name: str) -> str:
+    """Return the key under which a definition of this name is stored."""
     return name.casefold() if isinstance(name, Quoted) else _without_blanks(name)
 
 
-def keys_for(name: str) -> tuple[str, str]:
-    """Those that a use of this name may mean, the likelier first."""
+def lookup_keys(name: str) -> tuple[str, str]:
+    """Return the keys that a use of this name may mean, the likelier first."""
     return name.casefold(), _without_blanks(name)
 
 
-def named[T](definitions: Mapping[str, T], name: str) -> T | None:
-    for key in keys_for(name):
+def look_up[T](definitions: Mapping[str, T], name: str) -> T | None:
+    for key in lookup_keys(name):
         if key in definitions:
             return definitions[key]
     return None

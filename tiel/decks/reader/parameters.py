@@ -9,27 +9,17 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from tiel.decks.reader.keywords import Card
+from tiel.decks.reader.cards import Card
+from tiel.runtime.diagnostics import Diagnostic
 
 type Value = int | float | str
 
 _USE = re.compile(r"<(\w+)>")
+_MATH_FUNCTIONS = ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "log", "log10", "exp")
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
-    name: getattr(math, name)
-    for name in (
-        "sin",
-        "cos",
-        "tan",
-        "asin",
-        "acos",
-        "atan",
-        "atan2",
-        "log",
-        "log10",
-        "exp",
-        "sqrt",
-    )
-} | {"abs": abs, "int": int, "float": float, "str": str, "pow": math.pow, "min": min, "max": max}
+    **{name: getattr(math, name) for name in (*_MATH_FUNCTIONS, "sqrt", "pow")},
+    **{function.__name__: function for function in (abs, int, float, str, min, max)},
+}
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -44,33 +34,36 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 
 
 class Parameters:
-    """Abaqus works out all of them first, so each use sees the last value."""
+    """A deck's parameters. Abaqus evaluates all of them first, so each use sees the last value."""
 
     def __init__(self, cards: list[Card]) -> None:
         self._values: dict[str, Value] = {"pi": math.pi}
-        self._rounded: set[str] = set()
-        self._is_rounded = False
-        self.warnings: dict[str, None] = {}
+        self._rounded: set[str] = set()  # those that depend on a rounded quotient
+        self._is_rounded = False  # likewise, for the formula being evaluated
+        self.warnings: dict[Diagnostic, None] = {}
         for card in cards:
             if card.keyword == "PARAMETER":
                 for statement in re.split(r"[\n;]", card.text.replace("\\\n", " ")):
-                    self._define(*(side.strip() for side in statement.partition("=")[::2]))
+                    name, _, formula = statement.partition("=")
+                    self._define(name.strip(), formula.strip())
 
-    def put_into(self, card: Card) -> Card:
+    def substitute(self, card: Card) -> Card:
+        """Return the card with each <name> replaced by its value."""
+
         def value(use: re.Match[str]) -> str:
             if use[1] not in self._values:
                 raise card.error(
                     f"{use[0]} has no value. Define it under *PARAMETER, with plain arithmetic."
                 )
             if use[1] in self._rounded:
-                warning = (
+                message = (
                     f"{use[0]} divides whole numbers, and is rounded down as in Abaqus before "
                     "2024. Write a decimal point if that is not meant"
                 )
-                self.warnings[warning] = None
+                self.warnings[Diagnostic("integer-division", message)] = None
             return str(self._values[use[1]])
 
-        if len(self._values) == 1:
+        if len(self._values) == 1:  # only π
             return card
         return replace(
             card,
@@ -79,16 +72,18 @@ class Parameters:
         )
 
     def _define(self, name: str, formula: str) -> None:
-        """What cannot be worked out is an error only where the mesh uses it."""
+        """Evaluate a parameter. A formula that fails is an error only where the value is used."""
         self._is_rounded = False
         try:
             with warnings.catch_warnings(action="ignore"):
-                self._values[name] = self._value(ast.parse(formula[:2000], mode="eval").body)
+                self._values[name] = self._evaluate(ast.parse(formula[:2000], mode="eval").body)
         except (SyntaxError, ValueError, TypeError, LookupError, ArithmeticError, RecursionError):
             self._values.pop(name, None)
-        self._rounded = self._rounded - {name} | ({name} if self._is_rounded else set())
+        self._rounded.discard(name)
+        if self._is_rounded:
+            self._rounded.add(name)
 
-    def _value(self, node: ast.expr) -> Value:
+    def _evaluate(self, node: ast.expr) -> Value:
         match node:
             case ast.Constant(value=int() | float() | str() as value):
                 pass
@@ -96,18 +91,18 @@ class Parameters:
                 value = self._values[name]
                 self._is_rounded |= name in self._rounded
             case ast.UnaryOp(sign, operand):
-                value = _OPERATORS[type(sign)](self._value(operand))
+                value = _OPERATORS[type(sign)](self._evaluate(operand))
             case ast.BinOp(left, op, right):
-                value = self._combined(self._value(left), op, self._value(right))
+                value = self._apply(self._evaluate(left), op, self._evaluate(right))
             case ast.Call(ast.Name(id=name), operands, []):
-                value = _FUNCTIONS[name](*map(self._value, operands))
+                value = _FUNCTIONS[name](*map(self._evaluate, operands))
             case _:
                 raise SyntaxError
         if len(str(value)) > 200:
             raise OverflowError
         return value
 
-    def _combined(self, left: Any, op: ast.operator, right: Any) -> Any:
+    def _apply(self, left: Any, op: ast.operator, right: Any) -> Any:
         if str in (type(left), type(right)) and not isinstance(op, ast.Add):
             raise TypeError
         result = _OPERATORS[type(op)](left, right)

@@ -8,45 +8,45 @@ from collections.abc import Mapping, Sequence
 from tiel.decks.reader.grammar import Keyword, as_key
 
 _SYSTEMS = "RECTANGULAR|CYLINDRICAL|SPHERICAL"
-_IN_TIME = "OP=MOD|NEW, AMPLITUDE=, TIME DELAY="
-_OF_A_SUBMODEL = "SUBMODEL, STEP=, DATA SET="
+_TIME_OPTIONS = "OP=MOD|NEW, AMPLITUDE=, TIME DELAY="
+_SUBMODEL_OPTIONS = "SUBMODEL, STEP=, DATA SET="
 
 
 def numbers_after_magnitude(load: str) -> int:
-    """Those that give a distributed load's direction or axis."""
+    """Return how many numbers give a distributed load's direction or axis."""
     return {"GRAV": 3, "TRVEC": 3, "CENTRIF": 6}.get(as_key(load).rstrip("123456"), 0)
 
 
-def _widths_of_a_set(options: Mapping[str, str], row: Sequence[str]) -> Sequence[int]:
+def _set_widths(options: Mapping[str, str], row: Sequence[str]) -> Sequence[int]:
     return (3,) if "GENERATE" in options else ()
 
 
-def _widths_of_a_surface(options: Mapping[str, str], row: Sequence[str]) -> Sequence[int]:
+def _surface_widths(options: Mapping[str, str], row: Sequence[str]) -> Sequence[int]:
     """A node may have its area after it. Surfaces of other kinds are never used."""
     is_a_list = options.get("TYPE", "ELEMENT") in ("ELEMENT", "NODE")
     return (2,) if is_a_list and not options.keys() & {"COMBINE", "CROP"} else ()
 
 
-def _widths_of_an_orientation(options: Mapping[str, str], row: Sequence[str]) -> Sequence[int]:
+def _orientation_widths(options: Mapping[str, str], row: Sequence[str]) -> Sequence[int]:
     return (9, 2, 3 if "LOCALDIRECTIONS" in options else 0)
 
 
-def _widths_of_a_support(options: Mapping[str, str], row: Sequence[str]) -> Sequence[int]:
-    """One that is given by a name, such as XSYMM, takes no value."""
+def _boundary_widths(options: Mapping[str, str], row: Sequence[str]) -> Sequence[int]:
+    """A boundary condition that is given by a name, such as XSYMM, takes no value."""
     is_by_number = len(row) > 1 and not row[1][:1].isalpha()
     return (4 if is_by_number else 2,)
 
 
-def _widths_of_a_load(options: Mapping[str, str], row: Sequence[str]) -> Sequence[int]:
+def _load_widths(options: Mapping[str, str], row: Sequence[str]) -> Sequence[int]:
     return (3 + numbers_after_magnitude(row[1] if len(row) > 1 else ""),)
 
 
-def _widths_of_a_condition(options: Mapping[str, str], row: Sequence[str]) -> Sequence[int]:
+def _initial_condition_widths(options: Mapping[str, str], row: Sequence[str]) -> Sequence[int]:
     return (2,) if options.get("TYPE") == "TEMPERATURE" else (8,)
 
 
 # These are followed both in solving a deck and in taking its mesh alone.
-OF_THE_MESH = {
+MESH_KEYWORDS = {
     "HEADING": Keyword(widths=None, takes_any=True),
     "PREPRINT": Keyword(takes_any=True),
     "INCLUDE": Keyword(used="INPUT=, FILE=", refused="PASSWORD=", in_calculix="INPUT, FILE"),
@@ -73,13 +73,13 @@ OF_THE_MESH = {
         harmless="INTERNAL, FREQUENCY=",
         in_calculix="NSET, GENERATE",
         not_in_abaqus="FREQUENCY",
-        widths=_widths_of_a_set,
+        widths=_set_widths,
     ),
     "ELSET": Keyword(
         used="ELSET=, GENERATE, INSTANCE=",
         harmless="INTERNAL, UNSORTED",
         in_calculix="ELSET, GENERATE",
-        widths=_widths_of_a_set,
+        widths=_set_widths,
     ),
     "NGEN": Keyword(used=f"NSET=, LINE=L|PARABOLA|CIRCLE, SYSTEM=R|RC|{_SYSTEMS}", widths=(10,)),
     "NFILL": Keyword(used="NSET=, BIAS=, TWO STEP, SINGULAR=", widths=(4,)),
@@ -102,14 +102,14 @@ OF_THE_MESH = {
         harmless="INTERNAL, TRIM=, PROPERTY=, REGION TYPE=, MAX RATIO=, NO OFFSET, NO THICK, "
         "SCALE THICK=, FILLET RADIUS=, DEFINITION=",
         in_calculix="NAME, TYPE",
-        widths=_widths_of_a_surface,
+        widths=_surface_widths,
     ),
     "ORIENTATION": Keyword(
         used=f"NAME=, SYSTEM={_SYSTEMS}|Z RECTANGULAR|USER, LOCAL DIRECTIONS=, "
         "DEFINITION=COORDINATES|NODES|OFFSET TO NODES",
         refused="DISPERSION=",
         in_calculix="NAME, SYSTEM=RECTANGULAR|CYLINDRICAL",
-        widths=_widths_of_an_orientation,
+        widths=_orientation_widths,
     ),
     "DISTRIBUTION": Keyword(
         used="NAME=, INPUT=, LOCATION=ELEMENT|NODE|NONE",
@@ -121,7 +121,7 @@ OF_THE_MESH = {
 }
 
 # These are followed in solving a deck. Tables of constants are checked as they are read.
-OF_THE_PROBLEM = {
+PROBLEM_KEYWORDS = {
     "MATERIAL": Keyword(
         used="NAME=",
         harmless="RTOL=, SRATE FACTOR=, STRAIN RATE REGULARIZATION=",
@@ -210,9 +210,9 @@ OF_THE_PROBLEM = {
         refused="FILE=, GEOSTATIC, INC=, INTERPOLATE, MIDSIDE, REBAR, SECTION POINTS, STEP=, "
         "UNBALANCED STRESS=, USER, VARIABLE=",
         in_calculix="TYPE",
-        widths=_widths_of_a_condition,
+        widths=_initial_condition_widths,
     ),
-    # One that no load uses may be of any kind.
+    # An amplitude that no load uses may be of any kind.
     "AMPLITUDE": Keyword(
         used="NAME=, INPUT=, TIME=STEP TIME|TOTAL TIME, VALUE=RELATIVE|ABSOLUTE, SHIFTX=, SHIFTY=, "
         "USER, DEFINITION=TABULAR|SMOOTH STEP|EQUALLY SPACED|PERIODIC|MODULATED|DECAY|"
@@ -256,48 +256,48 @@ OF_THE_PROBLEM = {
     ),
     "END STEP": Keyword(),
     "BOUNDARY": Keyword(
-        used=f"{_IN_TIME}, FIXED, LOAD CASE=1|2, TYPE=DISPLACEMENT|VELOCITY|ACCELERATION",
+        used=f"{_TIME_OPTIONS}, FIXED, LOAD CASE=1|2, TYPE=DISPLACEMENT|VELOCITY|ACCELERATION",
         harmless="NAME=",
-        refused=f"{_OF_A_SUBMODEL}, BASE NAME=, BLOCK=, IMAGINARY, REAL, REGION TYPE=, USER, "
+        refused=f"{_SUBMODEL_OPTIONS}, BASE NAME=, BLOCK=, IMAGINARY, REAL, REGION TYPE=, USER, "
         "MASS FLOW",
-        in_calculix=f"{_IN_TIME}, FIXED",
+        in_calculix=f"{_TIME_OPTIONS}, FIXED",
         not_in_abaqus="TIME DELAY, DATA SET, MASS FLOW",
-        widths=_widths_of_a_support,
+        widths=_boundary_widths,
     ),
     "CLOAD": Keyword(
-        used=_IN_TIME,
-        refused=f"{_OF_A_SUBMODEL}, CYCLIC MODE=, FOLLOWER, IMAGINARY, LOAD CASE=, REAL, "
+        used=_TIME_OPTIONS,
+        refused=f"{_SUBMODEL_OPTIONS}, CYCLIC MODE=, FOLLOWER, IMAGINARY, LOAD CASE=, REAL, "
         "REGION TYPE=, USER, SECTOR=, OMEGA0=",
-        in_calculix=_IN_TIME,
+        in_calculix=_TIME_OPTIONS,
         not_in_abaqus="TIME DELAY, DATA SET, SECTOR, OMEGA0",
         widths=(3,),
     ),
     **dict.fromkeys(
         ("DLOAD", "DSLOAD"),
         Keyword(
-            used=f"{_IN_TIME}, FOLLOWER=YES|NO, CONSTANT RESULTANT=NO|YES",
-            refused=f"{_OF_A_SUBMODEL}, CYCLIC MODE=, IMAGINARY, LOAD CASE=, ORIENTATION=, REAL, "
-            "REF NODE=, REGION TYPE=, SECTOR=",
-            in_calculix=_IN_TIME,
+            used=f"{_TIME_OPTIONS}, FOLLOWER=YES|NO, CONSTANT RESULTANT=NO|YES",
+            refused=f"{_SUBMODEL_OPTIONS}, CYCLIC MODE=, IMAGINARY, LOAD CASE=, ORIENTATION=, "
+            "REAL, REF NODE=, REGION TYPE=, SECTOR=",
+            in_calculix=_TIME_OPTIONS,
             not_in_abaqus="TIME DELAY, DATA SET, SECTOR",
-            widths=_widths_of_a_load,
+            widths=_load_widths,
         ),
     ),
     "TEMPERATURE": Keyword(
-        used=f"{_IN_TIME}, INPUT=",
-        refused=f"{_OF_A_SUBMODEL}, BINC=, BSTEP=, EINC=, ESTEP=, FILE=, INTERPOLATE, "
+        used=f"{_TIME_OPTIONS}, INPUT=",
+        refused=f"{_SUBMODEL_OPTIONS}, BINC=, BSTEP=, EINC=, ESTEP=, FILE=, INTERPOLATE, "
         "MIDSIDE, USER",
-        in_calculix=_IN_TIME,
+        in_calculix=_TIME_OPTIONS,
         not_in_abaqus="TIME DELAY, DATA SET",
         widths=(2,),
     ),
 }
 
-_OF_CALCULIXS_FILES = "OUTPUT, OUTPUT ALL, TIME POINTS, FREQUENCYF"
+_CALCULIX_FILE_OPTIONS = "OUTPUT, OUTPUT ALL, TIME POINTS, FREQUENCYF"
 _ANY = Keyword(widths=None, takes_any=True)
 
 # Requests for output.
-OF_OUTPUT = {
+OUTPUT_KEYWORDS = {
     "NODE PRINT": Keyword(
         used="NSET=, FREQUENCY=, GLOBAL=NO|YES",
         in_calculix="NSET, FREQUENCY, GLOBAL",
@@ -305,9 +305,9 @@ OF_OUTPUT = {
         widths=None,
         takes_any=True,
     ),
-    "NODE FILE": Keyword(not_in_abaqus=_OF_CALCULIXS_FILES, widths=None, takes_any=True),
+    "NODE FILE": Keyword(not_in_abaqus=_CALCULIX_FILE_OPTIONS, widths=None, takes_any=True),
     "EL FILE": Keyword(
-        not_in_abaqus=f"{_OF_CALCULIXS_FILES}, NSET, GLOBAL", widths=None, takes_any=True
+        not_in_abaqus=f"{_CALCULIX_FILE_OPTIONS}, NSET, GLOBAL", widths=None, takes_any=True
     ),
     "EL PRINT": Keyword(not_in_abaqus="GLOBAL, TIME POINTS", widths=None, takes_any=True),
     "RESTART": Keyword(refused="READ", widths=None, takes_any=True),
@@ -324,27 +324,28 @@ OF_OUTPUT = {
     ),
 }
 
-# Of heat, of motion in time, of the program's own numerics, or of contact that nothing uses.
-IDLE_IN_A_MATERIAL = (
+# These cannot change the answer. They concern heat, dynamics, the program's own numerics, or
+# contact that nothing uses.
+HARMLESS_IN_A_MATERIAL = (
     *("CONDUCTIVITY", "SPECIFIC HEAT", "LATENT HEAT", "DAMPING", "ELECTRICAL CONDUCTIVITY"),
     *("MAGNETIC PERMEABILITY", "FAIL STRESS", "FAIL STRAIN", "DEPVAR", "INELASTIC HEAT FRACTION"),
 )
-IDLE = dict.fromkeys(
+HARMLESS_KEYWORDS = dict.fromkeys(
     (
-        *IDLE_IN_A_MATERIAL,
+        *HARMLESS_IN_A_MATERIAL,
         *("CONTROLS", "SOLVER CONTROLS", "SECTION CONTROLS", "HOURGLASS STIFFNESS"),
         *("PHYSICAL CONSTANTS", "SURFACE INTERACTION", "SURFACE BEHAVIOR", "FRICTION"),
     ),
     _ANY,
 )
 
-# tiel follows none of the rest. They are here so that their shortened forms are known as theirs.
-UNFOLLOWED_IN_A_MATERIAL = (
+# tiel follows none of the rest. They are here so that their abbreviations are recognised.
+UNSUPPORTED_IN_A_MATERIAL = (
     *("PLASTIC", "CREEP", "CYCLIC HARDENING", "DEFORMATION PLASTICITY", "HYPERFOAM"),
     *("USER MATERIAL", "VISCOELASTIC", "MULLINS EFFECT", "DAMAGE INITIATION", "DAMAGE EVOLUTION"),
     *("RATE DEPENDENT", "FLUID CONSTANTS", "SPECIFIC GAS CONSTANT"),
 )
-JOINING = (
+JOINING_KEYWORDS = (
     *("TIE", "EQUATION", "MPC", "CONTACT", "CONTACT PAIR", "RIGID BODY", "FASTENER", "FOUNDATION"),
     *("COUPLING", "KINEMATIC COUPLING", "DISTRIBUTING COUPLING", "SHELL TO SOLID COUPLING"),
     *("EMBEDDED ELEMENT", "REBAR", "REBAR LAYER", "PRE-TENSION SECTION", "CYCLIC SYMMETRY MODEL"),
@@ -357,6 +358,9 @@ _OTHERS = (
     *("MODAL DYNAMIC", "STEADY STATE DYNAMICS", "LOAD CASE", "END LOAD CASE", "SUBMODEL"),
 )
 
-_ALL = OF_THE_MESH | OF_THE_PROBLEM | OF_OUTPUT | IDLE
+_ALL = MESH_KEYWORDS | PROBLEM_KEYWORDS | OUTPUT_KEYWORDS | HARMLESS_KEYWORDS
 KEYWORDS = {as_key(title): keyword for title, keyword in _ALL.items()}
-TITLES = {as_key(title): title for title in (*_ALL, *UNFOLLOWED_IN_A_MATERIAL, *JOINING, *_OTHERS)}
+TITLES = {
+    as_key(title): title
+    for title in (*_ALL, *UNSUPPORTED_IN_A_MATERIAL, *JOINING_KEYWORDS, *_OTHERS)
+}

@@ -1,11 +1,11 @@
-"""What sets apart two readings of a deck, found from the plans that they lead to."""
+"""Finding how two readings of a deck differ, by comparing the plans that they lead to."""
 
 import hashlib
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from tiel.decks.translation.plan import Field, Later, Plan
+from tiel.decks.translation.plan import Deferred, Plan, TableRef
 from tiel.materials.laws import StVenantKirchhoff
 from tiel.problem import Reference
 
@@ -21,99 +21,98 @@ _TITLES = {
 
 
 def differences(plan: Plan, other: Plan) -> list[str]:
-    """In words, what the other has instead. The strain that linear constants act on is left out."""
+    """Say in words what the other plan has instead. The strain measure of *ELASTIC is left out."""
     if plan.lattice is not other.lattice and _mesh_digest(plan) != _mesh_digest(other):
         return ["another mesh"]
     found = []
     if plan.parts.settings != other.parts.settings:
-        found.append(_analysis(other.parts.settings, plan.parts.settings))
-    for key, title in _TITLES.items():
-        for where in _unmatched(key, plan, other)[:1]:
-            found.append(f"{title} ({where})")
-    if not found and _probes_digest(plan) != _probes_digest(other):
+        found.append(_describe_analysis(other.parts.settings, instead_of=plan.parts.settings))
+    for kind, title in _TITLES.items():
+        places = _unmatched_places(kind, plan, other)
+        if places:
+            found.append(f"{title} ({places[0]})")
+    if not found and _reference_digest(plan) != _reference_digest(other):
         found.append("another motion of a reference node")
     return found
 
 
 def differ_in_strain_measure(plan: Plan, other: Plan) -> bool:
-    return _has_greens_strain(plan) != _has_greens_strain(other)
+    return _uses_green_strain(plan) != _uses_green_strain(other)
 
 
-def _analysis(settings: Mapping[str, Any], instead_of: Mapping[str, Any]) -> str:
+def _describe_analysis(settings: Mapping[str, Any], instead_of: Mapping[str, Any]) -> str:
     if settings.get("strain") != instead_of.get("strain"):
         return f"{settings.get('strain', 'small')} strain"
     return "another analysis"
 
 
-def _has_greens_strain(plan: Plan) -> bool:
-    return any(x.arguments["material"].make is StVenantKirchhoff for x in plan.parts.sections)
+def _uses_green_strain(plan: Plan) -> bool:
+    materials = (section.arguments["material"] for section in plan.parts.sections)
+    return any(material.make is StVenantKirchhoff for material in materials)
 
 
-def _unmatched(key: str, plan: Plan, other: Plan) -> list[str]:
-    """The places of the parts of this kind that only one of the plans has."""
+def _unmatched_places(kind: str, plan: Plan, other: Plan) -> list[str]:
+    """Return where the deck has those parts of this kind that only one of the plans has."""
     balance: Counter[bytes] = Counter()
     places = {}
-    for sign, one in (1, plan), (-1, other):
-        digests = _Digests(one)
-        for part in getattr(one.parts, key):
-            digest = digests.of(part)
+    for sign, owner in (1, plan), (-1, other):
+        for part in getattr(owner.parts, kind):
+            digest = _digest(part, owner)
             balance[digest] += sign
             places[digest] = part.where
     return [places[digest] for digest, count in balance.items() if count]
 
 
 def _mesh_digest(plan: Plan) -> bytes:
-    return _Digests(plan).of([plan.lattice.x, plan.lattice.cells, plan.parts.model])
+    return _digest([plan.lattice.x, plan.lattice.cells, plan.parts.model], plan)
 
 
-def _probes_digest(plan: Plan) -> bytes:
+def _reference_digest(plan: Plan) -> bytes:
     probes = plan.parts.probes
     motions = {name: vars(x) for name, x in probes.items() if isinstance(x, Reference)}
-    return _Digests(plan).of(motions)
+    return _digest(motions, plan)
 
 
-class _Digests:
-    """Parts that mean the same get the same digest, wherever the deck has them."""
+def _digest(value: Any, plan: Plan) -> bytes:
+    """Hash a part of a plan. Parts that mean the same hash alike, wherever the deck has them."""
+    digest = hashlib.blake2b()
+    for piece in _serialise(value, plan):
+        digest.update(piece + b";")
+    return digest.digest()
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
 
-    def of(self, thing: Any) -> bytes:
-        digest = hashlib.blake2b()
-        for piece in self._pieces(thing):
-            digest.update(piece + b";")
-        return digest.digest()
+def _serialise(value: Any, plan: Plan) -> Iterator[bytes]:
+    if isinstance(value, Deferred):
+        yield from _serialise_call(value, plan)
+    elif isinstance(value, TableRef):
+        yield from _serialise(plan.tables[value.number], plan)
+    elif isinstance(value, Mapping):
+        for key in sorted(value):
+            yield from _serialise([key, value[key]], plan)
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _serialise(item, plan)
+    elif sparse.issparse(value):
+        yield from _serialise([value.indptr, value.indices, value.data], plan)
+    elif isinstance(value, np.ndarray | float | int):
+        yield (np.asarray(value, dtype=float) + 0).tobytes()  # adding 0 makes −0 into 0
+    else:
+        yield repr(value).encode()
 
-    def _pieces(self, thing: Any) -> Iterator[bytes]:
-        if isinstance(thing, Later):
-            yield from self._of_a_call(thing)
-        elif isinstance(thing, Field):
-            yield from self._pieces(self._plan.tables[thing.number])
-        elif isinstance(thing, Mapping):
-            for key in sorted(thing):
-                yield from self._pieces([key, thing[key]])
-        elif isinstance(thing, list | tuple):
-            for item in thing:
-                yield from self._pieces(item)
-        elif sparse.issparse(thing):
-            yield from self._pieces([thing.indptr, thing.indices, thing.data])
-        elif isinstance(thing, np.ndarray | float | int):
-            yield (np.asarray(thing, dtype=float) + 0).tobytes()  # which makes −0 into 0
-        else:
-            yield repr(thing).encode()
 
-    def _of_a_call(self, call: Later) -> Iterator[bytes]:
-        if call.make is StVenantKirchhoff:
-            yield from self._pieces(call.arguments["linear"])
-            return
-        yield repr(call.make).encode()
-        for key, value in sorted(call.arguments.items()):
-            if key == "density" and not self._plan.needs_density:
-                continue
-            if key in ("on", "region", "rigid", "tie"):
-                names = value if key == "tie" else [value]
-                value = [self._plan.members_of(name) for name in names]
-            elif key == "fibre" and isinstance(value, str):
-                field = self._plan.lattice.raw.fields[value]
-                value = [field.table(0), field.table(1)]
-            yield from self._pieces([key, value])
+def _serialise_call(call: Deferred, plan: Plan) -> Iterator[bytes]:
+    """Serialise a call, with the contents of its groups and fields in place of their names."""
+    if call.make is StVenantKirchhoff:
+        yield from _serialise(call.arguments["linear"], plan)
+        return
+    yield repr(call.make).encode()
+    for key, value in sorted(call.arguments.items()):
+        if key == "density" and not plan.needs_density:
+            continue
+        if key in ("on", "region", "rigid", "tie"):
+            groups = value if key == "tie" else [value]
+            value = [plan.members_of(group) for group in groups]
+        elif key == "fibre" and isinstance(value, str):
+            field = plan.lattice.raw.fields[value]
+            value = [field.table(0), field.table(1)]
+        yield from _serialise([key, value], plan)

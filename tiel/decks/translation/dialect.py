@@ -1,7 +1,7 @@
-"""Which program a deck is for. The two read a few things differently.
+"""Detecting which program a deck is for, since the two read a few things differently.
 
 Abaqus stops at whatever it does not know, so any such thing proves that a deck is CalculiX's.
-CalculiX passes over an option that it does not know, so most of Abaqus's own are only hints.
+CalculiX ignores an option that it does not know, so most of Abaqus's own are only hints.
 """
 
 import re
@@ -10,7 +10,7 @@ from enum import Enum
 from itertools import pairwise
 from typing import NamedTuple
 
-from tiel.decks.reader import Card, as_key, is_label, options_in, vocabulary
+from tiel.decks.reader import Card, as_key, is_label, parse_options, vocabulary
 from tiel.decks.translation.steps import PROCEDURES
 from tiel.runtime.errors import InputError, unknown
 
@@ -36,9 +36,10 @@ class Dialect(Enum):
 
 
 class Evidence(NamedTuple):
-    """is_certain: the other program could not run the deck, or the user has said which it is for.
+    """The likelier dialect of a deck.
 
-    is_mixed: neither could run it as it stands.
+    is_certain: whether the other program could not run the deck, or the user has given the dialect.
+    is_mixed: whether neither program could run the deck as it stands.
     """
 
     dialect: Dialect
@@ -46,29 +47,30 @@ class Evidence(NamedTuple):
     is_mixed: bool = False
 
 
-KEYWORDS_OF_ABAQUS = {
+ABAQUS_KEYWORDS = {
     *("PART", "END PART", "ASSEMBLY", "END ASSEMBLY", "INSTANCE", "END INSTANCE", "PARAMETER"),
     *("SYSTEM", "NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "ANISOTROPIC HYPERELASTIC"),
     *("KINEMATIC COUPLING", "LOAD CASE"),
 }
 _HINTING_KEYWORDS = {"PREPRINT", "FILE FORMAT", "SECTION CONTROLS"}
-_ELEMENT_OF_ABAQUS = re.compile(r"C\w+\d+[RI]?(H|M).*|DCOUP2D")
-_NAMED_SUPPORT = re.compile(r"(?i),\s*(ENCASTRE|PINNED|[XYZ]A?SYMM)\b")
-_LOAD_OF_ABAQUS = re.compile(r"(?i),\s*(TRVEC|BR\b)")
+_ABAQUS_ELEMENT = re.compile(r"C\w+\d+[RI]?(H|M).*|DCOUP2D")
+_NAMED_CONDITION = re.compile(r"(?i),\s*(ENCASTRE|PINNED|[XYZ]A?SYMM)\b")
+_ABAQUS_LOAD = re.compile(r"(?i),\s*(TRVEC|BR\b)")
 _NAME_IN_A_TABLE = re.compile(r"(?m)(^|,)\s*[^\s\d,.+-]")
 
 
-def evidence_in(cards: Sequence[Card], given: str | None) -> Evidence:
+def detect_dialect(cards: Sequence[Card], given: str | None) -> Evidence:
+    """Return the dialect that is `given`, or else the one that the cards prove or hint at."""
     if given is not None:
         known = {dialect.name.lower(): dialect for dialect in Dialect}
         if not isinstance(given, str) or given not in known:
             raise InputError(unknown("dialect", str(given), known))
         return Evidence(known[given], is_certain=True)
-    has_its_keywords = any(card.title in KEYWORDS_OF_ABAQUS for card in cards)
-    needs_abaqus = has_its_keywords or _stops_calculix(cards)
+    has_abaqus_keywords = any(card.title in ABAQUS_KEYWORDS for card in cards)
+    needs_abaqus = has_abaqus_keywords or _stops_calculix(cards)
     needs_calculix = _stops_abaqus(cards)
     if needs_abaqus and needs_calculix:
-        dialect = Dialect.ABAQUS if has_its_keywords else Dialect.CALCULIX
+        dialect = Dialect.ABAQUS if has_abaqus_keywords else Dialect.CALCULIX
         return Evidence(dialect, is_certain=False, is_mixed=True)
     if needs_abaqus or needs_calculix:
         return Evidence(Dialect.ABAQUS if needs_abaqus else Dialect.CALCULIX, is_certain=True)
@@ -76,15 +78,15 @@ def evidence_in(cards: Sequence[Card], given: str | None) -> Evidence:
     return Evidence(Dialect.ABAQUS if is_hinted else Dialect.CALCULIX, is_certain=False)
 
 
-def options_of_abaqus(card: Card) -> list[str]:
-    """The card's options that Abaqus reads, and CalculiX passes over."""
+def abaqus_only_options(card: Card) -> list[str]:
+    """Return the card's options that Abaqus reads and CalculiX ignores."""
     keyword = vocabulary.KEYWORDS.get(card.keyword)
     if keyword is None:
         return []
-    read = options_in(keyword.in_calculix)
+    read = parse_options(keyword.in_calculix)
     found = []
     for name in card.options:
-        if name in keyword.options and name not in options_in(keyword.not_in_abaqus):
+        if name in keyword.options and name not in parse_options(keyword.not_in_abaqus):
             values = read[name].values if name in read else ()
             if name not in read or (values and card.option(name) not in values):
                 found.append(name)
@@ -92,27 +94,31 @@ def options_of_abaqus(card: Card) -> list[str]:
 
 
 def has_a_third_point(card: Card) -> bool:
-    """Abaqus takes that as the origin of an orientation, and CalculiX does not read it."""
+    """Whether an orientation gives an origin, which Abaqus reads and CalculiX does not."""
     return card.keyword == "ORIENTATION" and not all(map(_is_zero, card.first_row()[1][6:]))
 
 
 def _stops_calculix(cards: Sequence[Card]) -> bool:
-    """Or makes nonsense there."""
+    """Whether CalculiX would stop at the deck, or make nonsense of it."""
     is_heated = any(card.keyword == "TEMPERATURE" for card in cards)
     if is_heated and not any(_is_initial(card, "TEMPERATURE") for card in cards):
         return True
-    return any(map(_card_stops_calculix, cards)) or _uses_unlisted_freedoms(cards)
+    return any(map(_card_stops_calculix, cards)) or _uses_unlisted_dofs(cards)
 
 
-def _uses_unlisted_freedoms(cards: Sequence[Card]) -> bool:
+def _uses_unlisted_dofs(cards: Sequence[Card]) -> bool:
     """Whether a *DISTRIBUTING without data bears a support or a moment, as it can in Abaqus."""
     references = {
         card.option("REFNODE")
-        for card, kind in pairwise(cards)
-        if kind.keyword == "DISTRIBUTING" and not kind.text.strip()
+        for card, type_card in pairwise(cards)
+        if type_card.keyword == "DISTRIBUTING" and not type_card.text.strip()
     }
-    for card in cards if references else ():
-        for _, row in card.rows() if card.keyword in ("BOUNDARY", "CLOAD") else ():
+    if not references:
+        return False
+    for card in cards:
+        if card.keyword not in ("BOUNDARY", "CLOAD"):
+            continue
+        for _, row in card.rows():
             is_a_force = card.keyword == "CLOAD" and row[1:2] in (["1"], ["2"], ["3"])
             if as_key(row[0]) in references and not is_a_force:
                 return True
@@ -120,17 +126,17 @@ def _uses_unlisted_freedoms(cards: Sequence[Card]) -> bool:
 
 
 def _card_stops_calculix(card: Card) -> bool:
-    if card.title in vocabulary.OF_THE_MESH and _shapes_the_mesh_in_abaqus(card):
+    if card.title in vocabulary.MESH_KEYWORDS and _shapes_the_mesh_in_abaqus(card):
         return True
     match card.keyword:
         case "ELEMENT":
-            return bool(_ELEMENT_OF_ABAQUS.fullmatch(card.option("TYPE")))
+            return bool(_ABAQUS_ELEMENT.fullmatch(card.option("TYPE")))
         case "ELASTIC":
             return card.option("TYPE") == "LAMINA"
         case "BOUNDARY":
-            return "LOADCASE" in card.options or bool(_NAMED_SUPPORT.search(card.text))
+            return "LOADCASE" in card.options or bool(_NAMED_CONDITION.search(card.text))
         case "DLOAD" | "DSLOAD":
-            return bool(_LOAD_OF_ABAQUS.search(card.text))
+            return bool(_ABAQUS_LOAD.search(card.text))
         case "EQUATION":
             return bool(_NAME_IN_A_TABLE.search(card.text))
         case "RIGIDBODY":
@@ -144,11 +150,11 @@ def _card_stops_calculix(card: Card) -> bool:
 
 
 def _shapes_the_mesh_in_abaqus(card: Card) -> bool:
-    """By an option that CalculiX lacks, and whose value is not the default."""
-    used = options_in(vocabulary.KEYWORDS[card.keyword].used)
+    """Whether the card has an option that CalculiX lacks, and not at its default value."""
+    used = parse_options(vocabulary.KEYWORDS[card.keyword].used)
     return any(
         name in used and card.option(name) not in used[name].values[:1]
-        for name in options_of_abaqus(card)
+        for name in abaqus_only_options(card)
     )
 
 
@@ -165,7 +171,7 @@ def _stops_abaqus(cards: Sequence[Card]) -> bool:
         if _is_initial(card, "STRESS") and any(len(row) > 7 for _, row in card.rows()):
             return True
         keyword = vocabulary.KEYWORDS.get(card.keyword)
-        if keyword and card.options.keys() & options_in(keyword.not_in_abaqus).keys():
+        if keyword and card.options.keys() & parse_options(keyword.not_in_abaqus).keys():
             return True
     return False
 
@@ -175,15 +181,15 @@ def _hints_at_abaqus(card: Card) -> bool:
         return True
     if card.keyword == "OUTPUT":
         return bool(card.options.keys() & {"FIELD", "HISTORY"})
-    if card.title in vocabulary.OF_OUTPUT:
+    if card.title in vocabulary.OUTPUT_KEYWORDS:
         return False
     if card.keyword == "DISTRIBUTING" and not card.text.strip():
         return True
-    return bool(card.irregular or options_of_abaqus(card))
+    return bool(card.irregular or abaqus_only_options(card))
 
 
 def _prescribes_a_motion(card: Card) -> bool:
-    return not all(_is_zero(entry) for _, row in card.rows() for entry in row[3:4])
+    return not all(_is_zero(row[3]) for _, row in card.padded_rows(4))
 
 
 def _is_initial(card: Card, kind: str) -> bool:

@@ -1,24 +1,24 @@
-"""What a step inherits from those before it, and what it then asks for."""
+"""What a step inherits from those before it, and the analysis that it then asks for."""
 
-from collections.abc import Mapping, Sequence
-from copy import deepcopy
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from tiel.decks.reader import Statement
-from tiel.decks.translation import departures
 from tiel.decks.translation.amplitudes import Amplitudes
-from tiel.decks.translation.conditions import Conditions, Nodal
+from tiel.decks.translation.calculix_warnings import CALCULIX_DIFFERS, step_warnings
+from tiel.decks.translation.conditions import Conditions, NodalValues
 from tiel.decks.translation.couplings import distributing_references
+from tiel.decks.translation.eigenvalue_steps import eigenvalue_settings
 from tiel.decks.translation.names import Names
-from tiel.decks.translation.nonlinearity import Nonlinearity
+from tiel.decks.translation.nlgeom import Nlgeom
 from tiel.decks.translation.plan import Plan
-from tiel.decks.translation.relevance import feels_the_deformation, is_strained
-from tiel.decks.translation.search import search_of
-from tiel.decks.translation.steps import Step
-from tiel.decks.translation.vocabulary import lacks
+from tiel.decks.translation.refusals import unsupported
+from tiel.decks.translation.relevance import has_noticeable_strain, modes_feel_the_deformation
+from tiel.decks.translation.steps import Step, with_keyword
 from tiel.mesh import in_3d
 from tiel.problem import ConditionalWarning
+from tiel.runtime.diagnostics import Diagnostic
 
 import numpy as np
 
@@ -27,7 +27,11 @@ _LOADS = ("CLOAD", "DLOAD", "DSLOAD", "TEMPERATURE")
 
 @dataclass(frozen=True)
 class Request:
-    """settings: those of `solve`. stresses: the cards of any initial ones that act."""
+    """What a step asks for.
+
+    settings: the keyword arguments of `solve`.
+    stresses: the cards of any initial stresses that act.
+    """
 
     conditions: Conditions
     settings: dict[str, Any]
@@ -39,30 +43,33 @@ class Request:
 
     @property
     def needs_density(self) -> bool:
-        loads = (load for loads in self.conditions.spread.values() for load in loads)
-        has_mass_loads = any(load.size and load.kind in ("GRAV", "CENTRIF") for load in loads)
+        loads = self.conditions.distributed_loads
+        has_mass_loads = any(load.kind in ("GRAV", "CENTRIF") for load in loads)
         return has_mass_loads or self.settings.get("analysis") == "modes"
 
     @property
-    def turns_matter(self) -> bool:
-        """Whether it matters how a load would move with the body."""
+    def rotations_matter(self) -> bool:
+        """Whether it matters how a load moves with the body: at large strain, or in its modes."""
         return self.is_large or ("analysis" in self.settings and self.conditions.is_loaded)
 
 
-def frozen_after(steps: Sequence[Step]) -> set[int]:
-    """The steps whose displacement some later one keeps."""
-    return {
-        number
-        for step in steps
-        if any(x.keyword == "BOUNDARY" and "FIXED" in x.options for x in step.cards)
-        for number in [x.number for x in steps[: step.number - 1] if x.is_general][-1:]
-    }
+def steps_kept_by_fixed(steps: Sequence[Step]) -> set[int]:
+    """Return the numbers of the steps whose displacement a later *BOUNDARY, FIXED keeps."""
+    kept = set()
+    last_general = None
+    for step in steps:
+        if last_general and any("FIXED" in card.options for card in step.cards_with("BOUNDARY")):
+            kept.add(last_general)
+        if step.is_general:
+            last_general = step.number
+    return kept
 
 
 class History:
-    """moved: the displacement of the lattice's nodes, after the steps that are `frozen_after`.
+    """Plays through the steps, as the deck's program would.
 
-    hyperelastic: the card of any such law that is used.
+    displacements: those of the lattice's nodes, after each of the `steps_kept_by_fixed`.
+    hyperelastic: the card of any hyperelastic law that is used.
     """
 
     def __init__(
@@ -70,166 +77,180 @@ class History:
         steps: Sequence[Step],
         names: Names,
         plan: Plan,
-        moved: Mapping[int, np.ndarray],
+        displacements: Mapping[int, np.ndarray],
         hyperelastic: Statement | None,
     ) -> None:
         self._steps = steps
         self._names = names
         self._plan = plan
         self._is_abaqus = plan.dialect.is_abaqus
-        self._moved = moved
+        self._displacements = displacements
         self._hyperelastic = hyperelastic
         self._cards = [card for step in steps for card in (*step.before, *step.cards)]
         self._now = Conditions(names, self._is_abaqus, distributing_references(self._cards, names))
         self._amplitudes = Amplitudes(
-            (card for card in self._cards if card.keyword == "AMPLITUDE"),
+            with_keyword(self._cards, "AMPLITUDE"),
             total_time=sum(step.period for step in steps if self._takes_time(step)) or 1,
         )
-        self._nonlinearity = Nonlinearity(self._cards, self._is_abaqus)
-        self._last_general = 0
-        self._preload = self._now.copy()  # as the last general step left them
+        self._nlgeom = Nlgeom(self._cards, self._is_abaqus)
+        self._last_general = 0  # the number of the last general step so far
+        self._preload = self._now.copy()  # the conditions as that step left them
 
     def request(self) -> Request:
-        """Of the last step."""
+        """Return what the last step asks for."""
         *earlier, last = self._steps
         if not self._is_abaqus:
-            self._plan.departures += map(
-                ConditionalWarning, departures.in_the_steps(self._steps, self._amplitudes)
-            )
+            warnings = step_warnings(self._steps, self._amplitudes)
+            self._plan.calculix_warnings += map(ConditionalWarning, warnings)
         for card in last.procedures[:-1]:
             self._plan.remarks.notes.append(
                 f"{card.where()}: as in CalculiX, *{last.procedure.title} takes the place of this "
                 f"*{card.title}"
             )
-        for card in (card for card in self._cards if card.keyword == "INITIALCONDITIONS"):
-            self._start_from(card)
+        for card in with_keyword(self._cards, "INITIALCONDITIONS"):
+            self._read_initial_conditions(card)
         for step in earlier:
-            self._take(step)
+            self._play(step)
         if last.procedure.keyword == "FREQUENCY":
             return self._vibration(last)
         if not last.is_general:
             self._require_no_preload(last)
-        self._take(last)
+        self._play(last)
         if last.procedure.keyword == "BUCKLE":
-            self._require_no_new_stress(last)
-            return Request(self._now, search_of(last, self._plan), ())
+            if self._now.stresses and self._is_abaqus:
+                raise unsupported(last.procedure, "*BUCKLE of a body with an initial stress")
+            return Request(self._now, eigenvalue_settings(last, self._plan), ())
         if "STABILIZE" in last.procedure.options:
-            self._plan.remarks.warnings.append(
-                f"{last.procedure.where()}: the damping of STABILIZE is left out, so the answer is "
-                "the equilibrium that it tends to"
+            message = (
+                "the damping of STABILIZE is left out, so the answer is the equilibrium that it "
+                "tends to"
             )
+            self._plan.remarks.warnings.append(last.procedure.warning("stabilize-ignored", message))
         if not last.is_general:
             return Request(self._now, {}, ())
-        return Request(self._now, self._strain_of(self._now), self._now.stresses)
+        return Request(self._now, self._strain_setting(self._now), self._now.stresses)
 
     def _takes_time(self, step: Step) -> bool:
         return step.is_general or (not self._is_abaqus and step.procedure.keyword == "STATIC")
 
-    def _strain_of(self, conditions: Conditions) -> dict[str, Any]:
-        """The setting for the state that the last general step ends in, and caveats on that."""
-        if self._nonlinearity.is_halfway and self._hyperelastic is not None:
-            text = (
-                f"{self._hyperelastic.where()}: with NLGEOM=NO, CalculiX puts the small strain "
-                "into this nonlinear law. tiel takes its tangent at rest"
+    def _strain_setting(self, conditions: Conditions) -> dict[str, Any]:
+        """Return the strain to solve the last general step at, and add the warnings on that."""
+        if self._nlgeom.iterates_at_small_strain and self._hyperelastic is not None:
+            self._warn_calculix_differs(
+                self._hyperelastic,
+                "with NLGEOM=NO, CalculiX puts the small strain into this nonlinear law. tiel "
+                "takes its tangent at rest",
+                has_noticeable_strain,
             )
-            self._plan.departures.append(ConditionalWarning(text, is_strained))
         if not conditions.is_large:
             return {}
         first_general = next(step.number for step in self._steps if step.is_general)
         if self._last_general != first_general or self._amplitudes.overshoots:
-            self._plan.remarks.warnings.append(
+            message = (
                 "the loads grow from rest to those of this step, and not by way of the earlier "
-                "ones. That matters only if the body snaps through, or turns by over 180°"
+                "ones. That matters only if the body snaps through, or rotates by over 180°"
             )
-        for step in self._nonlinearity.cut_short[:1]:
-            self._depart(
-                step.card,
+            self._plan.remarks.warnings.append(Diagnostic("load-path-ignored", message))
+        if self._nlgeom.stopped_iterating_at:
+            self._warn_calculix_differs(
+                self._nlgeom.stopped_iterating_at.card,
                 "after this perturbation, CalculiX takes one Newton iteration for the whole of a "
                 "step that does not say NLGEOM again. tiel finds the equilibrium",
             )
         return {"strain": "large"}
 
-    def _depart(self, card: Statement, text: str) -> None:
-        self._plan.departures.append(ConditionalWarning(f"{card.where()}: {text}"))
+    def _warn_calculix_differs(
+        self, card: Statement, message: str, applies: Callable[[Any], bool] | None = None
+    ) -> None:
+        warning = ConditionalWarning(card.warning(CALCULIX_DIFFERS, message), applies)
+        self._plan.calculix_warnings.append(warning)
 
-    def _start_from(self, card: Statement) -> None:
-        if (kind := card.option("TYPE")) == "TEMPERATURE":
-            self._now.heat(card, 1)
-            self._now.first_temperature = self._now.temperature.copy()
+    def _read_initial_conditions(self, card: Statement) -> None:
+        kind = card.option("TYPE")
+        if kind == "TEMPERATURE":
+            self._now.read_temperature(card, 1)
+            self._now.initial_temperature = self._now.temperature.copy()
         elif kind == "STRESS":
             self._now.stresses.append(card)
         elif kind != "VELOCITY":  # which a static step does not see
             raise card.error("*INITIAL CONDITIONS needs TYPE=.")
 
-    def _take(self, step: Step) -> None:
+    def _play(self, step: Step) -> None:
+        """Bring the conditions to the end of this step."""
         now = self._now
-        self._apply([card for card in step.before if card.keyword == "BOUNDARY"], None)
-        for card in (card for card in step.before if card.keyword in _LOADS):
-            raise card.error(f"*{card.title} belongs within a step. Move it there.")
-        self._nonlinearity.take(step)
+        self._apply(with_keyword(step.before, "BOUNDARY"), None)
+        misplaced = with_keyword(step.before, *_LOADS)
+        if misplaced:
+            raise misplaced[0].error(f"*{misplaced[0].title} belongs within a step. Move it there.")
+        self._nlgeom.update(step)
         if step.is_general:
-            now.is_large = self._nonlinearity.is_large
+            now.is_large = self._nlgeom.is_on
         elif self._is_abaqus:
             if step is not self._steps[-1]:
                 return
-            now.held.values *= 0
-            now.first_temperature = now.temperature
+            now.prescribed.values *= 0
+            now.initial_temperature = now.temperature
             self._clear(*_LOADS)
         else:
-            self._forget_as_calculix(step)
-        of_modes = [card for card in step.cards if card.option("LOADCASE", "1") != "1"]
-        before = deepcopy(now.held) if of_modes else now.held
+            self._begin_calculix_perturbation(step)
+        for_modes = [card for card in step.cards if card.option("LOADCASE", "1") != "1"]
+        inherited = now.prescribed.copy() if for_modes else now.prescribed
         self._apply([card for card in step.cards if card.option("LOADCASE", "1") == "1"], step)
-        if of_modes:
-            self._require_alike(of_modes, step, before)
+        if for_modes:
+            self._require_same_dofs_for_modes(for_modes, step, inherited)
         if step.procedure.keyword == "FREQUENCY":
-            now.held.values *= 0
+            now.prescribed.values *= 0
         if step.is_general:
             self._last_general = step.number
             self._preload = now.copy()
 
-    def _require_alike(self, of_modes: Sequence[Statement], step: Step, before: Nodal) -> None:
-        """Abaqus can hold a buckling mode otherwise than the state that buckles."""
-        now, under_load = self._now, self._now.held
-        now.held = before
-        self._apply(of_modes, step)
-        if (np.isnan(now.held.values) != np.isnan(under_load.values)).any():
-            what = "*BOUNDARY with a LOAD CASE that holds other freedoms than the first"
-            raise lacks(of_modes[0], what, remedy="Give both the same.")
-        now.held = under_load
+    def _require_same_dofs_for_modes(
+        self, for_modes: Sequence[Statement], step: Step, inherited: NodalValues
+    ) -> None:
+        """Abaqus can give a buckling mode other boundary conditions than the state that buckles."""
+        now = self._now
+        under_load = now.prescribed
+        now.prescribed = inherited
+        self._apply(for_modes, step)
+        if not _fix_the_same_dofs(now.prescribed, under_load):
+            what = "*BOUNDARY with a LOAD CASE that holds other degrees of freedom than the first"
+            raise unsupported(for_modes[0], what, remedy="Give both the same.")
+        now.prescribed = under_load
 
-    def _forget_as_calculix(self, step: Step) -> None:
-        """As the program does. Its manual has every perturbation forget every load."""
-        self._now.stresses = [] if step.is_marked else self._now.stresses
+    def _begin_calculix_perturbation(self, step: Step) -> None:
+        """Drop the loads that the program drops. Its manual says that all of them go."""
         if step.procedure.keyword == "BUCKLE":
             self._now.stresses = []
             self._clear(*_LOADS)
-        elif step.is_marked:
+        elif step.says_perturbation:
+            self._now.stresses = []
             self._clear("CLOAD", "TEMPERATURE")
 
     def _apply(self, cards: Sequence[Statement], step: Step | None) -> None:
-        now, seen = self._now, set[str]()
+        """Read the boundary conditions and loads of a step, or those that come before one."""
+        now = self._now
         now.begin_step()
-        for card in (card for card in cards if card.keyword in ("BOUNDARY", *_LOADS)):
-            if card.option("OP") == "NEW" and now.pool(card.keyword) not in seen:
+        pools_seen = set()
+        for card in with_keyword(cards, "BOUNDARY", *_LOADS):
+            if card.option("OP") == "NEW" and now.pool(card.keyword) not in pools_seen:
                 now.clear(card.keyword)
-            seen.add(now.pool(card.keyword))
+            pools_seen.add(now.pool(card.keyword))
             factor = self._factor(card, step)
             if card.keyword == "BOUNDARY":
-                now.hold(card, factor, self._present() if "FIXED" in card.options else None)
-                if step is None and self._is_abaqus and np.nan_to_num(now.held.values).any():
+                present = self._present_displacements() if "FIXED" in card.options else None
+                now.read_boundary(card, factor, present)
+                if step is None and self._is_abaqus and np.nan_to_num(now.prescribed.values).any():
                     raise card.error("Abaqus takes only zeros before a step. Move this into one.")
             elif card.keyword == "CLOAD":
-                now.force(card, factor)
+                now.read_cload(card, factor)
             elif card.keyword == "TEMPERATURE":
-                self._heat(card, factor, step)
+                self._read_temperature(card, factor, step)
             else:
-                now.distribute(card, factor)
+                now.read_distributed_load(card, factor)
 
     def _factor(self, card: Statement, step: Step | None) -> float:
-        factor = self._amplitudes.factor(
-            card, step.period if step and self._takes_time(step) else 1
-        )
+        period = step.period if step and self._takes_time(step) else 1
+        factor = self._amplitudes.factor(card, period)
         if factor != 1 and step and step.procedure.keyword == "BUCKLE" and not self._is_abaqus:
             self._plan.remarks.notes.append(
                 f"{card.where()}: as in CalculiX, *BUCKLE takes the whole load, whatever its "
@@ -238,25 +259,27 @@ class History:
             return 1.0
         return factor
 
-    def _heat(self, card: Statement, factor: float, step: Step | None) -> None:
-        """In a perturbation, Abaqus gives the change."""
-        now, before = self._now, self._now.temperature
+    def _read_temperature(self, card: Statement, factor: float, step: Step | None) -> None:
+        """Read *TEMPERATURE, which gives the change of temperature in an Abaqus perturbation."""
+        now = self._now
         if self._is_abaqus and step and not step.is_general:
+            before = now.temperature
             now.temperature = np.full_like(before, np.nan)
-            now.heat(card, factor)
-            changed = now.first_temperature + now.temperature
+            now.read_temperature(card, factor)
+            changed = now.initial_temperature + now.temperature
             now.temperature = np.where(np.isnan(changed), before, changed)
         else:
-            now.heat(card, factor)
+            now.read_temperature(card, factor)
 
-    def _present(self) -> np.ndarray:
-        """The displacement of each point, in its own axes."""
-        names, u = self._names, np.zeros((len(self._names.x), 6))
+    def _present_displacements(self) -> np.ndarray:
+        """Return each point's displacement in its own axes. It is NaN if no element has it."""
+        names = self._names
+        u = np.zeros((len(names.x), 6))
         if self._last_general:
             points = np.flatnonzero(names.node_of_point >= 0)
-            moved = in_3d(self._moved[self._last_general][names.node_of_point[points]])
+            in_xyz = in_3d(self._displacements[self._last_general][names.node_of_point[points]])
             u[names.node_of_point < 0] = np.nan
-            u[points, :3] = np.vecdot(names.frames(points), moved[:, None])
+            u[points, :3] = np.vecdot(names.frames(points), in_xyz[:, None])
         return u
 
     def _clear(self, *keywords: str) -> None:
@@ -264,12 +287,12 @@ class History:
             self._now.clear(keyword)
 
     def _is_preloaded(self, step: Step) -> bool:
-        """Whether the earlier steps' stress enters this one's stiffness."""
+        """Whether the stress of the earlier steps enters this one's stiffness."""
         if not (self._last_general and (self._preload.is_loaded or self._preload.stresses)):
             return False
         if self._is_abaqus:
             return self._preload.is_large or step.procedure.keyword == "BUCKLE"
-        return step.is_marked
+        return step.says_perturbation
 
     def _require_no_preload(self, step: Step) -> None:
         if not self._is_preloaded(step):
@@ -282,51 +305,51 @@ class History:
                 "Give both steps NLGEOM and no PERTURBATION, add this one's loads to the earlier "
                 f"ones, and subtract the answer of --step {self._last_general}."
             )
-        raise lacks(step.procedure, what, remedy=remedy)
-
-    def _require_no_new_stress(self, step: Step) -> None:
-        if self._now.stresses and self._is_abaqus:
-            raise lacks(step.procedure, "*BUCKLE of a body with an initial stress")
+        raise unsupported(step.procedure, what, remedy=remedy)
 
     def _vibration(self, step: Step) -> Request:
-        self._apply([card for card in step.before if card.keyword == "BOUNDARY"], None)
         now = self._now
-        settings = search_of(step, self._plan)
-        self._apply([card for card in step.cards if card.keyword == "BOUNDARY"], step)
-        for card in [card for card in step.cards if card.keyword in _LOADS][:1]:
-            self._plan.remarks.notes.append(f"{card.where()}: no load of a *FREQUENCY step acts")
+        self._apply(with_keyword(step.before, "BOUNDARY"), None)
+        settings = eigenvalue_settings(step, self._plan)
+        self._apply(step.cards_with("BOUNDARY"), step)
+        loads = step.cards_with(*_LOADS)
+        if loads:
+            note = f"{loads[0].where()}: no load of a *FREQUENCY step acts"
+            self._plan.remarks.notes.append(note)
         if self._is_preloaded(step):
             return self._preloaded_vibration(step, settings)
-        now.held.values *= 0
+        now.prescribed.values *= 0
         if self._is_abaqus:  # the constants are those at the last temperature
-            now.first_temperature = now.temperature
+            now.initial_temperature = now.temperature
         self._clear(*_LOADS)
         return Request(now, settings, ())
 
     def _preloaded_vibration(self, step: Step, settings: dict[str, Any]) -> Request:
-        """About the state of the last general step, whatever perturbations came since."""
+        """Ask for the modes about the last general step, whatever perturbations came since."""
         preload = self._preload
-        if (np.isnan(preload.held.values) != np.isnan(self._now.held.values)).any():
+        if not _fix_the_same_dofs(preload.prescribed, self._now.prescribed):
             what = "*FREQUENCY of a loaded body on other supports than it was loaded on"
-            raise lacks(step.procedure, what, remedy="Keep the supports as they were.")
+            raise unsupported(step.procedure, what, remedy="Keep the supports as they were.")
         if not self._is_abaqus:
-            self._compare_preloads(step)
-        return Request(preload, settings | self._strain_of(preload), preload.stresses)
+            self._warn_of_calculix_preload(step)
+        return Request(preload, settings | self._strain_setting(preload), preload.stresses)
 
-    def _compare_preloads(self, step: Step) -> None:
-        """With what CalculiX takes for that."""
+    def _warn_of_calculix_preload(self, step: Step) -> None:
         if not self._preload.is_large:
-            text = (
-                f"{step.card.where()}: these modes feel the stress of the linear preload, but not "
-                "its deformation, which CalculiX adds to the stiffness. Say NLGEOM in the static "
-                "step, to include it"
+            self._warn_calculix_differs(
+                step.card,
+                "these modes feel the stress of the linear preload, but not its deformation, which "
+                "CalculiX adds to the stiffness. Say NLGEOM in the static step, to include it",
+                modes_feel_the_deformation,
             )
-            self._plan.departures.append(ConditionalWarning(text, feels_the_deformation))
         for later in self._steps[self._last_general :]:
-            has_loads = any(card.keyword in ("DLOAD", "DSLOAD") for card in later.cards)
-            if has_loads or later.procedure.keyword != "FREQUENCY":
-                self._depart(
+            if later.cards_with("DLOAD", "DSLOAD") or later.procedure.keyword != "FREQUENCY":
+                self._warn_calculix_differs(
                     later.card,
-                    f"CalculiX mixes this step's loads into the preload. tiel takes that of step "
+                    "CalculiX mixes this step's loads into the preload. tiel takes that of step "
                     f"{self._last_general} alone",
                 )
+
+
+def _fix_the_same_dofs(first: NodalValues, second: NodalValues) -> bool:
+    return np.array_equal(np.isnan(first.values), np.isnan(second.values))

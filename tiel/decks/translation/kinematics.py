@@ -1,22 +1,25 @@
-"""The linear equations of a coupling, between its reference and its nodes."""
+"""The linear equations of a coupling, between its reference node and its other nodes."""
 
 from collections.abc import Iterator, Sequence
 
 from tiel.decks.translation.couplings import Coupling
-from tiel.decks.translation.equations import NO_LEVER, Equation
+from tiel.decks.translation.equations import LEVER_TOLERANCE, Equation
 from tiel.decks.translation.names import Names, Terms
 
 import numpy as np
 from scipy.linalg import null_space
 
 
-class Fit:
-    """The rigid motion that is nearest to that of a coupling's nodes, by their weights.
+class RigidFit:
+    """The rigid motion that fits the motion of a coupling's nodes, by weighted least squares.
 
-    free_axes: as rows, those about which the nodes have no lever, as a straight edge has none
-    about itself. The rotation about each is an unknown of its own.
-    offset: of the reference from the nodes' centre. For a rigid body, only the part that leaves
-    their line or plane, since the rest moves with them at any strain.
+    With weights w that sum to 1, and arms r from the nodes' centre, the translation is Σ w u and
+    the rotation is I⁺ Σ w r × u, where I = Σ w (r·r 1 − r ⊗ r) is the inertia.
+
+    free_axes: as rows, the axes about which the nodes have no lever arm, as a straight edge has
+    none about itself. The rotation about each is an unknown of its own.
+    offset: from the nodes' centre to the reference. For a rigid body it is only the part that
+    leaves their line or plane, since the rest moves with them at any strain.
     """
 
     def __init__(self, coupling: Coupling, names: Names) -> None:
@@ -25,104 +28,122 @@ class Fit:
         x = names.lattice.x[coupling.nodes]
         weights = np.ones(len(x)) if coupling.weights is None else coupling.weights
         weights = weights / weights.sum()
-        arms = x - weights @ x if len(x) > 1 else 0 * x
-        spread = arms.T * weights @ arms
-        self._least = NO_LEVER * np.sqrt(abs(np.trace(spread)))
-        inertia = np.trace(spread) * np.eye(3) - spread
-        self.free_axes = null_space(inertia, NO_LEVER**2).T
+        centre = weights @ x
+        arms = x - centre if len(x) > 1 else 0 * x
+        second_moment = arms.T * weights @ arms
+        self._least_lever = LEVER_TOLERANCE * np.sqrt(abs(np.trace(second_moment)))
+        inertia = np.trace(second_moment) * np.eye(3) - second_moment
+        self.free_axes = null_space(inertia, LEVER_TOLERANCE**2).T
         if names.lattice.dim == 2:
             self.free_axes = np.eye(3)[2:] if len(self.free_axes) == 3 else np.empty((0, 3))
         self._free_rotations = [names.new_rotation() for _ in self.free_axes]
-        # By node, by axis of rotation and by axis of displacement.
+        # The indices are the node, the axis of rotation and the axis of displacement.
         moments = np.cross(arms[:, None], np.eye(3)).mT * weights[:, None, None]
-        self._rotations = np.linalg.pinv(inertia, NO_LEVER**2) @ moments
-        self.offset = np.zeros(3) if coupling.place is None else coupling.place - weights @ x
+        self._rotation_weights = np.linalg.pinv(inertia, LEVER_TOLERANCE**2) @ moments
+        self.offset = np.zeros(3) if coupling.position is None else coupling.position - centre
         self.offset[names.lattice.dim :] = 0
         if not coupling.is_distributing:
-            lever = np.linalg.pinv(spread, NO_LEVER**2) @ self.offset
-            weights = weights * (1 + arms @ lever)
-            self.offset -= spread @ lever
+            # Tilt the weights, so that their centre is the nearest point to the reference.
+            tilt = np.linalg.pinv(second_moment, LEVER_TOLERANCE**2) @ self.offset
+            weights = weights * (1 + arms @ tilt)
+            self.offset -= second_moment @ tilt
         self._weights = weights
 
     @property
-    def is_off(self) -> bool:
-        return bool(np.linalg.norm(self.offset) > self._least)
+    def has_offset(self) -> bool:
+        return bool(np.linalg.norm(self.offset) > self._least_lever)
 
-    def passes(self, moment: np.ndarray) -> bool:
+    def transmits(self, moment: np.ndarray) -> bool:
         """Whether all of a moment on the reference reaches the nodes."""
         coupled = self._coupled_axes()
         lost = np.append(moment - moment @ coupled.T @ coupled, self.free_axes @ moment)
         return bool(np.linalg.norm(lost) <= 1e-9 * np.linalg.norm(moment))
 
-    def of_displacements(self, is_exact: bool) -> Iterator[Equation]:
-        """`is_exact`: the reference cannot turn, so that these hold at large strain too."""
-        shifts = self._weights[:, None, None] * np.eye(3)
-        shifts = shifts + np.cross(self._rotations.mT, self.offset).mT
-        swings = np.cross(self.free_axes, self.offset)
-        swings *= np.abs(swings) > self._least
-        is_linearised = self.is_off and not is_exact
-        for i in range(3):
-            yield self._equation(shifts[:, i], swings[:, i], np.eye(6)[i], is_linearised)
+    def displacement_equations(self, cannot_rotate: bool) -> Iterator[Equation]:
+        """Yield the reference's displacement, as the translation plus rotation × offset.
 
-    def of_rotations(self, is_exact: bool) -> Iterator[Equation]:
+        If the reference `cannot_rotate`, these equations hold at large strain too.
+        """
+        node_weights = self._weights[:, None, None] * np.eye(3)
+        node_weights = node_weights + np.cross(self._rotation_weights.mT, self.offset).mT
+        free_weights = np.cross(self.free_axes, self.offset)
+        free_weights *= np.abs(free_weights) > self._least_lever
+        is_linearised = self.has_offset and not cannot_rotate
+        for i in range(3):
+            yield self._equation(
+                node_weights[:, i], free_weights[:, i], np.eye(6)[i], is_linearised
+            )
+
+    def rotation_equations(self, cannot_rotate: bool) -> Iterator[Equation]:
+        """Yield the reference's rotation about each coupled axis."""
         for axis in self._coupled_axes():
-            shares = self.free_axes @ axis
-            shares *= np.abs(shares) > NO_LEVER
-            own = np.append(np.zeros(3), axis)
-            yield self._equation(axis @ self._rotations, shares, own, not is_exact)
+            free_weights = self.free_axes @ axis
+            free_weights *= np.abs(free_weights) > LEVER_TOLERANCE
+            reference_weights = np.append(np.zeros(3), axis)
+            yield self._equation(
+                axis @ self._rotation_weights, free_weights, reference_weights, not cannot_rotate
+            )
 
     def _coupled_axes(self) -> np.ndarray:
-        """As rows, those about which the reference turns with the nodes."""
+        """Return, as rows, the axes about which the reference rotates with the nodes."""
         coupling = self._coupling
-        if coupling.place is None:
+        if coupling.position is None:
             return np.empty((0, 3))
-        chosen = [i for i in range(3) if 3 + i in coupling.coupled or not coupling.is_distributing]
         axes = np.eye(3)
-        if len(chosen) < 3:
-            axes = coupling.axes_at(coupling.place[None], self._names)[0, chosen]
+        coupled = [i for i in range(3) if 3 + i in coupling.coupled_dofs]
+        if coupling.is_distributing and len(coupled) < 3:
+            axes = coupling.axes_at(coupling.position[None], self._names)[0, coupled]
         if self._names.lattice.dim == 3:
             return axes
-        return np.eye(3)[2:] if np.abs(axes[:, 2]).sum() > NO_LEVER else np.empty((0, 3))
+        return np.eye(3)[2:] if np.abs(axes[:, 2]).sum() > LEVER_TOLERANCE else np.empty((0, 3))
 
     def _equation(
-        self, of_nodes: np.ndarray, of_free_axes: np.ndarray, own: np.ndarray, is_linearised: bool
+        self,
+        node_weights: np.ndarray,
+        free_weights: np.ndarray,
+        reference_weights: np.ndarray,
+        is_linearised: bool,
     ) -> Equation:
-        """The weights of the nodes and of the free rotations give those of the reference's own."""
+        """Equate a sum over the nodes and the free rotations to one over the reference's dofs."""
         coupling = self._coupling
         unknowns = (3 * coupling.nodes[:, None] + np.arange(3)).ravel().tolist()
         unknowns += self._free_rotations
-        weights = np.append(of_nodes, of_free_axes).tolist()
+        weights = np.append(node_weights, free_weights).tolist()
         terms = {unknown: x for unknown, x in zip(unknowns, weights, strict=True) if x}
-        for number in np.flatnonzero(own).tolist():
-            unknown = self._names.unknown(*coupling.freedoms[number])
-            terms[unknown] = terms.get(unknown, 0) - own[number]
+        for i in np.flatnonzero(reference_weights).tolist():
+            unknown = self._names.unknown(*coupling.reference_dofs[i])
+            terms[unknown] = terms.get(unknown, 0) - reference_weights[i]
         where = coupling.card.where()
-        return Equation(where, terms, is_a_mean=True, slight=where if is_linearised else "")
+        return Equation(where, terms, is_mean=True, linearised_at=where if is_linearised else "")
 
 
-def followers(
-    coupling: Coupling, points: Sequence[int], names: Names, is_exact: bool
+def follower_equations(
+    coupling: Coupling, points: Sequence[int], names: Names, cannot_rotate: bool
 ) -> Iterator[Equation]:
-    """Each of these points moves with the reference, in the freedoms that are coupled."""
-    assert coupling.place is not None
-    reference = [names.unknown(*x) for x in coupling.freedoms]
+    """Make each point follow the reference in the coupled dofs: u = u_ref + θ_ref × arm."""
+    assert coupling.position is not None
+    reference = [names.unknown(*at) for at in coupling.reference_dofs]
     where = coupling.card.where()
     x = names.x[list(points)]
-    arms = (x - coupling.place) * (np.arange(3) < names.lattice.dim)
-    least = NO_LEVER * np.abs(arms).max(initial=0)
+    arms = x - coupling.position
+    arms[:, names.lattice.dim :] = 0
+    least_lever = LEVER_TOLERANCE * np.abs(arms).max(initial=0)
     for point, arm, axes in zip(points, arms, coupling.axes_at(x, names), strict=True):
         has_rotations = names.node_of_point[point] < 0 and point not in coupling.pinned
-        for i in sorted(coupling.coupled):
-            if i >= 3 and not has_rotations:
+        for dof in sorted(coupling.coupled_dofs):
+            if dof >= 3 and not has_rotations:
                 continue
-            axis = axes[i % 3]
-            first = i - i % 3
+            axis = axes[dof % 3]
+            first = dof - dof % 3
+            # The largest component comes first, since the first term becomes the pivot.
             components = [j for j in np.argsort(-np.abs(axis)).tolist() if axis[j]]
             terms: Terms = {names.unknown(point, first + j): axis[j] for j in components}
             terms |= {reference[first + j]: -axis[j] for j in components}
-            levers = np.cross(arm, axis) if i < 3 else np.zeros(3)
-            swings = {reference[3 + j]: -levers[j] for j in range(3) if abs(levers[j]) > least}
-            is_linearised = bool(swings) and not is_exact
+            levers = np.cross(arm, axis) if dof < 3 else np.zeros(3)
+            by_rotation = {
+                reference[3 + j]: -levers[j] for j in range(3) if abs(levers[j]) > least_lever
+            }
+            linearised_at = where if by_rotation and not cannot_rotate else ""
             yield Equation(
-                where, terms | swings, follows=True, slight=where if is_linearised else ""
+                where, terms | by_rotation, is_follower=True, linearised_at=linearised_at
             )

@@ -1,4 +1,4 @@
-"""A problem as the first rank works it out, in a form that every rank can then build."""
+"""A problem as the first rank works it out, in a form from which every rank can then build it."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -18,8 +18,8 @@ from dolfinx import fem
 
 
 @dataclass(frozen=True)
-class Later:
-    """A call that each rank makes. Its errors name the place in the deck."""
+class Deferred:
+    """The call `make(**arguments)`, which each rank makes later. Its errors name `where`."""
 
     where: str
     make: Callable[..., Any]
@@ -27,8 +27,8 @@ class Later:
 
 
 @dataclass(frozen=True)
-class Field:
-    """One of a plan's tables, with a number for each node of the lattice, or for each cell."""
+class TableRef:
+    """Stands for one of a plan's tables, with a value for each lattice node or for each cell."""
 
     number: int
     is_by_cell: bool
@@ -36,28 +36,35 @@ class Field:
 
 @dataclass
 class Parts:
+    """The parts of a case. `settings` are the keyword arguments of `solve`."""
+
     model: str
-    sections: list[Later] = field(default_factory=list)
-    supports: list[Later] = field(default_factory=list)
-    constraints: list[Later] = field(default_factory=list)
-    loads: list[Later] = field(default_factory=list)
+    sections: list[Deferred] = field(default_factory=list)
+    supports: list[Deferred] = field(default_factory=list)
+    constraints: list[Deferred] = field(default_factory=list)
+    loads: list[Deferred] = field(default_factory=list)
     probes: dict[str, Any] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
 
 
 class Plan:
-    """The parts go to every rank. The groups go with the mesh, and the tables stay here.
+    """The translation of one step.
 
-    thickness: by cell, or None for a ring. caveats: warnings, beside those of the `remarks`.
-    departures: likewise, where tiel knowingly does not do what CalculiX does.
+    The `parts` go to every rank, the groups and `remarks` go with the mesh, and the `tables` stay.
+
+    thickness: that of each cell, or None for an axisymmetric model.
+    conditional_warnings: warnings that may depend on the solution.
+    calculix_warnings: more of those, where tiel knowingly does not do what CalculiX does.
     """
 
     def __init__(self, lattice: Lattice, model: str, dialect: Dialect) -> None:
+        self.lattice = lattice
         self.dialect = dialect
+        self.parts = Parts(model)
+        self.remarks = Remarks()
+        self.conditional_warnings: list[ConditionalWarning] = []
+        self.calculix_warnings: list[ConditionalWarning] = []
         self.needs_density = False
-        self.caveats: list[ConditionalWarning] = []
-        self.departures: list[ConditionalWarning] = []
-        self.lattice, self.parts, self.remarks = lattice, Parts(model), Remarks()
         self.thickness = None if model == "axisymmetric" else np.ones(len(lattice.cells))
         self.tables: list[np.ndarray] = []
         self._groups: dict[str, RawGroup] = {}
@@ -65,71 +72,82 @@ class Plan:
     def members_of(self, group: str) -> dict[int, np.ndarray]:
         return self._groups[group.casefold()].members
 
-    def group(self, wanted: str, members: dict[int, np.ndarray]) -> str:
-        """Returns its name. It takes the place of any set of the deck that has that name."""
-        name, count, dim = wanted, 1, max(members)
-        while name.casefold() in self._groups:
-            name = f"{wanted} ({(count := count + 1)})"
+    def add_group(self, wanted_name: str, members: dict[int, np.ndarray]) -> str:
+        """Add a group, and return its unique name. It replaces any set of the deck of that name."""
+        name = wanted_name
+        count = 1
+        while self._is_taken(name):
+            count += 1
+            name = f"{wanted_name} ({count})"
+        dim = max(members)
         self._groups[name.casefold()] = RawGroup(Label(name, None, dim, len(members[dim])), members)
         return name
 
-    def value(self, table: np.ndarray, used: np.ndarray, is_by_cell: bool = False) -> float | Field:
-        """One number, if the rows that are used agree."""
-        if np.ptp(some := table[used]) <= 1e-12 * np.abs(some).max():
-            return float(np.median(some))
+    def value(
+        self, table: np.ndarray, used_rows: np.ndarray, is_by_cell: bool = False
+    ) -> float | TableRef:
+        """Return one number if the rows that are used agree, and otherwise keep the table."""
+        used = table[used_rows]
+        if np.ptp(used) <= 1e-12 * np.abs(used).max():
+            return float(np.median(used))
         self.tables.append(table)
-        return Field(len(self.tables) - 1, is_by_cell)
+        return TableRef(len(self.tables) - 1, is_by_cell)
 
     def mesh(self) -> RawMesh:
+        """Return the deck's mesh, with the plan's groups and remarks added."""
         raw = self.lattice.raw
-        kept = [
-            replace(x, label=replace(x.label, alias="")) if self._is_taken(x.label.alias) else x
-            for x in raw.groups
-            if not self._is_taken(x.label.name)
-        ]
+        groups = list(self._groups.values())
+        for group in raw.groups:
+            if self._is_taken(group.label.name):
+                continue
+            if self._is_taken(group.label.alias):
+                group = replace(group, label=replace(group.label, alias=""))
+            groups.append(group)
         remarks = Remarks(
             self.remarks.notes + raw.remarks.notes,
             raw.remarks.warnings + self.remarks.warnings,
             raw.remarks.absent,
         )
-        return replace(raw, groups=[*self._groups.values(), *kept], remarks=remarks)
+        return replace(raw, groups=groups, remarks=remarks)
 
     def _is_taken(self, name: str) -> bool:
         return name.casefold() in self._groups
 
 
 class Builder:
-    """`plan` is on the first rank. Collective."""
+    """Builds the parts of a plan on the distributed mesh. Only the first rank has the `plan`."""
 
     def __init__(self, mesh: Mesh, plan: Plan | None) -> None:
-        self._body, self._plan = body_of(mesh), plan
+        self._body = body_of(mesh)
+        self._plan = plan
 
-    def built(self, thing: Any) -> Any:
-        if isinstance(thing, Field):
-            return self._function(thing)
-        if isinstance(thing, list):
-            return list(map(self.built, thing))
-        if not isinstance(thing, Later):
-            return thing
-        arguments = {key: self.built(x) for key, x in thing.arguments.items()}
+    def build(self, value: Any) -> Any:
+        """Make the deferred calls within a value, and make its tables functions. Collective."""
+        if isinstance(value, TableRef):
+            return self._function(value)
+        if isinstance(value, list):
+            return list(map(self.build, value))
+        if not isinstance(value, Deferred):
+            return value
+        arguments = {key: self.build(x) for key, x in value.arguments.items()}
         try:
-            return thing.make(**arguments)
+            return value.make(**arguments)
         except InputError as error:
-            raise InputError(f"{thing.where}: {error}") from None
+            raise InputError(f"{value.where}: {error}") from None
 
     @cached_property
-    def _nodes(self) -> np.ndarray:
-        """The lattice's, for each cell of this rank."""
+    def _lattice_nodes(self) -> np.ndarray:
+        """The lattice's nodes for each cell of this rank."""
         cells = self._plan.lattice.cells if self._plan else None
         return parallel.pulled(self._body.comm, cells, self._body.source_cells)
 
-    def _function(self, given: Field) -> fem.Function:
-        body, table = self._body, self._plan.tables[given.number] if self._plan else None
-        kind, degree = ("DG", 0) if given.is_by_cell else ("Lagrange", 2)
+    def _function(self, reference: TableRef) -> fem.Function:
+        body = self._body
+        table = self._plan.tables[reference.number] if self._plan else None
+        kind, degree = ("DG", 0) if reference.is_by_cell else ("Lagrange", 2)
         element = basix.ufl.element(kind, body.cell_type, degree, basix.LagrangeVariant.equispaced)
-        function = fem.Function(fem.functionspace(body.domain, element))
-        rows = body.source_cells[:, None] if given.is_by_cell else self._nodes
-        function.x.array[function.function_space.dofmap.list] = parallel.pulled(
-            body.comm, table, rows
-        )
+        space = fem.functionspace(body.domain, element)
+        function = fem.Function(space)
+        rows = body.source_cells[:, None] if reference.is_by_cell else self._lattice_nodes
+        function.x.array[space.dofmap.list] = parallel.pulled(body.comm, table, rows)
         return function

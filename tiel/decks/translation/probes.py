@@ -1,9 +1,9 @@
-"""*NODE PRINT: each node is a probe, named by its number."""
+"""*NODE PRINT: each node becomes a probe, named by its number."""
 
 from collections.abc import Sequence
 
+from tiel.decks.translation.constraints import Constraints
 from tiel.decks.translation.equations import Equation
-from tiel.decks.translation.joints import Joints
 from tiel.decks.translation.lattice import Lattice
 from tiel.decks.translation.names import Names
 from tiel.decks.translation.plan import Plan
@@ -12,33 +12,24 @@ from tiel.problem import Node, Reference
 
 import numpy as np
 
-_NUDGE = 1e-4
+_NUDGE = 1e-4  # of the way from a node to the centre of its cell
 
 
-def add_probes(steps: Sequence[Step], joints: Joints, names: Names, plan: Plan) -> None:
-    """A step that asks for none keeps those of the last that did."""
-    asking = ([card for card in step.cards if card.keyword == "NODEPRINT"] for step in steps[::-1])
-    parts = [np.empty(0, dtype=int)]
-    everywhere = np.arange(len(names.assembly.points))
-    for card in next(filter(None, asking), []):
-        if card.option("FREQUENCY") != "0":
-            name = card.options.get("NSET")
-            parts.append(names.points(card, name) if name else everywhere)
-            if card.option("GLOBAL") != "YES" and names.is_turned(parts[-1]).any():
-                plan.remarks.notes.append(
-                    f"{card.where()}: the probes are in x, y and z, where {plan.dialect} would "
-                    "print them in the axes of their *TRANSFORM"
-                )
-    points = np.unique(np.concatenate(parts))
-    nodes, is_large = names.node_of_point[points], "strain" in plan.parts.settings
-    at_nodes, left_out = iter(probes_at(nodes[nodes >= 0], plan.lattice)), 0
+def add_probes(steps: Sequence[Step], constraints: Constraints, names: Names, plan: Plan) -> None:
+    points = _printed_points(steps, names, plan)
+    nodes = names.node_of_point[points]
+    is_large = "strain" in plan.parts.settings
+    node_probes = iter(probes_at(nodes[nodes >= 0], plan.lattice))
+    left_out = 0
     for point, node in zip(points.tolist(), nodes.tolist(), strict=True):
         if node >= 0:
-            plan.parts.probes[names.number(point)] = next(at_nodes)
-        elif reference := _reference(point, joints, names, is_large):
-            plan.parts.probes[names.number(point)] = reference
+            probe: Node | Reference | None = next(node_probes)
         else:
+            probe = _reference_probe(point, constraints, names, is_large)
+        if probe is None:
             left_out += 1
+        else:
+            plan.parts.probes[names.node_label(point)] = probe
     if left_out:
         plan.remarks.notes.append(
             f"{left_out} node(s) of *NODE PRINT are no probes, as nothing fixes their motion"
@@ -46,32 +37,69 @@ def add_probes(steps: Sequence[Step], joints: Joints, names: Names, plan: Plan) 
 
 
 def probes_at(nodes: np.ndarray, lattice: Lattice) -> list[Node]:
-    x, centres = lattice.x[nodes], lattice.x[lattice.cells[lattice.homes[nodes, 0]]].mean(axis=1)
-    places, insides = (y[:, : lattice.dim].tolist() for y in (x, x + _NUDGE * (centres - x)))
-    probes = list(map(Node, places))
-    for probe, inside in zip(probes, insides, strict=True):
+    """Return a probe for each node, with a point just inside one of its cells to find that by."""
+    x = lattice.x[nodes]
+    centres = lattice.x[lattice.cells[lattice.hosts[nodes, 0]]].mean(axis=1)
+    nudged = x + _NUDGE * (centres - x)
+    probes = [Node(position) for position in x[:, : lattice.dim].tolist()]
+    for probe, inside in zip(probes, nudged[:, : lattice.dim].tolist(), strict=True):
         probe.inside = inside
     return probes
 
 
-def _reference(point: int, joints: Joints, names: Names, is_large: bool) -> Reference | None:
-    lattice, is_rotation = names.lattice, point in names.turning_points
+def _printed_points(steps: Sequence[Step], names: Names, plan: Plan) -> np.ndarray:
+    """Return the points that the last step with a *NODE PRINT asks for."""
+    requests = (step.cards_with("NODEPRINT") for step in reversed(steps))
+    sets = [np.empty(0, dtype=int)]
+    for card in next(filter(None, requests), []):
+        if card.option("FREQUENCY") == "0":
+            continue
+        name = card.options.get("NSET")
+        points = names.points(card, name) if name else np.arange(len(names.assembly.points))
+        sets.append(points)
+        if card.option("GLOBAL") != "YES" and names.has_own_axes(points).any():
+            plan.remarks.notes.append(
+                f"{card.where()}: the probes are in x, y and z, where {plan.dialect} would "
+                "print them in the axes of their *TRANSFORM"
+            )
+    return np.unique(np.concatenate(sets))
+
+
+def _reference_probe(
+    point: int, constraints: Constraints, names: Names, is_large: bool
+) -> Reference | None:
+    """Return a probe for a point that no element has, or None if the body does not determine it."""
+    lattice = names.lattice
+    is_rotation = point in names.rotation_points
     probe = Reference(names.x[point, : lattice.dim].tolist())
-    if is_large and point in joints.rigid_nodes:
-        probe.nodes = probes_at(joints.rigid_nodes[point], lattice)
+    if is_large and point in constraints.rigid_nodes:
+        probe.nodes = probes_at(constraints.rigid_nodes[point], lattice)
         probe.is_rotation = is_rotation
         return probe
-    unknowns = [names.unknown(point, i) for i in range(3 if is_rotation else lattice.dim)]
-    sums = [joints.system.reduced(Equation("", {unknown: 1.0})) for unknown in unknowns]
-    is_idle = [x.terms == {unknown: 1.0} for x, unknown in zip(sums, unknowns, strict=True)]
-    sums = [Equation("", {}) if idle else x for x, idle in zip(sums, is_idle, strict=True)]
-    if all(is_idle) or any(min(x.terms, default=0) < 0 or (is_large and x.slight) for x in sums):
+
+    # Write each component as a sum over the body's unknowns. One that no equation has is zero.
+    sums = []
+    is_in_an_equation = False
+    for dof in range(3 if is_rotation else lattice.dim):
+        alone = {names.unknown(point, dof): 1.0}
+        reduced = constraints.elimination.reduce(Equation("", alone))
+        if reduced.terms == alone:
+            reduced = Equation("", {})
+        else:
+            is_in_an_equation = True
+        is_undetermined = any(unknown < 0 for unknown in reduced.terms)
+        if is_undetermined or (is_large and reduced.linearised_at):
+            return None
+        sums.append(reduced)
+    if not is_in_an_equation:
         return None
-    nodes = np.unique([0, *(i // 3 for x in sums for i in x.terms)])
+
+    nodes = np.unique([0, *(unknown // 3 for x in sums for unknown in x.terms)])
     weights = np.zeros((len(sums), len(nodes), 3))
-    for row, terms in zip(weights, (x.terms for x in sums), strict=True):
-        node, axis = np.divmod(np.array(list(terms), dtype=int), 3)
-        row[np.searchsorted(nodes, node), axis] = list(terms.values())
-    probe.nodes, probe.weights = probes_at(nodes, lattice), weights
+    for row, component in zip(weights, sums, strict=True):
+        node, axis = np.divmod(np.array(list(component.terms), dtype=int), 3)
+        row[np.searchsorted(nodes, node), axis] = list(component.terms.values())
+    probe.nodes = probes_at(nodes, lattice)
+    probe.weights = weights
     probe.prescribed = [-x.value for x in sums]  # an unknown is its terms less their value
     return probe

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tiel.analyses import solve
-from tiel.decks.translation.choosing import translation_of
-from tiel.decks.translation.plan import Builder, Later
+from tiel.decks.translation.dialect_choice import translate
+from tiel.decks.translation.plan import Builder, Deferred
 from tiel.decks.translation.translation import Translation
 from tiel.mechanics import Composition
 from tiel.mesh import body_of, contents_of, distribute, lagrange, overlap_warnings, sampled
@@ -21,6 +21,7 @@ from tiel.problem import (
     has_fibre,
 )
 from tiel.runtime import parallel
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError, TielWarning
 from tiel.runtime.progress import log
 
@@ -42,81 +43,98 @@ def read_deck(
     comm: parallel.Comm,
     choices: Mapping[str, Any],
 ) -> StepCase:
-    """If the step keeps nodes where an earlier one left them, that is solved with the `choices`."""
-    deck = parallel.only_on_root(comm, lambda: translation_of(path, step, dialect))
-    *earlier, last = comm.bcast(deck and deck.solved_steps)
-    moved: dict[int, np.ndarray] = {}
-    inherited: dict[str, int] = {}
+    """Read one step of a deck, by default the last. Collective.
+
+    If it keeps nodes where an earlier step left them, that step is solved first, with the settings
+    in `choices`.
+    """
+    translation = parallel.only_on_root(comm, lambda: translate(path, step, dialect))
+    *earlier, last = comm.bcast(translation and translation.solved_steps)
+    displacements: dict[int, np.ndarray] = {}
+    step_of_warning: dict[str, int] = {}
     for number in earlier:
         log.info(f"solving step {number}, whose displacement a later one keeps")
-        case = _case(deck, number, moved, comm, [])
+        case = _build_case(translation, number, displacements, comm, [])
         with warnings.catch_warnings(action="ignore", category=TielWarning):
             solution = solve(case.problem, **case.settings | dict(choices))
-        inherited |= dict.fromkeys((text.removesuffix(".") for text in solution.warnings), number)
+        step_of_warning |= dict.fromkeys(solution.warnings, number)
         body = body_of(case.problem.mesh)
         points = lagrange(body.cell_type, 2).points
-        found = body.in_source_order(sampled(solution.displacement, body.own_cells, points))
-        if deck:
-            moved[number] = found[*deck.lattice.homes.T]
-    case = _case(deck, last, moved, comm, deck.caveats if deck else [])
-    for note in contents_of(case.problem.mesh).notes if deck else ():
-        log.info(f"note on the deck: {note}.")
-    return _inheriting(case, inherited)
+        by_cell = body.in_source_order(sampled(solution.displacement, body.own_cells, points))
+        if translation:
+            displacements[number] = by_cell[*translation.lattice.hosts.T]
+    deck_warnings = translation.warnings if translation else []
+    case = _build_case(translation, last, displacements, comm, deck_warnings)
+    if translation:
+        for note in contents_of(case.problem.mesh).notes:
+            log.info(f"note on the deck: {note}.")
+    return _with_earlier_warnings(case, step_of_warning)
 
 
-def _inheriting(case: StepCase, earlier: Mapping[str, int]) -> StepCase:
-    """With the warnings of earlier steps, each by its number, that this one does not repeat."""
-    assert isinstance(case.problem, ProblemWithWarnings)
-    inherited = [
-        ConditionalWarning(f"in step {number}, whose displacement is kept: {text}")
-        for text, number in earlier.items()
-        if text not in case.problem.mesh.notes
-    ]
+def _with_earlier_warnings(case: StepCase, step_of_warning: Mapping[str, int]) -> StepCase:
+    """Add those warnings of earlier steps that this one does not repeat."""
+    problem = case.problem
+    assert isinstance(problem, ProblemWithWarnings)
+    inherited = []
+    for warning, number in step_of_warning.items():
+        text = warning.removesuffix(".")
+        if text not in problem.mesh.notes:
+            message = f"in step {number}, whose displacement is kept: {text}"
+            inherited.append(ConditionalWarning(Diagnostic("earlier-step", message)))
     if not inherited:
         return case
-    return case._replace(
-        problem=replace(case.problem, warnings=[*case.problem.warnings, *inherited])
-    )
+    return case._replace(problem=replace(problem, warnings=[*problem.warnings, *inherited]))
 
 
-def _case(
-    deck: Translation | None,
+def _build_case(
+    translation: Translation | None,
     number: int,
-    moved: Mapping[int, np.ndarray],
+    displacements: Mapping[int, np.ndarray],
     comm: parallel.Comm,
-    more: list[ConditionalWarning],
+    deck_warnings: list[ConditionalWarning],
 ) -> StepCase:
-    """`more` are further caveats. Those that always apply go with the mesh, to be seen early."""
-    plan = parallel.only_on_root(comm, lambda: deck.plan(number, moved) if deck else None)
-    caveats = []
+    """Plan a step on the first rank, which has the translation, and build it on all. Collective."""
+    plan = parallel.only_on_root(
+        comm, lambda: translation.plan(number, displacements) if translation else None
+    )
+    conditional = []
     if plan:
-        caveats = list(dict.fromkeys([*more, *plan.departures, *plan.caveats]))
-        plan.remarks.warnings += [x.text for x in caveats if x.applies is None]
-    caveats = comm.bcast([x for x in caveats if x.applies is not None])
+        all_warnings = [*deck_warnings, *plan.calculix_warnings, *plan.conditional_warnings]
+        for warning in dict.fromkeys(all_warnings):
+            if warning.applies is None:  # it goes with the mesh, so as to be seen before the solve
+                plan.remarks.warnings.append(warning.diagnostic)
+            else:
+                conditional.append(warning)
+    conditional = comm.bcast(conditional)
     parts = comm.bcast(plan and plan.parts)
     mesh = distribute(plan.mesh() if plan else None, comm, overlap_warnings)
     builder = Builder(mesh, plan)
 
-    def fitted(later: Later) -> Any:
-        part = builder.built(later)
+    def build(call: Deferred) -> Any:
+        part = builder.build(call)
         try:
             check_fit(part, mesh, parts.model)
         except InputError as error:
-            raise InputError(f"{later.where}: {error}") from None
+            raise InputError(f"{call.where}: {error}") from None
         return part
 
-    keys = ("sections", "supports", "constraints", "loads")
-    lists = {key: list(map(fitted, getattr(parts, key))) for key in keys}
-    problem = ProblemWithWarnings(mesh, model=parts.model, warnings=caveats, **lists)
-    return StepCase(_in_its_plane(problem), parts.probes, parts.settings)
-
-
-def _in_its_plane(problem: Problem) -> Problem:
-    """A deck's 2D elements cannot warp, whatever their material would do."""
-    may_warp = problem.model in ("plane_strain", "axisymmetric") and any(
-        map(has_fibre, problem.sections)
+    problem = ProblemWithWarnings(
+        mesh,
+        model=parts.model,
+        sections=[build(call) for call in parts.sections],
+        supports=[build(call) for call in parts.supports],
+        constraints=[build(call) for call in parts.constraints],
+        loads=[build(call) for call in parts.loads],
+        warnings=conditional,
     )
-    if not may_warp or Composition(problem).components == 2:
+    return StepCase(_without_warping(problem), parts.probes, parts.settings)
+
+
+def _without_warping(problem: Problem) -> Problem:
+    """Hold a 2D body in its plane, since a deck's 2D elements cannot warp with their material."""
+    if problem.model not in ("plane_strain", "axisymmetric"):
         return problem
-    flat = [Support(on=section.region, uz=0) for section in problem.sections]
-    return replace(problem, supports=[*problem.supports, *flat])
+    if not any(map(has_fibre, problem.sections)) or Composition(problem).components == 2:
+        return problem
+    in_plane = [Support(on=section.region, uz=0) for section in problem.sections]
+    return replace(problem, supports=[*problem.supports, *in_plane])

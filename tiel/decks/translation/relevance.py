@@ -1,4 +1,7 @@
-"""Whether two ways of finding an answer part there by about 1% or more. All is collective."""
+"""The conditions on a solution under which a deck's warnings apply.
+
+Each asks whether two ways of finding the answer differ by about 1% or more. All are collective.
+"""
 
 from tiel.mechanics import gradient, over_the_body
 from tiel.problem import Reference
@@ -12,18 +15,19 @@ from ufl.core.expr import Expr
 _NOTICEABLE = 0.01
 
 
-def is_strained(solution: Solution) -> bool:
-    """Laws that agree at rest part by about the stress over the least modulus.
+def has_noticeable_strain(solution: Solution) -> bool:
+    """Whether the strain is large enough to tell apart two laws that agree at rest.
 
-    Each place counts by the square of that ratio, as it roughly does in the energy.
+    Such laws differ by about the stress over the least modulus. Each point counts by the square of
+    that ratio, as it roughly does in the energy.
     """
     post = postprocessor_of(solution)
     ratio = post.recovery.stress / post.m.cellwise(lambda law: law.softest)
     square = ufl.inner(ratio, ratio)
-    return _total(square**2, solution) > _NOTICEABLE**2 * _total(square, solution)
+    return _integral(square**2, solution) > _NOTICEABLE**2 * _integral(square, solution)
 
 
-def feels_the_deformation(solution: Solution) -> bool:
+def modes_feel_the_deformation(solution: Solution) -> bool:
     """Whether a mode would strain the deformed body otherwise than the body at rest."""
     m = postprocessor_of(solution).m
     deformation = gradient(solution.displacement, m)
@@ -31,20 +35,23 @@ def feels_the_deformation(solution: Solution) -> bool:
         motion = gradient(shape.displacement, m)
         at_rest = ufl.sym(motion)
         deformed = at_rest + ufl.sym(deformation.T * motion)
-        energy = _total(ufl.inner(at_rest, at_rest), solution)
-        change = _total(ufl.inner(deformed, deformed), solution) - energy
+        energy = _integral(ufl.inner(at_rest, at_rest), solution)
+        change = _integral(ufl.inner(deformed, deformed), solution) - energy
         is_rigid = shape.energy == 0
         if not is_rigid and abs(change) > 2 * _NOTICEABLE * energy:
             return True
     return False
 
 
-def is_rotated(solution: Solution) -> bool:
+def has_noticeable_rotation(solution: Solution) -> bool:
     return postprocessor_of(solution).strain_and_rotation[1] > _NOTICEABLE
 
 
-def rotates_off(axis: np.ndarray, rotation: Reference, solution: Solution) -> bool:
-    """A moment m and a force m on the rotation vector θ part by about θ × m / 2."""
+def rotates_about_another_axis(axis: np.ndarray, rotation: Reference, solution: Solution) -> bool:
+    """Whether a moment m fixed in space differs from a force m on the rotation vector θ.
+
+    The two differ by about θ × m / 2.
+    """
     vector = read_reference(postprocessor_of(solution), rotation, 1)["displacement"]
     return bool(np.linalg.norm(np.cross(vector, axis)) / 2 > _NOTICEABLE * np.linalg.norm(axis))
 
@@ -53,11 +60,11 @@ def is_refined(solution: Solution) -> bool:
     return len(solution.refinement) > 1
 
 
-def has_a_mode_outside(least: float, most: float, solution: Solution) -> bool:
+def has_a_mode_outside(lower: float, upper: float, solution: Solution) -> bool:
     found = solution.buckling_factors if solution.frequencies is None else solution.frequencies
-    return found is not None and any(not least <= x <= most for x in found)
+    return found is not None and any(not lower <= x <= upper for x in found)
 
 
-def _total(scalar: Expr, solution: Solution) -> float:
+def _integral(scalar: Expr, solution: Solution) -> float:
     m = postprocessor_of(solution).m
     return float(integrate(over_the_body(scalar * m.dx, m)))

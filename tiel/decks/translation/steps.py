@@ -1,12 +1,12 @@
 """A deck's steps, and the cards that bear on one of them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from pathlib import Path
 
 from tiel.decks.reader import Statement
-from tiel.decks.translation.vocabulary import require_known
+from tiel.decks.translation.refusals import require_supported
 from tiel.runtime.errors import InputError
 
 PROCEDURES = ("STATIC", "FREQUENCY", "BUCKLE")
@@ -14,33 +14,39 @@ PROCEDURES = ("STATIC", "FREQUENCY", "BUCKLE")
 
 @dataclass
 class Step:
-    """The first one's `before` has the model's cards."""
+    """A *STEP `card`, with the `cards` within it, and those `before` it since the last step.
+
+    So the first step's `before` has the cards of the model.
+    """
 
     number: int
     card: Statement
     before: list[Statement]
     cards: list[Statement] = field(default_factory=list)
 
+    def cards_with(self, *keywords: str) -> list[Statement]:
+        return with_keyword(self.cards, *keywords)
+
     @property
     def procedures(self) -> list[Statement]:
-        return [card for card in self.cards if card.keyword in PROCEDURES]
+        return self.cards_with(*PROCEDURES)
 
     @property
     def procedure(self) -> Statement:
-        """Of several, CalculiX does the last."""
+        """The step's procedure. If it has several, CalculiX does the last."""
         if not self.procedures:
             raise self.card.error("this step needs one of *STATIC, *FREQUENCY and *BUCKLE.")
         return self.procedures[-1]
 
     @property
-    def is_marked(self) -> bool:
-        """As a perturbation."""
+    def says_perturbation(self) -> bool:
         return "PERTURBATION" in self.card.options
 
     @property
     def is_general(self) -> bool:
-        is_linear = any(card.keyword in PROCEDURES[1:] for card in self.procedures[-1:])
-        return not (self.is_marked or is_linear)
+        """Whether it is a general step, and not a linear perturbation."""
+        seeks_modes = bool(self.procedures) and self.procedure.keyword != "STATIC"
+        return not (self.says_perturbation or seeks_modes)
 
     @property
     def period(self) -> float:
@@ -48,21 +54,28 @@ class Step:
         return float(self.procedure.numbers(row, 2, line)[1] or 1)
 
 
-def steps_of(statements: Sequence[Statement], path: Path) -> list[Step]:
-    steps, before, is_open = list[Step](), list[Statement](), False
+def with_keyword(cards: Iterable[Statement], *keywords: str) -> list[Statement]:
+    return [card for card in cards if card.keyword in keywords]
+
+
+def read_steps(statements: Sequence[Statement], path: Path) -> list[Step]:
+    steps: list[Step] = []
+    outside: list[Statement] = []
+    is_open = False
     for card in statements:
         if card.keyword == "STEP":
             if is_open:
                 break
-            steps.append(Step(len(steps) + 1, card, before))
-            before, is_open = [], True
+            steps.append(Step(len(steps) + 1, card, outside))
+            outside = []
+            is_open = True
         elif is_open:
             steps[-1].cards.append(card)
             is_open = card.keyword != "ENDSTEP"
         else:
-            before.append(card)
-    if steps and (is_open or before):
-        require_known(statements)  # which may say more
+            outside.append(card)
+    if steps and (is_open or outside):
+        require_supported(statements)  # whose message may be more helpful
     if is_open:
         raise steps[-1].card.error("this *STEP has no *END STEP. Is the file truncated?")
     if not steps:
@@ -70,30 +83,30 @@ def steps_of(statements: Sequence[Statement], path: Path) -> list[Step]:
             f"{path} has no *STEP, so it asks for nothing. Add one, or name the deck as the mesh "
             "of a case file."
         )
-    for card in (card for step in steps for card in step.before if _is_procedure(card)):
-        raise card.error(f"*{card.title} belongs within a step. Move it there.")
-    for card in before:
-        raise card.error(f"*{card.title} comes after the last step. Move it before the first.")
+    misplaced = with_keyword((card for step in steps for card in step.before), *PROCEDURES)
+    if misplaced:
+        raise misplaced[0].error(f"*{misplaced[0].title} belongs within a step. Move it there.")
+    if outside:
+        first = outside[0]
+        raise first.error(f"*{first.title} comes after the last step. Move it before the first.")
     return steps
 
 
-def leading_to(steps: Sequence[Step], number: int | None, is_abaqus: bool) -> list[Step]:
-    """That step, and those that it inherits from. In Abaqus, a perturbation leaves no trace."""
-    number = len(steps) if number is None else number
+def steps_up_to(steps: Sequence[Step], number: int | None, is_abaqus: bool) -> list[Step]:
+    """Return that step, by default the last, and those that it inherits from."""
+    if number is None:
+        number = len(steps)
     if isinstance(number, bool) or not (isinstance(number, Integral) and 1 <= number <= len(steps)):
         raise InputError(
             f"{steps[0].card.path} has {len(steps)} step(s), so step cannot be {number!r}."
         )
-    for step in steps[:number] if is_abaqus else ():
-        for card in step.procedures[1:]:
-            raise card.error("Abaqus takes one procedure in a step. Give this a step of its own.")
-    return [
-        step
-        if step.is_general or step.number == number or not is_abaqus
-        else Step(step.number, step.card, step.before, [x for x in step.cards if _is_procedure(x)])
-        for step in steps[:number]
-    ]
-
-
-def _is_procedure(card: Statement) -> bool:
-    return card.keyword in PROCEDURES
+    if not is_abaqus:
+        return list(steps[:number])
+    chosen = []
+    for step in steps[:number]:
+        if len(step.procedures) > 1:
+            message = "Abaqus takes one procedure in a step. Give this a step of its own."
+            raise step.procedures[1].error(message)
+        leaves_no_trace = not step.is_general and step.number != number
+        chosen.append(replace(step, cards=step.procedures) if leaves_no_trace else step)
+    return chosen
