@@ -17,7 +17,8 @@ import numpy as np
 OPEN = """
 import resource, sys, time, tiel.mesh, tiel.decks.reader
 def peak(): return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-start, before = time.perf_counter(), peak()
+before = peak()
+start = time.perf_counter()
 tiel.read_mesh(sys.argv[1])
 print(time.perf_counter() - start, peak() - before)
 """
@@ -49,13 +50,14 @@ def main() -> None:
     rows = []
     for n in parser.parse_args().n:
         with tempfile.TemporaryDirectory() as folder:
-            write_deck(path := Path(folder) / "cube.inp", n)
+            path = Path(folder) / "cube.inp"
+            write_deck(path, n)
             printed = subprocess.check_output([sys.executable, "-c", OPEN, path], text=True)
         seconds, mebibytes = map(float, printed.split())
-        each = 1e6 * seconds / n**3, 1024 * mebibytes / n**3
-        rows.append(
-            [f"{n**3:,}", f"{seconds:.1f}", f"{mebibytes:.0f}", *(f"{x:.1f}" for x in each)]
-        )
+        count = n**3
+        totals = [f"{count:,}", f"{seconds:.1f}", f"{mebibytes:.0f}"]
+        per_element = [f"{1e6 * seconds / count:.1f}", f"{1024 * mebibytes / count:.1f}"]
+        rows.append(totals + per_element)
     print(table(["elements", "seconds", "MiB", "µs each", "KiB each"], rows))
 
 

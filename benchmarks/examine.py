@@ -1,8 +1,9 @@
-"""Let CalculiX judge tiel on decks: by default those of Debian's calculix-ccx-test.
+"""Compare tiel with CalculiX on some decks, by default those of Debian's calculix-ccx-test.
 
-Each deck agrees, is refused, or differs. The judge is the result that is stored beside the deck, or
-else ccx. Each is also solved in its own elements' space and by their rule, if tiel can do that,
-which tests the reading alone. One that differs is solved on finer meshes, to show who is right.
+Each deck agrees, is refused, or differs. The reference is the result that is stored beside the
+deck, or else that of ccx. Where it can, tiel also solves the deck with CalculiX's own elements and
+quadrature, which tests the reading alone. A deck that differs is solved on finer meshes, to show
+which answer is nearer to the truth.
 """
 
 import argparse
@@ -15,10 +16,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-DEBIANS = Path("/usr/share/doc/calculix-ccx-test/examples/test")
+DEBIAN_DECKS = Path("/usr/share/doc/calculix-ccx-test/examples/test")
 
 
-def examined(finest: int, deck: Path) -> dict[str, Any]:
+def examine(finest: int, deck: Path) -> dict[str, Any]:
     from examination.verdict import verdict  # not here, as a process with MPI cannot start others
 
     return verdict(deck, finest)
@@ -30,7 +31,9 @@ def report(rows: list[dict[str, Any]]) -> str:
 
     lines = ["| deck | elements | compared | verdict | tiel | same space | on finer meshes |"]
     lines.append("|" + " --- |" * 7)
-    for row in (row for row in rows if row["verdict"] != "refused"):
+    for row in rows:
+        if row["verdict"] == "refused":
+            continue
         cells = [row.get(key, "") for key in ("deck", "elements", "compared", "verdict")]
         cells += [shown(row, "difference"), shown(row, "same_space"), row.get("why", "")]
         lines.append(f"| {' | '.join(cells)} |")
@@ -42,17 +45,20 @@ def report(rows: list[dict[str, Any]]) -> str:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("decks", nargs="*", type=Path, default=[DEBIANS], help="files or folders")
+    parser.add_argument(
+        "decks", nargs="*", type=Path, default=[DEBIAN_DECKS], help="files or folders"
+    )
     parser.add_argument("--finest", type=int, default=120_000, help="unknowns; 0 does not refine")
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--out", type=Path, default=Path("results/examination.json"))
     args = parser.parse_args()
     decks = [x for given in args.decks for x in sorted(given.rglob("*.inp*")) or [given]]
-    if missing := [deck for deck in decks if not deck.is_file()]:
+    missing = [deck for deck in decks if not deck.is_file()]
+    if missing:
         parser.error(f"{missing[0]} has no deck. Install calculix-ccx-test, or name others.")
     rows = []
     with ProcessPoolExecutor(args.jobs, multiprocessing.get_context("spawn")) as pool:
-        for row in pool.map(partial(examined, args.finest), decks):
+        for row in pool.map(partial(examine, args.finest), decks):
             print(f"{row['deck']}: {row['verdict']}", file=sys.stderr, flush=True)
             rows.append(row)
     args.out.parent.mkdir(parents=True, exist_ok=True)

@@ -18,7 +18,7 @@ _FEWEST_STORED = 8  # nodes. With fewer, ccx is asked for all
 
 @dataclass(frozen=True)
 class Answer:
-    """A row of values for each of some modes, or of some nodes by their numbers."""
+    """A row of values for each of some modes or nodes. The `source` is "stored" or "ccx"."""
 
     numbers: np.ndarray
     values: np.ndarray
@@ -26,7 +26,7 @@ class Answer:
 
 
 def text_of(path: Path) -> str | None:
-    """Debian packs the larger files."""
+    """Read a file or its compressed copy, since Debian packs the larger ones."""
     for file in (path, path.with_name(f"{path.name}.gz")):
         if file.is_file():
             data = file.read_bytes()
@@ -35,7 +35,7 @@ def text_of(path: Path) -> str | None:
 
 
 def stored(deck: Path, text: str, analysis: str) -> Answer | None:
-    """With a *TRANSFORM, it may be in other axes."""
+    """Return the result that is stored beside a deck, unless a *TRANSFORM may change its axes."""
     results = text_of(deck.with_name(deck.name.removesuffix(".gz")).with_suffix(".dat.ref"))
     if results is None or (analysis == "static" and re.search(r"(?im)^\*TRANSFORM", text)):
         return None
@@ -45,7 +45,7 @@ def stored(deck: Path, text: str, analysis: str) -> Answer | None:
 
 
 def computed(text: str, analysis: str, last_node: int, folder: Path) -> Answer | None:
-    """Asked for every node, with a direct solver and tight tolerances. None if ccx fails."""
+    """Run ccx for every node, with a direct solver and tight tolerances. It may fail."""
     text = re.sub(r"(?i), *SOLVER=ITERATIVE.*", "", text)
     text = re.sub(r"(?im)^(\*BUCKLE.*\n *\d+).*", r"\1, 1e-9", text)
     head, step, rest = re.split(r"(?im)^(\*STEP)", text, maxsplit=1)
@@ -66,11 +66,13 @@ def _parsed(results: str, analysis: str, source: str) -> Answer | None:
         tables = re.findall(r"displacements .* time +(\S+)\n\n((?: +\d+ .*\n)+)", results)
         text = "".join(table for time, table in tables if time == tables[-1][0])
     else:
-        after = results.rpartition(_TITLES[analysis])
-        text = re.split(r"(?<=\d)\n\s*\n", after[2])[0] * bool(after[1])
-    if not (rows := dict(_ROW.findall(text))):
+        _, title, after_title = results.rpartition(_TITLES[analysis])
+        text = re.split(r"(?<=\d)\n\s*\n", after_title)[0] if title else ""
+    rows = dict(_ROW.findall(text))
+    if not rows:
         return None
-    exponents = (re.sub(r"(?<=\d)(?=[-+]\d{3})", "E", row) for row in rows.values())
-    values = np.array([row.split() for row in exponents], dtype=float)
+    # Fortran leaves out the E before an exponent of three digits.
+    mended = (re.sub(r"(?<=\d)(?=[-+]\d{3})", "E", row) for row in rows.values())
+    values = np.array([row.split() for row in mended], dtype=float)
     column = {"static": slice(3), "modes": slice(2, 3), "buckling": slice(1)}[analysis]
     return Answer(np.array(list(rows), dtype=int), values[:, column], source)

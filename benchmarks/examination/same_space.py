@@ -22,7 +22,8 @@ import basix.ufl
 import numpy as np
 import ufl
 
-# The degree of the displacement, and that of the rule. CalculiX gives a plane stress some depth.
+# The degree of the displacement, and that of the quadrature. Plane stress is missing, since
+# CalculiX solves it as a slab.
 _ELEMENTS = {
     **dict.fromkeys(("C3D4", "CPE3"), (1, 1)),
     **dict.fromkeys(("C3D8", "CPE4"), (1, 3)),
@@ -32,12 +33,15 @@ _ELEMENTS = {
 }
 
 
-def solved(deck: Path, kinds: list[str]) -> Solution | None:
-    """None if tiel cannot. CalculiX takes masses, body forces and stress at the same points."""
+def solve_with_deck_elements(deck: Path, kinds: list[str]) -> Solution | None:
+    """Solve the deck with its own type of element, or return None if tiel cannot do that.
+
+    CalculiX integrates masses, body forces and stress by the same quadrature as the stiffness.
+    """
     if len(kinds) != 1 or kinds[0] not in _ELEMENTS:
         return None
     degree, rule = _ELEMENTS[kinds[0]]
-    element = Element(kinds[0], degree, partial(_OfTheDeck, degree=degree, rule=rule))
+    element = Element(kinds[0], degree, partial(_DeckElement, degree=degree, rule=rule))
 
     def by_the_rule(group: Group, body: Body, usual: int, inner: bool = False) -> ufl.Measure:
         return measure_on(group, body, rule if group.dim == body.dim else usual, inner)
@@ -58,7 +62,7 @@ def solved(deck: Path, kinds: list[str]) -> Solution | None:
         return None if is_tied or is_preloaded else solve(case.problem, **case.settings)
 
 
-class _OfTheDeck(Displacement):
+class _DeckElement(Displacement):
     def __init__(self, m: Medium, degree: int, rule: int) -> None:
         super().__init__(degree=degree)
         m.dx = m.dx(degree=rule)
@@ -71,14 +75,18 @@ class _OfTheDeck(Displacement):
 
 @cache
 def _serendipity(cell: str) -> Any:
-    """With values at corners and at the middles of edges. Basix's own has moments there."""
+    """Return the quadratic serendipity element with nodal values. Basix's own has edge moments."""
     full = lagrange(cell, 2)
     X, weights = basix.make_quadrature(full.cell_type, 4)
     powers = [p for p in product(range(3), repeat=X.shape[1]) if p.count(2) < 2]
     legendre = basix.tabulate_polynomials(basix.PolynomialType.legendre, full.cell_type, 2, X)
     span = np.prod(X ** np.array(powers)[:, None], axis=-1) * weights @ legendre.T
-    points = [[x[: len(x) * (dim < 2)] for x in row] for dim, row in enumerate(full.x)]
-    values = [[np.ones((len(x), 1, len(x), 1)) for x in row] for row in points]
+    points = []
+    values = []
+    for dim, entities in enumerate(full.x):
+        kept = [x if dim < 2 else x[:0] for x in entities]  # only corners and edges have nodes
+        points.append(kept)
+        values.append([np.ones((len(x), 1, len(x), 1)) for x in kept])
     return basix.ufl.custom_element(
         *(full.cell_type, (), span, points, values, 0, basix.MapType.identity),
         *(basix.SobolevSpace.H1, False, 1, 2),

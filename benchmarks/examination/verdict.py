@@ -1,4 +1,4 @@
-"""One deck, solved and compared."""
+"""Solving one deck, and comparing the answer with CalculiX's."""
 
 import logging
 import re
@@ -11,7 +11,7 @@ from typing import Any
 
 from tiel import InputError, Solution, SolveError, solve
 from tiel.case import open_case
-from tiel.decks.translation.choosing import translation_of
+from tiel.decks.translation.dialect_choice import translate
 from tiel.decks.translation.probes import probes_at
 from tiel.mesh import ID_SPAN
 from tiel.results import postprocessor_of, read_nodes, worst_place
@@ -19,9 +19,11 @@ from tiel.runtime.parallel import SELF
 
 import numpy as np
 from examination import judge, same_space
-from examination.flat import flattened
+from examination.flat import solve_flattened
 
-_AGREE, _SAME, _SETTLED = 0.01, 1e-4, 0.02
+_AGREES = 0.01  # with tiel's own elements
+_SAME = 1e-4  # with CalculiX's elements
+_CONVERGED = 0.02  # between the last two meshes
 
 
 def verdict(deck: Path, finest: int) -> dict[str, Any]:
@@ -55,89 +57,104 @@ class _Examination:
     finest: int
 
     def row(self) -> dict[str, Any]:
-        self._case = case = open_case(self.file, None, None, SELF, {})
-        self._analysis = analysis = case.settings.get("analysis", "static")
-        self._read = read = translation_of(self.file, None, None)
-        kinds = sorted({run.kind for run in read.assembly.runs if run.shape})
+        self._case = open_case(self.file, None, None, SELF, {})
+        self._analysis = self._case.settings.get("analysis", "static")
+        self._translation = translate(self.file, None, None)
+        kinds = sorted({run.kind for run in self._translation.assembly.runs if run.shape})
         row: dict[str, Any] = {"elements": ", ".join(kinds)}
         try:
-            solution = solve(case.problem, **case.settings)
+            solution = solve(self._case.problem, **self._case.settings)
         except SolveError as failure:
-            return row | {
-                "verdict": "failed" if self._computed() else "both fail",
-                "why": str(failure),
-            }
-        answer = judge.stored(self.deck, judge.text_of(self.file) or "", analysis)
-        if (answer := answer or self._computed()) is None:
+            outcome = "failed" if self._run_ccx() else "both fail"
+            return row | {"verdict": outcome, "why": str(failure)}
+        text = judge.text_of(self.file) or ""
+        answer = judge.stored(self.deck, text, self._analysis) or self._run_ccx()
+        if answer is None:
             return row | {"verdict": "unjudged", "why": "ccx gives no answer"}
-        self._take(answer)
-        found = self._found(solution)[: 1 if analysis == "buckling" else None]
-        what = {"static": "nodes", "modes": "modes", "buckling": "factor"}[analysis]
-        row["compared"] = f"{len(found)} {what}, {answer.source}"
-        row["difference"] = self._between(found, self._theirs)
-        row["verdict"] = "agrees" if row["difference"] <= _AGREE else "differs"
+        self._set_reference(answer)
+        values = self._values(solution)
+        if self._analysis == "buckling":
+            values = values[:1]
+        what = {"static": "nodes", "modes": "modes", "buckling": "factor"}[self._analysis]
+        row["compared"] = f"{len(values)} {what}, {answer.source}"
+        row["difference"] = self._difference(values, self._reference)
+        row["verdict"] = "agrees" if row["difference"] <= _AGREES else "differs"
         if row["verdict"] == "differs" and self.finest:
-            row["why"] = self._refined(found)
-        if alike := same_space.solved(self.file, kinds):
-            row["same_space"] = self._between(self._found(alike), self._theirs)
-            # A stored result may have been left after too few iterations.
-            if (
-                row["same_space"] > _SAME
-                and answer.source == "stored"
-                and (answer := self._computed())
-            ):
-                self._take(answer)
-                row["same_space"] = self._between(self._found(alike), self._theirs)
+            row["why"] = self._refine(values)
+        with_deck_elements = same_space.solve_with_deck_elements(self.file, kinds)
+        if with_deck_elements:
+            row["same_space"] = self._same_space_difference(with_deck_elements, answer)
         return row
 
-    def _computed(self) -> judge.Answer | None:
-        read = self._read
+    def _same_space_difference(self, solution: Solution, answer: judge.Answer) -> float:
+        difference = self._difference(self._values(solution), self._reference)
+        # A stored result may have been left after too few iterations.
+        if difference > _SAME and answer.source == "stored":
+            fresh = self._run_ccx()
+            if fresh:
+                self._set_reference(fresh)
+                return self._difference(self._values(solution), self._reference)
+        return difference
+
+    def _run_ccx(self) -> judge.Answer | None:
+        translation = self._translation
         if not shutil.which("ccx"):
             raise SystemExit("ccx is missing. Install calculix-ccx.")
-        if read.dialect.is_abaqus:
-            return flattened(read, self._analysis, self.scratch)
-        text, last = judge.text_of(self.file) or "", read.assembly.node_ids.max()
-        return judge.computed(text, self._analysis, last, self.scratch)
+        if translation.dialect.is_abaqus:
+            return solve_flattened(translation, self._analysis, self.scratch)
+        text = judge.text_of(self.file) or ""
+        last_node = translation.assembly.node_ids.max()
+        return judge.computed(text, self._analysis, last_node, self.scratch)
 
-    def _take(self, answer: judge.Answer) -> None:
-        self._theirs, lattice, assembly = answer.values, self._read.lattice, self._read.assembly
+    def _set_reference(self, answer: judge.Answer) -> None:
+        self._reference = answer.values
         if self._analysis != "static":
             return
-        is_flat = self._read.dialect.is_abaqus and answer.source == "ccx"
+        lattice = self._translation.lattice
+        assembly = self._translation.assembly
+        is_flat = self._translation.dialect.is_abaqus and answer.source == "ccx"
         points = answer.numbers - 1 if is_flat else assembly.node_rows(answer.numbers % ID_SPAN)
         nodes = np.append(lattice.node_of_point, -1)[np.minimum(points, len(assembly.points))]
-        self._theirs = answer.values[nodes >= 0, : lattice.dim]
+        self._reference = answer.values[nodes >= 0, : lattice.dim]
         self._probes = probes_at(nodes[nodes >= 0], lattice)
 
-    def _found(self, solution: Solution) -> np.ndarray:
+    def _values(self, solution: Solution) -> np.ndarray:
+        """Return tiel's displacements or eigenvalues, in the rows of the reference."""
         if self._analysis == "static":
             readings = read_nodes(postprocessor_of(solution), self._probes)
-            return np.array([x["displacement"] for x in readings])[:, : self._theirs.shape[1]]
+            return np.array([x["displacement"] for x in readings])[:, : self._reference.shape[1]]
         values = solution.frequencies if self._analysis == "modes" else solution.buckling_factors
         return np.array(values)[:, None]
 
-    def _between(self, found: np.ndarray, truth: np.ndarray) -> float:
-        """The largest difference: over the largest displacement, or over each eigenvalue."""
-        found, truth = found[: len(truth)], truth[: len(found)]
-        gaps, sizes = (np.linalg.norm(x, axis=1) for x in (found - truth, truth))
+    def _difference(self, values: np.ndarray, reference: np.ndarray) -> float:
+        """Return the largest difference, over the largest displacement or over each eigenvalue."""
+        values = values[: len(reference)]
+        reference = reference[: len(values)]
+        gaps = np.linalg.norm(values - reference, axis=1)
+        sizes = np.linalg.norm(reference, axis=1)
         if self._analysis == "static":
             return float(gaps.max() / (sizes.max() or 1))
-        return float((gaps / np.where(found[:, 0] > 0, sizes, sizes.max())).max())
+        return float((gaps / np.where(values[:, 0] > 0, sizes, sizes.max())).max())
 
-    def _refined(self, first: np.ndarray) -> str:
-        case, settings = self._case, self._case.settings | {"tolerance": 1e-4}
-        settings |= {"count": 1} if self._analysis == "buckling" else {}
-        last = solve(case.problem, **settings, max_dofs=self.finest)
-        if len(meshes := last.refinement) < 2:
+    def _refine(self, first_values: np.ndarray) -> str:
+        """Solve on finer meshes, and say how far each program's answer is from the finest."""
+        settings = self._case.settings | {"tolerance": 1e-4}
+        if self._analysis == "buckling":
+            settings["count"] = 1
+        last = solve(self._case.problem, **settings, max_dofs=self.finest)
+        meshes = last.refinement
+        if len(meshes) < 2:
             return "tiel's answer has no error to refine"
-        before, finest = map(self._found, meshes[-2:])
-        tiel, calculix, moves = (self._between(x, finest) for x in (first, self._theirs, before))
-        if moves > _SETTLED:
+        finest = self._values(meshes[-1])
+        change = self._difference(self._values(meshes[-2]), finest)
+        if change > _CONVERGED:
             return (
-                f"no limit: it still moves by {moves:.0%} from {meshes[-2].dofs:,} to "
+                f"no limit: it still moves by {change:.0%} from {meshes[-2].dofs:,} to "
                 f"{last.dofs:,} unknowns, with the largest error {worst_place(last)[0]}"
             )
+        tiel = self._difference(first_values, finest)
+        calculix = self._difference(self._reference, finest)
         return (
             f"tiel is off by {tiel:.2%} and CalculiX by {calculix:.2%}, from {last.dofs:,} "
-            f"unknowns, which moved by {moves:.2%} from {meshes[-2].dofs:,}"
+            f"unknowns, which moved by {change:.2%} from {meshes[-2].dofs:,}"
         )
