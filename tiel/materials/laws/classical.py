@@ -22,7 +22,7 @@ from ufl.core.expr import Expr
 
 @dataclass(frozen=True, kw_only=True)
 class _ClassicalLaw(NonlinearMaterial):
-    """K is the bulk modulus at rest."""
+    """A law whose volumetric energy is ½ K e², with the bulk modulus at rest K."""
 
     _axis_signs_matter = True
 
@@ -33,11 +33,12 @@ class _ClassicalLaw(NonlinearMaterial):
     def _volume(self, F: Expr, m: Frame) -> list[StiffTerm]:
         if math.isinf(self.K):
             return super()._volume(F, m)
-        return [_bulk(self._change_of_volume(F, m), self.K)]
+        return [_bulk(self._volumetric_strain(F, m), self.K)]
 
-    def _change_of_volume(self, F: Expr, m: Frame) -> Expr:
-        """The e of which ½ K e² is ½ K ((J² − 1)/2 − ln J). As a series, it is smooth at rest."""
-        x, series = ln_J(F), ufl.zero()
+    def _volumetric_strain(self, F: Expr, m: Frame) -> Expr:
+        """Return e, where e² = (J² − 1)/2 − ln J. As a series in ln J, it is smooth at rest."""
+        x = ln_J(F)
+        series = ufl.zero()
         for n in reversed(range(18)):
             series = 2 * x * series + 2 / math.factorial(n + 2)
         return x * sqrt(series)
@@ -45,30 +46,38 @@ class _ClassicalLaw(NonlinearMaterial):
 
 @dataclass(frozen=True, kw_only=True)
 class Polynomial(_ClassicalLaw):
-    """Σ Cij (Ī1 − 3)^i (Ī2 − 3)^j + ½ K (J − 1)² (1 + r1 (J − 1)² + r2 (J − 1)⁴ + …).
+    """The polynomial law, of which the neo-Hookean, Mooney–Rivlin and Yeoh laws are cases.
 
-    C: by the name "Cij". higher: the r.
+    W = Σ Cij (Ī1 − 3)^i (Ī2 − 3)^j + ½ K (J − 1)² (1 + r1 (J − 1)² + r2 (J − 1)⁴ + …)
+
+    C: the coefficients, by names such as "C10".
+    higher: the coefficients r1, r2, ….
     """
 
     C: Mapping[str, float] = field(hash=False)
     higher: Sequence[float] = ()
 
     def _energy(self, F: Expr, m: Frame) -> StrainEnergy:
-        x, y = isochoric_I1(F) - 3, isochoric_I2(F) - 3
+        x = isochoric_I1(F) - 3
+        y = isochoric_I2(F) - 3
         terms = (
             math.prod([x] * int(name[1]) + [y] * int(name[2]), start=m.constant(C))
             for name, C in self.C.items()
         )
         return StrainEnergy(sum(terms))
 
-    def _change_of_volume(self, F: Expr, m: Frame) -> Expr:
+    def _volumetric_strain(self, F: Expr, m: Frame) -> Expr:
         e = det(F) - 1
         return e * sqrt(1 + sum(m.constant(r) * e ** (2 * n) for n, r in enumerate(self.higher, 1)))
 
 
 @dataclass(frozen=True, kw_only=True)
 class HolzapfelGasserOgden(_ClassicalLaw):
-    """C10 (Ī1 − 3), and exponential fibres along `directions` in the axes, strained without J."""
+    """The Holzapfel–Gasser–Ogden (HGO) law: a neo-Hookean matrix with exponential fibres.
+
+    The matrix has the energy C10 (Ī1 − 3). There is a family of fibres along each of the
+    `directions`, which are given in the material's axes. The fibres feel only the isochoric strain.
+    """
 
     C10: float
     k1: float
@@ -77,17 +86,22 @@ class HolzapfelGasserOgden(_ClassicalLaw):
     directions: Sequence[Sequence[float]]
 
     def _energy(self, F: Expr, m: Frame) -> StrainEnergy:
-        E, d = _in_axes(_isochoric_strain(F), m), m.constant(self.dispersion)
+        matrix = m.constant(self.C10) * (isochoric_I1(F) - 3)
+        E = _in_axes(_isochoric_strain(F), m)
+        d = m.constant(self.dispersion)
         fibres = [
             exponential_fibres(f"fibres_{n}", mean_strain(E, m.constant(a), d), self.k1, self.k2)
             for n, a in enumerate(self.directions, 1)
         ]
-        return StrainEnergy(m.constant(self.C10) * (isochoric_I1(F) - 3), fibres * bool(self.k1))
+        return StrainEnergy(matrix, fibres if self.k1 else [])
 
 
 @dataclass(frozen=True, kw_only=True)
 class Fung(_ClassicalLaw):
-    """½ c (exp(Ē : b : Ē) − 1), with Green's strain without J. b has six rows, as a stiffness."""
+    """Fung's law, W = ½ c (exp(Ē : b : Ē) − 1), where Ē is the isochoric Green strain.
+
+    b is a 6 × 6 matrix, in the Voigt order of a stiffness.
+    """
 
     c: float
     b: Sequence[Sequence[float]]
@@ -102,20 +116,26 @@ class Fung(_ClassicalLaw):
 
 @dataclass(frozen=True, kw_only=True)
 class StVenantKirchhoff(_ClassicalLaw):
-    """The `linear` law in Green's strain, which is what CalculiX makes of it at large strain."""
+    """The St Venant–Kirchhoff law, W = ½ E : C : E, with the Green strain E.
+
+    C is the stiffness of the `linear` material.
+    """
 
     linear: AnyMaterial
     K: Any = None
 
     def __post_init__(self) -> None:
-        """The linear law has been checked."""
+        """Skip the checks, which the linear material has passed."""
 
     def _energy(self, F: Expr, m: Frame) -> StrainEnergy:
-        E, S = green_strain(F), self.linear.compliance()
+        E = green_strain(F)
+        S = self.linear.compliance()
         if isinstance(self.linear, Material) and self.linear.is_isotropic:
             K = math.inf if self.linear.is_incompressible else 1 / S[:3, :3].sum()
             return StrainEnergy(m.constant(self.linear.G_l) * dev(E) ** 2, [_bulk(tr(E), K)])
-        (moduli, vectors), e, terms = modes_of(S), _in_axes(E, m), []
+        moduli, vectors = modes_of(S)
+        e = _in_axes(E, m)
+        terms = []
         for j, mode in enumerate(np.argsort(-moduli, kind="stable")):
             N = (vectors[mode] / KELVIN)[TENSOR]
             is_bulk = bool(abs(np.trace(N)) > BULK_TRACE)
