@@ -161,8 +161,8 @@ def only(monkeypatch, *ways):
     """The first is taken for the cheapest."""
     every = cost.Costs.iterative
 
-    def some(*arguments):
-        plans = {(plan.factorises, plan.schur): plan for plan in every(*arguments)}
+    def some(*arguments, **options):
+        plans = {(plan.factorises, plan.schur): plan for plan in every(*arguments, **options)}
         return [
             replace(plans[way], setup_cost=1e-3 * i, iterations=0) for i, way in enumerate(ways)
         ]
