@@ -149,8 +149,7 @@ def _assemble(
 ) -> Mesh:
     remarks = body.comm.bcast(raw and raw.remarks)
     names = Names(body, raw)
-    warnings = [Diagnostic(getattr(text, "code", "deck"), text) for text in remarks.warnings]
-    warnings += inspect(body)
+    warnings = remarks.warnings + inspect(body)
     return Mesh(Contents(body, names, Locator(body), remarks.notes, warnings, whole, is_adapted))
 
 

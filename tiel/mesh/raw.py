@@ -64,11 +64,11 @@ class Remarks:
     """
 
     notes: list[str] = field(default_factory=list)
-    warnings: list[Any] = field(default_factory=list)
+    warnings: list[Diagnostic] = field(default_factory=list)
     absent: dict[str, str] = field(default_factory=dict)
 
 
-def dropped_elements(counts: Mapping[str, int]) -> list[Any]:
+def dropped_elements(counts: Mapping[str, int]) -> list[Diagnostic]:
     """Return a warning that these elements were left out, if there are any."""
     listed = ", ".join(f"{count} of {kind}" for kind, count in counts.items() if count)
     if not listed:
@@ -77,7 +77,7 @@ def dropped_elements(counts: Mapping[str, int]) -> list[Any]:
     return [Diagnostic("elements-ignored", message)]
 
 
-def dropped_joints(keywords: Collection[str]) -> list[Any]:
+def dropped_joints(keywords: Collection[str]) -> list[Diagnostic]:
     """Return a warning that these constraints of the file are not applied, if there are any."""
     if not keywords:
         return []
