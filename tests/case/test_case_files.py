@@ -246,7 +246,8 @@ def test_tensors_in_paraviews_order_and_in_the_fibres_frame(tmp_path):
     )
     _, grid = results(tmp_path, write_case(tmp_path, (CASE, text)))
     found = {name: values[0] for name, values in grid.point_data.items()}
-    xx, yy, zz, xy, yz, xz = stress = CARBON.stiffness((0, 1, 0)) @ [1, 2, 3, 8, 10, 12]
+    stress = CARBON.stiffness((0, 1, 0)) @ [1, 2, 3, 8, 10, 12]
+    xx, yy, zz, xy, yz, xz = stress
     np.testing.assert_allclose(found["strain"], [1, 2, 3, 4, 5, 6])
     np.testing.assert_allclose(found["stress"], stress)
     assert found["fibre_stress"] == pytest.approx(yy)
@@ -264,10 +265,8 @@ def mesh_with_fibres(folder, name, per, flip=False, zero=False):
         gmsh.model.mesh.renumberNodes(nodes, 3000 - 7 * nodes)
         tags, x, _ = gmsh.model.mesh.getNodes()
         if per == "cell":
-            tags, x = (
-                gmsh.model.mesh.getElementsByType(2)[0],
-                gmsh.model.mesh.getBarycenters(2, -1, False, True),
-            )
+            tags = gmsh.model.mesh.getElementsByType(2)[0]
+            x = gmsh.model.mesh.getBarycenters(2, -1, False, True)
         a = np.column_stack([2 + x[1::3], np.ones(len(tags)), np.zeros(len(tags))])
         a *= np.random.default_rng(0).choice([-3, 1], (len(a), 1)) if flip else 1
         a[0] *= not zero
@@ -286,7 +285,8 @@ def test_a_fibre_field_in_the_mesh_file(tmp_path, per):
     changes, _ = mesh_with_fibres(tmp_path, "a.msh", per)
     summary, grid = results(tmp_path, write_case(tmp_path, *changes))
     assert summary["energy"] == pytest.approx(formula["energy"], rel=0.01)
-    a, y = grid.point_data["fibre"], grid.points[:, 1]
+    a = grid.point_data["fibre"]
+    y = grid.points[:, 1]
     in_ply = a.any(axis=1)
     np.testing.assert_allclose(
         a[in_ply, 0] / a[in_ply, 1], 2 + y[in_ply], atol=0.2 if per == "cell" else 0.01

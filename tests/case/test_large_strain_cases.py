@@ -106,7 +106,8 @@ def test_each_step_is_in_the_summary_the_table_and_the_series(tmp_path, capsys, 
     series = pyvista.get_reader(out / "results.pvd")
     assert series.time_values == [step["factor"] for step in history] == [1 / 3, 2 / 3, 1]
     for step, row in zip(history, rows, strict=True):
-        force, s = 0.6 * step["factor"], 1 + step["probes"]["tip"]["displacement"][0]
+        force = 0.6 * step["factor"]
+        s = 1 + step["probes"]["tip"]["displacement"][0]
         assert force_at(s) == pytest.approx(force)
         assert (float(row["tip_ux"]), -float(row["reaction_xmin_x"])) == pytest.approx(
             (s - 1, force)
@@ -127,7 +128,8 @@ def test_a_later_answer_leaves_nothing_of_the_series(tmp_path):
 
 
 def test_a_solve_that_stops_keeps_its_steps_beside_the_earlier_results(tmp_path):
-    out, sound = tmp_path / "out", [*case(tmp_path), "--no-plots"]
+    out = tmp_path / "out"
+    sound = [*case(tmp_path), "--no-plots"]
     assert cli.main(sound) == 0
     earlier = (out / "summary.json").read_text()
     done = python("-m", "tiel", *case(tmp_path, ("0.6", "1.2")), "--no-plots", ranks=2)

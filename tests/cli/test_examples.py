@@ -54,7 +54,8 @@ def test_paganos_plate():
 
 def test_pipes_and_paganos_free_edge():
     solution, probes = solved("free_edge")
-    stress, u = solution.stress_at(probes["middle"]), solution.displacement_at(probes["edge"])
+    stress = solution.stress_at(probes["middle"])
+    u = solution.displacement_at(probes["edge"])
     np.testing.assert_allclose(
         [stress[2, 2], stress[0, 2], -u[2]], [2.964, 1.154, 0.614], rtol=5e-3
     )
@@ -63,7 +64,8 @@ def test_pipes_and_paganos_free_edge():
 def endless_hose(degrees, E=2e4, mu=1, radii=(10, 11), pressure=0.01):
     """The axial strain ε and u_r at the bore. Without change of volume u_r = B/r − ε r/2."""
     points, weights = np.polynomial.legendre.leggauss(10)
-    r, stiffness = np.mean(radii) + np.ptp(radii) / 2 * points, np.zeros((2, 2))
+    r = np.mean(radii) + np.ptp(radii) / 2 * points
+    stiffness = np.zeros((2, 2))
     for radius, weight in zip(r, np.pi * r * weights * np.ptp(radii), strict=True):
         strains = np.array([[-0.5, -(radius**-2)], [-0.5, radius**-2], [1, 0]])
         cord = (
@@ -77,7 +79,8 @@ def endless_hose(degrees, E=2e4, mu=1, radii=(10, 11), pressure=0.01):
 @pytest.mark.parametrize(("degrees", "sign"), [(30, -1), (45, -1), (54, -1), (55.5, 1), (70, 1)])
 def test_a_hose_shortens_or_lengthens_by_the_angle_of_its_cords(degrees, sign):
     solution, probes = solved("cord_tube")
-    slope, problem = np.tan(np.radians(degrees)), solution.problem
+    slope = np.tan(np.radians(degrees))
+    problem = solution.problem
     families = [tiel.Family(E=2e4, fibre=[0, 1, side * slope]) for side in (1, -1)]
     solution = tiel.solve(
         replace(problem, sections=[replace(problem.sections[0], families=families)])
@@ -120,8 +123,10 @@ def endless_helical_tube(C, radii, pressure):
 
     def stress(r):
         strain = np.zeros((6, 4))
-        strain[0], strain[1] = u_r(r) / r * [k, -k, 1, 2], u_r(r) / r
-        strain[2, 2], strain[4, 3] = 1, r
+        strain[0] = u_r(r) / r * [k, -k, 1, 2]
+        strain[1] = u_r(r) / r
+        strain[2, 2] = 1
+        strain[4, 3] = r
         return C @ strain
 
     points, weights = np.polynomial.legendre.leggauss(20)
@@ -194,7 +199,9 @@ def test_lands_ventricle_contracts_and_twists():
     x, y = ufl.SpatialCoordinate(problem.mesh.domain)
     inner, outer = (((x / r) ** 2 + (y / (r + 10)) ** 2) ** -0.5 for r in (7, 10))
     depth = (1 - inner) / (outer - inner)
-    short, long, helix = 7 + 3 * depth, 17 + 3 * depth, np.pi * (0.5 - depth)
+    short = 7 + 3 * depth
+    long = 17 + 3 * depth
+    helix = np.pi * (0.5 - depth)
     meridian = ufl.as_vector([y * short / long, -x * long / short])
     fibre = [*(ufl.sin(helix) * meridian / ufl.sqrt(ufl.dot(meridian, meridian))), ufl.cos(helix)]
     section = tiel.Section(tiel.Guccione(C=2, b_f=8, b_t=2, b_fs=4), fibre=ufl.as_vector(fibre))
@@ -211,9 +218,11 @@ def test_an_artery_strip_at_one_and_two_newtons(angle, expected, tmp_path):
         geometry = geometry.replace(fine, coarse)
     case = tiel.read_case(STUDIES / "artery.toml")
     problem = replace(case.problem, mesh=from_geo(tmp_path, geometry))
-    (section,), (*planes, grip) = problem.sections, problem.supports
+    (section,) = problem.sections
+    *planes, grip = problem.supports
     families = [replace(section.families[0], angle=side * angle) for side in (1, -1)]
-    elongations, forces = [0.98 * expected[0], 1.02 * expected[1]], []
+    elongations = [0.98 * expected[0], 1.02 * expected[1]]
+    forces = []
     for elongation in elongations:
         supports = [*planes, replace(grip, u=[elongation / 2, 0, 0])]
         pulled = replace(problem, sections=[replace(section, families=families)], supports=supports)

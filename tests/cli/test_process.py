@@ -214,7 +214,8 @@ def test_names_cannot_command_a_terminal(case, tmp_path, capsys):
 
 
 def test_names_are_not_mathematics_in_a_plot(tmp_path, monkeypatch):
-    titles, set_title = [], Axes.set_title
+    titles = []
+    set_title = Axes.set_title
     monkeypatch.setattr(Axes, "set_title", lambda ax, text: titles.append(set_title(ax, text)))
     case = written(tmp_path / "a.toml", samples.CASE.replace('"soft"', "'ply_$1_$2 \\'"))
     assert cli.main(["material", str(case), "--out", str(tmp_path)]) == 0

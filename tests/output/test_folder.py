@@ -98,8 +98,9 @@ def test_a_warning_that_is_an_error_does_not_cost_the_numbers(out, plain, monkey
         raise OSError("the disk is full")
 
     monkeypatch.setattr("tiel.output.drawing.plot_line", half_written)
-    with pytest.raises(tiel.TielWarning, match="a plot was not drawn"):
+    with pytest.raises(tiel.TielWarning, match="a plot was not drawn") as raised:
         write_results(plain, out, probes=LINE)
+    assert raised.value.args[0].code == "not-drawn"
     assert json.loads((out / "summary.json").read_text())["load"] == pytest.approx([1, 0])
     assert not (out / "cut.png").exists()
 

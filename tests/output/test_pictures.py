@@ -89,7 +89,8 @@ def test_the_exaggeration_leaves_a_hole_its_shape(hole):
 def test_a_singular_peak_does_not_wash_out_the_rest(tmp_path, is_older):
     file = stored(cantilever(box("triangle"), STEEL), tmp_path, tolerance=0.01)
     if is_older:
-        del (grid := pyvista.read(file)).cell_data["singular"]
+        grid = pyvista.read(file)
+        del grid.cell_data["singular"]
         grid.save(file)
     colours = Scene([file], View("von_mises")).colours
     assert colours.is_beyond == (False, True)
@@ -107,7 +108,8 @@ def test_a_cut_shows_the_inside_and_faces_the_eye(block):
 
 def test_every_stored_field_is_drawn(block, tmp_path):
     pictures = set()
-    for name in (names := [*pyvista.read(block).array_names, "uz", "stress_material_12"]):
+    names = [*pyvista.read(block).array_names, "uz", "stress_material_12"]
+    for name in names:
         scene = Scene([block], View(name))
         assert np.isfinite(scene.colours.limits).all() and np.ptp(scene.colours.limits) > 0
     assert {"hashin", "error", "stress_material"} < set(names)
@@ -206,7 +208,8 @@ def test_a_notebooks_tables_and_grid(tmp_path):
     assert "compliance" in triclinic()._repr_html_()
     assert "C20=0.5" in Yeoh(C10=1, C20=0.5, C30=0)._repr_html_()
     write_results(solution, tmp_path, picture=False)
-    grid, written = solution.grid(), pyvista.read(tmp_path / "results.vtu")
+    grid = solution.grid()
+    written = pyvista.read(tmp_path / "results.vtu")
     assert grid.area == pytest.approx(1) and grid.array_names == written.array_names
     np.testing.assert_array_equal(grid["stress"], written["stress"])
     with pytest.raises(tiel.InputError, match="unknown field"):

@@ -75,7 +75,8 @@ def page(results, tmp_path_factory):
 
 
 def test_the_page_says_it_all_and_names_stay_text(page, results):
-    text, summary = page.inner_text("body"), json.loads((results / "summary.json").read_text())
+    text = page.inner_text("body")
+    summary = json.loads((results / "summary.json").read_text())
     parts = ["<b>out", "Estimated error", *summary["warnings"], "E_l = 126000", "S23 = 57.27"]
     parts += ["force = [0, 0, 1]", "failure, Hashin", NASTY.replace("\\\\", "\\"), "moment about"]
     assert [part for part in parts if part not in text] == []
@@ -95,11 +96,9 @@ def test_the_model_turns_and_switches_its_field(page):
     def drag():
         area = page.locator("#model").bounding_box()
         page.mouse.move(area["x"] + 200, area["y"] + 80)
-        (
-            page.mouse.down(),
-            page.mouse.move(area["x"] + 330, area["y"] + 100, steps=3),
-            page.mouse.up(),
-        )
+        page.mouse.down()
+        page.mouse.move(area["x"] + 330, area["y"] + 100, steps=3)
+        page.mouse.up()
 
     def share(image, colour):
         return (
@@ -133,7 +132,8 @@ def test_one_rank_gives_the_same_lines_and_failure(results, tmp_path):
         return header, np.array(rows, dtype=float), firsts, summary["reaction_moments"]["xmin"]
 
     alone = solved(tmp_path, "out", "--no-plots")[0]
-    (header, *one), (_, *three) = read(alone), read(results)
+    header, *one = read(alone)
+    _, *three = read(results)
     assert header[:8] == ["distance", "x", "y", "z", "ux", "uy", "uz", "stress_xx"]
     assert len(one[0]) == 12
     for found, expected in zip(three, one, strict=True):
@@ -162,7 +162,8 @@ def test_a_large_surface_is_thinned_but_keeps_its_field(tmp_path):
 
 
 def test_the_files_of_an_earlier_answer_go(tmp_path):
-    solution, mine = solve(cantilever(box("triangle"))), written(tmp_path / "mine.csv", "1")
+    solution = solve(cantilever(box("triangle")))
+    mine = written(tmp_path / "mine.csv", "1")
     for name in ("old", "new"):
         write_results(solution, tmp_path, probes={name: Probe((0, 0), to=(1, 1))}, picture=False)
     assert sorted(tmp_path.glob("*.csv")) == [mine, tmp_path / "new.csv"]

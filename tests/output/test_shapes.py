@@ -33,7 +33,8 @@ def run(folder, case, *options, **more):
 
 @pytest.fixture(scope="module")
 def free(tmp_path_factory):
-    done = run(folder := tmp_path_factory.mktemp("modes"), FREE, ranks=2)
+    folder = tmp_path_factory.mktemp("modes")
+    done = run(folder, FREE, ranks=2)
     assert done.returncode == 0, done.stderr
     (warning,) = done.stderr.splitlines()
     assert "only modes in the plane" in warning
@@ -42,14 +43,13 @@ def free(tmp_path_factory):
 
 
 def test_paraview_gets_each_mode_as_the_summary_has_it(free):
-    summary, reader = (
-        json.loads((free / "summary.json").read_text()),
-        pyvista.get_reader(free / "shapes.pvd"),
-    )
+    summary = json.loads((free / "summary.json").read_text())
+    reader = pyvista.get_reader(free / "shapes.pvd")
     assert summary["frequencies"][:3] == [0, 0, 0] and summary["mass"] == pytest.approx(8)
     assert reader.time_values == [1, 2, 3, 4, 5]
     reader.set_active_time_value(4)
-    (grid,), tip = reader.read(), summary["shapes"][3]["probes"]["tip"]["displacement"]
+    (grid,) = reader.read()
+    tip = summary["shapes"][3]["probes"]["tip"]["displacement"]
     np.testing.assert_allclose(grid["displacement"][grid.find_closest_point([4, 1, 0]), :2], tip)
     assert np.linalg.norm(grid["error"]) == pytest.approx(summary["shapes"][3]["error"]["estimate"])
 
@@ -65,7 +65,8 @@ def test_the_picture_has_the_modes_that_are_not_rigid(free, tmp_path):
 
 def test_the_reports_model_moves_as_the_mode_that_is_chosen(free):
     with opened(free / "report.html") as page:
-        text, names = page.inner_text("body"), page.locator("#field option").all_inner_texts()
+        text = page.inner_text("body")
+        names = page.locator("#field option").all_inner_texts()
         heights = []
         for name in names:
             page.select_option("#field", name)

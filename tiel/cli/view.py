@@ -37,7 +37,8 @@ def main(args: Namespace) -> None:
         categories = summary.get("categories", {})
         title = title_of_file(summary, file)
     view = View(args.field, args.cut, args.view, args.scale, args.limits, args.zoom, categories)
-    for needed in shapes.files.values() if shapes else [file]:
+    files = list(shapes.files.values()) if shapes else [file]
+    for needed in files:
         if not needed.is_file():
             raise InputError(f"there is no {needed}. Name a folder that tiel solve has written.")
     if args.out:
