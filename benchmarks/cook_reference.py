@@ -19,7 +19,7 @@ TIP = (48, 60)
 
 def converged_tips(cases):
     """By p and angle. Degree 4 begins to lock above p = 1e6."""
-    quartic, found = Element("quartic", 4, lambda m: Displacement(degree=4)), {}
+    quartic, found = Element("quartic", 4, Displacement(degree=4).solid), {}
     for angle in sorted({angle for _, angle in cases}):
         found |= tips(fitted_mesh(angle), quartic, [c for c in cases if c[1] == angle])
     return {case: tip for case, (tip, _) in found.items()}

@@ -2,13 +2,27 @@ import logging
 import os
 import re
 from pathlib import Path
+from unittest.mock import patch
+
+import pytest
 
 # Tests run two at a time, so BLAS threads would only fight.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 # Their meshes are small, so they would spend most of their time in the optimiser.
 os.environ.setdefault("TIEL_CFLAGS", "-O0")
-# With nobody to advise, a solve compiles no estimate of its error until one is asked for.
 logging.getLogger("tiel").setLevel(logging.ERROR)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def advice_only_for_tests_that_listen():
+    """Advice needs the error estimate, whose forms most tests would compile in vain."""
+    from tiel.analyses import choice
+
+    def advice(solution, whole=choice.all_advice_on):
+        return whole(solution) if logging.getLogger("tiel").isEnabledFor(logging.WARNING) else []
+
+    with patch.object(choice, "all_advice_on", advice):
+        yield
 
 
 def pytest_addoption(parser):

@@ -4,21 +4,14 @@ u and v are displacements, and m is the `Medium`. Strain and stress are 3 × 3 i
 each term serves 2D and 3D alike.
 """
 
-import math
-from dataclasses import replace
-
-from tiel.materials import Law
 from tiel.mechanics import (
     IDENTITY,
-    Energy,
     Medium,
-    StiffTerm,
-    altered,
     composition_of,
-    family_terms,
+    given_strain,
     gradient,
     in_3d,
-    modal_terms,
+    linear_energy,
     on_its_side,
 )
 
@@ -46,11 +39,13 @@ __all__ = [
 def strain(u: Expr, m: Medium) -> Expr:
     """ε(u). In plane stress ε_zz counts as zero, and the moduli make up for it.
 
-    A strain in the place of u stands for itself, so each term can be given ε(u) − ε₀ too.
+    Under a temperature, the strain of the trial displacement is the elastic one, ε(u) − ε₀.
+    A strain in the place of u stands for itself.
     """
     if u.ufl_shape == (3, 3):
         return u
-    return ufl.sym(gradient(u, m))
+    given = given_strain(u, m)
+    return ufl.sym(gradient(u, m)) if given is None else given
 
 
 def dyad(w: Expr, n: Expr) -> Expr:
@@ -121,10 +116,14 @@ def stress(u: Expr, m: Medium) -> Expr:
 
 def hooke(e: Expr, m: Medium) -> Expr:
     """ℂ e, for any symmetric tensor e."""
-    if composition_of(m).is_modal:
-        terms = [(m.cellwise(term.modulus), term.direction) for term in as_energy(m).stiff]
-        terms = [(on_its_side(m, k), on_its_side(m, N)) for k, N in terms]
-        return sum((k * inner(N, e) * N for k, N in terms), ufl.zero(3, 3))
+    composition = composition_of(m)
+    if composition.is_modal:
+        stress = ufl.zero(3, 3)
+        for term in linear_energy(e, composition).stiff:
+            k = on_its_side(m, m.cellwise(term.modulus))
+            N = on_its_side(m, term.direction)
+            stress += k * inner(N, e) * N
+        return stress
     M = m.M
     return (
         m.lam * tr(e) * IDENTITY
@@ -132,33 +131,4 @@ def hooke(e: Expr, m: Medium) -> Expr:
         + m.alpha * (inner(M, e) * IDENTITY + tr(e) * M)
         + m.beta * inner(M, e) * M
         + m.gamma * (e * M + M * e)
-    )
-
-
-def as_energy(m: Medium) -> Energy:
-    """Five constants are shear, plus ½ E_l (M:ε)², plus ½ K (N:ε)² with N = I − M + nM.
-
-    Any other material is such squares alone: one for each of its modes and its families.
-    """
-    if (composition := composition_of(m)).is_modal:
-        return Energy(lambda e: 0 * e, modal_terms(composition) + family_terms(composition))
-
-    def n(law: Law) -> float:
-        # Isotropy must not see the fibre, and where ε_l is zero any n gives the same constraint.
-        return 1.0 if law.isotropic or law.E_l == law.K == math.inf else law.n
-
-    shear_alone = altered(m, lambda law: replace(law, E_l=0, K=0))
-    N = IDENTITY + (m.cellwise(n) - 1) * m.M
-    return Energy(
-        soft=lambda e: hooke(e, shear_alone),
-        stiff=[
-            StiffTerm("T", m.M, lambda law: 0 if law.isotropic else law.E_l),
-            StiffTerm(
-                "P",
-                N,
-                lambda law: law.K,
-                norm=lambda law: 2 + n(law) ** 2,
-                is_bulk=lambda law: True,
-            ),
-        ],
     )

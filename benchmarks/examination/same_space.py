@@ -1,6 +1,6 @@
 """CalculiX's own elements, as formulations for tiel."""
 
-from functools import cache, partial
+from functools import cache
 from itertools import product
 from pathlib import Path
 from types import SimpleNamespace
@@ -9,13 +9,13 @@ from unittest.mock import patch
 
 from tiel import Solution, forms, solve
 from tiel.case import open_case
+from tiel.formulations import Element
 from tiel.formulations.paper import Displacement
-from tiel.formulations.scheme import Element
 from tiel.mechanics import Medium
 from tiel.mesh import Body, Group, lagrange
 from tiel.results import postprocessor_of
 from tiel.runtime.parallel import SELF
-from tiel.system.loads import measure_on
+from tiel.system.terms import measure_on
 
 import basix
 import basix.ufl
@@ -41,7 +41,7 @@ def solve_with_deck_elements(deck: Path, kinds: list[str]) -> Solution | None:
     if len(kinds) != 1 or kinds[0] not in _ELEMENTS:
         return None
     degree, rule = _ELEMENTS[kinds[0]]
-    element = Element(kinds[0], degree, partial(_DeckElement, degree=degree, rule=rule))
+    element = Element(kinds[0], degree, lambda x: _DeckElement(x.m, degree, rule).solid(x))
 
     def by_the_rule(group: Group, body: Body, usual: int, inner: bool = False) -> ufl.Measure:
         return measure_on(group, body, rule if group.dim == body.dim else usual, inner)
@@ -52,7 +52,7 @@ def solve_with_deck_elements(deck: Path, kinds: list[str]) -> Solution | None:
 
     with (
         patch("tiel.analyses.motions.postprocessor_of", unsmoothed),
-        patch("tiel.system.loads.measure_on", by_the_rule),
+        patch("tiel.system.terms.load.measure_on", by_the_rule),
         patch("tiel.system.perturbation._degree", lambda _: rule),
     ):
         case = open_case(deck, None, None, SELF, {"formulation": element})

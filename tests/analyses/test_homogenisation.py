@@ -11,6 +11,7 @@ from tiel.case import read_sections
 
 import numpy as np
 import pytest
+import ufl
 from helpers import (
     CARBON,
     CELLS,
@@ -248,7 +249,7 @@ def test_a_cell_that_falls_apart(tmp_path):
         ({"model": "plane_stress"}, {}, "cannot be plane_stress"),
         ({"constraints": [Constraint(rigid="x0")]}, {}, "touches a side"),
         ({}, {"strain": "large"}, "those at rest"),
-        ({}, {"formulation": lambda u, v, m: tiel.forms.a_iso(u, v, m)}, "cannot homogenise"),
+        ({}, {"formulation": lambda u, v, m: ufl.div(u) * ufl.div(v) * m.dx}, "mean strain enters"),
     ],
 )
 def test_refusals(changes, options, words):

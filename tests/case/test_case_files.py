@@ -446,7 +446,7 @@ def test_a_fault_on_one_rank_ends_them_all(tmp_path):
 import sys, tiel.cli, tiel.runtime.command, tiel.runtime.parallel, tiel.analyses.static
 tiel.runtime.command._PATIENCE_SECONDS = 1
 if tiel.runtime.parallel.WORLD.rank == 1:
-    tiel.analyses.static.Discretisation = None
+    tiel.analyses.static.System = None
 sys.exit(tiel.cli.main(sys.argv[1:]))
 """
     done = python("-c", script, *write_case(tmp_path), ranks=2)

@@ -12,7 +12,7 @@ from tiel.runtime.parallel import SELF
 from tiel.studies.benchmarks import Beam, Cook
 from tiel.studies.options import ANGLES
 from tiel.studies.verification.manufactured import Manufactured
-from tiel.system import Discretisation
+from tiel.system import LinearEquations, System
 
 import basix
 import numpy as np
@@ -230,7 +230,7 @@ def test_never_indefinite_and_never_a_spurious_mode(cell):
         problem = Problem(
             mesh, model=model, sections=[Section(material, fibre=random.normal(size=dim))]
         )
-        system = Discretisation(problem, "robust").assemble()
+        system = LinearEquations(System(problem, "robust")).assemble()
         spectrum = np.linalg.eigvalsh([system.apply(column) for column in np.eye(system.dofs)])
         assert (spectrum < -1e-10).sum() == system.dofs - system.sizes[0], material
         assert (np.abs(spectrum) <= 1e-10).sum() == 3 * (dim - 1), material

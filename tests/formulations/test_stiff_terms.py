@@ -1,10 +1,10 @@
 """`robust` and the iterative solver, on an energy with terms that neither has heard of."""
 
+from unittest.mock import patch
+
 from tiel import Material, Section, Support, solve
-from tiel.forms import IDENTITY, hooke
-from tiel.formulations import Element
-from tiel.formulations.robust import Robust
-from tiel.mechanics import Energy, StiffTerm
+from tiel.formulations import Element, Robust
+from tiel.materials.laws import StiffTerm, StrainEnergy
 
 import numpy as np
 import pytest
@@ -18,15 +18,17 @@ MATRIX = [Section(Material.isotropic(E=2, nu=0))]  # whose stress is twice the s
 def cord_rubber(k):
     """Two families of cords, and a bulk modulus."""
 
-    def energy(m):
+    def energy(e, composition):
         dyads = [ufl.as_matrix(np.outer(a, a).tolist()) for a in CORDS]
-        terms = [StiffTerm(f"cord {i}", N, lambda law: k) for i, N in enumerate(dyads)]
-        terms.append(
-            StiffTerm("volume", IDENTITY, lambda law: k, lambda law: 3, is_bulk=lambda law: True)
-        )
-        return Energy(lambda e: hooke(e, m), terms)
+        terms = [StiffTerm(f"cord {i}", ufl.inner(N, e), k) for i, N in enumerate(dyads)]
+        terms.append(StiffTerm("volume", ufl.tr(e), k, norm=3, is_bulk=True))
+        return StrainEnergy(ufl.inner(e, e), terms)
 
-    return Element("cord rubber", 2, lambda m: Robust(m, energy(m)))
+    def solid(setting):
+        with patch("tiel.mechanics.parts.linear_energy", energy):
+            return Robust(setting)
+
+    return Element("cord rubber", 2, solid)
 
 
 @pytest.mark.parametrize("solver", ["direct", "iterative"])

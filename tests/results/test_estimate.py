@@ -66,7 +66,7 @@ def by_energy(problems, exact):
 
 
 def converged(problem, degree=4):
-    element = Element("high", degree, lambda m: Displacement(degree=degree))
+    element = Element("high", degree, Displacement(degree=degree).solid)
     return solve(problem, formulation=element, solver="direct")
 
 

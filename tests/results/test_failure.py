@@ -189,7 +189,7 @@ def test_the_answer_stands_if_the_solve_without_loads_fails():
 
     solution = solve(cross_ply(Load(temperature=-150)))
     with pytest.warns(tiel.TielWarning, match="failure is not judged"):
-        unloaded.set_apart(solution, analyse)
+        solution = unloaded.with_unloaded_stress(solution, analyse)
     assert solution.failure == {} and len(solution.warnings) == 1
 
 

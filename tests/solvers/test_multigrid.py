@@ -11,7 +11,7 @@ from tiel.solvers.dissection import Dissection
 from tiel.solvers.lines import Lines, find_thin_walls
 from tiel.solvers.mumps import Factorisation
 from tiel.solvers.smoother import GaussSeidel
-from tiel.system import Discretisation
+from tiel.system import LinearEquations, System
 
 import numpy as np
 import pytest
@@ -52,9 +52,9 @@ def laminate(cell, thickness, materials=(PLY,) * 4, count=5, curvature=0.0, shak
 
 
 def assembled(problem):
-    discrete = Discretisation(problem, "robust")
-    discrete.stop_free_motion()
-    return discrete, discrete.assemble()
+    discrete = System(problem, "robust")
+    discrete.stop_free_motion(may_float=False)
+    return discrete, LinearEquations(discrete).assemble()
 
 
 def dense(matrix):
@@ -111,7 +111,7 @@ def test_the_sweeps_are_gauss_seidel_even_where_a_line_touches_itself():
 def test_the_coarse_level_of_a_plate_is_a_shell_that_holds_every_linear_field(cell):
     discrete, system = assembled(laminate(cell, 0.01, count=2))
     space = system.spaces[0]
-    walls = find_thin_walls(space, discrete.shear())
+    walls = find_thin_walls(space, discrete.hints.shear())
     assert set(np.diff(walls.lines.offsets)) == {9}
     coarsening = Coarsening(space, walls)
     assert len(coarsening.points) == 2 * 5 * 5

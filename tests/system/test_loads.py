@@ -207,7 +207,7 @@ def test_bad_loads_are_named(model, load, words):
         solve(cantilever(box("triangle"), loads=[Load(**load)], model=model))
 
 
-def test_a_users_form_takes_initial_stress_and_refuses_heat():
+def test_a_users_form_takes_initial_stress_and_heat():
     def own(u, v, m):
         return ufl.inner(forms.stress(u, m), forms.strain(v, m)) * m.dx
 
@@ -219,8 +219,16 @@ def test_a_users_form_takes_initial_stress_and_refuses_heat():
     assert solve(problem, formulation=own).energy == pytest.approx(
         solve(problem, formulation="Q1_CG").energy
     )
-    with pytest.raises(InputError, match="cannot take a temperature"):
-        solve(replace(problem, loads=[Load(temperature=1)]), formulation=own)
+    hot = replace(problem, loads=[Load(temperature="1 + y")])
+    found, expected = (solve(hot, formulation=x) for x in (own, "Q1_CG"))
+    assert found.energy == pytest.approx(expected.energy)
+    np.testing.assert_allclose(found.stress_at((0.3, 0.4)), expected.stress_at((0.3, 0.4)))
+
+    def with_its_own_gradient(u, v, m):
+        return own(u, v, m) + m.mu_t * ufl.div(u) * ufl.div(v) * m.dx
+
+    with pytest.raises(InputError, match="stiffness differentiates the displacement by itself"):
+        solve(hot, formulation=with_its_own_gradient)
 
 
 def stepped(cell, thicknesses=(0.5, 2), model="plane_stress", material=None):

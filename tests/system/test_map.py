@@ -6,7 +6,7 @@ from unittest.mock import patch
 from tiel import Load, Support
 from tiel.runtime.parallel import WORLD, joined
 from tiel.solvers import ConstraintMap, Solver
-from tiel.system import Discretisation
+from tiel.system import LinearEquations, System
 from tiel.system.constraints.supports import Supports
 
 import numpy as np
@@ -20,9 +20,9 @@ def solved(problem, solver, rows_of):
 
     rows_of(x, unknown) gives further constraints: local rows, global columns, weights and offsets.
     """
-    discrete = Discretisation(problem, "robust")
+    discrete = System(problem, "robust")
     plain = Supports.constraints
-    space = discrete.assemble().spaces[0]
+    space = LinearEquations(discrete).assemble().spaces[0]
     own = space.dofmap.index_map.size_local
     dim = space.dofmap.bs
     x = space.tabulate_dof_coordinates()[:own, :dim]
@@ -42,7 +42,7 @@ def solved(problem, solver, rows_of):
     chosen = Solver(solver, {})
     with patch.object(Supports, "constraints", with_links):
         for _ in range(2):  # as in a sweep
-            system = discrete.assemble()
+            system = LinearEquations(discrete).assemble()
             chosen.set_system(system, discrete.hints)
             answer = chosen.solve(system.b)
     assert answer.iterations < 150

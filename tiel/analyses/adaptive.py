@@ -9,9 +9,16 @@ from tiel.analyses.needs import Needs, needs_of
 from tiel.analyses.transfer import posed_on
 from tiel.mesh import RawMesh, Refinement, Simplices, contents_of, distribute, gather_mesh
 from tiel.problem import MultiPointConstraint, Problem
-from tiel.results import POINT_LOAD_REMEDY, Solution, percent, refined_from, worst_place
+from tiel.results import (
+    POINT_LOAD_REMEDY,
+    Solution,
+    percent,
+    with_details,
+    with_refinement,
+    worst_place,
+)
 from tiel.runtime import memory, parallel
-from tiel.runtime.diagnostics import warn
+from tiel.runtime.diagnostics import Diagnostic, warn
 from tiel.runtime.errors import InputError, SolveError, TielWarning
 from tiel.runtime.progress import log
 
@@ -53,7 +60,10 @@ class Adaptive:
             f"short of the tolerance of {percent(self._tolerance)}. Refining stopped, as {obstacle}"
         )
         warn(list(last.warnings))
-        return refined_from(self._solutions, shortfall * bool(obstacle))
+        solution = with_refinement(self._solutions)
+        if not obstacle:
+            return solution
+        return with_details(solution, shortfall=Diagnostic("tolerance-not-met", shortfall))
 
     @property
     def _estimates(self) -> list[float]:

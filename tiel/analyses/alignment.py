@@ -1,7 +1,7 @@
 """Modes of one eigenvalue can be mixed at will, and any has two signs. This picks one way."""
 
 from tiel.solvers import times_rows
-from tiel.system import Foundation
+from tiel.system import System
 
 import numpy as np
 from petsc4py import PETSc
@@ -10,17 +10,15 @@ _TWINS = 1e-7  # the gap between their eigenvalues
 _UNLIKE = 1e-3  # the cosine between a mode and a motion that has nothing of it
 
 
-def aligned(
-    values: np.ndarray, vectors: np.ndarray, mass: PETSc.Mat, body: Foundation
-) -> np.ndarray:
+def aligned(values: np.ndarray, vectors: np.ndarray, mass: PETSc.Mat, system: System) -> np.ndarray:
     """Twins are turned toward x, y and z, then the turns about those, and then some waves.
 
     So they are the same on any number of ranks, and the first takes all the effective mass along x.
     """
-    comm, size = body.m.domain.comm, mass.local_size[0]
-    motions, shape = body.boundary_conditions.motions, body.composition.body
-    x = body.space.tabulate_dof_coordinates()[: size // body.m.components]
-    numbers = np.random.default_rng(0).uniform(-9, 9, (24, 4, body.m.components))
+    comm, size = system.m.domain.comm, mass.local_size[0]
+    motions, shape = system.boundary_conditions.motions, system.composition.body
+    x = system.space.tabulate_dof_coordinates()[: size // system.m.components]
+    numbers = np.random.default_rng(0).uniform(-9, 9, (24, 4, system.m.components))
     waves = np.sin((x - shape.bounds[0]) / shape.diameter @ numbers[:, :3] + numbers[:, 3:])
     guides = np.vstack([np.moveaxis(motions.at(x), -1, 0), waves])
     guides, modes = guides.reshape(len(guides), size), vectors[:, :size]

@@ -1,6 +1,5 @@
 """From a request to the analysis that answers it."""
 
-import logging
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -12,14 +11,13 @@ from tiel.analyses.buckling import buckling
 from tiel.analyses.homogenisation import homogenise
 from tiel.analyses.modes import modes
 from tiel.analyses.request import Request
-from tiel.analyses.unloaded import set_apart
+from tiel.analyses.unloaded import with_unloaded_stress
 from tiel.formulations import BUILT_IN, Choice, find_element
 from tiel.problem import Problem, follow_its_mesh, warnings_that_apply
-from tiel.results import Solution, all_advice_on, postprocessor_of
-from tiel.runtime import parallel
+from tiel.results import Solution, all_advice_on, with_details
 from tiel.runtime.diagnostics import warn
 from tiel.runtime.errors import InputError, SolveError, unknown
-from tiel.runtime.progress import advise, log, stage
+from tiel.runtime.progress import advise, stage
 
 _ANALYSES: dict[str, Callable[[Problem, Request], Solution]] = {
     "static": lambda problem, request: request.static(problem),
@@ -74,22 +72,20 @@ def solve(
             solution = _ANALYSES[analysis](problem, request)
         except SolveError as failure:
             if failure.partial:
-                postprocessor_of(failure.partial).why_stopped = str(failure)
-                set_apart(failure.partial, request.static)
+                partial = with_details(failure.partial, why_stopped=str(failure))
+                failure.partial = with_unloaded_stress(partial, request.static)
             raise
-        set_apart(solution, request.static)
-        return solution
+        return with_unloaded_stress(solution, request.static)
 
     if tolerance is None:
         solution = analyse(problem)
     else:
         solution = Adaptive(problem, analyse, float(tolerance), max_dofs and int(max_dofs)).solve()
-    caveats = warn(of_the_move + warnings_that_apply(problem, solution))
-    solution = replace(solution, warnings=[*solution.warnings, *caveats])
-    if parallel.anywhere(problem.mesh.comm, log.isEnabledFor(logging.WARNING)):
-        with stage("estimating the error", solution.timings):
-            advise(all_advice_on(solution), problem.mesh.comm)
-    return solution
+    warnings = [*solution.warnings, *warn(of_the_move + warnings_that_apply(problem, solution))]
+    timings = dict(solution.timings)
+    with stage("estimating the error", timings):
+        advise(all_advice_on(solution), problem.mesh.comm)
+    return replace(solution, warnings=warnings, timings=timings)
 
 
 def check_analysis(

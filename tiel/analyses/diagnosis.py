@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from tiel.mechanics import gradient, over_the_body, quadrature_points
 from tiel.problem import group_of, is_prestate
-from tiel.results import carried_along, of_a_potential
+from tiel.results import carried_along, readings_of
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import SolveError
@@ -42,19 +42,19 @@ def why_unstable(equilibrium: Equilibrium, solver: Solver) -> str:
 
 def why_stuck(equilibrium: Equilibrium, solver: Solver, failure: Diagnostic) -> str:
     """Likewise."""
-    weakness, body = _weakness(equilibrium, solver), equilibrium.composition.body
-    if equilibrium.volumes:
+    weakness, body = _weakness(equilibrium, solver), equilibrium.system.body
+    if equilibrium.inversion:
         stretches = _squeezes(equilibrium)[0]
         least = -parallel.largest(body.comm, -stretches, -np.inf)
         if least < (_SQUEEZED if weakness.stiffness > _LOST else _CRUSHED):
             return _crushed(equilibrium, _greatest(equilibrium, -stretches), least)
     where = _named(equilibrium, weakness.cell)
-    if parallel.anywhere(body.comm, not equilibrium.potential.holds(0.9)):
+    if parallel.anywhere(body.comm, not equilibrium.system.solid.is_admissible(margin=0.1)):
         return (
             "a limit point of the law: linear constants soften once a stiff direction, or the "
             "volume, has grown 2.5 times. Write the fibres as a family, or lower the load."
         )
-    problem = equilibrium.problem
+    problem = equilibrium.system.problem
     rigid = {constraint.rigid for constraint in problem.constraints}
     for load in problem.loads if failure.code == "newton-stalls" else ():
         if load.moment is not None and load.on not in rigid:
@@ -72,16 +72,17 @@ def why_stuck(equilibrium: Equilibrium, solver: Solver, failure: Diagnostic) -> 
     )
 
 
-def kinked_fibres(equilibrium: Equilibrium) -> list[str]:
+def kinked_fibres(equilibrium: Equilibrium) -> list[Diagnostic]:
     """A warning, if they have found a stable shape by buckling within a few cells."""
     compression = _compression(equilibrium)
-    if parallel.largest(equilibrium.system.comm, compression) < 1:
+    if parallel.largest(equilibrium.matrix.comm, compression) < 1:
         return []
     where = _named(equilibrium, _greatest(equilibrium, compression))
-    return [
+    message = (
         f"fibres are compressed beyond the stress at which they buckle, most in {where}. "
         f"The answer there depends on the mesh. {_GO_SLACK}"
-    ]
+    )
+    return [Diagnostic("fibres-buckle", message)]
 
 
 def _compression(equilibrium: Equilibrium) -> np.ndarray:
@@ -89,17 +90,17 @@ def _compression(equilibrium: Equilibrium) -> np.ndarray:
 
     The stress is the formulation's own, since smoothing would hide that of one that locks.
     """
-    composition, potential = equilibrium.composition, equilibrium.potential
+    composition, solid = equilibrium.system.composition, equilibrium.system.solid
     body, found = composition.body, np.zeros(len(composition.body.cells))
     for part, section, reading in zip(
-        potential.parts, composition.section_of_law, of_a_potential(potential), strict=True
+        solid.parts, composition.section_of_law, readings_of(solid), strict=True
     ):
         S, tensions = np.diag(section.material.compliance()), list(reading.tensions)
         if 10 * S[0] < (in_shear := max(S[3], S[5])):
-            a = carried_along(equilibrium.m.a, reading.F)
+            a = carried_along(equilibrium.system.m.a, reading.F)
             tensions.append((3 * ufl.dot(a, reading.stress * a) - ufl.tr(reading.stress)) / 2)
         if tensions := [x for x in tensions if not isinstance(x, ufl.classes.Zero)]:
-            X = quadrature_points(equilibrium.m)
+            X = quadrature_points(equilibrium.system.m)
             values = compile_expression(body.comm, ufl.as_vector(tensions), X).eval(
                 body.domain, part.cells
             )
@@ -109,23 +110,23 @@ def _compression(equilibrium: Equilibrium) -> np.ndarray:
 
 def _squeezes(equilibrium: Equilibrium) -> list[np.ndarray]:
     """The least stretches of own cells, but for those that are only drawn thin."""
-    assert equilibrium.volumes is not None
-    potential, body = equilibrium.potential, equilibrium.composition.body
+    assert equilibrium.inversion is not None
+    solid, body = equilibrium.system.solid, equilibrium.system.body
     is_pressed = np.zeros(len(body.cells), dtype=bool)
-    for part, reading in zip(potential.parts, of_a_potential(potential), strict=True):
+    for part, reading in zip(solid.parts, readings_of(solid), strict=True):
         trace = ufl.tr(reading.stress) + sum(reading.tensions)
-        traces = compile_expression(body.comm, trace, quadrature_points(equilibrium.m))
+        traces = compile_expression(body.comm, trace, quadrature_points(equilibrium.system.m))
         is_pressed[part.cells] = traces.eval(body.domain, part.cells).mean(axis=1) < 0
     return [
-        np.where(is_pressed[body.own_cells], x, 1) for x in equilibrium.volumes.least_stretches()
+        np.where(is_pressed[body.own_cells], x, 1) for x in equilibrium.inversion.least_stretches()
     ]
 
 
 def _local_cause(equilibrium: Equilibrium, cell: np.ndarray) -> str:
-    comm = equilibrium.system.comm
+    comm = equilibrium.matrix.comm
     if parallel.largest(comm, _compression(equilibrium)[cell]) > _KINKS:
         return f"that fibres buckle under compression, in {_named(equilibrium, cell)}. {_GO_SLACK}"
-    if equilibrium.volumes:
+    if equilibrium.inversion:
         least = -parallel.largest(comm, -_squeezes(equilibrium)[1][cell], -np.inf)
         if least < _SQUEEZED:
             return _crushed(equilibrium, cell, least)
@@ -141,35 +142,35 @@ def _crushed(equilibrium: Equilibrium, cell: np.ndarray, stretch: float) -> str:
 
 def _weakness(equilibrium: Equilibrium, solver: Solver) -> _Weakness:
     """By inverse iteration."""
-    system, m, space = equilibrium.system, equilibrium.m, equilibrium.space
-    composition, mode = equilibrium.composition, fem.Function(space)
-    F = equilibrium.potential.deformation.F
+    matrix, m, space = equilibrium.matrix, equilibrium.system.m, equilibrium.system.space
+    composition, mode = equilibrium.system.composition, fem.Function(space)
+    F = equilibrium.system.state.deformation.F
     e_mode, e_v = (ufl.sym(F.T * gradient(w, m)) for w in (mode, ufl.TestFunction(space)))
     shear = m.cellwise(lambda law: law.shear)
     forces = vector_assembler(over_the_body(2 * shear * ufl.inner(e_mode, e_v) * m.dx, m), space)
     x = space.tabulate_dof_coordinates() / composition.body.diameter
     mode.x.array[:] = np.sin(1e3 * x @ np.random.default_rng(0).random((3, m.components))).ravel()
-    own, stiffness = mode.x.array[: system.sizes[0]], np.inf
-    others = [np.zeros(size) for size in system.sizes[1:]]
+    own, stiffness = mode.x.array[: matrix.sizes[0]], np.inf
+    others = [np.zeros(size) for size in matrix.sizes[1:]]
     with suppress(SolveError):
         for _ in range(12):
             f = forces()
-            b = system.scaled([f, *others])
-            u = system.changes(solver.solve(b, 1e-3).x)[0]
-            stiffness = abs(system.dot(own, f) / (system.dot(u, f) or 1))
-            own[:] = u / (system.norm(u) or 1)
+            b = matrix.scaled([f, *others])
+            u = matrix.changes(solver.solve(b, 1e-3).x)[0]
+            stiffness = abs(matrix.dot(own, f) / (matrix.dot(u, f) or 1))
+            own[:] = u / (matrix.norm(u) or 1)
             mode.x.scatter_forward()
     strains = compile_expression(
-        system.comm, ufl.inner(e_mode, e_mode), composition.body.reference_centre
+        matrix.comm, ufl.inner(e_mode, e_mode), composition.body.reference_centre
     )
     by_cell = strains.eval(m.domain, composition.body.own_cells).ravel()
     return _Weakness(stiffness, _greatest(equilibrium, by_cell))
 
 
 def _greatest(equilibrium: Equilibrium, by_cell: np.ndarray) -> np.ndarray:
-    body = equilibrium.composition.body
+    body = equilibrium.system.body
     return np.asarray(body.own_cells[by_cell == parallel.largest(body.comm, by_cell, -np.inf)])
 
 
 def _named(equilibrium: Equilibrium, cells: np.ndarray) -> str:
-    return equilibrium.composition.body.first_of(cells)
+    return equilibrium.system.body.first_of(cells)

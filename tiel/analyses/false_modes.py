@@ -1,70 +1,98 @@
-"""Motions that slip between the multipliers' nodes meet only the modulus that is kept.
+"""Motions that slip between the multipliers' nodes meet only the modulus κ.
 
 They lie beyond the modes that a mesh can show, unless stiff terms carry those too. Collective.
 """
 
 from collections.abc import Callable
 
-from tiel.formulations import Tuning
-from tiel.results import percent, shape_of
+from tiel.analyses.kappa import adapt_kappa
+from tiel.formulations import Adaptation, Kappa, Potential, stiffened
+from tiel.mechanics import over_the_body
+from tiel.results import SolutionMaker, percent
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import SolveError
-from tiel.runtime.progress import log
+from tiel.runtime.jit import integrate
 from tiel.solvers import Pencil, Spectrum
-from tiel.system import Discretisation, Equilibrium
+from tiel.system import System
 
 import numpy as np
+import ufl
 from dolfinx import fem
 
 _ROUGH = 0.4  # an estimate of the error
-_MOST_STRAYS = 0.15
-_STRAYS = (
-    "a mode has {} of its energy in strains that the stiff terms should forbid, so it is not "
-    "resolved, or is false. Use shorter cells along the fibres."
-)
+_MOST_IN_RESIDUALS = 0.15  # of a mode's energy
 _UNFINISHED = (
     "the stiff terms carry the first mode, so it may be too low, and later ones may be false. The "
     "solve that corrects them did not succeed: {}"
 )
-_UNRESOLVED = (
+_UNRESOLVED = Diagnostic(
+    "mode-unresolved",
     "even the first mode is as short as the cells, so the mesh and not the body has set it. "
-    "Refine the mesh. A body whose stiff terms leave it no motion has no modes at all."
+    "Refine the mesh. A body whose stiff terms leave it no motion has no modes at all.",
 )
 
 
-def tuned(
-    body: Discretisation, pencil: Pencil, search: Callable[[], Spectrum], of_a_cell: float
-) -> tuple[Spectrum, list[str]]:
-    """Search again for as long as the scheme tunes itself to the first mode. Also warnings."""
-    found, scheme = search(), body.scheme
-    in_use: Tuning = {}
-    while len(found.values):
-        first = fields_of(body, found.vectors[0])
-        tuning, doubts = scheme.review(list(first.values()), body.m, body.prestate)
+def search_with_adapted_kappa(
+    system: System, pencil: Pencil, search: Callable[[], Spectrum], cell_eigenvalue: float
+) -> tuple[Spectrum, list[Diagnostic]]:
+    """Adapt κ to the first mode. `cell_eigenvalue` is the least of a wave as short as the cells."""
+    solid = system.solid
+    adaptation = Adaptation(solid)
+    spectrum = search()
+
+    def review() -> tuple[Kappa | None, list[Diagnostic]]:
+        if not len(spectrum.values):
+            return None, []
+        system.state.set_unknowns(system.matrix.split(spectrum.vectors[0]))
         # If even the first is as short as the cells, there is no smooth mode that could lock.
-        if (
-            found.values[0] > of_a_cell
-            and (shape_of(body, first, 1).error["estimate"] or 0) > _ROUGH
-        ):
-            tuning, doubts = scheme.stiffened(), [_UNRESOLVED]
-        if tuning == in_use:
-            return found, doubts
-        log.info("solving again, as the stiff terms carry the first mode")
-        scheme.tune(tuning)
+        if spectrum.values[0] > cell_eigenvalue:
+            error = SolutionMaker(system).shape(1).error["estimate"] or 0
+            if error > _ROUGH:
+                return stiffened(solid), [_UNRESOLVED]
+        return adaptation.review()
+
+    def search_with(kappa: Kappa) -> None:
+        nonlocal spectrum
+        before = solid.kappa
+        solid.set_kappa(kappa)
         try:
             pencil.reassemble()
-            found, in_use = search(), tuning
-        except SolveError as failure:
-            scheme.tune(in_use)
-            return found, [_UNFINISHED.format(failure)]
-    return found, []
+            spectrum = search()
+        except SolveError:
+            solid.set_kappa(before)
+            raise
+
+    warnings = adapt_kappa(review, search_with, _UNFINISHED)
+    return spectrum, warnings
 
 
-def strays(body: Equilibrium, found: Spectrum, count: int) -> list[str]:
-    """A warning, since such a body's modes have no estimate of their error, and cannot tune it."""
-    works = [body.potential.stray_work(fields_of(body, x)) for x in found.vectors[:count]]
-    share = max(works / found.values[:count], default=0)
-    return [_STRAYS.format(percent(share))] * bool(share > _MOST_STRAYS)
+def false_mode_warnings(system: System, spectrum: Spectrum, count: int) -> list[Diagnostic]:
+    """Judge modes about a nonlinear state, which have no error estimate and cannot adapt κ."""
+    works = [_work_on_residuals(system, x) for x in spectrum.vectors[:count]]
+    share = max(works / spectrum.values[:count], default=0)
+    if share <= _MOST_IN_RESIDUALS:
+        return []
+    message = (
+        f"a mode has {percent(share)} of its energy in strains that the stiff terms should forbid, "
+        "so it is not resolved, or is false. Use shorter cells along the fibres."
+    )
+    return [Diagnostic("mode-unresolved", message)]
 
 
-def fields_of(body: Discretisation | Equilibrium, vector: np.ndarray) -> dict[str, fem.Function]:
-    return body.functions(body.spaces, body.system.split(vector))
+def _work_on_residuals(system: System, mode: np.ndarray) -> float:
+    """The part of the tangent's work on a mode that falls on the constraint residuals."""
+    solid = system.solid
+    if not (isinstance(solid, Potential) and solid.splits):
+        return 0.0
+    changes = [fem.Function(space) for space in system.state.spaces]
+    for change, own in zip(changes, system.matrix.split(mode), strict=True):
+        change.x.array[: len(own)] = own
+        change.x.scatter_forward()
+    pairs = list(zip(system.state.fields.values(), changes, strict=True))
+    works = []
+    for term in (term for term in solid.terms if term.split):
+        strain = term.stiff.strain
+        rate = sum(ufl.derivative(strain - term.carried_strain(), *pair) for pair in pairs)
+        is_taut = ufl.conditional(ufl.ge(strain, 0), 1, 0) if term.stiff.tension_only else 1
+        works.append(is_taut * term.kept * rate**2 * term.part.on(system.m.dx))
+    return integrate(over_the_body(sum(works), system.m))

@@ -1,10 +1,11 @@
 """The constants of a periodic cell, from its mean strain under each unit stress."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
+from tiel.analyses.kappa import adapt_kappa, solve_linear_with
 from tiel.analyses.request import Request
-from tiel.analyses.review import reviewed
-from tiel.formulations import Fields, Tuning
+from tiel.formulations import Adaptation, Snapshot
 from tiel.materials import (
     engineering_constants,
     format_material_table,
@@ -13,122 +14,146 @@ from tiel.materials import (
     with_rigid_modes,
 )
 from tiel.problem import InhomogeneousConstraint, Problem, may_go_slack
-from tiel.results import Solution, beside, shape_of
-from tiel.runtime.diagnostics import warn
+from tiel.results import CellSolution, Solution, SolutionMaker, with_findings
+from tiel.runtime.diagnostics import Diagnostic, warn
 from tiel.runtime.errors import InputError, SolveError
 from tiel.runtime.jit import integrate
 from tiel.runtime.progress import stage
-from tiel.solvers import Answer, Solver
-from tiel.system import Cell
+from tiel.solvers import Solver
+from tiel.system import Cell, LinearEquations, System
 
 import numpy as np
-from dolfinx import fem
 
 # Compliances, over that of the softest shear. An infinite modulus leaves a thousandth of the first.
-_RIGID, _LOOSE = 1e-10, 1e9
-_TAUT = "fibres that could go slack are taken as taut, so the constants hold only while they are."
+_RIGID = 1e-10
+_LOOSE = 1e9
+_TAUT = Diagnostic(
+    "fibres-taken-taut",
+    "fibres that could go slack are taken as taut, so the constants hold only while they are.",
+)
+_PERIODIC = Diagnostic(
+    "constraint-left-out", "a cell repeats by itself, so its periodic constraints were left out."
+)
 _FALLS_APART = (
     "the cell cannot carry every stress, as its parts do not hold together from side to side. "
     "Join them, or fill the gaps with a soft material."
 )
 
 
-def homogenise(problem: Problem, request: Request) -> Solution:
-    """Collective."""
+def homogenise(problem: Problem, request: Request) -> CellSolution:
+    """Find the effective constants of the mesh, taken as one period of a material. Collective."""
     _require_a_cell(problem)
-    timings, solver = dict[str, float](), Solver("direct", request.petsc_options)
+    timings: dict[str, float] = {}
+    solver = Solver("direct", request.petsc_options)
     with stage("assembling", timings):
         cell = Cell(problem, request.formulation)
-    doubts = cell.reservations() + [_TAUT] * any(map(may_go_slack, problem.sections))
-    if any(constraint.periodic for constraint in problem.constraints):
-        doubts.append("a cell repeats by itself, so its periodic constraints were left out.")
-    doubts = warn(doubts)
-    with stage("solving", timings):
         response = _Response(cell, solver)
-        S, least = _compliance(response.in_principal_stresses(), cell)
+    system = cell.system
+    warnings = warn(system.warnings() + _left_out(problem))
+    with stage("solving", timings):
+        S, least = _compliance(response.in_principal_stresses(), system)
         units = [response.to(stress) for stress in np.eye(6)]
-    expansion = density = None
-    if all(section.expansion is not None for section in problem.sections):
-        expansion = np.array(list(map(response.work_on_expansion, units)))
-    if None not in (densities := [section.density for section in problem.sections]):
-        density = integrate(cell.composition.per_section(densities) * cell.m.dx) / cell.volume
-    shapes = [
-        shape_of(cell, x.fields, cell.volume * S[k, k] / 2, x.strain[2], x.tuning)
-        for k, x in enumerate(units)
-    ]
-    state = shape_of(
-        cell, {name: fem.Function(x.function_space) for name, x in units[0].fields.items()}, 0
-    )
-    doubts += warn([*dict.fromkeys(response.doubts), *solver.unused_options()])
+    maker = SolutionMaker(system)
+    has_expansion = all(section.expansion is not None for section in problem.sections)
+    shapes: list[Solution] = []
+    expansions = []
+    for k, unit in enumerate(units):
+        system.solid.restore(unit.snapshot)
+        shapes.append(maker.shape(cell.volume * S[k, k] / 2))
+        if has_expansion:
+            expansions.append(cell.work_on_expansion())
+    expansion = np.array(expansions) if has_expansion else None
+    cell.place(np.zeros_like(system.matrix.b))
+    warnings += warn([*dict.fromkeys(response.warnings), *solver.unused_options()])
     axis, distance = nearest_isotropy(S)
-    return beside(
-        replace(state, problem=problem, warnings=doubts, timings=timings),
-        "homogenise",
+    return with_findings(
+        CellSolution,
+        replace(maker.shape(0), problem=problem, warnings=warnings, timings=timings),
         shapes,
         compliance=S,
         stiffness=stiffness_of(S, least),
         constants=engineering_constants(S),
         expansion=expansion,
         transverse_isotropy={"axis": axis, "distance": distance},
-        material_table=format_material_table(S, axis, density, expansion),
+        material_table=format_material_table(S, axis, _density(cell), expansion),
     )
 
 
 @dataclass(frozen=True)
-class _State:
+class _Answer:
     strain: np.ndarray
-    fields: dict[str, fem.Function]
-    tuning: Tuning
+    snapshot: Snapshot
+    is_kappa_raised: bool
 
 
 class _Response:
-    """Of a cell to any mean stress. The scheme tunes itself to each one apart. Collective."""
+    """A cell's response to any mean stress. κ is adapted to each one apart. Collective."""
 
     def __init__(self, cell: Cell, solver: Solver) -> None:
-        self._cell, self._solver = cell, solver
-        solver.set_system(cell.system, cell.hints)
-        try:
-            answer = solver.solve(np.array([cell.loaded_by(stress) for stress in np.eye(6)]))
-        except SolveError as failure:
-            raise (InputError(_FALLS_APART) if failure.code == "singular" else failure) from None
-        self._usual, self.doubts = answer, list(answer.warnings)
-        self._is_tuned = False
+        self._cell = cell
+        self._solver = solver
+        self._equations = LinearEquations(cell.system)
+        solver.set_system(self._equations.assemble(), replace(cell.system.hints, is_tangent=True))
+        self.warnings: list[Diagnostic] = []
 
-    def to(self, stress: np.ndarray) -> _State:
+    def to(self, stress: np.ndarray) -> _Answer:
         cell = self._cell
-        if self._is_tuned:
-            cell.scheme.tune({})
-            cell.assemble()
+        solid = cell.system.solid
+        if solid.is_kappa_raised:
+            solid.set_kappa({})
+            self._equations.assemble()
+        strain = cell.place(stress @ self._to_unit_stresses)
 
-        def fields_of(x: np.ndarray) -> Fields:
-            strain, fields = cell.answer(x)
-            cell.prestate.stretch_to(strain[2])
-            return list(fields.values())
+        def solve() -> None:
+            nonlocal strain
+            answer = self._solver.solve(cell.loaded_by(stress))
+            self.warnings += answer.warnings
+            strain = cell.place(answer.x)
 
-        def solve() -> Answer:
-            self._solver.matrix_stiffened()
-            return self._solver.solve(cell.loaded_by(stress))
-
-        usual = replace(self._usual, x=stress @ self._usual.x)
-        answer, tuning = reviewed(usual, cell, fields_of, cell.assemble, solve)
-        self._is_tuned = bool(tuning)
-        self.doubts += answer.warnings
-        return _State(*cell.answer(answer.x), tuning)
+        warnings = adapt_kappa(
+            Adaptation(solid).review,
+            lambda kappa: solve_linear_with(kappa, self._equations, self._solver, solve),
+        )
+        self.warnings += warnings
+        return _Answer(strain, solid.save(), solid.is_kappa_raised)
 
     def in_principal_stresses(self) -> np.ndarray:
-        """The compliance, from those stresses that set its stiff responses apart from the soft."""
-        usual = np.array([self._cell.answer(x)[0] for x in self._usual.x])
+        """Return the compliance, from the stresses that part its stiff responses from its soft."""
+        usual = np.array([self._cell.place(x) for x in self._to_unit_stresses])
         _, stresses = np.linalg.eigh(usual + usual.T)
-        states = [self.to(stress) for stress in stresses.T]
-        if not any(state.tuning for state in states):
+        answers = [self.to(stress) for stress in stresses.T]
+        if not any(answer.is_kappa_raised for answer in answers):
             return usual
         # Of two entries that should agree, the stiffer response has the smaller error.
-        found = np.triu(np.array([state.strain for state in states]) @ stresses)
+        found = np.triu(np.array([answer.strain for answer in answers]) @ stresses)
         return stresses @ (found + np.triu(found, 1).T) @ stresses.T
 
-    def work_on_expansion(self, state: _State) -> float:
-        self._cell.scheme.tune(state.tuning)
-        return self._cell.work_on_expansion(state.fields, state.strain)
+    @cached_property
+    def _to_unit_stresses(self) -> np.ndarray:
+        """The six solutions with the usual κ, as rows."""
+        try:
+            answer = self._solver.solve(np.array([self._cell.loaded_by(x) for x in np.eye(6)]))
+        except SolveError as failure:
+            raise (InputError(_FALLS_APART) if failure.code == "singular" else failure) from None
+        self.warnings += answer.warnings
+        return answer.x
+
+
+def _left_out(problem: Problem) -> list[Diagnostic]:
+    warnings = []
+    if any(map(may_go_slack, problem.sections)):
+        warnings.append(_TAUT)
+    if any(constraint.periodic for constraint in problem.constraints):
+        warnings.append(_PERIODIC)
+    return warnings
+
+
+def _density(cell: Cell) -> float | None:
+    system = cell.system
+    densities = [section.density for section in system.problem.sections]
+    if None in densities:
+        return None
+    return integrate(system.composition.per_section(densities) * system.m.dx) / cell.volume
 
 
 def _require_a_cell(problem: Problem) -> None:
@@ -138,18 +163,20 @@ def _require_a_cell(problem: Problem) -> None:
             'Use model = "generalised_plane_strain", or a 3D cell.'
         )
     binding = (x for x in problem.constraints if x.angle or isinstance(x, InhomogeneousConstraint))
-    for part in (*problem.supports, *problem.loads, *binding):
-        raise InputError(f"a cell repeats, and tiel loads it by itself. Leave out {part}.")
+    parts = [*problem.supports, *problem.loads, *binding]
+    if parts:
+        raise InputError(f"a cell repeats, and tiel loads it by itself. Leave out {parts[0]}.")
 
 
-def _compliance(strains: np.ndarray, cell: Cell) -> tuple[np.ndarray, float]:
-    """Also the least that is not rigid."""
-    laws, S = cell.composition.laws, (strains + strains.T) / 2
+def _compliance(strains: np.ndarray, system: System) -> tuple[np.ndarray, float]:
+    """The symmetric compliance, and the least one that does not count as rigid."""
+    laws = system.composition.laws
+    S = (strains + strains.T) / 2
     if abs(S).max() * min(law.softest for law in laws) > _LOOSE:
         raise InputError(_FALLS_APART)
     least = max((_RIGID / law.shear for law in laws if law.has_a_rigid_mode), default=0.0)
     if np.linalg.eigvalsh(S)[0] < -1e-6 * abs(S).max():
         raise SolveError(
-            f"{cell.name} gives some strain of the cell a negative energy. Use robust."
+            f"{system.name} gives some strain of the cell a negative energy. Use robust."
         )
     return with_rigid_modes(S, least), least

@@ -6,125 +6,161 @@ from functools import partial
 from typing import Any
 
 from tiel.analyses.alignment import aligned
-from tiel.analyses.false_modes import fields_of, strays, tuned
+from tiel.analyses.false_modes import false_mode_warnings, search_with_adapted_kappa
 from tiel.analyses.request import Request
 from tiel.mechanics import over_the_body
 from tiel.problem import Problem, at_rest, is_loaded
-from tiel.results import Solution, beside, postprocessor_of, shape_of, shapes_about
-from tiel.runtime.diagnostics import warn
+from tiel.results import Solution, SolutionMaker, postprocessor_of, with_findings
+from tiel.runtime.diagnostics import Diagnostic, warn
 from tiel.runtime.jit import integrate
 from tiel.runtime.progress import stage
 from tiel.solvers import Pencil, Solver, Spectrum, Sum, lowest
-from tiel.system import Discretisation, Equilibrium, geometric_stiffness, spin_softening
+from tiel.system import Equilibrium, LinearEquations, System, geometric_stiffness
 
 import numpy as np
 import ufl
 from petsc4py import PETSc
+from ufl.core.expr import Expr
 
-_NOT_CONSERVATIVE = (
+_NOT_CONSERVATIVE = Diagnostic(
+    "load-not-conservative",
     "a load that follows its face is not conservative here, as on a face with a free edge. The "
     "body may flutter, which this analysis does not judge, and pivots cannot show that no mode is "
-    "missed. If the load keeps its direction, give it as a traction."
+    "missed. If the load keeps its direction, give it as a traction.",
+)
+_BLURRED = Diagnostic(
+    "modes-uncounted",
+    "round-off blurs the count of pivots, so it cannot show that no mode is missed.",
 )
 
 
 class SmallMotions:
-    """Collective.
+    """The eigenvalue problem of a body about its loaded state. Collective.
 
-    state: the answer under the loads, if there are any. of_the_loads: the stiffness that they add.
-    body: it gives the rest of the stiffness. A linear one is set up anew, without the loads, since
-    a scheme that is tuned to those may lock in a mode.
+    preload: the solution under the loads, if there are any. `loaded` is the system that it solves.
+    load_stiffness: the matrices that those loads add at small strain.
+    system: it gives the rest of the stiffness. A linear one is set up anew, without the loads,
+        since a κ that is adapted to those may lock in a mode.
+    pins: the unit forces at which a free body is held by springs of the stiffness `spring`.
     """
-
-    state: Solution | None
-    body: Discretisation | Equilibrium
 
     def __init__(self, problem: Problem, request: Request) -> None:
         self._problem = problem
-        # Dispersed fibres resist a sheet's thinning, which only a potential has as an unknown.
-        thins = problem.model == "plane_stress" and any(
-            x.dispersion for s in problem.sections for x in s.families
-        )
-        request = replace(request, is_large=request.is_large and is_loaded(problem))
-        self.state, loaded = request.state(problem) if is_loaded(problem) or thins else (None, None)
-        self.timings: dict[str, float] = dict(self.state.timings) if self.state else {}
-        self.of_the_loads: list[PETSc.Mat] = []
-        self.doubts: list[str] = []
+        self.preload: Solution | None = None
+        self.load_stiffness: list[PETSc.Mat] = []
+        self.warnings: list[Diagnostic] = []
+        self.timings: dict[str, float] = {}
+        equations = None
+        if is_loaded(problem) or _resists_thinning(problem):
+            request = replace(request, is_large=request.is_large and is_loaded(problem))
+            self.preload, equations = request.state(problem)
+            self.timings |= self.preload.timings
         with stage("setting up", self.timings):
-            if self.state and loaded and not request.is_large:
-                found = postprocessor_of(self.state).recovery
-                self.of_the_loads = spin_softening(loaded)
-                self.of_the_loads += geometric_stiffness(loaded, found.stress, found.in_matrix)
-            if isinstance(loaded, Equilibrium):
-                self.body = loaded
-            else:
-                unloaded = at_rest(problem, loaded is not None and loaded.m.components == 3)
-                self.body = Discretisation(unloaded, request.formulation, free=True)
-                self.doubts += [] if self.state else self.body.reservations()
-                self.body.stop_free_motion()
-        self.prestate, self.forces = (loaded or self.body).prestate, (loaded or self.body).forces
-        self.pins = self.body.boundary_conditions.release_pins()
+            if self.preload and equations and not request.is_large:
+                recovery = postprocessor_of(self.preload).recovery
+                stresses = recovery.stress, recovery.in_matrix
+                self.load_stiffness = geometric_stiffness(equations.system, *stresses)
+            self._equations = self._equations_of_motion(equations, request)
+        self.system = system = self._equations.system
+        self.loaded = (equations or self._equations).system
+        self.pins = system.boundary_conditions.release_pins()
         self._solver = Solver("direct", request.petsc_options)
-        self.volume = integrate(over_the_body(1 * self.body.m.dx, self.body.m))
-        softest = max(law.softest for law in self.body.composition.laws)
-        self.spring = softest * self.volume / self.body.composition.body.diameter**2
+        self.volume = integrate(over_the_body(1 * system.m.dx, system.m))
+        softest = max(law.softest for law in system.composition.laws)
+        self.spring = softest * self.volume / system.body.diameter**2
 
     @property
-    def slight(self) -> float:
-        """The stiffness of a rigid motion, if it is no more than the error of the stress."""
-        if self.state is None:
+    def negligible_stiffness(self) -> float:
+        """A rigid motion's stiffness is no more than this if it comes from the stress's error."""
+        if self.preload is None:
             return np.inf
-        stress = postprocessor_of(self.state).recovery.stress
+        stress = postprocessor_of(self.preload).recovery.stress
         gross = np.sqrt(self.mean(ufl.inner(stress, stress))) * self.volume
-        return float(1e-2 * gross / self.body.composition.body.diameter**2 + 1e-9 * self.spring)
+        return float(1e-2 * gross / self.system.body.diameter**2 + 1e-9 * self.spring)
 
     def pencil(self, added: Sum, B: Sum) -> Pencil:
-        body = self.body
+        """Return A − λ B, where A is the body's stiffness plus what is `added`."""
+        assemble = self._equations.assemble
         with stage("assembling", self.timings):
-            return Pencil(body.assemble, self._solver, body.hints, added, B, self.pins, self.spring)
+            return Pencil(
+                assemble, self._solver, self.system.hints, added, B, self.pins, self.spring
+            )
 
     def lowest(
-        self, pencil: Pencil, count: int, highest: float, mass: PETSc.Mat, of_a_cell: float = np.inf
+        self,
+        pencil: Pencil,
+        count: int,
+        highest: float,
+        mass: PETSc.Mat,
+        cell_eigenvalue: float = np.inf,
     ) -> Spectrum:
-        """`of_a_cell` is the least eigenvalue of a wave as short as the cells."""
+        """Find the lowest modes. `cell_eigenvalue` is the least of a wave as short as the cells."""
+        system = self.system
         search = partial(lowest, pencil, count, highest)
-        if isinstance(self.body, Equilibrium):
-            doubts = strays(self.body, found := search(), count)
+        if system.is_linear:
+            spectrum, warnings = search_with_adapted_kappa(system, pencil, search, cell_eigenvalue)
         else:
-            found, doubts = tuned(self.body, pencil, search, of_a_cell)
-        self.doubts += doubts
-        self.doubts += [_NOT_CONSERVATIVE] * (not found.is_symmetric)
-        vectors = aligned(found.values, found.vectors, mass, self.body)
-        return replace(found, values=found.values[:count], vectors=vectors[:count])
+            spectrum = search()
+            warnings = false_mode_warnings(system, spectrum, count)
+        self.warnings += warnings
+        if not spectrum.is_symmetric:
+            self.warnings.append(_NOT_CONSERVATIVE)
+        vectors = aligned(spectrum.values, spectrum.vectors, mass, system)
+        return replace(spectrum, values=spectrum.values[:count], vectors=vectors[:count])
 
-    def solution(
-        self, analysis: str, vectors: np.ndarray, energies: Sequence[float], **findings: Any
-    ) -> Solution:
-        body, changes = self.body, [fields_of(self.body, x) for x in vectors]
-        if isinstance(body, Equilibrium):
-            shapes = shapes_about(body, changes, energies)
+    def solution[S: Solution](
+        self, kind: type[S], vectors: np.ndarray, energies: Sequence[float], **findings: Any
+    ) -> S:
+        system = self.system
+        maker = SolutionMaker(system)
+
+        def shape(vector: np.ndarray, energy: float) -> Solution:
+            system.state.set_unknowns(system.matrix.split(vector))
+            return maker.shape(energy)
+
+        if system.is_linear:
+            shapes = list(map(shape, vectors, energies))
         else:
-            shapes = [shape_of(body, *pair) for pair in zip(changes, energies, strict=True)]
-        state = self.state
+            shapes = maker.changes(list(map(system.matrix.split, vectors)), energies)
+        state = self.preload
         if state is None:
-            self.doubts += self._solver.unused_options()
-            state = shape_of(body, fields_of(body, np.zeros(vectors.shape[1])), 0)
-        warnings = [*state.warnings, *warn(self.doubts)]
+            self.warnings += self._solver.unused_options()
+            state = shape(np.zeros(vectors.shape[1]), 0)
+        warnings = [*state.warnings, *warn(self.warnings)]
         state = replace(state, problem=self._problem, warnings=warnings, timings=self.timings)
-        return beside(state, analysis, shapes, **findings)
+        return with_findings(kind, state, shapes, **findings)
 
-    def mean(self, scalar: ufl.core.expr.Expr) -> float:
-        """Over the body."""
-        return integrate(over_the_body(scalar * self.body.m.dx, self.body.m)) / self.volume
+    def mean(self, scalar: Expr) -> float:
+        """Return its mean over the body."""
+        return integrate(over_the_body(scalar * self.system.m.dx, self.system.m)) / self.volume
+
+    def _equations_of_motion(
+        self, loaded: LinearEquations | Equilibrium | None, request: Request
+    ) -> LinearEquations | Equilibrium:
+        if isinstance(loaded, Equilibrium):
+            return loaded
+        moves_along_z = loaded is not None and loaded.system.m.components == 3
+        system = System(at_rest(self._problem, moves_along_z), request.formulation)
+        if loaded is None:
+            self.warnings += system.warnings()
+        system.stop_free_motion(may_float=True)
+        return LinearEquations(system)
 
 
-def unfound(found: Spectrum, below: str) -> list[str]:
-    """A warning, if the pivots and the search do not agree."""
-    if not (found.missed and found.is_symmetric):
+def missed_modes(spectrum: Spectrum, below: str) -> list[Diagnostic]:
+    """Warn if the count of pivots and the search do not agree."""
+    if not (spectrum.missed and spectrum.is_symmetric):
         return []
-    if found.missed < 0:
-        return ["round-off blurs the count of pivots, so it cannot show that no mode is missed."]
-    return [
-        f"a count of pivots shows {found.missed:,} more mode(s) below {below}, which the search "
+    if spectrum.missed < 0:
+        return [_BLURRED]
+    message = (
+        f"a count of pivots shows {spectrum.missed:,} more mode(s) below {below}, which the search "
         "could not tell apart. Modes crowd like that where fibres kink, or a wall wrinkles."
-    ]
+    )
+    return [Diagnostic("modes-missed", message)]
+
+
+def _resists_thinning(problem: Problem) -> bool:
+    """A sheet's dispersed fibres do. Only a nonlinear system has its thickness as an unknown."""
+    families = (family for section in problem.sections for family in section.families)
+    return problem.model == "plane_stress" and any(family.dispersion for family in families)

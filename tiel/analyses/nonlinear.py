@@ -5,26 +5,28 @@ from dataclasses import replace
 from typing import Any
 
 from tiel.analyses.diagnosis import kinked_fibres, why_stuck, why_unstable
-from tiel.analyses.retuning import retune
-from tiel.analyses.review import UNFINISHED
+from tiel.analyses.kappa import adapt_kappa
 from tiel.analyses.stepping import Step, Stepper, Stuck, percent
-from tiel.formulations import Choice
+from tiel.formulations import Adaptation, Choice
 from tiel.problem import Problem
-from tiel.results import Solution, after, in_proportion, postprocessor_of, snapshot_of
+from tiel.results import Solution, SolutionMaker, in_proportion, with_history
 from tiel.runtime.diagnostics import Diagnostic, warn
 from tiel.runtime.errors import SolveError
-from tiel.runtime.progress import log, stage
+from tiel.runtime.progress import stage
 from tiel.solvers import Newton, Solver
-from tiel.system import Equilibrium, NonlinearLimits
+from tiel.system import Equilibrium, ExactLimits, System
 
 _FLUTTER = (
     "A load that follows its face is not conservative here, and with an even density the body "
     "would flutter. If the load keeps its direction, give it as a traction."
 )
+_UNCHECKED = Diagnostic(
+    "stability-unchecked", "its stability could not be checked, as a factorisation failed."
+)
 
 
 class NonlinearStatic:
-    """Collective."""
+    """It raises the load from rest, and keeps a solution at each step. Collective."""
 
     def __init__(
         self,
@@ -38,80 +40,73 @@ class NonlinearStatic:
         self._solver = Solver(solver, petsc_options or {})
         self._timings: dict[str, float] = {}
         with stage("setting up", self._timings):
-            self.discrete = equilibrium = Equilibrium(problem, formulation, is_large, free)
-        self._reservations = warn(equilibrium.reservations())
+            system = System(problem, formulation, is_linear=False, is_large=is_large)
+        self._issued = warn(system.warnings())
         with stage("assembling", self._timings):
-            self._reservations += warn(equilibrium.start())
-        self._newton, self._limits = Newton(equilibrium, self._solver), NonlinearLimits(equilibrium)
+            self._issued += warn(system.stop_free_motion(may_float=free))
+            self.equilibrium = Equilibrium(system)
+        self._newton = Newton(self.equilibrium, self._solver)
+        self._stepper = Stepper(self.equilibrium, self._newton, self._solver)
+        self._limits = ExactLimits(system, self.equilibrium.self_stresses)
+        self._warnings = self._limits.judge_supports()
+        self._maker = SolutionMaker(system)
         self._kept: list[Solution] = []
-        self._doubts = self._limits.judge_supports()
-        self._stepper = Stepper(equilibrium, self._newton, self._solver)
-        self._instability, self._is_stable = "", True
-        self._noise = 0.0
+        # The code, the event and the cause of the first loss of stability.
+        self._instability: tuple[str, str, str] | None = None
+        self._last_step: Step | None = None
 
     def solve(self, steps: int) -> Solution:
-        stepper, error = self._stepper, None
+        error = None
         with stage("solving", self._timings):
             try:
                 for n in range(1, steps + 1):
-                    for step in stepper.toward(n / steps):
-                        self._arrive(step)
-                    self._kept.append(self._reviewed())
-            except Stuck as failure:
-                error = self._explained(failure.args[0])
-        if error is None:
-            if stepper.has_cut and not self._instability:
-                self._doubts += kinked_fibres(self.discrete)
-            return self._whole()
-        error.partial = self._whole() if self._kept else None
-        raise error
+                    for step in self._stepper.toward(n / steps):
+                        self._accept(step)
+                    self._keep_solution()
+            except Stuck as stuck:
+                error = self._explained(stuck.cause)
+        if error is not None:
+            error.partial = self._whole() if self._kept else None
+            raise error
+        if self._stepper.has_cut and not self._instability:
+            self._warnings += kinked_fibres(self.equilibrium)
+        return self._whole()
 
-    def _arrive(self, step: Step) -> None:
-        equilibrium = self.discrete
+    def _accept(self, step: Step) -> None:
         self._limits.refuse_absurd_stress()
-        between = f"between {self._percent(step.low)} and {self._percent(equilibrium.factor)}"
-        between += " of the load"
+        self._last_step = step
+        low = self._percent(step.low)
+        between = f"between {low} and {self._percent(self.equilibrium.factor)} of the load"
         if step.has_jumped:
-            self._doubts.append(f"the body snaps through {between}, past a limit point.")
-        self._noise = step.noise
-        is_stable = step.stability.is_stable
-        if is_stable is None:
-            self._doubts.append("its stability could not be checked, as a factorisation failed.")
+            message = f"the body snaps through {between}, past a limit point."
+            self._warnings.append(Diagnostic("snap-through", message))
+        if step.stability.is_stable is None:
+            self._warnings.append(_UNCHECKED)
         elif step.stability.may_flutter and not self._instability:
-            self._instability = f"the equilibrium may become unstable {between}{{}}. {_FLUTTER}"
-        elif not (is_stable or self._instability):
+            self._instability = "flutter", f"may become unstable {between}", _FLUTTER
+        elif not (step.stability.is_stable or self._instability):
             self._newton.linearise()
-            cause = why_unstable(equilibrium, self._solver)
-            self._instability = (
-                f"the equilibrium becomes unstable {between}{{}}. The likely cause is {cause}"
-            )
-        self._is_stable = is_stable is not False
-        equilibrium.centre()
+            cause = f"The likely cause is {why_unstable(self.equilibrium, self._solver)}"
+            self._instability = "unstable", f"becomes unstable {between}", cause
+        self.equilibrium.remove_rigid_motion()
 
-    def _reviewed(self) -> Solution:
+    def _keep_solution(self) -> None:
         """Where the stiff terms carry the load, the answer is corrected aside from the path."""
-        equilibrium, potential = self.discrete, self.discrete.potential
-        on_the_path = equilibrium.save()
-        self._limits.refuse_broken_constraint()
-        while (review := potential.review())[0] != potential.tuning:
-            log.info("solving again, as the stiff terms carry the load")
-            if failure := retune(equilibrium, self._newton, self._solver, review[0]):
-                review = potential.tuning, [UNFINISHED.format(f"{failure.rstrip('.')}.")]
-                break
-        self._doubts += review[1]
-        solution = self._snapshot()
-        postprocessor_of(solution).is_stiffened = bool(potential.tuning)
-        self._doubts += equilibrium.doubts()
-        if potential.tuning:
-            equilibrium.restore(on_the_path)
-        return solution
+        solid = self.equilibrium.system.solid
+        on_the_path = self.equilibrium.save()
+        self._limits.refuse_violated_constraint()
+        self._warnings += adapt_kappa(Adaptation(solid).review, self._stepper.solve_with)
+        self._kept.append(self._solution())
+        self._warnings += self.equilibrium.warnings()
+        if solid.is_kappa_raised:
+            self.equilibrium.restore(on_the_path)
 
     def _explained(self, failure: Diagnostic) -> SolveError:
-        equilibrium = self.discrete
+        equilibrium = self.equilibrium
         cause = self._limits.blame()
         if equilibrium.factor:
             if not self._kept or self._kept[-1].factor < equilibrium.factor:
-                self._kept.append(self._snapshot())
+                self._kept.append(self._solution())
             self._newton.linearise()
             cause = cause or why_stuck(equilibrium, self._solver, failure)
         elif not cause:
@@ -127,27 +122,32 @@ class NonlinearStatic:
     def _percent(self, factor: float) -> str:
         return percent(factor / self._stepper.magnification)
 
-    def _snapshot(self) -> Solution:
+    def _solution(self) -> Solution:
         newton = self._newton
         assert newton.last is not None
         counts = {"iterations": newton.linear_iterations, "newton": newton.iterations}
-        snapshot = snapshot_of(self.discrete, {"kind": newton.last.kind, **counts})
+        solution = self._maker.solution(self.equilibrium, {"kind": newton.last.kind, **counts})
         magnification = self._stepper.magnification
         if magnification == 1:
-            return snapshot
-        factor = round(snapshot.factor / magnification, 14)  # so that the whole load is 1
-        return replace(in_proportion(snapshot, 1 / magnification), factor=factor)
+            return solution
+        factor = round(solution.factor / magnification, 14)  # so that the whole load is 1
+        return replace(in_proportion(solution, 1 / magnification), factor=factor)
 
     def _whole(self) -> Solution:
-        assert self._newton.last is not None
-        end = ", though it is stable again at the end" if self._is_stable else ""
-        doubts = [self._instability.format(end)] if self._instability else []
-        if self._noise > 1e-4:
-            doubts.append(
-                f"round-off leaves a relative error of about {self._noise:.0e}, as the body is "
-                'very slender for so small a strain. Use strain = "small" if that will do.'
+        """The last solution that was kept, with its history and all the warnings."""
+        assert self._newton.last is not None and self._last_step is not None
+        found = []
+        if self._instability:
+            code, event, cause = self._instability
+            is_stable = self._last_step.stability.is_stable is not False
+            end = ", though it is stable again at the end" if is_stable else ""
+            found.append(Diagnostic(code, f"the equilibrium {event}{end}. {cause}"))
+        if self._last_step.noise > 1e-4:
+            message = (
+                f"round-off leaves a relative error of about {self._last_step.noise:.0e}, as the "
+                'body is very slender for so small a strain. Use strain = "small" if that will do.'
             )
-        doubts += self._doubts + self._newton.last.warnings + self._solver.unused_options()
-        warnings = self._reservations + warn(list(dict.fromkeys(doubts)))
-        *earlier, last = (replace(x, warnings=warnings, timings=self._timings) for x in self._kept)
-        return after(earlier, last)
+            found.append(Diagnostic("round-off", message))
+        found += self._warnings + self._newton.last.warnings + self._solver.unused_options()
+        warnings = self._issued + warn(dict.fromkeys(found))
+        return with_history(self._kept, warnings=warnings, timings=self._timings)

@@ -47,10 +47,12 @@ class LoadStep:
         self._softening = 0.0
         self.start = equilibrium.save()
         equilibrium.step_to(high)
-        self.attempt = newton.converge(self._measure_softening if equilibrium.is_large else None)
+        self.attempt = newton.converge(
+            self._measure_softening if equilibrium.system.is_large else None
+        )
         self._prediction = self.attempt.prediction
         # At small strain the energy is convex, so there is only one equilibrium.
-        self._is_safe = len(self.attempt.sizes) <= _NEARLY_LINEAR or not equilibrium.is_large
+        self._is_safe = len(self.attempt.sizes) <= _NEARLY_LINEAR or not equilibrium.system.is_large
 
     def has_jumped(self, is_certain: bool = False) -> bool:
         """Whether it went further than the tangents at its ends can explain.
@@ -62,11 +64,12 @@ class LoadStep:
         if self._is_safe:
             return False
         equilibrium = self._equilibrium
-        moved = equilibrium.system.norm(equilibrium.unknowns[0] - self.start.unknowns[0])
-        predicted = equilibrium.system.norm(self._prediction[0])
+        moved = equilibrium.matrix.norm(equilibrium.unknowns[0] - self.start.unknowns[0])
+        predicted = equilibrium.matrix.norm(self._prediction[0])
         ratio = _FAR_BEYOND if is_certain else _BEYOND
         if moved > _FAR_BEYOND * predicted and not is_certain:
-            if not any(term.stiff.tension_only for term in equilibrium.potential.terms):
+            parts = equilibrium.system.solid.parts
+            if not any(term.tension_only for part in parts for term in part.energy.stiff):
                 return True
             # Fibres that go slack make any prediction from the start too small.
             if self._predicted_from_the_end > _BEYOND * moved:
@@ -96,7 +99,7 @@ class LoadStep:
         equilibrium = self._equilibrium
         equilibrium.step_to(self.start.factor)
         try:
-            return equilibrium.system.norm(self._newton.correction(_CLOSELY)[0])
+            return equilibrium.matrix.norm(self._newton.correction(_CLOSELY)[0])
         except SolveError:
             return 0
         finally:
@@ -104,7 +107,7 @@ class LoadStep:
 
     def _measure_softening(self, prediction: Sequence[np.ndarray]) -> None:
         """It shows a limit point that comes from the law, or from a pressure on a growing area."""
-        system = self._equilibrium.system
+        matrix = self._equilibrium.matrix
         reach = self._equilibrium.reach(prediction)
         if reach < _PROBE:
             return
@@ -112,13 +115,13 @@ class LoadStep:
 
         def term(order: int, first: Sequence[np.ndarray], accuracy: float) -> list[np.ndarray]:
             forces = self._equilibrium.forces_of_order(order, first, self.start.factor, part)
-            return system.changes(self._solver.solve(forces, accuracy).x)
+            return matrix.changes(self._solver.solve(forces, accuracy).x)
 
-        if self._equilibrium.prestate.thermal is not None:
+        if self._equilibrium.system.prestate.thermal is not None:
             # Heat does not act in proportion. The excess is a stress that a thin shell feels.
             prediction = list(map(np.add, prediction, term(1, prediction, _CLOSELY)))
         first, second = prediction[0], term(2, prediction, 1e-2)[0]
-        self._softening = system.dot(second, first) / (system.dot(first, first) or 1)
+        self._softening = matrix.dot(second, first) / (matrix.dot(first, first) or 1)
 
     def _buckles(self) -> bool:
         """Linear buckling under the predicted stress shows how soon a mode can turn negative.

@@ -9,7 +9,7 @@ from tiel.analyses.static import LinearStatic
 from tiel.formulations import Choice
 from tiel.problem import Problem, is_linear_at_small_strain
 from tiel.results import Solution
-from tiel.system import Discretisation, Equilibrium
+from tiel.system import Equilibrium, LinearEquations
 
 
 @dataclass(frozen=True)
@@ -25,13 +25,11 @@ class Request:
     def static(self, problem: Problem) -> Solution:
         return self.state(problem)[0]
 
-    def state(self, problem: Problem) -> tuple[Solution, Discretisation | Equilibrium]:
-        """Under the loads, and what it was found on."""
+    def state(self, problem: Problem) -> tuple[Solution, LinearEquations | Equilibrium]:
+        """Return the solution under the loads, and the equations that it solves."""
         settings = problem, self.formulation, self.solver, self.petsc_options, self.free
         if self.is_large or not all(map(is_linear_at_small_strain, problem.sections)):
             nonlinear = NonlinearStatic(*settings, self.is_large)
-            return nonlinear.solve(self.steps), nonlinear.discrete
+            return nonlinear.solve(self.steps), nonlinear.equilibrium
         linear = LinearStatic(*settings)
-        solution = linear.solve(self.steps)
-        linear.weigh_second_order(solution)
-        return solution, linear.discrete
+        return linear.with_second_order(linear.solve(self.steps)), LinearEquations(linear.system)

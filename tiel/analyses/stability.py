@@ -12,8 +12,10 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Stability:
-    """negative_modes: of the tangent's symmetric part. is_stable: None if that is unknown.
+    """The verdict on an equilibrium.
 
+    negative_modes: how many the tangent's symmetric part has.
+    is_stable: it is None if that could not be found.
     may_flutter: it is not stable, but only as far as the mass is evenly spread.
     """
 
@@ -23,36 +25,35 @@ class Stability:
 
 
 def stability_of(equilibrium: Equilibrium, solver: Solver) -> Stability:
-    """The solver holds the present tangent."""
-    allowed = equilibrium.boundary_conditions.unstable_rigid_modes
+    """Judge the present state. The solver holds its tangent."""
+    system = equilibrium.system
+    allowed = system.boundary_conditions.unstable_rigid_modes
     try:
         count = solver.negative_modes()
-        if count <= allowed or equilibrium.system.is_symmetric():
+        if count <= allowed or system.matrix.is_symmetric():
             return Stability(count, count <= allowed)
-        squares = _squared_frequencies(equilibrium, count)
+        softest = min(law.softest for law in system.composition.laws)
+        scale = softest / system.body.diameter**2
+        diverging, flutters = dynamic_stability(_with_unit_density(equilibrium), count, scale)
     except SolveError:
         return Stability(0, None)
-    if np.count_nonzero(squares.real < 0) > allowed:
+    if diverging > allowed:
         return Stability(count, is_stable=False)
-    may_flutter = bool(squares.imag.any())
-    return Stability(count, not may_flutter, may_flutter)
+    return Stability(count, not flutters, flutters)
 
 
-def _squared_frequencies(equilibrium: Equilibrium, count: int) -> np.ndarray:
-    """The least, for a unit density.
+def dynamic_stability(pencil: Pencil, negative_modes: int, scale: float) -> tuple[int, bool]:
+    """Return how many modes diverge, and whether any flutter. `scale` is a typical ω².
 
     Under a load that is not conservative, a motion of negative energy need not grow.
     """
-    mass = mass_matrix(equilibrium, [1.0] * len(equilibrium.problem.sections))
-    no_pins = np.empty((0, equilibrium.system.sizes[0]))
-    pencil = Pencil(
-        partial(equilibrium.assemble, keeps_its_length=False),
-        Solver("direct", {}),
-        equilibrium.hints,
-        [],
-        [(1, mass)],
-        no_pins,
-        0,
-    )
-    softest = min(law.softest for law in equilibrium.composition.laws)
-    return leftmost(pencil, count + 1, softest / equilibrium.composition.body.diameter**2)
+    squares = leftmost(pencil, negative_modes + 1, scale)
+    return int(np.count_nonzero(squares.real < 0)), bool(squares.imag.any())
+
+
+def _with_unit_density(equilibrium: Equilibrium) -> Pencil:
+    system = equilibrium.system
+    mass = mass_matrix(system, [1.0] * len(system.problem.sections))
+    no_pins = np.empty((0, system.matrix.sizes[0]))
+    assemble = partial(equilibrium.assemble, keeps_its_length=False)
+    return Pencil(assemble, Solver("direct", {}), system.hints, [], [(1, mass)], no_pins, 0)

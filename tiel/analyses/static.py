@@ -1,25 +1,29 @@
 """The linear static analysis."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
-from tiel.analyses.review import reviewed
+from tiel.analyses.kappa import adapt_kappa, solve_linear_with
 from tiel.analyses.second_order import second_order_change
-from tiel.formulations import Choice, Fields, Tuning
+from tiel.formulations import Adaptation, Choice
 from tiel.problem import Problem
-from tiel.results import Solution, postprocessor_of, solution_of
-from tiel.runtime.diagnostics import warn
+from tiel.results import (
+    Solution,
+    SolutionMaker,
+    in_proportion,
+    postprocessor_of,
+    with_details,
+    with_history,
+)
+from tiel.runtime.diagnostics import Diagnostic, warn
 from tiel.runtime.progress import stage
-from tiel.solvers import Answer, Solver
-from tiel.system import Discretisation, ExactLimits
-
-import numpy as np
-
-_MOST_DIVISIONS = 3  # the cells that border a loaded part can mislead the first
+from tiel.solvers import Solver
+from tiel.system import ExactLimits, LinearEquations, System
 
 
 class LinearStatic:
-    """A sweep keeps one, and so its forms and its symbolic factorisation.
+    """A sweep keeps one, and so keeps its forms and its symbolic factorisation. Collective.
 
     The coefficients are kept too, so a solution's stress must be read before the next `update`.
     """
@@ -32,44 +36,58 @@ class LinearStatic:
         petsc_options: Mapping[str, Any] | None = None,
         free: bool = False,
     ) -> None:
-        self._solver = Solver(solver, petsc_options or {})
+        self._formulation = formulation
+        self._new_solver = partial(Solver, solver, petsc_options or {})
+        self._may_float = free
         self._timings: dict[str, float] = {}
-        with stage("setting up", self._timings):
-            self.discrete = Discretisation(problem, formulation, free)
+        self._set_up(problem)
 
     def update(self, problem: Problem) -> None:
-        self.discrete.update(problem)
+        """Take a problem with the same mesh, regions, supported components and prestate."""
+        if not self.system.update(problem):
+            self._set_up(problem)
 
     def solve(self, steps: int = 1) -> Solution:
-        discrete, solver = self.discrete, self._solver
-        timings, self._timings = self._timings, {}
-        reservations = warn(discrete.reservations())  # first, as they may explain a refusal
+        system = self.system
+        timings = self._timings
+        self._timings = {}
+        warnings = warn(system.warnings())  # first, as they may explain a refusal
+        equations = LinearEquations(system)
         with stage("assembling", timings):
-            reservations += warn(discrete.stop_free_motion())
-            discrete.scheme.tune({})
-            solver.set_system(discrete.assemble(), discrete.hints)
+            warnings += warn(system.stop_free_motion(self._may_float))
+            system.solid.set_kappa({})
+            self._solver.set_system(equations.assemble(), system.hints)
         with stage("solving", timings):
-            limits = ExactLimits(discrete, solver)
-            notes = limits.judge_supports()
-            answer, tuning = self._reviewed(limits.solve())
-        reservations += warn(notes + answer.warnings + solver.unused_options())
-        solution = solution_of(discrete, answer, reservations, timings, steps)
-        postprocessor_of(solution).is_stiffened = bool(tuning)
-        return solution
+            found = self._judge_supports(equations) + self._solve(equations)
+        warnings += warn(found + self._solver.unused_options())
+        solver = {"kind": self._answer.kind, "iterations": self._answer.iterations}
+        whole = SolutionMaker(system).solution(equations, solver)
+        earlier = [in_proportion(whole, n / steps) for n in range(1, steps)]
+        return with_history([*earlier, whole], warnings=warnings, timings=timings)
 
-    def weigh_second_order(self, solution: Solution) -> None:
-        """Of the solution that was found last."""
-        post = postprocessor_of(solution)
-        post.second_order = second_order_change(post, self.discrete, self._solver)
+    def with_second_order(self, solution: Solution) -> Solution:
+        """Tell the solution that was found last how much the linear theory has left out."""
+        change = second_order_change(postprocessor_of(solution), self.system, self._solver)
+        return with_details(solution, second_order=change)
 
-    def _reviewed(self, answer: Answer) -> tuple[Answer, Tuning]:
-        discrete = self.discrete
+    def _set_up(self, problem: Problem) -> None:
+        self._solver = self._new_solver()
+        with stage("setting up", self._timings):
+            self.system = System(problem, self._formulation)
 
-        def fields_of(x: np.ndarray) -> Fields:
-            return list(discrete.fields(x).values())
+    def _judge_supports(self, equations: LinearEquations) -> list[Diagnostic]:
+        limits = ExactLimits(self.system, equations.self_stresses)
+        if limits.are_reached:
+            equations.solve(self._solver, with_loads=False)
+        return limits.judge_supports()
 
-        def solve() -> Answer:
-            self._solver.matrix_stiffened()
-            return ExactLimits(discrete, self._solver).solve()
+    def _solve(self, equations: LinearEquations) -> list[Diagnostic]:
+        def solve() -> None:
+            self._answer = equations.solve(self._solver)
 
-        return reviewed(answer, discrete, fields_of, discrete.assemble, solve, _MOST_DIVISIONS)
+        solve()
+        warnings = adapt_kappa(
+            Adaptation(self.system.solid, may_divide=True).review,
+            lambda kappa: solve_linear_with(kappa, equations, self._solver, solve),
+        )
+        return warnings + self._answer.warnings

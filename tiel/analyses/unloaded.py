@@ -2,31 +2,30 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 
 from tiel.problem import Problem, without_loads
-from tiel.results import Solution, postprocessor_of
-from tiel.runtime.diagnostics import warn
+from tiel.results import Solution, postprocessor_of, with_details, with_history
+from tiel.runtime.diagnostics import Diagnostic, warn
 from tiel.runtime.errors import TielError, TielWarning
 from tiel.runtime.progress import log
 
 
-def set_apart(solution: Solution, analyse: Callable[[Problem], Solution]) -> None:
+def with_unloaded_stress(solution: Solution, analyse: Callable[[Problem], Solution]) -> Solution:
     """Solve without the loads, if there are strengths and that leaves some stress. Collective."""
-    if not (
-        any(postprocessor_of(solution).strengths) and (problem := without_loads(solution.problem))
-    ):
-        return
+    has_strengths = any(postprocessor_of(solution).strengths)
+    problem = without_loads(solution.problem) if has_strengths else None
+    if problem is None:
+        return solution
     log.info("solving without the loads, for the stress that does not grow with them")
     try:
         with warnings.catch_warnings(action="ignore", category=TielWarning):
             unloaded = postprocessor_of(analyse(problem))
     except TielError as failure:
-        assert isinstance(solution.warnings, list)
-        solution.warnings.extend(
-            warn([f"failure is not judged, as the solve without the loads failed: {failure}"])
-        )
-        for step in solution.history:
-            postprocessor_of(step).strengths = [None] * len(problem.sections)
-        return
-    for step in solution.history:
-        postprocessor_of(step).unloaded = unloaded, step.factor
+        message = f"failure is not judged, as the solve without the loads failed: {failure}"
+        issued = warn([Diagnostic("failure-not-judged", message)])
+        steps = [
+            with_details(x, strengths=[None] * len(problem.sections)) for x in solution.history
+        ]
+        return replace(with_history(steps), warnings=[*solution.warnings, *issued])
+    return with_history([with_details(x, unloaded=(unloaded, x.factor)) for x in solution.history])

@@ -1,35 +1,41 @@
 """The choice of fields and quadrature: the paper's elements, robust, and users' own."""
 
-from tiel.formulations.base import Fields, Formulation
+from tiel.formulations.adaptation import (
+    Adaptation,
+    above_the_stress,
+    halfway,
+    stiffened,
+    stress_over_shear,
+)
+from tiel.formulations.base import Fields, Formulation, Held
 from tiel.formulations.catalogue import BUILT_IN, Choice, find_element
 from tiel.formulations.definiteness import least_eigenvalues
-from tiel.formulations.division import refuse_division_by_zero
-from tiel.formulations.multiplier import NO_LIMITS
-from tiel.formulations.potential import Potential, Setting
-from tiel.formulations.scheme import Element, Scheme, elastic
-from tiel.formulations.sharing import Tuning
-from tiel.formulations.terms import Term
-from tiel.formulations.user import check_bilinear
-from tiel.formulations.weak import Held
+from tiel.formulations.element import Element
+from tiel.formulations.paper import Displacement
+from tiel.formulations.potential import Potential
+from tiel.formulations.robust import Robust
+from tiel.formulations.solid import Kappa, Snapshot, Solid
 from tiel.formulations.work import Work
 
 __all__ = [
     "BUILT_IN",
-    "NO_LIMITS",
+    "Adaptation",
     "Choice",
+    "Displacement",
     "Element",
     "Fields",
     "Formulation",
     "Held",
+    "Kappa",
     "Potential",
-    "Scheme",
-    "Setting",
-    "Term",
-    "Tuning",
+    "Robust",
+    "Snapshot",
+    "Solid",
     "Work",
-    "check_bilinear",
-    "elastic",
+    "above_the_stress",
     "find_element",
+    "halfway",
     "least_eigenvalues",
-    "refuse_division_by_zero",
+    "stiffened",
+    "stress_over_shear",
 ]

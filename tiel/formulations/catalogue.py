@@ -5,11 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tiel.forms import as_energy
 from tiel.formulations.base import Formulation
+from tiel.formulations.element import Element
 from tiel.formulations.paper import Displacement, PerturbedLagrangian, under_integrated
 from tiel.formulations.robust import Robust
-from tiel.formulations.scheme import Element
 from tiel.formulations.user import as_element, load
 from tiel.materials import MOST_SHEAR_RATIO
 from tiel.runtime.errors import InputError, unknown
@@ -19,14 +18,14 @@ type Choice = str | Element | Formulation | Callable[..., Any]
 BUILT_IN = {
     element.name: element
     for element in (
-        Element("robust", 2, lambda m: Robust(m, as_energy(m)), most_shear_ratio=MOST_SHEAR_RATIO),
-        Element("Q1_CG", 1, lambda m: Displacement(degree=1)),
-        Element("Q2_CG", 2, lambda m: Displacement(degree=2)),
+        Element("robust", 2, Robust, most_shear_ratio=MOST_SHEAR_RATIO),
+        Element("Q1_CG", 1, Displacement(degree=1).solid),
+        Element("Q2_CG", 2, Displacement(degree=2).solid),
         Element("Q1_CG_UI_lambda", 1, under_integrated("lam")),
         Element("Q1_CG_UI_beta", 1, under_integrated("beta")),
         Element("Q1_CG_UI_beta_lambda", 1, under_integrated("beta", "lam")),
-        Element("Q1_P0", 1, lambda m: PerturbedLagrangian(cellwise={"beta"})),
-        Element("Q1_P0_P0", 1, lambda m: PerturbedLagrangian(cellwise={"beta", "lam"})),
+        Element("Q1_P0", 1, PerturbedLagrangian(cellwise={"beta"}).solid),
+        Element("Q1_P0_P0", 1, PerturbedLagrangian(cellwise={"beta", "lam"}).solid),
     )
 }
 

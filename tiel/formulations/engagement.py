@@ -9,7 +9,8 @@ that the answer engages. See docs/robust.md.
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from tiel.mechanics import Medium, composition_of, gradient, over_the_body, padded
+from tiel.formulations.potential import Potential
+from tiel.mechanics import Part, gradient, over_the_body, padded
 from tiel.runtime.jit import compile_form
 
 import numpy as np
@@ -22,17 +23,6 @@ _FULLY_ENGAGED = 300  # times the softest modulus
 _FAR_LESS = 1 / 30
 _A_PART = 0.05  # of a material's volume
 _PER_TERM = 9  # integrals
-
-
-@dataclass(frozen=True)
-class Carried:
-    """One stiff term in an answer."""
-
-    stress: Expr
-    strain: Expr
-    direction: Expr  # N, the derivative of its strain by ∇u
-    stray_strain: Expr  # the part of its strain that the multiplier does not account for
-    kept: Expr
 
 
 @dataclass(frozen=True)
@@ -94,52 +84,46 @@ def pooled[T](found: Mapping[T, Engagement]) -> dict[T, Engagement]:
 
 
 class Gauge:
-    """Measures the answer that u and the terms hold. e is its strain, and `work` is σ:e."""
+    """It integrates the present state of a potential over each cell. Collective."""
 
-    def __init__(
-        self,
-        u: fem.Function,
-        e: Expr,
-        work: Expr,
-        terms: list[Carried],
-        m: Medium,
-        initial_stress: Expr | None,
-        dx: ufl.Measure,
-    ) -> None:
-        self._composition = composition_of(m)
-        cell_space = self._composition.cell_space
-        h = fem.Function(cell_space)
-        h.x.array[cell_space.dofmap.list[:, 0]] = m.domain.h(m.dim, self._composition.body.cells)
-        initial = 0 if initial_stress is None else inner(initial_stress, initial_stress)
-        squares = [1, inner(e, e), work, initial, inner(u, u), *u]
-        distortion = e + ufl.skew(gradient(u, m))  # ∇u, less any free expansion
-        for term in terms:
-            stray = term.stray_strain
-            squares += [term.stress**2, term.stress * term.strain, stray**2, (h * stray) ** 2]
-            squares += [term.kept * stray**2, (term.kept * stray) ** 2]
-            squares += [term.stress, (term.direction.T * distortion) ** 2]
-            squares += [(term.direction.T * padded(u)) ** 2]
-        self._space = fem.functionspace(m.domain, ("DG", 0, (len(squares),)))
-        form = inner(ufl.as_vector(squares), ufl.TestFunction(self._space)) * dx
-        (self._form,) = compile_form(over_the_body(form, m))
+    def __init__(self, potential: Potential) -> None:
+        self._composition = composition = potential.composition
+        m = potential.m
+        self._h = composition.function(m.domain.h(m.dim, composition.body.cells))
+        integrands = [self._integrands(potential, part) for part in potential.parts]
+        self._space = fem.functionspace(m.domain, ("DG", 0, (len(integrands[0]),)))
+        w = ufl.TestFunction(self._space)
+        integrals = [
+            inner(ufl.as_vector(x), w) * part.on(m.dx)
+            for x, part in zip(integrands, potential.parts, strict=True)
+            if any(term.split for term in potential.terms_in(part))
+        ]
+        self._forms = compile_form(over_the_body(sum(integrals), m))
 
-    def read(self) -> list[list[Engagement]]:
-        """For each law of the medium, and each term. Collective."""
-        composition, by_cell = self._composition, self._by_cell()
-        totals = [np.bincount(composition.law_of_cell, x, len(composition.laws)) for x in by_cell.T]
-        rows = composition.body.comm.allreduce(np.transpose(totals))
-        return [_of_one_law(row, composition.components) for row in rows]
+    def by_cell(self) -> np.ndarray:
+        """Return the integrals, which are zero in a ghost."""
+        dofmap = self._space.dofmap
+        integrals = sum(fem.assemble_vector(form).array for form in self._forms)
+        return np.asarray(integrals).reshape(-1, dofmap.bs)[dofmap.list[:, 0]]
 
-    def where_the_matrix_leads(self, raised: np.ndarray, mu: np.ndarray) -> np.ndarray:
+    def read(self, zone_of_cell: np.ndarray, count: int) -> list[list[Engagement]]:
+        """For each zone, and each split term."""
+        totals = [np.bincount(zone_of_cell, x, count) for x in self.by_cell().T]
+        rows = self._composition.body.comm.allreduce(np.transpose(totals))
+        return [_of_one_law(row, self._composition.components) for row in rows]
+
+    def where_the_matrix_leads(
+        self, zone_of_cell: np.ndarray, raised: np.ndarray, mu: np.ndarray
+    ) -> np.ndarray:
         """The cells that engage far less of each `raised` term than those that carry its stress.
 
-        raised: by law and term. mu: by law. Collective.
+        raised: by zone and term. mu: by zone.
         """
-        composition, by_cell = self._composition, self._by_cell()
-        law_of_cell, comm = composition.law_of_cell, composition.body.comm
+        composition, by_cell = self._composition, self.by_cell()
+        comm = composition.body.comm
 
         def total(values: np.ndarray) -> np.ndarray:
-            return np.asarray(comm.allreduce(np.bincount(law_of_cell, values, len(mu))))
+            return np.asarray(comm.allreduce(np.bincount(zone_of_cell, values, len(mu))))
 
         volume, strain = by_cell[:, 0], np.sqrt(by_cell[:, 1])
         stresses = np.sqrt(by_cell[:, 5 + composition.components :: _PER_TERM])
@@ -147,20 +131,39 @@ class Gauge:
         for stress, is_raised in zip(stresses.T, raised.T, strict=True):
             modulus = total(stress**2) / np.maximum(total(stress * strain), np.finfo(float).tiny)
             counts = is_raised & (modulus > _FULLY_ENGAGED * mu)
-            leads &= ~counts[law_of_cell] | (stress < _FAR_LESS * modulus[law_of_cell] * strain)
+            leads &= ~counts[zone_of_cell] | (stress < _FAR_LESS * modulus[zone_of_cell] * strain)
             is_engaged |= counts
         is_divided = is_engaged & (total(volume * leads) > _A_PART * total(volume))
-        found = fem.Function(composition.cell_space)
-        places = composition.cell_space.dofmap.list[:, 0]
-        found.x.array[places] = leads & is_divided[law_of_cell]
+        found = composition.function(1.0 * (leads & is_divided[zone_of_cell]))
         found.x.scatter_forward()
-        return np.asarray(found.x.array[places] > 0)
+        return np.asarray(found.x.array[composition.cell_space.dofmap.list[:, 0]] > 0)
 
-    def _by_cell(self) -> np.ndarray:
-        """The integrals, which are zero in a ghost."""
-        dofmap = self._space.dofmap
-        integrals = fem.assemble_vector(self._form).array.reshape(-1, dofmap.bs)
-        return np.asarray(integrals[dofmap.list[:, 0]])
+    def _integrands(self, potential: Potential, part: Part) -> list[Expr]:
+        d = potential.deformation
+        u, e = d.u, d.elastic_strain
+        terms = potential.terms_in(part)
+        work = 2 * sum(map(potential.energy_of, terms), potential.soft_energy(part))
+        stress = potential.setting.prestate.stress
+        initial = 0 if stress is None else inner(stress, stress)
+        squares = [1, inner(e, e), work, initial, inner(u, u), *u]
+        distortion = e + ufl.skew(gradient(u, potential.m))  # ∇u, less any free expansion
+        by_split = {term.split: term for term in terms}
+        for split in potential.splits.values():
+            if split not in by_split:
+                squares += [0] * _PER_TERM
+                continue
+            term = by_split[split]
+            strain = term.stiff.strain
+            stray = strain - term.carried_strain()
+            if term.stiff.tension_only:  # slack fibres may shorten as they please
+                is_slack = ufl.And(ufl.le(term.multiplier, 0), ufl.le(strain, 0))
+                strain, stray = (ufl.conditional(is_slack, 0, x) for x in (strain, stray))
+            stress = term.share * term.multiplier + term.kept * term.kept_strain()
+            N = potential.direction_of(term)
+            squares += [stress**2, stress * strain, stray**2, (self._h * stray) ** 2]
+            squares += [term.kept * stray**2, (term.kept * stray) ** 2]
+            squares += [stress, (N.T * distortion) ** 2, (N.T * padded(u)) ** 2]
+        return squares
 
 
 def _of_one_law(integrals: np.ndarray, dim: int) -> list[Engagement]:

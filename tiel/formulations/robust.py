@@ -1,26 +1,20 @@
 """The default formulation, which does not lock for any stable material on any cell.
 
-The energy is a soft part plus stiff terms ½ k (N:ε)². Quadratic displacements keep a small part of
-each k, and a continuous linear multiplier carries the rest. See docs/robust.md.
+It is a Taylor–Hood element for each stiff term of the energy. Quadratic displacements keep a small
+part κ of each modulus, and a continuous linear multiplier carries the rest. See docs/robust.md.
 """
 
-from functools import partial
-from itertools import product
+from functools import cached_property
 from typing import Any
 
-from tiel.forms import strain
-from tiel.formulations.base import Fields
-from tiel.formulations.engagement import Carried, Gauge
-from tiel.formulations.grading import moduli_by_size, surplus
-from tiel.formulations.multiplier import Multiplier
-from tiel.formulations.potential import Potential, Setting
-from tiel.formulations.robust_potential import RobustPotential
-from tiel.formulations.scheme import Scheme, elastic
-from tiel.formulations.sharing import Sharing, Tuning
+from tiel.formulations.engagement import Gauge
+from tiel.formulations.kappa import floor_by_size, usual_kappa
+from tiel.formulations.potential import Potential
+from tiel.formulations.split import Split
 from tiel.formulations.work import Work, by_component
-from tiel.materials import AnyLaw
-from tiel.mechanics import Energy, Medium, Prestate, StiffTerm, composition_of
-from tiel.runtime.parallel import anywhere
+from tiel.materials.laws import StiffTerm
+from tiel.mechanics import Part, Setting, fill_cells, over_the_body
+from tiel.runtime import parallel
 from tiel.solvers import MultiplierModel
 
 import numpy as np
@@ -30,143 +24,110 @@ from ufl import inner
 from ufl.core.expr import Expr
 
 
-class Robust(Scheme):
-    degree = 2
-    suits_multigrid = is_symmetric = True
+class Robust(Potential):
+    """It serves linear and nonlinear problems alike."""
 
-    def __init__(self, m: Medium, energy: Energy) -> None:
-        self._energy, self._composition = energy, composition_of(m)
-        self._sharing = sharing = Sharing(m.dim)
-        self._kept = {term: m.cellwise(partial(sharing.kept, term)) for term in energy.stiff}
-        self._multipliers = {
-            term: Multiplier(partial(sharing.carried, term), m, beside=sharing.most_raised)
-            for term in energy.stiff
-        }
-        if (wanted := moduli_by_size(self._composition)) is not None:
-            for term in self._terms:
-                multiplier, is_directed = self._multipliers[term], 1 - m.cellwise(term.is_bulk)
-                more = surplus(is_directed * wanted, self._kept[term], multiplier.compliance)
-                self._kept[term] += multiplier.give_up(more)
-        self._gauges: dict[tuple[StiffTerm, ...], tuple[list[fem.Function], Gauge]] = {}
-        self._by_law: dict[StiffTerm, dict[AnyLaw, StiffTerm]] = {}  # as the solver reads it
+    suits_multigrid = True
 
-    def spaces(self, m: Medium) -> dict[str, Any]:
-        multipliers = {
-            term.name: self._composition.piecewise_linear.scalars for term in self._terms
-        }
-        return super().spaces(m) | multipliers
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting, degree=2)
 
-    def stiffness(self, trial: Fields, test: Fields, m: Medium) -> ufl.Form:
-        (u, *multipliers), (v, *variations) = trial, test
-        e_u, e_v = strain(u, m), strain(v, m)
-        form = inner(self._kept_stress(e_u), e_v) * m.dx
-        for term, T, theta in zip(self._terms, multipliers, variations, strict=True):
-            N, multiplier = term.direction, self._multipliers[term]
-            form += multiplier.perturbed_lagrangian(T, theta, inner(N, e_u), inner(N, e_v))
-        return form
+    def usual_kappa(self, stiff: StiffTerm) -> np.ndarray:
+        return usual_kappa(stiff, self.composition)
 
-    def stress(self, fields: Fields, m: Medium) -> Expr:
-        carried = (T * term.direction for term, T in self._carried(fields).items())
-        return sum(carried, self._kept_stress(strain(fields[0], m)))
+    def multiplier_of(self, stiff: StiffTerm, part: Part) -> tuple[str, Any] | None:
+        is_stiff = self.usual_kappa(stiff) < self.composition.by_cell(stiff.modulus)
+        if not parallel.anywhere(self.m.domain.comm, is_stiff[part.cells].any()):
+            return None
+        return stiff.name, self.composition.piecewise_linear.scalars
 
-    def tension(self, family: StiffTerm, fields: Fields, m: Medium) -> Expr:
-        (term,) = (term for term in self._energy.stiff if term.name == family.name)
-        carried = self._carried(fields).get(term, 0)
-        return self._kept[term] * inner(term.direction, strain(fields[0], m)) + carried
+    @cached_property
+    def gauge(self) -> Gauge:
+        return Gauge(self)
 
-    def review(self, fields: Fields, m: Medium, prestate: Prestate) -> tuple[Tuning, list[str]]:
-        terms, sharing = self._terms, self._sharing
-        if not terms:
-            return {}, []
-        if terms not in self._gauges:
-            self._gauges[terms] = self._gauge(fields, m, prestate)
-        own, gauge = self._gauges[terms]
-        for mine, field in zip(own, fields, strict=True):
-            mine.x.array[:] = field.x.array
-        rows = zip(self._composition.laws, gauge.read(), strict=True)
-        return sharing.reviewed({law: dict(zip(terms, row, strict=True)) for law, row in rows})
+    def work(self) -> list[Work]:
+        return [self._work_in(part) for part in self.parts]
 
-    def divide(self) -> Tuning:
-        composition, raised, terms = self._composition, self._sharing.raised, self._terms
-        if not raised:
-            return {}
-        laws, (_, gauge) = composition.laws, self._gauges[terms]
-        is_raised = np.array([[(term, law) in raised for term in terms] for law in laws])
-        cells = gauge.where_the_matrix_leads(is_raised, np.array([x.softest for x in laws]))
-        if not anywhere(composition.body.comm, cells.any()):
-            return {}
-        originals = composition.set_apart(cells)
-        self._sharing.set_apart |= originals.keys() - set(laws)
-        for term, by_law in self._by_law.items():
-            by_law.update(dict.fromkeys(composition.laws, term))
-        return {
-            (term, law): raised[term, original]
-            for (law, original), term in product(originals.items(), terms)
-            if (term, original) in raised
-        }
+    def multiplier_model(self) -> MultiplierModel | None:
+        splits = list(self.splits.values())
+        if not splits:
+            return None
+        m = self.m
+        composition = self.composition
+        comm = m.domain.comm
+        is_directed = any((x.acts & (x.is_bulk < 1)).any() for x in splits)
+        is_directed = parallel.anywhere(comm, is_directed)
+        shear = composition.by_cell(lambda law: law.shear)
+        softest = composition.by_cell(lambda law: law.softest)
+        coefficients = [composition.function(shear) for _ in splits]
 
-    def stiffened(self) -> Tuning:
-        return self._sharing.stiffened(self._terms, self._composition.laws)
+        def kept() -> list[fem.Function]:
+            for split, function in zip(splits, coefficients, strict=True):
+                # Without the Laplacian, the shear modulus counts here.
+                fill_cells(function, _seen_by_multiplier(split, 0 if is_directed else shear))
+            return coefficients
 
-    def tune(self, tuning: Tuning) -> None:
-        if tuning != self._sharing.raised:
-            self._sharing.raised = tuning
-            self._composition.refresh()
+        def spread(split: Split) -> float:
+            ratios = split.modulus / np.maximum(split.kappa, shear / 3)
+            return parallel.largest(comm, ratios[split.acts], 1)
 
-    def multiplier_model(self, m: Medium) -> MultiplierModel | None:
-        self._by_law = {term: dict.fromkeys(self._composition.laws, term) for term in self._terms}
-        return self._sharing.multiplier_model(list(self._by_law.values()), m)
+        def contrast() -> float:
+            raised = [np.where(x.kappa > x.usual, x.kappa / softest, 0) for x in splits]
+            return parallel.largest(comm, np.concatenate(raised))
 
-    def work(self, fields: Fields, m: Medium, prestate: Prestate) -> list[Work]:
-        u, *multipliers = fields = elastic(fields, m, prestate)
-        e = strain(u, m)
-        pairs = [] if self._composition.is_modal else by_component(self._energy.soft(e), e, m)
-        for term, k in self._kept.items():
-            pairs.append((k * inner(term.direction, e), inner(term.direction, e)))
-        for term, T in zip(self._terms, multipliers, strict=True):
-            pairs.append(
-                (self._multipliers[term].share * T, self._multipliers[term].compliance * T)
-            )
-        stress = self.stress(fields, m)
-        stress += ufl.zero(3, 3) if prestate.stress is None else prestate.stress
-        return [Work(self._composition.body.cells, pairs, stress, self._resistance)]
-
-    def potential(self, setting: Setting) -> Potential:
-        return RobustPotential(setting)
-
-    @property
-    def _terms(self) -> tuple[StiffTerm, ...]:
-        """Those that need a multiplier in some material of the body."""
-        usually_kept, laws = self._sharing.usually_kept, self._composition.laws
-        return tuple(
-            term
-            for term in self._energy.stiff
-            if any(term.modulus(law) > usually_kept(term, law) for law in laws)
+        Q = composition.piecewise_linear.scalars
+        p = ufl.TrialFunction(Q)
+        q = ufl.TestFunction(Q)
+        dx = m.dx(degree=2)
+        length = fem.Constant(m.domain, composition.body.diameter)
+        laplacian = inner(ufl.grad(p), ufl.grad(q)) + p * q / length**2
+        typical = m.cellwise(lambda law: law.typical_shear)
+        return MultiplierModel(
+            mass=over_the_body(p * q * dx, m),
+            laplacian=over_the_body(laplacian * dx, m) if is_directed else None,
+            shear_volumes=over_the_body(typical * ufl.TestFunction(composition.cell_space) * dx, m),
+            kept=kept,
+            spreads=lambda: list(map(spread, splits)),
+            contrast=contrast,
         )
 
-    def _carried(self, fields: Fields) -> dict[StiffTerm, Expr]:
-        """The stress of each multiplier."""
-        pairs = zip(self._terms, fields[1:], strict=True)
-        return {term: self._multipliers[term].share * T for term, T in pairs}
+    def _measure_splits(self) -> None:
+        super()._measure_splits()
+        if self.composition.is_adapted:
+            for split in self.splits.values():
+                split.floor = floor_by_size(split, self.composition)
+                split.fill_coefficients()
 
-    def _kept_stress(self, e: Expr) -> Expr:
-        """Of the material that the displacement sees by itself."""
-        kept = (k * inner(term.direction, e) * term.direction for term, k in self._kept.items())
-        return sum(kept, self._energy.soft(e))
+    def _work_in(self, part: Part) -> Work:
+        d = self.deformation
+        terms = self.terms_in(part)
+        pairs = [(x.kept * x.kept_strain(), x.kept_strain()) for x in terms]
+        pairs += [(x.share * x.multiplier, x.carried_strain()) for x in terms if x.split]
+        stress = self.total_stress(part)
+        softest = self.m.cellwise(lambda law: law.softest)
+        if part.energy.soft == 0:
+            shear = 1e-3 * softest  # the stiff terms have it all
+        else:
+            S = self.soft_stress(part)
+            E = d.elastic_strain
+            pairs += by_component(S, E, self.m)
+            shear = self.m.cellwise(lambda law: law.typical_shear)
+            if d.is_large:
+                shear = ufl.max_value(softest, inner(S, E) / (2 * inner(E, E) + 1e-12))
+        if d.is_large:  # a taut body resists as a string does
+            shear += ufl.sqrt(ufl.dev(stress) ** 2) / 2
 
-    def _resistance(self, n: Expr) -> Expr:
-        w = ufl.variable(n)  # any vector would do, as the stress is linear in it
-        return ufl.diff(self._kept_stress(ufl.sym(ufl.outer(w, n))) * n, w)
+        def resistance(n: Expr) -> Expr:
+            """The soft part counts as isotropic, to spare the compiler its second derivative."""
+            pulls = [(x.kept, self.direction_of(x) * n) for x in terms]
+            return sum((k * ufl.outer(w, w) for k, w in pulls), shear * ufl.Identity(3))
 
-    def _gauge(
-        self, like: Fields, m: Medium, prestate: Prestate
-    ) -> tuple[list[fem.Function], Gauge]:
-        own = [fem.Function(field.function_space) for field in like]
-        u, *multipliers = fields = elastic(own, m, prestate)
-        carried = []
-        for term, T in zip(self._terms, multipliers, strict=True):
-            e, kept = inner(term.direction, strain(u, m)), self._kept[term]
-            stray = e - self._multipliers[term].compliance * T
-            carried.append(Carried(self.tension(term, fields, m), e, term.direction, stray, kept))
-        work = inner(self.stress(fields, m), strain(u, m))
-        return own, Gauge(own[0], strain(u, m), work, carried, m, prestate.stress, m.dx)
+        if not d.is_large:
+            return Work(part.cells, pairs, stress, resistance)
+        return Work(part.cells, pairs, stress * ufl.cofac(d.F), resistance, d.F)
+
+
+def _seen_by_multiplier(split: Split, shear: np.ndarray | float) -> np.ndarray:
+    """The modulus k for which the multiplier's Schur complement is at most its compliance + 1/k."""
+    share = np.where(split.is_exponential, 1, 1 - (split.kappa - split.usual) / split.carried)
+    return np.where(split.acts, (split.kappa + shear) / share**2, 0)

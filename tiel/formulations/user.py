@@ -3,19 +3,29 @@
 import inspect
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import partial
 from pathlib import Path
-from typing import Any
 
-from tiel.formulations.base import Fields, Formulation
-from tiel.formulations.scheme import Element, Scheme
-from tiel.formulations.weak import Held
-from tiel.mechanics import Medium
+from tiel.formulations.base import Fields, Formulation, Held
+from tiel.formulations.bilinear import BilinearSolid, FormTerm, WeakSupport
+from tiel.formulations.element import Element
+from tiel.mechanics import Medium, Part, Setting, Term, with_strains
 from tiel.runtime.errors import InputError, unknown
 from tiel.runtime.users_code import blaming, named_in
 
+import numpy as np
 import ufl
+from dolfinx import fem
+from ufl.algorithms import expand_derivatives
+from ufl.algorithms.analysis import extract_type
 from ufl.algorithms.check_arities import ArityMismatch
-from ufl.core.expr import Expr
+from ufl.classes import Expr, Grad
+
+_RAW_GRADIENT = (
+    "the formulation's {} differentiates the displacement by itself, so tiel cannot tell where a "
+    "thermal, axial or mean strain enters it. Write it with forms.strain and the other terms of "
+    "tiel.forms."
+)
 
 
 class FromFunction(Formulation):
@@ -28,30 +38,72 @@ class FromFunction(Formulation):
         return self.form(trial[0], test[0], m)
 
 
-class _Users(Scheme):
-    takes_strains = False
+class UsersSolid(BilinearSolid):
+    """A user's formulation, checked as it is used."""
 
-    def __init__(self, own: Formulation) -> None:
-        self._own, self.degree = own, own.degree
-        self.has_weak_supports = type(own).support is not Formulation.support
+    is_symmetric = is_built_in = False
 
-    def spaces(self, m: Medium) -> dict[str, Any]:
-        return self._own.spaces(m)
+    def __init__(self, formulation: Formulation, setting: Setting) -> None:
+        if not setting.is_linear:
+            raise InputError(
+                "a formulation of your own is a bilinear form, so it cannot take large strain, or "
+                'fibres that go slack or are dispersed. Use robust, with law = "file.py:name" for '
+                "an energy of your own."
+            )
+        super().__init__(formulation, setting)
+        self.has_weak_supports = type(formulation).support is not Formulation.support
+        with self.blame("stiffness"):
+            trial = self.form.trial[:1] + self.form.trial[self.state.first_multiplier :]
+            test = self.form.test[:1] + self.form.test[self.state.first_multiplier :]
+            check_bilinear(formulation.stiffness(trial, test, self.m))
+        self._require_strains(self.form, "stiffness")
 
-    def stiffness(self, trial: Fields, test: Fields, m: Medium) -> ufl.Form:
-        check_bilinear(form := self._own.stiffness(trial, test, m))
-        return form
+    def weak_support(self, held: Held) -> Term | None:
+        def write(trial: Fields, test: Fields, m: Medium) -> ufl.Form:
+            return self.formulation.support(trial, test, m, held)
 
-    def stress(self, fields: Fields, m: Medium) -> Expr:
-        return self._own.stress(fields, m)
+        with self.blame("support"):
+            if write(self.form.trial, self.form.test, self.m) is None:
+                return None
+            term = WeakSupport(write, self, held.value)
+            check_bilinear(term.bilinear_form)
+        self._require_strains(term, "support")
+        return term
 
-    def support(self, trial: Fields, test: Fields, m: Medium, held: Held) -> ufl.Form | None:
-        return self._own.support(trial, test, m, held)
+    def stress(self, part: Part) -> Expr:
+        stress = super().stress(part)
+        if self._has_other_strains and _has_gradient_of(self.state.u, self._apart_from_strain()):
+            raise InputError(_RAW_GRADIENT.format("stress"))
+        return stress
 
     def blame(self, method: str) -> AbstractContextManager[None]:
-        own = self._own
+        own = self.formulation
         code = (own.form if isinstance(own, FromFunction) else getattr(own, method)).__code__
         return blaming(code.co_filename, code.co_firstlineno)
+
+    @property
+    def _has_other_strains(self) -> bool:
+        """Whether there is a strain that the displacement does not give."""
+        return self.setting.prestate.eigenstrain is not None
+
+    def _require_strains(self, term: FormTerm, method: str) -> None:
+        if not self._has_other_strains:
+            return
+        with self.blame(method):
+            form = term.written(self._any_strain(), self._any_strain())
+        if _has_gradient_of(term.trial[0], form):
+            raise InputError(_RAW_GRADIENT.format(method))
+
+    def _apart_from_strain(self) -> Expr:
+        m = with_strains(self.m, {self.state.u: self._any_strain()})
+        return self.formulation.stress([self.state.u, *self.state.multipliers], m)
+
+    def _any_strain(self) -> Expr:
+        return fem.Constant(self.m.domain, np.eye(3))
+
+
+def _has_gradient_of(u: Expr, written: ufl.Form | Expr) -> bool:
+    return any(x.ufl_operands[0] == u for x in extract_type(expand_derivatives(written), Grad))
 
 
 def load(path: Path, name: str) -> Element:
@@ -72,7 +124,7 @@ def as_element(thing: object) -> Element:
         raise InputError(
             unknown("cell for studies", str(thing.cell), ["triangle", "quadrilateral"])
         )
-    return Element(type(thing).__name__, thing.degree, lambda m: _Users(thing), thing.cell)
+    return Element(type(thing).__name__, thing.degree, partial(UsersSolid, thing), thing.cell)
 
 
 def check_bilinear(form: object) -> None:

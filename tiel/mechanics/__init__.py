@@ -1,23 +1,26 @@
-"""The body's material in UFL."""
+"""The body in UFL: its materials, its kinematics, its state, and what a term is."""
 
 from tiel.mechanics.axes import Axes, unit, unit_at
-from tiel.mechanics.composition import Composition, Constant
+from tiel.mechanics.composition import ByLaw, Composition, fill_cells
 from tiel.mechanics.deformation import IDENTITY, Deformation, gradient, in_3d, padded
 from tiel.mechanics.directions import direction_space, unit_directions
-from tiel.mechanics.energy import Energy, StiffTerm, family_terms, in_xyz, modal_terms
+from tiel.mechanics.linear import in_xyz, linear_energy
 from tiel.mechanics.medium import (
     MODULI,
     Medium,
-    altered,
     composition_of,
     depth_of,
+    given_strain,
     on_its_side,
     over_the_body,
     quadrature_points,
+    with_strains,
 )
-from tiel.mechanics.parts import Part, parts_of
+from tiel.mechanics.parts import FiveConstants, Part, parts_of
 from tiel.mechanics.prestate import ZZ, Prestate
 from tiel.mechanics.spaces import INTERFACE_COSINE
+from tiel.mechanics.state import MeanStrain, Setting, State
+from tiel.mechanics.term import Residual, Tangent, Term, first_variation, linearisation, summed
 
 __all__ = [
     "IDENTITY",
@@ -25,29 +28,38 @@ __all__ = [
     "MODULI",
     "ZZ",
     "Axes",
+    "ByLaw",
     "Composition",
-    "Constant",
     "Deformation",
-    "Energy",
+    "FiveConstants",
+    "MeanStrain",
     "Medium",
     "Part",
     "Prestate",
-    "StiffTerm",
-    "altered",
+    "Residual",
+    "Setting",
+    "State",
+    "Tangent",
+    "Term",
     "composition_of",
     "depth_of",
     "direction_space",
-    "family_terms",
+    "fill_cells",
+    "first_variation",
+    "given_strain",
     "gradient",
     "in_3d",
     "in_xyz",
-    "modal_terms",
+    "linear_energy",
+    "linearisation",
     "on_its_side",
     "over_the_body",
     "padded",
     "parts_of",
     "quadrature_points",
+    "summed",
     "unit",
     "unit_at",
     "unit_directions",
+    "with_strains",
 ]

@@ -2,7 +2,7 @@
 
 from tiel.materials.laws import green_strain
 from tiel.mechanics.medium import Medium
-from tiel.mechanics.prestate import ZZ, Prestate
+from tiel.mechanics.prestate import ZZ
 
 import ufl
 from ufl import det, inner, tr
@@ -12,9 +12,9 @@ IDENTITY = ufl.Identity(3)
 
 
 def gradient(u: Expr, m: Medium) -> Expr:
-    """∇u, as 3 × 3."""
+    """Return ∇u as a 3 × 3 tensor, in any model."""
     along_z = ufl.zero(3)
-    if m.model == "axisymmetric":  # the radius and the hoop turn into each other
+    if m.model == "axisymmetric":  # the radial and hoop directions rotate into each other
         radius = ufl.SpatialCoordinate(m.domain)[0]
         along_z = ufl.as_vector([-u[2] if len(u) == 3 else 0, 0, u[0]]) / radius
     return in_3d(ufl.grad(u), along_z)
@@ -32,42 +32,55 @@ def in_3d(tensor: Expr, along_z: Expr) -> Expr:
 
 
 class Deformation:
-    """At `factor` times the prestate.
+    """The kinematics of a displacement u, at large strain or at small.
 
-    `third` gives the stretch along z where the displacement cannot. In generalised plane strain it
-    is that stretch less one. In plane stress it is ln J, which keeps the volume's term linear.
+    H: the displacement gradient, as a variable that an energy can be differentiated by.
+    F: the deformation gradient I + H.
+    strain: the Green strain, or the small strain.
+    elastic, elastic_strain, elastic_ln_J: F, the strain and ln J without the thermal `expansion`.
+    growth: the ratio of volumes in free thermal expansion.
 
-    H, F: ∇u, and I + ∇u. strain: Green's, or the small one.
-    elastic, elastic_strain, elastic_ln_J: those of the part that is not thermal.
-    growth: the free expansion's ratio of volumes.
+    `added` is the part of H that u does not give, such as the stretch of a prism. In nonlinear
+    plane stress the thickness follows from the unknown `ln_J`, which keeps the volumetric term
+    linear. Linear plane stress has reduced laws instead, and takes ε_zz as zero.
     """
 
     def __init__(
-        self, u: Expr, third: Expr, factor: Expr, m: Medium, prestate: Prestate, is_large: bool
+        self,
+        u: Expr,
+        m: Medium,
+        is_large: bool,
+        *,
+        added: Expr | None = None,
+        ln_J: Expr | None = None,
+        expansion: Expr | None = None,
     ) -> None:
-        self.is_large, self._is_plane_stress = is_large, m.model == "plane_stress"
+        self.u = u
+        self.is_large = is_large
+        self._is_plane_stress = ln_J is not None
         H = gradient(u, m)
-        self.area = det(IDENTITY + H)  # in plane stress
-        if self._is_plane_stress:
-            H += (ufl.exp(third) / self.area - 1 if is_large else third - tr(H)) * ZZ
-        elif third is not None:
-            H += third * ZZ
+        if ln_J is not None:
+            H += (ufl.exp(ln_J) / det(IDENTITY + H) - 1 if is_large else ln_J - tr(H)) * ZZ
+        if added is not None:
+            H += added
         self.H = ufl.variable(H)
         self.F = self.elastic = IDENTITY + self.H
         self.strain = ufl.sym(self.H) + (self.H.T * self.H / 2 if is_large else ufl.zero(3, 3))
-        self.elastic_strain, self.elastic_ln_J, self.growth = self.strain, third, 1
-        if prestate.thermal is not None:
-            self._expand(factor * prestate.thermal)
+        self.elastic_strain = self.strain
+        self.elastic_ln_J = ln_J
+        self.growth = 1
+        if expansion is not None:
+            self._expand(expansion)
 
     def stress(self, energy: Expr) -> Expr:
-        """Cauchy's, from an energy per unit of the volume at rest."""
+        """Return the Cauchy stress of an energy per unit of reference volume."""
         P = ufl.diff(energy, self.H)
         stress = ufl.sym(P * self.F.T / det(self.F) if self.is_large else P)
         # What the volume's own term adds is whatever pressure leaves the faces free.
         return stress - stress[2, 2] * IDENTITY if self._is_plane_stress else stress
 
     def part_along(self, a: Expr, energy: Expr) -> Expr:
-        """The normal stress that this energy gives along the line that lay along a."""
+        """Return the normal stress that this energy gives along the line that lay along a."""
         P = ufl.diff(energy, self.H)
         if not self.is_large:
             return inner(P * a, a)

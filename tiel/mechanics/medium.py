@@ -1,21 +1,19 @@
 """The body's material in UFL: the `m` of every form."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from copy import copy
-from functools import partial
 from operator import attrgetter
 from typing import Self
 
-from tiel.materials import Law
 from tiel.mechanics.axes import unit
-from tiel.mechanics.composition import Composition, Constant
+from tiel.mechanics.composition import ByLaw, Composition
 from tiel.runtime.errors import InputError
 
 import basix
 import numpy as np
 import ufl
 from dolfinx import fem
-from ufl.core.expr import Expr
+from ufl.classes import Expr, Restricted
 
 MODULI = ("lam", "mu_t", "alpha", "beta", "gamma")
 
@@ -37,7 +35,9 @@ class Medium:
         self._composition, body, axes = composition, composition.body, composition.axes
         self.domain, self.cell, self.dim = body.domain, body.cell_type, body.dim
         self.model, self.components = composition.model, composition.components
-        self._side, self._user = "", user
+        self._side = ""
+        self._user = user
+        self._strains: Mapping[Expr, Expr] = {}
         for name in () if composition.is_modal else MODULI:
             setattr(self, name, self.cellwise(attrgetter(name)))
         self.a = unit(axes.fibre)
@@ -51,7 +51,7 @@ class Medium:
         self.dS = ufl.dS(self.domain, degree=2 * degree)
         self.n = ufl.FacetNormal(self.domain)
 
-    def cellwise(self, constant: Constant) -> fem.Function:
+    def cellwise(self, constant: ByLaw) -> fem.Function:
         """A coefficient that each material works out from its own constants.
 
         It follows the material through a sweep, with no new compilation.
@@ -85,12 +85,22 @@ def on_its_side(m: Medium, expression: Expr) -> Expr:
     return expression(m._side) if m._side else expression  # noqa: SLF001, likewise
 
 
-def altered(m: Medium, alter: Callable[[Law], Law]) -> Medium:
-    """The same body with the moduli of an altered law."""
+def with_strains(m: Medium, strains: Mapping[Expr, Expr]) -> Medium:
+    """Return a medium in which `forms.strain` gives these strains for these displacements.
+
+    That is how a thermal strain, or a cell's mean strain, enters a form that knows nothing of it.
+    """
     other = copy(m)
-    for name in MODULI:
-        setattr(other, name, m.cellwise(partial(lambda name, law: getattr(alter(law), name), name)))
+    other._strains = strains  # noqa: SLF001, likewise
     return other
+
+
+def given_strain(u: Expr, m: Medium) -> Expr | None:
+    """Return the strain that `with_strains` has given this displacement, if it has."""
+    if isinstance(u, Restricted):
+        strain = given_strain(u.ufl_operands[0], m)
+        return None if strain is None else strain(u.side())
+    return m._strains.get(u)  # noqa: SLF001, likewise
 
 
 def quadrature_points(m: Medium) -> np.ndarray:

@@ -13,6 +13,7 @@ from tiel.materials.laws import (
     at_small_strain,
     energy_of,
     exponential_fibres,
+    five_constants,
     in_modes,
     linear_fibres,
     material_point_of,
@@ -21,6 +22,7 @@ from tiel.materials.laws import (
 from tiel.mechanics.axes import unit
 from tiel.mechanics.composition import Composition
 from tiel.mechanics.deformation import Deformation
+from tiel.mechanics.linear import family_name, linear_energy
 from tiel.problem import Family, Section
 
 import numpy as np
@@ -28,66 +30,77 @@ import ufl
 from dolfinx import mesh
 from ufl.core.expr import Expr
 
-# How five constants are split into a soft energy and stiff terms.
-type Split = Callable[[Expr, Frame, Law], StrainEnergy]
+# How five constants are written at large strain, as a soft energy and stiff terms.
+type FiveConstants = Callable[[Expr, Frame, Law], StrainEnergy]
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """law: the matrix's tangent at rest. families: the names of their terms in the energy."""
+    """The cells whose strain energy is one UFL expression.
 
-    law: AnyLaw
+    families: the names of the stiff terms that are families of fibres.
+    tags: they mark the cells. They are None if the part is the whole body.
+    """
+
     cells: np.ndarray
     energy: StrainEnergy
     families: list[str]
-    tags: mesh.MeshTags
+    tags: mesh.MeshTags | None = None
 
     def on(self, measure: ufl.Measure) -> ufl.Measure:
-        return measure(1, subdomain_data=self.tags)
+        """Restrict a measure to this part."""
+        return measure if self.tags is None else measure(1, subdomain_data=self.tags)
 
 
-def parts_of(composition: Composition, deformation: Deformation, split: Split) -> list[Part]:
-    body, parts = composition.body, []
+def parts_of(
+    composition: Composition, deformation: Deformation, five: FiveConstants = five_constants
+) -> list[Part]:
+    """Return a part for each law. All linear laws share one, with coefficients by cell."""
+    body = composition.body
+    if composition.is_linear:
+        energy = linear_energy(deformation.elastic_strain, composition)
+        families = [family_name(n) for n in range(len(composition.axes.families))]
+        return [Part(body.cells, energy, families)]
     m = Frame(body.domain, composition.axes.in_ufl())
-    for number, (law, section) in enumerate(
-        zip(composition.laws, composition.section_of_law, strict=True)
-    ):
+    parts = []
+    for number, law in enumerate(composition.laws):
+        section = composition.section_of_law[number]
         if deformation.is_large:
-            energy = _at_large_strain(deformation.elastic, m, section, law, split)
+            energy = _at_large_strain(deformation.elastic, m, section, law, five)
         else:
             energy = _at_small_strain(deformation.elastic_strain, m, section, law)
-        families = [
-            _fibres(f"family_{n + 1}", family, unit(composition.axes.families[n]), deformation, m)
+        fibres = [
+            _fibres(family_name(n), family, unit(composition.axes.families[n]), deformation, m)
             for n, family in enumerate(section.families)
         ]
-        terms = [*energy.stiff, *families]
+        terms = [*energy.stiff, *fibres]
         if composition.model == "plane_stress":
             ln_J = deformation.elastic_ln_J
             terms = [replace(x, strain=ln_J) if x.is_volume else x for x in terms]
         cells = body.cells[composition.law_of_cell == number]
         tags = mesh.meshtags(body.domain, body.dim, cells, 1)
-        energy = StrainEnergy(energy.soft, terms)
-        parts.append(Part(law, cells, energy, [x.name for x in families], tags))
+        parts.append(Part(cells, StrainEnergy(energy.soft, terms), [x.name for x in fibres], tags))
     return parts
 
 
 def _at_large_strain(
-    F: Expr, m: Frame, section: Section, law: AnyLaw, split: Split
+    F: Expr, m: Frame, section: Section, law: AnyLaw, five: FiveConstants
 ) -> StrainEnergy:
     material = section.material
     if isinstance(material, NonlinearMaterial):
         return energy_of(material, F, m)
     if isinstance(material, Material):
-        return split(F, m, law_of(material))
+        return five(F, m, law_of(material))
     assert not isinstance(law, Law)
     return any_constants(F, m, law, material.compliance())
 
 
 def _at_small_strain(e: Expr, m: Frame, section: Section, law: AnyLaw) -> StrainEnergy:
-    """The tangent at rest, and those terms of the law that can go slack."""
+    """Return the law's linearisation, and those of its terms that can go slack."""
     assert not isinstance(law, Law)
     R = ufl.as_tensor([m.a, m.across, m.normal])
-    energy = in_modes(e := R * e * R.T, m, law)
+    e = R * e * R.T
+    energy = in_modes(e, m, law)
     if not isinstance(section.material, NonlinearMaterial):
         return energy
     point = material_point_of(section.material)
@@ -101,7 +114,9 @@ def _fibres(name: str, family: Family, a: Expr, deformation: Deformation, m: Fra
     d = m.constant(family.dispersion) if family.dispersion else 0
     strain = mean_strain(deformation.elastic_strain, a, d)
     if family.E is None:
-        term, slope = exponential_fibres(name, strain, family.k1, family.k2), 2
+        term = exponential_fibres(name, strain, family.k1, family.k2)
+        slope = 2
     else:
-        term, slope = linear_fibres(name, strain, family.E, family.tension_only), 1
+        term = linear_fibres(name, strain, family.E, family.tension_only)
+        slope = 1
     return term if deformation.is_large else at_small_strain(term, slope * strain)

@@ -36,11 +36,13 @@ class Prestate:
         self.imposed = self.eigenstrain = self.thermal
         self.axial_strain: fem.Constant = None
         self.axial_force: float | None = None
+        self.given_axial_strain = 0.0
         if problem.model == "plane_stress" and self.thermal is not None:
             self.imposed = self.eigenstrain = self.thermal - self.thermal[2, 2] * ZZ
         if problem.model == "generalised_plane_strain":
             strains = [x.axial_strain for x in problem.loads if x.axial_strain is not None]
-            self.axial_strain = fem.Constant(domain, float(sum(strains)))
+            self.given_axial_strain = float(sum(strains))
+            self.axial_strain = fem.Constant(domain, self.given_axial_strain)
             self.eigenstrain = _total([self.thermal, -self.axial_strain * ZZ])
             if strains:
                 self.imposed = self.eigenstrain

@@ -14,7 +14,7 @@ from tiel.problem import (
 from tiel.results import Solution, postprocessor_of
 from tiel.runtime import parallel
 from tiel.runtime.vtu import Grid
-from tiel.system import nodal_forces
+from tiel.system import load_term
 from tiel.system.constraints import nodes_on
 
 import numpy as np
@@ -47,7 +47,8 @@ def marks_of(solution: Solution, grid: Grid) -> list[Mark]:
 
     def forces_of(load: Load) -> np.ndarray:
         """Return a row for each loaded node, with its position and the force on it."""
-        forces = in_3d(nodal_forces([load], problem, space, post.m).reshape(-1, space.dofmap.bs))
+        term = load_term(load, problem, post.model.solid)
+        forces = in_3d((np.empty(0) if term is None else term.at_rest).reshape(-1, space.dofmap.bs))
         rows = np.hstack([nodes[: len(forces)], forces])
         return parallel.gathered(body.comm, rows[forces.any(axis=1)])
 

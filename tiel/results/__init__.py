@@ -6,7 +6,13 @@ from tiel.results.extremes import peaks_of
 from tiel.results.findings import shape_titles, unit_cell_rows
 from tiel.results.grid import Piece, gather_grid, piece_of
 from tiel.results.lines import check_ends
-from tiel.results.making import after, in_proportion, refined_from, snapshot_of, solution_of
+from tiel.results.making import (
+    SolutionMaker,
+    in_proportion,
+    with_findings,
+    with_history,
+    with_refinement,
+)
 from tiel.results.overview import (
     force_size_of,
     is_at_rest,
@@ -17,19 +23,30 @@ from tiel.results.overview import (
 )
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.probes import locate_probe, read_nodes, read_reference
-from tiel.results.readings import carried_along, of_a_potential
-from tiel.results.shapes import beside, shape_of, shapes_about
-from tiel.results.solution import Solution, findings_of, forces_of, postprocessor_of, totals_of
+from tiel.results.readings import carried_along, readings_of
+from tiel.results.solution import (
+    BucklingSolution,
+    CellSolution,
+    ModalSolution,
+    Solution,
+    findings_of,
+    forces_of,
+    postprocessor_of,
+    totals_of,
+    with_details,
+)
 
 __all__ = [
     "POINT_LOAD_REMEDY",
+    "BucklingSolution",
+    "CellSolution",
+    "ModalSolution",
     "Piece",
     "PostProcessor",
     "Solution",
+    "SolutionMaker",
     "advice_on",
-    "after",
     "all_advice_on",
-    "beside",
     "carried_along",
     "categories_of",
     "check_ends",
@@ -41,7 +58,6 @@ __all__ = [
     "is_at_rest",
     "locate_probe",
     "moment_in_words",
-    "of_a_potential",
     "overview",
     "peaks_of",
     "percent",
@@ -49,14 +65,14 @@ __all__ = [
     "postprocessor_of",
     "read_nodes",
     "read_reference",
-    "refined_from",
-    "shape_of",
+    "readings_of",
     "shape_titles",
-    "shapes_about",
-    "snapshot_of",
-    "solution_of",
     "state_rows",
     "totals_of",
     "unit_cell_rows",
+    "with_details",
+    "with_findings",
+    "with_history",
+    "with_refinement",
     "worst_place",
 ]

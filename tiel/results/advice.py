@@ -57,7 +57,7 @@ def _on_the_error(solution: Solution) -> list[Diagnostic]:
     estimate = solution.error["estimate"]
     shortfall = postprocessor_of(solution).shortfall
     if shortfall:
-        return [Diagnostic("tolerance-not-met", shortfall)]
+        return [shortfall]
     if estimate is None or not estimate > _COARSE_MESH_ERROR or solution.refinement:
         return []
     place, is_concentrated = worst_place(solution)

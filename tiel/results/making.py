@@ -1,76 +1,157 @@
-"""Solutions, from what the analyses have found. All is collective."""
+"""Solutions, from the states of a system. All is collective."""
 
-from collections.abc import Callable, Sequence
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
+from typing import Any
 
-from tiel.results.accuracy import Estimate, estimate_error
-from tiel.results.postprocessor import PostProcessor
-from tiel.results.readings import of_a_potential, of_a_scheme
+from tiel.formulations import Snapshot, Solid
+from tiel.problem import Problem, strength_of
+from tiel.results.accuracy import Estimate, estimate_error, strain_and_rotation
+from tiel.results.postprocessor import Model, PostProcessor
+from tiel.results.readings import readings_of
 from tiel.results.recovery import Recovery
-from tiel.results.solution import Solution, postprocessor_of
+from tiel.results.solution import Solution, postprocessor_of, with_details
+from tiel.runtime import parallel
 from tiel.runtime.jit import integrate
-from tiel.solvers import Answer
-from tiel.system import Discretisation, Equilibrium
+from tiel.system import Equilibrium, LinearEquations, System
 
+import numpy as np
 from dolfinx import fem
 
 
-def solution_of(
-    discrete: Discretisation,
-    answer: Answer,
-    warnings: list[str],
-    timings: dict[str, float],
-    steps: int,
-) -> Solution:
-    """From the answer to the linear system last assembled."""
-    problem, scheme, m, fields = (
-        discrete.problem,
-        discrete.scheme,
-        discrete.m,
-        discrete.fields(answer.x),
-    )
-    reactions = discrete.stiffness.reactions(list(fields.values()))
-    prestate, axial_strain = discrete.prestate, discrete.prestate.axial_strain
+class SolutionMaker:
+    """It copies the system's present state, which may then move on."""
 
-    @cache
-    def recover() -> Recovery:
-        with scheme.blame("stress"):
-            readings = of_a_scheme(scheme, list(fields.values()), m, prestate)
-            return Recovery(readings, m, scheme.degree)
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._model = Model(system.problem, system.solid, system.name)
 
-    @cache
-    def estimate() -> Estimate | None:
-        u, *_ = all_fields = list(fields.values())
-        works = scheme.work(all_fields, m, prestate)
-        return estimate_error(problem, works, u, m, prestate) if works else None
+    def solution(
+        self, equations: LinearEquations | Equilibrium, solver: dict[str, Any]
+    ) -> Solution:
+        """Return the answer to the loads. It has no warnings or timings yet."""
+        system = self._system
+        forces = system.external_forces()
+        reactions = equations.reactions()
+        strengths = list(map(strength_of, system.problem.sections))
+        post = replace(self._postprocessor(), strengths=strengths)
+        is_prism = system.m.model == "generalised_plane_strain"
+        return Solution(
+            problem=system.problem,
+            fields=dict(post.fields),
+            dofs=_count_dofs(post.fields),
+            energy=equations.strain_energy(reactions),
+            load=system.total(forces),
+            reactions={name: system.total(x) for name, x in reactions.items()},
+            load_moment=system.moment(forces),
+            reaction_moments={name: system.moment(x) for name, x in reactions.items()},
+            solver=solver,
+            axial_strain=self._axial_strain(),
+            axial_force=system.axial_force() if is_prism else None,
+            factor=system.state.factor,
+            _post=replace(post, is_stiffened=system.solid.is_kappa_raised),
+        )
 
-    whole = Solution(
-        problem=problem,
-        fields=fields,
-        dofs=m.domain.comm.allreduce(len(answer.x)),
-        energy=discrete.energy(fields, reactions),
-        load=discrete.total(discrete.forces),
-        reactions={name: discrete.total(forces) for name, forces in reactions.items()},
-        load_moment=discrete.moment(discrete.forces),
-        reaction_moments={name: discrete.moment(forces) for name, forces in reactions.items()},
-        solver={"kind": answer.kind, "iterations": answer.iterations},
-        warnings=warnings,
-        timings=timings,
-        axial_strain=None if axial_strain is None else float(axial_strain.value),
-        axial_force=None if axial_strain is None else discrete.axial_force(fields),
-        _post=PostProcessor(discrete, fields, recover, estimate, is_large=False),
-    )
-    return after([in_proportion(whole, n / steps) for n in range(1, steps)], whole)
+    def shape(self, energy: float) -> Solution:
+        """Return a linear state that no load of the problem's gives: a mode, or a cell's response.
+
+        Without `energy` it is not strained, and has no error.
+        """
+        post = self._postprocessor()
+        post = replace(
+            post,
+            recover=cache(lambda recover=post.recover: recover().as_a_change()),
+            estimate_error=post.estimate_error if energy else lambda: None,
+        )
+        return replace(self._without_loads(post, energy), axial_strain=self._axial_strain())
+
+    def changes(
+        self, changes: Sequence[Sequence[np.ndarray]], energies: Sequence[float]
+    ) -> list[Solution]:
+        """Return modes about the present nonlinear state, from their unknowns by field.
+
+        Their strain and stress are rates of change, from a tiny step along each.
+        """
+        system = self._system
+        solid = system.solid
+        base = self._postprocessor()
+        snapshot = solid.save()
+        diameter = system.body.diameter
+
+        def recover(change: Sequence[np.ndarray]) -> Recovery:
+            length = 1e-8 * diameter / parallel.largest(solid.m.domain.comm, abs(change[0]))
+            moved = [x + length * dx for x, dx in zip(snapshot.unknowns, change, strict=True)]
+            after = _recovery(solid, replace(snapshot, unknowns=moved))
+            return after.as_a_change(base.recover(), 1 / length)
+
+        shapes = []
+        for change, energy in zip(changes, energies, strict=True):
+            with solid.at(replace(snapshot, unknowns=change)):
+                post = self._postprocessor()
+            post = replace(
+                post,
+                is_large=False,
+                recover=cache(partial(recover, change)),
+                estimate_error=lambda: None,
+                origin=base.u if system.is_large else None,
+            )
+            shapes.append(self._without_loads(post, energy))
+        return shapes
+
+    def _postprocessor(self) -> PostProcessor:
+        """It holds the solid but not the system, so that the matrices can be freed."""
+        problem = self._system.problem
+        solid = self._system.solid
+        snapshot = solid.save()
+        fields = {name: x.copy() for name, x in solid.state.fields.items() if name != "mean_strain"}
+        return PostProcessor(
+            model=self._model,
+            fields=fields,
+            is_large=solid.setting.is_large,
+            recover=cache(partial(_recovery, solid, snapshot)),
+            estimate_error=cache(partial(_estimate, solid, snapshot, problem)),
+            measure=_measurer(fields, self._model),
+            strengths=[None] * len(problem.sections),
+        )
+
+    def _without_loads(self, post: PostProcessor, energy: float) -> Solution:
+        system = self._system
+        no_forces = system.forces_at_rest([])
+        return Solution(
+            problem=system.problem,
+            fields=dict(post.fields),
+            dofs=_count_dofs(post.fields),
+            energy=float(energy),
+            load=system.total(no_forces),
+            reactions={},
+            load_moment=system.moment(no_forces),
+            reaction_moments={},
+            solver={"kind": "direct", "iterations": 1},
+            _post=post,
+        )
+
+    def _axial_strain(self) -> float | None:
+        system = self._system
+        if system.m.model != "generalised_plane_strain":
+            return None
+        if "axial_strain" not in system.state.fields:
+            return system.state.factor * float(system.prestate.axial_strain.value)
+        dx = system.m.dx
+        return integrate(system.state.fields["axial_strain"] * dx) / integrate(1 * dx)
 
 
 def in_proportion(whole: Solution, share: float) -> Solution:
-    """Under this share of its load, of an answer that is linear in the load."""
-    post = postprocessor_of(whole).in_proportion(share)
+    """Return an answer that is linear in its load, under this share of that load."""
+    post = postprocessor_of(whole)
+    fields = {name: field.copy() for name, field in whole.fields.items()}
+    for field in fields.values():
+        field.x.array[:] *= share
     return replace(
         whole,
         factor=share * whole.factor,
-        fields=post.fields,
+        fields=fields,
         energy=share**2 * whole.energy,
         load=share * whole.load,
         reactions={name: share * force for name, force in whole.reactions.items()},
@@ -78,73 +159,64 @@ def in_proportion(whole: Solution, share: float) -> Solution:
         reaction_moments={name: share * x for name, x in whole.reaction_moments.items()},
         axial_strain=whole.axial_strain and share * whole.axial_strain,
         axial_force=whole.axial_force and share * whole.axial_force,
-        _post=post,
-    )
-
-
-def snapshot_of(equilibrium: Equilibrium, solver: dict[str, object]) -> Solution:
-    """Of its present state, which may then move on."""
-    potential, m, total = equilibrium.potential, equilibrium.m, equilibrium.total
-    recovery = Recovery(of_a_potential(potential), m, equilibrium.scheme.degree)
-    axial_strain = axial_force = None
-    if m.model == "generalised_plane_strain":
-        axial_strain = integrate(potential.deformation.H[2, 2] * m.dx) / integrate(1 * m.dx)
-        axial_force = integrate(potential.axial_force())
-    fields = {name: field.copy() for name, field in equilibrium.fields.items()}
-    reactions = equilibrium.reactions()
-    moved = fields["displacement"] if equilibrium.is_large else None
-    return Solution(
-        problem=equilibrium.problem,
-        fields=fields,
-        dofs=equilibrium.system.dofs,
-        energy=integrate(potential.stored_energy()),
-        load=total(equilibrium.forces),
-        reactions={name: total(forces) for name, forces in reactions.items()},
-        load_moment=equilibrium.moment(equilibrium.forces, moved),
-        reaction_moments={name: equilibrium.moment(x, moved) for name, x in reactions.items()},
-        solver=solver,
-        warnings=[],
-        timings={},
-        axial_strain=axial_strain,
-        axial_force=axial_force,
-        _post=PostProcessor(
-            equilibrium,
-            fields,
-            lambda: recovery,
-            _estimator(equilibrium, fields),
-            equilibrium.is_large,
+        _post=replace(
+            post,
+            fields=fields,
+            recover=cache(lambda: post.recover().scaled(share)),
+            measure=_measurer(fields, post.model),
         ),
-        factor=equilibrium.factor,
     )
 
 
-def after(earlier: Sequence[Solution], last: Solution) -> Solution:
-    """The last, with the others as its history."""
-    for step in earlier:
-        postprocessor_of(step).alike = postprocessor_of(last)
-    return replace(last, _earlier=earlier)
+def with_history(steps: Sequence[Solution], **changes: Any) -> Solution:
+    """Return the last step, with the others as its history. All of them get the changes."""
+    *earlier, last = (replace(step, **changes) for step in steps)
+    return replace(last, _earlier=tuple(earlier))
 
 
-def refined_from(solutions: Sequence[Solution], shortfall: str) -> Solution:
-    """The last, with the others as its refinement, and the time that all of them took."""
+def with_refinement(solutions: Sequence[Solution]) -> Solution:
+    """Return the last, with the others as its refinement, and the time that all of them took."""
     *coarser, last = solutions
-    postprocessor_of(last).shortfall = shortfall
-    stages = {stage: 0.0 for solution in solutions for stage in solution.timings}
+    stages = dict.fromkeys(stage for solution in solutions for stage in solution.timings)
     timings = {stage: sum(x.timings.get(stage, 0) for x in solutions) for stage in stages}
-    return replace(last, timings=timings, _coarser=[after((), x) for x in coarser])
+    return replace(last, timings=timings, _coarser=tuple(replace(x, _earlier=()) for x in coarser))
 
 
-def _estimator(
-    equilibrium: Equilibrium, fields: dict[str, fem.Function]
-) -> Callable[[], Estimate | None]:
-    """It takes the potential back to the present state, so it must wait until the solve is over."""
-    problem, potential, factor = equilibrium.problem, equilibrium.potential, equilibrium.factor
-    setting, tuning = potential.setting, potential.tuning
+def with_findings[S: Solution](
+    kind: type[S], state: Solution, shapes: Sequence[Solution], **findings: Any
+) -> S:
+    """Return the state as a solution of this kind, with what its analysis has found."""
+    state = with_details(state, shapes=list(map(postprocessor_of, shapes)))
+    members: dict[str, Any] = {
+        field.name: getattr(state, field.name) for field in dataclasses.fields(Solution)
+    }
+    members.update(findings, shapes=shapes)
+    return kind(**members)
 
-    def estimate() -> Estimate | None:
-        potential.place(tuning, factor, {name: field.x.array for name, field in fields.items()})
-        if not (works := potential.work()):
-            return None
-        return estimate_error(problem, works, setting.u, setting.m, setting.prestate, factor)
 
-    return estimate
+def _recovery(solid: Solid, snapshot: Snapshot) -> Recovery:
+    with solid.at(snapshot), solid.blame("stress"):
+        return Recovery(readings_of(solid), solid.m, solid.degree)
+
+
+def _estimate(solid: Solid, snapshot: Snapshot, problem: Problem) -> Estimate | None:
+    works = solid.work()
+    if not works:
+        return None
+    with solid.at(snapshot):
+        state = solid.state
+        return estimate_error(
+            problem, works, state.u, solid.m, solid.setting.prestate, state.factor
+        )
+
+
+def _measurer(
+    fields: Mapping[str, fem.Function], model: Model
+) -> Callable[[], tuple[float, float]]:
+    u = next(iter(fields.values()))
+    return cache(partial(strain_and_rotation, u, model.body, model.problem.model == "axisymmetric"))
+
+
+def _count_dofs(fields: Mapping[str, fem.Function]) -> int:
+    dofmaps = [field.function_space.dofmap for field in fields.values()]
+    return sum(dofmap.bs * dofmap.index_map.size_global for dofmap in dofmaps)

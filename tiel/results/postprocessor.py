@@ -1,168 +1,198 @@
 """What an answer is read from."""
 
-from collections.abc import Callable, Sequence
-from copy import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
-from tiel.mechanics import Axes
-from tiel.mesh import body_of, follow_moved_nodes
-from tiel.problem import has_fibre, strength_of
-from tiel.results.accuracy import (
-    Estimate,
-    SingularPlaces,
-    combined_estimate,
-    singular_places,
-    strain_and_rotation,
-)
+from tiel.formulations import Solid
+from tiel.materials import Strength
+from tiel.mechanics import Axes, Medium
+from tiel.mesh import Body, body_of, follow_moved_nodes
+from tiel.problem import Problem, has_fibre
+from tiel.results.accuracy import Estimate, SingularPlaces, combined_estimate, singular_places
 from tiel.results.recovery import Recovery, State
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError
-from tiel.system import Equilibrium, Foundation
 
 import numpy as np
 from dolfinx import fem
 
 _ROUGH = 0.01  # the error of a cell, over its own answer
-SMALL_STRAIN, SMALL_ROTATION = 0.05, 0.1
+SMALL_STRAIN = 0.05
+SMALL_ROTATION = 0.1
 
 
-class PostProcessor:
-    """Stresses, axes and the error are each found, by all ranks, when they are first needed.
+class Model:
+    """What all the answers of one solve share. Each thing is found when it is first needed."""
 
-    strengths: by section. unloaded: the answer without its loads, and how much of that acts.
-    shortfall: why refining stopped before it met its tolerance.
-    why_stopped: the error that ended the solve, if this is the last state that it reached.
-    second_order: the share by which the next terms in the load would change a linear answer.
-    is_stiffened: the formulation has solved again, as stiff terms carry the load.
-    shapes: other answers on this mesh, whose errors count too. origin: what u is added to, if any.
-    alike: another of the same problem, which finds the axes and the singular places for both.
-    """
-
-    def __init__(
-        self,
-        discrete: Foundation,
-        fields: dict[str, fem.Function],
-        recover: Callable[[], Recovery],
-        estimate: Callable[[], Estimate | None],
-        is_large: bool,
-    ) -> None:
-        self.m, self.name, self.degree = discrete.m, discrete.name, discrete.scheme.degree
-        self.problem, self.fields, self.u = discrete.problem, fields, next(iter(fields.values()))
-        self.body, sections = body_of(self.problem.mesh), self.problem.sections
-        self._nodes = self.body.measured_nodes
-        self.section_of_cell = discrete.composition.section_of_cell
-        self._own_axes = discrete.composition.axes
-        self._recover, self._estimate, self.is_large = recover, estimate, is_large
-        self._with_fibre = np.array(list(map(has_fibre, sections)))
-        self._families = np.array([len(section.families) for section in sections])
-        self.is_linear = not isinstance(discrete, Equilibrium)
-        self.grid_degree = min(2, max(self.body.degree, self.degree))
-        self.has_axes = bool(self._with_fibre.any())
-        self.strengths = list(map(strength_of, sections))
-        self.unloaded: tuple[PostProcessor, float] | None = None
-        self.shortfall = ""
-        self.why_stopped = ""
-        self.second_order = 0.0
-        self.is_stiffened = False
-        self.shapes: Sequence[PostProcessor] = ()
-        self.alike: PostProcessor | None = None
-        self.origin: fem.Function | None = None
-
-    def in_proportion(self, share: float) -> Self:
-        """Of this multiple of the answer. Nothing must have been read from it yet."""
-        other = copy(self)
-        other.fields = {name: field.copy() for name, field in self.fields.items()}
-        for field in other.fields.values():
-            field.x.array[:] *= share
-        other.u = next(iter(other.fields.values()))
-        other._recover = lambda: self.recovery.scaled(share)  # noqa: SLF001, its kind
-        other._estimate = lambda: self.own_estimate  # noqa: SLF001
-        return other
-
-    def require_its_nodes(self) -> None:
-        """An answer holds only for the nodes as they lay in its solve. Collective."""
-        if self.body.has_moved_from(self._nodes):
-            raise InputError(
-                "the mesh's nodes have moved since this solution was found. Read it before they "
-                "move, move them back, or solve again."
-            )
-        if self.body.measured_nodes is not self._nodes:
-            follow_moved_nodes(self.problem.mesh)
-
-    @cached_property
-    def recovery(self) -> Recovery:
-        self.require_its_nodes()
-        return self._recover()
-
-    @cached_property
-    def own_estimate(self) -> Estimate | None:
-        self.require_its_nodes()
-        return self._estimate()
-
-    @cached_property
-    def estimate(self) -> Estimate | None:
-        """The worst of its own and its shapes'."""
-        found = [self.own_estimate, *(shape.estimate for shape in self.shapes)]
-        return combined_estimate(known) if (known := [x for x in found if x is not None]) else None
+    def __init__(self, problem: Problem, solid: Solid, name: str) -> None:
+        self.problem = problem
+        self.solid = solid
+        self.name = name
+        self.body = body_of(problem.mesh)
+        self.nodes = self.body.measured_nodes
+        self.has_fibre = np.array(list(map(has_fibre, problem.sections)))
+        self.family_counts = np.array([len(section.families) for section in problem.sections])
 
     @cached_property
     def singular(self) -> SingularPlaces:
-        return self.alike.singular if self.alike else singular_places(self.problem, self.m)
-
-    @cached_property
-    def strain_and_rotation(self) -> tuple[float, float]:
-        return strain_and_rotation(self.u, self.body, self.problem.model == "axisymmetric")
-
-    @property
-    def has_small_strains(self) -> bool:
-        """And small rotations."""
-        strain, turn = self.strain_and_rotation
-        return strain <= SMALL_STRAIN and turn <= SMALL_ROTATION
+        return singular_places(self.problem, self.solid.m)
 
     @cached_property
     def axes(self) -> Axes:
-        """All three, even where the stiffness needs only the fibre."""
-        if self._own_axes.across is not None:
-            return self._own_axes
-        if self.alike:
-            return self.alike.axes
+        """All three material axes, even where the stiffness needs only the fibre."""
+        if self.solid.composition.axes.across is not None:
+            return self.solid.composition.axes
         axes = Axes(self.problem.mesh, self.problem.sections, wanted=True)
         axes.fill(self.problem.sections)
         return axes
 
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PostProcessor:
+    """The stress and the error of one answer. All ranks find each when it is first needed.
+
+    recover, estimate_error, measure: they give the recovered stress, the answer's own error, and
+        its largest strain and rotation. Each works only once, and keeps its result.
+    strengths: by section.
+    origin: the displacement that the fields are a change of, if any.
+    shapes: other answers on this mesh, whose errors count too.
+    unloaded: the answer without its loads, and how much of that acts.
+    is_stiffened: κ has been raised, as stiff terms carry the load.
+    second_order: the share by which the next terms in the load would change a linear answer.
+    shortfall: why refining stopped before it met its tolerance.
+    why_stopped: the error that ended the solve, if this is the last state that it reached.
+    """
+
+    model: Model
+    fields: Mapping[str, fem.Function]
+    is_large: bool
+    recover: Callable[[], Recovery]
+    estimate_error: Callable[[], Estimate | None]
+    measure: Callable[[], tuple[float, float]]
+    strengths: Sequence[Strength | None]
+    origin: fem.Function | None = None
+    shapes: Sequence["PostProcessor"] = ()
+    unloaded: tuple["PostProcessor", float] | None = None
+    is_stiffened: bool = False
+    second_order: float = 0.0
+    shortfall: Diagnostic | None = None
+    why_stopped: str = ""
+
+    @property
+    def problem(self) -> Problem:
+        return self.model.problem
+
+    @property
+    def body(self) -> Body:
+        return self.model.body
+
+    @property
+    def m(self) -> Medium:
+        return self.model.solid.m
+
+    @property
+    def u(self) -> fem.Function:
+        return next(iter(self.fields.values()))
+
+    @property
+    def degree(self) -> int:
+        return self.model.solid.degree
+
+    @property
+    def grid_degree(self) -> int:
+        return min(2, max(self.body.degree, self.degree))
+
+    @property
+    def is_linear(self) -> bool:
+        return self.model.solid.setting.is_linear
+
+    @property
+    def section_of_cell(self) -> np.ndarray:
+        return self.model.solid.composition.section_of_cell
+
+    @property
+    def has_axes(self) -> bool:
+        return bool(self.model.has_fibre.any())
+
+    @property
+    def axes(self) -> Axes:
+        return self.model.axes
+
+    @property
+    def singular(self) -> SingularPlaces:
+        return self.model.singular
+
+    @cached_property
+    def recovery(self) -> Recovery:
+        self.require_its_nodes()
+        return self.recover()
+
+    @cached_property
+    def own_estimate(self) -> Estimate | None:
+        self.require_its_nodes()
+        return self.estimate_error()
+
+    @cached_property
+    def estimate(self) -> Estimate | None:
+        """The worst of its own and its shapes'."""
+        estimates = [self.own_estimate, *(shape.estimate for shape in self.shapes)]
+        known = [x for x in estimates if x is not None]
+        return combined_estimate(known) if known else None
+
+    @property
+    def strain_and_rotation(self) -> tuple[float, float]:
+        return self.measure()
+
+    @property
+    def has_small_strains(self) -> bool:
+        """Whether its strains and its rotations are both small."""
+        strain, rotation = self.strain_and_rotation
+        return strain <= SMALL_STRAIN and rotation <= SMALL_ROTATION
+
+    def require_its_nodes(self) -> None:
+        """An answer holds only for the nodes as they lay in its solve. Collective."""
+        if self.body.has_moved_from(self.model.nodes):
+            raise InputError(
+                "the mesh's nodes have moved since this solution was found. Read it before they "
+                "move, move them back, or solve again."
+            )
+        if self.body.measured_nodes is not self.model.nodes:
+            follow_moved_nodes(self.problem.mesh)
+
     def material_axes(self, state: State, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
-        """Rows, as they lie now. A material without a fibre has x, y and z."""
+        """Return them as rows, as they lie now. A material without a fibre has x, y and z."""
         R = state.carried(self.axes.at(cells, X)) if self.has_axes else np.empty_like(state.stress)
         R[~self.has_fibre(cells)] = np.eye(3)
         return R
 
     def in_material_axes(self, state: State, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
-        """The stress."""
+        """Return the stress in the material axes."""
         R = self.material_axes(state, cells, X)
         return np.asarray(R @ state.stress @ R.mT)
 
     def causes_of_peaks(self) -> np.ndarray:
-        """By own cell. A singular place that nothing excites leaves the answer smooth."""
+        """Return the kind of singularity near each own cell, where the answer excites one."""
         is_rough = True if self.own_estimate is None else self.own_estimate.local > _ROUGH
         return np.asarray(self.singular.nearby * is_rough)
 
     def rough_between_facets(self) -> np.ndarray:
-        """By own cell, one or zero."""
+        """Return one for each own cell whose answer is rough where flat facets meet, or zero."""
         return np.asarray(self.singular.is_faceted & (self.local_errors() > _ROUGH), dtype=float)
 
     def local_errors(self) -> np.ndarray:
-        """By own cell, over its own answer. Zero without an estimate."""
-        found = self.own_estimate
-        return np.zeros(len(self.body.own_cells)) if found is None else found.local
+        """Return each own cell's error over its own answer, or zero without an estimate."""
+        estimate = self.own_estimate
+        return np.zeros(len(self.body.own_cells)) if estimate is None else estimate.local
 
     def has_fibre(self, cells: np.ndarray) -> np.ndarray:
-        return self._with_fibre[self.section_of_cell[cells]]
+        return self.model.has_fibre[self.section_of_cell[cells]]
 
     def family_count(self, cells: np.ndarray) -> np.ndarray:
-        return self._families[self.section_of_cell[cells]]
+        return self.model.family_counts[self.section_of_cell[cells]]
 
     def stretch(self, state: State, cells: np.ndarray) -> np.ndarray:
-        """Of the fibre, or else of the first family, by cell and point."""
+        """Return that of the fibre, or else of the first family, by cell and point."""
         stretch = np.where(self.has_fibre(cells)[:, None], state.stretches[..., 0], np.nan)
         if state.families:
             has_family = self.family_count(cells)[:, None] > 0

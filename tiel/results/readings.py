@@ -4,9 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from operator import mul
 
-from tiel import forms
-from tiel.formulations import Fields, Potential, Scheme, elastic
-from tiel.mechanics import ZZ, Medium, Part, Prestate, composition_of, family_terms, in_xyz, unit
+from tiel.formulations import Solid
+from tiel.mechanics import IDENTITY, ZZ, Medium, Part, composition_of, in_xyz, unit
 
 import ufl
 from ufl.core.expr import Expr
@@ -14,42 +13,22 @@ from ufl.core.expr import Expr
 
 @dataclass(frozen=True)
 class Reading:
-    """Tensors are 3 × 3, and hold `on` a part of a measure.
+    """The 3 × 3 tensors of one part of the body, which `on` restricts a measure to.
 
-    stress: without the `tensions` of the families. F: only at large strain.
+    stress: the Cauchy stress, without the `tensions` of the families of fibres.
+    F: the deformation gradient, at large strain.
     """
 
     strain: Expr
     stress: Expr
     tensions: Sequence[Expr]
-    F: Expr | None = None
-    on: Callable[[ufl.Measure], ufl.Measure] = lambda dx: dx
+    F: Expr | None
+    on: Callable[[ufl.Measure], ufl.Measure]
 
 
-def of_a_scheme(scheme: Scheme, fields: Fields, m: Medium, prestate: Prestate) -> list[Reading]:
-    strain, fields = forms.strain(fields[0], m), elastic(fields, m, prestate)
-    stress = scheme.stress(fields, m)
-    if stress.ufl_shape != (3, 3):
-        raise ValueError(f"the stress must be 3 × 3, not {stress.ufl_shape}")
-    dyads = [ufl.outer(a, a) for a in map(unit, composition_of(m).axes.families)]
-    tensions = [
-        scheme.tension(family, fields, m) * ufl.inner(family.direction, M)
-        for family, M in zip(family_terms(composition_of(m)), dyads, strict=True)
-    ]
-    stress -= sum_of(tensions, dyads)
-    if m.model == "plane_stress":
-        stress, strain = _thinned(stress, strain, m)
-        if prestate.thermal is not None:
-            strain += prestate.thermal[2, 2] * ZZ
-    if prestate.axial_strain is not None:
-        strain += prestate.axial_strain * ZZ
-    if prestate.stress is not None:
-        stress += prestate.stress
-    return [Reading(strain, stress, tensions)]
-
-
-def of_a_potential(potential: Potential) -> list[Reading]:
-    return [_of_a_part(part, potential) for part in potential.parts]
+def readings_of(solid: Solid) -> list[Reading]:
+    """Return one for each part, in terms of the present state."""
+    return [_reading(solid, part) for part in solid.parts]
 
 
 def sum_of(sizes: Sequence[Expr], tensors: Sequence[Expr]) -> Expr:
@@ -57,38 +36,48 @@ def sum_of(sizes: Sequence[Expr], tensors: Sequence[Expr]) -> Expr:
 
 
 def carried_along(a: Expr, F: Expr | None) -> Expr:
-    """The unit vector that a has become."""
+    """Return the unit vector that a has become."""
     return a if F is None else F * a / ufl.sqrt(ufl.dot(F * a, F * a))
 
 
-def _of_a_part(part: Part, potential: Potential) -> Reading:
-    d, m = potential.deformation, potential.setting.m
-    energies = {x.stiff.name: potential.energy_of(x) for x in potential.terms if x.part is part}
-    stress, F, tensions = d.stress(potential.density(part)), d.F if d.is_large else None, []
-    for n, a in enumerate(map(unit, composition_of(m).axes.families)):
-        has_it, b = n < len(part.families), carried_along(a, F)
-        tensions.append(d.part_along(a, energies[part.families[n]]) if has_it else ufl.zero())
-        stress -= tensions[-1] * ufl.outer(b, b)
+def _reading(solid: Solid, part: Part) -> Reading:
+    m = solid.m
+    d = solid.state.deformation
+    F = d.F if d.is_large else None
+    strain = d.strain
+    stress = solid.total_stress(part)
+    tensions = []
+    for n, a in enumerate(map(unit, solid.composition.axes.families)):
+        has_it = n < len(part.families)
+        tensions.append(solid.tension(part, part.families[n], a) if has_it else ufl.zero())
+        present = carried_along(a, F)
+        stress -= tensions[-1] * ufl.outer(present, present)
+    if m.model == "plane_stress" and solid.setting.is_linear:
+        # The reduced laws leave out the components normal to the plane.
+        prestate = solid.setting.prestate
+        stress -= stress[2, 2] * ZZ
+        elastic = stress if prestate.stress is None else stress - prestate.stress
+        strain += _thickening(elastic, m) * ZZ
+        if prestate.thermal is not None:
+            strain += prestate.thermal[2, 2] * ZZ
     if d.is_large and m.model == "axisymmetric" and m.components == 3:
         Q = _twist(d.F)
-        stress, F = Q.T * stress * Q, Q.T * d.F
-    return Reading(d.strain, stress, tensions, F, part.on)
+        stress = Q.T * stress * Q
+        F = Q.T * d.F
+    return Reading(strain, stress, tensions, F, part.on)
 
 
 def _twist(F: Expr) -> Expr:
-    """Its columns are the radius, the axis and the hoop at the place that a point has moved to."""
+    """Its columns are the radial, axial and hoop directions where a point has moved to."""
     hoop = carried_along(ufl.as_vector([0, 0, 1]), F)
     return ufl.as_matrix([[hoop[2], 0, hoop[0]], [0, 1, 0], [-hoop[0], 0, hoop[2]]])
 
 
-def _thinned(stress: Expr, strain: Expr, m: Medium) -> tuple[Expr, Expr]:
-    """The true components normal to the plane, which the forms leave out."""
+def _thickening(stress: Expr, m: Medium) -> Expr:
+    """The elastic ε_zz under a plane stress."""
     composition = composition_of(m)
-    stress -= stress[2, 2] * ZZ
     if composition.is_modal:
-        compliance = in_xyz(m.cellwise(lambda law: law.thickening), composition)
-        return stress, strain + ufl.inner(compliance, stress) * ZZ
-    along, across = ufl.inner(stress, m.M), ufl.inner(stress, forms.IDENTITY - m.M)
-    thinning = m.cellwise(lambda law: law.thinning[0]) * along
-    thinning += m.cellwise(lambda law: law.thinning[1]) * across
-    return stress, strain - thinning * ZZ
+        return ufl.inner(in_xyz(m.cellwise(lambda law: law.thickening), composition), stress)
+    along = m.cellwise(lambda law: law.thinning[0]) * ufl.inner(stress, m.M)
+    across = m.cellwise(lambda law: law.thinning[1]) * ufl.inner(stress, IDENTITY - m.M)
+    return -along - across

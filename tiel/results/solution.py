@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from tiel.mechanics import over_the_body
 from tiel.mesh import sampled
@@ -20,6 +20,7 @@ from tiel.results.postprocessor import PostProcessor
 from tiel.results.probes import locate_probe, read_probe
 from tiel.results.recovery import State
 from tiel.runtime import parallel
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError
 from tiel.runtime.jit import integrate
 from tiel.runtime.tables import html_table
@@ -28,62 +29,10 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
-_FINDINGS = {
-    "static": (),
-    "modes": ("frequencies", "mass", "effective_masses"),
-    "buckling": ("buckling_factors",),
-    "homogenise": (
-        *("compliance", "stiffness", "constants", "expansion"),
-        *("transverse_isotropy", "material_table"),
-    ),
-}
 
+class _Findings:
+    """What only some analyses find. It is None in the solutions of the others."""
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """Methods are collective, and give every rank the same value.
-
-    fields: a DOLFINx function for each field of the formulation, by name.
-    dofs: the number of unknowns, multipliers and supported ones included.
-    energy: the strain energy.
-    load, reactions: the total force of the loads, and of each support, on the body.
-    load_moment, reaction_moments: their moments about the origin.
-    solver: the `kind` that gave the answer, its `iterations`, and those of `newton`, if any.
-    warnings: the reservations that were issued as `TielWarning`.
-    timings: the seconds that each stage took.
-    axial_strain, axial_force: ε_zz and the total of σ_zz, in generalised plane strain.
-    factor: the part of the load that acts.
-
-    The analyses but "static" have the state under any loads, and `shapes`: a solution for each
-    mode, or for each unit stress on a cell. Of the following, what was not asked for is None.
-    modes: the `frequencies`, the body's `mass`, and the `effective_masses` by mode and axis.
-    buckling: the `buckling_factors`.
-    homogenise: the cell's `compliance`, `stiffness`, `constants` and `expansion`, its distance from
-    `transverse_isotropy`, and a `material_table` for a case file.
-
-    At large strain a point is named by its place at rest, the strain is Green's, and the stress is
-    Cauchy's.
-    """
-
-    problem: Problem
-    fields: dict[str, fem.Function]
-    dofs: int
-    energy: float
-    load: np.ndarray
-    reactions: dict[str, np.ndarray]
-    load_moment: Any
-    reaction_moments: dict[str, Any]
-    solver: dict[str, Any]
-    warnings: Sequence[str]
-    timings: dict[str, float]
-    axial_strain: float | None
-    axial_force: float | None
-    _post: PostProcessor = field(repr=False)
-    factor: float = 1.0
-    _earlier: Sequence["Solution"] = field(default=(), repr=False)
-    _coarser: Sequence["Solution"] | None = field(default=None, repr=False)
-    analysis: str = "static"
-    shapes: Sequence["Solution"] = field(default=(), repr=False)
     frequencies: Any = None
     mass: Any = None
     effective_masses: Any = None
@@ -94,6 +43,48 @@ class Solution:
     expansion: Any = None
     transverse_isotropy: Any = None
     material_table: Any = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solution(_Findings):
+    """The state of the body under its loads. Methods are collective, and give every rank the same.
+
+    fields: a DOLFINx function for each field of the formulation, by name.
+    dofs: the number of degrees of freedom, multipliers and supported ones included.
+    energy: the strain energy.
+    load, reactions: the total force of the loads, and of each support, on the body.
+    load_moment, reaction_moments: their moments about the origin.
+    solver: the `kind` that gave the answer, its `iterations`, and those of `newton`, if any.
+    warnings: the messages that were issued as `TielWarning`. Each has a `code`.
+    timings: the seconds that each stage took.
+    axial_strain, axial_force: ε_zz and the total of σ_zz, in generalised plane strain.
+    factor: the load factor, which is the part of the load that acts.
+    shapes: a solution for each mode, or for each unit stress on a cell.
+
+    Each analysis but "static" has a subclass, which adds its findings. At large strain a point is
+    named by its reference position, the strain is the Green strain, and the stress is Cauchy's.
+    """
+
+    analysis: ClassVar[str] = "static"
+
+    problem: Problem
+    fields: dict[str, fem.Function]
+    dofs: int
+    energy: float
+    load: np.ndarray
+    reactions: dict[str, np.ndarray]
+    load_moment: Any
+    reaction_moments: dict[str, Any]
+    solver: dict[str, Any]
+    warnings: Sequence[Diagnostic] = field(default_factory=list)
+    timings: dict[str, float] = field(default_factory=dict)
+    axial_strain: float | None = None
+    axial_force: float | None = None
+    factor: float = 1.0
+    shapes: Sequence["Solution"] = field(default=(), repr=False)
+    _post: PostProcessor = field(repr=False)
+    _earlier: Sequence["Solution"] = field(default=(), repr=False)
+    _coarser: Sequence["Solution"] | None = field(default=None, repr=False)
 
     @property
     def refinement(self) -> list["Solution"]:
@@ -142,7 +133,8 @@ class Solution:
 
     def fibre_stretch_at(self, point: Sequence[float]) -> float:
         """The length of the fibre, or else of the first family, over that at rest. NaN if none."""
-        recovery, post = self._post.recovery, self._post
+        post = self._post
+        recovery = post.recovery
         return float(self._read(point, lambda cell, X: post.stretch(recovery.at(cell, X), cell)))
 
     def family_tensions_at(self, point: Sequence[float]) -> list[float]:
@@ -245,15 +237,54 @@ class Solution:
         return np.asarray(value)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ModalSolution(Solution):
+    """The natural `frequencies`, the body's `mass`, and the `effective_masses` by mode and axis."""
+
+    analysis: ClassVar[str] = "modes"
+
+    frequencies: np.ndarray
+    mass: float
+    effective_masses: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BucklingSolution(Solution):
+    """The multiples of the loads at which the body buckles."""
+
+    analysis: ClassVar[str] = "buckling"
+
+    buckling_factors: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CellSolution(Solution):
+    """The effective constants of a periodic cell.
+
+    transverse_isotropy: the `axis` of the nearest such material, and its `distance`.
+    material_table: the same material, for a case file.
+    """
+
+    analysis: ClassVar[str] = "homogenise"
+
+    compliance: np.ndarray
+    stiffness: np.ndarray
+    constants: dict[str, float]
+    expansion: np.ndarray | None
+    transverse_isotropy: dict[str, Any]
+    material_table: str
+
+
 def totals_of(solution: Solution) -> dict[str, Any]:
-    """As the summary has them. Collective."""
-    mesh, post = solution.problem.mesh, postprocessor_of(solution)
+    """Return the solution's numbers as the summary has them. Collective."""
+    mesh = solution.problem.mesh
+    post = postprocessor_of(solution)
     return {
         "analysis": solution.analysis,
         **findings_of(solution),
         "model": solution.problem.model,
         "strain": "large" if post.is_large else "small",
-        "formulation": post.name,
+        "formulation": post.model.name,
         "mesh": {"cell_type": mesh.cell_type, "order": mesh.degree, "cells": mesh.cell_count},
         **{key: getattr(solution, key) for key in ("dofs", "energy", "factor")},
         **forces_of(solution),
@@ -265,14 +296,15 @@ def totals_of(solution: Solution) -> dict[str, Any]:
 
 
 def findings_of(solution: Solution) -> dict[str, Any]:
-    """Those of its analysis, as JSON takes them."""
+    """Return what its analysis adds to a static solution, as JSON takes it."""
 
     def plain(x: Any) -> Any:
         if isinstance(x, Mapping):
             return {key: plain(value) for key, value in x.items()}
         return x.tolist() if isinstance(x, np.ndarray) else "inf" if x == math.inf else x
 
-    return {key: plain(getattr(solution, key)) for key in _FINDINGS[solution.analysis]}
+    findings = fields(solution)[len(fields(Solution)) :]
+    return {x.name: plain(getattr(solution, x.name)) for x in findings}
 
 
 def forces_of(solution: Solution) -> dict[str, Any]:
@@ -286,3 +318,8 @@ def forces_of(solution: Solution) -> dict[str, Any]:
 
 def postprocessor_of(solution: Solution) -> PostProcessor:
     return solution._post  # noqa: SLF001, as a public member would be a promise to users
+
+
+def with_details(solution: Solution, **changes: Any) -> Solution:
+    """Return a copy of the solution, whose post-processor has these changes."""
+    return replace(solution, _post=replace(postprocessor_of(solution), **changes))

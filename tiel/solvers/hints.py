@@ -14,7 +14,7 @@ class MultiplierModel:
 
     mass, laplacian: forms on that space. The Laplacian is None if all multipliers are pressures.
     shear_volumes: the linear form ∫ μ q dx, for a test function q that is constant in each cell.
-    kept: for each multiplier, the modulus k that stays on the displacement, by cell.
+    kept: it gives, for each multiplier, the modulus k that stays on the displacement, by cell.
     spreads: gives, for each multiplier, the greatest ratio of its whole modulus to k.
     contrast: gives the greatest k/μ if k has been raised after a first solve, and 0 otherwise.
     """
@@ -22,7 +22,7 @@ class MultiplierModel:
     mass: ufl.Form
     laplacian: ufl.Form | None
     shear_volumes: ufl.Form
-    kept: Sequence[fem.Function]
+    kept: Callable[[], Sequence[fem.Function]]
     spreads: Callable[[], list[float]]
     contrast: Callable[[], float]
 

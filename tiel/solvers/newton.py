@@ -34,7 +34,7 @@ _STEEP = 16
 class NonlinearEquations(Protocol):
     """Equations that hold their own unknowns: an array of owned entries for each field."""
 
-    system: BlockSystem
+    matrix: BlockSystem
 
     @property
     def hints(self) -> Hints: ...
@@ -123,17 +123,17 @@ class Newton:
         """Assemble the tangent at the present state, and hand it to the solver."""
         self._equations.linearise()
         if self.last is None:
-            self._solver.set_system(self._equations.system, self._equations.hints)
+            self._solver.set_system(self._equations.matrix, self._equations.hints)
         self._solver.matrix_changed()
 
     def correction(self, accuracy: float = _LINEAR_ACCURACY) -> list[np.ndarray]:
         """Solve for a correction, without applying it. This counts as an iteration."""
-        system = self._equations.system
+        matrix = self._equations.matrix
         self.iterations += 1
         self.linearise()
-        self.last = self._solver.solve(system.b, accuracy)
+        self.last = self._solver.solve(matrix.b, accuracy)
         self.linear_iterations += self.last.iterations
-        return system.fields(self.last.x)
+        return matrix.fields(self.last.x)
 
     def _line_search(self, correction: Sequence[np.ndarray]) -> tuple[float, float]:
         """Halve the step while it inverts a cell, or makes the residual grow exponentially.
@@ -142,7 +142,7 @@ class Newton:
         after and before it.
         """
         equations = self._equations
-        before = equations.system.norm(equations.system.b)
+        before = equations.matrix.norm(equations.matrix.b)
         length = 1.0
         after = equations.move(correction, length)
         while after > 3 * before and length > _SHORTEST_STEP:
@@ -169,7 +169,7 @@ class Newton:
         if len(sizes) < 4 or sizes[-1] < 0.8 * sizes[-2]:
             return False
         equations = self._equations
-        residual = equations.system.norm(equations.system.b)
+        residual = equations.matrix.norm(equations.matrix.b)
         return residual <= equations.size_of(equations.resolution)
 
 

@@ -67,7 +67,7 @@ class MassSchur:
         system = self._system
         mass = self._mass.getDiagonal().array
         self._mass_solver = ksp_from_options(self._mass, f"{PREFIX}mass_")
-        self._modulus = {i: self._at_nodes(self._model.kept[i - 1]) for i in self._fields}
+        self._modulus = {i: self._at_nodes(self._model.kept()[i - 1]) for i in self._fields}
         self._compliance = {
             i: abs(system.blocks[i, i].getDiagonal().array) / system.scales[i] ** 2 / mass
             for i in self._fields

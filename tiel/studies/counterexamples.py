@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from tiel.analyses import LinearStatic, solve
-from tiel.formulations import find_element, least_eigenvalues
+from tiel.formulations import Displacement, least_eigenvalues
 from tiel.materials import paper_material
 from tiel.mechanics import Composition, Medium
 from tiel.mesh import panel
@@ -79,15 +79,16 @@ def indefiniteness() -> str:
     """Show that a stable material can give the paper's best element a mode of negative energy."""
     cell = Cook(panel([(0, 0), (5, 0), (5, 1), (0, 1)], (1, 1), "quadrilateral", SELF))
     material = paper_material(2, nu_t=0.3, nu_l=0.83)
-    elements = ["Q1_CG", "Q1_CG_UI_lambda", "Q1_CG_UI_beta", BEST]
+    elements = {
+        "Q1_CG": Displacement(degree=1),
+        "Q1_CG_UI_lambda": Displacement(degree=1, one_point={"lam"}),
+        "Q1_CG_UI_beta": Displacement(degree=1, one_point={"beta"}),
+        BEST: Displacement(degree=1, one_point={"beta", "lam"}),
+    }
     rows = []
     for angle in (0, 30, 45, 60, 90):
-        medium = Medium(Composition(cell.pose(material, angle)), degree=1)
-        row = [str(angle)]
-        for element in elements:
-            scheme = find_element(element).scheme(medium)
-            row.append(f"{least_eigenvalues(scheme, medium)[0]:.1f}")
-        rows.append(row)
+        m = Medium(Composition(cell.pose(material, angle)), degree=1)
+        rows.append([str(angle), *(f"{least_eigenvalues(x, m)[0]:.1f}" for x in elements.values())])
     heading = "Least eigenvalue / mu_t of a 5:1 cell (p = 2, nu_t = 0.3, nu_l = 0.83)"
     return f"{heading}\n\n{table(['angle', *elements], rows)}\n"
 

@@ -1,30 +1,22 @@
-"""A problem and a formulation on a mesh, assembled."""
+"""A problem's equations: its fields, its terms and its constraints."""
 
 from tiel.system.cell import Cell
-from tiel.system.discretisation import Discretisation
-from tiel.system.equilibrium import Equilibrium, Saved
-from tiel.system.foundation import Foundation
+from tiel.system.equilibrium import Checkpoint, Equilibrium
 from tiel.system.limits import ExactLimits
-from tiel.system.loads import nodal_forces
-from tiel.system.nonlinear_limits import NonlinearLimits
-from tiel.system.perturbation import (
-    geometric_stiffness,
-    mass_matrix,
-    spin_softening,
-    work_of_a_stress,
-)
+from tiel.system.linear import LinearEquations
+from tiel.system.perturbation import geometric_stiffness, geometric_work, mass_matrix
+from tiel.system.system import System
+from tiel.system.terms import load_term
 
 __all__ = [
     "Cell",
-    "Discretisation",
+    "Checkpoint",
     "Equilibrium",
     "ExactLimits",
-    "Foundation",
-    "NonlinearLimits",
-    "Saved",
+    "LinearEquations",
+    "System",
     "geometric_stiffness",
+    "geometric_work",
+    "load_term",
     "mass_matrix",
-    "nodal_forces",
-    "spin_softening",
-    "work_of_a_stress",
 ]

@@ -14,33 +14,41 @@ from ufl.core.expr import Expr
 
 @dataclass(frozen=True, eq=False)
 class StiffTerm:
-    """½ k e² in a scalar strain e. With a `stiffening` b, it is k (exp(b e²) − 1) / (2b).
+    """The energy ½ k e² of a scalar strain e, with a modulus k from zero to infinity.
 
-    name: of its multiplier, among a solution's fields.
-    norm, is_bulk: e is N:ε at small strain. These are N:N, and whether N is like the identity.
-    is_volume: e is ln J. log_rate: if not zero, exp(log_rate × e) is a length or a volume.
+    With a `stiffening` b, the energy is k (exp(b e²) − 1) / (2b) instead. At small strain, e is
+    N:ε for some tensor N. The modulus, `norm` and `is_bulk` are numbers. Where one term serves
+    several materials, each is instead a function that takes a material's law.
+
+    name: the name of its multiplier among a solution's fields.
+    norm: N:N.
+    is_bulk: whether N is like the identity, so that the term's stress is a pressure.
+    is_volume: whether e is ln J.
+    log_rate: if it is not zero, exp(log_rate × e) is a stretch or a ratio of volumes.
+    direction: N itself, if the term is linear.
     """
 
     name: str
     strain: Expr
-    modulus: float
+    modulus: Any
     _: KW_ONLY
     tension_only: bool = False
     stiffening: float = 0.0
-    norm: float = 1.0
-    is_bulk: bool = False
+    norm: Any = 1.0
+    is_bulk: Any = False
     is_volume: bool = False
     log_rate: float = 0.0
+    direction: Expr = None
 
     def whole(self) -> Expr:
-        """As a part of a soft energy. It has no stiffening."""
+        """Return ½ k e², for use in a soft energy. The term must have no stiffening."""
         e = ufl.max_value(self.strain, 0) if self.tension_only else self.strain
         return self.modulus / 2 * e**2
 
 
 @dataclass(frozen=True)
 class StrainEnergy:
-    """Per unit of the volume at rest."""
+    """An energy per unit of reference volume: a soft part that cannot lock, plus stiff terms."""
 
     soft: Expr
     stiff: Sequence[StiffTerm] = ()
@@ -50,7 +58,11 @@ class StrainEnergy:
 
 
 class Frame:
-    """The `m` of a law. a, across, normal: the material's axes 1, 2 and 3 at rest. M: a ⊗ a."""
+    """The `m` that a law is written with.
+
+    a, across, normal: the material's axes 1, 2 and 3 in the reference configuration.
+    M: the structural tensor a ⊗ a.
+    """
 
     def __init__(self, domain: mesh.Mesh, axes: Sequence[Expr]) -> None:
         self._domain = domain
@@ -58,10 +70,10 @@ class Frame:
         self.M = ufl.outer(self.a, self.a)
 
     def constant(self, value: Any) -> fem.Constant:
-        """A number that can change with no new compilation."""
+        """Return a coefficient, so that another value needs no new compilation."""
         return fem.Constant(self._domain, np.array(value, dtype=float))
 
 
 def volume(ln_J: Expr, K: float) -> StiffTerm:
-    """½ K (ln J)²."""
+    """Return the volumetric term ½ K (ln J)²."""
     return StiffTerm("P", ln_J, K, norm=3, is_bulk=True, is_volume=True, log_rate=1)

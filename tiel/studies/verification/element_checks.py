@@ -15,7 +15,7 @@ from tiel.runtime.parallel import SELF
 from tiel.runtime.tables import table
 from tiel.solvers import BlockSystem
 from tiel.studies.verification.manufactured import Manufactured
-from tiel.system import Discretisation
+from tiel.system import LinearEquations, System
 
 import numpy as np
 import ufl
@@ -184,7 +184,7 @@ def _patch(
     problem = Problem(mesh, model="plane_strain", sections=[Section(material, angle=angle)])
     if clamped:
         problem = replace(problem, supports=[Support(on="left", u=[0, 0])])
-    return Discretisation(problem, element).assemble()
+    return LinearEquations(System(problem, element)).assemble()
 
 
 def _dense(system: BlockSystem) -> np.ndarray:

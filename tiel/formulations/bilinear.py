@@ -1,0 +1,180 @@
+"""A formulation that is a bilinear form: the paper's elements at small strain, and users' own."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+from tiel import forms
+from tiel.formulations.base import Fields, Formulation
+from tiel.formulations.division import refuse_division_by_zero
+from tiel.formulations.solid import NO_LIMITS, Solid
+from tiel.mechanics import (
+    Medium,
+    Part,
+    Residual,
+    Setting,
+    State,
+    Tangent,
+    Term,
+    over_the_body,
+    parts_of,
+    with_strains,
+)
+from tiel.runtime import parallel
+from tiel.runtime.errors import InputError
+from tiel.solvers import arguments, blocks_of
+
+import numpy as np
+import ufl
+from ufl.algorithms import expand_derivatives
+from ufl.classes import Expr
+
+type FormWriter = Callable[[Fields, Fields, Medium], ufl.Form]
+
+
+class FormTerm(Term):
+    """The term a(fields, test) of a function that writes a bilinear form a.
+
+    The form sees a thermal, axial or mean strain through `forms.strain`.
+    """
+
+    def __init__(self, write: FormWriter, setting: Setting, state: State) -> None:
+        super().__init__(state)
+        self._write = write
+        self._setting = setting
+        self.trial, self.test = arguments(state.spaces)
+
+    def residual(self) -> Residual:
+        setting = self._setting
+        has_more = setting.prestate.eigenstrain is not None or setting.mean_strain
+        strain = self.state.deformation.elastic_strain if has_more else None
+        return self.by_test_function(self.written(strain), list(self.state.fields.values()))
+
+    def tangent(self) -> Tangent:
+        blocks = blocks_of(self.bilinear_form, self.state.spaces)
+        if len(self.trial) == 1:
+            return blocks
+        plain = {x: _without_part(x) for x in (*self.trial, *self.test)}
+        return {key: ufl.replace(block, plain) for key, block in blocks.items()}
+
+    @cached_property
+    def bilinear_form(self) -> ufl.Form:
+        return self.written()
+
+    def written(
+        self, trial_strain: Expr | None = None, test_strain: Expr | None = None
+    ) -> ufl.Form:
+        """Return the form in trial and test functions, with any strain in the place of theirs."""
+        m = self._setting.m
+        mean_strain = self._setting.mean_strain
+        strains = {}
+        for functions, strain in ((self.trial, trial_strain), (self.test, test_strain)):
+            u = functions[0]
+            if strain is not None:
+                strains[u] = strain
+            elif mean_strain:
+                strains[u] = forms.strain(u, m) + mean_strain(functions[1], self.state.spaces[0], m)
+        trial = _own(self.trial, self.state)
+        test = _own(self.test, self.state)
+        return over_the_body(self._write(trial, test, with_strains(m, strains)), m)
+
+    def by_test_function(self, form: ufl.Form, fields: Fields) -> Residual:
+        """Put these fields in the place of the trial functions."""
+        residual = {}
+        for number, v in enumerate(self.test):
+            values = dict(
+                zip([*self.trial, *self.test], [*fields, *_zeros(self.test)], strict=True)
+            )
+            values[v] = _without_part(v)
+            part = expand_derivatives(ufl.replace(form, values))
+            if not part.empty():
+                residual[number] = part
+        return residual
+
+    def value(self, form: ufl.Form, test: Fields) -> ufl.Form:
+        """Return the form at the present fields, with these in the place of the test functions."""
+        values = [*self.state.fields.values(), *test]
+        return ufl.replace(form, dict(zip([*self.trial, *self.test], values, strict=True)))
+
+
+class WeakSupport(FormTerm):
+    """A formulation's own terms for a Dirichlet boundary condition, as in Nitsche's method."""
+
+    def __init__(self, write: FormWriter, solid: Solid, value: Expr) -> None:
+        super().__init__(write, solid.setting, solid.state)
+        self._value = value
+
+    @cached_property
+    def bilinear_form(self) -> ufl.Form:
+        return ufl.replace(self.written(), {self._value: ufl.zero(*self._value.ufl_shape)})
+
+
+class BilinearSolid(Solid):
+    """The body's term in a `Formulation`, for a linear problem."""
+
+    def __init__(self, formulation: Formulation, setting: Setting) -> None:
+        self.formulation = formulation
+        self.degree = formulation.degree
+        with self.blame("spaces"):
+            (name, element), *others = formulation.spaces(setting.m).items()
+            state = State(setting, element, name)
+            space = state.u.function_space
+            if space.dofmap.bs != setting.m.components or not space.element.interpolation_ident:
+                raise TypeError("the displacement needs a nodal element with shape=(m.components,)")
+            for name, element in others:
+                state.add_multiplier(name, element)
+        super().__init__(setting, state)
+        self.form = FormTerm(formulation.stiffness, setting, state)
+
+    @cached_property
+    def parts(self) -> list[Part]:  # type: ignore[override]
+        return parts_of(self.composition, self.state.deformation)
+
+    def residual(self) -> Residual:
+        return self.form.residual()
+
+    def tangent(self) -> Tangent:
+        return self.form.tangent()
+
+    def stress(self, part: Part) -> Expr:
+        m = with_strains(self.m, {self.state.u: self.state.deformation.elastic_strain})
+        stress = self.formulation.stress(_own(list(self.state.fields.values()), self.state), m)
+        if stress.ufl_shape != (3, 3):
+            raise ValueError(f"the stress must be 3 × 3, not {stress.ufl_shape}")
+        return stress
+
+    def tension(self, part: Part, family: str, a: Expr) -> Expr:
+        (term,) = (x for x in part.energy.stiff if x.name == family)
+        return self.m.cellwise(term.modulus) * term.strain * ufl.inner(term.direction * a, a)
+
+    def strain_energy(self) -> ufl.Form:
+        e = self.state.deformation.elastic_strain
+        return 0.5 * self.form.value(self.form.written(e, e), list(self.state.fields.values()))
+
+    def work_on(self, strain: Expr) -> ufl.Form:
+        form = self.form.written(self.state.deformation.elastic_strain, strain)
+        return self.form.value(form, _zeros(self.form.test))
+
+    def forces_of(self, strain: Expr) -> Residual:
+        return self.form.by_test_function(self.form.written(strain), _zeros(self.form.trial))
+
+    def check_coefficients(self) -> None:
+        coefficients = self.form.bilinear_form.coefficients()
+        is_infinite = any(np.isinf(x.x.array).any() for x in coefficients)
+        if parallel.anywhere(self.m.domain.comm, is_infinite):
+            raise InputError(NO_LIMITS)
+
+    def explain_non_finite(self) -> None:
+        refuse_division_by_zero(self.form.bilinear_form, self.m)
+
+
+def _own(fields: Fields, state: State) -> Fields:
+    """The formulation's own fields, without a cell's mean strain."""
+    return [fields[0], *fields[state.first_multiplier :]]
+
+
+def _zeros(functions: Fields) -> Fields:
+    return [ufl.zero(*x.ufl_shape) for x in functions]
+
+
+def _without_part(argument: ufl.Argument) -> ufl.Argument:
+    return ufl.Argument(argument.ufl_function_space(), argument.number())

@@ -1,0 +1,283 @@
+"""A problem's equations: R(state) = 0 for the displacements u = P û + g that are admissible."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+from tiel.formulations import Choice, Held, find_element
+from tiel.mechanics import (
+    ZZ,
+    Composition,
+    MeanStrain,
+    Medium,
+    Prestate,
+    Residual,
+    Setting,
+    Term,
+    over_the_body,
+    summed,
+)
+from tiel.mesh import in_3d
+from tiel.problem import Load, Problem, Support, mesh_warnings
+from tiel.runtime import memory
+from tiel.runtime.diagnostics import Diagnostic
+from tiel.runtime.errors import InputError
+from tiel.runtime.jit import integrate
+from tiel.solvers import (
+    BlockSystem,
+    ConstraintMap,
+    Hints,
+    MultiplierModel,
+    assembled,
+    vector_assembler,
+)
+from tiel.system.constraints import BoundaryConditions, NonlinearBoundaryConditions, is_outer_face
+from tiel.system.terms import AxialForce, InitialStress, LoadTerm, Spring, load_term, measure_on
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+_LINEAR_ON_CURVED = Diagnostic(
+    "linear-on-curved-cells",
+    "a linear displacement cannot follow curved cells, even in a rigid rotation. "
+    "Use robust, or a first-order mesh.",
+)
+
+
+class System:
+    """The fields, the terms of the residual, the boundary conditions and the state. Collective.
+
+    `LinearEquations` solves it in one step if it `is_linear`, and Newton's method does otherwise,
+    by way of an `Equilibrium`. Arrays are by field, and cover this rank's own degrees of freedom.
+
+    solid: the body's own term, which the formulation writes. It chooses the fields.
+    loads: the terms of the external forces.
+    prestress: those of an initial stress, and of a force along a prism.
+    supports: those of springs and weakly imposed supports, by the number of the support.
+    space: that of the displacement.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        formulation: Choice,
+        *,
+        is_linear: bool = True,
+        is_large: bool = False,
+        mean_strain: MeanStrain | None = None,
+    ) -> None:
+        element = find_element(formulation)
+        self.problem = problem
+        self.name = element.name
+        self.is_linear = is_linear
+        self.is_large = is_large
+        self.composition = Composition(problem, element.most_shear_ratio, is_linear)
+        self.body = self.composition.body
+        self.m = Medium(self.composition, element.degree, element.name)
+        self.prestate = Prestate(problem, self.composition)
+        self.solid = element.solid(Setting(self.m, self.prestate, is_large, mean_strain))
+        self.state = self.solid.state
+        self.space = self.state.u.function_space
+        parts: list[Support | Load] = [*problem.supports, *problem.loads]
+        self._mesh_warnings = mesh_warnings(problem.mesh, parts, problem.constraints)
+        self.boundary_conditions: Any = (
+            BoundaryConditions(problem, self.space)
+            if is_linear
+            else NonlinearBoundaryConditions(problem, self.space, is_large)
+        )
+        self.loads = self._load_terms()
+        self.prestress = self._prestress_terms()
+        self._prescribed = fem.Function(self.space)
+        self.supports = self._support_terms()
+        self._relief = np.zeros(len(self.state.unknowns[0]))
+        self._is_held = False
+
+    @property
+    def terms(self) -> list[Term]:
+        return [self.solid, *self.prestress, *self.supports.values(), *self.loads]
+
+    def update(self, problem: Problem) -> bool:
+        """Take a problem with other constants, fibres or given values. The forms are kept.
+
+        Return False if its materials need other fields, and so another system.
+        """
+        self.composition.update(problem)
+        if not self.solid.update():
+            return False
+        self.boundary_conditions.supports.update(problem.supports)
+        self._prescribed.x.array[:] = self.boundary_conditions.supports.values.ravel()
+        has_new_loads = problem.loads is not self.problem.loads
+        self.problem = problem
+        if has_new_loads:
+            self.loads = self._load_terms()
+        return True
+
+    def warnings(self) -> list[Diagnostic]:
+        """Return what is known before any solve."""
+        found: list[Diagnostic] = (
+            self._mesh_warnings + self.boundary_conditions.warnings + self.solid.warnings()
+        )
+        if self.solid.degree < self.problem.mesh.degree:
+            found.append(_LINEAR_ON_CURVED)
+        return found
+
+    def stop_free_motion(self, may_float: bool) -> list[Diagnostic]:
+        """Refuse rigid-body motion, unless the body may float and its loads balance.
+
+        What little is out of balance is then taken up by inertia relief. Return warnings.
+        """
+        if not self._is_held:
+            self.boundary_conditions.stop_free_motion(self._mass_times if may_float else None)
+            self._is_held = True
+        floating = self.boundary_conditions.floating
+        if floating is None:
+            return []
+        self._relief, warnings = floating.balance(self.forces_at_rest(self.loads))
+        return list(warnings)
+
+    @cached_property
+    def matrix(self) -> BlockSystem:
+        """The tangent of all the terms, compiled. It is not yet assembled."""
+        spaces = self.state.spaces
+        _require_memory(spaces)
+        with self.solid.blame("stiffness"):
+            blocks = summed(term.tangent() for term in self.terms)
+            # Follower loads can spoil the symmetry, but they do not act on multipliers.
+            first = 1 if self.is_linear else self.state.first_multiplier
+            mirrored = [(i, j) for i, j in blocks if self.solid.is_symmetric and i < j >= first]
+            compiled = {key: form for key, form in blocks.items() if key not in mirrored}
+            return BlockSystem(compiled, spaces, mirrored)
+
+    @property
+    def hints(self) -> Hints:
+        return Hints(
+            self.boundary_conditions.motions.at,
+            self._multiplier_model,
+            lambda: self.composition.by_cell(lambda law: law.typical_shear),
+            self.solid.suits_multigrid and self.state.first_multiplier == 1,
+            is_tangent=not self.is_linear,
+            displacement=(lambda: self.state.unknowns[0]) if self.is_large else None,
+        )
+
+    def assembler(self, residual: Residual) -> Callable[[], list[np.ndarray]]:
+        """Return what assembles these forms in the state of the moment."""
+        spaces = self.state.spaces
+        compiled = {i: vector_assembler(form, spaces[i]) for i, form in residual.items()}
+        sizes = list(map(len, self.state.unknowns))
+        return lambda: [
+            compiled[i]() if i in compiled else np.zeros(n) for i, n in enumerate(sizes)
+        ]
+
+    @cached_property
+    def internal_forces(self) -> Callable[[], list[np.ndarray]]:
+        """What assembles the residual of all terms but the external forces."""
+        terms = [self.solid, *self.prestress, *self.supports.values()]
+        return self.assembler(summed(term.residual() for term in terms))
+
+    def external_forces(self) -> np.ndarray:
+        return sum((load.forces() for load in self.loads), np.zeros_like(self._relief))
+
+    def forces_at_rest(self, loads: Sequence[LoadTerm]) -> np.ndarray:
+        """Return those of these loads in full, on the undeformed body."""
+        return sum((load.at_rest for load in loads), np.zeros_like(self._relief))
+
+    @property
+    def inertia_relief(self) -> np.ndarray:
+        return self.state.factor * self._relief
+
+    def residual(self) -> list[np.ndarray]:
+        """Assemble R in the present state. Where a boundary condition acts, it is the reaction."""
+        residual = self.internal_forces()
+        residual[0] -= self.external_forces() + self.inertia_relief
+        return residual
+
+    def constraints_at_rest(self) -> ConstraintMap:
+        """Return the map u = P û + g of the undeformed body, under the whole load."""
+        constraints: ConstraintMap = self.boundary_conditions.constraints(self.supports)
+        return constraints
+
+    def reactions(self, total: np.ndarray) -> dict[str, np.ndarray]:
+        """Share out the forces of the constraints by name, and add those of the other supports."""
+        weak = {n: -self.assembler(term.residual())()[0] for n, term in self.supports.items()}
+        return dict(self.boundary_conditions.reactions(total, weak))
+
+    def axial_force(self, with_initial_stress: bool = True) -> float:
+        """Return ∫ σ_zz over the section of a prism, by the formulation's own quadrature."""
+        form = self.solid.work_on(ZZ)
+        if with_initial_stress and self.prestate.stress is not None:
+            d = self.state.deformation
+            stress = self.state.load_factor * self.prestate.stress
+            form += (d.F * stress if self.is_large else stress)[2, 2] * self.m.dx
+        return integrate(form)
+
+    def total(self, forces: np.ndarray) -> np.ndarray:
+        """Return the resultant of nodal forces."""
+        return np.asarray(self.body.comm.allreduce(self._by_node(forces).sum(axis=0)))
+
+    def moment(self, forces: np.ndarray) -> Any:
+        """Return their moment about the origin. It is one number if a load's moment would be."""
+        x = self._nodes
+        if self.is_large:
+            x = x + in_3d(self._by_node(self.state.unknowns[0]))
+        moment = self.body.comm.allreduce(np.cross(x, in_3d(self._by_node(forces))).sum(axis=0))
+        if self.m.model == "axisymmetric":
+            return moment[1]
+        return moment[2] if self.m.components == 2 else moment
+
+    def _load_terms(self) -> list[LoadTerm]:
+        terms = (load_term(load, self.problem, self.solid) for load in self.problem.loads)
+        loads = [term for term in terms if term is not None]
+        for load in loads:
+            _ = load.at_rest  # which refuses a bad one now
+        return loads
+
+    def _prestress_terms(self) -> list[Term]:
+        terms: list[Term] = []
+        if self.prestate.stress is not None:
+            terms.append(InitialStress(self.solid))
+        if self.prestate.axial_force is not None and not self.is_linear:
+            terms.append(AxialForce(self.solid))
+        return terms
+
+    def _support_terms(self) -> dict[int, Term]:
+        supports = self.boundary_conditions.supports
+        self._prescribed.x.array[:] = supports.values.ravel()
+        terms: dict[int, Term | None] = {}
+        for number, (group, components) in enumerate(supports.places):
+            spring = self.problem.supports[number].spring
+            if spring is not None:
+                terms[number] = Spring(spring, group, self.solid)
+            elif self.solid.has_weak_supports and components and is_outer_face(group, self.body):
+                ds = measure_on(group, self.body, 2 * self.solid.degree)
+                terms[number] = self.solid.weak_support(Held(ds, self._prescribed, components))
+        return {number: term for number, term in terms.items() if term is not None}
+
+    def _multiplier_model(self) -> MultiplierModel | None:
+        if self.state.first_multiplier > 1:
+            raise InputError(
+                "the iterative solver cannot find the thickness of a nonlinear body in plane "
+                'stress, or under an axial force. Use solver = "direct".'
+            )
+        return self.solid.multiplier_model()
+
+    def _mass_times(self, u: fem.Function) -> np.ndarray:
+        """For a unit density."""
+        dx = self.m.dx(degree=2 * (self.solid.degree + self.body.degree))
+        form = ufl.inner(u, ufl.TestFunction(self.space)) * dx
+        return assembled(over_the_body(form, self.m), self.space)
+
+    @cached_property
+    def _nodes(self) -> np.ndarray:
+        return self.space.tabulate_dof_coordinates()[: self.space.dofmap.index_map.size_local]
+
+    def _by_node(self, array: np.ndarray) -> np.ndarray:
+        return array.reshape(-1, self.m.components)
+
+
+def _require_memory(spaces: Sequence[fem.FunctionSpace]) -> None:
+    """For the least that any solver takes. Neighbouring cells share up to half of the entries."""
+    topology = spaces[0].mesh.topology
+    entries_per_cell = sum(space.element.space_dimension for space in spaces) ** 2
+    cells = topology.index_map(topology.dim).size_global
+    memory.require(10.0 * entries_per_cell * cells, "this problem", spaces[0].mesh.comm)
