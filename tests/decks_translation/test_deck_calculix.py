@@ -275,7 +275,7 @@ def test_a_moment_on_a_body_that_rotates_about_another_axis(tmp_path, joint, mom
     assert ["works on the rotation vector" in text for text in solution.warnings] == [True] * count
 
 
-def test_a_departure_is_named_though_the_deck_hints_at_abaqus(tmp_path):
+def test_a_difference_from_calculix_is_named_though_the_deck_hints_at_abaqus(tmp_path):
     more = DISTRIBUTING + step("*BOUNDARY\n901, 2", options=", NAME=Hold")
     (warning,) = warnings_on(tmp_path, more, model=SOLID, dialect=None)
     assert "only spreads its loads" in warning and "--dialect abaqus" in warning
@@ -308,3 +308,16 @@ def test_notes_say_how_the_programs_own_elements_differ(tmp_path, kind, more, ca
 def test_a_note_says_that_probes_are_not_in_their_nodes_axes(tmp_path, option, count):
     more = "*TRANSFORM, NSET=X1\n1, 1, 0, -1, 1, 0\n" + step(f"*NODE PRINT, NSET=X1{option}\nU")
     assert sum("are in x, y and z" in x for x in case(tmp_path, more).problem.mesh.notes) == count
+
+
+@pytest.mark.parametrize(
+    ("more", "code"),
+    [
+        (step(PULL, "*STATIC, STABILIZE"), "stabilize-ignored"),
+        (step(PULL, BUCKLE), "dead-load-in-buckling"),
+        (step(SPIN.format(0) + SPIN.format(1)), "calculix-differs"),
+    ],
+)
+def test_a_warning_reaches_the_mesh_with_its_code(tmp_path, more, code):
+    mesh = case(tmp_path, more).problem.mesh
+    assert code in [warning.code for warning in contents_of(mesh).warnings]

@@ -39,7 +39,7 @@ class Trial:
         self.frame = self.rotation() if random.random() < 0.5 else np.eye(3)
         self.axes = self.rotation() if random.random() < 0.5 else np.eye(3)
         self.some = sorted(random.choice(dim, random.integers(1, dim), replace=False))
-        self.turning = random.integers(3) if dim == 3 else 2
+        self.coupled_axis = random.integers(3) if dim == 3 else 2
         self.nodes = box.sets["X1"]
         for name in ("Y1", "Z1")[: random.integers(dim)]:
             self.nodes = np.intersect1d(self.nodes, box.sets[name])
@@ -51,7 +51,7 @@ class Trial:
         return Rotation.random(rng=self.random).as_matrix()
 
     @property
-    def freedoms(self):
+    def dofs(self):
         return [0, 1, 2, 3, 4, 5] if self.dim == 3 else [0, 1, 5]
 
     def bearable(self):
@@ -64,7 +64,7 @@ class Trial:
         projector = np.linalg.pinv(loads, 1e-9) @ loads
         if joint != "distributing in part":
             return projector
-        released = np.pad(np.delete(self.axes, self.turning, axis=0), ((0, 0), (3, 0)))
+        released = np.pad(np.delete(self.axes, self.coupled_axis, axis=0), ((0, 0), (3, 0)))
         barred = np.vstack([np.eye(6) - projector, released])
         return np.eye(6) - np.linalg.pinv(barred, 1e-9) @ barred
 
@@ -76,13 +76,13 @@ class Trial:
             orientation=", ORIENTATION=O",
             dim=self.dim,
             some=f"{self.some[0] + 1}, {self.some[0] + 1}",
-            rotation=self.turning + 4,
+            rotation=self.coupled_axis + 4,
             weights="".join(f"{n + 1}, {self.random.uniform(1, 3)}\n" for n in self.nodes),
         )
         for i in self.some[1:] if "{some}" in JOINTS[self.joint] else ():
             joint += f"{'GRIP, ' if 'GRIP' in joint else ''}{i + 1}\n"
         local = np.ravel(load.reshape(2, 3) @ self.frame.T)
-        loads = "".join(f"901, {i + 1}, {local[i]:.15g}\n" for i in self.freedoms)
+        loads = "".join(f"901, {i + 1}, {local[i]:.15g}\n" for i in self.dofs)
         supports = "".join(f"901, {i + 1}, {i + 1}, {0.01 * (i % 2)}\n" for i in held)
         return (
             f"{self.box.text()}*NODE, NSET=R\n901, {numbers(self.place)}\n"
@@ -115,14 +115,14 @@ def test_a_load_is_balanced_by_the_reactions_or_else_refused(tmp_path, joint, ki
     random = np.random.default_rng([len(joint), *kind.encode()])
     for _ in range(ROUNDS):
         trial = Trial(kind, joint, random)
-        anything = random.uniform(-1, 1, 6) * np.isin(range(6), trial.freedoms)
+        anything = random.uniform(-1, 1, 6) * np.isin(range(6), trial.dofs)
         load = trial.bearable() @ anything
         if np.linalg.norm(load - anything) > 1e-6:
             with pytest.raises(InputError, match="nothing carries this load"):
                 case_of(tmp_path, trial.text(anything, []), dialect="abaqus")
         if np.linalg.norm(load) < 1e-6:
             continue
-        held = [i for i in trial.freedoms if random.random() < 0.4] if random.random() < 0.5 else []
+        held = [i for i in trial.dofs if random.random() < 0.4] if random.random() < 0.5 else []
         solution = solved(tmp_path, trial.text(load, held), dialect="abaqus")
         expected = load[1:2] if trial.is_ring else load
         total = trial.about_the_reference(solution.load, solution.load_moment)
@@ -184,7 +184,7 @@ IN_AXES = COUPLING.format(surface="SX1", orientation=", ORIENTATION=O")
 
 
 def test_abaquss_coupling_element_twists_a_bar_by_its_angle(tmp_path):
-    """The end is one face, and has the symmetry of a square, so its corners turn alike."""
+    """The end is one face, and has the symmetry of a square, so its corners rotate alike."""
     box = Box("C3D8", counts=(4, 1, 1))
     joint = "*NODE\n901, 3, 0.5, 0.5\n" + DCOUP.format(dim=3) + "X1, 1\n"
     twist = step("*BOUNDARY\n901, 4, 4, 0.01")
@@ -201,10 +201,10 @@ def test_a_support_on_weighted_nodes_meets_the_stiffness_that_a_load_does(tmp_pa
     weights = "".join(f"{n + 1}, {1 + n % 3}\n" for n in box.sets["X1"])
     joint = "*NODE\n901, 4, 0.3\n" + DCOUP.format(dim=box.dim) + weights
     model = box.text() + joint + CLAMPED
-    for freedom in (1, 2, 6):
-        loaded = solved(tmp_path, model + step(f"*CLOAD\n901, {freedom}, 0.1"), dialect="abaqus")
+    for dof in (1, 2, 6):
+        loaded = solved(tmp_path, model + step(f"*CLOAD\n901, {dof}, 0.1"), dialect="abaqus")
         motion = 2 * loaded.energy / 0.1
-        support = step(f"*BOUNDARY\n901, {freedom}, {freedom}, {motion:.12g}")
+        support = step(f"*BOUNDARY\n901, {dof}, {dof}, {motion:.12g}")
         assert solved(tmp_path, model + support, dialect="abaqus").energy == pytest.approx(
             loaded.energy
         )
@@ -261,7 +261,7 @@ def test_a_guided_grip_takes_a_force_off_its_plane_at_large_strain(tmp_path):
 
 
 @pytest.mark.parametrize(("how", "is_carried"), [("TIE", True), ("PIN", False)])
-def test_a_pinned_node_does_not_turn_with_its_rigid_body(tmp_path, how, is_carried):
+def test_a_pinned_node_does_not_rotate_with_its_rigid_body(tmp_path, how, is_carried):
     body = "*NODE\n902, 4, 0, 0\n*NSET, NSET=GRIP\nX1, 902\n"
     body += f"*RIGID BODY, {how} NSET=GRIP, REF NODE=901\n"
     deck = BOX.text() + NODES + body + CLAMPED + step("*CLOAD\n902, 6, 1")

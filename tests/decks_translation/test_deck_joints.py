@@ -209,16 +209,16 @@ def test_calculixs_weights(tmp_path):
 
 def test_a_reference_node_carries_a_body_round(tmp_path):
     """By more than half a turn, which the displacements alone would not show."""
-    turn = np.array([1.2, -2.4, 2.4])
-    drive = "".join(f"902, {i}, {i}, {x}\n" for i, x in enumerate(turn, 1)) + "901, 1, 3, 0.5"
+    rotation = np.array([1.2, -2.4, 2.4])
+    drive = "".join(f"902, {i}, {i}, {x}\n" for i, x in enumerate(rotation, 1)) + "901, 1, 3, 0.5"
     deck = Box("C3D4", counts=(1, 1, 1)).text() + NODES + RIGID + STEEL + SECTION
     solution = solved(tmp_path, deck + step(f"*BOUNDARY\n{drive}", options=", NLGEOM"))
     point = np.array([0, 1, 0.3])
-    moved = REFERENCE + 0.5 + Rotation.from_rotvec(turn).apply(point - REFERENCE)
+    moved = REFERENCE + 0.5 + Rotation.from_rotvec(rotation).apply(point - REFERENCE)
     assert solution.displacement_at(point) == pytest.approx(moved - point, abs=1e-7)
 
 
-def test_a_reference_node_is_pushed_aside_and_turns_as_it_likes(tmp_path):
+def test_a_reference_node_is_pushed_aside_and_rotates_freely(tmp_path):
     model = Box("CPE3", sizes=(2, 0.3)).text() + "*NODE\n901, 3, 0.6\n902, 0, 0\n" + RIGID + CLAMPED
     solution = solved(tmp_path, model + step("*BOUNDARY\n901, 2, 2, 1.2", options=", NLGEOM"))
     low, high = (np.array([2, y]) + solution.displacement_at([2, y]) for y in (0, 0.3))

@@ -8,8 +8,8 @@ from decks import SECTION, STEEL, Box, case_of, solved, step
 
 KINDS = ["C3D4", "C3D10", "C3D8", "C3D20R", "C3D6", "CPS3", "CPE6", "CPE4", "CPS8"]
 ROLLERS = "*BOUNDARY\nX0, 1\nY0, 2\n"
-TURN = np.linalg.qr([[2, 1, 1], [-1, 3, 1], [1, 0, 2]]).Q
-TURN *= np.linalg.det(TURN)
+ROTATION = np.linalg.qr([[2, 1, 1], [-1, 3, 1], [1, 0, 2]]).Q
+ROTATION *= np.linalg.det(ROTATION)
 
 
 def rollers(box):
@@ -113,14 +113,14 @@ def test_a_set_of_all_nodes_holds_the_cells_too(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["C3D8", "C3D10", "C3D20"])
-def test_rollers_and_forces_in_turned_axes(tmp_path, kind):
-    box, flat = Box(kind, moved=lambda x: x @ TURN.T), Box(kind)
-    turned = f"*TRANSFORM, NSET=ALL\n{', '.join(map(str, TURN.T[:2].ravel()))}\n"
+def test_rollers_and_forces_in_rotated_axes(tmp_path, kind):
+    box, flat = Box(kind, moved=lambda x: x @ ROTATION.T), Box(kind)
+    transform = f"*TRANSFORM, NSET=ALL\n{', '.join(map(str, ROTATION.T[:2].ravel()))}\n"
     loads = f"*CLOAD\n{flat.forces('X1', [3, 0, 0])}*BOUNDARY\nY1, 2, 2, 0.01"
-    case = case_of(tmp_path, box.text() + STEEL + SECTION + turned + rollers(box) + step(loads))
-    solution, stress = solve(case.problem), TURN @ np.diag([3, 2.75, 0]) @ TURN.T
-    assert_even(solution, stress, flat.x[::7] @ TURN.T)
-    assert solution.reactions["Y1"] == pytest.approx(2 * 2.75 * TURN[:, 1])
+    case = case_of(tmp_path, box.text() + STEEL + SECTION + transform + rollers(box) + step(loads))
+    solution, stress = solve(case.problem), ROTATION @ np.diag([3, 2.75, 0]) @ ROTATION.T
+    assert_even(solution, stress, flat.x[::7] @ ROTATION.T)
+    assert solution.reactions["Y1"] == pytest.approx(2 * 2.75 * ROTATION[:, 1])
 
 
 def test_a_cylindrical_transform_on_a_refined_mesh(tmp_path):
@@ -295,8 +295,8 @@ def test_a_named_node_keeps_its_reaction_among_many_that_go_by_number(tmp_path):
 )
 def test_a_transform_in_2d_may_have_z_as_any_axis_or_as_none(tmp_path, axes, normal, pull):
     """A strip along (0.8, 0.6), on a roller."""
-    turn = np.array([[0.8, -0.6], [0.6, 0.8]])
-    box = Box("CPS4", moved=lambda x: x @ turn.T)
+    rotation = np.array([[0.8, -0.6], [0.6, 0.8]])
+    box = Box("CPS4", moved=lambda x: x @ rotation.T)
     axes = axes.format(n="0.8, 0.6", t="-0.6, 0.8")
     model = (
         f"{box.text()}{STEEL}{SECTION}*TRANSFORM, NSET=X0\n{axes}\n*TRANSFORM, NSET=X1\n{axes}\n"
@@ -306,8 +306,8 @@ def test_a_transform_in_2d_may_have_z_as_any_axis_or_as_none(tmp_path, axes, nor
         forces = Box("CPS4").forces("X1", [3, 0])
         loads = "*CLOAD\n" + forces.replace(", 1, ", f", {pull}, ")
     solution = solved(tmp_path, f"{model}*BOUNDARY\nX0, {normal}\n{step(loads)}")
-    stress = turn @ np.diag([3, 0]) @ turn.T
-    assert solution.stress_at(turn @ [1.7, 0.2])[:2, :2] == pytest.approx(stress, abs=1e-8)
+    stress = rotation @ np.diag([3, 0]) @ rotation.T
+    assert solution.stress_at(rotation @ [1.7, 0.2])[:2, :2] == pytest.approx(stress, abs=1e-8)
     assert solution.reactions["X0"] == pytest.approx([-2.4, -1.8])
 
 
