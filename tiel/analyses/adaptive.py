@@ -22,16 +22,19 @@ from tiel.runtime.diagnostics import Diagnostic, warn
 from tiel.runtime.errors import InputError, SolveError, TielWarning
 from tiel.runtime.progress import log
 
-# The unknowns grow by such a factor from mesh to mesh, so that the last solve is most of the work.
-_LEAST_GROWTH, _GROWTH = 1.6, 2.7
-_SMALL = 1500  # unknowns, below which all solves take about as long
-_BYTES_PER_UNKNOWN = {2: 3500, 3: 7000}
-# Over so many meshes the estimate must fall by such a factor. True: the worst is at a point load.
-_PATIENCE = {False: (4, 1.2), True: (2, 1.6)}
+# The degrees of freedom grow by such a factor from mesh to mesh, so that the last solve is most of
+# the work.
+_LEAST_GROWTH = 1.6
+_GROWTH = 2.7
+_FEW_DOFS = 1500  # below this, all solves take about as long
+_BYTES_PER_DOF = {2: 3500, 3: 7000}
+# The estimate must fall, over so many meshes, by such a factor.
+_PATIENCE = (4, 1.2)
+_PATIENCE_AT_A_POINT_LOAD = (2, 1.6)
 
 
 class Adaptive:
-    """`analyse` solves on one mesh. Collective."""
+    """The loop that solves, estimates and refines. `analyse` solves on one mesh. Collective."""
 
     def __init__(
         self,
@@ -40,18 +43,24 @@ class Adaptive:
         tolerance: float,
         max_dofs: int | None,
     ) -> None:
-        self._problem, self._analyse, self._tolerance = problem, analyse, tolerance
-        self._max_dofs, self._comm = max_dofs or math.inf, problem.mesh.comm
+        self._problem = problem
+        self._analyse = analyse
+        self._tolerance = tolerance
+        self._max_dofs = max_dofs or math.inf
+        self._comm = problem.mesh.comm
         self._refinement: Refinement | None = None
         self._solutions: list[Solution] = []
 
     def solve(self) -> Solution:
-        """Only the last solution's warnings count, and only a failure on the first mesh."""
-        self._add(self._problem)
+        """Return the solution on the last mesh, whose warnings alone are issued.
+
+        A failure is raised only on the first mesh. On a later one it ends the refinement.
+        """
+        self._solve_on(self._problem)
         obstacle = ""
         while not obstacle and self._estimates[-1] > self._tolerance:
             try:
-                obstacle = self._go_on()
+                obstacle = self._solve_on_finer_mesh()
             except SolveError as failure:
                 obstacle = f"the solve on a finer mesh failed: {failure}"
         last = self._solutions[-1]
@@ -69,26 +78,28 @@ class Adaptive:
     def _estimates(self) -> list[float]:
         return [solution.error["estimate"] or 0.0 for solution in self._solutions]
 
-    def _add(self, problem: Problem) -> None:
+    def _solve_on(self, problem: Problem) -> None:
         try:
             with warnings.catch_warnings(action="ignore", category=TielWarning):
-                self._solutions.append(solution := self._analyse(problem))
+                solution = self._analyse(problem)
         except SolveError as failure:
             if failure.partial and not self._solutions:
                 warn(list(failure.partial.warnings))
             raise
+        self._solutions.append(solution)
         log.info(
             f"mesh {len(self._solutions)}: {solution.dofs:,} unknowns, "
             f"estimated error {percent(self._estimates[-1])}"
         )
 
-    def _go_on(self) -> str:
-        """To the next mesh. Returns what stands in the way, if anything does."""
-        last, estimates = self._solutions[-1], self._estimates
-        room = memory.available(self._comm) / _BYTES_PER_UNKNOWN[self._problem.mesh.dim]
-        most = min(self._max_dofs, room)
+    def _solve_on_finer_mesh(self) -> str:
+        """Refine the mesh and solve on it. Return what stands in the way, if anything does."""
+        last = self._solutions[-1]
+        estimates = self._estimates
+        dofs_that_fit = memory.available(self._comm) / _BYTES_PER_DOF[self._problem.mesh.dim]
+        most = min(self._max_dofs, dofs_that_fit)
         place, is_concentrated = worst_place(last)
-        meshes, gain = _PATIENCE[is_concentrated]
+        meshes, gain = _PATIENCE_AT_A_POINT_LOAD if is_concentrated else _PATIENCE
         if len(estimates) > meshes and gain * estimates[-1] > max(estimates[-1 - meshes : -1]):
             remedy = (
                 POINT_LOAD_REMEDY
@@ -97,57 +108,69 @@ class Adaptive:
             )
             return f"it no longer helps. The error is largest {place}. {remedy}"
         if most > 1.1 * last.dofs:
-            needs, wanted = needs_of(last, self._tolerance), self._wanted(most)
-            if len(self._solutions) == 1 and (first := gather_mesh(self._problem.mesh)):
-                self._refinement = Refinement(first)
-            raw = parallel.only_on_root(self._comm, lambda: self._finer(needs, wanted, most))
+            needs = needs_of(last, self._tolerance)
+            wanted = self._next_dofs(most)
+            if len(self._solutions) == 1:
+                first = gather_mesh(self._problem.mesh)
+                if first:
+                    self._refinement = Refinement(first)
+            raw = parallel.only_on_root(self._comm, lambda: self._finer_mesh(needs, wanted, most))
             if self._comm.bcast(raw is not None):
                 mesh = distribute(raw, self._comm, is_adapted=True)
                 parts = self._refinement.parts if self._refinement else None
-                self._add(posed_on(mesh, parts, self._problem))
+                self._solve_on(posed_on(mesh, parts, self._problem))
                 return ""
         if most < self._max_dofs:
             return "a finer mesh would not fit in memory. Use more machines, or ask for less."
         return f"max_dofs is {self._max_dofs:,}. Raise it, or ask for less."
 
-    def _wanted(self, most: float) -> float:
-        """Even steps to where the tolerance should be met, at the rate seen so far."""
-        dofs, estimates = [solution.dofs for solution in self._solutions], self._estimates
-        rate = best = 2 / self._problem.mesh.dim
+    def _next_dofs(self, most: float) -> float:
+        """Return the number of degrees of freedom that the next mesh should have.
+
+        The steps are even in its logarithm, up to where the rate of convergence so far would meet
+        the tolerance.
+        """
+        dofs = [solution.dofs for solution in self._solutions]
+        estimates = self._estimates
+        optimal_rate = 2 / self._problem.mesh.dim
+        rate = optimal_rate
         if len(dofs) > 1:
             seen = math.log(estimates[-2] / estimates[-1]) / math.log(dofs[-1] / dofs[-2])
-            rate = min(max(seen, best / 3), best)
+            rate = min(max(seen, optimal_rate / 3), optimal_rate)
         needed = math.log(1.15 * estimates[-1] / self._tolerance) / rate
-        way = min(max(needed, math.log(_LEAST_GROWTH)), math.log(most / dofs[-1]))
-        steps = math.ceil(way / math.log(_GROWTH * (1.5 if dofs[-1] < _SMALL else 1)))
-        return float(dofs[-1] * math.exp(way / steps))
+        log_growth = min(max(needed, math.log(_LEAST_GROWTH)), math.log(most / dofs[-1]))
+        steps = math.ceil(log_growth / math.log(_GROWTH * (1.5 if dofs[-1] < _FEW_DOFS else 1)))
+        return float(dofs[-1] * math.exp(log_growth / steps))
 
-    def _finer(self, needs: Needs, wanted: float, most: float) -> RawMesh | None:
-        """On the first rank. None if there is no room for it."""
-        refinement, last = self._refinement, self._solutions[-1]
+    def _finer_mesh(self, needs: Needs, wanted: float, most: float) -> RawMesh | None:
+        """Return the next mesh, or None if there is no room for it. It runs on the first rank."""
+        refinement = self._refinement
         assert refinement is not None
-        start, dofmap = refinement.parts, last.displacement.function_space.dofmap
-        before, components = len(start), dofmap.bs
-        others = last.dofs - components * dofmap.index_map.size_global
+        last = self._solutions[-1]
+        start = refinement.parts
+        cells_before = len(start)
+        dofmap = last.displacement.function_space.dofmap
+        components = dofmap.bs
+        multipliers = last.dofs - components * dofmap.index_map.size_global
 
-        def unknowns(parts: Simplices) -> float:
-            """Multipliers are doubled along interfaces, so their number is not quite known."""
-            growth = max(
-                len(parts.metric) / len(start.metric), len(parts) / before * _by_cell(last)
-            )
-            return components * parts.quadratic_nodes() + 1.1 * others * growth
+        def count_dofs(parts: Simplices) -> float:
+            """Estimate their number, since multipliers are doubled along interfaces."""
+            growth = len(parts.metric) / len(start.metric)  # of the vertices
+            if _has_discontinuous_field(last):
+                growth = max(growth, len(parts) / cells_before)
+            return components * parts.quadratic_nodes() + 1.1 * multipliers * growth
 
         with refinement.at_work():
-            refine(refinement, needs, unknowns, wanted, most)
-        return refinement.mesh() if len(refinement.parts) > before else None
+            refine(refinement, needs, count_dofs, wanted, most)
+        return refinement.mesh() if len(refinement.parts) > cells_before else None
 
 
 def require_refinable(problem: Problem) -> None:
-    for linked in (x for x in problem.constraints if isinstance(x, MultiPointConstraint)):
-        if contents_of(problem.mesh).is_adapted:
-            raise InputError(f"{linked} can be refined only from the deck's own mesh. Start there.")
+    """Refuse a multi-point constraint on a mesh that has already been refined."""
+    mpcs = [x for x in problem.constraints if isinstance(x, MultiPointConstraint)]
+    if mpcs and contents_of(problem.mesh).is_adapted:
+        raise InputError(f"{mpcs[0]} can be refined only from the deck's own mesh. Start there.")
 
 
-def _by_cell(solution: Solution) -> bool:
-    """Whether some of its unknowns belong to cells."""
+def _has_discontinuous_field(solution: Solution) -> bool:
     return any(field.ufl_element().discontinuous for field in solution.fields.values())

@@ -1,4 +1,4 @@
-"""From a request to the analysis that answers it."""
+"""The function `solve`, which checks its options and runs the analysis that they ask for."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -53,13 +53,14 @@ def solve(
     steps: the equal parts of the load at which results are kept, as the solution's `history`.
     tolerance: refine the mesh until the estimate of the error is below this, or until it would have
         more than `max_dofs` unknowns. The solution's `problem` then has the last mesh.
-    analysis: "static", "modes", "buckling" or "homogenise". count: how many modes, or else 6.
+    analysis: "static", "modes", "buckling" or "homogenise".
+    count: the number of modes. It is 6 by default.
 
     Advice on the answer, such as that the mesh is too coarse, goes to the logger "tiel".
     """
     check_analysis(analysis, count, solver, strain, steps)
     check_refinement(formulation, tolerance, max_dofs)
-    of_the_move = follow_its_mesh(problem)
+    mesh_warnings = follow_its_mesh(problem)
     if tolerance is not None:
         require_refinable(problem)
     free = free or analysis == "modes"  # rigid motions are among the modes
@@ -81,7 +82,8 @@ def solve(
         solution = analyse(problem)
     else:
         solution = Adaptive(problem, analyse, float(tolerance), max_dofs and int(max_dofs)).solve()
-    warnings = [*solution.warnings, *warn(of_the_move + warnings_that_apply(problem, solution))]
+    issued = warn(mesh_warnings + warnings_that_apply(problem, solution))
+    warnings = [*solution.warnings, *issued]
     timings = dict(solution.timings)
     with stage("estimating the error", timings):
         advise(all_advice_on(solution), problem.mesh.comm)
@@ -95,12 +97,14 @@ def check_analysis(
     strain: str = "small",
     steps: Any = 1,
 ) -> None:
-    for name, choice, known in ("analysis", analysis, _ANALYSES), ("strain", strain, _STRAINS):
-        if choice not in list(known):
-            raise InputError(unknown(name, str(choice), known))
-    for name, x in ("steps", steps), ("count", 1 if count is None else count):
-        if isinstance(x, bool) or not isinstance(x, Integral) or not 1 <= int(x) <= MOST_STEPS:
-            raise InputError(f"{name} needs a whole number from 1 to {MOST_STEPS}, not {x!r}.")
+    """Refuse options that are unknown, out of range, or at odds with each other."""
+    if analysis not in list(_ANALYSES):  # a list, as the value may be unhashable
+        raise InputError(unknown("analysis", str(analysis), _ANALYSES))
+    if strain not in _STRAINS:
+        raise InputError(unknown("strain", str(strain), _STRAINS))
+    _check_count("steps", steps)
+    if count is not None:
+        _check_count("count", count)
     if count is not None and analysis not in ("modes", "buckling"):
         raise InputError('count is the number of modes. Set analysis = "modes" or "buckling".')
     if solver == "iterative" and analysis != "static":
@@ -118,6 +122,7 @@ def check_analysis(
 
 
 def check_refinement(formulation: Choice, tolerance: Any, max_dofs: Any) -> None:
+    """Refuse a request for adaptive refinement that cannot be met."""
     if tolerance is not None and not (isinstance(tolerance, Real) and 0 < float(tolerance) < 1):
         raise InputError(
             f"tolerance needs a number between 0 and 1, such as 0.02 for 2%, not {tolerance!r}."
@@ -136,3 +141,8 @@ def check_refinement(formulation: Choice, tolerance: Any, max_dofs: Any) -> None
             "only robust estimates its error, so no other formulation takes a tolerance. "
             "Use robust, or leave tolerance out."
         )
+
+
+def _check_count(name: str, x: Any) -> None:
+    if isinstance(x, bool) or not isinstance(x, Integral) or not 1 <= int(x) <= MOST_STEPS:
+        raise InputError(f"{name} needs a whole number from 1 to {MOST_STEPS}, not {x!r}.")

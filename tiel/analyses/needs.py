@@ -1,4 +1,4 @@
-"""What an answer asks of the next mesh."""
+"""The error indicators and the anisotropic metric that guide adaptive refinement."""
 
 from typing import NamedTuple
 
@@ -9,16 +9,17 @@ from tiel.runtime import parallel
 
 import numpy as np
 
-_MOST_STRETCH = {2: 7, 3: 3}  # of a cell, by dimension
+_MOST_ASPECT_RATIO = {2: 7, 3: 3}  # of a cell, by dimension
 _AT_THE_PEAK = 0.05  # an error around the largest stress that is as bad as that of the whole
 
 
 class Needs(NamedTuple):
-    """On the first rank, by cell.
+    """Where, and in which directions, the mesh should be refined. The first rank has it, by cell.
 
-    errors: their squares, weighted. focus: by corner, where the stress is singular or largest.
+    errors: the squares of the error indicators, weighted.
+    focus: for each corner, whether the stress is singular or largest there.
     metric: as for `Simplices`. It asks for cells that are long where the material is stiff.
-    bearable: the sum of the errors at the foci, below which they are left alone.
+    bearable: the sum of the errors at the foci below which they are not refined.
     """
 
     errors: np.ndarray
@@ -28,33 +29,42 @@ class Needs(NamedTuple):
 
 
 def needs_of(solution: Solution, tolerance: float) -> Needs:
-    """Collective."""
+    """Return what the next mesh needs, from the solution's error estimate. Collective."""
     post = postprocessor_of(solution)
-    composition, estimate = composition_of(post.m), post.estimate
+    composition = composition_of(post.m)
+    body = composition.body
+    estimate = post.estimate
     assert estimate is not None
-    body, metric = composition.body, np.linalg.inv(_reach(composition))
+    metric = np.linalg.inv(_ideal_cell_shape(composition))
     own = body.own_cells
     stress = post.recovery.at(own, body.reference_vertices).stress
+    # This is two thirds of the square of the von Mises stress.
     mises = (stress**2).sum(axis=(-2, -1)) - np.trace(stress, axis1=-2, axis2=-1) ** 2 / 3
     x = body.domain.geometry.x[body.corner_nodes[own], : body.dim]
-    causes = post.singular.at_corners, post.singular.nearby
-    by_cell = estimate.shares**2, estimate.energies, *causes, metric, mises, x
-    errors, energies, singular, nearby, metric, mises, x = map(body.in_source_order, by_cell)
-    focus = singular > 0
+
+    errors = body.in_source_order(estimate.shares**2)
+    energies = body.in_source_order(estimate.energies)
+    focus = body.in_source_order(post.singular.at_corners) > 0
+    near_singular = body.in_source_order(post.singular.nearby) > 0
+    metric = body.in_source_order(metric)
+    mises = body.in_source_order(mises)
+    x = body.in_source_order(x)
     if parallel.is_root(body.comm):
         cell, corner = np.argwhere(mises >= (1 - 1e-6) * mises.max())[0]
-        if mises.max() > 1.5 * mises[nearby > 0].max(initial=0):
+        if mises.max() > 1.5 * mises[near_singular].max(initial=0):
             offsets = x - x[cell, corner]
             distances = np.sqrt(np.vecdot(offsets @ metric[cell], offsets))
             focus |= distances == 0
             relative = estimate.total / max(estimate.total, _AT_THE_PEAK)
-            errors *= np.maximum(relative**2 / _within_reach(distances.min(axis=1), energies), 1)
-    # The strain at a singular place has no bound, so small cells there would be crushed.
-    return Needs(errors, focus, metric, post.is_large * tolerance**2 / 2)
+            local_energies = _energy_near_peak(distances.min(axis=1), energies)
+            errors *= np.maximum(relative**2 / local_energies, 1)
+    # A singularity's strain has no bound, so at large strain small cells there would be crushed.
+    bearable = tolerance**2 / 2 if post.is_large else 0.0
+    return Needs(errors, focus, metric, bearable)
 
 
-def _within_reach(distances: np.ndarray, energies: np.ndarray) -> np.ndarray:
-    """For each cell, the part of the energy that lies within twice its distance from the peak.
+def _energy_near_peak(distances: np.ndarray, energies: np.ndarray) -> np.ndarray:
+    """Return, for each cell, the part of the energy within twice its distance from the peak stress.
 
     A peak has too little of the whole energy to be refined for that, so its neighbourhoods of every
     size are each held to a relative error of their own.
@@ -64,27 +74,32 @@ def _within_reach(distances: np.ndarray, energies: np.ndarray) -> np.ndarray:
     return np.asarray(np.maximum(np.cumsum(energies[order])[last], 1e-30))
 
 
-def _reach(composition: Composition) -> np.ndarray:
-    """For each own cell, the sum of t ⊗ t over the edges that it should have."""
-    body, most = composition.body, _MOST_STRETCH[composition.body.dim] ** 2
-    cells, X = body.own_cells, body.reference_centre
+def _ideal_cell_shape(composition: Composition) -> np.ndarray:
+    """Return, for each own cell, the sum of t ⊗ t over the edges t that it should have."""
+    body = composition.body
+    most = _MOST_ASPECT_RATIO[body.dim] ** 2
+    cells = body.own_cells
+    X = body.reference_centre
 
     def excess(modulus: float, law: AnyLaw) -> float:
-        """Layers are √p times longer than wide. Cells do best with the root of that."""
+        """Return the square of the best aspect ratio, less one.
+
+        Boundary layers are √p times longer than wide. Cells do best with the root of that.
+        """
         return float(np.clip(np.sqrt(modulus / (3 * law.softest)), 1, most) - 1)
 
-    def of_the_matrix(law: AnyLaw) -> np.ndarray:
+    def excess_in_axes(law: AnyLaw) -> np.ndarray:
         if not isinstance(law, ModalLaw):
             return np.array([[0 if law.isotropic else excess(law.E_l, law)]])
         modes = [j for j in range(len(law.moduli)) if not law.is_bulk(j)]
         squares = (excess(law.moduli[j], law) * law.tensors[j] @ law.tensors[j] for j in modes)
         return sum(squares, np.zeros((3, 3)))
 
-    in_axes = composition.by_cell(of_the_matrix)[cells]
+    in_axes = composition.by_cell(excess_in_axes)[cells]
     axes = composition.axes.at(cells, X)[:, 0, : in_axes.shape[-1]]
-    reach = np.eye(3) + axes.mT @ in_axes @ axes
+    shape = np.eye(3) + axes.mT @ in_axes @ axes
     for n, family in enumerate(composition.axes.families):
         a = unit_at(family, cells, X)
         size = np.array([excess(law.families[n], law) for law in composition.laws])
-        reach += size[composition.law_of_cell[cells], None, None] * a.mT @ a
-    return np.asarray(reach[:, : body.dim, : body.dim])
+        shape += size[composition.law_of_cell[cells], None, None] * a.mT @ a
+    return np.asarray(shape[:, : body.dim, : body.dim])

@@ -1,7 +1,7 @@
 """A load step, and whether it has stayed on the equilibrium path. Collective.
 
-Newton's method finds some equilibrium, and both ends of a step across a snap are stable. So the
-step itself is examined.
+Newton's method finds some equilibrium, and both ends of a step across a snap-through are stable.
+So the step itself is examined.
 """
 
 from collections.abc import Sequence
@@ -13,21 +13,26 @@ from tiel.system import Equilibrium
 
 import numpy as np
 
-_NEARLY_LINEAR = 3  # iterations, in which only a good prediction converges
-# The second term of the path's series, over the first. It is 1/4 for a step to a limit point.
+_NEARLY_LINEAR = 3  # only a good prediction converges in so few iterations
+# The limit on the second term of the path's Taylor series, over the first. That ratio is 1/4 for
+# a step that ends at a limit point.
 _MOST_SOFTENING = 0.5
 _PROBE = 1e-5  # a displacement over the body's size, whose square stands clear of round-off
 _MOST_HALVINGS = 4
-_LONG = 0.4  # a part of the load
-_CLOSELY = 1e-7  # iterations find a soft motion last, so a rough answer would be too short
-# Times what a tangent predicts. A step that ends at a limit point goes twice as far.
-_BEYOND, _FAR_BEYOND = 1.5, 2.5
+_LONG_STEP = 0.4  # as a part of the load
+# Iterations find a soft mode last, so a rougher solve would give too short a displacement.
+_TIGHT_TOLERANCE = 1e-7
+# Multiples of the displacement that a tangent predicts. A step to a limit point goes twice as far.
+_BEYOND = 1.5
+_FAR_BEYOND = 2.5
 
 
 class LoadStep:
-    """From the present equilibrium to the part `high` of the load.
+    """One trial step, from the present equilibrium to the load factor `high`.
 
-    attempt: Newton's. negative_modes: of the tangent at the start.
+    attempt: the outcome of Newton's method.
+    negative_modes: the number of negative eigenvalues of the tangent at the start.
+
     Each method returns to the state that the attempt has reached.
     """
 
@@ -42,7 +47,7 @@ class LoadStep:
         self._equilibrium = equilibrium
         self._newton = newton
         self._solver = solver
-        self._high = high
+        self.high = high
         self._negative_modes = negative_modes
         self._softening = 0.0
         self.start = equilibrium.save()
@@ -55,11 +60,11 @@ class LoadStep:
         self._is_safe = len(self.attempt.sizes) <= _NEARLY_LINEAR or not equilibrium.system.is_large
 
     def has_jumped(self, is_certain: bool = False) -> bool:
-        """Whether it went further than the tangents at its ends can explain.
+        """Return whether the step went further than the tangents at its ends can explain.
 
-        A path that only softens or only stiffens lies between their two predictions. One that
-        overshoots says nothing, as it can have any size. Unless the verdict must be certain, a
-        step is suspect too if it goes far beyond its own prediction, and ends on a soft state.
+        A path that only softens or only stiffens lies between their two predictions. A
+        prediction that overshoots says nothing, as it can have any size. Unless the verdict must be
+        certain, a step is also suspect if it goes far beyond its prediction, to a soft state.
         """
         if self._is_safe:
             return False
@@ -89,24 +94,28 @@ class LoadStep:
         equilibrium.restore(self.start)
         try:
             return self._buckles()
-        except SolveError:  # as where no factorisation fits, to count the modes
+        except SolveError:  # the factorisation that counts the modes may not fit in memory
             return False
         finally:
             equilibrium.restore(end)
 
     @cached_property
     def _predicted_from_the_end(self) -> float:
+        """The length of the step back to the start, as the tangent at the end predicts it."""
         equilibrium = self._equilibrium
         equilibrium.step_to(self.start.factor)
         try:
-            return equilibrium.matrix.norm(self._newton.correction(_CLOSELY)[0])
+            return equilibrium.matrix.norm(self._newton.correction(_TIGHT_TOLERANCE)[0])
         except SolveError:
             return 0
         finally:
-            equilibrium.aim_at(self._high)
+            equilibrium.aim_at(self.high)
 
     def _measure_softening(self, prediction: Sequence[np.ndarray]) -> None:
-        """It shows a limit point that comes from the law, or from a pressure on a growing area."""
+        """Compare the second term of the path's Taylor series with the first.
+
+        That shows a limit point that comes from the law, or from a pressure on a growing area.
+        """
         matrix = self._equilibrium.matrix
         reach = self._equilibrium.reach(prediction)
         if reach < _PROBE:
@@ -118,15 +127,17 @@ class LoadStep:
             return matrix.changes(self._solver.solve(forces, accuracy).x)
 
         if self._equilibrium.system.prestate.thermal is not None:
-            # Heat does not act in proportion. The excess is a stress that a thin shell feels.
-            prediction = list(map(np.add, prediction, term(1, prediction, _CLOSELY)))
-        first, second = prediction[0], term(2, prediction, 1e-2)[0]
+            # Thermal expansion is not linear in the factor, and a thin shell feels the excess.
+            prediction = list(map(np.add, prediction, term(1, prediction, _TIGHT_TOLERANCE)))
+        first = prediction[0]
+        second = term(2, prediction, 1e-2)[0]
         self._softening = matrix.dot(second, first) / (matrix.dot(first, first) or 1)
 
     def _buckles(self) -> bool:
-        """Linear buckling under the predicted stress shows how soon a mode can turn negative.
+        """Return whether the tangent gains a negative eigenvalue along the prediction.
 
-        The tangent along the prediction then tells whether one does.
+        Linear buckling under the predicted stress shows how soon that can happen. The tangent in
+        the predicted shape then tells whether it does.
         """
         for halvings in range(_MOST_HALVINGS):
             part = 0.5**halvings
@@ -137,14 +148,14 @@ class LoadStep:
         return True
 
     def _gains_a_negative_mode(self, part: float, moves: bool) -> bool:
-        """After this part of the step, as predicted."""
-        factor = self.start.factor + part * (self._high - self.start.factor)
+        """Test the tangent after this part of the predicted step."""
+        factor = self.start.factor + part * (self.high - self.start.factor)
         try:
             self._equilibrium.assemble_ahead([part * x for x in self._prediction], factor, moves)
         except SolveError:  # the prediction inverts a cell
             return True
         self._solver.matrix_changed()
         # A false alarm costs less than a factorisation, while it can only halve a long step.
-        is_long = factor - self.start.factor > _LONG * self._high
+        is_long = factor - self.start.factor > _LONG_STEP * self.high
         roughly = is_long and not self._negative_modes
         return self._solver.negative_modes(roughly) > self._negative_modes

@@ -1,6 +1,6 @@
-"""Equations among the nodes of a first mesh, on a finer one.
+"""Carrying a multi-point constraint (MPC) from the first mesh over to a refined one.
 
-In the directions that they bind, the new nodes follow the first mesh's quadratic interpolation.
+In the constrained directions, the new nodes follow the first mesh's quadratic interpolation.
 """
 
 from dataclasses import replace
@@ -13,43 +13,58 @@ import numpy as np
 from scipy import sparse
 
 
-def relinked(
-    linked: MultiPointConstraint, first_type: str, parts: Simplices
-) -> MultiPointConstraint:
-    """On the first rank."""
-    cells, count = np.flatnonzero(np.isin(parts.origin, linked.cells[:, 0])), len(linked.nodes)
+def relinked(mpc: MultiPointConstraint, first_type: str, parts: Simplices) -> MultiPointConstraint:
+    """Return the constraint on the refined cells `parts`. It runs on the first rank.
+
+    first_type: the cell type of the first mesh.
+    """
+    # Find each quadratic node of the refined cells once, by a hash of the vertices it lies between.
+    cells = np.flatnonzero(np.isin(parts.origin, mpc.cells[:, 0]))
     X = lagrange(parts.cell_type, 2).points
     keys = scrambled(parts.vertices[cells])[:, None] * (weights_at(parts.cell_type, 1, X) > 0)
     row, place = np.divmod(np.unique(keys.sum(axis=-1), return_index=True)[1], len(X))
     cells = cells[row]
-    in_the_first = nodes_of(parts.cell_type, 2, parts.X[cells])[np.arange(len(cells)), place]
-    weights, homes = weights_at(first_type, 2, in_the_first), np.column_stack([cells, place])
-    parents = linked.cells[np.searchsorted(linked.cells[:, 0], parts.origin[cells]), 1:]
-    counts = np.abs(weights) > 1e-12
-    is_between, is_old = (~counts | (parents >= 0)).all(axis=1), counts.sum(axis=1) == 1
+    fine_nodes = np.column_stack([cells, place])
 
-    nodes, old = linked.nodes.copy(), is_between & is_old
-    nodes[parents[old][counts[old]]] = homes[old]
-    homes, counts, weights, parents = (
-        x[is_between & ~is_old] for x in (homes, counts, weights, parents)
-    )
-    at = np.nonzero(counts)[0], parents[counts]
-    interpolation = sparse.csr_array((weights[counts], at), shape=(len(homes), count))
-    new, directions = shared_directions(1.0 * (interpolation != 0), linked.bound)
-    bulges = sparse.hstack([-interpolation, sparse.eye_array(len(homes))], format="csr")
-    added = along(bulges[new], directions)
+    # Its parents are the nodes of the first mesh that interpolate it.
+    X_in_first = nodes_of(parts.cell_type, 2, parts.X[cells])[np.arange(len(cells)), place]
+    weights = weights_at(first_type, 2, X_in_first)
+    parents = mpc.cells[np.searchsorted(mpc.cells[:, 0], parts.origin[cells]), 1:]
+    has_weight = np.abs(weights) > 1e-12
+    is_constrained = (~has_weight | (parents >= 0)).all(axis=1)
+    is_on_a_parent = has_weight.sum(axis=1) == 1
 
-    def longer(C: sparse.csr_array, more: sparse.csr_array) -> sparse.csr_array:
-        wide = sparse.hstack([C, sparse.csr_array((C.shape[0], 3 * len(homes)))])
-        return sparse.csr_array(sparse.vstack([wide, more]))
+    # The old nodes keep their equations, under their new cells.
+    is_old = is_constrained & is_on_a_parent
+    old_nodes = mpc.nodes.copy()
+    old_nodes[parents[is_old][has_weight[is_old]]] = fine_nodes[is_old]
+    count = len(old_nodes)
 
+    # Each new node gets an equation for each direction in which all its parents are constrained.
+    is_new = is_constrained & ~is_on_a_parent
+    new_nodes = fine_nodes[is_new]
+    has_weight = has_weight[is_new]
+    entries = weights[is_new][has_weight]
+    indices = np.nonzero(has_weight)[0], parents[is_new][has_weight]
+    interpolation = sparse.csr_array((entries, indices), shape=(len(new_nodes), count))
+    new, directions = shared_directions(1.0 * (interpolation != 0), mpc.bound)
+    deviations = sparse.hstack([-interpolation, sparse.eye_array(len(new_nodes))], format="csr")
+    added = along(deviations[new], directions)
+
+    def extended(C: sparse.csr_array, rows: sparse.csr_array) -> sparse.csr_array:
+        wide = sparse.hstack([C, sparse.csr_array((C.shape[0], 3 * len(new_nodes)))])
+        return sparse.csr_array(sparse.vstack([wide, rows]))
+
+    # The parts are summed, so the first takes the new equations and the others take zeros.
+    matrices = {
+        name: extended(C, added * (1 if n == 0 else 0))
+        for n, (name, C) in enumerate(mpc.parts.items())
+    }
     return replace(
-        linked,
-        nodes=np.vstack([nodes, homes]),
-        parts={
-            name: longer(C, added * (n == 0)) for n, (name, C) in enumerate(linked.parts.items())
-        },
-        pivots=np.append(linked.pivots, 3 * (count + new) + np.abs(directions).argmax(axis=1)),
-        values=np.append(linked.values, np.zeros(len(new))),
-        is_added=np.append(linked.is_added, np.ones(len(new), dtype=bool)),
+        mpc,
+        nodes=np.vstack([old_nodes, new_nodes]),
+        parts=matrices,
+        pivots=np.append(mpc.pivots, 3 * (count + new) + np.abs(directions).argmax(axis=1)),
+        values=np.append(mpc.values, np.zeros(len(new))),
+        is_added=np.append(mpc.is_added, np.ones(len(new), dtype=bool)),
     )

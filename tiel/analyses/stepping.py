@@ -1,9 +1,9 @@
-"""Raising the load, in steps as long as Newton's method can take."""
+"""Incremental loading, in steps that are as long as Newton's method can take."""
 
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from tiel.analyses.path import LoadStep
 from tiel.analyses.stability import Stability, stability_of
@@ -14,17 +14,19 @@ from tiel.runtime.progress import log
 from tiel.solvers import Newton, Solver
 from tiel.system import Checkpoint, Equilibrium
 
-# The shortest step, over the load so far: before giving up, and to place a loss of stability.
-_SHORTEST, _BRACKET = 2e-3, 0.03
+# Step lengths, over the load so far: the shortest that is tried before giving up, and the one
+# within which a loss of stability is located.
+_SHORTEST = 2e-3
+_BRACKET = 0.03
 _SHORTEST_FROM_REST = 1e-9
 # A smaller strain loses more to round-off in I + ∇u than it differs from the linear answer.
-_FAINT = 1e-8
+_TINY_STRAIN = 1e-8
 _MOST_MAGNIFICATION = 1e100
 
 
 @dataclass(frozen=True)
 class Step:
-    """One that was accepted, from the part `low` of the load."""
+    """An accepted step, which began at the load factor `low`."""
 
     low: float
     stability: Stability
@@ -40,14 +42,31 @@ class Stuck(Exception):
         self.cause = cause
 
 
-class Stepper:
-    """A step that may have left the path, or that lands on an unstable state, is cut.
+@dataclass
+class _Search:
+    """What the trial steps toward one goal have shown so far.
 
-    It is accepted only once it is short. A faint load is taken `magnification` times. Collective.
+    unstable_at: the lowest load factor ahead at which an unstable state was found.
+    was_cut: whether the step has been shortened since one was last accepted.
+    beyond: the stable states that were reached by steps that may have left the path.
+    """
+
+    unstable_at: float = math.inf
+    was_cut: bool = False
+    beyond: list[Checkpoint] = field(default_factory=list)
+
+
+class Stepper:
+    """Chooses the load steps, and accepts or cuts each. Collective.
+
+    A step that may have left the equilibrium path, or that lands on an unstable state, is accepted
+    only once it is short. A load that causes only a tiny strain is multiplied by `magnification`.
     """
 
     def __init__(self, equilibrium: Equilibrium, newton: Newton, solver: Solver) -> None:
-        self._equilibrium, self._newton, self._solver = equilibrium, newton, solver
+        self._equilibrium = equilibrium
+        self._newton = newton
+        self._solver = solver
         self._length = 1.0
         self._stability = Stability(
             equilibrium.system.boundary_conditions.unstable_rigid_modes, is_stable=True
@@ -56,50 +75,12 @@ class Stepper:
         self.magnification = 1.0
 
     def toward(self, goal: float) -> Iterator[Step]:
-        equilibrium, unstable_at, was_cut = self._equilibrium, math.inf, False
-        beyond: list[Checkpoint] = []  # the stable states that doubtful steps have reached
-        while (low := equilibrium.factor) < goal * self.magnification:
-            end = goal * self.magnification
-            high = end if low + 1.2 * self._length >= end else low + self._length
-            if unstable_at < math.inf:
-                middle = (low + unstable_at) / (2 if low else 4)
-                high = min(high, unstable_at if _is_short(low, unstable_at, _BRACKET) else middle)
-            log.info(f"load {percent(high / self.magnification)}")
-            modes = self._stability.negative_modes
-            step = LoadStep(equilibrium, self._newton, self._solver, high, modes)
-            start, failure = step.start, step.attempt.failure
-            if not low and self._magnify(step):
-                continue
-            if not failure:
-                stability = self._judge_stability()
-                has_lost_it = stability.is_stable is False and self._stability.is_stable
-                if has_lost_it and not _is_short(low, high, _BRACKET):
-                    self._go_back(start, "the state is unstable")
-                    unstable_at = high
-                    continue
-                if self._may_have_left_the_path(step):
-                    failure = Diagnostic("left-the-path", "it may have left the path")
-                    if stability.is_stable:
-                        beyond.append(equilibrium.save())
-            if failure:
-                self._go_back(start, failure)
-                beyond = [state for state in beyond if state.factor > low]
-                if not _is_short(low, high, _SHORTEST):
-                    self._length, was_cut = (high - low) / (4 if was_cut else 2), True
-                elif low and self._rule_out_false_modes():
-                    self._length = _BRACKET * low
-                elif beyond:
-                    yield self._snap_to(beyond[-1])
-                else:
-                    raise Stuck(failure)
-                continue
-            if not was_cut:
-                growth = 2 if len(step.attempt.sizes) <= 8 else 1.3
-                self._length = max(self._length, growth * (high - low))
-            unstable_at = unstable_at if stability.is_stable and high < unstable_at else math.inf
-            self._stability, was_cut = stability, False
-            has_snapped = _is_short(low, high, _SHORTEST) and step.has_jumped(is_certain=True)
-            yield Step(low, stability, has_snapped, step.attempt.noise)
+        """Raise the load factor to `goal`, and yield each step as it is accepted."""
+        search = _Search()
+        while self._equilibrium.factor < goal * self.magnification:
+            step = self._try_step(goal * self.magnification, search)
+            if step is not None:
+                yield step
 
     def solve_with(self, kappa: Kappa, halvings: int = 2) -> None:
         """Find the present equilibrium again with this κ, by way of a lower one if need be."""
@@ -118,6 +99,76 @@ class Stepper:
             raise SolveError(f"{failure.rstrip('.')}.")
         self.solve_with(halfway(solid, kappa), halvings - 1)
         self.solve_with(kappa, halvings - 1)
+
+    def _try_step(self, end: float, search: _Search) -> Step | None:
+        """Take one trial step toward the load factor `end`. Return None if another is needed."""
+        equilibrium = self._equilibrium
+        low = equilibrium.factor
+        high = self._next_factor(low, end, search.unstable_at)
+        log.info(f"load {percent(high / self.magnification)}")
+        negative_modes = self._stability.negative_modes
+        trial = LoadStep(equilibrium, self._newton, self._solver, high, negative_modes)
+        if not low and self._magnify(trial):
+            return None
+        if trial.attempt.failure:
+            return self._reject(trial, trial.attempt.failure, search)
+
+        stability = self._judge_stability()
+        has_lost_stability = stability.is_stable is False and self._stability.is_stable
+        if has_lost_stability and not _is_short(low, high, _BRACKET):
+            self._go_back(trial.start, "the state is unstable")
+            search.unstable_at = high
+            return None
+        if self._may_have_left_the_path(trial):
+            if stability.is_stable:
+                search.beyond.append(equilibrium.save())
+            cause = Diagnostic("left-the-path", "it may have left the path")
+            return self._reject(trial, cause, search)
+        return self._accept(trial, stability, search)
+
+    def _next_factor(self, low: float, end: float, unstable_at: float) -> float:
+        """Return the load factor to try next. A loss of stability is located by bisection."""
+        high = end if low + 1.2 * self._length >= end else low + self._length
+        if unstable_at == math.inf:
+            return high
+        if _is_short(low, unstable_at, _BRACKET):
+            return min(high, unstable_at)
+        return min(high, (low + unstable_at) / (2 if low else 4))
+
+    def _accept(self, trial: LoadStep, stability: Stability, search: _Search) -> Step:
+        """Keep the new state, and lengthen the next step unless this one had to be cut."""
+        low = trial.start.factor
+        high = trial.high
+        if not search.was_cut:
+            growth = 2 if len(trial.attempt.sizes) <= 8 else 1.3
+            self._length = max(self._length, growth * (high - low))
+        if not (stability.is_stable and high < search.unstable_at):
+            search.unstable_at = math.inf
+        search.was_cut = False
+        self._stability = stability
+        has_snapped = _is_short(low, high, _SHORTEST) and trial.has_jumped(is_certain=True)
+        return Step(low, stability, has_snapped, trial.attempt.noise)
+
+    def _reject(self, trial: LoadStep, cause: Diagnostic, search: _Search) -> Step | None:
+        """Go back to the start of the step, and shorten it.
+
+        If it is already the shortest, try a larger κ. Failing that, the path has ended: return a
+        snap to a stable state beyond, if one is known.
+        """
+        low = trial.start.factor
+        high = trial.high
+        self._go_back(trial.start, cause)
+        search.beyond = [state for state in search.beyond if state.factor > low]
+        if not _is_short(low, high, _SHORTEST):
+            self._length = (high - low) / (4 if search.was_cut else 2)
+            search.was_cut = True
+            return None
+        if low and self._rule_out_false_modes():
+            self._length = _BRACKET * low
+            return None
+        if search.beyond:
+            return self._snap_to(search.beyond[-1])
+        raise Stuck(cause)
 
     def _rule_out_false_modes(self) -> bool:
         """Raise κ above the stress. Return whether it has changed, with the tangent in the solver.
@@ -138,26 +189,28 @@ class Stepper:
         return any(solid.kappa[name] is not before[name] for name in before)
 
     def _magnify(self, step: LoadStep) -> bool:
-        """Go back to rest, if this first step shows the whole load to be faint."""
+        """Magnify the load and go back to rest, if this first step shows a tiny strain."""
         equilibrium = self._equilibrium
         if not (equilibrium.system.is_large and step.attempt.prediction) or self.has_cut:
             return False
-        to_the_whole = self.magnification / equilibrium.factor
+        to_whole_load = self.magnification / equilibrium.factor
         # A slender body moves far for its strain.
-        strain = to_the_whole * equilibrium.reach(equilibrium.unknowns) / 10
-        if not 0 < strain < _FAINT / 2 or self.magnification > _MOST_MAGNIFICATION:
+        strain = to_whole_load * equilibrium.reach(equilibrium.unknowns) / 10
+        if not 0 < strain < _TINY_STRAIN / 2 or self.magnification > _MOST_MAGNIFICATION:
             return False
         # Stiff fibres can bear much with no strain.
-        strain = max(strain, to_the_whole * stress_over_shear(equilibrium.system.solid))
-        if not strain < _FAINT / 2:
+        strain = max(strain, to_whole_load * stress_over_shear(equilibrium.system.solid))
+        if not strain < _TINY_STRAIN / 2:
             return False
         equilibrium.restore(step.start)
-        self.magnification *= _FAINT / strain
+        self.magnification *= _TINY_STRAIN / strain
         self._length = self.magnification
         return True
 
     def _judge_stability(self) -> Stability:
-        equilibrium, solver = self._equilibrium, self._solver
+        """Judge the present state. If it seems unstable, first rule out the mesh's false modes."""
+        equilibrium = self._equilibrium
+        solver = self._solver
         with suppress(SolveError):
             count = solver.negative_modes()
             if count <= equilibrium.system.boundary_conditions.unstable_rigid_modes:
@@ -166,7 +219,8 @@ class Stepper:
         return stability_of(equilibrium, solver)
 
     def _may_have_left_the_path(self, step: LoadStep) -> bool:
-        low, high = step.start.factor, self._equilibrium.factor
+        low = step.start.factor
+        high = self._equilibrium.factor
         if _is_short(low, high, _SHORTEST):
             return False
         if self._equilibrium.has_reversed(step.start):
@@ -176,7 +230,7 @@ class Stepper:
         return step.has_jumped()
 
     def _snap_to(self, beyond: Checkpoint) -> Step:
-        """The path has ended at a limit point, so the jump was a true one."""
+        """Jump to a state beyond. The path has ended at a limit point, so the snap is real."""
         low = self._equilibrium.factor
         self._equilibrium.restore(beyond)
         self._newton.linearise()

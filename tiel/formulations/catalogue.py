@@ -1,4 +1,4 @@
-"""Formulations, by name."""
+"""The built-in formulations, and the look-up of any formulation by its name."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -31,7 +31,10 @@ BUILT_IN = {
 
 
 def find_element(choice: Choice) -> Element:
-    """From a built-in name, "file.py:Name", a class, an instance or a function of (u, v, m)."""
+    """Return the element that a user has chosen.
+
+    The choice is a built-in name, "file.py:Name", a class, an instance or a function of (u, v, m).
+    """
     if isinstance(choice, Element):
         return choice
     if not isinstance(choice, str):

@@ -12,7 +12,10 @@ from ufl.classes import Division, Expr, Power, RealValue
 
 
 def refuse_division_by_zero(form: ufl.Form, m: Medium) -> None:
-    """Call it only if the matrix is not finite, since a form may guard a division. Collective."""
+    """Raise an error that names the modulus, if the form divides by one that is zero. Collective.
+
+    Call it only if the matrix is not finite, since a form may guard a division.
+    """
     divisors = {f for divisor in _divisors(form) for f in extract_coefficients(divisor)}
     # They are absent if a material has more than five constants.
     moduli = {name: vars(m)[name] for name in MODULI if name in vars(m)}

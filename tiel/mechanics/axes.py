@@ -1,4 +1,4 @@
-"""The material's axes and the families' directions, as functions on the body. All is collective."""
+"""The material's axes and the families' directions, as functions on the body. Collective."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -26,20 +26,23 @@ from ufl.core.expr import Expr
 
 _ABSENT = Direction("", (1.0, 0.0, 0.0))
 _TILT = 1e-5  # a direction nearer than this to the plane, or to its normal, counts as on it
-# Where axis 2 may be any, axis 3 is the nearest to one of these.
+# Where axis 2 is arbitrary, axis 3 is put as near as it can be to one of these directions.
 _POLES = np.array([p for p in product((0, 1, -1), repeat=3) if p > (0, 0, 0)], dtype=float)
 _POLES /= np.linalg.norm(_POLES, axis=1, keepdims=True)
 
 
 class Axes:
-    """fibre, across: axes 1 and 2. The second is None unless all three are `wanted`.
+    """The material axes and the fibre families of all sections.
 
-    families: the first family of every section, the second, and so on.
-    is_arbitrary: by section, whether axis 2 had to be picked at will.
+    fibre, across: axes 1 and 2. The second is None unless all three axes are `wanted`.
+    families: a function for the first family of every section, one for the second, and so on.
+    vary: whether the fibre or a family varies within a cell.
+    is_arbitrary: for each section, whether axis 2 had to be picked at will.
     """
 
     def __init__(self, mesh: Mesh, sections: Sequence[Section], wanted: bool) -> None:
-        self._body, self._names = body_of(mesh), names_of(mesh)
+        self._body = body_of(mesh)
+        self._names = names_of(mesh)
         given = [*map(first_axis, sections), *(map(other_axis, sections) if wanted else ())]
         space = direction_space(mesh, filter(None, given))
         self.fibre = fem.Function(space)
@@ -51,26 +54,27 @@ class Axes:
         self.vary = any(f.ufl_element().degree for f in (self.fibre, *self.families))
 
     def fill(self, sections: Sequence[Section]) -> None:
-        signless = np.zeros(len(self._body.cells), dtype=int)
+        """Set the functions to the directions that these sections give."""
+        sign_zones = np.zeros(len(self._body.cells), dtype=int)
         for number, section in enumerate(sections, 1):
             cells = self._names.region(section.region)
-            _store(self.fibre, cells, self._unit(first_axis(section), self.fibre, cells))
+            _store(self.fibre, cells, self._at_nodes(first_axis(section), self.fibre, cells))
             for n, family in enumerate(self.families):
-                _store(family, cells, self._unit(_family(section, n), family, cells))
-            signless[cells] = 0 if axis_signs_matter(section.material) else number
+                _store(family, cells, self._at_nodes(_family(section, n), family, cells))
+            sign_zones[cells] = 0 if axis_signs_matter(section.material) else number
         if self.across is not None:
             # The sign of a shear mode follows the axes', and its stress must be continuous.
-            align_signs(self.fibre, self._body, signless)
+            align_signs(self.fibre, self._body, sign_zones)
             self.is_arbitrary: list[bool] = []
             for section in sections:
                 cells = self._names.region(section.region)
                 b, is_arbitrary = self._second_axis(section, cells)
                 _store(self.across, cells, b)
                 self.is_arbitrary.append(is_arbitrary)
-            align_signs(self.across, self._body, signless)
+            align_signs(self.across, self._body, sign_zones)
 
     def at(self, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
-        """A row for each axis that there is, at the reference points X of each cell."""
+        """Return the axes, one to a row, at the reference points X of each cell."""
         a = unit_at(self.fibre, cells, X)
         if self.across is None:
             return a[..., None, :]
@@ -78,6 +82,7 @@ class Axes:
         return np.stack([a, np.cross(c, a), c], axis=-2)
 
     def in_ufl(self) -> list[Expr]:
+        """Return the fibre, or else all three axes, as orthonormal vectors."""
         a = unit(self.fibre)
         if self.across is None:
             return [a]
@@ -88,23 +93,28 @@ class Axes:
         return [a, b, ufl.cross(a, b)]
 
     def tilted_cells(self) -> np.ndarray:
-        """Whether some direction is neither in the xy plane nor normal to it, in each cell."""
+        """Return, by cell, whether a direction is neither in the xy plane nor normal to it."""
         tilted = np.zeros(len(self._body.cells), dtype=bool)
-        for function in filter(lambda f: f is not None, (self.fibre, self.across, *self.families)):
+        for function in (self.fibre, self.across, *self.families):
+            if function is None:
+                continue
             a = np.abs(_stored(function, self._body.cells))
             tilted |= np.minimum(a[..., 2].max(axis=1), a[..., :2].max(axis=(1, 2))) > _TILT
         return tilted
 
-    def _unit(self, direction: Direction, like: fem.Function, cells: np.ndarray) -> np.ndarray:
+    def _at_nodes(self, direction: Direction, like: fem.Function, cells: np.ndarray) -> np.ndarray:
         X = like.function_space.element.interpolation_points
         return unit_directions(direction, self._body, self._names, cells, X)
 
     def _second_axis(self, section: Section, cells: np.ndarray) -> tuple[np.ndarray, bool]:
-        a, first, other = _stored(self.fibre, cells), first_axis(section), other_axis(section)
+        """Return axis 2 at the nodes of these cells, and whether it was picked at will."""
+        a = _stored(self.fibre, cells)
+        first = first_axis(section)
+        other = other_axis(section)
         if other is None and isinstance(first.vector, str) and self._names.has_axes(first.vector):
             other = replace(first, axis=1)
         if other is not None:
-            given = self._unit(other, self.fibre, cells)
+            given = self._at_nodes(other, self.fibre, cells)
             b = np.cross(given if other.axis == 2 else np.cross(a, given), a)
             self._body.refuse_cells(
                 cells[(np.linalg.norm(b, axis=-1) < 1e-6).any(axis=1)],
@@ -120,8 +130,8 @@ class Axes:
             )
         pole = _POLES[np.argmin(np.round(nearness, 4))]
         b = np.cross(pole, a)
-        # Fibres that point every way meet any pole.
-        b = np.where(np.abs(b).max(-1, keepdims=True) > 1e-6, b, _beside(pole))
+        # If the fibres point every way, some are parallel to any pole.
+        b = np.where(np.abs(b).max(-1, keepdims=True) > 1e-6, b, _perpendicular_to(pole))
         return _normalised(b), not is_flat
 
 
@@ -135,10 +145,11 @@ def unit_at(direction: fem.Function, cells: np.ndarray, X: np.ndarray) -> np.nda
 
 
 def _family(section: Section, n: int) -> Direction:
-    return [*family_directions(section)[n:], _ABSENT][0]
+    directions = family_directions(section)
+    return directions[n] if n < len(directions) else _ABSENT
 
 
-def _beside(pole: np.ndarray) -> np.ndarray:
+def _perpendicular_to(pole: np.ndarray) -> np.ndarray:
     return np.cross(pole, np.eye(3)[np.argmin(np.abs(pole))])
 
 

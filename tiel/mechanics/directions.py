@@ -1,4 +1,4 @@
-"""A direction as it is given, cell by cell. Its sign may flip from one point to the next."""
+"""Evaluating a given direction cell by cell. Its sign may flip from one point to the next."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -26,8 +26,9 @@ from ufl.classes import Derivative, Expr
 
 
 def direction_space(mesh: Mesh, directions: Iterable[Direction]) -> fem.FunctionSpace:
-    """Constant in each cell where that is exact, and quadratic otherwise."""
-    body, names = body_of(mesh), names_of(mesh)
+    """Return a DG space for the directions: of degree 0 where that is exact, and otherwise 2."""
+    body = body_of(mesh)
+    names = names_of(mesh)
     degree = 2 if any(_varies(direction, names) for direction in directions) else 0
     # Nodes inside the cell keep clear of an axis where a fibre is undefined, and of a jump.
     variant = "gl_centroid" if body.is_simplex else "gl_warped"
@@ -40,9 +41,9 @@ def direction_space(mesh: Mesh, directions: Iterable[Direction]) -> fem.Function
 def unit_directions(
     direction: Direction, body: Body, names: Names, cells: np.ndarray, X: np.ndarray
 ) -> np.ndarray:
-    """At the reference points X of each cell, all of one sign within it. Collective."""
+    """Return unit vectors at reference points X of each cell, of one sign in it. Collective."""
     with values.blaming(direction.title, direction.given):
-        a = _as_given(direction, body, names, cells, X)
+        a = _evaluate(direction, body, names, cells, X)
     size = np.abs(a).max(axis=-1, keepdims=True)
     body.refuse_cells(
         cells[~(np.isfinite(size) & (size > 0)).all(axis=(1, 2))],
@@ -58,7 +59,7 @@ def _varies(direction: Direction, names: Names) -> bool:
     return not all(isinstance(value, float) for value in direction.given)
 
 
-def _as_given(
+def _evaluate(
     direction: Direction, body: Body, names: Names, cells: np.ndarray, X: np.ndarray
 ) -> np.ndarray:
     a = np.zeros((len(cells), len(X), 3))
@@ -76,7 +77,8 @@ def _as_given(
     else:
         degrees = values.at_points(direction.given[0], body.domain, cells, X, body.round_off)
         with np.errstate(invalid="ignore"):
-            a[..., 0], a[..., 1] = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+            a[..., 0] = np.cos(np.radians(degrees))
+            a[..., 1] = np.sin(np.radians(degrees))
     return a
 
 
@@ -105,7 +107,7 @@ def _undo_flips(
 
 
 def _aligned(a: np.ndarray) -> np.ndarray:
-    """Each cell's vectors, flipped to the side of their main axis that most of them are on."""
+    """Flip each cell's vectors to the side of their principal axis that most of them are on."""
     if a.shape[1] == 1:
         return a
     side = a @ np.linalg.eigh(a.mT @ a).eigenvectors[..., -1:]

@@ -19,7 +19,7 @@ MODULI = ("lam", "mu_t", "alpha", "beta", "gamma")
 
 
 class Medium:
-    """What a form is written with.
+    """The material constants, the fibre and the measures with which a form is written.
 
     lam, mu_t, alpha, beta, gamma: the paper's λ, μ_t, α, β and γ, constant in each cell.
     a, M: the unit fibre and a ⊗ a, with three components in every model.
@@ -32,14 +32,20 @@ class Medium:
     def __init__(
         self, composition: Composition, degree: int, user: str = "this formulation"
     ) -> None:
-        self._composition, body, axes = composition, composition.body, composition.axes
-        self.domain, self.cell, self.dim = body.domain, body.cell_type, body.dim
-        self.model, self.components = composition.model, composition.components
+        body = composition.body
+        axes = composition.axes
+        self._composition = composition
+        self.domain = body.domain
+        self.cell = body.cell_type
+        self.dim = body.dim
+        self.model = composition.model
+        self.components = composition.components
         self._side = ""
         self._user = user
         self._strains: Mapping[Expr, Expr] = {}
-        for name in () if composition.is_modal else MODULI:
-            setattr(self, name, self.cellwise(attrgetter(name)))
+        if not composition.is_modal:
+            for name in MODULI:
+                setattr(self, name, self.cellwise(attrgetter(name)))
         self.a = unit(axes.fibre)
         self.M = ufl.outer(self.a, self.a)
 
@@ -52,7 +58,7 @@ class Medium:
         self.n = ufl.FacetNormal(self.domain)
 
     def cellwise(self, constant: ByLaw) -> fem.Function:
-        """A coefficient that each material works out from its own constants.
+        """Return a cellwise coefficient that each material works out from its own constants.
 
         It follows the material through a sweep, with no new compilation.
         """
@@ -68,7 +74,7 @@ class Medium:
         )
 
     def __call__(self, side: str) -> Self:
-        """The medium on the "+" or the "-" side of an interior facet."""
+        """Return the medium on the "+" or the "-" side of an interior facet."""
         restricted = copy(self)
         for name in vars(self).keys() & {*MODULI, "a", "M", "n"}:
             setattr(restricted, name, getattr(self, name)(side))
@@ -81,7 +87,7 @@ def composition_of(m: Medium) -> Composition:
 
 
 def on_its_side(m: Medium, expression: Expr) -> Expr:
-    """Restricted as the medium is."""
+    """Restrict an expression to the side of a facet that the medium is on, if it is on one."""
     return expression(m._side) if m._side else expression  # noqa: SLF001, likewise
 
 
@@ -104,26 +110,27 @@ def given_strain(u: Expr, m: Medium) -> Expr | None:
 
 
 def quadrature_points(m: Medium) -> np.ndarray:
-    """Of the full rule, in the reference cell."""
+    """Return the points of the full quadrature rule, in the reference cell."""
     degree = m.dx.metadata()["quadrature_degree"]
     return np.asarray(basix.make_quadrature(m.domain.basix_cell(), degree)[0])
 
 
 def over_the_body(form: ufl.Form, m: Medium) -> ufl.Form:
-    """An integral over a 2D section stands for one over the whole ring, or the whole thickness."""
-    if (depth := depth_of(m)) is None:
+    """Weight a form on a 2D section, so that it covers the whole ring or the whole thickness."""
+    depth = depth_of(m)
+    if depth is None:
         return form
 
-    def deepened(integral: ufl.Integral) -> ufl.Integral:
-        is_between = integral.integral_type() == "interior_facet" and m.model != "axisymmetric"
-        weight = ufl.avg(depth) if is_between else depth
+    def weighted(integral: ufl.Integral) -> ufl.Integral:
+        may_jump = integral.integral_type() == "interior_facet" and m.model != "axisymmetric"
+        weight = ufl.avg(depth) if may_jump else depth
         return integral.reconstruct(integrand=weight * integral.integrand())
 
-    return ufl.Form(list(map(deepened, form.integrals())))
+    return ufl.Form(list(map(weighted, form.integrals())))
 
 
 def depth_of(m: Medium) -> Expr | None:
-    """The body's length normal to a 2D mesh, unless that is one."""
+    """Return the body's length normal to a 2D mesh: 2πr or the thickness. None stands for one."""
     if m.model == "axisymmetric":
         return 2 * np.pi * ufl.SpatialCoordinate(m.domain)[0]
     return composition_of(m).thickness

@@ -1,4 +1,4 @@
-"""What the body has before it moves: σ = σ₀ + ℂ (ε − ε₀)."""
+"""The initial stress σ₀ and the eigenstrain ε₀, in σ = σ₀ + ℂ (ε − ε₀)."""
 
 from collections.abc import Sequence
 
@@ -16,16 +16,19 @@ ZZ = ufl.as_matrix([[0, 0, 0], [0, 0, 0], [0, 0, 1]])
 
 
 class Prestate:
-    """Each tensor is 3 × 3 in UFL, or None where the problem has no such thing. Collective.
+    """A problem's initial stress and eigenstrain: 3 × 3 in UFL, or None if absent. Collective.
 
-    stress: σ₀, with any active stress. thermal: the free expansion.
+    stress: σ₀, with any active stress.
+    thermal: the free thermal expansion.
     axial_strain: the uniform ε_zz of generalised plane strain, which the displacement lacks. If
     `axial_force` is given instead, it is found with each solution.
-    imposed: ε₀ as far as it is known before solving. eigenstrain: all of ε₀.
+    imposed: ε₀ as far as it is known before solving.
+    eigenstrain: all of ε₀.
     """
 
     def __init__(self, problem: Problem, composition: Composition) -> None:
-        self._problem, self._composition, domain = problem, composition, problem.mesh.domain
+        self._problem = problem
+        self._composition = composition
         self.stress = _total(
             [self._stress(x) for x in problem.loads if x.initial_stress]
             + [self._active(x) for x in problem.loads if x.active_stress is not None]
@@ -42,7 +45,7 @@ class Prestate:
         if problem.model == "generalised_plane_strain":
             strains = [x.axial_strain for x in problem.loads if x.axial_strain is not None]
             self.given_axial_strain = float(sum(strains))
-            self.axial_strain = fem.Constant(domain, self.given_axial_strain)
+            self.axial_strain = fem.Constant(problem.mesh.domain, self.given_axial_strain)
             self.eigenstrain = _total([self.thermal, -self.axial_strain * ZZ])
             if strains:
                 self.imposed = self.eigenstrain
@@ -50,7 +53,7 @@ class Prestate:
                 self.axial_force = sum(x.axial_force or 0.0 for x in problem.loads)
 
     def stretch_to(self, axial_strain: float) -> None:
-        """If the model has such a strain. A body in 3D has it in its displacement."""
+        """Set the uniform ε_zz, if the model has one. A body in 3D has it in its displacement."""
         if self.axial_strain is not None:
             self.axial_strain.value = axial_strain
 
@@ -65,14 +68,16 @@ class Prestate:
         return self._in_region(load.active_stress, load) * ufl.outer(a, a)
 
     def _thermal(self, load: Load) -> Expr:
-        composition, names = self._composition, names_of(self._problem.mesh)
+        composition = self._composition
+        names = names_of(self._problem.mesh)
         alphas = composition.per_section(section_constants(self._problem, load, "expansion"))
         # Without a second axis, the expansion is the same all round the first.
         dyads = [ufl.outer(a, a) for a in composition.axes.in_ufl()[:2]]
         expansion = alphas[2] * ufl.Identity(3)
         expansion += sum((alphas[i] - alphas[2]) * M for i, M in enumerate(dyads))
         if isinstance(load.temperature, str) and load.temperature in names.of_scalars:
-            body, cells = composition.body, names.region(load.region)
+            body = composition.body
+            cells = names.region(load.region)
             at_nodes = names.scalar(load.temperature)[cells]
             degree = degree_of_table(body.cell_type, at_nodes)
             space = fem.functionspace(body.domain, ("DG", degree))
@@ -86,7 +91,9 @@ class Prestate:
         return self._in_region(values.scalar("temperature", load.temperature), load) * expansion
 
     def _in_region(self, value: Value, load: Load) -> Expr:
-        composition, body = self._composition, self._composition.body
+        """Return the value in UFL, with zero outside the load's region."""
+        composition = self._composition
+        body = composition.body
         expression = values.to_ufl(value, body.domain, body.round_off)
         self._require_finite(value, load)
         if load.region is None:
@@ -97,7 +104,8 @@ class Prestate:
         return ufl.conditional(ufl.gt(inside, 0), expression, 0)
 
     def _require_finite(self, value: Value, load: Load) -> None:
-        body, cells = self._composition.body, names_of(self._problem.mesh).region(load.region)
+        body = self._composition.body
+        cells = names_of(self._problem.mesh).region(load.region)
         X = body.reference_centre + 0.99 * (body.reference_vertices - body.reference_centre)
         with values.blaming(str(load), [value]):
             found = values.at_points(value, body.domain, cells, X, body.round_off)

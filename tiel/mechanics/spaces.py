@@ -14,9 +14,9 @@ INTERFACE_COSINE = np.cos(np.radians(20))
 
 
 class PiecewiseLinear:
-    """The linear Lagrange space, cut wherever the section changes or a direction turns abruptly.
+    """The linear Lagrange space, made discontinuous where the section or a direction jumps.
 
-    It is cut where a `signed` one flips too, but not where one of the `lines` does.
+    A flip of sign counts as a jump in the directions that are `signed`, but not in the `lines`.
     """
 
     def __init__(
@@ -28,15 +28,16 @@ class PiecewiseLinear:
     ) -> None:
         self._body = body
         self._plain = fem.functionspace(body.domain, ("Lagrange", 1))
-        directions, self._nodes = [*signed, *lines], None
-        may_turn = bool(signed) or any(f.ufl_element().degree for f in lines)
-        turns = may_turn and not all(map(_is_uniform, directions))
-        if turns or parallel.anywhere(body.comm, section_of_cell.any()):
+        self._nodes = None
+        directions = [*signed, *lines]
+        may_vary = bool(signed) or any(f.ufl_element().degree for f in lines)
+        varies = may_vary and not all(map(_is_uniform, directions))
+        if varies or parallel.anywhere(body.comm, section_of_cell.any()):
             self._nodes = _cut_nodes(body, section_of_cell, directions, len(signed))
         self.scalars = self.space(())
 
     def space(self, shape: tuple[int, ...]) -> fem.FunctionSpace:
-        """The space of scalars or of vectors. All shapes number their nodes alike."""
+        """Return the space of scalars or of vectors. All shapes number their nodes alike."""
         domain = self._body.domain
         element = basix.ufl.element("Lagrange", self._body.cell_type, 1, shape=shape or None)
         plain = fem.functionspace(domain, element) if shape else self._plain
@@ -56,16 +57,21 @@ class PiecewiseLinear:
 
 
 def _is_uniform(direction: fem.Function) -> bool:
-    """Collective."""
-    a, comm = direction.x.array.reshape(-1, 3), direction.function_space.mesh.comm
+    """Return whether the direction is the same all over the body. Collective."""
+    a = direction.x.array.reshape(-1, 3)
+    comm = direction.function_space.mesh.comm
     return not parallel.anywhere(comm, (a != parallel.joined(comm, a[:1])[0]).any())
 
 
 def _cut_nodes(
     body: Body, section_of_cell: np.ndarray, directions: Sequence[fem.Function], signed: int
 ) -> tuple[common.IndexMap, np.ndarray]:
-    """Give each vertex one node for each set of like cells around it. Its owner numbers them."""
-    comm, vertex_map = body.comm, body.domain.topology.index_map(0)
+    """Give each vertex one node for each set of like cells around it. Collective.
+
+    The rank that owns the vertex numbers them. Return their index map, and each cell's nodes.
+    """
+    comm = body.comm
+    vertex_map = body.domain.topology.index_map(0)
     vertices = body.cell_vertices()
     at_vertices = [
         sampled(f, body.cells, body.reference_vertices).reshape(-1, 3) for f in directions
@@ -80,11 +86,11 @@ def _cut_nodes(
     )
     owner = np.append(np.full(vertex_map.size_local, comm.rank), vertex_map.owners)
     owner = owner[body.cell_entities(0).ravel()]
-    asked, by = parallel.sent(comm, owner, corners, np.full(len(owner), comm.rank))
-    numbers = _number_like_corners(asked, signed)
+    received, senders = parallel.sent(comm, owner, corners, np.full(len(owner), comm.rank))
+    numbers = _number_like_corners(received, signed)
     own_count = int(numbers.max(initial=-1)) + 1
     start = parallel.first_of(comm, own_count)
-    nodes = parallel.as_asked(comm, owner, by, (numbers + start).astype(np.int64))
+    nodes = parallel.as_asked(comm, owner, senders, (numbers + start).astype(np.int64))
 
     remote = owner != comm.rank
     ghosts, first, ghost_of = np.unique(nodes[remote], return_index=True, return_inverse=True)
@@ -95,7 +101,11 @@ def _cut_nodes(
 
 
 def _number_like_corners(corners: np.ndarray, signed: int) -> np.ndarray:
-    """Rows are vertex, section, cell and directions. The first cell left leads all like it."""
+    """Give one number to the corners at a vertex that share a section and have like directions.
+
+    Each row holds a vertex, a section, a cell and the directions. The first cell that is left
+    leads all those that are like it.
+    """
     order = np.lexsort(corners[:, 2::-1].T)
     corners = corners[order]
 

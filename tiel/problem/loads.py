@@ -1,4 +1,4 @@
-"""What acts on the body."""
+"""Loads, as a user gives them, and their checks."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from tiel.runtime.errors import InputError
 
 from ufl.core.expr import Expr
 
-# Each kind, and the keys that may place it.
+# Each kind of load, and the keys that may say where it acts.
 _PLACES = {
     "traction": ["on"],
     "pressure": ["on"],
@@ -32,7 +32,7 @@ _PLACES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Load(Placed):
-    """One kind of load.
+    """A load of one kind.
 
     `traction` (per area), `pressure` (pushing in) or a `moment` about its centroid acts `on` a
     face. `force` is a total, spread evenly `on` a group or put `at` a node.
@@ -60,9 +60,11 @@ class Load(Placed):
 
     def __post_init__(self) -> None:
         kind = kind_of(self)
-        object.__setattr__(self, kind, _CHECKS.get(kind, values.vector)(kind, getattr(self, kind)))
+        check = _CHECKS.get(kind, values.vector)
+        object.__setattr__(self, kind, check(kind, getattr(self, kind)))
         super().__post_init__()
-        allowed, a_kind = _PLACES[kind], f"{'an' if kind[0] in 'ai' else 'a'} {kind}"
+        allowed = _PLACES[kind]
+        a_kind = f"an {kind}" if kind[0] in "ai" else f"a {kind}"
         for key in ("on", "at", "region"):
             if key not in allowed and getattr(self, key) is not None:
                 placed = f"is placed by {' or '.join(allowed)}" if allowed else "acts everywhere"
@@ -82,12 +84,12 @@ def kind_of(load: Load) -> str:
 
 
 def is_prestate(load: Load) -> bool:
-    """It strains or stresses each point by itself, with no force from outside."""
+    """Return whether it is an eigenstrain or an initial stress, and so no force from outside."""
     return kind_of(load) in ("temperature", "initial_stress", "active_stress")
 
 
 def values_of(load: Load) -> list[Value]:
-    """Its numbers, formulas and UFL."""
+    """Return the numbers, formulas and UFL expressions that give its size."""
     given = getattr(load, kind_of(load))
     if load.spin is not None:
         return []
@@ -100,7 +102,8 @@ def _moment(name: str, given: Any) -> float | tuple[float, ...]:
     is_vector = not isinstance(given, str | Expr) and hasattr(given, "__len__")
     if not is_vector:
         return checked_number(name, given)
-    if len(moment := values.point(name, given)) != 3:
+    moment = values.point(name, given)
+    if len(moment) != 3:
         raise InputError(f"{name} needs three components, or one number in 2D: {given!r}.")
     return tuple(checked_number(name, x) for x in moment)
 
@@ -119,7 +122,7 @@ def _spin(name: str, given: Any) -> dict[str, Any]:
 
 
 def _temperature(name: str, given: Any) -> Value:
-    """Only the mesh can tell a field's name from a formula."""
+    """Leave a string unchecked, since only the mesh can tell a field's name from a formula."""
     return given if isinstance(given, str) else values.scalar(name, given)
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any, ClassVar
@@ -62,7 +63,8 @@ class Solution(_Findings):
     shapes: a solution for each mode, or for each unit stress on a cell.
 
     Each analysis but "static" has a subclass, which adds its findings. At large strain a point is
-    named by its reference position, the strain is the Green strain, and the stress is Cauchy's.
+    named by its reference position, the strain is the Green strain, and the stress is the Cauchy
+    stress.
     """
 
     analysis: ClassVar[str] = "static"
@@ -118,27 +120,27 @@ class Solution(_Findings):
         return self._read(point, lambda cell, X: sampled(self.displacement, cell, X))
 
     def strain_at(self, point: Sequence[float]) -> np.ndarray:
-        """The 3 × 3 strain."""
+        """Return the 3 × 3 strain at a point."""
         return self._read_state(point, lambda state: state.strain)
 
     def stress_at(self, point: Sequence[float]) -> np.ndarray:
-        """The 3 × 3 stress."""
+        """Return the 3 × 3 stress at a point."""
         return self._read_state(point, lambda state: state.stress)
 
     def fibre_stress_at(self, point: Sequence[float]) -> float:
-        """a·σa, or NaN in a section that has no fibre."""
+        """Return the stress along the fibre, a·σa, or NaN in a section that has no fibre."""
         has_fibre = self._read(point, lambda cell, _: self._post.has_fibre(cell)[:, None])
         along = self._read_state(point, lambda state: state.fibre_stress)
         return float(along) if has_fibre else np.nan
 
     def fibre_stretch_at(self, point: Sequence[float]) -> float:
-        """The length of the fibre, or else of the first family, over that at rest. NaN if none."""
+        """Return the stretch of the fibre, or else of the first family. With neither it is NaN."""
         post = self._post
         recovery = post.recovery
         return float(self._read(point, lambda cell, X: post.stretch(recovery.at(cell, X), cell)))
 
     def family_tensions_at(self, point: Sequence[float]) -> list[float]:
-        """For each family of the section there, its part of the stress along it."""
+        """Return, for each family of the section there, its own part of the stress along it."""
         count = self._read(point, lambda cell, _: self._post.family_count(cell)[:, None])
         return [
             float(self._read_state(point, partial(lambda n, state: state.families[n][1], n)))
@@ -152,7 +154,7 @@ class Solution(_Findings):
         region: str | int | None = None,
         axis: Mapping[str, Sequence[float]] | None = None,
     ) -> dict[str, Any]:
-        """All that the summary holds of a probe. The arguments are those of `Probe`."""
+        """Return all that the summary holds of a probe. The arguments are those of `Probe`."""
         self._post.require_its_nodes()
         return read_probe(self._post, Probe(at, region=region, axis=axis))
 
@@ -165,7 +167,7 @@ class Solution(_Findings):
         region: str | int | None = None,
         axis: Mapping[str, Sequence[float]] | None = None,
     ) -> dict[str, np.ndarray]:
-        """The columns of a line's CSV file. The arguments are those of `Probe`."""
+        """Return the columns of a line's CSV file. The arguments are those of `Probe`."""
         probe = Probe(at, to=to, points=points, region=region, axis=axis)
         if probe.to is None:
             raise InputError("a line needs its other end, as to.")
@@ -173,7 +175,7 @@ class Solution(_Findings):
         return read_line(self._post, probe)
 
     def grid(self) -> Any:
-        """What results.vtu holds, as PyVista's UnstructuredGrid."""
+        """Return what results.vtu holds, as PyVista's UnstructuredGrid."""
         return self.problem.mesh.comm.bcast(gather_grid(self._post)).in_pyvista()
 
     def plot(
@@ -187,7 +189,7 @@ class Solution(_Findings):
         zoom: float = 1,
         out: str | PathLike[str] | None = None,
     ) -> bytes:
-        """A PNG image, which a notebook shows. The arguments are the options of `tiel view`."""
+        """Return a PNG image, which a notebook shows. It takes the options of `tiel view`."""
         from tiel.pictures import View, picture_of  # the one import that points up the layers
 
         wanted = View(field, cut, view, scale, limits, zoom, categories_of(self.problem))
@@ -196,7 +198,10 @@ class Solution(_Findings):
         return parallel.from_root(self.problem.mesh.comm, lambda: picture_of(grid, wanted, file))
 
     def h1_error(self, exact: ufl.core.expr.Expr) -> float:
-        """The relative error in the full H¹ norm, against a displacement in UFL; NaN if it is 0."""
+        """Return the relative error in the full H¹ norm, against a displacement in UFL.
+
+        It is NaN if that displacement is zero.
+        """
         domain = self.problem.mesh.domain
         if any(x != domain.ufl_domain() for x in ufl.domain.extract_domains(exact)):
             raise InputError(
@@ -233,7 +238,7 @@ class Solution(_Findings):
         self._post.require_its_nodes()
         where = locate_probe(self.problem.mesh, point)
         mine = [sample(where.cells, where.X)[0, 0]] if len(where.cells) else []
-        (value,) = (x for found in self.problem.mesh.comm.allgather(mine) for x in found)
+        (value,) = chain.from_iterable(self.problem.mesh.comm.allgather(mine))
         return np.asarray(value)
 
 
@@ -286,12 +291,14 @@ def totals_of(solution: Solution) -> dict[str, Any]:
         "strain": "large" if post.is_large else "small",
         "formulation": post.model.name,
         "mesh": {"cell_type": mesh.cell_type, "order": mesh.degree, "cells": mesh.cell_count},
-        **{key: getattr(solution, key) for key in ("dofs", "energy", "factor")},
+        "dofs": solution.dofs,
+        "energy": solution.energy,
+        "factor": solution.factor,
         **forces_of(solution),
-        **{
-            key: getattr(solution, key)
-            for key in ("axial_strain", "axial_force", "solver", "error")
-        },
+        "axial_strain": solution.axial_strain,
+        "axial_force": solution.axial_force,
+        "solver": solution.solver,
+        "error": solution.error,
     }
 
 
@@ -301,7 +308,9 @@ def findings_of(solution: Solution) -> dict[str, Any]:
     def plain(x: Any) -> Any:
         if isinstance(x, Mapping):
             return {key: plain(value) for key, value in x.items()}
-        return x.tolist() if isinstance(x, np.ndarray) else "inf" if x == math.inf else x
+        if isinstance(x, np.ndarray):
+            return x.tolist()
+        return "inf" if x == math.inf else x
 
     findings = fields(solution)[len(fields(Solution)) :]
     return {x.name: plain(getattr(solution, x.name)) for x in findings}

@@ -1,4 +1,4 @@
-"""Linear constants at any strain. Each energy's tangent at rest is the linear law."""
+"""Hyperelastic energies for linear constants. Each one's tangent at rest is the linear law."""
 
 import math
 from dataclasses import replace
@@ -14,20 +14,22 @@ from ufl.core.expr import Expr
 
 
 def in_five_moduli(F: Expr, m: Frame, law: Law) -> StrainEnergy:
-    """Neo-Hooke's energy, and the fibre's terms. The stiff ones are the paper's λ and β."""
+    """Return a neo-Hookean energy plus fibre terms. The paper's λ and β are the stiff ones."""
     mu = m.constant(law.mu_t)
     neo_hooke = mu / 2 * (I1(F) - 3) - mu * ln_J(F)
     lam = replace(volume(ln_J(F), law.lam), name="lam")
     if law.isotropic:
         return StrainEnergy(neo_hooke, [lam])
-    alpha, gamma, ln_s = m.constant(law.alpha), m.constant(law.gamma), ln(I4(F, m.a)) / 2
+    alpha = m.constant(law.alpha)
+    gamma = m.constant(law.gamma)
+    ln_s = ln(I4(F, m.a)) / 2  # s is the fibre's stretch
     fibre_shear = ln_s**2 + (I5(F, m.a) / I4(F, m.a) - I4(F, m.a)) / 4
     soft = neo_hooke + alpha * ln_J(F) * ln_s + gamma * fibre_shear
     return StrainEnergy(soft, [StiffTerm("beta", ln_s, law.beta), lam])
 
 
 def five_constants(F: Expr, m: Frame, law: Law) -> StrainEnergy:
-    """The same energy, as shear plus ½ E_l (ln s)² plus ½ K (ln J + (n − 1) ln s)²."""
+    """Return the same energy, split as shear plus ½ E_l (ln s)² plus ½ K (ln J + (n − 1) ln s)²."""
     shear = in_five_moduli(F, m, replace(law, E_l=0, K=0))
     soft = shear.soft + sum(m.constant(x.modulus) / 2 * x.strain**2 for x in shear.stiff)
     bulk = volume(ln_J(F), law.K)
@@ -43,14 +45,16 @@ def five_constants(F: Expr, m: Frame, law: Law) -> StrainEnergy:
 
 
 def any_constants(F: Expr, m: Frame, law: ModalLaw, compliance: np.ndarray) -> StrainEnergy:
-    """The linear law in a finite strain: the logarithms of the axes' stretches, and the tangents
-    of the angles by which they shear.
+    """Return the energy of a general linear law, written in a measure of finite strain.
 
-    Those logarithms fall short of ln J by a term in the shears, which the axes share as they are
-    compliant. So an inextensible axis keeps its length, and an incompressible body its volume.
+    The normal strains are the logarithms of the axes' stretches, and the shears are the tangents
+    of the angles by which the axes shear. The logarithms fall short of ln J by a term in the
+    shears, which the axes share in proportion to their compliances. So an inextensible axis keeps
+    its length, and an incompressible body its volume.
     """
     G = F * ufl.as_tensor([m.a, m.across, m.normal]).T
-    C, along = G.T * G, np.diag(compliance)[:3]
+    C = G.T * G
+    along = np.diag(compliance)[:3]
     shares = m.constant(along / along.sum() if along.any() else [1 / 3] * 3)
     shortfall = ln_J(F) - ln(C[0, 0] * C[1, 1] * C[2, 2]) / 2
 
@@ -64,27 +68,30 @@ def any_constants(F: Expr, m: Frame, law: ModalLaw, compliance: np.ndarray) -> S
 
 
 def in_modes(e: Expr, m: Frame, law: ModalLaw) -> StrainEnergy:
-    """½ Σ k (N:e)², for a strain e in the material's axes."""
+    """Return ½ Σ k (N:e)², over the law's modes, for a strain e in the material's axes."""
 
     def term(j: int, k: float, N: np.ndarray) -> StiffTerm:
         if abs(np.trace(N)) > math.sqrt(3) - 1e-14:
             return volume(ufl.tr(e), k / 3)
-        strain, rate = inner(m.constant(N), e), np.trace(N)
-        return StiffTerm(mode_name(j), strain, k, is_bulk=law.is_bulk(j), log_rate=rate)
+        strain = inner(m.constant(N), e)
+        return StiffTerm(mode_name(j), strain, k, is_bulk=law.is_bulk(j), log_rate=np.trace(N))
 
     modes = zip(law.moduli, law.tensors, strict=True)
     return StrainEnergy(ufl.zero(), [term(j, k, N) for j, (k, N) in enumerate(modes)])
 
 
 def _stiffer_shears(F: Expr, m: Frame, law: Law) -> list[StiffTerm]:
-    """If one shear modulus is far above the other, the two squares that its excess multiplies."""
+    """Return two stiff terms for the excess of one shear modulus, if it is far above the other."""
     if m.across is None or max(law.mu_l, law.mu_t) <= MOST_SHEAR_RATIO * law.softest:
         return []
-    a, b, c = F * m.a, F * m.across, F * m.normal
+    a = F * m.a
+    b = F * m.across
+    c = F * m.normal
     s = sqrt(dot(a, a))
     shears = [dot(a, b) / s, dot(a, c) / s]
     if law.mu_t > law.mu_l:  # the distortion of the section normal to the fibre
-        b, c = b - shears[0] * a / s, c - shears[1] * a / s
+        b = b - shears[0] * a / s
+        c = c - shears[1] * a / s
         size = sqrt(dot(b, b) + dot(c, c) + 2 * det(F) / s)
         shears = [(dot(b, b) - dot(c, c)) / size, 2 * dot(b, c) / size]
     excess = abs(law.mu_l - law.mu_t)

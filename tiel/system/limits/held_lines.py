@@ -1,4 +1,4 @@
-"""Inextensible lines that the supports hold: at both ends, or all along a face."""
+"""Inextensible lines that the supports fix at both ends, or all along a face."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ class _Anchors:
 
 @dataclass(frozen=True)
 class RigidLines:
-    """The lines along a direction in the rigid cells. Methods are collective.
+    """The lines along a direction, in the cells where it is inextensible. Collective.
 
     u is the response to the supports alone, and `held` marks its supported components.
     """
@@ -47,25 +47,26 @@ class RigidLines:
     direction: Callable[[np.ndarray, np.ndarray], np.ndarray]  # by cell and reference point
 
     def held_at_both_ends(self, imposed: np.ndarray) -> Iterator[tuple[np.ndarray, float, float]]:
-        """The ends of some straight lines from support to support, and how far each is stretched.
+        """Yield some straight lines from support to support: their ends, extension and uncertainty.
 
-        That is beyond the strain `imposed` in each cell, whose sampling leaves some doubt.
+        The extension is that beyond the strain `imposed` in each cell, which is only sampled.
         A curved fibre does not count: it can straighten, and the matrix determines its tension.
         """
         body = self.composition.body
-        rows = [
-            np.concatenate([triangles, anchors.direction[:, None]], axis=1)
-            for anchors in self._anchors()
-            for triangles in _triangles(anchors.corners)
-        ]
-        everyones = parallel.joined(body.comm, np.concatenate(rows)).reshape(-1, 12)
-        in_order = np.unique(everyones, axis=0).reshape(-1, 4, 3)  # the same on any ranks
+        rows = []  # each holds the three corners of a triangle, and the direction there
+        for anchors in self._anchors():
+            for triangles in _triangles(anchors.corners):
+                rows.append(np.concatenate([triangles, anchors.direction[:, None]], axis=1))
+        gathered = parallel.joined(body.comm, np.concatenate(rows)).reshape(-1, 12)
+        in_order = np.unique(gathered, axis=0).reshape(-1, 4, 3)  # the same on any ranks
         lines = _lines_between(in_order, body.dim, 1e-6 * body.diameter)
         locator = Locator(body)
         for start, end in lines[:: len(lines) // _MOST_LINES_FOLLOWED + 1]:
             along = (end - start) / np.linalg.norm(end - start)
             where = locator.locate((start + _SAMPLES * (end - start))[:, : body.dim])
-            broken, (slide, free) = (where.gap > 0.1).any(), np.zeros((2, len(_SAMPLES)))
+            broken = (where.gap > 0.1).any()
+            slide = np.zeros(len(_SAMPLES))  # the displacement along the line
+            free = np.zeros(len(_SAMPLES))  # its extension under the imposed strain
             for point, cell, X in zip(
                 where.points, where.cells[:, None], where.X[:, None], strict=True
             ):
@@ -80,12 +81,13 @@ class RigidLines:
                 yield np.array([start, end])[:, : body.dim], stretch, np.ptp(free) / 4
 
     def stretch_within_faces(self, elastic: Expr, typical: float) -> float:
-        """The largest strain of a line that lies in a supported face, over the largest there."""
+        """Return the largest strain of a line within a supported face, over the largest there."""
         body = self.composition.body
         every = list(self._anchors())
         centres = np.concatenate([anchors.centre for anchors in every])
         strain = compile_expression(body.comm, elastic, centres)
-        along, whole = [], []
+        along = []
+        whole = []
         for facet, anchors in enumerate(every):
             first, second, third = np.moveaxis(_triangles(anchors.corners)[0], 1, 0)
             normal = np.cross(second - first, third - first)
@@ -101,13 +103,16 @@ class RigidLines:
         return parallel.largest(body.comm, np.abs(np.concatenate(along))) / largest
 
     def _anchors(self) -> Iterator[_Anchors]:
-        body, space = self.composition.body, self.u.function_space
+        body = self.composition.body
+        space = self.u.function_space
         facets = basix.topology(body.domain.basix_cell())[body.dim - 1]
         facet_nodes = nodes_of_entities(body, body.dim - 1, space.element.interpolation_points)
         own = body.own_cells[self.rigid_cells[body.own_cells]]
         for vertices, nodes in zip(facets, facet_nodes, strict=True):
             fixed = self.held[space.dofmap.list[own][:, nodes]].all(axis=1)[:, : body.dim]
-            cells, fixed = own[fixed.any(axis=1)], fixed[fixed.any(axis=1)]
+            is_supported = fixed.any(axis=1)
+            cells = own[is_supported]
+            fixed = fixed[is_supported]
             X = body.reference_vertices[vertices]
             centre = X.mean(axis=0, keepdims=True)
             a = self._direction(cells, centre)
@@ -126,7 +131,10 @@ class RigidLines:
 def inextensible_lines(
     composition: Composition, keeps_area: bool
 ) -> Iterator[tuple[str, np.ndarray, Any]]:
-    """The name of each kind's stress, its cells, and its direction by cell and reference point."""
+    """Yield each kind of inextensible line: the name of its stress, its cells, and its direction.
+
+    The direction is a function of cells and reference points. Collective.
+    """
     axes = composition.axes
 
     def axis(i: int, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
@@ -152,20 +160,25 @@ def inextensible_lines(
 
 
 def _triangles(corners: np.ndarray) -> list[np.ndarray]:
-    """Triangles that cover the facets. An edge of a 2D mesh is one side of a triangle."""
+    """Return triangles that cover the facets. An edge of a 2D mesh is one side of a triangle."""
     if corners.shape[1] == 2:
         return [np.concatenate([corners, corners[:, :1] + np.array([0, 0, 1])], axis=1)]
     return [corners[:, i : i + 3] for i in range(corners.shape[1] - 2)]
 
 
 def _lines_between(anchors: np.ndarray, dim: int, shortest: float) -> list[np.ndarray]:
-    """Follow the direction from some anchors to the next anchor, by Möller and Trumbore's test."""
-    origin, first, second = anchors[:, 0], *(anchors[:, i] - anchors[:, 0] for i in (1, 2))
+    """Cast rays from some anchors to the next anchor, by the Möller–Trumbore intersection test."""
+    origin = anchors[:, 0]
+    first = anchors[:, 1] - origin
+    second = anchors[:, 2] - origin
     lines = []
     for anchor in anchors[:: len(anchors) // _MOST_RAYS + 1]:
-        start, a = anchor[:dim].mean(axis=0), anchor[3]
-        normal, offset = np.cross(a, second), start - origin
-        swept, facing = np.cross(offset, first), np.vecdot(first, normal)
+        start = anchor[:dim].mean(axis=0)
+        a = anchor[3]
+        normal = np.cross(a, second)
+        offset = start - origin
+        swept = np.cross(offset, first)
+        facing = np.vecdot(first, normal)
         crosses = np.abs(facing) > 1e-6 * np.linalg.norm(np.cross(first, second), axis=1)
         dots = np.array([np.vecdot(offset, normal), swept @ a, np.vecdot(second, swept)])
         s, t, distance = dots[:, crosses] / facing[crosses]
