@@ -5,14 +5,16 @@ The constants are κ N:N over the material's softest modulus. See docs/robust.md
 """
 
 from tiel.formulations.split import Split
+from tiel.materials import smooth_step
 from tiel.materials.laws import StiffTerm
 from tiel.mechanics import Composition
 
 import numpy as np
 
 _MILD = 50  # up to this, quadratic elements need no multiplier
-_DIRECTED = {2: 30, 3: 10}  # what stays of a fibre's or a shear's modulus, by dimension
-_BULK = 6  # what stays of a bulk modulus
+_STIFF = 150  # from this on, the displacement keeps only the following
+_DIRECTED = {2: 30, 3: 10}  # of a fibre's or a shear's modulus, by dimension
+_BULK = 6  # of a bulk modulus
 # On a mesh that tiel has refined, times the body's size over the cell's. In 3D, more would slow
 # multigrid.
 _GROWTH = {2: 3, 3: 0.5}
@@ -20,19 +22,19 @@ _MOST_GROWTH = 0.9  # of what the multiplier carries
 
 
 def usual_kappa(stiff: StiffTerm, composition: Composition) -> np.ndarray:
-    """Return κ₀ in each cell. An exponential grows stiff whatever its start, so it keeps none."""
+    """Return κ₀ in each cell. It has a continuous derivative by every constant.
+
+    An exponential grows stiff whatever its start, so the displacement keeps none of it.
+    """
     if stiff.stiffening:
         return composition.by_cell(0.0)
     k = composition.by_cell(stiff.modulus)
     unit = composition.by_cell(lambda law: law.softest) / composition.by_cell(stiff.norm)
-    is_bulk = composition.by_cell(stiff.is_bulk)
-    directed = (
-        40
-        if composition.is_modal and composition.body.dim == 2
-        else _DIRECTED[composition.body.dim]
-    )
-    kept = np.where(is_bulk, _BULK, directed) * unit
-    return np.where(k <= np.where(is_bulk, 45, _MILD) * unit, k, kept)
+    bulk = composition.by_cell(stiff.is_bulk)
+    least = unit * (bulk * _BULK + (1 - bulk) * _DIRECTED[composition.body.dim])
+    moderate = np.minimum(k, _STIFF * unit)
+    stiffness = smooth_step(np.log(np.maximum(moderate / unit, 1)), np.log(_MILD), np.log(_STIFF))
+    return np.asarray(moderate + stiffness * (least - moderate))
 
 
 def floor_by_size(split: Split, composition: Composition) -> np.ndarray:

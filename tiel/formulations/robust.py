@@ -55,7 +55,7 @@ class Robust(Potential):
         m = self.m
         composition = self.composition
         comm = m.domain.comm
-        is_directed = any((x.acts & (x.is_bulk < 1)).any() for x in splits)
+        is_directed = any((x.acts & (x.is_bulk < 0.5)).any() for x in splits)
         is_directed = parallel.anywhere(comm, is_directed)
         shear = composition.by_cell(lambda law: law.shear)
         softest = composition.by_cell(lambda law: law.softest)
@@ -130,4 +130,6 @@ class Robust(Potential):
 def _seen_by_multiplier(split: Split, shear: np.ndarray | float) -> np.ndarray:
     """The modulus k for which the multiplier's Schur complement is at most its compliance + 1/k."""
     share = np.where(split.is_exponential, 1, 1 - (split.kappa - split.usual) / split.carried)
-    return np.where(split.acts, (split.kappa + shear) / share**2, 0)
+    # A multiplier that carries next to nothing is held by its own compliance alone.
+    modulus = np.minimum((split.kappa + shear) / share**2, 2 * split.carried / share)
+    return np.where(split.acts, modulus, 0)

@@ -32,12 +32,13 @@ from tiel.materials.first_failure import MOST_OVERSTRESS, first_failures, is_bia
 from tiel.materials.law import MOST_SHEAR_RATIO, Law
 from tiel.materials.material import Material, law_of, plane_stress_law, stability_margin
 from tiel.materials.modes import (
-    BULK_TRACE,
     ModalLaw,
+    bulk_weight,
     modal_law,
     mode_name,
     modes_of,
     shears_out_of_plane,
+    smooth_step,
 )
 from tiel.materials.strength import Strength, checked_strength, with_default_strengths
 from tiel.materials.voigt import COLUMNS, COMPONENTS, KELVIN, ROWS, TENSOR, VOIGT, named_components
@@ -45,7 +46,6 @@ from tiel.materials.voigt import COLUMNS, COMPONENTS, KELVIN, ROWS, TENSOR, VOIG
 type AnyLaw = Law | ModalLaw
 
 __all__ = [
-    "BULK_TRACE",
     "COLUMNS",
     "COMPONENTS",
     "CONSTANT_NAMES",
@@ -66,6 +66,7 @@ __all__ = [
     "ModalLaw",
     "Orthotropic",
     "Strength",
+    "bulk_weight",
     "checked_expansion",
     "checked_family_constants",
     "checked_number",
@@ -93,6 +94,7 @@ __all__ = [
     "require_modulus",
     "require_not_negative",
     "shears_out_of_plane",
+    "smooth_step",
     "stability_margin",
     "stiffness_of",
     "with_default_strengths",

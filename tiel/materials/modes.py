@@ -7,6 +7,7 @@ compliance stays finite at every limit, and a rigid mode has the modulus k = inf
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from tiel.materials.voigt import KELVIN, TENSOR, VOIGT
 
@@ -61,6 +62,17 @@ class ModalLaw:
 
     def is_bulk(self, mode: int) -> bool:
         return bool(abs(np.trace(self.tensors[mode])) > BULK_TRACE)
+
+
+def bulk_weight(trace: float) -> float:
+    """Return how far a unit mode of this trace counts as a pressure, from 0 to 1 without a jump."""
+    return float(smooth_step(abs(trace), BULK_TRACE - 0.1, BULK_TRACE + 0.1))
+
+
+def smooth_step(x: Any, low: float, high: float) -> Any:
+    """Rise from 0 at `low` to 1 at `high`, with a continuous derivative."""
+    t = np.clip((x - low) / (high - low), 0, 1)
+    return t * t * (3 - 2 * t)
 
 
 def mode_name(j: int) -> str:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from tiel.materials import Law, mode_name
+from tiel.materials import Law, bulk_weight, mode_name
 from tiel.materials.laws import StiffTerm, StrainEnergy
 from tiel.mechanics.axes import unit
 from tiel.mechanics.composition import Composition
@@ -80,7 +80,7 @@ def _mode(j: int, e: Expr, composition: Composition) -> StiffTerm:
         mode_name(j),
         inner(N, e),
         lambda law: law.moduli[j],
-        is_bulk=lambda law: law.is_bulk(j),
+        is_bulk=lambda law: bulk_weight(law.tensors[j].trace()),
         direction=N,
     )
 

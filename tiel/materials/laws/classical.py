@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from tiel.materials import BULK_TRACE, KELVIN, TENSOR, AnyMaterial, Material, mode_name, modes_of
+from tiel.materials import KELVIN, TENSOR, AnyMaterial, Material, bulk_weight, mode_name, modes_of
 from tiel.materials.laws.base import NonlinearMaterial
 from tiel.materials.laws.energy import Frame, StiffTerm, StrainEnergy
 from tiel.materials.laws.fibres import exponential_fibres, mean_strain
@@ -138,7 +138,7 @@ class StVenantKirchhoff(_ClassicalLaw):
         terms = []
         for j, mode in enumerate(np.argsort(-moduli, kind="stable")):
             N = (vectors[mode] / KELVIN)[TENSOR]
-            is_bulk = bool(abs(np.trace(N)) > BULK_TRACE)
+            is_bulk = bulk_weight(np.trace(N))
             terms.append(
                 StiffTerm(mode_name(j), inner(m.constant(N), e), moduli[mode], is_bulk=is_bulk)
             )

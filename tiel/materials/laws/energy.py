@@ -22,7 +22,7 @@ class StiffTerm:
 
     name: the name of its multiplier among a solution's fields.
     norm: N:N.
-    is_bulk: whether N is like the identity, so that the term's stress is a pressure.
+    is_bulk: from 0 to 1, how far N is like the identity, and so the term's stress a pressure.
     is_volume: whether e is ln J.
     log_rate: if it is not zero, exp(log_rate × e) is a stretch or a ratio of volumes.
     direction: N itself, if the term is linear.

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from tiel.materials import MOST_SHEAR_RATIO, Law, ModalLaw, mode_name
+from tiel.materials import MOST_SHEAR_RATIO, Law, ModalLaw, bulk_weight, mode_name
 from tiel.materials.laws.energy import Frame, StiffTerm, StrainEnergy, volume
 from tiel.materials.laws.invariants import I1, I4, I5, ln_J
 
@@ -74,7 +74,8 @@ def in_modes(e: Expr, m: Frame, law: ModalLaw) -> StrainEnergy:
         if abs(np.trace(N)) > math.sqrt(3) - 1e-14:
             return volume(ufl.tr(e), k / 3)
         strain = inner(m.constant(N), e)
-        return StiffTerm(mode_name(j), strain, k, is_bulk=law.is_bulk(j), log_rate=np.trace(N))
+        trace = np.trace(N)
+        return StiffTerm(mode_name(j), strain, k, is_bulk=bulk_weight(trace), log_rate=trace)
 
     modes = zip(law.moduli, law.tensors, strict=True)
     return StrainEnergy(ufl.zero(), [term(j, k, N) for j, (k, N) in enumerate(modes)])

@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
-from tiel.materials import BULK_TRACE, checked_number, require_known
+from tiel.materials import bulk_weight, checked_number, require_known
 from tiel.materials.laws.base import NonlinearMaterial
 from tiel.materials.laws.checks import first_flaw
 from tiel.materials.laws.energy import Frame, StrainEnergy
@@ -66,7 +66,7 @@ class Hyperelastic(NonlinearMaterial):
         directions = kelvin(rest.directions)
         for term, strain, N in zip(energy.stiff, rest.strains, directions, strict=True):
             if abs(strain) < 1e-12 and N @ N > 1e-12:
-                is_bulk = abs(N[:3].sum()) > BULK_TRACE * np.linalg.norm(N)
+                is_bulk = bulk_weight(N[:3].sum() / np.linalg.norm(N))
                 stiff.append(replace(term, norm=N @ N, is_bulk=is_bulk))
             else:  # what is squared is no strain: it is not zero at rest, or has no slope there
                 soft += term.whole()
