@@ -4,7 +4,7 @@ from tiel import Material, Orthotropic, solve
 
 import numpy as np
 import pytest
-from helpers import box, cantilever
+from helpers import box, cantilever, ratios
 
 
 def with_fibres(stiffness):
@@ -14,6 +14,10 @@ def with_fibres(stiffness):
 def with_bulk(stiffness):
     """3K/μ, where K is the bulk modulus in a plane."""
     return Material.isotropic(E=3, nu=(1 - 3 / stiffness) / 2)
+
+
+def with_shear(q):
+    return ratios(1e3, q=q)
 
 
 def with_a_stiff_mode(stiffness):
@@ -33,6 +37,9 @@ CROSSINGS = [
     (with_bulk, 50),
     (with_bulk, 150),
     (with_a_stiff_mode, 49.8),
+    (with_shear, 25),
+    (with_shear, 26),
+    (with_shear, 1 / 25),
 ]
 
 

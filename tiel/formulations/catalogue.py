@@ -10,7 +10,6 @@ from tiel.formulations.element import Element
 from tiel.formulations.paper import Displacement, PerturbedLagrangian, under_integrated
 from tiel.formulations.robust import Robust
 from tiel.formulations.user import as_element, load
-from tiel.materials import MOST_SHEAR_RATIO
 from tiel.runtime.errors import InputError, unknown
 
 type Choice = str | Element | Formulation | Callable[..., Any]
@@ -18,7 +17,7 @@ type Choice = str | Element | Formulation | Callable[..., Any]
 BUILT_IN = {
     element.name: element
     for element in (
-        Element("robust", 2, Robust, most_shear_ratio=MOST_SHEAR_RATIO),
+        Element("robust", 2, Robust),
         Element("Q1_CG", 1, Displacement(degree=1).solid),
         Element("Q2_CG", 2, Displacement(degree=2).solid),
         Element("Q1_CG_UI_lambda", 1, under_integrated("lam")),

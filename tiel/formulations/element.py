@@ -1,6 +1,5 @@
 """A formulation as it is chosen, before there is a mesh or a material."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -17,4 +16,3 @@ class Element:
     degree: int
     solid: Callable[[Setting], Solid]
     cell: str = Formulation.cell
-    most_shear_ratio: float = math.inf  # beyond it, five constants are wanted as modes

@@ -29,7 +29,7 @@ from tiel.materials.effective import (
 )
 from tiel.materials.families import checked_family_constants
 from tiel.materials.first_failure import MOST_OVERSTRESS, first_failures, is_biaxial_across
-from tiel.materials.law import MOST_SHEAR_RATIO, Law
+from tiel.materials.law import Law
 from tiel.materials.material import Material, law_of, plane_stress_law, stability_margin
 from tiel.materials.modes import (
     ModalLaw,
@@ -53,7 +53,6 @@ __all__ = [
     "KELVIN",
     "MODES",
     "MOST_OVERSTRESS",
-    "MOST_SHEAR_RATIO",
     "ROWS",
     "TENSOR",
     "VOIGT",

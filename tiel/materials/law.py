@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 # Up to this ratio between the two shear moduli, the greater cannot lock quadratic elements.
-MOST_SHEAR_RATIO = 25
+_MOST_SHEAR_RATIO = 25
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -39,6 +39,14 @@ class Law:
         return max(self.E_l, self.K)
 
     @property
+    def excess_shear(self) -> float:
+        """The difference of the shear moduli, if the greater could lock. Otherwise it is zero."""
+        is_stiff = max(self.mu_l, self.mu_t) > _MOST_SHEAR_RATIO * self.softest
+        # In plane stress, K is the whole stiffness across the fibre.
+        is_strained = self.mu_l > self.mu_t or not self.plane_stress
+        return abs(self.mu_l - self.mu_t) if is_stiff and is_strained else 0.0
+
+    @property
     def stiffest_direction(self) -> float:
         """The largest modulus that is not a bulk modulus."""
         return self.E_l
@@ -46,11 +54,11 @@ class Law:
     @property
     def shear(self) -> float:
         """The size of the stress in the matrix under a unit strain."""
-        return self.mu_t
+        return min(self.mu_t, _MOST_SHEAR_RATIO * self.softest)
 
     @property
     def typical_shear(self) -> float:
-        return math.sqrt(self.mu_t * self.mu_l)
+        return math.sqrt(self.shear * min(self.mu_l, _MOST_SHEAR_RATIO * self.softest))
 
     @property
     def inextensible_axes(self) -> tuple[bool, bool, bool]:

@@ -1,6 +1,5 @@
 """Which law and which axes each cell has."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -41,18 +40,17 @@ class Composition:
     """The law and the material axes of each cell. Collective.
 
     A section has one law, or in 2D one for each of its axes that lies along z. Either all laws have
-    five constants, or all are modal. A formulation may ask for modal ones where the two shear
-    moduli are more than `most_shear_ratio` apart.
+    five constants, or all are modal.
 
     If the problem `is_linear`, fibres that could go slack are taut, and plane stress reduces the
     laws. A nonlinear form sees to both by itself.
 
     components: the number of displacement components. A 2D body that leaves its plane has three.
+    has_stiff_shear: the two shear moduli of some five constants are so far apart that the greater
+        could lock. It is then two stiff terms, which are written in all three axes.
     """
 
-    def __init__(
-        self, problem: Problem, most_shear_ratio: float = math.inf, is_linear: bool = True
-    ) -> None:
+    def __init__(self, problem: Problem, is_linear: bool = True) -> None:
         sections = problem.sections
         self.is_linear = is_linear
         self.body = body_of(problem.mesh)
@@ -60,8 +58,11 @@ class Composition:
         self.is_adapted = contents_of(problem.mesh).is_adapted
         self.cell_space = fem.functionspace(self.body.domain, ("DG", 0))
         self.section_of_cell = section_of_cells(problem.mesh, sections)
-        self.is_modal = not all(_has_five_constants(s, most_shear_ratio) for s in sections)
-        needs_all_axes = self.is_modal or any(map(needs_second_axis, sections))
+        self.is_modal = not all(map(_has_five_constants, sections))
+        self.has_stiff_shear = any(map(_has_stiff_shear, sections))
+        needs_all_axes = (
+            self.is_modal or self.has_stiff_shear or any(map(needs_second_axis, sections))
+        )
         self.axes = Axes(problem.mesh, sections, needs_all_axes)
         self._coefficients: list[tuple[ref[fem.Function], ByLaw]] = []
         self.update(problem)
@@ -125,9 +126,10 @@ class Composition:
     @cached_property
     def piecewise_linear(self) -> PiecewiseLinear:
         axes = self.axes
-        signed = [axes.fibre, axes.across] if self.is_modal else []
-        lines = axes.families if self.is_modal else [axes.fibre]
-        return PiecewiseLinear(self.body, self.zone_of_cell, signed, lines)
+        if self.is_modal or self.has_stiff_shear:  # a shear changes sign with its axes
+            signed = [axes.fibre, axes.across]
+            return PiecewiseLinear(self.body, self.zone_of_cell, signed, axes.families)
+        return PiecewiseLinear(self.body, self.zone_of_cell, [], [axes.fibre])
 
     def ranked(self, kind: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the kinds that occur on any rank, and the place of each cell's among them."""
@@ -187,8 +189,9 @@ def fill_cells(function: fem.Function, by_cell: np.ndarray) -> None:
     function.x.array.reshape(-1, dofmap.bs)[dofmap.list[:, 0]] = by_cell.reshape(-1, dofmap.bs)
 
 
-def _has_five_constants(section: Section, most_shear_ratio: float) -> bool:
-    material = section.material
-    if section.families or not isinstance(material, Material):
-        return False
-    return max(material.q, 1 / material.q) <= most_shear_ratio
+def _has_five_constants(section: Section) -> bool:
+    return isinstance(section.material, Material) and not section.families
+
+
+def _has_stiff_shear(section: Section) -> bool:
+    return isinstance(section.material, Material) and law_of(section.material).excess_shear > 0

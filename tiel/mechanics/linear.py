@@ -16,8 +16,9 @@ from ufl.core.expr import Expr
 def linear_energy(e: Expr, composition: Composition) -> StrainEnergy:
     """Return ½ e:ℂe, as a soft part plus stiff terms ½ k (N:e)².
 
-    Five constants give a shear energy and two stiff terms. Any other material is stiff terms alone:
-    one for each eigenmode of its stiffness, and one for each family of fibres.
+    Five constants give a shear energy, and stiff terms for the fibre, the volume and any stiff
+    shear. Any other material is stiff terms alone: one for each eigenmode of its stiffness, and one
+    for each family of fibres.
     """
     if not composition.is_modal:
         return _five_constants(e, composition)
@@ -50,14 +51,33 @@ def _five_constants(e: Expr, composition: Composition) -> StrainEnergy:
         is_bulk=True,
         direction=N,
     )
-    return StrainEnergy(_shear_energy(e, a, composition), [fibre, bulk])
+    shears = _stiff_shears(e, composition) if composition.has_stiff_shear else []
+    return StrainEnergy(_shear_energy(e, a, composition), [fibre, bulk, *shears])
+
+
+def _stiff_shears(e: Expr, composition: Composition) -> list[StiffTerm]:
+    """The two shears that the greater shear modulus acts on: along the fibre, or else across it."""
+    a, b, c = composition.axes.in_ufl()
+    is_along = composition.cellwise(lambda law: law.mu_l > law.mu_t)
+    along = [2 * ufl.sym(ufl.outer(a, b)), 2 * ufl.sym(ufl.outer(a, c))]
+    across = [ufl.outer(b, b) - ufl.outer(c, c), 2 * ufl.sym(ufl.outer(b, c))]
+    tensors = [is_along * x + (1 - is_along) * y for x, y in zip(along, across, strict=True)]
+    return [
+        StiffTerm(f"S{n}", inner(N, e), lambda law: law.excess_shear, norm=2, direction=N)
+        for n, N in enumerate(tensors, 1)
+    ]
 
 
 def _shear_energy(e: Expr, a: Expr, composition: Composition) -> Expr:
-    """The paper's five terms, with the moduli that are left when E_l and K are zero."""
+    """The paper's five terms, with the moduli that the stiff terms leave."""
+
+    def rest(law: Law) -> Law:
+        if law.excess_shear:
+            law = replace(law, mu_l=law.softest, mu_t=law.softest)
+        return replace(law, E_l=0, K=0)
 
     def modulus(name: str) -> Expr:
-        return composition.cellwise(lambda law: getattr(replace(law, E_l=0, K=0), name))
+        return composition.cellwise(lambda law: getattr(rest(law), name))
 
     along = inner(e * a, a)
     return (

@@ -72,7 +72,7 @@ class System:
         self.name = element.name
         self.is_linear = is_linear
         self.is_large = is_large
-        self.composition = Composition(problem, element.most_shear_ratio, is_linear)
+        self.composition = Composition(problem, is_linear)
         self.body = self.composition.body
         self.m = Medium(self.composition, element.degree, element.name)
         self.prestate = Prestate(problem, self.composition)

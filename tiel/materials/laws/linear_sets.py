@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from tiel.materials import MOST_SHEAR_RATIO, Law, ModalLaw, bulk_weight, mode_name
+from tiel.materials import Law, ModalLaw, bulk_weight, mode_name
 from tiel.materials.laws.energy import Frame, StiffTerm, StrainEnergy, volume
 from tiel.materials.laws.invariants import I1, I4, I5, ln_J
 
@@ -83,7 +83,7 @@ def in_modes(e: Expr, m: Frame, law: ModalLaw) -> StrainEnergy:
 
 def _stiffer_shears(F: Expr, m: Frame, law: Law) -> list[StiffTerm]:
     """Return two stiff terms for the excess of one shear modulus, if it is far above the other."""
-    if m.across is None or max(law.mu_l, law.mu_t) <= MOST_SHEAR_RATIO * law.softest:
+    if not law.excess_shear:
         return []
     a = F * m.a
     b = F * m.across
@@ -95,5 +95,6 @@ def _stiffer_shears(F: Expr, m: Frame, law: Law) -> list[StiffTerm]:
         c = c - shears[1] * a / s
         size = sqrt(dot(b, b) + dot(c, c) + 2 * det(F) / s)
         shears = [(dot(b, b) - dot(c, c)) / size, 2 * dot(b, c) / size]
-    excess = abs(law.mu_l - law.mu_t)
-    return [StiffTerm(f"S{n}", shear, excess, norm=2) for n, shear in enumerate(shears, 1)]
+    return [
+        StiffTerm(f"S{n}", shear, law.excess_shear, norm=2) for n, shear in enumerate(shears, 1)
+    ]
