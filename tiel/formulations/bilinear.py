@@ -117,9 +117,6 @@ class BilinearSolid(Solid):
         with self.blame("spaces"):
             (name, element), *others = formulation.spaces(setting.m).items()
             state = State(setting, element, name)
-            space = state.u.function_space
-            if space.dofmap.bs != setting.m.components or not space.element.interpolation_ident:
-                raise TypeError("the displacement needs a nodal element with shape=(m.components,)")
             for name, element in others:
                 state.add_multiplier(name, element)
         super().__init__(setting, state)

@@ -44,6 +44,9 @@ class State:
         self._setting = setting
         self.fields: dict[str, fem.Function] = {}
         self.u = self._add_field(name, element)
+        space = self.u.function_space
+        if space.dofmap.bs != setting.m.components or not space.element.interpolation_ident:
+            raise TypeError("the displacement needs a nodal element with shape=(m.components,)")
         self.load_factor = fem.Constant(setting.m.domain, float(setting.is_linear))
         self.deformation = self._deformation()
         self.first_multiplier = len(self.fields)
