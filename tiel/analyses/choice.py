@@ -9,6 +9,7 @@ from typing import Any
 from tiel.analyses.adaptive import Adaptive, require_refinable
 from tiel.analyses.buckling import buckling
 from tiel.analyses.homogenisation import homogenise
+from tiel.analyses.kappa import FrozenKappa
 from tiel.analyses.modes import modes
 from tiel.analyses.request import Request
 from tiel.analyses.unloaded import with_unloaded_stress
@@ -42,6 +43,7 @@ def solve(
     max_dofs: int | None = None,
     analysis: str = "static",
     count: int | None = None,
+    kappa: FrozenKappa = None,
 ) -> Solution:
     """Solve a problem. Collective.
 
@@ -55,17 +57,21 @@ def solve(
         more than `max_dofs` unknowns. The solution's `problem` then has the last mesh.
     analysis: "static", "modes", "buckling" or "homogenise".
     count: the number of modes. It is 6 by default.
+    kappa: that of an earlier solution on this mesh. Robust then keeps it instead of adapting it, so
+        that linear answers superpose exactly, and all are smooth in their data.
 
     Advice on the answer, such as that the mesh is too coarse, goes to the logger "tiel".
     """
     check_analysis(analysis, count, solver, strain, steps)
     check_refinement(formulation, tolerance, max_dofs)
+    if kappa is not None and tolerance is not None:
+        raise InputError("kappa belongs to one mesh, and tolerance makes others. Give one of them.")
     mesh_warnings = follow_its_mesh(problem)
     if tolerance is not None:
         require_refinable(problem)
     free = free or analysis == "modes"  # rigid motions are among the modes
     request = Request(
-        formulation, solver, petsc_options or {}, free, strain == "large", steps, count or 6
+        formulation, solver, petsc_options or {}, free, strain == "large", steps, count or 6, kappa
     )
 
     def analyse(problem: Problem) -> Solution:

@@ -33,7 +33,11 @@ _UNRESOLVED = Diagnostic(
 
 
 def search_with_adapted_kappa(
-    system: System, pencil: Pencil, search: Callable[[], Spectrum], cell_eigenvalue: float
+    system: System,
+    pencil: Pencil,
+    search: Callable[[], Spectrum],
+    cell_eigenvalue: float,
+    is_frozen: bool,
 ) -> tuple[Spectrum, list[Diagnostic]]:
     """Adapt κ to the first mode. `cell_eigenvalue` is the least of a wave as short as the cells."""
     solid = system.solid
@@ -62,7 +66,7 @@ def search_with_adapted_kappa(
             solid.set_kappa(before)
             raise
 
-    warnings = adapt_kappa(review, search_with, _UNFINISHED)
+    warnings = adapt_kappa(review, search_with, is_frozen, _UNFINISHED)
     return spectrum, warnings
 
 

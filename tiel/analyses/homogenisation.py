@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from tiel.analyses.kappa import adapt_kappa, solve_linear_with
+from tiel.analyses.kappa import FrozenKappa, adapt_kappa, first_kappa, solve_linear_with
 from tiel.analyses.request import Request
 from tiel.formulations import Adaptation, Snapshot
 from tiel.materials import (
@@ -47,7 +47,7 @@ def homogenise(problem: Problem, request: Request) -> CellSolution:
     solver = Solver("direct", request.petsc_options)
     with stage("assembling", timings):
         cell = Cell(problem, request.formulation)
-        response = _Response(cell, solver)
+        response = _Response(cell, solver, request.kappa)
     system = cell.system
     warnings = warn(system.warnings() + _left_out(problem))
     with stage("solving", timings):
@@ -89,7 +89,9 @@ class _Answer:
 class _Response:
     """A cell's response to any mean stress. κ is adapted to each one apart. Collective."""
 
-    def __init__(self, cell: Cell, solver: Solver) -> None:
+    def __init__(self, cell: Cell, solver: Solver, frozen: FrozenKappa) -> None:
+        self._is_frozen = frozen is not None
+        cell.system.solid.set_kappa(first_kappa(cell.system.solid, frozen))
         self._cell = cell
         self._solver = solver
         self._equations = LinearEquations(cell.system)
@@ -99,7 +101,7 @@ class _Response:
     def to(self, stress: np.ndarray) -> _Answer:
         cell = self._cell
         solid = cell.system.solid
-        if solid.is_kappa_raised:
+        if solid.is_kappa_raised and not self._is_frozen:
             solid.set_kappa({})
             self._equations.assemble()
         strain = cell.place(stress @ self._to_unit_stresses)
@@ -113,6 +115,7 @@ class _Response:
         warnings = adapt_kappa(
             Adaptation(solid).review,
             lambda kappa: solve_linear_with(kappa, self._equations, self._solver, solve),
+            self._is_frozen,
         )
         self.warnings += warnings
         return _Answer(strain, solid.save(), solid.is_kappa_raised)

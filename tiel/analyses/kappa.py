@@ -1,17 +1,27 @@
 """The one loop that adapts κ, the modulus that `robust` leaves to the displacement."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from tiel.formulations import Kappa, Solid
+from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
-from tiel.runtime.errors import SolveError
+from tiel.runtime.errors import InputError, SolveError
 from tiel.runtime.progress import log
 from tiel.solvers import Solver
 from tiel.system import LinearEquations
 
+import numpy as np
+from dolfinx import fem
+
 # It looks at the present state, and gives the κ to solve with next, or else None and warnings.
 type Review = Callable[[], tuple[Kappa | None, list[Diagnostic]]]
+type FrozenKappa = Mapping[str, fem.Function] | None  # as a user gives it
 
+_UNSUITED = Diagnostic(
+    "kappa-unsuited",
+    "the kappa that was given does not suit this load, so the displacement may be far off. Leave "
+    "it out, or take it from a load in which the stiff terms work as they do in this one.",
+)
 _UNFINISHED = (
     "the stiff terms carry the load, so the stresses are right but the displacement may be far "
     "too large. The solve that corrects it did not succeed: {}"
@@ -19,7 +29,10 @@ _UNFINISHED = (
 
 
 def adapt_kappa(
-    review: Review, solve_with: Callable[[Kappa], None], unfinished: str = _UNFINISHED
+    review: Review,
+    solve_with: Callable[[Kappa], None],
+    is_frozen: bool,
+    unfinished: str = _UNFINISHED,
 ) -> list[Diagnostic]:
     """Solve again until the answer asks for no other κ, and return its warnings. Collective.
 
@@ -29,11 +42,37 @@ def adapt_kappa(
         kappa, warnings = review()
         if kappa is None:
             return warnings
+        if is_frozen:
+            return [_UNSUITED]
         log.info("solving again, as the stiff terms carry the load")
         try:
             solve_with(kappa)
         except SolveError as failure:
             return [Diagnostic("kappa-not-adapted", unfinished.format(failure))]
+
+
+def first_kappa(solid: Solid, frozen: FrozenKappa) -> Kappa:
+    """Return the κ to start from. It is the usual one for any term that is not frozen."""
+    kappa = {name: split.usual for name, split in solid.splits.items()}
+    if frozen is None:
+        return kappa
+    composition = solid.composition
+    domain = composition.body.domain
+
+    def fits(x: object) -> bool:
+        if not (isinstance(x, fem.Function) and x.function_space.mesh is domain):
+            return False
+        return bool(x.ufl_element() == composition.cell_space.ufl_element())
+
+    if not (isinstance(frozen, Mapping) and all(map(fits, frozen.values()))):
+        raise InputError("kappa needs the `kappa` of a solution on the same mesh.")
+    for name, split in solid.splits.items():
+        if name in frozen:
+            values = frozen[name].x.array[frozen[name].function_space.dofmap.list[:, 0]]
+            kappa[name] = np.where(values > 0, values, split.usual)
+            if parallel.anywhere(domain.comm, not (values >= 0).all()):
+                raise InputError(f"kappa[{name!r}] is negative or not a number in some cell.")
+    return kappa
 
 
 def solve_linear_with(

@@ -7,10 +7,11 @@ from typing import Any
 
 from tiel.analyses.alignment import aligned
 from tiel.analyses.false_modes import false_mode_warnings, search_with_adapted_kappa
+from tiel.analyses.kappa import first_kappa
 from tiel.analyses.request import Request
 from tiel.mechanics import over_the_body
 from tiel.problem import Problem, at_rest, is_loaded
-from tiel.results import Solution, SolutionMaker, postprocessor_of, with_findings
+from tiel.results import Solution, SolutionMaker, postprocessor_of, with_details, with_findings
 from tiel.runtime.diagnostics import Diagnostic, warn
 from tiel.runtime.jit import integrate
 from tiel.runtime.progress import stage
@@ -46,6 +47,7 @@ class SmallMotions:
 
     def __init__(self, problem: Problem, request: Request) -> None:
         self._problem = problem
+        self._is_frozen = request.kappa is not None
         self.preload: Solution | None = None
         self.load_stiffness: list[PETSc.Mat] = []
         self.warnings: list[Diagnostic] = []
@@ -53,7 +55,9 @@ class SmallMotions:
         equations = None
         if is_loaded(problem) or _resists_thinning(problem):
             request = replace(request, is_large=request.is_large and is_loaded(problem))
-            self.preload, equations = request.state(problem)
+            # A frozen κ is that of the modes, which a linear preload does not share.
+            kappa = None if request.is_linear(problem) else request.kappa
+            self.preload, equations = replace(request, kappa=kappa).state(problem)
             self.timings |= self.preload.timings
         with stage("setting up", self.timings):
             if self.preload and equations and not request.is_large:
@@ -98,7 +102,9 @@ class SmallMotions:
         system = self.system
         search = partial(lowest, pencil, count, highest)
         if system.is_linear:
-            spectrum, warnings = search_with_adapted_kappa(system, pencil, search, cell_eigenvalue)
+            spectrum, warnings = search_with_adapted_kappa(
+                system, pencil, search, cell_eigenvalue, self._is_frozen
+            )
         else:
             spectrum = search()
             warnings = false_mode_warnings(system, spectrum, count)
@@ -128,7 +134,9 @@ class SmallMotions:
             state = shape(np.zeros(vectors.shape[1]), 0)
         warnings = [*state.warnings, *warn(self.warnings)]
         state = replace(state, problem=self._problem, warnings=warnings, timings=self.timings)
-        return with_findings(kind, state, shapes, **findings)
+        return with_findings(
+            kind, with_details(state, kappa=system.solid.kappa), shapes, **findings
+        )
 
     def mean(self, scalar: Expr) -> float:
         """Return its mean over the body."""
@@ -143,6 +151,7 @@ class SmallMotions:
         system = System(at_rest(self._problem, moves_along_z), request.formulation)
         if loaded is None:
             self.warnings += system.warnings()
+        system.solid.set_kappa(first_kappa(system.solid, request.kappa))
         system.stop_free_motion(may_float=True)
         return LinearEquations(system)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from tiel.analyses.diagnosis import kinked_fibres, why_stuck, why_unstable
-from tiel.analyses.kappa import adapt_kappa
+from tiel.analyses.kappa import FrozenKappa, adapt_kappa, first_kappa
 from tiel.analyses.stepping import Step, Stepper, Stuck, percent
 from tiel.formulations import Adaptation, Choice
 from tiel.problem import Problem
@@ -35,12 +35,14 @@ class NonlinearStatic:
         solver: str,
         petsc_options: Mapping[str, Any] | None,
         free: bool,
+        kappa: FrozenKappa,
         is_large: bool,
     ) -> None:
         self._solver = Solver(solver, petsc_options or {})
         self._timings: dict[str, float] = {}
         with stage("setting up", self._timings):
             system = System(problem, formulation, is_linear=False, is_large=is_large)
+        self._frozen = None if kappa is None else first_kappa(system.solid, kappa)
         self._issued = warn(system.warnings())
         with stage("assembling", self._timings):
             self._issued += warn(system.stop_free_motion(may_float=free))
@@ -95,10 +97,13 @@ class NonlinearStatic:
         solid = self.equilibrium.system.solid
         on_the_path = self.equilibrium.save()
         self._limits.refuse_violated_constraint()
-        self._warnings += adapt_kappa(Adaptation(solid).review, self._stepper.solve_with)
+        is_frozen = self._frozen is not None
+        if self._frozen is not None:
+            self._stepper.solve_with(self._frozen)
+        self._warnings += adapt_kappa(Adaptation(solid).review, self._stepper.solve_with, is_frozen)
         self._kept.append(self._solution())
         self._warnings += self.equilibrium.warnings()
-        if solid.is_kappa_raised:
+        if is_frozen or solid.is_kappa_raised:
             self.equilibrium.restore(on_the_path)
 
     def _explained(self, failure: Diagnostic) -> SolveError:

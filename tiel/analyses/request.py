@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from tiel.analyses.kappa import FrozenKappa
 from tiel.analyses.nonlinear import NonlinearStatic
 from tiel.analyses.static import LinearStatic
 from tiel.formulations import Choice
@@ -21,14 +22,18 @@ class Request:
     is_large: bool
     steps: int
     count: int
+    kappa: FrozenKappa
+
+    def is_linear(self, problem: Problem) -> bool:
+        return not self.is_large and all(map(is_linear_at_small_strain, problem.sections))
 
     def static(self, problem: Problem) -> Solution:
         return self.state(problem)[0]
 
     def state(self, problem: Problem) -> tuple[Solution, LinearEquations | Equilibrium]:
         """Return the solution under the loads, and the equations that it solves."""
-        settings = problem, self.formulation, self.solver, self.petsc_options, self.free
-        if self.is_large or not all(map(is_linear_at_small_strain, problem.sections)):
+        settings = problem, self.formulation, self.solver, self.petsc_options, self.free, self.kappa
+        if not self.is_linear(problem):
             nonlinear = NonlinearStatic(*settings, self.is_large)
             return nonlinear.solve(self.steps), nonlinear.equilibrium
         linear = LinearStatic(*settings)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from tiel.analyses.kappa import adapt_kappa, solve_linear_with
+from tiel.analyses.kappa import FrozenKappa, adapt_kappa, first_kappa, solve_linear_with
 from tiel.analyses.second_order import second_order_change
 from tiel.formulations import Adaptation, Choice
 from tiel.problem import Problem
@@ -35,7 +35,9 @@ class LinearStatic:
         solver: str = "auto",
         petsc_options: Mapping[str, Any] | None = None,
         free: bool = False,
+        kappa: FrozenKappa = None,
     ) -> None:
+        self._frozen = kappa
         self._formulation = formulation
         self._new_solver = partial(Solver, solver, petsc_options or {})
         self._may_float = free
@@ -55,8 +57,10 @@ class LinearStatic:
         equations = LinearEquations(system)
         with stage("assembling", timings):
             warnings += warn(system.stop_free_motion(self._may_float))
-            system.solid.set_kappa({})
+            system.solid.set_kappa(first_kappa(system.solid, self._frozen))
             self._solver.set_system(equations.assemble(), system.hints)
+            if system.solid.is_kappa_raised:
+                self._solver.matrix_stiffened()
         with stage("solving", timings):
             found = self._judge_supports(equations) + self._solve(equations)
         warnings += warn(found + self._solver.unused_options())
@@ -89,5 +93,6 @@ class LinearStatic:
         warnings = adapt_kappa(
             Adaptation(self.system.solid, may_divide=True).review,
             lambda kappa: solve_linear_with(kappa, equations, self._solver, solve),
+            is_frozen=self._frozen is not None,
         )
         return warnings + self._answer.warnings

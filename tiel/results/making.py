@@ -109,6 +109,7 @@ class SolutionMaker:
         return PostProcessor(
             model=self._model,
             fields=fields,
+            kappa=snapshot.kappa,
             is_large=solid.setting.is_large,
             recover=cache(partial(_recovery, solid, snapshot)),
             estimate_error=cache(partial(_estimate, solid, snapshot, problem)),

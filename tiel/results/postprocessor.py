@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from tiel.formulations import Solid
+from tiel.formulations import Kappa, Solid
 from tiel.materials import Strength
 from tiel.mechanics import Axes, Medium
 from tiel.mesh import Body, body_of, follow_moved_nodes
@@ -66,6 +66,7 @@ class PostProcessor:
 
     model: Model
     fields: Mapping[str, fem.Function]
+    kappa: Kappa
     is_large: bool
     recover: Callable[[], Recovery]
     estimate_error: Callable[[], Estimate | None]

@@ -105,6 +105,15 @@ class Solution(_Findings):
         return {"estimate": None if found is None else found.total}
 
     @property
+    def kappa(self) -> dict[str, fem.Function]:
+        """For each multiplier of robust, the modulus κ that the displacement kept in each cell.
+
+        `solve` takes it, and then adapts it no further.
+        """
+        composition = self._post.model.solid.composition
+        return {name: composition.function(x) for name, x in self._post.kappa.items()}
+
+    @property
     def failure(self) -> dict[str, dict[str, Any]]:
         """By criterion: the `factor` on the loads at first failure, `at`, `region` and `mode`.
 
