@@ -13,7 +13,8 @@ import numpy as np
 
 _MILD = 50  # up to this, quadratic elements need no multiplier
 _STIFF = 150  # from this on, the displacement keeps only the following
-_DIRECTED = {2: 30, 3: 10}  # of a fibre's or a shear's modulus, by dimension
+_FIBRE = {2: 30, 3: 10}  # of the fibre's modulus among five constants, by dimension
+_DIRECTED = {2: 40, 3: 10}  # of a shear, a mode or a family, several of which may be stiff at once
 _BULK = 6  # of a bulk modulus
 # On a mesh that tiel has refined, times the body's size over the cell's. In 3D, more would slow
 # multigrid.
@@ -31,7 +32,9 @@ def usual_kappa(stiff: StiffTerm, composition: Composition) -> np.ndarray:
     k = composition.by_cell(stiff.modulus)
     unit = composition.by_cell(lambda law: law.softest) / composition.by_cell(stiff.norm)
     bulk = composition.by_cell(stiff.is_bulk)
-    least = unit * (bulk * _BULK + (1 - bulk) * _DIRECTED[composition.body.dim])
+    is_fibre = stiff.name == "T" and not composition.is_modal
+    directed = (_FIBRE if is_fibre else _DIRECTED)[composition.body.dim]
+    least = unit * (bulk * _BULK + (1 - bulk) * directed)
     moderate = np.minimum(k, _STIFF * unit)
     stiffness = smooth_step(np.log(np.maximum(moderate / unit, 1)), np.log(_MILD), np.log(_STIFF))
     return np.asarray(moderate + stiffness * (least - moderate))

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from tiel.materials.modes import smooth_step
+
 # Up to this ratio between the two shear moduli, the greater cannot lock quadratic elements.
 _MOST_SHEAR_RATIO = 25
 
@@ -45,6 +47,12 @@ class Law:
         # In plane stress, K is the whole stiffness across the fibre.
         is_strained = self.mu_l > self.mu_t or not self.plane_stress
         return abs(self.mu_l - self.mu_t) if is_stiff and is_strained else 0.0
+
+    @property
+    def bulk_weight(self) -> float:
+        """How far K acts as a pressure. Beside a stiff μ_t it is one stiff direction of several."""
+        ratio = math.log(self.mu_t / self.softest)
+        return 1 - float(smooth_step(ratio, math.log(5), math.log(_MOST_SHEAR_RATIO)))
 
     @property
     def stiffest_direction(self) -> float:

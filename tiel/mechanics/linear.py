@@ -48,7 +48,7 @@ def _five_constants(e: Expr, composition: Composition) -> StrainEnergy:
         inner(N, e),
         lambda law: law.K,
         norm=lambda law: 2 + _n(law) ** 2,
-        is_bulk=True,
+        is_bulk=lambda law: law.bulk_weight,
         direction=N,
     )
     shears = _stiff_shears(e, composition) if composition.has_stiff_shear else []

@@ -32,7 +32,7 @@ def five_constants(F: Expr, m: Frame, law: Law) -> StrainEnergy:
     """Return the same energy, split as shear plus ½ E_l (ln s)² plus ½ K (ln J + (n − 1) ln s)²."""
     shear = in_five_moduli(F, m, replace(law, E_l=0, K=0))
     soft = shear.soft + sum(m.constant(x.modulus) / 2 * x.strain**2 for x in shear.stiff)
-    bulk = volume(ln_J(F), law.K)
+    bulk = replace(volume(ln_J(F), law.K), is_bulk=law.bulk_weight)
     if law.isotropic:
         return StrainEnergy(soft, [bulk])
     ln_s = ln(I4(F, m.a)) / 2
