@@ -77,7 +77,7 @@ def test_an_adjoint_reaches_from_a_result_to_any_datum():
         return (above - below) / (2e-4 * value)
 
     fibre = system.composition.axes.fibre
-    rotation = np.radians(1) * ufl.as_vector([-fibre[1], fibre[0], 0])
+    rotation = float(np.radians(1)) * ufl.as_vector([-fibre[1], fibre[0], 0])
     data = {
         ("E_l", 300): (system.solid.terms[0].modulus, 1),
         ("angle", 25): (fibre, rotation),
