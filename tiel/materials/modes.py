@@ -66,7 +66,7 @@ class ModalLaw:
 
 def bulk_weight(trace: float) -> float:
     """Return how far a unit mode of this trace counts as a pressure, from 0 to 1 without a jump."""
-    return float(smooth_step(abs(trace), BULK_TRACE - 0.1, BULK_TRACE + 0.1))
+    return float(smooth_step(abs(trace), BULK_TRACE, np.sqrt(2)))
 
 
 def smooth_step(x: Any, low: float, high: float) -> Any:

@@ -47,7 +47,7 @@ def _five_constants(e: Expr, composition: Composition) -> StrainEnergy:
         "P",
         inner(N, e),
         lambda law: law.K,
-        norm=lambda law: 2 + _n(law) ** 2,
+        norm=lambda law: (1 if law.plane_stress else 2) + _n(law) ** 2,
         is_bulk=lambda law: law.bulk_weight,
         direction=N,
     )
