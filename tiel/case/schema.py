@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from tiel.analyses import MOST_STEPS
 from tiel.materials import CONSTANT_NAMES
 from tiel.materials.laws import LAW_CONSTANTS
-from tiel.problem import values
+from tiel.problem import LOAD_KINDS, values
 from tiel.runtime.errors import InputError, unknown
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError, create_model
@@ -111,22 +111,15 @@ class ConstraintTable(Table):
     angle: Any = None
 
 
-class LoadTable(Table):
+class _LoadPlace(Table):
     on: Name = None
     at: Point = None
     region: Name = None
-    traction: Vector = None
-    pressure: Scalar = None
-    force: Vector = None
-    body_force: Vector = None
-    moment: Any = None
-    gravity: Vector = None
-    spin: Any = None
-    temperature: Any = None
-    initial_stress: Any = None
-    active_stress: Scalar = None
-    axial_force: Any = None
-    axial_strain: Any = None
+
+
+_BY_CHECK: dict[Any, Any] = {values.vector: Vector, values.scalar: Scalar}
+_LOADS: dict[str, Any] = {k: (_BY_CHECK.get(x.check, Any), None) for k, x in LOAD_KINDS.items()}
+LoadTable: Any = create_model("LoadTable", __base__=_LoadPlace, **_LOADS)
 
 
 class ProbeTable(Table):

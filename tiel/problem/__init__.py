@@ -12,7 +12,7 @@ from tiel.problem.conditional_warnings import (
 from tiel.problem.expressions import parse
 from tiel.problem.fit import check_fit, out_of_plane_key
 from tiel.problem.lines import line_of
-from tiel.problem.loads import Load, is_prestate, kind_of, values_of
+from tiel.problem.loads import LOAD_KINDS, Load, is_prestate, kind_of, values_of
 from tiel.problem.placing import group_of, mesh_warnings, reaction_names, section_of_cells
 from tiel.problem.probes import Node, Probe, Reference, line_names
 from tiel.problem.problem import (
@@ -54,6 +54,7 @@ from tiel.problem.supports import Constraint, Support, components, faces_of
 from tiel.problem.values import Value
 
 __all__ = [
+    "LOAD_KINDS",
     "ConditionalWarning",
     "Constraint",
     "DeadLoad",

@@ -3,7 +3,7 @@
 from tiel.mesh import Mesh, names_of
 from tiel.problem import values
 from tiel.problem.lines import line_of
-from tiel.problem.loads import Load, is_prestate, kind_of, values_of
+from tiel.problem.loads import LOAD_KINDS, Load, is_prestate, kind_of, values_of
 from tiel.problem.placing import group_of
 from tiel.problem.sections import Section, directions
 from tiel.problem.supports import Constraint, Support, components, faces_of
@@ -11,7 +11,7 @@ from tiel.runtime.errors import InputError
 
 type Part = Section | Support | Constraint | Load
 
-_VECTORS = ("u", "traction", "force", "body_force", "gravity")
+_VECTORS = ("u", *(key for key, kind in LOAD_KINDS.items() if kind.check is values.vector))
 
 
 def check_fit(part: Part, mesh: Mesh, model: str | None) -> None:

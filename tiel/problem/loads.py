@@ -1,8 +1,8 @@
 """Loads, as a user gives them, and their checks."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from tiel.materials import COMPONENTS, checked_number, checked_table
 from tiel.problem import values
@@ -13,20 +13,55 @@ from tiel.runtime.errors import InputError
 
 from ufl.core.expr import Expr
 
-# Each kind of load, and the keys that may say where it acts.
-_PLACES = {
-    "traction": ["on"],
-    "pressure": ["on"],
-    "force": ["on", "at"],
-    "moment": ["on"],
-    "body_force": ["region"],
-    "gravity": ["region"],
-    "spin": ["region"],
-    "temperature": ["region"],
-    "initial_stress": ["region"],
-    "active_stress": ["region"],
-    "axial_force": [],
-    "axial_strain": [],
+
+def _moment(name: str, given: Any) -> float | tuple[float, ...]:
+    is_vector = not isinstance(given, str | Expr) and hasattr(given, "__len__")
+    if not is_vector:
+        return checked_number(name, given)
+    moment = values.point(name, given)
+    if len(moment) != 3:
+        raise InputError(f"{name} needs three components, or one number in 2D: {given!r}.")
+    return tuple(checked_number(name, x) for x in moment)
+
+
+def _stress(name: str, given: Any) -> dict[str, Value]:
+    table = checked_table(name, given, list(COMPONENTS), "{ xx = -30, yy = -20 }")
+    return {key: values.scalar(f"{name}.{key}", value) for key, value in table.items()}
+
+
+def _spin(name: str, given: Any) -> dict[str, Any]:
+    table = checked_table(
+        name, given, ["rate", "along", "through"], "{ rate = 100, along = [0, 0, 1] }"
+    )
+    rate = checked_number("the rate of spin", table.get("rate"))
+    return {"rate": rate} | checked_axis(name, {key: table[key] for key in table if key != "rate"})
+
+
+def _temperature(name: str, given: Any) -> Value:
+    """Leave a string unchecked, since only the mesh can tell a field's name from a formula."""
+    return given if isinstance(given, str) else values.scalar(name, given)
+
+
+class LoadKind(NamedTuple):
+    """What checks and converts a load's value, and the keys that may say where it acts."""
+
+    check: Callable[[str, Any], Any]
+    places: tuple[str, ...]
+
+
+LOAD_KINDS = {
+    "traction": LoadKind(values.vector, ("on",)),
+    "pressure": LoadKind(values.scalar, ("on",)),
+    "force": LoadKind(values.vector, ("on", "at")),
+    "moment": LoadKind(_moment, ("on",)),
+    "body_force": LoadKind(values.vector, ("region",)),
+    "gravity": LoadKind(values.vector, ("region",)),
+    "spin": LoadKind(_spin, ("region",)),
+    "temperature": LoadKind(_temperature, ("region",)),
+    "initial_stress": LoadKind(_stress, ("region",)),
+    "active_stress": LoadKind(values.scalar, ("region",)),
+    "axial_force": LoadKind(checked_number, ()),
+    "axial_strain": LoadKind(checked_number, ()),
 }
 
 
@@ -60,10 +95,9 @@ class Load(Placed):
 
     def __post_init__(self) -> None:
         kind = kind_of(self)
-        check = _CHECKS.get(kind, values.vector)
+        check, allowed = LOAD_KINDS[kind]
         object.__setattr__(self, kind, check(kind, getattr(self, kind)))
         super().__post_init__()
-        allowed = _PLACES[kind]
         a_kind = f"an {kind}" if kind[0] in "ai" else f"a {kind}"
         for key in ("on", "at", "region"):
             if key not in allowed and getattr(self, key) is not None:
@@ -80,7 +114,7 @@ class Load(Placed):
 
 
 def kind_of(load: Load) -> str:
-    return values.one_of(load, "a load", *_PLACES)
+    return values.one_of(load, "a load", *LOAD_KINDS)
 
 
 def is_prestate(load: Load) -> bool:
@@ -96,43 +130,3 @@ def values_of(load: Load) -> list[Value]:
     if isinstance(given, Mapping):
         return list(given.values())
     return list(given) if isinstance(given, tuple) else [given]
-
-
-def _moment(name: str, given: Any) -> float | tuple[float, ...]:
-    is_vector = not isinstance(given, str | Expr) and hasattr(given, "__len__")
-    if not is_vector:
-        return checked_number(name, given)
-    moment = values.point(name, given)
-    if len(moment) != 3:
-        raise InputError(f"{name} needs three components, or one number in 2D: {given!r}.")
-    return tuple(checked_number(name, x) for x in moment)
-
-
-def _stress(name: str, given: Any) -> dict[str, Value]:
-    table = checked_table(name, given, list(COMPONENTS), "{ xx = -30, yy = -20 }")
-    return {key: values.scalar(f"{name}.{key}", value) for key, value in table.items()}
-
-
-def _spin(name: str, given: Any) -> dict[str, Any]:
-    table = checked_table(
-        name, given, ["rate", "along", "through"], "{ rate = 100, along = [0, 0, 1] }"
-    )
-    rate = checked_number("the rate of spin", table.get("rate"))
-    return {"rate": rate} | checked_axis(name, {key: table[key] for key in table if key != "rate"})
-
-
-def _temperature(name: str, given: Any) -> Value:
-    """Leave a string unchecked, since only the mesh can tell a field's name from a formula."""
-    return given if isinstance(given, str) else values.scalar(name, given)
-
-
-_CHECKS: dict[str, Any] = {
-    "pressure": values.scalar,
-    "active_stress": values.scalar,
-    "moment": _moment,
-    "spin": _spin,
-    "temperature": _temperature,
-    "initial_stress": _stress,
-    "axial_force": checked_number,
-    "axial_strain": checked_number,
-}
