@@ -16,7 +16,7 @@ from tiel.mechanics import Composition
 from tiel.mechanics.medium import Medium
 from tiel.studies.options import parser_for
 
-import pytest
+import numpy as np
 from helpers import box, cantilever, is_advice
 
 HERE = Path(__file__).parent
@@ -79,15 +79,24 @@ def test_the_public_api_is_the_recorded_one():
     assert sorted(public_api()) == (HERE / "public_api.txt").read_text().splitlines()
 
 
-def assert_holds(found, stored):
-    """A later summary may say more."""
+def assert_same_shape(found, stored):
+    """The same keys, types, lengths and words. A later summary may say more."""
+    assert type(found) is type(stored)
     if isinstance(stored, dict):
         for key in stored:
-            assert_holds(found[key], stored[key])
-    elif isinstance(stored, str | None) or stored == []:
+            assert_same_shape(found[key], stored[key])
+    elif isinstance(stored, list):
+        for pair in zip(found, stored, strict=True):
+            assert_same_shape(*pair)
+    elif isinstance(stored, str):
         assert found == stored
-    else:
-        assert found == pytest.approx(stored, rel=1e-6, abs=1e-8)
+
+
+def assert_near(found, stored, share):
+    """Within this share of the largest stored number. Both are lists, or tables of components."""
+    if isinstance(stored, dict):
+        found, stored = [found[key] for key in stored], list(stored.values())
+    np.testing.assert_allclose(found, stored, rtol=0, atol=share * np.abs(stored).max())
 
 
 def test_format_1(tmp_path):
@@ -101,4 +110,22 @@ def test_format_1(tmp_path):
     for of_one_run in ("versions", "timings"):
         assert stored.pop(of_one_run).keys() <= found[of_one_run].keys()
     found["warnings"] = [line for line in found["warnings"] if not is_advice(line)]
-    assert_holds(found, stored)
+    assert_same_shape(found, stored)
+
+    for key in ("format", "mesh", "ranks"):
+        assert found[key] == stored[key]
+    assert_near(found["load"], stored["load"], 1e-9)
+    assert_near(
+        np.sum(list(found["reactions"].values()), axis=0), np.negative(stored["load"]), 1e-9
+    )
+
+    # What depends on the discretisation may improve, within the error of these four cells.
+    error = found["error"]["estimate"]
+    assert error < 0.5
+    assert_near([found["energy"]], [stored["energy"]], error**2)
+    assert_near(found["reactions"], stored["reactions"], error**2)
+    for name, probe in stored["probes"].items():
+        assert found["probes"][name]["at"] == probe["at"]
+        assert_near(found["probes"][name]["displacement"], probe["displacement"], error**2)
+        for tensor in ("strain", "stress"):
+            assert_near(found["probes"][name][tensor], probe[tensor], error)
