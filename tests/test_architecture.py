@@ -55,3 +55,7 @@ def test_some_packages_load_without_mpi():
         "import sys, tiel.cli, tiel.materials, tiel.pictures; assert 'mpi4py' not in sys.modules"
     )
     python("-c", script, check=True)
+
+
+def test_the_root_stays_small():
+    assert len([entry for entry in ROOT.iterdir() if entry.name != "__pycache__"]) <= 20
