@@ -122,8 +122,7 @@ def _orthotropic(given: Mapping[str, float]) -> Orthotropic:
     try:
         return Orthotropic(**c)
     except InputError as error:
-        relevant = [note for name, note in notes.items() if name in str(error)]
-        raise InputError(f"{error}{''.join(relevant)}") from None
+        raise InputError(f"{error}{''.join(notes.values())}") from None
 
 
 def _transversely_isotropic(known: "_GivenConstants") -> Material:

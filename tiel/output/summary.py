@@ -48,8 +48,10 @@ def summarise(solution: Solution, probes: Probes) -> dict[str, Any]:
         summary["refinement"] = refinement
     if len(history) > 1 or "newton" in solution.solver:
         summary["history"] = history
+    warnings = [*solution.warnings, *all_advice_on(solution)]
     return summary | {
-        "warnings": [*solution.warnings, *all_advice_on(solution)],
+        "warnings": warnings,
+        "warning_codes": [warning.code for warning in warnings],
         "categories": categories_of(solution.problem),
         "versions": versions(),
         "ranks": solution.problem.mesh.comm.size,

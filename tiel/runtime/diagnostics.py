@@ -29,7 +29,7 @@ class Diagnostic(str):
         return type(self), (self.code, str(self))
 
 
-def warn[T: str](diagnostics: Iterable[T]) -> list[T]:
+def warn(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
     """Issue each as a `TielWarning`, at the line that called tiel, and return them."""
     issued = list(diagnostics)
     package = str(Path(__file__).parents[1])

@@ -245,7 +245,7 @@ class Equilibrium:
                     f"{pinned / gross:.1e} of their size. That much acts at single nodes. "
                     "Add a support."
                 )
-                found.append(Diagnostic("loads-out-of-balance", message))
+                found.append(Diagnostic("loads-unbalanced", message))
         return found
 
     def _tell_free_body_its_loads(self) -> None:

@@ -51,7 +51,7 @@ def read_deck(
     translation = parallel.only_on_root(comm, lambda: translate(path, step, dialect))
     *earlier, last = comm.bcast(translation and translation.solved_steps)
     displacements: dict[int, np.ndarray] = {}
-    step_of_warning: dict[str, int] = {}
+    step_of_warning: dict[Diagnostic, int] = {}
     for number in earlier:
         log.info(f"solving step {number}, whose displacement a later one keeps")
         case = _build_case(translation, number, displacements, comm, [])
@@ -71,7 +71,7 @@ def read_deck(
     return _with_earlier_warnings(case, step_of_warning)
 
 
-def _with_earlier_warnings(case: StepCase, step_of_warning: Mapping[str, int]) -> StepCase:
+def _with_earlier_warnings(case: StepCase, step_of_warning: Mapping[Diagnostic, int]) -> StepCase:
     """Add those warnings of earlier steps that this one does not repeat."""
     problem = case.problem
     assert isinstance(problem, ProblemWithWarnings)
@@ -80,7 +80,7 @@ def _with_earlier_warnings(case: StepCase, step_of_warning: Mapping[str, int]) -
         text = warning.removesuffix(".")
         if text not in problem.mesh.notes:
             message = f"in step {number}, whose displacement is kept: {text}"
-            inherited.append(ConditionalWarning(Diagnostic("earlier-step", message)))
+            inherited.append(ConditionalWarning(Diagnostic(warning.code, message)))
     if not inherited:
         return case
     return case._replace(problem=replace(problem, warnings=[*problem.warnings, *inherited]))
