@@ -1,6 +1,9 @@
 site_name: tiel
 theme: readthedocs
 markdown_extensions: [tables, fenced_code]
+plugins:
+  - search:
+      separator: '[\s\-–]+'  # the dash too, so that "Taylor-Hood" finds "Taylor–Hood"
 validation:
   absolute_links: warn
   anchors: warn
@@ -26,6 +29,7 @@ nav:
       - cluster.md
   - Reference:
       - case-file.md
+      - constraints.md
       - meshes.md
       - results.md
       - commands.md
@@ -33,7 +37,6 @@ nav:
   - Background:
       - theory.md
       - robust.md
-      - constraints.md
       - solvers.md
       - paper.md
       - verification.md
