@@ -6,7 +6,7 @@ They lie beyond the modes that a mesh can show, unless stiff terms carry those t
 from collections.abc import Callable
 
 from tiel.analyses.kappa import adapt_kappa
-from tiel.formulations import Adaptation, Kappa, Potential, stiffened
+from tiel.formulations import Kappa, Potential, review_kappa, stiffened
 from tiel.mechanics import over_the_body
 from tiel.results import SolutionMaker, percent
 from tiel.runtime.diagnostics import Diagnostic
@@ -41,7 +41,6 @@ def search_with_adapted_kappa(
 ) -> tuple[Spectrum, list[Diagnostic]]:
     """Adapt κ to the first mode. `cell_eigenvalue` is the least of a wave as short as the cells."""
     solid = system.solid
-    adaptation = Adaptation(solid)
     spectrum = search()
 
     def review() -> tuple[Kappa | None, list[Diagnostic]]:
@@ -53,7 +52,7 @@ def search_with_adapted_kappa(
             error = SolutionMaker(system).shape(1).error["estimate"] or 0
             if error > _ROUGH:
                 return stiffened(solid), [_UNRESOLVED]
-        return adaptation.review()
+        return review_kappa(solid)
 
     def search_with(kappa: Kappa) -> None:
         nonlocal spectrum

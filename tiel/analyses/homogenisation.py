@@ -5,7 +5,7 @@ from functools import cached_property
 
 from tiel.analyses.kappa import FrozenKappa, adapt_kappa, first_kappa, solve_linear_with
 from tiel.analyses.request import Request
-from tiel.formulations import Adaptation, Snapshot
+from tiel.formulations import Snapshot, review_kappa
 from tiel.materials import (
     engineering_constants,
     format_material_table,
@@ -113,7 +113,7 @@ class _Response:
             strain = cell.place(answer.x)
 
         warnings = adapt_kappa(
-            Adaptation(solid).review,
+            lambda: review_kappa(solid),
             lambda kappa: solve_linear_with(kappa, self._equations, self._solver, solve),
             self._is_frozen,
         )

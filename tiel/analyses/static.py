@@ -6,7 +6,7 @@ from typing import Any
 
 from tiel.analyses.kappa import FrozenKappa, adapt_kappa, first_kappa, solve_linear_with
 from tiel.analyses.second_order import second_order_change
-from tiel.formulations import Adaptation, Choice
+from tiel.formulations import Choice, review_kappa
 from tiel.problem import Problem
 from tiel.results import (
     Solution,
@@ -91,7 +91,7 @@ class LinearStatic:
 
         solve()
         warnings = adapt_kappa(
-            Adaptation(self.system.solid, may_divide=True).review,
+            lambda: review_kappa(self.system.solid),
             lambda kappa: solve_linear_with(kappa, equations, self._solver, solve),
             is_frozen=self._frozen is not None,
         )

@@ -1,12 +1,6 @@
 """The choice of fields and quadrature: the paper's elements, robust, and users' own."""
 
-from tiel.formulations.adaptation import (
-    Adaptation,
-    above_the_stress,
-    halfway,
-    stiffened,
-    stress_over_shear,
-)
+from tiel.formulations.adaptation import review_kappa
 from tiel.formulations.base import Fields, Formulation, Held
 from tiel.formulations.catalogue import BUILT_IN, Choice, find_element
 from tiel.formulations.definiteness import least_eigenvalues
@@ -15,11 +9,16 @@ from tiel.formulations.paper import Displacement
 from tiel.formulations.potential import Potential
 from tiel.formulations.robust import Robust
 from tiel.formulations.solid import Kappa, Snapshot, Solid
+from tiel.formulations.stiffening import (
+    above_the_stress,
+    halfway,
+    stiffened,
+    stress_over_shear,
+)
 from tiel.formulations.work import Work
 
 __all__ = [
     "BUILT_IN",
-    "Adaptation",
     "Choice",
     "Displacement",
     "Element",
@@ -36,6 +35,7 @@ __all__ = [
     "find_element",
     "halfway",
     "least_eigenvalues",
+    "review_kappa",
     "stiffened",
     "stress_over_shear",
 ]

@@ -1,24 +1,60 @@
-"""The κ that an answer calls for, where its stiff terms carry the load. See docs/robust.md."""
+"""The κ that an answer calls for, where its stiff terms carry the load.
 
-import math
-from dataclasses import dataclass
+κ is a grad–div parameter. A linear multiplier cannot balance a stress σ exactly, and the rest adds
+an error of order h² σ/κ to the strain. A quadratic displacement cannot follow a strain ε exactly,
+and the rest adds an error of order h² κ ε to the stress. The two relative errors balance where κ is
+the engaged modulus R = σ/ε. So κ follows R, wherever the first error shows in the displacement.
 
-from tiel.formulations.engagement import Engagement, pooled
+No test here is a switch. Each is a weight that rises from 0 to 1, so κ is continuous in the answer.
+See docs/robust.md.
+"""
+
+from functools import cached_property, reduce
+
 from tiel.formulations.robust import Robust
 from tiel.formulations.solid import Kappa, Solid
-from tiel.mechanics import Part
 from tiel.mesh import piece_of_cells
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
-from tiel.runtime.jit import compile_expression
 
 import numpy as np
-import ufl
+from dolfinx import la
 
-_MOST_KEPT = 1e9  # over the softest modulus. Beyond it, round-off would swamp the matrix
-_ENGAGED = {True: 10, False: 30}  # the most that a bulk or a directed term engages beside a matrix
-_OVER_THE_STRESS = 10  # κ N:N, where the stress gives false modes
-_MOST_DIVISIONS = 3  # the cells that border a loaded part can mislead the first
+# In the comments, μ is the softest modulus, r the constraint residual and N the term's direction.
+
+# κ over R. The error in the strain is least from 3 to 10, and that in the stress grows beyond.
+_KAPPA_OVER_ENGAGED = 10
+# R N:N/μ up to which the matrix leads. Cook's membrane reaches 11, and keeps the usual κ.
+_ONSET = 25
+# The same for one cell. It is lower, so that a cell in which σ changes sign is not left soft.
+_ONSET_IN_A_CELL = 10
+# ‖h r‖/‖u‖ that is tolerated at the onset. It falls as 1/R, since the parts that carry the stress
+# then move so much less than the rest.
+_TOLERANCE = 0.02
+# A κ within this factor of the modulus k becomes k. So close, it could hardly lock more.
+_NEARLY_WHOLE = 50
+# Another solve must promise to divide the error by this.
+LEAST_GAIN = 3
+# κ/μ beyond which round-off would swamp the matrix.
+MOST_KEPT = 1e9
+# A weight rises from 0 to 1 while its measure grows by this factor.
+_TRANSITION = 1.4
+
+# A pull that a side load hides has a mean σ of this fraction of its root mean square, ...
+_PULL = 0.1
+# ... it moves the body this many times further in all than along the fibres, ...
+_SIDEWAYS = 2
+# ... and ‖h r‖ is this fraction of the motion along them, which leaves no such motion to lock.
+_UNRESOLVED_ALONG = 0.05
+
+# A residual is round-off below these fractions of the stress (κ r) or of the displacement (h r).
+_ROUND_OFF_IN_STRESS = 1e-10
+_ROUND_OFF_IN_DISPLACEMENT = 1e-8
+# The warning is given if the residual holds this share of the energy, or if κ has stopped at
+# MOST_KEPT and ‖h r‖ is this fraction of the displacement.
+_UNRESOLVED_ENERGY = 0.25
+_UNRESOLVED_DISPLACEMENT = 0.01
+
 _UNRESOLVED = Diagnostic(
     "stiff-terms-unresolved",
     "the stiff terms carry nearly all of the load, and the small displacement that they leave is "
@@ -26,198 +62,166 @@ _UNRESOLVED = Diagnostic(
 )
 
 
-@dataclass(frozen=True)
-class _Term:
-    """One split term in one zone."""
+def review_kappa(solid: Solid) -> tuple[Kappa | None, list[Diagnostic]]:
+    """Return the κ to solve with next, or else None and the warnings on the answer. Collective."""
+    if not (isinstance(solid, Robust) and solid.splits):
+        return None, []
+    with np.errstate(all="ignore"):  # a body at rest gives 0/0, which has no weight
+        review = _Review(solid)
+        kappa = review.next_kappa()
+        if parallel.anywhere(solid.m.domain.comm, (kappa > review.kappa).any()):
+            return dict(zip(solid.splits, kappa, strict=True)), []
+        is_unresolved = parallel.anywhere(solid.m.domain.comm, review.is_unresolved().any())
+    return None, [_UNRESOLVED] if is_unresolved else []
 
-    name: str
-    modulus: float
-    greatest: float
-    usual: float
-    kappa: float
-    engaged: float
 
+class _Review:
+    """The measures of one answer. Arrays are by term and cell.
 
-class Adaptation:
-    """It reviews the answers of one load in turn, zone by zone. Collective.
-
-    A zone is one material in one piece of the body. If it `may_divide`, the cells in which the
-    matrix leads become a zone of their own.
+    A norm is taken over the cell's zone, which is its material within its piece of the body.
     """
 
-    def __init__(self, solid: Solid, may_divide: bool = False) -> None:
-        self._solid = solid
-        self._divisions = _MOST_DIVISIONS if may_divide else 0
-        self._stress_of_a_pull: dict[tuple[str, int], float] = {}
-        self._would_lock: set[int] = set()
-        self._gauge = solid.gauge if isinstance(solid, Robust) and solid.splits else None
-        if self._gauge:
-            composition = solid.composition
-            pieces = piece_of_cells(composition.body)[1]
-            zones = composition.law_of_cell + len(composition.laws) * pieces
-            kinds, self._zone = composition.ranked(zones)
-            self._count = len(kinds)
-            self._set_apart = np.zeros(len(pieces), dtype=bool)
+    def __init__(self, solid: Robust) -> None:
+        composition = solid.composition
+        splits = solid.splits.values()
+        self._composition = composition
+        self._cells = cells = solid.cell_integrator.integrate()
+        pieces = piece_of_cells(composition.body)[1]
+        zones, self._zone = composition.ranked(
+            composition.law_of_cell + len(composition.laws) * pieces
+        )
+        self._zone_count = len(zones)
 
-    def review(self) -> tuple[Kappa | None, list[Diagnostic]]:
-        """Return the κ to solve with next, or else None and the warnings on the present answer."""
-        if self._gauge is None:
-            return None, []
-        solid = self._solid
-        mu = self._by_zone(solid.composition.by_cell(lambda law: law.softest))
-        is_set_apart = self._by_zone(self._set_apart)
-        kappa = {name: split.kappa.copy() for name, split in solid.splits.items()}
-        has_changed = is_unresolved = False
-        rows = self._gauge.read(self._zone, self._count)
-        for zone, (terms, row) in enumerate(zip(self._terms(), rows, strict=True)):
-            found = {t: x for t, x in zip(terms, row, strict=True) if t.modulus > t.usual}
-            if solid.setting.is_large and all(
-                x.is_lost_in_a_large_strain() for x in found.values()
-            ):
-                continue
-            if self._has_locked(zone, found):
-                self._would_lock.add(zone)
-                wanted = {term: term.usual for term in found}
-            else:
-                is_raised = any(term.kappa > term.usual for term in found)
-                found = {term: x for term, x in found.items() if term.kappa < term.greatest}
-                if solid.composition.is_modal:  # modes are an arbitrary way to share out the energy
-                    found = pooled(found)
-                wanted = _revised(found, mu[zone], is_raised) or self._pulled(zone, found, mu[zone])
-                if not is_set_apart[zone]:
-                    is_unresolved |= any(_is_unresolved(*x, mu[zone]) for x in found.items())
-            for term, k in wanted.items():
-                kappa[term.name][self._zone == zone] = k
-                has_changed = True
-        if has_changed or self._divide(kappa, mu):
-            return kappa, []
-        return None, [_UNRESOLVED] if is_unresolved else []
+        self.kappa = np.array([split.kappa for split in splits])
+        self._kept = np.array([split.kept for split in splits])
+        self._usual = np.array([split.usual for split in splits])
+        self._modulus = np.array([split.modulus for split in splits])
+        self._acts = np.array([split.acts for split in splits])
+        self._mu = composition.by_cell(lambda law: law.softest)
+        self._unit = self._mu / np.array([split.norm for split in splits])
+        self._greatest = np.array([split.greatest for split in splits])
+        self._ceiling = np.minimum(self._greatest, MOST_KEPT * self._mu)
 
-    def _by_zone(self, by_cell: np.ndarray) -> np.ndarray:
-        found = np.zeros(self._count)
-        np.maximum.at(found, self._zone, by_cell)
-        return np.asarray(np.max(self._solid.m.domain.comm.allgather(found), axis=0))
+        self._stress = self._norm(cells.stress_squared)
+        self._displacement = self._norm(cells.displacement_squared)
+        self._slip = self._significant_slip()
+        self._over_onset = self._stress / self._norm(cells.strain_squared) / (_ONSET * self._unit)
 
-    def _terms(self) -> list[list[_Term]]:
-        by_split = []
-        for name, x in self._solid.splits.items():
-            columns = map(self._by_zone, (x.modulus, x.greatest, x.usual, x.kappa, x.is_bulk))
-            rows = zip(*columns, strict=True)
-            by_split.append(
-                [
-                    _Term(name, k, top, k0, now, _ENGAGED[bulk > 0.5])
-                    for k, top, k0, now, bulk in rows
-                ]
-            )
-        return [list(terms) for terms in zip(*by_split, strict=True)]
+    def next_kappa(self) -> np.ndarray:
+        wanted = np.maximum(self._balanced_kappa(), self.kappa)
+        # A hidden pull can be told only once the error no longer dominates the strain.
+        is_settled = 1 - self._worth_a_solve(wanted).max(axis=0)
+        for_a_pull = self._between(self._usual, self._ceiling, is_settled * self._hidden_pull())
+        wanted = np.maximum(wanted, for_a_pull)
+        return self._between(self.kappa, wanted, self._worth_a_solve(wanted))
 
-    def _divide(self, kappa: dict[str, np.ndarray], mu: np.ndarray) -> bool:
-        """A part where the matrix leads would lock with what the others need."""
-        solid = self._solid
-        if not (self._gauge and self._divisions and solid.is_kappa_raised):
-            return False
-        raised = np.array([[x.kappa > x.usual for x in terms] for terms in self._terms()])
-        cells = self._gauge.where_the_matrix_leads(self._zone, raised, mu)
-        if not parallel.anywhere(solid.m.domain.comm, cells.any()):
-            return False
-        kinds, self._zone = solid.composition.ranked(self._zone + self._count * cells)
-        self._count = len(kinds)
-        self._divisions -= 1
-        self._set_apart |= cells
-        for name, split in solid.splits.items():
-            kappa[name][cells] = split.usual[cells]
-        return True
+    def is_unresolved(self) -> np.ndarray:
+        cells = self._cells
+        has_multiplier = self._acts & (self.kappa < self._greatest)
+        is_at_the_limit = self.kappa >= MOST_KEPT * self._mu
+        residual_work = self._total(has_multiplier * self._kept * cells.residual_squared)
+        is_rough = residual_work > _UNRESOLVED_ENERGY * self._total(cells.work)
+        is_too_stiff = np.isfinite(self._modulus) & (self._relative_slip > _UNRESOLVED_DISPLACEMENT)
+        carries = has_multiplier & (self._over_onset > 1) & (self._slip > 0)
+        return carries & np.where(is_at_the_limit, is_too_stiff, is_rough)
 
-    def _pulled(self, zone: int, found: dict[_Term, Engagement], mu: float) -> dict[_Term, float]:
-        """The whole modulus, on trial, for each term whose pull a shear hides."""
-        pulled = {
-            term: x
-            for term, x in found.items()
-            if x.is_pulled_beside_a_shear(mu, term.engaged)
-            and term.modulus <= _MOST_KEPT * mu
-            and zone not in self._would_lock
-        }
-        self._stress_of_a_pull |= {(term.name, zone): x.stress for term, x in pulled.items()}
-        return {term: term.greatest for term in pulled}
+    def _balanced_kappa(self) -> np.ndarray:
+        """Return the κ that balances the errors in strain and stress, as far as it is needed."""
+        cells = self._cells
+        # The cells are weighted by their stress, so that a part that bends does not dilute R.
+        stress_by_strain = np.sqrt(cells.stress_squared * cells.strain_squared)
+        engaged = self._stress**2 / self._total(stress_by_strain)
+        wanted = np.fmin(_KAPPA_OVER_ENGAGED * engaged, self._ceiling)
+        wanted = self._between(
+            wanted, self._ceiling, _weight(_NEARLY_WHOLE * wanted / self._modulus)
+        )
+        wanted = np.minimum(wanted, self._local_limit())
 
-    def _has_locked(self, zone: int, found: dict[_Term, Engagement]) -> bool:
-        """On such a trial. The stress was right before it, so it should not have doubled."""
-        before = {term: self._stress_of_a_pull.pop((term.name, zone), math.inf) for term in found}
-        return any(x.stress > 2 * before[term] for term, x in found.items())
+        error = self._relative_slip * engaged / (_ONSET * self._unit)
+        need = self._acts * _weight(self._over_onset, error / _TOLERANCE)
+        # Where one term carries the load, the strain is so small that every residual counts.
+        return self._between(self._usual, wanted, need.max(axis=0))
 
+    def _local_limit(self) -> np.ndarray:
+        """Return the most that each cell may keep, so that a part that bends does not lock.
 
-def stiffened(solid: Solid) -> Kappa | None:
-    """Return a hundred times the present κ, as far as it can grow, or None if it cannot."""
-    most = _MOST_KEPT * solid.composition.by_cell(lambda law: law.softest)
-    splits = solid.splits.items()
-    return _if_higher(solid, {name: np.minimum(100 * x.kappa, most) for name, x in splits}, 1)
+        It is the cube of the cell's own R, so it soon ceases to bind where that is large.
+        """
+        cells = self._cells
+        around = self._around(np.vstack([cells.strain_squared, cells.stress_squared]))
+        onset = _ONSET_IN_A_CELL * self._unit
+        over_onset = np.nan_to_num(np.sqrt(around[1:] / around[0]) / onset)
+        return onset * (self._acts * over_onset).max(axis=0) ** 3
 
+    def _hidden_pull(self) -> np.ndarray:
+        """Return the weight of a pull along the fibres, whose stretch a side load dwarfs.
 
-def above_the_stress(solid: Solid) -> Kappa | None:
-    """Return a κ that is well above the present stress, or None if it is so already."""
-    # At small strain no stress adds to the tangent.
-    if not (isinstance(solid, Robust) and solid.splits and solid.setting.is_large):
-        return None
-    stress = np.zeros(len(solid.composition.body.cells))
-    for part in solid.parts:
-        stress[part.cells] = _largest_stress(solid, part)
-    wanted = {
-        name: np.minimum(_OVER_THE_STRESS * stress / np.where(x.acts, x.norm, 1), x.modulus / 2)
-        for name, x in solid.splits.items()
-    }
-    return _if_higher(solid, wanted, 3)  # less is not worth a solve
+        R is then too low to show that the pull needs the whole modulus.
+        """
+        cells = self._cells
+        mean_stress = abs(self._total(cells.stress)) / self._norm(cells.volume)
+        along = self._norm(cells.along_squared)
+        return _weight(
+            self._over_onset,
+            mean_stress / self._stress / _PULL,
+            self._displacement / along / _SIDEWAYS,
+            self._slip / along / _UNRESOLVED_ALONG,
+            MOST_KEPT * self._mu / self._modulus,  # inextensible fibres have no stretch to find
+        )
 
+    def _worth_a_solve(self, wanted: np.ndarray) -> np.ndarray:
+        """The energy of the error in the strain goes as ∫ σ²/(κ + μ)."""
+        stress_squared = self._cells.stress_squared
+        now = self._total(stress_squared / (self._kept + self._mu))
+        then = self._total(stress_squared / (np.maximum(wanted, self._kept) + self._mu))
+        return _weight(now / then / LEAST_GAIN)
 
-def halfway(solid: Solid, kappa: Kappa) -> Kappa:
-    """Return the geometric mean of this κ and the present one."""
-    softest = solid.composition.by_cell(lambda law: law.softest)
-    return {
-        name: np.where(kappa[name] > now, np.sqrt(kappa[name] * np.maximum(now, softest)), now)
-        for name, now in solid.kappa.items()
-    }
+    def _significant_slip(self) -> np.ndarray:
+        """Return ‖h r‖, which estimates the error in the displacement, or 0 if it is round-off."""
+        cells = self._cells
+        body = self._composition.body
+        slip = self._norm(body.domain.h(body.dim, body.cells) ** 2 * cells.residual_squared)
+        residual_stress = self._norm(self._kept**2 * cells.residual_squared)
+        stress = self._norm(cells.stress_squared + cells.initial_stress_squared)
+        is_significant = residual_stress > _ROUND_OFF_IN_STRESS * stress
+        is_significant &= slip > _ROUND_OFF_IN_DISPLACEMENT * self._displacement
+        return np.where(self._acts & is_significant, slip, 0)
 
+    @cached_property
+    def _relative_slip(self) -> np.ndarray:
+        """‖h r‖ over the norm of the displacement about its mean."""
+        cells = self._cells
+        of_the_mean = (self._total(cells.displacement) ** 2).sum(axis=0) / self._total(cells.volume)
+        return self._slip / np.sqrt(np.maximum(self._displacement**2 - of_the_mean, 0))
 
-def stress_over_shear(solid: Solid) -> float:
-    """Return the largest stress, over the softest modulus of its material."""
-    softest = solid.composition.by_cell(lambda law: law.softest)
-    ratios = [_largest_stress(solid, part) / softest[part.cells] for part in solid.parts]
-    return parallel.largest(solid.m.domain.comm, np.concatenate(ratios))
+    def _between(self, low: np.ndarray, high: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """Interpolate the logarithm of κ + μ, since κ may be 0. The ends are exact."""
+        mu = self._mu
+        blend = (low + mu) ** (1 - weight) * (high + mu) ** weight - mu
+        return np.select([(weight == 0) | ~(high > low), weight == 1], [low, high], blend)
 
+    def _norm(self, squares: np.ndarray) -> np.ndarray:
+        return np.sqrt(self._total(squares))
 
-def _largest_stress(solid: Solid, part: Part) -> float:
-    """Its norm, at the centres of cells."""
-    body = solid.composition.body
-    norm = ufl.sqrt(solid.total_stress(part) ** 2)
-    at_centres = compile_expression(body.comm, norm, body.reference_centre)
-    return parallel.largest(body.comm, at_centres.eval(body.domain, part.cells))
+    def _total(self, integrals: np.ndarray) -> np.ndarray:
+        """Return, in each cell, the sum over its zone."""
+        rows = np.atleast_2d(integrals)
+        totals = np.array([np.bincount(self._zone, row, self._zone_count) for row in rows])
+        totals = self._composition.body.comm.allreduce(totals)
+        return totals[:, self._zone].reshape(integrals.shape)
+
+    def _around(self, integrals: np.ndarray) -> np.ndarray:
+        """Return, in each cell, a sum over the cells that share a node of the multipliers."""
+        dofmap = self._composition.piecewise_linear.scalars.dofmap
+        vector = la.vector(dofmap.index_map, len(integrals))
+        at_nodes = vector.array.reshape(-1, len(integrals))
+        np.add.at(at_nodes, dofmap.list, integrals.T[:, None])
+        vector.scatter_reverse(la.InsertMode.add)
+        vector.scatter_forward()
+        return at_nodes[dofmap.list].sum(axis=1).T
 
 
-def _if_higher(solid: Solid, wanted: Kappa, times: float) -> Kappa | None:
-    """The wanted κ where it is over so many times the present one, or None if it is nowhere."""
-    kappa = {}
-    is_higher = False
-    for name, split in solid.splits.items():
-        possible = np.minimum(wanted[name], split.greatest)
-        rises = split.acts & (possible > times * split.kappa)
-        kappa[name] = np.where(rises, possible, split.kappa)
-        is_higher |= rises.any()
-    return kappa if parallel.anywhere(solid.m.domain.comm, is_higher) else None
-
-
-def _revised(found: dict[_Term, Engagement], mu: float, is_raised: bool) -> dict[_Term, float]:
-    """Where one term carries the load, the strain is so small that all residuals count."""
-    if not (is_raised or any(x.carries_the_load(mu, term.engaged) for term, x in found.items())):
-        return {}
-    wanted = {
-        term: min(10 * x.modulus, _MOST_KEPT * mu)
-        for term, x in found.items()
-        if 10 * x.modulus > 3 * term.kappa  # less is not worth a pass
-    }
-    wanted = {term: term.greatest if 30 * k > term.modulus else k for term, k in wanted.items()}
-    return {term: k for term, k in wanted.items() if k != term.kappa}
-
-
-def _is_unresolved(term: _Term, engaged: Engagement, mu: float) -> bool:
-    if term.kappa < _MOST_KEPT * mu:
-        return engaged.is_unresolved(mu)
-    return math.isfinite(term.modulus) and engaged.stray_displacement > 0.01
+def _weight(*ratios: np.ndarray) -> np.ndarray:
+    """Return 0 if any ratio is under 1, and 1 if all are over `_TRANSITION`. NaN gives 0."""
+    least = reduce(np.minimum, ratios)
+    return np.nan_to_num(np.clip(np.log(least) / np.log(_TRANSITION), 0, 1))

@@ -7,7 +7,7 @@ part κ of each modulus, and a continuous linear multiplier carries the rest. Se
 from functools import cached_property
 from typing import Any
 
-from tiel.formulations.engagement import Gauge
+from tiel.formulations.cell_integrals import CellIntegrator
 from tiel.formulations.kappa import floor_by_size, usual_kappa
 from tiel.formulations.potential import Potential
 from tiel.formulations.split import Split
@@ -42,8 +42,8 @@ class Robust(Potential):
         return stiff.name, self.composition.piecewise_linear.scalars
 
     @cached_property
-    def gauge(self) -> Gauge:
-        return Gauge(self)
+    def cell_integrator(self) -> CellIntegrator:
+        return CellIntegrator(self)
 
     def work(self) -> list[Work]:
         return [self._work_in(part) for part in self.parts]
