@@ -204,6 +204,57 @@ def test_a_pull_on_one_leg_does_not_lock_the_other(cell, solver):
     assert bent == pytest.approx(tips(0, 1e-6)[1], rel=0.03)
 
 
+@pytest.mark.parametrize("strain", ["small", "large"])
+def test_a_pull_on_the_foot_of_a_post_does_not_lock_its_top(strain):
+    mesh = lattice("triangle", (1, 8), (3, 16), layers=2)
+    sections = [Section(ratios(1e7, 0, 0), angle="90 - 45*(1 + sign(y - 4))/2")]
+    held = {"sections": sections, "supports": [Support(on="ymin", u=[0, 0])]}
+    pull = Load(region="0", body_force=[0, "1e-3*(1 + x)"])
+    bend = Load(region="1", body_force=[1e-9, 0])
+    both, stretched, bent = (
+        solve(cantilever(mesh, **held, loads=loads), strain=strain).displacement_at((0.5, 8))[0]
+        for loads in ([pull, bend], [pull], [bend])
+    )
+    assert both - stretched == pytest.approx(bent, rel=0.03)
+
+
+def test_the_answer_is_continuous_in_the_load_where_kappa_starts_to_rise():
+    """Bisection closes in on the steepest change, which a jump would survive."""
+    mesh = lattice("quadrilateral", (8, 1), (12, 3))
+
+    def strip(side):
+        load = Load(on="xmax", traction=["1 + sin(pi*y)", side])
+        held = {"supports": [Support(on="xmin", u=[0, 0])], "loads": [load]}
+        return cantilever(mesh, ratios(1e5, 0, 0), (1, 0), **held)
+
+    analysis = LinearStatic(strip(1), "robust")
+
+    def compliance(side):
+        analysis.update(strip(side))
+        return side, analysis.solve().displacement_at((8, 0.5))[1] / side
+
+    low, high = compliance(0.1), compliance(1.0)
+    assert high[1] > 1.05 * low[1]
+    for _ in range(12):
+        middle = compliance((low[0] + high[0]) / 2)
+        if abs(middle[1] - low[1]) > abs(high[1] - middle[1]):
+            high = middle
+        else:
+            low = middle
+    assert high[1] == pytest.approx(low[1], rel=2e-3)
+
+
+def test_a_load_with_a_jump_takes_few_passes(caplog):
+    assert passes(pulled(box("triangle", 0.1), 1e8, "1 + sign(y - 0.43)"), caplog) <= 4
+
+
+def test_a_point_load_along_inextensible_fibres_is_not_resolved():
+    held = {"supports": [Support(on="xmin", u=[0, 0])], "loads": [Load(at=(1, 0.5), force=[1, 0])]}
+    mesh = lattice("triangle", (1, 1), (10, 10))
+    with pytest.warns(TielWarning, match="not resolved"):
+        solve(cantilever(mesh, ratios(math.inf, 0, 0), (1, 0), **held))
+
+
 def test_a_load_with_a_jump():
     solution = solve(pulled(box("triangle", 0.03), 1e8, "1 + sign(y - 0.43)"))
     assert 1e8 * solution.displacement_at((1, 0.8))[0] == pytest.approx(2, rel=0.01)

@@ -246,8 +246,8 @@ def test_a_peak_on_a_polygon_that_stands_for_a_circle_is_pointed_out(order, tmp_
 
 def test_a_part_that_a_pull_on_another_has_locked_is_pointed_out():
     """The lower half of a post is pulled along its fibres. The upper, with oblique ones, bends."""
-    mesh = lattice("triangle", (1, 8), (3, 16), layers=2)
-    angle = "90 - 45*(1 + sign(y - 4))/2"
+    mesh = lattice("triangle", (1, 8), (2, 16), layers=2)
+    angle = "90 - 10*(1 + sign(y - 4))/2"
     sections = [Section(ratios(1e7, 0, 0), angle=angle)]
     pull = Load(region="0", body_force=[0, "1e-3*(1 + x)"])
     bend = Load(region="1", body_force=[1e-9, 0])

@@ -7,7 +7,7 @@ from typing import Any
 from tiel.analyses.diagnosis import kinked_fibres, why_stuck, why_unstable
 from tiel.analyses.kappa import FrozenKappa, adapt_kappa, first_kappa
 from tiel.analyses.stepping import Step, Stepper, Stuck, percent
-from tiel.formulations import review_kappa, Choice
+from tiel.formulations import Choice, review_kappa
 from tiel.problem import Problem
 from tiel.results import Solution, SolutionMaker, in_proportion, with_history
 from tiel.runtime.diagnostics import Diagnostic, warn
@@ -100,7 +100,9 @@ class NonlinearStatic:
         is_frozen = self._frozen is not None
         if self._frozen is not None:
             self._stepper.solve_with(self._frozen)
-        self._warnings += adapt_kappa(lambda: review_kappa(solid), self._stepper.solve_with, is_frozen)
+        self._warnings += adapt_kappa(
+            lambda: review_kappa(solid), self._stepper.solve_with, is_frozen
+        )
         self._kept.append(self._solution())
         self._warnings += self.equilibrium.warnings()
         if is_frozen or solid.is_kappa_raised:

@@ -6,11 +6,30 @@ and the rest adds an error of order h² κ ε to the stress. The two relative er
 the engaged modulus R = σ/ε. So κ follows R, wherever the first error shows in the displacement.
 
 No test here is a switch. Each is a weight that rises from 0 to 1, so κ is continuous in the answer.
-See docs/robust.md.
+The constants and the symbols are in kappa.py. See docs/robust.md.
 """
 
 from functools import cached_property, reduce
 
+from tiel.formulations.kappa import (
+    IDLE_MATRIX,
+    KAPPA_OVER_ENGAGED,
+    LEAST_GAIN,
+    MOST_KEPT,
+    NEARLY_WHOLE,
+    NEGLIGIBLE_RESIDUAL,
+    ONSET,
+    ONSET_IN_A_CELL,
+    PULL,
+    ROUND_OFF_IN_DISPLACEMENT,
+    ROUND_OFF_IN_STRESS,
+    SIDEWAYS,
+    TOLERANCE,
+    TRANSITION,
+    UNRESOLVED_ALONG,
+    UNRESOLVED_DISPLACEMENT,
+    UNRESOLVED_ENERGY,
+)
 from tiel.formulations.robust import Robust
 from tiel.formulations.solid import Kappa, Solid
 from tiel.mesh import piece_of_cells
@@ -19,41 +38,6 @@ from tiel.runtime.diagnostics import Diagnostic
 
 import numpy as np
 from dolfinx import la
-
-# In the comments, μ is the softest modulus, r the constraint residual and N the term's direction.
-
-# κ over R. The error in the strain is least from 3 to 10, and that in the stress grows beyond.
-_KAPPA_OVER_ENGAGED = 10
-# R N:N/μ up to which the matrix leads. Cook's membrane reaches 11, and keeps the usual κ.
-_ONSET = 25
-# The same for one cell. It is lower, so that a cell in which σ changes sign is not left soft.
-_ONSET_IN_A_CELL = 10
-# ‖h r‖/‖u‖ that is tolerated at the onset. It falls as 1/R, since the parts that carry the stress
-# then move so much less than the rest.
-_TOLERANCE = 0.02
-# A κ within this factor of the modulus k becomes k. So close, it could hardly lock more.
-_NEARLY_WHOLE = 50
-# Another solve must promise to divide the error by this.
-LEAST_GAIN = 3
-# κ/μ beyond which round-off would swamp the matrix.
-MOST_KEPT = 1e9
-# A weight rises from 0 to 1 while its measure grows by this factor.
-_TRANSITION = 1.4
-
-# A pull that a side load hides has a mean σ of this fraction of its root mean square, ...
-_PULL = 0.1
-# ... it moves the body this many times further in all than along the fibres, ...
-_SIDEWAYS = 2
-# ... and ‖h r‖ is this fraction of the motion along them, which leaves no such motion to lock.
-_UNRESOLVED_ALONG = 0.05
-
-# A residual is round-off below these fractions of the stress (κ r) or of the displacement (h r).
-_ROUND_OFF_IN_STRESS = 1e-10
-_ROUND_OFF_IN_DISPLACEMENT = 1e-8
-# The warning is given if the residual holds this share of the energy, or if κ has stopped at
-# MOST_KEPT and ‖h r‖ is this fraction of the displacement.
-_UNRESOLVED_ENERGY = 0.25
-_UNRESOLVED_DISPLACEMENT = 0.01
 
 _UNRESOLVED = Diagnostic(
     "stiff-terms-unresolved",
@@ -103,9 +87,10 @@ class _Review:
         self._ceiling = np.minimum(self._greatest, MOST_KEPT * self._mu)
 
         self._stress = self._norm(cells.stress_squared)
+        self._strain = self._norm(cells.strain_squared)
         self._displacement = self._norm(cells.displacement_squared)
         self._slip = self._significant_slip()
-        self._over_onset = self._stress / self._norm(cells.strain_squared) / (_ONSET * self._unit)
+        self._over_onset = self._stress / self._strain / (ONSET * self._unit)
 
     def next_kappa(self) -> np.ndarray:
         wanted = np.maximum(self._balanced_kappa(), self.kappa)
@@ -120,8 +105,8 @@ class _Review:
         has_multiplier = self._acts & (self.kappa < self._greatest)
         is_at_the_limit = self.kappa >= MOST_KEPT * self._mu
         residual_work = self._total(has_multiplier * self._kept * cells.residual_squared)
-        is_rough = residual_work > _UNRESOLVED_ENERGY * self._total(cells.work)
-        is_too_stiff = np.isfinite(self._modulus) & (self._relative_slip > _UNRESOLVED_DISPLACEMENT)
+        is_rough = residual_work > UNRESOLVED_ENERGY * self._total(cells.work)
+        is_too_stiff = np.isfinite(self._modulus) & (self._relative_slip > UNRESOLVED_DISPLACEMENT)
         carries = has_multiplier & (self._over_onset > 1) & (self._slip > 0)
         return carries & np.where(is_at_the_limit, is_too_stiff, is_rough)
 
@@ -131,16 +116,25 @@ class _Review:
         # The cells are weighted by their stress, so that a part that bends does not dilute R.
         stress_by_strain = np.sqrt(cells.stress_squared * cells.strain_squared)
         engaged = self._stress**2 / self._total(stress_by_strain)
-        wanted = np.fmin(_KAPPA_OVER_ENGAGED * engaged, self._ceiling)
+        wanted = np.fmin(KAPPA_OVER_ENGAGED * engaged, self._ceiling)
         wanted = self._between(
-            wanted, self._ceiling, _weight(_NEARLY_WHOLE * wanted / self._modulus)
+            wanted, self._ceiling, _weight(NEARLY_WHOLE * wanted / self._modulus)
         )
         wanted = np.minimum(wanted, self._local_limit())
 
-        error = self._relative_slip * engaged / (_ONSET * self._unit)
-        need = self._acts * _weight(self._over_onset, error / _TOLERANCE)
         # Where one term carries the load, the strain is so small that every residual counts.
-        return self._between(self._usual, wanted, need.max(axis=0))
+        return self._between(self._usual, wanted, self._need(engaged).max(axis=0))
+
+    def _need(self, engaged: np.ndarray) -> np.ndarray:
+        """Return the weight with which each term carries the load, and has an error that shows."""
+        error = self._relative_slip * engaged / (ONSET * self._unit)
+        beside_the_matrix = _weight(self._over_onset, error / TOLERANCE)
+        residual = (self._slip > 0) * self._norm(self._cells.residual_squared)
+        alone = _weight(
+            self._stress / self._strain / (IDLE_MATRIX * self._mu),
+            residual / self._strain / NEGLIGIBLE_RESIDUAL,
+        )
+        return np.maximum(beside_the_matrix, alone)
 
     def _local_limit(self) -> np.ndarray:
         """Return the most that each cell may keep, so that a part that bends does not lock.
@@ -149,7 +143,7 @@ class _Review:
         """
         cells = self._cells
         around = self._around(np.vstack([cells.strain_squared, cells.stress_squared]))
-        onset = _ONSET_IN_A_CELL * self._unit
+        onset = ONSET_IN_A_CELL * self._unit
         over_onset = np.nan_to_num(np.sqrt(around[1:] / around[0]) / onset)
         return onset * (self._acts * over_onset).max(axis=0) ** 3
 
@@ -163,9 +157,9 @@ class _Review:
         along = self._norm(cells.along_squared)
         return _weight(
             self._over_onset,
-            mean_stress / self._stress / _PULL,
-            self._displacement / along / _SIDEWAYS,
-            self._slip / along / _UNRESOLVED_ALONG,
+            mean_stress / self._stress / PULL,
+            self._displacement / along / SIDEWAYS,
+            self._slip / along / UNRESOLVED_ALONG,
             MOST_KEPT * self._mu / self._modulus,  # inextensible fibres have no stretch to find
         )
 
@@ -183,8 +177,8 @@ class _Review:
         slip = self._norm(body.domain.h(body.dim, body.cells) ** 2 * cells.residual_squared)
         residual_stress = self._norm(self._kept**2 * cells.residual_squared)
         stress = self._norm(cells.stress_squared + cells.initial_stress_squared)
-        is_significant = residual_stress > _ROUND_OFF_IN_STRESS * stress
-        is_significant &= slip > _ROUND_OFF_IN_DISPLACEMENT * self._displacement
+        is_significant = residual_stress > ROUND_OFF_IN_STRESS * stress
+        is_significant &= slip > ROUND_OFF_IN_DISPLACEMENT * self._displacement
         return np.where(self._acts & is_significant, slip, 0)
 
     @cached_property
@@ -222,6 +216,6 @@ class _Review:
 
 
 def _weight(*ratios: np.ndarray) -> np.ndarray:
-    """Return 0 if any ratio is under 1, and 1 if all are over `_TRANSITION`. NaN gives 0."""
+    """Return 0 if any ratio is under 1, and 1 if all are over `TRANSITION`. NaN gives 0."""
     least = reduce(np.minimum, ratios)
-    return np.nan_to_num(np.clip(np.log(least) / np.log(_TRANSITION), 0, 1))
+    return np.nan_to_num(np.clip(np.log(least) / np.log(TRANSITION), 0, 1))

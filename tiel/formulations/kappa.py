@@ -1,7 +1,7 @@
-"""The modulus κ that the displacement keeps of a stiff term, before any answer is known.
+"""The modulus κ that the displacement keeps of a stiff term: its usual value, and its constants.
 
 To keep more sharpens singular corners, and costs noise in the stress and iterations of multigrid.
-The constants are κ N:N over the material's softest modulus. See docs/robust.md.
+μ is the material's softest modulus, and N the term's direction. See docs/robust.md.
 """
 
 from tiel.formulations.split import Split
@@ -11,6 +11,7 @@ from tiel.mechanics import Composition
 
 import numpy as np
 
+# The usual κ, before any answer is known. The first five are a modulus times N:N/μ.
 _MILD = 50  # up to this, quadratic elements need no multiplier
 _STIFF = 150  # from this on, the displacement keeps only the following
 _FIBRE = {2: 30, 3: 10}  # of the fibre's modulus among five constants, by dimension
@@ -20,6 +21,38 @@ _BULK = 6  # of a bulk modulus
 # multigrid.
 _GROWTH = {2: 3, 3: 0.5}
 _MOST_GROWTH = 0.9  # of what the multiplier carries
+
+# The κ that an answer calls for. R = ‖σ‖/‖ε‖ is the modulus that it engages, r is the constraint
+# residual, and h the size of a cell.
+KAPPA_OVER_ENGAGED = 10  # κ/R. Beyond it, the errors in both strain and stress grow
+ONSET = 25  # R N:N/μ up to which the matrix leads. Cook's membrane reaches 11
+ONSET_IN_A_CELL = 10  # lower, so that a cell in which σ changes sign is not left soft
+# The ‖h r‖/‖u‖ that is accepted at the onset. It falls as 1/R, since the parts that carry the
+# stress then move so much less than the rest.
+TOLERANCE = 0.02
+# Beyond this R/μ, the residual also softens slender parts and higher modes, which ‖h r‖ does not
+# show. κ is then raised unless ‖r‖/‖ε‖ is negligible.
+IDLE_MATRIX = 300
+NEGLIGIBLE_RESIDUAL = 1e-4
+NEARLY_WHOLE = 50  # a κ within this factor of the modulus becomes it, which saves a solve
+LEAST_GAIN = 3  # another solve must promise to divide the error by this
+MOST_KEPT = 1e9  # κ/μ beyond which round-off would swamp the matrix
+TRANSITION = 1.4  # a weight rises from 0 to 1 while its measure grows by this factor
+
+# A pull along the fibres that a side load hides.
+PULL = 0.1  # the mean of σ over its root mean square. Bending alone has no mean
+SIDEWAYS = 2  # ‖u‖/‖Nᵀu‖. A pressure has no sideways, and so is never such a pull
+UNRESOLVED_ALONG = 0.05  # ‖h r‖/‖Nᵀu‖. The motion along the fibres is then error, and cannot lock
+
+# Below these, a residual is round-off, as in a uniform stress or a rigid motion.
+ROUND_OFF_IN_STRESS = 1e-10  # ‖κ r‖/‖σ‖
+ROUND_OFF_IN_DISPLACEMENT = 1e-8  # ‖h r‖/‖u‖
+
+# Above these, the last answer gets a warning.
+UNRESOLVED_ENERGY = 0.25  # the residual's share. Cook's membrane on 2 × 2 cells has 0.15
+UNRESOLVED_DISPLACEMENT = 0.01  # ‖h r‖/‖u‖, where κ has stopped at MOST_KEPT
+
+OVER_THE_STRESS = 10  # κ N:N over the stress, where that would give the mesh false modes
 
 
 def usual_kappa(stiff: StiffTerm, composition: Composition) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Raising κ where it leaves the mesh a false mode, which the body does not have."""
 
-from tiel.formulations.adaptation import LEAST_GAIN, MOST_KEPT
+from tiel.formulations.kappa import LEAST_GAIN, MOST_KEPT, OVER_THE_STRESS
 from tiel.formulations.robust import Robust
 from tiel.formulations.solid import Kappa, Solid
 from tiel.mechanics import Part
@@ -9,8 +9,6 @@ from tiel.runtime.jit import compile_expression
 
 import numpy as np
 import ufl
-
-_OVER_THE_STRESS = 10  # κ N:N, where the stress gives false modes
 
 
 def stiffened(solid: Solid) -> Kappa | None:
@@ -29,7 +27,7 @@ def above_the_stress(solid: Solid) -> Kappa | None:
     for part in solid.parts:
         stress[part.cells] = _largest_stress(solid, part)
     wanted = {
-        name: np.minimum(_OVER_THE_STRESS * stress / np.where(x.acts, x.norm, 1), x.modulus / 2)
+        name: np.minimum(OVER_THE_STRESS * stress / np.where(x.acts, x.norm, 1), x.modulus / 2)
         for name, x in solid.splits.items()
     }
     return _if_higher(solid, wanted, LEAST_GAIN)
