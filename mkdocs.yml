@@ -1,6 +1,7 @@
 site_name: tiel
 theme: readthedocs
 markdown_extensions: [tables, fenced_code]
+extra_javascript: [search_dash.js]
 plugins:
   - search:
       separator: '[\s\-–]+'  # the dash too, so that "Taylor-Hood" finds "Taylor–Hood"
