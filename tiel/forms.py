@@ -2,12 +2,18 @@
 
 u and v are displacements, and m is the `Medium`. Strain and stress are 3 × 3 in every model, so
 each term serves 2D and 3D alike.
+
+At large strain each of the five terms is an energy of the deformation gradient F, whose second
+variation at rest is the paper's term. J is det F, and s = |F a| is the stretch of the fibre.
 """
 
+from tiel.materials.laws.invariants import I1, I4, I5, ln_J
 from tiel.mechanics import (
     IDENTITY,
     Medium,
     composition_of,
+    energy_density,
+    given_deformation_gradient,
     given_strain,
     gradient,
     in_3d,
@@ -23,16 +29,23 @@ __all__ = [
     "a_iso",
     "a_ti",
     "coupling",
+    "coupling_energy",
+    "deformation_gradient",
     "dilatation",
     "dyad",
     "extensional",
+    "extensional_energy",
     "fibre_shear",
+    "fibre_shear_energy",
     "fibre_strain",
     "hooke",
     "shear",
+    "shear_energy",
     "strain",
+    "strain_energy",
     "stress",
     "volumetric",
+    "volumetric_energy",
 ]
 
 
@@ -132,3 +145,54 @@ def hooke(e: Expr, m: Medium) -> Expr:
         + m.beta * inner(M, e) * M
         + m.gamma * (e * M + M * e)
     )
+
+
+def deformation_gradient(u: Expr, m: Medium) -> Expr:
+    """F = I + ∇u, with the stretch along z of a 2D body, for use in `Formulation.energy`.
+
+    Under a temperature it is the elastic part of F. It is a UFL variable, so `ufl.diff` takes it.
+    """
+    F = given_deformation_gradient(u, m)
+    if F is None:
+        raise TypeError(
+            "deformation_gradient takes the displacement itself, fields[0], in the method energy. "
+            'On a facet, write F("+")'
+        )
+    return F
+
+
+def volumetric_energy(F: Expr, m: Medium) -> Expr:
+    """½ λ (ln J)²."""
+    return m.lam / 2 * ln_J(F) ** 2
+
+
+def shear_energy(F: Expr, m: Medium) -> Expr:
+    """The neo-Hookean energy ½ μ_t (I₁ − 3) − μ_t ln J."""
+    return m.mu_t * ((I1(F) - 3) / 2 - ln_J(F))
+
+
+def coupling_energy(F: Expr, m: Medium) -> Expr:
+    """α ln J ln s."""
+    return m.alpha * ln_J(F) * _ln_stretch(F, m)
+
+
+def extensional_energy(F: Expr, m: Medium) -> Expr:
+    """½ β (ln s)²."""
+    return m.beta / 2 * _ln_stretch(F, m) ** 2
+
+
+def fibre_shear_energy(F: Expr, m: Medium) -> Expr:
+    """γ [(ln s)² + ¼ (I₅/I₄ − I₄)]."""
+    return m.gamma * (_ln_stretch(F, m) ** 2 + (I5(F, m.a) / I4(F, m.a) - I4(F, m.a)) / 4)
+
+
+def strain_energy(F: Expr, m: Medium) -> Expr:
+    """W(F) of each cell's own material, whatever its law, with its families of fibres.
+
+    For five constants it is the sum of the five energies. F may be any 3 × 3 tensor, as in F-bar.
+    """
+    return energy_density(F, composition_of(m))
+
+
+def _ln_stretch(F: Expr, m: Medium) -> Expr:
+    return ufl.ln(I4(F, m.a)) / 2

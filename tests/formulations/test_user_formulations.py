@@ -11,6 +11,7 @@ from helpers import assert_refused, box, cantilever, python, read_results
 
 EXAMPLES = Path(__file__).parents[2] / "studies" / "formulations"
 REDUCED_ALPHA = f"{EXAMPLES}/reduced_alpha.py:ReducedAlpha"
+MEAN_STRAINS = f"{EXAMPLES}/mean_strains.py:MeanStrains"
 INTERIOR_PENALTY = f"{EXAMPLES}/interior_penalty.py:InteriorPenalty"
 HEAD = """\
 import ufl
@@ -121,7 +122,7 @@ def test_a_missing_name_lists_the_files_own(tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
-    "element", ["Q1_CG_UI_beta_lambda", "Q1_P0_P0", REDUCED_ALPHA, INTERIOR_PENALTY]
+    "element", ["Q1_CG_UI_beta_lambda", "Q1_P0_P0", REDUCED_ALPHA, INTERIOR_PENALTY, MEAN_STRAINS]
 )
 def test_check_passes_a_sound_element(element, capsys, caplog):
     with caplog.at_level(logging.WARNING, "tiel"):

@@ -13,7 +13,7 @@ from tiel.runtime import parallel
 from tiel.runtime.command import say
 from tiel.runtime.errors import InputError
 from tiel.runtime.users_code import named_in
-from tiel.studies.verification import CHECKS, LAW_CHECKS, Verdict, judge
+from tiel.studies.verification import LAW_CHECKS, Verdict, checks_for, judge
 
 
 def main(args: Namespace) -> int:
@@ -41,7 +41,8 @@ def _check_element(args: Namespace) -> int:
     if args.constants:
         raise InputError(f"{args.element} is a formulation, and only a law takes constants.")
     say(f"Checking {args.element} on distorted {element.cell}s, in plane strain\n")
-    return _report(args.element, {key: partial(judge, x, element) for key, x in CHECKS.items()})
+    checks = {key: partial(judge, x, element) for key, x in checks_for(element).items()}
+    return _report(args.element, checks)
 
 
 def _report(title: str, checks: Mapping[str, Callable[[], Verdict]]) -> int:
@@ -49,7 +50,8 @@ def _report(title: str, checks: Mapping[str, Callable[[], Verdict]]) -> int:
     failed = []
     for name, check in checks.items():
         verdict = parallel.from_root(parallel.WORLD, check)
-        say(f"{'pass' if verdict.passed else 'FAIL'}  {name}: {verdict.finding}")
+        outcome = "pass" if verdict.passed else "FAIL"
+        say(f"{'skip' if verdict.is_skipped else outcome}  {name}: {verdict.finding}")
         if verdict.detail:
             say(f"\n{verdict.detail}\n")
         if not verdict.passed:

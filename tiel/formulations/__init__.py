@@ -1,7 +1,7 @@
 """The choice of fields and quadrature: the paper's elements, robust, and users' own."""
 
 from tiel.formulations.adaptation import review_kappa
-from tiel.formulations.base import Fields, Formulation, Held
+from tiel.formulations.base import UNSUPPORTED, Fields, Formulation, Held
 from tiel.formulations.catalogue import BUILT_IN, Choice, find_element
 from tiel.formulations.definiteness import least_eigenvalues
 from tiel.formulations.element import Element
@@ -19,6 +19,7 @@ from tiel.formulations.work import Work
 
 __all__ = [
     "BUILT_IN",
+    "UNSUPPORTED",
     "Choice",
     "Displacement",
     "Element",

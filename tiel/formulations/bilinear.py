@@ -26,7 +26,8 @@ from tiel.solvers import arguments, blocks_of
 import numpy as np
 import ufl
 from ufl.algorithms import expand_derivatives
-from ufl.classes import Expr
+from ufl.algorithms.analysis import extract_type
+from ufl.classes import Expr, Grad
 
 type FormWriter = Callable[[Fields, Fields, Medium], ufl.Form]
 
@@ -73,8 +74,8 @@ class FormTerm(Term):
                 strains[u] = strain
             elif mean_strain:
                 strains[u] = forms.strain(u, m) + mean_strain(functions[1], self.state.spaces[0], m)
-        trial = _own(self.trial, self.state)
-        test = _own(self.test, self.state)
+        trial = own_fields(self.trial, self.state)
+        test = own_fields(self.test, self.state)
         return over_the_body(self._write(trial, test, with_strains(m, strains)), m)
 
     def by_test_function(self, form: ufl.Form, fields: Fields) -> Residual:
@@ -115,10 +116,7 @@ class BilinearSolid(Solid):
         self.formulation = formulation
         self.degree = formulation.degree
         with self.blame("spaces"):
-            (name, element), *others = formulation.spaces(setting.m).items()
-            state = State(setting, element, name)
-            for name, element in others:
-                state.add_multiplier(name, element)
+            state = state_of(formulation, setting)
         super().__init__(setting, state)
         self.form = FormTerm(formulation.stiffness, setting, state)
 
@@ -134,7 +132,9 @@ class BilinearSolid(Solid):
 
     def stress(self, part: Part) -> Expr:
         m = with_strains(self.m, {self.state.u: self.state.deformation.elastic_strain})
-        stress = self.formulation.stress(_own(list(self.state.fields.values()), self.state), m)
+        stress = self.formulation.stress(
+            own_fields(list(self.state.fields.values()), self.state), m
+        )
         if stress.ufl_shape != (3, 3):
             raise ValueError(f"the stress must be 3 × 3, not {stress.ufl_shape}")
         return stress
@@ -164,9 +164,23 @@ class BilinearSolid(Solid):
         refuse_division_by_zero(self.form.bilinear_form, self.m)
 
 
-def _own(fields: Fields, state: State) -> Fields:
-    """The formulation's own fields, without a cell's mean strain."""
+def state_of(formulation: Formulation, setting: Setting) -> State:
+    """Return a state with the formulation's fields."""
+    (name, element), *others = formulation.spaces(setting.m).items()
+    state = State(setting, element, name)
+    for name, element in others:
+        state.add_multiplier(name, element)
+    return state
+
+
+def own_fields(fields: Fields, state: State) -> Fields:
+    """Return the formulation's own fields, without the strains that the state has added."""
     return [fields[0], *fields[state.first_multiplier :]]
+
+
+def has_gradient_of(functions: Fields, written: ufl.Form | Expr) -> bool:
+    gradients = extract_type(expand_derivatives(written), Grad)
+    return not set(functions).isdisjoint(x.ufl_operands[0] for x in gradients)
 
 
 def _zeros(functions: Fields) -> Fields:

@@ -16,3 +16,4 @@ class Element:
     degree: int
     solid: Callable[[Setting], Solid]
     cell: str = Formulation.cell
+    has_own_energy: bool = False  # whether it is a user's, and serves at large strain

@@ -6,9 +6,17 @@ from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 
-from tiel.formulations.base import Fields, Formulation, Held
-from tiel.formulations.bilinear import BilinearSolid, FormTerm, WeakSupport
+from tiel.formulations.base import UNSUPPORTED, Fields, Formulation, Held, blame, defines
+from tiel.formulations.bilinear import (
+    BilinearSolid,
+    FormTerm,
+    WeakSupport,
+    has_gradient_of,
+    own_fields,
+)
 from tiel.formulations.element import Element
+from tiel.formulations.energy import EnergySolid, Linearised
+from tiel.formulations.solid import Solid
 from tiel.mechanics import Medium, Part, Setting, Term, with_strains
 from tiel.runtime.errors import InputError, unknown
 from tiel.runtime.users_code import blaming, named_in
@@ -16,10 +24,8 @@ from tiel.runtime.users_code import blaming, named_in
 import numpy as np
 import ufl
 from dolfinx import fem
-from ufl.algorithms import expand_derivatives
-from ufl.algorithms.analysis import extract_type
 from ufl.algorithms.check_arities import ArityMismatch
-from ufl.classes import Expr, Grad
+from ufl.classes import Expr
 
 _RAW_GRADIENT = (
     "the formulation's {} differentiates the displacement by itself, so tiel cannot tell where a "
@@ -39,31 +45,28 @@ class FromFunction(Formulation):
 
 
 class UsersSolid(BilinearSolid):
-    """A user's formulation, checked as it is used."""
+    """A user's formulation in a linear problem, checked as it is used."""
 
     is_symmetric = is_built_in = False
 
     def __init__(self, formulation: Formulation, setting: Setting) -> None:
-        if not setting.is_linear:
-            raise InputError(
-                "a formulation of your own is a bilinear form, so it cannot take large strain, or "
-                'fibres that go slack or are dispersed. Use robust, with law = "file.py:name" for '
-                "an energy of your own."
-            )
-        super().__init__(formulation, setting)
-        self.has_weak_supports = type(formulation).support is not Formulation.support
+        self._own = formulation
+        self._is_linearised = not defines(formulation, "stiffness")
+        super().__init__(Linearised(formulation) if self._is_linearised else formulation, setting)
+        self.has_weak_supports = defines(formulation, "support")
+        self._trial = own_fields(self.form.trial, self.state)
+        self._test = own_fields(self.form.test, self.state)
         with self.blame("stiffness"):
-            trial = self.form.trial[:1] + self.form.trial[self.state.first_multiplier :]
-            test = self.form.test[:1] + self.form.test[self.state.first_multiplier :]
-            check_bilinear(formulation.stiffness(trial, test, self.m))
-        self._require_strains(self.form, "stiffness")
+            check_bilinear(self.formulation.stiffness(self._trial, self._test, self.m))
+        if not self._is_linearised:  # an energy has its own check
+            self._require_strains(self.form, "stiffness")
 
     def weak_support(self, held: Held) -> Term | None:
         def write(trial: Fields, test: Fields, m: Medium) -> ufl.Form:
             return self.formulation.support(trial, test, m, held)
 
         with self.blame("support"):
-            if write(self.form.trial, self.form.test, self.m) is None:
+            if write(self._trial, self._test, self.m) is None:
                 return None
             term = WeakSupport(write, self, held.value)
             check_bilinear(term.bilinear_form)
@@ -72,38 +75,51 @@ class UsersSolid(BilinearSolid):
 
     def stress(self, part: Part) -> Expr:
         stress = super().stress(part)
-        if self._has_other_strains and _has_gradient_of(self.state.u, self._apart_from_strain()):
-            raise InputError(_RAW_GRADIENT.format("stress"))
+        if self._has_other_strains and defines(self._own, "stress"):
+            m = with_strains(self.m, {self.state.u: self._any_strain()})
+            written = self._own.stress([self.state.u, *self.state.multipliers], m)
+            if has_gradient_of([self.state.u], written):
+                raise InputError(_RAW_GRADIENT.format("stress"), code=UNSUPPORTED)
         return stress
 
     def blame(self, method: str) -> AbstractContextManager[None]:
-        own = self.formulation
-        code = (own.form if isinstance(own, FromFunction) else getattr(own, method)).__code__
-        return blaming(code.co_filename, code.co_firstlineno)
+        own = self._own
+        if isinstance(own, FromFunction):
+            return blame(own, "form")
+        return blame(own, "energy" if self._is_linearised and not defines(own, method) else method)
 
     @property
     def _has_other_strains(self) -> bool:
         """Whether there is a strain that the displacement does not give."""
-        return self.setting.prestate.eigenstrain is not None
+        return self.setting.prestate.eigenstrain is not None or self.setting.mean_strain is not None
 
     def _require_strains(self, term: FormTerm, method: str) -> None:
         if not self._has_other_strains:
             return
         with self.blame(method):
             form = term.written(self._any_strain(), self._any_strain())
-        if _has_gradient_of(term.trial[0], form):
-            raise InputError(_RAW_GRADIENT.format(method))
-
-    def _apart_from_strain(self) -> Expr:
-        m = with_strains(self.m, {self.state.u: self._any_strain()})
-        return self.formulation.stress([self.state.u, *self.state.multipliers], m)
+        if has_gradient_of([term.trial[0], term.test[0]], form):
+            raise InputError(_RAW_GRADIENT.format(method), code=UNSUPPORTED)
 
     def _any_strain(self) -> Expr:
         return fem.Constant(self.m.domain, np.eye(3))
 
 
-def _has_gradient_of(u: Expr, written: ufl.Form | Expr) -> bool:
-    return any(x.ufl_operands[0] == u for x in extract_type(expand_derivatives(written), Grad))
+def _solid(formulation: Formulation, setting: Setting) -> Solid:
+    if setting.is_linear:
+        return UsersSolid(formulation, setting)
+    if not defines(formulation, "energy"):
+        raise InputError(
+            "this formulation is a bilinear form, so it cannot take large strain, or fibres that "
+            "go slack or are dispersed. Write it as a tiel.Formulation with a method "
+            "energy(fields, m), or use robust."
+        )
+    if not setting.is_large:
+        raise InputError(
+            "at small strain a formulation of your own is linear, so it cannot take fibres that go "
+            'slack or are dispersed. Set strain = "large", or use robust.'
+        )
+    return EnergySolid(formulation, setting)
 
 
 def load(path: Path, name: str) -> Element:
@@ -124,7 +140,12 @@ def as_element(thing: object) -> Element:
         raise InputError(
             unknown("cell for studies", str(thing.cell), ["triangle", "quadrilateral"])
         )
-    return Element(type(thing).__name__, thing.degree, partial(UsersSolid, thing), thing.cell)
+    name = type(thing).__name__
+    has_energy = defines(thing, "energy")
+    if not (has_energy or defines(thing, "stiffness")):
+        raise InputError(f"{name} needs a method stiffness(trial, test, m), or energy(fields, m).")
+    solid = partial(_solid, thing)
+    return Element(name, thing.degree, solid, thing.cell, has_own_energy=has_energy)
 
 
 def check_bilinear(form: object) -> None:

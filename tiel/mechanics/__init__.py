@@ -3,6 +3,7 @@
 from tiel.mechanics.axes import Axes, unit, unit_at
 from tiel.mechanics.composition import ByLaw, Composition, fill_cells
 from tiel.mechanics.deformation import IDENTITY, Deformation, gradient, in_3d, padded
+from tiel.mechanics.density import energy_density, stiff_energy
 from tiel.mechanics.directions import direction_space, unit_directions
 from tiel.mechanics.linear import in_xyz, linear_energy
 from tiel.mechanics.medium import (
@@ -10,10 +11,12 @@ from tiel.mechanics.medium import (
     Medium,
     composition_of,
     depth_of,
+    given_deformation_gradient,
     given_strain,
     on_its_side,
     over_the_body,
     quadrature_points,
+    with_deformation_gradient,
     with_strains,
 )
 from tiel.mechanics.parts import FiveConstants, Part, parts_of
@@ -44,8 +47,10 @@ __all__ = [
     "composition_of",
     "depth_of",
     "direction_space",
+    "energy_density",
     "fill_cells",
     "first_variation",
+    "given_deformation_gradient",
     "given_strain",
     "gradient",
     "in_3d",
@@ -57,9 +62,11 @@ __all__ = [
     "padded",
     "parts_of",
     "quadrature_points",
+    "stiff_energy",
     "summed",
     "unit",
     "unit_at",
     "unit_directions",
+    "with_deformation_gradient",
     "with_strains",
 ]

@@ -43,6 +43,7 @@ class Medium:
         self._side = ""
         self._user = user
         self._strains: Mapping[Expr, Expr] = {}
+        self._gradients: Mapping[Expr, Expr] = {}
         if not composition.is_modal:
             for name in MODULI:
                 setattr(self, name, self.cellwise(attrgetter(name)))
@@ -107,6 +108,17 @@ def given_strain(u: Expr, m: Medium) -> Expr | None:
         strain = given_strain(u.ufl_operands[0], m)
         return None if strain is None else strain(u.side())
     return m._strains.get(u)  # noqa: SLF001, likewise
+
+
+def with_deformation_gradient(m: Medium, u: Expr, F: Expr) -> Medium:
+    """Return a medium in which `forms.deformation_gradient` gives this F for u."""
+    other = copy(m)
+    other._gradients = {u: F}  # noqa: SLF001, likewise
+    return other
+
+
+def given_deformation_gradient(u: Expr, m: Medium) -> Expr | None:
+    return m._gradients.get(u)  # noqa: SLF001, likewise
 
 
 def quadrature_points(m: Medium) -> np.ndarray:

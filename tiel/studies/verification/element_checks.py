@@ -6,11 +6,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from tiel.analyses import LinearStatic
-from tiel.formulations import Element
-from tiel.materials import Material, paper_material
+from tiel.analyses.nonlinear import NonlinearStatic
+from tiel.formulations import UNSUPPORTED, Element
+from tiel.materials import TENSOR, VOIGT, Material, paper_material
 from tiel.mesh import panel
 from tiel.problem import Load, Problem, Section, Support
-from tiel.runtime.errors import SolveError, TielError, TielWarning
+from tiel.results import Solution
+from tiel.runtime.errors import InputError, SolveError, TielError, TielWarning
 from tiel.runtime.parallel import SELF
 from tiel.runtime.tables import table
 from tiel.solvers import BlockSystem
@@ -23,6 +25,8 @@ import ufl
 SKEWED = ((0, 0), (1.1, 0.15), (0.85, 0.8), (-0.1, 1.05))
 _SLENDER = ((0, 0), (10, 0), (10, 2), (0, 2))
 _ANGLE = 37
+_GRADIENT = np.array([[2.0, 1.0], [4.0, -1.0]])
+_POINTS = ((0.4, 0.5), (0.15, 0.2), (0.8, 0.6))  # within SKEWED, in different cells
 _P = (1.0001, 3, 10, 1e2, 1e4, 1e6)
 _ANGLES = (0, 30, 60, 90, 120, 150)
 _LOCKING_RATIO = 5  # An element locks if its error is more than this times that at p = 10.
@@ -38,11 +42,15 @@ _MATERIALS = {
 
 @dataclass(frozen=True)
 class Verdict:
-    """The outcome of a check, with a `finding` in one line and perhaps a longer `detail`."""
+    """The outcome of a check, with a `finding` in one line and perhaps a longer `detail`.
+
+    A check `is_skipped` if its problem is one that tiel refuses for this formulation.
+    """
 
     passed: bool
     finding: str
     detail: str = ""
+    is_skipped: bool = False
 
 
 def judge(check: Callable[[Element], Verdict], element: Element) -> Verdict:
@@ -52,6 +60,10 @@ def judge(check: Callable[[Element], Verdict], element: Element) -> Verdict:
             return check(element)
     except SolveError as error:
         return Verdict(False, str(error))
+    except InputError as error:
+        if error.code != UNSUPPORTED:
+            raise
+        return Verdict(True, str(error), is_skipped=True)
 
 
 def patch_test(element: Element) -> Verdict:
@@ -59,28 +71,12 @@ def patch_test(element: Element) -> Verdict:
 
     One edge has the exact displacement, and the others carry the traction of the uniform stress.
     """
-    mesh = panel(SKEWED, 0.35, element.cell, SELF)
-    gradient = np.array([[2.0, 1.0], [4.0, -1.0]])
-    fibre = np.cos(np.radians(_ANGLE)), np.sin(np.radians(_ANGLE))
-    xx, yy, xy = _COMPOSITE.stiffness(fibre) @ [2, -1, 5]
-    stress = np.array([[xx, xy], [xy, yy]])
-    exact = ufl.as_matrix(gradient.tolist()) * ufl.SpatialCoordinate(mesh.domain)
-    traction = ufl.as_matrix(stress.tolist()) * ufl.FacetNormal(mesh.domain)
-    problem = Problem(
-        mesh,
-        model="plane_strain",
-        sections=[Section(_COMPOSITE, angle=_ANGLE)],
-        supports=[Support(on="left", u=exact)],
-        loads=[Load(on=edge, traction=traction) for edge in ("bottom", "right", "top")],
-    )
-    # This gives no advice, which would only object to the size of the strain.
-    solution = LinearStatic(problem, element).solve()
-    error = solution.h1_error(exact)
-    stress_error = (
-        np.abs(solution.stress_at((0.4, 0.5))[:2, :2] - stress).max() / np.abs(stress).max()
-    )
-    finding = f"relative error {error:.0e} in displacement, {stress_error:.0e} in stress"
-    return Verdict(max(error, stress_error) < 1e-9, finding)
+    return _uniform_stress(element, expansion=None)
+
+
+def thermal_patch_test(element: Element) -> Verdict:
+    """Check the same under a temperature, with less expansion along the fibre than across it."""
+    return _uniform_stress(element, expansion=(0.5, 3, 3))
 
 
 def symmetry(element: Element) -> Verdict:
@@ -154,13 +150,107 @@ def locking(element: Element) -> Verdict:
     return Verdict(not where, f"it locks at p = {where}" if where else growth, detail)
 
 
-CHECKS = {
-    "patch test": patch_test,
-    "symmetry": symmetry,
-    "zero-energy modes": zero_energy_modes,
-    "negative modes": negative_modes,
-    "locking": locking,
-}
+def finite_patch_test(element: Element) -> Verdict:
+    """Check that a finite stretch and shear of the boundary gives a uniform state within.
+
+    No traction is prescribed, so the check holds for any law that a formulation may choose.
+    """
+    F = np.array([[1.2, 0.25], [0.05, 0.9]])
+    solution, error = _uniform_deformation(element, F)
+    stresses = np.array([solution.stress_at(point) for point in _POINTS])
+    spread = np.ptp(stresses, axis=0).max() / np.abs(stresses).max()
+    finding = f"relative error {error:.0e} in displacement, and the stress varies by {spread:.0e}"
+    return Verdict(max(error, spread) < 1e-7, finding)
+
+
+def finite_rotation(element: Element) -> Verdict:
+    """Check that a rigid rotation by 30° gives neither energy nor stress."""
+    c = np.cos(np.pi / 6)
+    solution, _ = _uniform_deformation(element, np.array([[c, -0.5], [0.5, c]]))
+    energy = abs(solution.energy) / _COMPOSITE.E_t
+    stress = np.abs(solution.stress_at(_POINTS[0])).max() / _COMPOSITE.E_t
+    finding = f"30 degrees give an energy of {energy:.0e} E_t, and a stress of {stress:.0e} E_t"
+    return Verdict(max(energy, stress) < 1e-7, finding)
+
+
+def tangent_at_rest(element: Element) -> Verdict:
+    """Check that under a tiny load the energy gives the same displacement as the bilinear form."""
+    problem = Problem(
+        panel(SKEWED, 0.35, element.cell, SELF),
+        model="plane_strain",
+        sections=[Section(_COMPOSITE, angle=_ANGLE)],
+        supports=[Support(on="left", u=[0, 0])],
+        loads=[Load(on="right", traction=[0, 1e-7 * _COMPOSITE.E_t])],
+    )
+    small = LinearStatic(problem, element).solve().displacement.x.array
+    large = _at_large_strain(problem, element).displacement.x.array
+    gap = np.abs(large - small).max() / np.abs(small).max()
+    return Verdict(gap < 1e-5, f"under a tiny load, large and small strain differ by {gap:.0e}")
+
+
+def checks_for(element: Element) -> dict[str, Callable[[Element], Verdict]]:
+    """Return the checks by name. Those at large strain are for a user's own energy."""
+    checks: dict[str, Callable[[Element], Verdict]] = {
+        "patch test": patch_test,
+        "thermal patch test": thermal_patch_test,
+        "symmetry": symmetry,
+        "zero-energy modes": zero_energy_modes,
+        "negative modes": negative_modes,
+        "locking": locking,
+    }
+    if element.has_own_energy:
+        checks["finite patch test"] = finite_patch_test
+        checks["finite rotation"] = finite_rotation
+        checks["tangent at rest"] = tangent_at_rest
+    return checks
+
+
+def _uniform_stress(element: Element, expansion: tuple[float, float, float] | None) -> Verdict:
+    """Run the patch test, under a unit temperature if the material has an `expansion`."""
+    mesh = panel(SKEWED, 0.35, element.cell, SELF)
+    fibre = np.array([np.cos(np.radians(_ANGLE)), np.sin(np.radians(_ANGLE)), 0])
+    strain = np.pad(_GRADIENT + _GRADIENT.T, (0, 1)) / 2
+    loads = []
+    if expansion is not None:
+        along, across, _ = expansion
+        strain -= across * np.eye(3) + (along - across) * np.outer(fibre, fibre)
+        loads.append(Load(temperature=1))
+    engineering = [strain[i, j] * (1 if i == j else 2) for i, j in VOIGT]
+    stress = (_COMPOSITE.stiffness(fibre.tolist()) @ engineering)[TENSOR][:2, :2]
+    exact = ufl.as_matrix(_GRADIENT.tolist()) * ufl.SpatialCoordinate(mesh.domain)
+    traction = ufl.as_matrix(stress.tolist()) * ufl.FacetNormal(mesh.domain)
+    problem = Problem(
+        mesh,
+        model="plane_strain",
+        sections=[Section(_COMPOSITE, angle=_ANGLE, expansion=expansion)],
+        supports=[Support(on="left", u=exact)],
+        loads=loads + [Load(on=edge, traction=traction) for edge in ("bottom", "right", "top")],
+    )
+    # This gives no advice, which would only object to the size of the strain.
+    solution = LinearStatic(problem, element).solve()
+    error = solution.h1_error(exact)
+    found = solution.stress_at(_POINTS[0])[:2, :2]
+    stress_error = np.abs(found - stress).max() / np.abs(stress).max()
+    finding = f"relative error {error:.0e} in displacement, {stress_error:.0e} in stress"
+    return Verdict(max(error, stress_error) < 1e-9, finding)
+
+
+def _uniform_deformation(element: Element, F: np.ndarray) -> tuple[Solution, float]:
+    """Move the whole boundary by F. Return the solution, and its displacement's relative error."""
+    mesh = panel(SKEWED, 0.35, element.cell, SELF)
+    exact = ufl.as_matrix((F - np.eye(2)).tolist()) * ufl.SpatialCoordinate(mesh.domain)
+    problem = Problem(
+        mesh,
+        model="plane_strain",
+        sections=[Section(_COMPOSITE, angle=_ANGLE)],
+        supports=[Support(on=edge, u=exact) for edge in ("left", "bottom", "right", "top")],
+    )
+    solution = _at_large_strain(problem, element)
+    return solution, solution.h1_error(exact)
+
+
+def _at_large_strain(problem: Problem, element: Element) -> Solution:
+    return NonlinearStatic(problem, element, "direct", None, free=False, is_large=True).solve(1)
 
 
 @contextmanager
