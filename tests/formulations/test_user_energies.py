@@ -182,6 +182,16 @@ def test_weak_supports_hold_back_an_expansion():
     assert solution.energy == pytest.approx(0.07 * 0.01 / 2)
 
 
+def test_a_weakly_moved_support_stretches_a_prism():
+    """With a free length, the stress is uniaxial."""
+    material = Material.isotropic(E=7, nu=0.25)
+    problem = tension(box("triangle"), material, loads=[], model="generalised_plane_strain")
+    problem = replace(problem, supports=[*problem.supports, Support(on="xmax", ux=0.01)])
+    solution = solve(problem, formulation=INTERIOR_PENALTY)
+    assert solution.axial_strain == pytest.approx(-0.0025)
+    np.testing.assert_allclose(solution.reactions["xmax"], [0.07, 0], atol=1e-10)
+
+
 def test_a_mixed_form_equals_the_built_in_element_in_a_heated_prism():
     problem = heated_cantilever(model="generalised_plane_strain")
     own, built_in = (solve(problem, formulation=x) for x in (MixedForm, "Q1_P0"))

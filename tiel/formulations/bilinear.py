@@ -17,6 +17,7 @@ from tiel.mechanics import (
     Term,
     over_the_body,
     parts_of,
+    summed,
     with_strains,
 )
 from tiel.runtime import parallel
@@ -59,7 +60,7 @@ class FormTerm(Term):
 
     @cached_property
     def bilinear_form(self) -> ufl.Form:
-        return self.written()
+        return self._homogeneous(self.written())
 
     def written(
         self, trial_strain: Expr | None = None, test_strain: Expr | None = None
@@ -96,6 +97,19 @@ class FormTerm(Term):
         values = [*self.state.fields.values(), *test]
         return ufl.replace(form, dict(zip([*self.trial, *self.test], values, strict=True)))
 
+    def work_on(self, strain: Expr) -> ufl.Form:
+        """Return the form at the present fields, with this strain in the place of the test one."""
+        form = self.written(self.state.deformation.elastic_strain, strain)
+        return self.value(form, _zeros(self.test))
+
+    def forces_of(self, strain: Expr) -> Residual:
+        """Return what this strain would add to the residual."""
+        return self.by_test_function(self._homogeneous(self.written(strain)), _zeros(self.trial))
+
+    def _homogeneous(self, form: ufl.Form) -> ufl.Form:
+        """The form without any prescribed value."""
+        return form
+
 
 class WeakSupport(FormTerm):
     """A formulation's own terms for a Dirichlet boundary condition, as in Nitsche's method."""
@@ -104,9 +118,8 @@ class WeakSupport(FormTerm):
         super().__init__(write, solid.setting, solid.state)
         self._value = value
 
-    @cached_property
-    def bilinear_form(self) -> ufl.Form:
-        return ufl.replace(self.written(), {self._value: ufl.zero(*self._value.ufl_shape)})
+    def _homogeneous(self, form: ufl.Form) -> ufl.Form:
+        return ufl.replace(form, {self._value: ufl.zero(*self._value.ufl_shape)})
 
 
 class BilinearSolid(Solid):
@@ -119,6 +132,7 @@ class BilinearSolid(Solid):
             state = state_of(formulation, setting)
         super().__init__(setting, state)
         self.form = FormTerm(formulation.stiffness, setting, state)
+        self.weak_supports: list[WeakSupport] = []  # their fluxes feel an axial strain too
 
     @cached_property
     def parts(self) -> list[Part]:  # type: ignore[override]
@@ -148,11 +162,10 @@ class BilinearSolid(Solid):
         return 0.5 * self.form.value(self.form.written(e, e), list(self.state.fields.values()))
 
     def work_on(self, strain: Expr) -> ufl.Form:
-        form = self.form.written(self.state.deformation.elastic_strain, strain)
-        return self.form.value(form, _zeros(self.form.test))
+        return sum(term.work_on(strain) for term in [self.form, *self.weak_supports])
 
     def forces_of(self, strain: Expr) -> Residual:
-        return self.form.by_test_function(self.form.written(strain), _zeros(self.form.trial))
+        return summed(term.forces_of(strain) for term in [self.form, *self.weak_supports])
 
     def check_coefficients(self) -> None:
         coefficients = self.form.bilinear_form.coefficients()

@@ -71,6 +71,7 @@ class UsersSolid(BilinearSolid):
             term = WeakSupport(write, self, held.value)
             check_bilinear(term.bilinear_form)
         self._require_strains(term, "support")
+        self.weak_supports.append(term)
         return term
 
     def stress(self, part: Part) -> Expr:
