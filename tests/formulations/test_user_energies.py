@@ -292,6 +292,27 @@ def test_what_cannot_be_done_is_refused_by_name(tmp_path):
         large(cantilever(box("triangle"), RUBBER), formulation=Plain)
 
 
+def test_a_discontinuous_energy_passes_the_finite_patch_test():
+    class Discontinuous(Formulation):
+        cell = "triangle"
+
+        def spaces(self, m):
+            return {"displacement": ("DG", 1, (2,))}
+
+        def energy(self, fields, m):
+            (u,) = fields
+            F = forms.deformation_gradient(u, m)
+            W = forms.shear_energy(F, m)
+            P = ufl.diff(W, F)
+            gap = ufl.jump(u)
+            flux = sum(gap[i] * ufl.avg(P[i, j]) * m.n("+")[j] for i in (0, 1) for j in (0, 1))
+            return W * m.dx + (100 * ufl.avg(m.mu_t) * gap**2 - flux) * m.dS
+
+    element = find_element(Discontinuous)
+    verdict = judge(checks_for(element)["finite patch test"], element)
+    assert verdict.passed, verdict.finding
+
+
 class NotObjective(Formulation):
     cell = "triangle"
 

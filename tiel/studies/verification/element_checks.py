@@ -250,7 +250,9 @@ def _uniform_deformation(element: Element, F: np.ndarray) -> tuple[Solution, flo
 
 
 def _at_large_strain(problem: Problem, element: Element) -> Solution:
-    return NonlinearStatic(problem, element, "direct", None, free=False, is_large=True).solve(1)
+    """Unlike `solve`, it gives no advice."""
+    analysis = NonlinearStatic(problem, element, "direct", None, False, kappa=None, is_large=True)
+    return analysis.solve(steps=1)
 
 
 @contextmanager
