@@ -142,6 +142,18 @@ def test_a_neo_hookean_bar_has_its_closed_form(model):
     np.testing.assert_allclose(solution.stress_at(POINT), expected, atol=1e-7)
 
 
+@pytest.mark.parametrize(("cell", "model"), [("triangle", "axisymmetric"), ("tetrahedron", "3d")])
+def test_an_energy_serves_a_ring_and_a_solid(cell, model):
+    mesh = box(cell)
+    sections = [Section(PLY, fibre=(3, 2, 1)[: mesh.dim], expansion=EXPANSION)]
+    problem = tension(mesh, sections=sections, model=model)
+    problem = replace(problem, loads=[*problem.loads, HEAT])
+    own, built_in = (large(problem, formulation=x) for x in (Plain, "Q1_CG"))
+    point = (0.3, 0.6, 0.5)[: mesh.dim]
+    np.testing.assert_allclose(own.stress_at(point), built_in.stress_at(point), atol=1e-7)
+    assert own.energy == pytest.approx(built_in.energy)
+
+
 def test_a_prism_reports_the_force_that_holds_its_length():
     problem = heated_cantilever("triangle", model="generalised_plane_strain")
     problem = replace(problem, loads=[*problem.loads, Load(axial_strain=0.2)])
