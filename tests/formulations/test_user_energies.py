@@ -11,6 +11,7 @@ from tiel import (
     Material,
     MooneyRivlin,
     Section,
+    SolveError,
     Support,
     forms,
     solve,
@@ -302,6 +303,12 @@ def test_what_cannot_be_done_is_refused_by_name(tmp_path):
         solve(problem, formulation=Formulation)
     with pytest.raises(InputError, match="exactly inextensible or incompressible"):
         large(cantilever(box("triangle"), RUBBER), formulation=Plain)
+
+
+def test_a_division_by_zero_is_named_at_large_strain():
+    problem = cantilever(box("triangle"), Material.isotropic(E=10, nu=0.3))
+    with pytest.raises(SolveError, match="divides by beta"):
+        large(problem, formulation=Mixed)
 
 
 def test_a_discontinuous_energy_passes_the_finite_patch_test():

@@ -117,6 +117,7 @@ class NonlinearStatic:
             self._newton.linearise()
             cause = cause or why_stuck(equilibrium, self._solver, failure)
         elif not cause:
+            equilibrium.system.solid.explain_non_finite()
             return SolveError(
                 f"Newton's method cannot leave the state of rest: {failure.rstrip('.')}. "
                 "Check that the loads and the constants are in the same units."
