@@ -174,9 +174,9 @@ def test_the_pitch_falls_to_nothing_at_the_first_factor():
     assert 0.008 < omegas(nearly, 1)[0] / at_rest[0] < 0.012
 
 
-def test_a_free_column_is_told_that_its_turn_is_held():
+def test_a_free_column_is_told_that_its_rotation_is_held():
     loads = [PUSH, Load(on="xmin", force=[1, 0])]
-    with pytest.warns(tiel.TielWarning, match="mean turn is held"):
+    with pytest.warns(tiel.TielWarning, match="mean rotation is held"):
         assert factors(strip(100, [], loads), free=True)[0] == pytest.approx(
             4 * euler(100), rel=2e-3
         )
