@@ -161,13 +161,16 @@ class IterativeSolver:
         energy_norm = self._preconditioner.energy_norm
         rounds = 0 if self._options.has_prefix("ksp_rtol") else _MOST_REFINEMENTS
         solution_norm = 0.0
+        error = np.inf
         for done in range(rounds + 1):
             residual = b - system.apply(x)
             if system.norm(residual) <= _SAFE_RESIDUAL * system.norm(b):
                 return x
             solution_norm = solution_norm or energy_norm(b)
+            before = error
             error = energy_norm(residual) / solution_norm
-            if error <= _SAFE_ERROR or done == rounds:
+            is_round_off = before / 2 < error < _WORST_ERROR  # a round aims at a tenth or less
+            if error <= _SAFE_ERROR or is_round_off or done == rounds:
                 break
             x = x + self._iterate(residual, 0.1 * _SAFE_ERROR / error, by_residual=True)
         if not (error < _WORST_ERROR or system.norm(residual) < _WORST_RESIDUAL * system.norm(b)):
