@@ -1,6 +1,6 @@
 """Formulas at singular places, and whatever UFL or DOLFINx lets a user write."""
 
-from tiel import InputError, Load, Section, Support, solve
+from tiel import InputError, Load, Material, Section, Support, solve
 from tiel.mesh import body_of
 from tiel.mesh.sampling import positions
 from tiel.problem import values
@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import ufl
 from dolfinx import fem
-from helpers import CARBON, box, cantilever, tension
+from helpers import CARBON, box, cantilever, faces, tension
 
 
 def both_ways(text, noise):
@@ -161,3 +161,21 @@ def test_a_support_that_jumps_is_refused():
     assert tilted.displacement_at((0, 0.4))[0] == pytest.approx(0.4)
     with pytest.raises(InputError, match=r"the support on 'x0' jumps at \(0, "):
         solve(cantilever(mesh, supports=[Support(on="x0", u=[function(mesh, ("DG", 0), y), 0])]))
+
+
+@pytest.mark.parametrize("strain", ["small", "large"])
+def test_a_solution_keeps_the_temperature_that_it_was_found_with(strain):
+    mesh = box("triangle")
+    rise = fem.Function(fem.functionspace(mesh.domain, ("Lagrange", 1)))
+    rise.x.array[:] = 2
+    scale = fem.Constant(mesh.domain, 1e-6)
+    problem = cantilever(
+        mesh,
+        sections=[Section(Material.isotropic(E=1, nu=0), expansion=1)],
+        supports=[Support(on=face, u=[0, 0]) for face in faces(mesh)],
+        loads=[Load(temperature=scale * rise)],
+    )
+    solution = solve(problem, strain=strain)
+    rise.x.array[:] = 5
+    scale.value = 7
+    np.testing.assert_allclose(solution.stress_at((0.3, 0.4)), -2e-6 * np.eye(3), atol=1e-10)

@@ -9,7 +9,8 @@ from tiel.problem import Load, Problem, Value, require_fibre, section_constants,
 
 import numpy as np
 import ufl
-from dolfinx import fem
+from dolfinx import fem, mesh
+from ufl.algorithms.analysis import extract_coefficients, extract_constants
 from ufl.core.expr import Expr
 
 ZZ = ufl.as_matrix([[0, 0, 0], [0, 0, 0], [0, 0, 1]])
@@ -95,6 +96,8 @@ class Prestate:
         composition = self._composition
         body = composition.body
         expression = values.to_ufl(value, body.domain, body.round_off)
+        if isinstance(value, Expr):
+            expression = _with_copies(expression, body.domain)
         self._require_finite(value, load)
         if load.region is None:
             return expression
@@ -113,6 +116,13 @@ class Prestate:
             cells[~np.isfinite(found).all(axis=1)],
             f"{load} is not finite in {{cell}}. Give it a value there.",
         )
+
+
+def _with_copies(expression: Expr, domain: mesh.Mesh) -> Expr:
+    """The stress is worked out when it is read, and by then a user may have changed a function."""
+    copies = {x: x.copy() for x in extract_coefficients(expression)}
+    copies |= {x: fem.Constant(domain, x.value.copy()) for x in extract_constants(expression)}
+    return ufl.replace(expression, copies)
 
 
 def _total(tensors: Sequence[Expr | None]) -> Expr | None:
