@@ -49,6 +49,8 @@ def test_refusals():
     kappa = solve(problem).kappa
     with pytest.raises(InputError, match="tolerance makes others"):
         solve(problem, kappa=kappa, tolerance=0.1)
+    with pytest.raises(InputError, match="only robust"):
+        solve(problem, kappa=kappa, formulation="Q1_P0")
     for wrong in (30, {"T": 30}, kappa):
         with pytest.raises(InputError, match="on the same mesh"):
             solve(replace(problem, mesh=box("triangle")), kappa=wrong)

@@ -64,6 +64,8 @@ def solve(
     """
     check_analysis(analysis, count, solver, strain, steps)
     check_refinement(formulation, tolerance, max_dofs)
+    if kappa is not None and find_element(formulation) is not BUILT_IN["robust"]:
+        raise InputError("only robust has a kappa. Use robust, or leave kappa out.")
     if kappa is not None and tolerance is not None:
         raise InputError("kappa belongs to one mesh, and tolerance makes others. Give one of them.")
     mesh_warnings = follow_its_mesh(problem)

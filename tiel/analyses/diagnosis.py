@@ -63,9 +63,7 @@ def why_stuck(equilibrium: Equilibrium, solver: Solver, failure: Diagnostic) -> 
         rigid = {constraint.rigid for constraint in problem.constraints}
         for load in problem.loads:
             if load.moment is not None and load.on not in rigid:
-                return (
-                    f"{load}, whose face warps as it turns. Make that face rigid, by a constraint."
-                )
+                return f"{load}, whose face warps as it rotates. Make it rigid, by a constraint."
     if is_still_stiff:
         return f"not clear: {failure.rstrip('.')}. The body is weakest in {where}."
     forces = (load for load in problem.loads if load.force is not None)
