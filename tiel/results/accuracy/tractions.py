@@ -9,7 +9,18 @@ from typing import NamedTuple
 from tiel.formulations import Work
 from tiel.mechanics import Medium, composition_of, padded
 from tiel.mesh import names_of
-from tiel.problem import Load, Problem, Support, components, faces_of, group_of, values_of
+from tiel.problem import (
+    LOAD_KINDS,
+    Load,
+    Problem,
+    Support,
+    components,
+    faces_of,
+    group_of,
+    kind_of,
+    values,
+    values_of,
+)
 from tiel.results.accuracy.sides import ends_of_materials, facets_of, is_on_the_axis
 from tiel.runtime.jit import compile_expression
 
@@ -119,7 +130,7 @@ def _axes_of(part: Support | Load, count: int) -> list[int] | None:
         return None if part.normal is not None else list(components(part, count) or range(count))
     if part.pressure is not None:
         return None
-    if part.moment is not None:
+    if LOAD_KINDS[kind_of(part)].check is not values.vector:  # such as a moment
         return list(range(count))
     return [
         i for i, x in enumerate(values_of(part)[:count]) if not (isinstance(x, float) and x == 0)
