@@ -44,6 +44,23 @@ def test_a_kappa_that_does_not_suit_the_load_is_kept_with_a_warning():
     np.testing.assert_array_equal(frozen.kappa["T"].x.array, bent.kappa["T"].x.array)
 
 
+def test_a_kappa_that_locks_a_bending_body_is_pointed_out():
+    problem = pulled("1 + y")
+    bent = replace(
+        problem, sections=[replace(STIFF, fibre=(2, 1))], loads=[Load(on="x1", traction=[0, 1])]
+    )
+    with pytest.warns(TielWarning, match="does not suit this load"):
+        locked = solve(bent, kappa=solve(problem).kappa)
+    assert locked.energy < 0.9 * solve(bent).energy
+
+
+def test_a_cell_takes_a_kappa():
+    cell = replace(pulled(), supports=[], model="generalised_plane_strain")
+    first = solve(cell, analysis="homogenise")
+    again = solve(cell, analysis="homogenise", kappa={"T": first.shapes[3].kappa["T"]})
+    assert again.constants["E1"] == pytest.approx(1e6, rel=1e-6)
+
+
 def test_refusals():
     problem = pulled(1)
     kappa = solve(problem).kappa

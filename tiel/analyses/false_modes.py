@@ -5,7 +5,7 @@ They lie beyond the modes that a mesh can show, unless stiff terms carry those t
 
 from collections.abc import Callable
 
-from tiel.analyses.kappa import adapt_kappa
+from tiel.analyses.kappa import FrozenKappa, adapt_kappa, checked_kappa
 from tiel.formulations import Kappa, Potential, review_kappa, stiffened
 from tiel.mechanics import over_the_body
 from tiel.results import SolutionMaker, percent
@@ -37,7 +37,7 @@ def search_with_adapted_kappa(
     pencil: Pencil,
     search: Callable[[], Spectrum],
     cell_eigenvalue: float,
-    is_frozen: bool,
+    frozen: FrozenKappa,
 ) -> tuple[Spectrum, list[Diagnostic]]:
     """Adapt κ to the first mode. `cell_eigenvalue` is the least of a wave as short as the cells."""
     solid = system.solid
@@ -65,7 +65,11 @@ def search_with_adapted_kappa(
             solid.set_kappa(before)
             raise
 
-    warnings = adapt_kappa(review, search_with, is_frozen, _UNFINISHED)
+    def compliance() -> float:
+        return float(1 / spectrum.values[0]) if len(spectrum.values) else 0.0
+
+    kappa = checked_kappa(solid, frozen)
+    warnings = adapt_kappa(solid, search_with, kappa, review, compliance, _UNFINISHED)
     return spectrum, warnings
 
 

@@ -1,11 +1,11 @@
 """The constants of a periodic cell, from its mean strain under each unit stress."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
-from tiel.analyses.kappa import FrozenKappa, adapt_kappa, first_kappa, solve_linear_with
+from tiel.analyses.kappa import FrozenKappa, adapt_kappa, checked_kappa, solve_linear_with
 from tiel.analyses.request import Request
-from tiel.formulations import Snapshot, review_kappa
+from tiel.formulations import Snapshot
 from tiel.materials import (
     engineering_constants,
     format_material_table,
@@ -83,15 +83,14 @@ def homogenise(problem: Problem, request: Request) -> CellSolution:
 class _Answer:
     strain: np.ndarray
     snapshot: Snapshot
-    is_kappa_raised: bool
+    has_usual_kappa: bool
 
 
 class _Response:
     """A cell's response to any mean stress. κ is adapted to each one apart. Collective."""
 
     def __init__(self, cell: Cell, solver: Solver, frozen: FrozenKappa) -> None:
-        self._is_frozen = frozen is not None
-        cell.system.solid.set_kappa(first_kappa(cell.system.solid, frozen))
+        self._frozen = checked_kappa(cell.system.solid, frozen)
         self._cell = cell
         self._solver = solver
         self._equations = LinearEquations(cell.system)
@@ -101,7 +100,7 @@ class _Response:
     def to(self, stress: np.ndarray) -> _Answer:
         cell = self._cell
         solid = cell.system.solid
-        if solid.is_kappa_raised and not self._is_frozen:
+        if self._frozen is not None or solid.is_kappa_raised:
             solid.set_kappa({})
             self._equations.assemble()
         strain = cell.place(stress @ self._to_unit_stresses)
@@ -112,20 +111,18 @@ class _Response:
             self.warnings += answer.warnings
             strain = cell.place(answer.x)
 
-        warnings = adapt_kappa(
-            lambda: review_kappa(solid),
-            lambda kappa: solve_linear_with(kappa, self._equations, self._solver, solve),
-            self._is_frozen,
-        )
+        solve_with = partial(solve_linear_with, self._equations, self._solver, solve)
+        warnings = adapt_kappa(solid, solve_with, self._frozen)
         self.warnings += warnings
-        return _Answer(strain, solid.save(), solid.is_kappa_raised)
+        is_usual = self._frozen is None and not solid.is_kappa_raised
+        return _Answer(strain, solid.save(), is_usual)
 
     def in_principal_stresses(self) -> np.ndarray:
         """Return the compliance, from the stresses that part its stiff responses from its soft."""
         usual = np.array([self._cell.place(x) for x in self._to_unit_stresses])
         _, stresses = np.linalg.eigh(usual + usual.T)
         answers = [self.to(stress) for stress in stresses.T]
-        if not any(answer.is_kappa_raised for answer in answers):
+        if all(answer.has_usual_kappa for answer in answers):
             return usual
         # Of two entries that should agree, the stiffer response has the smaller error.
         found = np.triu(np.array([answer.strain for answer in answers]) @ stresses)

@@ -1,8 +1,9 @@
 """The one loop that adapts κ, the modulus that `robust` leaves to the displacement."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 
-from tiel.formulations import Kappa, Solid
+from tiel.formulations import Kappa, Solid, review_kappa
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError, SolveError
@@ -17,6 +18,7 @@ from dolfinx import fem
 type Review = Callable[[], tuple[Kappa | None, list[Diagnostic]]]
 type FrozenKappa = Mapping[str, fem.Function] | None  # as a user gives it
 
+_LOCKING = 0.05  # the part of an answer that a frozen κ may take away without a warning
 _UNSUITED = Diagnostic(
     "kappa-unsuited",
     "the kappa that was given does not suit this load, so the displacement may be far off. Leave "
@@ -29,21 +31,26 @@ _UNFINISHED = (
 
 
 def adapt_kappa(
-    review: Review,
+    solid: Solid,
     solve_with: Callable[[Kappa], None],
-    is_frozen: bool,
+    frozen: Kappa | None,
+    review: Review | None = None,
+    size: Callable[[], float] | None = None,
     unfinished: str = _UNFINISHED,
 ) -> list[Diagnostic]:
     """Solve again until the answer asks for no other κ, and return its warnings. Collective.
 
-    `solve_with` leaves its answer in the state. If it fails, the answer before must stand.
+    The state holds the answer with the usual κ. `solve_with` leaves another there, or else fails
+    and leaves the one before. `size` measures an answer, by default by its largest displacement.
     """
+    review = review or partial(review_kappa, solid)
+    if frozen is not None:
+        size = size or partial(_largest_displacement, solid)
+        return _impose(frozen, solid, solve_with, review, size)
     while True:
         kappa, warnings = review()
         if kappa is None:
             return warnings
-        if is_frozen:
-            return [_UNSUITED]
         log.info("solving again, as the stiff terms carry the load")
         try:
             solve_with(kappa)
@@ -51,11 +58,34 @@ def adapt_kappa(
             return [Diagnostic("kappa-not-adapted", unfinished.format(failure))]
 
 
-def first_kappa(solid: Solid, frozen: FrozenKappa) -> Kappa:
-    """Return the κ to start from. It is the usual one for any term that is not frozen."""
-    kappa = {name: split.usual for name, split in solid.splits.items()}
+def _impose(
+    frozen: Kappa,
+    solid: Solid,
+    solve_with: Callable[[Kappa], None],
+    review: Review,
+    size: Callable[[], float],
+) -> list[Diagnostic]:
+    """A κ that is too low asks for more. One that is too high shrinks an answer that did not."""
+    wanted, warnings = review()
+    is_other = any((frozen[name] != kappa).any() for name, kappa in solid.kappa.items())
+    if parallel.anywhere(solid.m.domain.comm, is_other):
+        least = (1 - _LOCKING) * size() if wanted is None else 0
+        solve_with(frozen)
+        wanted, warnings = review()
+        if size() < least:
+            return [_UNSUITED]
+    return warnings if wanted is None else [_UNSUITED]
+
+
+def _largest_displacement(solid: Solid) -> float:
+    return parallel.largest(solid.m.domain.comm, abs(solid.state.u.x.array))
+
+
+def checked_kappa(solid: Solid, frozen: FrozenKappa) -> Kappa | None:
+    """Return a user's κ by cell. A term that it leaves out gets its usual one. Collective."""
     if frozen is None:
-        return kappa
+        return None
+    kappa = {name: split.usual for name, split in solid.splits.items()}
     composition = solid.composition
     domain = composition.body.domain
 
@@ -76,7 +106,7 @@ def first_kappa(solid: Solid, frozen: FrozenKappa) -> Kappa:
 
 
 def solve_linear_with(
-    kappa: Kappa, equations: LinearEquations, solver: Solver, solve: Callable[[], None]
+    equations: LinearEquations, solver: Solver, solve: Callable[[], None], kappa: Kappa
 ) -> None:
     """Assemble with this κ, and `solve`. If that fails, put everything back."""
     solid: Solid = equations.system.solid

@@ -7,7 +7,6 @@ from typing import Any
 
 from tiel.analyses.alignment import aligned
 from tiel.analyses.false_modes import false_mode_warnings, search_with_adapted_kappa
-from tiel.analyses.kappa import first_kappa
 from tiel.analyses.request import Request
 from tiel.mechanics import over_the_body
 from tiel.problem import Problem, at_rest, is_loaded
@@ -47,7 +46,7 @@ class SmallMotions:
 
     def __init__(self, problem: Problem, request: Request) -> None:
         self._problem = problem
-        self._is_frozen = request.kappa is not None
+        self._frozen = request.kappa
         self.preload: Solution | None = None
         self.load_stiffness: list[PETSc.Mat] = []
         self.warnings: list[Diagnostic] = []
@@ -103,7 +102,7 @@ class SmallMotions:
         search = partial(lowest, pencil, count, highest)
         if system.is_linear:
             spectrum, warnings = search_with_adapted_kappa(
-                system, pencil, search, cell_eigenvalue, self._is_frozen
+                system, pencil, search, cell_eigenvalue, self._frozen
             )
         else:
             spectrum = search()
@@ -151,7 +150,6 @@ class SmallMotions:
         system = System(at_rest(self._problem, moves_along_z), request.formulation)
         if loaded is None:
             self.warnings += system.warnings()
-        system.solid.set_kappa(first_kappa(system.solid, request.kappa))
         system.stop_free_motion(may_float=True)
         return LinearEquations(system)
 

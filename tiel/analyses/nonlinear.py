@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from tiel.analyses.diagnosis import kinked_fibres, why_stuck, why_unstable
-from tiel.analyses.kappa import FrozenKappa, adapt_kappa, first_kappa
+from tiel.analyses.kappa import FrozenKappa, adapt_kappa, checked_kappa
 from tiel.analyses.stepping import Step, Stepper, Stuck, percent
-from tiel.formulations import Choice, review_kappa
+from tiel.formulations import Choice
 from tiel.problem import Problem
 from tiel.results import Solution, SolutionMaker, in_proportion, with_history
 from tiel.runtime.diagnostics import Diagnostic, warn
@@ -42,7 +42,7 @@ class NonlinearStatic:
         self._timings: dict[str, float] = {}
         with stage("setting up", self._timings):
             system = System(problem, formulation, is_linear=False, is_large=is_large)
-        self._frozen = None if kappa is None else first_kappa(system.solid, kappa)
+        self._frozen = checked_kappa(system.solid, kappa)
         self._issued = warn(system.warnings())
         with stage("assembling", self._timings):
             self._issued += warn(system.stop_free_motion(may_float=free))
@@ -97,15 +97,10 @@ class NonlinearStatic:
         solid = self.equilibrium.system.solid
         on_the_path = self.equilibrium.save()
         self._limits.refuse_violated_constraint()
-        is_frozen = self._frozen is not None
-        if self._frozen is not None:
-            self._stepper.solve_with(self._frozen)
-        self._warnings += adapt_kappa(
-            lambda: review_kappa(solid), self._stepper.solve_with, is_frozen
-        )
+        self._warnings += adapt_kappa(solid, self._stepper.solve_with, self._frozen)
         self._kept.append(self._solution())
         self._warnings += self.equilibrium.warnings()
-        if is_frozen or solid.is_kappa_raised:
+        if self._frozen is not None or solid.is_kappa_raised:
             self.equilibrium.restore(on_the_path)
 
     def _explained(self, failure: Diagnostic) -> SolveError:

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from tiel.analyses.kappa import FrozenKappa, adapt_kappa, first_kappa, solve_linear_with
+from tiel.analyses.kappa import FrozenKappa, adapt_kappa, checked_kappa, solve_linear_with
 from tiel.analyses.second_order import second_order_change
-from tiel.formulations import Choice, review_kappa
+from tiel.formulations import Choice
 from tiel.problem import Problem
 from tiel.results import (
     Solution,
@@ -57,10 +57,8 @@ class LinearStatic:
         equations = LinearEquations(system)
         with stage("assembling", timings):
             warnings += warn(system.stop_free_motion(self._may_float))
-            system.solid.set_kappa(first_kappa(system.solid, self._frozen))
+            system.solid.set_kappa({})
             self._solver.set_system(equations.assemble(), system.hints)
-            if system.solid.is_kappa_raised:
-                self._solver.matrix_stiffened()
         with stage("solving", timings):
             found = self._judge_supports(equations) + self._solve(equations)
         warnings += warn(found + self._solver.unused_options())
@@ -90,9 +88,7 @@ class LinearStatic:
             self._answer = equations.solve(self._solver)
 
         solve()
-        warnings = adapt_kappa(
-            lambda: review_kappa(self.system.solid),
-            lambda kappa: solve_linear_with(kappa, equations, self._solver, solve),
-            is_frozen=self._frozen is not None,
-        )
+        solid = self.system.solid
+        solve_with = partial(solve_linear_with, equations, self._solver, solve)
+        warnings = adapt_kappa(solid, solve_with, checked_kappa(solid, self._frozen))
         return warnings + self._answer.warnings
