@@ -379,3 +379,10 @@ def test_the_study_takes_an_energy_on_two_ranks(tmp_path):
     assert done.returncode == 0, done.stderr
     (parallel,) = read_results(tmp_path).values()
     assert parallel["tip"] == pytest.approx(serial["tip"], rel=1e-7)
+
+
+def test_a_tiny_energy_is_not_lost_in_round_off():
+    problem = cantilever(box("quadrilateral"), PLY, loads=[Load(on="x1", traction=[1e-9, 2e-9])])
+    expected = solve(problem, formulation=REDUCED_ALPHA).energy
+    found = large(problem, formulation=REDUCED_ALPHA).energy
+    assert found == pytest.approx(expected, rel=1e-5, abs=0)

@@ -9,7 +9,7 @@ from tiel.formulations.base import UNSUPPORTED, Fields, Formulation, Held, blame
 from tiel.formulations.bilinear import has_gradient_of, own_fields, state_of
 from tiel.formulations.division import refuse_division_by_zero
 from tiel.formulations.drift import Drift
-from tiel.formulations.solid import NO_LIMITS, Solid
+from tiel.formulations.solid import NO_LIMITS, TINY_STRAIN, Solid
 from tiel.mechanics import (
     IDENTITY,
     Medium,
@@ -28,6 +28,7 @@ from tiel.mechanics import (
 )
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
+from tiel.runtime.jit import integrate
 from tiel.solvers import arguments
 
 import basix.ufl
@@ -92,7 +93,17 @@ class EnergySolid(Solid):
         return d.part_along(a, d.growth * stiff_energy(term, self.composition))
 
     def strain_energy(self) -> ufl.Form:
-        return self.energy()
+        """An energy is a difference of numbers near one, so a tiny one is half the work instead."""
+        d = self._deformation
+        dx = self.m.dx
+        if integrate(d.elastic_strain**2 * dx) > TINY_STRAIN**2 * integrate(1 * dx):
+            return self.energy()
+        rate = d.F * d.elastic_strain
+        cells = [
+            x.reconstruct(integrand=ufl.inner(ufl.diff(x.integrand(), d.H), rate) / 2)
+            for x in self._cell_integrals
+        ]
+        return self._functional(cells)  # the facet terms are squares already
 
     def work_on(self, strain: Expr) -> ufl.Form:
         integrals = []

@@ -5,7 +5,7 @@ from typing import Any
 
 from tiel.formulations.base import lagrange_displacement
 from tiel.formulations.drift import Drift
-from tiel.formulations.solid import NO_LIMITS, Solid
+from tiel.formulations.solid import NO_LIMITS, TINY_STRAIN, Solid
 from tiel.formulations.split import RIGID, Split, SplitTerm
 from tiel.materials import TENSOR, VOIGT
 from tiel.materials.laws import StiffTerm, five_constants
@@ -143,7 +143,7 @@ class Potential(Solid):
         soft = d.growth * part.energy.soft
         if not d.is_large:
             return soft
-        is_tiny = ufl.lt(ufl.inner(d.elastic_strain, d.elastic_strain), 1e-11)
+        is_tiny = ufl.lt(ufl.inner(d.elastic_strain, d.elastic_strain), TINY_STRAIN**2)
         tiny = ufl.inner(ufl.diff(soft, d.H), d.F * d.elastic_strain) / 2
         return ufl.conditional(is_tiny, tiny, soft)
 

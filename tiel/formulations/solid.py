@@ -21,6 +21,7 @@ from ufl.core.expr import Expr
 # For each stiff term by name, the modulus κ that the displacement keeps in each cell.
 type Kappa = Mapping[str, np.ndarray]
 
+TINY_STRAIN = 3e-6  # below it, round-off spoils an energy more than nonlinearity does
 NO_LIMITS = (
     "this formulation cannot take an exactly inextensible or incompressible material. "
     "Use robust, or a finite p."
