@@ -324,3 +324,15 @@ def test_a_sweep_forgets_the_passes_of_the_step_before():
     analysis.solve()
     analysis.update(bent)
     assert analysis.solve().energy == pytest.approx(solve(bent).energy, rel=1e-10)
+
+
+@pytest.mark.parametrize("p", [1e6, 1e8])
+@pytest.mark.filterwarnings("ignore:the stiff terms carry nearly all")
+def test_a_faint_pull_at_large_strain_is_not_lost_in_round_off(p):
+    load = 1e-12
+    problem = pulled(box("triangle", 0.25), p, traction=f"{load} * (1 + y)")
+    solution = solve(problem, strain="large")
+    assert solution.reactions["x0"][0] == pytest.approx(-1.5 * load, rel=1e-3, abs=0)
+    assert solution.stress_at((0.5, 0.4))[0, 0] == pytest.approx(1.4 * load, rel=1e-3, abs=0)
+    stretch = p * solution.displacement_at((1, 0.4))[0] / load
+    assert solution.warnings or stretch == pytest.approx(1.4, rel=0.02)

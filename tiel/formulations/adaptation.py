@@ -16,6 +16,7 @@ from tiel.formulations.kappa import (
     KAPPA_OVER_ENGAGED,
     LEAST_GAIN,
     MOST_KEPT,
+    MOST_OVER_THE_STRESS,
     NEARLY_WHOLE,
     NEGLIGIBLE_RESIDUAL,
     ONSET,
@@ -84,9 +85,14 @@ class _Review:
         self._mu = composition.by_cell(lambda law: law.softest)
         self._unit = self._mu / np.array([split.norm for split in splits])
         self._greatest = np.array([split.greatest for split in splits])
-        self._ceiling = np.minimum(self._greatest, MOST_KEPT * self._mu)
 
         self._stress = self._norm(cells.stress_squared)
+        self._most = MOST_KEPT * self._mu
+        if solid.setting.is_large:
+            stress = self._stress / self._norm(cells.volume)
+            most = np.clip(MOST_OVER_THE_STRESS * stress, self._usual, self._most)
+            self._most = np.where(np.isfinite(self._modulus), most, self._most)
+        self._ceiling = np.minimum(self._greatest, self._most)
         self._strain = self._norm(cells.strain_squared)
         self._displacement = self._norm(cells.displacement_squared)
         self._slip = self._significant_slip()
@@ -103,7 +109,7 @@ class _Review:
     def is_unresolved(self) -> np.ndarray:
         cells = self._cells
         has_multiplier = self._acts & (self.kappa < self._greatest)
-        is_at_the_limit = self.kappa >= MOST_KEPT * self._mu
+        is_at_the_limit = LEAST_GAIN * self.kappa >= self._most
         residual_work = self._total(has_multiplier * self._kept * cells.residual_squared)
         is_rough = residual_work > UNRESOLVED_ENERGY * self._total(cells.work)
         is_too_stiff = np.isfinite(self._modulus) & (self._relative_slip > UNRESOLVED_DISPLACEMENT)

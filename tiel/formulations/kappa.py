@@ -37,6 +37,8 @@ NEGLIGIBLE_RESIDUAL = 1e-4
 NEARLY_WHOLE = 50  # a κ within this factor of the modulus becomes it, which saves a solve
 LEAST_GAIN = 3  # another solve must promise to divide the error by this
 MOST_KEPT = 1e9  # κ/μ beyond which round-off would swamp the matrix
+# At large strain, round-off in I + ∇u is a strain of 1e-16, which κ makes a false stress.
+MOST_OVER_THE_STRESS = 1e12
 TRANSITION = 1.4  # a weight rises from 0 to 1 while its measure grows by this factor
 
 # A pull along the fibres that a side load hides.
