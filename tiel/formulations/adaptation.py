@@ -24,6 +24,7 @@ from tiel.formulations.kappa import (
     PULL,
     ROUND_OFF_IN_DISPLACEMENT,
     ROUND_OFF_IN_STRESS,
+    SHEAR_ACROSS,
     SIDEWAYS,
     TOLERANCE,
     TRANSITION,
@@ -58,6 +59,14 @@ def review_kappa(solid: Solid) -> tuple[Kappa | None, list[Diagnostic]]:
             return dict(zip(solid.splits, kappa, strict=True)), []
         is_unresolved = parallel.anywhere(solid.m.domain.comm, review.is_unresolved().any())
     return None, [_UNRESOLVED] if is_unresolved else []
+
+
+def stress_noise(solid: Solid) -> float:
+    """Return ‖κ r‖/‖σ‖ where κ has been raised: the part of the stress that may be locking."""
+    if not (isinstance(solid, Robust) and solid.is_kappa_raised):
+        return 0.0
+    with np.errstate(all="ignore"):
+        return parallel.largest(solid.m.domain.comm, _Review(solid).stress_noise().ravel())
 
 
 class _Review:
@@ -116,6 +125,10 @@ class _Review:
         carries = has_multiplier & (self._over_onset > 1) & (self._slip > 0)
         return carries & np.where(is_at_the_limit, is_too_stiff, is_rough)
 
+    def stress_noise(self) -> np.ndarray:
+        noise = self._norm(self._kept**2 * self._cells.residual_squared) / self._stress
+        return np.where((self.kappa > self._usual) & (self._over_onset > 1), noise, 0)
+
     def _balanced_kappa(self) -> np.ndarray:
         """Return the κ that balances the errors in strain and stress, as far as it is needed."""
         cells = self._cells
@@ -165,6 +178,7 @@ class _Review:
             self._over_onset,
             mean_stress / self._stress / PULL,
             self._displacement / along / SIDEWAYS,
+            self._strain / self._norm(cells.gradient_squared) / SHEAR_ACROSS,
             self._slip / along / UNRESOLVED_ALONG,
             MOST_KEPT * self._mu / self._modulus,  # inextensible fibres have no stretch to find
         )

@@ -13,7 +13,7 @@ from dolfinx import fem
 from ufl import inner
 from ufl.core.expr import Expr
 
-_OF_A_TERM = 4  # integrals
+_OF_A_TERM = 5  # integrals
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class CellIntegrals:
     stress_squared: np.ndarray
     residual_squared: np.ndarray  # of the constraint residual e − c T
     along_squared: np.ndarray  # of Nᵀu, the displacement in the term's direction
+    gradient_squared: np.ndarray  # of Nᵀ∇u, without any free expansion
 
 
 class CellIntegrator:
@@ -80,5 +81,8 @@ def _integrands_of_term(potential: Potential, term: SplitTerm) -> list[Expr]:
         is_slack = ufl.And(ufl.le(term.multiplier, 0), ufl.le(term.stiff.strain, 0))
         residual = ufl.conditional(is_slack, 0, residual)
     stress = term.share * term.multiplier + term.kept * term.kept_strain()
-    along = potential.direction_of(term).T * padded(potential.deformation.u)
-    return [stress, stress**2, residual**2, inner(along, along)]
+    d = potential.deformation
+    N = potential.direction_of(term)
+    along = N.T * padded(d.u)
+    gradient = N.T * (d.elastic_strain + ufl.skew(d.H))
+    return [stress, stress**2, residual**2, inner(along, along), inner(gradient, gradient)]

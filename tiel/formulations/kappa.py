@@ -44,6 +44,7 @@ TRANSITION = 1.4  # a weight rises from 0 to 1 while its measure grows by this f
 # A pull along the fibres that a side load hides.
 PULL = 0.1  # the mean of σ over its root mean square. Bending alone has no mean
 SIDEWAYS = 2  # ‖u‖/‖Nᵀu‖. A pressure has no sideways, and so is never such a pull
+SHEAR_ACROSS = 1.4  # ‖ε‖/‖Nᵀ∇u‖. Below it fibres slide along each other, and that would lock
 UNRESOLVED_ALONG = 0.05  # ‖h r‖/‖Nᵀu‖. The motion along the fibres is then error, and cannot lock
 
 # Below these, a residual is round-off, as in a uniform stress or a rigid motion.
