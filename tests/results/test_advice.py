@@ -263,6 +263,24 @@ def test_a_part_that_a_pull_on_another_has_locked_is_pointed_out():
     assert advice_on(solve(plain)) == []
 
 
+def run_out(degrees):
+    """A strip is pulled along fibres that leave its free edge, and is bent a little."""
+    angle = np.radians(degrees)
+    load = Load(on="xmax", traction=[np.cos(angle), np.sin(angle) + 0.01])
+    mesh = lattice("triangle", (2, 1), (8, 4))
+    held = [Support(on="xmin", u=[0, 0])]
+    sections = [Section(ratios(1e6), angle=degrees)]
+    return solve(cantilever(mesh, sections=sections, supports=held, loads=[load]))
+
+
+@pytest.mark.filterwarnings("ignore:the stiff terms carry nearly all")
+def test_a_wedge_of_fibres_that_misses_the_support_does_not_lock_in_silence():
+    # Bending alone gives 0.052. The wedge's shear adds to that.
+    assert run_out(5).displacement_at((2, 0.6))[1] > 0.07
+    codes = {line.code for line in advice_on(run_out(2))}
+    assert codes & {"part-may-have-locked", "mesh-too-coarse"}
+
+
 def test_slenderness_is_integrated_again_only_if_the_nodes_move(monkeypatch):
     mesh = lattice("quadrilateral", (1, 1), (2, 2))
     assert slenderness_of(body_of(mesh)) == pytest.approx(2 * np.sqrt(2))

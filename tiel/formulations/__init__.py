@@ -1,6 +1,6 @@
 """The choice of fields and quadrature: the paper's elements, robust, and users' own."""
 
-from tiel.formulations.adaptation import review_kappa
+from tiel.formulations.adaptation import review_kappa, stress_noise
 from tiel.formulations.base import UNSUPPORTED, Fields, Formulation, Held
 from tiel.formulations.catalogue import BUILT_IN, Choice, find_element
 from tiel.formulations.definiteness import least_eigenvalues
@@ -38,5 +38,6 @@ __all__ = [
     "least_eigenvalues",
     "review_kappa",
     "stiffened",
+    "stress_noise",
     "stress_over_shear",
 ]

@@ -33,6 +33,7 @@ _COARSE_MESH_ERROR = 0.12
 _CELL_SIZED_MODE_ERROR = 0.5
 # The limit in a nonlinear solve, where `robust` cannot treat a part of a material separately. It
 # is lower, since a part that locks looks smoother than it is.
+_MOST_STRESS_NOISE = 0.15  # smooth solutions on coarse meshes reach 0.14
 _LOCKED_PART_ERROR = 0.08
 # The limit for the cells at the peak stress. A small notch has too little of the energy to show
 # in the estimate of the whole.
@@ -49,7 +50,8 @@ def all_advice_on(solution: Solution) -> list[Diagnostic]:
 
 def advice_on(solution: Solution) -> list[Diagnostic]:
     """Return the advice on the mesh, and on what the model leaves out."""
-    on_the_mesh = _on_the_error(solution) or _on_a_hidden_part(postprocessor_of(solution))
+    post = postprocessor_of(solution)
+    on_the_mesh = _on_the_error(solution) or _on_a_hidden_part(post) or _on_stress_noise(post)
     return on_the_mesh + advice_on_the_model(solution)
 
 
@@ -94,6 +96,18 @@ def _on_a_hidden_part(post: PostProcessor) -> list[Diagnostic]:
         f"{percent(np.sqrt(weighted / whole))} where the body strains most, as in "
         f"{body.first_of(cells)}. If that part bends, it may have locked, and be far too stiff. "
         "Refine it, and give it a material of its own with the same constants."
+    )
+    return [Diagnostic("part-may-have-locked", message)]
+
+
+def _on_stress_noise(post: PostProcessor) -> list[Diagnostic]:
+    """An answer that has locked looks smooth to the estimate, but its stiff stress oscillates."""
+    if not post.stress_noise > _MOST_STRESS_NOISE:
+        return []
+    message = (
+        f"stiff terms carry the load, and their stress oscillates by {percent(post.stress_noise)} "
+        "within cells. The body may have locked, as where fibres run out at a slight angle to a "
+        "free edge. Refine it several times over, or let the cells follow the fibres."
     )
     return [Diagnostic("part-may-have-locked", message)]
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
-from tiel.formulations import Snapshot, Solid
+from tiel.formulations import Snapshot, Solid, stress_noise
 from tiel.problem import Problem, strength_of
 from tiel.results.accuracy import Estimate, estimate_error, strain_and_rotation
 from tiel.results.postprocessor import Model, PostProcessor
@@ -51,7 +51,11 @@ class SolutionMaker:
             axial_strain=self._axial_strain(),
             axial_force=system.axial_force() if is_prism else None,
             factor=system.state.factor,
-            _post=replace(post, is_stiffened=system.solid.is_kappa_raised),
+            _post=replace(
+                post,
+                is_stiffened=system.solid.is_kappa_raised,
+                stress_noise=stress_noise(system.solid),
+            ),
         )
 
     def shape(self, energy: float) -> Solution:

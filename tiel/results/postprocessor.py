@@ -59,6 +59,7 @@ class PostProcessor:
     shapes: other answers on this mesh, whose errors count too.
     unloaded: the answer without its loads, and how much of that acts.
     is_stiffened: κ has been raised, as stiff terms carry the load.
+    stress_noise: the part of those terms' stress that then oscillates within cells.
     second_order: the share by which the next terms in the load would change a linear answer.
     shortfall: why refining stopped before it met its tolerance.
     why_stopped: the error that ended the solve, if this is the last state that it reached.
@@ -76,6 +77,7 @@ class PostProcessor:
     shapes: Sequence["PostProcessor"] = ()
     unloaded: tuple["PostProcessor", float] | None = None
     is_stiffened: bool = False
+    stress_noise: float = 0.0
     second_order: float = 0.0
     shortfall: Diagnostic | None = None
     why_stopped: str = ""
