@@ -7,7 +7,7 @@ At large strain each of the five terms is an energy of the deformation gradient 
 variation at rest is the paper's term. J is det F, and s = |F a| is the stretch of the fibre.
 """
 
-from tiel.materials.laws.invariants import I1, I4, I5, ln_J
+from tiel.materials.laws import I1, I4, I5, ln_J
 from tiel.mechanics import (
     IDENTITY,
     Medium,

@@ -29,12 +29,15 @@ from tiel.materials.laws.fibres import (
     linear_fibres,
     mean_strain,
 )
-from tiel.materials.laws.invariants import expm1, green_strain
+from tiel.materials.laws.invariants import I1, I4, I5, expm1, green_strain, ln_J
 from tiel.materials.laws.linear_sets import any_constants, five_constants, in_five_moduli, in_modes
 from tiel.materials.laws.named import Guccione, HolzapfelOgden, MooneyRivlin, Yeoh
 from tiel.materials.laws.user import Hyperelastic, UserLaw, constants_of, is_law
 
 __all__ = [
+    "I1",
+    "I4",
+    "I5",
     "LAW_CONSTANTS",
     "NAMED_LAWS",
     "Frame",
@@ -69,6 +72,7 @@ __all__ = [
     "in_modes",
     "is_law",
     "linear_fibres",
+    "ln_J",
     "material_of_law",
     "material_point_of",
     "mean_strain",
