@@ -1,6 +1,14 @@
 """One file for each kind of question."""
 
 from tiel.analyses.choice import MOST_STEPS, check_analysis, check_refinement, solve
+from tiel.analyses.nonlinear import NonlinearStatic
 from tiel.analyses.static import LinearStatic
 
-__all__ = ["MOST_STEPS", "LinearStatic", "check_analysis", "check_refinement", "solve"]
+__all__ = [
+    "MOST_STEPS",
+    "LinearStatic",
+    "NonlinearStatic",
+    "check_analysis",
+    "check_refinement",
+    "solve",
+]

@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from tiel.analyses import LinearStatic
-from tiel.analyses.nonlinear import NonlinearStatic
+from tiel.analyses import LinearStatic, NonlinearStatic
 from tiel.formulations import UNSUPPORTED, Element
 from tiel.materials import TENSOR, VOIGT, Material, paper_material
 from tiel.mesh import panel
