@@ -104,8 +104,10 @@ class _Review:
         self._ceiling = np.minimum(self._greatest, self._most)
         self._strain = self._norm(cells.strain_squared)
         self._displacement = self._norm(cells.displacement_squared)
+        self._residual_stress = self._norm(self._kept**2 * cells.residual_squared)
         self._slip = self._significant_slip()
-        self._over_onset = self._stress / self._strain / (ONSET * self._unit)
+        self._engaged = self._stress / self._strain
+        self._over_onset = self._engaged / (ONSET * self._unit)
 
     def next_kappa(self) -> np.ndarray:
         wanted = np.maximum(self._balanced_kappa(), self.kappa)
@@ -126,7 +128,7 @@ class _Review:
         return carries & np.where(is_at_the_limit, is_too_stiff, is_rough)
 
     def stress_noise(self) -> np.ndarray:
-        noise = self._norm(self._kept**2 * self._cells.residual_squared) / self._stress
+        noise = self._residual_stress / self._stress
         return np.where((self.kappa > self._usual) & (self._over_onset > 1), noise, 0)
 
     def _balanced_kappa(self) -> np.ndarray:
@@ -150,7 +152,7 @@ class _Review:
         beside_the_matrix = _weight(self._over_onset, error / TOLERANCE)
         residual = (self._slip > 0) * self._norm(self._cells.residual_squared)
         alone = _weight(
-            self._stress / self._strain / (IDLE_MATRIX * self._mu),
+            self._engaged / (IDLE_MATRIX * self._mu),
             residual / self._strain / NEGLIGIBLE_RESIDUAL,
         )
         return np.maximum(beside_the_matrix, alone)
@@ -195,9 +197,8 @@ class _Review:
         cells = self._cells
         body = self._composition.body
         slip = self._norm(body.domain.h(body.dim, body.cells) ** 2 * cells.residual_squared)
-        residual_stress = self._norm(self._kept**2 * cells.residual_squared)
         stress = self._norm(cells.stress_squared + cells.initial_stress_squared)
-        is_significant = residual_stress > ROUND_OFF_IN_STRESS * stress
+        is_significant = self._residual_stress > ROUND_OFF_IN_STRESS * stress
         is_significant &= slip > ROUND_OFF_IN_DISPLACEMENT * self._displacement
         return np.where(self._acts & is_significant, slip, 0)
 
