@@ -21,7 +21,7 @@ def cord_rubber(k):
     def energy(e, composition):
         dyads = [ufl.as_matrix(np.outer(a, a).tolist()) for a in CORDS]
         terms = [StiffTerm(f"cord {i}", ufl.inner(N, e), k) for i, N in enumerate(dyads)]
-        terms.append(StiffTerm("volume", ufl.tr(e), k, norm=3, is_bulk=True))
+        terms.append(StiffTerm("volume", ufl.tr(e), k, norm=3, bulk_weight=1))
         return StrainEnergy(ufl.inner(e, e), terms)
 
     def solid(setting):

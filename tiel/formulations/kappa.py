@@ -67,7 +67,7 @@ def usual_kappa(stiff: StiffTerm, composition: Composition) -> np.ndarray:
         return composition.by_cell(0.0)
     k = composition.by_cell(stiff.modulus)
     unit = composition.by_cell(lambda law: law.softest) / composition.by_cell(stiff.norm)
-    bulk = composition.by_cell(stiff.is_bulk)
+    bulk = composition.by_cell(stiff.bulk_weight)
     is_fibre = stiff.name == "T" and not composition.is_modal
     directed = (_FIBRE if is_fibre else _DIRECTED)[composition.body.dim]
     least = unit * (bulk * _BULK + (1 - bulk) * directed)
@@ -89,4 +89,4 @@ def floor_by_size(split: Split, composition: Composition) -> np.ndarray:
     wanted = _GROWTH[body.dim] * body.diameter / sizes * softest
     most = split.usual + _MOST_GROWTH * split.carried
     is_graded = split.acts & ~split.is_exponential
-    return np.where(is_graded, np.minimum((1 - split.is_bulk) * wanted, most), 0)
+    return np.where(is_graded, np.minimum((1 - split.bulk_weight) * wanted, most), 0)

@@ -55,7 +55,7 @@ class Robust(Potential):
         m = self.m
         composition = self.composition
         comm = m.domain.comm
-        is_directed = any((x.acts & (x.is_bulk < 0.5)).any() for x in splits)
+        is_directed = any((x.acts & (x.bulk_weight < 0.5)).any() for x in splits)
         is_directed = parallel.anywhere(comm, is_directed)
         shear = composition.by_cell(lambda law: law.shear)
         softest = composition.by_cell(lambda law: law.softest)

@@ -31,7 +31,7 @@ _LEAST_SHARE = 1e-6  # with none at all, nothing would determine the multiplier
 class Split:
     """The numbers of one multiplier. Arrays are by cell, ghosts included. Collective.
 
-    modulus, norm, is_bulk: those of the stiff term in each cell. The modulus is 0 if there is none.
+    modulus, norm, bulk_weight: those of each cell's stiff term. Without one, the modulus is 0.
     usual: κ₀. kappa: κ. floor: what a cell keeps at least, because of its size.
     acts: whether the multiplier carries anything.
     """
@@ -54,7 +54,7 @@ class Split:
 
         self.modulus = joined(composition.by_cell(x.stiff.modulus) for x in terms)
         self.norm = joined(composition.by_cell(x.stiff.norm) for x in terms)
-        self.is_bulk = joined(composition.by_cell(x.stiff.is_bulk) for x in terms)
+        self.bulk_weight = joined(composition.by_cell(x.stiff.bulk_weight) for x in terms)
         self.is_exponential = joined(composition.by_cell(x.stiff.stiffening) for x in terms) > 0
         self.usual = self.kappa = joined(usual)
         self.floor = np.zeros_like(self.usual)

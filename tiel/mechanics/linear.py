@@ -48,7 +48,7 @@ def _five_constants(e: Expr, composition: Composition) -> StrainEnergy:
         inner(N, e),
         lambda law: law.K,
         norm=lambda law: (1 if law.plane_stress else 2) + _n(law) ** 2,
-        is_bulk=lambda law: law.bulk_weight,
+        bulk_weight=lambda law: law.bulk_weight,
         direction=N,
     )
     shears = _stiff_shears(e, composition) if composition.has_stiff_shear else []
@@ -100,7 +100,7 @@ def _mode(j: int, e: Expr, composition: Composition) -> StiffTerm:
         mode_name(j),
         inner(N, e),
         lambda law: law.moduli[j],
-        is_bulk=lambda law: bulk_weight(law.tensors[j].trace()),
+        bulk_weight=lambda law: bulk_weight(law.tensors[j].trace()),
         direction=N,
     )
 

@@ -138,9 +138,9 @@ class StVenantKirchhoff(_ClassicalLaw):
         terms = []
         for j, mode in enumerate(np.argsort(-moduli, kind="stable")):
             N = (vectors[mode] / KELVIN)[TENSOR]
-            is_bulk = bulk_weight(np.trace(N))
+            weight = bulk_weight(np.trace(N))
             terms.append(
-                StiffTerm(mode_name(j), inner(m.constant(N), e), moduli[mode], is_bulk=is_bulk)
+                StiffTerm(mode_name(j), inner(m.constant(N), e), moduli[mode], bulk_weight=weight)
             )
         return StrainEnergy(ufl.zero(), terms)
 
@@ -149,7 +149,7 @@ class StVenantKirchhoff(_ClassicalLaw):
 
 
 def _bulk(strain: Expr, K: float) -> StiffTerm:
-    return StiffTerm("P", strain, K, norm=3, is_bulk=True)
+    return StiffTerm("P", strain, K, norm=3, bulk_weight=1)
 
 
 def _isochoric_strain(F: Expr) -> Expr:

@@ -17,12 +17,12 @@ class StiffTerm:
     """The energy ½ k e² of a scalar strain e, with a modulus k from zero to infinity.
 
     With a `stiffening` b, the energy is k (exp(b e²) − 1) / (2b) instead. At small strain, e is
-    N:ε for some tensor N. The modulus, `norm` and `is_bulk` are numbers. Where one term serves
-    several materials, each is instead a function that takes a material's law.
+    N:ε for some tensor N. The modulus, `norm` and `bulk_weight` are numbers. Where one term
+    serves several materials, each is instead a function that takes a material's law.
 
     name: the name of its multiplier among a solution's fields.
     norm: N:N.
-    is_bulk: from 0 to 1, how far N is like the identity, and so the term's stress a pressure.
+    bulk_weight: from 0 to 1, how far N is like the identity, and so the term's stress a pressure.
     is_volume: whether e is ln J.
     log_rate: if it is not zero, exp(log_rate × e) is a stretch or a ratio of volumes.
     direction: N itself, if the term is linear.
@@ -35,7 +35,7 @@ class StiffTerm:
     tension_only: bool = False
     stiffening: float = 0.0
     norm: Any = 1.0
-    is_bulk: Any = False
+    bulk_weight: Any = 0
     is_volume: bool = False
     log_rate: float = 0.0
     direction: Expr = None
@@ -76,4 +76,4 @@ class Frame:
 
 def volume(ln_J: Expr, K: float) -> StiffTerm:
     """Return the volumetric term ½ K (ln J)²."""
-    return StiffTerm("P", ln_J, K, norm=3, is_bulk=True, is_volume=True, log_rate=1)
+    return StiffTerm("P", ln_J, K, norm=3, bulk_weight=1, is_volume=True, log_rate=1)

@@ -32,7 +32,7 @@ def five_constants(F: Expr, m: Frame, law: Law) -> StrainEnergy:
     """Return the same energy, split as shear plus ½ E_l (ln s)² plus ½ K (ln J + (n − 1) ln s)²."""
     shear = in_five_moduli(F, m, replace(law, E_l=0, K=0))
     soft = shear.soft + sum(m.constant(x.modulus) / 2 * x.strain**2 for x in shear.stiff)
-    bulk = replace(volume(ln_J(F), law.K), is_bulk=law.bulk_weight)
+    bulk = replace(volume(ln_J(F), law.K), bulk_weight=law.bulk_weight)
     if law.isotropic:
         return StrainEnergy(soft, [bulk])
     ln_s = ln(I4(F, m.a)) / 2
@@ -75,7 +75,7 @@ def in_modes(e: Expr, m: Frame, law: ModalLaw) -> StrainEnergy:
             return volume(ufl.tr(e), k / 3)
         strain = inner(m.constant(N), e)
         trace = np.trace(N)
-        return StiffTerm(mode_name(j), strain, k, is_bulk=bulk_weight(trace), log_rate=trace)
+        return StiffTerm(mode_name(j), strain, k, bulk_weight=bulk_weight(trace), log_rate=trace)
 
     modes = zip(law.moduli, law.tensors, strict=True)
     return StrainEnergy(ufl.zero(), [term(j, k, N) for j, (k, N) in enumerate(modes)])

@@ -66,8 +66,8 @@ class Hyperelastic(NonlinearMaterial):
         directions = kelvin(rest.directions)
         for term, strain, N in zip(energy.stiff, rest.strains, directions, strict=True):
             if abs(strain) < 1e-12 and N @ N > 1e-12:
-                is_bulk = bulk_weight(N[:3].sum() / np.linalg.norm(N))
-                stiff.append(replace(term, norm=N @ N, is_bulk=is_bulk))
+                weight = bulk_weight(N[:3].sum() / np.linalg.norm(N))
+                stiff.append(replace(term, norm=N @ N, bulk_weight=weight))
             else:  # what is squared is no strain: it is not zero at rest, or has no slope there
                 soft += term.whole()
         # An incompressible law may have a pressure at rest, as ½ μ (I1 − 3) does.
