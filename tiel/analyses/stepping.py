@@ -68,9 +68,7 @@ class Stepper:
         self._newton = newton
         self._solver = solver
         self._length = 1.0
-        self._stability = Stability(
-            equilibrium.system.boundary_conditions.unstable_rigid_modes, is_stable=True
-        )
+        self._stability = Stability(equilibrium.unstable_rigid_modes, is_stable=True)
         self.has_cut = False
         self.magnification = 1.0
 
@@ -213,7 +211,7 @@ class Stepper:
         solver = self._solver
         with suppress(SolveError):
             count = solver.negative_modes()
-            if count <= equilibrium.system.boundary_conditions.unstable_rigid_modes:
+            if count <= equilibrium.unstable_rigid_modes:
                 return Stability(count, is_stable=True)
             self._rule_out_false_modes()
         return stability_of(equilibrium, solver)

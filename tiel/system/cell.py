@@ -55,6 +55,7 @@ class Cell:
         unknowns[1] = 0 * unknowns[1]
         system.state.set_unknowns(unknowns)
         u = system.state.u
+        assert system.boundary_conditions.floating is not None
         system.boundary_conditions.floating.remove_rigid_motion(u)
         X = system.space.tabulate_dof_coordinates() - self._body.bounds.mean(axis=0)
         if self._to_centres is not None:

@@ -9,6 +9,7 @@ from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.jit import integrate
 from tiel.solvers import Assembler, BlockSystem, ConstraintMap, Hints, Sum
+from tiel.system.constraints import NonlinearBoundaryConditions
 from tiel.system.inversion import Inversion
 from tiel.system.limits import self_stresses
 from tiel.system.system import System
@@ -45,6 +46,7 @@ class Equilibrium:
     def __init__(self, system: System) -> None:
         self.system = system
         self._state = system.state
+        assert isinstance(system.boundary_conditions, NonlinearBoundaryConditions)
         self._boundary_conditions = system.boundary_conditions
         if self._boundary_conditions.floating:
             self._tell_free_body_its_loads()
@@ -63,6 +65,11 @@ class Equilibrium:
     @property
     def unknowns(self) -> list[np.ndarray]:
         return self._state.unknowns
+
+    @property
+    def unstable_rigid_modes(self) -> int:
+        """The negative eigenvalues that come from a free body's rigid motions, and do no harm."""
+        return self._boundary_conditions.unstable_rigid_modes
 
     @property
     def hints(self) -> Hints:
@@ -270,10 +277,9 @@ class Equilibrium:
                 return self.matrix.reactions(self._step)
             return last.forces(self._residual[0])
 
-        constraints: ConstraintMap = self._boundary_conditions.correction_constraints(
+        return self._boundary_conditions.correction_constraints(
             self.unknowns[0], self.factor, forces, self.system.supports, is_strict
         )
-        return constraints
 
     def _move_along(
         self, start: Sequence[np.ndarray], change: Sequence[np.ndarray], t: float

@@ -81,7 +81,7 @@ class System:
         self.space = self.state.u.function_space
         parts: list[Support | Load] = [*problem.supports, *problem.loads]
         self._mesh_warnings = mesh_warnings(problem.mesh, parts, problem.constraints)
-        self.boundary_conditions: Any = (
+        self.boundary_conditions = (
             BoundaryConditions(problem, self.space)
             if is_linear
             else NonlinearBoundaryConditions(problem, self.space, is_large)
@@ -115,9 +115,7 @@ class System:
 
     def warnings(self) -> list[Diagnostic]:
         """Return what is known before any solve."""
-        found: list[Diagnostic] = (
-            self._mesh_warnings + self.boundary_conditions.warnings + self.solid.warnings()
-        )
+        found = self._mesh_warnings + self.boundary_conditions.warnings + self.solid.warnings()
         if self.solid.degree < self.problem.mesh.degree:
             found.append(_LINEAR_ON_CURVED)
         return found
@@ -194,13 +192,12 @@ class System:
 
     def constraints_at_rest(self) -> ConstraintMap:
         """Return the map u = P û + g of the undeformed body, under the whole load."""
-        constraints: ConstraintMap = self.boundary_conditions.constraints(self.supports)
-        return constraints
+        return self.boundary_conditions.constraints(self.supports)
 
     def reactions(self, total: np.ndarray) -> dict[str, np.ndarray]:
         """Share out the forces of the constraints by name, and add those of the other supports."""
         weak = {n: -self.assembler(term.residual())()[0] for n, term in self.supports.items()}
-        return dict(self.boundary_conditions.reactions(total, weak))
+        return self.boundary_conditions.reactions(total, weak)
 
     def axial_force(self, with_initial_stress: bool = True) -> float:
         """Return ∫ σ_zz over the section of a prism, by the formulation's own quadrature."""
