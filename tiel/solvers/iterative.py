@@ -23,6 +23,8 @@ DEFAULTS: dict[str, Any] = {
     "ksp_atol": 0,
     "ksp_max_it": 500,
     "ksp_gmres_restart": 100,
+    # Without it, GMRES can stall just short of the tolerance beside a multiplier that is faint.
+    "ksp_gmres_cgs_refinement_type": "refine_ifneeded",
     "u_mg_levels_ksp_type": "chebyshev",
     "u_mg_levels_ksp_chebyshev_esteig": "0,0.1,0,1.1",
     "u_mg_levels_ksp_max_it": 2,
