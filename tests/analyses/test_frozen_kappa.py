@@ -71,6 +71,8 @@ def test_refusals():
     for wrong in (30, {"T": 30}, kappa):
         with pytest.raises(InputError, match="on the same mesh"):
             solve(replace(problem, mesh=box("triangle")), kappa=wrong)
+    with pytest.raises(InputError, match="stiff term in kappa 'fibre'"):
+        solve(problem, kappa={"fibre": kappa["T"]})
     kappa["T"].x.array[0] = np.nan
     with pytest.raises(InputError, match="not a number"):
         solve(problem, kappa=kappa)

@@ -6,7 +6,7 @@ from functools import partial
 from tiel.formulations import Kappa, Solid, review_kappa
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
-from tiel.runtime.errors import InputError, SolveError
+from tiel.runtime.errors import InputError, SolveError, unknown
 from tiel.runtime.progress import log
 from tiel.solvers import Solver
 from tiel.system import LinearEquations
@@ -96,6 +96,10 @@ def checked_kappa(solid: Solid, frozen: FrozenKappa) -> Kappa | None:
 
     if not (isinstance(frozen, Mapping) and all(map(fits, frozen.values()))):
         raise InputError("kappa needs the `kappa` of a solution on the same mesh.")
+    stiff_terms = dict.fromkeys(term.name for part in solid.parts for term in part.energy.stiff)
+    for name in frozen:
+        if name not in stiff_terms:
+            raise InputError(unknown("stiff term in kappa", str(name), stiff_terms))
     for name, split in solid.splits.items():
         if name in frozen:
             values = frozen[name].x.array[frozen[name].function_space.dofmap.list[:, 0]]

@@ -87,8 +87,9 @@ class LinearStatic:
         def solve() -> None:
             self._answer = equations.solve(self._solver)
 
-        solve()
         solid = self.system.solid
+        frozen = checked_kappa(solid, self._frozen)
+        solve()
         solve_with = partial(solve_linear_with, equations, self._solver, solve)
-        warnings = adapt_kappa(solid, solve_with, checked_kappa(solid, self._frozen))
+        warnings = adapt_kappa(solid, solve_with, frozen)
         return warnings + self._answer.warnings
