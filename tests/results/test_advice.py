@@ -263,14 +263,14 @@ def test_a_part_that_a_pull_on_another_has_locked_is_pointed_out():
     assert advice_on(solve(plain)) == []
 
 
-def run_out(degrees):
+def run_out(degrees, p=1e6, side=0.01, **options):
     """A strip is pulled along fibres that leave its free edge, and is bent a little."""
     angle = np.radians(degrees)
-    load = Load(on="xmax", traction=[np.cos(angle), np.sin(angle) + 0.01])
+    load = Load(on="xmax", traction=[np.cos(angle), np.sin(angle) + side])
     mesh = lattice("triangle", (2, 1), (8, 4))
     held = [Support(on="xmin", u=[0, 0])]
-    sections = [Section(ratios(1e6), angle=degrees)]
-    return solve(cantilever(mesh, sections=sections, supports=held, loads=[load]))
+    sections = [Section(ratios(p), angle=degrees)]
+    return solve(cantilever(mesh, sections=sections, supports=held, loads=[load]), **options)
 
 
 @pytest.mark.filterwarnings("ignore:the stiff terms carry nearly all")
@@ -279,6 +279,13 @@ def test_a_wedge_of_fibres_that_misses_the_support_does_not_lock_in_silence():
     assert run_out(5).displacement_at((2, 0.6))[1] > 0.07
     codes = {line.code for line in advice_on(run_out(2))}
     assert codes & {"part-may-have-locked", "mesh-too-coarse"}
+
+
+@pytest.mark.filterwarnings("ignore:the stiff terms carry nearly all")
+@pytest.mark.parametrize("p", [3e3, 1e4, 3e4, 1e6])
+def test_kappa_does_not_feed_on_the_locking_of_such_a_wedge(p):
+    # Fine meshes give 0.045, and the whole modulus would give under 0.007 on this one.
+    assert run_out(5, p, side=0).displacement_at((2, 0.6))[1] > 0.02
 
 
 def test_slenderness_is_integrated_again_only_if_the_nodes_move(monkeypatch):

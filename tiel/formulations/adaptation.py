@@ -15,6 +15,7 @@ from tiel.formulations.kappa import (
     IDLE_MATRIX,
     KAPPA_OVER_ENGAGED,
     LEAST_GAIN,
+    LOCKING_NOISE,
     MOST_KEPT,
     MOST_OVER_THE_STRESS,
     NEARLY_WHOLE,
@@ -106,6 +107,8 @@ class _Review:
         self._displacement = self._norm(cells.displacement_squared)
         self._residual_stress = self._norm(self._kept**2 * cells.residual_squared)
         self._slip = self._significant_slip()
+        residual = (self._slip > 0) * self._norm(cells.residual_squared)
+        self._relative_residual = residual / self._strain
         self._engaged = self._stress / self._strain
         self._over_onset = self._engaged / (ONSET * self._unit)
 
@@ -115,7 +118,9 @@ class _Review:
         is_settled = 1 - self._worth_a_solve(wanted).max(axis=0)
         for_a_pull = self._between(self._usual, self._ceiling, is_settled * self._hidden_pull())
         wanted = np.maximum(wanted, for_a_pull)
-        return self._between(self.kappa, wanted, self._worth_a_solve(wanted))
+        # Locking raises R too, so κ would feed on it.
+        has_locked = _weight(self._residual_stress / self._stress / LOCKING_NOISE)
+        return self._between(self.kappa, wanted, (1 - has_locked) * self._worth_a_solve(wanted))
 
     def is_unresolved(self) -> np.ndarray:
         cells = self._cells
@@ -138,9 +143,10 @@ class _Review:
         stress_by_strain = np.sqrt(cells.stress_squared * cells.strain_squared)
         engaged = self._stress**2 / self._total(stress_by_strain)
         wanted = np.fmin(KAPPA_OVER_ENGAGED * engaged, self._ceiling)
-        wanted = self._between(
-            wanted, self._ceiling, _weight(NEARLY_WHOLE * wanted / self._modulus)
-        )
+        # Where R is modest and the strain is mostly real, the whole modulus could lock.
+        is_safe = (self._over_onset * self._relative_residual).max(axis=0)
+        is_nearly_whole = _weight(NEARLY_WHOLE * wanted / self._modulus, is_safe)
+        wanted = self._between(wanted, self._ceiling, is_nearly_whole)
         wanted = np.minimum(wanted, self._local_limit())
 
         # Where one term carries the load, the strain is so small that every residual counts.
@@ -150,10 +156,8 @@ class _Review:
         """Return the weight with which each term carries the load, and has an error that shows."""
         error = self._relative_slip * engaged / (ONSET * self._unit)
         beside_the_matrix = _weight(self._over_onset, error / TOLERANCE)
-        residual = (self._slip > 0) * self._norm(self._cells.residual_squared)
         alone = _weight(
-            self._engaged / (IDLE_MATRIX * self._mu),
-            residual / self._strain / NEGLIGIBLE_RESIDUAL,
+            self._engaged / (IDLE_MATRIX * self._mu), self._relative_residual / NEGLIGIBLE_RESIDUAL
         )
         return np.maximum(beside_the_matrix, alone)
 

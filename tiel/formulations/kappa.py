@@ -35,6 +35,7 @@ TOLERANCE = 0.02
 IDLE_MATRIX = 300
 NEGLIGIBLE_RESIDUAL = 1e-4
 NEARLY_WHOLE = 50  # a κ within this factor of the modulus becomes it, which saves a solve
+LOCKING_NOISE = 0.25  # the ‖κ r‖/‖σ‖ beyond which κ is raised no further
 LEAST_GAIN = 3  # another solve must promise to divide the error by this
 MOST_KEPT = 1e9  # κ/μ beyond which round-off would swamp the matrix
 # At large strain, round-off in I + ∇u is a strain of 1e-16, which κ makes a false stress.
