@@ -288,6 +288,14 @@ def test_kappa_does_not_feed_on_the_locking_of_such_a_wedge(p):
     assert run_out(5, p, side=0).displacement_at((2, 0.6))[1] > 0.02
 
 
+@pytest.mark.filterwarnings("ignore:the stiff terms carry nearly all")
+def test_a_tolerance_does_not_accept_a_mesh_on_which_such_a_wedge_has_locked():
+    meshes = run_out(1.4, tolerance=0.05, max_dofs=3000).refinement
+    assert meshes[0].error["estimate"] < 0.05
+    # The first mesh gives the 0.052 of bending alone, and one with 9,000 unknowns gives 0.056.
+    assert meshes[-1].displacement_at((2, 0.6))[1] > 0.055
+
+
 def test_slenderness_is_integrated_again_only_if_the_nodes_move(monkeypatch):
     mesh = lattice("quadrilateral", (1, 1), (2, 2))
     assert slenderness_of(body_of(mesh)) == pytest.approx(2 * np.sqrt(2))

@@ -12,7 +12,9 @@ from tiel.problem import MultiPointConstraint, Problem
 from tiel.results import (
     POINT_LOAD_REMEDY,
     Solution,
+    error_of_locking,
     percent,
+    postprocessor_of,
     with_details,
     with_refinement,
     worst_place,
@@ -76,7 +78,10 @@ class Adaptive:
 
     @property
     def _estimates(self) -> list[float]:
-        return [solution.error["estimate"] or 0.0 for solution in self._solutions]
+        return [
+            max(solution.error["estimate"] or 0.0, error_of_locking(postprocessor_of(solution)))
+            for solution in self._solutions
+        ]
 
     def _solve_on(self, problem: Problem) -> None:
         try:

@@ -1,6 +1,12 @@
 """Post-processing: the totals, stresses, probe values and failure of a solution, and advice."""
 
-from tiel.results.advice import POINT_LOAD_REMEDY, advice_on, all_advice_on, worst_place
+from tiel.results.advice import (
+    POINT_LOAD_REMEDY,
+    advice_on,
+    all_advice_on,
+    error_of_locking,
+    worst_place,
+)
 from tiel.results.categories import categories_of
 from tiel.results.extremes import peaks_of
 from tiel.results.findings import shape_titles, unit_cell_rows
@@ -50,6 +56,7 @@ __all__ = [
     "carried_along",
     "categories_of",
     "check_ends",
+    "error_of_locking",
     "findings_of",
     "force_size_of",
     "forces_of",

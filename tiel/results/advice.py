@@ -31,10 +31,9 @@ _KINKS = (
 _COARSE_MESH_ERROR = 0.12
 # Above this estimate, a buckling mode is about as short as the cells.
 _CELL_SIZED_MODE_ERROR = 0.5
-# The limit in a nonlinear solve, where `robust` cannot treat a part of a material separately. It
-# is lower, since a part that locks looks smoother than it is.
-_MOST_STRESS_NOISE = 0.15  # smooth solutions on coarse meshes reach 0.14
+# The limit in a nonlinear solve is lower, since a part that locks looks smoother than it is.
 _LOCKED_PART_ERROR = 0.08
+_MOST_STRESS_NOISE = 0.15  # smooth solutions on coarse meshes reach 0.14
 # The limit for the cells at the peak stress. A small notch has too little of the energy to show
 # in the estimate of the whole.
 _UNRESOLVED_PEAK_ERROR = 0.3
@@ -100,9 +99,16 @@ def _on_a_hidden_part(post: PostProcessor) -> list[Diagnostic]:
     return [Diagnostic("part-may-have-locked", message)]
 
 
+def error_of_locking(post: PostProcessor) -> float:
+    """Return the relative oscillation of the stiff stress if it suggests locking, or else 0.
+
+    An answer that has locked looks smooth to the estimate.
+    """
+    return post.stress_noise if post.stress_noise > _MOST_STRESS_NOISE else 0.0
+
+
 def _on_stress_noise(post: PostProcessor) -> list[Diagnostic]:
-    """An answer that has locked looks smooth to the estimate, but its stiff stress oscillates."""
-    if not post.stress_noise > _MOST_STRESS_NOISE:
+    if not error_of_locking(post):
         return []
     message = (
         f"stiff terms carry the load, and their stress oscillates by {percent(post.stress_noise)} "
