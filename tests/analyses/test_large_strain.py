@@ -15,7 +15,7 @@ import energies as W
 import numpy as np
 import pytest
 import ufl
-from helpers import RUBBER, box, cantilever, faces, large, linear_field, python, ratios, triclinic
+from helpers import RUBBER, box, cantilever, faces, large, linear_field, ratios, triclinic
 
 
 def faintly_loaded(model, cell, material, more=()):
@@ -234,19 +234,6 @@ def answers(solver):
     stresses = [solution.stress_at((x, 0.4, 0.6)).ravel() for x in (0.2, 0.8)]
     forces = solution.load + solution.reactions["x0"]
     return [*solution.displacement_at((1, 1, 1)), *np.concatenate(stresses), *forces]
-
-
-def test_both_solvers_on_any_number_of_ranks():
-    expected = answers("direct")
-    assert np.abs(expected[:3]).max() > 0.1
-    np.testing.assert_allclose(expected[-3:], 0, atol=1e-8)
-    script = (
-        "import sys; sys.path[:0] = ['tests', 'tests/analyses']; from test_large_strain import *\n"
-        "for x in ('direct', 'iterative'):\n"
-        f"    np.testing.assert_allclose(answers(x), {np.array(expected).tolist()}, atol=1e-6)"
-    )
-    done = python("-c", script, ranks=3)
-    assert done.returncode == 0, done.stderr
 
 
 def test_a_linear_solution_has_steps_too():

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from math import inf
-from pathlib import Path
 
 import tiel
 from tiel import Constraint, Family, InputError, Load, Material, Problem, Section, Support, solve
@@ -13,7 +12,7 @@ from tiel.runtime.parallel import WORLD
 import numpy as np
 import pytest
 import ufl
-from helpers import CARBON, RUBBER, box, cantilever, from_geo, lattice, noors_plate, python, ratios
+from helpers import CARBON, RUBBER, box, cantilever, from_geo, lattice, noors_plate, ratios
 from scipy.optimize import brentq
 
 STEEL = Material.isotropic(E=200e9, nu=0.3)
@@ -390,16 +389,3 @@ def all_three_analyses():
     return np.concatenate(
         [free.frequencies, buckled.buckling_factors, *shapes, *compliance]
     ).tolist()
-
-
-@pytest.mark.filterwarnings("ignore:at the first factor")
-def test_three_ranks_give_the_same():
-    script = """
-from analyses.test_modes import *
-found = all_three_analyses()
-if WORLD.rank == 0: print(*found)"""
-    done = python("-c", script, ranks=3, cwd=Path(__file__).parents[1])
-    assert done.returncode == 0, done.stderr
-    np.testing.assert_allclose(
-        np.array(done.stdout.split(), float), all_three_analyses(), 1e-6, 1e-8
-    )

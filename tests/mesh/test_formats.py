@@ -18,7 +18,6 @@ import samples
 from dolfinx import io
 from helpers import (
     CELLS,
-    assert_only_advice,
     assert_parallel,
     box,
     fibre_at,
@@ -36,20 +35,6 @@ def test_the_bar_in_every_text_format(tmp_path, suffix):
     mesh = read_mesh(written(tmp_path / f"bar{suffix}", samples.BY_SUFFIX[suffix]))
     names = () if suffix in samples.NAMED else (1, 2, 3, 4)
     assert stretch(mesh, *names) == pytest.approx(TIP)
-
-
-def test_on_several_ranks(tmp_path):
-    for suffix, text in samples.BY_SUFFIX.items():
-        written(tmp_path / f"bar{suffix}", text)
-    script = """
-import sys, tiel
-from samples import *
-for suffix in BY_SUFFIX:
-    mesh = tiel.read_mesh(f"{sys.argv[1]}/bar{suffix}")
-    assert abs(stretch(mesh, *(() if suffix in NAMED else (1, 2, 3, 4))) - TIP) < 1e-12
-"""
-    done = python("-c", script, tmp_path, ranks=3, cwd=samples.__file__.rpartition("/")[0])
-    assert_only_advice(done)
 
 
 def netcdf(dimensions, variables, attributes):

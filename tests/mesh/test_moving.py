@@ -1,14 +1,11 @@
 """A user moves the nodes through `mesh.domain.geometry.x`."""
 
-import textwrap
-from pathlib import Path
-
 from tiel import InputError, Load, Support, TielWarning, solve, write_results
 
 import numpy as np
 import pytest
 from decks import SECTION, STEEL, Box, case_of, step
-from helpers import assert_only_advice, from_geo, lattice, python, tension
+from helpers import from_geo, lattice, tension
 
 PULL = [Load(on="xmax", traction=[1e-3, 0])]
 TWO_BLOCKS = """SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 1, 1};
@@ -97,24 +94,3 @@ def test_a_decks_rigid_body_does_not_follow_and_says_so(tmp_path):
     problem.mesh.domain.geometry.x[:, 1] *= 2
     with pytest.warns(TielWarning, match="keeps the weights and levers"):
         solve(problem)
-
-
-def test_ranks_follow_a_move_together_and_must_agree_on_it():
-    script = """
-        import tiel
-        from helpers import lattice, tension
-        mesh = lattice("triangle", (3, 1), (6, 2))
-        problem = tension(mesh, loads=[tiel.Load(on="xmax", traction=[1e-3, 0])])
-        tiel.solve(problem)
-        x = mesh.domain.geometry.x
-        x[x[:, 0] > 2.9, 0] = 5  # which only one rank has
-        assert abs(tiel.solve(problem).displacement_at((5, 0))[0] - 5e-3) < 1e-12
-        x[:, 0] += 0.01 * mesh.comm.rank
-        try:
-            tiel.solve(problem)
-        except tiel.InputError as error:
-            print(error)
-    """
-    done = python("-c", textwrap.dedent(script), ranks=2, cwd=Path(__file__).parents[1])
-    assert_only_advice(done)
-    assert done.stdout.count("to different places") == 2

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from pathlib import Path
 
 from tiel import Family, Load, Material, Orthotropic, Section, SolveError, solve
 from tiel.solvers import Solver, cost, iterative
@@ -15,7 +14,7 @@ from tiel.system import LinearEquations, System
 
 import numpy as np
 import pytest
-from helpers import box, cantilever, lattice, python, ratios
+from helpers import box, cantilever, lattice, ratios
 from petsc4py import PETSc
 from scipy import sparse
 from scipy.spatial.transform import Rotation
@@ -246,19 +245,3 @@ def test_the_work_of_a_factorisation_is_foreseen(cell, sizes, counts):
     mumps = factor._pc.getFactorMatrix()
     assert abs(math.log(work.flops / mumps.getMumpsRinfog(1))) < math.log(3)
     assert abs(math.log(work.entries / mumps.getMumpsInfog(29))) < math.log(2)
-
-
-def test_lines_stay_whole_on_any_number_of_ranks():
-    script = """if True:
-        import sys; sys.path[:0] = [{!r}, {!r}]
-        from test_multigrid import *
-        for materials in [(PLY,) * 4, (CORD,) * 3]:
-            found = solve(laminate("tetrahedron", 0.04, materials), solver="iterative")
-            if found.problem.mesh.comm.rank == 0:
-                print(found.energy, found.solver["iterations"])
-    """.format(*(str(folder) for folder in Path(__file__).parents[:2]))
-    runs = [python("-c", script, ranks=ranks) for ranks in (1, 3)]
-    assert [run.returncode for run in runs] == [0, 0], runs[1].stderr
-    one, three = (np.loadtxt(run.stdout.splitlines()) for run in runs)
-    np.testing.assert_allclose(three[:, 0], one[:, 0], rtol=1e-6)
-    assert (three[:, 1] <= one[:, 1] * 1.2 + 4).all()

@@ -1,6 +1,5 @@
 """The map u = P û + g, with multi-point constraints."""
 
-from pathlib import Path
 from unittest.mock import patch
 
 from tiel import Load, Support
@@ -11,7 +10,7 @@ from tiel.system.constraints.supports import Supports
 
 import numpy as np
 import pytest
-from helpers import CARBON, box, python, ratios, tension
+from helpers import CARBON, box, ratios, tension
 from petsc4py import PETSc
 
 
@@ -74,16 +73,6 @@ def rigid_face(cell, material, solver):
 @pytest.mark.parametrize("cell", ["quadrilateral", "tetrahedron"])
 def test_a_rigid_face(cell, material, solver):
     rigid_face(cell, material, solver)
-
-
-def test_links_between_ranks():
-    script = """
-from system.test_map import *
-for solver in ("direct", "iterative"):
-    rigid_face("tetrahedron", ratios(1e6, 0.99, 0.5), solver)
-"""
-    done = python("-c", script, ranks=3, cwd=Path(__file__).parents[1])
-    assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.parametrize("solver", ["direct", "iterative"])

@@ -1,9 +1,7 @@
 """Sliding, springs, rigid faces, ties, periodic faces and free bodies, against closed forms."""
 
-import json
 import math
 from functools import cache
-from pathlib import Path
 
 from tiel import (
     Constraint,
@@ -28,7 +26,6 @@ from helpers import (
     linear_field,
     meshed,
     model_of,
-    python,
     ratios,
     tensor,
     tractions,
@@ -390,22 +387,3 @@ def everything(cell, solver):
         *found.displacement_at([0.6, 1, 0.3][:dim]),
         *np.ravel(list(found.reactions.values())),
     ]
-
-
-def test_all_at_once_on_three_ranks():
-    script = """
-import sys, json; sys.path.append("system")
-from test_supports import *
-found = [everything(cell, solver) for cell, solver in zip(CELLS[1:3], SOLVERS)]
-test_a_periodic_cell_is_an_endless_body("triangle", "iterative")
-test_a_cyclic_sector_twists_like_the_whole_ring("tetrahedron", "direct")
-test_a_sector_of_lames_tube_with_its_bore_pushed_out("quadrilateral", "iterative")
-test_a_free_body_has_no_mean_motion(CARBON, "iterative")
-test_a_free_body_must_be_in_balance()
-if box("triangle").comm.rank == 0: print(json.dumps(found))
-"""
-    alone = [everything(cell, "direct") for cell in CELLS[1:3]]
-    done = python("-c", script, ranks=3, cwd=Path(__file__).parents[1])
-    assert done.returncode == 0, done.stderr
-    for found, expected in zip(json.loads(done.stdout), alone, strict=True):
-        close(found, expected, 1e-5)

@@ -1,0 +1,137 @@
+"""The Python interface gives the same on three MPI ranks as on one.
+
+A launch takes seconds, so all these cases share one, which runs this file as a script.
+"""
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+from tiel import InputError, Load, read_mesh, solve
+from tiel.runtime.parallel import WORLD
+
+import numpy as np
+import pytest
+import samples
+from analyses import test_large_strain, test_modes
+from helpers import CARBON, lattice, python, ratios, tension, written
+from solvers import test_multigrid
+from system import test_map, test_supports
+
+pytestmark = pytest.mark.filterwarnings("ignore:at the first factor")
+
+
+def every_text_format():
+    with tempfile.TemporaryDirectory() as own:
+        folder = Path(WORLD.bcast(own))
+        for suffix, text in samples.BY_SUFFIX.items():
+            if WORLD.rank == 0:
+                written(folder / f"bar{suffix}", text)
+            WORLD.Barrier()
+            mesh = read_mesh(folder / f"bar{suffix}")
+            names = () if suffix in samples.NAMED else (1, 2, 3, 4)
+            assert samples.stretch(mesh, *names) == pytest.approx(samples.TIP, abs=1e-12)
+
+
+def moved_nodes():
+    mesh = lattice("triangle", (3, 1), (6, 2))
+    problem = tension(mesh, loads=[Load(on="xmax", traction=[1e-3, 0])])
+    solve(problem)
+    x = mesh.domain.geometry.x
+    x[x[:, 0] > 2.9, 0] = 5  # which not every rank has
+    assert solve(problem).displacement_at((5, 0))[0] == pytest.approx(5e-3, abs=1e-12)
+    x[:, 0] += 0.01 * WORLD.rank
+    with pytest.raises(InputError, match="to different places"):
+        solve(problem)
+
+
+def a_rigid_face():
+    for solver in ("direct", "iterative"):
+        test_map.rigid_face("tetrahedron", ratios(1e6, 0.99, 0.5), solver)
+
+
+def each_kind_of_support():
+    test_supports.test_a_periodic_cell_is_an_endless_body("triangle", "iterative")
+    test_supports.test_a_cyclic_sector_twists_like_the_whole_ring("tetrahedron", "direct")
+    test_supports.test_a_sector_of_lames_tube_with_its_bore_pushed_out("quadrilateral", "iterative")
+    test_supports.test_a_free_body_has_no_mean_motion(CARBON, "iterative")
+    test_supports.test_a_free_body_must_be_in_balance()
+
+
+def all_supports_at_once(in_3d="iterative"):
+    in_2d = test_supports.everything("quadrilateral", "direct")
+    return in_2d + test_supports.everything("tetrahedron", in_3d)
+
+
+def large_strain():
+    return [test_large_strain.answers(solver) for solver in ("direct", "iterative")]
+
+
+def thin_walls():
+    stacks = (test_multigrid.PLY,) * 4, (test_multigrid.CORD,) * 3
+    problems = [test_multigrid.laminate("tetrahedron", 0.04, stack) for stack in stacks]
+    solutions = [solve(problem, solver="iterative") for problem in problems]
+    return [(x.energy, x.solver["iterations"]) for x in solutions]
+
+
+def modes_buckling_and_cells():
+    return test_modes.all_three_analyses()
+
+
+@pytest.fixture(scope="module")
+def launch(request):
+    """What each case that a selected test asks for has returned on three ranks."""
+    items = (item for item in request.session.items if "on_three_ranks" in item.fixturenames)
+    names = [item.callspec.params["case"].__name__ for item in items]
+    # With mpi4py as the runner, a failure on one rank ends them all.
+    done = python("-m", "mpi4py", __file__, *names, ranks=3)
+    return dict(map(json.loads, done.stdout.splitlines())), done.stderr
+
+
+@pytest.fixture
+def on_three_ranks(launch, case):
+    results, errors = launch
+    assert case.__name__ in results, errors
+    return results[case.__name__]
+
+
+@pytest.mark.parametrize(
+    "case", [every_text_format, moved_nodes, a_rigid_face, each_kind_of_support]
+)
+def test_a_case_that_checks_itself(on_three_ranks):
+    assert on_three_ranks is None
+
+
+@pytest.mark.parametrize("case", [all_supports_at_once])
+def test_supports_give_the_same(on_three_ranks):
+    np.testing.assert_allclose(on_three_ranks, all_supports_at_once(in_3d="direct"), atol=1e-5)
+
+
+@pytest.mark.parametrize("case", [large_strain])
+def test_both_solvers_give_the_same_at_large_strain(on_three_ranks):
+    expected = test_large_strain.answers("direct")
+    assert np.abs(expected[:3]).max() > 0.1
+    np.testing.assert_allclose(expected[-3:], 0, atol=1e-8)
+    np.testing.assert_allclose(on_three_ranks, [expected, expected], atol=1e-6)
+
+
+@pytest.mark.parametrize("case", [thin_walls])
+def test_the_smoothers_lines_stay_whole(on_three_ranks):
+    energies, iterations = np.transpose(thin_walls())
+    found = np.transpose(on_three_ranks)
+    np.testing.assert_allclose(found[0], energies, rtol=1e-6)
+    assert (found[1] <= iterations * 1.2 + 4).all()
+
+
+@pytest.mark.parametrize("case", [modes_buckling_and_cells])
+def test_the_other_analyses_give_the_same(on_three_ranks):
+    np.testing.assert_allclose(on_three_ranks, modes_buckling_and_cells(), 1e-6, 1e-8)
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:]:
+        result = globals()[name]()
+        WORLD.Barrier()  # so that a case counts only once every rank has passed it
+        if WORLD.rank == 0:
+            print(json.dumps([name, result]), flush=True)
