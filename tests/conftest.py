@@ -1,3 +1,4 @@
+import compileall
 import logging
 import os
 import re
@@ -23,6 +24,12 @@ def advice_only_for_tests_that_listen():
 
     with patch.object(choice, "all_advice_on", advice):
         yield
+
+
+def pytest_configure(config):
+    """Many tests start tiel anew, which takes twice as long where Python may write no bytecode."""
+    if not hasattr(config, "workerinput"):
+        compileall.compile_dir(config.rootpath / "tiel", quiet=2)
 
 
 def pytest_addoption(parser):
