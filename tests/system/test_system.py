@@ -13,13 +13,13 @@ from dolfinx import fem
 from helpers import box, cantilever
 
 
-def problem_of(E_l=300.0, angle=25.0, pressure=0.7, spring=0.4):
+def problem_of(E_l=300.0, angle=25.0, pressure=0.7, spring=0.4, shift=0.1):
     # Without a Poisson ratio along the fibre, E_l is the modulus of one stiff term, and no more.
     material = Material(E_l=E_l, E_t=1, nu_l=0, nu_t=0.3, G_l=0.4)
     return cantilever(
         box("triangle"),
         sections=[Section(material, angle=angle, expansion=[0.01, 0.2, 0.2], density=2)],
-        supports=[Support(on="x0", u=["0.1 * y", 0]), Support(on="y0", spring=spring)],
+        supports=[Support(on="x0", u=[f"{shift} * y", 0]), Support(on="y0", spring=spring)],
         loads=[
             Load(on="y1", pressure=pressure),
             Load(on="x1", moment=0.2),
@@ -86,3 +86,11 @@ def test_an_adjoint_reaches_from_a_result_to_any_datum():
     for (name, value), (coefficient, rate) in data.items():
         expected = by_differences(name, value)
         assert by_adjoint(coefficient, rate) == pytest.approx(expected, rel=1e-5), name
+
+    # The prescribed displacement g is a part of u = P û + g, so it acts on the result directly too.
+    u = system.state.u
+    g = system.boundary_conditions.supports.prescribed
+    along_g = {i: ufl.derivative(form, u, g) for i, form in residual.items()}
+    through_the_residual = -sum(map(matrix.dot, adjoint, system.assembler(along_g)()))
+    found = (through_the_residual + integrate(result(g))) / 0.1
+    assert found == pytest.approx(by_differences("shift", 0.1), rel=1e-5)

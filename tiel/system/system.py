@@ -88,7 +88,6 @@ class System:
         )
         self.loads = self._load_terms()
         self.prestress = self._prestress_terms()
-        self._prescribed = fem.Function(self.space)
         self.supports = self._support_terms()
         self._relief = np.zeros(len(self.state.unknowns[0]))
         self._is_held = False
@@ -106,7 +105,6 @@ class System:
         if not self.solid.update():
             return False
         self.boundary_conditions.supports.update(problem.supports)
-        self._prescribed.x.array[:] = self.boundary_conditions.supports.values.ravel()
         has_new_loads = problem.loads is not self.problem.loads
         self.problem = problem
         if has_new_loads:
@@ -239,7 +237,6 @@ class System:
 
     def _support_terms(self) -> dict[int, Term]:
         supports = self.boundary_conditions.supports
-        self._prescribed.x.array[:] = supports.values.ravel()
         terms: dict[int, Term | None] = {}
         for number, (group, components) in enumerate(supports.places):
             spring = self.problem.supports[number].spring
@@ -247,7 +244,7 @@ class System:
                 terms[number] = Spring(spring, group, self.solid)
             elif self.solid.has_weak_supports and components and is_outer_face(group, self.body):
                 ds = measure_on(group, self.body, 2 * self.solid.degree)
-                terms[number] = self.solid.weak_support(Held(ds, self._prescribed, components))
+                terms[number] = self.solid.weak_support(Held(ds, supports.prescribed, components))
         return {number: term for number, term in terms.items() if term is not None}
 
     def _multiplier_model(self) -> MultiplierModel | None:

@@ -21,7 +21,8 @@ class Supports:
     places: the group of each support, and the components that it prescribes.
     held_by: for each support, a mask of what it prescribes.
     held: a mask of all that is prescribed.
-    values: the prescribed displacements, and zero elsewhere.
+    values: the prescribed displacements, and zero elsewhere. They are those of the UFL coefficient
+        `prescribed`.
     sprung: a mask of what a spring resists.
 
     These arrays have a row for each local node, ghosts too, and a column for each component.
@@ -42,6 +43,8 @@ class Supports:
         self._on_axis = np.zeros((node_map.size_local + node_map.num_ghosts, size), dtype=bool)
         if self._is_axisymmetric:  # the radial and the hoop displacement vanish there
             self._on_axis[:, ::2] = space.tabulate_dof_coordinates()[:, :1] < body.round_off[0]
+        self.prescribed = fem.Function(space)
+        self.values = self.prescribed.x.array.reshape(self._on_axis.shape)
         self.update(problem.supports)
         self.sprung = self._find_springs(problem.supports)
 
@@ -69,7 +72,7 @@ class Supports:
             combined = np.where(np.isnan(combined), values, combined)
         self.held_by = [~np.isnan(values) for values in given]
         self.held = ~np.isnan(combined)
-        self.values = np.nan_to_num(combined)
+        self.values[:] = np.nan_to_num(combined)
 
     def constraints(self, weak: Collection[int], values: np.ndarray | None = None) -> ConstraintMap:
         """Return the map that imposes the supports, with their own values or with these."""

@@ -129,9 +129,8 @@ class ExactLimits:
         supports = system.boundary_conditions.supports
         u = system.state.u
         if not system.is_linear:
-            u = fem.Function(system.space)
-            if system.prestate.imposed is None:
-                u.x.array[:] = supports.values.ravel()
+            has_no_eigenstrain = system.prestate.imposed is None
+            u = supports.prescribed if has_no_eigenstrain else fem.Function(system.space)
         moved = self._prescribed_size()
         keeps_area = system.is_linear and system.prestate.eigenstrain is None
         places = {}
@@ -154,9 +153,8 @@ class ExactLimits:
             for ends, stretch, uncertainty in lines.held_at_both_ends(self._eigenstrain()):
                 start, end = (position(point, body.diameter) for point in ends)
                 span = f"from {start} to {end}"
-                if (
-                    abs(stretch) if system.is_linear else stretch
-                ) > TOLERANCE * moved + uncertainty:
+                violation = abs(stretch) if system.is_linear else stretch
+                if violation > TOLERANCE * moved + uncertainty:
                     raise contradiction(system, f" {span}")
                 places[stress] = f"where a line that cannot stretch is held at both ends, as {span}"
         return [
