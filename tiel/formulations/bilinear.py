@@ -182,7 +182,7 @@ def state_of(formulation: Formulation, setting: Setting) -> State:
     (name, element), *others = formulation.spaces(setting.m).items()
     state = State(setting, element, name)
     for name, element in others:
-        state.add_multiplier(name, element)
+        state.add_field(name, element)
     return state
 
 

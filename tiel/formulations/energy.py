@@ -14,7 +14,6 @@ from tiel.mechanics import (
     IDENTITY,
     Medium,
     Part,
-    Residual,
     Setting,
     Tangent,
     Term,
@@ -111,9 +110,6 @@ class EnergySolid(Solid):
             P = ufl.diff(integral.integrand(), self._deformation.H)
             integrals.append(integral.reconstruct(integrand=ufl.inner(P, strain)))
         return expand_derivatives(ufl.Form(integrals))
-
-    def forces_of(self, strain: Expr) -> Residual:
-        return first_variation(self.work_on(strain), self.state)  # as the tangent is symmetric
 
     def weak_support(self, held: Held) -> Term | None:
         trial, test = (own_fields(x, self.state) for x in arguments(self.state.spaces))

@@ -11,7 +11,6 @@ from tiel.materials import TENSOR, VOIGT
 from tiel.materials.laws import StiffTerm, five_constants
 from tiel.mechanics import (
     Part,
-    Residual,
     Setting,
     State,
     Tangent,
@@ -91,9 +90,6 @@ class Potential(Solid):
         ]
         return over_the_body(sum(integrals), self.m)
 
-    def forces_of(self, strain: Expr) -> Residual:
-        return first_variation(self.work_on(strain), self.state)  # as the tangent is symmetric
-
     def update(self) -> bool:
         for term in self.terms:
             if (self.multiplier_of(term.stiff, term.part) is None) != (term.split is None):
@@ -164,7 +160,7 @@ class Potential(Solid):
             return SplitTerm(stiff, part, modulus, None)
         name, space = multiplier
         if name not in self.splits:
-            self.splits[name] = Split(name, self.state.add_multiplier(name, space), composition)
+            self.splits[name] = Split(name, self.state.add_field(name, space), composition)
         return SplitTerm(stiff, part, modulus, self.splits[name])
 
     def finds_thickness(self, stiff: StiffTerm) -> bool:

@@ -9,7 +9,7 @@ from tiel.formulations.base import Held
 from tiel.formulations.drift import Drift
 from tiel.formulations.split import Split
 from tiel.formulations.work import Work
-from tiel.mechanics import Part, Residual, Setting, State, Term, composition_of
+from tiel.mechanics import Part, Residual, Setting, State, Term, composition_of, first_variation
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.solvers import MultiplierModel
 
@@ -81,12 +81,12 @@ class Solid(Term, ABC):
     def work_on(self, strain: Expr) -> ufl.Form:
         """Return ∫ σ:strain by the formulation's own quadrature, without any initial stress."""
 
-    @abstractmethod
     def forces_of(self, strain: Expr) -> Residual:
         """Return what this strain would add to the residual of a linear problem.
 
         A multiplier gets its own part of the strain, so no stiff modulus multiplies it.
         """
+        return first_variation(self.work_on(strain), self.state)  # as the tangent is symmetric
 
     def total_stress(self, part: Part) -> Expr:
         """Return the Cauchy stress. An initial stress adds to the second Piola–Kirchhoff one."""

@@ -114,7 +114,8 @@ class Composition:
     def _refresh(self) -> None:
         self._coefficients = [pair for pair in self._coefficients if pair[0]() is not None]
         for reference, constant in self._coefficients:
-            if (function := reference()) is not None:
+            function = reference()
+            if function is not None:
                 fill_cells(function, self.by_cell(constant))
 
     @cached_property
@@ -137,10 +138,8 @@ class Composition:
         return kinds, np.searchsorted(kinds, kind)
 
     def _law(self, section: Section, normal: int) -> AnyLaw:
-        material, is_plane_stress = (
-            section.material,
-            self.is_linear and self.model == "plane_stress",
-        )
+        material = section.material
+        is_plane_stress = self.is_linear and self.model == "plane_stress"
         if self.is_modal:
             for name in ("E_l", "E_t", "G_l") if isinstance(material, Material) else ():
                 require_modulus(name, getattr(material, name))
@@ -156,7 +155,8 @@ class Composition:
 
     def _count_components(self, problem: Problem, normal: np.ndarray) -> int:
         """Of the displacement of a 2D body."""
-        body, axes = self.body, self.axes
+        body = self.body
+        axes = self.axes
         shears = np.zeros((len(problem.sections), 3), dtype=bool)
         for row, section in zip(shears, problem.sections, strict=True):
             material = section.material
@@ -173,10 +173,9 @@ class Composition:
             "symmetry about it, so the body would shear out of the plane. Use a 3D body.",
         )
         for family in axes.families:
+            along_z = unit_at(family, body.cells, body.reference_centre)[:, 0, 2]
             body.refuse_cells(
-                body.cells[
-                    np.abs(unit_at(family, body.cells, body.reference_centre)[:, 0, 2]) > 0.5
-                ],
+                body.cells[np.abs(along_z) > 0.5],
                 "in plane stress a family must lie in the plane, as one in {cell} does not. "
                 "Use a 3D body.",
             )

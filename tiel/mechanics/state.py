@@ -43,7 +43,7 @@ class State:
     def __init__(self, setting: Setting, element: Any, name: str = "displacement") -> None:
         self._setting = setting
         self.fields: dict[str, fem.Function] = {}
-        self.u = self._add_field(name, element)
+        self.u = self.add_field(name, element)
         space = self.u.function_space
         if space.dofmap.bs != setting.m.components or not space.element.interpolation_ident:
             raise TypeError("the displacement needs a nodal element with shape=(m.components,)")
@@ -51,9 +51,12 @@ class State:
         self.deformation = self._deformation()
         self.first_multiplier = len(self.fields)
 
-    def add_multiplier(self, name: str, element: Any) -> fem.Function:
+    def add_field(self, name: str, element: Any) -> fem.Function:
         """Add a field on a Basix element or on a function space, and return it."""
-        return self._add_field(name, element)
+        is_space = isinstance(element, fem.FunctionSpace)
+        space = element if is_space else fem.functionspace(self._setting.m.domain, element)
+        self.fields[name] = fem.Function(space)
+        return self.fields[name]
 
     @property
     def spaces(self) -> list[fem.FunctionSpace]:
@@ -85,12 +88,6 @@ class State:
     def index_of(self, field: fem.Function) -> int:
         return [x is field for x in self.fields.values()].index(True)
 
-    def _add_field(self, name: str, element: Any) -> fem.Function:
-        is_space = isinstance(element, fem.FunctionSpace)
-        space = element if is_space else fem.functionspace(self._setting.m.domain, element)
-        self.fields[name] = fem.Function(space)
-        return self.fields[name]
-
     def _deformation(self) -> Deformation:
         setting = self._setting
         m = setting.m
@@ -99,7 +96,7 @@ class State:
         if m.model == "plane_stress" and not setting.is_linear:
             # There is an unknown for each quadrature point.
             degree = m.dx.metadata()["quadrature_degree"] // 2
-            ln_J = self._add_field("volume_strain", ("DG", degree))
+            ln_J = self.add_field("volume_strain", ("DG", degree))
         elif m.model == "plane_stress":
             expansion = setting.prestate.eigenstrain
         return Deformation(
@@ -118,10 +115,10 @@ class State:
         cell = setting.m.domain.basix_cell()
         added = ufl.zero(3, 3)
         if prestate.axial_force is not None and not setting.is_linear:
-            added += self._add_field("axial_strain", basix.ufl.real_element(cell, ())) * ZZ
+            added += self.add_field("axial_strain", basix.ufl.real_element(cell, ())) * ZZ
         elif prestate.axial_strain is not None:
             added += self.load_factor * prestate.axial_strain * ZZ
         if setting.mean_strain is not None:
-            mean = self._add_field("mean_strain", basix.ufl.real_element(cell, (6,)))
+            mean = self.add_field("mean_strain", basix.ufl.real_element(cell, (6,)))
             added += setting.mean_strain(mean, self.u.function_space, setting.m)
         return added

@@ -22,11 +22,8 @@ def rigid_terms(system: System) -> Iterator[tuple[Part, StiffTerm, np.ndarray]]:
                 map(term.modulus, composition.laws) if callable(term.modulus) else [term.modulus]
             )
             if np.isinf(list(moduli)).any():
-                yield (
-                    part,
-                    term,
-                    part.cells[np.isinf(composition.by_cell(term.modulus)[part.cells])],
-                )
+                is_rigid = np.isinf(composition.by_cell(term.modulus))
+                yield part, term, part.cells[is_rigid[part.cells]]
 
 
 def rigid_cells(system: System) -> np.ndarray:
