@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from dolfinx import io
 from dolfinx import mesh as dolfinx_mesh
-from helpers import CARBON, CELLS, model_of
+from helpers import CARBON, CELLS, box, model_of
 
 # A ring sector, so that second-order cells are curved.
 SECTOR = """
@@ -323,3 +323,8 @@ def test_a_truncated_or_missing_file_is_refused(tmp_path, name):
 def test_geometry_that_cannot_be_used(tmp_path, script, message):
     with pytest.raises(InputError, match=message):
         read_mesh(saved(tmp_path, script, ".geo"))
+
+
+def test_a_side_is_found_in_any_letter_case():
+    names = names_of(box("triangle"))
+    np.testing.assert_array_equal(names.place("XMin").entities[1], names.place("x0").entities[1])

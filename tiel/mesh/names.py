@@ -96,8 +96,9 @@ class Names:
             faces = [i for i in found if self.labels[i].dim < self._body.dim]
             return self._union(name, faces or found)
         sides = SIDES[: 2 * self._body.dim]
-        if name in sides and name not in self._absent:
-            return _side(self._body, str(name))
+        folded = str(name).casefold()
+        if folded in sides and folded not in self._absent:
+            return _side(self._body, folded)
         raise self._missing("group", name, [*self.of_groups(), *sides])
 
     def entities(self, name: str | int, dim: int) -> np.ndarray:
