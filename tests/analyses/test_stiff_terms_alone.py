@@ -2,6 +2,7 @@
 
 import logging
 import math
+import warnings
 
 from tiel import Load, Material, Problem, Section, SolveError, Support, TielWarning, solve
 from tiel.analyses.static import LinearStatic
@@ -336,3 +337,18 @@ def test_a_faint_pull_at_large_strain_is_not_lost_in_round_off(p):
     assert solution.stress_at((0.5, 0.4))[0, 0] == pytest.approx(1.4 * load, rel=1e-3, abs=0)
     stretch = p * solution.displacement_at((1, 0.4))[0] / load
     assert solution.warnings or stretch == pytest.approx(1.4, rel=0.02)
+
+
+@pytest.mark.parametrize("p", [1e4, 1e8, 1e10])
+@pytest.mark.parametrize("load", [1e-10, 1e-14, 1e-20])
+def test_round_off_does_not_stress_fibres_that_are_held_at_both_ends_in_silence(p, load):
+    supports = [Support(on=face, u=[0, 0]) for face in ("x0", "x1")]
+    held = {"supports": supports, "loads": [Load(body_force=[0, load])]}
+    problem = cantilever(box("triangle", 0.25), ratios(p), (1, 0), **held)
+    expected = solve(problem).reactions["x0"]
+    with warnings.catch_warnings(action="ignore"):
+        solution = solve(problem, strain="large")
+    if p == 1e4:
+        assert not solution.warnings
+    if "round-off" not in [warning.code for warning in solution.warnings]:
+        np.testing.assert_allclose(solution.reactions["x0"], expected, atol=0.05 * load)

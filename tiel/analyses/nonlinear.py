@@ -6,6 +6,7 @@ from typing import Any
 
 from tiel.analyses.diagnosis import kinked_fibres, why_stuck, why_unstable
 from tiel.analyses.kappa import FrozenKappa, adapt_kappa, checked_kappa
+from tiel.analyses.round_off import false_stress
 from tiel.analyses.stepping import Step, Stepper, Stuck, percent
 from tiel.formulations import Choice
 from tiel.problem import Problem
@@ -100,6 +101,8 @@ class NonlinearStatic:
         self._warnings += adapt_kappa(solid, self._stepper.solve_with, self._frozen)
         self._kept.append(self._solution())
         self._warnings += self.equilibrium.warnings()
+        is_magnified = self._stepper.magnification > 1
+        self._warnings += false_stress(self.equilibrium, self._solver, is_magnified)
         if self._frozen is not None or solid.is_kappa_raised:
             self.equilibrium.restore(on_the_path)
 

@@ -8,7 +8,7 @@ from tiel.formulations import Snapshot
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.jit import integrate
-from tiel.solvers import Assembler, BlockSystem, ConstraintMap, Hints, Sum
+from tiel.solvers import Assembler, BlockSystem, ConstraintMap, Hints, Solver, Sum
 from tiel.system.constraints import NonlinearBoundaryConditions
 from tiel.system.inversion import Inversion
 from tiel.system.limits import self_stresses
@@ -211,6 +211,13 @@ class Equilibrium:
             self.matrix.assemble(self._residual, constraints, held=self._held()[1:])
         finally:
             self.restore(start)
+
+    def response_to(self, sides: Sequence[np.ndarray], solver: Solver) -> list[np.ndarray]:
+        """Return, roughly, the change of each field under these forces and imposed strains."""
+        free = [np.where(held, 0, x) for x, held in zip(sides, self._held(), strict=True)]
+        for stress in self.self_stresses:  # whose size is set, and not found
+            free[stress.field][stress.inside] = 0
+        return self.matrix.changes(solver.solve(self.matrix.scaled(free), 1e-2).x)
 
     def has_reversed(self, since: Checkpoint) -> bool:
         """Return whether a cell has since passed through zero volume, or rotated by 90° or more."""
