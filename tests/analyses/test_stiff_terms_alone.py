@@ -3,6 +3,7 @@
 import logging
 import math
 import warnings
+from dataclasses import replace
 
 from tiel import Load, Material, Problem, Section, SolveError, Support, TielWarning, solve
 from tiel.analyses.static import LinearStatic
@@ -352,3 +353,10 @@ def test_round_off_does_not_stress_fibres_that_are_held_at_both_ends_in_silence(
         assert not solution.warnings
     if "round-off" not in [warning.code for warning in solution.warnings]:
         np.testing.assert_allclose(solution.reactions["x0"], expected, atol=0.05 * load)
+
+
+@pytest.mark.parametrize("load", [1e-3, 1e-6, 1e-8])
+def test_a_rigid_translation_adds_nothing_to_the_energy(load):
+    problem = pulled(box("triangle", 0.25), 1e6, traction=load)
+    solution = solve(replace(problem, supports=[Support(on="x0", u=[0.01, 0.02])]))
+    assert solution.energy == pytest.approx(load**2 / 2e6, rel=1e-3, abs=0)

@@ -71,10 +71,14 @@ class LinearEquations:
     def strain_energy(self, reactions: dict[str, np.ndarray]) -> float:
         """Without an eigenstrain it is half the work of the forces, by Clapeyron's theorem."""
         system = self.system
-        if system.prestate.eigenstrain is not None:
-            return integrate(system.solid.strain_energy())
+        u = system.state.unknowns[0]
         forces = self._applied + sum(reactions.values())
-        return system.matrix.dot(system.state.unknowns[0], forces) / 2
+        work = system.matrix.dot(u, forces)
+        # Under a large rigid motion, the work of the loads and of the reactions nearly cancels.
+        has_cancelled = abs(work) < 1e-4 * system.matrix.dot(abs(u), abs(forces))
+        if system.prestate.eigenstrain is not None or has_cancelled:
+            return integrate(system.solid.strain_energy())
+        return work / 2
 
     def _rest(self) -> None:
         for field in self.system.state.fields.values():
