@@ -360,3 +360,18 @@ def test_a_rigid_translation_adds_nothing_to_the_energy(load):
     problem = pulled(box("triangle", 0.25), 1e6, traction=load)
     solution = solve(replace(problem, supports=[Support(on="x0", u=[0.01, 0.02])]))
     assert solution.energy == pytest.approx(load**2 / 2e6, rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize("formulation", ["robust", "Q2_CG"])
+@pytest.mark.parametrize("load", [1e-7, 1e-9, 1e-20])
+def test_a_faint_even_pull_at_large_strain_has_its_closed_form(load, formulation):
+    problem = pulled(box("triangle", 0.25), 1e6, traction=load)
+    solution = solve(problem, strain="large", formulation=formulation)
+    assert solution.reactions["x0"][0] == pytest.approx(-load, rel=1e-4, abs=0)
+    assert 1e6 * solution.displacement_at((1, 0.4))[0] == pytest.approx(load, rel=1e-4, abs=0)
+
+
+def test_round_off_in_an_element_without_multipliers_is_pointed_out():
+    problem = pulled(box("triangle", 0.25), 1e12, traction=1e-3)
+    with pytest.warns(TielWarning, match="round-off stresses the stiff terms"):
+        solve(problem, strain="large", formulation="Q2_CG")

@@ -21,6 +21,7 @@ _BRACKET = 0.03
 _SHORTEST_FROM_REST = 1e-9
 # A smaller strain loses more to round-off in I + ∇u than it differs from the linear answer.
 _TINY_STRAIN = 1e-8
+_TINY_STRESS = 1e-4  # over the shear modulus. No load is magnified beyond it
 _MOST_MAGNIFICATION = 1e100
 
 
@@ -196,8 +197,10 @@ class Stepper:
         strain = to_whole_load * equilibrium.reach(equilibrium.unknowns) / 10
         if not 0 < strain < _TINY_STRAIN / 2 or self.magnification > _MOST_MAGNIFICATION:
             return False
-        # Stiff fibres can bear much with no strain.
-        strain = max(strain, to_whole_load * stress_over_shear(equilibrium.system.solid))
+        # Stiff fibres can bear much with little strain. The error of round-off then goes as
+        # 1/strain, and that of nonlinearity as the stress, so their geometric mean counts.
+        stress = max(strain, to_whole_load * stress_over_shear(equilibrium.system.solid))
+        strain = max(math.sqrt(strain * stress), stress * _TINY_STRAIN / _TINY_STRESS)
         if not strain < _TINY_STRAIN / 2:
             return False
         equilibrium.restore(step.start)

@@ -9,6 +9,7 @@ from tiel.formulations.paper import Displacement
 from tiel.formulations.potential import Potential
 from tiel.formulations.robust import Robust
 from tiel.formulations.solid import Kappa, Snapshot, Solid
+from tiel.formulations.split import RIGID
 from tiel.formulations.stiffening import (
     above_the_stress,
     halfway,
@@ -19,6 +20,7 @@ from tiel.formulations.work import Work
 
 __all__ = [
     "BUILT_IN",
+    "RIGID",
     "UNSUPPORTED",
     "Choice",
     "Displacement",
