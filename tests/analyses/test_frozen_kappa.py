@@ -49,7 +49,7 @@ def test_a_kappa_that_locks_a_bending_body_is_pointed_out():
     bent = replace(
         problem, sections=[replace(STIFF, fibre=(2, 1))], loads=[Load(on="x1", traction=[0, 1])]
     )
-    with pytest.warns(TielWarning, match="does not suit this load"):
+    with pytest.warns(TielWarning, match="Either it locks"):
         locked = solve(bent, kappa=solve(problem).kappa)
     assert locked.energy < 0.9 * solve(bent).energy
 

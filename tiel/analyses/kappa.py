@@ -24,6 +24,11 @@ _UNSUITED = Diagnostic(
     "the kappa that was given does not suit this load, so the displacement may be far off. Leave "
     "it out, or take it from a load in which the stiff terms work as they do in this one.",
 )
+_MAY_LOCK = Diagnostic(
+    "kappa-unsuited",
+    "the kappa that was given makes the body over 5% stiffer than the one that this load asks for. "
+    "Either it locks, or the mesh is too coarse for the usual one. A finer mesh will tell which.",
+)
 _UNFINISHED = (
     "the stiff terms carry the load, so the stresses are right but the displacement may be far "
     "too large. The solve that corrects it did not succeed: {}"
@@ -73,7 +78,7 @@ def _impose(
         solve_with(frozen)
         wanted, warnings = review()
         if size() < least:
-            return [_UNSUITED]
+            return [_MAY_LOCK]
     return warnings if wanted is None else [_UNSUITED]
 
 
