@@ -1,7 +1,6 @@
 import compileall
 import logging
 import os
-import re
 from pathlib import Path
 from unittest.mock import patch
 
@@ -36,9 +35,21 @@ def pytest_addoption(parser):
     parser.addoption("--long", action="store_true", help="also run the cases of tests/long.txt")
 
 
+def pytest_make_parametrize_id(config, val):
+    """A case's name must not depend on where the tree lies, since tests/long.txt lists names."""
+    if isinstance(val, str) and val.startswith(str(config.rootpath)):
+        return Path(val).name
+    return None
+
+
 def pytest_collection_modifyitems(config, items):
+    if config.getoption("--long"):
+        return
     lines = (Path(__file__).parent / "long.txt").read_text().splitlines()
-    long = re.compile("|".join(line for line in lines if not line.startswith("#")))
-    if not config.getoption("--long"):
-        config.hook.pytest_deselected(items=[item for item in items if long.match(item.name)])
-        items[:] = [item for item in items if not long.match(item.name)]
+    long = {f"tests/{line}" for line in lines}
+
+    def is_long(item):
+        return item.nodeid in long or item.nodeid.partition("[")[0] in long
+
+    config.hook.pytest_deselected(items=list(filter(is_long, items)))
+    items[:] = [item for item in items if not is_long(item)]
