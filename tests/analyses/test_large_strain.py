@@ -264,3 +264,11 @@ def test_refusals(options, words):
     problem = cantilever(box("triangle"), ratios(inf), model="plane_stress")
     with pytest.raises(tiel.InputError, match=words):
         tiel.solve(problem, **{"strain": "large"} | options)
+
+
+@pytest.mark.parametrize("load", [1e-2, 1e-6, 1e-12])
+def test_an_incompressible_sheet_is_not_warned_of_round_off(load):
+    loads = [Load(on="x1", traction=[load, 0])]
+    assert not large(
+        cantilever(box("triangle"), RUBBER, model="plane_stress", loads=loads)
+    ).warnings

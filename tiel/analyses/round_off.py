@@ -32,8 +32,12 @@ def false_stress(equilibrium: Equilibrium, solver: Solver, is_magnified: bool) -
         return []
     composition = system.composition
     terms = [term for part in system.solid.parts for term in part.energy.stiff]
-    moduli = [composition.by_cell(term.modulus) for term in terms]
+    if system.m.model == "plane_stress":  # where ln J is an unknown, and so has no round-off
+        terms = [term for term in terms if not term.is_volume]
     shear = min(law.softest for law in composition.laws)
+    # Without multipliers, a form that had an infinite modulus in it would have been refused.
+    rigid = RIGID * shear if system.state.multipliers else 0
+    moduli = [np.nan_to_num(composition.by_cell(term.modulus), posinf=rigid) for term in terms]
     strain = _ROUND_OFF + (10 * reach**2 if is_magnified else 0)
     most = strain * min(_largest(moduli, system), RIGID * shear)
     if most < _NOTICEABLE * shear * reach:
