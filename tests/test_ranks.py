@@ -6,6 +6,7 @@ A launch takes seconds, so all these cases share one, which runs this file as a 
 import json
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 from tiel import InputError, Load, read_mesh, solve
@@ -15,7 +16,7 @@ import numpy as np
 import pytest
 import samples
 from analyses import test_large_strain, test_modes
-from helpers import CARBON, lattice, python, ratios, tension, written
+from helpers import CARBON, is_advice, lattice, python, ratios, tension, written
 from solvers import test_multigrid
 from system import test_map, test_supports
 
@@ -86,14 +87,15 @@ def launch(request):
     names = [item.callspec.params["case"].__name__ for item in items]
     # With mpi4py as the runner, a failure on one rank ends them all.
     done = python("-m", "mpi4py", __file__, *names, ranks=3)
-    return dict(map(json.loads, done.stdout.splitlines())), done.stderr
+    assert done.returncode == 0, done.stderr
+    for line in done.stderr.splitlines():
+        assert is_advice(line) or "only modes that are the same all along z" in line, done.stderr
+    return dict(map(json.loads, done.stdout.splitlines()))
 
 
 @pytest.fixture
 def on_three_ranks(launch, case):
-    results, errors = launch
-    assert case.__name__ in results, errors
-    return results[case.__name__]
+    return launch[case.__name__]
 
 
 @pytest.mark.parametrize(
@@ -130,6 +132,7 @@ def test_the_other_analyses_give_the_same(on_three_ranks):
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "at the first factor")
     for name in sys.argv[1:]:
         result = globals()[name]()
         WORLD.Barrier()  # so that a case counts only once every rank has passed it
