@@ -106,6 +106,7 @@ class _Review:
         self._strain = self._norm(cells.strain_squared)
         self._displacement = self._norm(cells.displacement_squared)
         self._residual_stress = self._norm(self._kept**2 * cells.residual_squared)
+        self._noise = self._residual_stress / self._stress
         self._slip = self._significant_slip()
         residual = (self._slip > 0) * self._norm(cells.residual_squared)
         self._relative_residual = residual / self._strain
@@ -119,7 +120,7 @@ class _Review:
         for_a_pull = self._between(self._usual, self._ceiling, is_settled * self._hidden_pull())
         wanted = np.maximum(wanted, for_a_pull)
         # Locking raises R too, so κ would feed on it.
-        has_locked = _weight(self._residual_stress / self._stress / LOCKING_NOISE)
+        has_locked = _weight(self._noise / LOCKING_NOISE)
         return self._between(self.kappa, wanted, (1 - has_locked) * self._worth_a_solve(wanted))
 
     def is_unresolved(self) -> np.ndarray:
@@ -133,8 +134,7 @@ class _Review:
         return carries & np.where(is_at_the_limit, is_too_stiff, is_rough)
 
     def stress_noise(self) -> np.ndarray:
-        noise = self._residual_stress / self._stress
-        return np.where((self.kappa > self._usual) & (self._over_onset > 1), noise, 0)
+        return np.where((self.kappa > self._usual) & (self._over_onset > 1), self._noise, 0)
 
     def _balanced_kappa(self) -> np.ndarray:
         """Return the κ that balances the errors in strain and stress, as far as it is needed."""
