@@ -1,15 +1,13 @@
 """Whether the stress of stiff terms survives the round-off of I + ∇u, under a very small load."""
 
 from tiel.formulations import RIGID, stress_over_shear
-from tiel.mechanics import over_the_body
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import SolveError
-from tiel.solvers import Solver, assembled
+from tiel.solvers import Solver
 from tiel.system import Equilibrium, System
 
 import numpy as np
-import ufl
 
 _ROUND_OFF = 1e-16  # as a strain
 _NOTICEABLE = 0.05  # of the largest stress
@@ -32,8 +30,8 @@ def false_stress(equilibrium: Equilibrium, solver: Solver, is_magnified: bool) -
         return []
     composition = system.composition
     terms = [term for part in system.solid.parts for term in part.energy.stiff]
-    if system.m.model == "plane_stress":  # where ln J is an unknown, and so has no round-off
-        terms = [term for term in terms if not term.is_volume]
+    # The ln J of a sheet is an unknown, and so has no round-off.
+    terms = [term for term in terms if not system.solid.finds_thickness(term)]
     shear = min(law.softest for law in composition.laws)
     # Without multipliers, a form that had an infinite modulus in it would have been refused.
     rigid = RIGID * shear if system.state.multipliers else 0
@@ -61,8 +59,7 @@ def _stiffness(equilibrium: Equilibrium, solver: Solver, fields: list[int]) -> f
     system = equilibrium.system
     sides = [np.zeros_like(x) for x in equilibrium.unknowns]
     for i in fields:
-        space = system.state.spaces[i]
-        sides[i] = assembled(over_the_body(ufl.TestFunction(space) * system.m.dx, system.m), space)
+        sides[i] = system.nodal_volumes(i)
     try:
         changes = equilibrium.response_to(sides, solver)
     except SolveError:

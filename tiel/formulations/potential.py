@@ -163,10 +163,6 @@ class Potential(Solid):
             self.splits[name] = Split(name, self.state.add_field(name, space), composition)
         return SplitTerm(stiff, part, modulus, self.splits[name])
 
-    def finds_thickness(self, stiff: StiffTerm) -> bool:
-        """In plane stress the thickness is free, so the volumetric term cannot lock."""
-        return stiff.is_volume and self.m.model == "plane_stress"
-
     def _measure_splits(self) -> None:
         for split in self.splits.values():
             terms = [term for term in self.terms if term.split is split]

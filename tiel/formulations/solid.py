@@ -9,6 +9,7 @@ from tiel.formulations.base import Held
 from tiel.formulations.drift import Drift
 from tiel.formulations.split import Split
 from tiel.formulations.work import Work
+from tiel.materials.laws import StiffTerm
 from tiel.mechanics import Part, Residual, Setting, State, Term, composition_of, first_variation
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.solvers import MultiplierModel
@@ -98,6 +99,10 @@ class Solid(Term, ABC):
         return self.stress(part) + (
             d.stress(ufl.inner(initial, d.strain)) if d.is_large else initial
         )
+
+    def finds_thickness(self, stiff: StiffTerm) -> bool:
+        """In plane stress the thickness is free, so the volumetric term cannot lock."""
+        return stiff.is_volume and self.m.model == "plane_stress"
 
     def warnings(self) -> list[Diagnostic]:
         """Return what the user should be told about this material on this mesh."""

@@ -206,6 +206,11 @@ class System:
             form += (d.F * stress if self.is_large else stress)[2, 2] * self.m.dx
         return integrate(form)
 
+    def nodal_volumes(self, field: int) -> np.ndarray:
+        """Return the integral of each basis function of a scalar field."""
+        space = self.state.spaces[field]
+        return assembled(over_the_body(ufl.TestFunction(space) * self.m.dx, self.m), space)
+
     def total(self, forces: np.ndarray) -> np.ndarray:
         """Return the resultant of nodal forces."""
         return np.asarray(self.body.comm.allreduce(self._by_node(forces).sum(axis=0)))

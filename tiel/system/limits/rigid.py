@@ -16,7 +16,7 @@ def rigid_terms(system: System) -> Iterator[tuple[Part, StiffTerm, np.ndarray]]:
         return
     for part in system.solid.parts:
         for term in part.energy.stiff:
-            if term.is_volume and system.m.model == "plane_stress":  # the thickness sees to it
+            if system.solid.finds_thickness(term):
                 continue
             moduli = (
                 map(term.modulus, composition.laws) if callable(term.modulus) else [term.modulus]

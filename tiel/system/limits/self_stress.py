@@ -2,14 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-from tiel.mechanics import over_the_body
 from tiel.runtime import parallel
-from tiel.solvers import assembled
 from tiel.system.limits.rigid import rigid_cells
 from tiel.system.system import System
 
 import numpy as np
-import ufl
 
 _ROUND_OFF = 1e-9
 # Supports that keep a length or a volume change it by this much of their own motion, once they are
@@ -82,9 +79,7 @@ def _tried(system: System, field: int, cells: np.ndarray) -> tuple[bool, SelfStr
     if space.value_shape:
         return False, None
     inside = np.isin(np.arange(len(system.state.unknowns[field])), space.dofmap.list[cells])
-    volumes = inside * assembled(
-        over_the_body(ufl.TestFunction(space) * system.m.dx, system.m), space
-    )
+    volumes = inside * system.nodal_volumes(field)
     volume = comm.allreduce(volumes.sum())
     unit = parallel.largest(comm, system.composition.by_cell(lambda law: law.shear)[cells])
     residual, axial_force = _response(system, field, unit * inside)
