@@ -231,7 +231,7 @@ class _Review:
 
     def _around(self, integrals: np.ndarray) -> np.ndarray:
         """Return, in each cell, a sum over the cells that share a node of the multipliers."""
-        dofmap = self._composition.piecewise_linear.scalars.dofmap
+        dofmap = self._composition.stress_spaces.scalars().dofmap
         vector = la.vector(dofmap.index_map, len(integrals))
         at_nodes = vector.array.reshape(-1, len(integrals))
         np.add.at(at_nodes, dofmap.list, integrals.T[:, None])

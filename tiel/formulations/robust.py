@@ -39,7 +39,7 @@ class Robust(Potential):
         is_stiff = self.usual_kappa(stiff) < self.composition.by_cell(stiff.modulus)
         if not parallel.anywhere(self.m.domain.comm, is_stiff[part.cells].any()):
             return None
-        return stiff.name, self.composition.piecewise_linear.scalars
+        return stiff.name, self.composition.stress_spaces.scalars()
 
     @cached_property
     def cell_integrator(self) -> CellIntegrator:
@@ -75,7 +75,7 @@ class Robust(Potential):
             raised = [np.where(x.kappa > x.usual, x.kappa / softest, 0) for x in splits]
             return parallel.largest(comm, np.concatenate(raised))
 
-        Q = composition.piecewise_linear.scalars
+        Q = composition.stress_spaces.scalars()
         p = ufl.TrialFunction(Q)
         q = ufl.TestFunction(Q)
         dx = m.dx(degree=2)

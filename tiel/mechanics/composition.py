@@ -16,7 +16,7 @@ from tiel.materials import (
 )
 from tiel.materials.laws import Hyperelastic, NonlinearMaterial, axis_signs_matter, taut_compliance
 from tiel.mechanics.axes import Axes, unit_at
-from tiel.mechanics.spaces import PiecewiseLinear
+from tiel.mechanics.spaces import StressSpaces
 from tiel.mesh import body_of, contents_of, names_of
 from tiel.problem import (
     Load,
@@ -125,12 +125,12 @@ class Composition:
         return self.per_section([x or 1.0 for x in given]) if any(given) else None
 
     @cached_property
-    def piecewise_linear(self) -> PiecewiseLinear:
+    def stress_spaces(self) -> StressSpaces:
         axes = self.axes
         if self.is_modal or self.has_stiff_shear:  # a shear changes sign with its axes
             signed = [axes.fibre, axes.across]
-            return PiecewiseLinear(self.body, self.zone_of_cell, signed, axes.families)
-        return PiecewiseLinear(self.body, self.zone_of_cell, [], [axes.fibre])
+            return StressSpaces(self.body, self.zone_of_cell, signed, axes.families)
+        return StressSpaces(self.body, self.zone_of_cell, [], [axes.fibre])
 
     def ranked(self, kind: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the kinds that occur on any rank, and the place of each cell's among them."""

@@ -1,8 +1,8 @@
-"""Linear functions that are continuous only where the stress is."""
+"""Lagrange spaces that are continuous only where the stress is."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from tiel.mesh import Body, leaders, sampled
+from tiel.mesh import Body, leaders, sampled, scrambled
 from tiel.runtime import parallel
 
 import basix.ufl
@@ -12,11 +12,14 @@ from dolfinx import common, cpp, fem, graph
 # Fibres that meet at more than this angle make an interface.
 INTERFACE_COSINE = np.cos(np.radians(20))
 
+type _Nodes = tuple[common.IndexMap, np.ndarray]  # their index map, and those of each cell
 
-class PiecewiseLinear:
-    """The linear Lagrange space, made discontinuous where the section or a direction jumps.
+
+class StressSpaces:
+    """Lagrange spaces of degree 1 or 2, made discontinuous where the section or a direction jumps.
 
     A flip of sign counts as a jump in the directions that are `signed`, but not in the `lines`.
+    Collective.
     """
 
     def __init__(
@@ -27,23 +30,29 @@ class PiecewiseLinear:
         lines: Sequence[fem.Function],
     ) -> None:
         self._body = body
-        self._plain = fem.functionspace(body.domain, ("Lagrange", 1))
-        self._nodes = None
+        self._scalars: dict[int, fem.FunctionSpace] = {}
+        self._nodes: dict[int, _Nodes] = {}
         directions = [*signed, *lines]
         may_vary = bool(signed) or any(f.ufl_element().degree for f in lines)
         varies = may_vary and not all(map(_is_uniform, directions))
         if varies or parallel.anywhere(body.comm, section_of_cell.any()):
-            self._nodes = _cut_nodes(body, section_of_cell, directions, len(signed))
-        self.scalars = self.space(())
+            self._nodes[1] = _cut_vertices(body, section_of_cell, directions, len(signed))
 
-    def space(self, shape: tuple[int, ...]) -> fem.FunctionSpace:
+    def scalars(self, degree: int = 1) -> fem.FunctionSpace:
+        if degree not in self._scalars:
+            self._scalars[degree] = self.space((), degree)
+        return self._scalars[degree]
+
+    def space(self, shape: tuple[int, ...], degree: int = 1) -> fem.FunctionSpace:
         """Return the space of scalars or of vectors. All shapes number their nodes alike."""
         domain = self._body.domain
-        element = basix.ufl.element("Lagrange", self._body.cell_type, 1, shape=shape or None)
-        plain = fem.functionspace(domain, element) if shape else self._plain
-        if self._nodes is None:
+        element = basix.ufl.element("Lagrange", self._body.cell_type, degree, shape=shape or None)
+        plain = fem.functionspace(domain, element)
+        if not self._nodes:
             return plain
-        node_map, cell_nodes = self._nodes
+        if degree not in self._nodes:
+            self._nodes[degree] = _cut_like(plain, self.scalars(1))
+        node_map, cell_nodes = self._nodes[degree]
         size = plain.dofmap.bs
         dofmap = cpp.fem.DofMap(
             plain.dofmap.dof_layout,
@@ -63,15 +72,10 @@ def _is_uniform(direction: fem.Function) -> bool:
     return not parallel.anywhere(comm, (a != parallel.joined(comm, a[:1])[0]).any())
 
 
-def _cut_nodes(
+def _cut_vertices(
     body: Body, section_of_cell: np.ndarray, directions: Sequence[fem.Function], signed: int
-) -> tuple[common.IndexMap, np.ndarray]:
-    """Give each vertex one node for each set of like cells around it. Collective.
-
-    The rank that owns the vertex numbers them. Return their index map, and each cell's nodes.
-    """
-    comm = body.comm
-    vertex_map = body.domain.topology.index_map(0)
+) -> _Nodes:
+    """Give each vertex one node for each set of like cells around it."""
     vertices = body.cell_vertices()
     at_vertices = [
         sampled(f, body.cells, body.reference_vertices).reshape(-1, 3) for f in directions
@@ -84,10 +88,34 @@ def _cut_nodes(
             *(a / np.linalg.norm(a, axis=1, keepdims=True) for a in at_vertices),
         ]
     )
-    owner = np.append(np.full(vertex_map.size_local, comm.rank), vertex_map.owners)
-    owner = owner[body.cell_entities(0).ravel()]
-    received, senders = parallel.sent(comm, owner, corners, np.full(len(owner), comm.rank))
-    numbers = _number_like_corners(received, signed)
+    owner = _owners(body.domain.topology.index_map(0))[body.cell_entities(0)]
+    return _numbered(body.comm, owner, corners, lambda rows: _number_like_corners(rows, signed))
+
+
+def _cut_like(plain: fem.FunctionSpace, linear: fem.FunctionSpace) -> _Nodes:
+    """Cells share a node of a quadratic space if they share all the linear nodes around it."""
+    corners = linear.dofmap.list
+    corners = linear.dofmap.index_map.local_to_global(corners.ravel()).reshape(corners.shape)
+    weights = linear.element.basix_element.tabulate(0, plain.element.interpolation_points)
+    keys = scrambled(corners) @ (weights[0, :, :, 0] > 1e-9).T.astype(np.uint64)
+    owner = _owners(plain.dofmap.index_map)[plain.dofmap.list]
+    return _numbered(plain.mesh.comm, owner, keys.ravel(), _number_as_they_come)
+
+
+def _owners(index_map: common.IndexMap) -> np.ndarray:
+    return np.append(np.full(index_map.size_local, index_map.comm.rank), index_map.owners)
+
+
+def _numbered(
+    comm: parallel.Comm,
+    owners: np.ndarray,
+    rows: np.ndarray,
+    number: Callable[[np.ndarray], np.ndarray],
+) -> _Nodes:
+    """Send a row for each node of each cell to its owner, which numbers the rows that it gets."""
+    owner = owners.ravel()
+    received, senders = parallel.sent(comm, owner, rows, np.full(len(owner), comm.rank))
+    numbers = number(received)
     own_count = int(numbers.max(initial=-1)) + 1
     start = parallel.first_of(comm, own_count)
     nodes = parallel.as_asked(comm, owner, senders, (numbers + start).astype(np.int64))
@@ -97,7 +125,13 @@ def _cut_nodes(
     nodes -= start
     nodes[remote] = own_count + ghost_of
     node_map = common.IndexMap(comm, own_count, ghosts, owner[remote][first].astype(np.int32), 1)
-    return node_map, nodes.astype(np.int32).reshape(vertices.shape)
+    return node_map, nodes.astype(np.int32).reshape(owners.shape)
+
+
+def _number_as_they_come(keys: np.ndarray) -> np.ndarray:
+    """Give equal keys one number. Their order keeps the nodes of a cell near each other."""
+    _, first, number = np.unique(keys, return_index=True, return_inverse=True)
+    return np.asarray(np.argsort(np.argsort(first))[number])
 
 
 def _number_like_corners(corners: np.ndarray, signed: int) -> np.ndarray:

@@ -85,8 +85,8 @@ class Recovery:
             vectors = fem.functionspace(m.domain, ("DG", 0, parts[0].ufl_shape))
             dx = m.dx_centre
         else:
-            scalars = composition.piecewise_linear.scalars
-            vectors = composition.piecewise_linear.space(parts[0].ufl_shape)
+            scalars = composition.stress_spaces.scalars()
+            vectors = composition.stress_spaces.space(parts[0].ufl_shape)
             dx = m.dx
         w = ufl.TestFunction(vectors)
         form = sum(ufl.inner(x, w) * y.on(dx) for x, y in zip(parts, readings, strict=True))

@@ -114,7 +114,7 @@ def _interior_indicators(work: Work, least: Expr, m: Medium) -> np.ndarray:
         corners[batch], errors[batch] = linear_fit(body, rule, values, dV)
     own = slice(np.searchsorted(cells, len(body.own_cells)))
     jumps, kinks = jumps_and_kinks(
-        body, composition.piecewise_linear.scalars, cells[own], corners[own], volumes[own]
+        body, composition.stress_spaces.scalars(), cells[own], corners[own], volumes[own]
     )
     kink_weight = _KINK_WEIGHT["simplex" if body.is_simplex else "box"]
     errors[own] += _JUMP_WEIGHT * jumps + kink_weight * kinks

@@ -10,7 +10,7 @@ import numpy as np
 def ends_of_materials(m: Medium) -> np.ndarray:
     """Return, by cell and side, whether it is a boundary or interface facet of an own cell."""
     body = composition_of(m).body
-    space = composition_of(m).piecewise_linear.scalars
+    space = composition_of(m).stress_spaces.scalars()
     facets = body.cell_entities(body.dim - 1)
     # A facet is inside a material if its two cells have the same nodes of the space on it. The
     # hashes of the nodes are shortened, so that their sums are exact in double precision.
