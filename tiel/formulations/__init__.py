@@ -2,7 +2,7 @@
 
 from tiel.formulations.adaptation import review_kappa, stress_noise
 from tiel.formulations.base import UNSUPPORTED, Fields, Formulation, Held
-from tiel.formulations.catalogue import BUILT_IN, Choice, find_element
+from tiel.formulations.catalogue import BUILT_IN, CUBIC, Choice, find_element
 from tiel.formulations.definiteness import least_eigenvalues
 from tiel.formulations.element import Element
 from tiel.formulations.paper import Displacement
@@ -20,6 +20,7 @@ from tiel.formulations.work import Work
 
 __all__ = [
     "BUILT_IN",
+    "CUBIC",
     "RIGID",
     "UNSUPPORTED",
     "Choice",

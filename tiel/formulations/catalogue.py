@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,8 @@ BUILT_IN = {
         Element("Q1_P0_P0", 1, PerturbedLagrangian(cellwise={"beta", "lam"}).solid),
     )
 }
+
+CUBIC = Element("robust", 3, partial(Robust, degree=3))  # error bars come from it
 
 
 def find_element(choice: Choice) -> Element:

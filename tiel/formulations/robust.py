@@ -25,12 +25,12 @@ from ufl.core.expr import Expr
 
 
 class Robust(Potential):
-    """It serves linear and nonlinear problems alike."""
+    """It serves linear and nonlinear problems alike. Degree 3 measures the error of degree 2."""
 
     suits_multigrid = True
 
-    def __init__(self, setting: Setting) -> None:
-        super().__init__(setting, degree=2)
+    def __init__(self, setting: Setting, degree: int = 2) -> None:
+        super().__init__(setting, degree)
 
     def usual_kappa(self, stiff: StiffTerm) -> np.ndarray:
         return usual_kappa(stiff, self.composition)
@@ -39,7 +39,7 @@ class Robust(Potential):
         is_stiff = self.usual_kappa(stiff) < self.composition.by_cell(stiff.modulus)
         if not parallel.anywhere(self.m.domain.comm, is_stiff[part.cells].any()):
             return None
-        return stiff.name, self.composition.stress_spaces.scalars()
+        return stiff.name, self.composition.stress_spaces.scalars(self.degree - 1)
 
     @cached_property
     def cell_integrator(self) -> CellIntegrator:
@@ -75,10 +75,10 @@ class Robust(Potential):
             raised = [np.where(x.kappa > x.usual, x.kappa / softest, 0) for x in splits]
             return parallel.largest(comm, np.concatenate(raised))
 
-        Q = composition.stress_spaces.scalars()
+        Q = composition.stress_spaces.scalars(self.degree - 1)
         p = ufl.TrialFunction(Q)
         q = ufl.TestFunction(Q)
-        dx = m.dx(degree=2)
+        dx = m.dx(degree=2 * self.degree - 2)
         length = fem.Constant(m.domain, composition.body.diameter)
         laplacian = inner(ufl.grad(p), ufl.grad(q)) + p * q / length**2
         typical = m.cellwise(lambda law: law.typical_shear)
