@@ -10,7 +10,8 @@ from tiel.mechanics import Axes, Medium
 from tiel.mesh import Body, body_of, follow_moved_nodes
 from tiel.problem import Problem, has_fibre
 from tiel.results.accuracy import Estimate, SingularPlaces, combined_estimate, singular_places
-from tiel.results.recovery import Recovery, State
+from tiel.results.recovery import Recovery
+from tiel.results.stress_field import State
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError
 

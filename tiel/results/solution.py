@@ -19,7 +19,7 @@ from tiel.results.lines import read_line
 from tiel.results.overview import overview
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.probes import locate_probe, read_probe
-from tiel.results.recovery import State
+from tiel.results.stress_field import State
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError
