@@ -25,6 +25,25 @@ def advice_only_for_tests_that_listen():
         yield
 
 
+@pytest.fixture(autouse=True, scope="session")
+def error_bars_only_for_tests_that_ask():
+    """They cost a second solve, with forms of its own. A command in its own process has them."""
+    from tiel import solve
+
+    defaults = dict(solve.__kwdefaults__)
+    with patch.dict(solve.__kwdefaults__, error_bars=False):
+        yield defaults
+
+
+@pytest.fixture
+def error_bars(error_bars_only_for_tests_that_ask):
+    """Give `solve` its true default again."""
+    from tiel import solve
+
+    with patch.dict(solve.__kwdefaults__, error_bars_only_for_tests_that_ask):
+        yield
+
+
 def pytest_configure(config):
     """Many tests start tiel anew, which takes twice as long where Python may write no bytecode."""
     if not hasattr(config, "workerinput"):

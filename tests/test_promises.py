@@ -75,7 +75,7 @@ def public_api():
     yield from flags("study", parser_for("cook", "", ""))
 
 
-def test_the_public_api_is_the_recorded_one():
+def test_the_public_api_is_the_recorded_one(error_bars):
     assert sorted(public_api()) == (HERE / "public_api.txt").read_text().splitlines()
 
 
@@ -99,7 +99,7 @@ def assert_near(found, stored, share):
     np.testing.assert_allclose(found, stored, rtol=0, atol=share * np.abs(stored).max())
 
 
-def test_format_1(tmp_path):
+def test_format_1(tmp_path, error_bars):
     assert (
         cli.main(["solve", str(HERE / "format_1/case.toml"), "--out", str(tmp_path), "--no-plots"])
         == 0

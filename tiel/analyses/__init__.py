@@ -1,6 +1,12 @@
 """One file for each kind of question."""
 
-from tiel.analyses.choice import MOST_STEPS, check_analysis, check_refinement, solve
+from tiel.analyses.choice import (
+    MOST_STEPS,
+    check_analysis,
+    check_error_bars,
+    check_refinement,
+    solve,
+)
 from tiel.analyses.nonlinear import NonlinearStatic
 from tiel.analyses.static import LinearStatic
 
@@ -9,6 +15,7 @@ __all__ = [
     "LinearStatic",
     "NonlinearStatic",
     "check_analysis",
+    "check_error_bars",
     "check_refinement",
     "solve",
 ]

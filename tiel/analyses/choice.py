@@ -1,21 +1,30 @@
 """The function `solve`, which checks its options and runs the analysis that they ask for."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
 from tiel.analyses.adaptive import Adaptive, require_refinable
 from tiel.analyses.buckling import buckling
+from tiel.analyses.correction import with_error_bars, without_adjoint
 from tiel.analyses.homogenisation import homogenise
 from tiel.analyses.kappa import FrozenKappa
 from tiel.analyses.modes import modes
 from tiel.analyses.request import Request
 from tiel.analyses.unloaded import with_unloaded_stress
-from tiel.formulations import BUILT_IN, Choice, find_element
-from tiel.problem import Problem, follow_its_mesh, warnings_that_apply
-from tiel.results import Solution, all_advice_on, with_details
+from tiel.formulations import BUILT_IN, CUBIC, Choice, find_element
+from tiel.problem import Node, Probe, Problem, Reference, follow_its_mesh, warnings_that_apply
+from tiel.results import (
+    USUAL_MODE_COUNT,
+    Solution,
+    all_advice_on,
+    check_quantities,
+    locate_probe,
+    with_details,
+)
 from tiel.runtime.diagnostics import warn
 from tiel.runtime.errors import InputError, SolveError, unknown
 from tiel.runtime.progress import advise, stage
@@ -44,6 +53,9 @@ def solve(
     analysis: str = "static",
     count: int | None = None,
     kappa: FrozenKappa = None,
+    error_bars: bool = True,
+    probes: Mapping[str, Sequence[float]] | None = None,
+    quantities: Sequence[str] | None = None,
 ) -> Solution:
     """Solve a problem. Collective.
 
@@ -53,12 +65,16 @@ def solve(
     free: lets a body whose loads balance go without supports. Its mean rigid motion is then zero.
     strain: "small" or "large".
     steps: the equal parts of the load at which results are kept, as the solution's `history`.
-    tolerance: refine the mesh until the estimate of the error is below this, or until it would have
-        more than `max_dofs` unknowns. The solution's `problem` then has the last mesh.
+    tolerance: refine the mesh until the error bars and the error in the energy norm are within this
+        part of their numbers, or until it would have more than `max_dofs` unknowns. The solution's
+        `problem` then has the last mesh.
     analysis: "static", "modes", "buckling" or "homogenise".
     count: the number of modes. It is 6 by default.
     kappa: that of an earlier solution on this mesh. Robust then keeps it instead of adapting it, so
         that linear answers superpose exactly, and all are smooth in their data.
+    error_bars: whether robust gives each of the solution's `quantities` an error bar.
+    probes: points by name, whose numbers join those quantities.
+    quantities: the names of those that a tolerance holds for. By default it holds for all.
 
     Advice on the answer, such as that the mesh is too coarse, goes to the logger "tiel".
     """
@@ -71,23 +87,35 @@ def solve(
     mesh_warnings = follow_its_mesh(problem)
     if tolerance is not None:
         require_refinable(problem)
-    free = free or analysis == "modes"  # rigid motions are among the modes
+    probes = checked_probes(probes, problem)
+    check_error_bars(error_bars, quantities, tolerance)
+    if quantities is not None:
+        check_quantities(quantities, problem, probes, analysis, count, strain)
     request = Request(
-        formulation, solver, petsc_options or {}, free, strain == "large", steps, count or 6, kappa
+        formulation=formulation,
+        solver=solver,
+        petsc_options=petsc_options or {},
+        free=free or analysis == "modes",  # rigid motions are among the modes
+        is_large=strain == "large",
+        steps=steps,
+        count=count or USUAL_MODE_COUNT,
+        kappa=kappa,
+        error_bars=error_bars and find_element(formulation) is BUILT_IN["robust"],
     )
 
     def analyse(problem: Problem) -> Solution:
         try:
-            solution = _ANALYSES[analysis](problem, request)
+            solution = _analysed(problem, analysis, request)
         except SolveError as failure:
             if failure.partial:
                 partial = with_details(failure.partial, why_stopped=str(failure))
                 failure.partial = with_unloaded_stress(partial, request.static)
             raise
-        return with_unloaded_stress(solution, request.static)
+        solution = with_unloaded_stress(solution, request.static)
+        return with_details(solution, probes=probes, wanted=tuple(quantities or ()))
 
     if tolerance is None:
-        solution = analyse(problem)
+        solution = without_adjoint(analyse(problem))
     else:
         solution = Adaptive(problem, analyse, float(tolerance), max_dofs and int(max_dofs)).solve()
     issued = warn(mesh_warnings + warnings_that_apply(problem, solution))
@@ -96,6 +124,42 @@ def solve(
     with stage("estimating the error", timings):
         advise(all_advice_on(solution), problem.mesh.comm)
     return replace(solution, warnings=warnings, timings=timings)
+
+
+def _analysed(problem: Problem, analysis: str, request: Request) -> Solution:
+    """The error bars of modes and of a cell come from the same analysis with cubic elements."""
+    if analysis == "static":
+        return request.static(problem)
+    run = _ANALYSES[analysis]
+    plain = replace(request, error_bars=False)
+    solution = run(problem, plain)
+    if not request.error_bars:
+        return solution
+    cubic = replace(plain, formulation=CUBIC, kappa=None, start=solution)
+    return with_error_bars(solution, partial(run, problem, cubic))
+
+
+def checked_probes(probes: Any, problem: Problem) -> dict[str, Sequence[float]]:
+    """Refuse probes that are not points of the body, by name."""
+    probes = {} if probes is None else probes
+    if not (isinstance(probes, Mapping) and all(isinstance(name, str) for name in probes)):
+        raise InputError(
+            f'probes needs points by name, such as {{"tip": (48, 60)}}, not {probes!r}.'
+        )
+    for at in probes.values():
+        if not isinstance(at, Node | Reference):
+            locate_probe(problem.mesh, Probe(at), is_quiet=True)
+    return dict(probes)
+
+
+def check_error_bars(error_bars: Any = True, quantities: Any = None, tolerance: Any = None) -> None:
+    """Refuse a tolerance on numbers that have no error bars."""
+    if not isinstance(error_bars, bool):
+        raise InputError(f"error_bars needs true or false, not {error_bars!r}.")
+    if quantities is not None and tolerance is not None and not error_bars:
+        raise InputError(
+            "a tolerance on quantities needs their error bars. Leave out error_bars, or quantities."
+        )
 
 
 def check_analysis(

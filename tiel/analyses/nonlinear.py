@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from tiel.analyses.correction import corrected
 from tiel.analyses.diagnosis import kinked_fibres, why_stuck, why_unstable
 from tiel.analyses.kappa import FrozenKappa, adapt_kappa, checked_kappa
 from tiel.analyses.round_off import false_stress
@@ -58,14 +59,14 @@ class NonlinearStatic:
         self._instability: tuple[str, str, str] | None = None
         self._last_step: Step | None = None
 
-    def solve(self, steps: int) -> Solution:
+    def solve(self, steps: int, error_bars: bool = False) -> Solution:
         error = None
         with stage("solving", self._timings):
             try:
                 for n in range(1, steps + 1):
                     for step in self._stepper.toward(n / steps):
                         self._accept(step)
-                    self._keep_solution()
+                    self._keep_solution(error_bars and n == steps)
             except Stuck as stuck:
                 error = self._explained(stuck.cause)
         if error is not None:
@@ -93,13 +94,13 @@ class NonlinearStatic:
             self._instability = "unstable", f"becomes unstable {between}", cause
         self.equilibrium.remove_rigid_motion()
 
-    def _keep_solution(self) -> None:
+    def _keep_solution(self, error_bars: bool) -> None:
         """Where the stiff terms carry the load, the answer is corrected aside from the path."""
         solid = self.equilibrium.system.solid
         on_the_path = self.equilibrium.save()
         self._limits.refuse_violated_constraint()
         self._warnings += adapt_kappa(solid, self._stepper.solve_with, self._frozen)
-        self._kept.append(self._solution())
+        self._kept.append(self._solution(error_bars))
         self._warnings += self.equilibrium.warnings()
         is_magnified = self._stepper.magnification > 1
         self._warnings += false_stress(self.equilibrium, self._solver, is_magnified)
@@ -128,11 +129,13 @@ class NonlinearStatic:
     def _percent(self, factor: float) -> str:
         return percent(factor / self._stepper.magnification)
 
-    def _solution(self) -> Solution:
+    def _solution(self, error_bars: bool = False) -> Solution:
         newton = self._newton
         assert newton.last is not None
         counts = {"iterations": newton.linear_iterations, "newton": newton.iterations}
         solution = self._maker.solution(self.equilibrium, {"kind": newton.last.kind, **counts})
+        if error_bars:
+            solution = corrected(solution)
         magnification = self._stepper.magnification
         if magnification == 1:
             return solution

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from tiel.analyses.correction import Correction
 from tiel.analyses.kappa import FrozenKappa
 from tiel.analyses.nonlinear import NonlinearStatic
 from tiel.analyses.static import LinearStatic
@@ -15,6 +16,8 @@ from tiel.system import Equilibrium, LinearEquations
 
 @dataclass(frozen=True)
 class Request:
+    """The options of `solve`. `start` is the answer that a cubic one is to correct, if any."""
+
     formulation: Choice
     solver: str
     petsc_options: Mapping[str, Any]
@@ -23,6 +26,8 @@ class Request:
     steps: int
     count: int
     kappa: FrozenKappa
+    error_bars: bool = False
+    start: Solution | None = None
 
     def is_linear(self, problem: Problem) -> bool:
         return not self.is_large and all(map(is_linear_at_small_strain, problem.sections))
@@ -32,9 +37,15 @@ class Request:
 
     def state(self, problem: Problem) -> tuple[Solution, LinearEquations | Equilibrium]:
         """Return the solution under the loads, and the equations that it solves."""
+        if self.start is not None:
+            correction = Correction(self.start)
+            return correction.converge(), correction.equations
         settings = problem, self.formulation, self.solver, self.petsc_options, self.free, self.kappa
         if not self.is_linear(problem):
             nonlinear = NonlinearStatic(*settings, self.is_large)
-            return nonlinear.solve(self.steps), nonlinear.equilibrium
+            return nonlinear.solve(self.steps, self.error_bars), nonlinear.equilibrium
         linear = LinearStatic(*settings)
-        return linear.with_second_order(linear.solve(self.steps)), LinearEquations(linear.system)
+        solution = linear.with_second_order(linear.solve(self.steps))
+        return linear.corrected(solution) if self.error_bars else solution, LinearEquations(
+            linear.system
+        )

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+from tiel.analyses.correction import corrected
 from tiel.analyses.kappa import FrozenKappa, adapt_kappa, checked_kappa, solve_linear_with
 from tiel.analyses.second_order import second_order_change
 from tiel.formulations import Choice
@@ -71,6 +72,10 @@ class LinearStatic:
         """Tell the solution that was found last how much the linear theory has left out."""
         change = second_order_change(postprocessor_of(solution), self.system, self._solver)
         return with_details(solution, second_order=change)
+
+    def corrected(self, solution: Solution) -> Solution:
+        """Give the solution that was found last its error bars."""
+        return corrected(solution)
 
     def _set_up(self, problem: Problem) -> None:
         self._solver = self._new_solver()

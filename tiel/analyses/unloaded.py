@@ -5,7 +5,14 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from tiel.problem import Problem, without_loads
-from tiel.results import Solution, postprocessor_of, with_details, with_history
+from tiel.results import (
+    Solution,
+    cubic_of,
+    postprocessor_of,
+    with_cubic,
+    with_details,
+    with_history,
+)
 from tiel.runtime.diagnostics import Diagnostic, warn
 from tiel.runtime.errors import TielError, TielWarning
 from tiel.runtime.progress import log
@@ -20,7 +27,7 @@ def with_unloaded_stress(solution: Solution, analyse: Callable[[Problem], Soluti
     log.info("solving without the loads, for the stress that does not grow with them")
     try:
         with warnings.catch_warnings(action="ignore", category=TielWarning):
-            unloaded = postprocessor_of(analyse(problem))
+            unloaded = analyse(problem)
     except TielError as failure:
         message = f"failure is not judged, as the solve without the loads failed: {failure}"
         issued = warn([Diagnostic("failure-not-judged", message)])
@@ -28,4 +35,11 @@ def with_unloaded_stress(solution: Solution, analyse: Callable[[Problem], Soluti
             with_details(x, strengths=[None] * len(problem.sections)) for x in solution.history
         ]
         return replace(with_history(steps), warnings=[*solution.warnings, *issued])
-    return with_history([with_details(x, unloaded=(unloaded, x.factor)) for x in solution.history])
+    return with_history([_with_unloaded(step, unloaded) for step in solution.history])
+
+
+def _with_unloaded(solution: Solution, unloaded: Solution) -> Solution:
+    cubic = cubic_of(solution)
+    if cubic:
+        solution = with_cubic(solution, _with_unloaded(cubic, cubic_of(unloaded) or unloaded))
+    return with_details(solution, unloaded=(postprocessor_of(unloaded), solution.factor))

@@ -44,7 +44,10 @@ def open_case(
         raise InputError(f"only a deck has a step or a dialect, and {path} is a case file.")
     else:
         case = read_toml(path, comm)
-    return replace(case, settings=case.settings | dict(overrides))
+    settings = case.settings | dict(overrides)
+    if case.probes and settings.keys() & {"tolerance", "quantities"}:  # which concern the probes
+        settings["probes"] = case.probes
+    return replace(case, settings=settings)
 
 
 def is_a_deck(path: Path) -> bool:

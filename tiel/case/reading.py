@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from tiel.analyses import check_analysis, check_refinement
+from tiel.analyses import check_analysis, check_error_bars, check_refinement
 from tiel.case import schema
 from tiel.case.case import Case
 from tiel.decks import read_mesh
@@ -29,7 +29,7 @@ from tiel.problem import (
     line_names,
     section_of_cells,
 )
-from tiel.results import check_ends
+from tiel.results import check_ends, check_quantities
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 from tiel.runtime.text import read_text
@@ -83,6 +83,8 @@ class _Reader:
             loads=loads,
             constraints=constraints,
         )
+        self._check_quantities(problem, probes, settings)
+        self.raise_mistakes()
         return Case(problem, probes, settings)
 
     def build_each[T](
@@ -195,7 +197,20 @@ class _Reader:
         with self._recording("solve"):
             keys = ("analysis", "count", "solver", "strain", "steps")
             check_analysis(**{key: settings[key] for key in keys if key in settings})
+        with self._recording("solve"):
+            keys = ("error_bars", "quantities", "tolerance")
+            check_error_bars(**{key: settings[key] for key in keys if key in settings})
         return settings
+
+    def _check_quantities(
+        self, problem: Problem, probes: dict[str, tuple[float, ...]], settings: dict[str, Any]
+    ) -> None:
+        if "quantities" in settings:
+            with self._recording("solve.quantities"):
+                options = {
+                    key: settings[key] for key in ("analysis", "count", "strain") if key in settings
+                }
+                check_quantities(settings["quantities"], problem, probes, **options)
 
     def _check_names(self, where: str, entry: Any) -> None:
         """Check that the mesh has the groups that a table names."""

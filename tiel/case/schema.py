@@ -142,6 +142,8 @@ class SolveTable(Table):
     max_dofs: Any = None
     analysis: str = "static"
     count: Any = None
+    error_bars: bool = True
+    quantities: Any = None
 
 
 class CaseFile(Table):

@@ -13,6 +13,7 @@ from tiel.results import (
     postprocessor_of,
     read_nodes,
     read_reference,
+    reported_by,
     shape_titles,
     totals_of,
 )
@@ -42,6 +43,9 @@ def summarise(solution: Solution, probes: Probes) -> dict[str, Any]:
     if why_stopped:
         summary["stopped"] = why_stopped
     summary["probes"] = history[-1]["probes"]
+    quantities = reported_by(solution).entries(probes)
+    if quantities:
+        summary["quantities"] = quantities
     if solution.analysis != "static":
         summary["shapes"] = shapes
     if refinement:

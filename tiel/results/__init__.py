@@ -8,12 +8,14 @@ from tiel.results.advice import (
     worst_place,
 )
 from tiel.results.categories import categories_of
+from tiel.results.error_bars import USUAL_MODE_COUNT, Bar, check_quantities
 from tiel.results.extremes import peaks_of
 from tiel.results.findings import shape_titles, unit_cell_rows
 from tiel.results.grid import Piece, gather_grid, piece_of
 from tiel.results.lines import check_ends
 from tiel.results.making import (
     SolutionMaker,
+    extrapolated,
     in_proportion,
     with_findings,
     with_history,
@@ -35,15 +37,20 @@ from tiel.results.solution import (
     CellSolution,
     ModalSolution,
     Solution,
+    cubic_of,
     findings_of,
     forces_of,
     postprocessor_of,
+    reported_by,
     totals_of,
+    with_cubic,
     with_details,
 )
 
 __all__ = [
     "POINT_LOAD_REMEDY",
+    "USUAL_MODE_COUNT",
+    "Bar",
     "BucklingSolution",
     "CellSolution",
     "ModalSolution",
@@ -56,7 +63,10 @@ __all__ = [
     "carried_along",
     "categories_of",
     "check_ends",
+    "check_quantities",
+    "cubic_of",
     "error_of_locking",
+    "extrapolated",
     "findings_of",
     "force_size_of",
     "forces_of",
@@ -73,10 +83,12 @@ __all__ = [
     "read_nodes",
     "read_reference",
     "readings_of",
+    "reported_by",
     "shape_titles",
     "state_rows",
     "totals_of",
     "unit_cell_rows",
+    "with_cubic",
     "with_details",
     "with_findings",
     "with_history",

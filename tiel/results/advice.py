@@ -104,14 +104,16 @@ def error_of_locking(post: PostProcessor) -> float:
 
     An answer that has locked looks smooth to the estimate.
     """
-    return post.stress_noise if post.stress_noise > _MOST_STRESS_NOISE else 0.0
+    noise = post.measure_noise() if post.is_stiffened else 0.0
+    return noise if noise > _MOST_STRESS_NOISE else 0.0
 
 
 def _on_stress_noise(post: PostProcessor) -> list[Diagnostic]:
-    if not error_of_locking(post):
+    noise = error_of_locking(post)
+    if not noise:
         return []
     message = (
-        f"stiff terms carry the load, and their stress oscillates by {percent(post.stress_noise)} "
+        f"stiff terms carry the load, and their stress oscillates by {percent(noise)} "
         "within cells. The body may have locked, as where fibres run out at a slight angle to a "
         "free edge. Refine it several times over, or let the cells follow the fibres."
     )

@@ -1,10 +1,10 @@
 """Read a solution along a line, with both sides of each jump. All of it is collective."""
 
-from tiel.materials import CRITERIA, named_components
+from tiel.materials import CRITERIA
 from tiel.mesh import Locator, Mesh, names_of
 from tiel.problem import Probe
 from tiel.results.postprocessor import PostProcessor
-from tiel.results.probes import TENSORS, locate_probe, read_at
+from tiel.results.probes import columns_of, locate_probe, named_columns, read_at
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError, position
 
@@ -42,21 +42,10 @@ def read_line(post: PostProcessor, probe: Probe) -> dict[str, np.ndarray]:
     nearest = evenly[np.rint(t * (len(evenly) - 1)).astype(int)]
     t = np.where(abs(t - nearest) < _SHORT, nearest, t)
     columns = {"distance": t * np.linalg.norm(line.end - line.start)}
-    columns |= _columns("{}", "xyz", line.points(t))
-    columns |= _columns("u{}", "xyz", found["displacement"])
-    for name in sorted(found.keys() & TENSORS, key=lambda name: ("strain" in name, name)):
-        columns |= _columns(name + "_{}", named_components(TENSORS[name]), found[name])
-    if probe.axis is not None:
-        columns |= _columns("displacement_cylindrical_{}", "rtz", found["displacement_cylindrical"])
+    columns |= named_columns("{}", "xyz", line.points(t)) | columns_of(found)
     scalars = [x for x in found if x in ("von_mises", *CRITERIA) or x.endswith(_SCALAR_SUFFIXES)]
     piece = np.arange(1, len(rows) + 1).repeat(list(map(len, rows)))
     return columns | {name: found[name] for name in (*scalars, "region")} | {"piece": piece}
-
-
-def _columns(name: str, keys: str | list[str], rows: np.ndarray) -> dict[str, np.ndarray]:
-    """Split rows into one named column for each key, with zeros for missing components."""
-    whole = np.pad(rows, ((0, 0), (0, len(keys) - rows.shape[1])))
-    return {name.format(key): column for key, column in zip(keys, whole.T, strict=True)}
 
 
 class _Line:

@@ -9,10 +9,11 @@ from typing import Any
 from tiel.formulations import Snapshot, Solid, stress_noise
 from tiel.problem import Problem, strength_of
 from tiel.results.accuracy import Estimate, estimate_error, strain_and_rotation
+from tiel.results.element_stress import ElementStress
 from tiel.results.postprocessor import Model, PostProcessor
 from tiel.results.readings import readings_of
 from tiel.results.recovery import Recovery
-from tiel.results.solution import Solution, postprocessor_of, with_details
+from tiel.results.solution import Solution, cubic_of, postprocessor_of, with_details
 from tiel.runtime import parallel
 from tiel.runtime.jit import integrate
 from tiel.system import Equilibrium, LinearEquations, System
@@ -51,11 +52,7 @@ class SolutionMaker:
             axial_strain=self._axial_strain(),
             axial_force=system.axial_force() if is_prism else None,
             factor=system.state.factor,
-            _post=replace(
-                post,
-                is_stiffened=system.solid.is_kappa_raised,
-                stress_noise=stress_noise(system.solid),
-            ),
+            _post=replace(post, is_stiffened=system.solid.is_kappa_raised),
         )
 
     def shape(self, energy: float) -> Solution:
@@ -118,6 +115,8 @@ class SolutionMaker:
             recover=cache(partial(_recovery, solid, snapshot)),
             estimate_error=cache(partial(_estimate, solid, snapshot, problem)),
             measure=_measurer(fields, self._model),
+            read_elements=cache(partial(_in_state, solid, snapshot, ElementStress)),
+            measure_noise=cache(partial(_in_state, solid, snapshot, stress_noise)),
             strengths=[None] * len(problem.sections),
         )
 
@@ -150,6 +149,7 @@ class SolutionMaker:
 def in_proportion(whole: Solution, share: float) -> Solution:
     """Return an answer that is linear in its load, under this share of that load."""
     post = postprocessor_of(whole)
+    cubic = cubic_of(whole)
     fields = {name: field.copy() for name, field in whole.fields.items()}
     for field in fields.values():
         field.x.array[:] *= share
@@ -168,8 +168,40 @@ def in_proportion(whole: Solution, share: float) -> Solution:
             post,
             fields=fields,
             recover=cache(lambda: post.recover().scaled(share)),
+            read_elements=cache(lambda: post.read_elements().scaled(share)),
             measure=_measurer(fields, post.model),
         ),
+        _cubic=cubic and in_proportion(cubic, share),
+    )
+
+
+def extrapolated(start: Solution, end: Solution, factor: float) -> Solution:
+    """Return the start, changed `factor` times as much as it takes to reach the end.
+
+    That holds for the fields, the forces and the stress in each cell.
+    """
+
+    def beyond(a: Any, b: Any) -> Any:
+        return None if a is None else a + factor * (b - a)
+
+    def function_beyond(a: fem.Function, b: fem.Function) -> fem.Function:
+        function = a.copy()
+        function.x.array[:] = beyond(a.x.array, b.x.array)
+        return function
+
+    post = postprocessor_of(start)
+    stress = post.read_elements()
+    stress.function = function_beyond(
+        stress.function, postprocessor_of(end).read_elements().function
+    )
+    fields = {name: function_beyond(x, end.fields[name]) for name, x in start.fields.items()}
+    return replace(
+        start,
+        fields=fields,
+        reactions={name: beyond(x, end.reactions[name]) for name, x in start.reactions.items()},
+        axial_strain=beyond(start.axial_strain, end.axial_strain),
+        axial_force=beyond(start.axial_force, end.axial_force),
+        _post=replace(post, fields=fields),
     )
 
 
@@ -202,6 +234,11 @@ def with_findings[S: Solution](
 def _recovery(solid: Solid, snapshot: Snapshot) -> Recovery:
     with solid.at(snapshot), solid.blame("stress"):
         return Recovery(readings_of(solid), solid.m, solid.degree)
+
+
+def _in_state[T](solid: Solid, snapshot: Snapshot, read: Callable[[Solid], T]) -> T:
+    with solid.at(snapshot):
+        return read(solid)
 
 
 def _estimate(solid: Solid, snapshot: Snapshot, problem: Problem) -> Estimate | None:

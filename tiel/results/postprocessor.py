@@ -1,12 +1,12 @@
 """What an answer is read from."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from tiel.formulations import Kappa, Solid
 from tiel.materials import Strength
-from tiel.mechanics import Axes, Medium
+from tiel.mechanics import Axes, Medium, over_the_body
 from tiel.mesh import Body, body_of, follow_moved_nodes
 from tiel.problem import Problem, has_fibre
 from tiel.results.accuracy import Estimate, SingularPlaces, combined_estimate, singular_places
@@ -14,8 +14,10 @@ from tiel.results.recovery import Recovery
 from tiel.results.stress_field import State
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError
+from tiel.runtime.jit import integrate
 
 import numpy as np
+import ufl
 from dolfinx import fem
 
 _ROUGH = 0.01  # the error of a cell, over its own answer
@@ -40,6 +42,10 @@ class Model:
         return singular_places(self.problem, self.solid.m)
 
     @cached_property
+    def volume(self) -> float:
+        return integrate(over_the_body(1 * self.solid.m.dx, self.solid.m))
+
+    @cached_property
     def axes(self) -> Axes:
         """All three material axes, even where the stiffness needs only the fibre."""
         if self.solid.composition.axes.across is not None:
@@ -55,12 +61,16 @@ class PostProcessor:
 
     recover, estimate_error, measure: they give the recovered stress, the answer's own error, and
         its largest strain and rotation. Each works only once, and keeps its result.
+    read_elements: likewise, the stress as each cell has it.
+    measure_noise: the part of the stiff terms' stress that oscillates within cells, if κ is raised.
     strengths: by section.
     origin: the displacement that the fields are a change of, if any.
     shapes: other answers on this mesh, whose errors count too.
     unloaded: the answer without its loads, and how much of that acts.
     is_stiffened: κ has been raised, as stiff terms carry the load.
-    stress_noise: the part of those terms' stress that then oscillates within cells.
+    probes, wanted: the probes and the names of the quantities that the solve was given.
+    adjoint: it gives the cubic fields that a goal's derivative causes, while a mesh is refined.
+    why_no_bars: what kept the answer from having the error bars that were asked for.
     second_order: the share by which the next terms in the load would change a linear answer.
     shortfall: why refining stopped before it met its tolerance.
     why_stopped: the error that ended the solve, if this is the last state that it reached.
@@ -73,12 +83,17 @@ class PostProcessor:
     recover: Callable[[], Recovery]
     estimate_error: Callable[[], Estimate | None]
     measure: Callable[[], tuple[float, float]]
+    read_elements: Callable[[], Recovery]
+    measure_noise: Callable[[], float]
     strengths: Sequence[Strength | None]
     origin: fem.Function | None = None
     shapes: Sequence["PostProcessor"] = ()
     unloaded: tuple["PostProcessor", float] | None = None
     is_stiffened: bool = False
-    stress_noise: float = 0.0
+    probes: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    wanted: Sequence[str] = ()
+    adjoint: Callable[[ufl.Form], list[fem.Function]] | None = None
+    why_no_bars: str = ""
     second_order: float = 0.0
     shortfall: Diagnostic | None = None
     why_stopped: str = ""

@@ -32,7 +32,7 @@ _CURVED_FACE_GAP = 0.1
 TENSORS = {"strain": "xyz", "stress": "xyz", "stress_material": "123", "stress_cylindrical": "rtz"}
 
 
-def locate_probe(mesh: Mesh, point: Sequence[float]) -> Locations:
+def locate_probe(mesh: Mesh, point: Sequence[float], is_quiet: bool = False) -> Locations:
     """Find a point's cell. Refuse a point outside the body, or outside the probe's region."""
     if np.shape(point) != (mesh.dim,):
         raise InputError(f"a point of this mesh has {mesh.dim} coordinates, not {point!r}.")
@@ -50,7 +50,7 @@ def locate_probe(mesh: Mesh, point: Sequence[float]) -> Locations:
         outside = f"region {point.region!r}"
         if not where.gap[0] <= _CURVED_FACE_GAP:
             raise InputError(f"the point {position(point)} is not in {outside}. Move it there.")
-    if where.gap[0] > 1e-3:
+    if where.gap[0] > 1e-3 and not is_quiet:
         message = (
             f"the point {position(point)} is outside {outside} by {where.gap[0]:.1%} of a cell, "
             "and is read on the face beside it."
@@ -65,11 +65,16 @@ def read_probe(post: PostProcessor, probe: Probe) -> dict[str, Any]:
     return _reading(post, probe, read_at(post, where, probe.axis), 0)
 
 
-def read_nodes(post: PostProcessor, nodes: Sequence[Node]) -> list[dict[str, Any]]:
-    """Return the entries of many nodes in one pass, since a deck may ask for all of its nodes."""
+def locate_nodes(post: PostProcessor, nodes: Sequence[Node]) -> Locations:
+    """Find a cell that has each node."""
     where = contents_of(post.problem.mesh).locator.locate(np.array([x.inside for x in nodes]))
     X = nearest_within(post.body, where.cells, np.array(nodes)[where.points])[0]
-    table = read_at(post, replace(where, X=X), None)
+    return replace(where, X=X)
+
+
+def read_nodes(post: PostProcessor, nodes: Sequence[Node]) -> list[dict[str, Any]]:
+    """Return the entries of many nodes in one pass, since a deck may ask for all of its nodes."""
+    table = read_at(post, locate_nodes(post, nodes), None)
     return [_reading(post, node, table, row) for row, node in enumerate(nodes)]
 
 
@@ -162,6 +167,23 @@ def read_at(
         found["displacement_cylindrical"] = np.vecdot(at_rest, u[:, None])
     order = np.argsort(parallel.joined(body.comm, where.points))
     return {name: parallel.joined(body.comm, rows)[order] for name, rows in found.items()}
+
+
+def columns_of(found: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Split the vectors and tensors that `read_at` returns into a column for each component."""
+    columns = named_columns("u{}", "xyz", found["displacement"])
+    for name in sorted(found.keys() & TENSORS, key=lambda name: ("strain" in name, name)):
+        columns |= named_columns(name + "_{}", named_components(TENSORS[name]), found[name])
+    if "displacement_cylindrical" in found:
+        u = found["displacement_cylindrical"]
+        columns |= named_columns("displacement_cylindrical_{}", "rtz", u)
+    return columns
+
+
+def named_columns(name: str, keys: str | list[str], rows: np.ndarray) -> dict[str, np.ndarray]:
+    """Split rows into one named column for each key, with zeros for missing components."""
+    whole = np.pad(rows, ((0, 0), (0, len(keys) - rows.shape[1])))
+    return {name.format(key): column for key, column in zip(keys, whole.T, strict=True)}
 
 
 def _cylindrical_axes(arm: np.ndarray, along: np.ndarray, size: float) -> np.ndarray:

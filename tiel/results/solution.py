@@ -13,6 +13,7 @@ from tiel.mechanics import over_the_body
 from tiel.mesh import sampled
 from tiel.problem import Probe, Problem
 from tiel.results.categories import categories_of
+from tiel.results.error_bars import Reported
 from tiel.results.extremes import peaks_of
 from tiel.results.grid import gather_grid, piece_of
 from tiel.results.lines import read_line
@@ -85,6 +86,7 @@ class Solution(_Findings):
     factor: float = 1.0
     shapes: Sequence["Solution"] = field(default=(), repr=False)
     _post: PostProcessor = field(repr=False)
+    _cubic: "Solution | None" = field(default=None, repr=False)
     _earlier: Sequence["Solution"] = field(default=(), repr=False)
     _coarser: Sequence["Solution"] | None = field(default=None, repr=False)
 
@@ -103,6 +105,14 @@ class Solution(_Findings):
         """The `estimate` of the relative error in the energy norm. Only robust has one."""
         found = self._post.estimate
         return {"estimate": None if found is None else found.total}
+
+    @property
+    def quantities(self) -> dict[str, dict[str, Any]]:
+        """By name, the `value` of each number that is reported, and its error bar's half-width.
+
+        That `error` is None where the number has no limit. Only robust has error bars.
+        """
+        return self._reported.entries({})
 
     @property
     def kappa(self) -> dict[str, fem.Function]:
@@ -155,6 +165,12 @@ class Solution(_Findings):
             float(self._read_state(point, partial(lambda n, state: state.families[n][1], n)))
             for n in range(count)
         ]
+
+    def quantities_at(self, point: Sequence[float]) -> dict[str, dict[str, Any]]:
+        """Return the `quantities` of a point or a `Probe`, by names such as "ux"."""
+        self._post.require_its_nodes()
+        locate_probe(self.problem.mesh, point)
+        return self._reported.entries_at(point)
 
     def probe(
         self,
@@ -235,6 +251,12 @@ class Solution(_Findings):
     def _peaks(self) -> dict[str, Any]:
         return peaks_of(piece_of(self._post), self._post)
 
+    @cached_property
+    def _reported(self) -> Reported:
+        cubic = self._cubic
+        corrected = None if cubic is None else (postprocessor_of(cubic), _numbers_of(cubic))
+        return Reported(self._post, _numbers_of(self), corrected)
+
     def _read_state(
         self, point: Sequence[float], pick: Callable[[State], np.ndarray]
     ) -> np.ndarray:
@@ -294,18 +316,12 @@ def totals_of(solution: Solution) -> dict[str, Any]:
     mesh = solution.problem.mesh
     post = postprocessor_of(solution)
     return {
-        "analysis": solution.analysis,
-        **findings_of(solution),
+        **_numbers_of(solution),
         "model": solution.problem.model,
         "strain": "large" if post.is_large else "small",
         "formulation": post.model.name,
         "mesh": {"cell_type": mesh.cell_type, "order": mesh.degree, "cells": mesh.cell_count},
         "dofs": solution.dofs,
-        "energy": solution.energy,
-        "factor": solution.factor,
-        **forces_of(solution),
-        "axial_strain": solution.axial_strain,
-        "axial_force": solution.axial_force,
         "solver": solution.solver,
         "error": solution.error,
     }
@@ -334,8 +350,33 @@ def forces_of(solution: Solution) -> dict[str, Any]:
     }
 
 
+def _numbers_of(solution: Solution) -> dict[str, Any]:
+    return {
+        "analysis": solution.analysis,
+        **findings_of(solution),
+        "energy": solution.energy,
+        "factor": solution.factor,
+        **forces_of(solution),
+        "axial_strain": solution.axial_strain,
+        "axial_force": solution.axial_force,
+    }
+
+
+def reported_by(solution: Solution) -> Reported:
+    return solution._reported  # noqa: SLF001, as a public member would be a promise to users
+
+
+def cubic_of(solution: Solution) -> Solution | None:
+    """Return its cubic correction, if it has error bars."""
+    return solution._cubic  # noqa: SLF001, likewise
+
+
+def with_cubic(solution: Solution, cubic: Solution | None) -> Solution:
+    return replace(solution, _cubic=cubic)
+
+
 def postprocessor_of(solution: Solution) -> PostProcessor:
-    return solution._post  # noqa: SLF001, as a public member would be a promise to users
+    return solution._post  # noqa: SLF001, likewise
 
 
 def with_details(solution: Solution, **changes: Any) -> Solution:

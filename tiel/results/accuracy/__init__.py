@@ -3,13 +3,17 @@
 from tiel.results.accuracy.estimate import Estimate, combined_estimate, estimate_error
 from tiel.results.accuracy.magnitudes import (
     SLENDERNESS_THRESHOLD,
+    cell_volumes,
     slenderness_of,
     squared_strains,
     strain_and_rotation,
 )
+from tiel.results.accuracy.roughness import in_batches
 from tiel.results.accuracy.singular import (
     CAUSES,
     CONCENTRATED,
+    PIN,
+    POINT_LOAD,
     SingularPlaces,
     remedy_at,
     singular_places,
@@ -18,11 +22,15 @@ from tiel.results.accuracy.singular import (
 __all__ = [
     "CAUSES",
     "CONCENTRATED",
+    "PIN",
+    "POINT_LOAD",
     "SLENDERNESS_THRESHOLD",
     "Estimate",
     "SingularPlaces",
+    "cell_volumes",
     "combined_estimate",
     "estimate_error",
+    "in_batches",
     "remedy_at",
     "singular_places",
     "slenderness_of",

@@ -52,6 +52,22 @@ def slenderness_of(body: Body) -> float:
     return slenderness
 
 
+def cell_volumes(body: Body, is_axisymmetric: bool) -> np.ndarray:
+    """Return the volume of each own cell by the one-point rule, up to a common factor."""
+    volumes = abs(np.linalg.det(jacobians(body)))
+    if is_axisymmetric:
+        volumes *= positions(body.domain, body.own_cells, body.reference_centre)[:, 0, 0]
+    return np.asarray(volumes)
+
+
+def jacobians(body: Body) -> np.ndarray:
+    """Return ∂x/∂X at the centre of each own cell."""
+    geometry = body.domain.geometry
+    x = geometry.x[geometry.dofmaps[0][body.own_cells], : body.dim]
+    gradients = lagrange(body.cell_type, body.degree).tabulate(1, body.reference_centre)
+    return np.asarray(x.mT @ gradients[1:, 0, :, 0].T)
+
+
 def _gradients(u: fem.Function, body: Body, is_axisymmetric: bool) -> tuple[np.ndarray, np.ndarray]:
     """Return the 3 × 3 displacement gradient at the centre of each own cell, and its weight.
 
@@ -59,22 +75,17 @@ def _gradients(u: fem.Function, body: Body, is_axisymmetric: bool) -> tuple[np.n
     """
     cells = body.own_cells
     X = body.reference_centre
-    geometry = body.domain.geometry
-    x = geometry.x[geometry.dofmaps[0][cells], : body.dim]
-    J = x.mT @ lagrange(body.cell_type, body.degree).tabulate(1, X)[1:, 0, :, 0].T
-    volumes = abs(np.linalg.det(J))
     space = u.function_space
     nodal = u.x.array.reshape(-1, space.dofmap.bs)[space.dofmap.list[cells]]
     H = np.zeros((len(cells), 3, 3))
     slopes = nodal.mT @ space.element.basix_element.tabulate(1, X)[1:, 0, :, 0].T
-    H[:, : space.dofmap.bs, : body.dim] = slopes @ np.linalg.inv(J)
+    H[:, : space.dofmap.bs, : body.dim] = slopes @ np.linalg.inv(jacobians(body))
     if is_axisymmetric:
         radius = positions(body.domain, cells, X)[:, 0, 0]
         displacement = sampled(u, cells, X)[:, 0]
         H[:, 2, 2] = displacement[:, 0] / radius
         H[:, 0, 2] = -displacement[:, 2:].sum(axis=1) / radius
-        volumes *= radius
-    return H, volumes
+    return H, cell_volumes(body, is_axisymmetric)
 
 
 def _quantile(values: np.ndarray, volumes: np.ndarray, comm: parallel.Comm) -> float:

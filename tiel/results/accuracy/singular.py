@@ -29,7 +29,7 @@ CAUSES = (
     "a support on a point or a line",
     "a load on a point or a line",
 )
-CONCENTRATED = CAUSES[-2:]  # even the energy is infinite
+PIN, POINT_LOAD = CONCENTRATED = CAUSES[-2:]  # even the energy is infinite
 _AXES, _ZONE, _JUNCTION, _FREE_EDGE, _SUPPORT, _CORNER, _PIN, _POINT_LOAD = range(1, len(CAUSES))
 # Facets whose normals differ by fewer degrees stand for a smooth face. The flat facets of a
 # first-order mesh need more leeway.

@@ -1,0 +1,8 @@
+"""An error bar for each number that is reported, from a cubic correction. See docs/accuracy.md."""
+
+from tiel.results.error_bars.bar import Bar, Goal
+from tiel.results.error_bars.comparison import Comparison
+from tiel.results.error_bars.names import USUAL_MODE_COUNT, check_quantities
+from tiel.results.error_bars.reported import Reported
+
+__all__ = ["USUAL_MODE_COUNT", "Bar", "Comparison", "Goal", "Reported", "check_quantities"]

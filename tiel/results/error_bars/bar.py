@@ -1,0 +1,102 @@
+"""An error bar, and how it follows from the change that the cubic correction makes."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from tiel.results.quantities import factor_of
+
+import numpy as np
+
+# The error is at most this many times the change, if the correction removes a third of it or more.
+# That is convergence of the first order in the degree.
+SAFETY_FACTOR = 3
+_SOLVER_ERROR = 1e-7  # relative
+# A vector or a tensor that nearly vanishes is judged against this part of its typical size.
+LEAST_SIZE = 0.1
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The points on this rank at which a quantity is uncertain, as cells and reference points.
+
+    kind: the vector, the tensor or the criterion that it belongs to.
+    errors: how far the truth at each may lie from the quantity's value.
+    """
+
+    kind: str
+    cells: np.ndarray
+    X: np.ndarray
+    errors: np.ndarray
+
+
+@dataclass(frozen=True)
+class Bar:
+    """A quantity's value, and the half-width `error` of the interval that holds the truth.
+
+    error: None if the quantity has no limit. `singular` then names the cause.
+    size: that of its whole vector or tensor, of which a tolerance is a part.
+    typical: the size of its kind in the body at large.
+    goal: where it is read. A total has none.
+    shape: the number of the mode or unit stress that it belongs to, if it belongs to one.
+    at: the place of a peak.
+    converging: beside a singular peak, the largest value that has a limit.
+    is_a_local_peak: whether such a value is a peak of its own, and not the singularity's flank.
+    """
+
+    value: float
+    error: float | None
+    size: float
+    typical: float = 0.0
+    goal: Goal | None = field(default=None, repr=False)
+    shape: int | None = None
+    singular: str = ""
+    at: list[float] | None = None
+    converging: "Bar | None" = None
+    is_a_local_peak: bool = False
+
+    @property
+    def relative(self) -> float:
+        """The error over the size, or 0 without a bar."""
+        return self.error / self.size if self.error else 0.0
+
+    def entry(self) -> dict[str, Any]:
+        """Return its entry in the summary's `quantities`."""
+        entry: dict[str, Any] = {"value": self.value, "error": self.error}
+        if self.singular:
+            entry["singular"] = self.singular
+        if self.converging:
+            entry["converging"] = self.converging.entry() | {"at": self.converging.at}
+        return entry
+
+
+def half_width(value: Any, change: Any, size: Any) -> Any:
+    """Return the error bar of a value, from the size of its change."""
+    change = np.where(np.isfinite(change), abs(change), size)
+    is_exactly_zero = (value == 0) & (change == 0)
+    return SAFETY_FACTOR * change + np.where(is_exactly_zero, 0, _SOLVER_ERROR * size)
+
+
+def around(changes: np.ndarray) -> np.ndarray:
+    """Return the size of each change, but at least the root mean square over its cell's points.
+
+    An error changes its sign within each cell, so it may vanish at one point by chance.
+    """
+    largest = abs(changes).max(axis=-1, keepdims=True)  # it keeps squares from overflowing
+    mean = np.mean(np.square(changes / np.where(largest > 0, largest, 1)), axis=-1, keepdims=True)
+    return np.asarray(np.maximum(abs(changes), largest * np.sqrt(mean)))
+
+
+def as_a_factor(exposure: Bar) -> Bar:
+    """Return the bar of a failure factor, from that of its reciprocal."""
+    factor = factor_of(exposure.value) or 0.0
+    slope = factor / exposure.value
+    beside = exposure.converging
+    return replace(
+        exposure,
+        value=factor,
+        error=None if exposure.error is None else slope * exposure.error,
+        size=slope * exposure.size,
+        typical=slope * exposure.typical,
+        goal=exposure.goal and replace(exposure.goal, errors=slope * exposure.goal.errors),
+        converging=as_a_factor(beside) if beside and beside.value else None,
+    )

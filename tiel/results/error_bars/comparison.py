@@ -1,0 +1,112 @@
+"""An answer beside its cubic correction, and the sizes against which their numbers are judged."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from tiel.formulations import Potential
+from tiel.materials import CRITERIA, TENSOR
+from tiel.mesh import sampled
+from tiel.results.accuracy import cell_volumes
+from tiel.results.postprocessor import PostProcessor
+from tiel.results.quantities import quantities, utilisation_in
+from tiel.runtime import parallel
+
+import numpy as np
+
+_RIGID_MOTION = 1e-6  # a strain that is this part of u/L counts as round-off
+_LEAST_STRAIN = 1e-3  # of the one that the stress would give the stiffest term
+_AS_IF_RIGID = 1e4  # times the shear modulus. An infinite modulus leaves strains that are noise
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Without a correction, `cubic` is the answer itself. Collective."""
+
+    own: PostProcessor
+    cubic: PostProcessor
+
+    @cached_property
+    def typical(self) -> dict[str, float]:
+        """The root mean square of each kind of quantity over the body.
+
+        A body may expand without stress, or be stressed without moving. So each is at least what
+        the other fields would make it.
+        """
+        post = self.own
+        body = post.body
+        cells = body.own_cells
+        found = quantities(post, cells, body.reference_centre)
+        found["displacement"] = sampled(post.u, cells, body.reference_centre)[:, 0]
+        sizes = sizes_in(found)
+        typical = {kind: self._mean(size) for kind, size in sizes.items()}
+        shear = post.model.solid.composition.by_cell(lambda law: law.softest)[cells]
+        strain = np.maximum(sizes["strain"], _RIGID_MOTION * sizes["displacement"] / body.diameter)
+        of_the_stress = _LEAST_STRAIN * self._mean(sizes["stress"] / self._stiffest(shear))
+        typical["displacement"] = max(typical["displacement"], of_the_stress * body.diameter)
+        typical["strain"] = max(self._mean(strain), of_the_stress)
+        typical["stress"] = max(typical["stress"], self._mean(shear * strain))
+        return typical
+
+    @cached_property
+    def causes(self) -> np.ndarray:
+        """The singularity that the answer excites, by own cell and corner."""
+        return np.asarray(self.own.singular.at_corners * (self.own.causes_of_peaks() > 0)[:, None])
+
+    @property
+    def volume(self) -> float:
+        return self.own.model.volume
+
+    @cached_property
+    def least_energy_density(self) -> float:
+        """What the typical strain would store in the softest modulus."""
+        shear = min(law.softest for law in self.own.model.solid.composition.laws)
+        return float(shear * self.typical["strain"] ** 2)
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        """Each own cell's share of the body."""
+        body = self.own.body
+        volumes = cell_volumes(body, self.own.problem.model == "axisymmetric")
+        return np.asarray(volumes / body.comm.allreduce(volumes.sum()))
+
+    def _stiffest(self, shear: np.ndarray) -> np.ndarray:
+        solid = self.own.model.solid
+        terms = solid.terms if isinstance(solid, Potential) else []
+        moduli = [solid.composition.by_cell(x.stiff.modulus)[: len(shear)] for x in terms]
+        stiffest = np.max([shear, *moduli], axis=0)
+        return np.where(np.isfinite(stiffest), stiffest, _AS_IF_RIGID * shear)
+
+    def _mean(self, sizes: np.ndarray) -> float:
+        comm = self.own.body.comm
+        largest = parallel.largest(comm, sizes) or 1
+        return largest * float(np.sqrt(comm.allreduce(self._weights @ (sizes / largest) ** 2)))
+
+
+def sizes_in(found: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Return the size of each kind of quantity, in each row of what `quantities` gives."""
+    sizes = {
+        "displacement": norms(found["displacement"]),
+        "strain": norms(found["strain"][:, TENSOR]),
+        "stress": norms(found["stress"][:, TENSOR]),
+    }
+    for name in CRITERIA.keys() & found.keys():
+        sizes[name] = found[name]
+        sizes[f"{name}_utilisation"] = utilisation_in(found, name)
+    return dict(sorted(sizes.items()))  # in the same order on every rank
+
+
+def kind_of(column: str) -> str:
+    """Return the vector or tensor that a column belongs to. A criterion is a kind of its own."""
+    if column.removesuffix("_utilisation") in CRITERIA:
+        return column
+    if column in ("ux", "uy", "uz") or column.startswith("displacement"):
+        return "displacement"
+    return "strain" if column.startswith("strain") or column.endswith("stretch") else "stress"
+
+
+def norms(rows: np.ndarray) -> np.ndarray:
+    """Return the Euclidean or Frobenius norm of each row."""
+    flat = rows.reshape(len(rows), np.prod(rows.shape[1:], dtype=int))
+    largest = abs(flat).max(axis=1, keepdims=True)  # it keeps squares from overflowing
+    return np.asarray(largest[:, 0] * np.linalg.norm(flat / np.where(largest, largest, 1), axis=1))

@@ -1,0 +1,113 @@
+"""The names of the quantities, which are known before any solve."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from tiel.materials import COMPONENTS, CRITERIA, named_components
+from tiel.mesh import body_of
+from tiel.problem import (
+    DrivenRigidBody,
+    MultiPointConstraint,
+    Probe,
+    Problem,
+    faces_of,
+    has_fibre,
+    reaction_names,
+    strength_of,
+)
+from tiel.runtime.errors import InputError, unknown
+
+USUAL_MODE_COUNT = 6
+ENDS_WITHOUT_A_BAR = ("min_displacement", "min_von_mises")  # which are no peaks
+_CONSTANTS = ("E1", "E2", "E3", "nu12", "nu13", "nu23", "G12", "G13", "G23")
+_SERIES = {"modes": "frequency", "buckling": "buckling_factor"}
+
+
+def probe_quantity(probe: str, column: str) -> str:
+    return f"{probe}_{column}"
+
+
+def columns_at_a_probe(problem: Problem, is_large: bool, has_axis: bool) -> list[str]:
+    """Return the numbers that a probe has, but for its failure factors."""
+    columns = ["ux", "uy", "uz"]
+    tensors = {"stress": "xyz", "stress_material": "123", "strain": "xyz"}
+    if has_axis:
+        tensors["stress_cylindrical"] = "rtz"
+        columns += [f"displacement_cylindrical_{axis}" for axis in "rtz"]
+    columns += [f"{name}_{x}" for name, axes in tensors.items() for x in named_components(axes)]
+    columns += ["von_mises", *_of_fibres(problem, is_large, ["fibre_stress"])]
+    for name in _criteria(problem):
+        columns += [name, f"{name}_utilisation"]
+    return columns
+
+
+def check_quantities(
+    wanted: Any,
+    problem: Problem,
+    probes: Mapping[str, Sequence[float]],
+    analysis: str = "static",
+    count: int | None = None,
+    strain: str = "small",
+) -> None:
+    """Refuse a name that stands for no quantity of this problem, or for two."""
+    is_a_list = isinstance(wanted, list | tuple) and all(isinstance(x, str) for x in wanted)
+    if not (is_a_list and wanted):
+        raise InputError(f'quantities needs a list of names, such as ["tip_uy"], not {wanted!r}.')
+    is_large = strain == "large"
+    names = Counter(
+        [*_of_the_analysis(analysis, count or USUAL_MODE_COUNT), *_of_the_body(problem, is_large)]
+    )
+    for probe, at in probes.items():
+        columns = columns_at_a_probe(problem, is_large, bool(Probe(at).axis))
+        columns += [f"failure_{name}" for name in _criteria(problem)]
+        names.update(probe_quantity(probe, column) for column in columns)
+    for name in wanted:
+        if not names[name]:
+            raise InputError(unknown("quantity", name, names))
+        if names[name] > 1:
+            raise InputError(f"the quantity {name!r} could mean two things. Rename its probe.")
+
+
+def _of_the_analysis(analysis: str, count: int) -> Sequence[str]:
+    if analysis in _SERIES:
+        series = [f"{_SERIES[analysis]}_{n + 1}" for n in range(count)]
+        return [*series, "mass"] if analysis == "modes" else series
+    return _CONSTANTS if analysis == "homogenise" else ()
+
+
+def _of_the_body(problem: Problem, is_large: bool) -> Iterator[str]:
+    yield from ("energy", "max_displacement", "max_von_mises")
+    stresses = ["fibre_stress", "cross_fibre_stress", "fibre_shear_stress"]
+    columns = ["pressure", *(f"stress_{x}" for x in COMPONENTS)]
+    for column in columns + _of_fibres(problem, is_large, stresses):
+        yield from (f"min_{column}", f"max_{column}")
+    for name in _criteria(problem):
+        yield from (f"failure_{name}", f"utilisation_{name}")
+    if problem.model == "generalised_plane_strain":
+        yield from ("axial_strain", "axial_force")
+    for name in dict.fromkeys(_reactions(problem)):
+        yield from (f"reaction_{name}_{axis}" for axis in "xyz")
+
+
+def _reactions(problem: Problem) -> Iterator[str]:
+    yield from reaction_names(problem.supports, body_of(problem.mesh).diameter)
+    for constraint in problem.constraints:
+        if isinstance(constraint, MultiPointConstraint):
+            yield from constraint.parts
+        else:
+            yield from map(str, faces_of(constraint))
+        if isinstance(constraint, DrivenRigidBody):
+            yield constraint.driver
+
+
+def _of_fibres(problem: Problem, is_large: bool, stresses: list[str]) -> list[str]:
+    families = max(len(section.families) for section in problem.sections)
+    columns = list(stresses) if any(map(has_fibre, problem.sections)) else []
+    if is_large and (columns or families):
+        columns.append("fibre_stretch")
+    return columns + [f"family_{n + 1}_tension" for n in range(families)]
+
+
+def _criteria(problem: Problem) -> list[str]:
+    return list(CRITERIA) if any(map(strength_of, problem.sections)) else []

@@ -1,0 +1,210 @@
+"""The error bars of the peaks and the failure factors. All functions are collective.
+
+The truth at each point lies within that point's own bar. So the true peak may be anywhere that a
+bar reaches above the computed one, and the peak's bar covers all such places.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from tiel.materials import COMPONENTS, CRITERIA
+from tiel.mesh import lagrange, positions, sampled, vtk_nodes
+from tiel.results.accuracy import CAUSES, POINT_LOAD, in_batches, slenderness_of
+from tiel.results.error_bars.bar import LEAST_SIZE, Bar, Goal, around, as_a_factor, half_width
+from tiel.results.error_bars.comparison import Comparison, kind_of, norms, sizes_in
+from tiel.results.error_bars.names import ENDS_WITHOUT_A_BAR
+from tiel.results.grid import piece_of
+from tiel.results.quantities import quantities, utilisation_in
+from tiel.runtime import parallel
+
+import numpy as np
+
+_DIRECTIONS = ("fibre", "family_")
+_SIGNS = {"min": -1, "max": 1}
+_CLEARANCE = 0.25  # from a singularity, over the body's mean thickness
+_FINE_DEGREE = 6  # of the lattice on which the largest displacement is sought
+_FLAT = 0.01  # a bar below this shows that a singularity is too faint to make the peak
+
+
+class _Reach(NamedTuple):
+    """By own cell, for one end of one column, with the sign that makes that end a maximum.
+
+    values: the largest value at the cell's nodes. `at` is that node.
+    bounds: the largest that the truth may be. `worst` is that node.
+    """
+
+    values: np.ndarray
+    at: np.ndarray
+    bounds: np.ndarray
+    worst: np.ndarray
+
+
+def bars_of_peaks(comparison: Comparison, peaks: Mapping[str, Any]) -> dict[str, Bar]:
+    """Return them by name. `peaks` has the summary's `extremes`, and any `failure`."""
+    search = _Search(comparison, list(peaks["extremes"]))
+    bars = {"max_displacement": search.largest_displacement(peaks["extremes"]["displacement"])}
+    for column, ends in peaks["extremes"].items():
+        for end, peak in ends.items():
+            if column != "displacement" and f"{end}_{column}" not in ENDS_WITHOUT_A_BAR:
+                bars[f"{end}_{column}"] = search.bar(column, _SIGNS[end], peak)
+    for name, first in peaks.get("failure", {}).items():
+        if first["factor"] is not None:
+            bars[f"failure_{name}"] = as_a_factor(search.bar(name, 1, first))
+        bars[f"utilisation_{name}"] = search.bar(f"{name}_utilisation", 1, {})
+    return bars
+
+
+class _Search:
+    """It compares the two solutions at the nodes of all cells."""
+
+    def __init__(self, comparison: Comparison, columns: list[str]) -> None:
+        self._comparison = comparison
+        self._post = post = comparison.own
+        self._body = post.body
+        self._piece = piece_of(post)
+        self._X = vtk_nodes(post.body.cell_type, post.grid_degree)
+        self._nodes = self._piece.grid.cells[np.argsort(self._piece.cells)]
+        self._sizes = sizes_in(self._piece.grid.point_data)
+        self._columns = [name for name in columns if name != "displacement"]
+        batches = [dict(self._reaches_in(x)) for x in in_batches(len(post.body.own_cells))]
+        self._reaches = {
+            key: _Reach(*map(np.concatenate, zip(*(x[key] for x in batches), strict=True)))
+            for key in batches[0]
+        }
+
+    def bar(self, column: str, sign: int, peak: Mapping[str, Any]) -> Bar:
+        """Return the bar of one end of a column. `peak` is its entry in the summary."""
+        reach = self._reaches[column, sign]
+        comm = self._body.comm
+        value = parallel.largest(comm, reach.values, -np.inf)
+        is_at_it = reach.values >= value - 1e-9 * abs(value)
+        causes = self._post.causes_of_peaks()
+        cause = CAUSES[int(parallel.largest(comm, causes[is_at_it]))]
+        is_clear = self._distances > self._clearance
+        is_among_them = parallel.anywhere(comm, (is_at_it & ~is_clear).any())
+        rivals = (causes == 0) & (is_clear | is_among_them)
+        bar = self._largest(column, sign, rivals | is_at_it)
+        if not ("singular" in peak or (cause and bar.relative > _FLAT)):
+            return bar
+        bar = replace(bar, error=None, singular=peak.get("singular", cause))
+        allowed = (causes == 0) & is_clear & np.isfinite(reach.values)
+        if not parallel.anywhere(comm, allowed.any()):
+            return bar
+        return replace(bar, converging=self._largest(column, sign, allowed))
+
+    def largest_displacement(self, ends: Mapping[str, Any]) -> Bar:
+        """A smooth maximum lies between the nodes, so the cubic one is sought more finely."""
+        body = self._body
+        own = self._post.u
+        value = ends["max"]["value"]
+        at_nodes = self._sizes["displacement"][self._nodes]
+        near = at_nodes.max(axis=1) + np.ptp(at_nodes, axis=1) / 2 >= 0.99 * value
+        cells = body.own_cells[near]
+        X = lagrange(body.cell_type, _FINE_DEGREE).points
+        bounds = np.zeros(len(cells))
+        worst = np.zeros(len(cells), dtype=int)
+        for batch in in_batches(len(cells)):
+            sizes, corrected = (
+                norms(sampled(u, cells[batch], X).reshape(-1, len(u))).reshape(-1, len(X))
+                for u in (own, self._comparison.cubic.u)
+            )
+            reach = sizes + half_width(sizes, around(corrected - sizes), value)
+            bounds[batch] = reach.max(axis=1)
+            worst[batch] = reach.argmax(axis=1)
+        error = parallel.largest(body.comm, bounds - value)
+        typical = self._comparison.typical["displacement"]
+        goal = Goal("displacement", cells, X[worst], bounds - value)
+        bar = Bar(value, error, max(value, LEAST_SIZE * typical), typical, goal)
+        is_largest = at_nodes[:, : len(body.reference_vertices)] >= (1 - 1e-9) * value
+        is_loaded = self._comparison.causes == CAUSES.index(POINT_LOAD)
+        if parallel.anywhere(body.comm, (is_largest & is_loaded).any()):
+            return replace(bar, error=None, singular=POINT_LOAD)
+        return bar
+
+    def _largest(self, column: str, sign: int, allowed: np.ndarray) -> Bar:
+        """Return the bar of the largest value in these cells."""
+        body = self._body
+        reach = self._reaches[column, sign]
+        value = parallel.largest(body.comm, reach.values[allowed], -np.inf)
+        errors = np.where(allowed, reach.bounds - value, -np.inf)
+        error = parallel.largest(body.comm, errors)
+        kind = kind_of(column)
+        typical = self._comparison.typical[kind]
+        size = max(self._largest_size(kind, allowed), LEAST_SIZE * typical)
+        cells = body.own_cells[errors > 0]
+        goal = Goal(kind, cells, self._X[reach.worst[cells]], errors[cells])
+        at, is_clear = self._first_place(allowed & (reach.values >= value - 1e-9 * size), reach)
+        return Bar(sign * value + 0, error, size, typical, goal, at=at, is_a_local_peak=is_clear)
+
+    def _largest_size(self, kind: str, allowed: np.ndarray) -> float:
+        return parallel.largest(self._body.comm, self._sizes[kind][self._nodes[allowed]].ravel())
+
+    def _first_place(self, chosen: np.ndarray, reach: _Reach) -> tuple[list[float], bool]:
+        """Return a place that no number of ranks changes, and whether it is far from all else."""
+        body = self._body
+        cells = body.own_cells[chosen]
+        cells = cells[np.argsort(body.source_cells[cells])[:1]]
+        x = positions(body.domain, cells, self._X[reach.at[cells], None])[:, 0, : body.dim]
+        reach_of_the_flank = np.maximum(self._clearance, 1.5 * body.domain.h(body.dim, cells))
+        is_clear = self._distances[cells] > 2 * reach_of_the_flank
+        rows = np.column_stack([body.source_cells[cells], is_clear, x])
+        _, is_far, *at = min(parallel.joined(body.comm, rows).tolist())
+        return at, bool(is_far)
+
+    @cached_property
+    def _clearance(self) -> float:
+        return _CLEARANCE * self._body.diameter / slenderness_of(self._body)
+
+    @cached_property
+    def _distances(self) -> np.ndarray:
+        """From the nearest corner of each own cell to the nearest singularity."""
+        body = self._body
+        corners = body.corner_nodes[body.own_cells]
+        x = body.domain.geometry.x
+        singular = parallel.joined(body.comm, x[np.unique(corners[self._comparison.causes > 0])])
+        if not len(singular):
+            return np.full(len(corners), np.inf)
+        from scipy.spatial import KDTree  # only now, as it is slow to load
+
+        vertices, number = np.unique(corners, return_inverse=True)
+        return np.asarray(KDTree(singular).query(x[vertices])[0][number].min(axis=1))
+
+    def _reaches_in(self, batch: slice) -> Iterator[tuple[tuple[str, int], _Reach]]:
+        post = self._post
+        cells = post.body.own_cells[batch]
+        nodes = self._nodes[batch]
+        own = {name: x[nodes] for name, x in self._piece.grid.point_data.items()}
+        by_node = [quantities(self._comparison.cubic, cells, X[None]) for X in self._X]
+        cubic = {name: np.stack([x[name] for x in by_node], axis=1) for name in by_node[0]}
+        criteria = [name for name in CRITERIA if name in own]
+        rows = np.arange(len(cells))
+        for column in [*self._columns, *criteria, *(f"{x}_utilisation" for x in criteria)]:
+            values = _column(own, column)
+            size = self._sizes[kind_of(column)][nodes]
+            errors = half_width(values, around(_column(cubic, column) - values), size)
+            for sign in _SIGNS.values():
+                signed = np.where(_is_defined(own, column), sign * values, -np.inf)
+                at = signed.argmax(axis=1)
+                worst = (signed + errors).argmax(axis=1)
+                bounds = (signed + errors)[rows, worst]
+                yield (column, sign), _Reach(signed[rows, at], at, bounds, worst)
+
+
+def _column(found: Mapping[str, np.ndarray], name: str) -> np.ndarray:
+    if name.removeprefix("stress_") in COMPONENTS:
+        return found["stress"][..., list(COMPONENTS).index(name.removeprefix("stress_"))]
+    if name.endswith("_utilisation"):
+        return utilisation_in(found, name.removesuffix("_utilisation"))
+    return found[name]
+
+
+def _is_defined(found: Mapping[str, np.ndarray], name: str) -> Any:
+    """Mark the points whose material has the fibre or the family that a column is about."""
+    if name.endswith("_tension"):
+        return found[name.removesuffix("_tension")].any(axis=-1)
+    if name == "fibre_stretch":
+        directions = [x for key, x in found.items() if key.rstrip("0123456789") in _DIRECTIONS]
+        return np.any(directions, axis=(0, -1))
+    return found["fibre"].any(axis=-1) if "fibre" in name else True

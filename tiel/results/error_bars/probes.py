@@ -1,0 +1,112 @@
+"""The error bars of the numbers at probes. All functions are collective."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from tiel.materials import CRITERIA
+from tiel.mesh import Locations, basis_at, lagrange
+from tiel.problem import Node, Probe, Reference
+from tiel.results.accuracy import CAUSES, POINT_LOAD
+from tiel.results.error_bars.bar import LEAST_SIZE, Bar, Goal, around, as_a_factor, half_width
+from tiel.results.error_bars.comparison import Comparison, kind_of, sizes_in
+from tiel.results.error_bars.names import columns_at_a_probe
+from tiel.results.postprocessor import PostProcessor
+from tiel.results.probes import columns_of, locate_nodes, locate_probe, read_at, read_reference
+from tiel.runtime import parallel
+
+import numpy as np
+
+type _Bars = dict[str, Bar]  # by column
+
+
+def bars_of_probes(
+    comparison: Comparison, probes: Mapping[str, Sequence[float]], factor: float
+) -> dict[str, _Bars]:
+    """Return them by probe and column. A line is read at its start."""
+    mesh = comparison.own.problem.mesh
+    found: dict[str, _Bars] = {}
+    nodes = {name: at for name, at in probes.items() if isinstance(at, Node)}
+    if nodes:
+        where = locate_nodes(comparison.own, list(nodes.values()))
+        found |= dict(zip(nodes, _at_points(comparison, where, None), strict=True))
+    for name, at in probes.items():
+        if isinstance(at, Reference):
+            found[name] = _at_a_reference(comparison, at, factor)
+        elif name not in nodes:
+            probe = Probe(at)
+            where = locate_probe(mesh, probe, is_quiet=True)
+            (found[name],) = _at_points(comparison, where, probe.axis)
+    return {name: found[name] for name in probes}
+
+
+def _at_points(
+    comparison: Comparison, where: Locations, axis: Mapping[str, Any] | None
+) -> list[_Bars]:
+    own = comparison.own
+    count = len(where.gap)
+    samples = _with_their_cells(where, own)
+
+    def read(post: PostProcessor) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        found = read_at(post, samples, axis)
+        columns = {name: x.reshape(count, -1) for name, x in (found | columns_of(found)).items()}
+        return columns, {kind: x.reshape(count, -1)[:, 0] for kind, x in sizes_in(found).items()}
+
+    values, sizes = read(own)
+    corrected, _ = read(comparison.cubic)
+    causes = _causes_at(comparison, where)
+    bars: list[_Bars] = [{} for _ in range(count)]
+    for column in columns_at_a_probe(own.problem, own.is_large, axis is not None):
+        if column not in values:
+            continue
+        kind = kind_of(column)
+        typical = comparison.typical[kind]
+        size = np.maximum(sizes[kind], LEAST_SIZE * typical)
+        value = values[column][:, 0]
+        errors = half_width(value, around(corrected[column] - values[column])[:, 0], size)
+        for point, cause in enumerate(causes):
+            mine = where.points == point
+            goal = Goal(kind, where.cells[mine], where.X[mine], np.full(mine.sum(), errors[point]))
+            bar = Bar(float(value[point]), float(errors[point]), float(size[point]), typical, goal)
+            if cause and (kind != "displacement" or cause == POINT_LOAD):
+                bar = replace(bar, error=None, singular=cause)
+            bars[point][column] = bar
+            if column in CRITERIA and bar.value:
+                bars[point][f"failure_{column}"] = as_a_factor(bar)
+    return bars
+
+
+def _with_their_cells(where: Locations, post: PostProcessor) -> Locations:
+    """Return each point, followed by the nodes of its cell."""
+    nodes = lagrange(post.body.cell_type, 2).points
+    count = 1 + len(nodes)
+    X = np.concatenate([where.X[:, None], np.tile(nodes, (len(where.X), 1, 1))], axis=1)
+    points = count * where.points[:, None] + np.arange(count)
+    cells = where.cells.repeat(count)
+    return Locations(where.gap.repeat(count), points.ravel(), cells, X.reshape(-1, nodes.shape[1]))
+
+
+def _causes_at(comparison: Comparison, where: Locations) -> list[str]:
+    """Name the singularity on which each point lies: a vertex, or in 3D an edge."""
+    body = comparison.own.body
+    touches = basis_at(lagrange(body.cell_type, 1), where.X) > 1e-6
+    mildest = np.where(touches, comparison.causes[where.cells], len(CAUSES)).min(axis=1)
+    causes = np.zeros(len(where.gap), dtype=int)
+    mine = mildest * (touches.sum(axis=1) < body.dim)
+    causes[parallel.joined(body.comm, where.points)] = parallel.joined(body.comm, mine)
+    return [CAUSES[number] for number in causes]
+
+
+def _at_a_reference(comparison: Comparison, probe: Reference, factor: float) -> _Bars:
+    """A deck's reference node has only a displacement, or a rotation in its place."""
+    u, corrected = (
+        np.array(read_reference(post, probe, factor)["displacement"])
+        for post in (comparison.own, comparison.cubic)
+    )
+    typical = comparison.typical["displacement"]
+    if probe.weights is None and probe.is_rotation:
+        typical /= comparison.own.body.diameter
+    size = max(float(np.linalg.norm(u)), LEAST_SIZE * typical)
+    errors = half_width(u, corrected - u, size)
+    rows = zip("xyz", u.tolist(), errors.tolist(), strict=False)
+    return {f"u{axis}": Bar(value, error, size, typical) for axis, value, error in rows}

@@ -1,0 +1,95 @@
+"""All the quantities that a solution reports."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from tiel.results.error_bars.bar import Bar
+from tiel.results.error_bars.comparison import Comparison
+from tiel.results.error_bars.names import probe_quantity
+from tiel.results.error_bars.peaks import bars_of_peaks
+from tiel.results.error_bars.probes import bars_of_probes
+from tiel.results.error_bars.totals import Totals, bars_of_findings, bars_of_totals
+from tiel.results.extremes import peaks_of
+from tiel.results.grid import piece_of
+from tiel.results.overview import is_at_rest
+from tiel.results.postprocessor import PostProcessor
+
+type Entries = dict[str, dict[str, Any]]
+
+_BARS: WeakKeyDictionary[PostProcessor, dict[str, Bar]] = WeakKeyDictionary()
+
+
+class Reported:
+    """The quantities of an answer. `cubic` is its correction, if it has one. Collective."""
+
+    def __init__(
+        self, post: PostProcessor, totals: Totals, cubic: tuple[PostProcessor, Totals] | None
+    ) -> None:
+        self._post = post
+        self._totals = totals
+        self._cubic = cubic
+
+    @cached_property
+    def comparison(self) -> Comparison:
+        post = self._post
+        return Comparison(post, _read_cell_by_cell(self._cubic[0], post) if self._cubic else post)
+
+    @property
+    def bars(self) -> dict[str, Bar]:
+        """By name, those of the body and of the probes that the solve was given."""
+        if self._post not in _BARS:
+            _BARS[self._post] = self._find_bars()
+        return _BARS[self._post]
+
+    def entries(self, probes: Mapping[str, Sequence[float]]) -> Entries:
+        """Return the summary's `quantities`. Without error bars it has only those asked for."""
+        wanted = self._post.wanted
+        if not (self._cubic or wanted):
+            return {}
+        bars = self.bars
+        if "energy" in bars:
+            known = self._post.probes
+            bars = self._with_probes(bars, {k: x for k, x in probes.items() if k not in known})
+        if not self._cubic:
+            return {name: {"value": bars[name].value if name in bars else None} for name in wanted}
+        absent = {name: {"value": None, "error": None} for name in wanted if name not in bars}
+        return {name: bar.entry() for name, bar in bars.items()} | absent
+
+    def entries_at(self, point: Sequence[float]) -> Entries:
+        """Return those of one point, by column."""
+        bars = bars_of_probes(self.comparison, {"": point}, self._totals["factor"])[""]
+        return {name: x.entry() if self._cubic else {"value": x.value} for name, x in bars.items()}
+
+    def _find_bars(self) -> dict[str, Bar]:
+        post = self._post
+        own = self._totals
+        cubic = self._cubic[1] if self._cubic else own
+        bars = bars_of_findings(own, cubic)
+        peaks = peaks_of(piece_of(post), post)
+        if is_at_rest({**own, **peaks}):
+            return bars
+        bars |= bars_of_peaks(self.comparison, peaks)
+        bars |= bars_of_totals(self.comparison, own, cubic)
+        return self._with_probes(bars, post.probes)
+
+    def _with_probes(
+        self, bars: dict[str, Bar], probes: Mapping[str, Sequence[float]]
+    ) -> dict[str, Bar]:
+        """Where a name could mean two things, the earlier one stays."""
+        bars = dict(bars)
+        found = bars_of_probes(self.comparison, probes, self._totals["factor"])
+        for probe, columns in found.items():
+            for column, bar in columns.items():
+                bars.setdefault(probe_quantity(probe, column), bar)
+        return bars
+
+
+def _read_cell_by_cell(cubic: PostProcessor, own: PostProcessor) -> PostProcessor:
+    """A recovery would hide the part of the error that it shares with the answer's own."""
+    unloaded = cubic.unloaded
+    if unloaded:
+        unloaded = _read_cell_by_cell(unloaded[0], own), unloaded[1]
+    return replace(cubic, recover=cubic.read_elements, strengths=own.strengths, unloaded=unloaded)
