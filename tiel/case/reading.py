@@ -195,11 +195,9 @@ class _Reader:
         with self._recording("solve"):
             check_refinement(element, settings.get("tolerance"), settings.get("max_dofs"))
         with self._recording("solve"):
-            keys = ("analysis", "count", "solver", "strain", "steps")
-            check_analysis(**{key: settings[key] for key in keys if key in settings})
+            check_analysis(**_picked(settings, "analysis", "count", "solver", "strain", "steps"))
         with self._recording("solve"):
-            keys = ("error_bars", "quantities", "tolerance")
-            check_error_bars(**{key: settings[key] for key in keys if key in settings})
+            check_error_bars(**_picked(settings, "error_bars", "quantities", "tolerance"))
         return settings
 
     def _check_quantities(
@@ -207,9 +205,7 @@ class _Reader:
     ) -> None:
         if "quantities" in settings:
             with self._recording("solve.quantities"):
-                options = {
-                    key: settings[key] for key in ("analysis", "count", "strain") if key in settings
-                }
+                options = _picked(settings, "analysis", "count", "strain")
                 check_quantities(settings["quantities"], problem, probes, **options)
 
     def _check_names(self, where: str, entry: Any) -> None:
@@ -310,3 +306,7 @@ def _quote_line(text: str, complaint: str) -> str:
     elif "\\" in line:
         hint = "\n  Write paths with forward slashes."
     return f"\n    {line.strip()[:120]}{hint}"
+
+
+def _picked(settings: dict[str, Any], *keys: str) -> dict[str, Any]:
+    return {key: settings[key] for key in keys if key in settings}

@@ -61,7 +61,7 @@ def main(args: Namespace) -> None:
 
     with _printing_the_log(start, with_progress=_may_take_long(case)):
         try:
-            solution = solve(case.problem, **case.settings | {"probes": case.probes})
+            solution = solve(case.problem, **dict(case.settings, probes=case.probes))
         except SolveError as error:
             if error.partial is None:
                 raise
