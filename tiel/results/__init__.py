@@ -32,6 +32,7 @@ from tiel.results.overview import (
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.probes import locate_probe, read_nodes, read_reference
 from tiel.results.readings import carried_along, readings_of
+from tiel.results.rounding import with_bar
 from tiel.results.solution import (
     BucklingSolution,
     CellSolution,
@@ -88,6 +89,7 @@ __all__ = [
     "state_rows",
     "totals_of",
     "unit_cell_rows",
+    "with_bar",
     "with_cubic",
     "with_details",
     "with_findings",
