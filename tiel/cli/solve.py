@@ -59,9 +59,10 @@ def main(args: Namespace) -> None:
             pieces=args.pieces,
         )
 
+    settings: dict[str, Any] = {**case.settings, "probes": case.probes}
     with _printing_the_log(start, with_progress=_may_take_long(case)):
         try:
-            solution = solve(case.problem, **dict(case.settings, probes=case.probes))
+            solution = solve(case.problem, **settings)
         except SolveError as error:
             if error.partial is None:
                 raise

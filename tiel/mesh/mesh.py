@@ -33,6 +33,7 @@ class Contents(NamedTuple):
     warnings: list[Diagnostic]  # every solution on this mesh repeats these
     whole: Callable[[], RawMesh | None]  # gives the first rank the source. Collective
     is_adapted: bool = False
+    cuts_curves: bool = False  # its flat facets stand for the curved faces of a geometry
 
 
 class Mesh:
@@ -150,7 +151,11 @@ def _assemble(
     remarks = body.comm.bcast(raw and raw.remarks)
     names = Names(body, raw)
     warnings = remarks.warnings + inspect(body)
-    return Mesh(Contents(body, names, Locator(body), remarks.notes, warnings, whole, is_adapted))
+    cuts_curves = body.degree == 1 and body.comm.bcast(bool(raw and raw.outline))
+    locator = Locator(body)
+    return Mesh(
+        Contents(body, names, locator, remarks.notes, warnings, whole, is_adapted, cuts_curves)
+    )
 
 
 def gather_mesh(mesh: Mesh) -> RawMesh | None:

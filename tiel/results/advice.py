@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from tiel.mesh import body_of, positions
+from tiel.mesh import body_of, contents_of, positions
 from tiel.results.accuracy import CAUSES, CONCENTRATED, remedy_at, squared_strains
 from tiel.results.extremes import Peaks, peaks_of
 from tiel.results.failure_advice import advice_on_failure
@@ -11,10 +11,11 @@ from tiel.results.grid import piece_of
 from tiel.results.model_advice import advice_on_the_model
 from tiel.results.overview import is_at_rest, percent
 from tiel.results.postprocessor import PostProcessor
-from tiel.results.solution import Solution, postprocessor_of
+from tiel.results.rounding import with_bar
+from tiel.results.solution import Solution, cubic_of, postprocessor_of, reported_by
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
-from tiel.runtime.errors import TielError, position
+from tiel.runtime.errors import TielError, position, printable
 
 import numpy as np
 
@@ -23,10 +24,16 @@ POINT_LOAD_REMEDY = (
     "Spread it over a face, or read results only far from it."
 )
 _REFINE = "Refine it, or set tolerance = 0.05 under [solve], or --tolerance 0.05."
+_CUTS_CURVES = Diagnostic(
+    "facets-for-curves",
+    "flat facets stand for the geometry's curved faces, and the error bars are those of the "
+    "faceted body. Add Mesh.ElementOrder = 2; to the .geo, or set a tolerance.",
+)
 _KINKS = (
     "A mode as short as the cells may need a finer mesh. But if it is fibres that kink, or a "
     "corner that is crushed, it stays as short as the cells on every mesh."
 )
+_UNCERTAIN = 0.1  # an error bar, over the size of its number
 # Above this estimate, displacements are likely to be more than 1% off.
 _COARSE_MESH_ERROR = 0.12
 # Above this estimate, a buckling mode is about as short as the cells.
@@ -50,15 +57,47 @@ def all_advice_on(solution: Solution) -> list[Diagnostic]:
 def advice_on(solution: Solution) -> list[Diagnostic]:
     """Return the advice on the mesh, and on what the model leaves out."""
     post = postprocessor_of(solution)
-    on_the_mesh = _on_the_error(solution) or _on_a_hidden_part(post) or _on_stress_noise(post)
+    if post.shortfall:
+        on_the_mesh = [post.shortfall]
+    elif cubic_of(solution):
+        on_the_mesh = _on_the_error_bars(solution)
+        if contents_of(solution.problem.mesh).cuts_curves:
+            on_the_mesh.append(_CUTS_CURVES)
+    else:
+        on_the_mesh = _on_the_error(solution) or _on_a_hidden_part(post) or _on_stress_noise(post)
+    if post.why_no_bars:
+        message = f"there are no error bars, as the cubic correction failed: {post.why_no_bars}"
+        on_the_mesh.append(Diagnostic("no-error-bars", message))
     return on_the_mesh + advice_on_the_model(solution)
 
 
+def _on_the_error_bars(solution: Solution) -> list[Diagnostic]:
+    """Name the most uncertain of the numbers that a user reads first, if it is too uncertain."""
+    if solution.refinement:
+        return []
+    bars = reported_by(solution).leading_bars()
+    uncertain = [name for name, bar in bars.items() if bar.uncertainty > _UNCERTAIN]
+    if not uncertain:
+        return []
+    name = min(uncertain, key=lambda name: -round(np.log(bars[name].uncertainty), 3))
+    bar = bars[name]
+    finding = f"{printable(name)} is {with_bar(bar.value, bar.error)}"
+    if bar.at:
+        finding += f", near {position(bar.at, postprocessor_of(solution).body.diameter)}"
+    if len(uncertain) > 1:
+        finding += (
+            f", and {len(uncertain) - 1} more number(s) are uncertain by over {_UNCERTAIN:.0%}"
+        )
+    is_a_buckling_mode = bar.shape is not None and solution.analysis == "buckling"
+    mode = solution.shapes[bar.shape or 0] if is_a_buckling_mode else None
+    if mode and (mode.error["estimate"] or 0) > _CELL_SIZED_MODE_ERROR:
+        return [Diagnostic("mode-not-resolved", f"{finding}. {_KINKS}")]
+    return [Diagnostic("mesh-too-coarse", f"the mesh is too coarse: {finding}. {_REFINE}")]
+
+
 def _on_the_error(solution: Solution) -> list[Diagnostic]:
+    """Without error bars, only the energy norm can tell."""
     estimate = solution.error["estimate"]
-    shortfall = postprocessor_of(solution).shortfall
-    if shortfall:
-        return [shortfall]
     if estimate is None or not estimate > _COARSE_MESH_ERROR or solution.refinement:
         return []
     place, is_concentrated = worst_place(solution)
@@ -150,6 +189,11 @@ def _on_the_peaks(solution: Solution) -> list[Diagnostic]:
         return []
     peaks = Peaks(piece, post.body.dim)
     advice = _on_the_largest_stress(summary["extremes"]["von_mises"]["max"], peaks, post)
+    if cubic_of(solution):
+        said = ["peak-not-resolved"]
+        if contents_of(solution.problem.mesh).cuts_curves:
+            said.append("peak-between-facets")
+        advice = [x for x in advice if x.code not in said]
     if "failure" in summary:
         advice += advice_on_failure(summary["failure"], peaks, post)
     return advice

@@ -3,7 +3,7 @@
 from tiel.results.compression import may_form_lobes
 from tiel.results.overview import percent
 from tiel.results.postprocessor import SMALL_ROTATION, SMALL_STRAIN, PostProcessor
-from tiel.results.solution import Solution, postprocessor_of
+from tiel.results.solution import Solution, cubic_of, postprocessor_of
 from tiel.runtime.diagnostics import Diagnostic
 
 import numpy as np
@@ -48,7 +48,7 @@ def advice_on_the_model(solution: Solution) -> list[Diagnostic]:
         advice.append(_LOBES)
     if solution.analysis == "modes":
         advice += _on_a_spin(solution)
-        if not post.is_linear:
+        if not (post.is_linear or cubic_of(solution)):
             advice.append(_UNESTIMATED)
     return advice
 

@@ -40,7 +40,7 @@ class Bar:
     shape: the number of the mode or unit stress that it belongs to, if it belongs to one.
     at: the place of a peak.
     converging: beside a singular peak, the largest value that has a limit.
-    is_a_local_peak: whether such a value is a peak of its own, and not the singularity's flank.
+    stand_in: what refinement should settle in place of a singular peak, if anything.
     """
 
     value: float
@@ -52,12 +52,17 @@ class Bar:
     singular: str = ""
     at: list[float] | None = None
     converging: "Bar | None" = None
-    is_a_local_peak: bool = False
+    stand_in: "Bar | None" = field(default=None, repr=False)
 
     @property
     def relative(self) -> float:
         """The error over the size, or 0 without a bar."""
         return self.error / self.size if self.error else 0.0
+
+    @property
+    def uncertainty(self) -> float:
+        """Likewise, but a number that is small for its kind is judged against a typical one."""
+        return self.error / max(self.size, self.typical) if self.error else 0.0
 
     def entry(self) -> dict[str, Any]:
         """Return its entry in the summary's `quantities`."""
@@ -89,8 +94,8 @@ def around(changes: np.ndarray) -> np.ndarray:
 def as_a_factor(exposure: Bar) -> Bar:
     """Return the bar of a failure factor, from that of its reciprocal."""
     factor = factor_of(exposure.value) or 0.0
-    slope = factor / exposure.value
-    beside = exposure.converging
+    slope = factor / exposure.value if exposure.value else 0.0
+    beside = exposure.converging if exposure.converging and exposure.converging.value else None
     return replace(
         exposure,
         value=factor,
@@ -98,5 +103,6 @@ def as_a_factor(exposure: Bar) -> Bar:
         size=slope * exposure.size,
         typical=slope * exposure.typical,
         goal=exposure.goal and replace(exposure.goal, errors=slope * exposure.goal.errors),
-        converging=as_a_factor(beside) if beside and beside.value else None,
+        converging=beside and as_a_factor(beside),
+        stand_in=exposure.stand_in and as_a_factor(exposure.stand_in),
     )

@@ -85,14 +85,18 @@ class _Search:
         is_clear = self._distances > self._clearance
         is_among_them = parallel.anywhere(comm, (is_at_it & ~is_clear).any())
         rivals = (causes == 0) & (is_clear | is_among_them)
-        bar = self._largest(column, sign, rivals | is_at_it)
+        bar, _ = self._largest(column, sign, rivals | is_at_it)
         if not ("singular" in peak or (cause and bar.relative > _FLAT)):
             return bar
-        bar = replace(bar, error=None, singular=peak.get("singular", cause))
+        singular = replace(bar, error=None, singular=peak.get("singular", cause))
+        if not is_among_them:  # only coarse cells may have brought the two together
+            singular = replace(singular, stand_in=bar)
         allowed = (causes == 0) & is_clear & np.isfinite(reach.values)
         if not parallel.anywhere(comm, allowed.any()):
-            return bar
-        return replace(bar, converging=self._largest(column, sign, allowed))
+            return singular
+        beside, is_a_peak = self._largest(column, sign, allowed)
+        stand_in = singular.stand_in or (beside if is_a_peak else None)
+        return replace(singular, converging=beside, stand_in=stand_in)
 
     def largest_displacement(self, ends: Mapping[str, Any]) -> Bar:
         """A smooth maximum lies between the nodes, so the cubic one is sought more finely."""
@@ -123,8 +127,8 @@ class _Search:
             return replace(bar, error=None, singular=POINT_LOAD)
         return bar
 
-    def _largest(self, column: str, sign: int, allowed: np.ndarray) -> Bar:
-        """Return the bar of the largest value in these cells."""
+    def _largest(self, column: str, sign: int, allowed: np.ndarray) -> tuple[Bar, bool]:
+        """Return the largest value in these cells, and whether it is far from all singularities."""
         body = self._body
         reach = self._reaches[column, sign]
         value = parallel.largest(body.comm, reach.values[allowed], -np.inf)
@@ -136,7 +140,7 @@ class _Search:
         cells = body.own_cells[errors > 0]
         goal = Goal(kind, cells, self._X[reach.worst[cells]], errors[cells])
         at, is_clear = self._first_place(allowed & (reach.values >= value - 1e-9 * size), reach)
-        return Bar(sign * value + 0, error, size, typical, goal, at=at, is_a_local_peak=is_clear)
+        return Bar(sign * value + 0, error, size, typical, goal, at=at), is_clear
 
     def _largest_size(self, kind: str, allowed: np.ndarray) -> float:
         return parallel.largest(self._body.comm, self._sizes[kind][self._nodes[allowed]].ravel())

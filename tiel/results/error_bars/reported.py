@@ -1,5 +1,6 @@
 """All the quantities that a solution reports."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -19,6 +20,7 @@ from tiel.results.postprocessor import PostProcessor
 
 type Entries = dict[str, dict[str, Any]]
 
+_MINOR_PEAK = re.compile(r"m(in|ax)_(stress_..|pressure|cross_fibre_stress|fibre_shear_stress)")
 _BARS: WeakKeyDictionary[PostProcessor, dict[str, Bar]] = WeakKeyDictionary()
 
 
@@ -43,6 +45,12 @@ class Reported:
         if self._post not in _BARS:
             _BARS[self._post] = self._find_bars()
         return _BARS[self._post]
+
+    def leading_bars(self) -> dict[str, Bar]:
+        """Return those that were asked for, or else all but the peaks of single components."""
+        bars = self.bars
+        names = self._post.wanted or [name for name in bars if not _MINOR_PEAK.fullmatch(name)]
+        return {name: bars[name] for name in names if name in bars}
 
     def entries(self, probes: Mapping[str, Sequence[float]]) -> Entries:
         """Return the summary's `quantities`. Without error bars it has only those asked for."""
