@@ -1,27 +1,27 @@
-"""Solving on finer and finer meshes, until the estimate of the error meets a tolerance."""
+"""Solving on finer and finer meshes, until the errors meet a tolerance."""
 
 import math
 import warnings
 from collections.abc import Callable
 
+from tiel.analyses.correction import without_adjoint
 from tiel.analyses.marking import refine
 from tiel.analyses.needs import Needs, needs_of
+from tiel.analyses.tolerance import ENERGY_NORM, FACETS, relative_errors, why_not_judged
 from tiel.analyses.transfer import posed_on
 from tiel.mesh import RawMesh, Refinement, Simplices, contents_of, distribute, gather_mesh
 from tiel.problem import MultiPointConstraint, Problem
 from tiel.results import (
     POINT_LOAD_REMEDY,
     Solution,
-    error_of_locking,
     percent,
-    postprocessor_of,
     with_details,
     with_refinement,
     worst_place,
 )
 from tiel.runtime import memory, parallel
 from tiel.runtime.diagnostics import Diagnostic, warn
-from tiel.runtime.errors import InputError, SolveError, TielWarning
+from tiel.runtime.errors import InputError, SolveError, TielWarning, printable
 from tiel.runtime.progress import log
 
 # The degrees of freedom grow by such a factor from mesh to mesh, so that the last solve is most of
@@ -30,7 +30,8 @@ _LEAST_GROWTH = 1.6
 _GROWTH = 2.7
 _FEW_DOFS = 1500  # below this, all solves take about as long
 _BYTES_PER_DOF = {2: 3500, 3: 7000}
-# The estimate must fall, over so many meshes, by such a factor.
+_NOT_MET = "tolerance-not-met"
+# An error must fall, over so many meshes, by such a factor.
 _PATIENCE = (4, 1.2)
 _PATIENCE_AT_A_POINT_LOAD = (2, 1.6)
 
@@ -52,6 +53,8 @@ class Adaptive:
         self._comm = problem.mesh.comm
         self._refinement: Refinement | None = None
         self._solutions: list[Solution] = []
+        self._errors: list[dict[str, float]] = []  # on each mesh, by name
+        self._stalled: set[str] = set()
 
     def solve(self) -> Solution:
         """Return the solution on the last mesh, whose warnings alone are issued.
@@ -60,28 +63,44 @@ class Adaptive:
         """
         self._solve_on(self._problem)
         obstacle = ""
-        while not obstacle and self._estimates[-1] > self._tolerance:
+        while not obstacle and self._unsettled:
             try:
                 obstacle = self._solve_on_finer_mesh()
             except SolveError as failure:
                 obstacle = f"the solve on a finer mesh failed: {failure}"
-        last = self._solutions[-1]
-        shortfall = (
-            f"the estimated error is {percent(self._estimates[-1])} with {last.dofs:,} unknowns, "
-            f"short of the tolerance of {percent(self._tolerance)}. Refining stopped, as {obstacle}"
-        )
+        self._solutions[-1] = last = without_adjoint(self._solutions[-1])
+        shortfall = self._shortfall(obstacle)
         warn(list(last.warnings))
-        solution = with_refinement(self._solutions)
-        if not obstacle:
-            return solution
-        return with_details(solution, shortfall=Diagnostic("tolerance-not-met", shortfall))
+        return with_details(with_refinement(self._solutions), shortfall=shortfall)
 
     @property
-    def _estimates(self) -> list[float]:
-        return [
-            max(solution.error["estimate"] or 0.0, error_of_locking(postprocessor_of(solution)))
-            for solution in self._solutions
-        ]
+    def _missed(self) -> list[str]:
+        """The numbers that miss the tolerance on the last mesh, from the worst on."""
+        errors = self._errors[-1]
+        missed = [name for name, error in errors.items() if error > self._tolerance]
+        return sorted(missed, key=lambda name: -round(math.log(errors[name]), 3))
+
+    @property
+    def _unsettled(self) -> list[str]:
+        return [name for name in self._missed if name not in self._stalled]
+
+    def _shortfall(self, obstacle: str) -> Diagnostic | None:
+        last = self._solutions[-1]
+        tolerance = f"the tolerance of {percent(self._tolerance)}"
+        if not self._missed:
+            unjudged = why_not_judged(last)
+            return Diagnostic(_NOT_MET, f"{tolerance} {unjudged}") if unjudged else None
+        name, *others = self._unsettled or self._missed
+        error = f"{percent(self._errors[-1][name])} with {last.dofs:,} unknowns"
+        finding = f"the error bar of {printable(name)} is {error}, short of {tolerance}"
+        if name == ENERGY_NORM:
+            finding = f"the estimated error is {error}, short of {tolerance}"
+        elif name == FACETS:
+            finding = f"{tolerance} cannot be judged while flat facets stand for curved faces"
+        if others:
+            finding += f", which {len(others)} more number(s) miss too"
+        cause = obstacle or _why_it_stalls(last, name)
+        return Diagnostic(_NOT_MET, f"{finding}. Refining stopped, as {cause}")
 
     def _solve_on(self, problem: Problem) -> None:
         try:
@@ -92,28 +111,31 @@ class Adaptive:
                 warn(list(failure.partial.warnings))
             raise
         self._solutions.append(solution)
-        log.info(
-            f"mesh {len(self._solutions)}: {solution.dofs:,} unknowns, "
-            f"estimated error {percent(self._estimates[-1])}"
-        )
+        errors = relative_errors(solution)
+        self._errors.append(errors)
+        self._stalled |= set(filter(self._has_stalled, self._missed))
+        progress = f"mesh {len(self._solutions)}: {solution.dofs:,} unknowns"
+        if errors:
+            worst = max(errors, key=errors.__getitem__)
+            progress += f", {percent(errors[worst])} in {printable(worst)}"
+        log.info(progress)
+
+    def _has_stalled(self, name: str) -> bool:
+        _, is_concentrated = worst_place(self._solutions[-1])
+        is_infinite = is_concentrated and name == ENERGY_NORM
+        meshes, gain = _PATIENCE_AT_A_POINT_LOAD if is_infinite else _PATIENCE
+        *earlier, last = (errors.get(name, 0) for errors in self._errors[-1 - meshes :])
+        was_sought = len(earlier) == meshes and min(earlier) > self._tolerance
+        return was_sought and gain * last > max(earlier)
 
     def _solve_on_finer_mesh(self) -> str:
         """Refine the mesh and solve on it. Return what stands in the way, if anything does."""
         last = self._solutions[-1]
-        estimates = self._estimates
         dofs_that_fit = memory.available(self._comm) / _BYTES_PER_DOF[self._problem.mesh.dim]
         most = min(self._max_dofs, dofs_that_fit)
-        place, is_concentrated = worst_place(last)
-        meshes, gain = _PATIENCE_AT_A_POINT_LOAD if is_concentrated else _PATIENCE
-        if len(estimates) > meshes and gain * estimates[-1] > max(estimates[-1 - meshes : -1]):
-            remedy = (
-                POINT_LOAD_REMEDY
-                if is_concentrated
-                else "Round off the body, or smooth the load, there."
-            )
-            return f"it no longer helps. The error is largest {place}. {remedy}"
         if most > 1.1 * last.dofs:
-            needs = needs_of(last, self._tolerance)
+            needs = needs_of(last, self._unsettled, self._tolerance)
+            self._solutions[-1] = last = without_adjoint(last)
             wanted = self._next_dofs(most)
             if len(self._solutions) == 1:
                 first = gather_mesh(self._problem.mesh)
@@ -136,7 +158,10 @@ class Adaptive:
         the tolerance.
         """
         dofs = [solution.dofs for solution in self._solutions]
-        estimates = self._estimates
+        worst = next((name for name in self._unsettled if name != FACETS), FACETS)
+        estimates = [max(errors.get(worst, 0), self._tolerance) for errors in self._errors]
+        if worst == FACETS:
+            return min(_LEAST_GROWTH * dofs[-1], most)
         optimal_rate = 2 / self._problem.mesh.dim
         rate = optimal_rate
         if len(dofs) > 1:
@@ -168,6 +193,19 @@ class Adaptive:
         with refinement.at_work():
             refine(refinement, needs, count_dofs, wanted, most)
         return refinement.mesh() if len(refinement.parts) > cells_before else None
+
+
+def _why_it_stalls(solution: Solution, name: str) -> str:
+    if name != ENERGY_NORM:
+        return (
+            "it no longer helps. That number may have no limit, as where a load ends or a stiff "
+            "fibre runs out of a corner. Read it a little away from there."
+        )
+    place, is_concentrated = worst_place(solution)
+    remedy = (
+        POINT_LOAD_REMEDY if is_concentrated else "Round off the body, or smooth the load, there."
+    )
+    return f"it no longer helps. The error is largest {place}. {remedy}"
 
 
 def require_refinable(problem: Problem) -> None:

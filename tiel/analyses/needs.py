@@ -1,10 +1,13 @@
 """The error indicators and the anisotropic metric that guide adaptive refinement."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
+from tiel.analyses.goals import goal_indicators
+from tiel.analyses.tolerance import ENERGY_NORM, FACETS, bars_to_settle
 from tiel.materials import AnyLaw, ModalLaw
 from tiel.mechanics import Composition, composition_of, unit_at
-from tiel.results import Solution, postprocessor_of
+from tiel.results import PostProcessor, Solution, cubic_of, postprocessor_of
 from tiel.runtime import parallel
 
 import numpy as np
@@ -16,7 +19,7 @@ _AT_THE_PEAK = 0.05  # an error around the largest stress that is as bad as that
 class Needs(NamedTuple):
     """Where, and in which directions, the mesh should be refined. The first rank has it, by cell.
 
-    errors: the squares of the error indicators, weighted.
+    errors: the error indicators. Those of one number add up to 1 when it meets the tolerance.
     focus: for each corner, whether the stress is singular or largest there.
     metric: as for `Simplices`. It asks for cells that are long where the material is stiff.
     bearable: the sum of the errors at the foci below which they are not refined.
@@ -28,39 +31,46 @@ class Needs(NamedTuple):
     bearable: float
 
 
-def needs_of(solution: Solution, tolerance: float) -> Needs:
-    """Return what the next mesh needs, from the solution's error estimate. Collective."""
+def needs_of(solution: Solution, unsettled: Collection[str], tolerance: float) -> Needs:
+    """Return what the next mesh needs, for these numbers to meet the tolerance. Collective."""
     post = postprocessor_of(solution)
-    composition = composition_of(post.m)
-    body = composition.body
+    body = post.body
     estimate = post.estimate
     assert estimate is not None
-    metric = np.linalg.inv(_ideal_cell_shape(composition))
+    metric = body.in_source_order(np.linalg.inv(_ideal_cell_shape(composition_of(post.m))))
+    focus = body.in_source_order(post.singular.at_corners) > 0
+    errors = (estimate.shares / tolerance) ** 2 * (ENERGY_NORM in unsettled or FACETS in unsettled)
+    bars = [bar for name, bar in bars_to_settle(solution).items() if name in unsettled]
+    if bars:
+        errors += goal_indicators(solution, bars, tolerance)
+    # A singularity's strain has no bound, so at large strain small cells there would be crushed.
+    needs = Needs(body.in_source_order(errors), focus, metric, 0.5 if post.is_large else 0.0)
+    return needs if cubic_of(solution) else _with_the_largest_stress(needs, post)
+
+
+def _with_the_largest_stress(needs: Needs, post: PostProcessor) -> Needs:
+    """Without error bars, its cells are refined too, although they have little of the energy."""
+    body = post.body
+    estimate = post.estimate
+    assert estimate is not None
     own = body.own_cells
     stress = post.recovery.at(own, body.reference_vertices).stress
     # This is two thirds of the square of the von Mises stress.
     mises = (stress**2).sum(axis=(-2, -1)) - np.trace(stress, axis1=-2, axis2=-1) ** 2 / 3
-    x = body.domain.geometry.x[body.corner_nodes[own], : body.dim]
-
-    errors = body.in_source_order(estimate.shares**2)
-    energies = body.in_source_order(estimate.energies)
-    focus = body.in_source_order(post.singular.at_corners) > 0
-    near_singular = body.in_source_order(post.singular.nearby) > 0
-    metric = body.in_source_order(metric)
     mises = body.in_source_order(mises)
-    x = body.in_source_order(x)
-    if parallel.is_root(body.comm):
-        cell, corner = np.argwhere(mises >= (1 - 1e-6) * mises.max())[0]
-        if mises.max() > 1.5 * mises[near_singular].max(initial=0):
-            offsets = x - x[cell, corner]
-            distances = np.sqrt(np.vecdot(offsets @ metric[cell], offsets))
-            focus |= distances == 0
-            relative = estimate.total / max(estimate.total, _AT_THE_PEAK)
-            local_energies = _energy_near_peak(distances.min(axis=1), energies)
-            errors *= np.maximum(relative**2 / local_energies, 1)
-    # A singularity's strain has no bound, so at large strain small cells there would be crushed.
-    bearable = tolerance**2 / 2 if post.is_large else 0.0
-    return Needs(errors, focus, metric, bearable)
+    x = body.in_source_order(body.domain.geometry.x[body.corner_nodes[own], : body.dim])
+    energies = body.in_source_order(estimate.energies)
+    near_singular = body.in_source_order(post.singular.nearby) > 0
+    if not (
+        parallel.is_root(body.comm) and mises.max() > 1.5 * mises[near_singular].max(initial=0)
+    ):
+        return needs
+    cell, corner = np.argwhere(mises >= (1 - 1e-6) * mises.max())[0]
+    offsets = x - x[cell, corner]
+    distances = np.sqrt(np.vecdot(offsets @ needs.metric[cell], offsets))
+    relative = estimate.total / max(estimate.total, _AT_THE_PEAK)
+    weights = np.maximum(relative**2 / _energy_near_peak(distances.min(axis=1), energies), 1)
+    return needs._replace(errors=weights * needs.errors, focus=needs.focus | (distances == 0))
 
 
 def _energy_near_peak(distances: np.ndarray, energies: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from tiel.results.advice import (
     worst_place,
 )
 from tiel.results.categories import categories_of
-from tiel.results.error_bars import USUAL_MODE_COUNT, Bar, check_quantities
+from tiel.results.error_bars import USUAL_MODE_COUNT, Bar, Comparison, check_quantities
 from tiel.results.extremes import peaks_of
 from tiel.results.findings import shape_titles, unit_cell_rows
 from tiel.results.grid import Piece, gather_grid, piece_of
@@ -54,6 +54,7 @@ __all__ = [
     "Bar",
     "BucklingSolution",
     "CellSolution",
+    "Comparison",
     "ModalSolution",
     "Piece",
     "PostProcessor",

@@ -4,6 +4,7 @@ from tiel.results.accuracy.estimate import Estimate, combined_estimate, estimate
 from tiel.results.accuracy.magnitudes import (
     SLENDERNESS_THRESHOLD,
     cell_volumes,
+    jacobians,
     slenderness_of,
     squared_strains,
     strain_and_rotation,
@@ -31,6 +32,7 @@ __all__ = [
     "combined_estimate",
     "estimate_error",
     "in_batches",
+    "jacobians",
     "remedy_at",
     "singular_places",
     "slenderness_of",
