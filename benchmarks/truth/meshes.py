@@ -10,7 +10,7 @@ from tiel import read_mesh
 _SCRATCH = tempfile.TemporaryDirectory()
 # Plain Delaunay, since the default algorithm lays out a nearly regular grid.
 UNSTRUCTURED = "Mesh.Algorithm = 5;\n"
-QUADRILATERALS = "Mesh.RecombineAll = 1; Mesh.RecombinationAlgorithm = 3;\n"
+QUADRILATERALS = "Mesh.RecombineAll = 1; Mesh.RecombinationAlgorithm = 2;\n"
 SECOND_ORDER = "Mesh.ElementOrder = 2;\n"
 
 

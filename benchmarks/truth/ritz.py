@@ -1,6 +1,6 @@
 """Ritz's method through the thickness of a wall, for a field that is a wave along it.
 
-The displacement is Re U(s) exp(i k₁ t₁ + i k₂ t₂), in axes along s, t₁ and t₂. The coordinate s runs
+The displacement is Re U(s) exp(i k₁ t₁ + i k₂ t₂), in axes along s, t₁ and t₂. Of these, s runs
 through the wall. In a curved wall s is the radius, t₁ the angle and t₂ the distance along the axis.
 U is a polynomial of high degree in each interval, and the intervals shrink toward each face and
 each interface, so the error falls exponentially with the degree.
