@@ -39,7 +39,9 @@ def open_case(
         # This import is deferred because it loads SciPy, which most cases do without.
         from tiel.decks.translation import read_deck
 
-        case = Case(*read_deck(path, step, dialect, comm, overrides))
+        # The quantities are those of this step, and an earlier one may not have them.
+        for_earlier_steps = {key: x for key, x in overrides.items() if key != "quantities"}
+        case = Case(*read_deck(path, step, dialect, comm, for_earlier_steps))
     elif step is not None or dialect is not None:
         raise InputError(f"only a deck has a step or a dialect, and {path} is a case file.")
     else:

@@ -51,6 +51,19 @@ def _parser() -> Parser:
     solve.add_argument(
         "--tolerance", type=float, metavar="T", help="refine to this estimated error: 0.05 is 5%%"
     )
+    solve.add_argument(
+        "--quantities",
+        nargs="+",
+        metavar="NAME",
+        help="such as tip_uy or max_von_mises: show these, and hold only them to a tolerance",
+    )
+    solve.add_argument(
+        "--no-error-bars",
+        dest="error_bars",
+        action="store_false",
+        default=None,
+        help="leave out the error bars, which cost a second solve",
+    )
     solve.add_argument("--formulation", metavar="F", help="such as Q1_CG, in place of robust")
     solve.add_argument(
         "--step", type=int, metavar="N", help="the step of a deck; default: the last"

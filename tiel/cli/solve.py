@@ -77,7 +77,8 @@ def main(args: Namespace) -> None:
 
 def _overrides(args: Namespace) -> dict[str, Any]:
     """Return the settings on the command line, which override those in the file."""
-    options = {"tolerance": args.tolerance, "formulation": args.formulation}
+    keys = ("tolerance", "formulation", "quantities", "error_bars")
+    options = {key: getattr(args, key) for key in keys}
     return {key: value for key, value in options.items() if value is not None}
 
 

@@ -4,9 +4,17 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from tiel.materials import CRITERIA, named_components
-from tiel.output.markup import MOST_ROWS, paragraph
-from tiel.output.terminal import probes_to_show, stress_noise
-from tiel.results import force_size_of, moment_in_words, percent
+from tiel.output.markup import MOST_ROWS, paragraph, table_cell
+from tiel.results import (
+    Numbers,
+    displacement_of,
+    force_size_of,
+    moment_in_words,
+    probes_to_show,
+    reaction_in_words,
+    stress_noise,
+    stress_of,
+)
 from tiel.runtime.errors import place, position
 from tiel.runtime.tables import html_table
 
@@ -39,10 +47,11 @@ def forces(summary: Summary, size: float) -> Iterator[str]:
     """Yield the table of the loads and the reactions. `size` is the body's diameter."""
     typical = force_size_of(summary)
     reactions = summary["reactions"]
-    totals = [("all loads", summary["load"], summary["load_moment"])]
+    totals = [("all loads", place(summary["load"], typical), summary["load_moment"])]
     for name in list(reactions)[:MOST_ROWS]:
-        totals.append((f"reaction {name}", reactions[name], summary["reaction_moments"][name]))
-    rows = [(x, place(F, typical), moment_in_words(M, typical * size)) for x, F, M in totals]
+        force = reaction_in_words(name, summary, typical)
+        totals.append((f"reaction {name}", force, summary["reaction_moments"][name]))
+    rows = [(x, F, moment_in_words(M, typical * size)) for x, F, M in totals]
     yield html_table(rows, ["", "force", "moment about the origin"])
     if summary["model"] == "axisymmetric":
         yield paragraph("The x component is the sum of the radial forces around the ring.", "note")
@@ -53,40 +62,50 @@ def forces(summary: Summary, size: float) -> Iterator[str]:
 
 def extremes(summary: Summary, size: float) -> Iterator[str]:
     """Yield the table of each field's minimum and maximum. `size` is the body's diameter."""
+    numbers = Numbers(summary)
 
-    def cells(name: str, end: Mapping[str, Any]) -> tuple[float, str]:
+    def cells(name: str, end: str) -> tuple[float | str, str]:
+        peak = summary["extremes"][name][end]
         noise = stress_noise(summary)
         if name in ("displacement", "fibre_stretch"):
             noise = 1e-8 * summary["extremes"][name]["max"]["value"]
-        mark = f", singular: {end['singular']}" if "singular" in end else ""
-        return _without_noise(end["value"], noise), position(end["at"], size) + mark
+        number = numbers.named(f"{end}_{name}", peak["value"], noise)
+        cause = number.singular or peak.get("singular")
+        at = position(peak["at"], size) + (f", singular: {cause}" if cause else "")
+        if numbers.have_bars and end == "min" and name in ("displacement", "von_mises"):
+            return f"about {number.value:.2g}", at  # It is no peak, and so has no bar.
+        return f"{number.text()} (no limit)" if number.singular else table_cell(number), at
+
+    def converging_cells(name: str, end: str) -> tuple[str, str]:
+        beside = numbers.named(f"{end}_{name}", summary["extremes"][name][end]["value"]).converging
+        return (beside.text(), position(beside.at, size)) if beside else ("", "")
 
     rows = []
-    for name, ends in summary["extremes"].items():
+    for name in summary["extremes"]:
         title = f"{name} (magnitude)" if name in _MAGNITUDES else name
-        rows.append((title, *cells(name, ends["min"]), *cells(name, ends["max"])))
+        rows.append((title, *cells(name, "min"), *cells(name, "max")))
+        converging = (*converging_cells(name, "min"), *converging_cells(name, "max"))
+        if any(converging):
+            rows.append(("… away from singular places", *converging))
     yield html_table(rows, ["", "minimum", "at", "maximum", "at"])
 
 
 def _point_tables(shown: Mapping[str, Any], summary: Summary) -> Iterator[str]:
-    # With this size, `place` hides what is below 1e-8 of the largest displacement.
-    size = 1e4 * summary["extremes"]["displacement"]["max"]["value"]
     places = []
     for name, probe in shown.items():
         region = "" if probe["region"] is None else probe["region"]
-        places.append((name, position(probe["at"]), region, place(probe["displacement"], size)))
+        places.append((name, position(probe["at"]), region, displacement_of(name, summary)))
     yield html_table(places, ["probe", "at", "region", "displacement"])
-    noise = stress_noise(summary)
     for key, (title, axes) in _STRESSES.items():
         rows = [
-            (name, *(_without_noise(x, noise) for x in probe[key].values()))
+            (name, *map(table_cell, stress_of(name, key, summary).values()))
             for name, probe in shown.items()
             if key in probe and (key != "stress_material" or probe["fibre_stress"] is not None)
         ]
         if rows:
             yield html_table(rows, [title, *named_components(axes)])
     failures = [
-        (name, *map(_failure_in_brief, probe["failure"].values()))
+        (name, *(_failure_in_brief(name, criterion, summary) for criterion in probe["failure"]))
         for name, probe in shown.items()
         if "failure" in probe
     ]
@@ -94,12 +113,14 @@ def _point_tables(shown: Mapping[str, Any], summary: Summary) -> Iterator[str]:
         yield html_table(failures, ["Factor at failure", *CRITERIA.values()])
 
 
-def _failure_in_brief(first: Mapping[str, Any]) -> str:
-    factor = "none" if first["factor"] is None else f"{first['factor']:.4g}, {first['mode']}"
+def _failure_in_brief(probe: str, criterion: str, summary: Summary) -> str:
+    first = summary["probes"][probe]["failure"][criterion]
+    numbers = Numbers(summary)
+    text = "none"
+    if first["factor"] is not None:
+        factor = numbers.at_a_probe(probe, f"failure_{criterion}", first["factor"])
+        text = f"{factor.as_a_factor()}{factor.mark}, {first['mode']}"
     if "capped" in first:
-        factor += " (capped by maximum stress)"
-    return f"{factor}\nutilisation {percent(first['utilisation'])}"
-
-
-def _without_noise(value: float, noise: float) -> float:
-    return float(value) if abs(value) > noise else 0.0
+        text += " (capped by maximum stress)"
+    utilisation = numbers.at_a_probe(probe, f"{criterion}_utilisation", first["utilisation"])
+    return f"{text}\nutilisation {utilisation.as_a_percentage()}{utilisation.mark}"

@@ -123,7 +123,9 @@ class Drawing:
         if "history" in self.summary:
             plots["history"] = partial(plot_history, self.summary["history"], self.summary["model"])
         if "refinement" in self.summary:
-            plots["refinement"] = partial(plot_refinement, self.summary["refinement"])
+            meshes = self.summary["refinement"]
+            wanted = self.summary.get("wanted", ())
+            plots["refinement"] = partial(plot_refinement, meshes, wanted=wanted)
         for name, columns in self.lines.items():
             plots[name] = partial(plot_line, name, ends_of(self.summary["probes"][name]), columns)
         return plots

@@ -6,7 +6,8 @@ from html import escape
 from typing import Any
 
 from tiel.materials import COMPONENTS
-from tiel.results import percent, unit_cell_rows
+from tiel.output.markup import table_cell
+from tiel.results import Numbers, eigenvalues_of, percent, unit_cell_rows
 from tiel.runtime.tables import html_table
 
 import numpy as np
@@ -23,13 +24,16 @@ def findings(summary: Mapping[str, Any]) -> Iterator[str]:
     if summary["analysis"] == "modes":
         yield from _modes(summary)
     elif summary["analysis"] == "buckling":
-        rows = _numbered(summary, [[x] for x in summary["buckling_factors"]])
-        header = ["mode", "factor on the loads", "estimated error"]
+        rows = _numbered(summary, [[table_cell(x)] for x in eigenvalues_of(summary)])
+        header = ["mode", "factor on the loads", _title_of_the_estimate(summary)]
         yield html_table(rows, header) if rows else "<p>No factor was found.</p>"
     elif summary["analysis"] == "homogenise":
         yield from _cell(summary)
     if summary["analysis"] in ("modes", "buckling") and summary["shapes"]:
-        yield "<p>Errors are in the energy norm. An eigenvalue's error is about the square.</p>"
+        if Numbers(summary).have_bars:
+            yield "<p>The error of a shape is estimated in the energy norm.</p>"
+        else:
+            yield "<p>Errors are in the energy norm. An eigenvalue's error is about the square.</p>"
 
 
 def axes_of_the_table(summary: Mapping[str, Any]) -> str:
@@ -55,14 +59,15 @@ def _modes(summary: Mapping[str, Any]) -> Iterator[str]:
         return
     shares = np.array(summary["effective_masses"]) / summary["mass"]
     cells = [
-        [f, *(f"{x:.1%}" for x in row)]
-        for f, row in zip(summary["frequencies"], shares, strict=False)
+        [table_cell(f), *(f"{x:.1%}" for x in row)]
+        for f, row in zip(eigenvalues_of(summary), shares, strict=False)
     ]
     axes = [f"effective mass, {axis}" for axis in "xyz"[: shares.shape[1]]]
     totals = [f"{x:.1%}" for x in shares.sum(axis=0)]
     rows = [*_numbered(summary, cells), ["all", "", *totals, ""]]
-    yield html_table(rows, ["mode", "frequency", *axes, "estimated error"])
-    yield f"<p>Frequencies are in cycles per unit of time. The mass is {summary['mass']:.6g}.</p>"
+    yield html_table(rows, ["mode", "frequency", *axes, _title_of_the_estimate(summary)])
+    mass = Numbers(summary).named("mass", summary["mass"])
+    yield f"<p>Frequencies are in cycles per unit of time. The mass is {mass.text()}.</p>"
 
 
 def _cell(summary: Mapping[str, Any]) -> Iterator[str]:
@@ -77,6 +82,10 @@ def _cell(summary: Mapping[str, Any]) -> Iterator[str]:
             rows = ([key, *row] for key, row in zip(COMPONENTS, matrix.tolist(), strict=True))
             yield html_table(rows, [f"{name} in x, y, z", *COMPONENTS])
     yield "<p>Shear strains are the engineering ones.</p>"
+
+
+def _title_of_the_estimate(summary: Mapping[str, Any]) -> str:
+    return "error of the shape" if Numbers(summary).have_bars else "estimated error"
 
 
 def _numbered(summary: Mapping[str, Any], rows: list[list[Any]]) -> list[list[Any]]:

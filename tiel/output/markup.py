@@ -9,6 +9,7 @@ from io import BytesIO
 from pathlib import Path
 
 from tiel.pictures import Gallery
+from tiel.results import Number
 from tiel.runtime.errors import printable
 from tiel.runtime.tables import as_html
 
@@ -16,6 +17,7 @@ MOST_ROWS = 200  # of a list whose length the case decides
 _DENSITY = 1.7  # the pixels of a picture to one of the page, which makes their text alike in size
 _DENSITY_OF_TILES = 2.1  # A row of the gallery then fills the page.
 _NUMBER = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
+_WITH_A_BAR = rf"\(-?[\d.]+ ± [\d.]+\)(?:e[-+]\d+|%)|-?[\d.]{{1,20}} ± {_NUMBER}"
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,13 @@ class Image:
 def paragraph(text: str, kind: str = "") -> str:
     opening = f'<p class="{kind}">' if kind else "<p>"
     return f"{opening}{as_html(text)}</p>"
+
+
+def table_cell(number: Number) -> float | str:
+    """Return a number with its bar. One that has none stays a float, which a table aligns."""
+    if number.error is None and not number.singular:
+        return float(number.value)
+    return number.text() + number.mark
 
 
 def at_most(lines: Sequence[str], most: int = MOST_ROWS) -> list[str]:
@@ -59,8 +68,12 @@ def with_unbroken_numbers(html: str) -> str:
         if len(word) > 24:
             numbers = re.sub(rf"&#?\w+;|-?(?<!\d)(?!\d{{20}}){_NUMBER}", kept_whole, word)
             return f'<span class="long">{numbers}</span>'
-        return re.sub(r"-?[\d.]+e[-+]\d+", kept_whole, word)
+        return re.sub(r"-?[\d.]+\)?e[-+]\d+", kept_whole, word)
 
+    def beside_its_bar(found: re.Match[str]) -> str:
+        return found[0] if found[0].startswith("<") else f'<span class="bar">{found[0]}</span>'
+
+    html = re.sub(rf"<[^>]*>|{_WITH_A_BAR}", beside_its_bar, html)
     return re.sub(r"<[^>]*>|[^<\s]+", marked, html)
 
 

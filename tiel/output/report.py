@@ -16,7 +16,16 @@ from tiel.output.findings import findings, heading_of
 from tiel.output.markup import Image, at_most, paragraph, picture, tiles, with_unbroken_numbers
 from tiel.pictures import Gallery
 from tiel.problem import Problem
-from tiel.results import is_at_rest, overview, state_rows
+from tiel.results import (
+    Numbers,
+    eigenvalues_of,
+    energy_norm_in_words,
+    is_at_rest,
+    overview,
+    state_rows,
+    unit_cell_rows,
+    wanted_rows,
+)
 from tiel.runtime.errors import printable
 from tiel.runtime.tables import as_html, html_table
 
@@ -28,6 +37,10 @@ _POLICY = (
     "img-src data: blob:"
 )
 _MOST_BYTES = 19_500_000
+_MEANING_OF_A_BAR = (
+    "The number after ± is an error bar: an ever finer mesh should move the value by less than "
+    "that. A bar too small to change the sixth digit is left out."
+)
 
 
 @dataclass(frozen=True)
@@ -115,8 +128,17 @@ class Report:
         yield paragraph(f"The result files were written to the folder {folder}.", "note")
 
     def _trust(self) -> Iterator[str]:
-        estimate = self._overview.get("estimated error")
-        yield f"<p>Estimated error: <b>{estimate or 'only robust has an estimate'}</b>.</p>"
+        estimate = energy_norm_in_words(self.summary)
+        wanted = wanted_rows(self.summary, self._size)
+        if Numbers(self.summary).have_bars:
+            yield html_table((wanted or self._main_results()).items())
+            yield paragraph(_MEANING_OF_A_BAR)
+            if estimate:
+                yield paragraph(f"Estimated error of the whole field: {estimate}.")
+        else:
+            yield f"<p>Estimated error: <b>{estimate or 'only robust has an estimate'}</b>.</p>"
+            if wanted:
+                yield html_table(wanted.items())
         factor = self.summary["factor"]
         if factor < 1:
             yield paragraph(f"These results are for {100 * factor:.4g}% of the load.", "warning")
@@ -124,6 +146,18 @@ class Report:
             yield paragraph(f"Warning: {warning}", "warning")
         if factor == 1 and not self.summary["warnings"]:
             yield paragraph("There are no warnings.")
+
+    def _main_results(self) -> dict[str, str]:
+        """Return the few rows of the overview that a reader looks for first."""
+        summary = self.summary
+        if summary["analysis"] == "homogenise":
+            labels = list(unit_cell_rows(summary))[:1]
+        elif summary["analysis"] == "static":
+            labels = ["largest displacement", "largest von Mises stress"]
+        else:
+            modes = enumerate(eigenvalues_of(summary), 1)
+            labels = [f"mode {n}" for n, x in modes if x.value][:1]
+        return {label: self._overview[label] for label in labels}
 
     def _case(self) -> Iterator[Part]:
         yield from picture(self.folder / "setup.png", "The boundary conditions and loads")

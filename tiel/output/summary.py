@@ -1,9 +1,9 @@
 """The contents of summary.json."""
 
 from collections.abc import Mapping, Sequence
+from itertools import accumulate, islice
 from typing import Any
 
-from tiel.problem import Node, Probe, Reference
 from tiel.results import (
     Solution,
     all_advice_on,
@@ -11,8 +11,7 @@ from tiel.results import (
     findings_of,
     forces_of,
     postprocessor_of,
-    read_nodes,
-    read_reference,
+    read_probes,
     reported_by,
     shape_titles,
     totals_of,
@@ -25,6 +24,7 @@ import numpy as np
 FORMAT = 1
 # The results of an analysis that are recorded for each mesh of an adaptive solve.
 _CONVERGING = ("frequencies", "buckling_factors", "constants")
+_MOST_PROBES_ON_EACH_MESH = 20  # with error bars, since a deck may probe every node
 
 type Probes = Mapping[str, Sequence[float]]
 
@@ -46,6 +46,9 @@ def summarise(solution: Solution, probes: Probes) -> dict[str, Any]:
     quantities = reported_by(solution).entries(probes)
     if quantities:
         summary["quantities"] = quantities
+    wanted = postprocessor_of(solution).wanted
+    if wanted:
+        summary["wanted"] = list(wanted)
     if solution.analysis != "static":
         summary["shapes"] = shapes
     if refinement:
@@ -70,7 +73,28 @@ def _refinement_step(solution: Solution, probes: Probes) -> dict[str, Any]:
         "energy": solution.energy,
         "probes": _probes(solution, probes),
     }
+    quantities = _quantities_on_a_mesh(solution, probes)
+    if quantities:
+        entry["quantities"] = quantities
     return entry | {key: x for key, x in findings_of(solution).items() if key in _CONVERGING}
+
+
+def _quantities_on_a_mesh(solution: Solution, probes: Probes) -> dict[str, Any]:
+    """Return those that were asked for, or else the body's and those of the first probes."""
+    post = postprocessor_of(solution)
+    if post.wanted:
+        entries = reported_by(solution).entries({})
+        return {name: entries[name] for name in post.wanted}
+    first = dict(islice(probes.items(), _MOST_PROBES_ON_EACH_MESH))
+    left_out = post.probes.keys() - first.keys()
+    entries = reported_by(solution).entries(first)
+    return {name: x for name, x in entries.items() if _owner(name, first, left_out) not in left_out}
+
+
+def _owner(quantity: str, first: Probes, others: set[str]) -> str:
+    """Return the longest name of a probe that starts this quantity's, or else an empty one."""
+    starts = accumulate(quantity.split("_")[:-1], lambda start, word: f"{start}_{word}")
+    return max((x for x in starts if x in first or x in others), key=len, default="")
 
 
 def _step(solution: Solution, probes: Probes) -> dict[str, Any]:
@@ -87,17 +111,5 @@ def _step(solution: Solution, probes: Probes) -> dict[str, Any]:
 
 def _probes(solution: Solution, probes: Probes, is_a_shape: bool = False) -> dict[str, Any]:
     """Return the reading of each probe. A line is read at its start."""
-    post = postprocessor_of(solution)
-    nodes = {name: at for name, at in probes.items() if isinstance(at, Node)}
-    at_nodes = read_nodes(post, list(nodes.values())) if nodes else []
-    known = dict(zip(nodes, at_nodes, strict=True))
     factor = 0.0 if is_a_shape else solution.factor  # A shape has no prescribed displacement.
-    for name, at in probes.items():
-        if isinstance(at, Reference):
-            known[name] = read_reference(post, at, factor)
-    readings = {}
-    for name, at in probes.items():
-        readings[name] = dict(known.get(name) or solution.probe(at))
-        if isinstance(at, Probe) and at.to:
-            readings[name]["to"] = list(at.to)
-    return readings
+    return read_probes(postprocessor_of(solution), probes, factor)

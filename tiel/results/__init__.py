@@ -10,7 +10,7 @@ from tiel.results.advice import (
 from tiel.results.categories import categories_of
 from tiel.results.error_bars import USUAL_MODE_COUNT, Bar, Comparison, check_quantities
 from tiel.results.extremes import peaks_of
-from tiel.results.findings import shape_titles, unit_cell_rows
+from tiel.results.findings import eigenvalues_of, shape_titles, unit_cell_rows
 from tiel.results.grid import Piece, gather_grid, piece_of
 from tiel.results.lines import check_ends
 from tiel.results.making import (
@@ -22,15 +22,26 @@ from tiel.results.making import (
     with_refinement,
 )
 from tiel.results.overview import (
+    energy_norm_in_words,
     force_size_of,
     is_at_rest,
     moment_in_words,
     overview,
-    percent,
+    quantity_in_words,
+    reaction_in_words,
     state_rows,
+    wanted_rows,
 )
 from tiel.results.postprocessor import PostProcessor
-from tiel.results.probes import locate_probe, read_nodes, read_reference
+from tiel.results.probe_rows import (
+    MOST_PROBES_IN_BRIEF,
+    describe_probe,
+    displacement_of,
+    probes_to_show,
+    stress_noise,
+    stress_of,
+)
+from tiel.results.probes import locate_probe, read_nodes, read_probes, read_reference
 from tiel.results.readings import carried_along, readings_of
 from tiel.results.rounding import with_bar
 from tiel.results.solution import (
@@ -47,8 +58,10 @@ from tiel.results.solution import (
     with_cubic,
     with_details,
 )
+from tiel.results.wording import Number, Numbers, percent
 
 __all__ = [
+    "MOST_PROBES_IN_BRIEF",
     "POINT_LOAD_REMEDY",
     "USUAL_MODE_COUNT",
     "Bar",
@@ -56,6 +69,8 @@ __all__ = [
     "CellSolution",
     "Comparison",
     "ModalSolution",
+    "Number",
+    "Numbers",
     "Piece",
     "PostProcessor",
     "Solution",
@@ -67,6 +82,10 @@ __all__ = [
     "check_ends",
     "check_quantities",
     "cubic_of",
+    "describe_probe",
+    "displacement_of",
+    "eigenvalues_of",
+    "energy_norm_in_words",
     "error_of_locking",
     "extrapolated",
     "findings_of",
@@ -82,14 +101,21 @@ __all__ = [
     "percent",
     "piece_of",
     "postprocessor_of",
+    "probes_to_show",
+    "quantity_in_words",
+    "reaction_in_words",
     "read_nodes",
+    "read_probes",
     "read_reference",
     "readings_of",
     "reported_by",
     "shape_titles",
     "state_rows",
+    "stress_noise",
+    "stress_of",
     "totals_of",
     "unit_cell_rows",
+    "wanted_rows",
     "with_bar",
     "with_cubic",
     "with_details",

@@ -1,9 +1,9 @@
 """Advice on what the model leaves out of the real body. All functions are collective."""
 
 from tiel.results.compression import may_form_lobes
-from tiel.results.overview import percent
 from tiel.results.postprocessor import SMALL_ROTATION, SMALL_STRAIN, PostProcessor
 from tiel.results.solution import Solution, cubic_of, postprocessor_of
+from tiel.results.wording import percent
 from tiel.runtime.diagnostics import Diagnostic
 
 import numpy as np

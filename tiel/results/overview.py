@@ -6,13 +6,22 @@ from typing import Any
 
 from tiel.materials import CRITERIA
 from tiel.results.findings import analysis_rows
+from tiel.results.wording import Number, Numbers, percent
 from tiel.runtime.errors import place, position, printable
 
 import numpy as np
 
+_AWAY = "away from singular places:"
+_FACTORS = tuple(f"failure_{name}" for name in CRITERIA)
 
-def overview(totals: Mapping[str, Any], size: float) -> dict[str, str]:
-    """Return labelled rows of text, from a summary or a part of one. `size` is the body's."""
+
+def overview(
+    totals: Mapping[str, Any], size: float, probes: Mapping[str, str] | None = None
+) -> dict[str, str]:
+    """Return labelled rows of text, from a summary or a part of one.
+
+    `size` is the body's diameter, and `probes` are the rows of the probes.
+    """
     mesh = totals["mesh"]
     model = totals["model"]
     if totals["strain"] == "large":
@@ -27,11 +36,16 @@ def overview(totals: Mapping[str, Any], size: float) -> dict[str, str]:
         "mesh": f"{mesh['cells']:,} {mesh['cell_type']} cells of order {mesh['order']}",
         "model": model,
         "solved": solved,
-        **_accuracy(totals),
     }
-    if not is_at_rest(totals):
-        rows |= state_rows(totals, size)
-    return rows | analysis_rows(totals)
+    results = {} if is_at_rest(totals) else state_rows(totals, size)
+    results |= analysis_rows(totals) | dict(probes or {}) | wanted_rows(totals, size)
+    estimate = energy_norm_in_words(totals)
+    if not estimate:
+        return rows | results
+    if not Numbers(totals).have_bars:
+        return rows | {"estimated error": estimate} | results
+    remark = "that is of the whole field. Each number's own error is after its ±"
+    return rows | results | {"estimated error": f"{estimate}\n{remark}"}
 
 
 def is_at_rest(totals: Mapping[str, Any]) -> bool:
@@ -42,18 +56,48 @@ def is_at_rest(totals: Mapping[str, Any]) -> bool:
 
 def state_rows(totals: Mapping[str, Any], size: float) -> dict[str, str]:
     """Return the rows for the state: its energy, peaks, failure, load and reactions."""
-    rows = {"strain energy": f"{totals['energy']:.6g}", **_peaks(totals["extremes"], size)}
+    numbers = Numbers(totals)
+    energy = numbers.named("energy", totals["energy"])
+    rows = {"strain energy": energy.text() + energy.mark}
+    rows |= _peak_rows(totals["extremes"], numbers, size)
     for name, first in totals.get("failure", {}).items():
-        rows[f"failure, {CRITERIA[name]}"] = _failure_in_words(first, size)
+        rows[f"failure, {CRITERIA[name]}"] = _failure_in_words(name, first, numbers, size)
     force_size = force_size_of(totals)
     if totals["axial_strain"] is not None:
-        force = place([totals["axial_force"]], force_size)[1:-1]
-        rows["along z"] = f"strain {totals['axial_strain']:.6g}, force {force}"
+        strain = numbers.named("axial_strain", totals["axial_strain"])
+        force = numbers.named("axial_force", totals["axial_force"], 1e-12 * force_size)
+        rows["along z"] = f"strain {strain.text()}, force {force.text()}"
     rows["total load"] = place(totals["load"], force_size)
-    for name, force in totals["reactions"].items():
+    for name in totals["reactions"]:
+        reaction = reaction_in_words(name, totals, force_size)
         moment = moment_in_words(totals["reaction_moments"][name], force_size * size)
-        rows[f"reaction {printable(name)}"] = f"{place(force, force_size)}; moment {moment}"
+        rows[f"reaction {printable(name)}"] = f"{reaction}; moment {moment}"
     return rows
+
+
+def wanted_rows(totals: Mapping[str, Any], size: float) -> dict[str, str]:
+    """Return a row for each quantity that the solve was asked for."""
+    rows = {}
+    for name in totals.get("wanted", ()):
+        entry = totals["quantities"][name]
+        number = Number.from_entry(entry)
+        text = "none" if entry["value"] is None else quantity_in_words(name, number)
+        beside = number.converging
+        if beside:
+            text += f"\n{_AWAY} {quantity_in_words(name, beside)} at {position(beside.at, size)}"
+        rows[f"quantity {printable(name)}"] = text
+    return rows
+
+
+def quantity_in_words(name: str, number: Number) -> str:
+    """Format any quantity, whose name tells whether it is a failure factor."""
+    return (number.as_a_factor(6) if name.endswith(_FACTORS) else number.text()) + number.mark
+
+
+def reaction_in_words(name: str, totals: Mapping[str, Any], force_size: float) -> str:
+    """Format the force of a support. `force_size` is what `force_size_of` returns."""
+    force = totals["reactions"][name]
+    return Numbers(totals).vector(f"reaction_{name}_", force, 1e-12 * force_size)
 
 
 def force_size_of(totals: Mapping[str, Any]) -> float:
@@ -68,54 +112,72 @@ def moment_in_words(moment: Any, size: float) -> str:
     return place(moment, size) if np.ndim(moment) else place([moment], size)[1:-1]
 
 
-def _failure_in_words(first: Mapping[str, Any], size: float) -> str:
-    if not first["utilisation"] and first["factor"] is None:
-        return "none, as nothing with a strength is stressed"
-    now = f"utilisation {percent(first['utilisation'])}"
-    if first["utilisation_at"] not in (None, first["at"]):
-        now += f" at {position(first['utilisation_at'], size)}"
-    if first["factor"] is None:
-        return f"{now}, from temperature or prestress alone, which no load adds to"
-    region = "" if first["region"] is None else f" in {printable(str(first['region']))}"
-    mark = " (singular: it falls with refinement)" if "singular" in first else ""
-    if "capped" in first:
-        mark += " (capped by maximum stress)"
-    about = "about " if "extrapolated" in first else ""
-    when = f"at {about}{first['factor']:.4g} times the loads" if first["factor"] else "with no load"
-    return f"{when}, by {first['mode']}{region} at {position(first['at'], size)}{mark}; {now}"
-
-
-def percent(part: float) -> str:
-    """Format a fraction as a percentage with two digits, or with all those before the point.
-
-    >>> percent(0.01234), percent(12.3), percent(1e-7)
-    ('1.2%', '1,230%', '1e-05%')
-    """
-    return f"{100 * part:.2g}%" if part < 0.1 else f"{100 * part:,.0f}%"
-
-
-def _accuracy(totals: Mapping[str, Any]) -> dict[str, str]:
+def energy_norm_in_words(totals: Mapping[str, Any]) -> str:
+    """Format the estimated error in the energy norm. It is empty if there is no estimate."""
     estimate = totals["error"]["estimate"]
     if estimate is None:
-        return {}
+        return ""
     text = f"{percent(estimate) if estimate > 1e-5 else 'under 0.001%'} in the energy norm"
     meshes = totals.get("refinement", ())
     if len(meshes) > 1:
         text += f", from {percent(meshes[0]['estimate'])} on the first of {len(meshes)} meshes"
-    return {"estimated error": text}
+    return text
 
 
-def _peaks(found: Mapping[str, Any], size: float) -> dict[str, str]:
-    def at(name: str, end: str) -> str:
-        peak = found[name][end]
-        mark = " (singular: it grows with refinement)" if "singular" in peak else ""
-        return f"{peak['value']:.6g} at {position(peak['at'], size)}{mark}"
+def _failure_in_words(name: str, first: Mapping[str, Any], numbers: Numbers, size: float) -> str:
+    if not first["utilisation"] and first["factor"] is None:
+        return "none, as nothing with a strength is stressed"
+    utilisation = numbers.named(f"utilisation_{name}", first["utilisation"])
+    now = f"utilisation {utilisation.as_a_percentage()}{utilisation.mark}"
+    if first["utilisation_at"] not in (None, first["at"]):
+        now += f" at {position(first['utilisation_at'], size)}"
+    if first["factor"] is None:
+        return f"{now}, from temperature or prestress alone, which no load adds to"
+    factor = numbers.named(f"failure_{name}", first["factor"])
+    region = "" if first["region"] is None else f" in {printable(str(first['region']))}"
+    mark = _mark(factor, first, "falls")
+    if "capped" in first:
+        mark += " (capped by maximum stress)"
+    about = "about " if "extrapolated" in first else ""
+    when = f"at {about}{factor.as_a_factor()} times the loads" if factor.value else "with no load"
+    text = f"{when}, by {first['mode']}{region} at {position(first['at'], size)}{mark}"
+    beside = factor.converging
+    if beside:
+        there = position(beside.at, size)
+        text += f"\n{_AWAY} at {about}{beside.as_a_factor()} times the loads, at {there}"
+    separator = "\n" if factor.singular else "; "
+    return f"{text}{separator}{now}"
+
+
+def _peak_rows(extremes: Mapping[str, Any], numbers: Numbers, size: float) -> dict[str, str]:
+    def in_words(name: str, ends: Mapping[str, str]) -> str:
+        """`ends` has the word that introduces each end."""
+        found = []
+        converging = []
+        for end, word in ends.items():
+            peak = extremes[name][end]
+            number = numbers.named(f"{end}_{name}", peak["value"])
+            mark = _mark(number, peak, "grows")
+            found.append(f"{word}{number.text()} at {position(peak['at'], size)}{mark}")
+            beside = number.converging
+            if beside:
+                converging.append(f"{word}{beside.text()} at {position(beside.at, size)}")
+        if converging:
+            return "\n".join([*found, f"{_AWAY} {' '.join(converging)}"])
+        return " ".join(found)
 
     rows = {
-        "largest displacement": at("displacement", "max"),
-        "largest von Mises stress": at("von_mises", "max"),
+        "largest displacement": in_words("displacement", {"max": ""}),
+        "largest von Mises stress": in_words("von_mises", {"max": ""}),
     }
-    for name in found:
+    for name in extremes:
         if name in ("fibre_stress", "fibre_stretch") or name.endswith("_tension"):
-            rows[name.replace("_", " ")] = f"from {at(name, 'min')} to {at(name, 'max')}"
+            rows[name.replace("_", " ")] = in_words(name, {"min": "from ", "max": "to "})
     return rows
+
+
+def _mark(number: Number, peak: Mapping[str, Any], trend: str) -> str:
+    """Say that a peak is singular, if its bar or its place shows that."""
+    if number.singular:
+        return f" (singular: no limit, it {trend} with refinement)"
+    return f" (singular: it {trend} with refinement)" if "singular" in peak else ""

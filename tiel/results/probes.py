@@ -65,6 +65,26 @@ def read_probe(post: PostProcessor, probe: Probe) -> dict[str, Any]:
     return _reading(post, probe, read_at(post, where, probe.axis), 0)
 
 
+def read_probes(
+    post: PostProcessor, probes: Mapping[str, Sequence[float]], factor: float
+) -> dict[str, Any]:
+    """Return the summary's `probes`. A line is read at its start.
+
+    The prescribed displacement of a reference node counts `factor` times.
+    """
+    nodes = {name: at for name, at in probes.items() if isinstance(at, Node)}
+    at_nodes = read_nodes(post, list(nodes.values())) if nodes else []
+    readings = dict(zip(nodes, at_nodes, strict=True))
+    for name, at in probes.items():
+        if isinstance(at, Reference):
+            readings[name] = read_reference(post, at, factor)
+        elif name not in nodes:
+            readings[name] = read_probe(post, Probe(at))
+        if isinstance(at, Probe) and at.to:
+            readings[name]["to"] = list(at.to)
+    return {name: readings[name] for name in probes}
+
+
 def locate_nodes(post: PostProcessor, nodes: Sequence[Node]) -> Locations:
     """Find a cell that has each node."""
     where = contents_of(post.problem.mesh).locator.locate(np.array([x.inside for x in nodes]))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
-from itertools import chain
+from itertools import chain, islice
 from os import PathLike
 from pathlib import Path
 from typing import Any, ClassVar
@@ -17,9 +17,10 @@ from tiel.results.error_bars import Reported
 from tiel.results.extremes import peaks_of
 from tiel.results.grid import gather_grid, piece_of
 from tiel.results.lines import read_line
-from tiel.results.overview import overview
+from tiel.results.overview import is_at_rest, overview
 from tiel.results.postprocessor import PostProcessor
-from tiel.results.probes import locate_probe, read_probe
+from tiel.results.probe_rows import MOST_PROBES_IN_BRIEF, describe_probe
+from tiel.results.probes import locate_probe, read_probe, read_probes
 from tiel.results.stress_field import State
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
@@ -244,7 +245,17 @@ class Solution(_Findings):
         return norm(self.displacement - exact) / size if size else math.nan
 
     def _repr_html_(self) -> str:
-        rows = overview(totals_of(self) | self._peaks, self._post.body.diameter)
+        post = self._post
+        totals = totals_of(self) | self._peaks
+        totals |= {"quantities": self.quantities, "wanted": post.wanted}
+        shown = (
+            {} if is_at_rest(totals) else dict(islice(post.probes.items(), MOST_PROBES_IN_BRIEF))
+        )
+        totals["probes"] = read_probes(post, shown, self.factor)
+        probes = {f"probe {name}": describe_probe(name, totals) for name in shown}
+        if shown and len(shown) < len(post.probes):
+            probes["probes"] = f"those are the first of {len(post.probes):,}"
+        rows = overview(totals, post.body.diameter, probes)
         return html_table([*rows.items(), *(("warning", text) for text in self.warnings)])
 
     @cached_property

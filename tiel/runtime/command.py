@@ -86,6 +86,9 @@ def _message_and_status(error: BaseException) -> tuple[str, int]:
 
 def _print(text: str, stream: TextIO) -> None:
     """Print the text. If the reader has closed the pipe, let the work go on in silence."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    if "±".encode(encoding, errors="replace").decode(encoding) != "±":
+        text = text.replace("±", "+/-")
     try:
         print("\n".join(map(printable, text.split("\n"))), file=stream, flush=True)
     except BrokenPipeError:

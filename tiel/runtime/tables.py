@@ -31,10 +31,15 @@ def as_html(text: object) -> str:
     return "<br>".join(escape(printable(line)) for line in str(text).split("\n"))
 
 
+def _holds_plain_numbers(column: Sequence[object]) -> bool:
+    return isinstance(column[0], float) and all(isinstance(x, float) or not x for x in column)
+
+
 def html_table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
     """Format a table in which each row starts with its title, and numbers align right."""
     rows = list(rows)
-    sides = ["right" if isinstance(x, float) else "left" for x in (rows[0] if rows else header)]
+    columns = list(zip(*(rows or [header]), strict=True))
+    sides = ["right" if _holds_plain_numbers(column) else "left" for column in columns]
 
     def row(cells: Sequence[object], titles: int) -> str:
         texts = (as_html(f"{x:.6g}" if isinstance(x, float) else x) for x in cells)
