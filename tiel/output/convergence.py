@@ -1,7 +1,7 @@
 """The plot of how the reported numbers and their error bars converge as the mesh is refined."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -67,7 +67,16 @@ def _chosen(meshes: Meshes, wanted: Sequence[str]) -> tuple[list[_Curve], list[s
     if len(probes) > _MOST_PROBES:
         notes.append(f"the first {_MOST_PROBES} of {len(probes):,} probes")
     at_probes = [_at_a_probe(meshes, x, kind) for x in probes[:_MOST_PROBES] for kind in _LABELS]
-    return at_probes + curves[:_MOST_QUANTITIES], notes
+    return at_probes + [x for curve in curves[:_MOST_QUANTITIES] for x in _panels(curve)], notes
+
+
+def _panels(curve: _Curve) -> Iterator[_Curve]:
+    """A singular peak would dwarf the value that converges beside it, so that gets its own."""
+    yield curve
+    last = curve.numbers[-1]
+    if last and last.converging:
+        beside = [x and (x.converging if x.singular else x) for x in curve.numbers]
+        yield replace(curve, title=f"{curve.title},\naway from singular places", numbers=beside)
 
 
 def _of_the_body(meshes: Meshes) -> Iterator[_Curve]:
@@ -108,29 +117,18 @@ def _at_a_probe(meshes: Meshes, probe: str, kind: str) -> _Curve:
 
 
 def _draw(ax: Any, dofs: Sequence[int], curve: _Curve) -> None:
-    """Draw the values with their bars, and beside a singular peak the one that converges."""
-    last = curve.numbers[-1]
+    """Draw the values with their bars. One that has no limit gets a hollow marker."""
+    numbers = curve.numbers
+    last = numbers[-1]
     title = curve.title
     if last and (last.singular or last.error is not None):
         title += f"\n{quantity_in_words(curve.name, last)}"
     ax.set(title=title, ylabel=curve.label)
     ax.ticklabel_format(axis="y", useOffset=False)
-    _draw_with_bars(ax, dofs, curve.numbers, color="C1")
-    if last and last.converging:
-        beside = [x and (x.converging if x.singular else x) for x in curve.numbers]
-        words = quantity_in_words(curve.name, last.converging)
-        _draw_with_bars(ax, dofs, beside, color="C2", label=f"away from singular places:\n{words}")
-        ax.legend(fontsize=8)
-
-
-def _draw_with_bars(
-    ax: Any, dofs: Sequence[int], numbers: Sequence[Number | None], **style: str
-) -> None:
-    """A value that has no limit gets a hollow marker."""
     values = np.array([x.value if x else None for x in numbers], dtype=float)
     errors = np.array([x and x.error for x in numbers], dtype=float)
-    color = style["color"]
-    ax.plot(dofs, values, marker="o", markersize=4, **style)
+    color = "C1"
+    ax.plot(dofs, values, marker="o", markersize=4, color=color)
     if np.isfinite(errors).any():
         ax.errorbar(dofs, values, errors, fmt="none", ecolor=color, capsize=3, elinewidth=1)
         ax.fill_between(dofs, values - errors, values + errors, color=color, alpha=0.15, lw=0)

@@ -154,17 +154,19 @@ def _peak_rows(extremes: Mapping[str, Any], numbers: Numbers, size: float) -> di
         """`ends` has the word that introduces each end."""
         found = []
         converging = []
+        separator = " "
         for end, word in ends.items():
             peak = extremes[name][end]
             number = numbers.named(f"{end}_{name}", peak["value"])
             mark = _mark(number, peak, "grows")
             found.append(f"{word}{number.text()} at {position(peak['at'], size)}{mark}")
+            if number.singular:
+                separator = "\n"
             beside = number.converging
             if beside:
                 converging.append(f"{word}{beside.text()} at {position(beside.at, size)}")
-        if converging:
-            return "\n".join([*found, f"{_AWAY} {' '.join(converging)}"])
-        return " ".join(found)
+        text = separator.join(found)
+        return f"{text}\n{_AWAY} {' '.join(converging)}" if converging else text
 
     rows = {
         "largest displacement": in_words("displacement", {"max": ""}),
