@@ -111,7 +111,9 @@ def test_a_failure_factor_never_seems_negative(summary, error, words):
     rows = rows_in(as_text(summary, 1))
     assert rows["failure, Hashin"].startswith(f"at {words} times the loads")
     assert rows["quantity tip_failure_hashin"] == words
-    assert f">{words}, " in "".join(details.probes(summary))
+    assert re.search(
+        rf">{words}, [\w ]+<br>utilisation \(.{{3,9}} ± ", "".join(details.probes(summary))
+    )
 
 
 def test_a_probe_does_not_take_the_bar_of_a_peak_with_its_name(summary):

@@ -45,6 +45,8 @@ def plot_refinement(meshes: Meshes, folder: Path, wanted: Sequence[str] = ()) ->
             canvas.supxlabel(f"These are {' and '.join(notes)}.", size=9)
         for ax, curve in zip(axes, curves, strict=False):
             _draw(ax, dofs, curve)
+        for ax in axes:
+            _label_the_dofs(ax, dofs)
         last = axes[-1]
         last.plot(dofs, [max(100 * mesh["estimate"], 1e-12) for mesh in meshes], marker="o")
         last.set(yscale="log", title="estimated error", ylabel="% of the energy norm")
@@ -135,6 +137,14 @@ def _draw(ax: Any, dofs: Sequence[int], curve: _Curve) -> None:
     is_singular = np.array([bool(x and x.singular) for x in numbers])
     if is_singular.any():
         ax.plot(np.array(dofs)[is_singular], values[is_singular], "o", color=color, mfc="white")
+
+
+def _label_the_dofs(ax: Any, dofs: Sequence[int]) -> None:
+    """A short range has too few powers of ten, and the labels between those would overlap."""
+    ax.tick_params(axis="x", which="minor", labelbottom=False)
+    if dofs[-1] < 100 * dofs[0]:
+        ends = [dofs[0], dofs[-1]]
+        ax.set_xticks(ends, [f"{x:,}" for x in ends])
 
 
 def _minor_label(value: float, _position: int) -> str:

@@ -72,9 +72,10 @@ def extremes(summary: Summary, size: float) -> Iterator[str]:
         number = numbers.named(f"{end}_{name}", peak["value"], noise)
         cause = number.singular or peak.get("singular")
         at = position(peak["at"], size) + (f", singular: {cause}" if cause else "")
-        if numbers.have_bars and end == "min" and name in ("displacement", "von_mises"):
-            return f"about {number.value:.2g}", at  # It is no peak, and so has no bar.
-        return f"{number.text()} (no limit)" if number.singular else table_cell(number), at
+        has_no_bar = number.error is None and not number.singular  # as it is no peak
+        if numbers.have_bars and has_no_bar and number.value:
+            return f"about {number.value:.2g}", at
+        return table_cell(number), at
 
     def converging_cells(name: str, end: str) -> tuple[str, str]:
         beside = numbers.named(f"{end}_{name}", summary["extremes"][name][end]["value"]).converging
@@ -119,8 +120,11 @@ def _failure_in_brief(probe: str, criterion: str, summary: Summary) -> str:
     text = "none"
     if first["factor"] is not None:
         factor = numbers.at_a_probe(probe, f"failure_{criterion}", first["factor"])
-        text = f"{factor.as_a_factor()}{factor.mark}, {first['mode']}"
+        text = f"{factor.as_a_factor()}, {first['mode']}{factor.mark}"
     if "capped" in first:
         text += " (capped by maximum stress)"
-    utilisation = numbers.at_a_probe(probe, f"{criterion}_utilisation", first["utilisation"])
-    return f"{text}\nutilisation {utilisation.as_a_percentage()}{utilisation.mark}"
+    column = f"{criterion}_utilisation"
+    if f"{probe}_{column}" not in summary.get("quantities", ()):
+        column = criterion  # which equals it, if all stress grows with the loads
+    utilisation = numbers.at_a_probe(probe, column, first["utilisation"])
+    return f"{text}\nutilisation {utilisation.as_a_percentage()}"

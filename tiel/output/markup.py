@@ -37,7 +37,7 @@ def table_cell(number: Number) -> float | str:
     """Return a number with its bar. One that has none stays a float, which a table aligns."""
     if number.error is None and not number.singular:
         return float(number.value)
-    return number.text() + number.mark
+    return f"{number.text()} (no limit)" if number.singular else number.text()
 
 
 def at_most(lines: Sequence[str], most: int = MOST_ROWS) -> list[str]:
