@@ -5,6 +5,7 @@ from tiel.formulations.base import UNSUPPORTED, Fields, Formulation, Held
 from tiel.formulations.catalogue import BUILT_IN, CUBIC, Choice, find_element
 from tiel.formulations.definiteness import least_eigenvalues
 from tiel.formulations.element import Element
+from tiel.formulations.kappa import stiffness_weight
 from tiel.formulations.paper import Displacement
 from tiel.formulations.potential import Potential
 from tiel.formulations.robust import Robust
@@ -41,6 +42,7 @@ __all__ = [
     "least_eigenvalues",
     "review_kappa",
     "stiffened",
+    "stiffness_weight",
     "stress_noise",
     "stress_over_shear",
 ]

@@ -73,8 +73,12 @@ def usual_kappa(stiff: StiffTerm, composition: Composition) -> np.ndarray:
     directed = (_FIBRE if is_fibre else _DIRECTED)[composition.body.dim]
     least = unit * (bulk * _BULK + (1 - bulk) * directed)
     moderate = np.minimum(k, _STIFF * unit)
-    stiffness = smooth_step(np.log(np.maximum(moderate / unit, 1)), np.log(_MILD), np.log(_STIFF))
-    return np.asarray(moderate + stiffness * (least - moderate))
+    return np.asarray(moderate + stiffness_weight(moderate / unit) * (least - moderate))
+
+
+def stiffness_weight(ratio: np.ndarray) -> np.ndarray:
+    """Return 0 for a k N:N/μ that needs no multiplier, rising smoothly to 1 for a stiff one."""
+    return np.asarray(smooth_step(np.log(np.maximum(ratio, 1)), np.log(_MILD), np.log(_STIFF)))
 
 
 def floor_by_size(split: Split, composition: Composition) -> np.ndarray:

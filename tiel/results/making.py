@@ -11,7 +11,6 @@ from tiel.problem import Problem, strength_of
 from tiel.results.accuracy import Estimate, estimate_error, strain_and_rotation
 from tiel.results.element_stress import ElementStress
 from tiel.results.postprocessor import Model, PostProcessor
-from tiel.results.readings import readings_of
 from tiel.results.recovery import Recovery
 from tiel.results.solution import Solution, cubic_of, postprocessor_of, with_details
 from tiel.runtime import parallel
@@ -84,7 +83,7 @@ class SolutionMaker:
         def recover(change: Sequence[np.ndarray]) -> Recovery:
             length = 1e-8 * diameter / parallel.largest(solid.m.domain.comm, abs(change[0]))
             moved = [x + length * dx for x, dx in zip(snapshot.unknowns, change, strict=True)]
-            after = _recovery(solid, replace(snapshot, unknowns=moved))
+            after = _recovery(solid, replace(snapshot, unknowns=moved), base.problem)
             return after.as_a_change(base.recover(), 1 / length)
 
         shapes = []
@@ -112,7 +111,7 @@ class SolutionMaker:
             fields=fields,
             kappa=snapshot.kappa,
             is_large=solid.setting.is_large,
-            recover=cache(partial(_recovery, solid, snapshot)),
+            recover=cache(partial(_recovery, solid, snapshot, problem)),
             estimate_error=cache(partial(_estimate, solid, snapshot, problem)),
             measure=_measurer(fields, self._model),
             read_elements=cache(partial(_in_state, solid, snapshot, ElementStress)),
@@ -231,9 +230,9 @@ def with_findings[S: Solution](
     return kind(**members)
 
 
-def _recovery(solid: Solid, snapshot: Snapshot) -> Recovery:
+def _recovery(solid: Solid, snapshot: Snapshot, problem: Problem) -> Recovery:
     with solid.at(snapshot), solid.blame("stress"):
-        return Recovery(readings_of(solid), solid.m, solid.degree)
+        return Recovery(solid, problem)
 
 
 def _in_state[T](solid: Solid, snapshot: Snapshot, read: Callable[[Solid], T]) -> T:

@@ -1,13 +1,17 @@
 """Stress recovery: strain and stress as fields that are continuous within each material."""
 
-from collections.abc import Sequence
 from copy import copy
 from typing import Self
 
-from tiel.mechanics import Medium, composition_of, unit
+from tiel.formulations import Solid
+from tiel.materials import COLUMNS, ROWS
+from tiel.mechanics import unit, unit_at
 from tiel.mesh import sampled
-from tiel.results.readings import Reading, carried_along, sum_of
+from tiel.problem import Problem
+from tiel.results.readings import carried_along, readings_of, sum_of
+from tiel.results.stiff_lines import stiff_lines
 from tiel.results.stress_field import ALONG_AXES, REMAINDER, StressField
+from tiel.results.surface_stress import surface_stress
 from tiel.runtime import parallel
 from tiel.runtime.errors import SolveError
 from tiel.solvers import assembled, mass_inverse
@@ -19,33 +23,32 @@ from ufl.core.expr import Expr
 
 
 class Recovery(StressField):
-    """The L² projection of strain and stress.
+    """The L² projection of strain and stress, plus the stress that it misses along faces.
 
-    Degree 1 gives the value at each cell's centre, where an under-integrated term is right. Higher
-    degrees give linear fields that are continuous within each material.
+    Degree 1 gives the value at each cell's centre, where an under-integrated term is right.
+    Degree 2 is projected onto linear fields, and higher degrees onto quadratic ones.
+
+    function: the projection alone. Its space tells where the stress may jump.
     """
 
-    def __init__(self, readings: Sequence[Reading], m: Medium, degree: int) -> None:
-        super().__init__(readings, m)
-        composition = composition_of(m)
+    def __init__(self, solid: Solid, problem: Problem) -> None:
+        readings = readings_of(solid)
+        super().__init__(readings, solid.m)
+        projection = _Projection(solid)
         parts = [self._components(reading) for reading in readings]
-        if degree == 1:
-            scalars = fem.functionspace(m.domain, ("DG", 0))
-            vectors = fem.functionspace(m.domain, ("DG", 0, parts[0].ufl_shape))
-            dx = m.dx_centre
-        else:
-            scalars = composition.stress_spaces.scalars()
-            vectors = composition.stress_spaces.space(parts[0].ufl_shape)
-            dx = m.dx
+        vectors = projection.space(parts[0].ufl_shape)
         w = ufl.TestFunction(vectors)
-        form = sum(ufl.inner(x, w) * y.on(dx) for x, y in zip(parts, readings, strict=True))
-        self.function = _project(assembled(form, vectors), scalars, vectors, dx)
+        terms = zip(parts, readings, strict=True)
+        form = sum(ufl.inner(x, w) * y.on(projection.dx) for x, y in terms)
+        self.function = projection.from_moments(form, vectors)
+        self._lines = stiff_lines(solid.composition) if solid.degree > 1 else []
+        self._missed = [surface_stress(x, solid, problem, projection.of) for x in self._lines]
 
     @property
     def stress(self) -> Expr:
         """The whole stress, in UFL."""
         fibres = [carried_along(unit(a), self._F) for a in self._axes.families]
-        tensions = [self.function[i] for i in range(self._F_start - len(fibres), self._F_start)]
+        tensions = self._directed[len(self._axes.in_ufl()) :]
         return self.in_matrix + sum_of(tensions, [ufl.outer(a, a) for a in fibres])
 
     @property
@@ -56,7 +59,7 @@ class Recovery(StressField):
         remainder = ufl.as_matrix([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
         dyads = self._dyads(self._F)
         leaked = sum_of([ufl.inner(remainder, M) for M in dyads], dyads)
-        along = [found[ALONG_AXES + i] for i in range(len(dyads))]
+        along = self._directed[: len(dyads)]
         return remainder - leaked + sum_of(along, dyads)
 
     @property
@@ -66,7 +69,21 @@ class Recovery(StressField):
         return ufl.dot(a, self.stress * a)
 
     def components_at(self, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
-        return sampled(self.function, cells, X)
+        parts = sampled(self.function, cells, X)
+        axis_count = self._F_start - ALONG_AXES - len(self._axes.families)
+        for line, missed in zip(self._lines, self._missed, strict=True):
+            stress = sampled(missed, cells, X)
+            strain = stress * line.compliance[self._section_of_cell[cells], None, None]
+            family = line.number - axis_count
+            if family < 0:
+                a = self._axes.at(cells, X)[..., line.number, :]
+            else:
+                a = unit_at(self._axes.families[family], cells, X)
+            parts[..., :REMAINDER] += strain * a[..., ROWS] * a[..., COLUMNS]
+            parts[..., ALONG_AXES + line.number] += stress[..., 0]
+            if self._is_large and (line.number == 0 or family >= 0):  # its stretch follows F
+                parts[..., self._F_start + 9 + max(family + 1, 0)] += strain[..., 0]
+        return parts
 
     def scaled(self, factor: float) -> Self:
         """Return the recovery of a linear problem under this multiple of its load."""
@@ -78,6 +95,9 @@ class Recovery(StressField):
             at_rest[self._F_start : self._F_start + 9] = np.eye(3).ravel()
         by_node = other.function.x.array.reshape(-1, len(at_rest))
         by_node[:] = at_rest + factor * (by_node - at_rest)
+        other._missed = [x.copy() for x in self._missed]  # noqa: SLF001, of its own kind
+        for missed in other._missed:  # noqa: SLF001
+            missed.x.array[:] *= factor
         return other
 
     def as_a_change(self, base: Self | None = None, factor: float = 1) -> Self:
@@ -91,7 +111,17 @@ class Recovery(StressField):
             now = other.function.x.array.reshape(-1, len(other.function))
             before = base.function.x.array.reshape(now.shape)
             now[:, : self._F_start] = factor * (now - before)[:, : self._F_start]
+            for missed, earlier in zip(other._missed, base._missed, strict=True):  # noqa: SLF001
+                missed.x.array[:] = factor * (missed.x.array - earlier.x.array)
         return other
+
+    @property
+    def _directed(self) -> list[Expr]:
+        """The stress along each axis, and then the tension of each family."""
+        found = [self.function[i] for i in range(ALONG_AXES, self._F_start)]
+        for line, missed in zip(self._lines, self._missed, strict=True):
+            found[line.number] += missed
+        return found
 
     @property
     def _F(self) -> Expr | None:
@@ -101,19 +131,35 @@ class Recovery(StressField):
         return ufl.as_matrix([entries[:3], entries[3:6], entries[6:]])
 
 
-def _project(
-    moments: np.ndarray,
-    scalars: fem.FunctionSpace,
-    vectors: fem.FunctionSpace,
-    dx: ufl.Measure,
-) -> fem.Function:
-    """Solve the mass matrix for each component of the right-hand side `moments`."""
-    solve = mass_inverse(ufl.TrialFunction(scalars) * ufl.TestFunction(scalars) * dx)
-    result = fem.Function(vectors)
-    size = vectors.dofmap.bs
-    for i in range(size):
-        result.x.array[i : len(moments) : size] = solve(moments[i::size])
-    if parallel.anywhere(scalars.mesh.comm, np.isnan(result.x.array).any()):
-        raise SolveError("the formulation's stress is not finite.")
-    result.x.scatter_forward()
-    return result
+class _Projection:
+    """The L² projection onto the fields that suit a formulation's degree. Collective."""
+
+    def __init__(self, solid: Solid) -> None:
+        self._solid = solid
+        self._degree = min(solid.degree - 1, 2)
+        self.dx = solid.m.dx if self._degree else solid.m.dx_centre
+        spaces = solid.composition.stress_spaces
+        self._scalars = spaces.scalars(self._degree) if self._degree else self.space(())
+        p = ufl.TrialFunction(self._scalars)
+        q = ufl.TestFunction(self._scalars)
+        self._solve = mass_inverse(p * q * self.dx)
+
+    def space(self, shape: tuple[int, ...]) -> fem.FunctionSpace:
+        if self._degree:
+            return self._solid.composition.stress_spaces.space(shape, self._degree)
+        return fem.functionspace(self._solid.m.domain, ("DG", 0, shape or None))
+
+    def of(self, scalar: Expr) -> fem.Function:
+        return self.from_moments(scalar * ufl.TestFunction(self._scalars) * self.dx, self._scalars)
+
+    def from_moments(self, form: ufl.Form, space: fem.FunctionSpace) -> fem.Function:
+        """Solve the mass matrix for each component of the linear form."""
+        moments = assembled(form, space)
+        result = fem.Function(space)
+        size = space.dofmap.bs
+        for i in range(size):
+            result.x.array[i : len(moments) : size] = self._solve(moments[i::size])
+        if parallel.anywhere(space.mesh.comm, np.isnan(result.x.array).any()):
+            raise SolveError("the formulation's stress is not finite.")
+        result.x.scatter_forward()
+        return result

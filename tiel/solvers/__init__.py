@@ -3,7 +3,7 @@
 This package knows no mechanics. What it needs of that comes in `Hints`.
 """
 
-from tiel.solvers.assembly import Assembler, assembled, mass_inverse, vector_assembler
+from tiel.solvers.assembly import Assembler, assembled, mass_inverse, solved_on, vector_assembler
 from tiel.solvers.block_system import Answer, BlockSystem, arguments, blocks_of
 from tiel.solvers.choice import Solver
 from tiel.solvers.constraint_map import ConstraintMap
@@ -34,6 +34,7 @@ __all__ = [
     "leftmost",
     "lowest",
     "mass_inverse",
+    "solved_on",
     "times_rows",
     "vector_assembler",
 ]

@@ -69,13 +69,32 @@ def mass_inverse(form: ufl.Form) -> Callable[[np.ndarray], np.ndarray]:
 
     Its result is NaN if the right-hand side is not finite. Collective.
     """
-    mass = Assembler(form).assemble()
-    solver = PETSc.KSP().create(mass.comm)
-    solver.setOperators(mass)
+    return _inverse(Assembler(form).assemble(), most_iterations=1000)
+
+
+def solved_on(is_unknown: np.ndarray, form: ufl.Form, rhs: np.ndarray) -> np.ndarray:
+    """Solve a positive definite form for some of this rank's own nodes, with zero at the rest.
+
+    It suits a form on faces, which has few unknowns. Collective.
+    """
+    whole = Assembler(form).assemble()
+    rows = whole.getOwnershipRange()[0] + np.flatnonzero(is_unknown)
+    chosen = PETSc.IS().createGeneral(rows.astype(PETSc.IntType), whole.comm)
+    matrix = whole.createSubMatrix(chosen, chosen)
+    x = np.zeros_like(rhs)
+    if matrix.size[0]:
+        x[is_unknown] = _inverse(matrix, 1000 + 10 * matrix.size[0])(rhs[is_unknown])
+    return x
+
+
+def _inverse(matrix: PETSc.Mat, most_iterations: int) -> Callable[[np.ndarray], np.ndarray]:
+    """Return a function that solves to round-off by conjugate gradients, or else gives NaN."""
+    solver = PETSc.KSP().create(matrix.comm)
+    solver.setOperators(matrix)
     solver.setType("cg")
     solver.getPC().setType("jacobi")
-    solver.setTolerances(rtol=1e-14, atol=1e-300, max_it=1000)
-    x, b = mass.createVecs()
+    solver.setTolerances(rtol=1e-14, atol=1e-300, max_it=most_iterations)
+    x, b = matrix.createVecs()
 
     def solve(rhs: np.ndarray) -> np.ndarray:
         b.array[:] = rhs

@@ -10,6 +10,7 @@ from tiel.results.accuracy.magnitudes import (
     strain_and_rotation,
 )
 from tiel.results.accuracy.roughness import in_batches
+from tiel.results.accuracy.sides import ends_of_materials, facets_of, is_on_the_axis
 from tiel.results.accuracy.singular import (
     CAUSES,
     CONCENTRATED,
@@ -30,8 +31,11 @@ __all__ = [
     "SingularPlaces",
     "cell_volumes",
     "combined_estimate",
+    "ends_of_materials",
     "estimate_error",
+    "facets_of",
     "in_batches",
+    "is_on_the_axis",
     "jacobians",
     "remedy_at",
     "singular_places",

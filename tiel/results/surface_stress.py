@@ -1,0 +1,132 @@
+"""The stress that a projection misses where stiff fibres run along a face or an interface.
+
+Such fibres carry their stress in a layer that may be thinner than a cell, and a projection spreads
+it over the cell. The displacement of the face itself is far more accurate. So the residual r, which
+is the strain along the fibre a less its projection, tells what is missing there: the stress
+δ = k r, for the fibre's modulus k.
+
+That would be too much where k is large, because the face would yield to δ, and so undo r. With the
+matrix's shear modulus μ, its Young's modulus E and the height h of the cell, δ minimises
+
+    ∫ ½ δ²/k − r δ + ½ (a·n)² δ²/μ + ½ (h²/α) ((∂ₐδ)²/μ + |δ ∂ₐa|²/E)  ds.
+
+The last terms are the complementary energy of the matrix, which has to balance δ: its traction on
+the face, its change along the fibre, and its pull on a curved fibre. They leave δ only where the
+fibre lies in the face and r is smooth along it, which the noise of a stiff term is not. This is one
+Schur-complement step towards a richer multiplier, taken on the faces alone. See docs/results.md.
+"""
+
+from collections.abc import Callable
+
+from tiel.formulations import Solid, stiffness_weight
+from tiel.mechanics import Composition, gradient, padded
+from tiel.mesh import basis_at
+from tiel.problem import Problem
+from tiel.results.stiff_lines import StiffLine, exposed_sides, greatest_compliance
+from tiel.solvers import assembled, solved_on
+
+import numpy as np
+import ufl
+from dolfinx import fem, la
+from ufl import dot
+from ufl.core.expr import Expr
+from ufl.geometry import FacetJacobianDeterminant
+
+# α, by the degree of the projection. The first Legendre polynomial that it misses in a cell has 60
+# or 168 as h² times its Rayleigh quotient. Two thirds of that keep unstructured meshes from
+# overshooting.
+_ALPHA = {1: 40, 2: 112}
+
+
+def surface_stress(
+    line: StiffLine, solid: Solid, problem: Problem, project: Callable[[Expr], fem.Function]
+) -> fem.Function:
+    """Return δ as a quadratic field, which is zero beyond the cells at the faces. Collective."""
+    m = solid.m
+    strain = _extension(line.direction, solid)
+    smooth = project(strain)
+    space = smooth.function_space
+    degree = space.ufl_element().degree
+    sides = exposed_sides(line, problem, m)
+    ds = ufl.ds(1, domain=m.domain, subdomain_data=[(1, sides.ravel())], degree=2 * degree + 2)
+
+    q = ufl.TestFunction(space)
+    residual = assembled((strain - smooth) * q * ds, space)
+    compliance = _compliance(ufl.TrialFunction(space), q, line, solid, _ALPHA[degree])
+    on_faces = fem.Function(space)
+    is_unknown = _is_on(sides, space)[: len(residual)]
+    on_faces.x.array[: len(residual)] = solved_on(is_unknown, compliance * ds, residual)
+    on_faces.x.scatter_forward()
+    return _extended(on_faces, sides, solid.composition)
+
+
+def _extension(a: Expr, solid: Solid) -> Expr:
+    """Return the elastic stretch along a less one, in a form that keeps its digits when small."""
+    d = solid.state.deformation
+    if solid.m.model == "plane_stress":  # a fibre along z carries nothing
+        a = ufl.as_vector([a[0], a[1], 0])
+    e = dot(a, d.elastic_strain * a)
+    return 2 * e / (1 + ufl.sqrt(1 + 2 * e)) if d.is_large else e
+
+
+def _compliance(p: Expr, q: Expr, line: StiffLine, solid: Solid, alpha: float) -> Expr:
+    """Return the bilinear form of δ, per unit of area."""
+    m = solid.m
+    composition = solid.composition
+    k = line.excess[composition.section_of_cell]
+    mu = composition.by_cell(lambda law: law.softest)
+    across = np.array(list(map(greatest_compliance, composition.sections)))
+    # Quadratic elements resolve the strain of a mild fibre, which therefore needs no smoothing.
+    yielding = stiffness_weight(k / mu) / alpha
+    columns = [
+        np.divide(1, k, out=np.zeros_like(k), where=k > 0),
+        1 / mu,
+        yielding / mu,
+        yielding * across[composition.section_of_cell],
+    ]
+    of_fibre, to_traction, to_shear, to_pull = composition.function(np.column_stack(columns))
+
+    a = line.direction
+    n = padded(m.n)
+    h = abs(ufl.JacobianDeterminant(m.domain) / FacetJacobianDeterminant(m.domain))
+    in_face = a - dot(a, n) * n
+    curvature = gradient(a, m) * a
+    # No layer is longer than the body. That keeps δ finite on a rigid fibre with both ends held.
+    length = fem.Constant(m.domain, composition.body.diameter)
+
+    def slope(f: Expr) -> Expr:
+        return dot(in_face, padded(ufl.grad(f)))
+
+    return (
+        (of_fibre + to_traction * dot(a, n) ** 2) * p * q
+        + to_shear * h**2 * (slope(p) * slope(q) + p * q / length**2)
+        + to_pull * h**2 * dot(curvature, curvature) * p * q
+    )
+
+
+def _extended(on_faces: fem.Function, sides: np.ndarray, composition: Composition) -> fem.Function:
+    """Continue δ into the cells by a parabola whose mean is zero, so that it adds no force."""
+    given = on_faces.function_space
+    space = composition.stress_spaces.scalars(2)
+    linear = composition.stress_spaces.scalars(1).element.basix_element
+    X = space.element.interpolation_points
+    by_cell = on_faces.x.array[given.dofmap.list]
+    touched = by_cell.any(axis=1)
+    by_cell = by_cell[touched]
+    nodes = space.dofmap.list[touched]
+    on = by_cell @ basis_at(given.element.basix_element, X).T
+    beneath = -by_cell[:, : linear.dim] @ basis_at(linear, X).T / 2
+    result = fem.Function(space)
+    result.x.array[nodes] = np.where(_is_on(sides, space)[nodes], on, beneath)
+    result.x.scatter_forward()
+    return result
+
+
+def _is_on(sides: np.ndarray, space: fem.FunctionSpace) -> np.ndarray:
+    """Return whether each node of the space lies on a side that some rank lists. Collective."""
+    of_side = np.array(space.element.basix_element.entity_closure_dofs[-2])
+    marks = la.vector(space.dofmap.index_map)
+    marks.array[space.dofmap.list[sides[:, :1], of_side[sides[:, 1]]]] = 1
+    marks.scatter_reverse(la.InsertMode.add)
+    marks.scatter_forward()
+    return np.asarray(marks.array > 0)
