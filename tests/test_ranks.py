@@ -17,6 +17,7 @@ import pytest
 import samples
 from analyses import test_large_strain, test_modes
 from helpers import CARBON, is_advice, lattice, python, ratios, tension, written
+from results import test_recovery
 from solvers import test_multigrid
 from system import test_map, test_supports
 
@@ -80,6 +81,10 @@ def modes_buckling_and_cells():
     return test_modes.all_three_analyses()
 
 
+def recovered_peaks():
+    return test_recovery.peaks_at_faces_and_interfaces()
+
+
 @pytest.fixture(scope="module")
 def launch(request):
     """What each case that a selected test asks for has returned on three ranks."""
@@ -129,6 +134,11 @@ def test_the_smoothers_lines_stay_whole(on_three_ranks):
 @pytest.mark.parametrize("case", [modes_buckling_and_cells])
 def test_the_other_analyses_give_the_same(on_three_ranks):
     np.testing.assert_allclose(on_three_ranks, modes_buckling_and_cells(), 1e-6, 1e-8)
+
+
+@pytest.mark.parametrize("case", [recovered_peaks])
+def test_the_recovery_gives_the_same(on_three_ranks):
+    np.testing.assert_allclose(on_three_ranks, recovered_peaks(), atol=1e-6)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Stress recovery: strain and stress as fields that are continuous within each material."""
 
+from collections.abc import Sequence
 from copy import copy
 from typing import Self
 
@@ -9,7 +10,7 @@ from tiel.mechanics import unit, unit_at
 from tiel.mesh import sampled
 from tiel.problem import Problem
 from tiel.results.readings import carried_along, readings_of, sum_of
-from tiel.results.stiff_lines import stiff_lines
+from tiel.results.stiff_lines import StiffLine, stiff_lines
 from tiel.results.stress_field import ALONG_AXES, REMAINDER, StressField
 from tiel.results.surface_stress import surface_stress
 from tiel.runtime import parallel
@@ -30,6 +31,9 @@ class Recovery(StressField):
 
     function: the projection alone. Its space tells where the stress may jump.
     """
+
+    _lines: Sequence[StiffLine] = ()
+    _missed: Sequence[fem.Function] = ()  # the stress along each line that the projection misses
 
     def __init__(self, solid: Solid, problem: Problem) -> None:
         readings = readings_of(solid)

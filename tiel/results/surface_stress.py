@@ -8,7 +8,7 @@ is the strain along the fibre a less its projection, tells what is missing there
 That would be too much where k is large, because the face would yield to δ, and so undo r. With the
 matrix's shear modulus μ, its Young's modulus E and the height h of the cell, δ minimises
 
-    ∫ ½ δ²/k − r δ + ½ (a·n)² δ²/μ + ½ (h²/α) ((∂ₐδ)²/μ + |δ ∂ₐa|²/E)  ds.
+    ∫ ½ δ²/k − r δ + ½ β (a·n)² δ²/μ + ½ (h²/α) ((∂ₐδ)²/μ + |δ ∂ₐa|²/E)  ds.
 
 The last terms are the complementary energy of the matrix, which has to balance δ: its traction on
 the face, its change along the fibre, and its pull on a curved fibre. They leave δ only where the
@@ -20,9 +20,10 @@ from collections.abc import Callable
 
 from tiel.formulations import Solid, stiffness_weight
 from tiel.mechanics import Composition, gradient, padded
-from tiel.mesh import basis_at
+from tiel.mesh import Body, basis_at
 from tiel.problem import Problem
 from tiel.results.stiff_lines import StiffLine, exposed_sides, greatest_compliance
+from tiel.runtime import parallel
 from tiel.solvers import assembled, solved_on
 
 import numpy as np
@@ -33,9 +34,10 @@ from ufl.core.expr import Expr
 from ufl.geometry import FacetJacobianDeterminant
 
 # α, by the degree of the projection. The first Legendre polynomial that it misses in a cell has 60
-# or 168 as h² times its Rayleigh quotient. Two thirds of that keep unstructured meshes from
-# overshooting.
+# or 168 as h² times its Rayleigh quotient. Two thirds of that keep triangles from overshooting.
 _ALPHA = {1: 40, 2: 112}
+_ON_TETRAHEDRA = 0.6  # of α, since those at a face are flat beside their neighbours
+_BETA = 10  # with less, a fibre that meets the face at a few degrees would bring its noise along
 
 
 def surface_stress(
@@ -45,19 +47,22 @@ def surface_stress(
     m = solid.m
     strain = _extension(line.direction, solid)
     smooth = project(strain)
-    space = smooth.function_space
-    degree = space.ufl_element().degree
+    alpha = _ALPHA[smooth.ufl_element().degree] * (_ON_TETRAHEDRA if m.cell == "tetrahedron" else 1)
     sides = exposed_sides(line, problem, m)
-    ds = ufl.ds(1, domain=m.domain, subdomain_data=[(1, sides.ravel())], degree=2 * degree + 2)
+    ds = ufl.ds(1, domain=m.domain, subdomain_data=[(1, sides.ravel())], degree=4)
 
+    # Where two faces meet, the layer under one shows in the other, as a parabola.
+    space = solid.composition.stress_spaces.scalars(2)
     q = ufl.TestFunction(space)
     residual = assembled((strain - smooth) * q * ds, space)
-    compliance = _compliance(ufl.TrialFunction(space), q, line, solid, _ALPHA[degree])
-    on_faces = fem.Function(space)
-    is_unknown = _is_on(sides, space)[: len(residual)]
-    on_faces.x.array[: len(residual)] = solved_on(is_unknown, compliance * ds, residual)
-    on_faces.x.scatter_forward()
-    return _extended(on_faces, sides, solid.composition)
+    compliance = _compliance(ufl.TrialFunction(space), q, line, solid, alpha)
+    is_on_a_face = _is_on(sides, space)
+    own = slice(len(residual))
+    delta = fem.Function(space)
+    delta.x.array[own] = solved_on(is_on_a_face[own], compliance * ds, residual)
+    delta.x.scatter_forward()
+    _continue_inwards(delta, is_on_a_face, solid.composition)
+    return delta
 
 
 def _extension(a: Expr, solid: Solid) -> Expr:
@@ -80,7 +85,7 @@ def _compliance(p: Expr, q: Expr, line: StiffLine, solid: Solid, alpha: float) -
     yielding = stiffness_weight(k / mu) / alpha
     columns = [
         np.divide(1, k, out=np.zeros_like(k), where=k > 0),
-        1 / mu,
+        _BETA / mu,
         yielding / mu,
         yielding * across[composition.section_of_cell],
     ]
@@ -92,7 +97,7 @@ def _compliance(p: Expr, q: Expr, line: StiffLine, solid: Solid, alpha: float) -
     in_face = a - dot(a, n) * n
     curvature = gradient(a, m) * a
     # No layer is longer than the body. That keeps δ finite on a rigid fibre with both ends held.
-    length = fem.Constant(m.domain, composition.body.diameter)
+    length = fem.Constant(m.domain, _span(composition.body))
 
     def slope(f: Expr) -> Expr:
         return dot(in_face, padded(ufl.grad(f)))
@@ -104,22 +109,26 @@ def _compliance(p: Expr, q: Expr, line: StiffLine, solid: Solid, alpha: float) -
     )
 
 
-def _extended(on_faces: fem.Function, sides: np.ndarray, composition: Composition) -> fem.Function:
-    """Continue δ into the cells by a parabola whose mean is zero, so that it adds no force."""
-    given = on_faces.function_space
-    space = composition.stress_spaces.scalars(2)
-    linear = composition.stress_spaces.scalars(1).element.basix_element
-    X = space.element.interpolation_points
-    by_cell = on_faces.x.array[given.dofmap.list]
-    touched = by_cell.any(axis=1)
-    by_cell = by_cell[touched]
-    nodes = space.dofmap.list[touched]
-    on = by_cell @ basis_at(given.element.basix_element, X).T
-    beneath = -by_cell[:, : linear.dim] @ basis_at(linear, X).T / 2
-    result = fem.Function(space)
-    result.x.array[nodes] = np.where(_is_on(sides, space)[nodes], on, beneath)
-    result.x.scatter_forward()
-    return result
+def _span(body: Body) -> float:
+    """Return a diameter that a rotation does not change, as it does that of the bounding box."""
+    corners = body.domain.geometry.x[body.corner_nodes[body.own_cells]]
+    centre = body.comm.allreduce(corners.sum(axis=0).mean(axis=0)) / body.cell_count
+    return 2 * parallel.largest(body.comm, np.linalg.norm(corners - centre, axis=-1).ravel())
+
+
+def _continue_inwards(
+    delta: fem.Function, is_on_a_face: np.ndarray, composition: Composition
+) -> None:
+    """Make δ a parabola of zero mean along each edge that leaves a face, so it adds no force."""
+    space = delta.function_space
+    linear = composition.stress_spaces.scalars().element.basix_element
+    at_vertices = delta.x.array[space.dofmap.list[:, : linear.dim]]
+    touches = at_vertices.any(axis=1)
+    nodes = space.dofmap.list[touches]
+    interpolant = at_vertices[touches] @ basis_at(linear, space.element.interpolation_points).T
+    is_inside = ~is_on_a_face[nodes]
+    delta.x.array[nodes[is_inside]] = -interpolant[is_inside] / 2
+    delta.x.scatter_forward()
 
 
 def _is_on(sides: np.ndarray, space: fem.FunctionSpace) -> np.ndarray:
