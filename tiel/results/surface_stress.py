@@ -127,8 +127,8 @@ def _continue_inwards(
     nodes = space.dofmap.list[touches]
     interpolant = at_vertices[touches] @ basis_at(linear, space.element.interpolation_points).T
     is_inside = ~is_on_a_face[nodes]
+    # Each rank sets its ghosts too, since the owner of a cut node may have none of its cells.
     delta.x.array[nodes[is_inside]] = -interpolant[is_inside] / 2
-    delta.x.scatter_forward()
 
 
 def _is_on(sides: np.ndarray, space: fem.FunctionSpace) -> np.ndarray:
