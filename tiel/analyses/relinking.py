@@ -60,8 +60,11 @@ def relinked(mpc: MultiPointConstraint, first_type: str, parts: Simplices) -> Mu
         name: extended(C, added * (1 if n == 0 else 0))
         for n, (name, C) in enumerate(mpc.parts.items())
     }
+    bound = np.zeros((len(new_nodes), 3, 3))
+    np.add.at(bound, new, directions[:, :, None] * directions[:, None])
     return replace(
         mpc,
+        bound=np.concatenate([mpc.bound, bound]),
         nodes=np.vstack([old_nodes, new_nodes]),
         parts=matrices,
         pivots=np.append(mpc.pivots, 3 * (count + new) + np.abs(directions).argmax(axis=1)),

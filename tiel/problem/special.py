@@ -46,7 +46,7 @@ class MultiPointConstraint(InhomogeneousConstraint):
     is_added: for each equation, whether it is needed only if its pivot is an unknown of the
     displacement's space, as it is for a mid-side node of a quadratic displacement.
 
-    The last two fields serve to carry the constraint over to a refined mesh.
+    The last two fields serve to carry the constraint over to a refined mesh, or a cubic space.
     bound: for each node, the projector onto the directions in which it is constrained.
     cells: a row for each cell that has some of the nodes. It holds the cell's number, and then the
     index in `nodes` of each of the cell's nodes, or -1.

@@ -2,7 +2,14 @@
 
 from tiel.system.constraints.boundary_conditions import BoundaryConditions
 from tiel.system.constraints.directions import along, shared_directions
-from tiel.system.constraints.nodes import is_outer_face, nodal_values, nodes_of_entities, nodes_on
+from tiel.system.constraints.nodes import (
+    is_outer_face,
+    lacks_nodes_of,
+    midside_forces,
+    nodal_values,
+    nodes_of_entities,
+    nodes_on,
+)
 from tiel.system.constraints.nonlinear import NonlinearBoundaryConditions
 from tiel.system.constraints.rotations import nearest_screw
 
@@ -11,6 +18,8 @@ __all__ = [
     "NonlinearBoundaryConditions",
     "along",
     "is_outer_face",
+    "lacks_nodes_of",
+    "midside_forces",
     "nearest_screw",
     "nodal_values",
     "nodes_of_entities",

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING
 
 from tiel.mesh import body_of
-from tiel.problem import InterpolatedSupport, Problem, reaction_names
+from tiel.problem import InterpolatedSupport, Problem, components, reaction_names
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.solvers import ConstraintMap
@@ -55,6 +55,7 @@ class BoundaryConditions:
             self._mpcs = mpc_equations(problem, space, self.supports.held, self.motions)
             self._equations = self._mpcs.at_rest()
             self.warnings = self._mpcs.warnings
+        self._equations += self._at_midside_nodes()
 
     def stop_free_motion(self, weigh: Callable[[fem.Function], np.ndarray] | None) -> None:
         """Refuse a body that can move rigidly, or pin it if `weigh` is given, as for `FreeBody`."""
@@ -124,6 +125,20 @@ class BoundaryConditions:
             reactions[name] = reactions.get(name, 0) + forces
         reactions.pop(PINS, None)  # they bear nothing
         return reactions
+
+    def _at_midside_nodes(self) -> list["Equations"]:
+        if not any(self.supports.lack_nodes):
+            return []
+        from tiel.system.constraints.midside import MidsideNodes
+
+        supports = self._problem.supports
+        names = reaction_names(supports, self._body.diameter)
+        equations = []
+        for i in np.flatnonzero(self.supports.lack_nodes).tolist():
+            nodes = MidsideNodes(self.supports.places[i][0], self._body, self._space)
+            given = components(supports[i], self._space.dofmap.bs)
+            equations.append(nodes.equations(str(supports[i]), names[i], given))
+        return equations
 
     def _condense(
         self,

@@ -32,6 +32,32 @@ def nodes_on(group: Group, body: Body, space: fem.FunctionSpace) -> np.ndarray:
     return marks.array > 0
 
 
+def midside_nodes(group: Group, body: Body) -> np.ndarray:
+    """Return the group's single nodes that are no corner of a cell."""
+    nodes = group.entities.get(0, np.empty(0, dtype=int))
+    return np.setdiff1d(nodes, body.corner_nodes) if len(nodes) else nodes
+
+
+def lacks_nodes_of(group: Group, body: Body, space: fem.FunctionSpace) -> bool:
+    """Tell whether the space is cubic, and the group has mid-side nodes. Collective."""
+    return is_cubic(space) and parallel.anywhere(body.comm, len(midside_nodes(group, body)))
+
+
+def midside_forces(
+    components: Mapping[int, Value], group: Group, body: Body, space: fem.FunctionSpace
+) -> tuple[np.ndarray, int]:
+    """Return the nodal forces of this force at each mid-side node, and the number of those."""
+    from tiel.system.constraints.midside import MidsideNodes  # only now, as it imports SciPy
+
+    nodes = MidsideNodes(group, body, space)
+    return nodes.forces(components), len(nodes)
+
+
+def is_cubic(space: fem.FunctionSpace) -> bool:
+    element = space.element.basix_element
+    return bool(element.degree == 3 and not element.discontinuous)
+
+
 def is_outer_face(group: Group, body: Body) -> bool:
     """Tell whether the group is made of facets on the boundary. Collective."""
     if group.dim != body.dim - 1:
@@ -73,12 +99,13 @@ def nodal_values(
     nodes: np.ndarray,
     body: Body,
     space: fem.FunctionSpace,
+    may_be_empty: bool = False,
 ) -> np.ndarray:
     """Evaluate the components at the marked nodes, and leave NaN elsewhere.
 
     `what` names their source in messages. Collective.
     """
-    if not parallel.anywhere(body.comm, nodes.any()):
+    if not (may_be_empty or parallel.anywhere(body.comm, nodes.any())):
         raise InputError(f"{what} touches no node of this formulation.")
     cells = body.cells[nodes[space.dofmap.list].any(axis=1)]
     cell_nodes = space.dofmap.list[cells]

@@ -8,7 +8,13 @@ from tiel.problem import Problem, Support, components, group_of, parse
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 from tiel.solvers import ConstraintMap
-from tiel.system.constraints.nodes import first_place, nodal_values, nodes_on, require_outer_face
+from tiel.system.constraints.nodes import (
+    first_place,
+    lacks_nodes_of,
+    nodal_values,
+    nodes_on,
+    require_outer_face,
+)
 
 import basix
 import numpy as np
@@ -19,6 +25,7 @@ class Supports:
     """The Dirichlet conditions of a problem's supports, and of the axis in axisymmetry.
 
     places: the group of each support, and the components that it prescribes.
+    lack_nodes: for each support, whether it has mid-side nodes that the space lacks.
     held_by: for each support, a mask of what it prescribes.
     held: a mask of all that is prescribed.
     values: the prescribed displacements, and zero elsewhere. They are those of the UFL coefficient
@@ -39,6 +46,7 @@ class Supports:
             (group_of(s, problem.mesh), tuple(components(s, size))) for s in problem.supports
         ]
         self._nodes = [nodes_on(group, body, space) for group, _ in self.places]
+        self.lack_nodes = [lacks_nodes_of(group, body, space) for group, _ in self.places]
         self._is_axisymmetric = problem.model == "axisymmetric"
         self._on_axis = np.zeros((node_map.size_local + node_map.num_ghosts, size), dtype=bool)
         if self._is_axisymmetric:  # the radial and the hoop displacement vanish there
@@ -53,8 +61,8 @@ class Supports:
         body = self._body
         space = self._space
         given = [
-            nodal_values(components(support, space.dofmap.bs), str(support), nodes, body, space)
-            for support, nodes in zip(supports, self._nodes, strict=True)
+            nodal_values(components(x, space.dofmap.bs), str(x), nodes, body, space, lacks)
+            for x, nodes, lacks in zip(supports, self._nodes, self.lack_nodes, strict=True)
         ]
         self._between = self._hold_between_node_sets(supports, given)
         size = max((parallel.largest(body.comm, abs(g[~np.isnan(g)])) for g in given), default=0)

@@ -7,7 +7,13 @@ from tiel.problem import values, values_of
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 from tiel.solvers import assembled
-from tiel.system.constraints import is_outer_face, nodal_values, nodes_on
+from tiel.system.constraints import (
+    is_outer_face,
+    lacks_nodes_of,
+    midside_forces,
+    nodal_values,
+    nodes_on,
+)
 from tiel.system.terms.load import LoadTerm, Motion
 from tiel.system.terms.measures import measure_on
 
@@ -69,6 +75,12 @@ class PointForce(LoadTerm):
         nodes = nodes_on(self.group, self.body, self.space)
         own = self.space.dofmap.index_map.size_local
         components = dict(enumerate(self.load.force or ()))
-        forces = nodal_values(components, str(self.load), nodes, self.body, self.space)
+        lacks_nodes = lacks_nodes_of(self.group, self.body, self.space)
+        forces = nodal_values(components, str(self.load), nodes, self.body, self.space, lacks_nodes)
+        forces = np.nan_to_num(forces[:own]).ravel()
         count = self.body.comm.allreduce(nodes[:own].sum())
-        return np.asarray(np.nan_to_num(forces[:own]).ravel() / count)
+        if lacks_nodes:
+            between, more = midside_forces(components, self.group, self.body, self.space)
+            forces += between
+            count += more
+        return np.asarray(forces / count)
