@@ -6,7 +6,7 @@ from tiel.system.limits import ExactLimits
 from tiel.system.linear import LinearEquations
 from tiel.system.perturbation import geometric_stiffness, geometric_work, mass_matrix
 from tiel.system.system import System
-from tiel.system.terms import load_term
+from tiel.system.terms import load_term, measure_on
 
 __all__ = [
     "Cell",
@@ -19,4 +19,5 @@ __all__ = [
     "geometric_work",
     "load_term",
     "mass_matrix",
+    "measure_on",
 ]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from tiel.mechanics import Medium, composition_of
 from tiel.mesh import Body, contents_of, lagrange, names_of, row_keys
 from tiel.problem import Load, Problem, Support, SupportWithinFace, components, faces_of, group_of
+from tiel.results.accuracy.applied import AppliedTractions
 from tiel.results.accuracy.pith import corners_at_a_pith
 from tiel.results.accuracy.sides import ends_of_materials, facets_of, is_on_the_axis
 from tiel.runtime import parallel
@@ -29,6 +30,7 @@ CAUSES = (
     "a support on a point or a line",
     "a load on a point or a line",
 )
+LOAD_EDGE = "the edge of a load"  # the stress there has no one value, but need not grow
 PIN, POINT_LOAD = CONCENTRATED = CAUSES[-2:]  # even the energy is infinite
 _AXES, _ZONE, _JUNCTION, _FREE_EDGE, _SUPPORT, _CORNER, _PIN, _POINT_LOAD = range(1, len(CAUSES))
 # Facets whose normals differ by fewer degrees stand for a smooth face. The flat facets of a
@@ -38,6 +40,8 @@ _SMOOTH_ANGLE_IF_FACETED = 35
 # An isotropic wedge with one face clamped is singular from 45 degrees, but one with stiff fibres
 # from less.
 _LEAST_CLAMPED_ANGLE = 30
+_BESIDE = 1e-3  # a load is read this far from a ridge, in facets, so that it may jump there
+_LEAST_JUMP = 0.02  # of the largest traction
 
 
 class _Condition(IntEnum):
@@ -58,8 +62,10 @@ class _RidgeSides(NamedTuple):
 
     vertices: np.ndarray
     condition: np.ndarray
+    is_normal_held: np.ndarray
     normal: np.ndarray  # out of the cell
     inward: np.ndarray  # from the ridge into the facet
+    traction: np.ndarray  # of the loads
     section: np.ndarray  # of the cell
     zone: np.ndarray  # of the cell: a part of a section, with one temperature and initial stress
 
@@ -71,11 +77,14 @@ class SingularPlaces(NamedTuple):
     nearby: the worst cause within two cells, which is how far a peak of the smoothed stress can
         lie.
     is_faceted: whether the cell touches a corner between flat facets that was taken for smooth.
+    at_load_edges, near_load_edges: likewise, whether no one stress could bear the loads there.
     """
 
     at_corners: np.ndarray
     nearby: np.ndarray
     is_faceted: np.ndarray
+    at_load_edges: np.ndarray
+    near_load_edges: np.ndarray
 
 
 def remedy_at(cause: str) -> str:
@@ -99,7 +108,16 @@ def singular_places(problem: Problem, m: Medium) -> SingularPlaces:
         found.append(_with_cause(body, corners[corners_at_a_pith(problem)], _AXES))
     found += _concentrated_forces(problem, body)
 
-    nodes, causes = np.concatenate(found).T
+    at_corners, nearby = _in_cells(np.concatenate(found), corners, body)
+    kinks = body.comm.bcast(_singular_ridges(sides, _SMOOTH_ANGLE)[:, 0]) if is_faceted else []
+    load_edges = _in_cells(body.comm.bcast(_load_edges(sides, smooth)), corners, body)
+    is_at_a_kink = np.isin(corners, kinks).any(axis=1)
+    return SingularPlaces(at_corners, nearby, is_at_a_kink, *(x > 0 for x in load_edges))
+
+
+def _in_cells(rows: np.ndarray, corners: np.ndarray, body: Body) -> tuple[np.ndarray, np.ndarray]:
+    """From rows of a vertex and a cause, find the worst at each corner, and near each cell."""
+    nodes, causes = rows.T
     by_node = np.zeros(body.domain.geometry.index_map().size_global, dtype=np.int8)
     np.maximum.at(by_node, nodes, causes.astype(np.int8))
     at_corners = by_node[corners]
@@ -108,10 +126,7 @@ def singular_places(problem: Problem, m: Medium) -> SingularPlaces:
     touching = np.column_stack([at_corners.max(axis=1), corners])[at_corners.any(axis=1)]
     causes, nodes = np.split(parallel.joined(body.comm, touching), [1], axis=1)
     np.maximum.at(by_node, nodes, causes.astype(np.int8))
-    nearby = by_node[corners].max(axis=1)
-
-    kinks = body.comm.bcast(_singular_ridges(sides, _SMOOTH_ANGLE)[:, 0]) if is_faceted else []
-    return SingularPlaces(at_corners, nearby, np.isin(corners, kinks).any(axis=1))
+    return at_corners, by_node[corners].max(axis=1)
 
 
 def _concentrated_forces(problem: Problem, body: Body) -> list[np.ndarray]:
@@ -161,12 +176,7 @@ def _singular_ridges(sides: _RidgeSides, smooth: float) -> np.ndarray:
     causes[is_in_one] = np.where(differs(sides.zone), _ZONE, _AXES)[is_in_one]
 
     # Then the wedges between two boundary facets, a and b.
-    outer = np.flatnonzero(~is_inner & (count(~is_inner) == 2)[ridge])
-    a, b = outer[np.argsort(ridge[outer], kind="stable")].reshape(-1, 2).T
-    sine = np.vecdot(-sides.normal[a], sides.inward[b])
-    cosine = np.vecdot(sides.inward[a], sides.inward[b])
-    # The angle is measured through the body, so that a crack has 360 degrees.
-    angle = (np.degrees(np.arctan2(sine, cosine)) - 1e-3) % 360
+    a, b, angle = _wedges(sides)
     weaker, stronger = np.sort([sides.condition[a], sides.condition[b]], axis=0)
     is_clamped = (
         (weaker == _Condition.FREE)
@@ -182,6 +192,41 @@ def _singular_ridges(sides: _RidgeSides, smooth: float) -> np.ndarray:
     return np.column_stack([vertices.ravel(), causes[causes > 0].repeat(vertices.shape[1])])
 
 
+def _wedges(sides: _RidgeSides) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the two boundary facets at each ridge that has two, and the angle between them."""
+    ridge = np.unique(row_keys(sides.vertices), return_inverse=True)[1]
+    outer = np.flatnonzero(sides.condition != _Condition.INTERFACE)
+    outer = outer[np.bincount(ridge[outer])[ridge[outer]] == 2]
+    a, b = outer[np.argsort(ridge[outer], kind="stable")].reshape(-1, 2).T
+    sine = np.vecdot(-sides.normal[a], sides.inward[b])
+    cosine = np.vecdot(sides.inward[a], sides.inward[b])
+    # The angle is measured through the body, so that a crack has 360 degrees.
+    return a, b, (np.degrees(np.arctan2(sine, cosine)) - 1e-3) % 360
+
+
+def _load_edges(sides: _RidgeSides, smooth: float) -> np.ndarray:
+    """Return rows of a vertex and a one, where a traction jumps, or a shear has no complement."""
+    a, b, angle = _wedges(sides)
+    t = sides.traction
+    n = sides.normal
+    weaker, stronger = np.sort([sides.condition[a], sides.condition[b]], axis=0)
+    # On a smooth face, a pressure turns with the normal and a traction does not.
+    jump = np.linalg.norm(t[a] - t[b], axis=1)
+    jump -= np.linalg.norm(t[a], axis=1) * np.linalg.norm(n[a] - n[b], axis=1)
+    unbalanced_shear = abs(np.vecdot(n[a], t[b]) - np.vecdot(n[b], t[a]))
+    is_flat = abs(angle - 180) < smooth
+    is_sliding = (stronger == _Condition.SYMMETRY) & (
+        sides.is_normal_held[a] | sides.is_normal_held[b]
+    )
+    is_known = (stronger == _Condition.FREE) | (
+        is_sliding & (weaker == _Condition.FREE) & (abs(angle - 90) < 1)
+    )
+    largest = np.nanmax(np.linalg.norm(t, axis=1), initial=0)
+    is_edge = is_known & (np.where(is_flat, jump, unbalanced_shear) > _LEAST_JUMP * largest)
+    vertices = sides.vertices[a[is_edge]].ravel()
+    return np.column_stack([vertices, np.ones_like(vertices)])
+
+
 def _ridge_sides(problem: Problem, m: Medium) -> _RidgeSides:
     """Describe the ridges of this rank's boundary and interface facets."""
     composition = composition_of(m)
@@ -192,6 +237,7 @@ def _ridge_sides(problem: Problem, m: Medium) -> _RidgeSides:
     geometry = body.domain.geometry
     is_exposed = ends_of_materials(m)[body.own_cells]
     conditions = _facet_conditions(problem, m)
+    applied = AppliedTractions(problem, m)
     numbers = _global_corners(body)
     found = []
     for side, corners in enumerate(topology[body.dim - 1]):
@@ -208,8 +254,10 @@ def _ridge_sides(problem: Problem, m: Medium) -> _RidgeSides:
             inward = _unit(np.cross(np.cross(along, to_facet_centre), along))
             normal = _unit(np.cross(along, inward))
             normal *= -np.sign(np.vecdot(normal, to_cell_centre))[:, None]
-            condition = _side_conditions(conditions, body, cells, side, normal)
-            found.append((numbers[cells][:, ridge], condition, normal, inward, *kinds))
+            holds = _side_conditions(conditions, body, cells, side, normal)
+            beside = middle + _BESIDE * (X[corners].mean(axis=0) - middle)
+            traction = applied.at(cells, side, beside[None], normal)
+            found.append((numbers[cells][:, ridge], *holds, normal, inward, traction, *kinds))
     return _RidgeSides(*map(np.concatenate, zip(*found, strict=True)))
 
 
@@ -240,8 +288,8 @@ def _side_conditions(
     cells: np.ndarray,
     side: int,
     n: np.ndarray,
-) -> np.ndarray:
-    """Return the whole condition on this side of each cell, whose normal is n."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the whole condition on this side of each cell, and whether it holds the normal n."""
     condition, held = (x[body.cell_entities(body.dim - 1)[cells, side]] for x in conditions)
     has_normal = np.vecdot(n[:, : body.dim] ** 2, held) > 0.5
     is_partly_held = held.any(axis=1)
@@ -249,7 +297,7 @@ def _side_conditions(
     has_both = is_partly_held & ~has_normal & (condition == _Condition.SYMMETRY)
     by_components = np.where(is_partly_held, _Condition.SYMMETRY, _Condition.FREE)
     by_components[held.all(axis=1) | has_both] = _Condition.CLAMPED
-    return np.maximum(condition, by_components)
+    return np.maximum(condition, by_components), has_normal | (condition == _Condition.SYMMETRY)
 
 
 def _vertices_of(body: Body, dim: int, entities: np.ndarray) -> np.ndarray:

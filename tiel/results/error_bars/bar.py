@@ -13,6 +13,7 @@ SAFETY_FACTOR = 3
 _SOLVER_ERROR = 1e-7  # relative
 # A vector or a tensor that nearly vanishes is judged against this part of its typical size.
 LEAST_SIZE = 0.1
+_FAINT = 0.01  # relative
 
 
 @dataclass(frozen=True)
@@ -106,3 +107,8 @@ def as_a_factor(exposure: Bar) -> Bar:
         converging=beside and as_a_factor(beside),
         stand_in=exposure.stand_in and as_a_factor(exposure.stand_in),
     )
+
+
+def unless_faint(bar: Bar, cause: str) -> Bar:
+    """Say that a number has no limit, unless its bar shows that the cause hardly acts on it."""
+    return replace(bar, error=None, singular=cause) if cause and bar.relative > _FAINT else bar

@@ -7,13 +7,14 @@ from functools import cached_property
 from tiel.formulations import Potential
 from tiel.materials import CRITERIA, TENSOR
 from tiel.mesh import sampled
-from tiel.results.accuracy import cell_volumes
+from tiel.results.accuracy import CAUSES, CONCENTRATED, LOAD_EDGE, cell_volumes
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.quantities import quantities, utilisation_in
 from tiel.runtime import parallel
 
 import numpy as np
 
+NO_LIMIT = ("", LOAD_EDGE, *CAUSES[1:])  # from the mildest cause to the worst
 _RIGID_MOTION = 1e-6  # a strain that is this part of u/L counts as round-off
 _LEAST_STRAIN = 1e-3  # of the one that the stress would give the stiffest term
 _AS_IF_RIGID = 1e4  # times the shear modulus. An infinite modulus leaves strains that are noise
@@ -50,8 +51,28 @@ class Comparison:
 
     @cached_property
     def causes(self) -> np.ndarray:
-        """The singularity that the answer excites, by own cell and corner."""
-        return np.asarray(self.own.singular.at_corners * (self.own.causes_of_peaks() > 0)[:, None])
+        """Why the stress has no limit, by own cell and corner, as an index into NO_LIMIT."""
+        singular = self.own.singular
+        causes = singular.at_corners * (self.own.causes_of_peaks() > 0)[:, None]
+        return np.where(causes > 0, causes + 1, singular.at_load_edges)
+
+    @cached_property
+    def nearby(self) -> np.ndarray:
+        """The worst of those within two cells of each own cell."""
+        causes = self.own.causes_of_peaks()
+        return np.where(causes > 0, causes + 1, self.own.singular.near_load_edges)
+
+    @cached_property
+    def concentration(self) -> str:
+        """The force on a point or a line that makes most of the error, if one does."""
+        estimate = self.own.own_estimate
+        if estimate is None:
+            return ""
+        for cause in CONCENTRATED:
+            share = np.sum(estimate.shares[self.nearby == NO_LIMIT.index(cause)] ** 2)
+            if self.own.body.comm.allreduce(share) > estimate.total**2 / 2:
+                return cause
+        return ""
 
     @property
     def volume(self) -> float:

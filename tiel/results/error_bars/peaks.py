@@ -11,9 +11,17 @@ from typing import Any, NamedTuple
 
 from tiel.materials import COMPONENTS, CRITERIA
 from tiel.mesh import lagrange, positions, sampled, vtk_nodes
-from tiel.results.accuracy import CAUSES, POINT_LOAD, in_batches, slenderness_of
-from tiel.results.error_bars.bar import LEAST_SIZE, Bar, Goal, around, as_a_factor, half_width
-from tiel.results.error_bars.comparison import Comparison, kind_of, norms, sizes_in
+from tiel.results.accuracy import PIN, POINT_LOAD, in_batches, slenderness_of
+from tiel.results.error_bars.bar import (
+    LEAST_SIZE,
+    Bar,
+    Goal,
+    around,
+    as_a_factor,
+    half_width,
+    unless_faint,
+)
+from tiel.results.error_bars.comparison import NO_LIMIT, Comparison, kind_of, norms, sizes_in
 from tiel.results.error_bars.names import ENDS_WITHOUT_A_BAR
 from tiel.results.grid import piece_of
 from tiel.results.quantities import quantities, utilisation_in
@@ -25,7 +33,6 @@ _DIRECTIONS = ("fibre", "family_")
 _SIGNS = {"min": -1, "max": 1}
 _CLEARANCE = 0.25  # from a singularity, over the body's mean thickness
 _FINE_DEGREE = 6  # of the lattice on which the largest displacement is sought
-_FLAT = 0.01  # a bar below this shows that a singularity is too faint to make the peak
 
 
 class _Reach(NamedTuple):
@@ -80,23 +87,23 @@ class _Search:
         comm = self._body.comm
         value = parallel.largest(comm, reach.values, -np.inf)
         is_at_it = reach.values >= value - 1e-9 * abs(value)
-        causes = self._post.causes_of_peaks()
-        cause = CAUSES[int(parallel.largest(comm, causes[is_at_it]))]
-        is_clear = self._distances > self._clearance
-        is_among_them = parallel.anywhere(comm, (is_at_it & ~is_clear).any())
-        rivals = (causes == 0) & (is_clear | is_among_them)
-        bar, _ = self._largest(column, sign, rivals | is_at_it)
-        if not ("singular" in peak or (cause and bar.relative > _FLAT)):
+        nearby = self._comparison.nearby
+        is_clear = (self._distances > self._clearance) & (nearby == 0)
+        at = self._first_place(is_at_it, reach)
+        is_among_them = self._distance_to(at) <= self._clearance
+        bar = self._largest(column, sign, is_at_it | (nearby == 0 if is_among_them else is_clear))
+        if "singular" in peak:
+            # If it is far from them all, only coarse cells may have brought the two together.
+            stand_in = None if is_among_them else bar
+            bar = replace(bar, error=None, singular=peak["singular"], stand_in=stand_in)
+        elif is_among_them:
+            bar = unless_faint(bar, NO_LIMIT[int(parallel.largest(comm, nearby[is_at_it]))])
+        allowed = is_clear & np.isfinite(reach.values)
+        if not (bar.singular and parallel.anywhere(comm, allowed.any())):
             return bar
-        singular = replace(bar, error=None, singular=peak.get("singular", cause))
-        if not is_among_them:  # only coarse cells may have brought the two together
-            singular = replace(singular, stand_in=bar)
-        allowed = (causes == 0) & is_clear & np.isfinite(reach.values)
-        if not parallel.anywhere(comm, allowed.any()):
-            return singular
-        beside, is_a_peak = self._largest(column, sign, allowed)
-        stand_in = singular.stand_in or (beside if is_a_peak else None)
-        return replace(singular, converging=beside, stand_in=stand_in)
+        beside = self._largest(column, sign, allowed)
+        stand_in = bar.stand_in or (beside if self._is_a_peak_of_its_own(beside) else None)
+        return replace(bar, converging=beside, stand_in=stand_in)
 
     def largest_displacement(self, ends: Mapping[str, Any]) -> Bar:
         """A smooth maximum lies between the nodes, so the cubic one is sought more finely."""
@@ -122,13 +129,13 @@ class _Search:
         goal = Goal("displacement", cells, X[worst], bounds - value)
         bar = Bar(value, error, max(value, LEAST_SIZE * typical), typical, goal)
         is_largest = at_nodes[:, : len(body.reference_vertices)] >= (1 - 1e-9) * value
-        is_loaded = self._comparison.causes == CAUSES.index(POINT_LOAD)
+        is_loaded = self._comparison.causes == NO_LIMIT.index(POINT_LOAD)
         if parallel.anywhere(body.comm, (is_largest & is_loaded).any()):
             return replace(bar, error=None, singular=POINT_LOAD)
-        return bar
+        return unless_faint(bar, PIN) if self._comparison.concentration == PIN else bar
 
-    def _largest(self, column: str, sign: int, allowed: np.ndarray) -> tuple[Bar, bool]:
-        """Return the largest value in these cells, and whether it is far from all singularities."""
+    def _largest(self, column: str, sign: int, allowed: np.ndarray) -> Bar:
+        """Return the bar of the largest value in these cells."""
         body = self._body
         reach = self._reaches[column, sign]
         value = parallel.largest(body.comm, reach.values[allowed], -np.inf)
@@ -139,41 +146,55 @@ class _Search:
         size = max(self._largest_size(kind, allowed), LEAST_SIZE * typical)
         cells = body.own_cells[errors > 0]
         goal = Goal(kind, cells, self._X[reach.worst[cells]], errors[cells])
-        at, is_clear = self._first_place(allowed & (reach.values >= value - 1e-9 * size), reach)
-        return Bar(sign * value + 0, error, size, typical, goal, at=at), is_clear
+        at = self._first_place(allowed & (reach.values >= value - 1e-9 * size), reach)
+        return Bar(sign * value + 0, error, size, typical, goal, at=at)
 
     def _largest_size(self, kind: str, allowed: np.ndarray) -> float:
         return parallel.largest(self._body.comm, self._sizes[kind][self._nodes[allowed]].ravel())
 
-    def _first_place(self, chosen: np.ndarray, reach: _Reach) -> tuple[list[float], bool]:
-        """Return a place that no number of ranks changes, and whether it is far from all else."""
+    def _first_place(self, chosen: np.ndarray, reach: _Reach) -> list[float]:
+        """Return the place of the largest value in the first of these cells, on any ranks."""
         body = self._body
         cells = body.own_cells[chosen]
         cells = cells[np.argsort(body.source_cells[cells])[:1]]
         x = positions(body.domain, cells, self._X[reach.at[cells], None])[:, 0, : body.dim]
-        reach_of_the_flank = np.maximum(self._clearance, 1.5 * body.domain.h(body.dim, cells))
-        is_clear = self._distances[cells] > 2 * reach_of_the_flank
-        rows = np.column_stack([body.source_cells[cells], is_clear, x])
-        _, is_far, *at = min(parallel.joined(body.comm, rows).tolist())
-        return at, bool(is_far)
+        rows = np.column_stack([body.source_cells[cells], x])
+        return list(min(parallel.joined(body.comm, rows).tolist())[1:])
+
+    def _is_a_peak_of_its_own(self, bar: Bar) -> bool:
+        """Tell whether it lies well beyond the cells that were left out."""
+        is_left_out = (self._distances <= self._clearance) | (self._comparison.nearby > 0)
+        body = self._body
+        x = body.domain.geometry.x[body.corner_nodes[body.own_cells[is_left_out]], : body.dim]
+        gap = -parallel.largest(body.comm, -np.linalg.norm(x - bar.at, axis=-1).ravel(), -np.inf)
+        return gap > self._distance_to(bar.at) / 2
+
+    def _distance_to(self, point: Any) -> float:
+        return float(np.linalg.norm(self._singular - point, axis=1).min(initial=np.inf))
 
     @cached_property
     def _clearance(self) -> float:
         return _CLEARANCE * self._body.diameter / slenderness_of(self._body)
 
     @cached_property
+    def _singular(self) -> np.ndarray:
+        """The singular vertices of all ranks."""
+        body = self._body
+        nodes = np.unique(body.corner_nodes[body.own_cells][self._comparison.causes > 0])
+        return parallel.joined(body.comm, body.domain.geometry.x[nodes, : body.dim])
+
+    @cached_property
     def _distances(self) -> np.ndarray:
-        """From the nearest corner of each own cell to the nearest singularity."""
+        """From the nearest corner of each own cell to the nearest of those."""
         body = self._body
         corners = body.corner_nodes[body.own_cells]
-        x = body.domain.geometry.x
-        singular = parallel.joined(body.comm, x[np.unique(corners[self._comparison.causes > 0])])
-        if not len(singular):
+        if not len(self._singular):
             return np.full(len(corners), np.inf)
         from scipy.spatial import KDTree  # only now, as it is slow to load
 
         vertices, number = np.unique(corners, return_inverse=True)
-        return np.asarray(KDTree(singular).query(x[vertices])[0][number].min(axis=1))
+        distances = KDTree(self._singular).query(body.domain.geometry.x[vertices, : body.dim])[0]
+        return np.asarray(distances[number].min(axis=1))
 
     def _reaches_in(self, batch: slice) -> Iterator[tuple[tuple[str, int], _Reach]]:
         post = self._post

@@ -7,9 +7,17 @@ from typing import Any
 from tiel.materials import CRITERIA
 from tiel.mesh import Locations, basis_at, lagrange
 from tiel.problem import Node, Probe, Reference
-from tiel.results.accuracy import CAUSES, POINT_LOAD
-from tiel.results.error_bars.bar import LEAST_SIZE, Bar, Goal, around, as_a_factor, half_width
-from tiel.results.error_bars.comparison import Comparison, kind_of, sizes_in
+from tiel.results.accuracy import PIN, POINT_LOAD
+from tiel.results.error_bars.bar import (
+    LEAST_SIZE,
+    Bar,
+    Goal,
+    around,
+    as_a_factor,
+    half_width,
+    unless_faint,
+)
+from tiel.results.error_bars.comparison import NO_LIMIT, Comparison, kind_of, sizes_in
 from tiel.results.error_bars.names import columns_at_a_probe
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.probes import columns_of, locate_nodes, locate_probe, read_at, read_reference
@@ -70,6 +78,8 @@ def _at_points(
             bar = Bar(float(value[point]), float(errors[point]), float(size[point]), typical, goal)
             if cause and (kind != "displacement" or cause == POINT_LOAD):
                 bar = replace(bar, error=None, singular=cause)
+            elif kind == "displacement" and comparison.concentration == PIN:
+                bar = unless_faint(bar, PIN)
             bars[point][column] = bar
             if column in CRITERIA and bar.value:
                 bars[point][f"failure_{column}"] = as_a_factor(bar)
@@ -90,11 +100,11 @@ def _causes_at(comparison: Comparison, where: Locations) -> list[str]:
     """Name the singularity on which each point lies: a vertex, or in 3D an edge."""
     body = comparison.own.body
     touches = basis_at(lagrange(body.cell_type, 1), where.X) > 1e-6
-    mildest = np.where(touches, comparison.causes[where.cells], len(CAUSES)).min(axis=1)
+    mildest = np.where(touches, comparison.causes[where.cells], len(NO_LIMIT)).min(axis=1)
     causes = np.zeros(len(where.gap), dtype=int)
     mine = mildest * (touches.sum(axis=1) < body.dim)
     causes[parallel.joined(body.comm, where.points)] = parallel.joined(body.comm, mine)
-    return [CAUSES[number] for number in causes]
+    return [NO_LIMIT[number] for number in causes]
 
 
 def _at_a_reference(comparison: Comparison, probe: Reference, factor: float) -> _Bars:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from tiel.results.error_bars.bar import LEAST_SIZE, Bar, half_width
+from tiel.results.error_bars.bar import LEAST_SIZE, Bar, half_width, unless_faint
 from tiel.results.error_bars.comparison import Comparison
 
 import numpy as np
@@ -39,7 +39,11 @@ def bars_of_totals(comparison: Comparison, own: Totals, cubic: Totals) -> dict[s
     body = comparison.own.body
     volume = comparison.volume
     energy = max(abs(own["energy"]), LEAST_SIZE**2 * comparison.least_energy_density * volume)
-    bars = {"energy": _bar(own["energy"], cubic["energy"], energy)}
+    bars = {
+        "energy": unless_faint(
+            _bar(own["energy"], cubic["energy"], energy), comparison.concentration
+        )
+    }
     forces = [own["load"], *own["reactions"].values()]
     of_the_stress = LEAST_SIZE**2 * typical["stress"] * volume / body.diameter
     largest = max(*map(np.linalg.norm, forces), of_the_stress)
