@@ -83,6 +83,13 @@ class Lattice:
     def cells_with(self, nodes: np.ndarray) -> np.ndarray:
         return np.flatnonzero(self.mask(nodes)[self.cells].any(axis=1))
 
+    def with_corners_around(self, nodes: np.ndarray) -> np.ndarray:
+        """Return a mask of these nodes, and of the corners that any of them lies between."""
+        mask = self.mask(nodes)
+        for middle, corners in enumerate(self._corners_around, self._corner_count):
+            mask[self.cells[mask[self.cells[:, middle]]][:, corners]] = True
+        return mask
+
     @cached_property
     def interpolation(self) -> Any:
         """The sparse matrix that takes values at the deck's nodes to values at all nodes."""

@@ -134,7 +134,21 @@ def add_mpc(
 
     is_parent = lattice.parents.T @ lattice.mask(rows.nodes) > 0
     group = plan.add_group(name, lattice.spanned(lattice.covered_by(is_parent), with_cells=False))
+    _constrain_integrated_faces(projectors, rows, lattice)
     plan.parts.constraints.append(_deferred_mpc(title, group, rows, projectors, cells, lattice))
+
+
+def _constrain_integrated_faces(projectors: np.ndarray, rows: Rows, lattice: Lattice) -> None:
+    """Keep a face quadratic if an equation integrates over it, by weights on its nodes.
+
+    On a finer mesh or in a cubic space, those weights would act as point forces.
+    """
+    unknowns = np.concatenate([C.indices for C in rows.parts.values()])
+    is_loose = ~projectors.any(axis=(1, 2))
+    unknowns = unknowns[is_loose[unknowns // 3]]
+    # The corners of a quadratic triangle have no share of a uniform traction.
+    nodes = lattice.with_corners_around(unknowns // 3) & is_loose
+    projectors[nodes] = np.diag(np.isin(range(3), unknowns % 3))
 
 
 def interpolation_mpc(
