@@ -6,10 +6,10 @@ from functools import cached_property
 
 from tiel.formulations import Potential
 from tiel.materials import CRITERIA, TENSOR
-from tiel.mesh import sampled
 from tiel.results.accuracy import CAUSES, CONCENTRATED, LOAD_EDGE, cell_volumes
+from tiel.results.grid import piece_of
 from tiel.results.postprocessor import PostProcessor
-from tiel.results.quantities import quantities, utilisation_in
+from tiel.results.quantities import utilisation_in
 from tiel.runtime import parallel
 
 import numpy as np
@@ -28,6 +28,17 @@ class Comparison:
     cubic: PostProcessor
 
     @cached_property
+    def nodes(self) -> np.ndarray:
+        """The points of the result's grid in each own cell."""
+        piece = piece_of(self.own)
+        return np.asarray(piece.grid.cells[np.argsort(piece.cells)])
+
+    @cached_property
+    def sizes(self) -> dict[str, np.ndarray]:
+        """The size of each kind of quantity at those points."""
+        return sizes_in(piece_of(self.own).grid.point_data)
+
+    @cached_property
     def typical(self) -> dict[str, float]:
         """The root mean square of each kind of quantity over the body.
 
@@ -37,9 +48,10 @@ class Comparison:
         post = self.own
         body = post.body
         cells = body.own_cells
-        found = quantities(post, cells, body.reference_centre)
-        found["displacement"] = sampled(post.u, cells, body.reference_centre)[:, 0]
-        sizes = sizes_in(found)
+        sizes = {
+            kind: norms(x[self.nodes]) / np.sqrt(self.nodes.shape[1])
+            for kind, x in self.sizes.items()
+        }
         typical = {kind: self._mean(size) for kind, size in sizes.items()}
         shear = post.model.solid.composition.by_cell(lambda law: law.softest)[cells]
         strain = np.maximum(sizes["strain"], _RIGID_MOTION * sizes["displacement"] / body.diameter)

@@ -19,7 +19,7 @@ from tiel.problem import (
 from tiel.runtime.errors import InputError, unknown
 
 USUAL_MODE_COUNT = 6
-ENDS_WITHOUT_A_BAR = ("min_displacement", "min_von_mises")  # which are no peaks
+ENDS_WITHOUT_A_BAR = ("min_displacement", "min_von_mises", "min_fibre_shear_stress")  # no peaks
 _CONSTANTS = ("E1", "E2", "E3", "nu12", "nu13", "nu23", "G12", "G13", "G23")
 _SERIES = {"modes": "frequency", "buckling": "buckling_factor"}
 
@@ -81,7 +81,7 @@ def _of_the_body(problem: Problem, is_large: bool) -> Iterator[str]:
     stresses = ["fibre_stress", "cross_fibre_stress", "fibre_shear_stress"]
     columns = ["pressure", *(f"stress_{x}" for x in COMPONENTS)]
     for column in columns + _of_fibres(problem, is_large, stresses):
-        yield from (f"min_{column}", f"max_{column}")
+        yield from (x for x in (f"min_{column}", f"max_{column}") if x not in ENDS_WITHOUT_A_BAR)
     for name in _criteria(problem):
         yield from (f"failure_{name}", f"utilisation_{name}")
     if problem.model == "generalised_plane_strain":

@@ -21,7 +21,7 @@ from tiel.results.error_bars.bar import (
     half_width,
     unless_faint,
 )
-from tiel.results.error_bars.comparison import NO_LIMIT, Comparison, kind_of, norms, sizes_in
+from tiel.results.error_bars.comparison import NO_LIMIT, Comparison, kind_of, norms
 from tiel.results.error_bars.names import ENDS_WITHOUT_A_BAR
 from tiel.results.grid import piece_of
 from tiel.results.quantities import quantities, utilisation_in
@@ -72,8 +72,8 @@ class _Search:
         self._body = post.body
         self._piece = piece_of(post)
         self._X = vtk_nodes(post.body.cell_type, post.grid_degree)
-        self._nodes = self._piece.grid.cells[np.argsort(self._piece.cells)]
-        self._sizes = sizes_in(self._piece.grid.point_data)
+        self._nodes = comparison.nodes
+        self._sizes = comparison.sizes
         self._columns = [name for name in columns if name != "displacement"]
         batches = [dict(self._reaches_in(x)) for x in in_batches(len(post.body.own_cells))]
         self._reaches = {
@@ -208,7 +208,7 @@ class _Search:
         for column in [*self._columns, *criteria, *(f"{x}_utilisation" for x in criteria)]:
             values = _column(own, column)
             size = self._sizes[kind_of(column)][nodes]
-            errors = half_width(values, around(_column(cubic, column) - values), size)
+            errors = half_width(values, around(_change(column, values, cubic)), size)
             for sign in _SIGNS.values():
                 signed = np.where(_is_defined(own, column), sign * values, -np.inf)
                 at = signed.argmax(axis=1)
@@ -223,6 +223,13 @@ def _column(found: Mapping[str, np.ndarray], name: str) -> np.ndarray:
     if name.endswith("_utilisation"):
         return utilisation_in(found, name.removesuffix("_utilisation"))
     return found[name]
+
+
+def _change(name: str, values: np.ndarray, cubic: Mapping[str, np.ndarray]) -> np.ndarray:
+    """The larger principal stress across a fibre jumps in sign where the two are of one size."""
+    corrected = _column(cubic, name)
+    is_a_principal_stress = name == "cross_fibre_stress"
+    return np.asarray(abs(corrected) - abs(values) if is_a_principal_stress else corrected - values)
 
 
 def _is_defined(found: Mapping[str, np.ndarray], name: str) -> Any:
