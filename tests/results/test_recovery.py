@@ -208,6 +208,6 @@ def test_oblique_fibres_are_as_quiet_as_their_multiplier(cell, p):
 
 def peaks_at_faces_and_interfaces():
     """For a launch on several ranks."""
-    beam = solve(half_beam("triangle", ratios(1e4), layers=2))
+    beam = solve(half_beam("triangle", ratios(1e4), layers=2), error_bars=False)
     points = [(x, y) for x in (1.1, 2.5, 5) for y in (0, 0.05, 0.499, 0.501, 1)]
     return [beam.fibre_stress_at(point) / LOAD for point in points]

@@ -4,6 +4,8 @@ import copy
 from collections.abc import Callable
 
 from tiel.runtime.jit import compile_form, split_by_rule
+from tiel.runtime.parallel import anywhere
+from tiel.solvers.mumps import Factorisation
 
 import numpy as np
 import ufl
@@ -77,13 +79,23 @@ def solved_on(is_unknown: np.ndarray, form: ufl.Form, rhs: np.ndarray) -> np.nda
 
     It suits a form on faces, which has few unknowns. Collective.
     """
+    comm = form.ufl_domain().ufl_cargo().comm
+    x = np.zeros_like(rhs)
+    if not anywhere(comm, is_unknown.any()):
+        return x
     whole = Assembler(form).assemble()
     rows = whole.getOwnershipRange()[0] + np.flatnonzero(is_unknown)
-    chosen = PETSc.IS().createGeneral(rows.astype(PETSc.IntType), whole.comm)
+    chosen = PETSc.IS().createGeneral(rows.astype(PETSc.IntType), comm)
     matrix = whole.createSubMatrix(chosen, chosen)
-    x = np.zeros_like(rhs)
-    if matrix.size[0]:
-        x[is_unknown] = _inverse(matrix, 1000 + 10 * matrix.size[0])(rhs[is_unknown])
+    found = _inverse(matrix, most_iterations=100)(rhs[is_unknown])
+    if anywhere(comm, np.isnan(found).any()):  # it is far from a mass matrix
+        factor = Factorisation("tiel_faces_", comm)
+        factor.factorise(matrix, symmetric=True)
+        answer, b = matrix.createVecs()
+        b.array[:] = rhs[is_unknown]
+        factor.apply(b, answer)
+        found = answer.array
+    x[is_unknown] = found
     return x
 
 
