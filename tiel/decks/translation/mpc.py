@@ -144,11 +144,11 @@ def _constrain_integrated_faces(projectors: np.ndarray, rows: Rows, lattice: Lat
     On a finer mesh or in a cubic space, those weights would act as point forces.
     """
     unknowns = np.concatenate([C.indices for C in rows.parts.values()])
-    is_loose = ~projectors.any(axis=(1, 2))
-    unknowns = unknowns[is_loose[unknowns // 3]]
-    # The corners of a quadratic triangle have no share of a uniform traction.
-    nodes = lattice.with_corners_around(unknowns // 3) & is_loose
-    projectors[nodes] = np.diag(np.isin(range(3), unknowns % 3))
+    for axis in range(3):
+        is_loose = projectors[:, axis, axis] < 1e-9
+        nodes = unknowns[unknowns % 3 == axis] // 3
+        # The corners of a quadratic triangle have no share of a uniform traction.
+        projectors[lattice.with_corners_around(nodes) & is_loose, axis, axis] = 1
 
 
 def interpolation_mpc(
