@@ -37,6 +37,7 @@ def arguments():
     check = command(trials.check)
     check.add_argument("--finer", type=float, default=1.5, help="the last mesh over the one before")
     check.add_argument("--degree", type=int, help="of displacement elements, in place of robust")
+    command(trials.converge)
     return vars(parser.parse_args())
 
 

@@ -3,13 +3,13 @@
 The families are split into a part for developing the method, and a part that is held out.
 """
 
-from . import blocks, holes, rings, spectra, strips
+from . import blocks, cells, holes, large_strain, parts, rings, spectra, strips
 from .family import Case, Family, Truth
 from .names import KINDS, kind_of
 
 __all__ = ["KINDS", "Case", "Family", "Truth", "cases", "families", "kind_of"]
 
-_MODULES = (strips, rings, holes, blocks, spectra)
+_MODULES = (strips, rings, holes, blocks, parts, spectra, cells, large_strain)
 
 
 def families(only=(), *, held_out=False):

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from tiel import Problem
 
+from .storage import stored
+
 ROUND_OFF = 1e-8  # the least uncertainty that a truth claims, as a part of its size
 
 
@@ -34,10 +36,13 @@ class Case(NamedTuple):
 
 @dataclass(frozen=True)
 class Benchmark:
-    """A problem with its truths. `pose` takes the number of cells along some length of the body."""
+    """A problem with its truths. `pose` takes the number of cells along some length of the body.
+
+    Truths that are slow to compute are given as a function, whose last results are stored.
+    """
 
     pose: Callable[[int], Problem]
-    truths: dict[str, Truth]
+    truths: dict[str, Truth] | Callable[[], dict[str, Truth]]
     probes: dict[str, tuple[float, ...]] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
 
@@ -60,10 +65,12 @@ class Family:
 
     def cases(self, meshes=None):
         benchmark = self.build()
+        truths = benchmark.truths
+        if callable(truths):
+            truths = {name: Truth(*row) for name, row in stored()[self.name].items()}
         for n in meshes or self.meshes:
             problem = benchmark.pose(n)
-            name = f"{self.name}/{n}"
-            yield Case(name, problem, benchmark.options, benchmark.probes, benchmark.truths)
+            yield Case(f"{self.name}/{n}", problem, benchmark.options, benchmark.probes, truths)
 
 
 def family(*, p, meshes, held_out=False, target=None):

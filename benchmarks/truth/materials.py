@@ -8,7 +8,7 @@ from .names import COLUMNS, ROWS
 
 CARBON = Material(E_l=140, E_t=9.3, nu_l=0.3, nu_t=0.4, G_l=4.6)
 GLASS = Material(E_l=45, E_t=12, nu_l=0.28, nu_t=0.4, G_l=5.5)
-PAGANOS_PLY = Material(E_l=25, E_t=1, nu_l=0.25, nu_t=0.25, G_l=0.5)
+PLY = Material(E_l=25, E_t=1, nu_l=0.25, nu_t=0.25, G_l=0.5)
 STRENGTH = {"Xt": 2.0, "Xc": 1.4, "Yt": 0.06, "Yc": 0.22, "S": 0.08}
 
 # Its rows give the six strains, with engineering shear, from the nine components of a gradient.

@@ -8,9 +8,9 @@ from pathlib import Path
 from tiel import read_mesh
 
 _SCRATCH = tempfile.TemporaryDirectory()
-# Plain Delaunay, since the default algorithm lays out a nearly regular grid.
-UNSTRUCTURED = "Mesh.Algorithm = 5;\n"
-QUADRILATERALS = "Mesh.RecombineAll = 1; Mesh.RecombinationAlgorithm = 2;\n"
+QUADRILATERALS = (
+    "Mesh.RecombineAll = 1; Mesh.RecombinationAlgorithm = 2; Mesh.MinimumLineNodes = 3;\n"
+)
 SECOND_ORDER = "Mesh.ElementOrder = 2;\n"
 
 
@@ -19,6 +19,23 @@ def meshed(script):
     path = Path(tempfile.mkdtemp(dir=_SCRATCH.name), "body.geo")
     path.write_text(script)
     return read_mesh(path)
+
+
+def polygon(corners):
+    """Return the script of a polygon."""
+    count = len(corners)
+    lines = ['SetFactory("OpenCASCADE");']
+    lines += [f"Point({i}) = {{{x}, {y}, 0}};" for i, (x, y) in enumerate(corners, 1)]
+    lines += [f"Line({i}) = {{{i}, {i % count + 1}}};" for i in range(1, count + 1)]
+    return "\n".join([*lines, f"Curve Loop(1) = {{1:{count}}}; Plane Surface(1) = {{1}};"])
+
+
+def even(size):
+    """Return the settings for an unstructured mesh of one size, which may be a formula.
+
+    It is plain Delaunay, since the default algorithm lays out a nearly regular grid.
+    """
+    return f"Mesh.Algorithm = 5; Mesh.MeshSizeMax = {size}; MeshSize{{:}} = {size};\n"
 
 
 def layered(starts, ends, cells, counts, *, is_curved=False, depth=None):
@@ -66,7 +83,7 @@ def _divisions(starts, ends, cells, counts):
     across, along = counts[:2]
     if cells in ("triangles", "quadrilaterals", "tetrahedra"):
         size = math.dist(starts[0], ends[0]) / along
-        lines = [UNSTRUCTURED, f"Mesh.MeshSizeMax = {size}; MeshSize{{:}} = {size};"]
+        lines = [even(size)]
         if cells == "quadrilaterals":
             return [*lines, QUADRILATERALS]
         for i, side in enumerate(pairwise(starts), 1):

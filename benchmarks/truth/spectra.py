@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .family import Benchmark, family, numbered, truths_from
-from .materials import CARBON, GLASS, PAGANOS_PLY, reinforced, stress_tensor
+from .materials import CARBON, GLASS, PLY, reinforced, stress_tensor
 from .rings import SYMMETRY
 from .wall import ALONG, SIDEWAYS, Layer, Wall
 
@@ -134,7 +134,7 @@ def tube_modes():
 
 @family(p=25, meshes=(1, 2, 4))
 def plate_modes():
-    layers = [Layer(PAGANOS_PLY, 0.25, fibre) for fibre in (ALONG, SIDEWAYS)]
+    layers = [Layer(PLY, 0.25, fibre) for fibre in (ALONG, SIDEWAYS)]
     wall = Wall(layers, "3d", (2.5, 2))
     supports = [
         Support(on="start", ux=0),
@@ -196,6 +196,13 @@ def sandwich_buckling():
     return _strut(Wall(layers, "plane_strain", (12, 1)), "mapped quadrilaterals", 6, 4)
 
 
+@family(p=1e5, meshes=(1, 3, 8))
+def stiff_strut_buckling():
+    """Its factors lie just under the one at which the fibres kink."""
+    wall = Wall([Layer(reinforced(1e5), 1)], "plane_strain", (60, 1))
+    return _strut(wall, "mapped quadrilaterals", 12, 2)
+
+
 @family(p=2e3, meshes=(1, 3, 8), held_out=True)
 def slender_strut_buckling():
     wall = Wall([Layer(reinforced(2e3), 1)], "plane_strain", (30, 1))
@@ -205,7 +212,7 @@ def slender_strut_buckling():
 @family(p=25, meshes=(1, 2, 4), held_out=True)
 def plate_buckling():
     """A plate whose four sides slide, and which is compressed in both directions."""
-    layers = [Layer(PAGANOS_PLY, 0.2, fibre) for fibre in (ALONG, SIDEWAYS)]
+    layers = [Layer(PLY, 0.2, fibre) for fibre in (ALONG, SIDEWAYS)]
     wall = Wall(layers, "3d", (4, 3))
     supports = [
         Support(on="start", ux=0),

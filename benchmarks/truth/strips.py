@@ -5,7 +5,7 @@ from math import cos, pi, radians, sin
 from tiel import Constraint, Load, Material, Support
 
 from .family import family
-from .materials import CARBON, GLASS, PAGANOS_PLY, STRENGTH, reinforced
+from .materials import CARBON, GLASS, PLY, STRENGTH, reinforced
 from .wall import ALONG, SIDEWAYS, Layer, Wall
 from .wall_statics import Loading, loaded_wall
 
@@ -117,7 +117,7 @@ def tilted_beam():
 
 @family(p=25, meshes=(1, 2, 6))
 def cross_ply_strip():
-    layers = [Layer(PAGANOS_PLY, 1 / 3, fibre) for fibre in (ALONG, SIDEWAYS, ALONG)]
+    layers = [Layer(PLY, 1 / 3, fibre) for fibre in (ALONG, SIDEWAYS, ALONG)]
     wall = Wall(layers, "plane_strain", (2, 1), strength=STRENGTH)
     places = {"a": (1, 0), "b": (0.2, 1), "c": (0.45, 0.2)}
     names = "a_uy a_stress_xx b_stress_xy b_ux c_stress_yy max_stress_xy failure_tsai_wu"
@@ -163,7 +163,7 @@ def rubber_pad():
 
 @family(p=25, meshes=(1, 2, 4))
 def cross_ply_plate():
-    layers = [Layer(PAGANOS_PLY, 1 / 3, fibre) for fibre in (ALONG, SIDEWAYS, ALONG)]
+    layers = [Layer(PLY, 1 / 3, fibre) for fibre in (ALONG, SIDEWAYS, ALONG)]
     wall = Wall(layers, "3d", (2, 2), strength=STRENGTH)
     places = {"a": (1, 0, 0), "b": (0.5, 1, 0.1), "c": (0.6, 0.2, 0.9), "d": (0, 0.8, 0.8)}
     names = "a_uy a_stress_xx b_stress_xy c_stress_yz d_uz max_von_mises failure_hashin"

@@ -13,6 +13,7 @@ from tiel.runtime.tables import table
 from .converged import displacement_element
 from .reading import read
 from .scores import listing, scores_of, summary
+from .storage import store
 
 _GOAL = 0.01  # the true error that a probe is to reach
 _OVERESTIMATES_SHOWN = 25
@@ -101,6 +102,15 @@ def check(families, *, finer, degree):
             rows.append([name, f"{value:.6g}", f"{uncertainty / size:.0e}", *errors])
         header = [family.name, "truth", "uncertainty", *(f"{x.dofs:,}" for x in solutions)]
         print(table(header, rows), end="\n\n", flush=True)
+
+
+def converge(families):
+    """Compute the stored truths again, and store them."""
+    for family in families:
+        compute = family.build().truths
+        if callable(compute):
+            with _timed(family.name):
+                store(family.name, compute())
 
 
 def _refined(case, **settings):
