@@ -72,6 +72,11 @@ class Recovery(StressField):
         a = self._axes_after(self._F)[0]
         return ufl.dot(a, self.stress * a)
 
+    def added_at(self, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
+        """Return the size of the stress that is added to the projection, by cell and point."""
+        added = (abs(sampled(missed, cells, X)[..., 0]) for missed in self._missed)
+        return sum(added, np.zeros((len(cells), X.shape[-2])))
+
     def components_at(self, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
         parts = sampled(self.function, cells, X)
         axis_count = self._F_start - ALONG_AXES - len(self._axes.families)

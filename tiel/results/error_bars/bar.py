@@ -1,8 +1,9 @@
 """An error bar, and how it follows from the change that the cubic correction makes."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
+from tiel.materials import smooth_step
 from tiel.results.quantities import factor_of
 
 import numpy as np
@@ -14,6 +15,21 @@ _SOLVER_ERROR = 1e-7  # relative
 # A vector or a tensor that nearly vanishes is judged against this part of its typical size.
 LEAST_SIZE = 0.1
 _FAINT = 0.01  # relative
+_ROUND_OFF = 1e-9  # of the largest change in a cell
+# Between these relative changes, a stress passes from converging to unresolved.
+_UNRESOLVED = (0.15, 0.5)
+_SEEN_OF_A_LAYER = 6  # a bar covers a layer that is this many times thinner than a cell
+
+
+class Layers(NamedTuple):
+    """What bears on a layer of stress at some points.
+
+    contrast: k/μ, the greatest modulus along a direction over the least in shear.
+    recovered: the part of the stress that the recovery has added at a face.
+    """
+
+    contrast: np.ndarray
+    recovered: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -85,11 +101,28 @@ def half_width(value: Any, change: Any, size: Any) -> Any:
 def around(changes: np.ndarray) -> np.ndarray:
     """Return the size of each change, but at least the root mean square over its cell's points.
 
-    An error changes its sign within each cell, so it may vanish at one point by chance.
+    An error changes its sign within each cell, so it may be small at one point by chance. Only a
+    support or a symmetry makes it vanish to round-off.
     """
-    largest = abs(changes).max(axis=-1, keepdims=True)  # it keeps squares from overflowing
-    mean = np.mean(np.square(changes / np.where(largest > 0, largest, 1)), axis=-1, keepdims=True)
-    return np.asarray(np.maximum(abs(changes), largest * np.sqrt(mean)))
+    sizes = abs(changes)
+    largest = sizes.max(axis=-1, keepdims=True)  # it keeps squares from overflowing
+    mean = np.mean(np.square(sizes / np.where(largest > 0, largest, 1)), axis=-1, keepdims=True)
+    return np.where(sizes < _ROUND_OFF * largest, sizes, np.maximum(sizes, largest * np.sqrt(mean)))
+
+
+def in_a_layer(
+    values: np.ndarray, changes: np.ndarray, sizes: np.ndarray, layers: Layers
+) -> np.ndarray:
+    """Return the changes of a stress, enlarged where they show a layer that is not resolved.
+
+    Such a layer raises the stress with each degree by as much as the stress itself, however thin it
+    is. So only the material can bound it: a cell is at most √(k/μ) times as wide as a layer.
+    """
+    # The recovery's addition is the first term of a series, and this is the second.
+    changes = np.maximum(changes, layers.recovered**2 * abs(values))
+    relative = np.nan_to_num(changes / np.where(sizes > 0, sizes, np.inf))
+    thinness = np.maximum(np.sqrt(layers.contrast) / _SEEN_OF_A_LAYER, 1)
+    return np.asarray(changes * thinness ** smooth_step(relative, *_UNRESOLVED))
 
 
 def as_a_factor(exposure: Bar) -> Bar:

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from tiel.formulations import Potential
+from tiel.formulations import RIGID, Potential
 from tiel.materials import CRITERIA, TENSOR
-from tiel.results.accuracy import CAUSES, CONCENTRATED, LOAD_EDGE, cell_volumes
+from tiel.results.accuracy import CAUSES, LOAD_EDGE, PIN, POINT_LOAD, cell_volumes
+from tiel.results.error_bars.bar import Layers
 from tiel.results.grid import piece_of
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.quantities import utilisation_in
@@ -76,15 +77,30 @@ class Comparison:
 
     @cached_property
     def concentration(self) -> str:
-        """The force on a point or a line that makes most of the error, if one does."""
+        """The force on a point or a line that gives the energy no limit, if there is one."""
         estimate = self.own.own_estimate
         if estimate is None:
             return ""
-        for cause in CONCENTRATED:
-            share = np.sum(estimate.shares[self.nearby == NO_LIMIT.index(cause)] ** 2)
-            if self.own.body.comm.allreduce(share) > estimate.total**2 / 2:
-                return cause
-        return ""
+        comm = self.own.body.comm
+        # A pin may bear nothing, and then has no more error than its neighbours.
+        of_pins = comm.allreduce(np.sum(estimate.shares[self.nearby == NO_LIMIT.index(PIN)] ** 2))
+        if of_pins > estimate.total**2 / 2:
+            return PIN
+        is_loaded = parallel.anywhere(comm, (self.causes == NO_LIMIT.index(POINT_LOAD)).any())
+        return POINT_LOAD if is_loaded else ""
+
+    def layers(self, cells: np.ndarray, X: np.ndarray, stresses: np.ndarray) -> Layers:
+        """Return them at the reference points X of each cell, whose stresses have these sizes."""
+        added = self.own.recovery.added_at(cells, X)
+        recovered = np.minimum(added / np.maximum(stresses, self.typical["stress"] or 1), 1)
+        return Layers(np.broadcast_to(self._contrast[cells, None], added.shape), recovered)
+
+    @cached_property
+    def _contrast(self) -> np.ndarray:
+        composition = self.own.model.solid.composition
+        return np.minimum(
+            composition.by_cell(lambda law: law.stiffest_direction / law.softest), RIGID
+        )
 
     @property
     def volume(self) -> float:

@@ -19,6 +19,7 @@ from tiel.results.error_bars.bar import (
     around,
     as_a_factor,
     half_width,
+    in_a_layer,
     unless_faint,
 )
 from tiel.results.error_bars.comparison import NO_LIMIT, Comparison, kind_of, norms
@@ -59,7 +60,9 @@ def bars_of_peaks(comparison: Comparison, peaks: Mapping[str, Any]) -> dict[str,
     for name, first in peaks.get("failure", {}).items():
         if first["factor"] is not None:
             bars[f"failure_{name}"] = as_a_factor(search.bar(name, 1, first))
-        bars[f"utilisation_{name}"] = search.bar(f"{name}_utilisation", 1, {})
+        is_there_too = first["utilisation_at"] == first["at"]
+        peak = first if is_there_too else {}
+        bars[f"utilisation_{name}"] = search.bar(f"{name}_utilisation", 1, peak)
     return bars
 
 
@@ -205,10 +208,16 @@ class _Search:
         cubic = {name: np.stack([x[name] for x in by_node], axis=1) for name in by_node[0]}
         criteria = [name for name in CRITERIA if name in own]
         rows = np.arange(len(cells))
+        layers = self._comparison.layers(cells, self._X, self._sizes["stress"][nodes])
         for column in [*self._columns, *criteria, *(f"{x}_utilisation" for x in criteria)]:
             values = _column(own, column)
-            size = self._sizes[kind_of(column)][nodes]
-            errors = half_width(values, around(_change(column, values, cubic)), size)
+            kind = kind_of(column)
+            size = self._sizes[kind][nodes]
+            change = around(_change(column, values, cubic))
+            if kind != "strain":
+                usual = np.maximum(size, self._comparison.typical[kind])
+                change = in_a_layer(values, change, usual, layers)
+            errors = half_width(values, change, size)
             for sign in _SIGNS.values():
                 signed = np.where(_is_defined(own, column), sign * values, -np.inf)
                 at = signed.argmax(axis=1)

@@ -12,9 +12,11 @@ from tiel.results.error_bars.bar import (
     LEAST_SIZE,
     Bar,
     Goal,
+    Layers,
     around,
     as_a_factor,
     half_width,
+    in_a_layer,
     unless_faint,
 )
 from tiel.results.error_bars.comparison import NO_LIMIT, Comparison, kind_of, sizes_in
@@ -57,12 +59,16 @@ def _at_points(
 
     def read(post: PostProcessor) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
         found = read_at(post, samples, axis)
-        columns = {name: x.reshape(count, -1) for name, x in (found | columns_of(found)).items()}
-        return columns, {kind: x.reshape(count, -1)[:, 0] for kind, x in sizes_in(found).items()}
+        sizes = sizes_in(found)
+        found = sizes | found | columns_of(found)  # a utilisation is its own size
+        columns = {name: x.reshape(count, -1) for name, x in found.items()}
+        return columns, {kind: x.reshape(count, -1)[:, 0] for kind, x in sizes.items()}
 
     values, sizes = read(own)
     corrected, _ = read(comparison.cubic)
     causes = _causes_at(comparison, where)
+    mine = comparison.layers(where.cells, where.X[:, None], sizes["stress"][where.points, None])
+    layers = Layers(*(_by_point(x[:, 0], where, own) for x in mine))
     bars: list[_Bars] = [{} for _ in range(count)]
     for column in columns_at_a_probe(own.problem, own.is_large, axis is not None):
         if column not in values:
@@ -71,10 +77,13 @@ def _at_points(
         typical = comparison.typical[kind]
         size = np.maximum(sizes[kind], LEAST_SIZE * typical)
         value = values[column][:, 0]
-        errors = half_width(value, around(corrected[column] - values[column])[:, 0], size)
+        change = around(corrected[column] - values[column])[:, 0]
+        if kind not in ("displacement", "strain"):
+            change = in_a_layer(value, change, np.maximum(size, typical), layers)
+        errors = half_width(value, change, size)
         for point, cause in enumerate(causes):
-            mine = where.points == point
-            goal = Goal(kind, where.cells[mine], where.X[mine], np.full(mine.sum(), errors[point]))
+            here = where.points == point
+            goal = Goal(kind, where.cells[here], where.X[here], np.full(here.sum(), errors[point]))
             bar = Bar(float(value[point]), float(errors[point]), float(size[point]), typical, goal)
             if cause and (kind != "displacement" or cause == POINT_LOAD):
                 bar = replace(bar, error=None, singular=cause)
@@ -101,10 +110,14 @@ def _causes_at(comparison: Comparison, where: Locations) -> list[str]:
     body = comparison.own.body
     touches = basis_at(lagrange(body.cell_type, 1), where.X) > 1e-6
     mildest = np.where(touches, comparison.causes[where.cells], len(NO_LIMIT)).min(axis=1)
-    causes = np.zeros(len(where.gap), dtype=int)
-    mine = mildest * (touches.sum(axis=1) < body.dim)
-    causes[parallel.joined(body.comm, where.points)] = parallel.joined(body.comm, mine)
+    causes = _by_point(mildest * (touches.sum(axis=1) < body.dim), where, comparison.own)
     return [NO_LIMIT[number] for number in causes]
+
+
+def _by_point(mine: np.ndarray, where: Locations, post: PostProcessor) -> np.ndarray:
+    """Give every rank the values that the ranks have for their own points."""
+    comm = post.body.comm
+    return parallel.joined(comm, mine)[np.argsort(parallel.joined(comm, where.points))]
 
 
 def _at_a_reference(comparison: Comparison, probe: Reference, factor: float) -> _Bars:
