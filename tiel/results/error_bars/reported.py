@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 from tiel.results.error_bars.bar import Bar
@@ -21,7 +21,22 @@ from tiel.results.postprocessor import PostProcessor
 type Entries = dict[str, dict[str, Any]]
 
 _MINOR_PEAK = re.compile(r"m(in|ax)_(stress_..|pressure|cross_fibre_stress|fibre_shear_stress)")
-_BARS: WeakKeyDictionary[PostProcessor, dict[str, Bar]] = WeakKeyDictionary()
+
+
+class _Found(NamedTuple):
+    of_the_body: dict[str, Bar]
+    of_probes: dict[str, dict[str, Bar]]
+
+    def by_name(self, other_probes: dict[str, dict[str, Bar]]) -> dict[str, Bar]:
+        """Where a name could mean two things, the earlier one stays."""
+        bars = dict(self.of_the_body)
+        for probe, columns in (self.of_probes | other_probes).items():
+            for column, bar in columns.items():
+                bars.setdefault(probe_quantity(probe, column), bar)
+        return bars
+
+
+_FOUND: WeakKeyDictionary[PostProcessor, _Found] = WeakKeyDictionary()
 
 
 class Reported:
@@ -42,9 +57,7 @@ class Reported:
     @property
     def bars(self) -> dict[str, Bar]:
         """By name, those of the body and of the probes that the solve was given."""
-        if self._post not in _BARS:
-            _BARS[self._post] = self._find_bars()
-        return _BARS[self._post]
+        return self._found.by_name({})
 
     def leading_bars(self) -> dict[str, Bar]:
         """Return those that were asked for, or else all but the peaks of single components."""
@@ -57,10 +70,9 @@ class Reported:
         wanted = self._post.wanted
         if not (self._cubic or wanted):
             return {}
-        bars = self.bars
-        if "energy" in bars:
-            known = self._post.probes
-            bars = self._with_probes(bars, {k: x for k, x in probes.items() if k not in known})
+        known = self._post.probes
+        others = {name: at for name, at in probes.items() if known.get(name) is not at}
+        bars = self._found.by_name(self._at(others) if "energy" in self._found.of_the_body else {})
         if not self._cubic:
             return {name: {"value": bars[name].value if name in bars else None} for name in wanted}
         absent = {name: {"value": None, "error": None} for name in wanted if name not in bars}
@@ -68,31 +80,29 @@ class Reported:
 
     def entries_at(self, point: Sequence[float]) -> Entries:
         """Return those of one point, by column."""
-        bars = bars_of_probes(self.comparison, {"": point}, self._totals["factor"])[""]
+        bars = self._at({"": point})[""]
         return {name: x.entry() if self._cubic else {"value": x.value} for name, x in bars.items()}
 
-    def _find_bars(self) -> dict[str, Bar]:
+    @property
+    def _found(self) -> _Found:
+        if self._post not in _FOUND:
+            _FOUND[self._post] = self._find()
+        return _FOUND[self._post]
+
+    def _find(self) -> _Found:
         post = self._post
         own = self._totals
         cubic = self._cubic[1] if self._cubic else own
         bars = bars_of_findings(own, cubic)
         peaks = peaks_of(piece_of(post), post)
         if is_at_rest({**own, **peaks}):
-            return bars
+            return _Found(bars, {})
         bars |= bars_of_peaks(self.comparison, peaks)
         bars |= bars_of_totals(self.comparison, own, cubic)
-        return self._with_probes(bars, post.probes)
+        return _Found(bars, self._at(post.probes))
 
-    def _with_probes(
-        self, bars: dict[str, Bar], probes: Mapping[str, Sequence[float]]
-    ) -> dict[str, Bar]:
-        """Where a name could mean two things, the earlier one stays."""
-        bars = dict(bars)
-        found = bars_of_probes(self.comparison, probes, self._totals["factor"])
-        for probe, columns in found.items():
-            for column, bar in columns.items():
-                bars.setdefault(probe_quantity(probe, column), bar)
-        return bars
+    def _at(self, probes: Mapping[str, Sequence[float]]) -> dict[str, dict[str, Bar]]:
+        return bars_of_probes(self.comparison, probes, self._totals["factor"])
 
 
 def _read_cell_by_cell(cubic: PostProcessor, own: PostProcessor) -> PostProcessor:
