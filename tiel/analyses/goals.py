@@ -41,6 +41,8 @@ def goal_indicators(solution: Solution, bars: Sequence[Bar], tolerance: float) -
         indicators[:] += excess * shares / (comm.allreduce(shares.sum()) or 1)
 
     primal = _surplus(post, list(post.fields.values()))
+    if comparison.locking:
+        add(comparison.locking.work[: len(primal)], bars)
     for number in sorted({bar.shape for bar in bars if bar.shape is not None}):
         # An eigenvalue or a compliance is its own adjoint.
         shape = (

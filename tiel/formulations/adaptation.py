@@ -10,6 +10,7 @@ The constants and the symbols are in kappa.py. See docs/robust.md.
 """
 
 from functools import cached_property, reduce
+from typing import NamedTuple
 
 from tiel.formulations.kappa import (
     IDLE_MATRIX,
@@ -62,12 +63,24 @@ def review_kappa(solid: Solid) -> tuple[Kappa | None, list[Diagnostic]]:
     return None, [_UNRESOLVED] if is_unresolved else []
 
 
-def stress_noise(solid: Solid) -> float:
-    """Return ‖κ r‖/‖σ‖ where κ has been raised: the part of the stress that may be locking."""
+class StressNoise(NamedTuple):
+    """The stress κ r where κ has been raised, which may be locking. Arrays are by cell.
+
+    relative: ‖κ r‖/‖σ‖.
+    strain_squared, work: the integrals of the strain that it would give the usual κ.
+    """
+
+    relative: float
+    strain_squared: np.ndarray
+    work: np.ndarray
+
+
+def stress_noise(solid: Solid) -> StressNoise:
+    """Measure it in the present state. Collective."""
     if not (isinstance(solid, Robust) and solid.is_kappa_raised):
-        return 0.0
+        return StressNoise(0.0, *np.zeros((2, len(solid.composition.body.cells))))
     with np.errstate(all="ignore"):
-        return parallel.largest(solid.m.domain.comm, _Review(solid).stress_noise().ravel())
+        return _Review(solid).stress_noise()
 
 
 class _Review:
@@ -90,6 +103,7 @@ class _Review:
         self.kappa = np.array([split.kappa for split in splits])
         self._kept = np.array([split.kept for split in splits])
         self._usual = np.array([split.usual for split in splits])
+        self._floor = np.array([split.floor for split in splits])
         self._modulus = np.array([split.modulus for split in splits])
         self._acts = np.array([split.acts for split in splits])
         self._mu = composition.by_cell(lambda law: law.softest)
@@ -133,8 +147,14 @@ class _Review:
         carries = has_multiplier & (self._over_onset > 1) & (self._slip > 0)
         return carries & np.where(is_at_the_limit, is_too_stiff, is_rough)
 
-    def stress_noise(self) -> np.ndarray:
-        return np.where((self.kappa > self._usual) & (self._over_onset > 1), self._noise, 0)
+    def stress_noise(self) -> StressNoise:
+        counts = (self.kappa > self._usual) & (self._over_onset > 1)
+        relative = parallel.largest(self._composition.body.comm, self._noise[counts])
+        squares = np.where(counts, self._kept**2 * self._cells.residual_squared, 0)
+        usual = np.maximum(self._usual, self._floor) + self._mu
+        return StressNoise(
+            relative, (squares / usual**2).sum(axis=0), (squares / usual).sum(axis=0)
+        )
 
     def _balanced_kappa(self) -> np.ndarray:
         """Return the κ that balances the errors in strain and stress, as far as it is needed."""

@@ -143,7 +143,7 @@ def error_of_locking(post: PostProcessor) -> float:
 
     An answer that has locked looks smooth to the estimate.
     """
-    noise = post.measure_noise() if post.is_stiffened else 0.0
+    noise = post.measure_noise().relative if post.is_stiffened else 0.0
     return noise if noise > _MOST_STRESS_NOISE else 0.0
 
 

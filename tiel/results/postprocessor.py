@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from tiel.formulations import Kappa, Solid
+from tiel.formulations import Kappa, Solid, StressNoise
 from tiel.materials import Strength
 from tiel.mechanics import Axes, Medium, over_the_body
 from tiel.mesh import Body, body_of, follow_moved_nodes
@@ -84,7 +84,7 @@ class PostProcessor:
     estimate_error: Callable[[], Estimate | None]
     measure: Callable[[], tuple[float, float]]
     read_elements: Callable[[], Recovery]
-    measure_noise: Callable[[], float]
+    measure_noise: Callable[[], StressNoise]
     strengths: Sequence[Strength | None]
     origin: fem.Function | None = None
     shapes: Sequence["PostProcessor"] = ()

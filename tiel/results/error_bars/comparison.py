@@ -1,10 +1,11 @@
 """An answer beside its cubic correction, and the sizes against which their numbers are judged."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from tiel.formulations import RIGID, Potential
+from tiel.formulations import RIGID, Potential, StressNoise
 from tiel.materials import CRITERIA, TENSOR
 from tiel.results.accuracy import CAUSES, LOAD_EDGE, PIN, POINT_LOAD, cell_volumes
 from tiel.results.error_bars.bar import Layers
@@ -16,6 +17,7 @@ from tiel.runtime import parallel
 import numpy as np
 
 NO_LIMIT = ("", LOAD_EDGE, *CAUSES[1:])  # from the mildest cause to the worst
+_FAINT_NOISE = 0.005  # a corner alone leaves less
 _RIGID_MOTION = 1e-6  # a strain that is this part of u/L counts as round-off
 _LEAST_STRAIN = 1e-3  # of the one that the stress would give the stiffest term
 _AS_IF_RIGID = 1e4  # times the shear modulus. An infinite modulus leaves strains that are noise
@@ -88,6 +90,32 @@ class Comparison:
             return PIN
         is_loaded = parallel.anywhere(comm, (self.causes == NO_LIMIT.index(POINT_LOAD)).any())
         return POINT_LOAD if is_loaded else ""
+
+    @cached_property
+    def locking(self) -> StressNoise | None:
+        """The cubic solution's noise, if it has no less than the answer. Both have then locked."""
+        if not self.own.is_stiffened or self.cubic is self.own:
+            return None
+        noise = self.cubic.measure_noise()
+        has_locked = noise.relative > max(self.own.measure_noise().relative, _FAINT_NOISE)
+        return noise if has_locked else None
+
+    @cached_property
+    def withheld(self) -> dict[str, float]:
+        """By kind, what such locking may withhold: the slip that the usual κ would allow."""
+        noise = self.locking
+        if noise is None:
+            return {}
+        body = self.own.body
+        h = body.domain.h(body.dim, body.cells)
+        sums = [h**2 @ noise.strain_squared, noise.strain_squared.sum(), noise.work.sum()]
+        slip, strain, work = body.comm.allreduce(np.array(sums)).tolist()
+        root_volume = math.sqrt(self.volume)
+        return {
+            "displacement": math.sqrt(slip) / root_volume,
+            "strain": math.sqrt(strain) / root_volume,
+            "energy": work / 2,
+        }
 
     def layers(self, cells: np.ndarray, X: np.ndarray, stresses: np.ndarray) -> Layers:
         """Return them at the reference points X of each cell, whose stresses have these sizes."""

@@ -127,6 +127,7 @@ class _Search:
             reach = sizes + half_width(sizes, around(corrected - sizes), value)
             bounds[batch] = reach.max(axis=1)
             worst[batch] = reach.argmax(axis=1)
+        bounds += self._comparison.withheld.get("displacement", 0)
         error = parallel.largest(body.comm, bounds - value)
         typical = self._comparison.typical["displacement"]
         goal = Goal("displacement", cells, X[worst], bounds - value)

@@ -80,7 +80,7 @@ def _at_points(
         change = around(corrected[column] - values[column])[:, 0]
         if kind not in ("displacement", "strain"):
             change = in_a_layer(value, change, np.maximum(size, typical), layers)
-        errors = half_width(value, change, size)
+        errors = half_width(value, change, size) + (change > 0) * comparison.withheld.get(kind, 0)
         for point, cause in enumerate(causes):
             here = where.points == point
             goal = Goal(kind, where.cells[here], where.X[here], np.full(here.sum(), errors[point]))

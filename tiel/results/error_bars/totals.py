@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from tiel.results.error_bars.bar import LEAST_SIZE, Bar, half_width, unless_faint
@@ -39,11 +40,9 @@ def bars_of_totals(comparison: Comparison, own: Totals, cubic: Totals) -> dict[s
     body = comparison.own.body
     volume = comparison.volume
     energy = max(abs(own["energy"]), LEAST_SIZE**2 * comparison.least_energy_density * volume)
-    bars = {
-        "energy": unless_faint(
-            _bar(own["energy"], cubic["energy"], energy), comparison.concentration
-        )
-    }
+    bar = _bar(own["energy"], cubic["energy"], energy)
+    bar = replace(bar, error=(bar.error or 0) + comparison.withheld.get("energy", 0))
+    bars = {"energy": unless_faint(bar, comparison.concentration)}
     forces = [own["load"], *own["reactions"].values()]
     of_the_stress = LEAST_SIZE**2 * typical["stress"] * volume / body.diameter
     largest = max(*map(np.linalg.norm, forces), of_the_stress)
