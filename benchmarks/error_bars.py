@@ -6,6 +6,9 @@ are held out, and should be run only once the method is fixed.
 
 import argparse
 import logging
+import warnings
+
+from tiel import TielWarning
 
 from truth import families, trials
 
@@ -47,6 +50,7 @@ def main():
     if not chosen:
         raise SystemExit("No family of that part has such a name.")
     logging.getLogger("tiel").addHandler(logging.NullHandler())
+    warnings.simplefilter("ignore", TielWarning)  # many meshes are too coarse on purpose
     options.pop("run")(chosen, **options)
 
 

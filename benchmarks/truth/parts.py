@@ -47,7 +47,7 @@ def cook():
     )
 
 
-@family(p=15, meshes=(1, 4, 12))
+@family(p=15, meshes=(1, 4, 12), target="b_stress_xx")
 def off_axis_coupon():
     corners = [(0, 0), (4, 0), (4, 1), (0, 1)]
     supports = [CLAMP, Support(on="xmax", u=[1e-4, 0])]
@@ -62,7 +62,7 @@ def off_axis_coupon():
     )
 
 
-@family(p=15, meshes=(1, 3, 8))
+@family(p=15, meshes=(1, 3, 8), target="b_fibre_stress")
 def free_edge():
     """A quarter of the section of an endless laminate with plies at ±45°, which is pulled."""
     geometry = """SetFactory("OpenCASCADE");

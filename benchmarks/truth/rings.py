@@ -67,7 +67,7 @@ def flywheel():
     return loaded_wall(wall, [Loading(spin=0.01)], pose, places, names)
 
 
-@family(p=1e3, meshes=(1, 4, 14))
+@family(p=1e3, meshes=(1, 4, 14), target="a_ux")
 def helical_tube():
     """A tube under pressure, whose ends are pulled apart and kept from twisting."""
     fibre = (0, cos(radians(30)), sin(radians(30)))
