@@ -53,7 +53,7 @@ def along_the_bottom(solution):
 @pytest.mark.parametrize(("p", "least"), [(15, 0.995), (100, 0.995), (1e3, 0.97), (1e4, 0.75)])
 @pytest.mark.parametrize("cell", CELLS[:2])
 def test_paganos_beam(cell, p, least):
-    """The projection alone has 99%, 97%, 82% and 44% of the peak."""
+    """From p = 100 on, the projection alone has 98%, 82% and 44% of the peak."""
     found = along_the_bottom(solve(half_beam(cell, ratios(p)))) / paganos_peak(ratios(p))
     assert least < found[-1] <= found.max() < 1.005
     np.testing.assert_allclose(found, found[-1] * np.sin(np.linspace(0, np.pi / 2, 41)), atol=0.01)
@@ -107,12 +107,12 @@ def test_lekhnitskiis_hole(tmp_path, recombine):
 
 @pytest.mark.parametrize("model", ["plane_strain", "axisymmetric"])
 def test_a_wound_tube_under_pressure(tmp_path, model):
-    """Its displacement is a sum of two powers of the radius. The projection alone has 85%."""
+    """Its displacement is a sum of two powers of the radius. The projection alone is over 10% low."""
     m = ratios(200, nu_t=0, nu_l=0)
     power = math.sqrt(m.p)
     exact = LOAD * power * (2 ** (2 * power) + 1) / (2 ** (2 * power) - 1)
     if model == "axisymmetric":
-        mesh = lattice("quadrilateral", (1, 0.2), (8, 2), corner=(1, 0))
+        mesh = lattice("quadrilateral", (1, 0.2), (9, 2), corner=(1, 0))
         fibre = (0, 0, 1)
         supports = [Support(on="ymin", uy=0)]
         bore = "xmin"
@@ -181,6 +181,13 @@ def test_steps_and_large_strain_give_the_same_under_a_small_load():
     large = solve(beam, strain="large")
     assert large.fibre_stress_at(PEAK) == pytest.approx(peak, rel=1e-3)
     assert large.fibre_stretch_at(PEAK) - 1 == pytest.approx(peak / 1e4, rel=1e-2)
+
+
+def test_a_mode_at_large_strain_has_the_peak_of_the_linear_mode():
+    beam = half_beam("triangle", ratios(1e4), angle=0, density=1)
+    modes = [solve(beam, analysis="modes", count=1, strain=x).shapes[0] for x in ("small", "large")]
+    small, large = (x.fibre_stress_at(PEAK) / x.displacement_at(PEAK)[1] for x in modes)
+    assert large == pytest.approx(small, rel=1e-4)
 
 
 def test_the_peak_adds_no_force_to_a_section():
