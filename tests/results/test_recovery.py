@@ -107,7 +107,7 @@ def test_lekhnitskiis_hole(tmp_path, recombine):
 
 @pytest.mark.parametrize("model", ["plane_strain", "axisymmetric"])
 def test_a_wound_tube_under_pressure(tmp_path, model):
-    """Its displacement is a sum of two powers of the radius. The projection alone is over 10% low."""
+    """Its displacement is a sum of two powers of r. The projection alone is over 10% low."""
     m = ratios(200, nu_t=0, nu_l=0)
     power = math.sqrt(m.p)
     exact = LOAD * power * (2 ** (2 * power) + 1) / (2 ** (2 * power) - 1)
