@@ -18,17 +18,16 @@ _FAINT = 0.01  # relative
 _ROUND_OFF = 1e-9  # of the largest change in a cell
 # Between these relative changes, a stress passes from converging to unresolved.
 _UNRESOLVED = (0.15, 0.5)
-_SEEN_OF_A_LAYER = 6  # a bar covers a layer that is this many times thinner than a cell
 
 
 class Layers(NamedTuple):
     """What bears on a layer of stress at some points.
 
-    contrast: k/μ, the greatest modulus along a direction over the least in shear.
+    thinness: how many times the change may fall short, if the layer is not resolved.
     recovered: the part of the stress that the recovery has added at a face.
     """
 
-    contrast: np.ndarray
+    thinness: np.ndarray
     recovered: np.ndarray
 
 
@@ -116,13 +115,13 @@ def in_a_layer(
     """Return the changes of a stress, enlarged where they show a layer that is not resolved.
 
     Such a layer raises the stress with each degree by as much as the stress itself, however thin it
-    is. So only the material can bound it: a cell is at most √(k/μ) times as wide as a layer.
+    is. So the change says nothing of what is left, and only the material can bound that.
     """
+    added = layers.recovered * abs(values)
+    relative = np.nan_to_num(np.maximum(changes, added) / np.where(sizes > 0, sizes, np.inf))
     # The recovery's addition is the first term of a series, and this is the second.
-    changes = np.maximum(changes, layers.recovered**2 * abs(values))
-    relative = np.nan_to_num(changes / np.where(sizes > 0, sizes, np.inf))
-    thinness = np.maximum(np.sqrt(layers.contrast) / _SEEN_OF_A_LAYER, 1)
-    return np.asarray(changes * thinness ** smooth_step(relative, *_UNRESOLVED))
+    changes = np.maximum(changes, layers.recovered * added)
+    return np.asarray(changes * layers.thinness ** smooth_step(relative, *_UNRESOLVED))
 
 
 def as_a_factor(exposure: Bar) -> Bar:

@@ -17,6 +17,8 @@ from tiel.runtime import parallel
 import numpy as np
 
 NO_LIMIT = ("", LOAD_EDGE, *CAUSES[1:])  # from the mildest cause to the worst
+DIRECTIONS = ("fibre", "family_")  # the names of these quantities, without their numbers
+_SEEN_OF_A_LAYER = 6  # the usual bar covers a layer that is this many times thinner than a cell
 _FAINT_NOISE = 0.005  # a corner alone leaves less
 _RIGID_MOTION = 1e-6  # a strain that is this part of u/L counts as round-off
 _LEAST_STRAIN = 1e-3  # of the one that the stress would give the stiffest term
@@ -117,18 +119,40 @@ class Comparison:
             "energy": work / 2,
         }
 
-    def layers(self, cells: np.ndarray, X: np.ndarray, stresses: np.ndarray) -> Layers:
-        """Return them at the reference points X of each cell, whose stresses have these sizes."""
-        added = self.own.recovery.added_at(cells, X)
-        recovered = np.minimum(added / np.maximum(stresses, self.typical["stress"] or 1), 1)
-        return Layers(np.broadcast_to(self._contrast[cells, None], added.shape), recovered)
+    def layers(
+        self,
+        cells: np.ndarray,
+        X: np.ndarray,
+        stresses: np.ndarray,
+        cubic: Mapping[str, np.ndarray],
+    ) -> Layers:
+        """Return them at the reference points X of each cell.
+
+        stresses, cubic: the size of the answer's stress there, and the cubic `quantities`.
+
+        A layer is no thinner than h/√(k/μ). And its stress is about the geometric mean of the
+        cubic one, which spreads it over the cell, and of k times the strain, which is too large.
+        """
+        stresses = np.maximum(stresses, self.typical["stress"] or 1)
+        recovered = np.minimum(self.own.recovery.added_at(cells, X) / stresses, 1)
+        shear, contrast = self._moduli[cells].T
+        lines = [x for name, x in cubic.items() if name.rstrip("0123456789") in DIRECTIONS]
+        strain = cubic["strain"][..., TENSOR]
+        along = np.max(
+            [abs(np.vecdot(a, np.vecdot(strain, a[..., None, :]))) for a in lines], axis=0
+        )
+        of_the_strain = (shear * contrast)[:, None] * along / stresses
+        squares = np.fmin(contrast / _SEEN_OF_A_LAYER**2, 4 * of_the_strain.max(axis=1))
+        thinness = np.sqrt(np.maximum(squares, 1))
+        return Layers(np.broadcast_to(thinness[:, None], recovered.shape), recovered)
 
     @cached_property
-    def _contrast(self) -> np.ndarray:
+    def _moduli(self) -> np.ndarray:
+        """By cell, μ and k/μ: the least modulus in shear, and the greatest along a direction."""
         composition = self.own.model.solid.composition
-        return np.minimum(
-            composition.by_cell(lambda law: law.stiffest_direction / law.softest), RIGID
-        )
+        shear = composition.by_cell(lambda law: law.softest)
+        stiffest = composition.by_cell(lambda law: law.stiffest_direction)
+        return np.column_stack([shear, np.minimum(stiffest / shear, RIGID)])
 
     @property
     def volume(self) -> float:

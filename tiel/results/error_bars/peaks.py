@@ -22,7 +22,7 @@ from tiel.results.error_bars.bar import (
     in_a_layer,
     unless_faint,
 )
-from tiel.results.error_bars.comparison import NO_LIMIT, Comparison, kind_of, norms
+from tiel.results.error_bars.comparison import DIRECTIONS, NO_LIMIT, Comparison, kind_of, norms
 from tiel.results.error_bars.names import ENDS_WITHOUT_A_BAR
 from tiel.results.grid import piece_of
 from tiel.results.quantities import quantities, utilisation_in
@@ -30,7 +30,6 @@ from tiel.runtime import parallel
 
 import numpy as np
 
-_DIRECTIONS = ("fibre", "family_")
 _SIGNS = {"min": -1, "max": 1}
 _CLEARANCE = 0.25  # from a singularity, over the body's mean thickness
 _FINE_DEGREE = 6  # of the lattice on which the largest displacement is sought
@@ -209,7 +208,7 @@ class _Search:
         cubic = {name: np.stack([x[name] for x in by_node], axis=1) for name in by_node[0]}
         criteria = [name for name in CRITERIA if name in own]
         rows = np.arange(len(cells))
-        layers = self._comparison.layers(cells, self._X, self._sizes["stress"][nodes])
+        layers = self._comparison.layers(cells, self._X, self._sizes["stress"][nodes], cubic)
         for column in [*self._columns, *criteria, *(f"{x}_utilisation" for x in criteria)]:
             values = _column(own, column)
             kind = kind_of(column)
@@ -247,6 +246,6 @@ def _is_defined(found: Mapping[str, np.ndarray], name: str) -> Any:
     if name.endswith("_tension"):
         return found[name.removesuffix("_tension")].any(axis=-1)
     if name == "fibre_stretch":
-        directions = [x for key, x in found.items() if key.rstrip("0123456789") in _DIRECTIONS]
+        directions = [x for key, x in found.items() if key.rstrip("0123456789") in DIRECTIONS]
         return np.any(directions, axis=(0, -1))
     return found["fibre"].any(axis=-1) if "fibre" in name else True

@@ -57,18 +57,11 @@ def _at_points(
     count = len(where.gap)
     samples = _with_their_cells(where, own)
 
-    def read(post: PostProcessor) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-        found = read_at(post, samples, axis)
-        sizes = sizes_in(found)
-        found = sizes | found | columns_of(found)  # a utilisation is its own size
-        columns = {name: x.reshape(count, -1) for name, x in found.items()}
-        return columns, {kind: x.reshape(count, -1)[:, 0] for kind, x in sizes.items()}
-
-    values, sizes = read(own)
-    corrected, _ = read(comparison.cubic)
+    found, cubic = (read_at(post, samples, axis) for post in (own, comparison.cubic))
+    values, corrected = (_columns(x, count) for x in (found, cubic))
+    sizes = {kind: x.reshape(count, -1)[:, 0] for kind, x in sizes_in(found).items()}
     causes = _causes_at(comparison, where)
-    mine = comparison.layers(where.cells, where.X[:, None], sizes["stress"][where.points, None])
-    layers = Layers(*(_by_point(x[:, 0], where, own) for x in mine))
+    layers = _layers_at(comparison, where, samples, found, cubic)
     bars: list[_Bars] = [{} for _ in range(count)]
     for column in columns_at_a_probe(own.problem, own.is_large, axis is not None):
         if column not in values:
@@ -93,6 +86,26 @@ def _at_points(
             if column in CRITERIA and bar.value:
                 bars[point][f"failure_{column}"] = as_a_factor(bar)
     return bars
+
+
+def _columns(found: Mapping[str, np.ndarray], count: int) -> dict[str, np.ndarray]:
+    """Return each by point and sample. A utilisation is its own size."""
+    columns = sizes_in(found) | dict(found) | columns_of(found)
+    return {name: x.reshape(count, -1) for name, x in columns.items()}
+
+
+def _layers_at(
+    comparison: Comparison,
+    where: Locations,
+    samples: Locations,
+    found: Mapping[str, np.ndarray],
+    cubic: Mapping[str, np.ndarray],
+) -> Layers:
+    rows = samples.points.reshape(len(where.points), len(samples.gap) // len(where.gap))
+    X = samples.X.reshape(*rows.shape, samples.X.shape[-1])
+    stresses = sizes_in(found)["stress"][rows]
+    mine = comparison.layers(where.cells, X, stresses, {name: x[rows] for name, x in cubic.items()})
+    return Layers(*(_by_point(x[:, 0], where, comparison.own) for x in mine))
 
 
 def _with_their_cells(where: Locations, post: PostProcessor) -> Locations:

@@ -3,13 +3,14 @@
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 
-from tiel.mesh import Body, Group, body_of
+from tiel.mesh import Body, Group, basis_at, body_of
 from tiel.problem import Problem, Support, components, group_of, parse
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 from tiel.solvers import ConstraintMap
 from tiel.system.constraints.nodes import (
     first_place,
+    is_cubic,
     lacks_nodes_of,
     nodal_values,
     nodes_on,
@@ -38,6 +39,7 @@ class Supports:
 
     def __init__(self, problem: Problem, space: fem.FunctionSpace) -> None:
         body = self._body = body_of(problem.mesh)
+        self._problem = problem
         self._space = space
         size = space.dofmap.bs
         node_map = space.dofmap.index_map
@@ -65,6 +67,8 @@ class Supports:
             for x, nodes, lacks in zip(supports, self._nodes, self.lack_nodes, strict=True)
         ]
         self._between = self._hold_between_node_sets(supports, given)
+        if is_cubic(space) and any(min(group.entities) < body.dim - 1 for group, _ in self.places):
+            self._hold_between_quadratic_nodes(supports, given)
         size = max((parallel.largest(body.comm, abs(g[~np.isnan(g)])) for g in given), default=0)
         precision = max(body.round_off.max() / body.diameter, 1e-9)
         tolerance = max(size * precision, 1e-15 * body.diameter)
@@ -125,6 +129,27 @@ class Supports:
                 )
             sprung[k > 0] = True
         return sprung
+
+    def _hold_between_quadratic_nodes(
+        self, supports: Sequence[Support], given: list[np.ndarray]
+    ) -> None:
+        """Add to `given` the cubic nodes of edges and faces whose quadratic nodes are all held.
+
+        Several supports may share those out. A cubic node goes to those that hold the nearest.
+        """
+        space = self._space
+        lower = fem.functionspace(self._body.domain, ("Lagrange", 2, (space.dofmap.bs,)))
+        quadratic = Supports(self._problem, lower)
+        quadratic.update(supports)
+        parents = lower.dofmap.list
+        weights = basis_at(lower.element.basix_element, space.element.interpolation_points)
+        is_spanned = ~((abs(weights) > 1e-12) @ ~quadratic.held[parents])
+        is_new = is_spanned & np.all(np.isnan(given), axis=0)[space.dofmap.list]
+        is_nearest = weights > weights.max(axis=1, keepdims=True) - 1e-9
+        interpolated = weights @ quadratic.values[parents]
+        for values, held in zip(given, quadratic.held_by, strict=True):
+            cell, node, i = np.nonzero(is_new & (is_nearest @ held[parents]))
+            values[space.dofmap.list[cell, node], i] = interpolated[cell, node, i]
 
     def _hold_between_node_sets(
         self, supports: Sequence[Support], given: list[np.ndarray]
