@@ -13,7 +13,10 @@ matrix's shear modulus μ, its Young's modulus E and the height h of the cell, �
 The last terms are the complementary energy of the matrix, which has to balance δ: its traction on
 the face, its change along the fibre, and its pull on a curved fibre. They leave δ only where the
 fibre lies in the face and r is smooth along it, which the noise of a stiff term is not. This is one
-Schur-complement step towards a richer multiplier, taken on the faces alone. See docs/results.md.
+Schur-complement step towards a richer multiplier, taken on the faces alone.
+
+A mild fibre's face hardly yields, but its r ripples within each facet, as a quadratic cannot follow
+a curved motion. So one more term, in (∂ₐ²δ)²/k, keeps that ripple out. See docs/results.md.
 """
 
 from collections.abc import Callable
@@ -37,6 +40,7 @@ from ufl.geometry import FacetJacobianDeterminant
 # or 168 as h² times its Rayleigh quotient. Two thirds of that keep triangles from overshooting.
 _ALPHA = {1: 40, 2: 112}
 _ON_TETRAHEDRA = 0.6  # of α, since those at a face are flat beside their neighbours
+_RIPPLE = 0.05  # it divides a parabola within one facet by 37
 _BETA = 10  # with less, a fibre that meets the face at a few degrees would bring its noise along
 
 
@@ -94,6 +98,7 @@ def _compliance(p: Expr, q: Expr, line: StiffLine, solid: Solid, alpha: float) -
     a = line.direction
     n = padded(m.n)
     h = abs(ufl.JacobianDeterminant(m.domain) / FacetJacobianDeterminant(m.domain))
+    width = abs(FacetJacobianDeterminant(m.domain)) ** (1 / (m.dim - 1))
     in_face = a - dot(a, n) * n
     curvature = gradient(a, m) * a
     # No layer is longer than the body. That keeps δ finite on a rigid fibre with both ends held.
@@ -102,9 +107,14 @@ def _compliance(p: Expr, q: Expr, line: StiffLine, solid: Solid, alpha: float) -
     def slope(f: Expr) -> Expr:
         return dot(in_face, padded(ufl.grad(f)))
 
+    def bend(f: Expr) -> Expr:
+        along = ufl.as_vector([in_face[i] for i in range(m.dim)])
+        return dot(along, ufl.grad(ufl.grad(f)) * along)
+
     return (
         (of_fibre + to_traction * dot(a, n) ** 2) * p * q
         + to_shear * h**2 * (slope(p) * slope(q) + p * q / length**2)
+        + _RIPPLE * of_fibre * width**4 * bend(p) * bend(q)
         + to_pull * h**2 * dot(curvature, curvature) * p * q
     )
 
