@@ -1,11 +1,10 @@
 """Dirichlet conditions and multi-point constraints on a displacement, as a map u = P û + g."""
 
-from tiel.system.constraints.boundary_conditions import BoundaryConditions
+from tiel.system.constraints.boundary_conditions import BoundaryConditions, midside_nodes_of
 from tiel.system.constraints.directions import along, shared_directions
 from tiel.system.constraints.nodes import (
     is_outer_face,
     lacks_nodes_of,
-    midside_forces,
     nodal_values,
     nodes_of_entities,
     nodes_on,
@@ -19,7 +18,7 @@ __all__ = [
     "along",
     "is_outer_face",
     "lacks_nodes_of",
-    "midside_forces",
+    "midside_nodes_of",
     "nearest_screw",
     "nodal_values",
     "nodes_of_entities",

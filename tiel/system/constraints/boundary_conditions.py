@@ -6,7 +6,7 @@ SciPy is slow to load, so the modules that use it are imported only by problems 
 from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING
 
-from tiel.mesh import body_of
+from tiel.mesh import Body, Group, body_of
 from tiel.problem import InterpolatedSupport, Problem, components, reaction_names
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from tiel.system.constraints.condensation import Condensation
     from tiel.system.constraints.equations import Equations
     from tiel.system.constraints.free_body import FreeBody
+    from tiel.system.constraints.midside import MidsideNodes
     from tiel.system.constraints.mpc import EquationSets
     from tiel.system.constraints.nodal import HangingNodes
 
@@ -127,15 +128,11 @@ class BoundaryConditions:
         return reactions
 
     def _at_midside_nodes(self) -> list["Equations"]:
-        if not any(self.supports.lack_nodes):
-            return []
-        from tiel.system.constraints.midside import MidsideNodes
-
         supports = self._problem.supports
         names = reaction_names(supports, self._body.diameter)
         equations = []
         for i in np.flatnonzero(self.supports.lack_nodes).tolist():
-            nodes = MidsideNodes(self.supports.places[i][0], self._body, self._space)
+            nodes = midside_nodes_of(self.supports.places[i][0], self._body, self._space)
             given = components(supports[i], self._space.dofmap.bs)
             equations.append(nodes.equations(str(supports[i]), names[i], given))
         return equations
@@ -176,6 +173,13 @@ class BoundaryConditions:
                 matrix.setValues(rows, rows, stiffness, PETSc.InsertMode.ADD_VALUES)
         matrix.assemble()
         return matrix
+
+
+def midside_nodes_of(group: Group, body: Body, space: fem.FunctionSpace) -> "MidsideNodes":
+    """Return the group's mid-side nodes, as seen from a space that lacks them."""
+    from tiel.system.constraints.midside import MidsideNodes
+
+    return MidsideNodes(group, body, space)
 
 
 def _hanging_nodes(problem: Problem, space: fem.FunctionSpace) -> dict[int, "HangingNodes"]:

@@ -43,16 +43,6 @@ def lacks_nodes_of(group: Group, body: Body, space: fem.FunctionSpace) -> bool:
     return is_cubic(space) and parallel.anywhere(body.comm, len(midside_nodes(group, body)))
 
 
-def midside_forces(
-    components: Mapping[int, Value], group: Group, body: Body, space: fem.FunctionSpace
-) -> tuple[np.ndarray, int]:
-    """Return the nodal forces of this force at each mid-side node, and the number of those."""
-    from tiel.system.constraints.midside import MidsideNodes  # only now, as it imports SciPy
-
-    nodes = MidsideNodes(group, body, space)
-    return nodes.forces(components), len(nodes)
-
-
 def is_cubic(space: fem.FunctionSpace) -> bool:
     element = space.element.basix_element
     return bool(element.degree == 3 and not element.discontinuous)

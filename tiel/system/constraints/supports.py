@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 from tiel.mesh import Body, Group, basis_at, body_of
-from tiel.problem import Problem, Support, components, group_of, parse
+from tiel.problem import InterpolatedSupport, Problem, Support, components, group_of, parse
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 from tiel.solvers import ConstraintMap
@@ -144,7 +144,10 @@ class Supports:
         parents = lower.dofmap.list
         weights = basis_at(lower.element.basix_element, space.element.interpolation_points)
         is_spanned = ~((abs(weights) > 1e-12) @ ~quadratic.held[parents])
-        is_new = is_spanned & np.all(np.isnan(given), axis=0)[space.dofmap.list]
+        named = [
+            x for x, y in zip(given, supports, strict=True) if type(y) is not InterpolatedSupport
+        ]
+        is_new = is_spanned & np.all(np.isnan(named), axis=0)[space.dofmap.list]
         is_nearest = weights > weights.max(axis=1, keepdims=True) - 1e-9
         interpolated = weights @ quadratic.values[parents]
         for values, held in zip(given, quadratic.held_by, strict=True):

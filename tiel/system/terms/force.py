@@ -10,7 +10,7 @@ from tiel.solvers import assembled
 from tiel.system.constraints import (
     is_outer_face,
     lacks_nodes_of,
-    midside_forces,
+    midside_nodes_of,
     nodal_values,
     nodes_on,
 )
@@ -80,7 +80,7 @@ class PointForce(LoadTerm):
         forces = np.nan_to_num(forces[:own]).ravel()
         count = self.body.comm.allreduce(nodes[:own].sum())
         if lacks_nodes:
-            between, more = midside_forces(components, self.group, self.body, self.space)
-            forces += between
-            count += more
+            midside = midside_nodes_of(self.group, self.body, self.space)
+            forces += midside.forces(components)
+            count += len(midside)
         return np.asarray(forces / count)
