@@ -63,7 +63,7 @@ class Comparison:
         of_the_stress = _LEAST_STRAIN * self._mean(sizes["stress"] / self._stiffest(shear))
         typical["displacement"] = max(typical["displacement"], of_the_stress * body.diameter)
         typical["strain"] = max(self._mean(strain), of_the_stress)
-        typical["stress"] = max(typical["stress"], self._mean(shear * strain))
+        typical["stress"] = max(typical["stress"], self._mean(2 * shear * strain))
         return typical
 
     @cached_property

@@ -94,12 +94,11 @@ class _Search:
         at = self._first_place(is_at_it, reach)
         is_among_them = self._distance_to(at) <= self._clearance
         bar = self._largest(column, sign, is_at_it | (nearby == 0 if is_among_them else is_clear))
-        if "singular" in peak:
-            # If it is far from them all, only coarse cells may have brought the two together.
-            stand_in = None if is_among_them else bar
-            bar = replace(bar, error=None, singular=peak["singular"], stand_in=stand_in)
-        elif is_among_them:
-            bar = unless_faint(bar, NO_LIMIT[int(parallel.largest(comm, nearby[is_at_it]))])
+        cause = NO_LIMIT[int(parallel.largest(comm, nearby[is_at_it]))] if is_among_them else ""
+        finite = bar
+        bar = unless_faint(bar, peak.get("singular", cause))
+        if bar.singular and not is_among_them:  # only coarse cells may have brought them together
+            bar = replace(bar, stand_in=finite)
         allowed = is_clear & np.isfinite(reach.values)
         if not (bar.singular and parallel.anywhere(comm, allowed.any())):
             return bar

@@ -1,7 +1,6 @@
 """The error bars of the numbers at probes. All functions are collective."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from tiel.materials import CRITERIA
@@ -79,7 +78,7 @@ def _at_points(
             goal = Goal(kind, where.cells[here], where.X[here], np.full(here.sum(), errors[point]))
             bar = Bar(float(value[point]), float(errors[point]), float(size[point]), typical, goal)
             if cause and (kind != "displacement" or cause == POINT_LOAD):
-                bar = replace(bar, error=None, singular=cause)
+                bar = unless_faint(bar, cause)
             elif kind == "displacement" and comparison.concentration == PIN:
                 bar = unless_faint(bar, PIN)
             bars[point][column] = bar

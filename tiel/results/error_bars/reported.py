@@ -20,7 +20,7 @@ from tiel.results.postprocessor import PostProcessor
 
 type Entries = dict[str, dict[str, Any]]
 
-_MINOR_PEAK = re.compile(r"m(in|ax)_(stress_..|pressure|cross_fibre_stress|fibre_shear_stress)")
+_COMPONENT = re.compile("stress_..|pressure|cross_fibre_stress|fibre_shear_stress")
 
 
 class _Found(NamedTuple):
@@ -60,9 +60,12 @@ class Reported:
         return self._found.by_name({})
 
     def leading_bars(self) -> dict[str, Bar]:
-        """Return those that were asked for, or else all but the peaks of single components."""
+        """Return those that were asked for, or else all but the lesser peaks.
+
+        Those are the peaks of single components, and the smaller end of each range.
+        """
         bars = self.bars
-        names = self._post.wanted or [name for name in bars if not _MINOR_PEAK.fullmatch(name)]
+        names = self._post.wanted or [name for name in bars if not _is_a_lesser_peak(name, bars)]
         return {name: bars[name] for name in names if name in bars}
 
     def entries(self, probes: Mapping[str, Sequence[float]]) -> Entries:
@@ -103,6 +106,15 @@ class Reported:
 
     def _at(self, probes: Mapping[str, Sequence[float]]) -> dict[str, dict[str, Bar]]:
         return bars_of_probes(self.comparison, probes, self._totals["factor"])
+
+
+def _is_a_lesser_peak(name: str, bars: Mapping[str, Bar]) -> bool:
+    end, _, column = name.partition("_")
+    if end not in ("min", "max"):
+        return False
+    other = bars.get(f"{'max' if end == 'min' else 'min'}_{column}", bars[name])
+    is_smaller = abs(bars[name].value) < 0.99 * abs(other.value)
+    return is_smaller or bool(_COMPONENT.fullmatch(column))
 
 
 def _read_cell_by_cell(cubic: PostProcessor, own: PostProcessor) -> PostProcessor:
