@@ -18,7 +18,10 @@ from tiel import (
     write_results,
 )
 from tiel.analyses import correction
+from tiel.mesh import panel
 from tiel.results import advice_on
+from tiel.runtime.parallel import WORLD
+from tiel.studies.benchmarks import Cook
 
 import numpy as np
 import pytest
@@ -500,3 +503,11 @@ def test_a_case_file_with_an_unknown_quantity(tmp_path):
     solve = { quantities = ["bore_u"] }"""
     done = python("-m", "tiel", "solve", written(tmp_path / "case.toml", text))
     assert_refused(done, "solve.quantities", "Did you mean 'bore_u")
+
+
+@pytest.mark.parametrize("size", [14, 9, 5])
+def test_slip_and_stiffness_that_cancel_in_the_change(size):
+    """Cook's tip is 3% too soft on all these meshes. The truth is from degree 4."""
+    mesh = panel(Cook.corners, size, "quadrilateral", WORLD)
+    problem = Cook(mesh).pose(ratios(1e5, 0.49995, 0.49995, E_t=250), 60)
+    assert_holds(solve(problem).quantities_at((48, 60))["uy"], 3.4576, 4)

@@ -1,6 +1,6 @@
 """The choice of fields and quadrature: the paper's elements, robust, and users' own."""
 
-from tiel.formulations.adaptation import StressNoise, review_kappa, stress_noise
+from tiel.formulations.adaptation import StressNoise, residual_share, review_kappa, stress_noise
 from tiel.formulations.base import UNSUPPORTED, Fields, Formulation, Held
 from tiel.formulations.catalogue import BUILT_IN, CUBIC, Choice, find_element
 from tiel.formulations.definiteness import least_eigenvalues
@@ -41,6 +41,7 @@ __all__ = [
     "find_element",
     "halfway",
     "least_eigenvalues",
+    "residual_share",
     "review_kappa",
     "stiffened",
     "stiffness_weight",

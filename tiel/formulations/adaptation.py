@@ -83,6 +83,17 @@ def stress_noise(solid: Solid) -> StressNoise:
         return _Review(solid).stress_noise()
 
 
+def residual_share(solid: Solid) -> float:
+    """Return the part of the energy that lies in the constraint residuals. Collective."""
+    if not (isinstance(solid, Robust) and solid.splits):
+        return 0.0
+    cells = solid.cell_integrator.integrate()
+    kept = [np.where(x.acts & (x.kappa < x.greatest), x.kept, 0) for x in solid.splits.values()]
+    sums = np.array([np.vdot(kept, cells.residual_squared), cells.work.sum()])
+    residual, whole = solid.m.domain.comm.allreduce(sums)
+    return float(residual / whole) if residual < whole else 0.0
+
+
 class _Review:
     """The measures of one answer. Arrays are by term and cell.
 

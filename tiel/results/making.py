@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
-from tiel.formulations import Snapshot, Solid, stress_noise
+from tiel.formulations import Snapshot, Solid, residual_share, stress_noise
 from tiel.problem import Problem, strength_of
 from tiel.results.accuracy import Estimate, estimate_error, strain_and_rotation
 from tiel.results.element_stress import ElementStress
@@ -95,6 +95,7 @@ class SolutionMaker:
                 is_large=False,
                 recover=cache(partial(recover, change)),
                 estimate_error=lambda: None,
+                measure_slip=lambda: 0.0,
                 origin=base.u if system.is_large else None,
             )
             shapes.append(self._without_loads(post, energy))
@@ -116,6 +117,7 @@ class SolutionMaker:
             measure=_measurer(fields, self._model),
             read_elements=cache(partial(_in_state, solid, snapshot, ElementStress)),
             measure_noise=cache(partial(_in_state, solid, snapshot, stress_noise)),
+            measure_slip=cache(partial(_in_state, solid, snapshot, residual_share)),
             strengths=[None] * len(problem.sections),
         )
 

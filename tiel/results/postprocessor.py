@@ -63,6 +63,7 @@ class PostProcessor:
         its largest strain and rotation. Each works only once, and keeps its result.
     read_elements: likewise, the stress as each cell has it.
     measure_noise: the part of the stiff terms' stress that oscillates within cells, if κ is raised.
+    measure_slip: the part of the energy that lies in the constraint residuals.
     strengths: by section.
     origin: the displacement that the fields are a change of, if any.
     shapes: other answers on this mesh, whose errors count too.
@@ -85,6 +86,7 @@ class PostProcessor:
     measure: Callable[[], tuple[float, float]]
     read_elements: Callable[[], Recovery]
     measure_noise: Callable[[], StressNoise]
+    measure_slip: Callable[[], float]
     strengths: Sequence[Strength | None]
     origin: fem.Function | None = None
     shapes: Sequence["PostProcessor"] = ()

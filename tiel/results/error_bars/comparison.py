@@ -94,6 +94,17 @@ class Comparison:
         return POINT_LOAD if is_loaded else ""
 
     @cached_property
+    def slip(self) -> float:
+        """What is added to the relative change of a displacement, and of the energy.
+
+        The constraint residuals soften the body, and the other errors stiffen it. In the change,
+        the two can cancel. An eigenstrain's energy says nothing of the displacement.
+        """
+        prestate = self.own.model.solid.setting.prestate
+        is_prestressed = prestate.thermal is not None or prestate.stress is not None
+        return 0.0 if is_prestressed or self.cubic is self.own else self.own.measure_slip()
+
+    @cached_property
     def locking(self) -> StressNoise | None:
         """The cubic solution's noise, if it has no less than the answer. Both have then locked."""
         if not self.own.is_stiffened or self.cubic is self.own:

@@ -122,7 +122,8 @@ class _Search:
                 norms(sampled(u, cells[batch], X).reshape(-1, len(u))).reshape(-1, len(X))
                 for u in (own, self._comparison.cubic.u)
             )
-            reach = sizes + half_width(sizes, around(corrected - sizes), value)
+            change = around(corrected - sizes) + self._comparison.slip * sizes
+            reach = sizes + half_width(sizes, change, value)
             bounds[batch] = reach.max(axis=1)
             worst[batch] = reach.argmax(axis=1)
         bounds += self._comparison.withheld.get("displacement", 0)

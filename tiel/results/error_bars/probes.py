@@ -26,6 +26,7 @@ from tiel.runtime import parallel
 
 import numpy as np
 
+_PRESCRIBED = 1e-12  # a smaller relative change shows that a support sets the displacement
 type _Bars = dict[str, Bar]  # by column
 
 
@@ -70,7 +71,10 @@ def _at_points(
         size = np.maximum(sizes[kind], LEAST_SIZE * typical)
         value = values[column][:, 0]
         change = around(corrected[column] - values[column])[:, 0]
-        if kind not in ("displacement", "strain"):
+        if kind == "displacement":
+            is_free = change > _PRESCRIBED * size
+            change = change + is_free * comparison.slip * abs(value)
+        elif kind != "strain":
             change = in_a_layer(value, change, np.maximum(size, typical), layers)
         errors = half_width(value, change, size) + (change > 0) * comparison.withheld.get(kind, 0)
         for point, cause in enumerate(causes):

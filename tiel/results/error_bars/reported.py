@@ -96,7 +96,7 @@ class Reported:
         post = self._post
         own = self._totals
         cubic = self._cubic[1] if self._cubic else own
-        bars = bars_of_findings(own, cubic)
+        bars = bars_of_findings(own, cubic, post.shapes)
         peaks = peaks_of(piece_of(post), post)
         if is_at_rest({**own, **peaks}):
             return _Found(bars, {})
