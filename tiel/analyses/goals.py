@@ -26,6 +26,8 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+_AS_BAD = 0.9  # as the worst point of a peak
+
 
 def goal_indicators(solution: Solution, bars: Sequence[Bar], tolerance: float) -> np.ndarray:
     """Return, by own cell, its share of each kind of error, over what the tolerance allows."""
@@ -45,28 +47,36 @@ def goal_indicators(solution: Solution, bars: Sequence[Bar], tolerance: float) -
         add(comparison.locking.work[: len(primal)], bars)
     for number in sorted({bar.shape for bar in bars if bar.shape is not None}):
         # An eigenvalue or a compliance is its own adjoint.
-        shape = (
-            postprocessor_of(cubic.shapes[min(number, len(cubic.shapes) - 1)])
-            if cubic.shapes
-            else post
-        )
+        shape = postprocessor_of(cubic.shapes[number] if number < len(cubic.shapes) else cubic)
         add(_surplus(shape, list(shape.fields.values())), [x for x in bars if x.shape == number])
     of_the_state = [x for x in bars if x.shape is None or solution.analysis == "buckling"]
     totals = [bar for bar in of_the_state if bar.goal is None]
     at_points = [bar for bar in of_the_state if bar.goal is not None]
     if totals:
         add(primal, totals)
-    if at_points:
-        weights = _weights(comparison, at_points, tolerance)
-        dual = primal
-        if post.adjoint is not None:
-            dual = _surplus(post, post.adjoint(_functional(post, weights)))
-        add(np.sqrt(primal * dual), at_points)
-    # Much of the error of a stress is made on the spot.
-    local = [bar for bar in at_points if bar.goal and bar.goal.kind != "displacement"]
-    if local:
-        add(sum((_shares(bar, tolerance, post) for bar in local), 0 * primal), local)
+    if at_points and post.adjoint is not None:
+        adjoint = post.adjoint(_functional(post, _weights(comparison, at_points, tolerance)))
+        add(np.sqrt(primal * _surplus(post, adjoint)), at_points)
+    elif at_points:  # the state that modes start from keeps no solver
+        add(primal, at_points)
+        add(np.sum([_shares(bar, tolerance, post) for bar in at_points], axis=0), at_points)
     return indicators
+
+
+def corners_at_goals(post: PostProcessor, bars: Sequence[Bar]) -> np.ndarray:
+    """Mark, by own cell and corner, the vertex that is nearest to each stress's worst point.
+
+    A point's error falls more slowly than a cell's, so the cells there are bisected more often.
+    """
+    body = post.body
+    marks = np.zeros((len(body.own_cells), len(body.reference_vertices)), dtype=bool)
+    for bar in bars:
+        goal = bar.goal
+        if goal is not None and goal.kind != "displacement" and bar.error:
+            is_worst = goal.errors > _AS_BAD * bar.error
+            weights = basis_at(lagrange(body.cell_type, 1), goal.X[is_worst])
+            marks[goal.cells[is_worst]] |= weights > 0.99 * weights.max(axis=1, keepdims=True)
+    return marks
 
 
 def _shares(bar: Bar, tolerance: float, post: PostProcessor) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from tiel.analyses.goals import goal_indicators
+from tiel.analyses.goals import corners_at_goals, goal_indicators
 from tiel.analyses.tolerance import ENERGY_NORM, FACETS, bars_to_settle
 from tiel.materials import AnyLaw, ModalLaw
 from tiel.mechanics import Composition, composition_of, unit_at
@@ -20,7 +20,7 @@ class Needs(NamedTuple):
     """Where, and in which directions, the mesh should be refined. The first rank has it, by cell.
 
     errors: the error indicators. Those of one number add up to 1 when it meets the tolerance.
-    focus: for each corner, whether the stress is singular or largest there.
+    focus: for each corner, whether the stress is singular there, or is wanted there.
     metric: as for `Simplices`. It asks for cells that are long where the material is stiff.
     bearable: the sum of the errors at the foci below which they are not refined.
     """
@@ -43,6 +43,7 @@ def needs_of(solution: Solution, unsettled: Collection[str], tolerance: float) -
     bars = [bar for name, bar in bars_to_settle(solution).items() if name in unsettled]
     if bars:
         errors += goal_indicators(solution, bars, tolerance)
+        focus |= body.in_source_order(corners_at_goals(post, bars))
     # A singularity's strain has no bound, so at large strain small cells there would be crushed.
     needs = Needs(body.in_source_order(errors), focus, metric, 0.5 if post.is_large else 0.0)
     return needs if cubic_of(solution) else _with_the_largest_stress(needs, post)
