@@ -15,7 +15,7 @@ from tiel.runtime.parallel import WORLD
 import numpy as np
 import pytest
 import samples
-from analyses import test_large_strain, test_modes
+from analyses import test_goals, test_large_strain, test_modes
 from helpers import CARBON, is_advice, lattice, python, ratios, tension, written
 from results import test_recovery
 from solvers import test_multigrid
@@ -81,6 +81,10 @@ def modes_buckling_and_cells():
     return test_modes.all_three_analyses()
 
 
+def refined_for_the_error_bars():
+    return test_goals.meshes_and_bars()
+
+
 def recovered_peaks():
     return test_recovery.peaks_at_faces_and_interfaces()
 
@@ -134,6 +138,14 @@ def test_the_smoothers_lines_stay_whole(on_three_ranks):
 @pytest.mark.parametrize("case", [modes_buckling_and_cells])
 def test_the_other_analyses_give_the_same(on_three_ranks):
     np.testing.assert_allclose(on_three_ranks, modes_buckling_and_cells(), 1e-6, 1e-8)
+
+
+@pytest.mark.parametrize("case", [refined_for_the_error_bars])
+def test_the_meshes_and_the_error_bars_are_the_same(on_three_ranks):
+    dofs, bars = refined_for_the_error_bars()
+    assert len(dofs) > 2
+    assert on_three_ranks[0] == dofs
+    np.testing.assert_allclose(on_three_ranks[1], bars, rtol=1e-3, atol=1e-12)
 
 
 @pytest.mark.parametrize("case", [recovered_peaks])
