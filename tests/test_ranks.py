@@ -18,7 +18,7 @@ import samples
 from analyses import test_goals, test_large_strain, test_modes
 from helpers import CARBON, is_advice, lattice, python, ratios, tension, written
 from results import test_recovery
-from solvers import test_multigrid
+from solvers import test_correction, test_multigrid
 from system import test_map, test_supports
 
 pytestmark = pytest.mark.filterwarnings("ignore:at the first factor")
@@ -51,6 +51,10 @@ def moved_nodes():
 def a_rigid_face():
     for solver in ("direct", "iterative"):
         test_map.rigid_face("tetrahedron", ratios(1e6, 0.99, 0.5), solver)
+
+
+def a_matrix_free_correction():
+    test_correction.on_any_ranks()
 
 
 def each_kind_of_support():
@@ -108,7 +112,8 @@ def on_three_ranks(launch, case):
 
 
 @pytest.mark.parametrize(
-    "case", [every_text_format, moved_nodes, a_rigid_face, each_kind_of_support]
+    "case",
+    [every_text_format, moved_nodes, a_rigid_face, a_matrix_free_correction, each_kind_of_support],
 )
 def test_a_case_that_checks_itself(on_three_ranks):
     assert on_three_ranks is None

@@ -9,7 +9,7 @@ from typing import Any
 
 from tiel.analyses.adaptive import Adaptive, require_refinable
 from tiel.analyses.buckling import buckling
-from tiel.analyses.correction import with_error_bars, without_adjoint
+from tiel.analyses.correction import ROUGH, TIGHT, with_error_bars, without_adjoint
 from tiel.analyses.homogenisation import homogenise
 from tiel.analyses.kappa import FrozenKappa
 from tiel.analyses.modes import modes
@@ -101,6 +101,7 @@ def solve(
         count=count or USUAL_MODE_COUNT,
         kappa=kappa,
         error_bars=error_bars and find_element(formulation) is BUILT_IN["robust"],
+        accuracy=ROUGH if tolerance is None else TIGHT,
     )
 
     def analyse(problem: Problem) -> Solution:

@@ -4,8 +4,9 @@ It is one step of Newton's method on the same mesh and with the same κ, in the 
 displacements and quadratic multipliers. See docs/accuracy.md.
 """
 
+import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from tiel.formulations import CUBIC, Snapshot
@@ -19,30 +20,60 @@ from tiel.results import (
     with_cubic,
     with_details,
 )
-from tiel.runtime.errors import TielError, TielWarning
+from tiel.runtime import memory
+from tiel.runtime.errors import SolveError, TielError, TielWarning
 from tiel.runtime.jit import integrate
-from tiel.runtime.progress import stage
-from tiel.solvers import Newton, Solver
+from tiel.runtime.progress import log, stage
+from tiel.solvers import Costs, Newton, Solver, TwoLevelSolver, interpolated
 from tiel.system import Checkpoint, Equilibrium, LinearEquations, System
 
 import numpy as np
 import ufl
 from dolfinx import fem
 
+# The error of an iterative correction, relative to itself. A bar needs only the rough one.
+# The tight one lets refinement make the same meshes on any number of ranks.
+ROUGH = 0.2
+TIGHT = 1e-4
+
 _TINY_STEP = 1e-8  # over the body's size. All responds to it linearly
 _PARABOLA_STEP = 0.1  # the part of a correction over which the energy's curvature is measured
-_ADJOINT_ACCURACY = 1e-3
+_FEW_DOFS = 1_000  # a smaller answer's correction is factorised without an estimate of the cost
+_AFFORDABLE = 1.0  # in the unit of `Costs`. A cheaper factorisation is always taken
+_BYTES_PER_DOF = 1_500  # of the answer, for a matrix-free correction and its stress
 _SOLVED = {"kind": "direct", "iterations": 1}
 
 
-def corrected(solution: Solution) -> Solution:
-    """Return a static solution with its correction. Collective."""
+def corrected(solution: Solution, solver: Solver, accuracy: float) -> Solution:
+    """Return a static solution with its correction. The solver holds its matrix. Collective."""
 
     def correct() -> Solution:
-        correction = Correction(solution)
-        return with_details(correction.solve(), adjoint=correction.adjoint)
+        cubic, correction = solved(solution, solver, accuracy)
+        return with_details(cubic, adjoint=correction.adjoint)
 
     return with_error_bars(solution, correct)
+
+
+def solved(solution: Solution, solver: Solver, accuracy: float) -> tuple[Solution, "Correction"]:
+    """Find the correction in the cheaper way, and factorise it if iterations fail. Collective."""
+    correction = Correction(solution)
+    if correction.system.state.first_multiplier > 1 or solution.dofs < _FEW_DOFS:
+        return correction.solve(), correction
+    direct, matrix_free = Costs(solver.system).of_higher_degree(
+        correction.system.state.spaces, accuracy
+    )
+    if direct > max(matrix_free, _AFFORDABLE):
+        try:
+            return correction.solve(TwoLevelSolver(solver, accuracy)), correction
+        except SolveError as failure:
+            if direct == math.inf:
+                cause = getattr(failure, "cause", str(failure)).rstrip(".")
+                raise SolveError(
+                    f"{cause}, and its factorisation does not fit in memory."
+                ) from None
+        log.info("that converges too slowly, so the correction is factorised")
+        correction = Correction(solution)
+    return correction.solve(), correction
 
 
 def with_error_bars(solution: Solution, correct: Callable[[], Solution]) -> Solution:
@@ -68,59 +99,100 @@ def without_adjoint(solution: Solution) -> Solution:
 class Correction:
     """The cubic system of a solution. It starts in that solution's state. Collective."""
 
+    equations: LinearEquations | Equilibrium
+
     def __init__(self, solution: Solution) -> None:
         post = postprocessor_of(solution)
+        memory.require(_BYTES_PER_DOF * solution.dofs, "the correction", post.body.comm)
+        self._start = solution
         self.system = system = System(
             post.problem, CUBIC, is_linear=post.is_linear, is_large=post.is_large
         )
         system.stop_free_motion(may_float=True)
         system.solid.set_kappa(post.kappa)
-        self._solver = Solver("direct", {})
         self._maker = SolutionMaker(system)
-        self.equations = LinearEquations(system) if post.is_linear else self._equilibrium(solution)
 
-    def solve(self) -> Solution:
-        """Return the corrected solution."""
-        equations = self.equations
-        if isinstance(equations, Equilibrium):
-            return self._after(Newton(equations, self._solver).correction(), equations)
-        self._solver.set_system(equations.assemble(), self.system.hints)
-        equations.solve(self._solver)
-        return self._maker.solution(equations, _SOLVED)
+    def solve(self, iterative: TwoLevelSolver | None = None) -> Solution:
+        """Return the corrected solution. Without an iterative solver, it is factorised."""
+        system = self.system
+        system.is_matrix_free = iterative is not None
+        self._solver = solver = iterative or Solver("direct", {})
+        if not system.is_linear:
+            self.equations = equilibrium = self._equilibrium()
+            equilibrium.linearise()
+            matrix = system.matrix
+            solver.set_system(matrix, system.hints)
+            x = self._response_to(matrix.b)
+            missing = self._missing_reactions(matrix.b - matrix.apply(x))
+            return _with_more(self._after(matrix.fields(x), equilibrium), missing)
+        self.equations = equations = LinearEquations(system)
+        if isinstance(solver, Solver):
+            solver.set_system(equations.assemble(), system.hints)
+            equations.solve(solver)
+            return self._maker.solution(equations, _SOLVED)
+        self._take_the_start()
+        missing = self._missing_reactions(equations.correct(solver))
+        return _with_more(self._maker.solution(equations, _SOLVED), missing)
 
     def converge(self) -> Solution:
         """Return the cubic equilibrium, or the quadratic one if Newton's method finds none."""
-        equilibrium = self.equations
-        if not isinstance(equilibrium, Equilibrium):
+        if self.system.is_linear:
             return self.solve()
+        self.equations = equilibrium = self._equilibrium()
         start = equilibrium.save()
-        if Newton(equilibrium, self._solver).converge().failure:
+        if Newton(equilibrium, Solver("direct", {})).converge().failure:
             equilibrium.restore(start)
         return self._maker.solution(equilibrium, _SOLVED)
 
     def adjoint(self, goal: ufl.Form) -> list[fem.Function]:
-        """Return the fields that the derivative of a functional causes as a load, after `solve`."""
+        """Return the fields that the derivative of a functional causes as a load, after `solve`.
+
+        If they cannot be found, the solution's own fields stand in for them.
+        """
         system = self.system
         matrix = system.matrix
         forces = system.assembler(first_variation(goal, system.state))()
         for force, is_held in zip(forces[1:], matrix.held, strict=True):
             force[is_held] = 0
-        changes = matrix.changes(self._solver.solve(matrix.scaled(forces), _ADJOINT_ACCURACY).x)
+        try:
+            changes = matrix.changes(self._response_to(matrix.scaled(forces)))
+        except SolveError:
+            changes = system.state.unknowns
         fields = [fem.Function(space) for space in system.state.spaces]
         for field, own in zip(fields, changes, strict=True):
             field.x.array[: len(own)] = own
             field.x.scatter_forward()
         return fields
 
-    def _equilibrium(self, solution: Solution) -> Equilibrium:
+    def _response_to(self, b: np.ndarray) -> np.ndarray:
+        if isinstance(self._solver, TwoLevelSolver):
+            return self._solver.solve(b).x
+        return self._solver.solve(b, TIGHT).x  # with an accuracy, round-off is not refused
+
+    def _missing_reactions(self, residual: np.ndarray) -> dict[str, np.ndarray]:
+        """Return what an iterative solve has left out of each reaction."""
+        if isinstance(self._solver, Solver):
+            return {}
+        forces = self._solver.forces_on_supports(residual)
+        by_name = self.system.boundary_conditions.reactions(forces, {})
+        return {name: self.system.total(x) for name, x in by_name.items()}
+
+    def _take_the_start(self) -> None:
+        for name, field in self.system.state.fields.items():
+            if name == "axial_strain":
+                field.x.array[:] = self._start.fields[name].x.array
+            else:
+                own = interpolated(self._start.fields[name], field.function_space)
+                field.x.array[: len(own)] = own
+                field.x.scatter_forward()
+        if self.system.is_linear:
+            self.system.prestate.stretch_to(self._start.axial_strain or 0)
+
+    def _equilibrium(self) -> Equilibrium:
         system = self.system
         equilibrium = Equilibrium(system)
-        for name, field in system.state.fields.items():
-            if name == "axial_strain":
-                field.x.array[:] = solution.fields[name].x.array
-            else:
-                field.interpolate(solution.fields[name])
-        state = replace(system.solid.save(), load_factor=solution.factor)
+        self._take_the_start()
+        state = replace(system.solid.save(), load_factor=self._start.factor)
         may_slacken = system.solid.nonnegative_nodes()
         slack = [may & (T <= 0) for may, T in zip(may_slacken, state.unknowns, strict=True)]
         equilibrium.restore(Checkpoint(state, slack))
@@ -150,3 +222,8 @@ class Correction:
         energy = np.vander([1], 3) @ np.linalg.solve(np.vander(parts), list(map(energy_at, parts)))
         equilibrium.restore(start)
         return replace(solution, energy=float(energy[0]))
+
+
+def _with_more(solution: Solution, reactions: Mapping[str, np.ndarray]) -> Solution:
+    whole = {name: x + reactions.get(name, 0) for name, x in solution.reactions.items()}
+    return replace(solution, reactions=whole)

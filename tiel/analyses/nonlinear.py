@@ -59,14 +59,15 @@ class NonlinearStatic:
         self._instability: tuple[str, str, str] | None = None
         self._last_step: Step | None = None
 
-    def solve(self, steps: int, error_bars: bool = False) -> Solution:
+    def solve(self, steps: int, accuracy: float | None = None) -> Solution:
+        """With an accuracy for its correction, the last step gets error bars."""
         error = None
         with stage("solving", self._timings):
             try:
                 for n in range(1, steps + 1):
                     for step in self._stepper.toward(n / steps):
                         self._accept(step)
-                    self._keep_solution(error_bars and n == steps)
+                    self._keep_solution(accuracy if n == steps else None)
             except Stuck as stuck:
                 error = self._explained(stuck.cause)
         if error is not None:
@@ -94,13 +95,13 @@ class NonlinearStatic:
             self._instability = "unstable", f"becomes unstable {between}", cause
         self.equilibrium.remove_rigid_motion()
 
-    def _keep_solution(self, error_bars: bool) -> None:
+    def _keep_solution(self, accuracy: float | None) -> None:
         """Where the stiff terms carry the load, the answer is corrected aside from the path."""
         solid = self.equilibrium.system.solid
         on_the_path = self.equilibrium.save()
         self._limits.refuse_violated_constraint()
         self._warnings += adapt_kappa(solid, self._stepper.solve_with, self._frozen)
-        self._kept.append(self._solution(error_bars))
+        self._kept.append(self._solution(accuracy))
         self._warnings += self.equilibrium.warnings()
         is_magnified = self._stepper.magnification > 1
         self._warnings += false_stress(self.equilibrium, self._solver, is_magnified)
@@ -129,13 +130,13 @@ class NonlinearStatic:
     def _percent(self, factor: float) -> str:
         return percent(factor / self._stepper.magnification)
 
-    def _solution(self, error_bars: bool = False) -> Solution:
+    def _solution(self, accuracy: float | None = None) -> Solution:
         newton = self._newton
         assert newton.last is not None
         counts = {"iterations": newton.linear_iterations, "newton": newton.iterations}
         solution = self._maker.solution(self.equilibrium, {"kind": newton.last.kind, **counts})
-        if error_bars:
-            solution = corrected(solution)
+        if accuracy:
+            solution = corrected(solution, self._solver, accuracy)
         magnification = self._stepper.magnification
         if magnification == 1:
             return solution

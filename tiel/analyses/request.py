@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from tiel.analyses.correction import Correction
+from tiel.analyses.correction import ROUGH, Correction
 from tiel.analyses.kappa import FrozenKappa
 from tiel.analyses.nonlinear import NonlinearStatic
 from tiel.analyses.static import LinearStatic
@@ -16,7 +16,11 @@ from tiel.system import Equilibrium, LinearEquations
 
 @dataclass(frozen=True)
 class Request:
-    """The options of `solve`. `start` is the answer that a cubic one is to correct, if any."""
+    """The options of `solve`.
+
+    accuracy: that of the correction from which the error bars come, relative to itself.
+    start: the answer that a cubic one is to correct, if any.
+    """
 
     formulation: Choice
     solver: str
@@ -27,6 +31,7 @@ class Request:
     count: int
     kappa: FrozenKappa
     error_bars: bool = False
+    accuracy: float = ROUGH
     start: Solution | None = None
 
     def is_linear(self, problem: Problem) -> bool:
@@ -43,9 +48,10 @@ class Request:
         settings = problem, self.formulation, self.solver, self.petsc_options, self.free, self.kappa
         if not self.is_linear(problem):
             nonlinear = NonlinearStatic(*settings, self.is_large)
-            return nonlinear.solve(self.steps, self.error_bars), nonlinear.equilibrium
+            accuracy = self.accuracy if self.error_bars else None
+            return nonlinear.solve(self.steps, accuracy), nonlinear.equilibrium
         linear = LinearStatic(*settings)
         solution = linear.with_second_order(linear.solve(self.steps))
-        return linear.corrected(solution) if self.error_bars else solution, LinearEquations(
-            linear.system
-        )
+        if self.error_bars:
+            solution = linear.corrected(solution, self.accuracy)
+        return solution, LinearEquations(linear.system)

@@ -73,9 +73,9 @@ class LinearStatic:
         change = second_order_change(postprocessor_of(solution), self.system, self._solver)
         return with_details(solution, second_order=change)
 
-    def corrected(self, solution: Solution) -> Solution:
+    def corrected(self, solution: Solution, accuracy: float) -> Solution:
         """Give the solution that was found last its error bars."""
-        return corrected(solution)
+        return corrected(solution, self._solver, accuracy)
 
     def _set_up(self, problem: Problem) -> None:
         self._solver = self._new_solver()

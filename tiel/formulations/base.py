@@ -69,7 +69,10 @@ class Formulation:
 
 
 def lagrange_displacement(m: Medium, degree: int) -> Any:
-    return basix.ufl.element("Lagrange", m.cell, degree, shape=(m.components,))
+    """A cubic simplex has its nodes in lines, as a smoother needs, only if they are even."""
+    is_even = degree > 2 and m.cell in ("triangle", "tetrahedron")
+    variant = basix.LagrangeVariant["equispaced" if is_even else "gll_warped"]
+    return basix.ufl.element("Lagrange", m.cell, degree, variant, shape=(m.components,))
 
 
 def defines(formulation: Formulation, method: str) -> bool:

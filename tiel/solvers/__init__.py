@@ -6,13 +6,17 @@ This package knows no mechanics. What it needs of that comes in `Hints`.
 from tiel.solvers.assembly import Assembler, assembled, mass_inverse, solved_on, vector_assembler
 from tiel.solvers.block_system import Answer, BlockSystem, arguments, blocks_of
 from tiel.solvers.choice import Solver
+from tiel.solvers.coarsening import interpolated
 from tiel.solvers.constraint_map import ConstraintMap
+from tiel.solvers.cost import Costs
 from tiel.solvers.direct import indefinite
 from tiel.solvers.eigenvalues import Spectrum, leftmost, lowest
 from tiel.solvers.hints import Hints, MultiplierModel
 from tiel.solvers.matrices import Sum, times_rows
+from tiel.solvers.matrix_free import MatrixFreeSystem
 from tiel.solvers.newton import Attempt, Newton
 from tiel.solvers.pencil import Pencil
+from tiel.solvers.two_level import TwoLevelSolver
 
 __all__ = [
     "Answer",
@@ -20,17 +24,21 @@ __all__ = [
     "Attempt",
     "BlockSystem",
     "ConstraintMap",
+    "Costs",
     "Hints",
+    "MatrixFreeSystem",
     "MultiplierModel",
     "Newton",
     "Pencil",
     "Solver",
     "Spectrum",
     "Sum",
+    "TwoLevelSolver",
     "arguments",
     "assembled",
     "blocks_of",
     "indefinite",
+    "interpolated",
     "leftmost",
     "lowest",
     "mass_inverse",

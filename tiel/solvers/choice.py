@@ -110,6 +110,14 @@ class Solver:
         self._prepare("direct")
         return self._direct().substitute(b)
 
+    def approximate(self, b: np.ndarray, accuracy: float) -> np.ndarray:
+        """Solve roughly, by the kind of solver that is in use, with no check and no fallback."""
+        kind = next((kind for kind in self._kinds if kind not in self._failures), "direct")
+        if kind == "direct" or "direct" in self._prepared:
+            return self.substitute(b)
+        self._prepare(kind)
+        return self._iterative().approximate(b, accuracy)
+
     def _solve_with_fallback(self, b: np.ndarray, accuracy: float | None) -> Answer:
         for kind in self._kinds:
             if kind in self._failures:

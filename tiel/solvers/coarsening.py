@@ -8,6 +8,7 @@ from tiel.runtime import parallel
 from tiel.solvers import kernels
 from tiel.solvers.csr import entry_indices, fetch_rows, from_entries, owned_entries
 from tiel.solvers.lines import ThinWalls
+from tiel.solvers.matrices import times_nodes
 
 import numpy as np
 from dolfinx import fem, la
@@ -26,7 +27,7 @@ class Coarsening:
         self._space = space
         self._comm = space.mesh.comm
         linear = fem.functionspace(space.mesh, ("Lagrange", 1))
-        self.weights = _linear_interpolation(linear, space)
+        self.weights = interpolation(linear, space)
         self.points = _owned_points(linear)
         if parallel.anywhere(self._comm, walls.is_thin.any()):
             kept = coarse_nodes(space, walls)
@@ -113,19 +114,34 @@ def _unit_entries(matrix: PETSc.Mat) -> PETSc.Mat:
     )
 
 
-def _linear_interpolation(linear: fem.FunctionSpace, fine: fem.FunctionSpace) -> PETSc.Mat:
-    """Return the values of the linear basis functions at the fine nodes."""
-    owned = fine.dofmap.index_map.size_local
-    nodes = fine.dofmap.list.ravel()
-    appearance = np.empty(owned, dtype=np.int64)  # one place of each node in the dofmap
-    appearance[nodes[nodes < owned]] = np.flatnonzero(nodes < owned)
-    cell, point = np.divmod(appearance, fine.dofmap.list.shape[1])
-    basis = linear.element.basix_element.tabulate(0, fine.element.interpolation_points)[0, :, :, 0]
-    node, corner = np.nonzero(abs(basis[point]) > 1e-12)
+def interpolation(coarse: fem.FunctionSpace, fine: fem.FunctionSpace) -> PETSc.Mat:
+    """Return the values of the coarse basis functions at the fine nodes, on one mesh. Collective.
+
+    Where a space is cut, a node's owner may have none of its cells. So all who have one share it.
+    """
+    fine_map = fine.dofmap.index_map
+    coarse_map = coarse.dofmap.index_map
+    appearance = np.full(fine_map.size_local + fine_map.num_ghosts, -1)  # a place in the dofmap
+    appearance[fine.dofmap.list.ravel()] = np.arange(fine.dofmap.list.size)
+    nodes = np.flatnonzero(appearance >= 0).astype(np.int32)
+    sharers = la.vector(fine_map)
+    sharers.array[nodes] = 1
+    sharers.scatter_reverse(la.InsertMode.add)
+    sharers.scatter_forward()
+    cell, point = np.divmod(appearance[nodes], fine.dofmap.list.shape[1])
+    basis = coarse.element.basix_element.tabulate(0, fine.element.interpolation_points)[0, :, :, 0]
+    row, function = np.nonzero((abs(basis) > 1e-12)[point])
     return from_entries(
-        fine.dofmap.index_map.local_range[0] + node,
-        linear.dofmap.index_map.local_to_global(linear.dofmap.list[cell[node], corner]),
-        basis[point[node], corner],
-        [owned, linear.dofmap.index_map.size_local],
+        fine_map.local_to_global(nodes)[row],
+        coarse_map.local_to_global(coarse.dofmap.list[cell[row], function]),
+        basis[point[row], function] / sharers.array[nodes][row],
+        [fine_map.size_local, coarse_map.size_local],
         fine.mesh.comm,
     )
+
+
+def interpolated(field: fem.Function, space: fem.FunctionSpace) -> np.ndarray:
+    """Return its values at the nodes that this rank owns of another space. Collective."""
+    matrix = interpolation(field.function_space, space)
+    size = space.dofmap.bs
+    return times_nodes(matrix, field.x.array[: size * matrix.local_size[1]], size)

@@ -4,6 +4,7 @@ A cost is a count of operations, times the rate for that kind of operation in `_
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -13,6 +14,7 @@ from tiel.solvers.dissection import Dissection, Fields
 from tiel.solvers.matrices import nonzeros
 
 import numpy as np
+from dolfinx import fem
 
 
 class _Rates:
@@ -34,6 +36,9 @@ class _Rates:
     coarsen = 1.5e-8  # for each entry of the system
     iterate_entry = 1.7e-9  # for each entry of the system
     iterate_dof = 6e-8
+    # A system of a higher degree.
+    assemble = 1e-9  # for each cell, times the cube of its degrees of freedom
+    gain_a_digit = 1e-5  # for each degree of freedom, without a matrix
     # A smaller matrix, such as the coarse level's, for each of its entries.
     matrix_product = 2.5e-7
     vector_product = 5e-10
@@ -45,6 +50,7 @@ NEGLIGIBLE_COST = 0.5  # in the same unit. A cheaper factorisation is chosen wit
 _SPEED_UP_OF_ITERATIONS = 0.8
 _SPEED_UP_OF_FACTORISATION = 0.6
 _BYTES_PER_FACTOR_ENTRY = 14
+_BYTES_PER_MATRIX_ENTRY = 36  # in the blocks, in their union and in MUMPS's copy
 _ITERATIONS_BEFORE_STALLING = 120  # GMRES loses much of its progress at each restart
 
 
@@ -118,6 +124,22 @@ class Costs:
         setup, substitution = self._factorisation(fields, self._all_entries)
         return float(setup + 3 * substitution)
 
+    def of_higher_degree(
+        self, spaces: Sequence[fem.FunctionSpace], accuracy: float
+    ) -> tuple[float, float]:
+        """Return the costs of a system in these spaces, if factorised and if matrix-free."""
+        topology = spaces[0].mesh.topology
+        cells = topology.index_map(topology.dim).size_global
+        width = sum(space.element.space_dimension for space in spaces)
+        entries = 0.7 * cells * width**2  # neighbouring cells share the rest
+        fields = [(V, V.dofmap.bs) for V in spaces]
+        direct = self._factorisation(fields, entries, _BYTES_PER_MATRIX_ENTRY * entries).sum()
+        dofs = sum(V.dofmap.bs * V.dofmap.index_map.size_global for V in spaces)
+        assembly, matrix_free = self._in_parallel(
+            _Rates.assemble * cells * width**3, _Rates.gain_a_digit * dofs * -math.log10(accuracy)
+        )
+        return float(direct + assembly), float(matrix_free)
+
     def iterative(self, traits: Traits, is_rough: bool) -> list[Plan]:
         """Return a plan for each preconditioner that applies. `is_rough` means a low accuracy."""
         system = self._system
@@ -158,10 +180,10 @@ class Costs:
     def _in_parallel(self, setup: float, application: float) -> np.ndarray:
         return np.asarray(np.array([setup, application]) / self._iteration_speed_up)
 
-    def _factorisation(self, fields: Fields, entries: float) -> np.ndarray:
+    def _factorisation(self, fields: Fields, entries: float, more_bytes: float = 0) -> np.ndarray:
         work = self._dissection.work(fields)
         ordering = _Rates.order_entry * entries + _Rates.order_dof * work.dofs  # on one rank
-        if _BYTES_PER_FACTOR_ENTRY * work.entries > self._memory:
+        if _BYTES_PER_FACTOR_ENTRY * work.entries + more_bytes > self._memory:
             ordering = math.inf
         elimination = _Rates.flop * work.flops + _Rates.store * work.entries
         substitution = _Rates.substitute * work.entries

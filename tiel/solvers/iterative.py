@@ -103,6 +103,10 @@ class IterativeSolver:
             self._plans = stronger
             self.prepare()
 
+    def approximate(self, b: np.ndarray, accuracy: float) -> np.ndarray:
+        """Solve roughly, with the preconditioner as it stands."""
+        return self._iterate(b, accuracy / max(self._traits.contrast, 1), is_rough=True)
+
     def is_definite(self) -> bool:
         """Test whether the displacement block is positive definite. Multipliers only stiffen it.
 

@@ -5,7 +5,7 @@ where PETSc's smoothers read all of it twice as often, and its products first co
 """
 
 import ctypes
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -48,7 +48,15 @@ def block_rows(matrix: PETSc.Mat) -> Iterator[BlockRows]:
 
 def call(name: str, size: int, *arguments: Any) -> None:
     """Call a kernel for blocks of this size. A tuple stands for a struct of a count and arrays."""
-    getattr(_kernels(size), name)(*map(_pointer, arguments))
+    library("kernels", N=size)(name, *arguments)
+
+
+@cache
+def library(stem: str, **sizes: int) -> Callable[..., None]:
+    """Compile a C file of this package for these sizes. Return what calls its functions."""
+    source = Path(__file__).with_name(f"{stem}.c").read_text("utf-8")
+    compiled = compile_library("".join(f"#define {x} {n}\n" for x, n in sizes.items()) + source)
+    return lambda name, *arguments: getattr(compiled, name)(*map(_pointer, arguments))
 
 
 def product(
@@ -76,12 +84,6 @@ def _pointer(argument: Any) -> Any:
         return None
     assert argument.flags.c_contiguous
     return ctypes.c_void_p(argument.ctypes.data)
-
-
-@cache
-def _kernels(size: int) -> ctypes.CDLL:
-    source = Path(__file__).with_suffix(".c").read_text("utf-8")
-    return compile_library(f"#define N {size}\n{source}")
 
 
 def _view(

@@ -61,47 +61,69 @@ def single_nodes(first: int, count: int, rank: int) -> Lines:
     return Lines(first + np.arange(count), np.arange(count + 1), np.full(count, rank))
 
 
+def find_lines(space: fem.FunctionSpace, shear: np.ndarray) -> Lines:
+    """Find the lines alone. `shear` is the modulus of each cell. Collective."""
+    ends, measures, _ = thickness_links(space, shear)
+    nodes, is_start, _ = _joined_links(space.dofmap.index_map, ends, measures)
+    return _with_single_nodes(space.dofmap.index_map, nodes, is_start)
+
+
 def find_thin_walls(space: fem.FunctionSpace, shear: np.ndarray) -> ThinWalls:
     """Find the lines, and how to coarsen them. `shear` is the modulus of each cell. Collective."""
     comm = space.mesh.comm
     node_map = space.dofmap.index_map
-    first = node_map.local_range[0]
-    owned = np.arange(*node_map.local_range)
-    to_global = np.concatenate([owned, node_map.ghosts])
-
-    def send_to_owners(nodes: np.ndarray, values: np.ndarray | int) -> np.ndarray:
-        """Return the values at the owned nodes, with -1 where no rank gave one."""
-        owners = parallel.owners(comm, len(owned), nodes)
-        nodes, values = parallel.sent(comm, owners, nodes, np.broadcast_to(values, nodes.shape))
-        found = np.full(len(owned), -1)
-        found[nodes - first] = values
-        return found
-
-    # All the links of a line go to the rank that owns its lowest-numbered node.
     ends, measures, slivers = thickness_links(space, shear)
-    ranks = parallel.owners(comm, len(owned), _lowest_connected(node_map, ends)[ends[:, 0]])
-    ends, measures = _without_branches(*parallel.sent(comm, ranks, to_global[ends], measures))
-    nodes, link = _ordered_along_lines(ends)
-    is_start = link < 0
-    sweeper = send_to_owners(nodes, comm.rank)
+    nodes, is_start, measures = _joined_links(node_map, ends, measures)
 
     # No line runs across a sliver, so the coarse level must keep all its nodes.
-    in_sliver = send_to_owners(to_global[space.dofmap.list[slivers].ravel()], 1) > 0
-    points = parallel.fetched(comm, space.tabulate_dof_coordinates()[: len(owned)], nodes)
+    of_slivers = node_map.local_to_global(space.dofmap.list[slivers].ravel())
+    in_sliver = _at_owners(node_map, of_slivers, 1) > 0
+    points = parallel.fetched(comm, space.tabulate_dof_coordinates()[: node_map.size_local], nodes)
     is_needed = parallel.fetched(comm, in_sliver, nodes)
-    interpolation = _coarsen_lines(nodes, is_start, points, is_needed, measures[link])
+    interpolation = _coarsen_lines(nodes, is_start, points, is_needed, measures)
+    is_thin = in_sliver | (_at_owners(node_map, nodes, 1) > 0)
+    is_dropped = _at_owners(node_map, interpolation.nodes, 1) > 0
+    lines = _with_single_nodes(node_map, nodes, is_start)
+    return ThinWalls(lines, is_thin, is_dropped, interpolation)
 
-    # DOLFINx numbers neighbours closely, and the sweep keeps to that order.
-    singles = owned[sweeper < 0]
+
+def _joined_links(
+    node_map: common.IndexMap, ends: np.ndarray, measures: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the nodes of this rank's lines, which of them start one, and the links to them.
+
+    All the links of a line go to the rank that owns its lowest-numbered node.
+    """
+    comm = node_map.comm
+    to_global = np.concatenate([np.arange(*node_map.local_range), node_map.ghosts])
+    lowest = _lowest_connected(node_map, ends)[ends[:, 0]]
+    ranks = parallel.owners(comm, node_map.size_local, lowest)
+    ends, measures = _without_branches(*parallel.sent(comm, ranks, to_global[ends], measures))
+    nodes, link = _ordered_along_lines(ends)
+    return nodes, link < 0, measures[link]
+
+
+def _with_single_nodes(node_map: common.IndexMap, nodes: np.ndarray, is_start: np.ndarray) -> Lines:
+    """DOLFINx numbers neighbours closely, and the sweep keeps to that order."""
+    rank = node_map.comm.rank
+    sweeper = _at_owners(node_map, nodes, rank)
+    singles = np.arange(*node_map.local_range)[sweeper < 0]
     heads = np.concatenate([nodes[is_start][np.cumsum(is_start) - 1], singles])
     order = np.argsort(heads, kind="stable")
-    lines = Lines(
+    return Lines(
         nodes=np.concatenate([nodes, singles])[order],
         offsets=np.append(np.flatnonzero(np.diff(heads[order], prepend=-1)), len(order)),
-        sweeper=np.where(sweeper < 0, comm.rank, sweeper),
+        sweeper=np.where(sweeper < 0, rank, sweeper),
     )
-    is_dropped = send_to_owners(interpolation.nodes, 1) > 0
-    return ThinWalls(lines, in_sliver | (sweeper >= 0), is_dropped, interpolation)
+
+
+def _at_owners(node_map: common.IndexMap, nodes: np.ndarray, value: int) -> np.ndarray:
+    """Return, at each owned node, the value of a rank that names it, or else -1."""
+    owners = parallel.owners(node_map.comm, node_map.size_local, nodes)
+    nodes, values = parallel.sent(node_map.comm, owners, nodes, np.full(len(nodes), value))
+    found = np.full(node_map.size_local, -1)
+    found[nodes - node_map.local_range[0]] = values
+    return found
 
 
 def _lowest_connected(node_map: common.IndexMap, ends: np.ndarray) -> np.ndarray:

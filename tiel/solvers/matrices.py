@@ -73,6 +73,14 @@ def times(matrix: PETSc.Mat, x: np.ndarray, transposed: bool = False) -> np.ndar
     return y
 
 
+def times_nodes(
+    matrix: PETSc.Mat, x: np.ndarray, size: int, transposed: bool = False
+) -> np.ndarray:
+    """Multiply each component of a field, which has this many at a node, by a matrix of nodes."""
+    components = x.reshape(-1, size).T.copy()
+    return np.column_stack([times(matrix, x, transposed) for x in components]).ravel()
+
+
 def times_rows(matrix: PETSc.Mat, rows: np.ndarray) -> np.ndarray:
     """Multiply each row by a square matrix. A longer row is first cut to the matrix's size."""
     size = matrix.local_size[0]

@@ -28,7 +28,7 @@ def thickness_links(
     corners = basix.geometry(element.cell_type)
     edges = np.array(basix.topology(element.cell_type)[1])
     is_lagrange = element.family == basix.ElementFamily.P and not element.discontinuous
-    count = domain.topology.index_map(dim).size_local if is_lagrange and element.degree <= 2 else 0
+    count = domain.topology.index_map(dim).size_local if is_lagrange and element.degree <= 3 else 0
     nodes = space.dofmap.list[:count]
     points = space.tabulate_dof_coordinates()
 
@@ -48,10 +48,11 @@ def thickness_links(
     least = np.where(in_a_wall[nodes].any(axis=1), _SLIVER_IN_A_WALL, _SLIVER)
     is_sliver = abs(np.linalg.det(edge_vectors[:, edges[:, 0] == 0])) < least * box_volume
 
-    X = element.points
+    degree = max(element.degree, 1)
+    X = np.round(element.points * degree) / degree  # as if the nodes were evenly spaced
     ends = []
     cells = []
-    for number, step in enumerate(directions / max(element.degree, 1)):
+    for number, step in enumerate(directions / degree):
         neighbours = np.argwhere(np.isclose(X[:, None] + step, X).all(axis=-1))
         thin_this_way = np.flatnonzero(is_thin & (lengths[:, number] == shortest))
         ends.append(nodes[thin_this_way][:, neighbours].reshape(-1, 2))

@@ -6,7 +6,7 @@ from functools import cached_property
 from tiel.mechanics import ZZ, Term, summed
 from tiel.runtime.errors import SolveError
 from tiel.runtime.jit import integrate
-from tiel.solvers import Answer, BlockSystem, Solver, Sum
+from tiel.solvers import Answer, BlockSystem, Solver, Sum, TwoLevelSolver
 from tiel.system.limits import SelfStress, contradiction, self_stresses
 from tiel.system.system import System
 
@@ -59,6 +59,27 @@ class LinearEquations:
             answer = Answer(0 * b, "", 0, [])
         self._place(answer.x)
         return answer
+
+    def correct(self, solver: TwoLevelSolver) -> np.ndarray:
+        """Solve a matrix-free system from the present state, and return the residual left."""
+        system = self.system
+        if system.boundary_conditions.floating:
+            system.boundary_conditions.floating.move_to_pins(system.state.u)
+        start = system.solid.save()
+        matrix = self.assemble()
+        solver.set_system(matrix, system.hints)
+        x = np.concatenate(start.unknowns) * np.concatenate(matrix.scales)
+        b = self._compatible(matrix.b)
+        has_axial_force = system.prestate.axial_force is not None
+        if has_axial_force:
+            b = b + start.axial_strain * matrix.scaled(self._of_axial_strain)
+        answer = solver.solve(b - matrix.apply(x))
+        answer = replace(answer, x=x + answer.x)
+        residual = b - matrix.apply(answer.x)
+        if has_axial_force:
+            answer = self._with_axial_strain(answer, solver, True, start.axial_strain)
+        self._place(answer.x)
+        return np.asarray(residual)
 
     def reactions(self) -> dict[str, np.ndarray]:
         """Return the nodal forces of each support and constraint, by name."""
@@ -113,10 +134,13 @@ class LinearEquations:
             scaled[:] = side * matrix.scales[stress.field]
         return b
 
-    def _with_axial_strain(self, answer: Answer, solver: Solver, with_loads: bool) -> Answer:
+    def _with_axial_strain(
+        self, answer: Answer, solver: Solver | TwoLevelSolver, with_loads: bool, held: float = 0
+    ) -> Answer:
         """Add the response to the ε_zz that gives a prism its axial force.
 
-        As a border on the matrix, that one more unknown leaves it fit for multigrid.
+        The answer is for an ε_zz that is `held`. As a border on the matrix, that one more unknown
+        leaves it fit for multigrid.
         """
         system = self.system
         prestate = system.prestate
@@ -124,7 +148,7 @@ class LinearEquations:
 
         def force(strain: float) -> float:
             prestate.stretch_to(strain)
-            self._place(answer.x + strain * unit.x)
+            self._place(answer.x + (strain - held) * unit.x)
             return system.axial_force(with_initial_stress=with_loads)
 
         at_no_strain = force(0)
@@ -134,5 +158,5 @@ class LinearEquations:
         wanted = (prestate.axial_force or 0) if with_loads else 0
         strain = trial * (wanted - at_no_strain) / (force(trial) - at_no_strain)
         prestate.stretch_to(strain)
-        x = answer.x + strain * unit.x
+        x = answer.x + (strain - held) * unit.x
         return replace(answer, x=x, warnings=answer.warnings or unit.warnings)

@@ -27,6 +27,7 @@ from tiel.solvers import (
     BlockSystem,
     ConstraintMap,
     Hints,
+    MatrixFreeSystem,
     MultiplierModel,
     assembled,
     vector_assembler,
@@ -56,6 +57,7 @@ class System:
     prestress: those of an initial stress, and of a force along a prism.
     supports: those of springs and weakly imposed supports, by the number of the support.
     space: that of the displacement.
+    is_matrix_free: whether its `matrix` will only give products. Set it before that is first used.
     """
 
     def __init__(
@@ -91,6 +93,7 @@ class System:
         self.supports = self._support_terms()
         self._relief = np.zeros(len(self.state.unknowns[0]))
         self._is_held = False
+        self.is_matrix_free = False
 
     @property
     def terms(self) -> list[Term]:
@@ -136,9 +139,11 @@ class System:
     def matrix(self) -> BlockSystem:
         """The tangent of all the terms, compiled. It is not yet assembled."""
         spaces = self.state.spaces
-        _require_memory(spaces)
         with self.solid.blame("stiffness"):
             blocks = summed(term.tangent() for term in self.terms)
+            if self.is_matrix_free:
+                return MatrixFreeSystem(blocks, spaces)
+            _require_memory(spaces)
             # Follower loads can spoil the symmetry, but they do not act on multipliers.
             first = 1 if self.is_linear else self.state.first_multiplier
             mirrored = [(i, j) for i, j in blocks if self.solid.is_symmetric and i < j >= first]

@@ -9,7 +9,7 @@ from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.solvers import times_rows
 from tiel.system.constraints.equations import Equations, independent_rows, sparse_rows
-from tiel.system.constraints.nodes import PINS, dofs_at
+from tiel.system.constraints.nodes import PINS, dofs_at, gather_dofs
 from tiel.system.constraints.rigid_motions import FreeMotions
 from tiel.system.constraints.rotations import screw_displacement, second_order_work
 
@@ -54,11 +54,13 @@ class FreeBody:
     def pins(self) -> Equations:
         """Equations that just stop the free motions.
 
-        They are at vertices, which the coarse level of multigrid has too.
+        They are at vertices, which the coarse level of multigrid has too. Those are taken in the
+        order of the cells, so that spaces of all degrees get the same pins.
         """
         dofmap = self._space.dofmap
         corners = len(self._free.motions.body.reference_vertices)
-        dofs = dofs_at(np.unique(dofmap.list[:, :corners]), dofmap.bs)
+        vertices, first_seen = np.unique(dofmap.list[:, :corners], return_index=True)
+        dofs = dofs_at(vertices[np.argsort(first_seen)], dofmap.bs)
         dofs = dofs[dofs < self._owned]
         dofs = dofs[independent_rows(self._modes[dofs])]
         best = independent_rows(parallel.joined(self._comm, self._modes[dofs]))
@@ -96,6 +98,14 @@ class FreeBody:
     def remove_rigid_motion(self, u: fem.Function) -> None:
         """Subtract the mean rigid motion, for small rotations."""
         u.x.array[:] -= self._modes @ self._mean_motion(u)
+
+    def move_to_pins(self, u: fem.Function) -> None:
+        """Subtract the small rigid motion that brings the pins to rest."""
+        pinned = self.pins.pivots
+        at_pins = np.array(
+            [gather_dofs(self._space, x, pinned) for x in (u.x.array, *self._modes.T)]
+        )
+        u.x.array[:] -= self._modes @ np.linalg.solve(at_pins[1:].T, at_pins[0])
 
     def remove_finite_rigid_motion(self, u: fem.Function) -> None:
         """Move the deformed body rigidly, through any angle, until its mean motion is zero."""
