@@ -159,7 +159,7 @@ class Adaptive:
         """
         dofs = [solution.dofs for solution in self._solutions]
         worst = next((name for name in self._unsettled if name != FACETS), FACETS)
-        estimates = [max(errors.get(worst, 0), self._tolerance) for errors in self._errors]
+        estimates = [min(max(errors.get(worst, 0), self._tolerance), 1) for errors in self._errors]
         if worst == FACETS:
             return min(_LEAST_GROWTH * dofs[-1], most)
         optimal_rate = 2 / self._problem.mesh.dim

@@ -26,6 +26,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+_PARTS = {"displacement": slice(3), "strain": slice(3, 12), "stress": slice(12, 21)}
 _AS_BAD = 0.9  # as the worst point of a peak
 
 
@@ -39,7 +40,8 @@ def goal_indicators(solution: Solution, bars: Sequence[Bar], tolerance: float) -
     indicators = np.zeros(len(post.body.own_cells))
 
     def add(shares: np.ndarray, among: Sequence[Bar]) -> None:
-        excess = max(bar.relative for bar in among) / tolerance
+        # A bar that is wider than its number tells no more than one that is as wide.
+        excess = min(max(bar.relative for bar in among), 1) / tolerance
         indicators[:] += excess * shares / (comm.allreduce(shares.sum()) or 1)
 
     primal = _surplus(post, list(post.fields.values()))
@@ -89,7 +91,10 @@ def _shares(bar: Bar, tolerance: float, post: PostProcessor) -> np.ndarray:
 
 
 def _weights(comparison: Comparison, bars: Sequence[Bar], tolerance: float) -> np.ndarray:
-    """Return, by own cell, the weights of the displacement, the strain and the stress."""
+    """Return, by own cell, the weights of the displacement, the strain and the stress.
+
+    Each points along its own change, so that no two errors cancel in their sum.
+    """
     post = comparison.own
     weights = np.zeros((len(post.body.own_cells), 3 + 9 + 9))
     for bar in bars:
@@ -98,11 +103,11 @@ def _weights(comparison: Comparison, bars: Sequence[Bar], tolerance: float) -> n
         shares = _shares(bar, tolerance, post)[goal.cells]
         X = goal.X[:, None]
         own, cubic = (_fields_at(x, goal.cells, X) for x in (post, comparison.cubic))
-        part = {"displacement": slice(3), "strain": slice(3, 12)}.get(goal.kind, slice(12, None))
-        change = (cubic - own)[:, part]
-        length = np.linalg.norm(change, axis=1, keepdims=True)
-        # With this, the functional of the correction is the sum of the shares.
-        weights[goal.cells, part] += shares[:, None] * change / np.where(length, length, 1) ** 2
+        kind = goal.kind if goal.kind in _PARTS else "stress"
+        change = (cubic - own)[:, _PARTS[kind]]
+        size = np.maximum(np.linalg.norm(own[:, _PARTS[kind]], axis=1), comparison.typical[kind])
+        length = np.linalg.norm(change, axis=1) * size
+        weights[goal.cells, _PARTS[kind]] += change * (shares / np.where(length, length, 1))[:, None]
     return weights / cell_volumes(post.body, post.problem.model == "axisymmetric")[:, None]
 
 

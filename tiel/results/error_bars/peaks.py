@@ -214,11 +214,13 @@ class _Search:
             kind = kind_of(column)
             size = self._sizes[kind][nodes]
             change = around(_change(column, values, cubic))
-            if kind != "strain":
-                usual = np.maximum(size, self._comparison.typical[kind])
-                change = in_a_layer(values, change, usual, layers)
-            errors = half_width(values, change, size)
+            usual = np.maximum(size, self._comparison.typical[kind])
+            widened = change if kind == "strain" else in_a_layer(values, change, usual, layers)
+            corrected = _column(cubic, column)
             for sign in _SIGNS.values():
+                # A layer of tension cannot hide a peak of compression.
+                is_its_sign = sign * (corrected.max(axis=1) + corrected.min(axis=1)) > 0
+                errors = half_width(values, np.where(is_its_sign[:, None], widened, change), size)
                 signed = np.where(_is_defined(own, column), sign * values, -np.inf)
                 at = signed.argmax(axis=1)
                 worst = (signed + errors).argmax(axis=1)

@@ -1,6 +1,7 @@
 """The error bars of the numbers at probes. All functions are collective."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from tiel.materials import CRITERIA
@@ -77,18 +78,28 @@ def _at_points(
         elif kind != "strain":
             change = in_a_layer(value, change, np.maximum(size, typical), layers)
         errors = half_width(value, change, size) + (change > 0) * comparison.withheld.get(kind, 0)
-        for point, cause in enumerate(causes):
+        for point in range(count):
             here = where.points == point
             goal = Goal(kind, where.cells[here], where.X[here], np.full(here.sum(), errors[point]))
             bar = Bar(float(value[point]), float(errors[point]), float(size[point]), typical, goal)
-            if cause and (kind != "displacement" or cause == POINT_LOAD):
-                bar = unless_faint(bar, cause)
-            elif kind == "displacement" and comparison.concentration == PIN:
-                bar = unless_faint(bar, PIN)
             bars[point][column] = bar
-            if column in CRITERIA and bar.value:
-                bars[point][f"failure_{column}"] = as_a_factor(bar)
-    return bars
+    return [_finished(x, cause, comparison) for x, cause in zip(bars, causes, strict=True)]
+
+
+def _finished(bars: _Bars, cause: str, comparison: Comparison) -> _Bars:
+    """Mark the kinds of number that have no limit at one point, and add its failure factors."""
+    of_displacement = cause if cause == POINT_LOAD else ""
+    if comparison.concentration == PIN:
+        of_displacement = PIN
+    causes = {name: of_displacement if kind_of(name) == "displacement" else cause for name in bars}
+    unbounded = {
+        kind_of(name) for name, x in bars.items() if unless_faint(x, causes[name]).singular
+    }
+    for name, bar in bars.items():
+        if kind_of(name) in unbounded and bar.error:
+            bars[name] = replace(bar, error=None, singular=causes[name])
+    exposures = {name: bars[name] for name in CRITERIA if name in bars and bars[name].value}
+    return bars | {f"failure_{name}": as_a_factor(bar) for name, bar in exposures.items()}
 
 
 def _columns(found: Mapping[str, np.ndarray], count: int) -> dict[str, np.ndarray]:
