@@ -8,8 +8,10 @@ import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
+from typing import Any
 
-from tiel.formulations import CUBIC, Snapshot
+from tiel.formulations import CUBIC, Snapshot, Solid, StressNoise, stress_noise
 from tiel.mechanics import first_variation
 from tiel.results import (
     Solution,
@@ -37,7 +39,7 @@ ROUGH = 0.2
 TIGHT = 1e-4
 
 _TINY_STEP = 1e-8  # over the body's size. All responds to it linearly
-_PARABOLA_STEP = 0.1  # the part of a correction over which the energy's curvature is measured
+_PARABOLA = (-0.1, 0, 0.1)  # the parts of a correction at which an energy is measured
 _FEW_DOFS = 1_000  # a smaller answer's correction is factorised without an estimate of the cost
 _AFFORDABLE = 1.0  # in the unit of `Costs`. A cheaper factorisation is always taken
 _BYTES_PER_DOF = 1_500  # of the answer, for a matrix-free correction and its stress
@@ -211,17 +213,33 @@ class Correction:
             equilibrium.remove_rigid_motion()
             return self._maker.solution(equilibrium, _SOLVED)
 
-        def energy_at(part: float) -> float:
-            with self.system.solid.at(moved(part)):
-                return integrate(self.system.solid.strain_energy())
-
         part = _TINY_STEP / max(equilibrium.reach(step), _TINY_STEP)
         solution = extrapolated(solution_at(0), solution_at(part), 1 / part)
-        # An energy has no change of the first order, so a parabola gives it.
-        parts = [-_PARABOLA_STEP, 0, _PARABOLA_STEP]
-        energy = np.vander([1], 3) @ np.linalg.solve(np.vander(parts), list(map(energy_at, parts)))
         equilibrium.restore(start)
-        return replace(solution, energy=float(energy[0]))
+        # An energy has no change of the first order, so a parabola gives it.
+        solid = self.system.solid
+        nearby = [moved(part) for part in _PARABOLA]
+        energy = _at_the_end(solid, nearby, lambda: integrate(solid.strain_energy()))
+        noise = cache(partial(_noise_at_the_end, solid, nearby))
+        return with_details(replace(solution, energy=float(energy)), measure_noise=noise)
+
+
+def _at_the_end(solid: Solid, nearby: Sequence[Snapshot], measure: Callable[[], Any]) -> Any:
+    """Extrapolate a measure from near the start of a step, along a parabola."""
+    values = []
+    for snapshot in nearby:
+        with solid.at(snapshot):
+            values.append(measure())
+    return np.vander([1], 3)[0] @ np.linalg.solve(np.vander(_PARABOLA), values)
+
+
+def _noise_at_the_end(solid: Solid, nearby: Sequence[Snapshot]) -> StressNoise:
+    def squares() -> np.ndarray:
+        noise = stress_noise(solid)
+        return np.concatenate([[noise.relative**2], noise.strain_squared, noise.work])
+
+    found = np.maximum(_at_the_end(solid, nearby, squares), 0)
+    return StressNoise(math.sqrt(found[0]), *np.split(found[1:], 2))
 
 
 def _with_more(solution: Solution, reactions: Mapping[str, np.ndarray]) -> Solution:

@@ -107,7 +107,9 @@ def _weights(comparison: Comparison, bars: Sequence[Bar], tolerance: float) -> n
         change = (cubic - own)[:, _PARTS[kind]]
         size = np.maximum(np.linalg.norm(own[:, _PARTS[kind]], axis=1), comparison.typical[kind])
         length = np.linalg.norm(change, axis=1) * size
-        weights[goal.cells, _PARTS[kind]] += change * (shares / np.where(length, length, 1))[:, None]
+        weights[goal.cells, _PARTS[kind]] += (
+            change * (shares / np.where(length, length, 1))[:, None]
+        )
     return weights / cell_volumes(post.body, post.problem.model == "axisymmetric")[:, None]
 
 

@@ -141,6 +141,7 @@ def as_a_factor(exposure: Bar) -> Bar:
     )
 
 
-def unless_faint(bar: Bar, cause: str) -> Bar:
+def unless_faint(bar: Bar, cause: str, size: float | None = None) -> Bar:
     """Say that a number has no limit, unless its bar shows that the cause hardly acts on it."""
-    return replace(bar, error=None, singular=cause) if cause and bar.relative > _FAINT else bar
+    is_felt = cause and (bar.error or 0) > _FAINT * (size or bar.size)
+    return replace(bar, error=None, singular=cause) if is_felt else bar

@@ -31,7 +31,10 @@ from tiel.runtime import parallel
 import numpy as np
 
 _SIGNS = {"min": -1, "max": 1}
-_CLEARANCE = 0.25  # from a singularity, over the body's mean thickness
+# From a singularity, over the body's mean thickness. With just a quarter, round-off would decide
+# on which side of it the nodes of a regular mesh lie.
+_CLEARANCE = 0.2501
+_NEGLIGIBLE = 1e-3  # a peak of a component, over that of its tensor
 _FINE_DEGREE = 6  # of the lattice on which the largest displacement is sought
 
 
@@ -96,7 +99,9 @@ class _Search:
         bar = self._largest(column, sign, is_at_it | (nearby == 0 if is_among_them else is_clear))
         cause = NO_LIMIT[int(parallel.largest(comm, nearby[is_at_it]))] if is_among_them else ""
         finite = bar
-        bar = unless_faint(bar, peak.get("singular", cause))
+        bar = unless_faint(
+            bar, peak.get("singular", cause), max(abs(value), _NEGLIGIBLE * bar.size)
+        )
         if bar.singular and not is_among_them:  # only coarse cells may have brought them together
             bar = replace(bar, stand_in=finite)
         allowed = is_clear & np.isfinite(reach.values)
@@ -170,7 +175,7 @@ class _Search:
         body = self._body
         x = body.domain.geometry.x[body.corner_nodes[body.own_cells[is_left_out]], : body.dim]
         gap = -parallel.largest(body.comm, -np.linalg.norm(x - bar.at, axis=-1).ravel(), -np.inf)
-        return gap > self._distance_to(bar.at) / 2
+        return gap > 0.501 * self._distance_to(bar.at)
 
     def _distance_to(self, point: Any) -> float:
         return float(np.linalg.norm(self._singular - point, axis=1).min(initial=np.inf))
