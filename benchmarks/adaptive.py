@@ -1,4 +1,4 @@
-"""What `tolerance` reaches, and what the estimate of the error costs.
+"""What `tolerance` reaches in the energy norm alone, and what the estimate of the error costs.
 
     ./run python benchmarks/adaptive.py [cook] [hole] [corner] [cost]
 

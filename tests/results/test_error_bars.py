@@ -229,7 +229,7 @@ def test_a_rubber_tube_that_swells_to_twice_its_bore(tmp_path):
     assert_holds(found["p_ux"], 1, 300)  # a vertex is far nearer than the rest of its cell
     assert_holds(found["p_stress_yy"], inner**2 - inner**-2 - pressure)
     assert_holds(found["p_strain_yy"], (inner**2 - 1) / 2)
-    assert_holds(found["energy"], 3 * np.pi / 8 * math.log(inner / outer), 100)
+    assert_holds(found["energy"], 3 * np.pi / 4 * math.log(inner / outer), 100)
 
 
 @pytest.mark.parametrize("size", [1e-4, 1e-11])
