@@ -511,3 +511,20 @@ def test_slip_and_stiffness_that_cancel_in_the_change(size):
     mesh = panel(Cook.corners, size, "quadrilateral", WORLD)
     problem = Cook(mesh).pose(ratios(1e5, 0.49995, 0.49995, E_t=250), 60)
     assert_holds(solve(problem).quantities_at((48, 60))["uy"], 3.4576, 4)
+
+
+def test_confined_rubber_whose_displacement_the_energy_norm_does_not_see():
+    material = Material.isotropic(E=1, nu=0.4999999)
+    problem = Problem(
+        box("triangle", 0.125),
+        model="axisymmetric",
+        sections=[Section(material)],
+        supports=[Support(on="ymin", uy=0), Support(on="xmax", ux=0)],
+        loads=[Load(body_force=[0, "1e-6*cos(3*y)"])],
+    )
+    solution = solve(problem, probes={"top": (0, 1)})
+    modulus = material.stiffness([1, 0, 0])[0, 0]
+    exact = 1e-6 / modulus * (math.sin(3) / 3 + (math.cos(3) - 1) / 9)
+    assert solution.error["estimate"] < 0.03
+    assert_holds(solution.quantities["top_uy"], exact, 10)
+    assert "mesh-too-coarse" in codes(solution)

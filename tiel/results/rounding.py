@@ -11,8 +11,9 @@ _POWERS_WRITTEN_OUT = range(-3, 6)
 def with_bar(value: float, error: float | None) -> str:
     """Format a value and the half-width of its error bar.
 
-    The bar has one digit, or two if it starts with 1 or 2. It is rounded up, so that the printed
-    interval contains the given one. A bar too small to change the sixth digit is left out.
+    The bar has one digit, or two if it starts with 1 or 2, or if one would leave little of the
+    value. It is rounded up, so that the printed interval contains the given one. A bar too small to
+    change the sixth digit is left out.
 
     >>> with_bar(3.5512, 0.062), with_bar(-1234.5, 120), with_bar(2.5e-7, 3e-9)
     ('3.55 ± 0.07', '-1230 ± 130', '(2.50 ± 0.03)e-07')
@@ -25,7 +26,8 @@ def with_bar(value: float, error: float | None) -> str:
     if not math.isfinite(error):
         return f"{plain} ± inf"
     bar = Decimal(str(error))
-    place = bar.adjusted() - 1 if bar.as_tuple().digits[0] < 3 else bar.adjusted()
+    has_two_digits = bar.as_tuple().digits[0] < 3 or 0.05 * error < abs(value) < error
+    place = bar.adjusted() - 1 if has_two_digits else bar.adjusted()
     if value:
         last_place = Decimal(plain).adjusted() - _MOST_DIGITS + 1
         if 2 * bar < Decimal(1).scaleb(last_place):

@@ -60,12 +60,12 @@ class Reported:
         return self._found.by_name({})
 
     def leading_bars(self) -> dict[str, Bar]:
-        """Return those that were asked for, or else all but the lesser peaks.
+        """Return those that were asked for, or else those that a user reads first.
 
-        Those are the peaks of single components, and the smaller end of each range.
+        That leaves out strains, the peaks of single components, and the smaller end of each range.
         """
         bars = self.bars
-        names = self._post.wanted or [name for name in bars if not _is_a_lesser_peak(name, bars)]
+        names = self._post.wanted or [name for name in bars if not _is_minor(name, bars)]
         return {name: bars[name] for name in names if name in bars}
 
     def entries(self, probes: Mapping[str, Sequence[float]]) -> Entries:
@@ -108,7 +108,10 @@ class Reported:
         return bars_of_probes(self.comparison, probes, self._totals["factor"])
 
 
-def _is_a_lesser_peak(name: str, bars: Mapping[str, Bar]) -> bool:
+def _is_minor(name: str, bars: Mapping[str, Bar]) -> bool:
+    goal = bars[name].goal
+    if goal and goal.kind == "strain":
+        return True
     end, _, column = name.partition("_")
     if end not in ("min", "max"):
         return False

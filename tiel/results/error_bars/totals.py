@@ -64,13 +64,14 @@ def bars_of_totals(comparison: Comparison, own: Totals, cubic: Totals) -> dict[s
     bar = replace(bar, error=(bar.error or 0) + comparison.withheld.get("energy", 0))
     bars = {"energy": unless_faint(bar, comparison.concentration)}
     forces = [own["load"], *own["reactions"].values()]
-    of_the_stress = LEAST_SIZE**2 * typical["stress"] * volume / body.diameter
-    largest = max(*map(np.linalg.norm, forces), of_the_stress)
+    # Supports may bear only a moment, or stresses that balance.
+    of_the_stress = LEAST_SIZE * typical["stress"] * volume / body.diameter
+    largest = max(*map(np.linalg.norm, forces), LEAST_SIZE * of_the_stress)
     for name, force in own["reactions"].items():
         size = max(float(np.linalg.norm(force)), LEAST_SIZE * largest)
         changes = np.subtract(cubic["reactions"].get(name, force), force)
         for axis, value, change in zip("xyz", force, changes, strict=False):
-            bars[f"reaction_{name}_{axis}"] = _bar(value, change, size, typical=largest)
+            bars[f"reaction_{name}_{axis}"] = _bar(value, change, size, max(largest, of_the_stress))
     if own["axial_strain"] is not None:
         sizes = {"axial_strain": typical["strain"], "axial_force": typical["stress"] * volume}
         for name, usual in sizes.items():
