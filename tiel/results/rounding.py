@@ -26,7 +26,8 @@ def with_bar(value: float, error: float | None) -> str:
     if not math.isfinite(error):
         return f"{plain} ± inf"
     bar = Decimal(str(error))
-    has_two_digits = bar.as_tuple().digits[0] < 3 or 0.05 * error < abs(value) < error
+    first_digit = bar.as_tuple().digits[0]
+    has_two_digits = first_digit < (9 if 0.05 * error < abs(value) < error else 3)
     place = bar.adjusted() - 1 if has_two_digits else bar.adjusted()
     if value:
         last_place = Decimal(plain).adjusted() - _MOST_DIGITS + 1
