@@ -361,12 +361,11 @@ def test_a_pin_that_bears_a_force_leaves_no_displacement_a_limit(bears):
 
 
 @pytest.mark.filterwarnings("ignore:the stiff terms carry nearly all")
-@pytest.mark.parametrize("strain", ["small", "large"])
+@pytest.mark.parametrize(("strain", "size"), [("small", 1), ("large", 1e-7), ("large", 1e-10)])
 @pytest.mark.parametrize(("degrees", "truth"), [(1.4, 0.0562), (0.8, 0.0535)])
-def test_a_wedge_on_which_the_cubic_solution_locks_too(degrees, truth, strain):
+def test_a_wedge_on_which_the_cubic_solution_locks_too(degrees, truth, strain, size):
     """Meshes refined along the wedge give these, and bending alone gives 0.052."""
     angle = np.radians(degrees)
-    size = 1e-7
     problem = cantilever(
         lattice("triangle", (2, 1), (8, 4)),
         sections=[Section(ratios(1e6), angle=degrees)],

@@ -121,8 +121,7 @@ class Adaptive:
         log.info(progress)
 
     def _has_stalled(self, name: str) -> bool:
-        _, is_concentrated = worst_place(self._solutions[-1])
-        is_infinite = is_concentrated and name == ENERGY_NORM
+        is_infinite = name == ENERGY_NORM and worst_place(self._solutions[-1])[1]
         meshes, gain = _PATIENCE_AT_A_POINT_LOAD if is_infinite else _PATIENCE
         *earlier, last = (errors.get(name, 0) for errors in self._errors[-1 - meshes :])
         was_sought = len(earlier) == meshes and min(earlier) > self._tolerance

@@ -74,6 +74,10 @@ class StressNoise(NamedTuple):
     strain_squared: np.ndarray
     work: np.ndarray
 
+    def scaled(self, factor: float) -> "StressNoise":
+        """Return that of a linear answer under this multiple of its load."""
+        return StressNoise(self.relative, factor**2 * self.strain_squared, factor**2 * self.work)
+
 
 def stress_noise(solid: Solid) -> StressNoise:
     """Measure it in the present state. Collective."""

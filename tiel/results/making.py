@@ -170,6 +170,7 @@ def in_proportion(whole: Solution, share: float) -> Solution:
             fields=fields,
             recover=cache(lambda: post.recover().scaled(share)),
             read_elements=cache(lambda: post.read_elements().scaled(share)),
+            measure_noise=lambda: post.measure_noise().scaled(share),
             measure=_measurer(fields, post.model),
         ),
         _cubic=cubic and in_proportion(cubic, share),
