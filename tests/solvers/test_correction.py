@@ -153,10 +153,71 @@ def test_at_large_strain(name):
     assert max(distances(LARGE[name](), 1e-3, strain="large")) < 1e-2
 
 
+def dense(material=FIBRES, **changes):
+    return square(
+        **{"sections": [Section(material, fibre=(3, 2), density=1)], "loads": []} | changes
+    )
+
+
+def pushed(**changes):
+    mesh = lattice("quadrilateral", (8, 1), (12, 3))
+    parts = {
+        "supports": [Support(on="xmin", u=[0, 0])],
+        "loads": [Load(on="xmax", traction=[-1e-3, 0])],
+    }
+    return cantilever(mesh, sections=[Section(ratios(30), angle=10, density=1)], **parts | changes)
+
+
+def cell(west, east, kind="triangle"):
+    mesh = box(kind, 0.2 if kind == "triangle" else 0.5, halves=True)
+    sections = [
+        Section(west, region="west", fibre=("1", "sin(2 * pi * y) / 4")),
+        Section(east, region="east"),
+    ]
+    return cantilever(mesh, sections=sections, supports=[], loads=[])
+
+
+OTHERS = {
+    "modes": (dense, "modes"),
+    "free modes": (lambda: dense(CARBON, supports=[]), "modes"),
+    "loaded modes": (pushed, "modes"),
+    "spinning": (lambda: pushed(loads=[Load(spin={"rate": 0.01, "along": [0, 0, 1]})]), "modes"),
+    "buckling": (pushed, "buckling"),
+    "rigid end": (lambda: pushed(constraints=[Constraint(rigid="xmax")]), "buckling"),
+    "cell": (lambda: cell(CARBON, Material.isotropic(E=3, nu=0.3)), "homogenise"),
+    "stiff cell": (lambda: cell(FIBRES, RUBBER), "homogenise"),
+}
+
+
+def ratios_of_bars(name):
+    """Return the matrix-free bars of an analysis's findings, over those of cubic elements."""
+    make, analysis = OTHERS[name]
+    # The later factors of so coarse a strut mix with wrinkles that only cubic elements show.
+    options = {"analysis": analysis} | ({"count": 2} if name == "buckling" else {})
+    found, exact = (corrected(make(), x, correction.ROUGH, **options) for x in (False, True))
+    assert not postprocessor_of(found).why_no_bars
+    assert len(cubic_of(found).shapes) == len(found.shapes)
+    return {
+        key: found.quantities[key]["error"] / entry["error"]
+        for key, entry in exact.quantities.items()
+        if key.startswith(("frequency", "buckling", "E", "G")) and entry["value"]
+    }
+
+
+@pytest.mark.filterwarnings("ignore::tiel.TielWarning")
+@pytest.mark.parametrize("name", OTHERS)
+def test_other_analyses_get_the_bars_of_cubic_elements(name):
+    found = ratios_of_bars(name)
+    assert found
+    assert found == pytest.approx(dict.fromkeys(found, 1), abs=correction.ROUGH)
+
+
 def on_any_ranks():
     """Lines, ghosts, constraints and pins, for tests/test_ranks.py."""
     for name in ("thin tetrahedra", "two materials", "rigid face", "free"):
         assert max(distances(LINEAR[name](), free=name == "free")) < 10 * correction.TIGHT
+    for name in ("free modes", "rigid end", "stiff cell"):
+        test_other_analyses_get_the_bars_of_cubic_elements(name)
 
 
 def test_the_coarse_level_may_be_iterative():

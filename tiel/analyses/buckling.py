@@ -1,10 +1,11 @@
 """Linear buckling: (K + λ G) u = 0, where G is the stiffness that the loads add."""
 
 from tiel import forms
+from tiel.analyses.cubic_motions import SOLVES_FOR_A_MODE, CubicMotions
 from tiel.analyses.motions import SmallMotions, missed_modes
 from tiel.analyses.request import Request
 from tiel.problem import Problem, is_loaded
-from tiel.results import BucklingSolution, percent, postprocessor_of
+from tiel.results import BucklingSolution, Solution, percent, postprocessor_of
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError
@@ -28,7 +29,7 @@ _ROTATES = Diagnostic(
 )
 
 
-def buckling(problem: Problem, request: Request) -> BucklingSolution:
+def buckling(problem: Problem, request: Request) -> Solution:
     """Find the least multiples of the loads at which the body buckles. Collective."""
     if not is_loaded(problem):
         raise InputError(
@@ -60,7 +61,17 @@ def buckling(problem: Problem, request: Request) -> BucklingSolution:
     peaks = np.array([_largest(x[: M.local_size[0]], motions.system) for x in vectors])
     energies = list(values / (2 * peaks**2))
     shapes = vectors / peaks[:, None]
-    return motions.solution(BucklingSolution, shapes, energies, buckling_factors=values)
+    solution = motions.solution(BucklingSolution, shapes, energies, buckling_factors=values)
+
+    def correct() -> Solution:
+        cubic = CubicMotions(motions, pencil, request.accuracy)
+        assert cubic.load_stiffness is not None
+        factors, corrected = cubic.corrected(values, vectors, None, -cubic.load_stiffness)
+        return cubic.solution(BucklingSolution, corrected, buckling_factors=factors)
+
+    iterate = correct if motions.suits_iterations else None
+    solves = SOLVES_FOR_A_MODE * (1 + len(values))
+    return request.with_error_bars(solution, buckling, pencil.system, iterate, solves)
 
 
 def _hold_if_free(pencil: Pencil, M: PETSc.Mat, motions: SmallMotions) -> None:

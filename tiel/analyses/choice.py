@@ -3,19 +3,18 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
 from tiel.analyses.adaptive import Adaptive, require_refinable
 from tiel.analyses.buckling import buckling
-from tiel.analyses.correction import ROUGH, TIGHT, with_error_bars, without_adjoint
+from tiel.analyses.correction import ROUGH, TIGHT, without_adjoint
 from tiel.analyses.homogenisation import homogenise
 from tiel.analyses.kappa import FrozenKappa
 from tiel.analyses.modes import modes
 from tiel.analyses.request import Request
 from tiel.analyses.unloaded import with_unloaded_stress
-from tiel.formulations import BUILT_IN, CUBIC, Choice, find_element
+from tiel.formulations import BUILT_IN, Choice, find_element
 from tiel.problem import Node, Probe, Problem, Reference, follow_its_mesh, warnings_that_apply
 from tiel.results import (
     USUAL_MODE_COUNT,
@@ -106,7 +105,7 @@ def solve(
 
     def analyse(problem: Problem) -> Solution:
         try:
-            solution = _analysed(problem, analysis, request)
+            solution = _ANALYSES[analysis](problem, request)
         except SolveError as failure:
             if failure.partial:
                 partial = with_details(failure.partial, why_stopped=str(failure))
@@ -125,19 +124,6 @@ def solve(
     with stage("estimating the error", timings):
         advise(all_advice_on(solution), problem.mesh.comm)
     return replace(solution, warnings=warnings, timings=timings)
-
-
-def _analysed(problem: Problem, analysis: str, request: Request) -> Solution:
-    """The error bars of modes and of a cell come from the same analysis with cubic elements."""
-    if analysis == "static":
-        return request.static(problem)
-    run = _ANALYSES[analysis]
-    plain = replace(request, error_bars=False)
-    solution = run(problem, plain)
-    if not request.error_bars:
-        return solution
-    cubic = replace(plain, formulation=CUBIC, kappa=None, start=solution)
-    return with_error_bars(solution, partial(run, problem, cubic))
 
 
 def checked_probes(probes: Any, problem: Problem) -> dict[str, Sequence[float]]:

@@ -25,8 +25,8 @@ from tiel.results import (
 from tiel.runtime import memory
 from tiel.runtime.errors import SolveError, TielError, TielWarning
 from tiel.runtime.jit import integrate
-from tiel.runtime.progress import log, stage
-from tiel.solvers import Costs, Newton, Solver, TwoLevelSolver, interpolated
+from tiel.runtime.progress import stage
+from tiel.solvers import BlockSystem, Costs, Newton, Solver, TwoLevelSolver, interpolated
 from tiel.system import Checkpoint, Equilibrium, LinearEquations, System
 
 import numpy as np
@@ -49,33 +49,39 @@ _SOLVED = {"kind": "direct", "iterations": 1}
 def corrected(solution: Solution, solver: Solver, accuracy: float) -> Solution:
     """Return a static solution with its correction. The solver holds its matrix. Collective."""
 
-    def correct() -> Solution:
-        cubic, correction = solved(solution, solver, accuracy)
-        return with_details(cubic, adjoint=correction.adjoint)
-
-    return with_error_bars(solution, correct)
-
-
-def solved(solution: Solution, solver: Solver, accuracy: float) -> tuple[Solution, "Correction"]:
-    """Find the correction in the cheaper way, and factorise it if iterations fail. Collective."""
-    correction = Correction(solution)
-    if correction.system.state.first_multiplier > 1 or solution.dofs < _FEW_DOFS:
-        return correction.solve(), correction
-    direct, matrix_free = Costs(solver.system).of_higher_degree(
-        correction.system.state.spaces, accuracy
-    )
-    if direct > max(matrix_free, _AFFORDABLE):
-        try:
-            return correction.solve(TwoLevelSolver(solver, accuracy)), correction
-        except SolveError as failure:
-            if direct == math.inf:
-                cause = getattr(failure, "cause", str(failure)).rstrip(".")
-                raise SolveError(
-                    f"{cause}, and its factorisation does not fit in memory."
-                ) from None
-        log.info("that converges too slowly, so the correction is factorised")
+    def correct(iterative: TwoLevelSolver | None = None) -> Solution:
         correction = Correction(solution)
-    return correction.solve(), correction
+        return with_details(correction.solve(iterative), adjoint=correction.adjoint)
+
+    # A sheet's thickness has no smoother.
+    can_iterate = "volume_strain" not in solution.fields
+    iterate = partial(correct, TwoLevelSolver(solver, accuracy)) if can_iterate else None
+    return with_error_bars(solution, partial(cheaper, solver.system, accuracy, correct, iterate))
+
+
+def cheaper(
+    quadratic: BlockSystem,
+    accuracy: float,
+    factorise: Callable[[], Solution],
+    iterate: Callable[[], Solution] | None,
+    solves: float = 1,
+) -> Solution:
+    """Find a cubic solution in the cheaper way, and factorise if iterations fail. Collective.
+
+    `solves` is the number of iterative ones that take the place of each factorisation.
+    """
+    if quadratic.dofs < _FEW_DOFS:
+        return factorise()
+    direct, matrix_free = Costs(quadratic).of_higher_degree(accuracy)
+    cause = "the correction cannot be found by iterations here"
+    if iterate and direct > max(solves * matrix_free, _AFFORDABLE):
+        try:
+            return iterate()
+        except SolveError as failure:
+            cause = getattr(failure, "cause", str(failure)).rstrip(".")
+    if direct == math.inf:
+        raise SolveError(f"{cause}, and its factorisation does not fit in memory.")
+    return factorise()
 
 
 def with_error_bars(solution: Solution, correct: Callable[[], Solution]) -> Solution:

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 from tiel.analyses.kappa import FrozenKappa, adapt_kappa, checked_kappa, solve_linear_with
 from tiel.analyses.request import Request
-from tiel.formulations import Snapshot
+from tiel.formulations import CUBIC, Snapshot
 from tiel.materials import (
     engineering_constants,
     format_material_table,
@@ -19,7 +19,7 @@ from tiel.runtime.diagnostics import Diagnostic, warn
 from tiel.runtime.errors import InputError, SolveError
 from tiel.runtime.jit import integrate
 from tiel.runtime.progress import stage
-from tiel.solvers import Solver
+from tiel.solvers import Solver, TwoLevelSolver
 from tiel.system import Cell, LinearEquations, System
 
 import numpy as np
@@ -40,7 +40,7 @@ _FALLS_APART = (
 )
 
 
-def homogenise(problem: Problem, request: Request) -> CellSolution:
+def homogenise(problem: Problem, request: Request) -> Solution:
     """Find the effective constants of the mesh, taken as one period of a material. Collective."""
     _require_a_cell(problem)
     timings: dict[str, float] = {}
@@ -48,6 +48,17 @@ def homogenise(problem: Problem, request: Request) -> CellSolution:
     with stage("assembling", timings):
         cell = Cell(problem, request.formulation)
         response = _Response(cell, solver, request.kappa)
+    solution = _found(problem, response, timings)
+
+    def correct() -> Solution:
+        cubic = _CubicResponse(Cell(problem, CUBIC), response, request.accuracy)
+        return _found(problem, cubic, {})
+
+    return request.with_error_bars(solution, homogenise, cell.system.matrix, correct, solves=6)
+
+
+def _found(problem: Problem, response: "_Response", timings: dict[str, float]) -> CellSolution:
+    cell = response.cell
     system = cell.system
     warnings = warn(system.warnings() + _left_out(problem))
     with stage("solving", timings):
@@ -64,7 +75,7 @@ def homogenise(problem: Problem, request: Request) -> CellSolution:
             expansions.append(cell.work_on_expansion())
     expansion = np.array(expansions) if has_expansion else None
     cell.place(np.zeros_like(system.matrix.b))
-    warnings += warn([*dict.fromkeys(response.warnings), *solver.unused_options()])
+    warnings += warn([*dict.fromkeys(response.warnings), *response.solver.unused_options()])
     axis, distance = nearest_isotropy(S)
     return with_findings(
         CellSolution,
@@ -84,6 +95,7 @@ class _Answer:
     strain: np.ndarray
     snapshot: Snapshot
     has_usual_kappa: bool
+    x: np.ndarray  # the solution of the scaled system
 
 
 class _Response:
@@ -91,35 +103,42 @@ class _Response:
 
     def __init__(self, cell: Cell, solver: Solver, frozen: FrozenKappa) -> None:
         self._frozen = checked_kappa(cell.system.solid, frozen)
-        self._cell = cell
-        self._solver = solver
+        self.cell = cell
+        self.solver = solver
         self._equations = LinearEquations(cell.system)
         solver.set_system(self._equations.assemble(), replace(cell.system.hints, is_tangent=True))
         self.warnings: list[Diagnostic] = []
 
     def to(self, stress: np.ndarray) -> _Answer:
-        cell = self._cell
+        cell = self.cell
         solid = cell.system.solid
-        if self._frozen is not None or solid.is_kappa_raised:
-            solid.set_kappa({})
-            self._equations.assemble()
-        strain = cell.place(stress @ self._to_unit_stresses)
+        self.take_usual_kappa()
+        x = stress @ self.to_unit_stresses
+        strain = cell.place(x)
 
         def solve() -> None:
-            nonlocal strain
-            answer = self._solver.solve(cell.loaded_by(stress))
+            nonlocal strain, x
+            answer = self.solver.solve(cell.loaded_by(stress))
             self.warnings += answer.warnings
-            strain = cell.place(answer.x)
+            x = answer.x
+            strain = cell.place(x)
 
-        solve_with = partial(solve_linear_with, self._equations, self._solver, solve)
+        solve_with = partial(solve_linear_with, self._equations, self.solver, solve)
         warnings = adapt_kappa(solid, solve_with, self._frozen)
         self.warnings += warnings
         is_usual = self._frozen is None and not solid.is_kappa_raised
-        return _Answer(strain, solid.save(), is_usual)
+        return _Answer(strain, solid.save(), is_usual, x)
+
+    def take_usual_kappa(self) -> None:
+        solid = self.cell.system.solid
+        if self._frozen is not None or solid.is_kappa_raised:
+            solid.set_kappa({})
+            self._equations.assemble()
+            self.solver.matrix_changed()
 
     def in_principal_stresses(self) -> np.ndarray:
         """Return the compliance, from the stresses that part its stiff responses from its soft."""
-        usual = np.array([self._cell.place(x) for x in self._to_unit_stresses])
+        usual = np.array([self.cell.place(x) for x in self.to_unit_stresses])
         _, stresses = np.linalg.eigh(usual + usual.T)
         answers = [self.to(stress) for stress in stresses.T]
         if all(answer.has_usual_kappa for answer in answers):
@@ -129,14 +148,52 @@ class _Response:
         return stresses @ (found + np.triu(found, 1).T) @ stresses.T
 
     @cached_property
-    def _to_unit_stresses(self) -> np.ndarray:
+    def to_unit_stresses(self) -> np.ndarray:
         """The six solutions with the usual κ, as rows."""
         try:
-            answer = self._solver.solve(np.array([self._cell.loaded_by(x) for x in np.eye(6)]))
+            answer = self.solver.solve(np.array([self.cell.loaded_by(x) for x in np.eye(6)]))
         except SolveError as failure:
             raise (InputError(_FALLS_APART) if failure.code == "singular" else failure) from None
         self.warnings += answer.warnings
         return answer.x
+
+
+class _CubicResponse(_Response):
+    """It corrects each quadratic response, with the same κ and with no matrix. Collective."""
+
+    def __init__(self, cell: Cell, quadratic: _Response, accuracy: float) -> None:
+        cell.system.is_matrix_free = True
+        self.cell = cell
+        self.solver = quadratic.solver
+        self.warnings = []
+        self._quadratic = quadratic
+        self._iterative = TwoLevelSolver(quadratic.solver, accuracy)
+
+    def to(self, stress: np.ndarray) -> _Answer:
+        x = stress @ self.to_unit_stresses
+        answer = self._quadratic.to(stress)
+        solid = self.cell.system.solid
+        solid.set_kappa(answer.snapshot.kappa)
+        if not answer.has_usual_kappa:
+            self._assemble()
+            x = self._corrected(answer.x, stress)
+        strain = self.cell.place(x)
+        return _Answer(strain, solid.save(), answer.has_usual_kappa, x)
+
+    @cached_property
+    def to_unit_stresses(self) -> np.ndarray:
+        self._quadratic.take_usual_kappa()
+        self._assemble()
+        return np.array(list(map(self._corrected, self._quadratic.to_unit_stresses, np.eye(6))))
+
+    def _assemble(self) -> None:
+        system = self.cell.system
+        self._iterative.set_system(LinearEquations(system).assemble(), system.hints)
+
+    def _corrected(self, quadratic: np.ndarray, stress: np.ndarray) -> np.ndarray:
+        start = self._iterative.interpolated(self.solver.system.fields(quadratic))
+        residual = self.cell.loaded_by(stress) - self.cell.system.matrix.apply(start)
+        return np.asarray(start + self._iterative.solve(residual).x)
 
 
 def _left_out(problem: Problem) -> list[Diagnostic]:

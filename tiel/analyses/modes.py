@@ -1,17 +1,18 @@
 """Free vibration: K u = ω² M u, where K holds the stiffness that any loads add."""
 
 from tiel.analyses.alignment import aligned
+from tiel.analyses.cubic_motions import SOLVES_FOR_A_MODE, CubicMotions, Unassembled
 from tiel.analyses.motions import SmallMotions, missed_modes
 from tiel.analyses.request import Request
 from tiel.analyses.stability import dynamic_stability
 from tiel.problem import Problem, densities, is_loaded, may_go_slack
-from tiel.results import ModalSolution
+from tiel.results import ModalSolution, Solution
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError, SolveError
 from tiel.runtime.progress import stage
 from tiel.solvers import Pencil, indefinite, times_rows
-from tiel.system import System, mass_matrix
+from tiel.system import System, mass_form, mass_matrix
 
 import numpy as np
 from petsc4py import PETSc
@@ -26,7 +27,7 @@ _FLUTTERS = (
 )
 
 
-def modes(problem: Problem, request: Request) -> ModalSolution:
+def modes(problem: Problem, request: Request) -> Solution:
     """Find the lowest natural frequencies, rigid-body modes included. Collective."""
     by_section = densities(problem)
     motions = SmallMotions(problem, request)
@@ -53,7 +54,7 @@ def modes(problem: Problem, request: Request) -> ModalSolution:
     if len(values) < request.count:
         message = f"only {len(values)} mode(s) were found on this mesh. Refine it."
         motions.warnings.append(Diagnostic("too-few-modes", message))
-    return motions.solution(
+    solution = motions.solution(
         ModalSolution,
         vectors,
         list(values / 2),
@@ -61,6 +62,18 @@ def modes(problem: Problem, request: Request) -> ModalSolution:
         mass=mass,
         effective_masses=pencil.products(along_axes, vectors).T ** 2,
     )
+
+    def correct() -> Solution:
+        cubic = CubicMotions(motions, pencil, request.accuracy)
+        inertia = Unassembled(mass_form(cubic.system, by_section))
+        squares, shapes = cubic.corrected(values, vectors, cubic.load_stiffness, inertia)
+        frequencies = np.sqrt(squares) / (2 * np.pi)
+        masses = {"mass": mass, "effective_masses": solution.effective_masses}
+        return cubic.solution(ModalSolution, shapes, frequencies=frequencies, **masses)
+
+    iterate = correct if motions.suits_iterations else None
+    solves = SOLVES_FOR_A_MODE * len(values)
+    return request.with_error_bars(solution, modes, pencil.system, iterate, solves)
 
 
 def _inertia_of_translation(M: PETSc.Mat, system: System) -> np.ndarray:

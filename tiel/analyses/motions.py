@@ -56,7 +56,7 @@ class SmallMotions:
             request = replace(request, is_large=request.is_large and is_loaded(problem))
             # A frozen κ is that of the modes, which a linear preload does not share.
             kappa = None if request.is_linear(problem) else request.kappa
-            self.preload, equations = replace(request, kappa=kappa).state(problem)
+            self.preload, equations = replace(request, kappa=kappa, error_bars=False).state(problem)
             self.timings |= self.preload.timings
         with stage("setting up", self.timings):
             if self.preload and equations and not request.is_large:
@@ -80,6 +80,13 @@ class SmallMotions:
         stress = postprocessor_of(self.preload).recovery.stress
         gross = np.sqrt(self.mean(ufl.inner(stress, stress))) * self.volume
         return float(1e-2 * gross / self.system.body.diameter**2 + 1e-9 * self.spring)
+
+    @property
+    def suits_iterations(self) -> bool:
+        """Whether `CubicMotions` can correct the modes that were found."""
+        is_free_and_loaded = len(self.pins) and self.preload
+        is_symmetric = _NOT_CONSERVATIVE not in self.warnings
+        return self.system.is_linear and is_symmetric and not is_free_and_loaded
 
     def pencil(self, added: Sum, B: Sum) -> Pencil:
         """Return A − λ B, where A is the body's stiffness plus what is `added`."""

@@ -1,16 +1,18 @@
 """How a problem is to be solved, and the static analysis that the others start from."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
-from tiel.analyses.correction import ROUGH, Correction
+from tiel.analyses.correction import ROUGH, Correction, cheaper, with_error_bars
 from tiel.analyses.kappa import FrozenKappa
 from tiel.analyses.nonlinear import NonlinearStatic
 from tiel.analyses.static import LinearStatic
-from tiel.formulations import Choice
+from tiel.formulations import CUBIC, Choice
 from tiel.problem import Problem, is_linear_at_small_strain
 from tiel.results import Solution
+from tiel.solvers import BlockSystem
 from tiel.system import Equilibrium, LinearEquations
 
 
@@ -55,3 +57,22 @@ class Request:
         if self.error_bars:
             solution = linear.corrected(solution, self.accuracy)
         return solution, LinearEquations(linear.system)
+
+    def with_error_bars(
+        self,
+        solution: Solution,
+        analysis: Callable[[Problem, "Request"], Solution],
+        quadratic: BlockSystem,
+        iterate: Callable[[], Solution] | None,
+        solves: float,
+    ) -> Solution:
+        """Add any that are asked for, by the same analysis with cubic elements or by iterations.
+
+        The last three arguments are those of `cheaper`. Collective.
+        """
+        if not self.error_bars:
+            return solution
+        cubic = replace(self, formulation=CUBIC, kappa=None, error_bars=False, start=solution)
+        factorise = partial(analysis, solution.problem, cubic)
+        correct = partial(cheaper, quadratic, self.accuracy, factorise, iterate, solves)
+        return with_error_bars(solution, correct)

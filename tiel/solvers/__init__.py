@@ -12,7 +12,7 @@ from tiel.solvers.cost import Costs
 from tiel.solvers.direct import indefinite
 from tiel.solvers.eigenvalues import Spectrum, leftmost, lowest
 from tiel.solvers.hints import Hints, MultiplierModel
-from tiel.solvers.matrices import Sum, times_rows
+from tiel.solvers.matrices import Sum, diagonal_matrix, times_rows
 from tiel.solvers.matrix_free import MatrixFreeSystem
 from tiel.solvers.newton import Attempt, Newton
 from tiel.solvers.pencil import Pencil
@@ -37,6 +37,7 @@ __all__ = [
     "arguments",
     "assembled",
     "blocks_of",
+    "diagonal_matrix",
     "indefinite",
     "interpolated",
     "leftmost",

@@ -48,7 +48,9 @@ class ConstraintMap:
         """Return Pᵀ K P, where the displacement is the first field of the blocks K."""
         if self.links is None:
             return blocks
-        P = diagonal_matrix(np.ones(len(self.bound)), like=blocks[0, 0])
+        P = diagonal_matrix(
+            np.ones(len(self.bound)), blocks[0, 0].block_size, self.links.comm.tompi4py()
+        )
         P.axpy(1, self.links)
         reduced = {}
         for (i, j), block in blocks.items():

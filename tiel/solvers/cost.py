@@ -4,7 +4,7 @@ A cost is a count of operations, times the rate for that kind of operation in `_
 """
 
 import math
-from collections.abc import Sequence
+from collections import Counter
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -124,17 +124,20 @@ class Costs:
         setup, substitution = self._factorisation(fields, self._all_entries)
         return float(setup + 3 * substitution)
 
-    def of_higher_degree(
-        self, spaces: Sequence[fem.FunctionSpace], accuracy: float
-    ) -> tuple[float, float]:
-        """Return the costs of a system in these spaces, if factorised and if matrix-free."""
-        topology = spaces[0].mesh.topology
-        cells = topology.index_map(topology.dim).size_global
-        width = sum(space.element.space_dimension for space in spaces)
+    def of_higher_degree(self, accuracy: float) -> tuple[float, float]:
+        """Return the costs of the system one degree higher, if factorised and if matrix-free."""
+        domain = self._system.spaces[0].mesh
+        sizes = Counter[int]()
+        for V in self._system.spaces:
+            sizes[V.element.basix_element.degree + 1] += V.dofmap.bs * (
+                V.dofmap.index_map.size_global > 1
+            )
+        fields = [(fem.functionspace(domain, ("Lagrange", p)), size) for p, size in sizes.items()]
+        cells = domain.topology.index_map(domain.topology.dim).size_global
+        width = sum(size * V.element.space_dimension for V, size in fields)
+        dofs = sum(size * V.dofmap.index_map.size_global for V, size in fields)
         entries = 0.7 * cells * width**2  # neighbouring cells share the rest
-        fields = [(V, V.dofmap.bs) for V in spaces]
         direct = self._factorisation(fields, entries, _BYTES_PER_MATRIX_ENTRY * entries).sum()
-        dofs = sum(V.dofmap.bs * V.dofmap.index_map.size_global for V in spaces)
         assembly, matrix_free = self._in_parallel(
             _Rates.assemble * cells * width**3, _Rates.gain_a_digit * dofs * -math.log10(accuracy)
         )

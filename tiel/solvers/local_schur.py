@@ -30,11 +30,11 @@ class LocalSchur:
     """
 
     def __init__(self, system: MatrixFreeSystem, model: MultiplierModel) -> None:
-        Q = system.spaces[1]
+        Q = system.spaces[-1]
         dim = Q.mesh.topology.dim
         owned = Q.dofmap.index_map.size_local
         self._comm = system.comm
-        self._count = count = len(system.spaces) - 1
+        self._count = count = len(system.spaces) - system.first_multiplier
         self._sums = sums = NodalSums(Q, count)
         cells = np.arange(len(sums.volumes), dtype=np.int32)
         (form,) = compile_form(model.shear_volumes)
@@ -65,7 +65,7 @@ class LocalSchur:
         longest = sums.mean(np.square(N).sum(axis=(2, 3))) / length**2
         self._more_of_L = sums.mass * (on_faces + sums.at_vertices(on_faces) + longest)
 
-        self._is_free = ~np.column_stack(system.held)
+        self._is_free = ~np.column_stack(system.held[-count:])
         lines = single_nodes(Q.dofmap.index_map.local_range[0], owned, self._comm.rank)
         self._smoother = LineJacobi([self._L], Q, lines, self._is_free, lambda _: self._more_of_L)
         laplacian = LineJacobi([self._F], Q, lines, self._is_free, np.zeros_like).diagonal
@@ -93,15 +93,16 @@ class LocalSchur:
 def _stiff_terms(system: MatrixFreeSystem, cells: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return N, k and c, by own cell and multiplier. N has a row for each component."""
     V = system.spaces[0]
-    count = len(system.spaces) - 1
+    count = len(system.spaces) - system.first_multiplier
+    scalars = sum(Q.dofmap.bs for Q in system.spaces[1:])
     N = np.zeros((cells, count, V.dofmap.bs, V.mesh.topology.dim))
     k = np.zeros((cells, count))
     c = np.zeros((cells, count))
     for operator in system.operators:
         for batch, D in operator.mean_moduli():
-            rows = D[:, -count:, :-count]
+            rows = D[:, -count:, :-scalars]
             squares = np.vecdot(rows, rows)
-            work = np.vecdot(rows @ D[:, :-count, :-count], rows)
+            work = np.vecdot(rows @ D[:, :-scalars, :-scalars], rows)
             N[batch] += rows.reshape(len(batch), count, V.dofmap.bs, -1)[..., : N.shape[-1]]
             k[batch] += abs(work) / np.where(squares > 0, squares, 1) ** 2
             c[batch] += abs(np.einsum("cii->ci", D)[:, -count:])

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+from tiel.runtime import parallel
+
 import numpy as np
 from petsc4py import PETSc
 
@@ -43,11 +45,11 @@ def nonzeros(matrix: PETSc.Mat) -> float:
     return float(matrix.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)["nz_used"])
 
 
-def diagonal_matrix(entries: np.ndarray, like: PETSc.Mat) -> PETSc.Mat:
-    """Return an AIJ matrix with this diagonal, and the layout of `like`."""
+def diagonal_matrix(entries: np.ndarray, size: int, comm: parallel.Comm) -> PETSc.Mat:
+    """Return an AIJ matrix with this diagonal, for nodes of this size. Collective."""
     starts = np.arange(len(entries) + 1, dtype=PETSc.IntType)
-    csr = starts, like.owner_range[0] + starts[:-1], entries
-    return PETSc.Mat().createAIJ(like.sizes, like.block_size, csr=csr, comm=like.comm)
+    csr = starts, parallel.first_of(comm, len(entries)) + starts[:-1], entries
+    return PETSc.Mat().createAIJ([(len(entries), None)] * 2, size, csr=csr, comm=comm)
 
 
 def triple_product(matrix: PETSc.Mat, P: PETSc.Mat) -> PETSc.Mat:

@@ -19,19 +19,26 @@ from petsc4py import PETSc
 class MatrixFreeSystem(BlockSystem):
     """It has products, but no `blocks`, and its scales are 1 where an unknown is free and else 0.
 
+    first_multiplier: any fields between it and the displacement are constant over the body.
     operators: they apply the cell integrals, which must be symmetric.
     added: the rest of the displacement's stiffness, as from springs and follower loads.
     """
 
     def __init__(
-        self, forms: Mapping[tuple[int, int], ufl.Form], spaces: Sequence[fem.FunctionSpace]
+        self,
+        forms: Mapping[tuple[int, int], ufl.Form],
+        spaces: Sequence[fem.FunctionSpace],
+        first_multiplier: int,
     ) -> None:
         super().__init__({}, spaces)
         self.forms = forms
-        on_facets = [x for x in forms[0, 0].integrals() if x.integral_type() != "cell"]
-        self._on_facets = [Assembler(ufl.Form(on_facets))] if on_facets else []
+        self.first_multiplier = first_multiplier
         self._fields = [la.vector(V.dofmap.index_map, V.dofmap.bs) for V in spaces]
         self._products = [la.vector(V.dofmap.index_map, V.dofmap.bs) for V in spaces]
+
+    def add_stiffness(self, form: ufl.Form) -> None:
+        """Add a form to the displacement's own block, from the next assembly on."""
+        self.forms = {**self.forms, (0, 0): self.forms[0, 0] + form}
 
     def assemble(
         self,
@@ -46,7 +53,10 @@ class MatrixFreeSystem(BlockSystem):
         self.is_free = ~np.concatenate([constraints.bound, *self.held])
         self.scales = self.split(self.is_free)
         self.operators = cell_operators(self.forms, self.spaces)
-        self.added = [*added, *((1.0, x.assemble()) for x in self._on_facets)]
+        self.added = list(added)
+        on_facets = [x for x in self.forms[0, 0].integrals() if x.integral_type() != "cell"]
+        if on_facets:
+            self.added.append((1, Assembler(ufl.Form(on_facets)).assemble()))
         zeros = [np.zeros(size) for size in self.sizes]
         imposed = imposed or zeros
         self._forces = forces[0] + imposed[0]

@@ -51,7 +51,9 @@ class Pencil:
         self._border = pins
         self._border_responses: np.ndarray | None = None
         if len(pins):
-            self._added.append((spring, diagonal_matrix(pins.sum(axis=0), like=B[0][1])))
+            like = B[0][1]
+            springs = diagonal_matrix(pins.sum(axis=0), like.block_size, like.comm.tompi4py())
+            self._added.append((spring, springs))
         self.shift = 0.0
         self.system = assemble(self._terms(0))
         solver.set_system(self.system, replace(hints, is_tangent=True))

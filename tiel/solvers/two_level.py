@@ -46,8 +46,14 @@ class TwoLevelSolver:
         is_free = system.scales[0].reshape(-1, V.dofmap.bs)
         lines = find_lines(V, hints.shear())
         self._smoother = LineJacobi(system.operators, V, lines, is_free, system.further_diagonal)
+        self._displacement = slice(system.sizes[0])
+        self._multipliers = slice(sum(system.sizes[: system.first_multiplier]), None)
         model = hints.multiplier_model()
         self._schur = model and LocalSchur(system, model)
+
+    def interpolated(self, fields: Sequence[np.ndarray]) -> np.ndarray:
+        """Return the free unknowns that stand for these coarse fields."""
+        return np.asarray(self._system.is_free * np.concatenate(self._transferred(fields)))
 
     def solve(self, b: np.ndarray) -> Answer:
         """Solve A x = b."""
@@ -106,23 +112,21 @@ class TwoLevelSolver:
             return math.inf
         rate = max(norms[-1] / norms[-2], norms[-2] / norms[-3])
         comm = self._system.comm
-        size = self._system.sizes[0]
         changes = [
             parallel.largest(comm, abs(step[part])) / (parallel.largest(comm, abs(x[part])) or 1)
-            for part in (slice(size), slice(size, None))
+            for part in (self._displacement, self._multipliers)
         ]
         changes.append(abs(self._system.dot(step, b) / (self._system.dot(x, b) or 1)))
         return max(norms[-1], rate * max(changes)) / (1 - rate) if rate < 1 else math.inf
 
     def _cycle(self, residual: np.ndarray) -> np.ndarray:
         system = self._system
-        size = system.sizes[0]
         x = np.zeros_like(residual)
-        forces = residual[:size]
+        forces = residual[self._displacement]
         if self._schur:
-            x[size:] = -self._schur.solve(residual[size:])
-            forces = forces - system.apply(x)[:size]
-        x[:size] = conjugate_gradients(
+            x[self._multipliers] = -self._schur.solve(residual[self._multipliers])
+            forces = forces - system.apply(x)[self._displacement]
+        x[self._displacement] = conjugate_gradients(
             system.apply_to_displacement, self._smoother, forces, system.comm, _SMOOTHING_STEPS
         )
         x += self._coarse_correction(residual - system.apply(x), _COARSE_ACCURACY)
@@ -132,15 +136,15 @@ class TwoLevelSolver:
         coarse = self._coarse.system
         b = coarse.scaled(self._transferred(self._system.split(residual), transposed=True))
         b[np.concatenate([coarse.constraints.bound, *coarse.held])] = 0
-        changes = coarse.changes(self._coarse.approximate(b, accuracy))
-        return np.asarray(self._system.is_free * np.concatenate(self._transferred(changes)))
+        return self.interpolated(coarse.changes(self._coarse.approximate(b, accuracy)))
 
     def _weighed(self, residual: np.ndarray) -> np.ndarray:
-        size = self._system.sizes[0]
-        smoothed = self._smoother(residual[:size])
-        if not self._schur:
-            return smoothed
-        return np.append(smoothed, self._schur.diagonal * residual[size:])
+        """A constant field has no weight, since the coarse level solves for all of it."""
+        weighed = np.zeros_like(residual)
+        weighed[self._displacement] = self._smoother(residual[self._displacement])
+        if self._schur:
+            weighed[self._multipliers] = self._schur.diagonal * residual[self._multipliers]
+        return weighed
 
     def _transferred(
         self, fields: Sequence[np.ndarray], transposed: bool = False

@@ -4,7 +4,13 @@ from tiel.system.cell import Cell
 from tiel.system.equilibrium import Checkpoint, Equilibrium
 from tiel.system.limits import ExactLimits
 from tiel.system.linear import LinearEquations
-from tiel.system.perturbation import geometric_stiffness, geometric_work, mass_matrix
+from tiel.system.perturbation import (
+    geometric_form,
+    geometric_stiffness,
+    geometric_work,
+    mass_form,
+    mass_matrix,
+)
 from tiel.system.system import System
 from tiel.system.terms import load_term, measure_on
 
@@ -15,9 +21,11 @@ __all__ = [
     "ExactLimits",
     "LinearEquations",
     "System",
+    "geometric_form",
     "geometric_stiffness",
     "geometric_work",
     "load_term",
+    "mass_form",
     "mass_matrix",
     "measure_on",
 ]

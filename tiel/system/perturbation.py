@@ -40,6 +40,10 @@ def sliding_stiffness(traction: Expr, u: Expr, v: Expr, m: Medium) -> Expr:
 
 
 def mass_matrix(system: System, densities: Sequence[float]) -> PETSc.Mat:
+    return Assembler(mass_form(system, densities)).assemble()
+
+
+def mass_form(system: System, densities: Sequence[float]) -> ufl.Form:
     u = ufl.TrialFunction(system.space)
     v = ufl.TestFunction(system.space)
     form = (
@@ -47,7 +51,7 @@ def mass_matrix(system: System, densities: Sequence[float]) -> PETSc.Mat:
         * inner(u, v)
         * system.m.dx(degree=_degree(system))
     )
-    return Assembler(over_the_body(form, system.m)).assemble()
+    return over_the_body(form, system.m)
 
 
 def geometric_work(system: System, stress: Expr, in_matrix: Expr, u: Expr, v: Expr) -> Expr:
@@ -61,6 +65,12 @@ def geometric_work(system: System, stress: Expr, in_matrix: Expr, u: Expr, v: Ex
 
 def geometric_stiffness(system: System, stress: Expr, in_matrix: Expr) -> list[PETSc.Mat]:
     """Return the matrices that the stress, the reactions and the loads add at small strain."""
+    form = geometric_form(system, stress, in_matrix)
+    return [Assembler(form).assemble(), *system.boundary_conditions.rigid_face_stiffness()]
+
+
+def geometric_form(system: System, stress: Expr, in_matrix: Expr) -> ufl.Form:
+    """Return all of that but the part of rigid faces."""
     m = system.m
     degree = 2 * system.solid.degree
     u = ufl.TrialFunction(system.space)
@@ -77,8 +87,7 @@ def geometric_stiffness(system: System, stress: Expr, in_matrix: Expr) -> list[P
             traction.x.scatter_forward()
             form += sliding_stiffness(traction, u, v, m) * ds
     of_loads = (load.small_strain_stiffness() for load in system.loads)
-    form = sum((x for x in of_loads if x is not None), over_the_body(form, m))
-    return [Assembler(form).assemble(), *system.boundary_conditions.rigid_face_stiffness()]
+    return sum((x for x in of_loads if x is not None), over_the_body(form, m))
 
 
 def _incompressible_pressure(system: System, stress: Expr) -> Expr | None:

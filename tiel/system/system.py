@@ -142,7 +142,7 @@ class System:
         with self.solid.blame("stiffness"):
             blocks = summed(term.tangent() for term in self.terms)
             if self.is_matrix_free:
-                return MatrixFreeSystem(blocks, spaces)
+                return MatrixFreeSystem(blocks, spaces, self.state.first_multiplier)
             _require_memory(spaces)
             # Follower loads can spoil the symmetry, but they do not act on multipliers.
             first = 1 if self.is_linear else self.state.first_multiplier
@@ -258,7 +258,7 @@ class System:
         return {number: term for number, term in terms.items() if term is not None}
 
     def _multiplier_model(self) -> MultiplierModel | None:
-        if self.state.first_multiplier > 1:
+        if self.state.first_multiplier > 1 and not self.is_matrix_free:
             raise InputError(
                 "the iterative solver cannot find the thickness of a nonlinear body in plane "
                 'stress, or under an axial force. Use solver = "direct".'
