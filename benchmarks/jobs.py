@@ -29,8 +29,11 @@ def on(ranks, command):
     return ["mpirun", "-n", ranks, *command] if ranks > 1 else command
 
 
-def solved(folder, part, ranks=1, solve="", repeats=1, limit=None):
+def solved(folder, part, ranks=1, solve="", repeats=1, limit=None, error_bars=False):
+    """The peers give no error bars, so tiel leaves them out unless they are asked for."""
     command = [*TIEL, "solve", part.write(folder, solve), "--out", "out", "--no-plots"]
+    if not error_bars:
+        command.append("--no-error-bars")
     run = best_of(repeats, on(ranks, command), folder, limit)
     return Job(run, json.loads((folder / "out/summary.json").read_text()) if run.finished else None)
 

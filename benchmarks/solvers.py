@@ -114,7 +114,9 @@ def memory(folder):
         ".msh, --no-plots": [case, "--no-plots"],
         ".xdmf, --pieces": [sliced, "--pieces"],
     }.items():
-        run = measure(on(4, [sys.executable, "-c", PEAKS, "solve", *given]), folder)
+        run = measure(
+            on(4, [sys.executable, "-c", PEAKS, "solve", "--no-error-bars", *given]), folder
+        )
         first, *others = map(float, re.search("peaks (.*)", run.output)[1].split())
         mean = sum(others) / len(others)
         rows.append([name, f"{first:.2f}", f"{mean:.2f}", f"{first / mean:.2f}"])

@@ -51,7 +51,7 @@ problem = tiel.Problem(
     loads=[tiel.Load(on=faces[1], traction=traction)],
 )
 warnings.simplefilter("ignore", tiel.TielWarning)
-solution = tiel.solve(problem, strain="large")
+solution = tiel.solve(problem, strain="large", error_bars=False)
 u = [solution.displacement_at(x) for x in JOB.probes]
 if WORLD.rank == 0:
     JOB.report(JOB.probes, u, solution.solver["newton"], solution.dofs)
