@@ -43,6 +43,7 @@ _PARABOLA = (-0.1, 0, 0.1)  # the parts of a correction at which an energy is me
 _FEW_DOFS = 1_000  # a smaller answer's correction is factorised without an estimate of the cost
 _AFFORDABLE = 1.0  # in the unit of `Costs`. A cheaper factorisation is always taken
 _BYTES_PER_DOF = 1_500  # of the answer, for a matrix-free correction and its stress
+_BYTES_PER_DOF_AND_SOLVE = 500
 _SOLVED = {"kind": "direct", "iterations": 1}
 
 
@@ -70,6 +71,8 @@ def cheaper(
 
     `solves` is the number of iterative ones that take the place of each factorisation.
     """
+    needed = (_BYTES_PER_DOF + _BYTES_PER_DOF_AND_SOLVE * solves) * quadratic.dofs
+    memory.require(needed, "the correction", quadratic.comm)
     if quadratic.dofs < _FEW_DOFS:
         return factorise()
     direct, matrix_free = Costs(quadratic).of_higher_degree(accuracy)
@@ -111,7 +114,6 @@ class Correction:
 
     def __init__(self, solution: Solution) -> None:
         post = postprocessor_of(solution)
-        memory.require(_BYTES_PER_DOF * solution.dofs, "the correction", post.body.comm)
         self._start = solution
         self.system = system = System(
             post.problem, CUBIC, is_linear=post.is_linear, is_large=post.is_large
