@@ -89,6 +89,10 @@ def refined_for_the_error_bars():
     return test_goals.meshes_and_bars()
 
 
+def bars_of_modes_and_cells():
+    return test_goals.bars_of_modes_and_cells()
+
+
 def recovered_peaks():
     return test_recovery.peaks_at_faces_and_interfaces()
 
@@ -153,6 +157,11 @@ def test_the_meshes_and_the_error_bars_are_the_same(on_three_ranks):
     np.testing.assert_allclose(on_three_ranks[1], bars, rtol=1e-3, atol=1e-12)
 
 
+@pytest.mark.parametrize("case", [bars_of_modes_and_cells])
+def test_the_other_analyses_have_the_same_error_bars(on_three_ranks):
+    np.testing.assert_allclose(on_three_ranks, bars_of_modes_and_cells(), rtol=1e-4)
+
+
 @pytest.mark.parametrize("case", [recovered_peaks])
 def test_the_recovery_gives_the_same(on_three_ranks):
     np.testing.assert_allclose(on_three_ranks, recovered_peaks(), atol=1e-6)
@@ -160,6 +169,7 @@ def test_the_recovery_gives_the_same(on_three_ranks):
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "at the first factor")
+    solve.__kwdefaults__["error_bars"] = False  # as conftest.py has it
     for name in sys.argv[1:]:
         result = globals()[name]()
         WORLD.Barrier()  # so that a case counts only once every rank has passed it

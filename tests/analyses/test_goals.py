@@ -223,3 +223,12 @@ def meshes_and_bars():
     entries = solution.quantities.values()
     beside = [x["converging"]["error"] for x in entries if "converging" in x]
     return [x.dofs for x in solution.refinement], [x["error"] or 0 for x in entries] + beside
+
+
+def bars_of_modes_and_cells():
+    """Likewise."""
+    strip = solve(free_strip(), analysis="modes", count=5).quantities
+    sections = [Section(STEEL, region="west"), Section(CARBON, region="east", angle="90*y")]
+    mesh = box("triangle", halves=True)
+    cell = solve(Problem(mesh, model="plane_strain", sections=sections), analysis="homogenise")
+    return [strip["frequency_5"]["error"], *(cell.quantities[x]["error"] for x in ("E1", "nu12"))]

@@ -109,7 +109,7 @@ def assert_same_grid(found, expected):
         )
 
 
-def test_one_answer_on_any_number_of_ranks(tmp_path):
+def test_one_answer_on_any_number_of_ranks(error_bars, tmp_path):
     arguments = write_case(tmp_path)
     summary, grid = results(tmp_path, arguments)
     np.testing.assert_allclose(
@@ -123,7 +123,7 @@ def test_one_answer_on_any_number_of_ranks(tmp_path):
         assert_same_grid(other_grid, grid)
 
 
-def test_every_kind_of_material_load_and_support_on_any_number_of_ranks(tmp_path):
+def test_every_kind_of_material_load_and_support_on_any_number_of_ranks(error_bars, tmp_path):
     arguments = write_case(tmp_path)
     (tmp_path / "case.toml").write_text(RICH_CASE)
     summary, grid = results(tmp_path, arguments)
@@ -165,7 +165,9 @@ def test_tiel_material_shows_nine_constants_and_families(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("formulation", ["robust", "Q1_P0_P0"])
-def test_more_ranks_than_cells_with_two_materials_and_an_edge_load(tmp_path, formulation):
+def test_more_ranks_than_cells_with_two_materials_and_an_edge_load(
+    error_bars, tmp_path, formulation
+):
     (tmp_path / "two.geo").write_text("""
     Point(1) = {0, 0, 0}; l[] = Extrude {0, 1, 0} {Point{1}; Layers{1};};
     s[] = Extrude {0, 0, 1} {Curve{l[1]}; Layers{1}; Recombine;};
@@ -280,7 +282,7 @@ def mesh_with_fibres(folder, name, per, flip=False, zero=False):
 
 
 @pytest.mark.parametrize("per", ["cell", "node"])
-def test_a_fibre_field_in_the_mesh_file(tmp_path, per):
+def test_a_fibre_field_in_the_mesh_file(error_bars, tmp_path, per):
     formula, _ = results(tmp_path, write_case(tmp_path, ("1e6", "200")))
     changes, _ = mesh_with_fibres(tmp_path, "a.msh", per)
     summary, grid = results(tmp_path, write_case(tmp_path, *changes))
@@ -422,7 +424,7 @@ def test_all_mistakes_at_once_and_earlier_results_stay(tmp_path):
     assert {file: file.read_bytes() for file in (tmp_path / "out").iterdir()} == before
 
 
-def test_a_run_killed_while_writing_leaves_earlier_results_whole(tmp_path):
+def test_a_run_killed_while_writing_leaves_earlier_results_whole(error_bars, tmp_path):
     expected, _ = results(tmp_path, write_case(tmp_path))
     script = """
 import os, sys, tiel.cli, tiel.runtime.vtu
