@@ -527,3 +527,19 @@ def test_confined_rubber_whose_displacement_the_energy_norm_does_not_see():
     assert solution.error["estimate"] < 0.03
     assert_holds(solution.quantities["top_uy"], exact, 10)
     assert "mesh-too-coarse" in codes(solution)
+
+
+@pytest.mark.parametrize(
+    ("p", "size"), [(15, 0.5), (50, 0.15), (100, 0.12), (100, 0.04), (1e3, 0.04)]
+)
+def test_a_probe_on_a_hole_whose_layer_shows_in_a_neighbouring_cell(tmp_path, p, size):
+    mesh = from_geo(
+        tmp_path,
+        f"""Point(1) = {{0, 0, 0}}; Point(2) = {{1, 0, 0, {size}}}; Point(3) = {{0, 1, 0, {size}}};
+        Point(4) = {{0, 60, 0, 25}}; Point(5) = {{600, 60, 0, 40}}; Point(6) = {{600, 0, 0, 40}};
+        Circle(1) = {{2, 1, 3}}; Line(2) = {{3, 4}}; Line(3) = {{4, 5}}; Line(4) = {{5, 6}};
+        Line(5) = {{6, 2}}; Curve Loop(1) = {{1:5}}; Plane Surface(1) = {{1}}; Mesh.ElementOrder = 2;""",
+    )
+    found = solve(tension(mesh, fibres(p), (1, 0))).quantities_at((0, 1))["stress_xx"]
+    lekhnitskiis = 1 + math.sqrt(2 * (math.sqrt(p) - 0.3) + 2.6 * p)
+    assert abs(found["value"] - lekhnitskiis) < found["error"]

@@ -38,6 +38,7 @@ from dolfinx import fem
 ROUGH = 0.2
 TIGHT = 1e-4
 
+_ROUGH_MARGIN = 1.5  # rough iterations leave a third of a stiff stress's change out in some cells
 _TINY_STEP = 1e-8  # over the body's size. All responds to it linearly
 _PARABOLA = (-0.1, 0, 0.1)  # the parts of a correction at which an energy is measured
 _FEW_DOFS = 1_000  # a smaller answer's correction is factorised without an estimate of the cost
@@ -52,7 +53,9 @@ def corrected(solution: Solution, solver: Solver, accuracy: float) -> Solution:
 
     def correct(iterative: TwoLevelSolver | None = None) -> Solution:
         correction = Correction(solution)
-        return with_details(correction.solve(iterative), adjoint=correction.adjoint)
+        is_rough = iterative and accuracy == ROUGH and correction.system.solid.splits
+        margin = _ROUGH_MARGIN if is_rough else 1
+        return with_details(correction.solve(iterative), adjoint=correction.adjoint, margin=margin)
 
     # A sheet's thickness has no smoother.
     can_iterate = "volume_strain" not in solution.fields

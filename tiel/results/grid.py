@@ -68,10 +68,28 @@ class Piece:
         self.is_first = self.point_order == self.numbers
 
     def largest_around(self, by_cell: np.ndarray) -> np.ndarray:
-        """Return, at each point, the largest value among the cells around it."""
+        """Return, at each point, the largest value among the cells around it.
+
+        A cell gives one value, or one for each of its nodes.
+        """
         found = np.zeros(len(self.point_order), dtype=by_cell.dtype)
-        np.maximum.at(found, self.grid.cells, by_cell[:, None])
+        np.maximum.at(found, self.grid.cells, by_cell if by_cell.ndim > 1 else by_cell[:, None])
         return self._largest_of_all_ranks(found)
+
+    def agreed_point_data(self) -> dict[str, np.ndarray]:
+        """Return the point data, with the values of the first cell on any rank at shared points."""
+        data = self.grid.point_data
+        if self.comm.size == 1:
+            return data
+        is_shared = self._largest_of_all_ranks(self.point_order) > self.numbers
+        agreed = {}
+        for name, values in data.items():
+            offered = values[is_shared].astype(float)
+            offered[~self.is_first[is_shared]] = -np.inf
+            agreed[name] = values.copy()
+            keys = self._keys[is_shared]
+            agreed[name][is_shared] = parallel.reduced_by_key(self.comm, keys, offered, np.maximum)
+        return agreed
 
     def gathered(self) -> Grid:
         """Return the whole grid on the first rank, and an empty one on the others.

@@ -71,6 +71,7 @@ class PostProcessor:
     is_stiffened: κ has been raised, as stiff terms carry the load.
     probes, wanted: the probes and the names of the quantities that the solve was given.
     adjoint: it gives the cubic fields that a goal's derivative causes, while a mesh is refined.
+    margin: how many times a correction's change of stress may fall short, as iterations found it.
     why_no_bars: what kept the answer from having the error bars that were asked for.
     second_order: the share by which the next terms in the load would change a linear answer.
     shortfall: why refining stopped before it met its tolerance.
@@ -95,6 +96,7 @@ class PostProcessor:
     probes: Mapping[str, Sequence[float]] = field(default_factory=dict)
     wanted: Sequence[str] = ()
     adjoint: Callable[[ufl.Form], list[fem.Function]] | None = None
+    margin: float = 1.0
     why_no_bars: str = ""
     second_order: float = 0.0
     shortfall: Diagnostic | None = None

@@ -124,6 +124,15 @@ def in_a_layer(
     return np.asarray(changes * layers.thinness ** smooth_step(relative, *_UNRESOLVED))
 
 
+def beside_a_layer(values: np.ndarray, doubt: np.ndarray) -> np.ndarray:
+    """Return the least change of a stress, from the relative bars of the cells around it.
+
+    A recovered stress is a mean over those, and a layer may show in only one of them.
+    """
+    change = doubt / SAFETY_FACTOR
+    return np.asarray(smooth_step(change, 0, _UNRESOLVED[0]) * change * abs(values))
+
+
 def as_a_factor(exposure: Bar) -> Bar:
     """Return the bar of a failure factor, from that of its reciprocal."""
     factor = factor_of(exposure.value) or 0.0

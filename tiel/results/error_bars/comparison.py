@@ -41,7 +41,12 @@ class Comparison:
     @cached_property
     def sizes(self) -> dict[str, np.ndarray]:
         """The size of each kind of quantity at those points."""
-        return sizes_in(piece_of(self.own).grid.point_data)
+        return sizes_in(self.at_points)
+
+    @cached_property
+    def at_points(self) -> dict[str, np.ndarray]:
+        """The answer's quantities at those points."""
+        return piece_of(self.own).agreed_point_data()
 
     @cached_property
     def typical(self) -> dict[str, float]:

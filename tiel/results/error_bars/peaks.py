@@ -4,13 +4,12 @@ The truth at each point lies within that point's own bar. So the true peak may b
 bar reaches above the computed one, and the peak's bar covers all such places.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
-from tiel.materials import COMPONENTS, CRITERIA
-from tiel.mesh import lagrange, positions, sampled, vtk_nodes
+from tiel.mesh import lagrange, positions, sampled
 from tiel.results.accuracy import PIN, POINT_LOAD, in_batches, slenderness_of
 from tiel.results.error_bars.bar import (
     LEAST_SIZE,
@@ -19,18 +18,15 @@ from tiel.results.error_bars.bar import (
     around,
     as_a_factor,
     half_width,
-    in_a_layer,
     unless_faint,
 )
-from tiel.results.error_bars.comparison import DIRECTIONS, NO_LIMIT, Comparison, kind_of, norms
+from tiel.results.error_bars.comparison import NO_LIMIT, Comparison, kind_of, norms
 from tiel.results.error_bars.names import ENDS_WITHOUT_A_BAR
-from tiel.results.grid import piece_of
-from tiel.results.quantities import quantities, utilisation_in
+from tiel.results.error_bars.survey import SIGNS, Reach, Survey
 from tiel.runtime import parallel
 
 import numpy as np
 
-_SIGNS = {"min": -1, "max": 1}
 # From a singularity, over the body's mean thickness. With just a quarter, round-off would decide
 # on which side of it the nodes of a regular mesh lie.
 _CLEARANCE = 0.2501
@@ -38,27 +34,16 @@ _NEGLIGIBLE = 1e-3  # a peak of a component, over that of its tensor
 _FINE_DEGREE = 6  # of the lattice on which the largest displacement is sought
 
 
-class _Reach(NamedTuple):
-    """By own cell, for one end of one column, with the sign that makes that end a maximum.
-
-    values: the largest value at the cell's nodes. `at` is that node.
-    bounds: the largest that the truth may be. `worst` is that node.
-    """
-
-    values: np.ndarray
-    at: np.ndarray
-    bounds: np.ndarray
-    worst: np.ndarray
-
-
-def bars_of_peaks(comparison: Comparison, peaks: Mapping[str, Any]) -> dict[str, Bar]:
+def bars_of_peaks(
+    comparison: Comparison, survey: Survey, peaks: Mapping[str, Any]
+) -> dict[str, Bar]:
     """Return them by name. `peaks` has the summary's `extremes`, and any `failure`."""
-    search = _Search(comparison, list(peaks["extremes"]))
+    search = _Search(comparison, survey)
     bars = {"max_displacement": search.largest_displacement(peaks["extremes"]["displacement"])}
     for column, ends in peaks["extremes"].items():
         for end, peak in ends.items():
             if column != "displacement" and f"{end}_{column}" not in ENDS_WITHOUT_A_BAR:
-                bars[f"{end}_{column}"] = search.bar(column, _SIGNS[end], peak)
+                bars[f"{end}_{column}"] = search.bar(column, SIGNS[end], peak)
     for name, first in peaks.get("failure", {}).items():
         if first["factor"] is not None:
             bars[f"failure_{name}"] = as_a_factor(search.bar(name, 1, first))
@@ -69,22 +54,16 @@ def bars_of_peaks(comparison: Comparison, peaks: Mapping[str, Any]) -> dict[str,
 
 
 class _Search:
-    """It compares the two solutions at the nodes of all cells."""
+    """It finds each peak, and the cells that are clear of singularities."""
 
-    def __init__(self, comparison: Comparison, columns: list[str]) -> None:
+    def __init__(self, comparison: Comparison, survey: Survey) -> None:
         self._comparison = comparison
-        self._post = post = comparison.own
-        self._body = post.body
-        self._piece = piece_of(post)
-        self._X = vtk_nodes(post.body.cell_type, post.grid_degree)
+        self._post = comparison.own
+        self._body = comparison.own.body
+        self._X = survey.X
+        self._reaches = survey.reaches
         self._nodes = comparison.nodes
         self._sizes = comparison.sizes
-        self._columns = [name for name in columns if name != "displacement"]
-        batches = [dict(self._reaches_in(x)) for x in in_batches(len(post.body.own_cells))]
-        self._reaches = {
-            key: _Reach(*map(np.concatenate, zip(*(x[key] for x in batches), strict=True)))
-            for key in batches[0]
-        }
 
     def bar(self, column: str, sign: int, peak: Mapping[str, Any]) -> Bar:
         """Return the bar of one end of a column. `peak` is its entry in the summary."""
@@ -160,7 +139,7 @@ class _Search:
     def _largest_size(self, kind: str, allowed: np.ndarray) -> float:
         return parallel.largest(self._body.comm, self._sizes[kind][self._nodes[allowed]].ravel())
 
-    def _first_place(self, chosen: np.ndarray, reach: _Reach) -> list[float]:
+    def _first_place(self, chosen: np.ndarray, reach: Reach) -> list[float]:
         """Return the place of the largest value in the first of these cells, on any ranks."""
         body = self._body
         cells = body.own_cells[chosen]
@@ -203,56 +182,3 @@ class _Search:
         vertices, number = np.unique(corners, return_inverse=True)
         distances = KDTree(self._singular).query(body.domain.geometry.x[vertices, : body.dim])[0]
         return np.asarray(distances[number].min(axis=1))
-
-    def _reaches_in(self, batch: slice) -> Iterator[tuple[tuple[str, int], _Reach]]:
-        post = self._post
-        cells = post.body.own_cells[batch]
-        nodes = self._nodes[batch]
-        own = {name: x[nodes] for name, x in self._piece.grid.point_data.items()}
-        by_node = [quantities(self._comparison.cubic, cells, X[None]) for X in self._X]
-        cubic = {name: np.stack([x[name] for x in by_node], axis=1) for name in by_node[0]}
-        criteria = [name for name in CRITERIA if name in own]
-        rows = np.arange(len(cells))
-        layers = self._comparison.layers(cells, self._X, self._sizes["stress"][nodes], cubic)
-        for column in [*self._columns, *criteria, *(f"{x}_utilisation" for x in criteria)]:
-            values = _column(own, column)
-            kind = kind_of(column)
-            size = self._sizes[kind][nodes]
-            change = around(_change(column, values, cubic))
-            usual = np.maximum(size, self._comparison.typical[kind])
-            widened = change if kind == "strain" else in_a_layer(values, change, usual, layers)
-            corrected = _column(cubic, column)
-            for sign in _SIGNS.values():
-                # A layer of tension cannot hide a peak of compression.
-                is_its_sign = sign * (corrected.max(axis=1) + corrected.min(axis=1)) > 0
-                errors = half_width(values, np.where(is_its_sign[:, None], widened, change), size)
-                signed = np.where(_is_defined(own, column), sign * values, -np.inf)
-                at = signed.argmax(axis=1)
-                worst = (signed + errors).argmax(axis=1)
-                bounds = (signed + errors)[rows, worst]
-                yield (column, sign), _Reach(signed[rows, at], at, bounds, worst)
-
-
-def _column(found: Mapping[str, np.ndarray], name: str) -> np.ndarray:
-    if name.removeprefix("stress_") in COMPONENTS:
-        return found["stress"][..., list(COMPONENTS).index(name.removeprefix("stress_"))]
-    if name.endswith("_utilisation"):
-        return utilisation_in(found, name.removesuffix("_utilisation"))
-    return found[name]
-
-
-def _change(name: str, values: np.ndarray, cubic: Mapping[str, np.ndarray]) -> np.ndarray:
-    """The larger principal stress across a fibre jumps in sign where the two are of one size."""
-    corrected = _column(cubic, name)
-    is_a_principal_stress = name == "cross_fibre_stress"
-    return np.asarray(abs(corrected) - abs(values) if is_a_principal_stress else corrected - values)
-
-
-def _is_defined(found: Mapping[str, np.ndarray], name: str) -> Any:
-    """Mark the points whose material has the fibre or the family that a column is about."""
-    if name.endswith("_tension"):
-        return found[name.removesuffix("_tension")].any(axis=-1)
-    if name == "fibre_stretch":
-        directions = [x for key, x in found.items() if key.rstrip("0123456789") in DIRECTIONS]
-        return np.any(directions, axis=(0, -1))
-    return found["fibre"].any(axis=-1) if "fibre" in name else True

@@ -15,6 +15,7 @@ from tiel.results.error_bars.bar import (
     Layers,
     around,
     as_a_factor,
+    beside_a_layer,
     half_width,
     in_a_layer,
     unless_faint,
@@ -32,27 +33,27 @@ type _Bars = dict[str, Bar]  # by column
 
 
 def bars_of_probes(
-    comparison: Comparison, probes: Mapping[str, Sequence[float]], factor: float
+    comparison: Comparison, doubt: np.ndarray, probes: Mapping[str, Sequence[float]], factor: float
 ) -> dict[str, _Bars]:
-    """Return them by probe and column. A line is read at its start."""
+    """Return them by probe and column. A line is read at its start. `doubt` is a `Survey`'s."""
     mesh = comparison.own.problem.mesh
     found: dict[str, _Bars] = {}
     nodes = {name: at for name, at in probes.items() if isinstance(at, Node)}
     if nodes:
         where = locate_nodes(comparison.own, list(nodes.values()))
-        found |= dict(zip(nodes, _at_points(comparison, where, None), strict=True))
+        found |= dict(zip(nodes, _at_points(comparison, doubt, where, None), strict=True))
     for name, at in probes.items():
         if isinstance(at, Reference):
             found[name] = _at_a_reference(comparison, at, factor)
         elif name not in nodes:
             probe = Probe(at)
             where = locate_probe(mesh, probe, is_quiet=True)
-            (found[name],) = _at_points(comparison, where, probe.axis)
+            (found[name],) = _at_points(comparison, doubt, where, probe.axis)
     return {name: found[name] for name in probes}
 
 
 def _at_points(
-    comparison: Comparison, where: Locations, axis: Mapping[str, Any] | None
+    comparison: Comparison, doubt: np.ndarray, where: Locations, axis: Mapping[str, Any] | None
 ) -> list[_Bars]:
     own = comparison.own
     count = len(where.gap)
@@ -63,6 +64,8 @@ def _at_points(
     sizes = {kind: x.reshape(count, -1)[:, 0] for kind, x in sizes_in(found).items()}
     causes = _causes_at(comparison, where)
     layers = _layers_at(comparison, where, samples, found, cubic)
+    weights = basis_at(lagrange(own.body.cell_type, 1), where.X)
+    nearby = _by_point(np.vecdot(weights, doubt[where.cells]), where, own)
     bars: list[_Bars] = [{} for _ in range(count)]
     for column in columns_at_a_probe(own.problem, own.is_large, axis is not None):
         if column not in values:
@@ -76,7 +79,9 @@ def _at_points(
             is_free = change > _PRESCRIBED * size
             change = change + is_free * comparison.slip * abs(value)
         elif kind != "strain":
+            change *= comparison.cubic.margin
             change = in_a_layer(value, change, np.maximum(size, typical), layers)
+            change = np.maximum(change, beside_a_layer(value, nearby))
         errors = half_width(value, change, size) + (change > 0) * comparison.withheld.get(kind, 0)
         for point in range(count):
             here = where.points == point

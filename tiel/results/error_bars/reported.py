@@ -12,11 +12,14 @@ from tiel.results.error_bars.comparison import Comparison
 from tiel.results.error_bars.names import probe_quantity
 from tiel.results.error_bars.peaks import bars_of_peaks
 from tiel.results.error_bars.probes import bars_of_probes
+from tiel.results.error_bars.survey import Survey
 from tiel.results.error_bars.totals import Totals, bars_of_findings, bars_of_totals
 from tiel.results.extremes import peaks_of
 from tiel.results.grid import piece_of
 from tiel.results.overview import is_at_rest
 from tiel.results.postprocessor import PostProcessor
+
+import numpy as np
 
 type Entries = dict[str, dict[str, Any]]
 
@@ -26,6 +29,7 @@ _COMPONENT = re.compile("stress_..|pressure|cross_fibre_stress|fibre_shear_stres
 class _Found(NamedTuple):
     of_the_body: dict[str, Bar]
     of_probes: dict[str, dict[str, Bar]]
+    doubt: np.ndarray  # a survey's
 
     def by_name(self, other_probes: dict[str, dict[str, Bar]]) -> dict[str, Bar]:
         """Where a name could mean two things, the earlier one stays."""
@@ -99,13 +103,16 @@ class Reported:
         bars = bars_of_findings(own, cubic, post.shapes)
         peaks = peaks_of(piece_of(post), post)
         if is_at_rest({**own, **peaks}):
-            return _Found(bars, {})
-        bars |= bars_of_peaks(self.comparison, peaks)
+            body = post.body
+            return _Found(bars, {}, np.zeros((len(body.own_cells), len(body.reference_vertices))))
+        survey = Survey(self.comparison, list(peaks["extremes"]))
+        bars |= bars_of_peaks(self.comparison, survey, peaks)
         bars |= bars_of_totals(self.comparison, own, cubic)
-        return _Found(bars, self._at(post.probes))
+        at_probes = bars_of_probes(self.comparison, survey.doubt, post.probes, own["factor"])
+        return _Found(bars, at_probes, survey.doubt)
 
     def _at(self, probes: Mapping[str, Sequence[float]]) -> dict[str, dict[str, Bar]]:
-        return bars_of_probes(self.comparison, probes, self._totals["factor"])
+        return bars_of_probes(self.comparison, self._found.doubt, probes, self._totals["factor"])
 
 
 def _is_minor(name: str, bars: Mapping[str, Bar]) -> bool:
