@@ -543,3 +543,19 @@ def test_a_probe_on_a_hole_whose_layer_shows_in_a_neighbouring_cell(tmp_path, p,
     found = solve(tension(mesh, fibres(p), (1, 0))).quantities_at((0, 1))["stress_xx"]
     lekhnitskiis = 1 + math.sqrt(2 * (math.sqrt(p) - 0.3) + 2.6 * p)
     assert abs(found["value"] - lekhnitskiis) < found["error"]
+
+
+def test_the_value_beside_a_singular_peak_stays_within_its_bar_as_the_cells_shrink():
+    def beside(n):
+        problem = tension(
+            lattice("quadrilateral", (5, 1), (5 * n, n)),
+            STEEL,
+            supports=[Support(on="xmin", u=[0, 0])],
+            loads=[Load(on="xmax", force=[0, 1e-3])],
+        )
+        return solve(problem).quantities["max_stress_xx"]["converging"]
+
+    *coarser, finest = map(beside, (2, 4, 8, 20))
+    assert finest["error"] < 0.03 * finest["value"]
+    for entry in coarser:
+        assert abs(entry["value"] - finest["value"]) < entry["error"]

@@ -72,7 +72,7 @@ class _Search:
         value = parallel.largest(comm, reach.values, -np.inf)
         is_at_it = reach.values >= value - 1e-9 * abs(value)
         nearby = self._comparison.nearby
-        is_clear = (self._distances > self._clearance) & (nearby == 0)
+        is_clear = (self._distances.min(axis=1) > self._clearance) & (nearby == 0)
         at = self._first_place(is_at_it, reach)
         is_among_them = self._distance_to(at) <= self._clearance
         bar = self._largest(column, sign, is_at_it | (nearby == 0 if is_among_them else is_clear))
@@ -86,7 +86,8 @@ class _Search:
         allowed = is_clear & np.isfinite(reach.values)
         if not (bar.singular and parallel.anywhere(comm, allowed.any())):
             return bar
-        beside = self._largest(column, sign, allowed)
+        # As the cells shrink, it moves up to the clearance.
+        beside = self._largest(column, sign, allowed, self._distances.max(axis=1) > self._clearance)
         stand_in = bar.stand_in or (beside if self._is_a_peak_of_its_own(beside) else None)
         return replace(bar, converging=beside, stand_in=stand_in)
 
@@ -121,12 +122,12 @@ class _Search:
             return replace(bar, error=None, singular=POINT_LOAD)
         return unless_faint(bar, PIN) if self._comparison.concentration == PIN else bar
 
-    def _largest(self, column: str, sign: int, allowed: np.ndarray) -> Bar:
-        """Return the bar of the largest value in these cells."""
+    def _largest(self, column: str, sign: int, allowed: np.ndarray, rivals: Any = False) -> Bar:
+        """Return the largest value in the allowed cells. Its bar covers any `rivals` too."""
         body = self._body
         reach = self._reaches[column, sign]
         value = parallel.largest(body.comm, reach.values[allowed], -np.inf)
-        errors = np.where(allowed, reach.bounds - value, -np.inf)
+        errors = np.where(allowed | rivals, reach.bounds - value, -np.inf)
         error = parallel.largest(body.comm, errors)
         kind = kind_of(column)
         typical = self._comparison.typical[kind]
@@ -150,7 +151,8 @@ class _Search:
 
     def _is_a_peak_of_its_own(self, bar: Bar) -> bool:
         """Tell whether it lies well beyond the cells that were left out."""
-        is_left_out = (self._distances <= self._clearance) | (self._comparison.nearby > 0)
+        is_left_out = self._distances.min(axis=1) <= self._clearance
+        is_left_out |= self._comparison.nearby > 0
         body = self._body
         x = body.domain.geometry.x[body.corner_nodes[body.own_cells[is_left_out]], : body.dim]
         gap = -parallel.largest(body.comm, -np.linalg.norm(x - bar.at, axis=-1).ravel(), -np.inf)
@@ -172,13 +174,13 @@ class _Search:
 
     @cached_property
     def _distances(self) -> np.ndarray:
-        """From the nearest corner of each own cell to the nearest of those."""
+        """From each corner of each own cell to the nearest of those."""
         body = self._body
         corners = body.corner_nodes[body.own_cells]
         if not len(self._singular):
-            return np.full(len(corners), np.inf)
+            return np.full(corners.shape, np.inf)
         from scipy.spatial import KDTree  # only now, as it is slow to load
 
         vertices, number = np.unique(corners, return_inverse=True)
         distances = KDTree(self._singular).query(body.domain.geometry.x[vertices, : body.dim])[0]
-        return np.asarray(distances[number].min(axis=1))
+        return np.asarray(distances[number])
