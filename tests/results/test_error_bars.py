@@ -559,3 +559,26 @@ def test_the_value_beside_a_singular_peak_stays_within_its_bar_as_the_cells_shri
     assert finest["error"] < 0.03 * finest["value"]
     for entry in coarser:
         assert abs(entry["value"] - finest["value"]) < entry["error"]
+
+
+def test_a_pin_that_only_stops_sliding_is_no_singularity():
+    """The beam's stress is 3 q L²/4 h², and a fifth of q more (Timoshenko and Goodier)."""
+    problem = tension(
+        lattice("triangle", (10, 1), (10, 2)),
+        STEEL,
+        supports=[Support(on="xmin", uy=0), Support(on="xmax", uy=0), Support(at=(5, 0), ux=0)],
+        loads=[Load(on="ymax", pressure=1e-3)],
+    )
+    peak = solve(problem).quantities["max_stress_xx"]
+    assert abs(peak["value"] - 0.0752) < peak["error"]
+
+
+def test_the_deflection_under_a_point_load_has_no_limit_however_slowly_it_grows():
+    problem = tension(
+        lattice("quadrilateral", (16, 1), (32, 4)),
+        STEEL,
+        supports=[Support(on="xmin", u=[0, 0])],
+        loads=[Load(at=(16, 1), force=[0, -1e-4])],
+    )
+    found = solve(problem, probes={"at": (16, 1)}).quantities
+    assert [found[name]["error"] for name in ("at_uy", "max_displacement", "energy")] == [None] * 3

@@ -7,7 +7,7 @@ from functools import cache, partial
 from typing import Any
 
 from tiel.formulations import Snapshot, Solid, residual_share, stress_noise
-from tiel.problem import Problem, strength_of
+from tiel.problem import Problem, reaction_names, strength_of
 from tiel.results.accuracy import Estimate, estimate_error, strain_and_rotation
 from tiel.results.element_stress import ElementStress
 from tiel.results.postprocessor import Model, PostProcessor
@@ -19,6 +19,8 @@ from tiel.system import Equilibrium, LinearEquations, System
 
 import numpy as np
 from dolfinx import fem
+
+_IDLE = 1e-4  # of all the forces on the body
 
 
 class SolutionMaker:
@@ -37,12 +39,14 @@ class SolutionMaker:
         reactions = equations.reactions()
         strengths = list(map(strength_of, system.problem.sections))
         post = replace(self._postprocessor(), strengths=strengths)
+        energy = equations.strain_energy(reactions)
+        gross = system.body.comm.allreduce(abs(forces).sum())
         is_prism = system.m.model == "generalised_plane_strain"
         return Solution(
             problem=system.problem,
             fields=dict(post.fields),
             dofs=_count_dofs(post.fields),
-            energy=equations.strain_energy(reactions),
+            energy=energy,
             load=system.total(forces),
             reactions={name: system.total(x) for name, x in reactions.items()},
             load_moment=system.moment(forces),
@@ -51,7 +55,12 @@ class SolutionMaker:
             axial_strain=self._axial_strain(),
             axial_force=system.axial_force() if is_prism else None,
             factor=system.state.factor,
-            _post=replace(post, is_stiffened=system.solid.is_kappa_raised),
+            _post=replace(
+                post,
+                is_stiffened=system.solid.is_kappa_raised,
+                idle_supports=self._idle_supports(forces, reactions),
+                load_displacement=2 * energy / gross if gross else 0.0,
+            ),
         )
 
     def shape(self, energy: float) -> Solution:
@@ -137,6 +146,19 @@ class SolutionMaker:
             _post=post,
         )
 
+    def _idle_supports(
+        self, loads: np.ndarray, reactions: Mapping[str, np.ndarray]
+    ) -> tuple[int, ...]:
+        """Find the supports that bear next to nothing, as one that only stops a rigid motion."""
+        system = self._system
+        forces = [loads, *reactions.values()]
+        sizes = system.body.comm.allreduce(np.array([abs(x).sum() for x in forces]))
+        idle = {
+            name for name, x in zip(reactions, sizes[1:], strict=True) if x < _IDLE * sizes.sum()
+        }
+        names = reaction_names(system.problem.supports, system.body.diameter)
+        return tuple(number for number, name in enumerate(names) if name in idle)
+
     def _axial_strain(self) -> float | None:
         system = self._system
         if system.m.model != "generalised_plane_strain":
@@ -170,6 +192,7 @@ def in_proportion(whole: Solution, share: float) -> Solution:
             fields=fields,
             recover=cache(lambda: post.recover().scaled(share)),
             read_elements=cache(lambda: post.read_elements().scaled(share)),
+            load_displacement=share * post.load_displacement,
             measure_noise=lambda: post.measure_noise().scaled(share),
             measure=_measurer(fields, post.model),
         ),

@@ -32,14 +32,17 @@ class Model:
         self.problem = problem
         self.solid = solid
         self.name = name
+        self._singular: dict[tuple[int, ...], SingularPlaces] = {}
         self.body = body_of(problem.mesh)
         self.nodes = self.body.measured_nodes
         self.has_fibre = np.array(list(map(has_fibre, problem.sections)))
         self.family_counts = np.array([len(section.families) for section in problem.sections])
 
-    @cached_property
-    def singular(self) -> SingularPlaces:
-        return singular_places(self.problem, self.solid.m)
+    def singular(self, idle_supports: tuple[int, ...]) -> SingularPlaces:
+        if idle_supports not in self._singular:
+            found = singular_places(self.problem, self.solid.m, idle_supports)
+            self._singular[idle_supports] = found
+        return self._singular[idle_supports]
 
     @cached_property
     def volume(self) -> float:
@@ -69,6 +72,8 @@ class PostProcessor:
     shapes: other answers on this mesh, whose errors count too.
     unloaded: the answer without its loads, and how much of that acts.
     is_stiffened: κ has been raised, as stiff terms carry the load.
+    idle_supports: the numbers of those that bear nothing. A pin is then no singularity.
+    load_displacement: how far the loads would move to do the work that is stored, or 0 without any.
     probes, wanted: the probes and the names of the quantities that the solve was given.
     adjoint: it gives the cubic fields that a goal's derivative causes, while a mesh is refined.
     margin: how many times a correction's change of stress may fall short, as iterations found it.
@@ -93,6 +98,8 @@ class PostProcessor:
     shapes: Sequence["PostProcessor"] = ()
     unloaded: tuple["PostProcessor", float] | None = None
     is_stiffened: bool = False
+    idle_supports: tuple[int, ...] = ()
+    load_displacement: float = 0.0
     probes: Mapping[str, Sequence[float]] = field(default_factory=dict)
     wanted: Sequence[str] = ()
     adjoint: Callable[[ufl.Form], list[fem.Function]] | None = None
@@ -144,7 +151,7 @@ class PostProcessor:
 
     @property
     def singular(self) -> SingularPlaces:
-        return self.model.singular
+        return self.model.singular(self.idle_supports)
 
     @cached_property
     def recovery(self) -> Recovery:

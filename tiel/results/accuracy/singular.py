@@ -4,6 +4,7 @@ Most are ridges, where two facets meet: points in 2D, and edges in 3D. Whether a
 depends on its angle and on the boundary conditions of its faces (Williams, 1952).
 """
 
+from collections.abc import Collection
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -95,7 +96,7 @@ def remedy_at(cause: str) -> str:
     }.get(cause, "model the real fillet or contact")
 
 
-def singular_places(problem: Problem, m: Medium) -> SingularPlaces:
+def singular_places(problem: Problem, m: Medium, idle_supports: Collection[int]) -> SingularPlaces:
     """Find the cells at and near each singularity. Collective."""
     body = composition_of(m).body
     corners = _global_corners(body)[body.own_cells]
@@ -106,7 +107,7 @@ def singular_places(problem: Problem, m: Medium) -> SingularPlaces:
     if composition_of(m).axes.vary:
         # A pith on a plane of symmetry need not lie on any interface.
         found.append(_with_cause(body, corners[corners_at_a_pith(problem)], _AXES))
-    found += _concentrated_forces(problem, body)
+    found += _concentrated_forces(problem, body, idle_supports)
 
     at_corners, nearby = _in_cells(np.concatenate(found), corners, body)
     kinks = body.comm.bcast(_singular_ridges(sides, _SMOOTH_ANGLE)[:, 0]) if is_faceted else []
@@ -129,10 +130,14 @@ def _in_cells(rows: np.ndarray, corners: np.ndarray, body: Body) -> tuple[np.nda
     return at_corners, by_node[corners].max(axis=1)
 
 
-def _concentrated_forces(problem: Problem, body: Body) -> list[np.ndarray]:
+def _concentrated_forces(
+    problem: Problem, body: Body, idle_supports: Collection[int]
+) -> list[np.ndarray]:
     """Return rows of a vertex and a cause, for the supports and loads on points and lines."""
     parts: list[Support | Load] = [
-        x for x in problem.supports if not isinstance(x, SupportWithinFace)
+        x
+        for n, x in enumerate(problem.supports)
+        if not (n in idle_supports or isinstance(x, SupportWithinFace))
     ]
     parts += problem.loads
     found = []

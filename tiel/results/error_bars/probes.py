@@ -94,12 +94,14 @@ def _at_points(
 def _finished(bars: _Bars, cause: str, comparison: Comparison) -> _Bars:
     """Mark the kinds of number that have no limit at one point, and add its failure factors."""
     of_displacement = cause if cause == POINT_LOAD else ""
-    if comparison.concentration == PIN:
+    if comparison.concentration == PIN and not of_displacement:
         of_displacement = PIN
     causes = {name: of_displacement if kind_of(name) == "displacement" else cause for name in bars}
     unbounded = {
         kind_of(name) for name, x in bars.items() if unless_faint(x, causes[name]).singular
     }
+    if cause == POINT_LOAD:  # however slowly it grows there
+        unbounded.add("displacement")
     for name, bar in bars.items():
         if kind_of(name) in unbounded and bar.error:
             bars[name] = replace(bar, error=None, singular=causes[name])

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from tiel.results.accuracy import POINT_LOAD
 from tiel.results.error_bars.bar import LEAST_SIZE, SAFETY_FACTOR, Bar, half_width, unless_faint
 from tiel.results.error_bars.comparison import Comparison
 from tiel.results.postprocessor import PostProcessor
@@ -62,7 +63,13 @@ def bars_of_totals(comparison: Comparison, own: Totals, cubic: Totals) -> dict[s
     change = abs(cubic["energy"] - own["energy"]) + comparison.slip * own["energy"]
     bar = _bar(own["energy"], change, energy)
     bar = replace(bar, error=(bar.error or 0) + comparison.withheld.get("energy", 0))
-    bars = {"energy": unless_faint(bar, comparison.concentration)}
+    cause = comparison.concentration
+    is_infinite = cause == POINT_LOAD
+    bars = {
+        "energy": replace(bar, error=None, singular=cause)
+        if is_infinite
+        else unless_faint(bar, cause)
+    }
     forces = [own["load"], *own["reactions"].values()]
     # Supports may bear only a moment, or stresses that balance.
     of_the_stress = LEAST_SIZE * typical["stress"] * volume / body.diameter
