@@ -582,3 +582,19 @@ def test_the_deflection_under_a_point_load_has_no_limit_however_slowly_it_grows(
     )
     found = solve(problem, probes={"at": (16, 1)}).quantities
     assert [found[name]["error"] for name in ("at_uy", "max_displacement", "energy")] == [None] * 3
+
+
+FREE_OF_STRESS = {
+    "heat": {"loads": [Load(temperature="1 + x")], "supports": []},
+    "shift": {"loads": [], "supports": [Support(on="x0", u=[1e-3, 2e-3])]},
+}
+
+
+@pytest.mark.parametrize("changes", FREE_OF_STRESS.values(), ids=FREE_OF_STRESS)
+def test_round_off_is_neither_called_coarse_nor_refined(changes):
+    section = Section(ratios(1e4), angle=30, expansion=1e-3, strength=KAW)
+    problem = cantilever(box("triangle"), sections=[section], model="plane_stress", **changes)
+    solution = solve(problem, free=True, probes={"p": (1, 1)})
+    assert advice_on(solution) == []
+    assert solution.quantities["p_ux"]["error"] < 1e-5 * abs(solution.quantities["p_ux"]["value"])
+    assert len(solve(problem, free=True, probes={"p": (1, 1)}, tolerance=0.01).refinement) == 1

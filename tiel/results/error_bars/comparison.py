@@ -19,8 +19,9 @@ import numpy as np
 NO_LIMIT = ("", LOAD_EDGE, *CAUSES[1:])  # from the mildest cause to the worst
 DIRECTIONS = ("fibre", "family_")  # the names of these quantities, without their numbers
 _SEEN_OF_A_LAYER = 6  # the usual bar covers a layer that is this many times thinner than a cell
+_BEYOND_THE_LOAD = 3  # the tip of a beam moves this many times as far as a load along it
 _FAINT_NOISE = 0.005  # a corner alone leaves less
-_RIGID_MOTION = 1e-6  # a strain that is this part of u/L counts as round-off
+_RIGID_MOTION = 1e-5  # a strain that is this part of u/L counts as round-off
 _LEAST_STRAIN = 1e-3  # of the one that the stress would give the stiffest term
 _AS_IF_RIGID = 1e4  # times the shear modulus. An infinite modulus leaves strains that are noise
 
@@ -68,7 +69,10 @@ class Comparison:
         of_the_stress = _LEAST_STRAIN * self._mean(sizes["stress"] / self._stiffest(shear))
         typical["displacement"] = max(typical["displacement"], of_the_stress * body.diameter)
         typical["strain"] = max(self._mean(strain), of_the_stress)
-        typical["stress"] = max(typical["stress"], self._mean(2 * shear * strain))
+        stress = typical["stress"]
+        typical["stress"] = max(stress, self._mean(2 * shear * strain))
+        for kind in typical.keys() - {"displacement", "strain", "stress"}:  # the criteria
+            typical[kind] *= typical["stress"] / (stress or 1)
         return typical
 
     @cached_property
@@ -108,6 +112,13 @@ class Comparison:
         prestate = self.own.model.solid.setting.prestate
         is_prestressed = prestate.thermal is not None or prestate.stress is not None
         return 0.0 if is_prestressed or self.cubic is self.own else self.own.measure_slip()
+
+    def slip_of(self, displacements: np.ndarray) -> np.ndarray:
+        """Return what that adds to the change of these. It does not act on a rigid motion."""
+        return np.asarray(
+            self.slip
+            * np.minimum(abs(displacements), _BEYOND_THE_LOAD * self.own.load_displacement)
+        )
 
     @cached_property
     def locking(self) -> StressNoise | None:

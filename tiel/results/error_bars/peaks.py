@@ -107,7 +107,7 @@ class _Search:
                 norms(sampled(u, cells[batch], X).reshape(-1, len(u))).reshape(-1, len(X))
                 for u in (own, self._comparison.cubic.u)
             )
-            change = around(corrected - sizes) + self._comparison.slip * sizes
+            change = around(corrected - sizes) + self._comparison.slip_of(sizes)
             reach = sizes + half_width(sizes, change, value)
             bounds[batch] = reach.max(axis=1)
             worst[batch] = reach.argmax(axis=1)

@@ -77,7 +77,7 @@ def _at_points(
         change = around(corrected[column] - values[column])[:, 0]
         if kind == "displacement":
             is_free = change > _PRESCRIBED * size
-            change = change + is_free * comparison.slip * abs(value)
+            change = change + is_free * comparison.slip_of(value)
         elif kind != "strain":
             change *= comparison.cubic.margin
             change = in_a_layer(value, change, np.maximum(size, typical), layers)

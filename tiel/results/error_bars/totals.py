@@ -59,7 +59,7 @@ def bars_of_totals(comparison: Comparison, own: Totals, cubic: Totals) -> dict[s
     typical = comparison.typical
     body = comparison.own.body
     volume = comparison.volume
-    energy = max(abs(own["energy"]), LEAST_SIZE**2 * comparison.least_energy_density * volume)
+    energy = max(abs(own["energy"]), comparison.least_energy_density * volume)
     change = abs(cubic["energy"] - own["energy"]) + comparison.slip * own["energy"]
     bar = _bar(own["energy"], change, energy)
     bar = replace(bar, error=(bar.error or 0) + comparison.withheld.get("energy", 0))
