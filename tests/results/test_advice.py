@@ -6,7 +6,7 @@ from functools import partial
 
 from tiel import Load, Material, Orthotropic, Problem, Section, Support, solve, write_results
 from tiel.mesh import body_of, follow_moved_nodes
-from tiel.results import advice_on
+from tiel.results import advice_on, postprocessor_of
 from tiel.results.accuracy import slenderness_of
 from tiel.results.accuracy.pith import corners_at_a_pith
 
@@ -305,3 +305,8 @@ def test_slenderness_is_integrated_again_only_if_the_nodes_move(monkeypatch):
     mesh.domain.geometry.x[:, 0] *= 10
     follow_moved_nodes(mesh)
     assert slenderness_of(body_of(mesh)) == pytest.approx(1.1 * np.sqrt(101))
+
+
+def test_a_rectangle_has_no_facets_that_stand_for_a_curve():
+    post = postprocessor_of(solve(layers((4, 4))))
+    assert post.singular.at_corners.any() and not post.singular.is_faceted.any()

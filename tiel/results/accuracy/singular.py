@@ -111,6 +111,7 @@ def singular_places(problem: Problem, m: Medium, idle_supports: Collection[int])
 
     at_corners, nearby = _in_cells(np.concatenate(found), corners, body)
     kinks = body.comm.bcast(_singular_ridges(sides, _SMOOTH_ANGLE)[:, 0]) if is_faceted else []
+    kinks = np.setdiff1d(kinks, found[0][:, 0])
     load_edges = _in_cells(body.comm.bcast(_load_edges(sides, smooth)), corners, body)
     is_at_a_kink = np.isin(corners, kinks).any(axis=1)
     return SingularPlaces(at_corners, nearby, is_at_a_kink, *(x > 0 for x in load_edges))
