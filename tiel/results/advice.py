@@ -79,7 +79,8 @@ def _on_the_error_bars(solution: Solution) -> list[Diagnostic]:
     uncertain = [name for name, bar in bars.items() if bar.uncertainty > _UNCERTAIN]
     if not uncertain:
         return []
-    name = min(uncertain, key=lambda name: -round(np.log(bars[name].uncertainty), 3))
+    peaks = [name for name in uncertain if bars[name].at and name.startswith(("max_", "failure_"))]
+    name = min(peaks or uncertain, key=lambda name: -round(np.log(bars[name].uncertainty), 3))
     bar = bars[name]
     finding = f"{printable(name)} is {with_bar(bar.value, bar.error)}"
     if bar.at:
