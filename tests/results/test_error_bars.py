@@ -538,7 +538,8 @@ def test_a_probe_on_a_hole_whose_layer_shows_in_a_neighbouring_cell(tmp_path, p,
         f"""Point(1) = {{0, 0, 0}}; Point(2) = {{1, 0, 0, {size}}}; Point(3) = {{0, 1, 0, {size}}};
         Point(4) = {{0, 60, 0, 25}}; Point(5) = {{600, 60, 0, 40}}; Point(6) = {{600, 0, 0, 40}};
         Circle(1) = {{2, 1, 3}}; Line(2) = {{3, 4}}; Line(3) = {{4, 5}}; Line(4) = {{5, 6}};
-        Line(5) = {{6, 2}}; Curve Loop(1) = {{1:5}}; Plane Surface(1) = {{1}}; Mesh.ElementOrder = 2;""",
+        Line(5) = {{6, 2}}; Curve Loop(1) = {{1:5}}; Plane Surface(1) = {{1}};
+        Mesh.ElementOrder = 2;""",
     )
     found = solve(tension(mesh, fibres(p), (1, 0))).quantities_at((0, 1))["stress_xx"]
     lekhnitskiis = 1 + math.sqrt(2 * (math.sqrt(p) - 0.3) + 2.6 * p)

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from tiel.formulations import RIGID, Potential, StressNoise
 from tiel.materials import CRITERIA, TENSOR
+from tiel.mesh import basis_at, lagrange, vtk_nodes
 from tiel.results.accuracy import CAUSES, LOAD_EDGE, PIN, POINT_LOAD, cell_volumes
 from tiel.results.error_bars.bar import Layers
 from tiel.results.grid import piece_of
@@ -38,6 +39,13 @@ class Comparison:
         """The points of the result's grid in each own cell."""
         piece = piece_of(self.own)
         return np.asarray(piece.grid.cells[np.argsort(piece.cells)])
+
+    @cached_property
+    def corners(self) -> np.ndarray:
+        """Those at the corners, in the reference cell's order and not in VTK's."""
+        body = self.own.body
+        weights = basis_at(lagrange(body.cell_type, 1), vtk_nodes(body.cell_type, 1))
+        return self.nodes[:, weights.argmax(axis=0)]
 
     @cached_property
     def sizes(self) -> dict[str, np.ndarray]:

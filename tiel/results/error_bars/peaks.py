@@ -116,7 +116,7 @@ class _Search:
         typical = self._comparison.typical["displacement"]
         goal = Goal("displacement", cells, X[worst], bounds - value)
         bar = Bar(value, error, max(value, LEAST_SIZE * typical), typical, goal)
-        is_largest = at_nodes[:, : len(body.reference_vertices)] >= (1 - 1e-9) * value
+        is_largest = self._sizes["displacement"][self._comparison.corners] >= 0.99 * value
         is_loaded = self._comparison.causes == NO_LIMIT.index(POINT_LOAD)
         if parallel.anywhere(body.comm, (is_largest & is_loaded).any()):
             return replace(bar, error=None, singular=POINT_LOAD)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from tiel.materials import COMPONENTS, CRITERIA
-from tiel.mesh import basis_at, lagrange, vtk_nodes
+from tiel.mesh import vtk_nodes
 from tiel.results.accuracy import in_batches
 from tiel.results.error_bars.bar import around, half_width, in_a_layer
 from tiel.results.error_bars.comparison import DIRECTIONS, Comparison, kind_of
@@ -52,8 +52,7 @@ class Survey:
         }
         piece = piece_of(post)
         at_points = piece.largest_around(np.concatenate(doubts)[piece.cells])
-        is_corner = basis_at(lagrange(body.cell_type, 1), self.X) > 0.99
-        self.doubt = at_points[comparison.nodes] @ is_corner
+        self.doubt = at_points[comparison.corners]
 
     def _in_cells(self, batch: slice) -> tuple[_Reaches, np.ndarray]:
         comparison = self._comparison
