@@ -593,7 +593,7 @@ FREE_OF_STRESS = {
 
 @pytest.mark.parametrize("changes", FREE_OF_STRESS.values(), ids=FREE_OF_STRESS)
 def test_round_off_is_neither_called_coarse_nor_refined(changes):
-    section = Section(ratios(1e4), angle=30, expansion=1e-3, strength=KAW)
+    section = Section(ratios(1e6), angle=30, expansion=1e-3, strength=KAW)
     problem = cantilever(box("triangle"), sections=[section], model="plane_stress", **changes)
     solution = solve(problem, free=True, probes={"p": (1, 1)})
     assert advice_on(solution) == []

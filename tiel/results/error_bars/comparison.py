@@ -23,6 +23,7 @@ _SEEN_OF_A_LAYER = 6  # the usual bar covers a layer that is this many times thi
 _BEYOND_THE_LOAD = 3  # the tip of a beam moves this many times as far as a load along it
 _FAINT_NOISE = 0.005  # a corner alone leaves less
 _RIGID_MOTION = 1e-5  # a strain that is this part of u/L counts as round-off
+_RIGID_WORK = 1e-3  # likewise, for the energy of that strain
 _LEAST_STRAIN = 1e-3  # of the one that the stress would give the stiffest term
 _AS_IF_RIGID = 1e4  # times the shear modulus. An infinite modulus leaves strains that are noise
 
@@ -195,9 +196,13 @@ class Comparison:
 
     @cached_property
     def least_energy_density(self) -> float:
-        """What the typical strain would store in the softest modulus."""
+        """What the typical strain would store in the softest modulus.
+
+        An energy that is found as work has the round-off of the forces, times any rigid motion.
+        """
         shear = min(law.softest for law in self.own.model.solid.composition.laws)
-        return float(shear * self.typical["strain"] ** 2)
+        of_the_motion = _RIGID_WORK * self.typical["displacement"] / self.own.body.diameter
+        return float(shear * max(self.typical["strain"], of_the_motion) ** 2)
 
     @cached_property
     def _weights(self) -> np.ndarray:
