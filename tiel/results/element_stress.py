@@ -1,10 +1,12 @@
 """Strain and stress as each cell has them, with no smoothing."""
 
+from collections.abc import Sequence
+
 from tiel.formulations import Solid
+from tiel.problem import Problem
 from tiel.results.accuracy import in_batches
-from tiel.results.readings import readings_of
+from tiel.results.readings import Reading
 from tiel.results.recovery import Recovery
-from tiel.results.stress_field import StressField
 from tiel.runtime.jit import compile_expression
 
 import basix.ufl
@@ -15,9 +17,7 @@ from dolfinx import fem
 class ElementStress(Recovery):
     """Those of the solid's present state, as a discontinuous `function`. Collective."""
 
-    def __init__(self, solid: Solid) -> None:
-        readings = readings_of(solid)
-        StressField.__init__(self, readings, solid.m)
+    def _find(self, readings: Sequence[Reading], solid: Solid, problem: Problem) -> None:
         body = solid.composition.body
         parts = list(map(self._components, readings))
         # Nodes inside the cell keep clear of the axis of a ring, and of a corner that folds over.

@@ -124,7 +124,9 @@ class SolutionMaker:
             recover=cache(partial(_recovery, solid, snapshot, problem)),
             estimate_error=cache(partial(_estimate, solid, snapshot, problem)),
             measure=_measurer(fields, self._model),
-            read_elements=cache(partial(_in_state, solid, snapshot, ElementStress)),
+            read_elements=cache(
+                partial(_in_state, solid, snapshot, partial(ElementStress, problem=problem))
+            ),
             measure_noise=cache(partial(_in_state, solid, snapshot, stress_noise)),
             measure_slip=cache(partial(_in_state, solid, snapshot, residual_share)),
             strengths=[None] * len(problem.sections),

@@ -9,7 +9,7 @@ from tiel.materials import COLUMNS, ROWS
 from tiel.mechanics import unit, unit_at
 from tiel.mesh import sampled
 from tiel.problem import Problem
-from tiel.results.readings import carried_along, readings_of, sum_of
+from tiel.results.readings import Reading, carried_along, readings_of, sum_of
 from tiel.results.stiff_lines import StiffLine, stiff_lines
 from tiel.results.stress_field import ALONG_AXES, REMAINDER, StressField
 from tiel.results.surface_stress import surface_stress
@@ -38,6 +38,9 @@ class Recovery(StressField):
     def __init__(self, solid: Solid, problem: Problem) -> None:
         readings = readings_of(solid)
         super().__init__(readings, solid.m)
+        self._find(readings, solid, problem)
+
+    def _find(self, readings: Sequence[Reading], solid: Solid, problem: Problem) -> None:
         projection = _Projection(solid)
         parts = [self._components(reading) for reading in readings]
         vectors = projection.space(parts[0].ufl_shape)
