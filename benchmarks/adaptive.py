@@ -11,10 +11,12 @@ import math
 import sys
 import tempfile
 import time
+from functools import partial
 from itertools import product
 from pathlib import Path
 
-from tiel import Load, Material, Problem, Section, Support, read_mesh, solve
+import tiel
+from tiel import Load, Material, Problem, Section, Support, read_mesh
 from tiel.analyses.static import LinearStatic
 from tiel.mesh.shapes import panel
 from tiel.runtime import parallel
@@ -25,6 +27,7 @@ from tiel.studies.options import ANGLES
 import numpy as np
 from cook_reference import TIP, converged_tips, pose
 
+solve = partial(tiel.solve, error_bars=False)
 SCRATCH = tempfile.TemporaryDirectory()
 FIBRES = Material.from_ratios(E_t=1, p=1e4, q=1, nu_l=0.3, nu_t=0.3)
 # Stiff fibres carry the hole's disturbance 160 times further along them than across.

@@ -99,7 +99,8 @@ with tempfile.TemporaryDirectory() as name:
             sections=[section],
             supports=[tiel.Support(on="CLAMP", u=[0, 0, 0])],
             loads=[tiel.Load(temperature="1 + x + y * z")],
-        )
+        ),
+        error_bars=False,
     )
 for point in PROBES:
     ours = solution.displacement_at(point)

@@ -34,7 +34,8 @@ SOLVES = [
 
 def time(folder):
     measure([*TIEL, "example", "le10"], folder)
-    commands = [[*TIEL, "solve", "le10.toml", *flags] for flags in ([], ["--no-plots"])]
+    solve = [*TIEL, "solve", "le10.toml", "--no-error-bars"]
+    commands = [solve, [*solve, "--no-plots"]]
     runs = [[measure(x, folder, threads=2).seconds for x in commands] for _ in range(10)][1:]
     drawn, bare = map(statistics.median, zip(*runs, strict=True))
     print(f"le10: {drawn:.2f} s, against {bare:.2f} s with --no-plots: {drawn / bare:.2f} times")

@@ -187,7 +187,8 @@ def modes(folder):
 
 
 def start(folder):
-    case = [PYTHON, "-m", "tiel", "solve", HERE.parent / "studies/cross_ply.toml", "--no-plots"]
+    file = HERE.parent / "studies/cross_ply.toml"
+    case = [PYTHON, "-m", "tiel", "solve", file, "--no-plots", "--no-error-bars"]
     commands = {
         "import DOLFINx with PETSc": [
             PYTHON,

@@ -130,9 +130,8 @@ def first(folder):
         pairs = []
         for turn in range(3):
             with patch.dict(os.environ, XDG_CACHE_HOME=str(folder / f"cache-{name}-{turn}")):
-                pairs.append(
-                    [measure([*TIEL, "solve", f"{name}.toml"], folder).seconds for _ in "12"]
-                )
+                command = [*TIEL, "solve", f"{name}.toml", "--no-error-bars"]
+                pairs.append([measure(command, folder).seconds for _ in "12"])
         cold, warm = map(min, zip(*pairs, strict=True))
         rows.append([name, f"{cold:.1f}", f"{warm:.1f}", f"{cold - warm:.1f}"])
     show(

@@ -58,12 +58,13 @@ class _Examination:
 
     def row(self) -> dict[str, Any]:
         self._case = open_case(self.file, None, None, SELF, {})
-        self._analysis = self._case.settings.get("analysis", "static")
+        self._settings = self._case.settings | {"error_bars": False}  # only values are compared
+        self._analysis = self._settings.get("analysis", "static")
         self._translation = translate(self.file, None, None)
         kinds = sorted({run.kind for run in self._translation.assembly.runs if run.shape})
         row: dict[str, Any] = {"elements": ", ".join(kinds)}
         try:
-            solution = solve(self._case.problem, **self._case.settings)
+            solution = solve(self._case.problem, **self._settings)
         except SolveError as failure:
             outcome = "failed" if self._run_ccx() else "both fail"
             return row | {"verdict": outcome, "why": str(failure)}
@@ -138,7 +139,7 @@ class _Examination:
 
     def _refine(self, first_values: np.ndarray) -> str:
         """Solve on finer meshes, and say how far each program's answer is from the finest."""
-        settings = self._case.settings | {"tolerance": 1e-4}
+        settings = self._settings | {"tolerance": 1e-4}
         if self._analysis == "buckling":
             settings["count"] = 1
         last = solve(self._case.problem, **settings, max_dofs=self.finest)

@@ -45,4 +45,4 @@ problem = tiel.Problem(
     supports=[tiel.Support(on="zmin", u=[0, 0, 0])],
     loads=[tiel.Load(on="zmax", pressure=-0.02)],
 )
-tiel.solve(problem, strain="large")
+tiel.solve(problem, strain="large", error_bars=False)
