@@ -6,6 +6,7 @@ from functools import cached_property
 from tiel.mesh.body import Body
 from tiel.runtime import parallel
 
+import basix
 import numpy as np
 
 _FEW_POINTS = 16
@@ -77,15 +78,26 @@ class Locator:
             point = point[is_candidate]
             cells = cells[is_candidate]
         X, gap = nearest_within(body, cells, points[point])
-        gap = np.where(gap < 1e-9, 0, gap.round(9))
+        found = self._best_of(Locations(gap, point, cells, X), len(points))
+        if not found.gap.any():
+            return found
+        outside = np.flatnonzero(found.gap[point] > 0)
+        on_face, distance = _nearest_on_faces(body, cells[outside], points[point[outside]])
+        is_nearer = distance < gap[outside]
+        X[outside[is_nearer]] = on_face[is_nearer]
+        gap[outside[is_nearer]] = distance[is_nearer]
+        return self._best_of(Locations(gap, point, cells, X), len(points))
 
-        candidates = np.column_stack([point, gap, self._order[cells]])
-        all_candidates = np.unique(parallel.joined(body.comm, candidates), axis=0)
-        best = np.full((len(points), 3), np.inf)
+    def _best_of(self, pairs: Locations, count: int) -> Locations:
+        """Keep each point's nearest cell, from pairs that have a gap each. Collective."""
+        gap = np.where(pairs.gap < 1e-9, 0, pairs.gap.round(9))
+        candidates = np.column_stack([pairs.points, gap, self._order[pairs.cells]])
+        all_candidates = np.unique(parallel.joined(self._body.comm, candidates), axis=0)
+        best = np.full((count, 3), np.inf)
         found, first = np.unique(all_candidates[:, 0].astype(int), return_index=True)
         best[found] = all_candidates[first]
-        mine = candidates[:, 2] == best[point, 2]
-        return Locations(best[:, 1], point[mine], cells[mine], X[mine])
+        mine = candidates[:, 2] == best[pairs.points, 2]
+        return Locations(best[:, 1], pairs.points[mine], pairs.cells[mine], pairs.X[mine])
 
 
 def _in_boxes(points: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -116,16 +128,53 @@ def nearest_within(
 
     It returns the reference coordinates, and the distance that is left, in cell sizes.
     """
+    X = np.repeat(body.reference_centre, len(cells), axis=0)
+    return _descend(body, cells, x, X, None, iterations)
+
+
+def _nearest_on_faces(
+    body: Body, cells: np.ndarray, x: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return what `nearest_within` does, but by a search along each edge and face of the cell.
+
+    From a point just outside a skewed cell, Newton's steps are cut short and stall at a corner.
+    """
+    topology = basix.topology(body.domain.basix_cell())
+    entities = [body.reference_vertices[e] for dim in range(1, body.dim) for e in topology[dim]]
+    centres = np.array([vertices.mean(axis=0) for vertices in entities])
+    tangents = np.zeros((len(entities), body.dim, body.dim - 1))
+    for own, vertices in zip(tangents, entities, strict=True):
+        own[:, : len(vertices[1:3])] = (vertices[1:3] - vertices[0]).T
+    cell, entity = np.indices((len(cells), len(entities))).reshape(2, -1)
+    X, gap = _descend(body, cells[cell], x[cell], centres[entity], tangents[entity], 10)
+    best = np.flatnonzero(entity == 0) + gap.reshape(-1, len(entities)).argmin(axis=1)
+    return X[best], gap[best]
+
+
+def _descend(
+    body: Body,
+    cells: np.ndarray,
+    x: np.ndarray,
+    X: np.ndarray,
+    tangents: np.ndarray | None,
+    iterations: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Move each X toward its x, along the columns of its `tangents` if there are any."""
     geometry = body.domain.geometry
     element = body.domain.ufl_domain().ufl_coordinate_element().basix_element
-    nodes = geometry.x[geometry.dofmaps[0][cells], : body.dim] - x[:, None]
-    X = np.repeat(body.reference_centre, len(cells), axis=0)
     if len(cells) == 0:
         return X, np.empty(0)
+    nodes = geometry.x[geometry.dofmaps[0][cells], : body.dim] - x[:, None]
+    nodes /= np.ptp(nodes, axis=1).max(axis=1)[:, None, None]
     moving = np.arange(len(cells))
     for _ in range(iterations):
         mapped = np.einsum("dcn,cnx->cxd", element.tabulate(1, X[moving])[..., 0], nodes[moving])
-        new = np.clip(X[moving] - _newton_step(mapped[..., 1:], mapped[..., :1])[..., 0], 0, 1)
+        J, miss = mapped[..., 1:], mapped[..., :1]
+        if tangents is None:
+            change = _newton_step(J, miss)
+        else:
+            change = tangents[moving] @ _gauss_newton_step(J @ tangents[moving], miss)
+        new = np.clip(X[moving] - change[..., 0], 0, 1)
         if body.is_simplex:
             new /= np.maximum(new.sum(axis=1, keepdims=True), 1)
         step = np.abs(new - X[moving]).max(axis=1)
@@ -134,7 +183,12 @@ def nearest_within(
         if not len(moving):
             break
     miss = np.einsum("cn,cnx->cx", element.tabulate(0, X)[0, ..., 0], nodes)
-    return X, np.linalg.norm(miss, axis=1) / np.ptp(nodes, axis=1).max(axis=1)
+    return X, np.linalg.norm(miss, axis=1)
+
+
+def _gauss_newton_step(J: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Solve J x = b by least squares. A column of J may be zero."""
+    return np.linalg.solve(J.mT @ J + 1e-14 * np.eye(J.shape[-1]), J.mT @ b)
 
 
 def _newton_step(J: np.ndarray, b: np.ndarray) -> np.ndarray:
