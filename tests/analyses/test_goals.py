@@ -232,3 +232,18 @@ def bars_of_modes_and_cells():
     mesh = box("triangle", halves=True)
     cell = solve(Problem(mesh, model="plane_strain", sections=sections), analysis="homogenise")
     return [strip["frequency_5"]["error"], *(cell.quantities[x]["error"] for x in ("E1", "nu12"))]
+
+
+def test_a_probe_beside_a_flat_facet_stays_on_it_as_the_cells_shrink():
+    mesh = lattice("triangle", (4, 1), (4, 1))
+    problem = tension(mesh, supports=[Support(on="xmin", u=[0, 0])])
+    probes = {"beside": (0.3, 1.05), "on": (0.3, 1)}
+    options = {"tolerance": 1e-4, "max_dofs": 2000, "quantities": ["beside_stress_xx"]}
+    solution = solve(problem, probes=probes, **options)
+    assert solution.dofs > 1000
+    found = solution.quantities
+    assert found["beside_stress_xx"]["value"] == pytest.approx(found["on_stress_xx"]["value"])
+    with pytest.warns(tiel.TielWarning, match="outside the mesh by 5.0%"):
+        solution.displacement_at(probes["beside"])
+    with pytest.raises(tiel.InputError, match="outside the body"):
+        solution.displacement_at((0.3, 1.2))

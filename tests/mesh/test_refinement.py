@@ -21,7 +21,7 @@ def refined(mesh, rounds=4, stretch=1):
         for _ in range(rounds):
             marked = np.flatnonzero(random.random(len(refinement.parts)) < 0.4)
             refinement.advance(refinement.halved(refinement.parts, marked)[0])
-    return distribute(refinement.mesh(), WORLD, is_adapted=True)
+    return distribute(refinement.mesh(), WORLD, refined_from=mesh)
 
 
 def size_of(mesh, name):

@@ -142,7 +142,7 @@ class Adaptive:
                     self._refinement = Refinement(first)
             raw = parallel.only_on_root(self._comm, lambda: self._finer_mesh(needs, wanted, most))
             if self._comm.bcast(raw is not None):
-                mesh = distribute(raw, self._comm, is_adapted=True)
+                mesh = distribute(raw, self._comm, refined_from=self._problem.mesh)
                 parts = self._refinement.parts if self._refinement else None
                 self._solve_on(posed_on(mesh, parts, self._problem))
                 return ""

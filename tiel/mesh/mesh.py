@@ -32,8 +32,12 @@ class Contents(NamedTuple):
     notes: list[str]
     warnings: list[Diagnostic]  # every solution on this mesh repeats these
     whole: Callable[[], RawMesh | None]  # gives the first rank the source. Collective
-    is_adapted: bool = False
+    refined_from: "Mesh | None" = None  # the first mesh, if this one is adapted
     cuts_curves: bool = False  # its flat facets stand for the curved faces of a geometry
+
+    @property
+    def is_adapted(self) -> bool:
+        return self.refined_from is not None
 
 
 class Mesh:
@@ -80,7 +84,7 @@ class Mesh:
         comm, raw, body = take_in(domain, tags, names)
         if body is None:
             return distribute(raw, comm, overlap_warnings)
-        return _assemble(body, raw, overlap_warnings, lambda: raw, is_adapted=False)
+        return _assemble(body, raw, overlap_warnings, lambda: raw, refined_from=None)
 
     def tags(
         self, dim: int, groups: Mapping[str, int] | Mapping[int, int] | None = None
@@ -109,7 +113,7 @@ def distribute(
     raw: RawMesh | None,
     comm: parallel.Comm,
     inspect: Callable[[Body], list[Diagnostic]] = lambda _: [],
-    is_adapted: bool = False,
+    refined_from: Mesh | None = None,
     whole: Callable[[], RawMesh | None] | None = None,
 ) -> Mesh:
     """Partition a mesh that the first rank holds, and add the warnings of `inspect`. Collective.
@@ -138,7 +142,7 @@ def distribute(
     else:
         ids = parallel.pulled(comm, raw.numbers() if raw else None, sources)
     body = Body(domain, ids, sources, np.asarray(domain.geometry.input_global_indices))
-    return _assemble(body, raw, inspect, whole or (lambda: raw), is_adapted)
+    return _assemble(body, raw, inspect, whole or (lambda: raw), refined_from)
 
 
 def _assemble(
@@ -146,7 +150,7 @@ def _assemble(
     raw: RawMesh | None,
     inspect: Callable[[Body], list[Diagnostic]],
     whole: Callable[[], RawMesh | None],
-    is_adapted: bool,
+    refined_from: Mesh | None,
 ) -> Mesh:
     remarks = body.comm.bcast(raw and raw.remarks)
     names = Names(body, raw)
@@ -154,7 +158,7 @@ def _assemble(
     cuts_curves = body.degree == 1 and body.comm.bcast(bool(raw and raw.outline))
     locator = Locator(body)
     return Mesh(
-        Contents(body, names, locator, remarks.notes, warnings, whole, is_adapted, cuts_curves)
+        Contents(body, names, locator, remarks.notes, warnings, whole, refined_from, cuts_curves)
     )
 
 

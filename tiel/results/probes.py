@@ -37,7 +37,13 @@ def locate_probe(mesh: Mesh, point: Sequence[float], is_quiet: bool = False) -> 
     if np.shape(point) != (mesh.dim,):
         raise InputError(f"a point of this mesh has {mesh.dim} coordinates, not {point!r}.")
     body = contents_of(mesh).body
-    where = contents_of(mesh).locator.locate(np.array([point], dtype=float))
+    x = np.array([point], dtype=float)
+    where = contents_of(mesh).locator.locate(x)
+    first = contents_of(mesh).refined_from
+    if first and not where.gap[0] <= _CURVED_FACE_GAP:
+        # The cells have shrunk, but the point is as near to the face as it was.
+        x = _position_of(locate_probe(first, point, is_quiet), first)
+        where = contents_of(mesh).locator.locate(x)
     if not where.gap[0] <= _CURVED_FACE_GAP:
         low, high = body.bounds[:, : body.dim]
         raise InputError(
@@ -46,7 +52,7 @@ def locate_probe(mesh: Mesh, point: Sequence[float], is_quiet: bool = False) -> 
         )
     outside = "the mesh"
     if isinstance(point, Probe) and point.region is not None:
-        where = Locator(body, names_of(mesh).region(point.region)).locate(np.array([point]))
+        where = Locator(body, names_of(mesh).region(point.region)).locate(x)
         outside = f"region {point.region!r}"
         if not where.gap[0] <= _CURVED_FACE_GAP:
             raise InputError(f"the point {position(point)} is not in {outside}. Move it there.")
@@ -57,6 +63,11 @@ def locate_probe(mesh: Mesh, point: Sequence[float], is_quiet: bool = False) -> 
         )
         warn([Diagnostic("probe-outside-mesh", message)])
     return where
+
+
+def _position_of(where: Locations, mesh: Mesh) -> np.ndarray:
+    x = positions(mesh.domain, where.cells, where.X[:, None])[:, 0, : mesh.dim]
+    return parallel.joined(mesh.comm, x)
 
 
 def read_probe(post: PostProcessor, probe: Probe) -> dict[str, Any]:
