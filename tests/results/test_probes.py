@@ -145,8 +145,15 @@ def test_the_side_of_an_interface():
     assert read["stress"]["xx"] == pytest.approx(int(read["region"]) + 1)
     assert set(solution.line(point, (1, 0.005))["piece"]) == {1}
     assert set(solution.line(point, (0.3, 0.01))["region"]) == {2}
+
+
+@pytest.mark.parametrize("cell", ["triangle", "quadrilateral"])
+def test_a_point_in_another_region(cell):
+    solution = solve(tension(lattice(cell, (1, 1), (2, 2), layers=2)))
+    with pytest.warns(tiel.TielWarning, match="outside region '0' by 2.0% of a cell"):
+        solution.probe((0.3, 0.51), region="0")
     with pytest.raises(tiel.InputError, match="not in region '0'"):
-        solution.probe((0.3, 0.009), region="0")
+        solution.probe((0.3, 0.6), region="0")
 
 
 def test_a_linear_elements_stress_is_a_staircase():
