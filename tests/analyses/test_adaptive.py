@@ -316,7 +316,8 @@ def test_refusals(options, words):
 
 def test_the_command_on_one_rank_and_on_three(tmp_path):
     written(tmp_path / "body.geo", RING + "Mesh.SubdivisionAlgorithm = 1;\n")
-    case, summaries = written(tmp_path / "ring.toml", CASE + "tolerance = 0.04\n"), []
+    case = written(tmp_path / "ring.toml", CASE + "tolerance = 0.04\nerror_bars = false\n")
+    summaries = []
     for ranks, options in ((1, []), (3, ["--no-plots"])):
         out = tmp_path / str(ranks)
         done = python("-m", "tiel", "solve", case, "--out", out, *options, ranks=ranks)
