@@ -96,6 +96,7 @@ def test_lekhnitskiis_hole():
     assert solution.fibre_stress_at(probes["rim"]) == pytest.approx(K, rel=0.01)
 
 
+@pytest.mark.usefixtures("error_bars")
 def test_cooks_membrane_refines_itself():
     solution, probes = solved("cook")
     assert solution.displacement_at(probes["tip"])[1] == pytest.approx(0.034576, rel=0.002)
