@@ -18,7 +18,7 @@ from tiel.runtime import parallel
 import numpy as np
 
 NO_LIMIT = ("", LOAD_EDGE, *CAUSES[1:])  # from the mildest cause to the worst
-DIRECTIONS = ("fibre", "family_")  # the names of these quantities, without their numbers
+_DIRECTIONS = ("fibre", "family_")  # the names of these quantities, without their numbers
 _SEEN_OF_A_LAYER = 6  # the usual bar covers a layer that is this many times thinner than a cell
 _BEYOND_THE_LOAD = 3  # the tip of a beam moves this many times as far as a load along it
 _FAINT_NOISE = 0.005  # a corner alone leaves less
@@ -172,7 +172,7 @@ class Comparison:
         stresses = np.maximum(stresses, self.typical["stress"] or 1)
         recovered = np.minimum(self.own.recovery.added_at(cells, X) / stresses, 1)
         shear, contrast = self._moduli[cells].T
-        lines = [x for name, x in cubic.items() if name.rstrip("0123456789") in DIRECTIONS]
+        lines = directions_in(cubic)
         strain = cubic["strain"][..., TENSOR]
         along = np.max(
             [abs(np.vecdot(a, np.vecdot(strain, a[..., None, :]))) for a in lines], axis=0
@@ -235,6 +235,11 @@ def sizes_in(found: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         sizes[name] = found[name]
         sizes[f"{name}_utilisation"] = utilisation_in(found, name)
     return dict(sorted(sizes.items()))  # in the same order on every rank
+
+
+def directions_in(found: Mapping[str, np.ndarray]) -> list[np.ndarray]:
+    """Return those of the fibre and of each family, from what `quantities` gives."""
+    return [x for name, x in found.items() if name.rstrip("0123456789") in _DIRECTIONS]
 
 
 def kind_of(column: str) -> str:

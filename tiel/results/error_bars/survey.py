@@ -7,7 +7,7 @@ from tiel.materials import COMPONENTS, CRITERIA
 from tiel.mesh import vtk_nodes
 from tiel.results.accuracy import in_batches
 from tiel.results.error_bars.bar import around, half_width, in_a_layer
-from tiel.results.error_bars.comparison import DIRECTIONS, Comparison, kind_of
+from tiel.results.error_bars.comparison import Comparison, directions_in, kind_of
 from tiel.results.grid import piece_of
 from tiel.results.quantities import quantities, utilisation_in
 
@@ -112,6 +112,5 @@ def _is_defined(found: Mapping[str, np.ndarray], name: str) -> Any:
     if name.endswith("_tension"):
         return found[name.removesuffix("_tension")].any(axis=-1)
     if name == "fibre_stretch":
-        directions = [x for key, x in found.items() if key.rstrip("0123456789") in DIRECTIONS]
-        return np.any(directions, axis=(0, -1))
+        return np.any(directions_in(found), axis=(0, -1))
     return found["fibre"].any(axis=-1) if "fibre" in name else True
