@@ -7,7 +7,7 @@ from typing import Any
 
 from tiel.materials import COMPONENTS
 from tiel.output.markup import table_cell
-from tiel.results import Numbers, eigenvalues_of, percent, unit_cell_rows
+from tiel.results import Numbers, eigenvalues_of, percent, title_of_the_estimate, unit_cell_rows
 from tiel.runtime.tables import html_table
 
 import numpy as np
@@ -25,7 +25,7 @@ def findings(summary: Mapping[str, Any]) -> Iterator[str]:
         yield from _modes(summary)
     elif summary["analysis"] == "buckling":
         rows = _numbered(summary, [[table_cell(x)] for x in eigenvalues_of(summary)])
-        header = ["mode", "factor on the loads", _title_of_the_estimate(summary)]
+        header = ["mode", "factor on the loads", title_of_the_estimate(summary)]
         yield html_table(rows, header) if rows else "<p>No factor was found.</p>"
     elif summary["analysis"] == "homogenise":
         yield from _cell(summary)
@@ -65,7 +65,7 @@ def _modes(summary: Mapping[str, Any]) -> Iterator[str]:
     axes = [f"effective mass, {axis}" for axis in "xyz"[: shares.shape[1]]]
     totals = [f"{x:.1%}" for x in shares.sum(axis=0)]
     rows = [*_numbered(summary, cells), ["all", "", *totals, ""]]
-    yield html_table(rows, ["mode", "frequency", *axes, _title_of_the_estimate(summary)])
+    yield html_table(rows, ["mode", "frequency", *axes, title_of_the_estimate(summary)])
     mass = Numbers(summary).named("mass", summary["mass"])
     yield f"<p>Frequencies are in cycles per unit of time. The mass is {mass.text()}.</p>"
 
@@ -82,10 +82,6 @@ def _cell(summary: Mapping[str, Any]) -> Iterator[str]:
             rows = ([key, *row] for key, row in zip(COMPONENTS, matrix.tolist(), strict=True))
             yield html_table(rows, [f"{name} in x, y, z", *COMPONENTS])
     yield "<p>Shear strains are the engineering ones.</p>"
-
-
-def _title_of_the_estimate(summary: Mapping[str, Any]) -> str:
-    return "error of the shape" if Numbers(summary).have_bars else "estimated error"
 
 
 def _numbered(summary: Mapping[str, Any], rows: list[list[Any]]) -> list[list[Any]]:

@@ -10,7 +10,12 @@ from tiel.results.advice import (
 from tiel.results.categories import categories_of
 from tiel.results.error_bars import USUAL_MODE_COUNT, Bar, Comparison, check_quantities
 from tiel.results.extremes import peaks_of
-from tiel.results.findings import eigenvalues_of, shape_titles, unit_cell_rows
+from tiel.results.findings import (
+    eigenvalues_of,
+    shape_titles,
+    title_of_the_estimate,
+    unit_cell_rows,
+)
 from tiel.results.grid import Piece, gather_grid, piece_of
 from tiel.results.lines import check_ends
 from tiel.results.making import (
@@ -113,6 +118,7 @@ __all__ = [
     "state_rows",
     "stress_noise",
     "stress_of",
+    "title_of_the_estimate",
     "totals_of",
     "unit_cell_rows",
     "wanted_rows",

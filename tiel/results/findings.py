@@ -37,7 +37,7 @@ def analysis_rows(totals: Mapping[str, Any]) -> dict[str, str]:
             f"{axis} {x / totals['mass']:.1%}" for axis, x in zip("xyz", masses, strict=False)
         ]
         rows[label] += f"; effective mass {', '.join(shares)}"
-    estimate = "error of the shape" if numbers.have_bars else "estimated error"
+    estimate = title_of_the_estimate(totals)
     for label, shape in zip(rows, totals.get("shapes", ()), strict=False):
         error = shape["error"]["estimate"]
         if error is not None:
@@ -71,6 +71,11 @@ def unit_cell_rows(totals: Mapping[str, Any]) -> dict[str, str]:
     )
     rows["transverse isotropy"] = f"{distance} away, about {place(isotropy['axis'], 1e3)}"
     return rows
+
+
+def title_of_the_estimate(totals: Mapping[str, Any]) -> str:
+    """Name a mode's error in the energy norm, so that it is not taken for its error bar."""
+    return "error of the shape" if Numbers(totals).have_bars else "estimated error"
 
 
 def _kind_of_eigenvalue(totals: Mapping[str, Any]) -> str:
