@@ -9,7 +9,7 @@ sign of its own error (Hartmann and Houston, 2003). All functions are collective
 from collections.abc import Sequence
 
 from tiel.mechanics import padded
-from tiel.mesh import basis_at, lagrange, sampled
+from tiel.mesh import at_nodes_of, basis_at, lagrange, sampled
 from tiel.results import (
     Bar,
     Comparison,
@@ -144,12 +144,12 @@ def _surplus(post: PostProcessor, fields: Sequence[fem.Function]) -> np.ndarray:
     slopes = _highest_part(fields[0], X)[1:]
     energies = np.zeros(len(shear))
     for batch in in_batches(len(shear)):
-        nodal = _nodal(fields[0], body.own_cells[batch])
+        nodal = at_nodes_of(fields[0], body.own_cells[batch])
         gradients = np.einsum("dpn,cni,cdx->cpix", slopes, nodal, inverses[batch], optimize=True)
         energies[batch] = shear[batch] * (np.square(gradients).sum(axis=(2, 3)) @ weights)
     for name, split in solid.splits.items():
         T = by_name[name]
-        stress = _nodal(T, body.own_cells)[..., 0] @ _highest_part(T, X)[0].T
+        stress = at_nodes_of(T, body.own_cells)[..., 0] @ _highest_part(T, X)[0].T
         energies += stress**2 @ weights / (split.kept[body.own_cells] + shear)
     return np.asarray(energies * cell_volumes(body, post.problem.model == "axisymmetric"))
 
@@ -160,8 +160,3 @@ def _highest_part(field: fem.Function, X: np.ndarray) -> np.ndarray:
     lower = lagrange(element.cell_type.name, element.degree - 1)
     interpolant = lower.tabulate(1, X)[..., 0] @ basis_at(element, lower.points)
     return np.asarray(element.tabulate(1, X)[..., 0] - interpolant)
-
-
-def _nodal(field: fem.Function, cells: np.ndarray) -> np.ndarray:
-    dofmap = field.function_space.dofmap
-    return np.asarray(field.x.array.reshape(-1, dofmap.bs)[dofmap.list[cells]])

@@ -7,7 +7,7 @@ from itertools import product
 from tiel.materials.laws import axis_signs_matter
 from tiel.mechanics.directions import direction_space, unit_directions
 from tiel.mechanics.signs import align_signs
-from tiel.mesh import Mesh, body_of, names_of, sampled
+from tiel.mesh import Mesh, at_nodes_of, body_of, names_of, sampled
 from tiel.problem import (
     Direction,
     Section,
@@ -98,7 +98,7 @@ class Axes:
         for function in (self.fibre, self.across, *self.families):
             if function is None:
                 continue
-            a = np.abs(_stored(function, self._body.cells))
+            a = np.abs(at_nodes_of(function, self._body.cells))
             tilted |= np.minimum(a[..., 2].max(axis=1), a[..., :2].max(axis=(1, 2))) > _TILT
         return tilted
 
@@ -108,7 +108,7 @@ class Axes:
 
     def _second_axis(self, section: Section, cells: np.ndarray) -> tuple[np.ndarray, bool]:
         """Return axis 2 at the nodes of these cells, and whether it was picked at will."""
-        a = _stored(self.fibre, cells)
+        a = at_nodes_of(self.fibre, cells)
         first = first_axis(section)
         other = other_axis(section)
         if other is None and isinstance(first.vector, str) and self._names.has_axes(first.vector):
@@ -155,10 +155,6 @@ def _perpendicular_to(pole: np.ndarray) -> np.ndarray:
 
 def _normalised(a: np.ndarray) -> np.ndarray:
     return np.asarray(a / np.linalg.norm(a, axis=-1, keepdims=True))
-
-
-def _stored(function: fem.Function, cells: np.ndarray) -> np.ndarray:
-    return np.asarray(function.x.array.reshape(-1, 3)[function.function_space.dofmap.list[cells]])
 
 
 def _store(function: fem.Function, cells: np.ndarray, a: np.ndarray) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from tiel.mesh import Body, leaders, sampled, scrambled
+from tiel.mesh import Body, global_nodes, leaders, sampled, scrambled
 from tiel.runtime import parallel
 
 import basix.ufl
@@ -94,8 +94,7 @@ def _cut_vertices(
 
 def _cut_like(plain: fem.FunctionSpace, linear: fem.FunctionSpace) -> _Nodes:
     """Cells share a node of a quadratic space if they share all the linear nodes around it."""
-    corners = linear.dofmap.list
-    corners = linear.dofmap.index_map.local_to_global(corners.ravel()).reshape(corners.shape)
+    corners = global_nodes(linear, slice(None))
     weights = linear.element.basix_element.tabulate(0, plain.element.interpolation_points)
     keys = scrambled(corners) @ (weights[0, :, :, 0] > 1e-9).T.astype(np.uint64)
     owner = _owners(plain.dofmap.index_map)[plain.dofmap.list]

@@ -54,7 +54,7 @@ from tiel.mesh.raw import (
 )
 from tiel.mesh.reading import checked, read_mesh_file
 from tiel.mesh.refinement import Refinement
-from tiel.mesh.sampling import basis_at, positions, sampled
+from tiel.mesh.sampling import at_nodes_of, basis_at, global_nodes, positions, sampled
 from tiel.mesh.shapes import panel
 from tiel.mesh.splitting import DIAGONALS, repeats_a_node
 
@@ -92,6 +92,7 @@ __all__ = [
     "Remarks",
     "Simplices",
     "Source",
+    "at_nodes_of",
     "basis_at",
     "body_of",
     "checked",
@@ -108,6 +109,7 @@ __all__ = [
     "find_ids",
     "follow_moved_nodes",
     "gather_mesh",
+    "global_nodes",
     "in_3d",
     "interpolate_directions",
     "lagrange",

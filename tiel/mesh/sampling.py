@@ -19,9 +19,19 @@ def positions(domain: Domain, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
 
 def sampled(function: fem.Function, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
     """Return a Lagrange function's components at the reference points X of each cell."""
-    space = function.function_space
-    nodal = function.x.array.reshape(-1, space.dofmap.bs)[space.dofmap.list[cells]]
-    return basis_at(space.element.basix_element, X) @ nodal
+    return basis_at(function.function_space.element.basix_element, X) @ at_nodes_of(function, cells)
+
+
+def at_nodes_of(function: fem.Function, cells: np.ndarray) -> np.ndarray:
+    """Return its values by cell, node and component."""
+    dofmap = function.function_space.dofmap
+    return np.asarray(function.x.array.reshape(-1, dofmap.bs)[dofmap.list[cells]])
+
+
+def global_nodes(space: fem.FunctionSpace, cells: np.ndarray | slice) -> np.ndarray:
+    """Return the numbers that all ranks know the nodes of each cell by."""
+    local = space.dofmap.list[cells]
+    return np.reshape(space.dofmap.index_map.local_to_global(local.ravel()), local.shape)
 
 
 def basis_at(element: basix.finite_element.FiniteElement, X: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ They tell whether the linear theory, which takes strains and rotations to be sma
 
 from weakref import WeakKeyDictionary
 
-from tiel.mesh import Body, lagrange, positions, sampled
+from tiel.mesh import Body, at_nodes_of, lagrange, positions, sampled
 from tiel.runtime import parallel
 from tiel.runtime.jit import integrate
 
@@ -76,7 +76,7 @@ def _gradients(u: fem.Function, body: Body, is_axisymmetric: bool) -> tuple[np.n
     cells = body.own_cells
     X = body.reference_centre
     space = u.function_space
-    nodal = u.x.array.reshape(-1, space.dofmap.bs)[space.dofmap.list[cells]]
+    nodal = at_nodes_of(u, cells)
     H = np.zeros((len(cells), 3, 3))
     slopes = nodal.mT @ space.element.basix_element.tabulate(1, X)[1:, 0, :, 0].T
     H[:, : space.dofmap.bs, : body.dim] = slopes @ np.linalg.inv(jacobians(body))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from tiel.mesh import Body, Group, basis_at, lagrange, positions
+from tiel.mesh import Body, Group, basis_at, global_nodes, lagrange, positions
 from tiel.problem import Value, values
 from tiel.runtime import parallel
 from tiel.system.constraints.equations import Equations, sparse_rows
@@ -30,8 +30,7 @@ class MidsideNodes:
         self._X = lagrange(body.cell_type, body.degree).points
         nodes = body.source_nodes[own[self._cells, self._places]]
         self._first = np.unique(parallel.joined(body.comm, nodes), return_index=True)[1]
-        local = space.dofmap.list[self._cells]
-        numbers = space.dofmap.index_map.local_to_global(local.ravel()).reshape(local.shape)
+        numbers = global_nodes(space, self._cells)
         weights = basis_at(space.element.basix_element, self._X).round(13)[self._places]
         numbers = self._shared(numbers)
         weights = self._shared(weights)

@@ -1,6 +1,6 @@
 """A deck's equations among mesh nodes, as equations among a space's degrees of freedom."""
 
-from tiel.mesh import Body, basis_at, find_ids, lagrange, positions
+from tiel.mesh import Body, basis_at, find_ids, global_nodes, lagrange, positions
 from tiel.problem import MultiPointConstraint
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
@@ -87,7 +87,7 @@ class _Nodes:
         cells = by_source[np.searchsorted(sources, source_cell[mine], sorter=by_source)]
         points = positions(body.domain, cells, X[point_in_cell[mine], None])[:, 0, : body.dim]
         order = np.argsort(parallel.joined(body.comm, mine))
-        numbers = parallel.joined(body.comm, _global_nodes(space, cells))[order]
+        numbers = parallel.joined(body.comm, global_nodes(space, cells))[order]
         self.points = parallel.joined(body.comm, points)[order]
 
         weights = basis_at(space.element.basix_element, X).round(13)[point_in_cell]
@@ -106,13 +106,13 @@ class _Nodes:
         body = self._body
         quadratic = fem.functionspace(body.domain, ("Lagrange", 2))
         known = _Nodes(self._mpc, body, quadratic).nearest
-        parents = find_ids(known, _global_nodes(quadratic, body.own_cells))
+        parents = find_ids(known, global_nodes(quadratic, body.own_cells))
         cells = np.flatnonzero((parents >= 0).any(axis=1))
         weights = basis_at(quadratic.element.basix_element, self.space.element.interpolation_points)
         has_weight = abs(weights) > 1e-12
         lacks_a_parent = (parents[cells] < 0) @ has_weight.T
         row, place = np.nonzero(~lacks_a_parent & (has_weight.sum(axis=1) > 1))
-        numbers = parallel.joined(body.comm, _global_nodes(self.space, cells)[row, place])
+        numbers = parallel.joined(body.comm, global_nodes(self.space, cells)[row, place])
         numbers, first = np.unique(numbers, return_index=True)
         parents = parallel.joined(body.comm, parents[cells[row]])[first]
         weights = parallel.joined(body.comm, (weights * has_weight)[place])[first]
@@ -160,8 +160,3 @@ def _hanging_cubic_nodes(mpc: MultiPointConstraint, nodes: _Nodes) -> Equations:
         pivots=nodes.space.dofmap.bs * numbers[cubic] + axes,
         points=interpolation[cubic] @ nodes.points,
     )
-
-
-def _global_nodes(space: fem.FunctionSpace, cells: np.ndarray) -> np.ndarray:
-    local = space.dofmap.list[cells]
-    return np.reshape(space.dofmap.index_map.local_to_global(local.ravel()), local.shape)
