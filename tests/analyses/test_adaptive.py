@@ -334,6 +334,16 @@ def test_the_command_on_one_rank_and_on_three(tmp_path):
     assert (tmp_path / "1" / "refinement.png").stat().st_size > 10_000
 
 
+def test_cells_at_a_probe_stay_large_enough_for_their_stress_to_outweigh_round_off(tmp_path):
+    """The hoop stress at the free corner is zero, and the pressure beside it is one."""
+    written(tmp_path / "body.geo", RING + "Mesh.SubdivisionAlgorithm = 1;\n")
+    problem = tiel.read_case(written(tmp_path / "ring.toml", CASE)).problem
+    options = {"probes": {"p": (1, 0)}, "quantities": ["p_stress_yy"], "error_bars": True}
+    solution = solve(problem, tolerance=0.01, max_dofs=30_000, **options)
+    stress = solution.quantities["p_stress_yy"]
+    assert abs(stress["value"]) < stress["error"] < 0.05
+
+
 def test_a_bad_tolerance_in_a_case_file(tmp_path):
     written(tmp_path / "body.geo", RING)
     case = written(tmp_path / "ring.toml", CASE + "tolerance = 5\n")

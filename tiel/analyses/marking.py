@@ -8,7 +8,6 @@ from tiel.mesh import Refinement, Simplices
 
 import numpy as np
 
-_SMALLEST = 1e-10  # cell size over the coordinates, which would then have too few digits left
 _BAND = 3  # cells whose errors are within this factor of the worst are bisected together
 # A child's squared error is its parent's times this power of its share of the volume, by dimension.
 # It falls slowly at a singularity, and elsewhere as if the cells were only nearly fine enough.
@@ -31,7 +30,7 @@ def refine(
     focus = refinement.at_vertices(needs.focus) > 0
     parts = replace(refinement.parts, metric=metric, focus=focus)
     dofs = count_dofs(parts)
-    least_size = _SMALLEST * np.abs(parts.x).max()
+    least_size = needs.smallest * np.abs(parts.x).max()
     marked_share = 0.5  # of the cells that the mesh still lacks
     while dofs < 0.98 * wanted:
         # A needle has little volume, and so little error, but it spoils the stress at its tip.

@@ -14,6 +14,10 @@ import numpy as np
 
 _MOST_ASPECT_RATIO = {2: 7, 3: 3}  # of a cell, by dimension
 _AT_THE_PEAK = 0.05  # an error around the largest stress that is as bad as that of the whole
+_SMALLEST = 1e-10  # cell size over the coordinates, which would then have too few digits left
+# Round-off in the displacement gives a cell of size h a false stress of ε (k/μ) (L/h), relative to
+# the true one. This keeps that at 0.01%. κ itself stays far below k, until the cells are as small.
+_SMALLEST_FOR_A_STRESS = (1e-12, 1e-6)  # times k/μ, and at most
 
 
 class Needs(NamedTuple):
@@ -23,12 +27,14 @@ class Needs(NamedTuple):
     focus: for each corner, whether the stress is singular there, or is wanted there.
     metric: as for `Simplices`. It asks for cells that are long where the material is stiff.
     bearable: the sum of the errors at the foci below which they are not refined.
+    smallest: the size of a cell that is not refined, over its coordinates.
     """
 
     errors: np.ndarray
     focus: np.ndarray
     metric: np.ndarray
     bearable: float
+    smallest: float
 
 
 def needs_of(solution: Solution, unsettled: Collection[str], tolerance: float) -> Needs:
@@ -41,11 +47,17 @@ def needs_of(solution: Solution, unsettled: Collection[str], tolerance: float) -
     focus = body.in_source_order(post.singular.at_corners) > 0
     errors = (estimate.shares / tolerance) ** 2 * (ENERGY_NORM in unsettled or FACETS in unsettled)
     bars = [bar for name, bar in bars_to_settle(solution).items() if name in unsettled]
+    smallest = _SMALLEST
     if bars:
+        laws = composition_of(post.m).laws
+        contrast = max(law.stiffest_direction / law.softest for law in laws)
+        by_contrast, most = _SMALLEST_FOR_A_STRESS
+        smallest = float(np.clip(by_contrast * contrast, _SMALLEST, most))
         errors += goal_indicators(solution, bars, tolerance)
         focus |= body.in_source_order(corners_at_goals(post, bars))
     # A singularity's strain has no bound, so at large strain small cells there would be crushed.
-    needs = Needs(body.in_source_order(errors), focus, metric, 0.5 if post.is_large else 0.0)
+    bearable = 0.5 if post.is_large else 0.0
+    needs = Needs(body.in_source_order(errors), focus, metric, bearable, smallest)
     return needs if cubic_of(solution) else _with_the_largest_stress(needs, post)
 
 
