@@ -244,6 +244,25 @@ def test_a_faint_load_at_large_strain_has_the_linear_bars(size):
 
 
 @pytest.mark.parametrize("strain", ["small", "large"])
+def test_a_beam_whose_fibres_go_slack_on_one_side(strain):
+    """One step of Newton's method would leave them pushing."""
+
+    def beam(n):
+        cords = Family(fibre=(1, 0), E=1e3, tension_only=True)
+        return cantilever(
+            lattice("triangle", (4, 1), (6 * n, 2 * n)),
+            sections=[Section(RUBBER, families=[cords])],
+            supports=[Support(on="xmin", u=[0, 0])],
+            loads=[Load(on="xmax", traction=[0, 0.03])],
+        )
+
+    found = solve(beam(2), strain=strain, probes={"tip": (4, 0.5)}).quantities
+    fine = solve(beam(10), strain=strain, error_bars=False)
+    assert_holds(found["tip_uy"], fine.displacement_at((4, 0.5))[1], 5)
+    assert_holds(found["energy"], fine.energy, 5)
+
+
+@pytest.mark.parametrize("strain", ["small", "large"])
 def test_the_frequencies_of_a_rod(strain):
     """It is held across, so only the waves along it remain."""
     problem = Problem(

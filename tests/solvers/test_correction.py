@@ -149,7 +149,8 @@ def test_a_rough_correction_is_as_accurate_as_it_claims(name):
 
 @pytest.mark.filterwarnings("ignore::tiel.TielWarning")
 @pytest.mark.parametrize("name", LARGE)
-def test_at_large_strain(name):
+def test_at_large_strain(name, monkeypatch):
+    monkeypatch.setattr(correction, "_PUSH", math.inf)  # so that both take one step
     assert max(distances(LARGE[name](), 1e-3, strain="large")) < 1e-2
 
 

@@ -1,7 +1,8 @@
 """The cubic correction of a quadratic answer, from which its error bars come.
 
 It is one step of Newton's method on the same mesh and with the same κ, in the space of cubic
-displacements and quadratic multipliers. See docs/accuracy.md.
+displacements and quadratic multipliers. More steps follow only if other fibres go slack. See
+docs/accuracy.md.
 """
 
 import math
@@ -9,7 +10,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
+from typing import Any, cast
 
 from tiel.formulations import CUBIC, Snapshot, Solid, StressNoise, stress_noise
 from tiel.mechanics import first_variation
@@ -22,7 +23,7 @@ from tiel.results import (
     with_cubic,
     with_details,
 )
-from tiel.runtime import memory
+from tiel.runtime import memory, parallel
 from tiel.runtime.errors import SolveError, TielError, TielWarning
 from tiel.runtime.jit import integrate
 from tiel.runtime.progress import stage
@@ -41,6 +42,7 @@ TIGHT = 1e-4
 _ROUGH_MARGIN = 1.5  # rough iterations leave a third of a stiff stress's change out in some cells
 _TINY_STEP = 1e-8  # over the body's size. All responds to it linearly
 _PARABOLA = (-0.1, 0, 0.1)  # the parts of a correction at which an energy is measured
+_PUSH = 0.25  # of the largest tension
 _FEW_DOFS = 1_000  # a smaller answer's correction is factorised without an estimate of the cost
 _AFFORDABLE = 1.0  # in the unit of `Costs`. A cheaper factorisation is always taken
 _BYTES_PER_DOF = 1_500  # of the answer, for a matrix-free correction and its stress
@@ -55,7 +57,12 @@ def corrected(solution: Solution, solver: Solver, accuracy: float) -> Solution:
         correction = Correction(solution)
         is_rough = iterative and accuracy == ROUGH and correction.system.solid.splits
         margin = _ROUGH_MARGIN if is_rough else 1
-        return with_details(correction.solve(iterative), adjoint=correction.adjoint, margin=margin)
+        cubic = with_details(correction.solve(iterative), adjoint=correction.adjoint, margin=margin)
+        if iterative and correction.overshoots:
+            failure = SolveError("only factorisations can tell which fibres go slack.")
+            failure.partial = cubic
+            raise failure
+        return cubic
 
     # A sheet's thickness has no smoother.
     can_iterate = "volume_strain" not in solution.fields
@@ -84,6 +91,8 @@ def cheaper(
         try:
             return iterate()
         except SolveError as failure:
+            if failure.partial and direct == math.inf:  # wide bars are better than none
+                return cast(Solution, failure.partial)
             cause = getattr(failure, "cause", str(failure)).rstrip(".")
     if direct == math.inf:
         raise SolveError(f"{cause}, and its factorisation does not fit in memory.")
@@ -114,6 +123,7 @@ class Correction:
     """The cubic system of a solution. It starts in that solution's state. Collective."""
 
     equations: LinearEquations | Equilibrium
+    overshoots = False
 
     def __init__(self, solution: Solution) -> None:
         post = postprocessor_of(solution)
@@ -137,7 +147,12 @@ class Correction:
             solver.set_system(matrix, system.hints)
             x = self._response_to(matrix.b)
             missing = self._missing_reactions(matrix.b - matrix.apply(x))
-            return _with_more(self._after(matrix.fields(x), equilibrium), missing)
+            step = matrix.fields(x)
+            solution = _with_more(self._after(step, equilibrium), missing)
+            self.overshoots = self._slackens(step)
+            if self.overshoots and isinstance(solver, Solver):
+                return self._converged(equilibrium, solver) or solution
+            return solution
         self.equations = equations = LinearEquations(system)
         if isinstance(solver, Solver):
             solver.set_system(equations.assemble(), system.hints)
@@ -152,10 +167,8 @@ class Correction:
         if self.system.is_linear:
             return self.solve()
         self.equations = equilibrium = self._equilibrium()
-        start = equilibrium.save()
-        if Newton(equilibrium, Solver("direct", {})).converge().failure:
-            equilibrium.restore(start)
-        return self._maker.solution(equilibrium, _SOLVED)
+        converged = self._converged(equilibrium, Solver("direct", {}))
+        return converged or self._maker.solution(equilibrium, _SOLVED)
 
     def adjoint(self, goal: ufl.Form) -> list[fem.Function]:
         """Return the fields that the derivative of a functional causes as a load, after `solve`.
@@ -176,6 +189,25 @@ class Correction:
             field.x.array[: len(own)] = own
             field.x.scatter_forward()
         return fields
+
+    def _converged(self, equilibrium: Equilibrium, solver: Solver) -> Solution | None:
+        """If Newton's method fails, go back to where it began."""
+        start = equilibrium.save()
+        newton = Newton(equilibrium, solver)
+        if not newton.converge().failure:
+            return self._maker.solution(equilibrium, _SOLVED)
+        equilibrium.restore(start)
+        newton.linearise()
+        return None
+
+    def _slackens(self, step: Sequence[np.ndarray]) -> bool:
+        """Return whether a step would make fibres push that can only pull. It is then far off."""
+        comm = self.system.body.comm
+        rows = zip(
+            self.system.solid.nonnegative_nodes(), self.system.state.unknowns, step, strict=True
+        )
+        tensions = np.concatenate([(T + change)[may] for may, T, change in rows])
+        return parallel.largest(comm, -tensions) > _PUSH * parallel.largest(comm, tensions)
 
     def _response_to(self, b: np.ndarray) -> np.ndarray:
         if isinstance(self._solver, TwoLevelSolver):

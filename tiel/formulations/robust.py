@@ -39,7 +39,10 @@ class Robust(Potential):
         is_stiff = self.usual_kappa(stiff) < self.composition.by_cell(stiff.modulus)
         if not parallel.anywhere(self.m.domain.comm, is_stiff[part.cells].any()):
             return None
-        return stiff.name, self.composition.stress_spaces.scalars(self.degree - 1)
+        spaces = self.composition.stress_spaces
+        may_slacken = any(x.tension_only for part in self.parts for x in part.energy.stiff)
+        space = spaces.tensions if may_slacken else spaces.scalars  # one for all multipliers
+        return stiff.name, space(self.degree - 1)
 
     @cached_property
     def cell_integrator(self) -> CellIntegrator:

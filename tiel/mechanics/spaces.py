@@ -1,6 +1,7 @@
 """Lagrange spaces that are continuous only where the stress is."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from tiel.mesh import Body, global_nodes, leaders, sampled, scrambled
 from tiel.runtime import parallel
@@ -43,22 +44,39 @@ class StressSpaces:
             self._scalars[degree] = self.space((), degree)
         return self._scalars[degree]
 
+    def tensions(self, degree: int) -> fem.FunctionSpace:
+        """Return the scalars in a basis whose functions all have a positive mean.
+
+        Only then can a node's residual tell whether its fibres are taut. The quadratic Lagrange
+        function of a simplex's corner has none, so Bernstein's basis takes its place.
+        """
+        scalars = self.scalars(degree)
+        if degree == 1 or not self._body.is_simplex:
+            return scalars
+        variant = basix.LagrangeVariant.bernstein
+        element = basix.ufl.element("Lagrange", self._body.cell_type, degree, variant)
+        return self._on_nodes(element, (scalars.dofmap.index_map, scalars.dofmap.list))
+
     def space(self, shape: tuple[int, ...], degree: int = 1) -> fem.FunctionSpace:
         """Return the space of scalars or of vectors. All shapes number their nodes alike."""
         domain = self._body.domain
         element = basix.ufl.element("Lagrange", self._body.cell_type, degree, shape=shape or None)
-        plain = fem.functionspace(domain, element)
         if not self._nodes:
-            return plain
+            return fem.functionspace(domain, element)
         if degree not in self._nodes:
-            self._nodes[degree] = _cut_like(plain, self.scalars(1))
-        node_map, cell_nodes = self._nodes[degree]
+            self._nodes[degree] = _cut_like(fem.functionspace(domain, element), self.scalars(1))
+        return self._on_nodes(element, self._nodes[degree])
+
+    def _on_nodes(self, element: Any, nodes: _Nodes) -> fem.FunctionSpace:
+        domain = self._body.domain
+        plain = fem.functionspace(domain, element)
+        node_map, cell_nodes = nodes
         size = plain.dofmap.bs
         dofmap = cpp.fem.DofMap(
             plain.dofmap.dof_layout,
             node_map,
             size,
-            graph.adjacencylist(cell_nodes)._cpp_object,
+            graph.adjacencylist(np.array(cell_nodes))._cpp_object,
             size,
         )
         cut = cpp.fem.FunctionSpace_float64(domain._cpp_object, plain.element._cpp_object, dofmap)

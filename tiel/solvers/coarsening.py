@@ -4,12 +4,14 @@ Thin linear elements lock in bending. So in a thin wall the coarse level stays q
 wall, and is instead linear over many cells through its thickness.
 """
 
+from tiel.mesh import lagrange
 from tiel.runtime import parallel
 from tiel.solvers import kernels
 from tiel.solvers.csr import entry_indices, fetch_rows, from_entries, owned_entries
 from tiel.solvers.lines import ThinWalls
 from tiel.solvers.matrices import times_nodes
 
+import basix
 import numpy as np
 from dolfinx import fem, la
 from petsc4py import PETSc
@@ -129,7 +131,7 @@ def interpolation(coarse: fem.FunctionSpace, fine: fem.FunctionSpace) -> PETSc.M
     sharers.scatter_reverse(la.InsertMode.add)
     sharers.scatter_forward()
     cell, point = np.divmod(appearance[nodes], fine.dofmap.list.shape[1])
-    basis = coarse.element.basix_element.tabulate(0, fine.element.interpolation_points)[0, :, :, 0]
+    basis = coarse.element.basix_element.tabulate(0, _nodes_of(fine))[0, :, :, 0]
     row, function = np.nonzero((abs(basis) > 1e-12)[point])
     return from_entries(
         fine_map.local_to_global(nodes)[row],
@@ -138,6 +140,14 @@ def interpolation(coarse: fem.FunctionSpace, fine: fem.FunctionSpace) -> PETSc.M
         [fine_map.size_local, coarse_map.size_local],
         fine.mesh.comm,
     )
+
+
+def _nodes_of(space: fem.FunctionSpace) -> np.ndarray:
+    """A linear field's coefficients in Bernstein's basis are its values at Lagrange's nodes."""
+    element = space.element.basix_element
+    if element.lagrange_variant != basix.LagrangeVariant.bernstein:
+        return np.asarray(space.element.interpolation_points)
+    return np.asarray(lagrange(element.cell_type.name, element.degree).points)
 
 
 def interpolated(field: fem.Function, space: fem.FunctionSpace) -> np.ndarray:

@@ -30,7 +30,7 @@ class LocalSchur:
     """
 
     def __init__(self, system: MatrixFreeSystem, model: MultiplierModel) -> None:
-        Q = system.spaces[-1]
+        Q = model.mass.arguments()[0].ufl_function_space()  # which is nodal
         dim = Q.mesh.topology.dim
         owned = Q.dofmap.index_map.size_local
         self._comm = system.comm
