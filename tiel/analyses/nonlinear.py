@@ -118,9 +118,11 @@ class NonlinearStatic:
             cause = cause or why_stuck(equilibrium, self._solver, failure)
         elif not cause:
             equilibrium.system.solid.explain_non_finite()
+            remedy = "Check that the loads and the constants are in the same units."
+            if failure.code == "newton-stalls" and not equilibrium.system.is_large:
+                remedy = "It cannot tell which fibres go slack. Try another mesh, or softer fibres."
             return SolveError(
-                f"Newton's method cannot leave the state of rest: {failure.rstrip('.')}. "
-                "Check that the loads and the constants are in the same units."
+                f"Newton's method cannot leave the state of rest: {failure.rstrip('.')}. {remedy}"
             )
         return SolveError(
             f"no equilibrium was found beyond {self._percent(equilibrium.factor)} of the load. "
