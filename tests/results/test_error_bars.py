@@ -262,6 +262,36 @@ def test_a_beam_whose_fibres_go_slack_on_one_side(strain):
     assert_holds(found["energy"], fine.energy, 5)
 
 
+def bent_with_cords(E, layers, is_moved=True):
+    """A beam in pure bending, whose cords are taut in a thin layer. Also its exact numbers."""
+    taut = 1 / (1 + math.sqrt(1 + E))
+    curvature = 1e-4
+    u = [f"{curvature} * x * (y - {1 - taut})", f"-{curvature} * x**2 / 2"]
+    stress = f"{curvature} * (y - {1 - taut} + {E} * max(y - {1 - taut}, 0))"
+    cords = Family(fibre=(1, 0), E=E, tension_only=True)
+    problem = Problem(
+        lattice("triangle", (4, 1), (4 * layers, layers)),
+        model="plane_strain",
+        sections=[Section(ratios(1, 0, 0), angle=0, families=[cords])],
+        supports=[Support(on=end, u=u) for end in ("xmin", "xmax")[: 1 + is_moved]],
+        loads=[] if is_moved else [Load(on="xmax", traction=[stress, 0])],
+    )
+    energy = 2 * curvature**2 * ((1 + E) * taut**3 + (1 - taut) ** 3) / 3
+    return problem, (1 + E) * curvature * taut, energy
+
+
+@pytest.mark.parametrize("E", [1e3, 1e5])
+def test_a_layer_of_taut_fibres_that_is_too_thin_for_either_degree_to_see(E):
+    problem, peak, energy = bent_with_cords(E, layers=2)
+    solution = solve(problem, probes={"top": (2, 1)})
+    found = solution.quantities
+    assert found["top_stress_xx"]["value"] < peak / 100
+    assert_holds(found["top_stress_xx"], peak, 5)
+    assert_holds(found["max_stress_xx"], peak, 5)
+    assert_holds(found["energy"], energy, 1e4)
+    assert "mesh-too-coarse" in codes(solution)
+
+
 @pytest.mark.parametrize("strain", ["small", "large"])
 def test_the_frequencies_of_a_rod(strain):
     """It is held across, so only the waves along it remain."""

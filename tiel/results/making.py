@@ -12,6 +12,7 @@ from tiel.results.accuracy import Estimate, estimate_error, strain_and_rotation
 from tiel.results.element_stress import ElementStress
 from tiel.results.postprocessor import Model, PostProcessor
 from tiel.results.recovery import Recovery
+from tiel.results.slack import slack_fibres
 from tiel.results.solution import Solution, cubic_of, postprocessor_of, with_details
 from tiel.runtime import parallel
 from tiel.runtime.jit import integrate
@@ -105,6 +106,7 @@ class SolutionMaker:
                 recover=cache(partial(recover, change)),
                 estimate_error=lambda: None,
                 measure_slip=lambda: 0.0,
+                measure_slack=list,
                 origin=base.u if system.is_large else None,
             )
             shapes.append(self._without_loads(post, energy))
@@ -129,6 +131,7 @@ class SolutionMaker:
             ),
             measure_noise=cache(partial(_in_state, solid, snapshot, stress_noise)),
             measure_slip=cache(partial(_in_state, solid, snapshot, residual_share)),
+            measure_slack=cache(partial(_in_state, solid, snapshot, slack_fibres)),
             strengths=[None] * len(problem.sections),
         )
 
@@ -196,6 +199,9 @@ def in_proportion(whole: Solution, share: float) -> Solution:
             read_elements=cache(lambda: post.read_elements().scaled(share)),
             load_displacement=share * post.load_displacement,
             measure_noise=lambda: post.measure_noise().scaled(share),
+            measure_slack=lambda: [
+                x._replace(strain=share * x.strain) for x in post.measure_slack()
+            ],
             measure=_measurer(fields, post.model),
         ),
         _cubic=cubic and in_proportion(cubic, share),

@@ -11,6 +11,7 @@ from tiel.mesh import Body, body_of, follow_moved_nodes
 from tiel.problem import Problem, has_fibre
 from tiel.results.accuracy import Estimate, SingularPlaces, combined_estimate, singular_places
 from tiel.results.recovery import Recovery
+from tiel.results.slack import SlackFibres
 from tiel.results.stress_field import State
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError
@@ -67,6 +68,7 @@ class PostProcessor:
     read_elements: likewise, the stress as each cell has it.
     measure_noise: the part of the stiff terms' stress that oscillates within cells, if κ is raised.
     measure_slip: the part of the energy that lies in the constraint residuals.
+    measure_slack: the strain of fibres in the cells where they carry nothing.
     strengths: by section.
     origin: the displacement that the fields are a change of, if any.
     shapes: other answers on this mesh, whose errors count too.
@@ -93,6 +95,7 @@ class PostProcessor:
     read_elements: Callable[[], Recovery]
     measure_noise: Callable[[], StressNoise]
     measure_slip: Callable[[], float]
+    measure_slack: Callable[[], list[SlackFibres]]
     strengths: Sequence[Strength | None]
     origin: fem.Function | None = None
     shapes: Sequence["PostProcessor"] = ()

@@ -25,10 +25,12 @@ class Layers(NamedTuple):
 
     thinness: how many times the change may fall short, if the layer is not resolved.
     recovered: the part of the stress that the recovery has added at a face.
+    missed: the tension of fibres that are stretched, but were taken for slack.
     """
 
     thinness: np.ndarray
     recovered: np.ndarray
+    missed: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -121,7 +123,8 @@ def in_a_layer(
     relative = np.nan_to_num(np.maximum(changes, added) / np.where(sizes > 0, sizes, np.inf))
     # The recovery's addition is the first term of a series, and this is the second.
     changes = np.maximum(changes, layers.recovered * added)
-    return np.asarray(changes * layers.thinness ** smooth_step(relative, *_UNRESOLVED))
+    changes = changes * layers.thinness ** smooth_step(relative, *_UNRESOLVED)
+    return np.asarray(np.maximum(changes, layers.missed))
 
 
 def beside_a_layer(values: np.ndarray, doubt: np.ndarray) -> np.ndarray:

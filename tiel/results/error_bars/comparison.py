@@ -25,6 +25,7 @@ _FAINT_NOISE = 0.005  # a corner alone leaves less
 _RIGID_MOTION = 1e-5  # a strain that is this part of u/L counts as round-off
 _RIGID_WORK = 1e-3  # likewise, for the energy of that strain
 _LEAST_STRAIN = 1e-3  # of the one that the stress would give the stiffest term
+_OF_THE_CHANGE = 1.5  # a stretch that is only noise is about as large as its change
 _AS_IF_RIGID = 1e4  # times the shear modulus. An infinite modulus leaves strains that are noise
 
 
@@ -180,7 +181,33 @@ class Comparison:
         of_the_strain = (shear * contrast)[:, None] * along / stresses
         squares = np.fmin(contrast / _SEEN_OF_A_LAYER**2, 4 * of_the_strain.max(axis=1))
         thinness = np.sqrt(np.maximum(squares, 1))
-        return Layers(np.broadcast_to(thinness[:, None], recovered.shape), recovered)
+        missed = self._missed[0][cells]
+        return Layers(*np.broadcast_arrays(thinness[:, None], recovered, missed[:, None]))
+
+    @cached_property
+    def missed_energy(self) -> float:
+        """The most that the fibres may store which were wrongly taken for slack."""
+        return float(self.volume * self.own.body.comm.allreduce(self._weights @ self._missed[1]))
+
+    @cached_property
+    def _missed(self) -> tuple[np.ndarray, np.ndarray]:
+        """By own cell, the tension and the energy density of a stretch that both degrees find."""
+        cells = self.own.body.own_cells
+        tension, energy = np.zeros((2, len(cells)))
+        slack = self.own.measure_slack() if self.cubic is not self.own else []
+        if not slack:
+            return tension, energy
+        X = vtk_nodes(self.own.body.cell_type, 1)
+        change = (
+            self.cubic.recovery.at(cells, X).strain - self.own.read_elements().at(cells, X).strain
+        )
+        doubt = _OF_THE_CHANGE * np.linalg.norm(change, axis=(-2, -1)).max(axis=1)
+        doubt += _LEAST_STRAIN * self.typical["strain"]
+        for strain, modulus in slack:
+            certain = np.maximum(strain - doubt, 0)
+            tension += modulus * certain
+            energy += modulus * certain**2 / 2
+        return tension, energy
 
     @cached_property
     def _moduli(self) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from tiel.materials import COMPONENTS, CRITERIA
 from tiel.mesh import vtk_nodes
 from tiel.results.accuracy import in_batches
-from tiel.results.error_bars.bar import around, half_width, in_a_layer
+from tiel.results.error_bars.bar import SAFETY_FACTOR, around, half_width, in_a_layer
 from tiel.results.error_bars.comparison import Comparison, directions_in, kind_of
 from tiel.results.grid import piece_of
 from tiel.results.quantities import quantities, utilisation_in
@@ -75,6 +75,7 @@ class Survey:
             plain = half_width(values, change, size)
             widened = plain
             if kind != "strain":
+                plain = plain + SAFETY_FACTOR * layers.missed
                 widened = half_width(values, in_a_layer(values, change, usual, layers), size)
             if column.startswith("stress_"):
                 doubt = np.maximum(doubt, widened / np.where(usual > 0, usual, np.inf))

@@ -62,7 +62,8 @@ def bars_of_totals(comparison: Comparison, own: Totals, cubic: Totals) -> dict[s
     energy = max(abs(own["energy"]), comparison.least_energy_density * volume)
     change = abs(cubic["energy"] - own["energy"]) + comparison.slip * own["energy"]
     bar = _bar(own["energy"], change, energy)
-    bar = replace(bar, error=(bar.error or 0) + comparison.withheld.get("energy", 0))
+    unseen = comparison.withheld.get("energy", 0) + comparison.missed_energy
+    bar = replace(bar, error=(bar.error or 0) + unseen)
     cause = comparison.concentration
     is_infinite = cause == POINT_LOAD
     bars = {
