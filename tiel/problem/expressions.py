@@ -1,12 +1,12 @@
-"""Formulas in x, y and z. They are parsed into a tree of known operations, never run as Python."""
+"""Formulas in x, y, z and t. They are parsed into a tree of known operations, never run as code."""
 
 import ast
 import math
 import operator
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 from tiel.runtime.errors import InputError, unknown
@@ -16,7 +16,8 @@ import numpy as np
 MAX_LENGTH = 10_000
 MAX_DEPTH = 100
 
-_COORDINATES = ("x", "y", "z")
+COORDINATES = ("x", "y", "z")
+_VARIABLES = (*COORDINATES, "t", "stretch")
 _OPERATORS: dict[type, str] = {
     ast.Add: "+",
     ast.Sub: "-",
@@ -59,7 +60,7 @@ class Operation:
 type Tree = float | str | Operation
 
 
-@cache
+@lru_cache(maxsize=4096)  # a history makes a formula for each time
 def parse(text: str) -> Tree:
     """Parse a formula into a tree, and evaluate its constant parts.
 
@@ -85,6 +86,24 @@ def parse(text: str) -> Tree:
     raise InputError(f"cannot read the expression {shown!r}: {reason}")
 
 
+def variables_in(tree: Tree) -> set[str]:
+    if isinstance(tree, Operation):
+        return set().union(*map(variables_in, tree.operands))
+    return {tree} if isinstance(tree, str) else set()
+
+
+def switches_of(tree: Tree) -> Iterator[Tree]:
+    """Yield the formulas at whose zeros this one may have a kink or a jump."""
+    if not isinstance(tree, Operation):
+        return
+    if tree.name in ("abs", "sign"):
+        yield tree.operands[0]
+    elif tree.name in ("min", "max"):
+        yield Operation("-", tree.operands)
+    for operand in tree.operands:
+        yield from switches_of(operand)
+
+
 @dataclass(frozen=True)
 class Algebra:
     """The operations that evaluate a formula: those of NumPy, or those of UFL.
@@ -101,9 +120,15 @@ NUMPY = Algebra(FUNCTIONS, np.float64, lambda a, b, then, other: np.where(a <= b
 
 
 def evaluate(
-    tree: Tree, x: Sequence[Any], round_off: Sequence[Any] = (), algebra: Algebra = NUMPY
+    tree: Tree,
+    x: Sequence[Any] | np.ndarray,
+    round_off: Sequence[Any] = (),
+    algebra: Algebra = NUMPY,
+    others: Mapping[str, Any] | None = None,
 ) -> Any:
     """Evaluate a formula at the coordinates x, each of which may be off by its `round_off`.
+
+    `others` has the values of any other variables.
 
     Where it matters whether a value is zero, as in a divisor or under a root, it is taken as zero
     if round-off could account for it.
@@ -112,7 +137,8 @@ def evaluate(
     0.0
     """
     with np.errstate(all="ignore"):
-        return _Evaluation(x, round_off, algebra).values(tree, perturbed=False)[0]
+        evaluation = _Evaluation(list(x), round_off, algebra, others or {})
+        return evaluation.values(tree, perturbed=False)[0]
 
 
 @dataclass(frozen=True)
@@ -122,6 +148,7 @@ class _Evaluation:
     x: Sequence[Any]
     round_off: Sequence[Any]
     algebra: Algebra
+    others: Mapping[str, Any]
 
     def values(self, tree: Tree, perturbed: bool) -> list[Any]:
         """Return the value and, if `perturbed`, the value with each coordinate moved in turn."""
@@ -129,7 +156,9 @@ class _Evaluation:
         if isinstance(tree, float):
             return [self.algebra.number(tree)] * count
         if isinstance(tree, str):
-            axis = _COORDINATES.index(tree)
+            if tree not in COORDINATES:
+                return [self.others[tree]] * count
+            axis = COORDINATES.index(tree)
             found = [self.x[axis]] * count
             if 1 + axis < count:
                 found[1 + axis] = found[0] + self.round_off[axis]
@@ -203,8 +232,8 @@ def _convert(node: ast.expr, depth: int) -> Tree:
         case ast.Name(id="pi"):
             return math.pi
         case ast.Name(id=name):
-            if name not in _COORDINATES:
-                raise InputError(unknown("name", name, [*_COORDINATES, "pi"]))
+            if name not in _VARIABLES:
+                raise InputError(unknown("name", name, [*COORDINATES, "pi", "t"]))
             return name
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
             name = _OPERATORS[type(op)]

@@ -1,7 +1,9 @@
-"""Values that a user gives, as for a load. Each is a number, a formula in x, y and z, or UFL."""
+"""Values that a user gives, as for a load. Each is a number, a formula, or UFL."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Real
 from typing import Any
@@ -71,6 +73,38 @@ def point(name: str, value: Any) -> tuple[float, ...]:
     return coordinates
 
 
+def variables_of(value: Any) -> set[str]:
+    """Return the variables in a formula. Any other value has none, nor has a field's name."""
+    try:
+        return (
+            expressions.variables_in(expressions.parse(value)) if isinstance(value, str) else set()
+        )
+    except InputError:
+        return set()
+
+
+def at_time(value: Any, time: float) -> Any:
+    """Put this time in the place of t, in a formula or in a tuple or a table of them."""
+    if isinstance(value, tuple):
+        return tuple(at_time(x, time) for x in value)
+    if isinstance(value, dict):
+        return {key: at_time(x, time) for key, x in value.items()}
+    if "t" not in variables_of(value):
+        return value
+    return re.sub(r"\bt\b", f"({float(time)!r})", unicodedata.normalize("NFKC", value))
+
+
+def require_variables(
+    name: str, given: Iterable[Any], allowed: Collection[str] = expressions.COORDINATES
+) -> None:
+    """Refuse formulas that have any other variable."""
+    for value in given:
+        for variable in sorted(variables_of(value).difference(allowed)):
+            raise InputError(
+                f"{name} may depend only on {', '.join(allowed)}, but {value!r} has {variable}."
+            )
+
+
 def one_of(owner: object, what: str, *keys: str) -> str:
     """Return the one attribute among `keys` that is set. Refuse none, or several."""
     set_keys = [key for key in keys if getattr(owner, key) is not None]
@@ -85,8 +119,13 @@ def require_list(name: str, items: object, kind: type) -> None:
         raise InputError(f"{name} must be a list of tiel.{kind.__name__}.")
 
 
-def to_ufl(value: Value, domain: Domain, round_off: _Sizes = ()) -> Expr:
-    """Convert a value to UFL on this domain. `round_off` is that of the coordinates."""
+def to_ufl(
+    value: Value, domain: Domain, round_off: _Sizes = (), others: Mapping[str, Expr] | None = None
+) -> Expr:
+    """Convert a value to UFL on this domain.
+
+    `round_off` is that of the coordinates, and `others` has any other variables.
+    """
 
     # Each number is a Constant, so that UFL simplifies nothing away, and a formula with other
     # numbers needs no new compilation.
@@ -99,7 +138,8 @@ def to_ufl(value: Value, domain: Domain, round_off: _Sizes = ()) -> Expr:
     if isinstance(value, str):
         algebra = expressions.Algebra(_UFL_FUNCTIONS, number, _if_at_most)
         noise = [number(size) for size in round_off[: len(x)]]
-        return expressions.evaluate(expressions.parse(value), [*x, number(0)], noise, algebra)
+        tree = expressions.parse(value)
+        return expressions.evaluate(tree, [*x, number(0)], noise, algebra, others)
     for function in extract_coefficients(value):  # in the same order on every rank
         function.x.scatter_forward()
     return ufl.replace(value, dict.fromkeys(extract_type(value, ufl.SpatialCoordinate), x))
@@ -108,15 +148,15 @@ def to_ufl(value: Value, domain: Domain, round_off: _Sizes = ()) -> Expr:
 def at_points(
     value: Value, domain: Domain, cells: np.ndarray, X: np.ndarray, round_off: _Sizes = ()
 ) -> np.ndarray:
-    """Evaluate a value at the reference points X of each cell. Collective."""
+    """Evaluate a value at the reference points X of each cell, with no stretch. Collective."""
     shape = len(cells), len(X)
     if isinstance(value, float):
         return np.full(shape, value)
     if isinstance(value, str):
         x = list(np.moveaxis(positions(domain, cells, X), -1, 0))
-        return np.broadcast_to(
-            expressions.evaluate(expressions.parse(value), x, list(round_off)), shape
-        )
+        others = {"stretch": np.float64(1)}
+        found = expressions.evaluate(expressions.parse(value), x, list(round_off), others=others)
+        return np.broadcast_to(found, shape)
     expression = compile_expression(domain.comm, to_ufl(value, domain), X)
     return expression.eval(domain, cells).reshape(shape)
 
