@@ -1,0 +1,75 @@
+"""Reading a table of two columns, as a spreadsheet saves it in any country."""
+
+import csv
+import math
+import re
+from pathlib import Path
+
+from tiel.runtime.errors import InputError, printable
+from tiel.runtime.text import read_text
+
+_MOST_BYTES = 50_000_000
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+def read_pairs(path: Path) -> tuple[tuple[float, float], ...]:
+    """Return the rows of a time and a factor. Titles may stand above them."""
+    lines = read_text(path, _MOST_BYTES).replace("−", "-").split("\n")
+    separator = _separator_of(lines)
+    pairs: list[tuple[float, float]] = []
+    for number, line in enumerate(lines, 1):
+        cells = _cells(line, separator)
+        is_a_title = not (pairs or any(map(_NUMBER.fullmatch, cells)))
+        if is_a_title or not cells or cells[0].startswith("#"):
+            continue
+        if len(cells) != 2 or not all(map(_NUMBER.fullmatch, cells)):
+            raise InputError(
+                f"{path}:{number}: a row needs a time and a factor, as two plain numbers, but this "
+                f"is '{printable(line.strip()[:60])}'."
+            )
+        time, factor = (float(cell.replace(",", ".")) for cell in cells)
+        if not (math.isfinite(time) and abs(factor) < 1e60):
+            raise InputError(f"{path}:{number}: a number is too large. Change the units.")
+        if pairs and time <= pairs[-1][0]:
+            raise InputError(
+                f"{path}:{number}: the times must rise, but {time:g} follows {pairs[-1][0]:g}. "
+                "Give a jump a short time of its own."
+            )
+        pairs.append((time, factor))
+    if not pairs:
+        raise InputError(f"{path} has no row of a time and a factor.")
+    _refuse_grouped_digits(path, lines, separator)
+    return tuple(pairs)
+
+
+def _separator_of(lines: list[str]) -> str | None:
+    """The last row of numbers shows it. Beside any other, a comma is a decimal point."""
+    rows = [line for line in lines if re.match(r"""[\s,;"]*[+-]?[.,]?\d""", line)]
+    last = rows[-1].strip() if rows else ""
+    if re.fullmatch(r"\S*\d +[+-]?\d\S*", last):
+        return None
+    return next((mark for mark in ";\t," if mark in last), None)
+
+
+def _cells(line: str, separator: str | None) -> list[str]:
+    """Return those from the first that is not empty to the last."""
+    try:
+        found = next(csv.reader([line], delimiter=separator)) if separator else line.split()
+    except csv.Error:
+        found = [line]
+    cells = [cell.strip().strip('"').strip() for cell in found]
+    filled = [i for i, cell in enumerate(cells) if cell]
+    return cells[filled[0] : filled[-1] + 1] if filled else []
+
+
+def _refuse_grouped_digits(path: Path, lines: list[str], separator: str | None) -> None:
+    """Where both marks occur, one of them groups the digits, and would be read as a point."""
+    cells = [cell for line in lines for cell in _cells(line, separator) if _NUMBER.fullmatch(cell)]
+    with_commas = [cell for cell in cells if "," in cell]
+    are_groups = all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for cell in with_commas)
+    has_points = any("." in cell for cell in cells)
+    if with_commas and (has_points or (are_groups and separator == ",")):
+        raise InputError(
+            f"{path}: in {with_commas[0]} the comma may group the digits, or be a decimal point. "
+            "Save the numbers without groups."
+        )
