@@ -41,6 +41,12 @@ from tiel.materials.modes import (
     smooth_step,
 )
 from tiel.materials.strength import Strength, checked_strength, with_default_strengths
+from tiel.materials.viscosity import (
+    PronySeries,
+    checked_damping,
+    checked_relaxation,
+    long_term_share,
+)
 from tiel.materials.voigt import COLUMNS, COMPONENTS, KELVIN, ROWS, TENSOR, VOIGT, named_components
 
 type AnyLaw = Law | ModalLaw
@@ -64,11 +70,14 @@ __all__ = [
     "MaterialWithAxes",
     "ModalLaw",
     "Orthotropic",
+    "PronySeries",
     "Strength",
     "bulk_weight",
+    "checked_damping",
     "checked_expansion",
     "checked_family_constants",
     "checked_number",
+    "checked_relaxation",
     "checked_strength",
     "checked_table",
     "describe_anisotropic",
@@ -79,6 +88,7 @@ __all__ = [
     "format_material_table",
     "is_biaxial_across",
     "law_of",
+    "long_term_share",
     "material_from",
     "modal_law",
     "mode_name",
