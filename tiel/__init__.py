@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from tiel.materials.laws import Yeoh as Yeoh
     from tiel.mesh import Mesh as Mesh
     from tiel.output import write_results as write_results
+    from tiel.problem import Cavity as Cavity
     from tiel.problem import Constraint as Constraint
     from tiel.problem import Family as Family
     from tiel.problem import Load as Load
@@ -61,6 +62,7 @@ _HOMES = {
     "Section": "problem",
     "Support": "problem",
     "Constraint": "problem",
+    "Cavity": "problem",
     "Formulation": "formulations",
     "Solution": "results",
     "solve": "analyses",

@@ -5,6 +5,7 @@ import tomllib
 import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from tiel.materials import CONSTANT_NAMES, material_from
 from tiel.materials.laws import LAW_CONSTANTS, NAMED_LAWS, material_of_law
 from tiel.mesh import Mesh, names_of
 from tiel.problem import (
+    Cavity,
     Constraint,
     Family,
     Load,
@@ -25,8 +27,10 @@ from tiel.problem import (
     Section,
     Support,
     check_fit,
+    checked_amplitude,
     checked_model,
     line_names,
+    names_a_file,
     section_of_cells,
 )
 from tiel.results import check_ends, check_quantities
@@ -71,6 +75,7 @@ class _Reader:
         supports = self.build_each("support", document, schema.SupportTable, Support)
         constraints = self.build_each("constraint", document, schema.ConstraintTable, Constraint)
         loads = self.build_each("load", document, schema.LoadTable, Load)
+        cavities = self.build_each("cavity", document, schema.CavityTable, Cavity)
         probes = self._probes(document)
         settings = self._settings(document.get("solve", {}))
         self.raise_mistakes()
@@ -82,6 +87,7 @@ class _Reader:
             supports=supports,
             loads=loads,
             constraints=constraints,
+            cavities=cavities,
         )
         self._check_quantities(problem, probes, settings)
         self.raise_mistakes()
@@ -108,6 +114,9 @@ class _Reader:
                 continue
             is_sound = len(self._mistakes) == earlier_mistakes
             with self._recording(where):
+                if names_a_file(arguments.get("amplitude")):
+                    read = partial(checked_amplitude, self._resolve(arguments["amplitude"]))
+                    arguments["amplitude"] = parallel.from_root(self._comm, read)
                 part = build(**arguments)
                 parts.append(part)
                 if self._mesh and is_sound:
@@ -160,7 +169,7 @@ class _Reader:
     def _check_fit(self, mesh: Mesh, part: object) -> None:
         if isinstance(part, Probe):
             check_ends(mesh, part)
-        elif isinstance(part, Section | Support | Constraint | Load):
+        elif isinstance(part, Section | Support | Constraint | Load | Cavity):
             check_fit(part, mesh, self._model)
 
     def _families(self, where: str, tables: Any) -> list[Family]:

@@ -70,6 +70,7 @@ class FamilyTable(Table):
     tension_only: bool = False
     fibre: Direction = None
     angle: Scalar = None
+    relaxation: Any = ()
 
 
 class _SectionTable(Table):
@@ -87,6 +88,8 @@ class _SectionTable(Table):
     expansion: Any = None
     strength: Any = None
     thickness: Constant = None
+    relaxation: Any = ()
+    damping: Any = None
 
 
 _CONSTANTS: dict[str, Any] = dict.fromkeys([*CONSTANT_NAMES, *LAW_CONSTANTS], (Constant, None))
@@ -102,6 +105,18 @@ class SupportTable(Table):
     uz: Scalar = None
     normal: Scalar = None
     spring: Scalar = None
+    normal_spring: Scalar = None
+    damper: Scalar = None
+    normal_damper: Scalar = None
+    amplitude: Any = None
+
+
+class CavityTable(Table):
+    name: str
+    on: Name
+    pressure: Scalar = None
+    volume_change: Scalar = None
+    amplitude: Any = None
 
 
 class ConstraintTable(Table):
@@ -115,6 +130,7 @@ class _LoadPlace(Table):
     on: Name = None
     at: Point = None
     region: Name = None
+    amplitude: Any = None
 
 
 _BY_CHECK: dict[Any, Any] = {values.vector: Vector, values.scalar: Scalar}
@@ -144,6 +160,10 @@ class SolveTable(Table):
     count: Any = None
     error_bars: bool = True
     quantities: Any = None
+    duration: Any = 1.0
+    inertia: bool = False
+    until: Any = None
+    imperfection: Any = None
 
 
 class CaseFile(Table):
@@ -158,6 +178,7 @@ class CaseFile(Table):
     support: list[dict[str, Any]] = []
     constraint: list[dict[str, Any]] = []
     load: list[dict[str, Any]] = []
+    cavity: list[dict[str, Any]] = []
     probe: list[dict[str, Any]] = []
     solve: dict[str, Any] = {}
 

@@ -4,6 +4,8 @@ Nothing here knows about finite elements.
 """
 
 from tiel.problem import values
+from tiel.problem.amplitudes import Amplitude, checked_amplitude, in_time, names_a_file
+from tiel.problem.cavities import Cavity, given_of, has_unknown_pressure, is_coupled, load_of
 from tiel.problem.conditional_warnings import (
     ConditionalWarning,
     ProblemWithWarnings,
@@ -12,7 +14,14 @@ from tiel.problem.conditional_warnings import (
 from tiel.problem.expressions import parse
 from tiel.problem.fit import check_fit, out_of_plane_key
 from tiel.problem.lines import line_of
-from tiel.problem.loads import LOAD_KINDS, Load, is_prestate, kind_of, values_of
+from tiel.problem.loads import (
+    LOAD_KINDS,
+    Load,
+    depends_on_the_stretch,
+    is_prestate,
+    kind_of,
+    values_of,
+)
 from tiel.problem.placing import group_of, mesh_warnings, reaction_names, section_of_cells
 from tiel.problem.probes import Node, Probe, Reference, line_names
 from tiel.problem.problem import (
@@ -22,14 +31,31 @@ from tiel.problem.problem import (
     densities,
     follow_its_mesh,
     is_loaded,
+    loads_of,
     require_fibre,
     section_constants,
     without_loads,
+)
+from tiel.problem.schedule import (
+    ONSET,
+    Schedule,
+    Varying,
+    amplitude_of,
+    at_time,
+    corners,
+    formulas_in_time,
+    has_an_onset,
+    has_memory,
+    needs_steps,
+    starts_at_once,
+    varies_in_time,
+    with_held_loads_alone,
 )
 from tiel.problem.sections import (
     Direction,
     Family,
     Section,
+    damping_of,
     directions,
     family_directions,
     first_axis,
@@ -38,6 +64,7 @@ from tiel.problem.sections import (
     may_go_slack,
     needs_second_axis,
     other_axis,
+    relaxes,
     strength_of,
 )
 from tiel.problem.special import (
@@ -50,11 +77,21 @@ from tiel.problem.special import (
     SupportWithinFace,
     TieWithTolerance,
 )
-from tiel.problem.supports import Constraint, Support, components, faces_of
+from tiel.problem.supports import (
+    Constraint,
+    Support,
+    components,
+    faces_of,
+    foundation_of,
+    prescribed_by,
+)
 from tiel.problem.values import Value
 
 __all__ = [
     "LOAD_KINDS",
+    "ONSET",
+    "Amplitude",
+    "Cavity",
     "ConditionalWarning",
     "Constraint",
     "DeadLoad",
@@ -71,42 +108,67 @@ __all__ = [
     "Problem",
     "ProblemWithWarnings",
     "Reference",
+    "Schedule",
     "Section",
     "Support",
     "SupportWithinFace",
     "TieWithTolerance",
     "Value",
+    "Varying",
+    "amplitude_of",
     "at_rest",
+    "at_time",
     "check_fit",
+    "checked_amplitude",
     "checked_model",
     "components",
+    "corners",
+    "damping_of",
     "densities",
+    "depends_on_the_stretch",
     "directions",
     "faces_of",
     "family_directions",
     "first_axis",
     "follow_its_mesh",
+    "formulas_in_time",
+    "foundation_of",
+    "given_of",
     "group_of",
+    "has_an_onset",
     "has_fibre",
+    "has_memory",
+    "has_unknown_pressure",
+    "in_time",
+    "is_coupled",
     "is_linear_at_small_strain",
     "is_loaded",
     "is_prestate",
     "kind_of",
     "line_names",
     "line_of",
+    "load_of",
+    "loads_of",
     "may_go_slack",
     "mesh_warnings",
+    "names_a_file",
     "needs_second_axis",
+    "needs_steps",
     "other_axis",
     "out_of_plane_key",
     "parse",
+    "prescribed_by",
     "reaction_names",
+    "relaxes",
     "require_fibre",
     "section_constants",
     "section_of_cells",
+    "starts_at_once",
     "strength_of",
     "values",
     "values_of",
+    "varies_in_time",
     "warnings_that_apply",
+    "with_held_loads_alone",
     "without_loads",
 ]

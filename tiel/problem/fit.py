@@ -2,14 +2,16 @@
 
 from tiel.mesh import Mesh, names_of
 from tiel.problem import values
+from tiel.problem.cavities import Cavity
+from tiel.problem.expressions import COORDINATES
 from tiel.problem.lines import line_of
 from tiel.problem.loads import LOAD_KINDS, Load, is_prestate, kind_of, values_of
 from tiel.problem.placing import group_of
 from tiel.problem.sections import Section, directions
-from tiel.problem.supports import Constraint, Support, components, faces_of
+from tiel.problem.supports import Constraint, Support, faces_of, foundation_of, prescribed_by
 from tiel.runtime.errors import InputError
 
-type Part = Section | Support | Constraint | Load
+type Part = Section | Support | Constraint | Load | Cavity
 
 _VECTORS = ("u", *(key for key, kind in LOAD_KINDS.items() if kind.check is values.vector))
 
@@ -21,6 +23,8 @@ def check_fit(part: Part, mesh: Mesh, model: str | None) -> None:
     """
     if isinstance(part, Section):
         _check_section(part, mesh, model)
+    elif isinstance(part, Cavity):
+        names_of(mesh).place(part.on)
     elif isinstance(part, Constraint):
         for name in faces_of(part):
             names_of(mesh).place(name)
@@ -80,7 +84,7 @@ def _check_placed(part: Support | Load, mesh: Mesh, model: str | None) -> None:
     codimension = mesh.dim - group_of(part, mesh).dim
     integral = None
     if isinstance(part, Support):
-        given = [*components(part).values(), part.normal, part.spring]
+        given = [*prescribed_by(part), *foundation_of(part).values()]
     else:
         given = list(values_of(part))
         if codimension < 2 and not is_prestate(part):
@@ -117,3 +121,8 @@ def _check_load(load: Load, mesh: Mesh, model: str | None) -> None:
             raise InputError(
                 f"{error} The mesh's nodal fields of one number are: {known}."
             ) from None
+        values.require_variables("a temperature", [text], (*COORDINATES, "t"))
+    elif isinstance(text, str) and "t" in values.variables_of(text):
+        raise InputError(
+            f"the temperature {text!r} could be a field or the time. Rename the field."
+        )

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from tiel.materials import COMPONENTS, checked_number, checked_table
 from tiel.problem import values
+from tiel.problem.expressions import COORDINATES
 from tiel.problem.lines import checked_axis
 from tiel.problem.supports import Placed
 from tiel.problem.values import Value, Vector
@@ -77,6 +78,10 @@ class Load(Placed):
     and `active_stress`, a tension along the fibre.
 
     `axial_force` or `axial_strain` acts along z in generalised plane strain.
+
+    An `amplitude` multiplies the load at the time t. It is pairs of a time and a factor, a CSV file
+    of them, or an expression in t. Without one the load grows in proportion to the time, unless
+    its own value has a t in it. An active stress may also depend on the fibre's `stretch`.
     """
 
     traction: Vector | None = None
@@ -99,6 +104,9 @@ class Load(Placed):
         object.__setattr__(self, kind, check(kind, getattr(self, kind)))
         super().__post_init__()
         a_kind = f"an {kind}" if kind[0] in "ai" else f"a {kind}"
+        variables = (*COORDINATES, "t", *(["stretch"] if kind == "active_stress" else []))
+        if kind != "temperature":  # whose text may be the name of a field
+            values.require_variables(a_kind, values_of(self), variables)
         for key in ("on", "at", "region"):
             if key not in allowed and getattr(self, key) is not None:
                 placed = f"is placed by {' or '.join(allowed)}" if allowed else "acts everywhere"
@@ -130,3 +138,7 @@ def values_of(load: Load) -> list[Value]:
     if isinstance(given, Mapping):
         return list(given.values())
     return list(given) if isinstance(given, tuple) else [given]
+
+
+def depends_on_the_stretch(load: Load) -> bool:
+    return "stretch" in values.variables_of(load.active_stress)

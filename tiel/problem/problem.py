@@ -5,13 +5,14 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 from tiel.mesh import Mesh, body_of, follow_moved_nodes, names_of
+from tiel.problem.cavities import Cavity, load_of
 from tiel.problem.fit import check_fit
 from tiel.problem.loads import Load, is_prestate, kind_of
 from tiel.problem.placing import section_of_cells
 from tiel.problem.sections import Section, has_fibre
 from tiel.problem.special import DrivenRigidBody, InhomogeneousConstraint, MultiPointConstraint
-from tiel.problem.supports import Constraint, Support, components
-from tiel.problem.values import Value, require_list
+from tiel.problem.supports import Constraint, Support, prescribed_by
+from tiel.problem.values import require_list
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError, unknown
 from tiel.runtime.parallel import joined
@@ -43,13 +44,20 @@ class Problem:
     loads: Sequence[Load] = ()
     model: str | None = None
     constraints: Sequence[Constraint] = ()
+    cavities: Sequence[Cavity] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.mesh, Mesh):
             raise InputError(
                 "a problem needs a tiel.Mesh, as tiel.read_mesh or tiel.Mesh.from_dolfinx gives."
             )
-        kinds = {"sections": Section, "supports": Support, "loads": Load, "constraints": Constraint}
+        kinds: dict[str, type] = {
+            "sections": Section,
+            "supports": Support,
+            "loads": Load,
+            "constraints": Constraint,
+        }
+        kinds["cavities"] = Cavity
         for key, kind in kinds.items():
             require_list(key, getattr(self, key), kind)
         follow_moved_nodes(self.mesh)
@@ -59,6 +67,15 @@ class Problem:
                 check_fit(part, self.mesh, self.model)
         if {"axial_force", "axial_strain"} <= set(map(kind_of, self.loads)):
             raise InputError("axial_force and axial_strain each fix the other. Give one of them.")
+        names = [cavity.name for cavity in self.cavities]
+        for name in names:
+            if names.count(name) > 1:
+                raise InputError(f"there are two cavities named {name!r}. Rename one.")
+
+
+def loads_of(problem: Problem) -> list[Load]:
+    """Return its loads, and then those of its cavities."""
+    return [*problem.loads, *filter(None, map(load_of, problem.cavities))]
 
 
 def follow_its_mesh(problem: Problem) -> list[Diagnostic]:
@@ -104,16 +121,12 @@ def at_rest(problem: Problem, moves_along_z: bool = False) -> Problem:
 
 def is_loaded(problem: Problem) -> bool:
     """Return whether it has a load, or a boundary condition that is not homogeneous."""
-    prescribed: list[Value] = []
-    for support in problem.supports:
-        prescribed += components(support).values()
-        if support.normal is not None:
-            prescribed.append(support.normal)
+    prescribed = [x for support in problem.supports for x in prescribed_by(support)]
     is_moved = any(not isinstance(x, float) or x != 0 for x in prescribed)
     is_driven = any(
         isinstance(x, InhomogeneousConstraint) and x.values.any() for x in problem.constraints
     )
-    return bool(problem.loads) or is_moved or is_driven
+    return bool(loads_of(problem)) or is_moved or is_driven
 
 
 def _with_homogeneous_conditions(problem: Problem) -> Problem:
@@ -121,26 +134,25 @@ def _with_homogeneous_conditions(problem: Problem) -> Problem:
         replace(x, values=0 * x.values) if isinstance(x, InhomogeneousConstraint) else x
         for x in problem.constraints
     ]
-    return replace(
-        problem, supports=list(map(_homogeneous, problem.supports)), constraints=constraints
-    )
+    supports = list(map(_homogeneous, problem.supports))
+    return replace(problem, supports=supports, constraints=constraints, cavities=())
 
 
 def _homogeneous(support: Support) -> Support:
     """Return the support with zero for each displacement that it prescribes."""
     zeros: dict[str, Any] = {"u": support.u and [0] * len(support.u)}
     zeros |= {k: 0 for k in ("ux", "uy", "uz", "normal") if getattr(support, k) is not None}
-    return replace(support, **zeros)
+    return replace(support, amplitude=None, **zeros)
 
 
-def densities(problem: Problem) -> list[float]:
+def densities(problem: Problem, needs: str = "modes need") -> list[float]:
     """Return the density of each section, and refuse a body whose mass is unknown or zero."""
     for section in problem.sections:
         if section.density is None:
-            raise InputError(f"modes need the density of {_title(section)}. Give it.")
+            raise InputError(f"{needs} the density of {_title(section)}. Give it.")
     found = [section.density or 0.0 for section in problem.sections]
     if not any(found):
-        raise InputError("modes need some mass, but every density is 0. Give the real ones.")
+        raise InputError(f"{needs} some mass, but every density is 0. Give the real ones.")
     return found
 
 

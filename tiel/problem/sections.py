@@ -9,10 +9,13 @@ from tiel.materials import (
     AnyMaterial,
     Material,
     Orthotropic,
+    PronySeries,
     Strength,
+    checked_damping,
     checked_expansion,
     checked_family_constants,
     checked_number,
+    checked_relaxation,
     checked_strength,
     require_above,
     require_not_negative,
@@ -34,7 +37,7 @@ class Family:
     Holzapfel–Gasser–Ogden (HGO) model. They are always `tension_only`.
 
     With a `dispersion` d, s² is the mean over the fibres, d I1 + (1 − 3d) I4. Give the direction as
-    `fibre` or as `angle`, as for a `Section`.
+    `fibre` or as `angle`, as for a `Section`. A `relaxation` is the family's own, as there.
     """
 
     E: Any = None
@@ -44,6 +47,7 @@ class Family:
     k1: Any = None
     k2: Any = None
     dispersion: float = 0.0
+    relaxation: PronySeries = ()
 
     def __post_init__(self) -> None:
         values.one_of(self, "a family", "E", "k1")
@@ -52,6 +56,7 @@ class Family:
         )
         for name, value in constants.items():
             object.__setattr__(self, name, value)
+        object.__setattr__(self, "relaxation", checked_relaxation(self.relaxation))
         values.one_of(self, "a family", "fibre", "angle")
         _check_directions(self, "fibre")
 
@@ -67,6 +72,10 @@ class Section:
     or one along each axis, are those of the whole. So is the `strength`, with the keys Xt, Xc, Yt,
     Yc and S, and perhaps Zt, Zc, S13 and S23. In plane stress or plane strain, `thickness` is 1
     unless given.
+
+    `relaxation` is a Prony series, as a list of tables with the keys g and tau. It acts on every
+    finite term of the material but the bulk's. With inertia, `damping` has Rayleigh's coefficients
+    of the `mass` and the `stiffness`, and a `viscosity` η that adds the stress η Ė.
     """
 
     material: AnyMaterial | NonlinearMaterial
@@ -81,11 +90,16 @@ class Section:
     expansion: Any = None
     strength: Mapping[str, float] | None = None
     thickness: float | None = None
+    relaxation: PronySeries = ()
+    damping: Mapping[str, float] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.material, Material | Orthotropic | Anisotropic | NonlinearMaterial):
             raise InputError(f"a section needs a tiel.Material, not {self.material!r}.")
         values.require_list("families", self.families, Family)
+        object.__setattr__(self, "relaxation", checked_relaxation(self.relaxation))
+        if self.damping is not None:
+            object.__setattr__(self, "damping", checked_damping(self.damping))
         if self.density is not None:
             object.__setattr__(self, "density", checked_number("density", self.density))
             require_not_negative("density", self.density)
@@ -130,6 +144,14 @@ class Direction:
 
 def has_fibre(section: Section) -> bool:
     return section.fibre is not None or section.angle is not None
+
+
+def relaxes(section: Section) -> bool:
+    return bool(section.relaxation) or any(family.relaxation for family in section.families)
+
+
+def damping_of(section: Section, key: str) -> float:
+    return section.damping[key] if section.damping else 0.0
 
 
 def needs_second_axis(section: Section) -> bool:
@@ -194,7 +216,9 @@ def _titled(what: str, section: Section) -> str:
 def _check_directions(owner: Section | Family, *keys: str) -> None:
     if owner.angle is not None:
         object.__setattr__(owner, "angle", values.scalar("angle", owner.angle))
+        values.require_variables("angle", [owner.angle])
     for key in keys:
         vector = getattr(owner, key)
         if vector is not None and not isinstance(vector, str):
             object.__setattr__(owner, key, values.vector(key, vector))
+            values.require_variables(key, getattr(owner, key))

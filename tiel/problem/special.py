@@ -15,6 +15,7 @@ class InhomogeneousConstraint(Constraint):
     """Equations C u = `values`. Nonzero values load the body, as a prescribed displacement does."""
 
     values: np.ndarray
+    amplitude: Any = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

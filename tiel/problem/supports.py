@@ -2,11 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from tiel.materials import checked_number
 from tiel.problem import values
+from tiel.problem.amplitudes import checked_amplitude
+from tiel.problem.expressions import COORDINATES
 from tiel.problem.values import Value, Vector
 from tiel.runtime.errors import InputError, position
+
+FOUNDATIONS = ("spring", "normal_spring", "damper", "normal_damper")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,8 +20,11 @@ class Placed:
 
     on: str | int | None = None
     at: Sequence[float] | None = None
+    amplitude: Any = None
 
     def __post_init__(self) -> None:
+        if self.amplitude is not None:
+            object.__setattr__(self, "amplitude", checked_amplitude(self.amplitude))
         if self.at is not None:
             object.__setattr__(self, "at", values.point("at", self.at))
 
@@ -33,7 +41,10 @@ class Support(Placed):
 
     A Dirichlet condition prescribes all of `u`, or any of `ux`, `uy` and `uz`. On a face it may
     instead prescribe the displacement along the outward `normal`, which leaves the face free to
-    slide. A `spring` is a Robin condition, with the traction −spring × u.
+    slide. An `amplitude` multiplies what is prescribed, as it does a load.
+
+    A `spring` is a Robin condition, with the traction −spring × u, and a `damper` has −damper × v.
+    A `normal_spring` and a `normal_damper` act along the normal of the undeformed face alone.
     """
 
     u: Vector | None = None
@@ -42,23 +53,30 @@ class Support(Placed):
     uz: Value | None = None
     normal: Value | None = None
     spring: Value | None = None
+    normal_spring: Value | None = None
+    damper: Value | None = None
+    normal_damper: Value | None = None
 
     def __post_init__(self) -> None:
         values.one_of(self, "a support", "on", "at")
         super().__post_init__()
         by_axis = next((x for x in (self.ux, self.uy, self.uz) if x is not None), None)
-        if sum(x is not None for x in (self.u, by_axis, self.normal, self.spring)) != 1:
+        foundation = next(iter(foundation_of(self).values()), None)
+        if sum(x is not None for x in (self.u, by_axis, self.normal, foundation)) != 1:
             raise InputError(
                 "a support needs either u, or any of ux, uy and uz, or normal, or spring."
             )
         if self.u is not None:
             object.__setattr__(self, "u", values.vector("u", self.u))
-        for key in ("normal", "spring"):
+        for key in ("normal", *FOUNDATIONS):
             if getattr(self, key) is not None:
                 object.__setattr__(self, key, values.scalar(key, getattr(self, key)))
                 if self.at is not None:
                     raise InputError(f"a support with {key} is placed by on, not by at.")
-        components(self)  # checks ux, uy and uz
+                values.require_variables(key, [getattr(self, key)])
+        values.require_variables("a support", components(self).values(), (*COORDINATES, "t"))
+        if foundation is not None and self.amplitude is not None:
+            raise InputError("springs and dampers have no amplitude. Leave it out.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,3 +133,13 @@ def components(support: Support, count: int = 0) -> dict[int, Value]:
         return dict.fromkeys(range(count), 0.0) | dict(enumerate(support.u))
     by_axis = enumerate((support.ux, support.uy, support.uz))
     return {i: values.scalar("u" + "xyz"[i], value) for i, value in by_axis if value is not None}
+
+
+def prescribed_by(support: Support) -> list[Value]:
+    """Return the displacements that it prescribes, along the axes or along its normal."""
+    return [*components(support).values()] if support.normal is None else [support.normal]
+
+
+def foundation_of(support: Support) -> dict[str, Value]:
+    """Return its springs and dampers, by their keys."""
+    return {key: getattr(support, key) for key in FOUNDATIONS if getattr(support, key) is not None}

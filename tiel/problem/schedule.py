@@ -1,0 +1,138 @@
+"""How the loads of a problem vary in time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from tiel.mesh import body_of
+from tiel.problem import values
+from tiel.problem.amplitudes import Amplitude, corners_at, corners_of, in_time
+from tiel.problem.cavities import Cavity, given_of, has_unknown_pressure, is_coupled
+from tiel.problem.loads import Load, kind_of, values_of
+from tiel.problem.problem import Problem
+from tiel.problem.sections import relaxes
+from tiel.problem.special import InhomogeneousConstraint
+from tiel.problem.supports import Support, prescribed_by
+
+import numpy as np
+
+type Varying = Load | Support | Cavity | InhomogeneousConstraint
+
+# A load that is there from the start is applied over this part of the duration.
+ONSET = 1e-7
+_SAME_TIME = 1e-11  # of the duration
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The time t, which is the load factor times the `duration`.
+
+    is_held: the time stays at its end instead. So loads that vary in time are held fixed, while
+        the load factor multiplies the others.
+    """
+
+    duration: float = 1.0
+    inertia: bool = False
+    is_held: bool = False
+
+    def time_at(self, factor: float) -> float:
+        return self.duration * (1 if self.is_held else factor)
+
+    def onset_at(self, factor: float) -> float:
+        """Return how much has been applied of a load that is there from the start."""
+        return 1.0 if self.is_held else min(factor / ONSET, 1.0)
+
+
+def formulas_in_time(part: Varying) -> list[str]:
+    """Return those of its values that have the time in them."""
+    given: list[Any] = []
+    if isinstance(part, Load):
+        given = values_of(part)
+    elif isinstance(part, Support):
+        given = prescribed_by(part)
+    elif isinstance(part, Cavity):
+        given = [given_of(part)]
+    return [x for x in given if "t" in values.variables_of(x)]
+
+
+def at_time[Part: (Load, Support)](part: Part, time: float) -> Part:
+    """Return it with this time in the place of t in its values."""
+    if not formulas_in_time(part):
+        return part
+    keys = [kind_of(part)] if isinstance(part, Load) else ["u", "ux", "uy", "uz", "normal"]
+    changes: dict[str, Any] = {key: values.at_time(getattr(part, key), time) for key in keys}
+    return replace(part, amplitude=amplitude_of(part), **changes)
+
+
+def amplitude_of(part: Varying) -> Amplitude | None:
+    """Return what multiplies it, or None if that is the load factor."""
+    if part.amplitude is None and formulas_in_time(part):
+        return 1.0
+    amplitude: Amplitude | None = part.amplitude
+    return amplitude
+
+
+def starts_at_once(part: Varying) -> bool:
+    """Return whether it may act already at t = 0."""
+    amplitude = amplitude_of(part)
+    return amplitude is not None and bool(in_time(amplitude)(0.0))
+
+
+def has_an_onset(problem: Problem) -> bool:
+    """Return whether some load may act already at t = 0."""
+    return any(map(starts_at_once, _parts(problem))) or any(map(is_coupled, problem.cavities))
+
+
+def varies_in_time(problem: Problem) -> bool:
+    """Return whether any load does other than grow with the load factor."""
+    has_amplitudes = any(amplitude_of(part) is not None for part in _parts(problem))
+    return has_amplitudes or any(map(is_coupled, problem.cavities))
+
+
+def has_memory(problem: Problem, schedule: Schedule) -> bool:
+    """Return whether a state depends on how fast it was reached."""
+    flows = any(cavity.flow for cavity in problem.cavities)
+    return schedule.inertia or flows or any(map(relaxes, problem.sections))
+
+
+def needs_steps(problem: Problem, schedule: Schedule) -> bool:
+    """Return whether one solve cannot give all the steps, even of linear materials."""
+    has_unknowns = any(map(has_unknown_pressure, problem.cavities))
+    return has_unknowns or varies_in_time(problem) or has_memory(problem, schedule)
+
+
+def corners(problem: Problem, duration: float) -> list[float]:
+    """Return the load factors, between 0 and 1, that no step may pass over."""
+    low, high = body_of(problem.mesh).bounds
+    points = low + np.outer([0, 0.382, 1], high - low)
+    times = []
+    for part in _parts(problem):
+        amplitude = amplitude_of(part)
+        if amplitude is not None:
+            times += corners_of(amplitude, duration, str(part))
+        for formula in formulas_in_time(part):
+            times += [t for point in points for t in corners_at(formula, point, duration)]
+    factors = np.sort(times) / duration
+    factors = factors[(factors > _SAME_TIME) & (factors < 1 - _SAME_TIME)]
+    return list(factors[np.diff(factors, prepend=0) > _SAME_TIME].tolist())
+
+
+def with_held_loads_alone(problem: Problem) -> Problem:
+    """Return the problem without the loads that the load factor multiplies."""
+
+    def held(part: Any) -> Any:
+        can_vary = isinstance(part, Load | InhomogeneousConstraint)
+        can_vary |= isinstance(part, Support) and bool(prescribed_by(part))
+        can_vary |= isinstance(part, Cavity) and given_of(part) is not None
+        return replace(part, amplitude=0) if can_vary and amplitude_of(part) is None else part
+
+    keys = ("loads", "supports", "cavities", "constraints")
+    changes: dict[str, Any] = {key: list(map(held, getattr(problem, key))) for key in keys}
+    return replace(problem, **changes)
+
+
+def _parts(problem: Problem) -> Iterator[Varying]:
+    yield from problem.loads
+    yield from problem.supports
+    yield from problem.cavities
+    yield from (x for x in problem.constraints if isinstance(x, InhomogeneousConstraint))
