@@ -13,6 +13,7 @@ from tiel.analyses.homogenisation import homogenise
 from tiel.analyses.kappa import FrozenKappa
 from tiel.analyses.modes import modes
 from tiel.analyses.request import Request
+from tiel.analyses.timing import checked_schedule
 from tiel.analyses.unloaded import with_unloaded_stress
 from tiel.formulations import BUILT_IN, Choice, find_element
 from tiel.problem import Node, Probe, Problem, Reference, follow_its_mesh, warnings_that_apply
@@ -55,6 +56,7 @@ def solve(
     error_bars: bool = True,
     probes: Mapping[str, Sequence[float]] | None = None,
     quantities: Sequence[str] | None = None,
+    duration: float = 1.0,
 ) -> Solution:
     """Solve a problem. Collective.
 
@@ -63,7 +65,8 @@ def solve(
     petsc_options: these override the solver's own, and are named without a prefix.
     free: lets a body whose loads balance go without supports. Its mean rigid motion is then zero.
     strain: "small" or "large".
-    steps: the equal parts of the load at which results are kept, as the solution's `history`.
+    duration: the time t runs from 0 to this. A load without an amplitude grows in proportion.
+    steps: the equal parts of that time at which results are kept, as the solution's `history`.
     tolerance: refine the mesh until the error bars and the error in the energy norm are within this
         part of their numbers, or until it would have more than `max_dofs` unknowns. The solution's
         `problem` then has the last mesh.
@@ -79,6 +82,7 @@ def solve(
     """
     check_analysis(analysis, count, solver, strain, steps)
     check_refinement(formulation, tolerance, max_dofs)
+    schedule = checked_schedule(problem, strain, duration)
     if kappa is not None and find_element(formulation) is not BUILT_IN["robust"]:
         raise InputError("only robust has a kappa. Use robust, or leave kappa out.")
     if kappa is not None and tolerance is not None:
@@ -101,6 +105,7 @@ def solve(
         kappa=kappa,
         error_bars=error_bars and find_element(formulation) is BUILT_IN["robust"],
         accuracy=ROUGH if tolerance is None else TIGHT,
+        schedule=schedule,
     )
 
     def analyse(problem: Problem) -> Solution:

@@ -28,7 +28,7 @@ from tiel.runtime.errors import SolveError, TielError, TielWarning
 from tiel.runtime.jit import integrate
 from tiel.runtime.progress import stage
 from tiel.solvers import BlockSystem, Costs, Newton, Solver, TwoLevelSolver, interpolated
-from tiel.system import Checkpoint, Equilibrium, LinearEquations, System
+from tiel.system import Equilibrium, LinearEquations, System
 
 import numpy as np
 import ufl
@@ -129,7 +129,11 @@ class Correction:
         post = postprocessor_of(solution)
         self._start = solution
         self.system = system = System(
-            post.problem, CUBIC, is_linear=post.is_linear, is_large=post.is_large
+            post.problem,
+            CUBIC,
+            is_linear=post.is_linear,
+            is_large=post.is_large,
+            schedule=post.schedule,
         )
         system.stop_free_motion(may_float=True)
         system.solid.set_kappa(post.kappa)
@@ -237,10 +241,7 @@ class Correction:
         system = self.system
         equilibrium = Equilibrium(system)
         self._take_the_start()
-        state = replace(system.solid.save(), load_factor=self._start.factor)
-        may_slacken = system.solid.nonnegative_nodes()
-        slack = [may & (T <= 0) for may, T in zip(may_slacken, state.unknowns, strict=True)]
-        equilibrium.restore(Checkpoint(state, slack))
+        equilibrium.resume(replace(system.solid.save(), load_factor=self._start.factor))
         return equilibrium
 
     def _after(self, step: Sequence[np.ndarray], equilibrium: Equilibrium) -> Solution:

@@ -1,19 +1,27 @@
-"""The static analysis at large strain, or with fibres that go slack."""
+"""The analysis that goes step by step: at large strain, with slack fibres, or along a history."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from tiel.analyses.correction import corrected
 from tiel.analyses.diagnosis import kinked_fibres, why_stuck, why_unstable
 from tiel.analyses.kappa import FrozenKappa, adapt_kappa, checked_kappa
 from tiel.analyses.round_off import false_stress
-from tiel.analyses.stepping import Step, Stepper, Stuck, percent
+from tiel.analyses.stepping import Step, Stepper, Stuck
 from tiel.formulations import Choice
-from tiel.problem import Problem
-from tiel.results import Solution, SolutionMaker, in_proportion, with_history
+from tiel.problem import Problem, Schedule
+from tiel.results import (
+    Solution,
+    SolutionMaker,
+    Steps,
+    in_proportion,
+    postprocessor_of,
+    with_history,
+)
 from tiel.runtime.diagnostics import Diagnostic, warn
-from tiel.runtime.errors import SolveError
+from tiel.runtime.errors import InputError, SolveError
 from tiel.runtime.progress import stage
 from tiel.solvers import Newton, Solver
 from tiel.system import Equilibrium, ExactLimits, System
@@ -39,11 +47,14 @@ class NonlinearStatic:
         free: bool,
         kappa: FrozenKappa,
         is_large: bool,
+        schedule: Schedule | None = None,
     ) -> None:
         self._solver = Solver(solver, petsc_options or {})
         self._timings: dict[str, float] = {}
         with stage("setting up", self._timings):
-            system = System(problem, formulation, is_linear=False, is_large=is_large)
+            system = System(
+                problem, formulation, is_linear=False, is_large=is_large, schedule=schedule
+            )
         self._frozen = checked_kappa(system.solid, kappa)
         self._issued = warn(system.warnings())
         with stage("assembling", self._timings):
@@ -54,7 +65,7 @@ class NonlinearStatic:
         self._limits = ExactLimits(system, self.equilibrium.self_stresses)
         self._warnings = self._limits.judge_supports()
         self._maker = SolutionMaker(system)
-        self._kept: list[Solution] = []
+        self._kept: list[Callable[[], Solution]] = []
         # The code, the event and the cause of the first loss of stability.
         self._instability: tuple[str, str, str] | None = None
         self._last_step: Step | None = None
@@ -70,6 +81,10 @@ class NonlinearStatic:
                     self._keep_solution(accuracy if n == steps else None)
             except Stuck as stuck:
                 error = self._explained(stuck.cause)
+            except InputError as mistake:  # such as a formula that is not finite at some time
+                if not (self._kept and self.equilibrium.system.is_history):
+                    raise
+                error = SolveError(str(mistake), code=mistake.code)
         if error is not None:
             error.partial = self._whole() if self._kept else None
             raise error
@@ -80,8 +95,7 @@ class NonlinearStatic:
     def _accept(self, step: Step) -> None:
         self._limits.refuse_absurd_stress()
         self._last_step = step
-        low = self._percent(step.low)
-        between = f"between {low} and {self._percent(self.equilibrium.factor)} of the load"
+        between = f"between {self._stepper.when(step.low, self.equilibrium.factor)}"
         if step.has_jumped:
             message = f"the body snaps through {between}, past a limit point."
             self._warnings.append(Diagnostic("snap-through", message))
@@ -112,7 +126,7 @@ class NonlinearStatic:
         equilibrium = self.equilibrium
         cause = self._limits.blame()
         if equilibrium.factor:
-            if not self._kept or self._kept[-1].factor < equilibrium.factor:
+            if not self._kept or self._kept[-1]().factor < equilibrium.factor:
                 self._kept.append(self._solution())
             self._newton.linearise()
             cause = cause or why_stuck(equilibrium, self._solver, failure)
@@ -125,25 +139,19 @@ class NonlinearStatic:
                 f"Newton's method cannot leave the state of rest: {failure.rstrip('.')}. {remedy}"
             )
         return SolveError(
-            f"no equilibrium was found beyond {self._percent(equilibrium.factor)} of the load. "
+            f"no equilibrium was found beyond {self._stepper.when(equilibrium.factor)}. "
             f"The likely cause is {cause}"
         )
 
-    def _percent(self, factor: float) -> str:
-        return percent(factor / self._stepper.magnification)
-
-    def _solution(self, accuracy: float | None = None) -> Solution:
+    def _solution(self, accuracy: float | None = None) -> Callable[[], Solution]:
+        """Return the function that gives the present state's solution."""
         newton = self._newton
         assert newton.last is not None
         counts = {"iterations": newton.linear_iterations, "newton": newton.iterations}
-        solution = self._maker.solution(self.equilibrium, {"kind": newton.last.kind, **counts})
+        make = self._maker.kept(self.equilibrium, {"kind": newton.last.kind, **counts})
         if accuracy:
-            solution = corrected(solution, self._solver, accuracy)
-        magnification = self._stepper.magnification
-        if magnification == 1:
-            return solution
-        factor = round(solution.factor / magnification, 14)  # so that the whole load is 1
-        return replace(in_proportion(solution, 1 / magnification), factor=factor)
+            make = partial(replace, corrected(make(), self._solver, accuracy))
+        return partial(_without_magnification, make, self._stepper.magnification)
 
     def _whole(self) -> Solution:
         """The last solution that was kept, with its history and all the warnings."""
@@ -162,4 +170,13 @@ class NonlinearStatic:
             found.append(Diagnostic("round-off", message))
         found += self._warnings + self._newton.last.warnings + self._solver.unused_options()
         warnings = self._issued + warn(dict.fromkeys(found))
-        return with_history(self._kept, warnings=warnings, timings=self._timings)
+        return with_history(Steps(self._kept), warnings=warnings, timings=self._timings)
+
+
+def _without_magnification(make: Callable[[], Solution], magnification: float) -> Solution:
+    solution = make()
+    if magnification == 1:
+        return solution
+    factor = round(solution.factor / magnification, 14)  # so that the whole load is 1
+    time = postprocessor_of(solution).schedule.time_at(factor)
+    return replace(in_proportion(solution, 1 / magnification), factor=factor, time=time)

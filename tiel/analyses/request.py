@@ -1,7 +1,7 @@
 """How a problem is to be solved, and the static analysis that the others start from."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,7 @@ from tiel.analyses.kappa import FrozenKappa
 from tiel.analyses.nonlinear import NonlinearStatic
 from tiel.analyses.static import LinearStatic
 from tiel.formulations import CUBIC, Choice
-from tiel.problem import Problem, is_linear_at_small_strain
+from tiel.problem import Problem, Schedule, is_linear_at_small_strain, needs_steps
 from tiel.results import Solution
 from tiel.solvers import BlockSystem
 from tiel.system import Equilibrium, LinearEquations
@@ -35,9 +35,13 @@ class Request:
     error_bars: bool = False
     accuracy: float = ROUGH
     start: Solution | None = None
+    schedule: Schedule = field(default_factory=Schedule)
 
     def is_linear(self, problem: Problem) -> bool:
-        return not self.is_large and all(map(is_linear_at_small_strain, problem.sections))
+        has_linear_laws = not self.is_large and all(
+            map(is_linear_at_small_strain, problem.sections)
+        )
+        return has_linear_laws and not needs_steps(problem, self.schedule)
 
     def static(self, problem: Problem) -> Solution:
         return self.state(problem)[0]
@@ -49,10 +53,10 @@ class Request:
             return correction.converge(), correction.equations
         settings = problem, self.formulation, self.solver, self.petsc_options, self.free, self.kappa
         if not self.is_linear(problem):
-            nonlinear = NonlinearStatic(*settings, self.is_large)
+            nonlinear = NonlinearStatic(*settings, self.is_large, self.schedule)
             accuracy = self.accuracy if self.error_bars else None
             return nonlinear.solve(self.steps, accuracy), nonlinear.equilibrium
-        linear = LinearStatic(*settings)
+        linear = LinearStatic(*settings, self.schedule)
         solution = linear.with_second_order(linear.solve(self.steps))
         if self.error_bars:
             solution = linear.corrected(solution, self.accuracy)

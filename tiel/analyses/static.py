@@ -8,10 +8,11 @@ from tiel.analyses.correction import corrected
 from tiel.analyses.kappa import FrozenKappa, adapt_kappa, checked_kappa, solve_linear_with
 from tiel.analyses.second_order import second_order_change
 from tiel.formulations import Choice
-from tiel.problem import Problem
+from tiel.problem import Problem, Schedule
 from tiel.results import (
     Solution,
     SolutionMaker,
+    Steps,
     in_proportion,
     postprocessor_of,
     with_details,
@@ -37,7 +38,9 @@ class LinearStatic:
         petsc_options: Mapping[str, Any] | None = None,
         free: bool = False,
         kappa: FrozenKappa = None,
+        schedule: Schedule | None = None,
     ) -> None:
+        self._schedule = schedule
         self._frozen = kappa
         self._formulation = formulation
         self._new_solver = partial(Solver, solver, petsc_options or {})
@@ -65,8 +68,12 @@ class LinearStatic:
         warnings += warn(found + self._solver.unused_options())
         solver = {"kind": self._answer.kind, "iterations": self._answer.iterations}
         whole = SolutionMaker(system).solution(equations, solver)
-        earlier = [in_proportion(whole, n / steps) for n in range(1, steps)]
-        return with_history([*earlier, whole], warnings=warnings, timings=timings)
+        earlier = Steps(partial(in_proportion, whole, n / steps) for n in range(1, steps))
+        return with_history(
+            earlier + [whole],  # noqa: RUF005
+            warnings=warnings,
+            timings=timings,
+        )
 
     def with_second_order(self, solution: Solution) -> Solution:
         """Tell the solution that was found last how much the linear theory has left out."""
@@ -80,7 +87,7 @@ class LinearStatic:
     def _set_up(self, problem: Problem) -> None:
         self._solver = self._new_solver()
         with stage("setting up", self._timings):
-            self.system = System(problem, self._formulation)
+            self.system = System(problem, self._formulation, schedule=self._schedule)
 
     def _judge_supports(self, equations: LinearEquations) -> list[Diagnostic]:
         limits = ExactLimits(self.system, equations.self_stresses)

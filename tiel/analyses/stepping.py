@@ -1,6 +1,7 @@
 """Incremental loading, in steps that are as long as Newton's method can take."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -8,14 +9,15 @@ from dataclasses import dataclass, field
 from tiel.analyses.path import LoadStep
 from tiel.analyses.stability import Stability, stability_of
 from tiel.formulations import Kappa, above_the_stress, halfway, stress_over_shear
+from tiel.problem import SAME_TIME, corners
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import SolveError
 from tiel.runtime.progress import log
 from tiel.solvers import Newton, Solver
 from tiel.system import Checkpoint, Equilibrium
 
-# Step lengths, over the load so far: the shortest that is tried before giving up, and the one
-# within which a loss of stability is located.
+# Step lengths, over the way since the last corner of an amplitude: the shortest that is tried
+# before giving up, and the one within which a loss of stability is located.
 _SHORTEST = 2e-3
 _BRACKET = 0.03
 _SHORTEST_FROM_REST = 1e-9
@@ -69,17 +71,31 @@ class Stepper:
         self._newton = newton
         self._solver = solver
         self._length = 1.0
+        system = equilibrium.system
+        self._corners = [0.0, *corners(system.problem, system.schedule), 1.0]
+        self._leg = 0.0, 1.0  # the corners before and after the step
         self._stability = Stability(equilibrium.unstable_rigid_modes, is_stable=True)
         self.has_cut = False
         self.magnification = 1.0
 
     def toward(self, goal: float) -> Iterator[Step]:
         """Raise the load factor to `goal`, and yield each step as it is accepted."""
+        equilibrium = self._equilibrium
         search = _Search()
-        while self._equilibrium.factor < goal * self.magnification:
-            step = self._try_step(goal * self.magnification, search)
+        while equilibrium.factor < goal * self.magnification:
+            end = self._next_stop(goal)
+            step = self._try_step(end * self.magnification, search)
             if step is not None:
                 yield step
+                equilibrium.commit()
+
+    def when(self, low: float, high: float | None = None) -> str:
+        """Name a load factor, or the span between two, for a message."""
+        system = self._equilibrium.system
+        factors = [low] if high is None else [low, high]
+        if system.is_history:
+            return " and ".join(f"t = {system.schedule.time_at(x):.6g}" for x in factors)
+        return " and ".join(percent(x / self.magnification) for x in factors) + " of the load"
 
     def solve_with(self, kappa: Kappa, halvings: int = 2) -> None:
         """Find the present equilibrium again with this κ, by way of a lower one if need be."""
@@ -99,22 +115,41 @@ class Stepper:
         self.solve_with(halfway(solid, kappa), halvings - 1)
         self.solve_with(kappa, halvings - 1)
 
+    def _next_stop(self, goal: float) -> float:
+        """Return the goal, or a corner before it. A new leg starts with the last one's share."""
+        if not self._equilibrium.system.is_history:
+            return goal
+        factor = self._equilibrium.factor
+        after = bisect_right(self._corners, factor + SAME_TIME, hi=len(self._corners) - 1)
+        low, high = self._corners[after - 1 : after + 1]
+        if (low, high) != self._leg:
+            last_low, last_high = self._leg
+            self._length = max(self._length, self._length * (high - low) / (last_high - last_low))
+            self._leg = low, high
+        return high if high < goal - SAME_TIME else goal
+
+    def _is_short(self, low: float, high: float, share: float) -> bool:
+        start, end = self._leg
+        least = max(_SHORTEST_FROM_REST * (end - start), 100 * math.ulp(low))
+        return high - low <= max(share * (low - start), least)
+
     def _try_step(self, end: float, search: _Search) -> Step | None:
         """Take one trial step toward the load factor `end`. Return None if another is needed."""
         equilibrium = self._equilibrium
         low = equilibrium.factor
         high = self._next_factor(low, end, search.unstable_at)
-        log.info(f"load {percent(high / self.magnification)}")
+        is_history = equilibrium.system.is_history
+        log.info(self.when(high) if is_history else f"load {percent(high / self.magnification)}")
         negative_modes = self._stability.negative_modes
         trial = LoadStep(equilibrium, self._newton, self._solver, high, negative_modes)
-        if not low and self._magnify(trial):
+        if not (low or is_history) and self._magnify(trial):
             return None
         if trial.attempt.failure:
             return self._reject(trial, trial.attempt.failure, search)
 
         stability = self._judge_stability()
         has_lost_stability = stability.is_stable is False and self._stability.is_stable
-        if has_lost_stability and not _is_short(low, high, _BRACKET):
+        if has_lost_stability and not self._is_short(low, high, _BRACKET):
             self._go_back(trial.start, "the state is unstable")
             search.unstable_at = high
             return None
@@ -130,9 +165,9 @@ class Stepper:
         high = end if low + 1.2 * self._length >= end else low + self._length
         if unstable_at == math.inf:
             return high
-        if _is_short(low, unstable_at, _BRACKET):
+        if self._is_short(low, unstable_at, _BRACKET):
             return min(high, unstable_at)
-        return min(high, (low + unstable_at) / (2 if low else 4))
+        return min(high, low + (unstable_at - low) / (2 if low > self._leg[0] else 4))
 
     def _accept(self, trial: LoadStep, stability: Stability, search: _Search) -> Step:
         """Keep the new state, and lengthen the next step unless this one had to be cut."""
@@ -145,7 +180,7 @@ class Stepper:
             search.unstable_at = math.inf
         search.was_cut = False
         self._stability = stability
-        has_snapped = _is_short(low, high, _SHORTEST) and trial.has_jumped(is_certain=True)
+        has_snapped = self._is_short(low, high, _SHORTEST) and trial.has_jumped(is_certain=True)
         return Step(low, stability, has_snapped, trial.attempt.noise)
 
     def _reject(self, trial: LoadStep, cause: Diagnostic, search: _Search) -> Step | None:
@@ -158,12 +193,12 @@ class Stepper:
         high = trial.high
         self._go_back(trial.start, cause)
         search.beyond = [state for state in search.beyond if state.factor > low]
-        if not _is_short(low, high, _SHORTEST):
+        if not self._is_short(low, high, _SHORTEST):
             self._length = (high - low) / (4 if search.was_cut else 2)
             search.was_cut = True
             return None
         if low and self._rule_out_false_modes():
-            self._length = _BRACKET * low
+            self._length = _BRACKET * (low - self._leg[0]) or (high - low)
             return None
         if search.beyond:
             return self._snap_to(search.beyond[-1])
@@ -212,6 +247,8 @@ class Stepper:
         """Judge the present state. If it seems unstable, first rule out the mesh's false modes."""
         equilibrium = self._equilibrium
         solver = self._solver
+        if equilibrium.is_affine:
+            return self._stability
         with suppress(SolveError):
             count = solver.negative_modes()
             if count <= equilibrium.unstable_rigid_modes:
@@ -222,11 +259,15 @@ class Stepper:
     def _may_have_left_the_path(self, step: LoadStep) -> bool:
         low = step.start.factor
         high = self._equilibrium.factor
-        if _is_short(low, high, _SHORTEST):
+        if self._is_short(low, high, _SHORTEST):
             return False
         if self._equilibrium.has_reversed(step.start):
             return True
-        if self._stability.is_stable and not _is_short(low, high, _BRACKET) and step.overshoots:
+        if (
+            self._stability.is_stable
+            and not self._is_short(low, high, _BRACKET)
+            and step.overshoots
+        ):
             return True
         return step.has_jumped()
 
@@ -247,7 +288,3 @@ class Stepper:
 
 def percent(factor: float) -> str:
     return f"{100 * factor:.4g}%"
-
-
-def _is_short(low: float, high: float, share: float) -> bool:
-    return high - low <= max(share * low, _SHORTEST_FROM_REST)

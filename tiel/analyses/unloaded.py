@@ -3,12 +3,14 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
-from tiel.problem import Problem, without_loads
+from tiel.problem import Problem, needs_steps, without_loads
 from tiel.results import (
     Solution,
     cubic_of,
     postprocessor_of,
+    steps_of,
     with_cubic,
     with_details,
     with_history,
@@ -31,15 +33,26 @@ def with_unloaded_stress(solution: Solution, analyse: Callable[[Problem], Soluti
     except TielError as failure:
         message = f"failure is not judged, as the solve without the loads failed: {failure}"
         issued = warn([Diagnostic("failure-not-judged", message)])
-        steps = [
-            with_details(x, strengths=[None] * len(problem.sections)) for x in solution.history
-        ]
+        no_strengths = [None] * len(problem.sections)
+        steps = steps_of(solution).mapped(partial(with_details, strengths=no_strengths))
         return replace(with_history(steps), warnings=[*solution.warnings, *issued])
-    return with_history([_with_unloaded(step, unloaded) for step in solution.history])
+    if not needs_steps(problem, postprocessor_of(unloaded).schedule):
+        return with_history(
+            steps_of(solution).mapped(lambda x: _with_unloaded(x, unloaded, x.factor))
+        )
+    its_steps = steps_of(unloaded)
+
+    def with_that_of_its_time(step: Solution) -> Solution:
+        number = round(len(its_steps) * step.time / unloaded.time)
+        return _with_unloaded(step, its_steps[min(max(number, 1), len(its_steps)) - 1], 1.0)
+
+    return with_history(steps_of(solution).mapped(with_that_of_its_time))
 
 
-def _with_unloaded(solution: Solution, unloaded: Solution) -> Solution:
+def _with_unloaded(solution: Solution, unloaded: Solution, share: float) -> Solution:
     cubic = cubic_of(solution)
     if cubic:
-        solution = with_cubic(solution, _with_unloaded(cubic, cubic_of(unloaded) or unloaded))
-    return with_details(solution, unloaded=(postprocessor_of(unloaded), solution.factor))
+        solution = with_cubic(
+            solution, _with_unloaded(cubic, cubic_of(unloaded) or unloaded, share)
+        )
+    return with_details(solution, unloaded=(postprocessor_of(unloaded), share))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 from tiel import forms
-from tiel.formulations.base import Fields, Formulation
+from tiel.formulations.base import UNSUPPORTED, Fields, Formulation
 from tiel.formulations.division import refuse_division_by_zero
 from tiel.formulations.solid import NO_LIMITS, Solid
 from tiel.mechanics import (
@@ -123,13 +123,19 @@ class WeakSupport(FormTerm):
 
 
 class BilinearSolid(Solid):
-    """The body's term in a `Formulation`, for a linear problem."""
+    """The body's term in a `Formulation`, for linear laws."""
 
     def __init__(self, formulation: Formulation, setting: Setting) -> None:
         self.formulation = formulation
         self.degree = formulation.degree
         with self.blame("spaces"):
             state = state_of(formulation, setting)
+        if "axial_strain" in state.fields:
+            raise InputError(
+                "along a history, this formulation cannot find the axial strain of a prism. Give "
+                "the axial_strain, or use robust.",
+                code=UNSUPPORTED,
+            )
         super().__init__(setting, state)
         self.form = FormTerm(formulation.stiffness, setting, state)
         self.weak_supports: list[WeakSupport] = []  # their fluxes feel an axial strain too

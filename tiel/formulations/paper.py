@@ -33,7 +33,7 @@ class PapersElement(Formulation):
     cellwise: Set[str] = frozenset()
 
     def solid(self, setting: Setting) -> Solid:
-        if setting.is_linear:
+        if setting.has_linear_laws:
             return _AtSmallStrain(self, setting)
         if self.one_point or self.cellwise:
             return _AtLargeStrain(self, setting)

@@ -95,10 +95,9 @@ class Solid(Term, ABC):
         if initial is None:
             return self.stress(part)
         d = self.state.deformation
-        initial = self.state.load_factor * initial
-        return self.stress(part) + (
-            d.stress(ufl.inner(initial, d.strain)) if d.is_large else initial
-        )
+        if d.is_large:
+            initial = self.state.with_its_stretch(d.stress(ufl.inner(initial, d.strain)))
+        return self.stress(part) + initial
 
     def finds_thickness(self, stiff: StiffTerm) -> bool:
         """In plane stress the thickness is free, so the volumetric term cannot lock."""
@@ -175,7 +174,7 @@ class Solid(Term, ABC):
         )
 
     def restore(self, snapshot: Snapshot) -> None:
-        self.state.load_factor.value = snapshot.load_factor
+        self.state.set_factor(snapshot.load_factor)
         self.state.set_unknowns(snapshot.unknowns)
         self.set_kappa(snapshot.kappa)
         self.setting.prestate.stretch_to(snapshot.axial_strain)

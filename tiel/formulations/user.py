@@ -32,6 +32,10 @@ _RAW_GRADIENT = (
     "thermal, axial or mean strain enters it. Write it with forms.strain and the other terms of "
     "tiel.forms."
 )
+_WEAK_IN_TIME = (
+    "the formulation imposes its supports weakly, which tiel does only where all loads grow "
+    "together. Leave out its method support, so that nodes are fixed."
+)
 
 
 class FromFunction(Formulation):
@@ -68,6 +72,8 @@ class UsersSolid(BilinearSolid):
         with self.blame("support"):
             if write(self._trial, self._test, self.m) is None:
                 return None
+            if not self.setting.is_linear:
+                raise InputError(_WEAK_IN_TIME, code=UNSUPPORTED)
             term = WeakSupport(write, self, held.value)
             check_bilinear(term.bilinear_form)
         self._require_strains(term, "support")
@@ -107,7 +113,7 @@ class UsersSolid(BilinearSolid):
 
 
 def _solid(formulation: Formulation, setting: Setting) -> Solid:
-    if setting.is_linear:
+    if setting.has_linear_laws:
         return UsersSolid(formulation, setting)
     if not defines(formulation, "energy"):
         raise InputError(

@@ -1,6 +1,7 @@
 """The body in UFL: its materials, its kinematics, its state, and what a term is."""
 
 from tiel.mechanics.axes import Axes, unit, unit_at
+from tiel.mechanics.clock import Clock
 from tiel.mechanics.composition import ByLaw, Composition, fill_cells
 from tiel.mechanics.deformation import IDENTITY, Deformation, gradient, in_3d, padded
 from tiel.mechanics.density import energy_density, stiff_energy
@@ -32,6 +33,7 @@ __all__ = [
     "ZZ",
     "Axes",
     "ByLaw",
+    "Clock",
     "Composition",
     "Deformation",
     "FiveConstants",

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from tiel.materials import COMPONENTS, TENSOR
+from tiel.mechanics.clock import Clock
 from tiel.mechanics.composition import Composition
 from tiel.mesh import degree_of_table, lagrange, names_of
 from tiel.problem import Load, Problem, Value, require_fibre, section_constants, values
@@ -19,44 +20,63 @@ ZZ = ufl.as_matrix([[0, 0, 0], [0, 0, 0], [0, 0, 1]])
 class Prestate:
     """A problem's initial stress and eigenstrain: 3 × 3 in UFL, or None if absent. Collective.
 
-    stress: σ₀, with any active stress.
+    stress: σ₀, with any active stress. That may hold `stretch`, a stand-in for the fibre's.
     thermal: the free thermal expansion.
-    axial_strain: the uniform ε_zz of generalised plane strain, which the displacement lacks. If
-    `axial_force` is given instead, it is found with each solution.
+    axial: the uniform ε_zz of generalised plane strain, which the displacement lacks. If
+    `axial_force` is given instead, a linear problem finds it with each solution, as `axial_strain`.
     imposed: ε₀ as far as it is known before solving.
     eigenstrain: all of ε₀.
+
+    They follow the clock.
     """
 
-    def __init__(self, problem: Problem, composition: Composition) -> None:
+    def __init__(self, problem: Problem, composition: Composition, clock: Clock) -> None:
         self._problem = problem
         self._composition = composition
+        self.clock = clock
+        domain = problem.mesh.domain
+        loads = problem.loads
+        self.stretch = fem.Constant(domain, 1.0)
         self.stress = _total(
-            [self._stress(x) for x in problem.loads if x.initial_stress]
-            + [self._active(x) for x in problem.loads if x.active_stress is not None]
+            [clock.amplitude(x) * self._stress(x) for x in loads if x.initial_stress]
+            + [clock.amplitude(x) * self._active(x) for x in loads if x.active_stress is not None]
         )
         self.thermal = _total(
-            [self._thermal(x) for x in problem.loads if x.temperature is not None]
+            [clock.amplitude(x) * self._thermal(x) for x in loads if x.temperature is not None]
         )
         self.imposed = self.eigenstrain = self.thermal
+        self.axial: Expr = None
         self.axial_strain: fem.Constant = None
         self.axial_force: float | None = None
         self.given_axial_strain = 0.0
         if problem.model == "plane_stress" and self.thermal is not None:
             self.imposed = self.eigenstrain = self.thermal - self.thermal[2, 2] * ZZ
         if problem.model == "generalised_plane_strain":
-            strains = [x.axial_strain for x in problem.loads if x.axial_strain is not None]
-            self.given_axial_strain = float(sum(strains))
-            self.axial_strain = fem.Constant(problem.mesh.domain, self.given_axial_strain)
-            self.eigenstrain = _total([self.thermal, -self.axial_strain * ZZ])
-            if strains:
-                self.imposed = self.eigenstrain
-            else:
-                self.axial_force = sum(x.axial_force or 0.0 for x in problem.loads)
+            self._along_z([x for x in loads if x.axial_strain is not None])
 
     def stretch_to(self, axial_strain: float) -> None:
         """Set the uniform ε_zz, if the model has one. A body in 3D has it in its displacement."""
         if self.axial_strain is not None:
             self.axial_strain.value = axial_strain
+
+    def in_time(self, loads: Sequence[Load], key: str) -> Expr:
+        """Return the sum of these loads' numbers of one kind, each times its amplitude."""
+        domain = self._problem.mesh.domain
+        terms = (self.clock.amplitude(x) * fem.Constant(domain, getattr(x, key)) for x in loads)
+        return sum(terms, ufl.zero())
+
+    def _along_z(self, strains: Sequence[Load]) -> None:
+        problem = self._problem
+        timed = [x for x in strains if x.amplitude is not None]
+        self.given_axial_strain = float(sum(x.axial_strain or 0 for x in strains if x not in timed))
+        self.axial_strain = fem.Constant(problem.mesh.domain, self.given_axial_strain)
+        self.axial = self.clock.load_factor * self.axial_strain
+        self.axial += self.in_time(timed, "axial_strain")
+        self.eigenstrain = _total([self.thermal, -self.axial * ZZ])
+        if strains:
+            self.imposed = self.eigenstrain
+        else:
+            self.axial_force = sum(x.axial_force or 0.0 for x in problem.loads)
 
     def _stress(self, load: Load) -> Expr:
         given = load.initial_stress or {}
@@ -95,10 +115,11 @@ class Prestate:
         """Return the value in UFL, with zero outside the load's region."""
         composition = self._composition
         body = composition.body
-        expression = values.to_ufl(value, body.domain, body.round_off)
+        variables = {"t": self.clock.t, "stretch": self.stretch}
+        expression = values.to_ufl(value, body.domain, body.round_off, variables)
         if isinstance(value, Expr):
             expression = _with_copies(expression, body.domain)
-        self._require_finite(value, load)
+        self._require_finite(values.at_time(value, self.clock.schedule.duration), load)
         if load.region is None:
             return expression
         inside = fem.Function(composition.cell_space)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from tiel.mechanics.deformation import Deformation
 from tiel.mechanics.medium import Medium, composition_of
@@ -12,6 +12,8 @@ import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import fem
+from ufl.algorithms import expand_derivatives
+from ufl.algorithms.analysis import extract_constants
 from ufl.core.expr import Expr
 
 # From a periodic cell's six mean strains, and the displacement's space, to the strain they add.
@@ -20,15 +22,19 @@ type MeanStrain = Callable[[Expr, fem.FunctionSpace, Medium], Expr]
 
 @dataclass(frozen=True)
 class Setting:
-    """What a formulation is given to write its forms on. Only a periodic cell has a mean strain."""
+    """What a formulation is given to write its forms on. Only a periodic cell has a mean strain.
+
+    is_linear: whether one solve gives the answer, and not Newton's method step by step.
+    """
 
     m: Medium
     prestate: Prestate
     is_large: bool = False
     mean_strain: MeanStrain | None = None
+    is_linear: bool = True
 
     @property
-    def is_linear(self) -> bool:
+    def has_linear_laws(self) -> bool:
         return composition_of(self.m).is_linear
 
 
@@ -37,7 +43,7 @@ class State:
 
     fields: the unknowns by name. The displacement `u` comes first, then any strain that it cannot
         give, and then the `multipliers` that a formulation adds.
-    load_factor: it multiplies all loads, the prestate included.
+    clock: it has the load factor, and the amplitudes of the loads.
     """
 
     def __init__(self, setting: Setting, element: Any, name: str = "displacement") -> None:
@@ -47,7 +53,7 @@ class State:
         space = self.u.function_space
         if space.dofmap.bs != setting.m.components or not space.element.interpolation_ident:
             raise TypeError("the displacement needs a nodal element with shape=(m.components,)")
-        self.load_factor = fem.Constant(setting.m.domain, float(setting.is_linear))
+        self.clock = setting.prestate.clock
         self.deformation = self._deformation()
         self.first_multiplier = len(self.fields)
 
@@ -68,7 +74,20 @@ class State:
 
     @property
     def factor(self) -> float:
-        return float(self.load_factor.value)
+        return self.clock.factor
+
+    def set_factor(self, factor: float) -> None:
+        self.clock.set(factor)
+
+    def with_its_stretch[T: (Expr, ufl.Form)](self, written: T) -> T:
+        """Put the fibre's present stretch into what is written with an active stress."""
+        stand_in = self._setting.prestate.stretch
+        if stand_in not in extract_constants(written):
+            return written
+        b = self.deformation.F * composition_of(self._setting.m).axes.in_ufl()[0]
+        return cast(
+            T, ufl.replace(expand_derivatives(written), {stand_in: ufl.sqrt(ufl.dot(b, b))})
+        )
 
     @property
     def unknowns(self) -> list[np.ndarray]:
@@ -93,7 +112,7 @@ class State:
         m = setting.m
         expansion = setting.prestate.thermal
         ln_J = None
-        if m.model == "plane_stress" and not setting.is_linear:
+        if m.model == "plane_stress" and not setting.has_linear_laws:
             # There is an unknown for each quadrature point.
             degree = m.dx.metadata()["quadrature_degree"] // 2
             ln_J = self.add_field("volume_strain", ("DG", degree))
@@ -105,7 +124,7 @@ class State:
             setting.is_large,
             added=self._added_gradient(),
             ln_J=ln_J,
-            expansion=None if expansion is None else self.load_factor * expansion,
+            expansion=expansion,
         )
 
     def _added_gradient(self) -> Expr:
@@ -116,8 +135,8 @@ class State:
         added = ufl.zero(3, 3)
         if prestate.axial_force is not None and not setting.is_linear:
             added += self.add_field("axial_strain", basix.ufl.real_element(cell, ())) * ZZ
-        elif prestate.axial_strain is not None:
-            added += self.load_factor * prestate.axial_strain * ZZ
+        elif prestate.axial is not None:
+            added += prestate.axial * ZZ
         if setting.mean_strain is not None:
             mean = self.add_field("mean_strain", basix.ufl.real_element(cell, (6,)))
             added += setting.mean_strain(mean, self.u.function_space, setting.m)

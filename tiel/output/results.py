@@ -15,7 +15,7 @@ from tiel.output.marks import marks_of
 from tiel.output.series import shape_files, step_files, write_series
 from tiel.output.summary import summarise
 from tiel.problem import line_names
-from tiel.results import Piece, Solution, peaks_of, piece_of, postprocessor_of
+from tiel.results import Piece, Solution, peaks_of, piece_of, postprocessor_of, steps_of
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic, warn
 from tiel.runtime.errors import InputError
@@ -59,7 +59,7 @@ def write_case(
     timings = dict(solution.timings)
     names_of_lines = line_names(probes)
     suffix = ".pvtu" if pieces else ".vtu"
-    steps = step_files(len(solution.history), suffix)
+    steps = step_files(len(steps_of(solution)), suffix)
     shapes = shape_files(len(solution.shapes), suffix)
     if shapes and "shapes" in map(str.casefold, names_of_lines):
         raise InputError("the files of the line 'shapes' would replace others. Rename it.")
@@ -96,7 +96,7 @@ def write_case(
     with ExitStack() as staging:
         replacing = _replacing_results(out, is_partial="stopped" in summary)
         scratch = parallel.from_root(comm, lambda: staging.enter_context(replacing))
-        others = [*solution.history[:-1], *solution.shapes]
+        others = steps_of(solution)[:-1] + solution.shapes
         for other, name in zip(others, steps[:-1] + shapes, strict=True):
             write_grid(Piece(postprocessor_of(other)), scratch / name, out)
         grid = write_grid(piece, scratch / steps[-1], out)

@@ -14,6 +14,7 @@ from tiel.results import (
     read_probes,
     reported_by,
     shape_titles,
+    steps_of,
     totals_of,
 )
 from tiel.runtime import parallel
@@ -31,7 +32,7 @@ type Probes = Mapping[str, Sequence[float]]
 
 def summarise(solution: Solution, probes: Probes) -> dict[str, Any]:
     """Return the summary, without the extremes, which need the grid. Collective."""
-    history = [_step(step, probes) for step in solution.history]
+    history = [_step(step, probes) for step in steps_of(solution)]
     refinement = [_refinement_step(on_a_mesh, probes) for on_a_mesh in solution.refinement]
     totals = totals_of(solution)
     why_stopped = postprocessor_of(solution).why_stopped
@@ -103,6 +104,7 @@ def _step(solution: Solution, probes: Probes) -> dict[str, Any]:
     magnitudes = np.linalg.norm(u.x.array.reshape(-1, len(u)), axis=1)
     return {
         "factor": solution.factor,
+        "time": solution.time,
         "max_displacement": parallel.largest(solution.problem.mesh.comm, magnitudes),
         "probes": _probes(solution, probes),
         **forces_of(solution),

@@ -38,6 +38,7 @@ from tiel.problem.problem import (
 )
 from tiel.problem.schedule import (
     ONSET,
+    SAME_TIME,
     Schedule,
     Varying,
     amplitude_of,
@@ -50,6 +51,7 @@ from tiel.problem.schedule import (
     starts_at_once,
     varies_in_time,
     with_held_loads_alone,
+    with_loads_at,
 )
 from tiel.problem.sections import (
     Direction,
@@ -90,6 +92,7 @@ from tiel.problem.values import Value
 __all__ = [
     "LOAD_KINDS",
     "ONSET",
+    "SAME_TIME",
     "Amplitude",
     "Cavity",
     "ConditionalWarning",
@@ -170,5 +173,6 @@ __all__ = [
     "varies_in_time",
     "warnings_that_apply",
     "with_held_loads_alone",
+    "with_loads_at",
     "without_loads",
 ]

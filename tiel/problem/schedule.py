@@ -9,7 +9,7 @@ from tiel.problem import values
 from tiel.problem.amplitudes import Amplitude, corners_at, corners_of, in_time
 from tiel.problem.cavities import Cavity, given_of, has_unknown_pressure, is_coupled
 from tiel.problem.loads import Load, kind_of, values_of
-from tiel.problem.problem import Problem
+from tiel.problem.problem import Problem, loads_of
 from tiel.problem.sections import relaxes
 from tiel.problem.special import InhomogeneousConstraint
 from tiel.problem.supports import Support, prescribed_by
@@ -20,7 +20,7 @@ type Varying = Load | Support | Cavity | InhomogeneousConstraint
 
 # A load that is there from the start is applied over this part of the duration.
 ONSET = 1e-7
-_SAME_TIME = 1e-11  # of the duration
+SAME_TIME = 1e-11  # of the duration
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,13 @@ def at_time[Part: (Load, Support)](part: Part, time: float) -> Part:
     return replace(part, amplitude=amplitude_of(part), **changes)
 
 
+def with_loads_at(problem: Problem, time: float) -> Problem:
+    """Return it with this time in its loads' values, and with loads in the place of cavities."""
+    if not (problem.cavities or any(map(formulas_in_time, problem.loads))):
+        return problem
+    return replace(problem, loads=[at_time(x, time) for x in loads_of(problem)], cavities=())
+
+
 def amplitude_of(part: Varying) -> Amplitude | None:
     """Return what multiplies it, or None if that is the load factor."""
     if part.amplitude is None and formulas_in_time(part):
@@ -101,11 +108,12 @@ def needs_steps(problem: Problem, schedule: Schedule) -> bool:
     return has_unknowns or varies_in_time(problem) or has_memory(problem, schedule)
 
 
-def corners(problem: Problem, duration: float) -> list[float]:
+def corners(problem: Problem, schedule: Schedule) -> list[float]:
     """Return the load factors, between 0 and 1, that no step may pass over."""
+    duration = schedule.duration
     low, high = body_of(problem.mesh).bounds
     points = low + np.outer([0, 0.382, 1], high - low)
-    times = []
+    times = [ONSET * duration] if has_an_onset(problem) else []
     for part in _parts(problem):
         amplitude = amplitude_of(part)
         if amplitude is not None:
@@ -113,8 +121,8 @@ def corners(problem: Problem, duration: float) -> list[float]:
         for formula in formulas_in_time(part):
             times += [t for point in points for t in corners_at(formula, point, duration)]
     factors = np.sort(times) / duration
-    factors = factors[(factors > _SAME_TIME) & (factors < 1 - _SAME_TIME)]
-    return list(factors[np.diff(factors, prepend=0) > _SAME_TIME].tolist())
+    factors = factors[(factors > SAME_TIME) & (factors < 1 - SAME_TIME)]
+    return list(factors[np.diff(factors, prepend=0) > SAME_TIME].tolist())
 
 
 def with_held_loads_alone(problem: Problem) -> Problem:

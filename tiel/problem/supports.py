@@ -73,8 +73,9 @@ class Support(Placed):
                 object.__setattr__(self, key, values.scalar(key, getattr(self, key)))
                 if self.at is not None:
                     raise InputError(f"a support with {key} is placed by on, not by at.")
-                values.require_variables(key, [getattr(self, key)])
-        values.require_variables("a support", components(self).values(), (*COORDINATES, "t"))
+        for key, value in foundation_of(self).items():
+            values.require_variables(key, [value])
+        values.require_variables("a support", prescribed_by(self), (*COORDINATES, "t"))
         if foundation is not None and self.amplitude is not None:
             raise InputError("springs and dampers have no amplitude. Leave it out.")
 

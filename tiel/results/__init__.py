@@ -59,10 +59,12 @@ from tiel.results.solution import (
     forces_of,
     postprocessor_of,
     reported_by,
+    steps_of,
     totals_of,
     with_cubic,
     with_details,
 )
+from tiel.results.steps import Steps
 from tiel.results.wording import Number, Numbers, percent
 
 __all__ = [
@@ -80,6 +82,7 @@ __all__ = [
     "PostProcessor",
     "Solution",
     "SolutionMaker",
+    "Steps",
     "advice_on",
     "all_advice_on",
     "carried_along",
@@ -116,6 +119,7 @@ __all__ = [
     "reported_by",
     "shape_titles",
     "state_rows",
+    "steps_of",
     "stress_noise",
     "stress_of",
     "title_of_the_estimate",

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from tiel.formulations import Snapshot, Solid, residual_share, stress_noise
 from tiel.problem import Problem, reaction_names, strength_of
@@ -14,6 +14,7 @@ from tiel.results.postprocessor import Model, PostProcessor
 from tiel.results.recovery import Recovery
 from tiel.results.slack import slack_fibres
 from tiel.results.solution import Solution, cubic_of, postprocessor_of, with_details
+from tiel.results.steps import Spool, Steps
 from tiel.runtime import parallel
 from tiel.runtime.jit import integrate
 from tiel.system import Equilibrium, LinearEquations, System
@@ -24,45 +25,66 @@ from dolfinx import fem
 _IDLE = 1e-4  # of all the forces on the body
 
 
+class _Record(NamedTuple):
+    """All that a solution is made from, as plain data. `arrays` are by field, with its ghosts."""
+
+    snapshot: Snapshot
+    arrays: Sequence[np.ndarray]
+    numbers: Mapping[str, Any]
+    details: Mapping[str, Any]
+
+
 class SolutionMaker:
     """It copies the system's present state, which may then move on."""
 
     def __init__(self, system: System) -> None:
         self._system = system
         self._model = Model(system.problem, system.solid, system.name)
+        self._spool = Spool()
 
     def solution(
         self, equations: LinearEquations | Equilibrium, solver: dict[str, Any]
     ) -> Solution:
         """Return the answer to the loads. It has no warnings or timings yet."""
+        return _solution_from(self._record(equations, solver), self._model)
+
+    def kept(self, equations: Equilibrium, solver: dict[str, Any]) -> Callable[[], Solution]:
+        """Set that answer aside, and return the function that brings it back."""
+        record = self._record(equations, solver)
+        splits = self._system.solid.splits
+        raised = {
+            name: x for name, x in record.snapshot.kappa.items() if x is not splits[name].usual
+        }
+        bare = replace(record.snapshot, unknowns=(), kappa=raised)
+        with parallel.together(self._system.body.comm):
+            read = self._spool.keep(record._replace(snapshot=bare))
+        return partial(_solution_read, read, self._model)
+
+    def _record(self, equations: LinearEquations | Equilibrium, solver: dict[str, Any]) -> _Record:
         system = self._system
         forces = system.external_forces()
         reactions = equations.reactions()
-        strengths = list(map(strength_of, system.problem.sections))
-        post = replace(self._postprocessor(), strengths=strengths)
         energy = equations.strain_energy(reactions)
         gross = system.body.comm.allreduce(abs(forces).sum())
         is_prism = system.m.model == "generalised_plane_strain"
-        return Solution(
-            problem=system.problem,
-            fields=dict(post.fields),
-            dofs=_count_dofs(post.fields),
-            energy=energy,
-            load=system.total(forces),
-            reactions={name: system.total(x) for name, x in reactions.items()},
-            load_moment=system.moment(forces),
-            reaction_moments={name: system.moment(x) for name, x in reactions.items()},
-            solver=solver,
-            axial_strain=self._axial_strain(),
-            axial_force=system.axial_force() if is_prism else None,
-            factor=system.state.factor,
-            _post=replace(
-                post,
-                is_stiffened=system.solid.is_kappa_raised,
-                idle_supports=self._idle_supports(forces, reactions),
-                load_displacement=2 * energy / gross if gross else 0.0,
-            ),
-        )
+        numbers = {
+            "energy": energy,
+            "load": system.total(forces),
+            "reactions": {name: system.total(x) for name, x in reactions.items()},
+            "load_moment": system.moment(forces),
+            "reaction_moments": {name: system.moment(x) for name, x in reactions.items()},
+            "solver": solver,
+            "axial_strain": self._axial_strain(),
+            "axial_force": system.axial_force() if is_prism else None,
+            "factor": system.state.factor,
+            "time": system.clock.time,
+        }
+        details = {
+            "is_stiffened": system.solid.is_kappa_raised,
+            "idle_supports": self._idle_supports(forces, reactions),
+            "load_displacement": 2 * energy / gross if gross else 0.0,
+        }
+        return _Record(system.solid.save(), _arrays_of(system.solid), numbers, details)
 
     def shape(self, energy: float) -> Solution:
         """Return a linear state that no load of the problem's gives: a mode, or a cell's response.
@@ -113,27 +135,8 @@ class SolutionMaker:
         return shapes
 
     def _postprocessor(self) -> PostProcessor:
-        """It holds the solid but not the system, so that the matrices can be freed."""
-        problem = self._system.problem
         solid = self._system.solid
-        snapshot = solid.save()
-        fields = {name: x.copy() for name, x in solid.state.fields.items() if name != "mean_strain"}
-        return PostProcessor(
-            model=self._model,
-            fields=fields,
-            kappa=snapshot.kappa,
-            is_large=solid.setting.is_large,
-            recover=cache(partial(_recovery, solid, snapshot, problem)),
-            estimate_error=cache(partial(_estimate, solid, snapshot, problem)),
-            measure=_measurer(fields, self._model),
-            read_elements=cache(
-                partial(_in_state, solid, snapshot, partial(ElementStress, problem=problem))
-            ),
-            measure_noise=cache(partial(_in_state, solid, snapshot, stress_noise)),
-            measure_slip=cache(partial(_in_state, solid, snapshot, residual_share)),
-            measure_slack=cache(partial(_in_state, solid, snapshot, slack_fibres)),
-            strengths=[None] * len(problem.sections),
-        )
+        return _postprocessor(self._model, solid.save(), _arrays_of(solid))
 
     def _without_loads(self, post: PostProcessor, energy: float) -> Solution:
         system = self._system
@@ -169,9 +172,63 @@ class SolutionMaker:
         if system.m.model != "generalised_plane_strain":
             return None
         if "axial_strain" not in system.state.fields:
-            return system.state.factor * float(system.prestate.axial_strain.value)
+            return float(system.prestate.axial)
         dx = system.m.dx
         return integrate(system.state.fields["axial_strain"] * dx) / integrate(1 * dx)
+
+
+def _solution_from(record: _Record, model: Model) -> Solution:
+    post = _postprocessor(model, record.snapshot, record.arrays)
+    strengths = list(map(strength_of, model.problem.sections))
+    return Solution(
+        problem=model.problem,
+        fields=dict(post.fields),
+        dofs=_count_dofs(post.fields),
+        **record.numbers,
+        _post=replace(post, strengths=strengths, **record.details),
+    )
+
+
+def _solution_read(read: Callable[[], _Record], model: Model) -> Solution:
+    record = read()
+    solid = model.solid
+    unknowns = [x[: len(own)] for x, own in zip(record.arrays, solid.state.unknowns, strict=True)]
+    kappa = {name: split.usual for name, split in solid.splits.items()} | {**record.snapshot.kappa}
+    snapshot = replace(record.snapshot, unknowns=unknowns, kappa=kappa)
+    return _solution_from(record._replace(snapshot=snapshot), model)
+
+
+def _arrays_of(solid: Solid) -> list[np.ndarray]:
+    return [field.x.array for field in solid.state.fields.values()]
+
+
+def _postprocessor(model: Model, snapshot: Snapshot, arrays: Sequence[np.ndarray]) -> PostProcessor:
+    """It holds the solid but not the system, so that the matrices can be freed."""
+    problem = model.problem
+    solid = model.solid
+    fields = {}
+    for (name, field), array in zip(solid.state.fields.items(), arrays, strict=True):
+        if name != "mean_strain":
+            fields[name] = field.copy()
+            fields[name].x.array[:] = array
+
+    def in_its_state[T](read: Callable[[Solid], T]) -> Callable[[], T]:
+        return cache(partial(_in_state, solid, snapshot, read))
+
+    return PostProcessor(
+        model=model,
+        fields=fields,
+        kappa=snapshot.kappa,
+        is_large=solid.setting.is_large,
+        recover=cache(partial(_recovery, solid, snapshot, problem)),
+        estimate_error=cache(partial(_estimate, solid, snapshot, problem)),
+        measure=_measurer(fields, model),
+        read_elements=in_its_state(partial(ElementStress, problem=problem)),
+        measure_noise=in_its_state(stress_noise),
+        measure_slip=in_its_state(residual_share),
+        measure_slack=in_its_state(slack_fibres),
+        strengths=[None] * len(problem.sections),
+    )
 
 
 def in_proportion(whole: Solution, share: float) -> Solution:
@@ -184,6 +241,7 @@ def in_proportion(whole: Solution, share: float) -> Solution:
     return replace(
         whole,
         factor=share * whole.factor,
+        time=share * whole.time,
         fields=fields,
         energy=share**2 * whole.energy,
         load=share * whole.load,
@@ -240,8 +298,8 @@ def extrapolated(start: Solution, end: Solution, factor: float) -> Solution:
 
 def with_history(steps: Sequence[Solution], **changes: Any) -> Solution:
     """Return the last step, with the others as its history. All of them get the changes."""
-    *earlier, last = (replace(step, **changes) for step in steps)
-    return replace(last, _earlier=tuple(earlier))
+    earlier = Steps.of(steps)[:-1].mapped(partial(replace, **changes))
+    return replace(steps[-1], **changes, _earlier=earlier)
 
 
 def with_refinement(solutions: Sequence[Solution]) -> Solution:
@@ -279,10 +337,7 @@ def _estimate(solid: Solid, snapshot: Snapshot, problem: Problem) -> Estimate | 
     if not works:
         return None
     with solid.at(snapshot):
-        state = solid.state
-        return estimate_error(
-            problem, works, state.u, solid.m, solid.setting.prestate, state.factor
-        )
+        return estimate_error(problem, works, solid.state.u, solid.m, solid.setting.prestate)
 
 
 def _measurer(

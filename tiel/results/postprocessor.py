@@ -8,7 +8,7 @@ from tiel.formulations import Kappa, Solid, StressNoise
 from tiel.materials import Strength
 from tiel.mechanics import Axes, Medium, over_the_body
 from tiel.mesh import Body, body_of, follow_moved_nodes
-from tiel.problem import Problem, has_fibre
+from tiel.problem import Problem, Schedule, has_fibre, with_loads_at
 from tiel.results.accuracy import Estimate, SingularPlaces, combined_estimate, singular_places
 from tiel.results.recovery import Recovery
 from tiel.results.slack import SlackFibres
@@ -41,7 +41,8 @@ class Model:
 
     def singular(self, idle_supports: tuple[int, ...]) -> SingularPlaces:
         if idle_supports not in self._singular:
-            found = singular_places(self.problem, self.solid.m, idle_supports)
+            problem = with_loads_at(self.problem, self.solid.state.clock.schedule.duration)
+            found = singular_places(problem, self.solid.m, idle_supports)
             self._singular[idle_supports] = found
         return self._singular[idle_supports]
 
@@ -139,6 +140,10 @@ class PostProcessor:
     @property
     def is_linear(self) -> bool:
         return self.model.solid.setting.is_linear
+
+    @property
+    def schedule(self) -> Schedule:
+        return self.model.solid.state.clock.schedule
 
     @property
     def section_of_cell(self) -> np.ndarray:

@@ -52,7 +52,7 @@ def _reading(solid: Solid, part: Part) -> Reading:
         tensions.append(solid.tension(part, part.families[n], a) if has_it else ufl.zero())
         present = carried_along(a, F)
         stress -= tensions[-1] * ufl.outer(present, present)
-    if m.model == "plane_stress" and solid.setting.is_linear:
+    if m.model == "plane_stress" and solid.setting.has_linear_laws:
         # The reduced laws leave out the components normal to the plane.
         prestate = solid.setting.prestate
         stress -= stress[2, 2] * ZZ

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 from tiel.mechanics import over_the_body
 from tiel.mesh import sampled
-from tiel.problem import Probe, Problem
+from tiel.problem import Probe, Problem, needs_steps
 from tiel.results.categories import categories_of
 from tiel.results.error_bars import Reported
 from tiel.results.extremes import peaks_of
@@ -21,6 +21,7 @@ from tiel.results.overview import is_at_rest, overview
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.probe_rows import MOST_PROBES_IN_BRIEF, describe_probe
 from tiel.results.probes import locate_probe, read_probe, read_probes
+from tiel.results.steps import Steps
 from tiel.results.stress_field import State
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
@@ -61,7 +62,8 @@ class Solution(_Findings):
     warnings: the messages that were issued as `TielWarning`. Each has a `code`.
     timings: the seconds that each stage took.
     axial_strain, axial_force: ε_zz and the total of σ_zz, in generalised plane strain.
-    factor: the load factor, which is the part of the load that acts.
+    factor: the load factor, which multiplies every load that has no amplitude.
+    time: the time t, which is the load factor times the duration unless `until` was given.
     shapes: a solution for each mode, or for each unit stress on a cell.
 
     Each analysis but "static" has a subclass, which adds its findings. At large strain a point is
@@ -85,6 +87,7 @@ class Solution(_Findings):
     axial_strain: float | None = None
     axial_force: float | None = None
     factor: float = 1.0
+    time: float = 1.0
     shapes: Sequence["Solution"] = field(default=(), repr=False)
     _post: PostProcessor = field(repr=False)
     _cubic: "Solution | None" = field(default=None, repr=False)
@@ -97,9 +100,15 @@ class Solution(_Findings):
         return [] if self._coarser is None else [*self._coarser, self]
 
     @property
-    def history(self) -> list["Solution"]:
-        """The solution at each step that was kept. The last is this one."""
-        return [*self._earlier, self]
+    def history(self) -> Sequence["Solution"]:
+        """The solution at each step that was kept. The last is this one.
+
+        It is a list if all loads grow together. Otherwise each step is made anew when it is read.
+        """
+        post = self._post
+        if needs_steps(post.problem, post.schedule) or post.schedule.is_held:
+            return steps_of(self)
+        return [*self._earlier_in_memory, self]
 
     @property
     def error(self) -> dict[str, float | None]:
@@ -259,6 +268,10 @@ class Solution(_Findings):
         return html_table([*rows.items(), *(("warning", text) for text in self.warnings)])
 
     @cached_property
+    def _earlier_in_memory(self) -> tuple["Solution", ...]:
+        return tuple(self._earlier)
+
+    @cached_property
     def _peaks(self) -> dict[str, Any]:
         return peaks_of(piece_of(self._post), self._post)
 
@@ -367,10 +380,16 @@ def _numbers_of(solution: Solution) -> dict[str, Any]:
         **findings_of(solution),
         "energy": solution.energy,
         "factor": solution.factor,
+        "time": solution.time,
         **forces_of(solution),
         "axial_strain": solution.axial_strain,
         "axial_force": solution.axial_force,
     }
+
+
+def steps_of(solution: Solution) -> Steps[Solution]:
+    """Return its history, without keeping the steps in memory."""
+    return Steps.of(solution._earlier) + [solution]  # noqa: SLF001, RUF005
 
 
 def reported_by(solution: Solution) -> Reported:

@@ -36,6 +36,8 @@ class BlockSystem:
     Arrays hold the degrees of freedom that this rank owns. Methods are collective.
     """
 
+    takes_new_sides = False  # whether an assembly keeps what `set_sides` needs
+
     def __init__(
         self,
         forms: Mapping[tuple[int, int], ufl.Form],
@@ -78,14 +80,14 @@ class BlockSystem:
         bound_rows = (np.flatnonzero(constraints.bound) + first_row).astype(PETSc.IntType)
         self._keep_reaction_rows(unconstrained, bound_rows)
 
-        prescribed = [rhs.copy() for rhs in imposed] or [np.zeros(size) for size in self.sizes]
-        self._forces = forces[0] + prescribed[0]
-        for (i, j), block in unconstrained.items():
-            if j == 0:  # the lifting of the Dirichlet values
-                prescribed[i] -= times(block, constraints.offset)
+        columns = {i: block for (i, j), block in unconstrained.items() if j == 0}
+        prescribed = self._lifted(columns, imposed)
+        self._forces = forces[0] + (imposed[0] if imposed else 0)
+        if self.takes_new_sides:
+            self._columns = {i: block.copy() for i, block in columns.items()}
 
         self.blocks = constraints.reduce(unconstrained)
-        is_free = ~np.concatenate([constraints.bound, *self.held])
+        self._is_free = is_free = ~np.concatenate([constraints.bound, *self.held])
         self._scale_blocks(bound_rows, is_free, has_held=bool(held))
         self.b_prescribed = is_free * self.scaled(prescribed)
         self._imposed_norm = self.norm(self.scaled(imposed)) if imposed else 0.0
@@ -96,6 +98,12 @@ class BlockSystem:
             raise SolveError(
                 "the linear system is not finite. Check the sizes of the constants and loads."
             )
+
+    def set_sides(self, forces: Sequence[np.ndarray], constraints: ConstraintMap) -> None:
+        """Find b anew for the same matrix. Only the offset of the constraints may have changed."""
+        self.constraints = constraints
+        self._forces = forces[0]
+        self.b = self._is_free * self.scaled(self._lifted(self._columns, forces))
 
     def prescribed_norm(self) -> float:
         """Return the scaled size of the prescribed displacements and eigenstrains.
@@ -180,6 +188,15 @@ class BlockSystem:
         """Turn a right-hand side for each field into one of the scaled, constrained system."""
         restricted = np.concatenate([self.constraints.restrict(sides[0]), *sides[1:]])
         return np.asarray(restricted * np.concatenate(self.scales))
+
+    def _lifted(
+        self, columns: Mapping[int, PETSc.Mat], sides: Sequence[np.ndarray]
+    ) -> list[np.ndarray]:
+        """Return the sides, if any, with the lifting of the Dirichlet values."""
+        lifted = [rhs.copy() for rhs in sides] or [np.zeros(size) for size in self.sizes]
+        for i, block in columns.items():
+            lifted[i] -= times(block, self.constraints.offset)
+        return lifted
 
     def _keep_reaction_rows(self, unconstrained: Blocks, bound_rows: np.ndarray) -> None:
         """Copy the rows of the constrained nodes, before the constraints overwrite them."""

@@ -8,6 +8,7 @@ first iterations of a bending problem.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Protocol
 
 from tiel.runtime.diagnostics import Diagnostic
@@ -26,15 +27,20 @@ _MOST_NOISE = 1e-2  # in the corrections from a residual that is only round-off
 
 _MOST_ITERATIONS = 30
 _LINEAR_ACCURACY = 1e-3
+_LAST_ACCURACY = 1e-8  # of a correction that no other follows
 _SHORTEST_STEP = 1 / 64
 # A residual that falls by more than this when the step is halved grew faster than a polynomial.
 _STEEP = 16
+
+
+type Solve = Callable[[np.ndarray], np.ndarray]  # from b to x
 
 
 class NonlinearEquations(Protocol):
     """Equations that hold their own unknowns: an array of owned entries for each field."""
 
     matrix: BlockSystem
+    is_affine: bool  # one correction is then exact
 
     @property
     def hints(self) -> Hints: ...
@@ -47,8 +53,11 @@ class NonlinearEquations(Protocol):
     def size_of(self, fields: Sequence[np.ndarray]) -> float:
         """Return a norm that weighs every field."""
 
-    def linearise(self) -> None:
-        """Assemble the tangent and the residual at the present state."""
+    def linearise(self) -> bool:
+        """Assemble the tangent and the residual. Return whether the tangent is a new one."""
+
+    def correction(self, solve: Solve) -> list[np.ndarray]:
+        """Return that of each field, from solutions of the linearised system."""
 
     def move(self, correction: Sequence[np.ndarray], length: float) -> float:
         """Go from the linearised state by `length` times the correction.
@@ -94,7 +103,9 @@ class Newton:
         lengths = []
         while attempt.failure is None:
             try:
-                correction = self.correction()
+                correction = self.correction(
+                    _LAST_ACCURACY if equations.is_affine else _LINEAR_ACCURACY
+                )
                 if examine and not sizes:
                     examine(correction)
             except SolveError as failure:
@@ -102,6 +113,8 @@ class Newton:
                 break
             attempt.prediction = attempt.prediction or correction
             sizes.append(equations.size_of(correction))
+            if equations.is_affine and equations.move(correction, 1) < math.inf:
+                break
             length, reduction = self._line_search(correction)
             lengths.append(length)
             size = equations.size_of(equations.unknowns)
@@ -121,19 +134,23 @@ class Newton:
 
     def linearise(self) -> None:
         """Assemble the tangent at the present state, and hand it to the solver."""
-        self._equations.linearise()
+        is_new = self._equations.linearise()
         if self.last is None:
             self._solver.set_system(self._equations.matrix, self._equations.hints)
-        self._solver.matrix_changed()
+        if is_new:
+            self._solver.matrix_changed()
 
     def correction(self, accuracy: float = _LINEAR_ACCURACY) -> list[np.ndarray]:
         """Solve for a correction, without applying it. This counts as an iteration."""
-        matrix = self._equations.matrix
         self.iterations += 1
         self.linearise()
-        self.last = self._solver.solve(matrix.b, accuracy)
+        return self._equations.correction(partial(self.solve, accuracy=accuracy))
+
+    def solve(self, b: np.ndarray, accuracy: float = _LINEAR_ACCURACY) -> np.ndarray:
+        """Solve the system that was last linearised."""
+        self.last = self._solver.solve(b, accuracy)
         self.linear_iterations += self.last.iterations
-        return matrix.fields(self.last.x)
+        return self.last.x
 
     def _line_search(self, correction: Sequence[np.ndarray]) -> tuple[float, float]:
         """Halve the step while it inverts a cell, or makes the residual grow exponentially.

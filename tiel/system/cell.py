@@ -73,7 +73,7 @@ class Cell:
     @cached_property
     def _expansion(self) -> Expr:
         heated = replace(self.system.problem, loads=[Load(temperature=1)])
-        return Prestate(heated, self.system.composition).thermal
+        return Prestate(heated, self.system.composition, self.system.clock).thermal
 
     def _mean_strain(self, mean: Expr, space: fem.FunctionSpace, m: Medium) -> Expr:
         """The strain that the six unknowns give at each point."""

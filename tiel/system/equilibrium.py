@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tiel.formulations import Snapshot
+from tiel.formulations import Kappa, Snapshot
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.jit import integrate
-from tiel.solvers import Assembler, BlockSystem, ConstraintMap, Hints, Solver, Sum
+from tiel.solvers import Assembler, BlockSystem, ConstraintMap, Hints, Solve, Solver, Sum
 from tiel.system.constraints import NonlinearBoundaryConditions
 from tiel.system.inversion import Inversion
 from tiel.system.limits import self_stresses
@@ -19,6 +19,7 @@ import numpy as np
 
 # Minus the first and second terms of a series, from its sums at 3, 2, 1 and 0.
 _DIFFERENCES = {1: np.array([-2, 9, -18, 11]) / 6, 2: np.array([1, -4, 5, -2]) / 2}
+_NEGLIGIBLE = 1e-11  # of the largest state of a history
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,10 @@ class Equilibrium:
             self._tell_free_body_its_loads()
         system.solid.check_coefficients()
         self.matrix = system.matrix
+        self.is_affine = system.is_affine and not system.is_matrix_free
+        self.matrix.takes_new_sides = self.is_affine
+        self._tangent_is_for: Kappa | None = None
+        self._largest = [np.zeros_like(x) for x in self.unknowns]  # so far, along a history
         self.inversion = Inversion(system.solid) if system.is_large else None
         self.self_stresses = self_stresses(system)
         self._may_slacken = system.solid.nonnegative_nodes()
@@ -77,8 +82,8 @@ class Equilibrium:
 
     @property
     def resolution(self) -> list[np.ndarray]:
-        """A change of the unknowns that round-off in I + ∇u hides."""
-        resolution = [np.zeros(size) for size in self.matrix.sizes]
+        """A change of the unknowns that is lost beside earlier ones, or in I + ∇u."""
+        resolution = [_NEGLIGIBLE * x for x in self._largest]
         if self.system.is_large:
             resolution[0] += 1e-15 * self.system.body.diameter
         return resolution
@@ -105,9 +110,17 @@ class Equilibrium:
         self._slack = list(checkpoint.slack)
         self.aim_at(checkpoint.factor)
 
+    def resume(self, snapshot: Snapshot) -> None:
+        """Go to a state whose active set is not known."""
+        slack = [
+            may & (T <= 0) for may, T in zip(self._may_slacken, snapshot.unknowns, strict=True)
+        ]
+        self.restore(Checkpoint(snapshot, slack))
+
     def aim_at(self, factor: float) -> None:
         """Set the load factor, and forget the last correction."""
-        self._state.load_factor.value = self._factor_of_the_tangent = factor
+        self._state.set_factor(factor)
+        self._factor_of_the_tangent = factor
         self._measured: list[np.ndarray] = []
         self._step: Sequence[np.ndarray] = ()
         self._evaluate()
@@ -121,21 +134,42 @@ class Equilibrium:
         self.aim_at(factor)
         self._factor_of_the_tangent = start
 
-    def linearise(self) -> None:
-        """Assemble the equations for a Newton correction."""
+    def commit(self) -> None:
+        """Take the present state for the start of the next step."""
+        if not self.system.is_history:
+            return
+        self._largest = list(map(np.maximum, self._largest, map(np.abs, self.unknowns)))
+        # What is left of an unloaded body's state is round-off, which would be judged as an answer.
+        if 0 < self.size_of(self.unknowns) < 100 * self.size_of(self.resolution):
+            self._state.set_unknowns([0 * x for x in self.unknowns])
+            self._evaluate()
+
+    def linearise(self) -> bool:
+        """Assemble the equations for a Newton correction. Return whether the tangent is new."""
         self._measure_drift()
         self._base = self.save()
         constraints = self._constraints()
-        self._state.load_factor.value = self._factor_of_the_tangent
+        forces = [-r for r in self._residual]
+        if self.is_affine and self._has_the_same_tangent():
+            self.matrix.set_sides(forces, constraints)
+            return False
+        self._state.clock.set(self._factor_of_the_tangent)
         try:
-            self.matrix.assemble([-r for r in self._residual], constraints, held=self._held()[1:])
+            self.matrix.assemble(forces, constraints, held=self._held()[1:])
         finally:
-            self._state.load_factor.value = self._factor_of_the_tangent = self._base.factor
+            self._factor_of_the_tangent = self._base.factor
+            self._state.clock.set(self._base.factor)
+        self._tangent_is_for = self.system.solid.kappa
+        return True
+
+    def correction(self, solve: Solve) -> list[np.ndarray]:
+        return self.matrix.fields(solve(self.matrix.b))
 
     def assemble(self, added: Sum = (), keeps_its_length: bool = True) -> BlockSystem:
         """Assemble the tangent, with any `added` stiffness. A vibrating prism keeps its length."""
         self.aim_at(self.factor)
         self._measure_drift()
+        self._tangent_is_for = None
         held = self._held()
         if self.system.prestate.axial_force is not None and keeps_its_length:
             held[1][:] = True
@@ -175,11 +209,11 @@ class Equilibrium:
         forces = [np.zeros_like(x) for x in start]
         for steps, weight in zip((3, 2, 1, 0), _DIFFERENCES[order], strict=True):
             t = steps * part
-            self._state.load_factor.value = low + t * (high - low)
+            self._state.set_factor(low + t * (high - low))
             self._move_along(start, prediction, t)
             for force, residual in zip(forces, self._imbalance(), strict=True):
                 force += weight * residual / part**order
-        self._state.load_factor.value = high
+        self._state.set_factor(high)
         for force, held in zip(forces, self._held(), strict=True):
             force[held] = 0
         return self.matrix.scaled(forces)
@@ -240,7 +274,7 @@ class Equilibrium:
     def warnings(self) -> list[Diagnostic]:
         """Return those on the present state."""
         body = self.system.body
-        found = []
+        found = list(self.system.imbalance_warnings)
         cell = self.inversion and body.first_of(body.own_cells[self.inversion.inverted()[1]])
         if cell:
             message = (
@@ -267,8 +301,13 @@ class Equilibrium:
         system = self.system
         forces = system.forces_at_rest([x for x in system.loads if x.keeps_its_direction])
         spins = [x for x in system.loads if isinstance(x, Spin) and system.is_large]
-        softening = [Assembler(x.small_strain_stiffness()).assemble() for x in spins]
+        softening = [Assembler(x.stiffness_at_rest(is_whole=True)).assemble() for x in spins]
         self._boundary_conditions.set_free_body_loads(forces, softening)
+
+    def _has_the_same_tangent(self) -> bool:
+        before = self._tangent_is_for
+        kappa = self.system.solid.kappa
+        return before is not None and all(before[name] is x for name, x in kappa.items())
 
     def _held(self) -> list[np.ndarray]:
         """The degrees of freedom that a correction leaves alone."""
@@ -285,7 +324,7 @@ class Equilibrium:
             return last.forces(self._residual[0])
 
         return self._boundary_conditions.correction_constraints(
-            self.unknowns[0], self.factor, forces, self.system.supports, is_strict
+            self.unknowns[0], forces, self.system.supports, is_strict
         )
 
     def _move_along(

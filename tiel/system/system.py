@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tiel.formulations import Choice, Held, find_element
 from tiel.mechanics import (
     ZZ,
+    Clock,
     Composition,
     MeanStrain,
     Medium,
@@ -18,7 +19,16 @@ from tiel.mechanics import (
     summed,
 )
 from tiel.mesh import in_3d
-from tiel.problem import Load, Problem, Support, mesh_warnings
+from tiel.problem import (
+    Load,
+    Problem,
+    Schedule,
+    Support,
+    is_linear_at_small_strain,
+    may_go_slack,
+    mesh_warnings,
+    needs_steps,
+)
 from tiel.runtime import memory
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError
@@ -39,6 +49,9 @@ import numpy as np
 import ufl
 from dolfinx import fem
 
+if TYPE_CHECKING:
+    from tiel.system.constraints.free_body import FreeBody
+
 _LINEAR_ON_CURVED = Diagnostic(
     "linear-on-curved-cells",
     "a linear displacement cannot follow curved cells, even in a rigid rotation. "
@@ -57,6 +70,8 @@ class System:
     prestress: those of an initial stress, and of a force along a prism.
     supports: those of springs and weakly imposed supports, by the number of the support.
     space: that of the displacement.
+    is_history: whether its loads do other than grow together, or its state depends on its past.
+    is_affine: whether each step of that history is linear.
     is_matrix_free: whether its `matrix` will only give products. Set it before that is first used.
     """
 
@@ -68,17 +83,24 @@ class System:
         is_linear: bool = True,
         is_large: bool = False,
         mean_strain: MeanStrain | None = None,
+        schedule: Schedule | None = None,
     ) -> None:
         element = find_element(formulation)
         self.problem = problem
         self.name = element.name
         self.is_linear = is_linear
         self.is_large = is_large
-        self.composition = Composition(problem, is_linear)
+        self.schedule = schedule or Schedule()
+        self.is_history = needs_steps(problem, self.schedule)
+        slackens = any(map(may_go_slack, problem.sections))
+        self.is_affine = self.is_history and not (is_large or slackens)
+        self.clock = Clock(problem.mesh.domain, self.schedule, float(is_linear))
+        has_linear_laws = is_linear or not (is_large or _needs_nonlinear_forms(problem))
+        self.composition = Composition(problem, has_linear_laws)
         self.body = self.composition.body
         self.m = Medium(self.composition, element.degree, element.name)
-        self.prestate = Prestate(problem, self.composition)
-        self.solid = element.solid(Setting(self.m, self.prestate, is_large, mean_strain))
+        self.prestate = Prestate(problem, self.composition, self.clock)
+        self.solid = element.solid(Setting(self.m, self.prestate, is_large, mean_strain, is_linear))
         self.state = self.solid.state
         self.space = self.state.u.function_space
         parts: list[Support | Load] = [*problem.supports, *problem.loads]
@@ -86,13 +108,15 @@ class System:
         self.boundary_conditions = (
             BoundaryConditions(problem, self.space)
             if is_linear
-            else NonlinearBoundaryConditions(problem, self.space, is_large)
+            else NonlinearBoundaryConditions(problem, self.space, is_large, self.clock)
         )
         self.loads = self._load_terms()
         self.prestress = self._prestress_terms()
         self.supports = self._support_terms()
         self._relief = np.zeros(len(self.state.unknowns[0]))
         self._is_held = False
+        self._floating: FreeBody | None = None
+        self.imbalance_warnings: list[Diagnostic] = []
         self.is_matrix_free = False
 
     @property
@@ -129,8 +153,10 @@ class System:
         if not self._is_held:
             self.boundary_conditions.stop_free_motion(self._mass_times if may_float else None)
             self._is_held = True
-        floating = self.boundary_conditions.floating
+        self._floating = floating = self.boundary_conditions.floating
         if floating is None:
+            return []
+        if self.is_history:  # its loads must balance at each time
             return []
         self._relief, warnings = floating.balance(self.forces_at_rest(self.loads))
         return list(warnings)
@@ -185,6 +211,10 @@ class System:
 
     @property
     def inertia_relief(self) -> np.ndarray:
+        if self._floating and self.is_history:
+            forces = sum(float(load.amplitude.value) * load.at_rest for load in self.loads)
+            relief, self.imbalance_warnings[:] = self._floating.balance(forces + 0 * self._relief)
+            return relief
         return self.state.factor * self._relief
 
     def residual(self) -> list[np.ndarray]:
@@ -207,7 +237,7 @@ class System:
         form = self.solid.work_on(ZZ)
         if with_initial_stress and self.prestate.stress is not None:
             d = self.state.deformation
-            stress = self.state.load_factor * self.prestate.stress
+            stress = self.state.with_its_stretch(self.prestate.stress)
             form += (d.F * stress if self.is_large else stress)[2, 2] * self.m.dx
         return integrate(form)
 
@@ -242,7 +272,7 @@ class System:
         if self.prestate.stress is not None:
             terms.append(InitialStress(self.solid))
         if self.prestate.axial_force is not None and not self.is_linear:
-            terms.append(AxialForce(self.solid))
+            terms.append(AxialForce(self.problem.loads, self.solid))
         return terms
 
     def _support_terms(self) -> dict[int, Term]:
@@ -277,6 +307,10 @@ class System:
 
     def _by_node(self, array: np.ndarray) -> np.ndarray:
         return array.reshape(-1, self.m.components)
+
+
+def _needs_nonlinear_forms(problem: Problem) -> bool:
+    return not all(map(is_linear_at_small_strain, problem.sections))
 
 
 def _require_memory(spaces: Sequence[fem.FunctionSpace]) -> None:

@@ -54,15 +54,14 @@ def estimate_error(
     u: fem.Function,
     m: Medium,
     prestate: Prestate,
-    factor: float = 1,
 ) -> Estimate:
     """Estimate the error from the roughness of the stress and from the traction residuals.
 
-    The prestate acts `factor` times. Collective.
+    Collective.
     """
     body = composition_of(m).body
     errors, norms, volumes = np.zeros((3, len(body.cells)))
-    least = _energy_floor(u, m, prestate, factor)
+    least = _energy_floor(u, m, prestate)
     for work in works:
         errors[work.cells], norms[work.cells], volumes[work.cells] = _interior_indicators(
             work, least, m
@@ -121,13 +120,13 @@ def _interior_indicators(work: Work, least: Expr, m: Medium) -> np.ndarray:
     return found
 
 
-def _energy_floor(u: fem.Function, m: Medium, prestate: Prestate, factor: float) -> Expr:
+def _energy_floor(u: fem.Function, m: Medium, prestate: Prestate) -> Expr:
     """Return an energy density to compare with, where a body moves or expands without stress."""
     mu = m.cellwise(lambda law: law.softest)
     diameter = composition_of(m).body.diameter
     least = fem.Constant(m.domain, 1e-10 / diameter**2) * mu * inner(u, u)
     if prestate.thermal is not None:
-        least += fem.Constant(m.domain, 1e-4 * factor**2) * mu * prestate.thermal**2
+        least += fem.Constant(m.domain, 1e-4) * mu * prestate.thermal**2
     if prestate.stress is not None:
-        least += fem.Constant(m.domain, 1e-8 * factor**2) / mu * prestate.stress**2
+        least += fem.Constant(m.domain, 1e-8) / mu * prestate.stress**2
     return least

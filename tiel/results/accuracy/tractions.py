@@ -18,6 +18,7 @@ from tiel.problem import (
     faces_of,
     group_of,
     kind_of,
+    loads_of,
     values,
     values_of,
 )
@@ -106,7 +107,7 @@ def _unknown_tractions(problem: Problem, m: Medium) -> UnknownTractions:
     body = composition_of(m).body
     along_axes = np.repeat(is_on_the_axis(m)[:, None], m.components, axis=1)
     along_normal = np.zeros(len(along_axes), dtype=bool)
-    parts: list[Support | Load] = [*problem.supports, *problem.loads]
+    parts: list[Support | Load] = [*problem.supports, *loads_of(problem)]
     for part in parts:
         if part.on is None:
             continue

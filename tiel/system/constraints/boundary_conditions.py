@@ -4,10 +4,11 @@ SciPy is slow to load, so the modules that use it are imported only by problems 
 """
 
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from tiel.mesh import Body, Group, body_of
-from tiel.problem import InterpolatedSupport, Problem, components, reaction_names
+from tiel.problem import InterpolatedSupport, Problem, Support, components, reaction_names
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.solvers import ConstraintMap
@@ -56,7 +57,7 @@ class BoundaryConditions:
             self._mpcs = mpc_equations(problem, space, self.supports.held, self.motions)
             self._equations = self._mpcs.at_rest()
             self.warnings = self._mpcs.warnings
-        self._equations += self._at_midside_nodes()
+        self._equations += self._at_midside_nodes(problem.supports)
 
     def stop_free_motion(self, weigh: Callable[[fem.Function], np.ndarray] | None) -> None:
         """Refuse a body that can move rigidly, or pin it if `weigh` is given, as for `FreeBody`."""
@@ -127,14 +128,14 @@ class BoundaryConditions:
         reactions.pop(PINS, None)  # they bear nothing
         return reactions
 
-    def _at_midside_nodes(self) -> list["Equations"]:
-        supports = self._problem.supports
+    def _at_midside_nodes(self, supports: Sequence[Support]) -> list["Equations"]:
         names = reaction_names(supports, self._body.diameter)
         equations = []
         for i in np.flatnonzero(self.supports.lack_nodes).tolist():
             nodes = midside_nodes_of(self.supports.places[i][0], self._body, self._space)
             given = components(supports[i], self._space.dofmap.bs)
-            equations.append(nodes.equations(str(supports[i]), names[i], given))
+            found = nodes.equations(str(supports[i]), names[i], given)
+            equations.append(replace(found, source=supports[i]))
         return equations
 
     def _condense(

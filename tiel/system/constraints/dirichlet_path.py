@@ -1,4 +1,4 @@
-"""The path along which prescribed displacements are reached, as the load factor grows."""
+"""The path along which prescribed displacements are reached, as their amplitude grows."""
 
 from collections.abc import Iterator, Sequence
 from itertools import compress
@@ -16,20 +16,29 @@ from dolfinx import fem
 class DirichletPath:
     """Nodes move in straight lines, except that a support that rotates follows a screw motion.
 
-    Along the chords of a large rotation, a face would shrink on its way. Collective.
+    Along the chords of a large rotation, a face would shrink on its way. It covers the supports of
+    these `numbers`. Collective.
     """
 
-    def __init__(self, supports: Supports, space: fem.FunctionSpace, motions: RigidMotions) -> None:
+    def __init__(
+        self,
+        supports: Supports,
+        numbers: Sequence[int],
+        space: fem.FunctionSpace,
+        motions: RigidMotions,
+    ) -> None:
         owned = space.dofmap.index_map.size_local
         self._motions = motions
         self._comm = space.mesh.comm
         self._points = space.tabulate_dof_coordinates()[:owned]
-        self._u = in_3d(supports.values[:owned])
-        self._held = in_3d(supports.held[:owned])
+        self._held = in_3d(np.any([supports.held_by[n] for n in numbers], axis=0)[:owned])
+        self._u = self._held * in_3d(supports.values[:owned])
         self._screws: list[tuple[np.ndarray, Screw]] = []
         # Only a support that prescribes two components or more can describe a rotation.
         candidates = []
-        for held, (_, prescribed) in zip(supports.held_by, supports.places, strict=True):
+        for number in numbers:
+            held = supports.held_by[number]
+            prescribed = supports.places[number][1]
             axes = tuple(i for i in motions.rotating_components if i in prescribed)
             if len(axes) > 1:
                 candidates.append((held[:owned].any(axis=1), axes))
@@ -40,9 +49,9 @@ class DirichletPath:
                     self._add_screw(nodes, axes, may_strain=True)
 
     def at(self, factor: float) -> np.ndarray:
-        """Return the prescribed displacement of each owned node at this load factor."""
+        """Return the prescribed displacement of each owned node with this amplitude."""
         u = factor * self._u
-        if factor < 1:
+        if factor != 1:
             for nodes, screw in self._screws:
                 X = self._points[nodes]
                 held = self._held[nodes]

@@ -7,6 +7,7 @@ import heapq
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from tiel.problem import Varying
 from tiel.runtime.errors import InputError, position
 
 import numpy as np
@@ -28,6 +29,7 @@ class Equations:
     tilt: the uncertainty in each row's direction, as an angle.
     gap: the uncertainty in the rows' positions, over the body's diameter.
     binds: if not, the rows are only checked against the others.
+    source: the support or the constraint whose amplitude multiplies g.
     """
 
     title: str
@@ -38,6 +40,7 @@ class Equations:
     tilt: np.ndarray | float = 0.0
     gap: float = 0.0
     binds: bool = True
+    source: Varying | None = None
 
     @property
     def matrix(self) -> sparse.csr_array:

@@ -1,6 +1,7 @@
 """A problem's constraints and sliding supports, as multi-point constraints (MPCs) C u = g."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from tiel.mesh import body_of, names_of
 from tiel.problem import (
@@ -8,8 +9,10 @@ from tiel.problem import (
     DrivenRigidBody,
     MultiPointConstraint,
     Problem,
+    Support,
     TieWithTolerance,
     faces_of,
+    group_of,
     section_of_cells,
 )
 from tiel.runtime import parallel
@@ -64,20 +67,15 @@ def mpc_equations(
     def global_numbers(mask: np.ndarray) -> np.ndarray:
         return parallel.joined(body.comm, node_map.local_range[0] + np.flatnonzero(mask[:owned]))
 
-    def facets(name: str | int, title: str, values: np.ndarray | None = None) -> Facets:
+    def facets(name: str | int, title: str) -> Facets:
         group = names.place(name)
-        return facets_of(group, title, body, space, motions.is_axisymmetric, values, sections)
+        return facets_of(group, title, body, space, motions.is_axisymmetric, None, sections)
 
     constrained = [global_numbers(held.any(axis=1))]  # a mortar tie must leave these nodes alone
-    sliding_faces = []
     for support in problem.supports:
         if support.normal is not None and support.on is not None:
-            title = str(support)
-            nodes = nodes_on(names.place(support.on), body, space)
-            values = nodal_values({0: support.normal}, title, nodes, body, space)[:, 0]
-            face = facets(support.on, title, values)
-            sliding_faces.append(SlidingFace(title, str(support.on), face))
-            constrained.append(global_numbers(nodes))
+            constrained.append(global_numbers(nodes_on(names.place(support.on), body, space)))
+    sliding = sliding_supports(problem, problem.supports, space)
 
     rigid_faces = []
     ties: list[Equations] = []
@@ -114,8 +112,29 @@ def mpc_equations(
                 warnings += tie.warnings + _tolerance_warnings(constraint, binding, body.diameter)
                 constrained.append(tie.followers)
 
-    sliding = sliding_equations(sliding_faces, components, dof_count) if sliding_faces else []
     return EquationSets(rigid_faces, ties, sliding, checks, warnings)
+
+
+def sliding_supports(
+    problem: Problem, supports: Sequence[Support], space: fem.FunctionSpace
+) -> list[Equations]:
+    """Return the equations of those that prescribe the normal displacement. Collective."""
+    body = body_of(problem.mesh)
+    sections = section_of_cells(problem.mesh, problem.sections)
+    is_axisymmetric = problem.model == "axisymmetric"
+    sliding = [support for support in supports if support.normal is not None]
+    faces = []
+    for support in sliding:
+        title = str(support)
+        group = group_of(support, problem.mesh)
+        nodes = nodes_on(group, body, space)
+        values = nodal_values({0: support.normal}, title, nodes, body, space)[:, 0]
+        facets = facets_of(group, title, body, space, is_axisymmetric, values, sections)
+        faces.append(SlidingFace(title, str(support.on), facets))
+    dofmap = space.dofmap
+    dof_count = dofmap.bs * dofmap.index_map.size_global
+    found = sliding_equations(faces, dofmap.bs, dof_count) if faces else []
+    return [replace(x, source=support) for x, support in zip(found, sliding, strict=True)]
 
 
 def _tolerance_warnings(

@@ -62,6 +62,7 @@ def nodal_equations(
         pivots=(space.dofmap.bs * nodes.nearest[node] + axis)[rows],
         points=nodes.points[node[rows]],
         values=mpc.values[rows],
+        source=mpc,
     )
     return [equations, _staying_quadratic(mpc, nodes)] if is_cubic(space) else [equations]
 

@@ -4,13 +4,14 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from tiel.problem import Problem
+from tiel.mechanics import Clock
+from tiel.problem import Problem, Support, at_time, formulas_in_time
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError, SolveError
 from tiel.solvers import ConstraintMap
 from tiel.system.constraints.boundary_conditions import BoundaryConditions
-from tiel.system.constraints.dirichlet_path import DirichletPath
 from tiel.system.constraints.nodes import PINS, gather_dofs, owned_dofs
+from tiel.system.constraints.prescribed import PrescribedMotion
 
 import numpy as np
 from dolfinx import fem
@@ -35,11 +36,19 @@ class NonlinearBoundaryConditions(BoundaryConditions):
         the tangent negative eigenvalues, but are no instability of the body.
     """
 
-    def __init__(self, problem: Problem, space: fem.FunctionSpace, is_large: bool) -> None:
+    def __init__(
+        self, problem: Problem, space: fem.FunctionSpace, is_large: bool, clock: Clock
+    ) -> None:
+        self._given = problem.supports
+        self._clock = clock
+        self._time = clock.schedule.duration
+        self._has_formulas = any(map(formulas_in_time, problem.supports))
+        if self._has_formulas:
+            problem = replace(problem, supports=[at_time(x, self._time) for x in self._given])
         super().__init__(problem, space)
         self.unstable_rigid_modes = 0
         self._is_large = is_large
-        self._path = DirichletPath(self.supports, space, self.motions) if is_large else None
+        self._motion = PrescribedMotion(self._given, self.supports, space, self.motions, is_large)
         self._rigid_faces = self._mpcs.rigid_faces if self._mpcs and is_large else []
         self._bound_count_at_rest = 0
         self._neutral: FreeBody | None = None  # the motions that stay free under the loads
@@ -59,22 +68,22 @@ class NonlinearBoundaryConditions(BoundaryConditions):
     def correction_constraints(
         self,
         u: np.ndarray,
-        factor: float,
         forces: Callable[[ConstraintMap], np.ndarray],
         weak: Collection[int],
         is_strict: bool = False,
     ) -> ConstraintMap:
-        """Return the constraints on a correction that takes u to this load factor.
+        """Return the constraints on a correction that takes u to the present load factor.
 
         forces: gives those that a constraint map exerts, for the rigid faces' geometric stiffness.
         is_strict: whether u is an answer. Contradictions are refused only then.
         """
+        factor = self._clock.factor
         curvature = None
         if self._rigid_faces and self._last_map:
             curvature = self._curvature(u, forces(self._last_map))
         depends_on_u = self._rigid_faces or self.floating
         if not self._last_map or is_strict or depends_on_u or factor != self._last_factor:
-            self._last_map = self._total_constraints(u, factor, weak, is_strict)
+            self._last_map = self._total_constraints(u, weak, is_strict)
             self._last_factor = factor
         total = self._last_map
         start = u.copy()
@@ -109,19 +118,20 @@ class NonlinearBoundaryConditions(BoundaryConditions):
         return float(self._body.comm.allreduce(np.abs(forces.get(PINS, 0)).sum()))
 
     def _total_constraints(
-        self, u: np.ndarray, factor: float, weak: Collection[int], is_strict: bool
+        self, u: np.ndarray, weak: Collection[int], is_strict: bool
     ) -> ConstraintMap:
         """Return the constraints on the total displacement, linearised about u."""
-        values = self._path.at(factor) if self._path else factor * self.supports.values
-        fixed = self.supports.constraints(weak, values)
+        clock = self._clock
+        self._follow_the_time()
+        fixed = self.supports.constraints(weak, self._motion.at(clock))
         u = np.where(fixed.bound, fixed.offset, u)
         sets = [
-            face.equations(gather_dofs(self._space, u, face.dofs), factor)
+            face.equations(gather_dofs(self._space, u, face.dofs), clock.share(face.drive))
             for face in self._rigid_faces
         ]
         # The rigid faces come first among the equations at rest, and any pins last.
         linear = self._equations[len(sets) : -1 if self.floating else None]
-        sets += [replace(equations, values=factor * equations.values) for equations in linear]
+        sets += [replace(x, values=clock.share(x.source) * x.values) for x in linear]
         free_body = self._free_body_at(u)
         if free_body:
             pins = free_body.pins
@@ -135,6 +145,23 @@ class NonlinearBoundaryConditions(BoundaryConditions):
                 return condensed
         size = parallel.largest(self._body.comm, abs(u)) if is_strict else np.inf
         return self._condense(sets, fixed, weak, size)
+
+    def _follow_the_time(self) -> None:
+        """Evaluate any formulas in time again."""
+        time = self._clock.time_of_formulas
+        if not self._has_formulas or time == self._time:
+            return
+        supports = [at_time(support, time) for support in self._given]
+        self.supports.update(supports)
+        fresh = self._at_midside_nodes(supports)
+        if self._mpcs:
+            from tiel.system.constraints.mpc import sliding_supports
+
+            fresh = sliding_supports(self._problem, supports, self._space) + fresh
+        places = [i for i, x in enumerate(self._equations) if isinstance(x.source, Support)]
+        for place, equations in zip(places, fresh, strict=True):
+            self._equations[place] = equations
+        self._time = time
 
     def _condense_as_at_rest(
         self, sets: list["Equations"], fixed: ConstraintMap, weak: Collection[int], is_strict: bool

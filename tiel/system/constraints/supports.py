@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 from tiel.mesh import Body, Group, basis_at, body_of
 from tiel.problem import InterpolatedSupport, Problem, Support, components, group_of, parse
@@ -139,8 +140,7 @@ class Supports:
         """
         space = self._space
         lower = fem.functionspace(self._body.domain, ("Lagrange", 2, (space.dofmap.bs,)))
-        quadratic = Supports(self._problem, lower)
-        quadratic.update(supports)
+        quadratic = Supports(replace(self._problem, supports=supports), lower)
         parents = lower.dofmap.list
         weights = basis_at(lower.element.basix_element, space.element.interpolation_points)
         is_spanned = ~((abs(weights) > 1e-12) @ ~quadratic.held[parents])

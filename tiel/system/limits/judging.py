@@ -83,7 +83,7 @@ class ExactLimits:
             if self._multipliers_squared(dx) > _ABSURD_STRESS**2 * whole:
                 raise contradiction(system)
         else:  # where the stiff terms carry the load, all the little strain is constraint residual
-            least = 0.1 * system.state.factor * moved / system.body.diameter
+            least = 0.1 * system.clock.extent * moved / system.body.diameter
             whole = max(whole, least**2 * integrate(1 * dx))
         if self._violation_squared(dx) > _MOST_VIOLATION**2 * whole:
             raise contradiction(system)
@@ -129,8 +129,8 @@ class ExactLimits:
         supports = system.boundary_conditions.supports
         u = system.state.u
         if not system.is_linear:
-            has_no_eigenstrain = system.prestate.imposed is None
-            u = supports.prescribed if has_no_eigenstrain else fem.Function(system.space)
+            is_reached = system.prestate.imposed is None and not system.is_history
+            u = supports.prescribed if is_reached else fem.Function(system.space)
         moved = self._prescribed_size()
         keeps_area = system.is_linear and system.prestate.eigenstrain is None
         places = {}
@@ -187,7 +187,7 @@ class ExactLimits:
             return 0
         area = body.diameter ** (body.dim - 1)
         of_loads = body.comm.allreduce(abs(system.external_forces()).sum()) / area
-        usual = system.state.factor * system.composition.by_cell(lambda law: law.shear) + of_loads
+        usual = system.clock.extent * system.composition.by_cell(lambda law: law.shear) + of_loads
         ratios = [np.zeros(1)]
         for split in system.solid.splits.values():
             T = split.multiplier

@@ -3,7 +3,7 @@
 from functools import cached_property
 
 from tiel.mechanics import Residual, over_the_body
-from tiel.problem import values, values_of
+from tiel.problem import at_time, values, values_of
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 from tiel.solvers import assembled
@@ -74,7 +74,9 @@ class PointForce(LoadTerm):
     def assemble_at_rest(self) -> np.ndarray:
         nodes = nodes_on(self.group, self.body, self.space)
         own = self.space.dofmap.index_map.size_local
-        components = dict(enumerate(self.load.force or ()))
+        components = dict(
+            enumerate(at_time(self.load, self.state.clock.time_of_formulas).force or ())
+        )
         lacks_nodes = lacks_nodes_of(self.group, self.body, self.space)
         forces = nodal_values(components, str(self.load), nodes, self.body, self.space, lacks_nodes)
         forces = np.nan_to_num(forces[:own]).ravel()

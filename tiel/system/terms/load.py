@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tiel.formulations import Solid
 from tiel.mechanics import IDENTITY, Residual, Term, gradient, over_the_body, padded
-from tiel.problem import Load, Problem, group_of, values, values_of
+from tiel.problem import Load, Problem, formulas_in_time, group_of, values, values_of
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 from tiel.solvers import assembled, vector_assembler
@@ -29,6 +29,7 @@ class Motion(NamedTuple):
 class LoadTerm(Term):
     """A force that is spread over a group. Arrays cover this rank's own nodes. Collective.
 
+    amplitude: the coefficient that multiplies it.
     is_follower: at large strain it changes as the body moves. Otherwise it is a dead load.
     keeps_its_direction: if so, it can rotate a free body toward that direction.
     """
@@ -39,6 +40,8 @@ class LoadTerm(Term):
     def __init__(self, load: Load, problem: Problem, solid: Solid) -> None:
         super().__init__(solid.state)
         self.load = load
+        self.amplitude = solid.state.clock.amplitude(load)
+        self._varies_in_time = bool(formulas_in_time(load))
         self.problem = problem
         self.m = solid.m
         self.body = solid.composition.body
@@ -81,23 +84,34 @@ class LoadTerm(Term):
         return self.integral(work, self.degree(motion))
 
     def residual(self) -> Residual:
-        return {0: -self.state.load_factor * self.virtual_work(self.motion)}
+        return {0: -self.amplitude * self.virtual_work(self.motion)}
 
     def forces(self) -> np.ndarray:
-        """Return the nodal forces in the present state, at the present load factor."""
-        return self.state.factor * (self.at_rest if self.motion is None else self._assemble())
+        """Return the nodal forces in the present state, with the present amplitude."""
+        whole = self.at_rest if self.motion is None else self._assemble()
+        return float(self.amplitude.value) * whole
+
+    @property
+    def at_rest(self) -> np.ndarray:
+        """The nodal forces of the whole load on the undeformed body, at the present time."""
+        return self._checked_forces() if self._varies_in_time else self._constant_forces
 
     @cached_property
-    def at_rest(self) -> np.ndarray:
-        """The nodal forces of the whole load on the undeformed body."""
+    def _constant_forces(self) -> np.ndarray:
+        return self._checked_forces()
+
+    def _checked_forces(self) -> np.ndarray:
         with values.blaming(str(self.load), values_of(self.load)):
             self.check_place()
             forces = self.assemble_at_rest()
         if parallel.anywhere(self.body.comm, not np.isfinite(forces).all()):
-            raise InputError(f"{self.load} is not finite everywhere. Correct its expression.")
+            when = f" at t = {self.state.clock.time:g}" if self._varies_in_time else ""
+            raise InputError(f"{self.load} is not finite everywhere{when}. Correct its expression.")
         return forces
 
     def assemble_at_rest(self) -> np.ndarray:
+        if self._varies_in_time:
+            return self._assemble_at_rest()
         return assembled(self.virtual_work(None), self.space)
 
     @property
@@ -108,18 +122,21 @@ class LoadTerm(Term):
     def given(self) -> Expr:
         """The load's values, as a vector in UFL. Each number in them is a coefficient."""
         domain = self.m.domain
+        time = {"t": self.state.clock.t}
         return ufl.as_vector(
-            [values.to_ufl(x, domain, self.body.round_off) for x in values_of(self.load)]
+            [values.to_ufl(x, domain, self.body.round_off, time) for x in values_of(self.load)]
         )
 
     def integral(self, integrand: Expr, degree: int) -> ufl.Form:
         return over_the_body(integrand * measure_on(self.group, self.body, degree), self.m)
 
-    def stiffness_at_rest(self) -> ufl.Form:
+    def stiffness_at_rest(self, is_whole: bool = False) -> ufl.Form:
         """Return minus the derivative of the virtual work, as the load starts to follow."""
         u = fem.Function(self.space)
         work = self.virtual_work(Motion(u, IDENTITY + gradient(u, self.m)))
-        return ufl.derivative(-work, u, ufl.TrialFunction(self.space))
+        return ufl.derivative(
+            -work if is_whole else -self.amplitude * work, u, ufl.TrialFunction(self.space)
+        )
 
     def require_one_dimension(self) -> None:
         if len(self.group.entities) > 1:
@@ -131,3 +148,7 @@ class LoadTerm(Term):
     @cached_property
     def _assemble(self) -> Callable[[], np.ndarray]:
         return vector_assembler(self.virtual_work(self.motion), self.space)
+
+    @cached_property
+    def _assemble_at_rest(self) -> Callable[[], np.ndarray]:
+        return vector_assembler(self.virtual_work(None), self.space)

@@ -44,7 +44,7 @@ class Moment(LoadTerm):
         inertia = ufl.tr(moved) * ufl.Identity(3) - moved + least
         theta = ufl.inv(inertia) * fem.Constant(self.m.domain, self.vector)
         work = ufl.dot(ufl.cross(theta, F * arm), gradient(self.v, self.m) * arm)
-        form = -self.state.load_factor * self.integral(work, self.degree(None))
+        form = -self.amplitude * self.integral(work, self.degree(None))
         return linearisation({0: form}, self.state)
 
     @property
