@@ -4,6 +4,7 @@ To keep more sharpens singular corners, and costs noise in the stress and iterat
 μ is the material's softest modulus, and N the term's direction. See docs/robust.md.
 """
 
+from tiel.formulations.relaxing import softening_beside
 from tiel.formulations.split import Split
 from tiel.materials import smooth_step
 from tiel.materials.laws import StiffTerm
@@ -59,7 +60,7 @@ UNRESOLVED_DISPLACEMENT = 0.01  # ‖h r‖/‖u‖, where κ has stopped at MOS
 OVER_THE_STRESS = 10  # κ N:N over the stress, where that would give the mesh false modes
 
 
-def usual_kappa(stiff: StiffTerm, composition: Composition) -> np.ndarray:
+def usual_kappa(stiff: StiffTerm, composition: Composition, is_large: bool) -> np.ndarray:
     """Return κ₀ in each cell. It has a continuous derivative by every constant.
 
     An exponential grows stiff whatever its start, so the displacement keeps none of it.
@@ -68,6 +69,7 @@ def usual_kappa(stiff: StiffTerm, composition: Composition) -> np.ndarray:
         return composition.by_cell(0.0)
     k = composition.by_cell(stiff.modulus)
     unit = composition.by_cell(lambda law: law.softest) / composition.by_cell(stiff.norm)
+    unit *= softening_beside(stiff, composition, is_large)
     bulk = composition.by_cell(stiff.bulk_weight)
     is_fibre = stiff.name == "T" and not composition.is_modal
     directed = (_FIBRE if is_fibre else _DIRECTED)[composition.body.dim]

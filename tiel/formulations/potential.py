@@ -5,8 +5,10 @@ from typing import Any
 
 from tiel.formulations.base import lagrange_displacement
 from tiel.formulations.drift import Drift
+from tiel.formulations.relaxing import Piece, ViscousStresses
 from tiel.formulations.solid import NO_LIMITS, TINY_STRAIN, Solid
 from tiel.formulations.split import RIGID, Split, SplitTerm
+from tiel.formulations.viscous import Viscosity, ViscousStress
 from tiel.materials import TENSOR, VOIGT
 from tiel.materials.laws import StiffTerm, five_constants
 from tiel.mechanics import (
@@ -19,6 +21,7 @@ from tiel.mechanics import (
     over_the_body,
     parts_of,
 )
+from tiel.problem import is_viscous
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 
@@ -50,6 +53,10 @@ class Potential(Solid):
         if setting.is_large:
             for part in self.parts:
                 self._watch_drift(part)
+        self._viscous: dict[SplitTerm, ViscousStress] = {}
+        self._pieces: dict[Part, list[Piece]] = {}  # of the soft energies that are viscous
+        if self.can_be_viscous and not setting.is_linear:
+            self._add_viscosity()
 
     def usual_kappa(self, stiff: StiffTerm) -> np.ndarray:
         """Return κ₀ in every cell, as if the term were in all of them."""
@@ -74,7 +81,9 @@ class Potential(Solid):
 
     def tension(self, part: Part, family: str, a: Expr) -> Expr:
         (term,) = (x for x in self.terms_in(part) if x.stiff.name == family)
-        return self.deformation.part_along(a, self.energy_of(term))
+        return self.deformation.part_along(
+            a, self.deformation.growth * sum(self._energies(term, 0))
+        )
 
     def strain_energy(self) -> ufl.Form:
         integrals = [self.soft_energy(part) * part.on(self.m.dx) for part in self.parts]
@@ -174,7 +183,9 @@ class Potential(Solid):
             dx = part.on(self.m.dx)
             integrals += [x * part.on(rule) for x, rule in self._densities(part, drifts)]
             if part in drifts:
-                integrals.append(-ufl.inner(drifts[part], self.deformation.strain) * dx)
+                viscous = self._pieces[part][0].viscous if part in self._pieces else None
+                share = viscous.share if viscous else 1
+                integrals.append(-share * ufl.inner(drifts[part], self.deformation.strain) * dx)
             # A multiplier that a part lacks is held at zero there.
             own = [term.split for term in self.terms_in(part)]
             integrals += [-(x.multiplier**2) * dx for x in self.splits.values() if x not in own]
@@ -183,11 +194,47 @@ class Potential(Solid):
     def _densities(self, part: Part, drifts: _Drifts) -> Iterator[tuple[Expr, ufl.Measure]]:
         """Each summand of the energy per unit of reference volume, with its quadrature."""
         growth = self.deformation.growth
-        if part.energy.soft != 0:
+        if part in self._pieces:
+            for energy, viscous in self._pieces[part]:
+                strain = self.deformation.strain
+                yield viscous.energy(energy, strain) if viscous else energy, self.m.dx
+        elif part.energy.soft != 0:
             yield growth * part.energy.soft, self.m.dx
         for term in self.terms_in(part):
-            for energy in term.energy(drifts.get(term, 0)):
+            for energy in self._energies(term, drifts.get(term, 0)):
                 yield growth * energy, self.rule_of(term.stiff)
+
+    def _energies(self, term: SplitTerm, drift: Expr | float) -> list[Expr]:
+        energies = term.energy(drift)
+        if term not in self._viscous:
+            return energies
+        strain = self.deformation.strain if self.setting.is_large else term.stiff.strain
+        return [self._viscous[term].energy(sum(energies), strain)]
+
+    def _elastic_stress(self, term: SplitTerm) -> Expr:
+        """At large strain it is the second Piola–Kirchhoff stress that relaxes."""
+        d = self.deformation
+        return ufl.inv(d.F) * ufl.diff(sum(term.energy()), d.H) if d.is_large else term.stress()
+
+    def _add_viscosity(self) -> None:
+        """Give each stress that relaxes or is damped its past."""
+        sections = self.composition.sections
+        if not any(is_viscous(section, self.state.clock.schedule) for section in sections):
+            return
+        stresses = []
+        for number, part in enumerate(self.parts):
+            finder = ViscousStresses(self.setting, part, number)
+            pieces = finder.of_the_soft_energy(part.energy.soft, self.deformation)
+            stresses += [piece.viscous for piece in pieces if piece.viscous]
+            if pieces:
+                self._pieces[part] = pieces
+            for term in self.terms_in(part):
+                viscous = finder.of_a_stiff_term(term, self._elastic_stress(term))
+                if viscous:
+                    self._viscous[term] = viscous
+                    stresses.append(viscous)
+        if stresses:
+            self.state.memories.append(Viscosity(stresses, self.state, self.m))
 
     def _watch_drift(self, part: Part) -> None:
         """Watch the strain of each quadratic term, and the stress of the soft energy."""

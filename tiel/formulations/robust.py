@@ -28,12 +28,13 @@ class Robust(Potential):
     """It serves linear and nonlinear problems alike. Degree 3 measures the error of degree 2."""
 
     suits_multigrid = True
+    can_be_viscous = True
 
     def __init__(self, setting: Setting, degree: int = 2) -> None:
         super().__init__(setting, degree)
 
     def usual_kappa(self, stiff: StiffTerm) -> np.ndarray:
-        return usual_kappa(stiff, self.composition)
+        return usual_kappa(stiff, self.composition, self.setting.is_large)
 
     def multiplier_of(self, stiff: StiffTerm, part: Part) -> tuple[str, Any] | None:
         is_stiff = self.usual_kappa(stiff) < self.composition.by_cell(stiff.modulus)

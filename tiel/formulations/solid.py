@@ -10,7 +10,16 @@ from tiel.formulations.drift import Drift
 from tiel.formulations.split import Split
 from tiel.formulations.work import Work
 from tiel.materials.laws import StiffTerm
-from tiel.mechanics import Part, Residual, Setting, State, Term, composition_of, first_variation
+from tiel.mechanics import (
+    Part,
+    Past,
+    Residual,
+    Setting,
+    State,
+    Term,
+    composition_of,
+    first_variation,
+)
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.solvers import MultiplierModel
 
@@ -37,6 +46,8 @@ class Snapshot:
     unknowns: Sequence[np.ndarray]
     kappa: Kappa
     axial_strain: float
+    pasts: Sequence[Past] = ()
+    pressures: Sequence[float] = ()
 
 
 class Solid(Term, ABC):
@@ -54,6 +65,7 @@ class Solid(Term, ABC):
     is_symmetric = True
     is_built_in = True
     has_weak_supports = False
+    can_be_viscous = False
 
     def __init__(self, setting: Setting, state: State) -> None:
         super().__init__(state)
@@ -171,9 +183,15 @@ class Solid(Term, ABC):
             [x.copy() for x in self.state.unknowns],
             self.kappa,
             0.0 if axial_strain is None else float(axial_strain.value),
+            [memory.past for memory in self.state.memories],
+            [float(pressure.value) for pressure in self.state.pressures],
         )
 
     def restore(self, snapshot: Snapshot) -> None:
+        for memory, past in zip(self.state.memories, snapshot.pasts, strict=True):
+            memory.past = past
+        for pressure, value in zip(self.state.pressures, snapshot.pressures, strict=True):
+            pressure.value = value
         self.state.set_factor(snapshot.load_factor)
         self.state.set_unknowns(snapshot.unknowns)
         self.set_kappa(snapshot.kappa)

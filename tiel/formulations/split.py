@@ -10,6 +10,8 @@ true solution. So κ can differ from cell to cell, while T stays continuous.
 """
 
 from collections.abc import Iterable, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 from tiel.materials.laws import StiffTerm, expm1
@@ -118,6 +120,12 @@ class SplitTerm:
         if self.split is None:
             return [self.kept * _unit_energy(e, self._stiffening)]
         return [self.kept * _unit_energy(e, None), self._carried_energy()]
+
+    def stress(self) -> Expr:
+        """Return the derivative of its energy by its strain, at a fixed multiplier."""
+        twin = copy(self)
+        twin.stiff = replace(self.stiff, strain=ufl.variable(self.stiff.strain))
+        return ufl.diff(sum(twin.energy()), twin.stiff.strain)
 
     def kept_strain(self, drift: Expr | float = 0) -> Expr:
         """Return the strain on which κ acts.

@@ -16,6 +16,7 @@ import numpy as np
 # A unit mode with a larger trace is a bulk mode: like a pressure, it strains two or three axes
 # alike.
 BULK_TRACE = 1.3
+_BULK_AND_SHEARS = np.array([[1, 1, 1], [1, -1, 0], [1, 1, -2]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +138,10 @@ def modes_of(
     coupled = [k for k in used if k not in uncoupled]
     vectors = np.eye(6)[[*coupled, *uncoupled]]
     vectors[: len(coupled), coupled] = np.linalg.eigh(S[np.ix_(coupled, coupled)]).eigenvectors.T
+    if {0, 1, 2} <= set(uncoupled) and S[0, 0] == S[1, 1] == S[2, 2]:
+        # Any three modes would do, but only these tell the bulk modulus from the shear modulus.
+        normal = [len(coupled) + uncoupled.index(k) for k in range(3)]
+        vectors[normal, :3] = _BULK_AND_SHEARS / np.linalg.norm(_BULK_AND_SHEARS, axis=1)[:, None]
     # The Rayleigh quotient keeps the relative accuracy that a small eigenvalue loses.
     values = np.vecdot(vectors @ S, vectors)
     round_off = 1e-15 * np.vecdot(abs(vectors) @ abs(S), abs(vectors))

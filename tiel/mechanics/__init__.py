@@ -6,7 +6,7 @@ from tiel.mechanics.composition import ByLaw, Composition, fill_cells
 from tiel.mechanics.deformation import IDENTITY, Deformation, gradient, in_3d, padded
 from tiel.mechanics.density import energy_density, stiff_energy
 from tiel.mechanics.directions import direction_space, unit_directions
-from tiel.mechanics.linear import in_xyz, linear_energy
+from tiel.mechanics.linear import family_name, in_xyz, linear_energy
 from tiel.mechanics.medium import (
     MODULI,
     Medium,
@@ -20,6 +20,7 @@ from tiel.mechanics.medium import (
     with_deformation_gradient,
     with_strains,
 )
+from tiel.mechanics.memory import Memory, Past, TimeError, backward_difference
 from tiel.mechanics.parts import FiveConstants, Part, parts_of
 from tiel.mechanics.prestate import ZZ, Prestate
 from tiel.mechanics.spaces import INTERFACE_COSINE
@@ -39,17 +40,22 @@ __all__ = [
     "FiveConstants",
     "MeanStrain",
     "Medium",
+    "Memory",
     "Part",
+    "Past",
     "Prestate",
     "Residual",
     "Setting",
     "State",
     "Tangent",
     "Term",
+    "TimeError",
+    "backward_difference",
     "composition_of",
     "depth_of",
     "direction_space",
     "energy_density",
+    "family_name",
     "fill_cells",
     "first_variation",
     "given_deformation_gradient",

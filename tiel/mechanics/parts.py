@@ -67,6 +67,8 @@ def parts_of(
         section = composition.section_of_law[number]
         if deformation.is_large:
             energy = _at_large_strain(deformation.elastic, m, section, law, five)
+        elif isinstance(law, Law):  # a sheet that relaxes
+            energy = linear_energy(deformation.elastic_strain, composition)
         else:
             energy = _at_small_strain(deformation.elastic_strain, m, section, law)
         fibres = [

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 from tiel.mechanics.deformation import Deformation
 from tiel.mechanics.medium import Medium, composition_of
+from tiel.mechanics.memory import Memory
 from tiel.mechanics.prestate import ZZ, Prestate
 
 import basix.ufl
@@ -44,6 +45,8 @@ class State:
     fields: the unknowns by name. The displacement `u` comes first, then any strain that it cannot
         give, and then the `multipliers` that a formulation adds.
     clock: it has the load factor, and the amplitudes of the loads.
+    memories: what terms keep of earlier states.
+    pressures: those of cavities that are unknowns too.
     """
 
     def __init__(self, setting: Setting, element: Any, name: str = "displacement") -> None:
@@ -54,6 +57,8 @@ class State:
         if space.dofmap.bs != setting.m.components or not space.element.interpolation_ident:
             raise TypeError("the displacement needs a nodal element with shape=(m.components,)")
         self.clock = setting.prestate.clock
+        self.memories: list[Memory] = []
+        self.pressures: list[fem.Constant] = []
         self.deformation = self._deformation()
         self.first_multiplier = len(self.fields)
 
@@ -77,7 +82,10 @@ class State:
         return self.clock.factor
 
     def set_factor(self, factor: float) -> None:
+        """Set the load factor, and so the time, toward which the memories aim from their past."""
         self.clock.set(factor)
+        for memory in self.memories:
+            memory.aim_at(self.clock.time)
 
     def with_its_stretch[T: (Expr, ufl.Form)](self, written: T) -> T:
         """Put the fibre's present stretch into what is written with an active stress."""

@@ -10,7 +10,7 @@ from tiel.problem.amplitudes import Amplitude, corners_at, corners_of, in_time
 from tiel.problem.cavities import Cavity, given_of, has_unknown_pressure, is_coupled
 from tiel.problem.loads import Load, kind_of, values_of
 from tiel.problem.problem import Problem, loads_of
-from tiel.problem.sections import relaxes
+from tiel.problem.sections import Section, damping_of, relaxes
 from tiel.problem.special import InhomogeneousConstraint
 from tiel.problem.supports import Support, prescribed_by
 
@@ -20,6 +20,7 @@ type Varying = Load | Support | Cavity | InhomogeneousConstraint
 
 # A load that is there from the start is applied over this part of the duration.
 ONSET = 1e-7
+TIME_TOLERANCE = 1e-3
 SAME_TIME = 1e-11  # of the duration
 
 
@@ -29,11 +30,13 @@ class Schedule:
 
     is_held: the time stays at its end instead. So loads that vary in time are held fixed, while
         the load factor multiplies the others.
+    tolerance: on the error in time, relative to the largest value.
     """
 
     duration: float = 1.0
     inertia: bool = False
     is_held: bool = False
+    tolerance: float = TIME_TOLERANCE
 
     def time_at(self, factor: float) -> float:
         return self.duration * (1 if self.is_held else factor)
@@ -96,6 +99,12 @@ def varies_in_time(problem: Problem) -> bool:
     return has_amplitudes or any(map(is_coupled, problem.cavities))
 
 
+def is_viscous(section: Section, schedule: Schedule) -> bool:
+    """Return whether its stress depends on how fast it is strained."""
+    is_damped = any(damping_of(section, key) for key in ("stiffness", "viscosity"))
+    return relaxes(section) or (schedule.inertia and is_damped)
+
+
 def has_memory(problem: Problem, schedule: Schedule) -> bool:
     """Return whether a state depends on how fast it was reached."""
     flows = any(cavity.flow for cavity in problem.cavities)
@@ -113,7 +122,7 @@ def corners(problem: Problem, schedule: Schedule) -> list[float]:
     duration = schedule.duration
     low, high = body_of(problem.mesh).bounds
     points = low + np.outer([0, 0.382, 1], high - low)
-    times = [ONSET * duration] if has_an_onset(problem) else []
+    times = []
     for part in _parts(problem):
         amplitude = amplitude_of(part)
         if amplitude is not None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from tiel.materials import long_term_share
 from tiel.materials.laws import NonlinearMaterial
 from tiel.mechanics import Composition, Medium, composition_of, padded, unit
 from tiel.problem import Problem, Section, components, group_of, needs_second_axis
@@ -25,6 +26,7 @@ class StiffLine:
     direction: a unit vector in the undeformed body.
     compliance: the strain along it under a unit stress along it.
     excess: by how much its Young's modulus exceeds the matrix's least. It may be 0 or infinite.
+        Of a modulus that relaxes, only the long-term part counts.
     """
 
     number: int
@@ -91,7 +93,8 @@ def _of_axis(section: Section, i: int) -> tuple[float, float]:
     across = greatest_compliance(section)
     if along >= (1 - _ALIKE) * across:
         return 0, 0
-    return along, 1 / along - 1 / across if along > 0 else np.inf
+    excess = 1 / along - 1 / across if along > 0 else np.inf
+    return along, long_term_share(section.relaxation) * excess
 
 
 def _of_family(section: Section, n: int) -> tuple[float, float]:
@@ -100,4 +103,4 @@ def _of_family(section: Section, n: int) -> tuple[float, float]:
     family = section.families[n]
     if not family.E or family.tension_only or family.dispersion:
         return 0, 0
-    return 1 / family.E, family.E
+    return 1 / family.E, long_term_share(family.relaxation) * family.E
