@@ -9,6 +9,7 @@ from tiel.analyses.choice import (
 )
 from tiel.analyses.nonlinear import NonlinearStatic
 from tiel.analyses.static import LinearStatic
+from tiel.analyses.timing import checked_schedule
 
 __all__ = [
     "MOST_STEPS",
@@ -17,5 +18,6 @@ __all__ = [
     "check_analysis",
     "check_error_bars",
     "check_refinement",
+    "checked_schedule",
     "solve",
 ]

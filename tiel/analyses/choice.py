@@ -13,10 +13,18 @@ from tiel.analyses.homogenisation import homogenise
 from tiel.analyses.kappa import FrozenKappa
 from tiel.analyses.modes import modes
 from tiel.analyses.request import Request
-from tiel.analyses.timing import checked_schedule
+from tiel.analyses.timing import as_analysed, checked_schedule
 from tiel.analyses.unloaded import with_unloaded_stress
 from tiel.formulations import BUILT_IN, Choice, find_element
-from tiel.problem import Node, Probe, Problem, Reference, follow_its_mesh, warnings_that_apply
+from tiel.problem import (
+    TIME_TOLERANCE,
+    Node,
+    Probe,
+    Problem,
+    Reference,
+    follow_its_mesh,
+    warnings_that_apply,
+)
 from tiel.results import (
     USUAL_MODE_COUNT,
     Solution,
@@ -57,6 +65,8 @@ def solve(
     probes: Mapping[str, Sequence[float]] | None = None,
     quantities: Sequence[str] | None = None,
     duration: float = 1.0,
+    inertia: bool = False,
+    time_tolerance: float = TIME_TOLERANCE,
 ) -> Solution:
     """Solve a problem. Collective.
 
@@ -67,6 +77,8 @@ def solve(
     strain: "small" or "large".
     duration: the time t runs from 0 to this. A load without an amplitude grows in proportion.
     steps: the equal parts of that time at which results are kept, as the solution's `history`.
+    inertia: adds the force ρ ü, starting from rest.
+    time_tolerance: the error that time steps may leave, relative to the largest value.
     tolerance: refine the mesh until the error bars and the error in the energy norm are within this
         part of their numbers, or until it would have more than `max_dofs` unknowns. The solution's
         `problem` then has the last mesh.
@@ -82,7 +94,8 @@ def solve(
     """
     check_analysis(analysis, count, solver, strain, steps)
     check_refinement(formulation, tolerance, max_dofs)
-    schedule = checked_schedule(problem, strain, duration)
+    schedule = checked_schedule(problem, analysis, strain, duration, inertia, time_tolerance)
+    problem, left_out = as_analysed(problem, analysis)
     if kappa is not None and find_element(formulation) is not BUILT_IN["robust"]:
         raise InputError("only robust has a kappa. Use robust, or leave kappa out.")
     if kappa is not None and tolerance is not None:
@@ -93,7 +106,7 @@ def solve(
     probes = checked_probes(probes, problem)
     check_error_bars(error_bars, quantities, tolerance)
     if quantities is not None:
-        check_quantities(quantities, problem, probes, analysis, count, strain)
+        check_quantities(quantities, problem, probes, analysis, count, strain, inertia)
     request = Request(
         formulation=formulation,
         solver=solver,
@@ -106,6 +119,7 @@ def solve(
         error_bars=error_bars and find_element(formulation) is BUILT_IN["robust"],
         accuracy=ROUGH if tolerance is None else TIGHT,
         schedule=schedule,
+        insists_on_bars=quantities is not None or tolerance is not None,
     )
 
     def analyse(problem: Problem) -> Solution:
@@ -123,7 +137,7 @@ def solve(
         solution = without_adjoint(analyse(problem))
     else:
         solution = Adaptive(problem, analyse, float(tolerance), max_dofs and int(max_dofs)).solve()
-    issued = warn(mesh_warnings + warnings_that_apply(problem, solution))
+    issued = warn(mesh_warnings + left_out + warnings_that_apply(problem, solution))
     warnings = [*solution.warnings, *issued]
     timings = dict(solution.timings)
     with stage("estimating the error", timings):

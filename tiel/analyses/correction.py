@@ -109,7 +109,7 @@ def with_error_bars(solution: Solution, correct: Callable[[], Solution]) -> Solu
         ):
             solution = with_cubic(solution, correct())
     except TielError as failure:
-        solution = with_details(solution, why_no_bars=str(failure))
+        solution = with_details(solution, why_no_bars=f"the cubic correction failed: {failure}")
     return replace(solution, timings=timings)
 
 

@@ -52,12 +52,12 @@ class LoadStep:
         self._softening = 0.0
         self.start = equilibrium.save()
         equilibrium.step_to(high)
-        self.attempt = newton.converge(
-            self._measure_softening if equilibrium.system.is_large else None
-        )
-        self._prediction = self.attempt.prediction
+        system = equilibrium.system
         # At small strain the energy is convex, so there is only one equilibrium.
-        self._is_safe = len(self.attempt.sizes) <= _NEARLY_LINEAR or not equilibrium.system.is_large
+        is_examined = system.is_large and not system.state.memories
+        self.attempt = newton.converge(self._measure_softening if is_examined else None)
+        self._prediction = self.attempt.prediction
+        self._is_safe = len(self.attempt.sizes) <= _NEARLY_LINEAR or not is_examined
 
     def has_jumped(self, is_certain: bool = False) -> bool:
         """Return whether the step went further than the tangents at its ends can explain.

@@ -10,10 +10,17 @@ from tiel.analyses.kappa import FrozenKappa
 from tiel.analyses.nonlinear import NonlinearStatic
 from tiel.analyses.static import LinearStatic
 from tiel.formulations import CUBIC, Choice
-from tiel.problem import Problem, Schedule, is_linear_at_small_strain, needs_steps
-from tiel.results import Solution
+from tiel.problem import Problem, Schedule, has_memory, is_linear_at_small_strain, needs_steps
+from tiel.results import Solution, with_details
 from tiel.solvers import BlockSystem
 from tiel.system import Equilibrium, LinearEquations
+
+_SHORT_PATH = 500_000  # unknowns times Newton iterations. That takes a few seconds
+_FINER_IN_TIME = 4  # which halves the time steps
+_PATH_TOO_LONG = (
+    "they would need the whole path again with cubic elements, which takes several times as long. "
+    "Name the numbers that matter in quantities to get them, or set error_bars = false."
+)
 
 
 @dataclass(frozen=True)
@@ -22,6 +29,7 @@ class Request:
 
     accuracy: that of the correction from which the error bars come, relative to itself.
     start: the answer that a cubic one is to correct, if any.
+    insists_on_bars: whether they are worth following a long path again for.
     """
 
     formulation: Choice
@@ -35,6 +43,7 @@ class Request:
     error_bars: bool = False
     accuracy: float = ROUGH
     start: Solution | None = None
+    insists_on_bars: bool = False
     schedule: Schedule = field(default_factory=Schedule)
 
     def is_linear(self, problem: Problem) -> bool:
@@ -54,8 +63,12 @@ class Request:
         settings = problem, self.formulation, self.solver, self.petsc_options, self.free, self.kappa
         if not self.is_linear(problem):
             nonlinear = NonlinearStatic(*settings, self.is_large, self.schedule)
-            accuracy = self.accuracy if self.error_bars else None
-            return nonlinear.solve(self.steps, accuracy), nonlinear.equilibrium
+            is_replayed = has_memory(problem, self.schedule)
+            accuracy = self.accuracy if self.error_bars and not is_replayed else None
+            solution = nonlinear.solve(self.steps, accuracy)
+            if self.error_bars and is_replayed:
+                solution = self._with_cubic_path(solution)
+            return solution, nonlinear.equilibrium
         linear = LinearStatic(*settings, self.schedule)
         solution = linear.with_second_order(linear.solve(self.steps))
         if self.error_bars:
@@ -80,3 +93,18 @@ class Request:
         factorise = partial(analysis, solution.problem, cubic)
         correct = partial(cheaper, quadratic, self.accuracy, factorise, iterate, solves)
         return with_error_bars(solution, correct)
+
+    def _with_cubic_path(self, solution: Solution) -> Solution:
+        """A state that depends on its path is corrected by following that again. Collective."""
+        if solution.dofs * solution.solver["newton"] > _SHORT_PATH and not self.insists_on_bars:
+            return with_details(solution, why_no_bars=_PATH_TOO_LONG)
+        cubic = replace(
+            self,
+            formulation=CUBIC,
+            solver="direct",
+            steps=1,
+            kappa=solution.kappa,
+            error_bars=False,
+            schedule=replace(self.schedule, tolerance=self.schedule.tolerance / _FINER_IN_TIME),
+        )
+        return with_error_bars(solution, partial(cubic.static, solution.problem))

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 
 from tiel.analyses.path import LoadStep
 from tiel.analyses.stability import Stability, stability_of
+from tiel.analyses.time_steps import TimeSteps
 from tiel.formulations import Kappa, above_the_stress, halfway, stress_over_shear
-from tiel.problem import SAME_TIME, corners
+from tiel.problem import ONSET, SAME_TIME, corners
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import SolveError
 from tiel.runtime.progress import log
@@ -25,6 +26,7 @@ _SHORTEST_FROM_REST = 1e-9
 _TINY_STRAIN = 1e-8
 _TINY_STRESS = 1e-4  # over the shear modulus. No load is magnified beyond it
 _MOST_MAGNIFICATION = 1e100
+_FEW_STOPS = 3
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,8 @@ class Stepper:
         self._corners = [0.0, *corners(system.problem, system.schedule), 1.0]
         self._leg = 0.0, 1.0  # the corners before and after the step
         self._stability = Stability(equilibrium.unstable_rigid_modes, is_stable=True)
+        schedule = system.schedule
+        self.time_steps = TimeSteps(schedule.tolerance) if system.state.memories else None
         self.has_cut = False
         self.magnification = 1.0
 
@@ -88,6 +92,20 @@ class Stepper:
             if step is not None:
                 yield step
                 equilibrium.commit()
+
+    def jump(self) -> Iterator[Step]:
+        """Take up loads that act at once, in a time too short for anything to relax or move."""
+        equilibrium = self._equilibrium
+        before = equilibrium.save()
+        time_steps, self.time_steps = self.time_steps, None
+        corners = self._corners
+        for is_over in (False, True) if time_steps else (False,):
+            low = equilibrium.factor
+            self._corners = [low, low + ONSET]
+            yield from self.toward(low + ONSET)
+            equilibrium.forget_rates(before, is_over)
+        self._corners = corners
+        self.time_steps = time_steps
 
     def when(self, low: float, high: float | None = None) -> str:
         """Name a load factor, or the span between two, for a message."""
@@ -124,9 +142,24 @@ class Stepper:
         low, high = self._corners[after - 1 : after + 1]
         if (low, high) != self._leg:
             last_low, last_high = self._leg
-            self._length = max(self._length, self._length * (high - low) / (last_high - last_low))
+            longer = self._length * (high - low) / (last_high - last_low)
+            self._length = min(max(self._length, longer), 1)
             self._leg = low, high
+            if self.time_steps and high - factor > _FEW_STOPS * (goal - factor):
+                self._look_ahead(self.time_steps, high, goal)
         return high if high < goal - SAME_TIME else goal
+
+    def _look_ahead(self, time_steps: TimeSteps, end: float, goal: float) -> None:
+        """Try one step over all the stops of a leg, to see how large the state will grow."""
+        equilibrium = self._equilibrium
+        start = equilibrium.save()
+        while end > goal:
+            equilibrium.step_to(end)
+            has_converged = not self._newton.converge().failure
+            if has_converged:
+                time_steps.observe(equilibrium.time_errors(self._solver))
+            equilibrium.restore(start)
+            end = goal if has_converged else start.factor + (end - start.factor) / 8
 
     def _is_short(self, low: float, high: float, share: float) -> bool:
         start, end = self._leg
@@ -138,6 +171,8 @@ class Stepper:
         equilibrium = self._equilibrium
         low = equilibrium.factor
         high = self._next_factor(low, end, search.unstable_at)
+        if self.time_steps:
+            high = self.time_steps.toward(low, high)
         is_history = equilibrium.system.is_history
         log.info(self.when(high) if is_history else f"load {percent(high / self.magnification)}")
         negative_modes = self._stability.negative_modes
@@ -146,6 +181,11 @@ class Stepper:
             return None
         if trial.attempt.failure:
             return self._reject(trial, trial.attempt.failure, search)
+        time_steps = self.time_steps
+        if time_steps and not time_steps.accepts(low, high, equilibrium.time_errors(self._solver)):
+            log.info("  cutting the step, as its error is too large")
+            equilibrium.restore(trial.start)
+            return None
 
         stability = self._judge_stability()
         has_lost_stability = stability.is_stable is False and self._stability.is_stable
@@ -197,7 +237,7 @@ class Stepper:
             self._length = (high - low) / (4 if search.was_cut else 2)
             search.was_cut = True
             return None
-        if low and self._rule_out_false_modes():
+        if low and not self._equilibrium.system.inertia and self._rule_out_false_modes():
             self._length = _BRACKET * (low - self._leg[0]) or (high - low)
             return None
         if search.beyond:
@@ -247,7 +287,7 @@ class Stepper:
         """Judge the present state. If it seems unstable, first rule out the mesh's false modes."""
         equilibrium = self._equilibrium
         solver = self._solver
-        if equilibrium.is_affine:
+        if equilibrium.is_affine or equilibrium.system.inertia:
             return self._stability
         with suppress(SolveError):
             count = solver.negative_modes()
@@ -259,7 +299,8 @@ class Stepper:
     def _may_have_left_the_path(self, step: LoadStep) -> bool:
         low = step.start.factor
         high = self._equilibrium.factor
-        if self._is_short(low, high, _SHORTEST):
+        # In time, the error of a step shows a jump.
+        if self._is_short(low, high, _SHORTEST) or self._equilibrium.system.state.memories:
             return False
         if self._equilibrium.has_reversed(step.start):
             return True

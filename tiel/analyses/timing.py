@@ -1,17 +1,68 @@
 """The checks of the options that say how a solve goes through time."""
 
+from dataclasses import replace
 from typing import Any
 
 from tiel.materials import checked_number
-from tiel.problem import Problem, Schedule, depends_on_the_stretch
+from tiel.problem import (
+    TIME_TOLERANCE,
+    Problem,
+    Schedule,
+    densities,
+    depends_on_the_stretch,
+    foundation_of,
+    relaxes,
+)
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError
 
+_TOLERANCES = (1e-6, 0.1)
+_ELASTIC = Diagnostic(
+    "viscosity-left-out",
+    "this analysis leaves out relaxation and damping, and takes the instantaneous constants.",
+)
 
-def checked_schedule(problem: Problem, strain: str = "small", duration: Any = 1.0) -> Schedule:
+
+def checked_schedule(
+    problem: Problem,
+    analysis: str = "static",
+    strain: str = "small",
+    duration: Any = 1.0,
+    inertia: Any = False,
+    time_tolerance: Any = TIME_TOLERANCE,
+) -> Schedule:
     """Refuse what cannot be followed in time."""
     duration = checked_number("duration", duration)
     if not duration > 0:
         raise InputError(f"duration is a time, and must be positive, but it is {duration:g}.")
+    tolerance = checked_number("time_tolerance", time_tolerance)
+    least, most = _TOLERANCES
+    if not least <= tolerance <= most:
+        raise InputError(f"time_tolerance must lie between {least:g} and {most:g}.")
+    if not isinstance(inertia, bool):
+        raise InputError(f"inertia needs true or false, not {inertia!r}.")
+    if inertia and analysis != "static":
+        raise InputError(f'analysis = "{analysis}" does not go through time. Leave out inertia.')
+    if inertia:
+        densities(problem, "inertia needs")
+    elif analysis == "static" and _is_damped(problem):
+        raise InputError("damping and dampers need inertia. Set inertia = true, or leave them out.")
     if strain != "large" and any(map(depends_on_the_stretch, problem.loads)):
         raise InputError('an active stress that follows the stretch needs strain = "large".')
-    return Schedule(duration)
+    return Schedule(duration, inertia, tolerance=tolerance)
+
+
+def as_analysed(problem: Problem, analysis: str) -> tuple[Problem, list[Diagnostic]]:
+    """Return the problem without what this analysis cannot take account of, and any warning."""
+    if analysis == "static" or not (_is_damped(problem) or any(map(relaxes, problem.sections))):
+        return problem, []
+    sections = [
+        replace(x, relaxation=(), families=[replace(y, relaxation=()) for y in x.families])
+        for x in problem.sections
+    ]
+    return replace(problem, sections=sections), [_ELASTIC]
+
+
+def _is_damped(problem: Problem) -> bool:
+    has_dampers = any("damper" in key for x in problem.supports for key in foundation_of(x))
+    return has_dampers or any(any((x.damping or {}).values()) for x in problem.sections)

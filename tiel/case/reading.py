@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tiel.analyses import check_analysis, check_error_bars, check_refinement
+from tiel.analyses import check_analysis, check_error_bars, check_refinement, checked_schedule
 from tiel.case import schema
 from tiel.case.case import Case
 from tiel.decks import read_mesh
@@ -212,9 +212,14 @@ class _Reader:
     def _check_quantities(
         self, problem: Problem, probes: dict[str, tuple[float, ...]], settings: dict[str, Any]
     ) -> None:
+        with self._recording("solve"):
+            in_time = _picked(
+                settings, "analysis", "strain", "duration", "inertia", "time_tolerance"
+            )
+            checked_schedule(problem, **in_time)
         if "quantities" in settings:
             with self._recording("solve.quantities"):
-                options = _picked(settings, "analysis", "count", "strain")
+                options = _picked(settings, "analysis", "count", "strain", "inertia")
                 check_quantities(settings["quantities"], problem, probes, **options)
 
     def _check_names(self, where: str, entry: Any) -> None:

@@ -162,6 +162,7 @@ class SolveTable(Table):
     quantities: Any = None
     duration: Any = 1.0
     inertia: bool = False
+    time_tolerance: Any = None
     until: Any = None
     imperfection: Any = None
 

@@ -51,7 +51,21 @@ def all_advice_on(solution: Solution) -> list[Diagnostic]:
 
     Advice is never issued as a `TielWarning`, which a user's program may turn into an error.
     """
-    return advice_on(solution) + _on_the_peaks(solution)
+    advice = advice_on(solution) + _on_the_peaks(solution)
+    peak = postprocessor_of(solution).peak
+    if peak is None:
+        return advice
+    given = {x.code for x in advice}
+    of_the_peak = (
+        advice_on_the_model(peak)
+        if cubic_of(solution) and not cubic_of(peak)
+        else all_advice_on(peak)
+    )
+    return advice + [
+        Diagnostic(x.code, f"at t = {peak.time:.6g}, {x}")
+        for x in of_the_peak
+        if x.code not in given
+    ]
 
 
 def advice_on(solution: Solution) -> list[Diagnostic]:
@@ -66,8 +80,9 @@ def advice_on(solution: Solution) -> list[Diagnostic]:
     else:
         on_the_mesh = _on_the_error(solution) or _on_a_hidden_part(post) or _on_stress_noise(post)
     if post.why_no_bars:
-        message = f"there are no error bars, as the cubic correction failed: {post.why_no_bars}"
-        on_the_mesh.append(Diagnostic("no-error-bars", message))
+        on_the_mesh.append(
+            Diagnostic("no-error-bars", f"there are no error bars, as {post.why_no_bars}")
+        )
     return on_the_mesh + advice_on_the_model(solution)
 
 

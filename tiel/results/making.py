@@ -78,6 +78,7 @@ class SolutionMaker:
             "axial_force": system.axial_force() if is_prism else None,
             "factor": system.state.factor,
             "time": system.clock.time,
+            "kinetic_energy": system.inertia.kinetic_energy() if system.inertia else None,
         }
         details = {
             "is_stiffened": system.solid.is_kappa_raised,
@@ -228,6 +229,7 @@ def _postprocessor(model: Model, snapshot: Snapshot, arrays: Sequence[np.ndarray
         measure_slip=in_its_state(residual_share),
         measure_slack=in_its_state(slack_fibres),
         strengths=[None] * len(problem.sections),
+        pasts={x.name: past for x, past in zip(solid.state.memories, snapshot.pasts, strict=True)},
     )
 
 

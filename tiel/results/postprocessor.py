@@ -3,10 +3,11 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 from tiel.formulations import Kappa, Solid, StressNoise
 from tiel.materials import Strength
-from tiel.mechanics import Axes, Medium, over_the_body
+from tiel.mechanics import Axes, Medium, Past, over_the_body
 from tiel.mesh import Body, body_of, follow_moved_nodes
 from tiel.problem import Problem, Schedule, has_fibre, with_loads_at
 from tiel.results.accuracy import Estimate, SingularPlaces, combined_estimate, singular_places
@@ -71,6 +72,7 @@ class PostProcessor:
     measure_slip: the part of the energy that lies in the constraint residuals.
     measure_slack: the strain of fibres in the cells where they carry nothing.
     strengths: by section.
+    pasts: what each memory has of this state, by its name.
     origin: the displacement that the fields are a change of, if any.
     shapes: other answers on this mesh, whose errors count too.
     unloaded: the answer without its loads, and how much of that acts.
@@ -84,6 +86,7 @@ class PostProcessor:
     second_order: the share by which the next terms in the load would change a linear answer.
     shortfall: why refining stopped before it met its tolerance.
     why_stopped: the error that ended the solve, if this is the last state that it reached.
+    peak: the solution at an earlier step, if that was far more loaded.
     """
 
     model: Model
@@ -98,6 +101,7 @@ class PostProcessor:
     measure_slip: Callable[[], float]
     measure_slack: Callable[[], list[SlackFibres]]
     strengths: Sequence[Strength | None]
+    pasts: Mapping[str, Past] = field(default_factory=dict)
     origin: fem.Function | None = None
     shapes: Sequence["PostProcessor"] = ()
     unloaded: tuple["PostProcessor", float] | None = None
@@ -112,6 +116,7 @@ class PostProcessor:
     second_order: float = 0.0
     shortfall: Diagnostic | None = None
     why_stopped: str = ""
+    peak: Any = None
 
     @property
     def problem(self) -> Problem:

@@ -64,6 +64,7 @@ class Solution(_Findings):
     axial_strain, axial_force: ε_zz and the total of σ_zz, in generalised plane strain.
     factor: the load factor, which multiplies every load that has no amplitude.
     time: the time t, which is the load factor times the duration unless `until` was given.
+    kinetic_energy: it is None without inertia.
     shapes: a solution for each mode, or for each unit stress on a cell.
 
     Each analysis but "static" has a subclass, which adds its findings. At large strain a point is
@@ -88,6 +89,7 @@ class Solution(_Findings):
     axial_force: float | None = None
     factor: float = 1.0
     time: float = 1.0
+    kinetic_energy: float | None = None
     shapes: Sequence["Solution"] = field(default=(), repr=False)
     _post: PostProcessor = field(repr=False)
     _cubic: "Solution | None" = field(default=None, repr=False)
@@ -147,6 +149,13 @@ class Solution(_Findings):
 
     def displacement_at(self, point: Sequence[float]) -> np.ndarray:
         return self._read(point, lambda cell, X: sampled(self.displacement, cell, X))
+
+    def velocity_at(self, point: Sequence[float]) -> np.ndarray:
+        """Return the velocity at a point. It is zero without inertia."""
+        velocity = self.displacement.copy()
+        past = self._post.pasts.get("motion")
+        velocity.x.array[:] = past.arrays["rate"].ravel() if past else 0
+        return self._read(point, lambda cell, X: sampled(velocity, cell, X))
 
     def strain_at(self, point: Sequence[float]) -> np.ndarray:
         """Return the 3 × 3 strain at a point."""
@@ -379,6 +388,7 @@ def _numbers_of(solution: Solution) -> dict[str, Any]:
         "analysis": solution.analysis,
         **findings_of(solution),
         "energy": solution.energy,
+        **({} if solution.kinetic_energy is None else {"kinetic_energy": solution.kinetic_energy}),
         "factor": solution.factor,
         "time": solution.time,
         **forces_of(solution),

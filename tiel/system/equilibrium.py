@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tiel.formulations import Kappa, Snapshot
+from tiel.mechanics import TimeError
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.jit import integrate
@@ -55,7 +56,7 @@ class Equilibrium:
         self.matrix = system.matrix
         self.is_affine = system.is_affine and not system.is_matrix_free
         self.matrix.takes_new_sides = self.is_affine
-        self._tangent_is_for: Kappa | None = None
+        self._tangent_is_for: tuple[Kappa, list[float]] | None = None
         self._largest = [np.zeros_like(x) for x in self.unknowns]  # so far, along a history
         self.inversion = Inversion(system.solid) if system.is_large else None
         self.self_stresses = self_stresses(system)
@@ -138,11 +139,33 @@ class Equilibrium:
         """Take the present state for the start of the next step."""
         if not self.system.is_history:
             return
+        time = self._state.clock.time
+        for memory in self._state.memories:
+            memory.past = memory.advanced(time)
+        self._state.set_factor(self.factor)
         self._largest = list(map(np.maximum, self._largest, map(np.abs, self.unknowns)))
         # What is left of an unloaded body's state is round-off, which would be judged as an answer.
-        if 0 < self.size_of(self.unknowns) < 100 * self.size_of(self.resolution):
+        if not self._state.memories and 0 < self.size_of(self.unknowns) < 100 * self.size_of(
+            self.resolution
+        ):
             self._state.set_unknowns([0 * x for x in self.unknowns])
             self._evaluate()
+
+    def time_errors(self, solver: Solver) -> list[TimeError]:
+        """Judge the step that has just converged. The solver holds its tangent."""
+        zeros = [np.zeros(size) for size in self.matrix.sizes[1:]]
+
+        def respond(forces: np.ndarray) -> np.ndarray:
+            return self.response_to([forces, *zeros], solver)[0]
+
+        time = self._state.clock.time
+        return [x for memory in self._state.memories for x in memory.errors(time, respond)]
+
+    def forget_rates(self, before: Checkpoint, is_over: bool) -> None:
+        """Drop the rates of a jump in the loads, as `Memory.after_a_jump` does."""
+        for memory, past in zip(self._state.memories, before.snapshot.pasts, strict=True):
+            memory.past = memory.after_a_jump(past, is_over)
+        self._state.set_factor(self.factor)
 
     def linearise(self) -> bool:
         """Assemble the equations for a Newton correction. Return whether the tangent is new."""
@@ -159,7 +182,7 @@ class Equilibrium:
         finally:
             self._factor_of_the_tangent = self._base.factor
             self._state.clock.set(self._base.factor)
-        self._tangent_is_for = self.system.solid.kappa
+        self._tangent_is_for = self.system.solid.kappa, self._step_lengths()
         return True
 
     def correction(self, solve: Solve) -> list[np.ndarray]:
@@ -305,9 +328,16 @@ class Equilibrium:
         self._boundary_conditions.set_free_body_loads(forces, softening)
 
     def _has_the_same_tangent(self) -> bool:
-        before = self._tangent_is_for
-        kappa = self.system.solid.kappa
-        return before is not None and all(before[name] is x for name, x in kappa.items())
+        if self._tangent_is_for is None:
+            return False
+        kappa, lengths = self._tangent_is_for
+        has_its_kappa = all(kappa[name] is x for name, x in self.system.solid.kappa.items())
+        return has_its_kappa and np.allclose(lengths, self._step_lengths(), rtol=1e-9, atol=0)
+
+    def _step_lengths(self) -> list[float]:
+        """Those of this step and of the last, as far as the tangent depends on them."""
+        pasts = [memory.past for memory in self._state.memories]
+        return [x for past in pasts for x in (self._state.clock.time - past.time, past.step)]
 
     def _held(self) -> list[np.ndarray]:
         """The degrees of freedom that a correction leaves alone."""

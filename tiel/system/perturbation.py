@@ -7,7 +7,7 @@ from tiel.mechanics import Medium, gradient, over_the_body, padded
 from tiel.problem import Section, group_of
 from tiel.solvers import Assembler, mass_inverse
 from tiel.system.system import System
-from tiel.system.terms import measure_on
+from tiel.system.terms import mass_measure, measure_on
 
 import numpy as np
 import ufl
@@ -46,11 +46,7 @@ def mass_matrix(system: System, densities: Sequence[float]) -> PETSc.Mat:
 def mass_form(system: System, densities: Sequence[float]) -> ufl.Form:
     u = ufl.TrialFunction(system.space)
     v = ufl.TestFunction(system.space)
-    form = (
-        system.composition.per_section(densities)
-        * inner(u, v)
-        * system.m.dx(degree=_degree(system))
-    )
+    form = system.composition.per_section(densities) * inner(u, v) * mass_measure(system.solid)
     return over_the_body(form, system.m)
 
 
@@ -105,10 +101,3 @@ def _incompressible_pressure(system: System, stress: Expr) -> Expr | None:
     axes = system.composition.axes.in_ufl()[:2]
     along_axes = sum((w[i] - w[2]) * dot(a, stress * a) for i, a in enumerate(axes))
     return -w[2] * ufl.tr(stress) - along_axes
-
-
-def _degree(system: System) -> int:
-    """That of a quadrature for the product of two displacements."""
-    body = system.body
-    is_uneven = system.m.model == "axisymmetric" or not body.is_simplex
-    return 2 * (system.solid.degree + body.degree - 1) + is_uneven

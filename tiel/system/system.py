@@ -23,8 +23,12 @@ from tiel.problem import (
     Load,
     Problem,
     Schedule,
+    Section,
     Support,
+    damping_of,
+    foundation_of,
     is_linear_at_small_strain,
+    is_viscous,
     may_go_slack,
     mesh_warnings,
     needs_steps,
@@ -43,7 +47,15 @@ from tiel.solvers import (
     vector_assembler,
 )
 from tiel.system.constraints import BoundaryConditions, NonlinearBoundaryConditions, is_outer_face
-from tiel.system.terms import AxialForce, InitialStress, LoadTerm, Spring, load_term, measure_on
+from tiel.system.terms import (
+    AxialForce,
+    Foundation,
+    Inertia,
+    InitialStress,
+    LoadTerm,
+    load_term,
+    measure_on,
+)
 
 import numpy as np
 import ufl
@@ -57,6 +69,10 @@ _LINEAR_ON_CURVED = Diagnostic(
     "a linear displacement cannot follow curved cells, even in a rigid rotation. "
     "Use robust, or a first-order mesh.",
 )
+_ONLY_ROBUST = (
+    "only robust takes a relaxation, a viscosity, or a damping of the stiffness. Use robust, or "
+    "leave those out."
+)
 
 
 class System:
@@ -68,6 +84,7 @@ class System:
     solid: the body's own term, which the formulation writes. It chooses the fields.
     loads: the terms of the external forces.
     prestress: those of an initial stress, and of a force along a prism.
+    inertia: that term, if the schedule asks for it.
     supports: those of springs and weakly imposed supports, by the number of the support.
     space: that of the displacement.
     is_history: whether its loads do other than grow together, or its state depends on its past.
@@ -95,12 +112,17 @@ class System:
         slackens = any(map(may_go_slack, problem.sections))
         self.is_affine = self.is_history and not (is_large or slackens)
         self.clock = Clock(problem.mesh.domain, self.schedule, float(is_linear))
-        has_linear_laws = is_linear or not (is_large or _needs_nonlinear_forms(problem))
+        has_linear_laws = is_linear or not (
+            is_large or any(map(self._needs_nonlinear_forms, problem.sections))
+        )
         self.composition = Composition(problem, has_linear_laws)
         self.body = self.composition.body
         self.m = Medium(self.composition, element.degree, element.name)
         self.prestate = Prestate(problem, self.composition, self.clock)
         self.solid = element.solid(Setting(self.m, self.prestate, is_large, mean_strain, is_linear))
+        has_viscosity = any(is_viscous(section, self.schedule) for section in problem.sections)
+        if has_viscosity and not (is_linear or self.solid.can_be_viscous):
+            raise InputError(_ONLY_ROBUST)
         self.state = self.solid.state
         self.space = self.state.u.function_space
         parts: list[Support | Load] = [*problem.supports, *problem.loads]
@@ -112,6 +134,7 @@ class System:
         )
         self.loads = self._load_terms()
         self.prestress = self._prestress_terms()
+        self.inertia = Inertia(problem, self.solid) if self.schedule.inertia else None
         self.supports = self._support_terms()
         self._relief = np.zeros(len(self.state.unknowns[0]))
         self._is_held = False
@@ -121,7 +144,12 @@ class System:
 
     @property
     def terms(self) -> list[Term]:
-        return [self.solid, *self.prestress, *self.supports.values(), *self.loads]
+        return [*self._internal_terms, *self.loads]
+
+    @property
+    def _internal_terms(self) -> list[Term]:
+        inertia = [self.inertia] if self.inertia else []
+        return [self.solid, *self.prestress, *inertia, *self.supports.values()]
 
     def update(self, problem: Problem) -> bool:
         """Take a problem with other constants, fibres or given values. The forms are kept.
@@ -150,6 +178,8 @@ class System:
 
         What little is out of balance is then taken up by inertia relief. Return warnings.
         """
+        if self.inertia:  # which resists any motion
+            return []
         if not self._is_held:
             self.boundary_conditions.stop_free_motion(self._mass_times if may_float else None)
             self._is_held = True
@@ -199,8 +229,7 @@ class System:
     @cached_property
     def internal_forces(self) -> Callable[[], list[np.ndarray]]:
         """What assembles the residual of all terms but the external forces."""
-        terms = [self.solid, *self.prestress, *self.supports.values()]
-        return self.assembler(summed(term.residual() for term in terms))
+        return self.assembler(summed(term.residual() for term in self._internal_terms))
 
     def external_forces(self) -> np.ndarray:
         return sum((load.forces() for load in self.loads), np.zeros_like(self._relief))
@@ -260,6 +289,14 @@ class System:
             return moment[1]
         return moment[2] if self.m.components == 2 else moment
 
+    def _needs_nonlinear_forms(self, section: Section) -> bool:
+        """The reduced law of a sheet does not hold once its shear and its bulk part ways."""
+        is_a_sheet = self.problem.model == "plane_stress"
+        parts_ways = section.relaxation or (
+            self.schedule.inertia and damping_of(section, "viscosity")
+        )
+        return bool(is_a_sheet and parts_ways) or not is_linear_at_small_strain(section)
+
     def _load_terms(self) -> list[LoadTerm]:
         terms = (load_term(load, self.problem, self.solid) for load in self.problem.loads)
         loads = [term for term in terms if term is not None]
@@ -279,9 +316,10 @@ class System:
         supports = self.boundary_conditions.supports
         terms: dict[int, Term | None] = {}
         for number, (group, components) in enumerate(supports.places):
-            spring = self.problem.supports[number].spring
-            if spring is not None:
-                terms[number] = Spring(spring, group, self.solid)
+            support = self.problem.supports[number]
+            if foundation_of(support):
+                motion = self.inertia.motion if self.inertia else None
+                terms[number] = Foundation(support, group, self.solid, motion)
             elif self.solid.has_weak_supports and components and is_outer_face(group, self.body):
                 ds = measure_on(group, self.body, 2 * self.solid.degree)
                 terms[number] = self.solid.weak_support(Held(ds, supports.prescribed, components))
@@ -307,10 +345,6 @@ class System:
 
     def _by_node(self, array: np.ndarray) -> np.ndarray:
         return array.reshape(-1, self.m.components)
-
-
-def _needs_nonlinear_forms(problem: Problem) -> bool:
-    return not all(map(is_linear_at_small_strain, problem.sections))
 
 
 def _require_memory(spaces: Sequence[fem.FunctionSpace]) -> None:

@@ -71,6 +71,11 @@ def bars_of_totals(comparison: Comparison, own: Totals, cubic: Totals) -> dict[s
         if is_infinite
         else unless_faint(bar, cause)
     }
+    if "kinetic_energy" in own:
+        kinetic = own["kinetic_energy"]
+        size = max(kinetic, LEAST_SIZE * energy)
+        bars["kinetic_energy"] = _bar(kinetic, cubic["kinetic_energy"] - kinetic, size, energy)
+        bars["energy"] = replace(bars["energy"], typical=kinetic)
     forces = [own["load"], *own["reactions"].values()]
     # Supports may bear only a moment, or stresses that balance.
     of_the_stress = LEAST_SIZE * typical["stress"] * volume / body.diameter

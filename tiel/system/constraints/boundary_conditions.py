@@ -62,6 +62,13 @@ class BoundaryConditions:
     def stop_free_motion(self, weigh: Callable[[fem.Function], np.ndarray] | None) -> None:
         """Refuse a body that can move rigidly, or pin it if `weigh` is given, as for `FreeBody`."""
         binding = [equations for equations in self._equations if equations.binds]
+        supports = self._problem.supports
+        sprung = [x for x in supports if x.normal_spring not in (None, 0)]
+        if sprung:  # such a face resists the rigid motions that it would if it slid
+            from tiel.system.constraints.mpc import sliding_supports
+
+            as_sliding = [Support(on=x.on, normal=0) for x in sprung]
+            binding += sliding_supports(self._problem, as_sliding, self._space)
         resisted = self.supports.held | self.supports.sprung
         free = self.motions.left_free(self._space, resisted, binding)
         if free is None:

@@ -5,7 +5,15 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from tiel.mesh import Body, Group, basis_at, body_of
-from tiel.problem import InterpolatedSupport, Problem, Support, components, group_of, parse
+from tiel.problem import (
+    InterpolatedSupport,
+    Problem,
+    Support,
+    components,
+    foundation_of,
+    group_of,
+    parse,
+)
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 from tiel.solvers import ConstraintMap
@@ -120,15 +128,13 @@ class Supports:
         space = self._space
         sprung = np.zeros_like(self.held)
         for support, (group, _), nodes in zip(supports, self.places, self._nodes, strict=True):
-            if support.spring is None:
-                continue
-            require_outer_face(group, body, str(support))
-            k = nodal_values({0: support.spring}, str(support), nodes, body, space)[:, 0]
-            if parallel.anywhere(body.comm, (k < 0).any()):
-                raise InputError(
-                    f"the spring of {support} is negative at {first_place(k < 0, body, space)}."
-                )
-            sprung[k > 0] = True
+            for key, value in foundation_of(support).items():
+                require_outer_face(group, body, str(support))
+                k = nodal_values({0: value}, str(support), nodes, body, space)[:, 0]
+                if parallel.anywhere(body.comm, (k < 0).any()):
+                    place = first_place(k < 0, body, space)
+                    raise InputError(f"the {key} of {support} is negative at {place}.")
+                sprung[k > 0] |= key == "spring"
         return sprung
 
     def _hold_between_quadratic_nodes(

@@ -1,18 +1,29 @@
-"""The terms of the residual other than the body's own: loads, springs and the initial stress."""
+"""The terms of the residual other than the body's own: loads, springs, inertia and prestress."""
 
 from tiel.formulations import Solid
 from tiel.problem import Load, Problem, group_of, kind_of
 from tiel.system.terms.axial_force import AxialForce
 from tiel.system.terms.body_force import BodyForce, Gravity, Spin
 from tiel.system.terms.force import Force, PointForce
+from tiel.system.terms.foundation import Foundation
+from tiel.system.terms.inertia import Inertia
 from tiel.system.terms.initial_stress import InitialStress
 from tiel.system.terms.load import LoadTerm
-from tiel.system.terms.measures import measure_on
+from tiel.system.terms.measures import mass_measure, measure_on
 from tiel.system.terms.moment import Moment
-from tiel.system.terms.spring import Spring
 from tiel.system.terms.traction import Pressure, Traction
 
-__all__ = ["AxialForce", "InitialStress", "LoadTerm", "Spin", "Spring", "load_term", "measure_on"]
+__all__ = [
+    "AxialForce",
+    "Foundation",
+    "Inertia",
+    "InitialStress",
+    "LoadTerm",
+    "Spin",
+    "load_term",
+    "mass_measure",
+    "measure_on",
+]
 
 # The other kinds of load, such as a temperature, are part of the prestate.
 _FORCES: dict[str, type[LoadTerm]] = {
