@@ -132,9 +132,7 @@ def test_a_pendulum_swings_through_a_half_circle():
         loads=[Load(gravity=[0, -1], amplitude=1)],
     )
     quarter = 1.8540747 * math.sqrt(2 / 3)
-    solution = solve(
-        problem, strain="large", inertia=True, duration=2 * quarter
-    )
+    solution = solve(problem, strain="large", inertia=True, duration=2 * quarter)
     assert solution.displacement_at((1, 0)) == pytest.approx([-1.9992, 0.04], abs=2e-3)
 
 

@@ -14,6 +14,7 @@ from typing import Any, cast
 
 from tiel.formulations import CUBIC, Snapshot, Solid, StressNoise, stress_noise
 from tiel.mechanics import first_variation
+from tiel.problem import has_unknown_pressure
 from tiel.results import (
     Solution,
     SolutionMaker,
@@ -64,8 +65,9 @@ def corrected(solution: Solution, solver: Solver, accuracy: float) -> Solution:
             raise failure
         return cubic
 
-    # A sheet's thickness has no smoother.
-    can_iterate = "volume_strain" not in solution.fields
+    # A sheet's thickness has no smoother, and nor has a cavity's pressure.
+    has_borders = postprocessor_of(solution).model.solid.state.pressures
+    can_iterate = "volume_strain" not in solution.fields and not has_borders
     iterate = partial(correct, TwoLevelSolver(solver, accuracy)) if can_iterate else None
     return with_error_bars(solution, partial(cheaper, solver.system, accuracy, correct, iterate))
 
@@ -144,6 +146,12 @@ class Correction:
         system = self.system
         system.is_matrix_free = iterative is not None
         self._solver = solver = iterative or Solver("direct", {})
+        if system.state.pressures:
+            self.equations = equilibrium = self._equilibrium()
+            converged = self._converged(equilibrium, Solver("direct", {}))
+            if converged is None:
+                raise SolveError("Newton's method did not converge.")
+            return converged
         if not system.is_linear:
             self.equations = equilibrium = self._equilibrium()
             equilibrium.linearise()
@@ -241,7 +249,11 @@ class Correction:
         system = self.system
         equilibrium = Equilibrium(system)
         self._take_the_start()
-        equilibrium.resume(replace(system.solid.save(), load_factor=self._start.factor))
+        start = self._start
+        unknown = filter(has_unknown_pressure, system.problem.cavities)
+        pressures = [start.cavities[cavity.name]["pressure"] for cavity in unknown]
+        state = replace(system.solid.save(), load_factor=start.factor, pressures=pressures)
+        equilibrium.resume(state)
         return equilibrium
 
     def _after(self, step: Sequence[np.ndarray], equilibrium: Equilibrium) -> Solution:

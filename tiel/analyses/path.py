@@ -55,7 +55,10 @@ class LoadStep:
         system = equilibrium.system
         # At small strain the energy is convex, so there is only one equilibrium.
         is_examined = system.is_large and not system.state.memories
-        self.attempt = newton.converge(self._measure_softening if is_examined else None)
+        self._has_unknown_pressures = bool(system.state.pressures)  # which a prediction leaves out
+        self.attempt = newton.converge(
+            self._measure_softening if is_examined and not self._has_unknown_pressures else None
+        )
         self._prediction = self.attempt.prediction
         self._is_safe = len(self.attempt.sizes) <= _NEARLY_LINEAR or not is_examined
 
@@ -86,7 +89,7 @@ class LoadStep:
     def overshoots(self) -> bool:
         """Whether the prediction passes a critical point, anywhere in the body."""
         equilibrium = self._equilibrium
-        if self._is_safe:
+        if self._is_safe or self._has_unknown_pressures:
             return False
         if self._softening > _MOST_SOFTENING:
             return True

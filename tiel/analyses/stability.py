@@ -27,7 +27,7 @@ class Stability:
 def stability_of(equilibrium: Equilibrium, solver: Solver) -> Stability:
     """Judge the present state. The solver holds its tangent."""
     system = equilibrium.system
-    allowed = equilibrium.unstable_rigid_modes
+    allowed = equilibrium.harmless_modes
     try:
         count = solver.negative_modes()
         if count <= allowed or system.matrix.is_symmetric():

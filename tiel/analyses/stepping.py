@@ -76,7 +76,7 @@ class Stepper:
         system = equilibrium.system
         self._corners = [0.0, *corners(system.problem, system.schedule), 1.0]
         self._leg = 0.0, 1.0  # the corners before and after the step
-        self._stability = Stability(equilibrium.unstable_rigid_modes, is_stable=True)
+        self._stability = Stability(equilibrium.harmless_modes, is_stable=True)
         schedule = system.schedule
         self.time_steps = TimeSteps(schedule.tolerance) if system.state.memories else None
         self.has_cut = False
@@ -291,7 +291,7 @@ class Stepper:
             return self._stability
         with suppress(SolveError):
             count = solver.negative_modes()
-            if count <= equilibrium.unstable_rigid_modes:
+            if count <= equilibrium.harmless_modes:
                 return Stability(count, is_stable=True)
             self._rule_out_false_modes()
         return stability_of(equilibrium, solver)

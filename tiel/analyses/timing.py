@@ -11,6 +11,7 @@ from tiel.problem import (
     densities,
     depends_on_the_stretch,
     foundation_of,
+    has_unknown_pressure,
     relaxes,
 )
 from tiel.runtime.diagnostics import Diagnostic
@@ -43,6 +44,9 @@ def checked_schedule(
         raise InputError(f"inertia needs true or false, not {inertia!r}.")
     if inertia and analysis != "static":
         raise InputError(f'analysis = "{analysis}" does not go through time. Leave out inertia.')
+    unknown = next(filter(has_unknown_pressure, problem.cavities), None)
+    if unknown and analysis != "static":
+        raise InputError(f'analysis = "{analysis}" needs the pressure of {unknown} as a number.')
     if inertia:
         densities(problem, "inertia needs")
     elif analysis == "static" and _is_damped(problem):

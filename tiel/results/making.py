@@ -78,6 +78,7 @@ class SolutionMaker:
             "axial_force": system.axial_force() if is_prism else None,
             "factor": system.state.factor,
             "time": system.clock.time,
+            "cavities": system.cavities.readings() if system.cavities else {},
             "kinetic_energy": system.inertia.kinetic_energy() if system.inertia else None,
         }
         details = {
@@ -244,6 +245,7 @@ def in_proportion(whole: Solution, share: float) -> Solution:
         whole,
         factor=share * whole.factor,
         time=share * whole.time,
+        cavities={name: _cavity_in_proportion(x, share) for name, x in whole.cavities.items()},
         fields=fields,
         energy=share**2 * whole.energy,
         load=share * whole.load,
@@ -266,6 +268,11 @@ def in_proportion(whole: Solution, share: float) -> Solution:
         ),
         _cubic=cubic and in_proportion(cubic, share),
     )
+
+
+def _cavity_in_proportion(whole: Mapping[str, float], share: float) -> dict[str, float]:
+    scaled = {key: share * x for key, x in whole.items()}
+    return scaled | {"volume": whole["volume"] - (1 - share) * whole["volume_change"]}
 
 
 def extrapolated(start: Solution, end: Solution, factor: float) -> Solution:
@@ -292,6 +299,10 @@ def extrapolated(start: Solution, end: Solution, factor: float) -> Solution:
         start,
         fields=fields,
         reactions={name: beyond(x, end.reactions[name]) for name, x in start.reactions.items()},
+        cavities={
+            name: {key: beyond(x, end.cavities[name][key]) for key, x in cavity.items()}
+            for name, cavity in start.cavities.items()
+        },
         axial_strain=beyond(start.axial_strain, end.axial_strain),
         axial_force=beyond(start.axial_force, end.axial_force),
         _post=replace(post, fields=fields),

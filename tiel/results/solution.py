@@ -65,6 +65,8 @@ class Solution(_Findings):
     factor: the load factor, which multiplies every load that has no amplitude.
     time: the time t, which is the load factor times the duration unless `until` was given.
     kinetic_energy: it is None without inertia.
+    cavities: by name, the `volume`, `volume_change` and `pressure` of each.
+    critical_points: with `until`, the `factor`, `kind` and `probes` of each that the path has met.
     shapes: a solution for each mode, or for each unit stress on a cell.
 
     Each analysis but "static" has a subclass, which adds its findings. At large strain a point is
@@ -90,6 +92,8 @@ class Solution(_Findings):
     factor: float = 1.0
     time: float = 1.0
     kinetic_energy: float | None = None
+    cavities: dict[str, dict[str, float]] = field(default_factory=dict)
+    critical_points: Sequence[dict[str, Any]] = ()
     shapes: Sequence["Solution"] = field(default=(), repr=False)
     _post: PostProcessor = field(repr=False)
     _cubic: "Solution | None" = field(default=None, repr=False)
@@ -392,6 +396,7 @@ def _numbers_of(solution: Solution) -> dict[str, Any]:
         "factor": solution.factor,
         "time": solution.time,
         **forces_of(solution),
+        **({"cavities": solution.cavities} if solution.cavities else {}),
         "axial_strain": solution.axial_strain,
         "axial_force": solution.axial_force,
     }

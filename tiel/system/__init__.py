@@ -1,6 +1,7 @@
 """A problem's equations: its fields, its terms and its constraints."""
 
 from tiel.system.cell import Cell
+from tiel.system.change import Change
 from tiel.system.equilibrium import Checkpoint, Equilibrium
 from tiel.system.limits import ExactLimits
 from tiel.system.linear import LinearEquations
@@ -16,6 +17,7 @@ from tiel.system.terms import load_term, measure_on
 
 __all__ = [
     "Cell",
+    "Change",
     "Checkpoint",
     "Equilibrium",
     "ExactLimits",

@@ -1,8 +1,8 @@
 """A nonlinear system, as Newton's method and the load stepping move it from state to state."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 from tiel.formulations import Kappa, Snapshot
 from tiel.mechanics import TimeError
@@ -10,6 +10,7 @@ from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.jit import integrate
 from tiel.solvers import Assembler, BlockSystem, ConstraintMap, Hints, Solve, Solver, Sum
+from tiel.system.change import Change
 from tiel.system.constraints import NonlinearBoundaryConditions
 from tiel.system.inversion import Inversion
 from tiel.system.limits import self_stresses
@@ -20,6 +21,7 @@ import numpy as np
 
 # Minus the first and second terms of a series, from its sums at 3, 2, 1 and 0.
 _DIFFERENCES = {1: np.array([-2, 9, -18, 11]) / 6, 2: np.array([1, -4, 5, -2]) / 2}
+_DIFFERENCE = 1e-5  # of the load factor
 _NEGLIGIBLE = 1e-11  # of the largest state of a history
 
 
@@ -43,6 +45,9 @@ class Equilibrium:
     """It starts at rest. Lists are by field, of this rank's own degrees of freedom. Collective.
 
     The tension of fibres that can go slack is kept at or above zero at each node, by an active set.
+
+    steer: if the load factor is an unknown too, this makes a correction of the one at a fixed load
+        factor and of the path's derivative by that.
     """
 
     def __init__(self, system: System) -> None:
@@ -54,8 +59,11 @@ class Equilibrium:
             self._tell_free_body_its_loads()
         system.solid.check_coefficients()
         self.matrix = system.matrix
-        self.is_affine = system.is_affine and not system.is_matrix_free
-        self.matrix.takes_new_sides = self.is_affine
+        self.is_affine = system.is_affine and not (system.is_matrix_free or system.schedule.is_held)
+        self.matrix.takes_new_sides = self.is_affine or system.schedule.is_held
+        self.steer: Callable[[Change, Change], Change] | None = None
+        self.typical_factor = 1.0
+        self._change = Change(())
         self._tangent_is_for: tuple[Kappa, list[float]] | None = None
         self._largest = [np.zeros_like(x) for x in self.unknowns]  # so far, along a history
         self.inversion = Inversion(system.solid) if system.is_large else None
@@ -73,9 +81,12 @@ class Equilibrium:
         return self._state.unknowns
 
     @property
-    def unstable_rigid_modes(self) -> int:
-        """The negative eigenvalues that come from a free body's rigid motions, and do no harm."""
-        return self._boundary_conditions.unstable_rigid_modes
+    def harmless_modes(self) -> int:
+        """The negative eigenvalues of a free body's rigid motions, and those that fluids hold."""
+        cavities = self.system.cavities
+        return self._boundary_conditions.unstable_rigid_modes + (
+            cavities.held_modes if cavities else 0
+        )
 
     @property
     def hints(self) -> Hints:
@@ -186,7 +197,21 @@ class Equilibrium:
         return True
 
     def correction(self, solve: Solve) -> list[np.ndarray]:
-        return self.matrix.fields(solve(self.matrix.b))
+        """Return the fields of Newton's correction. `move` takes the rest of it along."""
+        change = self._solved(solve)
+        if self.steer:
+            change = self.steer(change, self._rate(change, solve))
+        self._change = change
+        return list(change.fields)
+
+    def rate(self, solve: Solve) -> Change:
+        """Return the derivative of the path by the load factor, where it was last linearised."""
+        return self._rate(self._solved(solve), solve)
+
+    def predict(self, change: Change) -> bool:
+        """Go from where it was last linearised by this change. Return whether that is allowed."""
+        self._change = change
+        return self.move(change.fields, 1) < math.inf
 
     def assemble(self, added: Sum = (), keeps_its_length: bool = True) -> BlockSystem:
         """Assemble the tangent, with any `added` stiffness. A vibrating prism keeps its length."""
@@ -209,6 +234,12 @@ class Equilibrium:
         for stress in self.self_stresses:
             stress.level(moved[stress.field])
         self._state.set_unknowns(moved)
+        pressures = np.add(self._base.snapshot.pressures, length * self._change.pressures)
+        for constant, pressure in zip(self._state.pressures, pressures, strict=True):
+            constant.value = pressure
+        if self._change.factor:
+            self._factor_of_the_tangent = self._base.factor + length * self._change.factor
+            self._state.set_factor(self._factor_of_the_tangent)
         is_inverted = self.inversion is not None and self.inversion.inverted()[0].any()
         is_barred = is_inverted or not self.system.solid.is_admissible()
         if parallel.anywhere(self.matrix.comm, is_barred) or self.has_reversed(self._base):
@@ -326,6 +357,34 @@ class Equilibrium:
         spins = [x for x in system.loads if isinstance(x, Spin) and system.is_large]
         softening = [Assembler(x.stiffness_at_rest(is_whole=True)).assemble() for x in spins]
         self._boundary_conditions.set_free_body_loads(forces, softening)
+
+    def _solved(self, solve: Solve) -> Change:
+        matrix = self.matrix
+        change = Change(matrix.fields(solve(matrix.b)))
+        zeros = [np.zeros(size) for size in matrix.sizes[1:]]
+        cavities = self.system.cavities
+        if cavities is None:
+            return change
+        return cavities.bordered(
+            change, lambda f: matrix.changes(solve(matrix.scaled([f, *zeros])))
+        )
+
+    def _rate(self, here: Change, solve: Solve) -> Change:
+        """It comes from the correction for a slightly larger load factor, by the same matrix."""
+        factor = self.factor
+        constraints = self.matrix.constraints
+        more = _DIFFERENCE * max(abs(factor), self.typical_factor)
+        self._state.set_factor(factor + more)
+        try:
+            forces = [
+                -np.where(x, 0, r) for x, r in zip(self._slack, self._imbalance(), strict=True)
+            ]
+            self.matrix.set_sides(forces, self._constraints())
+            there = self._solved(solve)
+        finally:
+            self._state.set_factor(factor)
+            self.matrix.set_sides([-r for r in self._residual], constraints)
+        return replace((there - here) * (1 / more), factor=1.0)
 
     def _has_the_same_tangent(self) -> bool:
         if self._tangent_is_for is None:

@@ -29,6 +29,7 @@ from tiel.problem import (
     foundation_of,
     is_linear_at_small_strain,
     is_viscous,
+    loads_of,
     may_go_slack,
     mesh_warnings,
     needs_steps,
@@ -62,6 +63,7 @@ import ufl
 from dolfinx import fem
 
 if TYPE_CHECKING:
+    from tiel.system.cavities import Cavities
     from tiel.system.constraints.free_body import FreeBody
 
 _LINEAR_ON_CURVED = Diagnostic(
@@ -125,13 +127,18 @@ class System:
             raise InputError(_ONLY_ROBUST)
         self.state = self.solid.state
         self.space = self.state.u.function_space
-        parts: list[Support | Load] = [*problem.supports, *problem.loads]
+        parts: list[Support | Load] = [*problem.supports, *loads_of(problem)]
         self._mesh_warnings = mesh_warnings(problem.mesh, parts, problem.constraints)
         self.boundary_conditions = (
             BoundaryConditions(problem, self.space)
             if is_linear
             else NonlinearBoundaryConditions(problem, self.space, is_large, self.clock)
         )
+        self.cavities: Cavities | None = None
+        if problem.cavities:
+            from tiel.system import cavities  # SciPy is slow to load
+
+            self.cavities = cavities.Cavities(problem, self.solid)
         self.loads = self._load_terms()
         self.prestress = self._prestress_terms()
         self.inertia = Inertia(problem, self.solid) if self.schedule.inertia else None
@@ -300,6 +307,7 @@ class System:
     def _load_terms(self) -> list[LoadTerm]:
         terms = (load_term(load, self.problem, self.solid) for load in self.problem.loads)
         loads = [term for term in terms if term is not None]
+        loads += self.cavities.loads if self.cavities else []
         for load in loads:
             _ = load.at_rest  # which refuses a bad one now
         return loads

@@ -88,6 +88,8 @@ def _of_the_body(problem: Problem, is_large: bool) -> Iterator[str]:
         yield from (f"failure_{name}", f"utilisation_{name}")
     if problem.model == "generalised_plane_strain":
         yield from ("axial_strain", "axial_force")
+    for cavity in problem.cavities:
+        yield from (f"cavity_{cavity.name}_{x}" for x in ("volume", "volume_change", "pressure"))
     for name in dict.fromkeys(_reactions(problem)):
         yield from (f"reaction_{name}_{axis}" for axis in "xyz")
 

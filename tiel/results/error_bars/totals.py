@@ -76,6 +76,7 @@ def bars_of_totals(comparison: Comparison, own: Totals, cubic: Totals) -> dict[s
         size = max(kinetic, LEAST_SIZE * energy)
         bars["kinetic_energy"] = _bar(kinetic, cubic["kinetic_energy"] - kinetic, size, energy)
         bars["energy"] = replace(bars["energy"], typical=kinetic)
+    bars |= _of_cavities(own.get("cavities", {}), cubic.get("cavities", {}), typical)
     forces = [own["load"], *own["reactions"].values()]
     # Supports may bear only a moment, or stresses that balance.
     of_the_stress = LEAST_SIZE * typical["stress"] * volume / body.diameter
@@ -90,6 +91,20 @@ def bars_of_totals(comparison: Comparison, own: Totals, cubic: Totals) -> dict[s
         for name, usual in sizes.items():
             size = max(abs(own[name]), LEAST_SIZE * usual)
             bars[name] = _bar(own[name], cubic[name] - own[name], size, typical=usual)
+    return bars
+
+
+def _of_cavities(own: Totals, cubic: Totals, typical: Mapping[str, float]) -> dict[str, Bar]:
+    bars = {}
+    for name, cavity in own.items():
+        usual = {
+            "pressure": typical["stress"],
+            "volume_change": typical["strain"] * cavity["volume"],
+        }
+        for key, value in cavity.items():
+            size = max(abs(value), LEAST_SIZE * usual.get(key, 0))
+            change = cubic[name][key] - value
+            bars[f"cavity_{name}_{key}"] = _bar(value, change, size, usual.get(key, 0))
     return bars
 
 

@@ -88,8 +88,11 @@ class LoadTerm(Term):
 
     def forces(self) -> np.ndarray:
         """Return the nodal forces in the present state, with the present amplitude."""
-        whole = self.at_rest if self.motion is None else self._assemble()
-        return float(self.amplitude.value) * whole
+        return float(self.amplitude.value) * self.whole_forces()
+
+    def whole_forces(self) -> np.ndarray:
+        """Return them for a unit amplitude."""
+        return self.at_rest if self.motion is None else self._assemble()
 
     @property
     def at_rest(self) -> np.ndarray:
