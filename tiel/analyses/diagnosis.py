@@ -37,8 +37,8 @@ def why_unstable(equilibrium: Equilibrium, solver: Solver) -> str:
     """Describe the likely cause of an instability. The solver must hold the present tangent."""
     cell = _softest_mode(equilibrium, solver).cell
     return _local_cause(equilibrium, cell) or (
-        f"that the body buckles, and strains most in {_cell_name(equilibrium, cell)}. An "
-        "imperfection in its shape or its load, of about a thousandth, leads onto the buckled path."
+        f"that the body buckles, and strains most in {_cell_name(equilibrium, cell)}. To "
+        "follow the buckled path, give until, or an imperfection of about a thousandth."
     )
 
 
@@ -73,7 +73,7 @@ def why_stuck(equilibrium: Equilibrium, solver: Solver, failure: Diagnostic) -> 
     elif is_concentrated:
         remedy = "Lower the load, spread it over a face, or prescribe a displacement in its place."
     else:
-        remedy = "Lower the load, or prescribe a displacement in its place."
+        remedy = "Lower the load, prescribe a displacement in its place, or give until."
     return _local_cause(equilibrium, mode.cell) or (
         f"a limit point: the body can bear no more, and gives way most in {where}. {remedy}"
     )
@@ -174,9 +174,9 @@ def _softest_mode(equilibrium: Equilibrium, solver: Solver) -> _SoftestMode:
     e_v = ufl.sym(F.T * gradient(ufl.TestFunction(space), m))
     shear = m.cellwise(lambda law: law.shear)
     forces = vector_assembler(over_the_body(2 * shear * ufl.inner(e_mode, e_v) * m.dx, m), space)
-    x = space.tabulate_dof_coordinates() / body.diameter
-    mode.x.array[:] = np.sin(1e3 * x @ np.random.default_rng(0).random((3, m.components))).ravel()
     own = mode.x.array[: matrix.sizes[0]]
+    own[:] = equilibrium.system.noise()
+    mode.x.scatter_forward()
     others = [np.zeros(size) for size in matrix.sizes[1:]]
     stiffness = np.inf
     with suppress(SolveError):

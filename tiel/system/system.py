@@ -282,6 +282,11 @@ class System:
         space = self.state.spaces[field]
         return assembled(over_the_body(ufl.TestFunction(space) * self.m.dx, self.m), space)
 
+    def noise(self) -> np.ndarray:
+        """Return a pseudo-random displacement that is the same on any number of ranks."""
+        weights = np.random.default_rng(0).random((3, self.m.components))
+        return np.asarray(np.sin(1e3 * self._nodes / self.body.diameter @ weights).ravel())
+
     def total(self, forces: np.ndarray) -> np.ndarray:
         """Return the resultant of nodal forces."""
         return np.asarray(self.body.comm.allreduce(self._by_node(forces).sum(axis=0)))
