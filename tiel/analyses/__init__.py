@@ -1,6 +1,8 @@
 """One file for each kind of question."""
 
+from tiel.analyses.checkpoints import remove_checkpoints
 from tiel.analyses.choice import (
+    MOST_MODES,
     MOST_STEPS,
     check_analysis,
     check_error_bars,
@@ -9,15 +11,20 @@ from tiel.analyses.choice import (
 )
 from tiel.analyses.nonlinear import NonlinearStatic
 from tiel.analyses.static import LinearStatic
-from tiel.analyses.timing import checked_schedule
+from tiel.analyses.timing import check_path, checked_schedule
+from tiel.analyses.until import checked_until
 
 __all__ = [
+    "MOST_MODES",
     "MOST_STEPS",
     "LinearStatic",
     "NonlinearStatic",
     "check_analysis",
     "check_error_bars",
+    "check_path",
     "check_refinement",
     "checked_schedule",
+    "checked_until",
+    "remove_checkpoints",
     "solve",
 ]

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral, Real
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from tiel.analyses.adaptive import Adaptive, require_refinable
@@ -13,8 +15,9 @@ from tiel.analyses.homogenisation import homogenise
 from tiel.analyses.kappa import FrozenKappa
 from tiel.analyses.modes import modes
 from tiel.analyses.request import Request
-from tiel.analyses.timing import as_analysed, checked_schedule
+from tiel.analyses.timing import as_analysed, check_path, checked_schedule, checked_start
 from tiel.analyses.unloaded import with_unloaded_stress
+from tiel.analyses.until import checked_until
 from tiel.formulations import BUILT_IN, Choice, find_element
 from tiel.problem import (
     TIME_TOLERANCE,
@@ -44,7 +47,8 @@ _ANALYSES: dict[str, Callable[[Problem, Request], Solution]] = {
     "homogenise": homogenise,
 }
 _STRAINS = ("small", "large")
-MOST_STEPS = 1000
+MOST_STEPS = 100_000
+MOST_MODES = 1000
 
 
 def solve(
@@ -67,6 +71,9 @@ def solve(
     duration: float = 1.0,
     inertia: bool = False,
     time_tolerance: float = TIME_TOLERANCE,
+    until: Mapping[str, float] | None = None,
+    start: Solution | str | PathLike[str] | None = None,
+    checkpoint: str | PathLike[str] | None = None,
 ) -> Solution:
     """Solve a problem. Collective.
 
@@ -79,6 +86,9 @@ def solve(
     steps: the equal parts of that time at which results are kept, as the solution's `history`.
     inertia: adds the force ρ ü, starting from rest.
     time_tolerance: the error that time steps may leave, relative to the largest value.
+    until: follow the equilibrium path by arc length, until this quantity has this value.
+    start: a solution or its folder of results, from whose state and time the solve goes on.
+    checkpoint: a folder in which a long solve keeps its states. As `start` too, it resumes that.
     tolerance: refine the mesh until the error bars and the error in the energy norm are within this
         part of their numbers, or until it would have more than `max_dofs` unknowns. The solution's
         `problem` then has the last mesh.
@@ -106,7 +116,10 @@ def solve(
     probes = checked_probes(probes, problem)
     check_error_bars(error_bars, quantities, tolerance)
     if quantities is not None:
-        check_quantities(quantities, problem, probes, analysis, count, strain, inertia)
+        check_quantities(quantities, problem, probes, analysis, count, strain, inertia, until)
+    if until is not None:
+        check_path(problem, schedule, analysis, solver)
+    earlier = checked_start(start, checkpoint, analysis, until, tolerance)
     request = Request(
         formulation=formulation,
         solver=solver,
@@ -119,6 +132,9 @@ def solve(
         error_bars=error_bars and find_element(formulation) is BUILT_IN["robust"],
         accuracy=ROUGH if tolerance is None else TIGHT,
         schedule=schedule,
+        until=None if until is None else checked_until(until, problem, probes, strain),
+        earlier=earlier,
+        checkpoint=None if checkpoint is None else Path(checkpoint),
         insists_on_bars=quantities is not None or tolerance is not None,
     )
 
@@ -128,9 +144,9 @@ def solve(
         except SolveError as failure:
             if failure.partial:
                 partial = with_details(failure.partial, why_stopped=str(failure))
-                failure.partial = with_unloaded_stress(partial, request.static)
+                failure.partial = with_unloaded_stress(partial, request.aside().static)
             raise
-        solution = with_unloaded_stress(solution, request.static)
+        solution = with_unloaded_stress(solution, request.aside().static)
         return with_details(solution, probes=probes, wanted=tuple(quantities or ()))
 
     if tolerance is None:
@@ -180,9 +196,9 @@ def check_analysis(
         raise InputError(unknown("analysis", str(analysis), _ANALYSES))
     if strain not in _STRAINS:
         raise InputError(unknown("strain", str(strain), _STRAINS))
-    _check_count("steps", steps)
+    _check_count("steps", steps, MOST_STEPS)
     if count is not None:
-        _check_count("count", count)
+        _check_count("count", count, MOST_MODES)
     if count is not None and analysis not in ("modes", "buckling"):
         raise InputError('count is the number of modes. Set analysis = "modes" or "buckling".')
     if solver == "iterative" and analysis != "static":
@@ -221,6 +237,6 @@ def check_refinement(formulation: Choice, tolerance: Any, max_dofs: Any) -> None
         )
 
 
-def _check_count(name: str, x: Any) -> None:
-    if isinstance(x, bool) or not isinstance(x, Integral) or not 1 <= int(x) <= MOST_STEPS:
-        raise InputError(f"{name} needs a whole number from 1 to {MOST_STEPS}, not {x!r}.")
+def _check_count(name: str, x: Any, most: int) -> None:
+    if isinstance(x, bool) or not isinstance(x, Integral) or not 1 <= int(x) <= most:
+        raise InputError(f"{name} needs a whole number from 1 to {most}, not {x!r}.")

@@ -1,23 +1,31 @@
 """The analysis that goes step by step: at large strain, with slack fibres, or along a history."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+from tiel.analyses.checkpoints import Checkpoints
 from tiel.analyses.correction import corrected
 from tiel.analyses.diagnosis import kinked_fibres, why_stuck, why_unstable
 from tiel.analyses.kappa import FrozenKappa, adapt_kappa, checked_kappa
 from tiel.analyses.round_off import false_stress
+from tiel.analyses.stability import Stability
 from tiel.analyses.stepping import Step, Stepper, Stuck
-from tiel.formulations import Choice, Kappa
-from tiel.problem import Problem, Schedule, has_an_onset
+from tiel.formulations import Choice, Kappa, Snapshot
+from tiel.problem import ONSET, SAME_TIME, Problem, Schedule, has_an_onset
 from tiel.results import (
+    STATE_FILE,
     Solution,
     SolutionMaker,
     Steps,
+    arrays_of,
     in_proportion,
     postprocessor_of,
+    read_state,
+    snapshot_from,
     with_details,
     with_history,
 )
@@ -37,6 +45,7 @@ _FLUTTER = (
 _UNCHECKED = Diagnostic(
     "stability-unchecked", "its stability could not be checked, as a factorisation failed."
 )
+_JUMP = 0.01  # of the displacement
 _PEAK = 2  # a step with this many times the last one's energy gets its own advice
 
 
@@ -54,8 +63,8 @@ class NonlinearStatic:
         is_large: bool,
         schedule: Schedule | None = None,
     ) -> None:
-        # Multigrid knows nothing of the mass, and one factorisation serves many steps.
-        is_direct = solver == "auto" and schedule is not None and schedule.inertia
+        # Multigrid knows nothing of the mass, nor of unstable states.
+        is_direct = solver == "auto" and schedule and (schedule.inertia or schedule.is_held)
         self._solver = Solver("direct" if is_direct else solver, petsc_options or {})
         self._timings: dict[str, float] = {}
         with stage("setting up", self._timings):
@@ -76,8 +85,40 @@ class NonlinearStatic:
         # The code, the event and the cause of the first loss of stability.
         self._instability: tuple[str, str, str] | None = None
         self._last_step: Step | None = None
+        self._checkpoints: Checkpoints | None = None
+        self._has_a_start = self._is_resumed = False
         self._farthest: tuple[float, Checkpoint] | None = None  # by the spread of the displacement
         self._peak: tuple[float, int, Checkpoint] | None = None  # the kept step of the most energy
+
+    def keep_checkpoints_in(self, folder: Path) -> None:
+        self._checkpoints = Checkpoints(folder, self.equilibrium.matrix.comm)
+
+    def go_on_from(self, start: Solution | Path) -> None:
+        """Take the state of a solution or of a folder. One's own checkpoints bring their steps."""
+        equilibrium = self.equilibrium
+        system = equilibrium.system
+        comm = system.body.comm
+
+        def state_of(stored: Solution | Path) -> Snapshot:
+            arrays = read_state(stored, comm) if isinstance(stored, Path) else arrays_of(stored)
+            return snapshot_from(arrays, system.problem, system.solid)
+
+        state = state_of(start / STATE_FILE if isinstance(start, Path) else start)
+        self._is_resumed = self._checkpoints is not None and self._checkpoints.folder == start
+        if state.load_factor > 1 + SAME_TIME - (not self._is_resumed) * 3 * ONSET:
+            raise InputError(
+                f"start is at t = {system.schedule.time_at(state.load_factor):g}, and time goes on "
+                "from there. Give a later duration, and amplitudes that reach to it."
+            )
+        for file in (
+            self._checkpoints.kept_files() if self._checkpoints and self._is_resumed else ()
+        ):
+            step = state_of(file)
+            if step.load_factor <= state.load_factor + SAME_TIME:
+                equilibrium.resume(step)
+                self._keep(self._maker.kept(equilibrium, self._counts()))
+        equilibrium.resume(state)
+        self._has_a_start = True
 
     def solve(self, steps: int, accuracy: float | None = None) -> Solution:
         """With an accuracy for its correction, the last step gets error bars."""
@@ -108,29 +149,72 @@ class NonlinearStatic:
 
     def _go_through(self, steps: int, accuracy: float | None = None) -> None:
         """Follow the history, and keep a solution at each of its equal parts."""
-        system = self.equilibrium.system
-        if has_an_onset(system.problem):
-            for step in self._stepper.jump():
-                self._accept(step)
-        for n in range(1, steps + 1):
+        equilibrium = self.equilibrium
+        if self._checkpoints:
+            self._checkpoints.start_after(len(self._kept))
+        self._set_out()
+        done = int((equilibrium.factor + SAME_TIME) * steps)
+        if done and len(self._kept) < done and self._is_resumed:
+            done -= 1  # the latest state ended a step that was not yet kept
+        for n in range(done + 1, steps + 1):
             for step in self._stepper.toward(n / steps):
                 self._accept(step)
+                self._write_checkpoint()
             self._keep_solution(accuracy if n == steps else None)
+
+    def _set_out(self) -> None:
+        """Take up any loads that act at once, as those may that follow an earlier solve."""
+        equilibrium = self.equilibrium
+        system = equilibrium.system
+        before = equilibrium.unknowns[0].copy()
+        if not self._is_resumed and (self._has_a_start or has_an_onset(system.problem)):
+            for step in self._stepper.jump():
+                self._accept(step)
+        if system.inertia or not self._has_a_start:
+            return
+        moved = equilibrium.reach([equilibrium.unknowns[0] - before])
+        if moved > _JUMP * equilibrium.reach([before]):
+            message = (
+                f"at t = {system.clock.time:.5g} the loads are not those that start ended with, so "
+                "the body jumps. A load without an amplitude is t/duration of its value."
+            )
+            self._warnings.append(Diagnostic("loads-jump", message))
+        self._take_the_usual_kappa()
+
+    def _take_the_usual_kappa(self) -> None:
+        """A path is followed with that, and its steps are corrected aside from it."""
+        solid = self.equilibrium.system.solid
+        splits = solid.splits
+        self._newton.linearise()
+        if not solid.is_kappa_raised:
+            return
+        with suppress(SolveError):
+            self._stepper.solve_with({name: split.usual for name, split in splits.items()}, 0)
+
+    def _write_checkpoint(self) -> None:
+        def latest() -> Solution:
+            solution = partial(self._maker.solution, self.equilibrium, self._counts())
+            return _without_magnification(solution, self._stepper.magnification)
+
+        if self._checkpoints:
+            self._checkpoints.write(self._kept, latest)
 
     def _move_with_one_kappa(self, steps: int) -> None:
         """A change of κ would jolt the body. So the farthest state chooses it for another run."""
         equilibrium = self.equilibrium
         solid = equilibrium.system.solid
         start = equilibrium.save()
+        kept = list(self._kept)
+        peak = self._peak
 
         def move_with(kappa: Kappa) -> None:
             equilibrium.restore(start)
             solid.set_kappa(kappa)
             self._stepper = Stepper(equilibrium, self._newton, self._solver)
-            self._kept = []
-            self._farthest = self._peak = None
+            self._kept = list(kept)
+            self._peak = peak
+            self._farthest = 0.0, equilibrium.save()
             self._go_through(steps)
-            assert self._farthest is not None
             equilibrium.restore(self._farthest[1])
 
         move_with(self._frozen or solid.kappa)
@@ -179,18 +263,19 @@ class NonlinearStatic:
             self._instability = "unstable", f"becomes unstable {between}", cause
         self.equilibrium.remove_rigid_motion()
 
-    def _keep_solution(self, accuracy: float | None) -> None:
+    def _keep_solution(
+        self, accuracy: float | None, solve_with: Callable[[Kappa], None] | None = None
+    ) -> None:
         """Where the stiff terms carry the load, the answer is corrected aside from the path."""
         solid = self.equilibrium.system.solid
         on_the_path = self.equilibrium.save()
         self._limits.refuse_violated_constraint()
         system = self.equilibrium.system
         if not system.inertia:
-            self._warnings += adapt_kappa(solid, self._stepper.solve_with, self._frozen)
-        self._kept.append(self._solution(accuracy))
-        energy = self._kept[-1]().energy if system.is_history else 0
-        if energy > (self._peak[0] if self._peak else 0):
-            self._peak = energy, len(self._kept) - 1, self.equilibrium.save()
+            self._warnings += adapt_kappa(
+                solid, solve_with or self._stepper.solve_with, self._frozen
+            )
+        self._keep(self._solution(accuracy))
         self._warnings += self.equilibrium.warnings()
         is_magnified = self._stepper.magnification > 1
         self._warnings += false_stress(self.equilibrium, self._solver, is_magnified)
@@ -198,12 +283,18 @@ class NonlinearStatic:
         if self._frozen is not None or solid.is_kappa_raised:
             self.equilibrium.restore(on_the_path)
 
+    def _keep(self, make: Callable[[], Solution]) -> None:
+        self._kept.append(make)
+        energy = make().energy if self.equilibrium.system.is_history else 0
+        if energy > (self._peak[0] if self._peak else 0):
+            self._peak = energy, len(self._kept) - 1, self.equilibrium.save()
+
     def _explained(self, failure: Diagnostic) -> SolveError:
         equilibrium = self.equilibrium
         cause = self._limits.blame()
         reached = self._stepper.when(equilibrium.factor)
         if equilibrium.factor:
-            if not self._kept or self._kept[-1]().factor < equilibrium.factor:
+            if not self._kept or self._kept[-1]().factor != equilibrium.factor:
                 self._kept.append(self._solution())
             # A step of no length has no mass in its tangent.
             equilibrium.aim_at(equilibrium.factor + (1e-3 if equilibrium.system.inertia else 0))
@@ -221,32 +312,35 @@ class NonlinearStatic:
 
     def _solution(self, accuracy: float | None = None) -> Callable[[], Solution]:
         """Return the function that gives the present state's solution."""
-        newton = self._newton
-        assert newton.last is not None
-        counts = {"iterations": newton.linear_iterations, "newton": newton.iterations}
-        make = self._maker.kept(self.equilibrium, {"kind": newton.last.kind, **counts})
+        make = self._maker.kept(self.equilibrium, self._counts())
         if accuracy:
             make = partial(replace, corrected(make(), self._solver, accuracy))
         return partial(_without_magnification, make, self._stepper.magnification)
 
+    def _counts(self) -> dict[str, Any]:
+        newton = self._newton
+        kind = newton.last.kind if newton.last else "direct"
+        return {"kind": kind, "iterations": newton.linear_iterations, "newton": newton.iterations}
+
     def _whole(self) -> Solution:
         """The last solution that was kept, with its history and all the warnings."""
-        assert self._newton.last is not None and self._last_step is not None
+        last = self._last_step or Step(0, Stability(0, is_stable=True), has_jumped=False)
         found = []
         if self._instability:
             code, event, cause = self._instability
-            is_stable = self._last_step.stability.is_stable is not False
+            is_stable = last.stability.is_stable is not False
             end = ", though it is stable again at the end" if is_stable else ""
             found.append(Diagnostic(code, f"the equilibrium {event}{end}. {cause}"))
-        if self._last_step.noise > 1e-4:
+        if last.noise > 1e-4:
             message = (
-                f"round-off leaves a relative error of about {self._last_step.noise:.0e}, as the "
+                f"round-off leaves a relative error of about {last.noise:.0e}, as the "
                 'body is very slender for so small a strain. Use strain = "small" if that will do.'
             )
             found.append(Diagnostic("round-off", message))
         if self._stepper.time_steps:
             found += self._stepper.time_steps.warnings()
-        found += self._warnings + self._newton.last.warnings + self._solver.unused_options()
+        found += self._warnings + (self._newton.last.warnings if self._newton.last else [])
+        found += self._solver.unused_options()
         warnings = self._issued + warn(dict.fromkeys(found))
         whole = with_history(Steps(self._kept), warnings=warnings, timings=self._timings)
         return with_details(whole, peak=self._peak_step())

@@ -3,14 +3,24 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from tiel.analyses.correction import ROUGH, Correction, cheaper, with_error_bars
 from tiel.analyses.kappa import FrozenKappa
 from tiel.analyses.nonlinear import NonlinearStatic
 from tiel.analyses.static import LinearStatic
+from tiel.analyses.until import PathUntil, Until, with_critical_errors
 from tiel.formulations import CUBIC, Choice
-from tiel.problem import Problem, Schedule, has_memory, is_linear_at_small_strain, needs_steps
+from tiel.problem import (
+    Problem,
+    Schedule,
+    has_memory,
+    is_linear_at_small_strain,
+    needs_steps,
+    varies_in_time,
+    with_held_loads_alone,
+)
 from tiel.results import Solution, with_details
 from tiel.solvers import BlockSystem
 from tiel.system import Equilibrium, LinearEquations
@@ -30,6 +40,7 @@ class Request:
     accuracy: that of the correction from which the error bars come, relative to itself.
     start: the answer that a cubic one is to correct, if any.
     insists_on_bars: whether they are worth following a long path again for.
+    earlier: the state that the solve goes on from, if any.
     """
 
     formulation: Choice
@@ -44,13 +55,17 @@ class Request:
     accuracy: float = ROUGH
     start: Solution | None = None
     insists_on_bars: bool = False
+    until: Until | None = None
+    earlier: Solution | Path | None = None
+    checkpoint: Path | None = None
     schedule: Schedule = field(default_factory=Schedule)
 
     def is_linear(self, problem: Problem) -> bool:
         has_linear_laws = not self.is_large and all(
             map(is_linear_at_small_strain, problem.sections)
         )
-        return has_linear_laws and not needs_steps(problem, self.schedule)
+        is_a_path = needs_steps(problem, self.schedule) or self.until or self.earlier
+        return has_linear_laws and not is_a_path
 
     def static(self, problem: Problem) -> Solution:
         return self.state(problem)[0]
@@ -62,8 +77,8 @@ class Request:
             return correction.converge(), correction.equations
         settings = problem, self.formulation, self.solver, self.petsc_options, self.free, self.kappa
         if not self.is_linear(problem):
-            nonlinear = NonlinearStatic(*settings, self.is_large, self.schedule)
-            is_replayed = has_memory(problem, self.schedule)
+            nonlinear = self._nonlinear(problem)
+            is_replayed = has_memory(problem, self.schedule) or self.until is not None
             accuracy = self.accuracy if self.error_bars and not is_replayed else None
             solution = nonlinear.solve(self.steps, accuracy)
             if self.error_bars and is_replayed:
@@ -94,12 +109,36 @@ class Request:
         correct = partial(cheaper, quadratic, self.accuracy, factorise, iterate, solves)
         return with_error_bars(solution, correct)
 
+    def _nonlinear(self, problem: Problem) -> NonlinearStatic:
+        schedule = replace(self.schedule, is_held=self.until is not None)
+        settings = problem, self.formulation, self.solver, self.petsc_options, self.free, self.kappa
+        if self.until is None:
+            nonlinear = NonlinearStatic(*settings, self.is_large, schedule)
+            if self.checkpoint:
+                nonlinear.keep_checkpoints_in(self.checkpoint)
+            if self.earlier:
+                nonlinear.go_on_from(self.earlier)
+            return nonlinear
+        path = PathUntil(*settings, self.is_large, schedule)
+        path.until = self.until
+        if varies_in_time(problem):
+            held = replace(self.aside(), steps=1, kappa=None, error_bars=False)
+            path.go_on_from(held.static(with_held_loads_alone(problem)))
+        return path
+
+    def aside(self) -> "Request":
+        """Return it for another problem's solve from rest."""
+        return replace(self, until=None, earlier=None, checkpoint=None)
+
     def _with_cubic_path(self, solution: Solution) -> Solution:
         """A state that depends on its path is corrected by following that again. Collective."""
+        if self.earlier and self.earlier != self.checkpoint:
+            return with_details(solution, why_no_bars="start has no cubic state to go on from.")
         if solution.dofs * solution.solver["newton"] > _SHORT_PATH and not self.insists_on_bars:
             return with_details(solution, why_no_bars=_PATH_TOO_LONG)
         cubic = replace(
-            self,
+            self.aside(),
+            until=self.until,
             formulation=CUBIC,
             solver="direct",
             steps=1,
@@ -107,4 +146,6 @@ class Request:
             error_bars=False,
             schedule=replace(self.schedule, tolerance=self.schedule.tolerance / _FINER_IN_TIME),
         )
-        return with_error_bars(solution, partial(cubic.static, solution.problem))
+        return with_critical_errors(
+            with_error_bars(solution, partial(cubic.static, solution.problem))
+        )

@@ -90,8 +90,8 @@ class Stepper:
             end = self._next_stop(goal)
             step = self._try_step(end * self.magnification, search)
             if step is not None:
-                yield step
                 equilibrium.commit()
+                yield step
 
     def jump(self) -> Iterator[Step]:
         """Take up loads that act at once, in a time too short for anything to relax or move."""
@@ -111,6 +111,8 @@ class Stepper:
         """Name a load factor, or the span between two, for a message."""
         system = self._equilibrium.system
         factors = [low] if high is None else [low, high]
+        if system.schedule.is_held:
+            return f"a load factor of {low:.6g}"
         if system.is_history:
             return " and ".join(f"t = {system.schedule.time_at(x):.6g}" for x in factors)
         return " and ".join(percent(x / self.magnification) for x in factors) + " of the load"

@@ -1,6 +1,8 @@
 """The checks of the options that say how a solve goes through time."""
 
 from dataclasses import replace
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from tiel.materials import checked_number
@@ -11,9 +13,11 @@ from tiel.problem import (
     densities,
     depends_on_the_stretch,
     foundation_of,
+    has_memory,
     has_unknown_pressure,
     relaxes,
 )
+from tiel.results import Solution
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError
 
@@ -54,6 +58,38 @@ def checked_schedule(
     if strain != "large" and any(map(depends_on_the_stretch, problem.loads)):
         raise InputError('an active stress that follows the stretch needs strain = "large".')
     return Schedule(duration, inertia, tolerance=tolerance)
+
+
+def check_path(problem: Problem, schedule: Schedule, analysis: str, solver: str) -> None:
+    """Refuse what cannot go with `until`."""
+    if analysis != "static":
+        raise InputError(f'until follows a static path. Leave it out, or analysis = "{analysis}".')
+    if solver == "iterative":
+        raise InputError("until passes unstable states, which need the direct solver. Use that.")
+    if has_memory(problem, schedule):
+        raise InputError(
+            "along the path of until no time passes, so it cannot have inertia, relaxation or a "
+            "flow. Leave those out, or give the loads amplitudes in its place."
+        )
+
+
+def checked_start(
+    start: Any, checkpoint: Any, analysis: str, until: Any, tolerance: Any
+) -> Solution | Path | None:
+    """Refuse a start or a checkpoint that cannot serve."""
+    if not isinstance(start, Solution | str | PathLike | None):
+        raise InputError(f"start needs a solution, or its folder of results, not {start!r}.")
+    if not isinstance(checkpoint, str | PathLike | None):
+        raise InputError(f"checkpoint needs a folder, not {checkpoint!r}.")
+    others = {
+        "until": until,
+        "tolerance": tolerance,
+        "another analysis": analysis != "static" or None,
+    }
+    for name, given in others.items():
+        if given is not None and (start is not None or checkpoint is not None):
+            raise InputError(f"a solve with {name} cannot go on from a start or a checkpoint.")
+    return Path(start) if isinstance(start, str | PathLike) else start
 
 
 def as_analysed(problem: Problem, analysis: str) -> tuple[Problem, list[Diagnostic]]:

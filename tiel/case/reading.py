@@ -9,7 +9,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tiel.analyses import check_analysis, check_error_bars, check_refinement, checked_schedule
+from tiel.analyses import (
+    check_analysis,
+    check_error_bars,
+    check_path,
+    check_refinement,
+    checked_schedule,
+    checked_until,
+)
 from tiel.case import schema
 from tiel.case.case import Case
 from tiel.decks import read_mesh
@@ -196,6 +203,8 @@ class _Reader:
     def _settings(self, table: Any) -> dict[str, Any]:
         """Return the keyword arguments of `solve`, from the [solve] table."""
         settings = self._validate("solve", table, schema.SolveTable) or {}
+        if "start" in settings:
+            settings["start"] = self._resolve(settings["start"])
         element = find_element("robust")
         if "formulation" in settings:
             settings["formulation"] = self._resolve_definition(settings["formulation"])
@@ -216,10 +225,14 @@ class _Reader:
             in_time = _picked(
                 settings, "analysis", "strain", "duration", "inertia", "time_tolerance"
             )
-            checked_schedule(problem, **in_time)
+            schedule = checked_schedule(problem, **in_time)
+            if "until" in settings:
+                analysis = settings.get("analysis", "static")
+                check_path(problem, schedule, analysis, settings.get("solver", "auto"))
+                checked_until(settings["until"], problem, probes, **_picked(settings, "strain"))
         if "quantities" in settings:
             with self._recording("solve.quantities"):
-                options = _picked(settings, "analysis", "count", "strain", "inertia")
+                options = _picked(settings, "analysis", "count", "strain", "inertia", "until")
                 check_quantities(settings["quantities"], problem, probes, **options)
 
     def _check_names(self, where: str, entry: Any) -> None:

@@ -164,6 +164,7 @@ class SolveTable(Table):
     inertia: bool = False
     time_tolerance: Any = None
     until: Any = None
+    start: str | None = None
     imperfection: Any = None
 
 

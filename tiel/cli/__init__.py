@@ -65,6 +65,7 @@ def _parser() -> Parser:
         help="leave out the error bars, which cost a second solve",
     )
     solve.add_argument("--formulation", metavar="F", help="such as Q1_CG, in place of robust")
+    solve.add_argument("--resume", action="store_true", help="go on with a run that was killed")
     solve.add_argument(
         "--step", type=int, metavar="N", help="the step of a deck; default: the last"
     )

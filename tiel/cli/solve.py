@@ -12,13 +12,13 @@ Under MPI every rank runs all of this, and only the first prints.
 import logging
 import time
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tiel.analyses import solve
+from tiel.analyses import remove_checkpoints, solve
 from tiel.case import Case, is_a_deck, open_case
 from tiel.mesh import body_of, contents_of
 from tiel.output import PARTIAL, as_text, write_case
@@ -30,6 +30,7 @@ from tiel.runtime.errors import SolveError
 from tiel.runtime.files import check_writable
 from tiel.runtime.progress import log, stage
 
+_CHECKPOINT = "checkpoint"  # the subfolder in which a long solve keeps its states
 # By dimension. A linear solve on fewer cells ends too soon for its progress to be worth showing.
 _FEWEST_CELLS_WORTH_PROGRESS = {2: 20_000, 3: 2_000}
 
@@ -60,6 +61,11 @@ def main(args: Namespace) -> None:
         )
 
     settings: dict[str, Any] = {**case.settings, "probes": case.probes}
+    checkpoint = out / _CHECKPOINT
+    if args.resume:
+        settings["start"] = checkpoint
+    if args.resume or _can_resume(settings):
+        settings["checkpoint"] = checkpoint
     with _printing_the_log(start, with_progress=_may_take_long(case)):
         try:
             solution = solve(case.problem, **settings)
@@ -67,9 +73,11 @@ def main(args: Namespace) -> None:
             if error.partial is None:
                 raise
             write(error.partial, out / PARTIAL)
+            _remove(checkpoint)
             message = f"{error} The steps that converged are in {out / PARTIAL}"
             raise SolveError(message, code=error.code) from None
         summary = write(solution, out)
+    _remove(checkpoint)
 
     say(as_text(summary, body_of(mesh).diameter))
     say(f"Results are in {out}")
@@ -80,6 +88,22 @@ def _overrides(args: Namespace) -> dict[str, Any]:
     keys = ("tolerance", "formulation", "quantities", "error_bars")
     options = {key: getattr(args, key) for key in keys}
     return {key: value for key, value in options.items() if value is not None}
+
+
+def _can_resume(settings: Mapping[str, Any]) -> bool:
+    is_static = settings.get("analysis", "static") == "static"
+    return is_static and all(settings.get(key) is None for key in ("until", "tolerance"))
+
+
+def _remove(checkpoint: Path) -> None:
+    """Any other files in it are the user's, and stay."""
+
+    def remove() -> None:
+        with suppress(OSError):
+            remove_checkpoints(checkpoint)
+            checkpoint.rmdir()
+
+    parallel.only_on_root(parallel.WORLD, remove)
 
 
 def _print_notes(notes: Sequence[str], subject: str) -> None:
@@ -94,7 +118,7 @@ def _may_take_long(case: Case) -> bool:
         mesh.cell_count >= _FEWEST_CELLS_WORTH_PROGRESS[mesh.dim]
         or case.settings.get("strain") == "large"
         or not all(map(is_linear_at_small_strain, case.problem.sections))
-        or "tolerance" in case.settings
+        or bool(case.settings.keys() & {"tolerance", "until"})
     )
 
 

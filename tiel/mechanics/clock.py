@@ -56,7 +56,7 @@ class Clock:
     @property
     def extent(self) -> float:
         """The size of the amplitudes, by which to judge a state that may have been unloaded."""
-        if not self._amplitudes:
+        if not (self._amplitudes or self.schedule.is_held):
             return abs(self.factor)
         return max(1, abs(self.factor), *(abs(float(x.value)) for x in self._amplitudes.values()))
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from tiel.output.grids import collected_by, files_of
+from tiel.results import STATE_FILE
 from tiel.runtime.files import is_file_name
 
 PARTIAL = "partial"  # the subfolder for the results of a solve that stopped
@@ -19,7 +20,8 @@ def results_in(folder: Path) -> list[Path]:
     tables = _lines_in(summary)
     if steps:
         tables.append("history")
-    files = [*grids, *steps, *shapes, *(folder / f"{name}.csv" for name in tables)]
+    files = [folder / STATE_FILE] * bool(steps)
+    files += [*grids, *steps, *shapes, *(folder / f"{name}.csv" for name in tables)]
     if isinstance(summary.get("pictures"), list):
         pictures = [Path(str(name)).name for name in summary["pictures"]]
     elif any(grid.exists() for grid in grids):  # An earlier release kept no list.

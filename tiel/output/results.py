@@ -15,7 +15,16 @@ from tiel.output.marks import marks_of
 from tiel.output.series import shape_files, step_files, write_series
 from tiel.output.summary import summarise
 from tiel.problem import line_names
-from tiel.results import Piece, Solution, peaks_of, piece_of, postprocessor_of, steps_of
+from tiel.results import (
+    STATE_FILE,
+    Piece,
+    Solution,
+    peaks_of,
+    piece_of,
+    postprocessor_of,
+    steps_of,
+    write_state,
+)
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic, warn
 from tiel.runtime.errors import InputError
@@ -99,6 +108,8 @@ def write_case(
         others = steps_of(solution)[:-1] + solution.shapes
         for other, name in zip(others, steps[:-1] + shapes, strict=True):
             write_grid(Piece(postprocessor_of(other)), scratch / name, out)
+        if solution.analysis == "static" and not (post.is_linear or pieces):
+            write_state(solution, scratch / STATE_FILE)
         grid = write_grid(piece, scratch / steps[-1], out)
         marks = marks_of(solution, grid) if picture and not pieces else None
         summary = parallel.from_root(comm, finish_on_root)

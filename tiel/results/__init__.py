@@ -8,7 +8,13 @@ from tiel.results.advice import (
     worst_place,
 )
 from tiel.results.categories import categories_of
-from tiel.results.error_bars import USUAL_MODE_COUNT, Bar, Comparison, check_quantities
+from tiel.results.error_bars import (
+    SAFETY_FACTOR,
+    USUAL_MODE_COUNT,
+    Bar,
+    Comparison,
+    check_quantities,
+)
 from tiel.results.extremes import peaks_of
 from tiel.results.findings import (
     eigenvalues_of,
@@ -65,11 +71,15 @@ from tiel.results.solution import (
     with_details,
 )
 from tiel.results.steps import Steps
+from tiel.results.stored import STATE_FILE, arrays_of, read_state, snapshot_from, write_state
+from tiel.results.values import value_of
 from tiel.results.wording import Number, Numbers, percent
 
 __all__ = [
     "MOST_PROBES_IN_BRIEF",
     "POINT_LOAD_REMEDY",
+    "SAFETY_FACTOR",
+    "STATE_FILE",
     "USUAL_MODE_COUNT",
     "Bar",
     "BucklingSolution",
@@ -85,6 +95,7 @@ __all__ = [
     "Steps",
     "advice_on",
     "all_advice_on",
+    "arrays_of",
     "carried_along",
     "categories_of",
     "check_ends",
@@ -115,9 +126,11 @@ __all__ = [
     "read_nodes",
     "read_probes",
     "read_reference",
+    "read_state",
     "readings_of",
     "reported_by",
     "shape_titles",
+    "snapshot_from",
     "state_rows",
     "steps_of",
     "stress_noise",
@@ -125,6 +138,7 @@ __all__ = [
     "title_of_the_estimate",
     "totals_of",
     "unit_cell_rows",
+    "value_of",
     "wanted_rows",
     "with_bar",
     "with_cubic",
@@ -133,4 +147,5 @@ __all__ = [
     "with_history",
     "with_refinement",
     "worst_place",
+    "write_state",
 ]

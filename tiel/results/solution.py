@@ -387,6 +387,10 @@ def forces_of(solution: Solution) -> dict[str, Any]:
     }
 
 
+def _is_a_path(solution: Solution) -> bool:
+    return postprocessor_of(solution).schedule.is_held
+
+
 def _numbers_of(solution: Solution) -> dict[str, Any]:
     return {
         "analysis": solution.analysis,
@@ -396,6 +400,7 @@ def _numbers_of(solution: Solution) -> dict[str, Any]:
         "factor": solution.factor,
         "time": solution.time,
         **forces_of(solution),
+        **({"critical_points": solution.critical_points} if _is_a_path(solution) else {}),
         **({"cavities": solution.cavities} if solution.cavities else {}),
         "axial_strain": solution.axial_strain,
         "axial_force": solution.axial_force,

@@ -4,7 +4,7 @@ import math
 from functools import partial
 from typing import Any
 
-from tiel.analyses import MOST_STEPS
+from tiel.analyses import MOST_MODES
 from tiel.decks.reader import Card
 from tiel.decks.translation.plan import Plan
 from tiel.decks.translation.relevance import has_a_mode_outside
@@ -17,8 +17,8 @@ def eigenvalue_settings(step: Step, plan: Plan) -> dict[str, Any]:
     card = step.procedure
     line, row = card.first_row()
     count = card.integer(row[0], line, default=0)
-    if not 1 <= count <= MOST_STEPS:
-        raise card.error(f"*{card.title} needs a number of modes, from 1 to {MOST_STEPS}.", line)
+    if not 1 <= count <= MOST_MODES:
+        raise card.error(f"*{card.title} needs a number of modes, from 1 to {MOST_MODES}.", line)
     is_buckling = card.keyword == "BUCKLE"
     lower, upper = _requested_range(card, plan.dialect.is_abaqus)
     if lower > 0 or upper < math.inf:

@@ -50,6 +50,7 @@ def check_quantities(
     count: int | None = None,
     strain: str = "small",
     inertia: bool = False,
+    until: Any = None,
 ) -> None:
     """Refuse a name that stands for no quantity of this problem, or for two."""
     is_a_list = isinstance(wanted, list | tuple) and all(isinstance(x, str) for x in wanted)
@@ -59,7 +60,7 @@ def check_quantities(
     names = Counter(
         [*_of_the_analysis(analysis, count or USUAL_MODE_COUNT), *_of_the_body(problem, is_large)]
     )
-    names.update(["kinetic_energy"] if inertia else [])
+    names.update(["kinetic_energy"] * inertia + ["factor"] * (until is not None))
     for probe, at in probes.items():
         columns = columns_at_a_probe(problem, is_large, bool(Probe(at).axis))
         columns += [f"failure_{name}" for name in _criteria(problem)]

@@ -71,6 +71,10 @@ def bars_of_totals(comparison: Comparison, own: Totals, cubic: Totals) -> dict[s
         if is_infinite
         else unless_faint(bar, cause)
     }
+    if "critical_points" in own:  # the load factor is then an unknown
+        largest = max(abs(x["factor"]) for x in [own, *own["critical_points"]])
+        size = max(abs(own["factor"]), LEAST_SIZE * largest)
+        bars["factor"] = _bar(own["factor"], cubic["factor"] - own["factor"], size, largest)
     if "kinetic_energy" in own:
         kinetic = own["kinetic_energy"]
         size = max(kinetic, LEAST_SIZE * energy)
