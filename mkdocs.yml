@@ -24,6 +24,7 @@ nav:
       - accuracy.md
       - failure.md
       - large-strain.md
+      - histories.md
       - modes.md
       - homogenisation.md
       - formulations.md
