@@ -1,7 +1,8 @@
 """The folder in which a long solve keeps its states, so that it can go on after it is killed."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from itertools import count, takewhile
 from pathlib import Path
 
 from tiel.results import STATE_FILE, Solution, write_state
@@ -20,19 +21,19 @@ class Checkpoints:
         self._due = time.monotonic() + _PATIENCE
         self._count = 0
 
-    def start_after(self, count: int) -> None:
-        """Take the files of so many steps as written, and drop any later ones."""
-        self._count = count
-        parallel.only_on_root(self._comm, lambda: remove_checkpoints(self.folder, count))
+    def start_after(self, steps: int) -> None:
+        """Take the files of so many steps as written. Later ones stay until the next write."""
+        self._count = steps
 
     def kept_files(self) -> list[Path]:
-        return parallel.from_root(self._comm, lambda: list(_step_files(self.folder)))
+        return parallel.from_root(self._comm, lambda: _step_files(self.folder))
 
     def write(self, kept: Sequence[Callable[[], Solution]], latest: Callable[[], Solution]) -> None:
         """Write what is new, unless that was done a moment ago."""
         start = time.monotonic()
         if self._comm.bcast(start < self._due):
             return
+        parallel.only_on_root(self._comm, lambda: remove_checkpoints(self.folder, self._count))
         for make in kept[self._count :]:
             self._count += 1
             write_state(make(), _step_file(self.folder, self._count))
@@ -42,7 +43,7 @@ class Checkpoints:
 
 def remove_checkpoints(folder: Path, but: int = 0) -> None:
     """Remove the files of all steps but the first few. With none left, the latest goes too."""
-    files = list(_step_files(folder))[but:]
+    files = _step_files(folder, but + 1)
     if not but:
         files += [folder / STATE_FILE, *folder.glob("st*.part")]
     for file in reversed(files):
@@ -53,8 +54,5 @@ def _step_file(folder: Path, number: int) -> Path:
     return folder / f"step_{number}.npz"
 
 
-def _step_files(folder: Path) -> Iterator[Path]:
-    number = 1
-    while _step_file(folder, number).is_file():
-        yield _step_file(folder, number)
-        number += 1
+def _step_files(folder: Path, first: int = 1) -> list[Path]:
+    return list(takewhile(Path.is_file, (_step_file(folder, n) for n in count(first))))

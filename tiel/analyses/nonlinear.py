@@ -114,7 +114,7 @@ class NonlinearStatic:
             self._checkpoints.kept_files() if self._checkpoints and self._is_resumed else ()
         ):
             step = state_of(file)
-            if step.load_factor <= state.load_factor + SAME_TIME:
+            if step.load_factor < state.load_factor - SAME_TIME:
                 equilibrium.resume(step)
                 self._keep(self._maker.kept(equilibrium, self._counts()))
         equilibrium.resume(state)
@@ -154,8 +154,8 @@ class NonlinearStatic:
             self._checkpoints.start_after(len(self._kept))
         self._set_out()
         done = int((equilibrium.factor + SAME_TIME) * steps)
-        if done and len(self._kept) < done and self._is_resumed:
-            done -= 1  # the latest state ended a step that was not yet kept
+        if self._is_resumed and equilibrium.factor < done / steps + SAME_TIME:
+            done -= 1  # a state is written before it is kept
         for n in range(done + 1, steps + 1):
             for step in self._stepper.toward(n / steps):
                 self._accept(step)
