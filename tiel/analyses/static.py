@@ -68,7 +68,8 @@ class LinearStatic:
         warnings += warn(found + self._solver.unused_options())
         solver = {"kind": self._answer.kind, "iterations": self._answer.iterations}
         whole = SolutionMaker(system).solution(equations, solver)
-        earlier = Steps(partial(in_proportion, whole, n / steps) for n in range(1, steps))
+        copy = in_proportion(whole, 1) if steps > 1 else whole  # a user may write to the fields
+        earlier = Steps(partial(in_proportion, copy, n / steps) for n in range(1, steps))
         return with_history(
             earlier + [whole],  # noqa: RUF005
             warnings=warnings,
