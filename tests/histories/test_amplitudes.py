@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from tiel import Constraint, Family, Load, Material, Section, Support, Yeoh, solve
+from tiel.results import all_advice_on
 from tiel.runtime.errors import InputError, SolveError
 
 import numpy as np
@@ -203,3 +204,15 @@ def test_a_formula_that_ends_keeps_the_steps_before():
     with pytest.raises(SolveError, match="not finite everywhere at t = ") as caught:
         solve(cantilever(box("triangle"), loads=loads), duration=2, steps=4)
     assert [step.time for step in caught.value.partial.history] == [0.5, 1]
+
+
+@pytest.mark.parametrize("inertia", [False, True])
+def test_a_thin_plate_that_is_unloaded_again_is_still_said_to_need_large_strain(inertia):
+    problem = cantilever(
+        lattice("quadrilateral", (1, 0.01), (12, 1)),
+        sections=[Section(MATERIAL, density=1e-6)],
+        supports=[Support(on=side, u=[0, 0]) for side in ("xmin", "xmax")],
+        loads=[Load(on="ymax", pressure=4e-6, amplitude="sin(pi * t)^2")],
+    )
+    solution = solve(problem, steps=2, inertia=inertia, time_tolerance=0.01)
+    assert "geometric-nonlinearity" in [x.code for x in all_advice_on(solution)]

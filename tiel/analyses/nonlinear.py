@@ -1,7 +1,7 @@
 """The analysis that goes step by step: at large strain, with slack fibres, or along a history."""
 
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,6 +12,7 @@ from tiel.analyses.correction import corrected
 from tiel.analyses.diagnosis import kinked_fibres, why_stuck, why_unstable
 from tiel.analyses.kappa import FrozenKappa, adapt_kappa, checked_kappa
 from tiel.analyses.round_off import false_stress
+from tiel.analyses.second_order import may_matter, second_order_change
 from tiel.analyses.stability import Stability
 from tiel.analyses.stepping import Step, Stepper, Stuck
 from tiel.formulations import Choice, Kappa, Snapshot
@@ -142,10 +143,33 @@ class NonlinearStatic:
     def _follow(self, steps: int, accuracy: float | None) -> None:
         if self.equilibrium.system.inertia:
             self._move_with_one_kappa(steps)
-            return
-        self._go_through(steps, accuracy)
+        else:
+            self._go_through(steps, accuracy)
         if accuracy:
             self._correct_the_peak(accuracy)
+        if self.equilibrium.system.composition.is_linear:
+            self._judge_the_linear_theory()
+
+    def _judge_the_linear_theory(self) -> None:
+        """Tell the last solution how much that leaves out in the most loaded step."""
+        if self._peak is None:
+            return
+        _, number, state = self._peak
+        post = postprocessor_of(self._kept[number]())
+        if not may_matter(post, self.equilibrium.system):
+            return
+        with self._back_at(state):
+            change = second_order_change(post, self.equilibrium.system, self._solver)
+        self._kept[-1] = partial(with_details, self._kept[-1](), second_order=change)
+
+    @contextmanager
+    def _back_at(self, state: Checkpoint) -> Iterator[None]:
+        """Within this, the solver holds the tangent of an earlier state."""
+        last = self.equilibrium.save()
+        self.equilibrium.restore(state)
+        self._newton.linearise()
+        yield
+        self.equilibrium.restore(last)
 
     def _go_through(self, steps: int, accuracy: float | None = None) -> None:
         """Follow the history, and keep a solution at each of its equal parts."""
@@ -223,14 +247,10 @@ class NonlinearStatic:
     def _correct_the_peak(self, accuracy: float) -> None:
         """An unloaded last step says nothing of the mesh, so the most loaded gets bars too."""
         if self._peak and self._peak_step() is not None:
-            last = self.equilibrium.save()
             _, number, state = self._peak
-            self.equilibrium.restore(state)
-            self._newton.linearise()
-            self._kept[number] = partial(
-                replace, corrected(self._kept[number](), self._solver, accuracy)
-            )
-            self.equilibrium.restore(last)
+            with self._back_at(state):
+                with_bars = corrected(self._kept[number](), self._solver, accuracy)
+            self._kept[number] = partial(replace, with_bars)
 
     def _peak_step(self) -> Solution | None:
         """Return the step of the most energy, if that is far more than the last one's."""

@@ -31,7 +31,7 @@ def second_order_change(post: PostProcessor, system: System, solver: Solver) -> 
 
     The system's state is the linear answer, and the solver holds its matrix. Collective.
     """
-    if not system.solid.is_built_in or not _may_matter(post, system):
+    if not system.solid.is_built_in or not may_matter(post, system):
         return 0.0
     m = system.m
     u = post.u
@@ -57,7 +57,7 @@ def second_order_change(post: PostProcessor, system: System, solver: Solver) -> 
     return change / size if size > 1e-12 * system.body.diameter else 0.0
 
 
-def _may_matter(post: PostProcessor, system: System) -> bool:
+def may_matter(post: PostProcessor, system: System) -> bool:
     """It cannot in a bulky body without stiff fibres, which rotates about as much as it strains."""
     if system.boundary_conditions.floating or not post.has_small_strains:
         return False
