@@ -216,3 +216,15 @@ def test_a_thin_plate_that_is_unloaded_again_is_still_said_to_need_large_strain(
     )
     solution = solve(problem, steps=2, inertia=inertia, time_tolerance=0.01)
     assert "geometric-nonlinearity" in [x.code for x in all_advice_on(solution)]
+
+
+def test_a_tolerance_holds_for_the_most_loaded_step(error_bars):
+    load = Load(on="xmax", traction=[0, 0.01], amplitude=[[0, 0], [0.5, 1], [1, 0]])
+    problem = cantilever(box("triangle"), MATERIAL, loads=[load])
+    options = {"steps": 2, "probes": {"p": (1, 0.5)}}
+    coarse = solve(problem, quantities=["p_stress_xy"], **options)
+    assert any(x.startswith("at t = 0.5, the mesh is too coarse") for x in all_advice_on(coarse))
+    refined = solve(problem, quantities=["p_uy"], tolerance=0.003, **options)
+    found = refined.history[0].quantities_at((1, 0.5))["uy"]
+    assert len(refined.refinement) > 1
+    assert found["error"] < 0.003 * found["value"]

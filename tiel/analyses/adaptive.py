@@ -14,6 +14,8 @@ from tiel.problem import MultiPointConstraint, Problem
 from tiel.results import (
     POINT_LOAD_REMEDY,
     Solution,
+    cubic_of,
+    peak_of,
     percent,
     with_details,
     with_refinement,
@@ -111,7 +113,10 @@ class Adaptive:
                 warn(list(failure.partial.warnings))
             raise
         self._solutions.append(solution)
-        errors = relative_errors(solution)
+        peak = peak_of(solution)
+        steps = [solution, peak] if peak and cubic_of(peak) else [solution]
+        judged = [(relative_errors(step), step) for step in steps]
+        errors, self._worst_step = max(judged, key=lambda x: max(x[0].values(), default=0))
         self._errors.append(errors)
         self._stalled |= set(filter(self._has_stalled, self._missed))
         progress = f"mesh {len(self._solutions)}: {solution.dofs:,} unknowns"
@@ -133,8 +138,8 @@ class Adaptive:
         dofs_that_fit = memory.available(self._comm) / _BYTES_PER_DOF[self._problem.mesh.dim]
         most = min(self._max_dofs, dofs_that_fit)
         if most > 1.1 * last.dofs:
-            needs = needs_of(last, self._unsettled, self._tolerance)
-            self._solutions[-1] = last = without_adjoint(last)
+            needs = needs_of(self._worst_step, self._unsettled, self._tolerance)
+            self._solutions[-1] = self._worst_step = last = without_adjoint(last)
             wanted = self._next_dofs(most)
             if len(self._solutions) == 1:
                 first = gather_mesh(self._problem.mesh)

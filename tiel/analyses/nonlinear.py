@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tiel.analyses.checkpoints import Checkpoints
-from tiel.analyses.correction import corrected
+from tiel.analyses.correction import corrected, without_adjoint
 from tiel.analyses.diagnosis import kinked_fibres, why_stuck, why_unstable
 from tiel.analyses.kappa import FrozenKappa, adapt_kappa, checked_kappa
 from tiel.analyses.round_off import false_stress
@@ -250,7 +250,7 @@ class NonlinearStatic:
             _, number, state = self._peak
             with self._back_at(state):
                 with_bars = corrected(self._kept[number](), self._solver, accuracy)
-            self._kept[number] = partial(replace, with_bars)
+            self._kept[number] = partial(replace, without_adjoint(with_bars))
 
     def _peak_step(self) -> Solution | None:
         """Return the step of the most energy, if that is far more than the last one's."""

@@ -12,7 +12,7 @@ from tiel.results.model_advice import advice_on_the_model
 from tiel.results.overview import is_at_rest, percent
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.rounding import with_bar
-from tiel.results.solution import Solution, cubic_of, postprocessor_of, reported_by
+from tiel.results.solution import Solution, cubic_of, peak_of, postprocessor_of, reported_by
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import TielError, position, printable
@@ -52,14 +52,13 @@ def all_advice_on(solution: Solution) -> list[Diagnostic]:
     Advice is never issued as a `TielWarning`, which a user's program may turn into an error.
     """
     advice = advice_on(solution) + _on_the_peaks(solution)
-    peak = postprocessor_of(solution).peak
+    peak = peak_of(solution)
     if peak is None:
         return advice
+    is_judged = cubic_of(peak) or not cubic_of(solution)  # by the same measure as the last step
     given = {x.code for x in advice}
     of_the_peak = (
-        advice_on_the_model(peak)
-        if cubic_of(solution) and not cubic_of(peak)
-        else all_advice_on(peak)
+        all_advice_on(peak) if is_judged and not solution.refinement else advice_on_the_model(peak)
     )
     return advice + [
         Diagnostic(x.code, f"at t = {peak.time:.6g}, {x}")

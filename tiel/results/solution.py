@@ -432,3 +432,9 @@ def postprocessor_of(solution: Solution) -> PostProcessor:
 def with_details(solution: Solution, **changes: Any) -> Solution:
     """Return a copy of the solution, whose post-processor has these changes."""
     return replace(solution, _post=replace(postprocessor_of(solution), **changes))
+
+
+def peak_of(solution: Solution) -> Solution | None:
+    """Return an earlier step that was far more loaded, with the probes that the solve was given."""
+    post = postprocessor_of(solution)
+    return post.peak and with_details(post.peak, probes=post.probes, wanted=post.wanted)
