@@ -17,6 +17,7 @@ import pytest
 import samples
 from analyses import test_goals, test_large_strain, test_modes
 from helpers import CARBON, is_advice, lattice, python, ratios, tension, written
+from histories import test_history_pairs
 from results import test_recovery
 from solvers import test_correction, test_multigrid
 from system import test_map, test_supports
@@ -97,6 +98,10 @@ def recovered_peaks():
     return test_recovery.peaks_at_faces_and_interfaces()
 
 
+def histories():
+    return test_history_pairs.on_any_ranks()
+
+
 @pytest.fixture(scope="module")
 def launch(request):
     """What each case that a selected test asks for has returned on three ranks."""
@@ -165,6 +170,11 @@ def test_the_other_analyses_have_the_same_error_bars(on_three_ranks):
 @pytest.mark.parametrize("case", [recovered_peaks])
 def test_the_recovery_gives_the_same(on_three_ranks):
     np.testing.assert_allclose(on_three_ranks, recovered_peaks(), atol=1e-6)
+
+
+@pytest.mark.parametrize("case", [histories])
+def test_histories_give_the_same(on_three_ranks):
+    assert on_three_ranks == pytest.approx(histories(), rel=1e-5)
 
 
 if __name__ == "__main__":
