@@ -10,6 +10,8 @@ from tiel.runtime.text import read_text
 
 _MOST_BYTES = 50_000_000
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_TIME = re.compile(r"(t|time)\b", re.IGNORECASE)  # as the title of a column
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|#+$)")  # not a spreadsheet's error, such as #REF!
 
 
 def read_pairs(path: Path) -> tuple[tuple[float, float], ...]:
@@ -17,17 +19,24 @@ def read_pairs(path: Path) -> tuple[tuple[float, float], ...]:
     lines = read_text(path, _MOST_BYTES).replace("−", "-").split("\n")
     separator = _separator_of(lines)
     pairs: list[tuple[float, float]] = []
+    time_is_second = False
     for number, line in enumerate(lines, 1):
         cells = _cells(line, separator)
         is_a_title = not (pairs or any(map(_NUMBER.fullmatch, cells)))
-        if is_a_title or not cells or cells[0].startswith("#"):
+        if is_a_title and len(cells) > 1:
+            time_is_second = bool(_TIME.match(cells[1]) and not _TIME.match(cells[0]))
+        if is_a_title or not cells or _COMMENT.match(cells[0]):
             continue
+        if not any(map(_NUMBER.fullmatch, cells[2:])):  # remarks beside the numbers
+            cells = cells[:2]
         if len(cells) != 2 or not all(map(_NUMBER.fullmatch, cells)):
             raise InputError(
                 f"{path}:{number}: a row needs a time and a factor, as two plain numbers, but this "
                 f"is '{printable(line.strip()[:60])}'."
             )
         time, factor = (float(cell.replace(",", ".")) for cell in cells)
+        if time_is_second:
+            time, factor = factor, time
         if not (math.isfinite(time) and abs(factor) < 1e60):
             raise InputError(f"{path}:{number}: a number is too large. Change the units.")
         if pairs and time <= pairs[-1][0]:
