@@ -75,6 +75,11 @@ class Recovery(StressField):
         a = self._axes_after(self._F)[0]
         return ufl.dot(a, self.stress * a)
 
+    @property
+    def F(self) -> Expr | None:
+        """The deformation gradient that goes with that stress, or None at small strain."""
+        return self._F
+
     def added_at(self, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
         """Return the size of the stress that is added to the projection, by cell and point."""
         added = (abs(sampled(missed, cells, X)[..., 0]) for missed in self._missed)

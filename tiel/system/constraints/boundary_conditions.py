@@ -93,11 +93,16 @@ class BoundaryConditions:
         self._condensation = None
         return forces
 
-    def rigid_face_stiffness(self) -> list[PETSc.Mat]:
-        """Return the geometric stiffness of any rigid faces at rest, under the last reactions."""
+    def rigid_face_stiffness(
+        self, state: tuple[np.ndarray, np.ndarray] | None = None
+    ) -> list[PETSc.Mat]:
+        """Return the geometric stiffness of any rigid faces at rest, under the last reactions.
+
+        A `state` gives another displacement, and other reactions.
+        """
         if not (self._mpcs and self._mpcs.rigid_faces):
             return []
-        return [self._curvature(0 * self._last_total, self._last_total)]
+        return [self._curvature(*(state or (0 * self._last_total, self._last_total)))]
 
     def last_forces(self, face: str) -> np.ndarray:
         """Return the part of the last reactions that the MPCs on this face exert."""
