@@ -1,22 +1,32 @@
-"""Linear buckling: (K + λ G) u = 0, where G is the stiffness that the loads add."""
+"""Buckling: (K + λ G) u = 0, where G is the stiffness that the loads add.
 
-from tiel import forms
+Loads that vary in time are held at their last values instead. K is then the tangent under those.
+"""
+
+from dataclasses import replace
+from functools import partial
+
 from tiel.analyses.cubic_motions import SOLVES_FOR_A_MODE, CubicMotions
-from tiel.analyses.motions import SmallMotions, missed_modes
+from tiel.analyses.motions import SmallMotions, has_linear_laws, missed_modes
+from tiel.analyses.multiplied import (
+    Multiplied,
+    all_loads,
+    at_large_strain,
+    at_small_strain,
+    with_multiplied_loads_alone,
+)
 from tiel.analyses.request import Request
-from tiel.problem import Problem, is_loaded
-from tiel.results import BucklingSolution, Solution, percent, postprocessor_of
+from tiel.problem import Problem, is_loaded, varies_in_time, with_held_loads_alone
+from tiel.results import BucklingSolution, Solution, percent
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
-from tiel.runtime.errors import InputError
+from tiel.runtime.errors import InputError, SolveError
 from tiel.runtime.progress import stage
 from tiel.solvers import Pencil, times_rows
 from tiel.system import System, mass_matrix
 
 import numpy as np
-from dolfinx import fem
 from petsc4py import PETSc
-from ufl import inner
 
 _LARGE_STRAIN = 0.1
 _CANNOT = Diagnostic(
@@ -29,21 +39,83 @@ _ROTATES = Diagnostic(
 )
 
 
-def buckling(problem: Problem, request: Request) -> Solution:
-    """Find the least multiples of the loads at which the body buckles. Collective."""
+def check_buckling(problem: Problem, is_large: bool) -> None:
+    """Refuse loads that have no buckling factors."""
     if not is_loaded(problem):
         raise InputError(
             "buckling factors are multiples of the loads, but there are none. Add one."
         )
+    if not varies_in_time(problem):
+        return
+    if not is_loaded(with_multiplied_loads_alone(problem)):
+        raise InputError(
+            "every load has an amplitude, or t in its value, so all are held and none is left for "
+            "the buckling factors to multiply. Give one without."
+        )
+    if not (is_large or has_linear_laws(problem)):
+        raise InputError(
+            "these fibres are not linear even at small strain, so their response to held loads and "
+            'to others cannot be added up. Set strain = "large".'
+        )
+
+
+def buckling(problem: Problem, request: Request, response: Solution | None = None) -> Solution:
+    """Find the least multiples of the loads at which the body buckles. Collective.
+
+    response: the answer to the multiplied loads that a cubic one is to correct, if any.
+    """
+    check_buckling(problem, request.is_large)
+    if not varies_in_time(problem):
+        return buckling_under_all_loads(problem, request)
+    motions = SmallMotions(with_held_loads_alone(problem), request)
+    if request.is_large:
+        with stage("solving", motions.timings):
+            multiplied = at_large_strain(problem, request, motions)
+    else:
+        multiplied = at_small_strain(problem, replace(request, start=response), motions)
+    held = [(1.0, G) for G in motions.load_stiffness]
+    pencil = motions.pencil(held, [(-1, G) for G in multiplied.stiffness])
+    solution = replace(
+        _search(pencil, motions, multiplied, request, holds=True)[0], problem=problem
+    )
+    again = partial(buckling, response=multiplied.response)
+    return replace(request.with_error_bars(solution, again, pencil.system, None, 1), factor=0.0)
+
+
+def buckling_under_all_loads(problem: Problem, request: Request) -> Solution:
+    """Hold no load, even if it has an amplitude. The state to start from is then rest."""
+    request = replace(request, is_large=False)
     motions = SmallMotions(problem, request)
-    strain = _typical_strain(motions)
-    M = mass_matrix(motions.system, [1.0] * len(problem.sections))
     pencil = motions.pencil([], [(-1, G) for G in motions.load_stiffness])
+    solution, vectors = _search(pencil, motions, all_loads(motions), request, holds=False)
+    values = solution.buckling_factors
+
+    def correct() -> Solution:
+        cubic = CubicMotions(motions, pencil, request.accuracy)
+        assert cubic.load_stiffness is not None
+        factors, corrected = cubic.corrected(values, vectors, None, -cubic.load_stiffness)
+        return cubic.solution(BucklingSolution, corrected, buckling_factors=factors)
+
+    iterate = correct if motions.suits_iterations else None
+    solves = SOLVES_FOR_A_MODE * (1 + len(values))
+    return request.with_error_bars(
+        solution, buckling_under_all_loads, pencil.system, iterate, solves
+    )
+
+
+def _search(
+    pencil: Pencil, motions: SmallMotions, multiplied: Multiplied, request: Request, holds: bool
+) -> tuple[BucklingSolution, np.ndarray]:
+    """Return the solution, and its modes as the pencil scales them."""
+    strain = multiplied.strain
+    M = mass_matrix(motions.system, [1.0] * len(motions.system.problem.sections))
     values = np.empty(0)
     vectors = np.empty((0, sum(pencil.system.sizes)))
     are_missed = False
     with stage("solving", motions.timings):
-        _hold_if_free(pencil, M, motions)
+        _hold_if_free(pencil, M, motions, multiplied, holds)
+        if holds:
+            _require_stability(pencil)
         if strain:
             found = motions.lowest(pencil, request.count, 1 / strain, M)
             values = found.values
@@ -57,54 +129,47 @@ def buckling(problem: Problem, request: Request) -> Solution:
             f"at the first factor, strains would be about {percent(values[0] * strain)}, which is "
             'too much for the linear theory. A static solve with strain = "large" will tell more.'
         )
+        if request.is_large:
+            message = (
+                f"the first factor adds strains of about {percent(values[0] * strain)} to the held "
+                "state, which is too far to extrapolate. Hold more of the load, or give until."
+            )
         motions.warnings.append(Diagnostic("strain-not-small", message))
     peaks = np.array([_largest(x[: M.local_size[0]], motions.system) for x in vectors])
     energies = list(values / (2 * peaks**2))
     shapes = vectors / peaks[:, None]
-    solution = motions.solution(BucklingSolution, shapes, energies, buckling_factors=values)
-
-    def correct() -> Solution:
-        cubic = CubicMotions(motions, pencil, request.accuracy)
-        assert cubic.load_stiffness is not None
-        factors, corrected = cubic.corrected(values, vectors, None, -cubic.load_stiffness)
-        return cubic.solution(BucklingSolution, corrected, buckling_factors=factors)
-
-    iterate = correct if motions.suits_iterations else None
-    solves = SOLVES_FOR_A_MODE * (1 + len(values))
-    return request.with_error_bars(solution, buckling, pencil.system, iterate, solves)
+    return motions.solution(BucklingSolution, shapes, energies, buckling_factors=values), vectors
 
 
-def _hold_if_free(pencil: Pencil, M: PETSc.Mat, motions: SmallMotions) -> None:
+def _hold_if_free(
+    pencil: Pencil, M: PETSc.Mat, motions: SmallMotions, multiplied: Multiplied, holds: bool
+) -> None:
     if not len(motions.pins):
         return
-    rigid = pencil.free_motions()[0]
+    rigid, of_held_loads = pencil.free_motions()
     forces = times_rows(M, rigid)
     pencil.constrain(forces)
+    inertia = pencil.products(forces, rigid)
+
+    def exceeds(work: np.ndarray, negligible: float) -> bool:
+        stiffnesses = np.linalg.eigvals(np.linalg.solve(inertia, work))
+        return bool(abs(stiffnesses).max() * motions.volume > negligible)
+
     work = pencil.products(pencil.apply_b(rigid), rigid)
-    stiffnesses = np.linalg.eigvals(np.linalg.solve(pencil.products(forces, rigid), work))
-    if abs(stiffnesses).max() * motions.volume > motions.negligible_stiffness:
+    rotates = exceeds(work, motions.negligible_under(multiplied.stress))
+    if rotates or (holds and exceeds(of_held_loads, motions.negligible_stiffness)):
         motions.warnings.append(_ROTATES)
 
 
-def _typical_strain(motions: SmallMotions) -> float:
-    """The root mean square that goes with the stress, and enough to outweigh its round-off."""
-    assert motions.preload is not None
-    post = postprocessor_of(motions.preload)
-    system = motions.loaded
-    prestate = system.prestate
-    m = system.m
-    diameter = system.body.diameter
-    e = forms.strain(post.u, m)
-    square = (1e-4 * post.recovery.stress / m.cellwise(lambda law: law.softest)) ** 2
-    square += (e if prestate.imposed is None else e - prestate.imposed) ** 2
-    square += fem.Constant(m.domain, 1e-14 / diameter**2) * inner(post.u, post.u)
-    if prestate.stress is not None:
-        compliances = [np.diag(x.material.compliance()).min() for x in system.problem.sections]
-        square += (system.composition.per_section(compliances) * prestate.stress) ** 2
-    if prestate.imposed is not None:
-        square += 1e-12 * prestate.imposed**2
-    of_forces = m.domain.comm.allreduce(abs(system.external_forces()).sum()) / motions.spring
-    return float(np.sqrt(motions.mean(square)) + 1e-7 * of_forces / diameter)
+def _require_stability(pencil: Pencil) -> None:
+    count = pencil.count_below(0)
+    if count <= 0:
+        return
+    doubt = "" if pencil.is_symmetric() else ", or may if they are not conservative"
+    raise SolveError(
+        f"the held loads alone buckle the body in {count} mode(s){doubt}. Lower them, or leave out "
+        "their amplitudes to find at what part of them it buckles."
+    )
 
 
 def _largest(u: np.ndarray, system: System) -> float:

@@ -26,7 +26,9 @@ from tiel.problem import (
     Problem,
     Reference,
     follow_its_mesh,
+    varies_in_time,
     warnings_that_apply,
+    with_held_loads_alone,
 )
 from tiel.results import (
     USUAL_MODE_COUNT,
@@ -92,7 +94,8 @@ def solve(
     tolerance: refine the mesh until the error bars and the error in the energy norm are within this
         part of their numbers, or until it would have more than `max_dofs` unknowns. The solution's
         `problem` then has the last mesh.
-    analysis: "static", "modes", "buckling" or "homogenise".
+    analysis: "static", "modes", "buckling" or "homogenise". Buckling factors multiply the loads
+        that have no amplitude, and the others are held at their last values.
     count: the number of modes. It is 6 by default.
     kappa: that of an earlier solution on this mesh. Robust then keeps it instead of adapting it, so
         that linear answers superpose exactly, and all are smooth in their data.
@@ -138,15 +141,22 @@ def solve(
         insists_on_bars=quantities is not None or tolerance is not None,
     )
 
+    def unloaded(without_loads: Problem) -> Solution:
+        if analysis != "buckling":
+            return request.aside().static(without_loads)
+        if varies_in_time(problem):  # the state is then that under the held loads
+            return request.static(with_held_loads_alone(without_loads))
+        return replace(request, is_large=False).static(without_loads)
+
     def analyse(problem: Problem) -> Solution:
         try:
             solution = _ANALYSES[analysis](problem, request)
         except SolveError as failure:
             if failure.partial:
                 partial = with_details(failure.partial, why_stopped=str(failure))
-                failure.partial = with_unloaded_stress(partial, request.aside().static)
+                failure.partial = with_unloaded_stress(partial, unloaded)
             raise
-        solution = with_unloaded_stress(solution, request.aside().static)
+        solution = with_unloaded_stress(solution, unloaded)
         return with_details(solution, probes=probes, wanted=tuple(quantities or ()))
 
     if tolerance is None:
@@ -205,11 +215,6 @@ def check_analysis(
         raise InputError(
             f'analysis = "{analysis}" needs a factorisation, so the iterative solver cannot serve. '
             "Leave solver out."
-        )
-    if strain == "large" and analysis == "buckling":
-        raise InputError(
-            "buckling factors are those of small strain. Leave out strain, or else analysis: a "
-            "static solve says at what load the body loses its stability."
         )
     if analysis == "homogenise" and (strain == "large" or steps > 1):
         raise InputError("a cell's constants are those at rest. Leave strain and steps out.")

@@ -9,7 +9,7 @@ from tiel.analyses.alignment import aligned
 from tiel.analyses.false_modes import false_mode_warnings, search_with_adapted_kappa
 from tiel.analyses.request import Request
 from tiel.mechanics import over_the_body
-from tiel.problem import Problem, at_rest, is_loaded
+from tiel.problem import Problem, at_rest, is_linear_at_small_strain, is_loaded
 from tiel.results import Solution, SolutionMaker, postprocessor_of, with_details, with_findings
 from tiel.runtime.diagnostics import Diagnostic, warn
 from tiel.runtime.jit import integrate
@@ -39,8 +39,8 @@ class SmallMotions:
 
     preload: the solution under the loads, if there are any. `loaded` is the system that it solves.
     load_stiffness: the matrices that those loads add at small strain.
-    system: it gives the rest of the stiffness. A linear one is set up anew, without the loads,
-        since a κ that is adapted to those may lock in a mode.
+    system: it gives the rest of the stiffness. With linear laws it is set up anew, without the
+        loads, since a κ that is adapted to those may lock in a mode.
     pins: the unit forces at which a free body is held by springs of the stiffness `spring`.
     """
 
@@ -55,7 +55,7 @@ class SmallMotions:
         if is_loaded(problem) or _resists_thinning(problem):
             request = replace(request, is_large=request.is_large and is_loaded(problem))
             # A frozen κ is that of the modes, which a linear preload does not share.
-            kappa = None if request.is_linear(problem) else request.kappa
+            kappa = request.kappa if request.is_large or not has_linear_laws(problem) else None
             self.preload, equations = replace(request, kappa=kappa, error_bars=False).state(problem)
             self.timings |= self.preload.timings
         with stage("setting up", self.timings):
@@ -65,7 +65,8 @@ class SmallMotions:
                 self.load_stiffness = geometric_stiffness(equations.system, *stresses)
             self._equations = self._equations_of_motion(equations, request)
         self.system = system = self._equations.system
-        self.loaded = (equations or self._equations).system
+        self.loaded_equations = equations or self._equations
+        self.loaded = self.loaded_equations.system
         self.pins = system.boundary_conditions.release_pins()
         self._solver = Solver("direct", request.petsc_options)
         self.volume = integrate(over_the_body(1 * system.m.dx, system.m))
@@ -77,7 +78,10 @@ class SmallMotions:
         """A rigid motion's stiffness is no more than this if it comes from the stress's error."""
         if self.preload is None:
             return np.inf
-        stress = postprocessor_of(self.preload).recovery.stress
+        return self.negligible_under(postprocessor_of(self.preload).recovery.stress)
+
+    def negligible_under(self, stress: Expr) -> float:
+        """Return the same for another stress."""
         gross = np.sqrt(self.mean(ufl.inner(stress, stress))) * self.volume
         return float(1e-2 * gross / self.system.body.diameter**2 + 1e-9 * self.spring)
 
@@ -86,7 +90,7 @@ class SmallMotions:
         """Whether `CubicMotions` can correct the modes that were found."""
         is_free_and_loaded = len(self.pins) and self.preload
         is_symmetric = _NOT_CONSERVATIVE not in self.warnings
-        return self.system.is_linear and is_symmetric and not is_free_and_loaded
+        return self.loaded.is_linear and is_symmetric and not is_free_and_loaded
 
     def pencil(self, added: Sum, B: Sum) -> Pencil:
         """Return A − λ B, where A is the body's stiffness plus what is `added`."""
@@ -151,7 +155,7 @@ class SmallMotions:
     def _equations_of_motion(
         self, loaded: LinearEquations | Equilibrium | None, request: Request
     ) -> LinearEquations | Equilibrium:
-        if isinstance(loaded, Equilibrium):
+        if isinstance(loaded, Equilibrium) and not loaded.system.composition.is_linear:
             return loaded
         moves_along_z = loaded is not None and loaded.system.m.components == 3
         system = System(at_rest(self._problem, moves_along_z), request.formulation)
@@ -172,6 +176,11 @@ def missed_modes(spectrum: Spectrum, below: str) -> list[Diagnostic]:
         "could not tell apart. Modes crowd like that where fibres kink, or a wall wrinkles."
     )
     return [Diagnostic("modes-missed", message)]
+
+
+def has_linear_laws(problem: Problem) -> bool:
+    """Return whether its stiffness at small strain is the same under any load."""
+    return all(map(is_linear_at_small_strain, problem.sections))
 
 
 def _resists_thinning(problem: Problem) -> bool:

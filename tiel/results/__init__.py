@@ -54,6 +54,7 @@ from tiel.results.probe_rows import (
 )
 from tiel.results.probes import locate_probe, read_nodes, read_probes, read_reference
 from tiel.results.readings import carried_along, readings_of
+from tiel.results.recovery import Recovery
 from tiel.results.rounding import with_bar
 from tiel.results.solution import (
     BucklingSolution,
@@ -90,6 +91,7 @@ __all__ = [
     "Numbers",
     "Piece",
     "PostProcessor",
+    "Recovery",
     "Solution",
     "SolutionMaker",
     "Steps",

@@ -6,6 +6,9 @@ from tiel.system.equilibrium import Checkpoint, Equilibrium
 from tiel.system.limits import ExactLimits
 from tiel.system.linear import LinearEquations
 from tiel.system.perturbation import (
+    Stressed,
+    added_stiffness,
+    follower_stiffness,
     geometric_form,
     geometric_stiffness,
     geometric_work,
@@ -22,7 +25,10 @@ __all__ = [
     "Equilibrium",
     "ExactLimits",
     "LinearEquations",
+    "Stressed",
     "System",
+    "added_stiffness",
+    "follower_stiffness",
     "geometric_form",
     "geometric_stiffness",
     "geometric_work",

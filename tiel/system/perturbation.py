@@ -1,10 +1,11 @@
 """What a small motion u of a body meets besides its elasticity: its mass, and its stress."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from tiel import forms
-from tiel.mechanics import Medium, gradient, over_the_body, padded
-from tiel.problem import Section, group_of
+from tiel.mechanics import Medium, gradient, over_the_body, padded, unit
+from tiel.problem import DeadLoad, Section, amplitude_of, group_of
 from tiel.solvers import Assembler, mass_inverse
 from tiel.system.system import System
 from tiel.system.terms import mass_measure, measure_on
@@ -14,9 +15,18 @@ import ufl
 from dolfinx import fem
 from petsc4py import PETSc
 from ufl import dot, inner
+from ufl.algorithms import expand_derivatives
 from ufl.core.expr import Expr
 
 _NEARLY_INCOMPRESSIBLE = 0.1  # 1 − 2ν, for an isotropic material
+
+
+class Stressed(NamedTuple):
+    """A Cauchy stress at large strain, the same without the families', and the F of that state."""
+
+    stress: Expr
+    in_matrix: Expr
+    F: Expr
 
 
 def stress_stiffening(stress: Expr, u: Expr, v: Expr, m: Medium) -> Expr:
@@ -71,8 +81,7 @@ def geometric_form(system: System, stress: Expr, in_matrix: Expr) -> ufl.Form:
     degree = 2 * system.solid.degree
     u = ufl.TrialFunction(system.space)
     v = ufl.TestFunction(system.space)
-    dx = m.dx(degree=max(m.dx.metadata()["quadrature_degree"], degree - 1))
-    form = geometric_work(system, stress, in_matrix, u, v) * dx
+    form = geometric_work(system, stress, in_matrix, u, v) * _geometric_measure(system)
     for support in system.problem.supports:
         if support.normal is not None:
             ds = measure_on(group_of(support, system.problem.mesh), system.body, degree + 2)
@@ -86,7 +95,48 @@ def geometric_form(system: System, stress: Expr, in_matrix: Expr) -> ufl.Form:
     return sum((x for x in of_loads if x is not None), over_the_body(form, m))
 
 
-def _incompressible_pressure(system: System, stress: Expr) -> Expr | None:
+def added_stiffness(system: System, before: Stressed, after: Stressed, per_step: Expr) -> PETSc.Mat:
+    """Return what the change of a stress adds at large strain, in the present shape.
+
+    The stress is differenced in the reference body, so that a rotation changes none of it. An
+    incompressible body's pressure is differenced by itself, as it is the same in any shape.
+    """
+    m = system.m
+    du = gradient(ufl.TrialFunction(system.space), m)
+    dv = gradient(ufl.TestFunction(system.space), m)
+
+    def parts(state: Stressed) -> tuple[Expr, Expr]:
+        pressure = _incompressible_pressure(system, state.in_matrix, state.F)
+        pressure = 0 if pressure is None else pressure
+        back = ufl.inv(state.F)
+        rest = state.stress + pressure * ufl.Identity(3)
+        return ufl.det(state.F) * back * rest * back.T, pressure
+
+    S, p = (per_step * (b - a) for a, b in zip(parts(before), parts(after), strict=True))
+    F = system.state.deformation.F
+    of_pressure = p * ufl.det(F) * ufl.tr(du * ufl.inv(F) * dv * ufl.inv(F))
+    form = (inner(du * S, dv) + of_pressure) * _geometric_measure(system)
+    return Assembler(over_the_body(form, m)).assemble()
+
+
+def follower_stiffness(system: System) -> list[PETSc.Mat]:
+    """Return that of the loads which the load factor multiplies, in full, in the present shape."""
+    tangents = [
+        x.tangent()
+        for x in system.loads
+        if x.has_stiffness and amplitude_of(x.load) is None and not isinstance(x.load, DeadLoad)
+    ]
+    whole = {system.clock.load_factor: fem.Constant(system.m.domain, 1.0)}
+    blocks = [ufl.replace(expand_derivatives(x[0, 0]), whole) for x in tangents if (0, 0) in x]
+    return [Assembler(block).assemble() for block in blocks if not block.empty()]
+
+
+def _geometric_measure(system: System) -> ufl.Measure:
+    dx = system.m.dx
+    return dx(degree=max(dx.metadata()["quadrature_degree"], 2 * system.solid.degree - 1))
+
+
+def _incompressible_pressure(system: System, stress: Expr, F: Expr | None = None) -> Expr | None:
     """Minus the mean of the stresses along the material's axes, each weighed by its compliance."""
 
     def weights(section: Section) -> np.ndarray:
@@ -99,5 +149,7 @@ def _incompressible_pressure(system: System, stress: Expr) -> Expr | None:
         return None
     w = system.composition.per_section(by_section)
     axes = system.composition.axes.in_ufl()[:2]
+    if F is not None:
+        axes = [unit(F * a) for a in axes]
     along_axes = sum((w[i] - w[2]) * dot(a, stress * a) for i, a in enumerate(axes))
     return -w[2] * ufl.tr(stress) - along_axes
