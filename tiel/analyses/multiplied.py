@@ -106,7 +106,9 @@ def at_large_strain(problem: Problem, request: Request, motions: SmallMotions) -
     """
     equilibrium = _in_the_held_state(problem, request, motions)
     system = equilibrium.system
-    rate = _rate(equilibrium, Solver("direct", request.petsc_options))
+    forces = system.forces_at_rest([x for x in system.loads if amplitude_of(x.load) is None])
+    least = _least_displacement(forces, motions)
+    rate = _rate(equilibrium, Solver("direct", request.petsc_options), least)
     step = _STEP * equilibrium.typical_factor
     held = system.solid.save()
 
@@ -125,7 +127,8 @@ def at_large_strain(problem: Problem, request: Request, motions: SmallMotions) -
         *system.boundary_conditions.rigid_face_stiffness((held.unknowns[0], reactions)),
     ]
     stress = per_step * (more.stress - less.stress)
-    return Multiplied(stiffness, stress, _strain_of(rate[0], stress, system, motions))
+    strain = _strain_of(rate[0], stress, system, motions) + least / system.body.diameter
+    return Multiplied(stiffness, stress, strain)
 
 
 def _in_the_held_state(problem: Problem, request: Request, motions: SmallMotions) -> Equilibrium:
@@ -146,20 +149,21 @@ def _in_the_held_state(problem: Problem, request: Request, motions: SmallMotions
     return equilibrium
 
 
-def _rate(equilibrium: Equilibrium, solver: Solver) -> list[np.ndarray]:
+def _rate(equilibrium: Equilibrium, solver: Solver, least: float) -> list[np.ndarray]:
     """Return the fields' derivative by the load factor, and leave a `typical_factor` that suits.
 
-    It is a difference, which loads of any size must neither drown nor overwhelm.
+    It is a difference, which loads of any size must neither drown nor overwhelm. They count as if
+    they caused the `least` displacement at any rate.
     """
     system = equilibrium.system
     equilibrium.linearise()
     solver.set_system(equilibrium.matrix, system.hints)
-    least = [np.zeros_like(x) for x in equilibrium.unknowns]
-    least[0] += _LEAST_STATE * system.body.diameter
-    wanted = equilibrium.size_of(equilibrium.unknowns) + equilibrium.size_of(least)
+    u, *others = equilibrium.unknowns
+    unit = equilibrium.size_of([np.ones_like(u), *map(np.zeros_like, others)])
+    wanted = equilibrium.size_of(equilibrium.unknowns) + _LEAST_STATE * system.body.diameter * unit
     for _ in range(_TRIALS):
         rate = list(equilibrium.rate(lambda b: solver.solve(b).x).fields)
-        share = equilibrium.typical_factor * equilibrium.size_of(rate) / wanted
+        share = equilibrium.typical_factor * (equilibrium.size_of(rate) + least * unit) / wanted
         equilibrium.typical_factor /= share or _STEP
         if 0.1 < share < 10:
             break
@@ -194,8 +198,13 @@ def _typical_strain(solution: Solution, system: System, motions: SmallMotions) -
         square += (_least_compliance(system) * prestate.stress) ** 2
     if prestate.imposed is not None:
         square += 1e-12 * prestate.imposed**2
-    of_forces = m.domain.comm.allreduce(abs(system.external_forces()).sum()) / motions.spring
-    return float(np.sqrt(motions.mean(square)) + 1e-7 * of_forces / diameter)
+    least = _least_displacement(system.external_forces(), motions)
+    return float(np.sqrt(motions.mean(square)) + least / diameter)
+
+
+def _least_displacement(forces: np.ndarray, motions: SmallMotions) -> float:
+    """Forces that a rigid face bears alone strain nothing, but may still buckle the body."""
+    return float(1e-7 * motions.system.body.comm.allreduce(abs(forces).sum()) / motions.spring)
 
 
 def _least_compliance(system: System) -> Expr:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from tiel import forms
-from tiel.mechanics import Medium, gradient, over_the_body, padded, unit
+from tiel.mechanics import Medium, gradient, over_the_body, padded
 from tiel.problem import DeadLoad, Section, amplitude_of, group_of
 from tiel.solvers import Assembler, mass_inverse
 from tiel.system.system import System
@@ -150,6 +150,6 @@ def _incompressible_pressure(system: System, stress: Expr, F: Expr | None = None
     w = system.composition.per_section(by_section)
     axes = system.composition.axes.in_ufl()[:2]
     if F is not None:
-        axes = [unit(F * a) for a in axes]
+        axes = [F * a / ufl.sqrt(dot(F * a, F * a)) for a in axes]
     along_axes = sum((w[i] - w[2]) * dot(a, stress * a) for i, a in enumerate(axes))
     return -w[2] * ufl.tr(stress) - along_axes
