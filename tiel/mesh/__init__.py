@@ -22,6 +22,7 @@ from tiel.mesh.fields import (
     degree_of_table,
     interpolate_directions,
 )
+from tiel.mesh.imperfect import with_displaced_nodes
 from tiel.mesh.inheritance import nodes_of, weights_at
 from tiel.mesh.likeness import leaders
 from tiel.mesh.locate import Locations, Locator, nearest_within
@@ -131,4 +132,5 @@ __all__ = [
     "vtk_nodes",
     "warnings_with_ties",
     "weights_at",
+    "with_displaced_nodes",
 ]

@@ -26,6 +26,8 @@ class Body:
     bounds: the least and the greatest x, y and z.
     measured_nodes: where the nodes lay when the sizes were taken. A user may move them.
     was_moved: whether a user has done so since the mesh was made.
+    perfect: the body in which sides and points are looked up. It is this one, unless this is its
+        copy with an imperfection. Both then number all things alike.
     """
 
     def __init__(
@@ -34,6 +36,7 @@ class Body:
         cell_ids: np.ndarray,
         source_cells: np.ndarray,
         source_nodes: np.ndarray,
+        perfect: "Body | None" = None,
     ) -> None:
         parallel.outlive_exceptions(domain._cpp_object)
         topology = domain.topology
@@ -52,7 +55,12 @@ class Body:
         self.reference_vertices: np.ndarray = basix.geometry(domain.basix_cell())
         self.reference_centre = self.reference_vertices.mean(axis=0, keepdims=True)
         self.was_moved = False
+        self._perfect = perfect
         self.measure()
+
+    @property
+    def perfect(self) -> "Body":
+        return self._perfect or self
 
     def measure(self) -> None:
         """Take the sizes from the nodes as they lie now. Collective."""

@@ -1,5 +1,6 @@
 """Find a mesh's groups and fields by name, and this rank's part of them."""
 
+from copy import copy
 from dataclasses import dataclass
 
 from tiel.mesh.body import Body
@@ -55,6 +56,12 @@ class Names:
             raw and [name for name, field in raw.fields.items() if field.has_axes]
         )
 
+    def on(self, body: Body) -> "Names":
+        """Return the same names for a copy of the body."""
+        other = copy(self)
+        other._body = body  # noqa: SLF001, of its own kind
+        return other
+
     def of_groups(self) -> list[str]:
         both = (name for label in self.labels for name in (label.alias, label.name))
         return list(dict.fromkeys(filter(None, both)))
@@ -98,7 +105,7 @@ class Names:
         sides = SIDES[: 2 * self._body.dim]
         folded = str(name).casefold()
         if folded in sides and folded not in self._absent:
-            return _side(self._body, folded)
+            return _side(self._body.perfect, folded)
         raise self._missing("group", name, [*self.of_groups(), *sides])
 
     def entities(self, name: str | int, dim: int) -> np.ndarray:

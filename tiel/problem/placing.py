@@ -20,7 +20,7 @@ def group_of(part: Support | Load, mesh: Mesh) -> Group:
         return names_of(mesh).place(part.on)
     if isinstance(part, Load) and part.at is None:
         return Group({mesh.dim: names_of(mesh).region(part.region)})
-    return node_at(body_of(mesh), tuple(part.at or ()))
+    return node_at(body_of(mesh).perfect, tuple(part.at or ()))
 
 
 def section_of_cells(mesh: Mesh, sections: Sequence[Section]) -> np.ndarray:

@@ -53,7 +53,7 @@ class _Line:
 
     def __init__(self, post: PostProcessor, probe: Probe) -> None:
         mesh = post.problem.mesh
-        self._body = post.body
+        self._body = post.body.perfect
         self.start = np.array(probe)
         self.end = np.array(probe.to)
         self._reach = 1.01 * check_ends(mesh, probe)

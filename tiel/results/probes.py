@@ -36,7 +36,7 @@ def locate_probe(mesh: Mesh, point: Sequence[float], is_quiet: bool = False) -> 
     """Find a point's cell. Refuse a point outside the body, or outside the probe's region."""
     if np.shape(point) != (mesh.dim,):
         raise InputError(f"a point of this mesh has {mesh.dim} coordinates, not {point!r}.")
-    body = contents_of(mesh).body
+    body = contents_of(mesh).body.perfect
     x = np.array([point], dtype=float)
     where = contents_of(mesh).locator.locate(x)
     first = contents_of(mesh).refined_from
@@ -99,7 +99,7 @@ def read_probes(
 def locate_nodes(post: PostProcessor, nodes: Sequence[Node]) -> Locations:
     """Find a cell that has each node."""
     where = contents_of(post.problem.mesh).locator.locate(np.array([x.inside for x in nodes]))
-    X = nearest_within(post.body, where.cells, np.array(nodes)[where.points])[0]
+    X = nearest_within(post.body.perfect, where.cells, np.array(nodes)[where.points])[0]
     return replace(where, X=X)
 
 
