@@ -219,7 +219,5 @@ def test_a_stocky_block_is_told_of_its_strain():
 def test_refusals():
     with pytest.raises(InputError, match="there are none"):
         factors(strip(20, [CLAMP]))
-    with pytest.raises(InputError, match="small strain"):
-        factors(strip(20, [CLAMP], [PUSH]), strain="large")
     with pytest.raises(InputError, match="free to"):
         factors(strip(20, [], [PUSH]))

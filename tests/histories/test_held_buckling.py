@@ -23,9 +23,8 @@ def column(*loads, **changes):
         model="plane_strain",
         sections=[Section(Material.isotropic(E=1.2e7, nu=0), density=1, expansion=1)],
         supports=[Support(on="xmin", u=[0, 0])],
-        loads=loads,
     )
-    return replace(problem, **changes)
+    return replace(problem, loads=loads, **changes)
 
 
 def push(force, amplitude=None):
@@ -79,7 +78,7 @@ def test_heat_adds_to_a_held_support(strain):
 
 
 @pytest.mark.parametrize("strain", STRAINS)
-def test_a_rigid_end_that_is_pushed_off_centre(strain):
+def test_forces_that_pinch_a_rigid_end_turn_it(strain):
     rigid = {"constraints": [Constraint(rigid="xmax")]}
 
     def pinch(size, amplitude=None):
@@ -136,6 +135,16 @@ def test_stiff_fibres_neither_lock_nor_slip(p, nu_t, angle):
     assert factors(problem, 2, strain="large") + whole[0] / 4 == pytest.approx(whole, rel=0.02)
 
 
+@pytest.mark.parametrize(("nu_t", "nu_l"), [(0.3, 0.3), (1 - 0.5e-3, 0.5)])
+@pytest.mark.filterwarnings("ignore:a mode has")
+def test_long_cells_along_the_fibres_have_no_false_mode(nu_t, nu_l):
+    mesh = lattice("triangle", (1, 0.01), (8, 1), moved=distorted)
+    problem = column(push(1), mesh=mesh, sections=[Section(ratios(1e3, nu_t, nu_l), angle=0)])
+    whole = factors(problem, count=2)
+    problem = replace(problem, loads=[push(1), push(whole[0] / 2, RISING)])
+    assert factors(problem, 2, strain="large") + whole[0] / 2 == pytest.approx(whole, rel=5e-3)
+
+
 def test_with_nothing_held_large_strain_is_linear_buckling():
     problem = column(push(1))
     assert factors(problem, strain="large") == pytest.approx(factors(problem), rel=1e-9)
@@ -153,24 +162,21 @@ def test_a_thick_rubber_strip_has_biots_stretch():
         kh = np.pi * depth / 2 / s**2
         return np.tanh(kh) / np.tanh(s**2 * kh) - 4 * s**2 / (1 + s**4) ** 2
 
-    def nominal_stress(s):
-        return s**-3 - s
+    stretch = brentq(bifurcates, 0.6, 0.999)
+    mesh = lattice("triangle", (1, depth), (12, 4))
 
-    stretch = brentq(lambda s: bifurcates(s) + 0, 0.6, 0.999)
-    shortening = 1 - stretch
-    problem = rubber(
-        Load(on="xmax", traction=[-1, 0]),
-        Load(on="xmax", traction=[-nominal_stress(1 - 0.97 * shortening), 0], amplitude=RISING),
-        mesh=lattice("triangle", (1, depth), (12, 4)),
-        supports=[Support(on="xmin", ux=0), Support(at=(0, 0), uy=0)],
-    )
-    walls = [
-        Support(on="xmax", ux=-0.97 * shortening, amplitude=RISING),
-        Support(on="xmin", ux=shortening),
-        Support(at=(0, 0), uy=0),
-    ]
-    (factor,) = factors(replace(problem, loads=[], supports=walls), strain="large")
-    assert 0.97 + factor == pytest.approx(1, abs=5e-3)
+    def left_after(part):
+        walls = [
+            Support(on="xmax", ux=part * (stretch - 1), amplitude=RISING),
+            Support(on="xmin", ux=1 - stretch),
+            Support(at=(0, 0), uy=0),
+        ]
+        return factors(rubber(mesh=mesh, supports=walls), strain="large")[0]
+
+    # The factor vanishes at the bifurcation. Before it, it leaves out that the strip will thicken.
+    far, near = left_after(0.9), left_after(0.99)
+    assert 0.99 + near * 0.09 / (far - near) == pytest.approx(1, abs=2e-3)
+    assert far == pytest.approx(0.067, abs=5e-3)
 
 
 def test_a_stretched_rubber_sheet_buckles_as_its_new_shape_does():
@@ -180,10 +186,11 @@ def test_a_stretched_rubber_sheet_buckles_as_its_new_shape_does():
         Load(axial_strain=s - 1, amplitude=RISING),
         push(1e-7),
         model="generalised_plane_strain",
+        supports=[Support(on="xmin", ux=0), Support(at=(0, -0.005), uy=0)],
     )
     on_the_new_section = EULER * (4 / s) * (0.01 / s**0.5) ** 3 / 12 * s
     assert 1e-7 * factors(problem, strain="large") == pytest.approx(
-        [s * on_the_new_section], rel=0.02
+        [s * on_the_new_section], rel=2e-3
     )
 
 

@@ -3,6 +3,8 @@
 Loads that vary in time are held at their last values instead. K is then the tangent under those.
 """
 
+import warnings
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -16,11 +18,12 @@ from tiel.analyses.multiplied import (
     with_multiplied_loads_alone,
 )
 from tiel.analyses.request import Request
+from tiel.formulations import BUILT_IN, Kappa, find_element
 from tiel.problem import Problem, is_loaded, varies_in_time, with_held_loads_alone
-from tiel.results import BucklingSolution, Solution, percent
+from tiel.results import BucklingSolution, Solution, percent, postprocessor_of
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
-from tiel.runtime.errors import InputError, SolveError
+from tiel.runtime.errors import InputError, SolveError, TielError, TielWarning
 from tiel.runtime.progress import stage
 from tiel.solvers import Pencil, times_rows
 from tiel.system import System, mass_matrix
@@ -67,7 +70,8 @@ def buckling(problem: Problem, request: Request, response: Solution | None = Non
     check_buckling(problem, request.is_large)
     if not varies_in_time(problem):
         return buckling_under_all_loads(problem, request)
-    motions = SmallMotions(with_held_loads_alone(problem), request)
+    kappa = _kappa_at_rest(problem, request) if request.is_large else None
+    motions = SmallMotions(with_held_loads_alone(problem), request, kappa)
     if request.is_large:
         with stage("solving", motions.timings):
             multiplied = at_large_strain(problem, request, motions)
@@ -101,6 +105,23 @@ def buckling_under_all_loads(problem: Problem, request: Request) -> Solution:
     return request.with_error_bars(
         solution, buckling_under_all_loads, pencil.system, iterate, solves
     )
+
+
+def _kappa_at_rest(problem: Problem, request: Request) -> Kappa | None:
+    """Return κ where the first linear mode raises it, lest stiff terms slip in the modes.
+
+    A cubic correction has that of its start already.
+    """
+    is_robust = find_element(request.formulation) is BUILT_IN["robust"]
+    if request.start or not (is_robust and has_linear_laws(problem)):
+        return None
+    linear = replace(request, count=1, steps=1, error_bars=False)
+    with suppress(TielError), warnings.catch_warnings(action="ignore", category=TielWarning):
+        at_rest = buckling_under_all_loads(with_multiplied_loads_alone(problem), linear)
+        post = postprocessor_of(at_rest)
+        splits = post.model.solid.splits
+        return {name: np.where(x > splits[name].usual, x, 0) for name, x in post.kappa.items()}
+    return None
 
 
 def _search(

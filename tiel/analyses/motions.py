@@ -8,13 +8,17 @@ from typing import Any
 from tiel.analyses.alignment import aligned
 from tiel.analyses.false_modes import false_mode_warnings, search_with_adapted_kappa
 from tiel.analyses.request import Request
+from tiel.analyses.stepping import Stepper
+from tiel.formulations import Kappa
 from tiel.mechanics import over_the_body
 from tiel.problem import Problem, at_rest, is_linear_at_small_strain, is_loaded
 from tiel.results import Solution, SolutionMaker, postprocessor_of, with_details, with_findings
+from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic, warn
+from tiel.runtime.errors import SolveError
 from tiel.runtime.jit import integrate
 from tiel.runtime.progress import stage
-from tiel.solvers import Pencil, Solver, Spectrum, Sum, lowest
+from tiel.solvers import Newton, Pencil, Solver, Spectrum, Sum, lowest
 from tiel.system import Equilibrium, LinearEquations, System, geometric_stiffness
 
 import numpy as np
@@ -44,7 +48,8 @@ class SmallMotions:
     pins: the unit forces at which a free body is held by springs of the stiffness `spring`.
     """
 
-    def __init__(self, problem: Problem, request: Request) -> None:
+    def __init__(self, problem: Problem, request: Request, kappa: Kappa | None = None) -> None:
+        """`kappa` is one for the modes about a nonlinear state, which cannot adapt their own."""
         self._problem = problem
         self._frozen = request.kappa
         self.preload: Solution | None = None
@@ -55,9 +60,14 @@ class SmallMotions:
         if is_loaded(problem) or _resists_thinning(problem):
             request = replace(request, is_large=request.is_large and is_loaded(problem))
             # A frozen κ is that of the modes, which a linear preload does not share.
-            kappa = request.kappa if request.is_large or not has_linear_laws(problem) else None
-            self.preload, equations = replace(request, kappa=kappa, error_bars=False).state(problem)
+            frozen = request.kappa if request.is_large or not has_linear_laws(problem) else None
+            self.preload, equations = replace(request, kappa=frozen, error_bars=False).state(
+                problem
+            )
             self.timings |= self.preload.timings
+            if kappa and isinstance(equations, Equilibrium):
+                with stage("solving", self.timings):
+                    _settle_with(kappa, equations)
         with stage("setting up", self.timings):
             if self.preload and equations and not request.is_large:
                 recovery = postprocessor_of(self.preload).recovery
@@ -176,6 +186,23 @@ def missed_modes(spectrum: Spectrum, below: str) -> list[Diagnostic]:
         "could not tell apart. Modes crowd like that where fibres kink, or a wall wrinkles."
     )
     return [Diagnostic("modes-missed", message)]
+
+
+def _settle_with(kappa: Kappa, equilibrium: Equilibrium) -> None:
+    """Find the equilibrium again with this κ. If that fails, any false mode gets its warning."""
+    splits = equilibrium.system.solid.splits
+    whole = {name: np.maximum(kappa.get(name, 0), x.usual) for name, x in splits.items()}
+    is_raised = any((whole[name] > x.usual).any() for name, x in splits.items())
+    if not parallel.anywhere(equilibrium.matrix.comm, is_raised):
+        return
+    start = equilibrium.save()
+    solver = Solver("direct", {})
+    newton = Newton(equilibrium, solver)
+    try:
+        newton.linearise()
+        Stepper(equilibrium, newton, solver).solve_with(whole)
+    except SolveError:
+        equilibrium.restore(start)
 
 
 def has_linear_laws(problem: Problem) -> bool:
