@@ -388,6 +388,7 @@ def test_however_an_editor_saved_it(tmp_path, capsys, encoding):
         ("E = 5", "E = 5,5", "decimals with a point"),
         ('"ply"', "“ply”", "LEFT DOUBLE QUOTATION MARK"),
         ("[mesh]", "format = 2\n[mesh]", "upgrade tiel"),
+        ("[mesh]", "[solve]\nimperfection = []\n[mesh]", "solve.imperfection: imperfection needs"),
         ("panel.geo", "panel.stl", "Use one of .msh"),
         ("[mesh]", "#" * 1_000_001 + "\n[mesh]", "limit of 1,000,000 bytes"),
         ("[0.2, 0]", "[" * 5000 + "]" * 5000, "nested too deeply"),

@@ -1,5 +1,6 @@
 """One file for each kind of question."""
 
+from tiel.analyses.buckling import check_buckling
 from tiel.analyses.checkpoints import remove_checkpoints
 from tiel.analyses.choice import (
     MOST_MODES,
@@ -9,6 +10,7 @@ from tiel.analyses.choice import (
     check_refinement,
     solve,
 )
+from tiel.analyses.imperfection import checked_imperfection
 from tiel.analyses.nonlinear import NonlinearStatic
 from tiel.analyses.static import LinearStatic
 from tiel.analyses.timing import check_path, checked_schedule
@@ -20,9 +22,11 @@ __all__ = [
     "LinearStatic",
     "NonlinearStatic",
     "check_analysis",
+    "check_buckling",
     "check_error_bars",
     "check_path",
     "check_refinement",
+    "checked_imperfection",
     "checked_schedule",
     "checked_until",
     "remove_checkpoints",

@@ -12,6 +12,7 @@ from tiel.analyses.adaptive import Adaptive, require_refinable
 from tiel.analyses.buckling import buckling
 from tiel.analyses.correction import ROUGH, TIGHT, without_adjoint
 from tiel.analyses.homogenisation import homogenise
+from tiel.analyses.imperfection import checked_imperfection, with_imperfection
 from tiel.analyses.kappa import FrozenKappa
 from tiel.analyses.modes import modes
 from tiel.analyses.request import Request
@@ -76,6 +77,7 @@ def solve(
     until: Mapping[str, float] | None = None,
     start: Solution | str | PathLike[str] | None = None,
     checkpoint: str | PathLike[str] | None = None,
+    imperfection: float | Sequence[float] | None = None,
 ) -> Solution:
     """Solve a problem. Collective.
 
@@ -91,6 +93,9 @@ def solve(
     until: follow the equilibrium path by arc length, until this quantity has this value.
     start: a solution or its folder of results, from whose state and time the solve goes on.
     checkpoint: a folder in which a long solve keeps its states. As `start` too, it resumes that.
+    imperfection: the largest displacement of the first buckling mode, or of each of the first few,
+        that is added to a copy of the mesh. The solution's `problem` has that copy. Sides and
+        points still name places of the perfect body.
     tolerance: refine the mesh until the error bars and the error in the energy norm are within this
         part of their numbers, or until it would have more than `max_dofs` unknowns. The solution's
         `problem` then has the last mesh.
@@ -123,6 +128,7 @@ def solve(
     if until is not None:
         check_path(problem, schedule, analysis, solver)
     earlier = checked_start(start, checkpoint, analysis, until, tolerance)
+    sizes = checked_imperfection(imperfection, problem, analysis, tolerance, kappa)
     request = Request(
         formulation=formulation,
         solver=solver,
@@ -140,6 +146,12 @@ def solve(
         checkpoint=None if checkpoint is None else Path(checkpoint),
         insists_on_bars=quantities is not None or tolerance is not None,
     )
+
+    timings: dict[str, float] = {}
+    if sizes:
+        with stage("finding the imperfection", timings):
+            problem, doubts = with_imperfection(problem, sizes, request)
+        mesh_warnings += doubts
 
     def unloaded(without_loads: Problem) -> Solution:
         if analysis != "buckling":
@@ -165,7 +177,7 @@ def solve(
         solution = Adaptive(problem, analyse, float(tolerance), max_dofs and int(max_dofs)).solve()
     issued = warn(mesh_warnings + left_out + warnings_that_apply(problem, solution))
     warnings = [*solution.warnings, *issued]
-    timings = dict(solution.timings)
+    timings |= solution.timings
     with stage("estimating the error", timings):
         advise(all_advice_on(solution), problem.mesh.comm)
     return replace(solution, warnings=warnings, timings=timings)

@@ -1,4 +1,4 @@
-"""Transferring a problem to a finer mesh. Names carry over by themselves, but UFL does not."""
+"""Transferring a problem to another mesh. Names carry over by themselves, but UFL does not."""
 
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass, replace
@@ -31,6 +31,13 @@ def posed_on(mesh: Mesh, parts: Simplices | None, problem: Problem) -> Problem:
     posed = {key: transfer.copy(getattr(problem, key)) for key in _PARTS}
     constraints = list(map(transfer.constraint, problem.constraints))
     return replace(problem, mesh=mesh, constraints=constraints, **posed)
+
+
+def posed_on_a_copy(mesh: Mesh, problem: Problem) -> Problem:
+    """Return the problem on a copy of its mesh, whose nodes may lie elsewhere. Collective."""
+    transfer = _ToACopy(problem.mesh, mesh, None)
+    posed = {key: transfer.copy(getattr(problem, key)) for key in _PARTS}
+    return replace(problem, mesh=mesh, **posed)
 
 
 class _Transfer:
@@ -107,7 +114,7 @@ class _Transfer:
         )
         return self._interpolated(at_nodes, degree or 1, shape, is_constant=not degree)
 
-    def _direction(self, vector: Any, region: Any) -> fem.Function:
+    def _direction(self, vector: Any, region: Any) -> Any:
         """Transfer a direction as the first mesh read it, since its sign may flip between nodes."""
         body = body_of(self._old)
         names = names_of(self._old)
@@ -144,6 +151,23 @@ class _Transfer:
         found = parallel.pulled(new.comm, table, new.source_cells)
         function.x.array.reshape(-1, dofmap.bs)[dofmap.list] = found
         return function
+
+
+class _ToACopy(_Transfer):
+    """Its cells are the same, so each keeps its values."""
+
+    def constraint(self, given: Constraint) -> Constraint:
+        return given
+
+    def _function(self, function: fem.Function) -> fem.Function:
+        copy = fem.Function(fem.functionspace(self._new.domain, function.ufl_element()))
+        old, new = (x.function_space.dofmap for x in (function, copy))
+        copy.x.array.reshape(-1, new.bs)[new.list] = function.x.array.reshape(-1, old.bs)[old.list]
+        copy.x.scatter_forward()
+        return copy
+
+    def _direction(self, vector: Any, region: Any) -> Any:
+        return self.copy(vector, region)
 
 
 def _holds_a_function(vector: Any) -> bool:

@@ -11,9 +11,11 @@ from typing import Any
 
 from tiel.analyses import (
     check_analysis,
+    check_buckling,
     check_error_bars,
     check_path,
     check_refinement,
+    checked_imperfection,
     checked_schedule,
     checked_until,
 )
@@ -230,6 +232,12 @@ class _Reader:
                 analysis = settings.get("analysis", "static")
                 check_path(problem, schedule, analysis, settings.get("solver", "auto"))
                 checked_until(settings["until"], problem, probes, **_picked(settings, "strain"))
+            if settings.get("analysis") == "buckling":
+                check_buckling(problem, settings.get("strain") == "large")
+        if "imperfection" in settings:
+            with self._recording("solve.imperfection"):
+                options = _picked(settings, "analysis", "tolerance")
+                checked_imperfection(settings["imperfection"], problem, **options)
         if "quantities" in settings:
             with self._recording("solve.quantities"):
                 options = _picked(settings, "analysis", "count", "strain", "inertia", "until")

@@ -22,6 +22,7 @@ from tiel.problem.loads import (
     kind_of,
     values_of,
 )
+from tiel.problem.peaks import with_loads_at_their_peaks
 from tiel.problem.placing import group_of, mesh_warnings, reaction_names, section_of_cells
 from tiel.problem.probes import Node, Probe, Reference, line_names
 from tiel.problem.problem import (
@@ -178,5 +179,6 @@ __all__ = [
     "warnings_that_apply",
     "with_held_loads_alone",
     "with_loads_at",
+    "with_loads_at_their_peaks",
     "without_loads",
 ]
