@@ -12,6 +12,7 @@ from tiel.analyses.adaptive import Adaptive, require_refinable
 from tiel.analyses.buckling import buckling
 from tiel.analyses.correction import ROUGH, TIGHT, without_adjoint
 from tiel.analyses.homogenisation import homogenise
+from tiel.analyses.imperfection import checked_imperfection, with_imperfection
 from tiel.analyses.kappa import FrozenKappa
 from tiel.analyses.modes import modes
 from tiel.analyses.request import Request
@@ -26,7 +27,9 @@ from tiel.problem import (
     Problem,
     Reference,
     follow_its_mesh,
+    varies_in_time,
     warnings_that_apply,
+    with_held_loads_alone,
 )
 from tiel.results import (
     USUAL_MODE_COUNT,
@@ -74,6 +77,7 @@ def solve(
     until: Mapping[str, float] | None = None,
     start: Solution | str | PathLike[str] | None = None,
     checkpoint: str | PathLike[str] | None = None,
+    imperfection: float | Sequence[float] | None = None,
 ) -> Solution:
     """Solve a problem. Collective.
 
@@ -89,10 +93,14 @@ def solve(
     until: follow the equilibrium path by arc length, until this quantity has this value.
     start: a solution or its folder of results, from whose state and time the solve goes on.
     checkpoint: a folder in which a long solve keeps its states. As `start` too, it resumes that.
+    imperfection: the largest displacement of the first buckling mode, or of each of the first few,
+        that is added to a copy of the mesh. The solution's `problem` has that copy. Sides and
+        points still name places of the perfect body.
     tolerance: refine the mesh until the error bars and the error in the energy norm are within this
         part of their numbers, or until it would have more than `max_dofs` unknowns. The solution's
         `problem` then has the last mesh.
-    analysis: "static", "modes", "buckling" or "homogenise".
+    analysis: "static", "modes", "buckling" or "homogenise". Buckling factors multiply the loads
+        that have no amplitude, and the others are held at their last values.
     count: the number of modes. It is 6 by default.
     kappa: that of an earlier solution on this mesh. Robust then keeps it instead of adapting it, so
         that linear answers superpose exactly, and all are smooth in their data.
@@ -120,6 +128,7 @@ def solve(
     if until is not None:
         check_path(problem, schedule, analysis, solver)
     earlier = checked_start(start, checkpoint, analysis, until, tolerance)
+    sizes = checked_imperfection(imperfection, problem, analysis, tolerance, kappa)
     request = Request(
         formulation=formulation,
         solver=solver,
@@ -138,15 +147,28 @@ def solve(
         insists_on_bars=quantities is not None or tolerance is not None,
     )
 
+    timings: dict[str, float] = {}
+    if sizes:
+        with stage("finding the imperfection", timings):
+            problem, doubts = with_imperfection(problem, sizes, request)
+        mesh_warnings += doubts
+
+    def unloaded(without_loads: Problem) -> Solution:
+        if analysis != "buckling":
+            return request.aside().static(without_loads)
+        if varies_in_time(problem):  # the state is then that under the held loads
+            return request.static(with_held_loads_alone(without_loads))
+        return replace(request, is_large=False).static(without_loads)
+
     def analyse(problem: Problem) -> Solution:
         try:
             solution = _ANALYSES[analysis](problem, request)
         except SolveError as failure:
             if failure.partial:
                 partial = with_details(failure.partial, why_stopped=str(failure))
-                failure.partial = with_unloaded_stress(partial, request.aside().static)
+                failure.partial = with_unloaded_stress(partial, unloaded)
             raise
-        solution = with_unloaded_stress(solution, request.aside().static)
+        solution = with_unloaded_stress(solution, unloaded)
         return with_details(solution, probes=probes, wanted=tuple(quantities or ()))
 
     if tolerance is None:
@@ -155,7 +177,7 @@ def solve(
         solution = Adaptive(problem, analyse, float(tolerance), max_dofs and int(max_dofs)).solve()
     issued = warn(mesh_warnings + left_out + warnings_that_apply(problem, solution))
     warnings = [*solution.warnings, *issued]
-    timings = dict(solution.timings)
+    timings |= solution.timings
     with stage("estimating the error", timings):
         advise(all_advice_on(solution), problem.mesh.comm)
     return replace(solution, warnings=warnings, timings=timings)
@@ -205,11 +227,6 @@ def check_analysis(
         raise InputError(
             f'analysis = "{analysis}" needs a factorisation, so the iterative solver cannot serve. '
             "Leave solver out."
-        )
-    if strain == "large" and analysis == "buckling":
-        raise InputError(
-            "buckling factors are those of small strain. Leave out strain, or else analysis: a "
-            "static solve says at what load the body loses its stability."
         )
     if analysis == "homogenise" and (strain == "large" or steps > 1):
         raise InputError("a cell's constants are those at rest. Leave strain and steps out.")
