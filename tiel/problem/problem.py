@@ -131,7 +131,9 @@ def is_loaded(problem: Problem) -> bool:
 
 def _with_homogeneous_conditions(problem: Problem) -> Problem:
     constraints = [
-        replace(x, values=0 * x.values) if isinstance(x, InhomogeneousConstraint) else x
+        replace(x, values=0 * x.values, amplitude=None)
+        if isinstance(x, InhomogeneousConstraint)
+        else x
         for x in problem.constraints
     ]
     supports = list(map(_homogeneous, problem.supports))
