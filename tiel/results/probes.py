@@ -168,7 +168,7 @@ def _reading(
             }
             if found[f"{name}_capped"]:
                 failure["capped"] = True
-            if not post.is_linear:
+            if not post.model.solid.setting.has_linear_laws:
                 failure["extrapolated"] = True
             reading["failure"][name] = failure
     return reading
