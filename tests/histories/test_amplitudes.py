@@ -228,3 +228,23 @@ def test_a_tolerance_holds_for_the_most_loaded_step(error_bars):
     found = refined.history[0].quantities_at((1, 0.5))["uy"]
     assert len(refined.refinement) > 1
     assert found["error"] < 0.003 * found["value"]
+
+
+def test_a_free_body_is_heated_and_only_then_pulled():
+    """Until it is pulled, nothing resists its rotation."""
+    pulls = [
+        Load(on=side, traction=[t, 0], amplitude=[[0.5, 0], [1, 1]])
+        for side, t in (("xmin", -0.1), ("xmax", 0.1))
+    ]
+    problem = tension(
+        box("triangle"),
+        sections=[Section(MATERIAL, expansion=0.01)],
+        supports=[],
+        loads=[Load(temperature="1 + x * y"), *pulls],
+    )
+    heated, pulled = solve(problem, free=True, strain="large", steps=2).history
+    alone = solve(
+        replace(problem, loads=[Load(temperature="0.5 + x * y / 2")]), free=True, strain="large"
+    )
+    assert heated.displacement_at((1, 1)) == pytest.approx(alone.displacement_at((1, 1)), rel=1e-6)
+    assert pulled.stress_at((0.5, 0.5))[0, 0] == pytest.approx(0.1, rel=0.05)

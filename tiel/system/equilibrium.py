@@ -145,6 +145,8 @@ class Equilibrium:
         start = self.factor
         self.aim_at(factor)
         self._factor_of_the_tangent = start
+        if self._boundary_conditions.floating and self.system.is_history and self.system.is_large:
+            self._tell_free_body_its_loads()
 
     def commit(self) -> None:
         """Take the present state for the start of the next step."""
@@ -353,9 +355,15 @@ class Equilibrium:
     def _tell_free_body_its_loads(self) -> None:
         """Loads of fixed direction resist most rotations, and a spin drives it off its axis."""
         system = self.system
-        forces = system.forces_at_rest([x for x in system.loads if x.keeps_its_direction])
-        spins = [x for x in system.loads if isinstance(x, Spin) and system.is_large]
-        softening = [Assembler(x.stiffness_at_rest(is_whole=True)).assemble() for x in spins]
+        is_timed = system.is_history and not system.schedule.is_held
+        forces = system.forces_at_rest([])
+        softening = []
+        for load in system.loads:
+            is_whole = not is_timed and load.amplitude is system.clock.load_factor
+            if load.keeps_its_direction:
+                forces += load.at_rest * (1 if is_whole else float(load.amplitude.value))
+            if isinstance(load, Spin) and system.is_large:
+                softening.append(Assembler(load.stiffness_at_rest(is_whole)).assemble())
         self._boundary_conditions.set_free_body_loads(forces, softening)
 
     def _solved(self, solve: Solve) -> Change:
