@@ -1,8 +1,10 @@
-"""The readings of probes as text, for the terminal, a notebook and the report."""
+"""The readings of probes as text or as columns, for the terminal, a notebook and the files."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
+from tiel.results.probes import TENSORS
 from tiel.results.wording import Number, Numbers, as_a_vector
 
 import numpy as np
@@ -19,6 +21,26 @@ def probes_to_show(probes: dict[str, Any], most: int) -> tuple[dict[str, Any], s
     chosen = sorted(probes, key=lambda name: -np.linalg.norm(probes[name]["displacement"]))[:3]
     note = f"those move most. summary.json has all {len(probes):,}"
     return {name: probes[name] for name in chosen}, note
+
+
+def columns_of_reading(probe: Mapping[str, Any]) -> dict[str, float | None]:
+    """Return the numbers in a probe's entry of the summary, by the names of their quantities."""
+    columns = {f"u{axis}": x for axis, x in zip("xyz", probe["displacement"], strict=False)}
+    for tensor in sorted(probe.keys() & TENSORS, key=lambda name: ("strain" in name, name)):
+        columns |= {f"{tensor}_{key}": x for key, x in probe[tensor].items()}
+    around = zip("rtz", probe.get("displacement_cylindrical", ()), strict=False)
+    columns |= {f"displacement_cylindrical_{axis}": x for axis, x in around}
+    xx, yy, zz, *shear = probe["stress"].values()
+    differences = math.hypot(xx - yy, yy - zz, zz - xx)
+    columns["von_mises"] = math.hypot(differences / math.sqrt(2), math.sqrt(3) * math.hypot(*shear))
+    for key in ("fibre_stress", "fibre_stretch"):
+        if probe.get(key) is not None:
+            columns[key] = probe[key]
+    columns |= {f"family_{n}_tension": x for n, x in enumerate(probe["family_tensions"], 1)}
+    for name, failure in probe.get("failure", {}).items():
+        columns[f"failure_{name}"] = failure["factor"]
+        columns[f"{name}_utilisation"] = failure["utilisation"]
+    return columns
 
 
 def stress_noise(summary: Mapping[str, Any]) -> float:

@@ -4,7 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from tiel.mesh import in_3d, sampled
 from tiel.problem import Node, Probe, Reference
-from tiel.results.probes import columns_of, locate_probe, read_at
+from tiel.results.extremes import peaks_of
+from tiel.results.grid import piece_of
+from tiel.results.postprocessor import PostProcessor
+from tiel.results.probe_rows import columns_of_reading
+from tiel.results.probes import columns_of, locate_probe, read_at, read_probes
 from tiel.results.solution import Solution, postprocessor_of, reported_by, with_cubic, with_details
 from tiel.runtime import parallel
 
@@ -17,9 +21,17 @@ def value_of(solution: Solution, name: str, probes: Mapping[str, Sequence[float]
     if name in totals:
         return totals[name]
     post = postprocessor_of(solution)
+    peaks = _peaks(post) if name.startswith(("min_", "max_", "failure_", "utilisation_")) else {}
+    if name in peaks:
+        return peaks[name]
     for probe, at in probes.items():
         column = name.removeprefix(f"{probe}_")
-        if column == name or isinstance(at, Node | Reference):
+        if column == name:
+            continue
+        if isinstance(at, Node | Reference):
+            reading = columns_of_reading(read_probes(post, {probe: at}, solution.factor)[probe])
+            if column in reading:
+                return reading[column]
             continue
         where = locate_probe(solution.problem.mesh, Probe(at), is_quiet=True)
         if column in ("ux", "uy", "uz"):
@@ -33,6 +45,16 @@ def value_of(solution: Solution, name: str, probes: Mapping[str, Sequence[float]
             return float(columns[column][0])
     bars = reported_by(with_details(with_cubic(solution, None), probes=probes)).bars
     return bars[name].value if name in bars else None
+
+
+def _peaks(post: PostProcessor) -> dict[str, float | None]:
+    found = peaks_of(piece_of(post), post)
+    peaks: dict[str, float | None] = {}
+    for column, ends in found["extremes"].items():
+        peaks |= {f"{end}_{column}": peak["value"] for end, peak in ends.items()}
+    for name, first in found.get("failure", {}).items():
+        peaks |= {f"failure_{name}": first["factor"], f"utilisation_{name}": first["utilisation"]}
+    return peaks
 
 
 def _totals(solution: Solution) -> dict[str, float | None]:
