@@ -21,7 +21,9 @@ _TITLES = {
     "fibre_shear_stress": "fibre shear stress magnitude",
     "error": "share of the estimated error",
     "singular": "singular place",
+    "velocity": "speed",
 }
+_LETTERS = {"displacement": "u", "velocity": "v", "strain": r"\varepsilon"}
 _CRITERION_FIELDS = {
     "": "load over that at failure",
     "_mode": "mode of failure",
@@ -73,7 +75,7 @@ class Field:
         """The title with mathematical symbols, for Matplotlib."""
         if self.component is None or is_direction(self.array):
             return plain(self.words)
-        letter = {"displacement": "u", "strain": r"\varepsilon"}.get(self.array, r"\sigma")
+        letter = _LETTERS.get(self.array, r"\sigma")
         return self._titled(f"${letter}_{{{self._index}}}$")
 
     @property

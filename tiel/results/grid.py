@@ -48,8 +48,10 @@ class Piece:
         self.point_order = len(X) * self.cell_order[cell] + node
 
         # Points are evaluated in batches, one for each node of the reference cell.
+        velocity = velocity_of(post)
         batches = [
-            _at_point(post, cells[cell[node == i]], X[[i]], is_stress_nodal) for i in range(len(X))
+            _at_point(post, velocity, cells[cell[node == i]], X[[i]], is_stress_nodal)
+            for i in range(len(X))
         ]
         unbatched = np.argsort(np.argsort(node, kind="stable"))
         at_points = {}
@@ -131,14 +133,29 @@ def gather_grid(post: PostProcessor) -> Grid:
     return Piece(post).gathered()
 
 
+def velocity_of(post: PostProcessor) -> fem.Function | None:
+    """Return the velocity, or None without inertia."""
+    if "motion" not in post.pasts:
+        return None
+    velocity = post.u.copy()
+    velocity.x.array[:] = post.pasts["motion"].arrays["rate"].ravel()
+    return velocity
+
+
 def _at_point(
-    post: PostProcessor, cells: np.ndarray, X: np.ndarray, with_stress: bool
+    post: PostProcessor,
+    velocity: fem.Function | None,
+    cells: np.ndarray,
+    X: np.ndarray,
+    with_stress: bool,
 ) -> dict[str, np.ndarray]:
     u = sampled(post.u, cells, X)[:, 0]
     points = positions(post.body.domain, cells, X)[:, 0]
     if post.origin is not None:
         points = points + in_3d(sampled(post.origin, cells, X)[:, 0])
     found = {"points": points, "displacement": in_3d(u)}
+    if velocity is not None:
+        found["velocity"] = in_3d(sampled(velocity, cells, X)[:, 0])
     if with_stress:
         found |= quantities(post, cells, X)
     return found
