@@ -17,8 +17,12 @@ from tiel.results.error_bars import (
 )
 from tiel.results.extremes import peaks_of
 from tiel.results.findings import (
+    CRITICAL_KINDS,
+    course_rows,
     eigenvalues_of,
+    moment_of,
     shape_titles,
+    timing_of,
     title_of_the_estimate,
     unit_cell_rows,
 )
@@ -46,6 +50,7 @@ from tiel.results.overview import (
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.probe_rows import (
     MOST_PROBES_IN_BRIEF,
+    columns_of_reading,
     describe_probe,
     displacement_of,
     probes_to_show,
@@ -76,6 +81,7 @@ from tiel.results.values import value_of
 from tiel.results.wording import Number, Numbers, percent
 
 __all__ = [
+    "CRITICAL_KINDS",
     "MOST_PROBES_IN_BRIEF",
     "POINT_LOAD_REMEDY",
     "SAFETY_FACTOR",
@@ -100,6 +106,8 @@ __all__ = [
     "categories_of",
     "check_ends",
     "check_quantities",
+    "columns_of_reading",
+    "course_rows",
     "cubic_of",
     "describe_probe",
     "displacement_of",
@@ -115,6 +123,7 @@ __all__ = [
     "is_at_rest",
     "locate_probe",
     "moment_in_words",
+    "moment_of",
     "overview",
     "peaks_of",
     "percent",
@@ -135,6 +144,7 @@ __all__ = [
     "steps_of",
     "stress_noise",
     "stress_of",
+    "timing_of",
     "title_of_the_estimate",
     "totals_of",
     "unit_cell_rows",

@@ -1,11 +1,18 @@
-"""The results of a modal analysis, a buckling analysis or a homogenisation, as text."""
+"""What each kind of analysis adds to the overview: modes, a cell's constants, or a history."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from tiel.materials import COMPONENTS, format_constants
+from tiel.problem import foundation_of, needs_steps, relaxes, varies_in_time
+from tiel.results.postprocessor import PostProcessor
 from tiel.results.wording import Number, Numbers
-from tiel.runtime.errors import place
+from tiel.runtime.errors import place, printable
+
+_MOST_CRITICAL_POINTS = 10
+_PEAKS = {"max_displacement": "displacement", "max_von_mises": "von Mises stress"}
+_ABOVE_THE_LAST = 1.001  # a peak that is any nearer to the last step's value is no news
+CRITICAL_KINDS = {"limit": "limit point", "bifurcation": "bifurcation"}
 
 
 def shape_titles(totals: Mapping[str, Any]) -> list[str]:
@@ -76,6 +83,108 @@ def unit_cell_rows(totals: Mapping[str, Any]) -> dict[str, str]:
 def title_of_the_estimate(totals: Mapping[str, Any]) -> str:
     """Name a mode's error in the energy norm, so that it is not taken for its error bar."""
     return "error of the shape" if Numbers(totals).have_bars else "estimated error"
+
+
+def timing_of(post: PostProcessor, totals: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the summary's `loading` and `effects`."""
+    problem = post.problem
+    inertia = post.schedule.inertia
+    foundations = (key for support in problem.supports for key in foundation_of(support))
+    effects = {
+        "amplitudes": varies_in_time(problem),
+        "relaxation": any(map(relaxes, problem.sections)),
+        "inertia": inertia,
+        "damping": inertia and any(section.damping for section in problem.sections),
+        "dampers": inertia and any("damper" in key for key in foundations),
+    }
+    loading = loading_of(totals)
+    if loading == "ramp" and needs_steps(problem, post.schedule):
+        loading = "history"
+    return {"loading": loading, "effects": [name for name, acts in effects.items() if acts]}
+
+
+def loading_of(totals: Mapping[str, Any]) -> str:
+    """Return "ramp", "history", "dynamic" or "path", as far as the totals tell."""
+    if "loading" in totals:
+        return str(totals["loading"])
+    if "critical_points" in totals:
+        return "path"
+    if "kinetic_energy" in totals:
+        return "dynamic"
+    return "ramp" if totals["time"] == totals["factor"] else "history"
+
+
+def moment_of(step: Mapping[str, Any], loading: str) -> str:
+    """Say how far the solve had come at a step.
+
+    >>> moment_of({"factor": 0.25, "time": 2.5}, "history"), moment_of({"factor": 0.25}, "ramp")
+    ('t = 2.5', '25% of the load')
+    """
+    if loading == "ramp":
+        return f"{100 * step['factor']:.4g}% of the load"
+    return f"load factor {step['factor']:.6g}" if loading == "path" else f"t = {step['time']:.6g}"
+
+
+def course_rows(totals: Mapping[str, Any]) -> dict[str, str]:
+    """Return the rows that say where a history or a path has led. A ramp has none."""
+    loading = loading_of(totals)
+    if loading == "ramp":
+        return {}
+    count = len(totals.get("history", ()))
+    steps = f" in {count:,} steps" if count > 1 else ""
+    effects = ", ".join(totals.get("effects", ()))
+    if loading != "path":
+        course = f"to {moment_of(totals, loading)}{steps}" + (f", with {effects}" * bool(effects))
+        return {"dynamic history" if loading == "dynamic" else "history": course}
+    goals = (f", until {printable(name)} = {x:g}" for name, x in totals.get("until", {}).items())
+    held = "; loads with amplitudes are held" * bool(effects)
+    factor = Numbers(totals).named("factor", totals["factor"])
+    rows = {
+        "path": f"by arc length{steps}{''.join(goals)}{held}",
+        "last load factor": factor.text(),
+    }
+    return rows | {"critical points": _critical_points_in_words(totals)}
+
+
+def cavity_rows(totals: Mapping[str, Any]) -> dict[str, str]:
+    numbers = Numbers(totals)
+    rows = {}
+    for name, cavity in totals.get("cavities", {}).items():
+        noise = {"volume_change": 1e-12 * cavity["volume"]}
+        volume, change, pressure = (
+            numbers.named(f"cavity_{name}_{key}", cavity[key], noise.get(key, 0)).text()
+            for key in ("volume", "volume_change", "pressure")
+        )
+        text = f"volume {volume}, changed by {change}; pressure {pressure}"
+        rows[f"cavity {printable(name)}"] = text
+    return rows
+
+
+def earlier_peak_rows(totals: Mapping[str, Any]) -> dict[str, str]:
+    """Return a row for the peaks that lie before the last step, which may well be unloaded."""
+    history = totals.get("history")
+    if not history:
+        return {}
+    lines = []
+    for key, title in _PEAKS.items():
+        values = [step[key] for step in history]
+        peak = max(values)
+        if peak > _ABOVE_THE_LAST * values[-1]:
+            moment = moment_of(history[values.index(peak)], loading_of(totals))
+            lines.append(f"{title} about {peak:.3g}, at {moment}")
+    return {"largest of all steps": "\n".join(lines)} if lines else {}
+
+
+def _critical_points_in_words(totals: Mapping[str, Any]) -> str:
+    points = totals["critical_points"]
+    lines = [
+        f"{CRITICAL_KINDS[x['kind']]} at a load factor of "
+        f"{Number(x['factor'], x.get('error')).text()}, in step {x['step'] + 1}"
+        for x in points[:_MOST_CRITICAL_POINTS]
+    ]
+    if len(points) > len(lines):
+        lines.append(f"and {len(points) - len(lines):,} more, in summary.json")
+    return "\n".join(lines) or "none"
 
 
 def _kind_of_eigenvalue(totals: Mapping[str, Any]) -> str:

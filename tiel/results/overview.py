@@ -5,7 +5,7 @@ from itertools import chain
 from typing import Any
 
 from tiel.materials import CRITERIA
-from tiel.results.findings import analysis_rows
+from tiel.results.findings import analysis_rows, cavity_rows, course_rows, earlier_peak_rows
 from tiel.results.wording import Number, Numbers, percent
 from tiel.runtime.errors import place, position, printable
 
@@ -36,6 +36,7 @@ def overview(
         "mesh": f"{mesh['cells']:,} {mesh['cell_type']} cells of order {mesh['order']}",
         "model": model,
         "solved": solved,
+        **course_rows(totals),
     }
     results = {} if is_at_rest(totals) else state_rows(totals, size)
     results |= analysis_rows(totals) | dict(probes or {}) | wanted_rows(totals, size)
@@ -55,11 +56,14 @@ def is_at_rest(totals: Mapping[str, Any]) -> bool:
 
 
 def state_rows(totals: Mapping[str, Any], size: float) -> dict[str, str]:
-    """Return the rows for the state: its energy, peaks, failure, load and reactions."""
+    """Return the rows for the state: its energies, peaks, cavities, failure and forces."""
     numbers = Numbers(totals)
     energy = numbers.named("energy", totals["energy"])
     rows = {"strain energy": energy.text() + energy.mark}
+    if "kinetic_energy" in totals:
+        rows["kinetic energy"] = numbers.named("kinetic_energy", totals["kinetic_energy"]).text()
     rows |= _peak_rows(totals["extremes"], numbers, size)
+    rows |= earlier_peak_rows(totals) | cavity_rows(totals)
     for name, first in totals.get("failure", {}).items():
         rows[f"failure, {CRITERIA[name]}"] = _failure_in_words(name, first, numbers, size)
     force_size = force_size_of(totals)
