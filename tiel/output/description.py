@@ -7,7 +7,22 @@ from tiel.materials import Material
 from tiel.output.labels import in_words, label_of, title_of
 from tiel.output.lines import ends_of
 from tiel.output.markup import MOST_ROWS, at_most, paragraph
-from tiel.problem import Load, Problem, Section, kind_of, strength_of
+from tiel.problem import (
+    Cavity,
+    Constraint,
+    Load,
+    Problem,
+    Section,
+    Support,
+    amplitude_of,
+    formulas_in_time,
+    foundation_of,
+    is_coupled,
+    kind_of,
+    loads_of,
+    relaxes,
+    strength_of,
+)
 from tiel.runtime.errors import position
 from tiel.runtime.tables import as_html, html_table
 
@@ -16,6 +31,11 @@ _ANALYSES = {
     "modes": "Natural frequencies and modes",
     "buckling": "Linear buckling",
     "homogenise": "Homogenisation of a periodic cell",
+}
+_LOADINGS = {
+    "history": "A load history",
+    "dynamic": "A dynamic analysis",
+    "path": "An equilibrium path",
 }
 _MODELS = {"3d": "3D", "axisymmetric": "axisymmetry"}
 _MOST_AT_THE_TOP = 5  # of each kind of part
@@ -26,22 +46,26 @@ def in_brief(problem: Problem, summary: Mapping[str, Any], size: float) -> Itera
     mesh = summary["mesh"]
     model = _MODELS.get(summary["model"], summary["model"].replace("_", " "))
     steps = len(summary.get("history", ()))
-    in_steps = f", in {steps} steps" if steps > 1 else ""
+    in_steps = f", in {steps:,} steps" if steps > 1 else ""
+    analysis = _ANALYSES[summary["analysis"]]
+    if summary["analysis"] == "static":
+        analysis = _LOADINGS.get(summary["loading"], analysis)
     yield paragraph(
-        f"{_ANALYSES[summary['analysis']]} in {model}, at {summary['strain']} strain{in_steps}. "
+        f"{analysis} in {model}, at {summary['strain']} strain{in_steps}. "
         f"The body reaches {_bounds(problem, size)}, and has {mesh['cells']:,} {mesh['cell_type']} "
         f"cells. The formulation is {summary['formulation']}, "
         f"with {summary['dofs']:,} unknowns (degrees of freedom)."
     )
-    conditions = [*problem.supports, *problem.constraints]
+    conditions: list[Support | Constraint] = [*problem.supports, *problem.constraints]
     lines = {name: probe for name, probe in summary["probes"].items() if "to" in probe}
     parts = {
         "Materials": list(dict.fromkeys(map(_material_in_brief, problem.sections))),
-        "Boundary conditions": [str(part).removeprefix("the ") for part in conditions],
+        "Boundary conditions": list(map(_condition_in_brief, conditions)),
         "Loads": list(map(_load_in_brief, problem.loads)),
+        "Cavities": list(map(_cavity_in_brief, problem.cavities)),
         "Lines": [f"{name!r} {ends_of(line)}" for name, line in lines.items()],
     }
-    if not problem.loads and summary["analysis"] == "static":
+    if not loads_of(problem) and summary["analysis"] == "static":
         parts["Loads"] = ["none, other than any prescribed displacements"]
     for kind, names in parts.items():
         if names:
@@ -57,7 +81,7 @@ def in_full(problem: Problem, overview: Mapping[str, str], size: float) -> str:
         rows.append((title_of(section, number), "\n".join(_material_in_full(section))))
     if len(problem.sections) > MOST_ROWS:
         rows.append(("materials", f"and {len(problem.sections) - MOST_ROWS:,} more"))
-    for kind in ("supports", "constraints", "loads"):
+    for kind in ("supports", "constraints", "loads", "cavities"):
         labels = list(map(label_of, getattr(problem, kind)))
         if labels:
             rows.append((kind, "\n".join(at_most(labels))))
@@ -78,13 +102,40 @@ def _material_in_brief(section: Section) -> str:
     count = len(section.families)
     if count:
         kind += " with a family of fibres" if count == 1 else f" with {count} families of fibres"
-    return kind if section.region is None else f"{kind} in {section.region!r}"
+    if section.region is not None:
+        kind += f" in {section.region!r}"
+    return kind + ", relaxing" * relaxes(section) + ", damped" * bool(section.damping)
+
+
+def _condition_in_brief(part: Support | Constraint) -> str:
+    words = str(part).removeprefix("the ")
+    if isinstance(part, Constraint):
+        return words
+    kinds = " and ".join(key.replace("_", " ") for key in foundation_of(part))
+    return words.replace("support", kinds or "support", 1) + _in_time(part)
+
+
+def _cavity_in_brief(cavity: Cavity) -> str:
+    how = "only measured"
+    if is_coupled(cavity):
+        how = "whose pressure a function couples to its volume"
+    elif cavity.pressure is not None or cavity.volume_change is not None:
+        how = f"with a given {'volume' if cavity.pressure is None else 'pressure'}"
+    return f"{cavity.name!r} on {cavity.on!r}, {how}{_in_time(cavity)}"
+
+
+def _in_time(part: Load | Support | Cavity) -> str:
+    amplitude = amplitude_of(part)
+    if amplitude is None:
+        return ""
+    is_constant = isinstance(amplitude, float) and not formulas_in_time(part)
+    return ", constant in time" if is_constant else ", varying in time"
 
 
 def _load_in_brief(load: Load) -> str:
     words = str(load).removeprefix("the ")
     is_placed = load.on is not None or load.at is not None
-    return words.replace("load", kind_of(load), 1) if is_placed else words
+    return (words.replace("load", kind_of(load), 1) if is_placed else words) + _in_time(load)
 
 
 def _material_in_full(section: Section) -> Sequence[str]:

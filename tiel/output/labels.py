@@ -1,10 +1,11 @@
-"""Labels for the sections, boundary conditions and loads of a problem, as tiel understood them."""
+"""Labels for the sections, supports, loads and cavities of a problem, as tiel understood them."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, is_dataclass
 from typing import Any
 
 from tiel.problem import (
+    Cavity,
     Constraint,
     DrivenRigidBody,
     Load,
@@ -17,6 +18,7 @@ from dolfinx import fem
 from ufl.core.expr import Expr
 
 _PLACING = ("on", "at", "region")
+_MOST_PAIRS = 8  # of an amplitude that is written out
 
 
 def in_words(value: Any, without: Iterable[str] = ()) -> str:
@@ -27,7 +29,7 @@ def in_words(value: Any, without: Iterable[str] = ()) -> str:
     """
     if is_dataclass(value):
         given = {x.name: getattr(value, x.name) for x in fields(value) if x.name not in without}
-        return in_words({key: x for key, x in given.items() if _is_set(x)})[1:-1]
+        return ", ".join(_key_in_words(key, x) for key, x in given.items() if _is_set(x))
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{key} = {in_words(x)}" for key, x in value.items()) + "}"
     if isinstance(value, list | tuple | np.ndarray):
@@ -35,6 +37,16 @@ def in_words(value: Any, without: Iterable[str] = ()) -> str:
     if isinstance(value, Expr):
         return "a field" if isinstance(value, fem.Function) else "UFL"
     return f"{value:.10g}" if isinstance(value, float) else getattr(value, "__name__", repr(value))
+
+
+def _key_in_words(key: str, value: Any) -> str:
+    if key == "amplitude" and isinstance(value, tuple) and len(value) > _MOST_PAIRS:
+        times, factors = np.transpose(value)
+        return (
+            f"amplitude = a table of {len(value):,} pairs from t = {times[0]:g} to {times[-1]:g}, "
+            f"between {factors.min():g} and {factors.max():g}"
+        )
+    return f"{key} = {in_words(value)}"
 
 
 def _is_set(value: Any) -> bool:
@@ -46,8 +58,10 @@ def title_of(section: Section, number: int) -> str:
     return f"material {number}" + ("" if section.region is None else f", in {section.region!r}")
 
 
-def label_of(part: Support | Constraint | Load) -> str:
+def label_of(part: Support | Constraint | Load | Cavity) -> str:
     title = str(part).removeprefix("the ")
+    if isinstance(part, Cavity):
+        return f"{title} on {part.on!r}: {in_words(part, ('name', 'on')) or 'only measured'}"
     if isinstance(part, DrivenRigidBody):
         given = zip(map(_rigid_dof, part.rows), part.values, strict=True)
         return f"{title}: " + ", ".join(f"{name} = {x:.10g}" for name, x in given)

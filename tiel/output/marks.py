@@ -7,9 +7,12 @@ from tiel.output.labels import label_of
 from tiel.pictures import NORMAL, Mark
 from tiel.problem import (
     Load,
+    at_time,
     components,
     faces_of,
+    formulas_in_time,
     group_of,
+    load_of,
 )
 from tiel.results import Solution, postprocessor_of
 from tiel.runtime import parallel
@@ -20,9 +23,12 @@ from tiel.system.constraints import nodes_on
 import numpy as np
 from dolfinx import fem
 
+# A load whose value has the time in it is drawn at the strongest of these parts of the time.
+_MOMENTS = (1, 0.618, 0.382, 0.146, 0.034)
+
 
 def marks_of(solution: Solution, grid: Grid) -> list[Mark]:
-    """Return a mark for each support, constraint and load.
+    """Return a mark for each support, constraint, load and cavity.
 
     They are complete only on the first rank, which has the whole grid. Collective.
     """
@@ -52,6 +58,11 @@ def marks_of(solution: Solution, grid: Grid) -> list[Mark]:
         rows = np.hstack([nodes[: len(forces)], forces])
         return parallel.gathered(body.comm, rows[forces.any(axis=1)])
 
+    def strongest_forces_of(load: Load) -> np.ndarray:
+        shares = _MOMENTS if formulas_in_time(load) and not post.schedule.is_held else (1,)
+        found = [forces_of(at_time(load, share * solution.time)) for share in shares]
+        return max(found, key=lambda rows: abs(rows[:, 3:]).sum())
+
     marks = []
     for support in problem.supports:
         axes = (NORMAL,) if support.normal is not None else tuple(components(support))
@@ -61,5 +72,9 @@ def marks_of(solution: Solution, grid: Grid) -> list[Mark]:
         marks.append(Mark(label_of(constraint), points_of(faces)))
     for load in problem.loads:
         on = points_of([group_of(load, problem.mesh)])
-        marks.append(Mark(label_of(load), on, forces=forces_of(load)))
+        marks.append(Mark(label_of(load), on, forces=strongest_forces_of(load)))
+    for cavity in problem.cavities:
+        mark = Mark(label_of(cavity), points_of([names_of(problem.mesh).place(cavity.on)]))
+        pressure = load_of(cavity)
+        marks.append(mark._replace(forces=strongest_forces_of(pressure)) if pressure else mark)
     return marks

@@ -43,15 +43,21 @@ def draw_setup(file: Path, out: Path, materials: Sequence[str], marks: Sequence[
     shades = np.full((len(skin.triangles), 4), 0.55)
     shades[:, :3] = pale[np.asarray(skin.data["region"]) - 1]
     stage.add_lines(skin.points[skin.outline[0]], 60, 1, 1.5)
-    for colour, on, some in zip(colours, is_on, glyphs, strict=True):
+    for n, (colour, on, some) in enumerate(zip(colours, is_on, glyphs, strict=True)):
         face = on[skin.triangles].all(axis=1)
         edges = skin.edges[on[skin.edges].all(axis=1)]
         if face.any() and not skin.is_flat:
             shades[face] = [*to_rgb(colour), 0.4]
         elif len(edges):
             lines = skin.points[edges].reshape(-1, 3) + 3 * stage.pixel * stage.axes[2]
+            # A line that later ones cover is wider, so that it shows beside them.
+            covers = sum(bool(other[edges].all()) for other in is_on[n + 1 :])
+            width = 6 + 7 * min(covers, 2)
             stage.add(
-                pyvista.line_segments_from_points(lines), color=colour, line_width=6, lighting=False
+                pyvista.line_segments_from_points(lines),
+                color=colour,
+                line_width=width,
+                lighting=False,
             )
         for glyph in some:
             stage.add(glyph, color=colour, ambient=0.6, diffuse=0.4)
