@@ -2,6 +2,7 @@
 
 from tiel import Load, Probe, solve, write_results
 from tiel.output.convergence import plot_refinement
+from tiel.output.curves import Curves
 from tiel.output.history import plot_history
 from tiel.output.lines import ends_of, plot_line
 
@@ -41,7 +42,7 @@ def curves_in(figure, label):
 
 
 def test_forces_are_plotted_by_component_with_their_signs(solution, saved, tmp_path):
-    plot_history(summary_with(1, solution, tmp_path)["history"], "plane_strain", tmp_path)
+    plot_history(Curves(summary_with(1, solution, tmp_path), True), tmp_path)
     for axis, force in zip("xy", FORCE, strict=True):
         curves = curves_in(saved[0], f"force on the body along ${axis}$")
         np.testing.assert_allclose(curves["total load"].get_ydata(), [0, force / 2, force])
@@ -49,12 +50,13 @@ def test_forces_are_plotted_by_component_with_their_signs(solution, saved, tmp_p
 
 
 def test_radial_forces_are_not_called_a_resultant(solution, saved, tmp_path):
-    plot_history(summary_with(1, solution, tmp_path)["history"], "axisymmetric", tmp_path)
+    summary = summary_with(1, solution, tmp_path) | {"model": "axisymmetric"}
+    plot_history(Curves(summary, True), tmp_path)
     assert "total load" in curves_in(saved[0], "sum of the radial forces")
 
 
 def test_each_of_eight_probes_has_its_own_curve(solution, saved, tmp_path):
-    plot_history(summary_with(8, solution, tmp_path)["history"], "plane_strain", tmp_path)
+    plot_history(Curves(summary_with(8, solution, tmp_path), True), tmp_path)
     curves = curves_in(saved[0], "displacement along $y$")
     assert len({(line.get_color(), line.get_marker()) for line in curves.values()}) == 8
     tip = solution.displacement_at((1, 1))[1]
@@ -64,7 +66,7 @@ def test_each_of_eight_probes_has_its_own_curve(solution, saved, tmp_path):
 
 def test_probes_that_are_left_out_are_counted(solution, saved, tmp_path):
     summary = summary_with(23, solution, tmp_path)
-    plot_history(summary["history"], "plane_strain", tmp_path)
+    plot_history(Curves(summary, True), tmp_path)
     assert "probe p22" in curves_in(saved[0], "displacement along $y$")
     assert "the 20 largest of 23 probes" in words_in(saved[0])
     meshes = [{"dofs": n, "estimate": 1 / n, "probes": summary["probes"]} for n in (10, 100)]

@@ -7,7 +7,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from tiel.output.chart import chart_of
 from tiel.output.convergence import plot_refinement
+from tiel.output.curves import curves_of
 from tiel.output.history import plot_history
 from tiel.output.labels import title_of
 from tiel.output.lines import Columns, ends_of, plot_line
@@ -21,6 +23,7 @@ from tiel.pictures import (
     code_of,
     drawing_failure,
     letters_without_a_font,
+    notable_steps,
     painter,
     shapes_to_show,
     step_titles,
@@ -64,11 +67,15 @@ class Drawing:
                 with self._attempt("no picture was drawn", name):
                     outcomes[name] = process.outcome()
         gallery = outcomes.get("shapes.png")
+        chart = None
+        if len(self.summary.get("history", ())) > 1:
+            with self._attempt("the report has no chart"):
+                chart = chart_of(curves_of(self.summary, self.problem))
         with self._attempt("no report was written", "report.html"):
             problems = dict.fromkeys([*self.failures, *self._advise_on_fonts()])
             notes = [text[0].upper() + text[1:] for text in problems]
             Report(
-                case, out, self.folder, self.problem, self.summary, model, gallery, notes
+                case, out, self.folder, self.problem, self.summary, model, chart, gallery, notes
             ).write()
         return self._drawn
 
@@ -80,7 +87,8 @@ class Drawing:
         steps = dict(zip(titles, files, strict=False))
         shapes = shapes_to_show(summary, self.folder)
         stored = self.folder / "results.vtu"
-        return "model", (stored, shapes, is_at_rest(summary), steps, summary["categories"])
+        contents = stored, shapes, is_at_rest(summary), steps, summary["categories"]
+        return "model", (*contents, notable_steps(summary))
 
     def _advise_on_fonts(self) -> list[Diagnostic]:
         """Log and return advice, if the names that were drawn have letters that no font has."""
@@ -89,7 +97,7 @@ class Drawing:
             names += [mark.label for mark in self.marks]
             names += self.summary["categories"]["region"].values()
         if "history.png" in self._drawn or "refinement.png" in self._drawn:
-            names += self.summary["probes"]
+            names += [*self.summary["probes"], *self.summary.get("cavities", ())]
         names += [name for name in self.lines if f"{name}.png" in self._drawn]
         letters = letters_without_a_font("".join(names))
         if not letters:
@@ -121,7 +129,7 @@ class Drawing:
         """Return the functions that draw each plot into a folder, by the stems of their files."""
         plots: dict[str, Callable[[Path], None]] = {}
         if "history" in self.summary:
-            plots["history"] = partial(plot_history, self.summary["history"], self.summary["model"])
+            plots["history"] = partial(plot_history, curves_of(self.summary, self.problem))
         if "refinement" in self.summary:
             meshes = self.summary["refinement"]
             wanted = self.summary.get("wanted", ())

@@ -18,9 +18,11 @@ from tiel.pictures import Gallery
 from tiel.problem import Problem
 from tiel.results import (
     Numbers,
+    course_rows,
     eigenvalues_of,
     energy_norm_in_words,
     is_at_rest,
+    moment_of,
     overview,
     state_rows,
     unit_cell_rows,
@@ -49,7 +51,7 @@ class Report:
 
     case: the name of the case, if it has one.
     out: the folder where the results will end up. folder: the one where they are now.
-    model: the data of the interactive model. gallery: the layout of shapes.png.
+    model, chart: the data of the interactive model and chart. gallery: the layout of shapes.png.
     notes: remarks on the pictures, such as why one is missing.
     """
 
@@ -59,6 +61,7 @@ class Report:
     problem: Problem
     summary: Mapping[str, Any]
     model: Mapping[str, Any] | None
+    chart: Mapping[str, Any] | None
     gallery: Gallery | None
     notes: Sequence[str]
 
@@ -81,8 +84,12 @@ class Report:
         is_in_subfolder = is_partial and self.out.name == PARTIAL
         name = self.case or (self.out.parent if is_in_subfolder else self.out).name
         if is_partial:
-            name += f": stopped at {100 * self.summary['factor']:.4g}% of the load"
+            name += f": stopped at {self._moment}"
         return printable(name)
+
+    @property
+    def _moment(self) -> str:
+        return moment_of(self.summary, self.summary["loading"])
 
     @cached_property
     def _size(self) -> float:
@@ -103,6 +110,7 @@ class Report:
             heading_of(summary): self._findings(),
             "Results": self._results(),
             "Model": [_asset("viewer.html")] if self.model else [],
+            "Any quantity against another": [_asset("chart.html")] if self.chart else [],
         }
         if not is_at_rest(summary):
             sections["Probes"] = details.probes(summary)
@@ -120,7 +128,7 @@ class Report:
         if "stopped" in self.summary:
             yield paragraph(
                 f"The solve stopped: {self.summary['stopped']}\n"
-                "All that follows is of the last load that converged.",
+                "All that follows is of the last step that converged.",
                 "warning stopped",
             )
         yield from description.in_brief(self.problem, self.summary, self._size)
@@ -130,21 +138,24 @@ class Report:
     def _trust(self) -> Iterator[str]:
         estimate = energy_norm_in_words(self.summary)
         wanted = wanted_rows(self.summary, self._size)
+        course = course_rows(self.summary)
         if Numbers(self.summary).have_bars:
-            yield html_table((wanted or self._main_results()).items())
+            yield html_table((course | (wanted or self._main_results())).items())
             yield paragraph(_MEANING_OF_A_BAR)
             if estimate:
                 yield paragraph(f"Estimated error of the whole field: {estimate}.")
         else:
             yield f"<p>Estimated error: <b>{estimate or 'only robust has an estimate'}</b>.</p>"
-            if wanted:
-                yield html_table(wanted.items())
-        factor = self.summary["factor"]
-        if factor < 1:
-            yield paragraph(f"These results are for {100 * factor:.4g}% of the load.", "warning")
+            if course or wanted:
+                yield html_table((course | wanted).items())
+        has_stopped = "stopped" in self.summary
+        # A step of a history may be written too, and has not stopped.
+        is_short = has_stopped or (self.summary["loading"] != "path" and self.summary["factor"] < 1)
+        if is_short:
+            yield paragraph(f"These results are for {self._moment}.", "warning")
         for warning in at_most(self.summary["warnings"]):
             yield paragraph(f"Warning: {warning}", "warning")
-        if factor == 1 and not self.summary["warnings"]:
+        if not (is_short or self.summary["warnings"]):
             yield paragraph("There are no warnings.")
 
     def _main_results(self) -> dict[str, str]:
@@ -173,6 +184,8 @@ class Report:
     def _results(self) -> Iterator[Part]:
         if is_at_rest(self.summary):
             return
+        if self.summary["loading"] != "ramp":
+            yield paragraph(f"The numbers and the picture are of the last step, at {self._moment}.")
         rows = state_rows(self.summary, self._size).items()
         yield html_table(
             [row for row in rows if not row[0].startswith(("total load", "reaction "))]
@@ -186,12 +199,22 @@ class Report:
 
     def _scripts(self) -> Iterator[str]:
         yield f"<script>{_asset('page.js')}</script>\n"
-        if self.model:
+        if self.model or self.chart:
             from plotly.offline import get_plotlyjs
 
-            data = json.dumps({**self.model, "title": self._title}).replace("<", r"\u003c")
-            yield f'<script type="application/json" id="data">{data}</script>\n'
-            yield f"<script>{get_plotlyjs()}</script>\n<script>{_asset('viewer.js')}</script>\n"
+            yield f"<script>{get_plotlyjs()}</script>\n<script>{_asset('shared.js')}</script>\n"
+        if self.model:
+            yield _script_with_data("viewer.js", "data", {**self.model, "title": self._title})
+        if self.chart:
+            yield _script_with_data("chart.js", "chart-data", self.chart)
+
+
+def _script_with_data(script: str, name: str, data: Mapping[str, Any]) -> str:
+    text = json.dumps(data).replace("<", r"\u003c")
+    return (
+        f'<script type="application/json" id="{name}">{text}</script>\n'
+        f"<script>{_asset(script)}</script>\n"
+    )
 
 
 def _fit_into(parts: Iterable[Part], room: int) -> Iterator[str]:

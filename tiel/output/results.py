@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,8 @@ from tiel.output.grids import write_collection, write_grid
 from tiel.output.lines import write_line
 from tiel.output.marks import marks_of
 from tiel.output.series import shape_files, step_files, write_series
-from tiel.output.summary import summarise
+from tiel.output.steps import write_earlier_steps
+from tiel.output.summary import followed_in, step_entry, summarise, with_earlier_steps
 from tiel.problem import line_names
 from tiel.results import (
     STATE_FILE,
@@ -60,8 +62,9 @@ def write_case(
     probes: Mapping[str, Sequence[float]],
     picture: bool,
     pieces: bool,
+    until: Mapping[str, float] | None = None,
 ) -> dict[str, Any]:
-    """Write the results as `write_results` does, with the case's name on the report. Collective."""
+    """Write the results as `write_results` does, with the case's name and goal. Collective."""
     post = postprocessor_of(solution)
     post.require_its_nodes()
     comm = post.body.comm
@@ -73,20 +76,27 @@ def write_case(
     if shapes and "shapes" in map(str.casefold, names_of_lines):
         raise InputError("the files of the line 'shapes' would replace others. Rename it.")
 
+    followed = followed_in(solution, probes, until or {})
     with stage("recovering the stress", timings):
-        summary = summarise(solution, probes)
+        summary = summarise(solution, probes, followed)
         lines = {name: solution.line(probes[name]) for name in names_of_lines}
         piece = piece_of(post)
     for shape, name in zip(summary.get("shapes", ()), shapes, strict=True):
         shape["file"] = name
     summary |= peaks_of(piece, post) | {"timings": timings, "pictures": []}
+    if until:
+        summary["until"] = dict(until)
     failures: list[Diagnostic] = []
+    earlier: list[dict[str, Any]] = []
 
     def finish_on_root() -> dict[str, Any]:
-        """Write all but the grids. Leaving the block moves the files from `scratch` into place."""
+        """Write all but the grids, and return the parts of the summary that only this rank has.
+
+        Leaving the block moves the files from `scratch` into place.
+        """
         with staging.pop_all():
             if "history" in summary:
-                write_series(summary["history"], steps, scratch)
+                write_series(summary, steps, scratch)
             if shapes:
                 write_collection(scratch / "shapes.pvd", range(1, len(shapes) + 1), shapes)
             for name, columns in lines.items():
@@ -96,23 +106,29 @@ def write_case(
                 with stage("drawing", {}):
                     summary["pictures"] = drawing.draw_all(case_name, out.resolve())
                 failures.extend(drawing.failures)
-            text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
-            (scratch / "summary.json").write_text(text + "\n", encoding="utf-8")
-        return summary
+            with (scratch / "summary.json").open("w", encoding="utf-8") as file:
+                json.dump(summary, file, indent=2, ensure_ascii=False, allow_nan=False)
+                file.write("\n")
+        return {key: summary[key] for key in ("pictures", "timings")}
 
     # The first rank opens a scratch folder, every rank helps to write the grids into it, and the
     # first then writes the rest. A failure at any point leaves the earlier results as they were.
     with ExitStack() as staging:
         replacing = _replacing_results(out, is_partial="stopped" in summary)
         scratch = parallel.from_root(comm, lambda: staging.enter_context(replacing))
-        others = steps_of(solution)[:-1] + solution.shapes
-        for other, name in zip(others, steps[:-1] + shapes, strict=True):
-            write_grid(Piece(postprocessor_of(other)), scratch / name, out)
+        if len(steps) > 1:
+            files = [scratch / name for name in steps[:-1]]
+            entry_of = partial(step_entry, probes=probes, followed=followed)
+            with stage("writing the steps", timings):
+                earlier = list(write_earlier_steps(solution, files, out, entry_of))
+        summary = with_earlier_steps(summary, earlier)
+        for shape, name in zip(solution.shapes, shapes, strict=True):
+            write_grid(Piece(postprocessor_of(shape)), scratch / name, out)
         if solution.analysis == "static" and not (post.is_linear or pieces):
             write_state(solution, scratch / STATE_FILE)
         grid = write_grid(piece, scratch / steps[-1], out)
         marks = marks_of(solution, grid) if picture and not pieces else None
-        summary = parallel.from_root(comm, finish_on_root)
+        summary |= parallel.from_root(comm, finish_on_root)
     # A program may turn warnings into errors, so they wait until the numbers are in place.
     warn(failures)
     return summary

@@ -15,7 +15,14 @@ from tiel.pictures.picture import (
     picture_of,
 )
 from tiel.pictures.plotting import figure
-from tiel.pictures.shapes import Gallery, Shapes, shapes_to_show, step_titles, title_of_file
+from tiel.pictures.shapes import (
+    Gallery,
+    Shapes,
+    notable_steps,
+    shapes_to_show,
+    step_titles,
+    title_of_file,
+)
 from tiel.pictures.view import View, check_format
 
 __all__ = [
@@ -33,6 +40,7 @@ __all__ = [
     "figure",
     "if_possible",
     "letters_without_a_font",
+    "notable_steps",
     "painter",
     "picture_of",
     "plain",

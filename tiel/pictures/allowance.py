@@ -59,10 +59,16 @@ def allowance(room: int, points: int, fields: Sequence[int], steps: int, shapes:
     return Allowance(points, count, steps, shapes)
 
 
-def evenly(count: int, chosen: int) -> list[int]:
+def evenly(count: int, chosen: int, notable: Sequence[int] = ()) -> list[int]:
     """Return the indices of `chosen` of the earlier steps, evenly spread up to the last step.
 
-    >>> evenly(9, 4), evenly(3, 3)
-    ([1, 3, 5, 7], [0, 1, 2])
+    Each `notable` one takes the place of the nearest.
+
+    >>> evenly(9, 4), evenly(3, 3), evenly(9, 4, [4, 2, 9])
+    ([1, 3, 5, 7], [0, 1, 2], [2, 4, 5, 7])
     """
-    return (np.arange(1, chosen + 1) * (count + 1) // (chosen + 1) - 1).tolist()
+    spread = set((np.arange(1, chosen + 1) * (count + 1) // (chosen + 1) - 1).tolist())
+    kept = [index for index in dict.fromkeys(notable) if index < count][:chosen]
+    for index in sorted(kept, key=lambda index: index not in spread):
+        spread.remove(min((abs(other - index), other) for other in spread)[1])
+    return sorted([*spread, *kept])

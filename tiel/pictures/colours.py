@@ -80,17 +80,26 @@ def colours_for(
 
     A field of both signs gets a diverging map. A singular peak is cut off, but a true one is not.
     """
-    extremes = float(values.min()), float(values.max())
     if field.is_categorical:
-        present = np.unique(values).astype(int).tolist()
-        palette = matplotlib.colormaps["Set2" if len(present) <= 8 else "tab20"]
-        if len(present) > palette.N:
-            palette = matplotlib.colormaps["turbo"].resampled(len(present))
-        listed = [palette(i) for i in range(len(present))]
-        span = len(present) - 0.5
-        return Colours(ListedColormap(listed), (-0.5, span), (-0.5, span), (0, 0), present)
-    zero = 1.0 if field.name.endswith("_stretch") else 0.0  # the value in the undeformed body
-    low, high = limits or _without_singular_peaks(values, areas, is_singular, zero)
+        return colours_of_categories(np.unique(values).astype(int).tolist())
+    low, high = limits or range_to_colour(field, values, areas, is_singular)
+    return colours_between(field, low, high, (float(values.min()), float(values.max())))
+
+
+def colours_of_categories(present: Sequence[int]) -> Colours:
+    palette = matplotlib.colormaps["Set2" if len(present) <= 8 else "tab20"]
+    if len(present) > palette.N:
+        palette = matplotlib.colormaps["turbo"].resampled(len(present))
+    listed = [palette(i) for i in range(len(present))]
+    span = len(present) - 0.5
+    return Colours(ListedColormap(listed), (-0.5, span), (-0.5, span), (0, 0), present)
+
+
+def colours_between(
+    field: Field, low: float, high: float, extremes: tuple[float, float]
+) -> Colours:
+    """Return the colours for this range. The values that are drawn reach to the `extremes`."""
+    zero = _undeformed(field)
     if high - low <= 1e-7 * max(abs(low), abs(high)):
         # A uniform field still needs a range.
         low -= 0.01 * abs(low) or 1
@@ -126,13 +135,14 @@ def quantiles(values: np.ndarray, areas: np.ndarray, parts: Sequence[float]) -> 
     return np.asarray(values[order[np.searchsorted(below, np.multiply(parts, below[-1]))]])
 
 
-def _without_singular_peaks(
-    values: np.ndarray, areas: np.ndarray, is_singular: np.ndarray, zero: float
+def range_to_colour(
+    field: Field, values: np.ndarray, areas: np.ndarray, is_singular: np.ndarray
 ) -> tuple[float, float]:
     """Return the range of the values, cut back at each end that is a singular peak.
 
     Such a peak often has a lesser one of the other sign beside it, which is then cut too.
     """
+    zero = _undeformed(field)
     least, most = quantiles(values.mean(axis=1), areas, [_OUTLYING, 1 - _OUTLYING])
     spread = most - least
     low = values.min()
@@ -144,3 +154,7 @@ def _without_singular_peaks(
     if (at_high or worst_is_singular) and high > zero and high - most > 0.3 * spread > 0:
         high = most + 0.1 * spread
     return float(low), float(high)
+
+
+def _undeformed(field: Field) -> float:
+    return 1.0 if field.name.endswith("_stretch") else 0.0

@@ -1,12 +1,21 @@
 """The data of a report's interactive model: the surface, its fields at each step, its shapes."""
 
 from base64 import b64encode
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tiel.pictures.allowance import CELL_FIELD_BYTES, POINT_FIELD_BYTES, allowance, evenly
-from tiel.pictures.colours import Colours, colours_for, range_in_words
+from tiel.pictures.colours import (
+    Colours,
+    colours_between,
+    colours_of_categories,
+    range_in_words,
+    range_to_colour,
+)
 from tiel.pictures.fields import Field, chosen_field, fields_of, is_direction
 from tiel.pictures.shapes import Shapes
 from tiel.pictures.skin import Z_NOT_DRAWN, Skin, read_results
@@ -18,6 +27,23 @@ import numpy as np
 
 _MOST_BYTES = 8_000_000  # Base 64 then adds a third.
 _MOST_EDGES = 20_000
+_MOST_STEPS = 100
+_MOST_VIEWS = 1200  # of the steps before the last, which keeps the report of a small body small
+
+
+class _Sample(NamedTuple):
+    """A field in one state.
+
+    values: those at the points or the triangles that are kept.
+    to_colour: its categories, or the ends of the range that the colours should cover.
+    extremes, in_the_body: its least and greatest value on the surface, and anywhere.
+    """
+
+    values: np.ndarray
+    is_by_cell: bool
+    to_colour: Sequence[float]
+    extremes: tuple[float, float]
+    in_the_body: tuple[float, float]
 
 
 def for_a_browser(
@@ -26,11 +52,13 @@ def for_a_browser(
     is_at_rest: bool = False,
     steps: Mapping[str, Path] | None = None,
     categories: Categories | None = None,
+    notable: Sequence[int] = (),
     most_bytes: int = _MOST_BYTES,
 ) -> dict[str, Any]:
     """Return the data that viewer.js draws, with its arrays in base 64.
 
     `steps` holds the file of each load step by its title, and the last of them is `file`.
+    If steps must be left out, those with the `notable` indices stay.
     Each of the `views` in the data is one field at one step, or one shape.
     """
     grid = read_results(file)
@@ -42,20 +70,20 @@ def for_a_browser(
         CELL_FIELD_BYTES if field.array in grid.cell_data else POINT_FIELD_BYTES
         for field in by_priority
     ]
+    step_count = min(len(earlier), _MOST_STEPS - 1)
     skin = _numbered_skin(grid, detail=1)
     shape_count = len(shapes.files) if shapes else 0
-    allowed = allowance(most_bytes, len(skin.points), sizes, len(earlier), shape_count)
+    allowed = allowance(most_bytes, len(skin.points), sizes, step_count, shape_count)
     model = _Model(grid, skin, allowed.points, categories or {})
     # Thinning stops short of the most points, which leaves room for more steps.
-    allowed = allowance(most_bytes, model.point_count, sizes, len(earlier), shape_count)
+    allowed = allowance(most_bytes, model.point_count, sizes, step_count, shape_count)
 
-    chosen = evenly(len(earlier), allowed.steps)
-    early_fields = by_priority[: allowed.fields]
-    for step, index in enumerate(chosen):
-        model.add_step(step, read_results(earlier[index]), early_fields, is_last=False)
-    model.add_step(len(chosen), grid, fields, is_last=True)
+    chosen = evenly(len(earlier), allowed.steps, notable)
+    early_fields = by_priority[: min(allowed.fields, _MOST_VIEWS // max(len(chosen), 1))]
+    early_steps = ((read_results(earlier[index]), early_fields) for index in chosen)
+    model.add_steps(chain(early_steps, [(grid, fields)]))
     if len(chosen) < len(earlier):
-        model.omissions.append(f"it has {len(chosen) + 1} of the {len(titles)} steps")
+        model.omissions.append(f"it has {len(chosen) + 1} of the {len(titles):,} steps")
     if chosen and len(early_fields) < len(fields):
         share = f"{len(early_fields)} of the {len(fields)} fields"
         model.omissions.append(f"the steps before the last have {share}")
@@ -89,7 +117,6 @@ class _Model:
         self._categories = categories
         self._at_rest = np.asarray(grid.points)
         self._nodes = np.rint(skin.data["node"]).astype(int)
-        self._scale = skin.exaggeration()
         self._kept, number = np.unique(representatives(skin, most_points), return_inverse=True)
         self.point_count = len(self._kept)
         corners = number[skin.triangles]
@@ -115,15 +142,25 @@ class _Model:
         }
         self._preload: int | None = None
 
-    def add_step(self, step: int, grid: Any, fields: Sequence[Field], is_last: bool) -> None:
-        """Add a view of each field. All steps share the last one's scale, so that they compare."""
-        moves = self._add_displacement(grid["displacement"], self._scale)
-        for field in fields:
-            view = {"name": field.name, "step": step, "moves": moves}
-            if field.name == "region" and not is_last:  # Its names may be many, and never change.
-                self.views.append(view)
-            elif field.array in grid.array_names:
-                self.views.append(view | self._coloured(grid, field))
+    def add_steps(self, steps: Iterable[tuple[Any, Sequence[Field]]]) -> None:
+        """Add a view of each grid's fields. All steps share their scales, so that they compare."""
+        samples: dict[Field, dict[int, _Sample]] = defaultdict(dict)
+        farthest = np.zeros_like(self._skin.points)
+        for step, (grid, fields) in enumerate(steps):
+            self._add_displacement(grid["displacement"], 1)
+            farthest = max(farthest, self._on_the_skin(grid["displacement"]), key=_reach)
+            for field in fields:
+                if field.array in grid.array_names:
+                    samples[field][step] = self._sampled(grid, field)
+        if "fibre_stretch" not in grid.array_names:  # Large strain is drawn to scale.
+            scale = self._skin.exaggeration(farthest)
+            self.moves = [moves | {"scale": scale} for moves in self.moves]
+        for field, by_step in samples.items():
+            parts = self._coloured(field, list(by_step.values()))
+            if field.name == "region":  # It never changes.
+                parts[:-1] = [{}] * (len(parts) - 1)
+            for step, part in zip(by_step, parts, strict=True):
+                self.views.append({"name": field.name, "step": step, "moves": step} | part)
 
     def add_shape(self, title: str, grid: Any, field: str) -> None:
         """Add the view of a shape. At large strain its points are those of the loaded body."""
@@ -133,7 +170,8 @@ class _Model:
         scale = self._skin.exaggeration(self._on_the_skin(grid["displacement"]))
         moves = self._add_displacement(grid["displacement"], scale)
         view = {"name": title, "step": None, "moves": moves, "preload": self._preload}
-        self.views.append(view | self._coloured(grid, chosen_field(grid, field)))
+        chosen = chosen_field(grid, field)
+        self.views.append(view | self._coloured(chosen, [self._sampled(grid, chosen)])[0])
 
     def _on_the_skin(self, displacement: np.ndarray) -> np.ndarray:
         return self._skin.as_drawn(np.asarray(displacement)[self._nodes])
@@ -145,35 +183,61 @@ class _Model:
         self.moves.append({"scale": scale, "along": along, "remarks": remarks})
         return len(self.moves) - 1
 
-    def _coloured(self, grid: Any, field: Field) -> dict[str, Any]:
-        """Return the part of a view that holds a field's values and its colour bar."""
+    def _sampled(self, grid: Any, field: Field) -> _Sample:
         skin = self._skin
         everywhere = field.of(grid)
         is_by_cell = field.array in grid.cell_data
         if is_by_cell:
             at_corners = everywhere[skin.cells, None].repeat(3, axis=1)
+            values = at_corners[self._is_kept_triangle, 0]
         else:
             at_corners = everywhere[self._nodes[skin.triangles]]
-        colours = colours_for(field, at_corners, skin.areas, skin.is_singular)
-        if is_by_cell:
-            values = colours.numbers(at_corners[self._is_kept_triangle, 0])
-        else:
             values = everywhere[self._nodes[self._kept]]
+        if field.is_categorical:
+            to_colour = np.unique(at_corners).tolist()
+        else:
+            to_colour = range_to_colour(field, at_corners, skin.areas, skin.is_singular)
+        extremes = float(at_corners.min()), float(at_corners.max())
+        return _Sample(
+            values, is_by_cell, to_colour, extremes, (everywhere.min(), everywhere.max())
+        )
+
+    def _coloured(self, field: Field, samples: Sequence[_Sample]) -> list[dict[str, Any]]:
+        """Return the part of a view for each sample. The last has the colour bar that all share."""
+        covered = sorted({x for sample in samples for x in sample.to_colour})
+        if field.is_categorical:
+            colours = colours_of_categories(list(map(int, covered)))
+        else:
+            colours = colours_between(field, covered[0], covered[-1], samples[-1].extremes)
+        parts = [_values_in(colours, sample) for sample in samples]
         names = [printable(field.category(n, self._categories)) for n in colours.categories]
-        # Half precision would confuse neighbours among a thousand regions.
-        stored = {"indices": _packed(values, "<u2")} if names else _in_half_precision(values)
-        return {
+        parts[-1] |= {
             "title": field.words,
-            **stored,
-            "byCell": is_by_cell,
+            "byCell": samples[-1].is_by_cell,
             "limits": colours.shown,
-            "isBeyond": colours.is_beyond,
             "ticks": list(colours.ticks(7).items()),
             "colours": _in_hex(colours),
             "categories": names,
-            "range": range_in_words(*colours.extremes),
-            "remarks": colours.omissions((everywhere.min(), everywhere.max())),
         }
+        return parts
+
+
+def _values_in(colours: Colours, sample: _Sample) -> dict[str, Any]:
+    """Return the part of a view that holds a field's values, and what is said of them."""
+    if colours.categories:  # Half precision would confuse neighbours among a thousand regions.
+        stored = {"indices": _packed(colours.numbers(sample.values), "<u2")}
+    else:
+        stored = _in_half_precision(sample.values)
+        colours = replace(colours, extremes=sample.extremes)
+    return stored | {
+        "isBeyond": colours.is_beyond,
+        "range": range_in_words(*colours.extremes),
+        "remarks": colours.omissions(sample.in_the_body),
+    }
+
+
+def _reach(moves: np.ndarray) -> float:
+    return float(np.linalg.norm(moves, axis=1).max())
 
 
 def _numbered_skin(grid: Any, detail: int) -> Skin:
@@ -192,7 +256,7 @@ def _worth_showing(grid: Any) -> list[Field]:
     first = chosen_field(grid, None)
 
     def is_worth_showing(field: Field) -> bool:
-        if field == first or field.array in ("displacement", "von_mises"):
+        if field == first or field.array in ("displacement", "velocity", "von_mises"):
             return True
         is_a_size = field.component is None and grid[field.array].ndim > 1
         return not (is_direction(field.array) or is_a_size) and bool(field.of(grid).any())
@@ -202,7 +266,7 @@ def _worth_showing(grid: Any) -> list[Field]:
 
 def _by_priority(fields: Sequence[Field], grid: Any) -> list[Field]:
     """Sort the fields so that those which the earlier steps should keep come first."""
-    foremost = [chosen_field(grid, None).name, "displacement", "von_mises"]
+    foremost = [chosen_field(grid, None).name, "displacement", "von_mises", "velocity"]
     arrays = ["stress", "displacement"]
 
     def priority(field: Field) -> int:

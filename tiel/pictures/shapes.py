@@ -67,22 +67,36 @@ def shapes_to_show(summary: Mapping[str, Any], folder: Path) -> Shapes | None:
 
 
 def step_titles(summary: Mapping[str, Any]) -> list[str]:
-    """Return a title for each load step, or none if the whole load was reached in one step."""
-    history = summary.get("history", ())
-    loads = [f"{100 * step['factor']:.4g}% of the load" for step in history]
-    if summary["factor"] < 1:
-        titles = [f"step {n}: {load}" for n, load in enumerate(loads[:-1], 1)]
-        return [*titles, f"step {len(loads)}: stopped at {loads[-1]}"]
-    if len(loads) == 1:
+    """Return a title for each step, or none if the end was reached in one step."""
+    loading = summary.get("loading", "ramp")
+    moments = [  # An earlier release stored no titles, and had only ramps.
+        step.get("title") or f"{100 * step['factor']:.4g}% of the load"
+        for step in summary.get("history", ())
+    ]
+    if "stopped" in summary or (loading != "path" and summary["factor"] < 1):
+        moments[-1:] = [f"stopped at {moment}" for moment in moments[-1:]]
+        return [f"step {n}: {moment}" for n, moment in enumerate(moments, 1)]
+    if len(moments) == 1:
         return []
-    return [f"step {n} of {len(loads)}: {load}" for n, load in enumerate(loads, 1)]
+    return [f"step {n} of {len(moments)}: {moment}" for n, moment in enumerate(moments, 1)]
+
+
+def notable_steps(summary: Mapping[str, Any]) -> list[int]:
+    """Return the indices of the steps with the greatest peaks, and of the critical points."""
+    history = summary.get("history", ())
+    found = []
+    for key in ("max_displacement", "max_von_mises") if history else ():
+        peaks = [step[key] for step in history]
+        found.append(peaks.index(max(peaks)))
+    return found + [point["step"] for point in summary.get("critical_points", ())]
 
 
 def title_of_file(summary: Mapping[str, Any], file: Path) -> str:
-    """Return the title of a result file. The state under the whole load has an empty one."""
+    """Return the title of a result file. The state under the whole of a ramp has an empty one."""
     numbered = re.fullmatch(r"(step|shape)_(\d+)", file.stem)
     if numbered is None:
-        return step_titles(summary)[-1] if summary["factor"] < 1 else ""
+        is_whole = summary.get("loading", "ramp") == "ramp" and summary["factor"] == 1
+        return "" if is_whole else "".join(step_titles(summary)[-1:])
     index = int(numbered[2]) - 1
     if numbered[1] == "step":
         return step_titles(summary)[index]

@@ -1,16 +1,12 @@
 // The model of a report, drawn by Plotly. tiel/pictures/model.py makes its data.
 "use strict";
 (() => {
-  const element = (id) => document.getElementById(id);
   const model = JSON.parse(element("data").textContent);
   const AXES = [0, 1, 2];
-  const FONT = { family: "system-ui, sans-serif", size: 13, color: "#1c1c1c" };
   const LINE = 17; // the height of a line of text, in pixels
 
   // The data
 
-  const unpacked = (text, Kind) =>
-    new Kind(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
   const thirds = (array) =>
     AXES.map((n) => array.subarray((n * array.length) / 3, ((n + 1) * array.length) / 3));
 
@@ -66,9 +62,6 @@
 
   // Words
 
-  // Plotly reads some tags in its labels.
-  const escaped = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-  const sentence = (words) => `${words[0].toUpperCase()}${words.slice(1)}.`;
   const ruler = document.createElement("canvas").getContext("2d");
   ruler.font = `${FONT.size}px ${FONT.family}`;
   const widthOf = (text) => ruler.measureText(text).width;
@@ -229,7 +222,9 @@
     let step = model.steps.length ? element("step").selectedIndex : lastStep;
     if (isAShape(name) || !viewOf(name, step)) step = lastStep;
     element("step").selectedIndex = step;
+    element("frame").value = step;
     element("step").disabled = isAShape(name);
+    for (const id of ["frame", "play"]) element(id).disabled = isAShape(name) || !viewOf(name, 0);
     for (const option of element("step").options) option.disabled = !viewOf(name, option.index);
     return { ...viewOf(name, lastStep), ...viewOf(name, step) }; // What never changes is stored once.
   }
@@ -270,6 +265,7 @@
       ? "drag to move it, and scroll to zoom"
       : "drag to rotate it, scroll to zoom, and drag with the right button to move it";
     const range = view.categories.length ? [] : [`on the surface, the ${view.title} runs from ${view.range}`];
+    if (view.step != null && viewOf(view.name, 0) && lastStep) range.push("all steps share the colours and the scale");
     const rest = model.omissions.length ? [`of this model, ${model.omissions.join("; ")}`, "the .vtu files have it all"] : [];
     return [handling, ...range, ...rest].map(sentence).join(" ");
   }
@@ -305,17 +301,51 @@
     };
     const points = moved(view, element("warp").value);
     const values = view.indices ? unpacked(view.indices, Uint16Array) : valuesOf(view);
-    const labels = hoverLabels(view, values);
+    const labels = playing ? [] : hoverLabels(view, values); // They take longer than all the rest.
     const traces = [surface(view, points, values, labels, ticks), edges(view, points, labels)];
     return Plotly.react("model", traces, layout, options);
+  }
+
+  // Playing
+
+  const SECONDS_TO_PLAY = 6; // for all steps, unless they are few
+  let playing = null; // It stands for the present run, so that an earlier one knows to end.
+
+  function showStep(step) {
+    element("step").selectedIndex = step;
+    return draw();
+  }
+
+  function pause() {
+    playing = null;
+    element("play").textContent = "Play";
+    return draw();
+  }
+
+  async function play() {
+    const run = (playing = {});
+    element("play").textContent = "Pause";
+    const interval = Math.min((1000 * SECONDS_TO_PLAY) / model.steps.length, 500);
+    const first = (element("step").selectedIndex + 1) % model.steps.length;
+    for (let step = first; step <= lastStep && playing === run && !element("play").disabled; step++) {
+      await Promise.all([showStep(step), new Promise((resume) => setTimeout(resume, interval))]);
+    }
+    if (playing === run) pause();
   }
 
   for (const name of [...model.shapes, ...model.fields]) {
     element("field").add(new Option(name, name, false, name === model.first));
   }
   model.steps.forEach((title, n) => element("step").add(new Option(title, n, false, n === lastStep)));
-  element("step").parentElement.hidden = !model.steps.length;
-  for (const id of ["field", "step", "warp"]) element(id).onchange = draw;
+  element("player").hidden = !model.steps.length;
+  element("frame").max = lastStep;
+  element("frame").oninput = () => {
+    element("step").selectedIndex = element("frame").value;
+    pause();
+  };
+  element("step").onchange = pause;
+  element("play").onclick = () => (playing ? pause() : play());
+  for (const id of ["field", "warp"]) element(id).onchange = draw;
   addEventListener("resize", draw);
   draw();
 })();
