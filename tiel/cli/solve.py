@@ -9,26 +9,26 @@ A case passes through three calls, and each is the way into one part of tiel:
 Under MPI every rank runs all of this, and only the first prints.
 """
 
-import logging
 import time
 from argparse import Namespace
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from tiel.analyses import remove_checkpoints, solve
 from tiel.case import Case, is_a_deck, open_case
+from tiel.cli.progress import printing_the_log
 from tiel.mesh import body_of, contents_of
-from tiel.output import PARTIAL, as_text, write_case
-from tiel.problem import is_linear_at_small_strain
+from tiel.output import MANY_STEPS, PARTIAL, as_text, write_case
+from tiel.problem import Schedule, is_linear_at_small_strain, needs_steps
 from tiel.results import Solution
 from tiel.runtime import parallel
 from tiel.runtime.command import say
 from tiel.runtime.errors import SolveError
 from tiel.runtime.files import check_writable
-from tiel.runtime.progress import log, stage
+from tiel.runtime.progress import stage
 
 _CHECKPOINT = "checkpoint"  # the subfolder in which a long solve keeps its states
 # By dimension. A linear solve on fewer cells ends too soon for its progress to be worth showing.
@@ -58,6 +58,7 @@ def main(args: Namespace) -> None:
             probes=case.probes,
             picture=not args.no_plots,
             pieces=args.pieces,
+            until=case.settings.get("until"),
         )
 
     settings: dict[str, Any] = {**case.settings, "probes": case.probes}
@@ -66,7 +67,7 @@ def main(args: Namespace) -> None:
         settings["start"] = checkpoint
     if args.resume or _can_resume(settings):
         settings["checkpoint"] = checkpoint
-    with _printing_the_log(start, with_progress=_may_take_long(case)):
+    with printing_the_log(start, with_progress=_may_take_long(case)):
         try:
             solution = solve(case.problem, **settings)
         except SolveError as error:
@@ -112,40 +113,13 @@ def _print_notes(notes: Sequence[str], subject: str) -> None:
 
 
 def _may_take_long(case: Case) -> bool:
-    """Return whether the case is large, nonlinear or adaptive."""
+    """Return whether the case is large, nonlinear or adaptive, or is a history."""
     mesh = case.problem.mesh
     return (
         mesh.cell_count >= _FEWEST_CELLS_WORTH_PROGRESS[mesh.dim]
         or case.settings.get("strain") == "large"
         or not all(map(is_linear_at_small_strain, case.problem.sections))
         or bool(case.settings.keys() & {"tolerance", "until"})
+        or needs_steps(case.problem, Schedule(inertia=bool(case.settings.get("inertia"))))
+        or case.settings.get("steps", 1) > MANY_STEPS
     )
-
-
-@contextmanager
-def _printing_the_log(start: float, with_progress: bool) -> Iterator[None]:
-    """Print the advice that tiel logs, and its progress if asked. This changes no result."""
-    handler = _TerminalHandler(start)
-    previous_level = log.level
-    log.addHandler(handler)
-    log.setLevel(logging.INFO if with_progress else logging.WARNING)
-    try:
-        yield
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(previous_level)
-
-
-class _TerminalHandler(logging.Handler):
-    """A handler that prints advice as a warning, and progress with the seconds since `start`."""
-
-    def __init__(self, start: float) -> None:
-        super().__init__()
-        self._start = start
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.levelno >= logging.WARNING:
-            prefix = "warning:"
-        else:
-            prefix = f"[{time.perf_counter() - self._start:6.1f} s]"
-        say(f"{prefix} {record.getMessage()}", progress=True)
