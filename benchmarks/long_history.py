@@ -47,15 +47,20 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--ranks", type=int, default=1)
     parser.add_argument("--steps", type=int, nargs=2, default=[100, 1000])
+    parser.add_argument(
+        "--no-plots", action="store_true", help="the drawing process can hide growth"
+    )
     args = parser.parse_args()
     launcher = ["mpirun", "-n", args.ranks] if args.ranks > 1 else []
+    command = [*launcher, sys.executable, "-m", "tiel", "solve", "strip.toml"]
+    command += ["--no-plots"] * args.no_plots
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "strip.geo").write_text(GEOMETRY)
 
         def solved(steps):
             (folder / "strip.toml").write_text(f"{CASE}steps = {steps}\n")
-            return measure([*launcher, sys.executable, "-m", "tiel", "solve", "strip.toml"], folder)
+            return measure(command, folder)
 
         solved(2)  # The compiler's time and memory are not to count.
         print("| steps | unknowns | memory, MiB | solving, s | writing, s | all, s | report, MB |")
@@ -66,7 +71,7 @@ def main():
             peaks.append(run.gibibytes)
             summary = json.loads((folder / "results/strip/summary.json").read_text())
             timings = summary["timings"]
-            megabytes = (folder / "results/strip/report.html").stat().st_size / 1e6
+            megabytes = sum(x.stat().st_size for x in folder.glob("results/strip/*.html")) / 1e6
             print(
                 f"| {steps:,} | {summary['dofs']:,} | {1024 * run.gibibytes:.0f} "
                 f"| {timings['solving']:.1f} | {timings['writing the steps']:.1f} "
