@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 import ufl
 from helpers import CARBON, from_geo
-from scipy.optimize import brentq
+from scipy.interpolate import CubicSpline
+from scipy.optimize import brentq, minimize_scalar
 
 STUDIES = Path(__file__).parents[2] / "studies"
 
@@ -264,7 +265,7 @@ def test_an_inflated_cord_wound_tube():
 
 def found_by(name):
     case = tiel.read_case(STUDIES / f"{name}.toml")
-    return tiel.solve(case.problem, **case.settings)
+    return tiel.solve(case.problem, probes=case.probes, **case.settings)
 
 
 def test_nafems_fv32():
@@ -279,3 +280,58 @@ def test_noors_plate():
 def test_a_unit_cell():
     found = found_by("unit_cell")
     assert [found.constants[x] for x in ("E3", "E1")] == pytest.approx([142.95, 9.181], rel=1e-3)
+
+
+def test_szes_hinged_roof():
+    """His table is for a shell. A solid yields at the hinge and under the load, so is weaker."""
+    case = tiel.read_case(STUDIES / "roof.toml")
+    settings = case.settings | {"until": {"crown_uy": -12.141}}  # the end of the table
+    with pytest.warns(tiel.TielWarning, match="not stable"):
+        solution = tiel.solve(case.problem, probes=case.probes, **settings)
+    sinking = [-step.displacement_at(case.probes["crown"])[1] for step in solution.history]
+    factor = CubicSpline([0, *sinking], [0, *(step.factor for step in solution.history)])
+    found = factor([1.638, 4.477, 7.057, 9.339, 11.293, 12.141])
+    np.testing.assert_allclose(found, [0.1980, 0.4686, 0.6381, 0.7246, 0.7421, 0.7286], rtol=0.03)
+    (limit,) = solution.critical_points
+    assert limit["kind"] == "limit"
+    assert 3000 * limit["factor"] == pytest.approx(2226, rel=0.02)
+
+
+def test_a_balloon_passes_its_greatest_pressure():
+    def pressure(bore):
+        skin = np.cbrt(1 + (bore**3 - 1) / 1.5**3)
+        return 2 * (1 / skin + 1 / (4 * skin**4) - 1 / bore - 1 / (4 * bore**4))
+
+    found = [step.cavities["air"]["pressure"] for step in found_by("balloon").history]
+    greatest = -minimize_scalar(lambda bore: -pressure(bore), bounds=(1, 2)).fun
+    assert max(found) == pytest.approx(greatest, rel=0.002)
+    np.testing.assert_allclose(found, pressure(np.cbrt(np.linspace(1, 8, 21)[1:])), rtol=0.002)
+
+
+def test_a_tendon_relaxes():
+    history = found_by("tendon").history
+    t = np.array([step.time for step in history])
+
+    def modulus(E, *series):
+        """The stress over the strain, after a ramp of one second."""
+        lost = [g * (1 - tau * np.expm1(1 / tau) * np.exp(-t / tau)) for g, tau in series]
+        return E * (1 - sum(lost))
+
+    stress = 0.04 * (modulus(1, (0.5, 0.5)) + modulus(1000, (0.3, 2), (0.2, 20)))
+    found = [step.reactions["ymax"][1] for step in history]
+    np.testing.assert_allclose(found, np.pi * 2**2 * stress, rtol=1e-6)
+
+
+def test_a_wave_in_a_rod_doubles_at_its_fixed_end():
+    history = found_by("rod").history
+    t = np.array([step.time for step in history])
+
+    def pulse(distance):
+        """The stress after that much travel, over the greatest pressure."""
+        return -(np.sin(np.pi * np.clip((t - distance / 5000) / 1e-4, 0, 1)) ** 2)
+
+    middle = [step.stress_at((0, 0.5))[1, 1] / 100e6 for step in history]
+    foot = [-step.reactions["ymin"][1] / (np.pi * 0.01**2 * 100e6) for step in history]
+    np.testing.assert_allclose(middle, pulse(0.5) + pulse(1.5), atol=0.015)
+    np.testing.assert_allclose(foot, 2 * pulse(1), atol=0.015)
+    assert min(foot) == pytest.approx(-2, rel=0.002)
