@@ -151,8 +151,8 @@ def test_parts_have_their_own_numbers(tmp_path):
         ("*KINEMATIC\n1, 2\n" + step(), "*KINEMATIC", "needs a *COUPLING"),
         ("*STATIC\n" + step(PULL).replace("*STATIC", "*Static"), "*STATIC", "within a step"),
         (step("*CLOAD, USER\n1, 1"), "*CLOAD", "*CLOAD, USER"),
-        (step("", "*STATIC, RIKS"), "*STATIC", "*STATIC, RIKS"),
-        (step("", "*DYNAMIC") + step(), "*DYNAMIC", "*DYNAMIC"),
+        (step("", "*STATIC, RIKS"), "*STATIC", "runs out of increments"),
+        (step("", "*DYNAMIC, EXPLICIT") + step(), "*DYNAMIC", "*DYNAMIC, EXPLICIT"),
         (step("*DLOAD\nALL, P1NU, 1"), "ALL, P1NU", "'P1NU'"),
         (step("*DLOAD\nALL, P1, 1"), "ALL, P1", "a face inside the body"),
         (
@@ -282,10 +282,3 @@ def test_a_range_of_modes_matters_if_one_lies_outside(tmp_path, procedure, is_ou
             solved(tmp_path, deck, dialect="abaqus")
     else:
         assert solved(tmp_path, deck, dialect="abaqus").frequencies[0] < 0.5
-
-
-@pytest.mark.parametrize(("table", "count"), [("0, 0, 1, 1", 0), ("0, 0, 0.5, 3, 1, 1", 1)])
-def test_an_amplitude_that_overshoots_is_a_path_that_is_not_taken(tmp_path, table, count):
-    loads = step(PULL.replace("D\n", "D, AMPLITUDE=A\n"), options=", NLGEOM")
-    case = case_of(tmp_path, f"{MODEL}*AMPLITUDE, NAME=A\n{table}\n{loads}", dialect="abaqus")
-    assert sum("snaps through" in note for note in case.problem.mesh.notes) == count

@@ -41,6 +41,10 @@ def _load_widths(options: Mapping[str, str], row: Sequence[str]) -> Sequence[int
     return (3 + numbers_after_magnitude(row[1] if len(row) > 1 else ""),)
 
 
+def _static_widths(options: Mapping[str, str], row: Sequence[str]) -> Sequence[int]:
+    return (8 if "RIKS" in options else 5, 0)
+
+
 def _initial_condition_widths(options: Mapping[str, str], row: Sequence[str]) -> Sequence[int]:
     return (2,) if options.get("TYPE") == "TEMPERATURE" else (8,)
 
@@ -158,6 +162,15 @@ PROBLEM_KEYWORDS = {
         in_calculix="TYPE, ZERO",
         widths=None,
     ),
+    "VISCOELASTIC": Keyword(
+        used="TIME=PRONY",
+        refused="FREQUENCY=, ERRTOL=, NMAX=, NONLINEAR, NETWORKID=, LAW=, SRATIO=, PRELOAD=, "
+        "TYPE=, DEPENDENCIES=, PROPERTIES=",
+        widths=(3,),
+    ),
+    "IMPERFECTION": Keyword(
+        used="FILE=, STEP=, NSET=, INPUT=, SYSTEM=R|C|S", refused="INC=", widths=(4,)
+    ),
     "SOLID SECTION": Keyword(
         used="ELSET=, MATERIAL=, ORIENTATION=",
         harmless="CONTROLS=, OFFSET=, STACK DIRECTION=",
@@ -215,14 +228,14 @@ PROBLEM_KEYWORDS = {
     # An amplitude that no load uses may be of any kind.
     "AMPLITUDE": Keyword(
         used="NAME=, INPUT=, TIME=STEP TIME|TOTAL TIME, VALUE=RELATIVE|ABSOLUTE, SHIFTX=, SHIFTY=, "
-        "USER, DEFINITION=TABULAR|SMOOTH STEP|EQUALLY SPACED|PERIODIC|MODULATED|DECAY|"
-        "SOLUTION DEPENDENT|BUBBLE|USER|ACTUATOR",
-        harmless="SMOOTH=, FIXED INTERVAL=, BEGIN=",
+        "FIXED INTERVAL=, BEGIN=, USER, DEFINITION=TABULAR|SMOOTH STEP|EQUALLY SPACED|PERIODIC|"
+        "MODULATED|DECAY|SOLUTION DEPENDENT|BUBBLE|USER|ACTUATOR",
+        harmless="SMOOTH=",
         refused="SCALEX=, SCALEY=, PROPERTIES=, VARIABLES=",
         in_calculix="NAME, TIME, VALUE, SHIFTX, SHIFTY, USER, DEFINITION=TABULAR",
         widths=None,
     ),
-    # A step's data line is its title, and only the end of a step is solved.
+    # A step's data line is its title.
     "STEP": Keyword(
         used="NLGEOM=|YES|ON|NO, PERTURBATION",
         harmless="NAME=, INC=, INCF=, AMPLITUDE=, UNSYMM=, EXTRAPOLATION=, CONVERT SDI=, SOLVER=",
@@ -232,13 +245,34 @@ PROBLEM_KEYWORDS = {
         widths=None,
     ),
     "STATIC": Keyword(
-        used="STABILIZE=",
+        used="STABILIZE=, RIKS, LONG TERM",
         harmless="DIRECT=, SOLVER=, FACTOR=, ALLSDTOL=, CONTINUE=",
-        refused="ADIABATIC, FULLY PLASTIC=, LONG TERM, RIKS, TIME RESET, TOTAL TIME AT START=",
+        refused="ADIABATIC, FULLY PLASTIC=, TIME RESET, TOTAL TIME AT START=",
         in_calculix="DIRECT, SOLVER",
         not_in_abaqus="SOLVER, TIME RESET, TOTAL TIME AT START",
+        widths=_static_widths,
+    ),
+    "VISCO": Keyword(
+        used="STABILIZE=",
+        harmless="CETOL=, DIRECT=, SOLVER=, FACTOR=, ALLSDTOL=, CONTINUE=",
+        refused="CREEP=",
+        in_calculix="CETOL, DIRECT, SOLVER",
+        not_in_abaqus="SOLVER, DIRECT",
         widths=(5, 0),
     ),
+    # The harmless options are those of the program's own integration in time. The damping of
+    # APPLICATION=QUASI-STATIC is part of its answer.
+    "DYNAMIC": Keyword(
+        used="APPLICATION=TRANSIENT FIDELITY|MODERATE DISSIPATION",
+        harmless="ALPHA=, BETA=, GAMMA=, DIRECT=, SOLVER=, HAFTOL=, HALFINC SCALE FACTOR=, NOHAF, "
+        "INCREMENTATION=, INITIAL=, IMPACT=, TIME INTEGRATOR=, SINGULAR MASS=",
+        refused="EXPLICIT=, SUBSPACE, ADIABATIC, RELATIVE TO ABSOLUTE",
+        in_calculix="ALPHA, DIRECT, SOLVER",
+        not_in_abaqus="SOLVER, RELATIVE TO ABSOLUTE",
+        widths=(5, 0),
+    ),
+    "LOAD CASE": Keyword(used="NAME="),
+    "END LOAD CASE": Keyword(),
     "FREQUENCY": Keyword(
         used="EIGENSOLVER=LANCZOS|SUBSPACE|AMS",
         harmless="SOLVER=, NORMALIZATION=, STORAGE=, GLOBAL=, SIM=, ACOUSTIC COUPLING=",
@@ -324,8 +358,8 @@ OUTPUT_KEYWORDS = {
     ),
 }
 
-# These cannot change the answer. They concern heat, dynamics, the program's own numerics, or
-# contact that nothing uses.
+# These cannot change the answer. They concern heat, the program's own numerics, or contact that
+# nothing uses. *DAMPING is among them unless a step is dynamic.
 HARMLESS_IN_A_MATERIAL = (
     *("CONDUCTIVITY", "SPECIFIC HEAT", "LATENT HEAT", "DAMPING", "ELECTRICAL CONDUCTIVITY"),
     *("MAGNETIC PERMEABILITY", "FAIL STRESS", "FAIL STRAIN", "DEPVAR", "INELASTIC HEAT FRACTION"),
@@ -342,7 +376,7 @@ HARMLESS_KEYWORDS = dict.fromkeys(
 # tiel follows none of the rest. They are here so that their abbreviations are recognised.
 UNSUPPORTED_IN_A_MATERIAL = (
     *("PLASTIC", "CREEP", "CYCLIC HARDENING", "DEFORMATION PLASTICITY", "HYPERFOAM"),
-    *("USER MATERIAL", "VISCOELASTIC", "MULLINS EFFECT", "DAMAGE INITIATION", "DAMAGE EVOLUTION"),
+    *("USER MATERIAL", "MULLINS EFFECT", "DAMAGE INITIATION", "DAMAGE EVOLUTION"),
     *("RATE DEPENDENT", "FLUID CONSTANTS", "SPECIFIC GAS CONSTANT"),
 )
 JOINING_KEYWORDS = (
@@ -354,8 +388,8 @@ JOINING_KEYWORDS = (
 )
 _OTHERS = (
     *("BEAM SECTION", "SHELL SECTION", "MEMBRANE SECTION", "NODAL THICKNESS", "NORMAL", "MASS"),
-    *("SPRING", "DASHPOT", "GAP", "FIELD", "FILM", "DYNAMIC", "VISCO", "HEAT TRANSFER"),
-    *("MODAL DYNAMIC", "STEADY STATE DYNAMICS", "LOAD CASE", "END LOAD CASE", "SUBMODEL"),
+    *("SPRING", "DASHPOT", "GAP", "FIELD", "FILM", "HEAT TRANSFER"),
+    *("MODAL DYNAMIC", "STEADY STATE DYNAMICS", "SUBMODEL"),
 )
 
 _ALL = MESH_KEYWORDS | PROBLEM_KEYWORDS | OUTPUT_KEYWORDS | HARMLESS_KEYWORDS

@@ -6,9 +6,11 @@ it. Conditions along x, y and z become supports, and those along other axes beco
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-from tiel.decks.translation.conditions import NodalLine, NodalValues
+from tiel.decks.translation.conditions import NodalLine
+from tiel.decks.translation.loading import Loading, Motions
 from tiel.decks.translation.mpc import ConstrainedDirections, Rows, add_mpc, interpolation_mpc
 from tiel.decks.translation.names import Names
 from tiel.decks.translation.plan import Deferred, Plan
@@ -21,10 +23,31 @@ from scipy import sparse
 _MAX_SINGLE_NODES = 12  # that each have a reaction of their own
 
 
-def add_boundary_conditions(
-    prescribed: NodalValues, names: Names, plan: Plan
-) -> ConstrainedDirections:
+class _Amplitudes(NamedTuple):
+    """For the number of each amplitude, a mask of what it moves, by lattice node and axis."""
+
+    motions: Motions
+    moved: dict[int, np.ndarray]
+
+    def split(self, support: Deferred, held: np.ndarray) -> list[Deferred]:
+        """Return a support for each amplitude that the components of this one follow."""
+        common = dict(support.arguments)
+        by_amplitude = defaultdict[Any, dict[str, Any]](dict)
+        for axis, key in enumerate(("ux", "uy", "uz")):
+            numbers = [n for n, mask in self.moved.items() if mask[held[:, axis], axis].any()]
+            if key in common and numbers:
+                timed = self.motions.argument(numbers, support.where)
+                by_amplitude[timed.get("amplitude")] |= {key: common.pop(key), **timed}
+        first, *others = by_amplitude.values() or [{}]
+        if others and "hanging" in common:
+            self.motions.argument(list(self.moved), support.where)  # which refuses them
+        arguments = [common | first, *({"on": common["on"]} | own for own in others)]
+        return [replace(support, arguments=x) for x in arguments]
+
+
+def add_boundary_conditions(loading: Loading, names: Names, plan: Plan) -> ConstrainedDirections:
     """Add the boundary conditions, and return the directions in which they hold each node."""
+    prescribed = loading.prescribed
     lattice = plan.lattice
     is_held = ~np.isnan(prescribed.values[:, :3])
     points = np.flatnonzero((names.node_of_point >= 0) & is_held.any(axis=1))
@@ -62,9 +85,16 @@ def add_boundary_conditions(
     for label, held in held_by_label.items():
         held_in_xyz = (np.abs(axes * held[..., None]) > 1e-9).any(axis=1)
         masks[label] = by_lattice_node(held_in_xyz)
-    values = lattice.interpolation @ by_lattice_node(np.vecdot(axes.mT, given[:, None]))
+
+    def in_xyz(along_own_axes: np.ndarray) -> np.ndarray:
+        at_points = np.vecdot(axes.mT, along_own_axes[:, None])
+        return np.asarray(lattice.interpolation @ by_lattice_node(at_points))
+
+    numbers = loading.motions.numbers[points, :3]
     if masks:
-        _add_supports(masks, values, prescribed.lines[0].where, plan)
+        moved = {n: in_xyz(given * (numbers == n)) != 0 for n in np.unique(numbers[numbers >= 0])}
+        amplitudes = _Amplitudes(loading.motions, moved)
+        _add_supports(masks, in_xyz(given), amplitudes, prescribed.lines[0].where, plan)
 
     is_left = is_held & is_skew[:, None]
     for label, held in held_by_label.items():
@@ -73,7 +103,10 @@ def add_boundary_conditions(
         if len(row):
             name = label or "nodes held askew"
             rows = _skew_rows(name, nodes[row], axes[row, dof], given[row, dof], len(lattice.x))
-            add_mpc(f"the supports of {name!r} in a *TRANSFORM", name, rows, constrained, plan)
+            where = prescribed.where(points[row[0]], dof[0])
+            amplitude = loading.motions.argument(numbers[row, dof], where)
+            title = f"the supports of {name!r} in a *TRANSFORM"
+            add_mpc(title, name, rows, constrained, plan, amplitude)
     return constrained
 
 
@@ -121,7 +154,13 @@ def _lines_by_label(lines: Sequence[NodalLine], names: Names) -> dict[str, list[
     return {(label(group[0]) if key else ""): group for key, group in by_key.items()}
 
 
-def _add_supports(masks: dict[str, np.ndarray], values: np.ndarray, where: str, plan: Plan) -> None:
+def _add_supports(
+    masks: dict[str, np.ndarray],
+    values: np.ndarray,
+    amplitudes: _Amplitudes,
+    where: str,
+    plan: Plan,
+) -> None:
     """Add supports for each label, and further ones for what lies between two labels' nodes.
 
     The masks and the values are by node of the lattice, and by x, y and z.
@@ -142,7 +181,7 @@ def _add_supports(masks: dict[str, np.ndarray], values: np.ndarray, where: str, 
             is_on_faces = on_held_faces[held[:, axes[0]]][:, axes].all()
             has_pins = min(plan.members_of(arguments["on"])) < lattice.dim - 1
             kind = SupportWithinFace if has_pins and is_on_faces else Support
-            plan.parts.supports.append(Deferred(where, kind, arguments))
+            plan.parts.supports += amplitudes.split(Deferred(where, kind, arguments), held)
     for axes in _group_axes(all_held, is_between):
         name = _name_with_axes("between supports", axes)
         arguments = _support_arguments(name, axes, all_held, is_between, values, plan)
@@ -150,7 +189,8 @@ def _add_supports(masks: dict[str, np.ndarray], values: np.ndarray, where: str, 
         arguments["hanging"] = interpolation_mpc(
             arguments["on"], nodes, all_held[:, axes[0]], axes, lattice
         )
-        plan.parts.supports.append(Deferred(where, InterpolatedSupport, arguments))
+        between = Deferred(where, InterpolatedSupport, arguments)
+        plan.parts.supports += amplitudes.split(between, all_held)
 
 
 def _group_axes(held: np.ndarray, needed: np.ndarray) -> list[list[int]]:

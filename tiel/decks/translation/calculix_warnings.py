@@ -6,6 +6,7 @@ from itertools import combinations
 from tiel.decks.reader import Statement
 from tiel.decks.translation.amplitudes import Amplitudes
 from tiel.decks.translation.conditions import Conditions, DistributedLoad
+from tiel.decks.translation.loading import Loading
 from tiel.decks.translation.names import Names
 from tiel.decks.translation.steps import Step
 from tiel.runtime.diagnostics import Diagnostic
@@ -18,7 +19,7 @@ CALCULIX_DIFFERS = "calculix-differs"  # the code of every such warning
 def step_warnings(steps: Sequence[Step], amplitudes: Amplitudes) -> Iterator[Diagnostic]:
     for step in steps:
         for card in step.procedures[:-1]:
-            if card.keyword != "STATIC":
+            if card.keyword in ("FREQUENCY", "BUCKLE"):
                 yield card.warning(
                     CALCULIX_DIFFERS,
                     f"this *{card.title} is not the last procedure of its step, so it is ignored. "
@@ -29,13 +30,14 @@ def step_warnings(steps: Sequence[Step], amplitudes: Amplitudes) -> Iterator[Dia
     yield from _temperature_amplitudes(steps, amplitudes)
 
 
-def load_warnings(conditions: Conditions, names: Names) -> Iterator[Diagnostic]:
-    """Warn of the loads that act at the end of the last step."""
-    loads = conditions.distributed_loads
-    yield from _overlapping_spins([load for load in loads if load.kind == "CENTRIF"])
-    for line in conditions.forces.lines:
-        if conditions.forces.values[line.points, line.dofs[0]].any():
-            yield from duplicate_warnings(line.card, "NSET", line.entry, line.where, names)
+def load_warnings(loading: Loading, conditions: Conditions, names: Names) -> Iterator[Diagnostic]:
+    """Warn of the loads that act. The conditions are those at the end of the last step."""
+    loads = [load for layer, _ in loading.distributed for load in layer]
+    yield from _overlapping_spins([x for x in conditions.distributed_loads if x.kind == "CENTRIF"])
+    for forces, _ in loading.forces:
+        for line in forces.lines:
+            if forces.values[line.points, line.dofs[0]].any():
+                yield from duplicate_warnings(line.card, "NSET", line.entry, line.where, names)
     by_line = {load.where: load for load in loads if load.kind not in ("GRAV", "CENTRIF")}
     for load in by_line.values():
         yield from duplicate_warnings(load.card, load.entry_kind, load.entry, load.where, names)

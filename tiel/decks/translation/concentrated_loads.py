@@ -17,9 +17,9 @@ import numpy as np
 def add_concentrated_loads(
     given: NodalValues, constraints: Constraints, names: Names, plan: Plan
 ) -> None:
-    """Add those of the `given` loads that the constraints have not taken over."""
+    """Add the `given` loads. The constraints take over the moments that their faces can bear."""
     lattice = plan.lattice
-    loads = constraints.remaining_loads.copy()
+    loads = constraints.take_moments(given)
     forces = _direct_forces(given, loads, names)
     loads[names.node_of_point >= 0, :3] = 0
 

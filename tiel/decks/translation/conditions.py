@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -12,6 +12,8 @@ from tiel.decks.translation.refusals import unsupported
 
 import numpy as np
 
+LOADS = ("CLOAD", "DLOAD", "DSLOAD", "TEMPERATURE")
+CONDITIONS = ("BOUNDARY", *LOADS)
 # The degrees of freedom that each of Abaqus's named boundary conditions fixes.
 _NAMED_CONDITIONS = {
     "ENCASTRE": (0, 1, 2, 3, 4, 5),
@@ -119,6 +121,24 @@ class Conditions:
         other.stresses = list(self.stresses)
         return other
 
+    def unloaded(self) -> Self:
+        """Return a copy without boundary conditions and loads, at the initial temperature."""
+        other = self.copy()
+        for keyword in CONDITIONS:
+            other.clear(keyword)
+        return other
+
+    def blank(self) -> Self:
+        """Return conditions of the same body in which all is zero, the temperature too."""
+        other = self.unloaded()
+        other.temperature = np.zeros_like(self.temperature)
+        other.initial_temperature = np.zeros_like(self.temperature)
+        return other
+
+    @property
+    def rise(self) -> np.ndarray:
+        return np.asarray(self.temperature - self.initial_temperature)
+
     @property
     def distributed_loads(self) -> list[DistributedLoad]:
         """Those that are not zero."""
@@ -134,6 +154,27 @@ class Conditions:
         """Start a step. Its loads add up among themselves, and replace those of earlier steps."""
         self._is_forced_in_step = np.zeros(self.forces.values.shape, dtype=bool)
         self._keys_in_step: set[Hashable] = set()
+
+    def in_turn(self, cards: Iterable[Statement]) -> Iterator[Statement]:
+        """Start a step, and yield its conditions to be read. OP=NEW acts on the first of a kind."""
+        self.begin_step()
+        pools_seen = set()
+        for card in (card for card in cards if card.keyword in CONDITIONS):
+            if card.option("OP") == "NEW" and self.pool(card.keyword) not in pools_seen:
+                self.clear(card.keyword)
+            pools_seen.add(self.pool(card.keyword))
+            yield card
+
+    def read(self, card: Statement, factor: float, present: np.ndarray | None = None) -> None:
+        """Read any of the conditions. `present` is as for `read_boundary`."""
+        if card.keyword == "BOUNDARY":
+            self.read_boundary(card, factor, present)
+        elif card.keyword == "CLOAD":
+            self.read_cload(card, factor)
+        elif card.keyword == "TEMPERATURE":
+            self.read_temperature(card, factor)
+        else:
+            self.read_distributed_load(card, factor)
 
     def clear(self, keyword: str) -> None:
         """Remove all that this keyword has given, as OP=NEW does."""

@@ -4,17 +4,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from tiel.decks.reader import Statement
+from tiel.decks.translation.conditions import NodalValues
 from tiel.decks.translation.couplings import Coupling, read_couplings
 from tiel.decks.translation.equations import Elimination, Equation, read_equations
-from tiel.decks.translation.history import Request
 from tiel.decks.translation.kinematics import RigidFit, follower_equations
 from tiel.decks.translation.lattice import Entities
 from tiel.decks.translation.mpc import ConstrainedDirections
 from tiel.decks.translation.names import Names, point_of
 from tiel.decks.translation.nodal_forces import sums_as_integrals
 from tiel.decks.translation.plan import Deferred, Plan
+from tiel.decks.translation.request import Request
 from tiel.decks.translation.steps import with_keyword
-from tiel.problem import Constraint, DrivenRigidBody, Load
+from tiel.problem import Amplitude, Constraint, DrivenRigidBody, Load
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError
 
@@ -29,7 +30,7 @@ class Constraints:
 
     couplings, equations: those that the deck has.
     rigid_nodes: for each reference point of a rigid body, the nodes that determine its motion.
-    remaining_loads: the deck's *CLOAD by point and dof, without the moments that have been added.
+    amplitude: the argument for that of the equations' values, if they have one.
     """
 
     def __init__(self, request: Request, names: Names, plan: Plan) -> None:
@@ -37,10 +38,11 @@ class Constraints:
         self._plan = plan
         self._lattice = plan.lattice
         self._rotations_matter = request.rotations_matter
-        self._prescribed = request.conditions.prescribed
-        self._forces = request.conditions.forces
+        self._prescribed = request.loading.prescribed
+        self._motions = request.loading.motions
         self._is_pending = ~np.isnan(self._prescribed.values)  # unless a rigid body has taken it
-        self.remaining_loads = np.nan_to_num(self._forces.values)
+        self._faces: list[tuple[Coupling, RigidFit, Entities | None, str]] = []
+        self.amplitude: dict[str, Amplitude] = {}
         self.couplings: list[Coupling] = []
         self.equations: list[Equation] = []
         self.rigid_nodes: dict[int, np.ndarray] = {}
@@ -58,7 +60,21 @@ class Constraints:
         auxiliary = {unknown for equation in equations for unknown in equation.terms if unknown < 0}
         for equation in (*self._boundary_equations(auxiliary), *equations):
             self.elimination.add(equation)
-        self.elimination.add_to_plan(supported)
+        self.elimination.add_to_plan(supported, self.amplitude)
+
+    def take_moments(self, forces: NodalValues) -> np.ndarray:
+        """Add the moments that faces bear, and return the rest of *CLOAD by point and dof."""
+        remaining = np.nan_to_num(forces.values)
+        for coupling, fit, face, group in self._faces:
+            note = (
+                f"{coupling.card.where()}: as in CalculiX, the force acts at the centre of these "
+                "nodes, wherever its own node lies"
+            )
+            is_off_centre = coupling.position is None and remaining[coupling.reference].any()
+            if is_off_centre and note not in self._plan.remarks.notes:
+                self._plan.remarks.notes.append(note)
+            self._add_moment(coupling, fit, face, group, NodalValues(remaining, forces.lines))
+        return remaining
 
     def _add_coupling(self, coupling: Coupling) -> list[Equation]:
         """Add what tiel has its own means for, and return the rest as equations."""
@@ -68,16 +84,10 @@ class Constraints:
         fit = RigidFit(coupling, names)
         if not (coupling.is_distributing or self._is_rigid_body(coupling, fit)):
             return list(follower_equations(coupling, coupling.points, names, cannot_rotate))
-        if coupling.position is None and self.remaining_loads[coupling.reference].any():
-            self._plan.remarks.notes.append(
-                f"{coupling.card.where()}: as in CalculiX, the force acts at the centre of these "
-                "nodes, wherever its own node lies"
-            )
         if coupling.is_distributing:
-            self._add_moment(coupling, fit, coupling.face, group="")
+            self._faces.append((coupling, fit, coupling.face, ""))
         else:
-            face, group = self._add_rigid_body(coupling, fit)
-            self._add_moment(coupling, fit, face, group)
+            self._faces.append((coupling, fit, *self._add_rigid_body(coupling, fit)))
 
         equations: list[Equation] = []
         if coupling.is_distributing or names.node_of_point[coupling.reference] < 0:
@@ -155,6 +165,7 @@ class Constraints:
         """Return the constraint, which takes over what is prescribed on the first few dofs."""
         rows = []
         values = []
+        motions = []
         driver = ""
         is_in_model = np.isin(range(6), self._rigid_dofs_of_model())
         for i, at in enumerate(coupling.reference_dofs[:dof_count]):
@@ -162,6 +173,7 @@ class Constraints:
             if self._is_pending[at] and self._names.unknown(*at) < 0 and row.any():
                 rows.append(row)
                 values.append(self._prescribed.values[at])
+                motions.append(self._motions.numbers[at])
                 self._is_pending[at] = False
                 driver = driver or self._reaction_name(*at)
         if not rows:
@@ -172,18 +184,24 @@ class Constraints:
             "reference": coupling.position,
             "rows": np.array(rows),
             "driver": driver,
+            **self._motions.argument(motions, coupling.card.where()),
         }
         return Deferred(coupling.card.where(), DrivenRigidBody, arguments)
 
     def _add_moment(
-        self, coupling: Coupling, fit: RigidFit, face: Entities | None, group: str
+        self,
+        coupling: Coupling,
+        fit: RigidFit,
+        face: Entities | None,
+        group: str,
+        loads: NodalValues,
     ) -> None:
-        """Add the reference's moment as a traction that follows the face, if that can bear it."""
+        """Take the reference's moment from the loads, if a traction on the face can bear it."""
         lattice = self._lattice
         if face is None or self._plan.thickness is None or not lattice.is_on_boundary(face).all():
             return
         rotation_dofs = coupling.reference_dofs[3:]
-        given = np.array([self.remaining_loads[at] for at in rotation_dofs])
+        given = np.array([loads.values[at] for at in rotation_dofs])
         moment = given @ self._names.frames(coupling.rotation_point)
         if not (moment.any() and fit.transmits(moment)):
             return
@@ -191,10 +209,10 @@ class Constraints:
             "on": group or self._plan.add_group(coupling.name, lattice.members(face)),
             "moment": tuple(moment) if lattice.dim == 3 else float(moment[2]),
         }
-        where = self._forces.where(*rotation_dofs[int(np.abs(given).argmax())])
+        where = loads.where(*rotation_dofs[int(np.abs(given).argmax())])
         self._plan.parts.loads.append(Deferred(where, Load, arguments))
         for at in rotation_dofs:
-            self.remaining_loads[at] = 0
+            loads.values[at] = 0
 
     def _boundary_equations(self, auxiliary: set[int]) -> list[Equation]:
         """Return the boundary conditions on the points that have some of these unknowns."""
@@ -207,6 +225,7 @@ class Constraints:
 
         is_coupled = np.isin(range(len(names.x)), [point_of(unknown) for unknown in auxiliary])
         equations = []
+        motions = set()
         for point, dof in np.argwhere(is_unused & is_coupled[:, None]).tolist():
             terms = names.terms(point, dof)
             is_used = bool(self.elimination.terms_in_model(terms).keys() & auxiliary)
@@ -215,6 +234,8 @@ class Constraints:
                 where = self._prescribed.where(point, dof)
                 value = float(self._prescribed.values[point, dof])
                 label = self._reaction_name(point, dof)
+                motions.add(self._motions.numbers[point, dof])
+                self.amplitude = self._motions.argument(list(motions), where)
                 equations.append(Equation(where, terms, value, label, is_mean=True))
         self._check_unused_conditions(is_unused & (self._prescribed.values != 0))
         return equations

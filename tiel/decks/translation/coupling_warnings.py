@@ -9,11 +9,11 @@ from tiel.decks.reader import is_label
 from tiel.decks.translation.calculix_warnings import CALCULIX_DIFFERS, duplicate_warnings
 from tiel.decks.translation.couplings import Coupling
 from tiel.decks.translation.equations import Equation
-from tiel.decks.translation.history import Request
 from tiel.decks.translation.kinematics import RigidFit
 from tiel.decks.translation.names import Names, point_of
 from tiel.decks.translation.probes import probes_at
 from tiel.decks.translation.relevance import has_noticeable_rotation, rotates_about_another_axis
+from tiel.decks.translation.request import Request
 from tiel.problem import ConditionalWarning, Reference
 
 import numpy as np

@@ -50,7 +50,7 @@ class Evidence(NamedTuple):
 ABAQUS_KEYWORDS = {
     *("PART", "END PART", "ASSEMBLY", "END ASSEMBLY", "INSTANCE", "END INSTANCE", "PARAMETER"),
     *("SYSTEM", "NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "ANISOTROPIC HYPERELASTIC"),
-    *("KINEMATIC COUPLING", "LOAD CASE"),
+    *("KINEMATIC COUPLING", "LOAD CASE", "END LOAD CASE", "VISCOELASTIC", "IMPERFECTION"),
 }
 _HINTING_KEYWORDS = {"PREPRINT", "FILE FORMAT", "SECTION CONTROLS"}
 _ABAQUS_ELEMENT = re.compile(r"C\w+\d+[RI]?(H|M).*|DCOUP2D")
@@ -131,6 +131,10 @@ def _card_stops_calculix(card: Card) -> bool:
     match card.keyword:
         case "ELEMENT":
             return bool(_ABAQUS_ELEMENT.fullmatch(card.option("TYPE")))
+        case "STATIC":
+            return "RIKS" in card.options
+        case "AMPLITUDE":
+            return card.option("DEFINITION") in ("EQUALLYSPACED", "PERIODIC", "MODULATED", "DECAY")
         case "ELASTIC":
             return card.option("TYPE") == "LAMINA"
         case "BOUNDARY":

@@ -1,12 +1,13 @@
 """Choosing the dialect to read a deck in, with warnings if the other gives another problem."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 
 from tiel.decks.reader import Card, Deck, read_cards
 from tiel.decks.translation.comparison import differ_in_strain_measure, differences
 from tiel.decks.translation.dialect import Dialect, Evidence, detect_dialect
+from tiel.decks.translation.imperfections import Job, Shapes
 from tiel.decks.translation.literal import LiteralReading
 from tiel.decks.translation.plan import Plan
 from tiel.decks.translation.relevance import has_noticeable_strain
@@ -18,11 +19,16 @@ from tiel.runtime.errors import InputError
 _MAX_NAMED = 3  # ignored things, in one warning
 
 
-def translate(path: Path, step: int | None, dialect: str | None) -> Translation:
-    """Translate a deck in the dialect that is given, or else in the likelier one."""
+def translate(
+    path: Path, step: int | None, dialect: str | None, shapes: Mapping[Job, Shapes] | None = None
+) -> Translation:
+    """Translate a deck in the dialect that is given, or else in the likelier one.
+
+    `shapes` are those of the jobs that its imperfections name, once they are known.
+    """
     cards = read_cards(path)
     evidence = detect_dialect(cards, dialect)
-    readings = _Readings(Model(Deck(path, cards)), step, evidence)
+    readings = _Readings(Model(Deck(path, cards), shapes), step, evidence)
     chosen = readings.chosen()
     if not evidence.is_certain:
         chosen.warnings += readings.guess_warnings(chosen)

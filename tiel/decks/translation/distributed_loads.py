@@ -7,9 +7,9 @@ from typing import Any
 
 from tiel.decks.reader import FACE_SPAN
 from tiel.decks.translation.conditions import DistributedLoad
-from tiel.decks.translation.history import Request
 from tiel.decks.translation.names import Names
 from tiel.decks.translation.plan import Deferred, Plan
+from tiel.decks.translation.request import Request
 from tiel.mesh import ID_SPAN
 from tiel.problem import DeadLoad, FollowerTraction, Load
 from tiel.runtime.diagnostics import Diagnostic
@@ -21,9 +21,18 @@ _MAX_GROUPS = 12  # since each load is assembled by itself
 
 
 def add_distributed_loads(request: Request, names: Names, plan: Plan) -> None:
+    for loads, amplitude in request.loading.distributed:
+        with plan.following(amplitude):
+            _add_layer(loads, request, names, plan)
+    _remark_on_load_stiffness(request, plan)
+
+
+def _add_layer(
+    layer: Sequence[DistributedLoad], request: Request, names: Names, plan: Plan
+) -> None:
     lattice = plan.lattice
     face_loads = defaultdict[tuple[str, type[Load]], list[DistributedLoad]](list)
-    for load in request.conditions.distributed_loads:
+    for load in layer:
         if load.kind in ("P", "TRVEC"):
             face_loads[load.kind, _load_class(load, request, plan)].append(load)
             continue
@@ -36,7 +45,6 @@ def add_distributed_loads(request: Request, names: Names, plan: Plan) -> None:
         plan.parts.loads.append(Deferred(load.where, _load_class(load, request, plan), arguments))
     for (_, load_class), loads in face_loads.items():
         _add_face_loads(loads, load_class, plan)
-    _remark_on_load_stiffness(request, plan)
 
 
 def _remark_on_load_stiffness(request: Request, plan: Plan) -> None:

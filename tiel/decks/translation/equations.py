@@ -3,7 +3,7 @@
 What is left are multi-point constraints (MPCs) among the displacements of the body's own nodes.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +12,7 @@ from tiel.decks.translation.mpc import ConstrainedDirections, Rows, add_mpc, fin
 from tiel.decks.translation.names import Names, Terms, dof_of
 from tiel.decks.translation.plan import Plan
 from tiel.decks.translation.relevance import is_refined
-from tiel.problem import ConditionalWarning
+from tiel.problem import Amplitude, ConditionalWarning
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError
 
@@ -163,7 +163,9 @@ class Elimination:
         self._require_exact(forces)
         return forces
 
-    def add_to_plan(self, supported: ConstrainedDirections) -> None:
+    def add_to_plan(
+        self, supported: ConstrainedDirections, amplitude: Mapping[str, Amplitude]
+    ) -> None:
         """Add what is left of the equations to the plan, as one multi-point constraint."""
         if not self._constraints:
             return
@@ -173,7 +175,7 @@ class Elimination:
             np.union1d(pairs.unknowns, np.array(in_means, dtype=int))
         )
         title = "the deck's equations and couplings"
-        add_mpc(title, _NAME, self._rows(), constrained, self._plan, pairs)
+        add_mpc(title, _NAME, self._rows(), constrained, self._plan, amplitude, pairs)
         self._plan.conditional_warnings.append(ConditionalWarning(_NOT_REFINED, is_refined))
 
     def _require_exact(self, equation: Equation) -> None:

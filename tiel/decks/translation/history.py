@@ -1,75 +1,53 @@
 """What a step inherits from those before it, and the analysis that it then asks for."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from tiel.decks.reader import Statement
 from tiel.decks.translation.amplitudes import Amplitudes
 from tiel.decks.translation.calculix_warnings import CALCULIX_DIFFERS, step_warnings
-from tiel.decks.translation.conditions import Conditions, NodalValues
+from tiel.decks.translation.conditions import LOADS, Conditions, NodalValues
 from tiel.decks.translation.couplings import distributing_references
 from tiel.decks.translation.eigenvalue_steps import eigenvalue_settings
+from tiel.decks.translation.load_cases import LoadCase, read_load_cases
+from tiel.decks.translation.load_path import LoadPath
 from tiel.decks.translation.names import Names
 from tiel.decks.translation.nlgeom import Nlgeom
+from tiel.decks.translation.path_choice import PathChoice, along, path_ignored
 from tiel.decks.translation.plan import Plan
-from tiel.decks.translation.refusals import unsupported
+from tiel.decks.translation.refusals import CannotFollow, unsupported
 from tiel.decks.translation.relevance import has_noticeable_strain, modes_feel_the_deformation
+from tiel.decks.translation.request import Request
+from tiel.decks.translation.riks import riks_settings
+from tiel.decks.translation.stages import Stage, Stages, Term
 from tiel.decks.translation.steps import Step, with_keyword
 from tiel.mesh import in_3d
 from tiel.problem import ConditionalWarning
-from tiel.runtime.diagnostics import Diagnostic
 
 import numpy as np
 
-_LOADS = ("CLOAD", "DLOAD", "DSLOAD", "TEMPERATURE")
 
+def steps_to_solve(steps: Sequence[Step]) -> list[int]:
+    """Return the number of the last step, after those of the steps that must be solved before it.
 
-@dataclass(frozen=True)
-class Request:
-    """What a step asks for.
-
-    settings: the keyword arguments of `solve`.
-    stresses: the cards of any initial stresses that act.
+    A later *BOUNDARY, FIXED keeps their displacement, or *DYNAMIC goes on from their state.
     """
-
-    conditions: Conditions
-    settings: dict[str, Any]
-    stresses: Sequence[Statement]
-
-    @property
-    def is_large(self) -> bool:
-        return "strain" in self.settings
-
-    @property
-    def needs_density(self) -> bool:
-        loads = self.conditions.distributed_loads
-        has_mass_loads = any(load.kind in ("GRAV", "CENTRIF") for load in loads)
-        return has_mass_loads or self.settings.get("analysis") == "modes"
-
-    @property
-    def rotations_matter(self) -> bool:
-        """Whether it matters how a load moves with the body: at large strain, or in its modes."""
-        return self.is_large or ("analysis" in self.settings and self.conditions.is_loaded)
-
-
-def steps_kept_by_fixed(steps: Sequence[Step]) -> set[int]:
-    """Return the numbers of the steps whose displacement a later *BOUNDARY, FIXED keeps."""
-    kept = set()
-    last_general = None
+    general = [step for step in steps if step.is_general]
+    numbers = {len(steps)}
     for step in steps:
-        if last_general and any("FIXED" in card.options for card in step.cards_with("BOUNDARY")):
-            kept.add(last_general)
-        if step.is_general:
-            last_general = step.number
-    return kept
+        if any("FIXED" in card.options for card in step.cards_with("BOUNDARY")):
+            numbers.update([x.number for x in general if x.number < step.number][-1:])
+    for number in [x.number for x in general if x.is_dynamic and x.number in numbers]:
+        numbers.update([x.number for x in general if x.number < number and not x.is_dynamic][-1:])
+    return sorted(numbers)
 
 
 class History:
     """Plays through the steps, as the deck's program would.
 
-    displacements: those of the lattice's nodes, after each of the `steps_kept_by_fixed`.
+    displacements: those of the lattice's nodes, after each of the earlier `steps_to_solve`.
     hyperelastic: the card of any hyperelastic law that is used.
+    least_tau: the least time of relaxation, if a viscoelastic material is used.
     """
 
     def __init__(
@@ -79,6 +57,7 @@ class History:
         plan: Plan,
         displacements: Mapping[int, np.ndarray],
         hyperelastic: Statement | None,
+        least_tau: float | None,
     ) -> None:
         self._steps = steps
         self._names = names
@@ -86,6 +65,7 @@ class History:
         self._is_abaqus = plan.dialect.is_abaqus
         self._displacements = displacements
         self._hyperelastic = hyperelastic
+        self._least_tau = least_tau
         self._cards = [card for step in steps for card in (*step.before, *step.cards)]
         self._now = Conditions(names, self._is_abaqus, distributing_references(self._cards, names))
         self._amplitudes = Amplitudes(
@@ -95,10 +75,15 @@ class History:
         self._nlgeom = Nlgeom(self._cards, self._is_abaqus)
         self._last_general = 0  # the number of the last general step so far
         self._preload = self._now.copy()  # the conditions as that step left them
+        self._at_first: Conditions | None = None  # what the first general step inherits
+        self._kept: dict[int, np.ndarray] = {}  # by step, what its *BOUNDARY, FIXED keeps
+        self._large_steps: set[int] = set()
 
-    def request(self) -> Request:
-        """Return what the last step asks for."""
+    def request(self, obstacle: CannotFollow | None = None) -> Request:
+        """Return what the last step asks for, given any obstacle to following the steps."""
         *earlier, last = self._steps
+        self._require_possible_procedures()
+        cases = read_load_cases(last)
         if not self._is_abaqus:
             warnings = step_warnings(self._steps, self._amplitudes)
             self._plan.calculix_warnings += map(ConditionalWarning, warnings)
@@ -115,6 +100,8 @@ class History:
             return self._vibration(last)
         if not last.is_general:
             self._require_no_preload(last)
+        if cases:
+            return self._load_cases(last, cases)
         self._play(last)
         if last.procedure.keyword == "BUCKLE":
             if self._now.stresses and self._is_abaqus:
@@ -128,7 +115,60 @@ class History:
             self._plan.remarks.warnings.append(last.procedure.warning("stabilize-ignored", message))
         if not last.is_general:
             return Request(self._now, {}, ())
-        return Request(self._now, self._strain_setting(self._now), self._now.stresses)
+        settings = self._strain_setting(self._now)
+        if last.is_riks:
+            settings |= riks_settings(last, self._names, self._plan)
+        choice = PathChoice(
+            self._steps, self._stages, self._amplitudes, self._plan, self._least_tau, obstacle
+        )
+        return choice.followed(Request(self._now, settings, self._now.stresses))
+
+    def _require_possible_procedures(self) -> None:
+        last = self._steps[-1]
+        for step in self._steps:
+            card = step.procedure
+            if step.says_perturbation and (step.is_riks or card.keyword in ("VISCO", "DYNAMIC")):
+                raise card.error("this procedure is no perturbation. Take PERTURBATION out.")
+            if step.is_riks and step is not last:
+                what = "a step after *STATIC, RIKS, which ends an analysis"
+                raise unsupported(card, what, remedy=f"Say --step {step.number}.")
+        if self._least_tau is not None and not last.is_general:
+            what = f"*{last.procedure.title} as a perturbation of a viscoelastic body"
+            remedy = "Take *VISCOELASTIC out, and give the moduli that are meant."
+            raise unsupported(last.procedure, what, remedy=remedy)
+
+    def _stages(self) -> list[Stage]:
+        assert self._at_first is not None
+        player = Stages(self._at_first, self._amplitudes, self._kept)
+        stages = []
+        total_time = 0.0
+        for step in self._steps:
+            if step.is_general:
+                stages.append(player.play(step, total_time, step.number in self._large_steps))
+            total_time += step.period if self._takes_time(step) else 0
+        return stages
+
+    def _load_cases(self, step: Step, cases: Sequence[LoadCase]) -> Request:
+        """Ask for the cases one after another, each at a time of its own."""
+        before = self._now
+        stages: list[Stage] = []
+        for case in cases:
+            self._now = before.copy()
+            self._play(step, case.cards)
+            terms = [Term(self._now, new=1)]
+            if stages:
+                previous = stages[-1].terms[0].conditions
+                if not _fix_the_same_dofs(previous.prescribed, self._now.prescribed):
+                    what = f"a *LOAD CASE, {case.name!r}, that holds other degrees of freedom"
+                    raise unsupported(step.card, what, remedy="Give it a step of its own.")
+                terms.append(Term(previous, old=1))
+            stages.append(Stage(step, 1, terms))
+        request = Request(self._now, {}, ())
+        if len(cases) == 1:
+            return request
+        listed = ", ".join(f"{case.name!r} at t = {n}" for n, case in enumerate(cases, 1))
+        self._plan.remarks.notes.append(f"the load cases are the steps of the results: {listed}")
+        return along(LoadPath(stages, self._is_abaqus), request)
 
     def _takes_time(self, step: Step) -> bool:
         return step.is_general or (not self._is_abaqus and step.procedure.keyword == "STATIC")
@@ -144,13 +184,6 @@ class History:
             )
         if not conditions.is_large:
             return {}
-        first_general = next(step.number for step in self._steps if step.is_general)
-        if self._last_general != first_general or self._amplitudes.overshoots:
-            message = (
-                "the loads grow from rest to those of this step, and not by way of the earlier "
-                "ones. That matters only if the body snaps through, or rotates by over 180°"
-            )
-            self._plan.remarks.warnings.append(Diagnostic("load-path-ignored", message))
         if self._nlgeom.stopped_iterating_at:
             self._warn_calculix_differs(
                 self._nlgeom.stopped_iterating_at.card,
@@ -172,30 +205,39 @@ class History:
             self._now.initial_temperature = self._now.temperature.copy()
         elif kind == "STRESS":
             self._now.stresses.append(card)
-        elif kind != "VELOCITY":  # which a static step does not see
+        elif kind != "VELOCITY":
             raise card.error("*INITIAL CONDITIONS needs TYPE=.")
+        elif self._steps[-1].is_dynamic:  # no other step sees a velocity
+            for line, row in card.padded_rows(3):
+                if card.number(row[2], line):
+                    what = "*DYNAMIC with an initial velocity"
+                    raise unsupported(card, what, line, remedy="Set the body off by a load.")
 
-    def _play(self, step: Step) -> None:
-        """Bring the conditions to the end of this step."""
+    def _play(self, step: Step, cards: Sequence[Statement] | None = None) -> None:
+        """Bring the conditions to the end of this step, by all its cards or by these."""
         now = self._now
+        cards = step.cards if cards is None else cards
+        if step.is_general and self._at_first is None:
+            self._at_first = now.copy()
         self._apply(with_keyword(step.before, "BOUNDARY"), None)
-        misplaced = with_keyword(step.before, *_LOADS)
+        misplaced = with_keyword(step.before, *LOADS)
         if misplaced:
             raise misplaced[0].error(f"*{misplaced[0].title} belongs within a step. Move it there.")
         self._nlgeom.update(step)
         if step.is_general:
             now.is_large = self._nlgeom.is_on
+            self._large_steps.update([step.number] * now.is_large)
         elif self._is_abaqus:
             if step is not self._steps[-1]:
                 return
             now.prescribed.values *= 0
             now.initial_temperature = now.temperature
-            self._clear(*_LOADS)
+            self._clear(*LOADS)
         else:
             self._begin_calculix_perturbation(step)
-        for_modes = [card for card in step.cards if card.option("LOADCASE", "1") != "1"]
+        for_modes = [card for card in cards if card.option("LOADCASE", "1") != "1"]
         inherited = now.prescribed.copy() if for_modes else now.prescribed
-        self._apply([card for card in step.cards if card.option("LOADCASE", "1") == "1"], step)
+        self._apply([card for card in cards if card.option("LOADCASE", "1") == "1"], step)
         if for_modes:
             self._require_same_dofs_for_modes(for_modes, step, inherited)
         if step.procedure.keyword == "FREQUENCY":
@@ -221,7 +263,7 @@ class History:
         """Drop the loads that the program drops. Its manual says that all of them go."""
         if step.procedure.keyword == "BUCKLE":
             self._now.stresses = []
-            self._clear(*_LOADS)
+            self._clear(*LOADS)
         elif step.says_perturbation:
             self._now.stresses = []
             self._clear("CLOAD", "TEMPERATURE")
@@ -229,24 +271,17 @@ class History:
     def _apply(self, cards: Sequence[Statement], step: Step | None) -> None:
         """Read the boundary conditions and loads of a step, or those that come before one."""
         now = self._now
-        now.begin_step()
-        pools_seen = set()
-        for card in with_keyword(cards, "BOUNDARY", *_LOADS):
-            if card.option("OP") == "NEW" and now.pool(card.keyword) not in pools_seen:
-                now.clear(card.keyword)
-            pools_seen.add(now.pool(card.keyword))
+        for card in now.in_turn(cards):
             factor = self._factor(card, step)
-            if card.keyword == "BOUNDARY":
-                present = self._present_displacements() if "FIXED" in card.options else None
-                now.read_boundary(card, factor, present)
-                if step is None and self._is_abaqus and np.nan_to_num(now.prescribed.values).any():
-                    raise card.error("Abaqus takes only zeros before a step. Move this into one.")
-            elif card.keyword == "CLOAD":
-                now.read_cload(card, factor)
-            elif card.keyword == "TEMPERATURE":
+            if card.keyword == "TEMPERATURE":
                 self._read_temperature(card, factor, step)
-            else:
-                now.read_distributed_load(card, factor)
+                continue
+            present = self._present_displacements() if "FIXED" in card.options else None
+            if step and present is not None:
+                self._kept[step.number] = present
+            now.read(card, factor, present)
+            if step is None and self._is_abaqus and np.nan_to_num(now.prescribed.values).any():
+                raise card.error("Abaqus takes only zeros before a step. Move this into one.")
 
     def _factor(self, card: Statement, step: Step | None) -> float:
         period = step.period if step and self._takes_time(step) else 1
@@ -312,7 +347,7 @@ class History:
         self._apply(with_keyword(step.before, "BOUNDARY"), None)
         settings = eigenvalue_settings(step, self._plan)
         self._apply(step.cards_with("BOUNDARY"), step)
-        loads = step.cards_with(*_LOADS)
+        loads = step.cards_with(*LOADS)
         if loads:
             note = f"{loads[0].where()}: no load of a *FREQUENCY step acts"
             self._plan.remarks.notes.append(note)
@@ -321,7 +356,7 @@ class History:
         now.prescribed.values *= 0
         if self._is_abaqus:  # the constants are those at the last temperature
             now.initial_temperature = now.temperature
-        self._clear(*_LOADS)
+        self._clear(*LOADS)
         return Request(now, settings, ())
 
     def _preloaded_vibration(self, step: Step, settings: dict[str, Any]) -> Request:
@@ -330,9 +365,18 @@ class History:
         if not _fix_the_same_dofs(preload.prescribed, self._now.prescribed):
             what = "*FREQUENCY of a loaded body on other supports than it was loaded on"
             raise unsupported(step.procedure, what, remedy="Keep the supports as they were.")
+        if self._steps[self._last_general - 1].is_dynamic:
+            what = "*FREQUENCY about the state that *DYNAMIC leaves"
+            raise unsupported(step.procedure, what, remedy="Load the body in a *STATIC step.")
+        self._warn_if_path_is_ignored()
         if not self._is_abaqus:
             self._warn_of_calculix_preload(step)
         return Request(preload, settings | self._strain_setting(preload), preload.stresses)
+
+    def _warn_if_path_is_ignored(self) -> None:
+        has_detours = sum(x.is_general for x in self._steps) > 1 or self._amplitudes.overshoots
+        if has_detours and self._preload.is_large:
+            self._plan.remarks.warnings.append(path_ignored())
 
     def _warn_of_calculix_preload(self, step: Step) -> None:
         if not self._preload.is_large:

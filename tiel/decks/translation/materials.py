@@ -57,7 +57,7 @@ def read_definitions(cards: Iterable[Statement]) -> dict[str, MaterialDefinition
             definitions[key] = current
         elif card.title in MATERIAL_KEYWORDS and current:
             current.cards.append(card)
-        elif card.keyword in (*_LAWS, "DENSITY", "EXPANSION"):
+        elif card.keyword in (*_LAWS, "DENSITY", "EXPANSION", "VISCOELASTIC"):
             raise card.error(f"*{card.title} needs a *MATERIAL before it.")
     return definitions
 

@@ -6,13 +6,13 @@ a node with a twin, as on periodic faces: the two then bulge alike.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 from tiel.decks.translation.lattice import Lattice
 from tiel.decks.translation.plan import Deferred, Plan
 from tiel.mesh import scrambled
-from tiel.problem import MultiPointConstraint
+from tiel.problem import Amplitude, MultiPointConstraint
 from tiel.system.constraints import along, shared_directions
 
 import numpy as np
@@ -104,11 +104,13 @@ def add_mpc(
     rows: Rows,
     constrained: ConstrainedDirections,
     plan: Plan,
+    amplitude: Mapping[str, Amplitude],
     pairs: Pairs | None = None,
 ) -> None:
     """Add the equations to the plan, with further ones for the nodes between theirs.
 
-    With `pairs`, only nodes on the boundary get further equations.
+    `amplitude` has that argument if their values need it. With `pairs`, only
+    nodes on the boundary get further equations.
     """
     lattice = plan.lattice
     cells = lattice.cells_with(rows.nodes)
@@ -135,7 +137,8 @@ def add_mpc(
     is_parent = lattice.parents.T @ lattice.mask(rows.nodes) > 0
     group = plan.add_group(name, lattice.spanned(lattice.covered_by(is_parent), with_cells=False))
     _constrain_integrated_faces(projectors, rows, lattice)
-    plan.parts.constraints.append(_deferred_mpc(title, group, rows, projectors, cells, lattice))
+    mpc = _deferred_mpc(title, group, rows, projectors, cells, lattice)
+    plan.parts.constraints.append(replace(mpc, arguments={**mpc.arguments, **amplitude}))
 
 
 def _constrain_integrated_faces(projectors: np.ndarray, rows: Rows, lattice: Lattice) -> None:

@@ -1,6 +1,7 @@
 """A problem as the first rank works it out, in a form from which every rank can then build it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 from tiel.decks.translation.dialect import Dialect
 from tiel.decks.translation.lattice import Lattice
 from tiel.mesh import Label, Mesh, RawGroup, RawMesh, Remarks, body_of
-from tiel.problem import ConditionalWarning
+from tiel.problem import Amplitude, ConditionalWarning
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 
@@ -36,7 +37,11 @@ class TableRef:
 
 @dataclass
 class Parts:
-    """The parts of a case. `settings` are the keyword arguments of `solve`."""
+    """The parts of a case.
+
+    settings: the keyword arguments of `solve`.
+    start: the earlier step that the solve goes on from, if any.
+    """
 
     model: str
     sections: list[Deferred] = field(default_factory=list)
@@ -45,6 +50,7 @@ class Parts:
     loads: list[Deferred] = field(default_factory=list)
     probes: dict[str, Any] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
+    start: int | None = None
 
 
 class Plan:
@@ -55,6 +61,7 @@ class Plan:
     thickness: that of each cell, or None for an axisymmetric model.
     conditional_warnings: warnings that may depend on the solution.
     calculix_warnings: more of those, where tiel knowingly does not do what CalculiX does.
+    watched: the point at whose displacement a path ends, and where the deck names it.
     """
 
     def __init__(self, lattice: Lattice, model: str, dialect: Dialect) -> None:
@@ -65,6 +72,7 @@ class Plan:
         self.conditional_warnings: list[ConditionalWarning] = []
         self.calculix_warnings: list[ConditionalWarning] = []
         self.needs_density = False
+        self.watched: tuple[int, str] | None = None
         self.thickness = None if model == "axisymmetric" else np.ones(len(lattice.cells))
         self.tables: list[np.ndarray] = []
         self._groups: dict[str, RawGroup] = {}
@@ -82,6 +90,16 @@ class Plan:
         dim = max(members)
         self._groups[name.casefold()] = RawGroup(Label(name, None, dim, len(members[dim])), members)
         return name
+
+    @contextmanager
+    def following(self, amplitude: Amplitude | None) -> Iterator[None]:
+        """Give this amplitude to the loads that are added meanwhile."""
+        loads = self.parts.loads
+        count = len(loads)
+        yield
+        if amplitude is not None:
+            timed = {"amplitude": amplitude}
+            loads[count:] = [replace(x, arguments={**x.arguments, **timed}) for x in loads[count:]]
 
     def value(
         self, table: np.ndarray, used_rows: np.ndarray, is_by_cell: bool = False

@@ -7,8 +7,10 @@ from tiel.decks.translation.equations import Equation
 from tiel.decks.translation.lattice import Lattice
 from tiel.decks.translation.names import Names
 from tiel.decks.translation.plan import Plan
+from tiel.decks.translation.refusals import CannotFollow
 from tiel.decks.translation.steps import Step
 from tiel.problem import Node, Reference
+from tiel.runtime.errors import InputError
 
 import numpy as np
 
@@ -17,6 +19,8 @@ _NUDGE = 1e-4  # of the way from a node to the centre of its cell
 
 def add_probes(steps: Sequence[Step], constraints: Constraints, names: Names, plan: Plan) -> None:
     points = _printed_points(steps, names, plan)
+    if plan.watched:
+        points = np.union1d(points, [plan.watched[0]])
     nodes = names.node_of_point[points]
     is_large = "strain" in plan.parts.settings
     node_probes = iter(probes_at(nodes[nodes >= 0], plan.lattice))
@@ -26,6 +30,11 @@ def add_probes(steps: Sequence[Step], constraints: Constraints, names: Names, pl
             probe: Node | Reference | None = next(node_probes)
         else:
             probe = _reference_probe(point, constraints, names, is_large)
+        if isinstance(probe, Reference) and constraints.amplitude and np.any(probe.prescribed):
+            what = f"*NODE PRINT of the node {names.node_label(point)}, which an amplitude moves"
+            raise CannotFollow(steps[-1].card.where(), what, "Take it out of that set.")
+        if probe is None and plan.watched and plan.watched[0] == point:
+            raise InputError(f"{plan.watched[1]}: nothing fixes this node's motion. Name another.")
         if probe is None:
             left_out += 1
         else:

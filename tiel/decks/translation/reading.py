@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 from tiel.analyses import solve
 from tiel.decks.translation.dialect_choice import translate
+from tiel.decks.translation.imperfections import Job, Shapes
 from tiel.decks.translation.plan import Builder, Deferred
 from tiel.decks.translation.translation import Translation
 from tiel.mechanics import Composition
-from tiel.mesh import body_of, contents_of, distribute, lagrange, overlap_warnings, sampled
+from tiel.mesh import body_of, contents_of, distribute, in_3d, lagrange, overlap_warnings, sampled
 from tiel.problem import (
     ConditionalWarning,
     Problem,
@@ -20,6 +21,7 @@ from tiel.problem import (
     check_fit,
     has_fibre,
 )
+from tiel.results import Solution
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError, TielWarning
@@ -45,30 +47,74 @@ def read_deck(
 ) -> StepCase:
     """Read one step of a deck, by default the last. Collective.
 
-    If it keeps nodes where an earlier step left them, that step is solved first, with the settings
-    in `choices`.
+    What it builds on is solved first, with the settings in `choices`: an earlier step whose
+    displacement it keeps or from which it goes on, and any job that gives its imperfection.
     """
     translation = parallel.only_on_root(comm, lambda: translate(path, step, dialect))
-    *earlier, last = comm.bcast(translation and translation.solved_steps)
-    displacements: dict[int, np.ndarray] = {}
-    step_of_warning: dict[Diagnostic, int] = {}
-    for number in earlier:
-        log.info(f"solving step {number}, whose displacement a later one keeps")
-        case = _build_case(translation, number, displacements, comm, [])
-        with warnings.catch_warnings(action="ignore", category=TielWarning):
-            solution = solve(case.problem, **case.settings | dict(choices))
-        step_of_warning |= dict.fromkeys(solution.warnings, number)
-        body = body_of(case.problem.mesh)
-        points = lagrange(body.cell_type, 2).points
-        by_cell = body.in_source_order(sampled(solution.displacement, body.own_cells, points))
-        if translation:
-            displacements[number] = by_cell[*translation.lattice.hosts.T]
-    deck_warnings = translation.warnings if translation else []
-    case = _build_case(translation, last, displacements, comm, deck_warnings)
+    jobs = comm.bcast(translation and translation.jobs)
+    if jobs:
+        shapes = {job: _shapes_of(job, where, comm, choices) for job, where in jobs.items()}
+        translation = parallel.only_on_root(comm, lambda: translate(path, step, dialect, shapes))
+    case = _last_case(translation, comm, choices)
     if translation:
         for note in contents_of(case.problem.mesh).notes:
             log.info(f"note on the deck: {note}.")
+    return case
+
+
+def _last_case(
+    translation: Translation | None, comm: parallel.Comm, choices: Mapping[str, Any]
+) -> StepCase:
+    """Solve the earlier steps that the last needs, and return its case. Collective."""
+    *earlier, last = comm.bcast(translation and translation.solved_steps)
+    displacements: dict[int, np.ndarray] = {}
+    solutions: dict[int, Solution] = {}
+    step_of_warning: dict[Diagnostic, int] = {}
+    for number in earlier:
+        log.info(f"solving step {number}, whose displacement a later one keeps")
+        case = _build_case(translation, number, displacements, solutions, comm, [])
+        time = comm.bcast(translation and translation.time_after(number))
+        solution = solutions[number] = _solved(case, {"duration": time} | case.settings, choices)
+        step_of_warning |= dict.fromkeys(solution.warnings, number)
+        displacements[number] = _at_the_lattice(solution, translation)
+    deck_warnings = translation.warnings if translation else []
+    case = _build_case(translation, last, displacements, solutions, comm, deck_warnings)
     return _with_earlier_warnings(case, step_of_warning)
+
+
+def _solved(case: StepCase, settings: Mapping[str, Any], choices: Mapping[str, Any]) -> Solution:
+    with warnings.catch_warnings(action="ignore", category=TielWarning):
+        return solve(case.problem, **{**settings, **choices})
+
+
+def _at_the_lattice(solution: Solution, translation: Translation | None) -> np.ndarray:
+    """Return the displacement of each node of the lattice, on the first rank. Collective."""
+    body = body_of(solution.problem.mesh)
+    points = lagrange(body.cell_type, 2).points
+    by_cell = body.in_source_order(sampled(solution.displacement, body.own_cells, points))
+    return np.asarray(by_cell[*translation.lattice.hosts.T]) if translation else np.empty((0, 3))
+
+
+def _shapes_of(job: Job, where: str, comm: parallel.Comm, choices: Mapping[str, Any]) -> Shapes:
+    """Solve a job. As in Abaqus, the largest component of a mode is 1. Collective."""
+    log.info(f"solving step {job.step} of {job.path}, which gives the imperfection")
+    translation = parallel.only_on_root(comm, lambda: translate(job.path, job.step, "abaqus"))
+    if comm.bcast(translation and translation.jobs):
+        raise InputError(f"{where}: that job takes an imperfection from a file too. Take it out.")
+    own_choices = {key: x for key, x in choices.items() if key != "tolerance"}
+    case = _last_case(translation, comm, own_choices)
+    solution = _solved(case, case.settings, own_choices | {"error_bars": False})
+    has_modes = "analysis" in case.settings
+    found = [
+        _at_the_lattice(x, translation) for x in (solution.shapes if has_modes else [solution])
+    ]
+    if not translation:
+        return Shapes(np.empty(0), ())
+    nodes = translation.lattice.node_of_point
+    vectors = [in_3d(u[nodes[nodes >= 0]]) for u in found]
+    if has_modes:
+        vectors = [u / u.flat[abs(u).argmax()] for u in vectors]
+    return Shapes(translation.assembly.node_ids[nodes >= 0], vectors)
 
 
 def _with_earlier_warnings(case: StepCase, step_of_warning: Mapping[Diagnostic, int]) -> StepCase:
@@ -90,6 +136,7 @@ def _build_case(
     translation: Translation | None,
     number: int,
     displacements: Mapping[int, np.ndarray],
+    solutions: Mapping[int, Solution],
     comm: parallel.Comm,
     deck_warnings: list[ConditionalWarning],
 ) -> StepCase:
@@ -127,7 +174,12 @@ def _build_case(
         loads=[build(call) for call in parts.loads],
         warnings=conditional,
     )
-    return StepCase(_without_warping(problem), parts.probes, parts.settings)
+    settings = dict(parts.settings)
+    if parts.start:
+        settings["start"] = solutions[parts.start]
+    if settings.get("until", {}).keys() - {"factor"}:
+        settings["probes"] = parts.probes
+    return StepCase(_without_warping(problem), parts.probes, settings)
 
 
 def _without_warping(problem: Problem) -> Problem:

@@ -15,11 +15,21 @@ from tiel.runtime.errors import InputError, printable
 
 MATERIAL_KEYWORDS = {
     *("ELASTIC", "HYPERELASTIC", "ANISOTROPIC HYPERELASTIC", "DENSITY", "EXPANSION"),
+    "VISCOELASTIC",
     *vocabulary.HARMLESS_IN_A_MATERIAL,
     *vocabulary.UNSUPPORTED_IN_A_MATERIAL,
 }
 _MAX_NAMED = 6  # in one message, beside the first
 _REMEDY = "If the answer can do without, take that out."
+
+
+class CannotFollow(InputError):
+    """Something keeps tiel from following the steps. It may still find their last state."""
+
+    def __init__(self, where: str, what: str, remedy: str) -> None:
+        super().__init__(f"{where}: tiel cannot solve {what}. {remedy}")
+        self.where = where
+        self.what = what
 
 
 def unsupported(
@@ -29,7 +39,7 @@ def unsupported(
     return card.error(f"tiel cannot solve {what}. {remedy}", line)
 
 
-def require_supported(cards: Iterable[Card]) -> Remarks:
+def require_supported(cards: Iterable[Card], is_damped: bool = False) -> Remarks:
     """Refuse what tiel does not follow. Return remarks on harmless keywords and surplus data."""
     refused: dict[str, Card] = {}
     harmless: dict[str, None] = {}
@@ -42,7 +52,7 @@ def require_supported(cards: Iterable[Card]) -> Remarks:
         for option in unsupported_options(card):
             refused.setdefault(f"{title}, {option}", card)
         surplus |= dict.fromkeys(surplus_warnings(card))
-        if card.title in vocabulary.HARMLESS_KEYWORDS:
+        if card.title in vocabulary.HARMLESS_KEYWORDS and not (is_damped and title == "*DAMPING"):
             harmless[title] = None
     if refused:
         raise _refusal(refused)

@@ -60,6 +60,10 @@ def is_refined(solution: Solution) -> bool:
     return len(solution.refinement) > 1
 
 
+def passes_the_factor(greatest: float, solution: Solution) -> bool:
+    return any(step.factor / greatest > 1 + _NOTICEABLE for step in solution.history)
+
+
 def has_a_mode_outside(lower: float, upper: float, solution: Solution) -> bool:
     found = solution.buckling_factors if solution.frequencies is None else solution.frequencies
     return found is not None and any(not lower <= x <= upper for x in found)

@@ -5,16 +5,18 @@ from typing import Any, NamedTuple
 
 from tiel.decks.reader import Statement, look_up
 from tiel.decks.translation import materials
-from tiel.decks.translation.history import Request
 from tiel.decks.translation.materials import MaterialDefinition
 from tiel.decks.translation.names import Names
 from tiel.decks.translation.plan import Deferred, Plan
-from tiel.decks.translation.refusals import unsupported
+from tiel.decks.translation.refusals import CannotFollow, unsupported
 from tiel.decks.translation.relevance import has_noticeable_strain
+from tiel.decks.translation.request import Request
+from tiel.decks.translation.steps import with_keyword
+from tiel.decks.translation.viscosity import read_damping, read_series, with_moduli
 from tiel.mesh import ID_SPAN
 from tiel.problem import ConditionalWarning, Load, Section
 from tiel.runtime.diagnostics import Diagnostic
-from tiel.runtime.errors import unknown
+from tiel.runtime.errors import InputError, unknown
 
 import numpy as np
 
@@ -22,6 +24,11 @@ _LOGARITHMIC_LAW = Diagnostic(
     "abaqus-differs",
     "at this strain, tiel's logarithmic law for *ELASTIC may differ from Abaqus's by 1% or more. "
     "A hyperelastic law is the same in both",
+)
+_FINITE_RELAXATION = Diagnostic(
+    "abaqus-differs",
+    "tiel relaxes the second Piola–Kirchhoff stress, and Abaqus the deviator of Kirchhoff's. They "
+    "agree while a strain is held, but may differ by 1% or more while a strain this large changes",
 )
 
 
@@ -62,9 +69,13 @@ class Sections:
         conditions = request.conditions
         self._T = self._at_nodes(conditions.temperature)
         self._T0 = self._at_nodes(conditions.initial_temperature)
+        self._rises = (
+            [(self._at_nodes(x), y) for x, y in request.path.rises] if request.path else []
+        )
         # In a deck without temperatures, CalculiX takes the first row of each table.
         self._takes_first_rows = not (conditions.has_temperatures or plan.dialect.is_abaqus)
         self.is_oriented = np.zeros(len(self._lattice.cells), dtype=bool)
+        self._all_damping: list[Statement] = []
 
     @property
     def is_heated_unevenly(self) -> bool:
@@ -79,6 +90,10 @@ class Sections:
             section_of_cell[names.cells(names.elements(card, card.required("ELSET")))] = number
         if (section_of_cell < 0).any():
             self._refuse_elements_without_section(section_of_cell < 0)
+        # CalculiX has one damping for the whole body, whichever material gives it.
+        self._all_damping = [
+            x for own in known.values() for x in with_keyword(own.cards, "DAMPING")
+        ]
         added = []
         for number in np.unique(section_of_cell):
             card = cards[number]
@@ -86,7 +101,11 @@ class Sections:
             label = names.label(card, card.required("ELSET")) or "elements"
             region = self._plan.add_group(label, {self._lattice.dim: cells})
             added.append(self._add_section(card, material_of(card, known), region, cells))
-        self._add_thermal_loads(added)
+        if not self._request.path:
+            self._add_thermal_loads(added, self._T - self._T0)
+        for rise, amplitude in self._rises:
+            with self._plan.following(amplitude):
+                self._add_thermal_loads(added, rise)
 
     def _refuse_elements_without_section(self, lacks_section: np.ndarray) -> None:
         for run in self._names.assembly.runs:
@@ -110,14 +129,21 @@ class Sections:
         field, orientation = self._orientation(card)
         self.is_oriented[cells] = orientation is not None
 
-        arguments: dict[str, Any] = {"region": region, "material": self._law(law, T, orientation)}
+        elastic = with_moduli(self._law(law, T, orientation), material, self._request.is_long_term)
+        arguments: dict[str, Any] = {"region": region, "material": elastic}
+        arguments |= self._viscosity(material)
         density = material.find("DENSITY")
         if density:
             arguments |= self._density(density, T0 if self._dialect.is_abaqus else T)
         elif self._request.settings.get("analysis") == "modes":
             raise material.card.error("*FREQUENCY needs this material's *DENSITY. Give it.")
+        elif self._request.has_inertia:
+            raise material.card.error("*DYNAMIC needs this material's *DENSITY. Give it.")
         effective_rise = None
-        if (T != T0).any():
+        is_heated_on_the_way = any(rise[deck_nodes].any() for rise, _ in self._rises)
+        if is_heated_on_the_way:
+            self._require_constants(material, np.concatenate([T, T0]), orientation)
+        if is_heated_on_the_way or (T != T0).any():
             expansion, effective_rise = self._expansion(material.find("EXPANSION"), deck_nodes)
             arguments["expansion"] = expansion
         if not materials.is_isotropic(law) or len(set(arguments.get("expansion", ()))) > 1:
@@ -142,6 +168,40 @@ class Sections:
             warning = ConditionalWarning(_LOGARITHMIC_LAW, has_noticeable_strain)
             self._plan.conditional_warnings.append(warning)
         return materials.read_elastic(card, T, self._plan.parts.model, self._dialect, is_large)
+
+    def _viscosity(self, material: MaterialDefinition) -> dict[str, Any]:
+        """Return the arguments for the relaxation and the damping, where those act."""
+        request = self._request
+        arguments: dict[str, Any] = {}
+        if request.relaxes:
+            arguments["relaxation"] = read_series(material)
+        if request.relaxes and request.is_large:
+            warning = ConditionalWarning(_FINITE_RELAXATION, has_noticeable_strain)
+            self._plan.conditional_warnings.append(warning)
+        if request.has_inertia:
+            own = with_keyword(material.cards, "DAMPING")
+            damping = read_damping(own if self._dialect.is_abaqus else self._all_damping)
+            arguments["damping"] = damping or None
+        return arguments
+
+    def _require_constants(
+        self, material: MaterialDefinition, T: np.ndarray, orientation: Statement | None
+    ) -> None:
+        """A material has one set of constants for a whole history, whatever its temperature."""
+        T = np.append(T, [-np.inf, np.inf])
+        expansion = material.find("EXPANSION")
+        density = material.find("DENSITY")
+        try:
+            self._law(material.law, T, orientation)
+            if expansion:
+                materials.read_constants(
+                    expansion, 3 if "ORTHO" in expansion.option("TYPE") else 1, T
+                )
+            if density and not self._dialect.is_abaqus:
+                self._density(density, T)
+        except InputError:
+            what = "constants that depend on a temperature which changes on the way"
+            raise CannotFollow(material.card.where(), what, "Give each table one row.") from None
 
     def _density(self, card: Statement, T: np.ndarray) -> dict[str, float]:
         """Return the argument for the density. One that varies is refused only if it is needed."""
@@ -204,13 +264,12 @@ class Sections:
             raise unsupported(card, what)
         return tuple(secant.tolist()), self._lattice.interpolation @ rise
 
-    def _add_thermal_loads(self, sections: Sequence[_AddedSection]) -> None:
+    def _add_thermal_loads(self, sections: Sequence[_AddedSection], rise: np.ndarray) -> None:
         """Add one load for the whole body if that serves, and otherwise one for each section."""
         plan = self._plan
         expanding = [section for section in sections if section.expands]
         if not expanding:
             return
-        rise = self._T - self._T0
         if all("expansion" in x.call.arguments and x.effective_rise is None for x in sections):
             everywhere = {"temperature": plan.value(rise, np.arange(len(rise)))}
             plan.parts.loads.append(Deferred(sections[0].call.where, Load, everywhere))

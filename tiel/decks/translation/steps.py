@@ -9,7 +9,7 @@ from tiel.decks.reader import Statement
 from tiel.decks.translation.refusals import require_supported
 from tiel.runtime.errors import InputError
 
-PROCEDURES = ("STATIC", "FREQUENCY", "BUCKLE")
+PROCEDURES = ("STATIC", "VISCO", "DYNAMIC", "FREQUENCY", "BUCKLE")
 
 
 @dataclass
@@ -35,7 +35,9 @@ class Step:
     def procedure(self) -> Statement:
         """The step's procedure. If it has several, CalculiX does the last."""
         if not self.procedures:
-            raise self.card.error("this step needs one of *STATIC, *FREQUENCY and *BUCKLE.")
+            raise self.card.error(
+                "this step needs one of *STATIC, *VISCO, *DYNAMIC, *FREQUENCY and *BUCKLE."
+            )
         return self.procedures[-1]
 
     @property
@@ -45,8 +47,20 @@ class Step:
     @property
     def is_general(self) -> bool:
         """Whether it is a general step, and not a linear perturbation."""
-        seeks_modes = bool(self.procedures) and self.procedure.keyword != "STATIC"
+        seeks_modes = bool(self.procedures) and self.procedure.keyword in ("FREQUENCY", "BUCKLE")
         return not (self.says_perturbation or seeks_modes)
+
+    @property
+    def is_dynamic(self) -> bool:
+        return bool(self.procedures) and self.procedure.keyword == "DYNAMIC"
+
+    @property
+    def is_riks(self) -> bool:
+        return "RIKS" in self.procedure.options
+
+    @property
+    def is_long_term(self) -> bool:
+        return "LONGTERM" in self.procedure.options
 
     @property
     def period(self) -> float:

@@ -12,37 +12,46 @@ from tiel.decks.translation.coupling_warnings import coupling_warnings
 from tiel.decks.translation.dialect import Dialect
 from tiel.decks.translation.distributed_loads import add_distributed_loads
 from tiel.decks.translation.elements import element_notes, model_of
-from tiel.decks.translation.history import History, steps_kept_by_fixed
+from tiel.decks.translation.history import History, steps_to_solve
+from tiel.decks.translation.imperfections import Job, Shapes, job_of, shift_nodes
 from tiel.decks.translation.initial_stress import add_initial_stress
 from tiel.decks.translation.lattice import Lattice
 from tiel.decks.translation.materials import read_definitions
 from tiel.decks.translation.names import Names
 from tiel.decks.translation.plan import Plan
 from tiel.decks.translation.probes import add_probes
-from tiel.decks.translation.refusals import require_supported
+from tiel.decks.translation.refusals import CannotFollow, require_supported
 from tiel.decks.translation.sections import Sections, material_of
 from tiel.decks.translation.steps import read_steps, steps_up_to, with_keyword
 from tiel.decks.translation.ties import add_ties
+from tiel.decks.translation.viscosity import least_time
 from tiel.mesh import Remarks, checked
 from tiel.problem import ConditionalWarning
+from tiel.runtime.errors import InputError
 
 import numpy as np
 
 
 class Model:
-    """A deck and its mesh, which all readings of the same cards share."""
+    """A deck and its mesh, which all readings of the same cards share.
 
-    def __init__(self, deck: Deck) -> None:
+    shapes: what has been found so far by the jobs that its imperfections name.
+    """
+
+    def __init__(self, deck: Deck, shapes: Mapping[Job, Shapes] | None = None) -> None:
         self.deck = deck
+        self._shapes = shapes or {}
 
     def with_cards(self, cards: Sequence[Card]) -> "Model":
         if list(map(id, cards)) == list(map(id, self.deck.cards)):
             return self
-        return Model(Deck(self.deck.path, list(cards)))
+        return Model(Deck(self.deck.path, list(cards)), self._shapes)
 
     @cached_property
     def assembly(self) -> Assembly:
-        return self.deck.assembly(Remarks())
+        assembly = self.deck.assembly(Remarks())
+        shift_nodes(assembly, with_keyword(self.deck.statements(), "IMPERFECTION"), self._shapes)
+        return assembly
 
     @cached_property
     def lattice(self) -> Lattice:
@@ -54,7 +63,8 @@ class Translation:
     """A deck, read in one dialect up to one step.
 
     steps: the step that is asked for, and those before it.
-    solved_steps: the numbers of the steps whose displacement a later one keeps, and of the last.
+    solved_steps: the numbers of the steps that a later one needs solved, and of the last.
+    jobs: those that its imperfections name, with the place of each.
     warnings: those on the reading as a whole.
     """
 
@@ -64,17 +74,23 @@ class Translation:
         self.warnings: list[ConditionalWarning] = []
         self._all_steps = read_steps(model.deck.statements(), model.deck.path)
         self.steps = steps_up_to(self._all_steps, step, dialect.is_abaqus)
-        self.solved_steps = [*sorted(steps_kept_by_fixed(self.steps)), len(self.steps)]
+        self.solved_steps = steps_to_solve(self.steps)
         cards = [card for x in self.steps for card in (*x.before, x.card, *x.cards)]
         self._materials = read_definitions(cards)
         self._sections = with_keyword(cards, "SOLIDSECTION")
-        self._remarks = require_supported(self._without_unused_materials(cards))
+        self._remarks = require_supported(self._without_unused_materials(cards), self._is_damped)
+        jobs = ((job_of(card), card.where()) for card in with_keyword(cards, "IMPERFECTION"))
+        self.jobs = {job: where for job, where in jobs if job}
         self.assembly = model.assembly
         self._model_name = model_of(self.assembly, self._sections, self._remarks)
 
     @property
     def lattice(self) -> Lattice:
         return self._model.lattice
+
+    @property
+    def _is_damped(self) -> bool:
+        return any(step.is_dynamic for step in self.steps)
 
     @cached_property
     def trial_plans(self) -> list[Plan]:
@@ -89,6 +105,10 @@ class Translation:
             return self.trial_plans[0]
         return self._make_plan(number, displacements)
 
+    def time_after(self, number: int) -> float:
+        """Return the time at which a solve that goes on from this step begins."""
+        return sum(abs(step.period) for step in self.steps[:number] if step.is_general)
+
     def _without_unused_materials(self, cards: Sequence[Statement]) -> list[Statement]:
         used = {key for card in cards for key in lookup_keys(card.options.get("MATERIAL", ""))}
         unused_cards: set[int] = set()
@@ -98,6 +118,18 @@ class Translation:
         return [card for card in cards if id(card) not in unused_cards]
 
     def _make_plan(self, number: int, displacements: Mapping[int, np.ndarray]) -> Plan:
+        """Plan to follow the steps where they matter, or else to do without if that is sound."""
+        try:
+            try:
+                return self._plan_despite(None, number, displacements)
+            except CannotFollow as obstacle:
+                return self._plan_despite(obstacle, number, displacements)
+        except CannotFollow as refusal:
+            raise InputError(str(refusal)) from None
+
+    def _plan_despite(
+        self, obstacle: CannotFollow | None, number: int, displacements: Mapping[int, np.ndarray]
+    ) -> Plan:
         dialect = self.dialect
         steps = self.steps[:number]
         cards = [card for step in steps for card in (*step.before, *step.cards)]
@@ -112,26 +144,32 @@ class Translation:
         for card in with_keyword(cards, "TRANSFORM"):
             names.read_transform(card)
 
-        laws = (material_of(card, self._materials).law for card in self._sections)
-        hyperelastic = next((law for law in laws if law.keyword != "ELASTIC"), None)
-        request = History(steps, names, plan, displacements, hyperelastic).request()
-        conditions = request.conditions
+        used = [material_of(card, self._materials) for card in self._sections]
+        hyperelastic = next((x.law for x in used if x.law.keyword != "ELASTIC"), None)
+        history = History(steps, names, plan, displacements, hyperelastic, least_time(used))
+        request = history.request(obstacle)
+        loading = request.loading
+        plan.parts.start = request.start
         plan.parts.settings = request.settings | {"free": True}
         plan.needs_density = request.needs_density
 
-        supported = add_boundary_conditions(conditions.prescribed, names, plan)
+        supported = add_boundary_conditions(loading, names, plan)
         sections = Sections(names, plan, request)
         sections.add(self._sections, self._materials)
         add_ties(cards, names, plan)
         constraints = Constraints(request, names, plan)
         constraints.add(cards, supported)
-        add_concentrated_loads(conditions.forces, constraints, names, plan)
+        for forces, amplitude in loading.forces:
+            with plan.following(amplitude):
+                add_concentrated_loads(forces, constraints, names, plan)
         add_distributed_loads(request, names, plan)
-        add_initial_stress(request.stresses, names, plan, sections.is_oriented)
+        with plan.following(loading.stress_amplitude):
+            add_initial_stress(request.stresses, names, plan, sections.is_oriented)
         add_probes(steps, constraints, names, plan)
 
         if not dialect.is_abaqus:
-            plan.calculix_warnings += map(ConditionalWarning, load_warnings(conditions, names))
+            of_loads = load_warnings(loading, request.conditions, names)
+            plan.calculix_warnings += map(ConditionalWarning, of_loads)
             plan.calculix_warnings += coupling_warnings(
                 constraints.couplings, constraints.equations, request, names
             )
