@@ -59,7 +59,8 @@ def solve_with_deck_elements(deck: Path, kinds: list[str]) -> Solution | None:
         is_tied = any(constraint.tie for constraint in case.problem.constraints)  # by mortar
         # Under a preload, CalculiX adds the stiffness of the displacement to that of the stress.
         is_preloaded = case.settings.get("analysis") == "modes" and bool(case.problem.loads)
-        return None if is_tied or is_preloaded else solve(case.problem, **case.settings)
+        is_dynamic = "inertia" in case.settings  # where CalculiX's time steps would count too
+        return None if is_tied or is_preloaded or is_dynamic else solve(case.problem, **case.settings)
 
 
 class _DeckElement(Displacement):

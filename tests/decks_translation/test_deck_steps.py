@@ -170,7 +170,7 @@ def test_parts_have_their_own_numbers(tmp_path):
         (step("*CLOAD\n3, 3, 1.5"), "3, 3, 1.5", "out of the plane"),
         (step("*CLOAD\n77, 1, 1.5"), "77, 1", "no node of '77'"),
         (step("*CLOAD, AMPLITUDE=B\n3, 1, 1"), "*CLOAD", "unknown *AMPLITUDE"),
-        (step(PULL) + step(PULL, BUCKLE, MARKED), "*BUCKLE", "a loaded body"),
+        (step(PRESS) + step(PULL, BUCKLE, MARKED), "*BUCKLE", "after a pressure"),
         (
             step(PULL, options=", NLGEOM") + step(PULL, "*STATIC, DIRECT", MARKED),
             "*STATIC, DIRECT",

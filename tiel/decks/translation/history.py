@@ -98,7 +98,7 @@ class History:
             self._play(step)
         if last.procedure.keyword == "FREQUENCY":
             return self._vibration(last)
-        if not last.is_general:
+        if last.procedure.keyword == "STATIC" and not last.is_general:
             self._require_no_preload(last)
         if cases:
             return self._load_cases(last, cases)
@@ -106,7 +106,8 @@ class History:
         if last.procedure.keyword == "BUCKLE":
             if self._now.stresses and self._is_abaqus:
                 raise unsupported(last.procedure, "*BUCKLE of a body with an initial stress")
-            return Request(self._now, eigenvalue_settings(last, self._plan), ())
+            request = Request(self._now, eigenvalue_settings(last, self._plan), ())
+            return self._preloaded_buckling(last, request) if self._is_preloaded(last) else request
         if "STABILIZE" in last.procedure.options:
             message = (
                 "the damping of STABILIZE is left out, so the answer is the equilibrium that it "
@@ -332,15 +333,35 @@ class History:
     def _require_no_preload(self, step: Step) -> None:
         if not self._is_preloaded(step):
             return
-        what = f"*{step.procedure.title} as a perturbation of a loaded body"
-        remedy = "Put all the loads in that step."
-        if step.procedure.keyword == "STATIC":
-            what += f", which needs the tangent stiffness at the end of step {self._last_general}"
-            remedy = (
-                "Give both steps NLGEOM and no PERTURBATION, add this one's loads to the earlier "
-                f"ones, and subtract the answer of --step {self._last_general}."
-            )
+        what = (
+            "*STATIC as a perturbation of a loaded body, which needs the tangent stiffness at the "
+            f"end of step {self._last_general}"
+        )
+        remedy = (
+            "Give both steps NLGEOM and no PERTURBATION, add this one's loads to the earlier "
+            f"ones, and subtract the answer of --step {self._last_general}."
+        )
         raise unsupported(step.procedure, what, remedy=remedy)
+
+    def _preloaded_buckling(self, step: Step, request: Request) -> Request:
+        """Hold the loads of the last general step, while the factors multiply this one's."""
+        preload = self._preload
+        self._check_preload(step)
+        if not self._is_abaqus:
+            self._require_calculix_holds_the_preload(step)
+        held = Stage(self._steps[self._last_general - 1], 1, [Term(preload, new=1)])
+        scaled = Stage(step, 1, [Term(self._now, new=1)])
+        settings = request.settings | self._strain_setting(preload)
+        path = LoadPath([held], self._is_abaqus, scaled)
+        return along(path, Request(self._now, settings, preload.stresses))
+
+    def _require_calculix_holds_the_preload(self, step: Step) -> None:
+        preload = self._preload
+        follows = any(load.kind in ("P", "CENTRIF") for load in preload.distributed_loads)
+        if follows or np.nan_to_num(preload.prescribed.values).any() or preload.rise.any():
+            what = "CalculiX's *BUCKLE after a pressure, a spin, a displacement or a temperature"
+            remedy = "Preload by forces, or say --dialect abaqus to hold all of those."
+            raise unsupported(step.procedure, what, remedy=remedy)
 
     def _vibration(self, step: Step) -> Request:
         now = self._now
@@ -362,18 +383,20 @@ class History:
     def _preloaded_vibration(self, step: Step, settings: dict[str, Any]) -> Request:
         """Ask for the modes about the last general step, whatever perturbations came since."""
         preload = self._preload
-        if not _fix_the_same_dofs(preload.prescribed, self._now.prescribed):
-            what = "*FREQUENCY of a loaded body on other supports than it was loaded on"
-            raise unsupported(step.procedure, what, remedy="Keep the supports as they were.")
-        if self._steps[self._last_general - 1].is_dynamic:
-            what = "*FREQUENCY about the state that *DYNAMIC leaves"
-            raise unsupported(step.procedure, what, remedy="Load the body in a *STATIC step.")
-        self._warn_if_path_is_ignored()
+        self._check_preload(step)
         if not self._is_abaqus:
             self._warn_of_calculix_preload(step)
         return Request(preload, settings | self._strain_setting(preload), preload.stresses)
 
-    def _warn_if_path_is_ignored(self) -> None:
+    def _check_preload(self, step: Step) -> None:
+        """The state that modes stand on is solved for alone, as a static one."""
+        title = f"*{step.procedure.title}"
+        if not _fix_the_same_dofs(self._preload.prescribed, self._now.prescribed):
+            what = f"{title} of a loaded body on other supports than it was loaded on"
+            raise unsupported(step.procedure, what, remedy="Keep the supports as they were.")
+        if self._steps[self._last_general - 1].is_dynamic:
+            what = f"{title} about the state that *DYNAMIC leaves"
+            raise unsupported(step.procedure, what, remedy="Load the body in a *STATIC step.")
         has_detours = sum(x.is_general for x in self._steps) > 1 or self._amplitudes.overshoots
         if has_detours and self._preload.is_large:
             self._plan.remarks.warnings.append(path_ignored())
