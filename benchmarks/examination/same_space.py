@@ -60,7 +60,9 @@ def solve_with_deck_elements(deck: Path, kinds: list[str]) -> Solution | None:
         # Under a preload, CalculiX adds the stiffness of the displacement to that of the stress.
         is_preloaded = case.settings.get("analysis") == "modes" and bool(case.problem.loads)
         is_dynamic = "inertia" in case.settings  # where CalculiX's time steps would count too
-        return None if is_tied or is_preloaded or is_dynamic else solve(case.problem, **case.settings)
+        return (
+            None if is_tied or is_preloaded or is_dynamic else solve(case.problem, **case.settings)
+        )
 
 
 class _DeckElement(Displacement):
