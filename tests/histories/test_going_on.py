@@ -1,14 +1,18 @@
 """A solve goes on from an earlier state as if it had never stopped."""
 
+import csv
 from dataclasses import replace
+from pathlib import Path
 
 from tiel import Family, Load, Section, TielWarning, solve, write_results
 from tiel.analyses import checkpoints
+from tiel.cli import main
 from tiel.runtime.errors import InputError
 
 import pytest
 from helpers import RUBBER, box, cantilever
 
+STORED = Path(__file__).parents[1] / "format_1"
 TIP = (1, 0.7)
 SERIES = [{"g": 0.5, "tau": 1}]
 KINDS = {
@@ -70,6 +74,31 @@ def test_a_killed_solve_resumes_with_its_steps(kind, when, tmp_path, monkeypatch
         assert found.time == pytest.approx(exact.time)
         assert found.displacement_at(TIP) == pytest.approx(exact.displacement_at(TIP), abs=1e-4)
         assert found.reactions["x0"] == pytest.approx(exact.reactions["x0"], abs=2e-4)
+
+
+def test_the_command_resumes(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(checkpoints, "_PATIENCE", 0)
+    monkeypatch.setattr(checkpoints, "_THRIFT", 0)
+    command = ["solve", str(STORED / "history.toml"), "--out", str(tmp_path), "--no-plots"]
+    command += ["--no-error-bars"]
+    write = checkpoints.write_state
+
+    def write_until_killed(solution, path):
+        if solution.time > 1.5:
+            raise Killed
+        write(solution, path)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoints, "write_state", write_until_killed)
+        for flags, note in (["--resume"], "starts anew"), ([], "stop now and add --resume"):
+            with pytest.raises(Killed):
+                main(command + flags)
+            assert note in capsys.readouterr().err
+    assert main([*command, "--resume"]) == 0
+    assert "note:" not in capsys.readouterr().err
+    assert not (tmp_path / "checkpoint").exists()
+    with (tmp_path / "history.csv").open() as file:
+        assert [float(row["time"]) for row in csv.DictReader(file)] == [0.5, 1, 1.5, 2]
 
 
 def test_a_bent_body_is_let_go():

@@ -23,7 +23,7 @@ from tiel.cli.progress import printing_the_log
 from tiel.mesh import body_of, contents_of
 from tiel.output import MANY_STEPS, PARTIAL, as_text, write_case
 from tiel.problem import Schedule, is_linear_at_small_strain, needs_steps
-from tiel.results import Solution
+from tiel.results import STATE_FILE, Solution
 from tiel.runtime import parallel
 from tiel.runtime.command import say
 from tiel.runtime.errors import SolveError
@@ -63,7 +63,7 @@ def main(args: Namespace) -> None:
 
     settings: dict[str, Any] = {**case.settings, "probes": case.probes}
     checkpoint = out / _CHECKPOINT
-    if args.resume:
+    if _goes_on_from(checkpoint, args.resume):
         settings["start"] = checkpoint
     if args.resume or _can_resume(settings):
         settings["checkpoint"] = checkpoint
@@ -89,6 +89,20 @@ def _overrides(args: Namespace) -> dict[str, Any]:
     keys = ("tolerance", "formulation", "quantities", "error_bars")
     options = {key: getattr(args, key) for key in keys}
     return {key: value for key, value in options.items() if value is not None}
+
+
+def _goes_on_from(checkpoint: Path, is_asked: bool) -> bool:
+    """A job that a queue restarts can always ask to resume, also in its first run."""
+    exists = parallel.from_root(parallel.WORLD, (checkpoint / STATE_FILE).is_file)
+    if is_asked and not exists:
+        say(f"note: there is no {checkpoint}, so this run starts anew.", progress=True)
+    if exists and not is_asked:
+        say(
+            f"note: an earlier run was cut off, and this one will replace {checkpoint}. To go on "
+            "with the earlier one, stop now and add --resume.",
+            progress=True,
+        )
+    return exists and is_asked
 
 
 def _can_resume(settings: Mapping[str, Any]) -> bool:
