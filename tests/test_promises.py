@@ -129,3 +129,13 @@ def test_format_1(tmp_path, error_bars):
         assert_near(found["probes"][name]["displacement"], probe["displacement"], error**2)
         for tensor in ("strain", "stress"):
             assert_near(found["probes"][name][tensor], probe[tensor], error)
+
+
+def test_a_stored_state_goes_on():
+    """state.npz is that of history.toml at t = 1, with its velocity and its relaxation."""
+    case = tiel.read_case(HERE / "format_1/history.toml")
+    whole = tiel.solve(case.problem, **case.settings)
+    rest = tiel.solve(case.problem, **case.settings, start=HERE / "format_1")
+    assert [step.time for step in rest.history] == [1.5, 2]
+    assert_near(rest.reactions["xmin"], whole.reactions["xmin"], 0.02)
+    assert_near([rest.kinetic_energy, rest.energy], [whole.kinetic_energy, whole.energy], 0.02)
