@@ -457,3 +457,48 @@ active_stress = 0.3
 strain = "large"
 steps = 2
 """
+
+HISTORY_CASE = """\
+[mesh]
+file = "panel.geo"
+model = "plane_strain"
+
+[[material]]
+E = 3
+nu = 0.499
+density = 0.1
+relaxation = [{ g = 0.4, tau = 2.0 }, { g = 0.2, tau = 50 }]
+damping = { mass = 0.1, stiffness = 0.01, viscosity = 0.02 }
+
+[[material.family]]
+E = 1e4
+angle = 30
+relaxation = [{ g = 0.1, tau = 1 }]
+
+[[support]]
+on = "left"
+u = [0, 0.01]
+amplitude = [[0, 0], [1, 1], [2, 0.5]]
+
+[[support]]
+on = "ymin"
+normal_spring = 2
+normal_damper = 0.1
+damper = 0.2
+
+[[load]]
+on = "right"
+traction = [0, 0.01]
+amplitude = "sin(pi * min(t, 1))^2"
+
+[[cavity]]
+name = "gap"
+on = "ymax"
+pressure = "0.01 * t"
+
+[solve]
+inertia = true
+duration = 2
+steps = 2
+time_tolerance = 0.01
+"""

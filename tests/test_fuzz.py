@@ -91,7 +91,11 @@ def test_case_files(tmp_path):
     survives(samples.CASE, ROUNDS, attempt)
 
 
-@pytest.mark.parametrize("sample", [samples.RICH_CASE, samples.LAWS_CASE], ids=["linear", "laws"])
+@pytest.mark.parametrize(
+    "sample",
+    [samples.RICH_CASE, samples.LAWS_CASE, samples.HISTORY_CASE],
+    ids=["linear", "laws", "history"],
+)
 def test_case_files_with_every_key(tmp_path, sample):
     written(
         tmp_path / "panel.geo",
