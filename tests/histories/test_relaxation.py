@@ -44,6 +44,33 @@ def test_rubber_relaxes_under_a_sudden_stretch(cell):
     assert solution.stress_at([0.5] * mesh.dim)[0, 0] == pytest.approx(forces[-1], rel=1e-6)
 
 
+@pytest.mark.parametrize("nu", [-0.5, 0.3, 0.5])
+@pytest.mark.parametrize(
+    ("model", "strain", "family"),
+    [
+        ("plane_strain", "small", False),
+        ("plane_strain", "small", True),
+        ("plane_stress", "small", False),
+        ("plane_strain", "large", False),
+    ],
+)
+def test_a_shear_modulus_that_nearly_vanishes_leaves_the_body_stable(nu, model, strain, family):
+    """Any mode without stiffness would grow from round-off, and spoil the uniform stress."""
+    section = Section(
+        Material.isotropic(E=2 * (1 + nu), nu=nu),
+        relaxation=[{"g": 0.99, "tau": 1}],
+        families=[Family(E=5, fibre=(0, 0, 1))] * family,
+    )
+    loads = [
+        Load(on="xmax", pressure=-1e-6, amplitude=1),
+        Load(on="ymax", pressure=1e-6, amplitude=1),
+    ]
+    problem = tension(box("triangle"), model=model, sections=[section], loads=loads)
+    solution = solve(problem, duration=30, strain=strain, time_tolerance=0.01)
+    exact = 5e-7 * crept(30, g=0.99, tau=1)
+    assert solution.displacement_at((1, 1)) == pytest.approx([exact, -exact], rel=1e-3)
+
+
 @pytest.mark.parametrize("steps", [1, 8])
 @pytest.mark.parametrize("nu", [0, 0.3])
 @pytest.mark.parametrize("family", [False, True])

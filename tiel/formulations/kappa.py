@@ -4,7 +4,7 @@ To keep more sharpens singular corners, and costs noise in the stress and iterat
 μ is the material's softest modulus, and N the term's direction. See docs/robust.md.
 """
 
-from tiel.formulations.relaxing import softening_beside
+from tiel.formulations.relaxing import beyond_the_bulk_modulus, softening_beside
 from tiel.formulations.split import Split
 from tiel.materials import smooth_step
 from tiel.materials.laws import StiffTerm
@@ -68,6 +68,8 @@ def usual_kappa(stiff: StiffTerm, composition: Composition, is_large: bool) -> n
     if stiff.stiffening:
         return composition.by_cell(0.0)
     k = composition.by_cell(stiff.modulus)
+    always_kept = np.minimum(beyond_the_bulk_modulus(stiff, composition), k)
+    k = k - always_kept
     unit = composition.by_cell(lambda law: law.softest) / composition.by_cell(stiff.norm)
     unit *= softening_beside(stiff, composition, is_large)
     bulk = composition.by_cell(stiff.bulk_weight)
@@ -75,7 +77,8 @@ def usual_kappa(stiff: StiffTerm, composition: Composition, is_large: bool) -> n
     directed = (_FIBRE if is_fibre else _DIRECTED)[composition.body.dim]
     least = unit * (bulk * _BULK + (1 - bulk) * directed)
     moderate = np.minimum(k, _STIFF * unit)
-    return np.asarray(moderate + stiffness_weight(moderate / unit) * (least - moderate))
+    kept = moderate + stiffness_weight(moderate / unit) * (least - moderate)
+    return np.asarray(always_kept + kept)
 
 
 def stiffness_weight(ratio: np.ndarray) -> np.ndarray:

@@ -60,19 +60,12 @@ class ViscousStresses:
         return self._if_viscous(stress, series, where_finite, [k or 1 for k in moduli])
 
     def _bulk_in_the_shear_energy(self, d: Deformation) -> Expr:
-        """The stiff term of an isotropic law has λ + μ, which is μ/3 more than its bulk modulus."""
-
-        def mu(section: Section) -> float:
-            material = section.material
-            if section.relaxation and isinstance(material, Material) and material.is_isotropic:
-                return law_of(material).mu_t
-            return 0.0
-
-        composition = self._composition
-        if not any(map(mu, compress(self._sections, self._is_in_it))):
+        if not any(map(_lent_to_the_bulk, compress(self._sections, self._is_in_it))):
             return ufl.zero()
+        composition = self._composition
+        lent = composition.per_section(list(map(_lent_to_the_bulk, composition.sections)))
         volume = ufl.ln(ufl.det(d.elastic)) if d.is_large else ufl.tr(d.elastic_strain)
-        return -composition.per_section(list(map(mu, composition.sections))) / 6 * volume**2
+        return -lent / 2 * volume**2
 
     def _damping(self, key: str) -> list[float]:
         acts = self._setting.prestate.clock.schedule.inertia
@@ -115,6 +108,20 @@ def softening_beside(stiff: StiffTerm, composition: Composition, is_large: bool)
     pairs = zip(composition.section_of_law, series_of(stiff, composition, is_large), strict=True)
     shares = [min(long_term_share(x.relaxation) / long_term_share(own), 1) for x, own in pairs]
     return np.array(shares, dtype=float)[composition.law_of_cell]
+
+
+def beyond_the_bulk_modulus(stiff: StiffTerm, composition: Composition) -> np.ndarray:
+    """Return, by cell, what κ must keep at least. The relaxed energy would else be indefinite."""
+    lent = np.array(list(map(_lent_to_the_bulk, composition.section_of_law)))
+    return np.asarray((stiff.name == "P") * lent[composition.law_of_cell])
+
+
+def _lent_to_the_bulk(section: Section) -> float:
+    """The stiff term of an isotropic law has λ + μ, which is μ/3 more than its bulk modulus."""
+    material = section.material
+    if section.relaxation and isinstance(material, Material) and material.is_isotropic:
+        return law_of(material).mu_t / 3
+    return 0.0
 
 
 def _of_law(constant: Any, law: AnyLaw) -> float:
