@@ -169,7 +169,7 @@ FAMILY = "E = 3\nnu = 0.5\n[[material.family]]\nangle = 0\n"
         (YEOH, FAMILY + "k1 = 1\nk2 = 1\ntension_only = false", "only tension"),
         ('"large"', '"Large"', "'small' or 'large'"),
         ("steps = 3", "steps = 0", "solve.steps"),
-        ("steps = 3", "steps = 100000", "solve.steps"),
+        ("steps = 3", "steps = 1000000", "solve.steps"),
         ("steps = 3", 'formulation = "Q1_P0"', "five"),
         ("traction = [0.6, 0]", "active_stress = 1", "active_stress"),
     ],
