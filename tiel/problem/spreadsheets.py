@@ -75,10 +75,12 @@ def _refuse_grouped_digits(path: Path, lines: list[str], separator: str | None) 
     """Where both marks occur, one of them groups the digits, and would be read as a point."""
     cells = [cell for line in lines for cell in _cells(line, separator) if _NUMBER.fullmatch(cell)]
     with_commas = [cell for cell in cells if "," in cell]
-    are_groups = all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for cell in with_commas)
     has_points = any("." in cell for cell in cells)
+    groups = [cell for cell in cells if re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell)]
+    are_groups = set(with_commas) <= set(groups)
     if with_commas and (has_points or (are_groups and separator == ",")):
+        cell = (groups or with_commas)[0]
         raise InputError(
-            f"{path}: in {with_commas[0]} the comma may group the digits, or be a decimal point. "
-            "Save the numbers without groups."
+            f"{path}: in {cell} the {'comma' if ',' in cell else 'point'} may group the digits, or "
+            "be a decimal mark. Save the numbers without groups."
         )
