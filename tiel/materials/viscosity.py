@@ -11,6 +11,8 @@ type PronySeries = Sequence[Mapping[str, float]]
 
 def checked_relaxation(given: Any) -> PronySeries:
     """Check the terms of a Prony series, 1 − Σ g (1 − exp(−t/tau))."""
+    if given is None:
+        return ()
     if not isinstance(given, list | tuple):
         raise InputError(
             f"relaxation needs a list of tables, such as [{{ g = 0.4, tau = 2 }}]: {given!r}."
