@@ -65,6 +65,7 @@ def main(args: Namespace) -> None:
     checkpoint = out / _CHECKPOINT
     if _goes_on_from(checkpoint, args.resume):
         settings["start"] = checkpoint
+        _note_an_edit(args.case, checkpoint / STATE_FILE)
     if args.resume or _can_resume(settings):
         settings["checkpoint"] = checkpoint
     with printing_the_log(start, with_progress=_may_take_long(case)):
@@ -103,6 +104,15 @@ def _goes_on_from(checkpoint: Path, is_asked: bool) -> bool:
             progress=True,
         )
     return exists and is_asked
+
+
+def _note_an_edit(case: Path, state: Path) -> None:
+    if parallel.from_root(parallel.WORLD, lambda: case.stat().st_mtime > state.stat().st_mtime):
+        say(
+            f"note: {case} is newer than the checkpoint. The steps so far are those of the case as "
+            "it was. If you have changed it, leave out --resume.",
+            progress=True,
+        )
 
 
 def _can_resume(settings: Mapping[str, Any]) -> bool:
