@@ -40,7 +40,7 @@ class NonlinearEquations(Protocol):
     """Equations that hold their own unknowns: an array of owned entries for each field."""
 
     matrix: BlockSystem
-    is_affine: bool  # one correction is then exact
+    is_affine: bool  # one correction is then exact, but for round-off
 
     @property
     def hints(self) -> Hints: ...
@@ -91,6 +91,8 @@ class Newton:
         self.iterations = 0
         self.linear_iterations = 0
         self.last: Answer | None = None
+        # Whether a second correction by the present tangent has been seen to add nothing.
+        self._is_exact = False
 
     def converge(self, examine: Callable[[Sequence[np.ndarray]], None] | None = None) -> Attempt:
         """Iterate from the present state until it converges or fails.
@@ -113,7 +115,9 @@ class Newton:
                 break
             attempt.prediction = attempt.prediction or correction
             sizes.append(equations.size_of(correction))
-            if equations.is_affine and equations.move(correction, 1) < math.inf:
+            if equations.is_affine and len(sizes) > 1:
+                self._is_exact = _adds_nothing(sizes)
+            if self._is_exact and equations.move(correction, 1) < math.inf:
                 break
             length, reduction = self._line_search(correction)
             lengths.append(length)
@@ -139,6 +143,7 @@ class Newton:
             self._solver.set_system(self._equations.matrix, self._equations.hints)
         if is_new:
             self._solver.matrix_changed()
+            self._is_exact = False
 
     def correction(self, accuracy: float = _LINEAR_ACCURACY) -> list[np.ndarray]:
         """Solve for a correction, without applying it. This counts as an iteration."""
@@ -188,6 +193,12 @@ class Newton:
         equations = self._equations
         residual = equations.matrix.norm(equations.matrix.b)
         return residual <= equations.size_of(equations.resolution)
+
+
+def _adds_nothing(sizes: Sequence[float]) -> bool:
+    """Return whether later corrections of linear equations are negligible, or are only noise."""
+    is_noise = sizes[-2] / 2 < sizes[-1] < _MOST_NOISE * sizes[0]
+    return sizes[1] < _TOLERANCE * sizes[0] or (is_noise and len(sizes) == 3)
 
 
 def _reason_to_give_up(sizes: Sequence[float], lengths: Sequence[float]) -> Diagnostic | None:
