@@ -1,7 +1,9 @@
 """Motion with inertia, against closed forms."""
 
+import logging
 import math
 from dataclasses import replace
+from unittest.mock import patch
 
 from tiel import Family, Load, Material, Problem, Section, Support, solve
 from tiel.runtime.errors import InputError
@@ -141,3 +143,83 @@ def test_inertia_needs_a_density_and_dampers_need_inertia():
         solve(cantilever(box("triangle")), inertia=True)
     with pytest.raises(InputError, match="need inertia"):
         solve(rod(damping={"mass": 1}))
+
+
+def shaken(material, amplitude):
+    return Problem(
+        lattice("triangle", (1, 1), (1, 1)),
+        model="plane_stress",
+        sections=[Section(material, angle=0, density=1)],
+        supports=[Support(on="xmin", u=[1e-3, 0], amplitude=amplitude)],
+    )
+
+
+@pytest.mark.parametrize("steps", [1, 10])
+@pytest.mark.parametrize("E_l", [1e9, math.inf])
+@pytest.mark.parametrize(
+    ("amplitude", "acceleration"),
+    [
+        ("1 - cos(3 * t)", lambda t: 9 * np.cos(3 * t)),
+        ("t^3", lambda t: 6 * t),
+        ([[0, 0], [0.45, 1]], lambda t: 0 * t),
+    ],
+    ids=["wave", "cubic", "ramp"],
+)
+def test_a_stiff_body_that_is_moved_resists_by_its_mass(amplitude, acceleration, E_l, steps):
+    material = Material(E_l=E_l, E_t=1, nu_l=0, nu_t=0.3, G_l=0.4)
+    if E_l < math.inf and not isinstance(amplitude, str):
+        material = replace(material, E_l=1e13)  # a jolt makes a softer one ring
+    solution = solve(shaken(material, amplitude), inertia=True, steps=steps)
+    times, forces = np.transpose([(x.time, x.reactions["xmin"][0]) for x in solution.history])
+    assert forces == pytest.approx(1e-3 * acceleration(times), abs=1e-4)
+    assert solution.solver["newton"] < 600
+
+
+def test_a_ringing_that_only_shorter_steps_find_is_told_of(caplog):
+    problem = shaken(Material.isotropic(E=1e6, nu=0.3), "1 - cos(3 * t)")
+    with caplog.at_level(logging.WARNING, "tiel"):
+        solve(problem, inertia=True, error_bars=True)
+    assert "a fast vibration that these damp out" in caplog.text
+
+
+def test_an_endless_run_is_told_of_at_once():
+    class Told(Exception):
+        pass
+
+    class Listener(logging.Handler):
+        def emit(self, record):
+            raise Told(record.getMessage())
+
+    problem = shaken(Material.isotropic(E=1e8, nu=0), None)
+    log = logging.getLogger("tiel")
+    with (
+        patch.object(log, "handlers", [Listener(logging.WARNING)]),
+        patch.object(log, "isEnabledFor", lambda level: level >= logging.WARNING),
+        pytest.raises(Told, match=r"at this pace .* damping"),
+    ):
+        solve(problem, inertia=True)
+
+
+def test_a_faint_ringing_is_passed_over():
+    """A stiff block swings on a spring, after a knock."""
+    omega = 2 * np.pi
+    problem = replace(
+        shaken(Material.isotropic(E=1e8, nu=0), None),
+        supports=[Support(on="xmin", spring=omega**2), Support(on="ymin", uy=0)],
+        loads=[Load(on="xmax", force=[1, 0], amplitude=[[0, 0], [0.01, 1], [0.02, 0]])],
+    )
+    solution = solve(problem, inertia=True, duration=1.3)
+    exact = 0.01 / omega * np.sin(omega * 1.29)
+    assert solution.displacement_at((1, 1))[0] == pytest.approx(exact, rel=2e-3)
+    assert solution.solver["newton"] < 1500
+
+
+def test_a_small_stiff_body_falls_far_without_turning():
+    problem = Problem(
+        lattice("triangle", (0.01, 0.01), (2, 2)),
+        model="plane_stress",
+        sections=[Section(Material.isotropic(E=2e11, nu=0.3), density=7800)],
+        loads=[Load(gravity=[0, -10], amplitude=1)],
+    )
+    solution = solve(problem, inertia=True, duration=20)
+    assert solution.displacement_at((0.01, 0)) == pytest.approx([0, -2000], abs=2e-3)

@@ -192,3 +192,19 @@ def test_what_cannot_relax_says_so():
         solve(problem, formulation="Q2_CG")
     with pytest.warns(TielWarning, match="leaves out relaxation"):
         solve(replace(problem, loads=[]), analysis="modes", count=1)
+
+
+def test_a_load_that_is_switched_on_and_off():
+    section = Section(Material.isotropic(E=3, nu=0.5), relaxation=ONE_TERM)
+    load = Load(on="xmax", traction=[0.003, 0], amplitude="(sign(t - 0.3) - sign(t - 0.4)) / 2")
+    solution = solve(tension(box("triangle"), sections=[section], loads=[load]))
+    exact = 1e-3 * (crept(0.7) - crept(0.6))
+    assert solution.displacement_at((1, 1))[0] == pytest.approx(exact, abs=1e-6)
+
+
+def test_creep_that_round_off_spoils_ends_and_says_so():
+    section = Section(Material.isotropic(E=3, nu=0.3), relaxation=ONE_TERM)
+    load = Load(on="xmax", traction=[3e-13, 0], amplitude=1)
+    problem = tension(box("triangle"), model="plane_strain", sections=[section], loads=[load])
+    with pytest.warns(TielWarning, match="round-off spoils"):
+        assert solve(problem, strain="large").solver["newton"] < 200

@@ -1,5 +1,6 @@
 """The analysis that goes step by step: at large strain, with slack fibres, or along a history."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -46,6 +47,11 @@ _FLUTTER = (
 _UNCHECKED = Diagnostic(
     "stability-unchecked", "its stability could not be checked, as a factorisation failed."
 )
+_RINGS = (
+    "shorter time steps find a fast vibration that these damp out. Without damping, the stress and "
+    "the reactions ring about the values that are given."
+)
+_LEAST_STRAIN = 1e-11  # of a history at large strain, whose loads cannot be magnified
 _JUMP = 0.01  # of the displacement
 _PEAK = 2  # a step with this many times the last one's energy gets its own advice
 
@@ -87,6 +93,7 @@ class NonlinearStatic:
         self._instability: tuple[str, str, str] | None = None
         self._last_step: Step | None = None
         self._checkpoints: Checkpoints | None = None
+        self.most_iterations = math.inf
         self._has_a_start = self._is_resumed = False
         self._farthest: tuple[float, Checkpoint] | None = None  # by the spread of the displacement
         self._peak: tuple[float, int, Checkpoint] | None = None  # the kept step of the most energy
@@ -261,6 +268,8 @@ class NonlinearStatic:
     def _accept(self, step: Step) -> None:
         equilibrium = self.equilibrium
         if equilibrium.system.inertia:  # whose stress has no bound
+            if self._newton.iterations > self.most_iterations:
+                raise SolveError(_RINGS)
             u = equilibrium.unknowns[0].reshape(-1, equilibrium.system.m.components)
             comm = equilibrium.matrix.comm
             spread = sum(parallel.largest(comm, x, -np.inf) for x in (*u.T, *-u.T))
@@ -357,6 +366,8 @@ class NonlinearStatic:
                 'body is very slender for so small a strain. Use strain = "small" if that will do.'
             )
             found.append(Diagnostic("round-off", message))
+        if self._peak and self.equilibrium.system.is_large:
+            found += _on_a_tiny_strain(self.equilibrium.reach(self._peak[2].unknowns))
         if self._stepper.time_steps:
             found += self._stepper.time_steps.warnings()
         found += self._warnings + (self._newton.last.warnings if self._newton.last else [])
@@ -364,6 +375,11 @@ class NonlinearStatic:
         warnings = self._issued + warn(dict.fromkeys(found))
         whole = with_history(Steps(self._kept), warnings=warnings, timings=self._timings)
         return with_details(whole, peak=self._peak_step())
+
+
+def _on_a_tiny_strain(strain: float) -> list[Diagnostic]:
+    message = f'round-off spoils a history whose strain is {strain:.0e}. Use strain = "small".'
+    return [Diagnostic("round-off", message)] if 0 < strain < _LEAST_STRAIN else []
 
 
 def _without_magnification(make: Callable[[], Solution], magnification: float) -> Solution:

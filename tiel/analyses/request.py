@@ -1,5 +1,6 @@
 """How a problem is to be solved, and the static analysis that the others start from."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -27,6 +28,7 @@ from tiel.system import Equilibrium, LinearEquations
 
 _SHORT_PATH = 500_000  # unknowns times Newton iterations. That takes a few seconds
 _FINER_IN_TIME = 4  # which halves the time steps
+_MOST_REPLAY = 20  # times the iterations of the motion that is followed again
 _PATH_TOO_LONG = (
     "they would need the whole path again with cubic elements, which takes several times as long. "
     "Name the numbers that matter in quantities to get them, or set error_bars = false."
@@ -41,6 +43,7 @@ class Request:
     start: the answer that a cubic one is to correct, if any.
     insists_on_bars: whether they are worth following a long path again for.
     earlier: the state that the solve goes on from, if any.
+    most_iterations: after which a motion that is followed again is given up.
     """
 
     formulation: Choice
@@ -58,6 +61,7 @@ class Request:
     until: Until | None = None
     earlier: Solution | Path | None = None
     checkpoint: Path | None = None
+    most_iterations: float = math.inf
     schedule: Schedule = field(default_factory=Schedule)
 
     def is_linear(self, problem: Problem) -> bool:
@@ -114,6 +118,7 @@ class Request:
         settings = problem, self.formulation, self.solver, self.petsc_options, self.free, self.kappa
         if self.until is None:
             nonlinear = NonlinearStatic(*settings, self.is_large, schedule)
+            nonlinear.most_iterations = self.most_iterations
             if self.checkpoint:
                 nonlinear.keep_checkpoints_in(self.checkpoint)
             if self.earlier:
@@ -144,6 +149,7 @@ class Request:
             steps=1,
             kappa=solution.kappa,
             error_bars=False,
+            most_iterations=_MOST_REPLAY * solution.solver["newton"],
             schedule=replace(self.schedule, tolerance=self.schedule.tolerance / _FINER_IN_TIME),
         )
         return with_critical_errors(

@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from tiel.analyses.driving import Driving
 from tiel.analyses.path import LoadStep
 from tiel.analyses.stability import Stability, stability_of
 from tiel.analyses.time_steps import TimeSteps
 from tiel.formulations import Kappa, above_the_stress, halfway, stress_over_shear
+from tiel.mechanics import TimeError
 from tiel.problem import ONSET, SAME_TIME, corners
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import SolveError
@@ -74,11 +76,14 @@ class Stepper:
         self._solver = solver
         self._length = 1.0
         system = equilibrium.system
-        self._corners = [0.0, *corners(system.problem, system.schedule), 1.0]
+        of_cavities = system.cavities.corners() if system.cavities else []
+        self._corners = [0.0, *corners(system.problem, system.schedule, of_cavities), 1.0]
         self._leg = 0.0, 1.0  # the corners before and after the step
+        self._looked_to = 0.0
         self._stability = Stability(equilibrium.harmless_modes, is_stable=True)
         schedule = system.schedule
-        self.time_steps = TimeSteps(schedule.tolerance) if system.state.memories else None
+        self.time_steps = TimeSteps(schedule) if system.state.memories else None
+        self._driving = Driving(system.problem, schedule) if system.inertia else None
         self.has_cut = False
         self.magnification = 1.0
 
@@ -88,7 +93,10 @@ class Stepper:
         search = _Search()
         while equilibrium.factor < goal * self.magnification:
             end = self._next_stop(goal)
-            step = self._try_step(end * self.magnification, search)
+            longest = math.inf
+            if self._driving and self.time_steps and end == goal:
+                longest = self._driving.longest_step(equilibrium.factor, self._leg[0], goal)
+            step = self._try_step(end * self.magnification, longest, search)
             if step is not None:
                 equilibrium.commit()
                 yield step
@@ -147,7 +155,9 @@ class Stepper:
             longer = self._length * (high - low) / (last_high - last_low)
             self._length = min(max(self._length, longer), 1)
             self._leg = low, high
-            if self.time_steps and high - factor > _FEW_STOPS * (goal - factor):
+        if self.time_steps and self._looked_to != high:
+            self._looked_to = high
+            if high - factor > _FEW_STOPS * (goal - factor) or (self._driving and high >= goal):
                 self._look_ahead(self.time_steps, high, goal)
         return high if high < goal - SAME_TIME else goal
 
@@ -155,26 +165,32 @@ class Stepper:
         """Try one step over all the stops of a leg, to see how large the state will grow."""
         equilibrium = self._equilibrium
         start = equilibrium.save()
-        while end > goal:
+        while end >= goal:
             equilibrium.step_to(end)
             has_converged = not self._newton.converge().failure
             if has_converged:
-                time_steps.observe(equilibrium.time_errors(self._solver))
+                time_steps.observe(self._time_errors(start.factor, end))
             equilibrium.restore(start)
-            end = goal if has_converged else start.factor + (end - start.factor) / 8
+            if has_converged:
+                break
+            end = start.factor + (end - start.factor) / 8
+
+    def _time_errors(self, low: float, high: float) -> list[TimeError]:
+        of_amplitudes = self._driving.errors(low, high) if self._driving else []
+        return self._equilibrium.time_errors(self._solver) + of_amplitudes
 
     def _is_short(self, low: float, high: float, share: float) -> bool:
         start, end = self._leg
         least = max(_SHORTEST_FROM_REST * (end - start), 100 * math.ulp(low))
         return high - low <= max(share * (low - start), least)
 
-    def _try_step(self, end: float, search: _Search) -> Step | None:
+    def _try_step(self, end: float, longest: float, search: _Search) -> Step | None:
         """Take one trial step toward the load factor `end`. Return None if another is needed."""
         equilibrium = self._equilibrium
         low = equilibrium.factor
         high = self._next_factor(low, end, search.unstable_at)
         if self.time_steps:
-            high = self.time_steps.toward(low, high)
+            high = self.time_steps.toward(low, high, longest)
         is_history = equilibrium.system.is_history
         log.info(self.when(high) if is_history else f"load {percent(high / self.magnification)}")
         negative_modes = self._stability.negative_modes
@@ -184,7 +200,7 @@ class Stepper:
         if trial.attempt.failure:
             return self._reject(trial, trial.attempt.failure, search)
         time_steps = self.time_steps
-        if time_steps and not time_steps.accepts(low, high, equilibrium.time_errors(self._solver)):
+        if time_steps and not time_steps.accepts(low, high, self._time_errors(low, high)):
             log.info("  cutting the step, as its error is too large")
             equilibrium.restore(trial.start)
             return None

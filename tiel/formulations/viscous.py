@@ -33,6 +33,7 @@ from dolfinx import fem
 from ufl.core.expr import Expr
 
 _ROUND_OFF = 1e-6  # a smaller stress, beside the multipliers or a rigid motion's, is not judged
+_ROUND_OFF_IN_F = 1e-11  # nor is that of this strain, at large strain
 _SAFETY_FACTOR = 3
 
 
@@ -201,7 +202,8 @@ class Viscosity(Memory):
         mu = self._composition.by_cell(lambda law: law.softest)
         u, *others = (parallel.largest(body.comm, abs(x)) for x in self._state.unknowns)
         stress = max(others[self._state.first_multiplier - 1 :], default=0) + mu * u / body.diameter
-        energies = energies + np.outer([0, 1], (_ROUND_OFF * stress) ** 2 / mu)
+        least = _ROUND_OFF * stress + self._state.deformation.is_large * _ROUND_OFF_IN_F * mu
+        energies = energies + np.outer([0, 1], least**2 / mu)
         volumes = body.domain.h(body.dim, body.own_cells) ** body.dim
         error, size = np.sqrt(body.comm.allreduce(energies[:, body.own_cells] @ volumes))
         return [TimeError(_SAFETY_FACTOR * error, size)]

@@ -4,7 +4,13 @@ Nothing here knows about finite elements.
 """
 
 from tiel.problem import values
-from tiel.problem.amplitudes import Amplitude, checked_amplitude, in_time, names_a_file
+from tiel.problem.amplitudes import (
+    Amplitude,
+    checked_amplitude,
+    corners_of_function,
+    in_time,
+    names_a_file,
+)
 from tiel.problem.cavities import Cavity, given_of, has_unknown_pressure, is_coupled, load_of
 from tiel.problem.conditional_warnings import (
     ConditionalWarning,
@@ -47,10 +53,12 @@ from tiel.problem.schedule import (
     at_time,
     corners,
     formulas_in_time,
+    functions_of_time,
     has_an_onset,
     has_memory,
     is_viscous,
     needs_steps,
+    prescribes_a_motion,
     starts_at_once,
     varies_in_time,
     with_held_loads_alone,
@@ -130,6 +138,7 @@ __all__ = [
     "checked_model",
     "components",
     "corners",
+    "corners_of_function",
     "damping_of",
     "densities",
     "depends_on_the_stretch",
@@ -140,6 +149,7 @@ __all__ = [
     "follow_its_mesh",
     "formulas_in_time",
     "foundation_of",
+    "functions_of_time",
     "given_of",
     "group_of",
     "has_an_onset",
@@ -166,6 +176,7 @@ __all__ = [
     "out_of_plane_key",
     "parse",
     "prescribed_by",
+    "prescribes_a_motion",
     "reaction_names",
     "relaxes",
     "require_fibre",

@@ -55,13 +55,13 @@ def checked_amplitude(given: Any) -> Amplitude:
     return pairs
 
 
-def in_time(amplitude: Amplitude) -> Callable[[Any], Any]:
-    """Return the function of time, or of an array of times."""
+def in_time(amplitude: Amplitude, point: np.ndarray | None = None) -> Callable[[Any], Any]:
+    """Return the function of time, or of an array of times. A formula may need a point."""
     if isinstance(amplitude, tuple):
         times, factors = np.transpose(amplitude)
         return partial(np.interp, xp=times, fp=factors)
     tree = amplitude if isinstance(amplitude, float) else expressions.parse(amplitude)
-    return partial(_sampled, tree, np.zeros(3))
+    return partial(_sampled, tree, np.zeros(3) if point is None else point)
 
 
 def corners_of(amplitude: Amplitude, duration: float, what: str) -> list[float]:
@@ -94,6 +94,16 @@ def corners_at(formula: str, point: np.ndarray, duration: float) -> list[float]:
     moving = np.flatnonzero(abs(changes) > _FLAT * abs(found).max())
     turns = times[moving[1:][np.diff(np.sign(changes[moving])) != 0]]
     return kinks + [t for t in turns.tolist() if not _is_among(t, kinks, 2 * times[1])]
+
+
+def corners_of_function(function: Callable[[float], Any], duration: float) -> list[float]:
+    """Return the times at which any of a function's numbers starts or stops to rise or to fall."""
+    times = np.linspace(0, duration, _SAMPLES)
+    found = np.array(list(map(function, times.tolist())), dtype=float).reshape(len(times), -1)
+    found = np.nan_to_num(found, posinf=0, neginf=0)
+    changes = np.diff(found, axis=0)
+    trends = np.sign(changes) * (abs(changes) > _FLAT * abs(found).max(axis=0))
+    return list(times[1:-1][np.diff(trends, axis=0).any(axis=1)].tolist())
 
 
 def _sampled(tree: expressions.Tree, point: np.ndarray, t: Any) -> Any:

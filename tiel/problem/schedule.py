@@ -1,6 +1,6 @@
 """How the loads of a problem vary in time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -117,12 +117,11 @@ def needs_steps(problem: Problem, schedule: Schedule) -> bool:
     return has_unknowns or varies_in_time(problem) or has_memory(problem, schedule)
 
 
-def corners(problem: Problem, schedule: Schedule) -> list[float]:
-    """Return the load factors, between 0 and 1, that no step may pass over."""
+def corners(problem: Problem, schedule: Schedule, others: Iterable[float] = ()) -> list[float]:
+    """Return the load factors, between 0 and 1, that no step may pass over. `others` are times."""
     duration = schedule.duration
-    low, high = body_of(problem.mesh).bounds
-    points = low + np.outer([0, 0.382, 1], high - low)
-    times = []
+    points = _sample_points(problem)
+    times = list(others)
     for part in _parts(problem):
         amplitude = amplitude_of(part)
         if amplitude is not None:
@@ -132,6 +131,22 @@ def corners(problem: Problem, schedule: Schedule) -> list[float]:
     factors = np.sort(times) / duration
     factors = factors[(factors > SAME_TIME) & (factors < 1 - SAME_TIME)]
     return list(factors[np.diff(factors, prepend=0) > SAME_TIME].tolist())
+
+
+def functions_of_time(problem: Problem) -> list[Callable[[Any], Any]]:
+    """Return the expressions in t that the supports and the cavities' volumes follow."""
+    found = []
+    for part in filter(_prescribes_a_motion, _parts(problem)):
+        if isinstance(part.amplitude, str):
+            found.append(in_time(part.amplitude))
+        for formula in formulas_in_time(part):
+            found += [in_time(formula, point) for point in _sample_points(problem)]
+    return found
+
+
+def prescribes_a_motion(problem: Problem) -> bool:
+    """Return whether a support, a constraint or a cavity's volume moves the body."""
+    return any(map(_prescribes_a_motion, _parts(problem)))
 
 
 def with_held_loads_alone(problem: Problem) -> Problem:
@@ -153,3 +168,16 @@ def _parts(problem: Problem) -> Iterator[Varying]:
     yield from problem.supports
     yield from problem.cavities
     yield from (x for x in problem.constraints if isinstance(x, InhomogeneousConstraint))
+
+
+def _prescribes_a_motion(part: Varying) -> bool:
+    if isinstance(part, Support):
+        return not all(isinstance(x, float | int) and x == 0 for x in prescribed_by(part))
+    if isinstance(part, Cavity):
+        return part.volume_change is not None
+    return isinstance(part, InhomogeneousConstraint) and bool(np.any(part.values))
+
+
+def _sample_points(problem: Problem) -> np.ndarray:
+    low, high = body_of(problem.mesh).bounds
+    return np.asarray(low + np.outer([0, 0.382, 1], high - low))

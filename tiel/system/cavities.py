@@ -69,6 +69,10 @@ class Cavities:
             }
         return found
 
+    def corners(self) -> list[float]:
+        """Return the times at which the users' functions start or stop to rise or to fall."""
+        return [t for fluid in self._fluids for t in fluid.corners(self._softest)]
+
     def bordered(
         self, correction: Change, respond: Callable[[np.ndarray], Sequence[np.ndarray]]
     ) -> Change:

@@ -1,10 +1,12 @@
 """What ties the pressure of a cavity to its volume, where the pressure is not simply given."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from tiel.mechanics import Clock, Memory, Past, TimeError, backward_difference
-from tiel.problem import Cavity, in_time
+from tiel.problem import Cavity, corners_of_function, in_time
 from tiel.runtime.errors import InputError, SolveError
 from tiel.runtime.users_code import blaming
 
@@ -13,6 +15,7 @@ import numpy as np
 _DIFFERENCE = 1e-7  # relative
 _TOLERANCE = 1e-12
 _MOST_ITERATIONS = 60
+_MOST_WIDENINGS = 10  # of a difference that round-off hides, as when inertia holds a wall still
 _HUGE = 1e100
 _LEAST_SWING = 1e-4  # of a variable's size
 
@@ -41,6 +44,18 @@ class Fluid:
         by_volume = (self.mismatch(pressure, change + dV) - here) / dV
         return by_pressure / by_volume if by_pressure * by_volume > 0 else _HUGE * bool(by_pressure)
 
+    def corners(self, typical_pressure: float) -> list[float]:
+        """Return the times that no step may pass over, as its function has them in two states."""
+        times = []
+        for function in self._in_two_states(typical_pressure):
+            # It need not be defined in these. Its mistakes are reported from the true states.
+            with suppress(Exception), np.errstate(all="ignore"):
+                times += corners_of_function(function, self._clock.schedule.duration)
+        return times
+
+    def _in_two_states(self, typical_pressure: float) -> list[Callable[[float], Any]]:
+        return []
+
     def _call(self, function: Any, *arguments: Any) -> np.ndarray:
         file = getattr(getattr(function, "__code__", None), "co_filename", str(self.cavity))
         with blaming(file), np.errstate(all="ignore"):
@@ -58,6 +73,13 @@ class Gas(Fluid):
         if len(found) != 1:
             raise InputError(f"the pressure of {self.cavity} must return one number.")
         return float(pressure - self._clock.schedule.onset_at(self._clock.factor) * found[0])
+
+    def _in_two_states(self, typical_pressure: float) -> list[Callable[[float], Any]]:
+        def at(volume: float, t: float) -> Any:
+            assert callable(self.cavity.pressure)
+            return self.cavity.pressure(t, volume)
+
+        return [partial(at, share * self._at_rest) for share in (1, 1.1)]
 
 
 class Flow(Fluid, Memory):
@@ -113,6 +135,13 @@ class Flow(Fluid, Memory):
         swings = np.maximum(now.arrays["most"] - now.arrays["least"], _LEAST_SWING * sizes)
         return list(map(TimeError, bends / 2, swings))
 
+    def _in_two_states(self, typical_pressure: float) -> list[Callable[[float], Any]]:
+        def at(pressure: float, t: float) -> Any:
+            assert self.cavity.flow is not None
+            return self.cavity.flow(t, pressure, np.array(self.cavity.initial, dtype=float))
+
+        return [partial(at, pressure) for pressure in (0.0, typical_pressure)]
+
     def _variables(self, pressure: float, time: float) -> np.ndarray:
         """Return the change of volume and the further variables that this pressure leads to."""
         past = self.past
@@ -144,11 +173,16 @@ def root(
     """
     if not len(x):
         return x
-    value = function(x)
+    value = first = function(x)
     for _ in range(_MOST_ITERATIONS):
         scales = np.maximum(abs(x), sizes)
         scales[scales == 0] = 1
-        differences = [function(x + shift) - value for shift in np.diag(_DIFFERENCE * scales)]
+        for _ in range(_MOST_WIDENINGS):
+            differences = [function(x + shift) - value for shift in np.diag(_DIFFERENCE * scales)]
+            is_lost = abs(np.diagonal(differences)) < _TOLERANCE * abs(value)
+            if not is_lost.any():
+                break
+            scales[is_lost] *= 1e3
         jacobian = np.transpose(differences) / (_DIFFERENCE * scales)
         if not (np.isfinite(jacobian).all() and np.linalg.det(jacobian)):
             break
@@ -160,7 +194,8 @@ def root(
             value = function(x - length * step)
             if abs(np.linalg.solve(jacobian, value) / scales).max() < (1 - length / 4) * size:
                 break
-        if size < _DIFFERENCE and length < 1:  # round-off, or the kink of a valve
+        is_small = size < _DIFFERENCE or (abs(value) <= _DIFFERENCE * abs(first)).all()
+        if is_small and length < 1:  # round-off, or the kink of a valve
             return x
         x = x - length * step
     raise SolveError(f"no pressure suits the volume of {of}.", code="cavity-unsolved")

@@ -86,6 +86,7 @@ class Motion(Memory):
         """The step's own matrix filters out of the estimate what is too stiff to move by it.
 
         Its product with the unfiltered one shows a vibration that the step has started and missed.
+        Such a vibration is damped out, and its errors do not add up. So those are filtered twice.
         """
         h = time - self.past.time
         change = self.advanced(time).arrays["acceleration"] - self.past.arrays["acceleration"]
@@ -96,7 +97,9 @@ class Motion(Memory):
         comm = self._space.mesh.comm
         missed = np.sqrt(abs(comm.allreduce(error @ forces)) / self._mass)
         missed /= np.sqrt(float(self._to_acceleration.value))
-        whole_error, error_of_shape = self._sizes(error)
+        trial.x.array[: len(error)] = error
+        trial.x.scatter_forward()
+        whole_error, error_of_shape = self._sizes(respond(resist()))
         whole, of_shape = self._sizes(self._u.x.array[: len(error)])
         of_shape = max(of_shape, _LEAST_DEFORMATION * whole)
         return [
