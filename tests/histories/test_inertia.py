@@ -66,6 +66,16 @@ def test_one_mode_answers_a_sudden_load(damping, zeta, steps):
     assert u == pytest.approx(exact[:-1], abs=1e-3 * exact.max())
 
 
+@pytest.mark.parametrize("brief", [1e-7, 1e-4])
+def test_a_load_is_let_go_at_once_on_the_way(brief):
+    omega = np.pi / 2
+    force = [f"1e-3 * {omega**2} * sin({omega} * x)", 0]
+    load = Load(body_force=force, amplitude=[[1, 1], [1 + brief, 0]])
+    times, u = at_the_end(solve(rod(loads=[load]), inertia=True, duration=3, steps=3))
+    exact = 1e-3 * (oscillator(times, omega, 0) - oscillator(times - 1, omega, 0))
+    assert u == pytest.approx(exact, abs=2e-6)
+
+
 def test_a_damper_of_the_rods_impedance_takes_up_a_wave():
     supports = [Support(on="xmin", normal_damper=1)]
     pulse = Load(on="xmax", traction=[1e-3, 0], amplitude="sin(pi * min(t, 1))^2")

@@ -25,6 +25,8 @@ _BETA = (_GAMMA + 1 / 2) ** 2 / 4
 # The error of a step's displacement over h² Δü, with a half more for that of its velocity.
 _ERROR_CONSTANT = 1.5 * (1 / 12 + (_ALPHA_F - _ALPHA_M) ** 2 / 2)
 _LEAST_DEFORMATION = 0.01  # of the displacement. A smaller one is judged as if it were this large
+# A far shorter step may have held a jump in the loads, so its trend says nothing of the next.
+_MOST_GROWTH = 5
 
 # The virtual work of all forces of inertia and damping, for an acceleration and a velocity.
 type Resistance = Callable[[Expr, Expr], ufl.Form]
@@ -122,7 +124,8 @@ class Motion(Memory):
         past = self.past
         v, acceleration, a = (past.arrays[x] for x in ("rate", "acceleration", "auxiliary"))
         if past.step:  # a lags behind the acceleration by a fixed part of the step
-            a = acceleration + h / past.step * (a - acceleration)
+            growth = h / past.step
+            a = acceleration + (growth if growth <= _MOST_GROWTH else 0) * (a - acceleration)
         new = (moved - h * v - h**2 * (1 / 2 - _BETA) * a) / (_BETA * h**2)
         blend = (1 - _ALPHA_M) * new + _ALPHA_M * a
         return {
