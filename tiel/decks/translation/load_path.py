@@ -92,15 +92,19 @@ class LoadPath:
         return replace(loading, stress_amplitude=timeline.amplitude(self._stress_curve()))
 
     def _in_order(self, stages: Sequence[Stage]) -> Timeline:
-        """Each step takes its own time. With inertia, the solve begins after the last without."""
-        ends = np.cumsum([stage.period for stage in stages]).tolist()
-        spans = [self._span(x, start) for x, start in zip(stages, [0.0, *ends], strict=False)]
-        still = [n for n, stage in enumerate(stages) if not stage.step.is_dynamic]
-        if self._has_inertia and still:
-            last, *spans = spans[still[-1] :]
-            spans.insert(0, last._replace(is_end_alone=True))
-            self.start = last.stage.step.number
-        return _timeline(spans, ONSET / 2 * max(ends, default=1))
+        """Each step takes its own time.
+
+        With inertia, the time begins after the last step without, whose period is often a
+        thousand times that of the motion.
+        """
+        spans: list[Span] = []
+        for stage in stages:
+            if self._has_inertia and not stage.step.is_dynamic:
+                spans = [Span(stage, 0.0, 0.0, is_end_alone=True)]
+                self.start = stage.step.number
+            else:
+                spans.append(self._span(stage, spans))
+        return _timeline(spans, ONSET / 2 * (spans[-1].end if spans else 1))
 
     def _while_relaxing(self, stages: Sequence[Stage], least_tau: float) -> Timeline:
         """Nothing relaxes in a static step, so that takes no time."""
@@ -111,7 +115,7 @@ class LoadPath:
         spans: list[Span] = []
         for stage in stages:
             if stage.step.procedure.keyword != "STATIC":
-                spans.append(self._span(stage, spans[-1].end if spans else 0.0))
+                spans.append(self._span(stage, spans))
         duration = spans[-1].end
         instant = max(min(ONSET / 2 * duration, _BRIEF * least_tau), _SHORTEST * duration)
         last = stages[-1]
@@ -122,9 +126,10 @@ class LoadPath:
             spans.append(Span(last, duration, instant, is_end_alone=True))
         return _timeline(spans, instant)
 
-    def _span(self, stage: Stage, start: float) -> Span:
+    def _span(self, stage: Stage, earlier: Sequence[Span]) -> Span:
         step = stage.step
-        removes = start and any(card.option("OP") == "NEW" for card in step.cards)
+        start = earlier[-1].end if earlier else 0.0
+        removes = earlier and any(card.option("OP") == "NEW" for card in step.cards)
         if removes and not self._is_abaqus and _ramps(step) != _ramps_by_default(step):
             what = "OP=NEW under the AMPLITUDE of a *STEP, which CalculiX does not apply to it"
             raise CannotFollow(step.card.where(), what, "Give those loads the value 0.")

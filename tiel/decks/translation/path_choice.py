@@ -90,7 +90,10 @@ class PathChoice:
         if stages[-1].step.is_dynamic and self.plan.dialect.is_abaqus:
             self._warn_of_smoothing()
         least_tau = self.least_tau if request.relaxes else None
-        return along(LoadPath(stages, self.plan.dialect.is_abaqus, least_tau=least_tau), request)
+        path = LoadPath(stages, self.plan.dialect.is_abaqus, least_tau=least_tau)
+        if path.start:
+            self.plan.remarks.notes.append(f"the time t counts from the end of step {path.start}")
+        return along(path, request)
 
     def _by_arc_length(self, request: Request) -> Request:
         """The earlier loads are held, and the load factor multiplies the change from them."""

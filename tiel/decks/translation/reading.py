@@ -14,6 +14,7 @@ from tiel.decks.translation.translation import Translation
 from tiel.mechanics import Composition
 from tiel.mesh import body_of, contents_of, distribute, in_3d, lagrange, overlap_warnings, sampled
 from tiel.problem import (
+    ONSET,
     ConditionalWarning,
     Problem,
     ProblemWithWarnings,
@@ -73,8 +74,8 @@ def _last_case(
     for number in earlier:
         log.info(f"solving step {number}, whose displacement a later one keeps")
         case = _build_case(translation, number, displacements, solutions, comm, [])
-        time = comm.bcast(translation and translation.time_after(number))
-        solution = solutions[number] = _solved(case, {"duration": time} | case.settings, choices)
+        solution = _solved(case, choices)
+        solutions[number] = solution
         step_of_warning |= dict.fromkeys(solution.warnings, number)
         displacements[number] = _at_the_lattice(solution, translation)
     deck_warnings = translation.warnings if translation else []
@@ -82,9 +83,9 @@ def _last_case(
     return _with_earlier_warnings(case, step_of_warning)
 
 
-def _solved(case: StepCase, settings: Mapping[str, Any], choices: Mapping[str, Any]) -> Solution:
+def _solved(case: StepCase, choices: Mapping[str, Any]) -> Solution:
     with warnings.catch_warnings(action="ignore", category=TielWarning):
-        return solve(case.problem, **{**settings, **choices})
+        return solve(case.problem, **{**case.settings, **choices})
 
 
 def _at_the_lattice(solution: Solution, translation: Translation | None) -> np.ndarray:
@@ -103,7 +104,7 @@ def _shapes_of(job: Job, where: str, comm: parallel.Comm, choices: Mapping[str, 
         raise InputError(f"{where}: that job takes an imperfection from a file too. Take it out.")
     own_choices = {key: x for key, x in choices.items() if key != "tolerance"}
     case = _last_case(translation, comm, own_choices)
-    solution = _solved(case, case.settings, own_choices | {"error_bars": False})
+    solution = _solved(case, own_choices | {"error_bars": False})
     has_modes = "analysis" in case.settings
     found = [
         _at_the_lattice(x, translation) for x in (solution.shapes if has_modes else [solution])
@@ -176,7 +177,8 @@ def _build_case(
     )
     settings = dict(parts.settings)
     if parts.start:
-        settings["start"] = solutions[parts.start]
+        # Just after zero, since the loads that are there from the start act only by then.
+        settings["start"] = replace(solutions[parts.start], time=ONSET * settings["duration"])
     if settings.get("until", {}).keys() - {"factor"}:
         settings["probes"] = parts.probes
     return StepCase(_without_warping(problem), parts.probes, settings)

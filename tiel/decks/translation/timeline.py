@@ -65,8 +65,7 @@ class Timeline:
         """Return the factor on a term of the span of this number. It is zero outside that span."""
         span = self.spans[number]
         rows = np.flatnonzero(self._span_of_point == number)
-        share = (self._times[rows] - span.start) / span.length
-        share[-1] = 1
+        share = np.append((self._times[rows[:-1]] - span.start) / span.length, 1)
         r = share if (span.ramps_supports if of_supports else span.ramps) else 1
         curve = 0 * self.constant
         curve[rows] = term.new * r + term.old * (1 - r)
@@ -105,15 +104,16 @@ class Timeline:
         return "+".join(terms)
 
     def jumps(self, curve: np.ndarray) -> bool:
-        """Whether it changes at once, as it does if it starts from a value other than zero."""
+        """Whether it changes at once, as it does if it has a value when the body is at rest."""
         factors = curve[: len(self._times)]
+        before = factors[0] if self.spans[0].is_end_alone else 0
         is_short = np.diff(self._times, prepend=0) < 2 * self._instant
-        changes = np.diff(factors, prepend=0)[is_short]
+        changes = np.diff(factors, prepend=before)[is_short]
         return bool((abs(changes) > _JUMP * abs(curve).max()).any())
 
     def parts(self, fewest: int) -> int:
         """Return a number of equal parts of the time. If it can, each span ends with one."""
-        ends = [span.end / self.duration for span in self.spans]
+        ends = [span.end / self.duration for span in self.spans if span.length]
         fractions = [Fraction(end).limit_denominator(_MOST_PARTS) for end in ends]
         count = lcm(*(x.denominator for x in fractions))
         if count > _MOST_PARTS or not np.allclose(ends, list(map(float, fractions)), 0, 1e-6):

@@ -105,10 +105,6 @@ class Translation:
             return self.trial_plans[0]
         return self._make_plan(number, displacements)
 
-    def time_after(self, number: int) -> float:
-        """Return the time at which a solve that goes on from this step begins."""
-        return sum(abs(step.period) for step in self.steps[:number] if step.is_general)
-
     def _without_unused_materials(self, cards: Sequence[Statement]) -> list[Statement]:
         used = {key for card in cards for key in lookup_keys(card.options.get("MATERIAL", ""))}
         unused_cards: set[int] = set()
