@@ -37,8 +37,9 @@ def reading(folder, more, **options):
         (step(GRAVITY.format("1, 1")) + step(GRAVITY.format("1, 0, 1")), "CalculiX", "other loads"),
         (step(PULL, options=LARGE) + step("*NODE FILE\nU", VIBRATE), "CalculiX", "large strain"),
         (step(PULL) + step("", VIBRATE, ", NAME=B, PERTURBATION"), "Abaqus", "other loads"),
+        (step(PULL) + step("*CLOAD\n9, 1, -1", "*BUCKLE\n1"), "CalculiX", "another analysis"),
         (
-            step(PULL) + step("*CLOAD\n9, 1, -1", "*BUCKLE\n1"),
+            step(PULL, options=LARGE) + step("*BOUNDARY\nX1, 2", VIBRATE),
             "CalculiX",
             "something that tiel cannot solve",
         ),

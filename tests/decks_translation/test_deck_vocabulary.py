@@ -28,6 +28,8 @@ FILES = {
     "cold.txt": "ALL, 1\n",
     "hot.txt": "X1, 9\n",
     "ramp.txt": "0, 0, 8, 2\n",
+    "dent.txt": "5, 0.01\n",
+    "modes.inp": "",
 }
 GENERATED = """*HEADING
 *PREPRINT
@@ -172,6 +174,8 @@ LAWS = [
 ]
 MOONEY = "*HYPERELASTIC, MOONEY-RIVLIN, N=2\n2, 1, 0.1"
 PUSH = "*CLOAD\n9, 1, -1\n"
+VISCOUS = BEAM.replace("*DENSITY", "*VISCOELASTIC, TIME=PRONY\n0.5, 0, 1\n*DENSITY")
+EVEN = "*AMPLITUDE, NAME=A, DEFINITION=EQUALLY SPACED, FIXED INTERVAL=1, BEGIN=0.5\n0, 1, 3\n"
 DECKS = [
     GENERATED,
     IN_TIME,
@@ -190,6 +194,15 @@ DECKS = [
     BEAM + "*TRANSFORM, NSET=X1\n1, 1, 0, 0, 1, 0\n" + step("*NODE PRINT, GLOBAL=YES"),
     BEAM + step("", "*FREQUENCY, EIGENSOLVER=SUBSPACE\n2, 9"),
     BEAM + step(PUSH, "*BUCKLE, EIGENSOLVER=LANCZOS\n2, 9"),
+    BEAM + EVEN + step("*CLOAD, AMPLITUDE=A\n9, 1, -1"),
+    BEAM + step(PUSH, "*STATIC, RIKS\n0.1, 1, , , 2"),
+    BEAM + step(PUSH, "*DYNAMIC\n0.1, 1"),
+    BEAM + step(f"*LOAD CASE, NAME=A\n{PUSH}*END LOAD CASE", options=", PERTURBATION"),
+    BEAM + "*IMPERFECTION, INPUT=dent.txt\n" + step(PUSH),
+    BEAM + "*IMPERFECTION, FILE=modes, STEP=1\n1, 0.01\n" + step(PUSH),
+    VISCOUS + step(PUSH, "*STATIC, LONG TERM"),
+    VISCOUS + step(PUSH, "*VISCO, STABILIZE\n0.1, 1"),
+    VISCOUS.replace("*ELASTIC", "*ELASTIC, MODULI=INSTANTANEOUS") + step(PUSH),
     *(
         f"{BOX}{AXES}*MATERIAL, NAME=M\n{law}\n{SECTION.strip()}, ORIENTATION=O\n{step()}"
         for law in LAWS
@@ -209,6 +222,9 @@ REFUSED_IN_USE = {
     ("AMPLITUDE", "USER"): IN_TIME.replace("SHIFTX=0.1", "USER"),
     ("BOUNDARY", "TYPE"): BEAM + step("*BOUNDARY, TYPE=VELOCITY\nX1, 1, 1, 1"),
     ("BOUNDARY", "LOADCASE"): BEAM + step(PUSH + "*BOUNDARY, LOAD CASE=2\nX1, 2", "*BUCKLE\n1"),
+    ("DYNAMIC", "APPLICATION"): BEAM + step(PUSH, "*DYNAMIC, APPLICATION=QUASI-STATIC"),
+    ("IMPERFECTION", "SYSTEM"): BEAM + "*IMPERFECTION, SYSTEM=C\n5, 0.01\n" + step(),
+    ("IMPERFECTION", "NSET"): BEAM + "*IMPERFECTION, NSET=X1\n5, 0.01\n" + step(),
     ("HYPERELASTIC", "POLYNOMIAL"): DECKS[-1].replace("N=2", "POLYNOMIAL"),
 }
 
