@@ -53,7 +53,8 @@ def solve_with_deck_elements(deck: Path, kinds: list[str]) -> Solution | None:
     with (
         patch("tiel.analyses.motions.postprocessor_of", unsmoothed),
         patch("tiel.system.terms.load.measure_on", by_the_rule),
-        patch("tiel.system.perturbation._degree", lambda _: rule),
+        patch("tiel.system.perturbation.mass_measure", lambda solid: solid.m.dx),
+        patch("tiel.system.perturbation._geometric_measure", lambda system: system.solid.m.dx),
     ):
         case = open_case(deck, None, None, SELF, {"formulation": element})
         is_tied = any(constraint.tie for constraint in case.problem.constraints)  # by mortar
