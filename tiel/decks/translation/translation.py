@@ -116,12 +116,18 @@ class Translation:
     def _make_plan(self, number: int, displacements: Mapping[int, np.ndarray]) -> Plan:
         """Plan to follow the steps where they matter, or else to do without if that is sound."""
         try:
-            try:
-                return self._plan_despite(None, number, displacements)
-            except CannotFollow as obstacle:
-                return self._plan_despite(obstacle, number, displacements)
-        except CannotFollow as refusal:
-            raise InputError(str(refusal)) from None
+            return self._plan_despite(None, number, displacements)
+        except CannotFollow as error:
+            obstacle = error
+            refusal = str(error)
+        except InputError as error:  # perhaps of a load that is gone by the last step
+            where = self.steps[number - 1].card.where()
+            obstacle = CannotFollow(where, "a load that has ended before this step", "")
+            refusal = str(error)
+        try:
+            return self._plan_despite(obstacle, number, displacements)
+        except CannotFollow:
+            raise InputError(refusal) from None
 
     def _plan_despite(
         self, obstacle: CannotFollow | None, number: int, displacements: Mapping[int, np.ndarray]
