@@ -34,6 +34,7 @@ def load_warnings(loading: Loading, conditions: Conditions, names: Names) -> Ite
     """Warn of the loads that act. The conditions are those at the end of the last step."""
     loads = [load for layer, _ in loading.distributed for load in layer]
     yield from _overlapping_spins([x for x in conditions.distributed_loads if x.kind == "CENTRIF"])
+    yield from _merged_amplitudes(conditions)
     for forces, _ in loading.forces:
         for line in forces.lines:
             if forces.values[line.points, line.dofs[0]].any():
@@ -75,13 +76,29 @@ def _loads_before_buckle(step: Step) -> Iterator[Diagnostic]:
 
 
 def _temperature_amplitudes(steps: Sequence[Step], amplitudes: Amplitudes) -> Iterator[Diagnostic]:
-    heating = [step for step in steps if step.cards_with("TEMPERATURE")]
-    if not heating or heating[-1] is steps[-1] or not steps[-1].is_general:
-        return
-    for card in heating[-1].cards_with("TEMPERATURE"):
-        if amplitudes.uses_step_time(card):
-            yield card.warning(
-                CALCULIX_DIFFERS,
-                "CalculiX applies this AMPLITUDE anew in each later step. tiel keeps the "
-                "temperatures that this step ends with",
-            )
+    """With inertia, every step that inherits the temperatures counts, and not just the last."""
+    last = steps[-1]
+    cards: list[Statement] = []
+    for step in steps:
+        own = step.cards_with("TEMPERATURE")
+        counts = step.is_general and (step is last or last.is_dynamic)
+        for card in cards if counts and not own else ():
+            if amplitudes.uses_step_time(card):
+                yield card.warning(
+                    CALCULIX_DIFFERS,
+                    "CalculiX applies this AMPLITUDE anew in each later step. tiel keeps the "
+                    "temperatures that this step ends with",
+                )
+        cards = own or cards
+
+
+def _merged_amplitudes(conditions: Conditions) -> Iterator[Diagnostic]:
+    for first, *others in filter(None, conditions.distributed.values()):
+        for load in others:
+            names = {x.card.option("AMPLITUDE") for x in (first, load)}
+            if load.kind in ("GRAV", "CENTRIF") and len(names) > 1:
+                yield Diagnostic(
+                    CALCULIX_DIFFERS,
+                    f"{load.where}: CalculiX adds this {load.kind} to the one before it, and gives "
+                    "the sum one AMPLITUDE. In tiel, each keeps its own",
+                )
