@@ -40,6 +40,13 @@ def job_of(card: Statement) -> Job | None:
     return Job(path, card.integer(card.required("STEP")))
 
 
+def scales_modes_by_mass(procedure: Statement) -> bool:
+    """Whether Abaqus would write this procedure's modes with a generalised mass of one."""
+    uses_sim = "SIM" in procedure.options and procedure.option("SIM") != "NO"
+    by_default = uses_sim or procedure.option("EIGENSOLVER") == "AMS"
+    return procedure.option("NORMALIZATION", "MASS" if by_default else "").startswith("M")
+
+
 def shift_nodes(
     assembly: Assembly, cards: Iterable[Statement], shapes: Mapping[Job, Shapes]
 ) -> None:

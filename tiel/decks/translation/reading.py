@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from tiel.analyses import solve
 from tiel.decks.translation.dialect_choice import translate
-from tiel.decks.translation.imperfections import Job, Shapes
+from tiel.decks.translation.imperfections import Job, Shapes, scales_modes_by_mass
 from tiel.decks.translation.plan import Builder, Deferred
 from tiel.decks.translation.translation import Translation
 from tiel.mechanics import Composition
@@ -102,6 +102,11 @@ def _shapes_of(job: Job, where: str, comm: parallel.Comm, choices: Mapping[str, 
     translation = parallel.only_on_root(comm, lambda: translate(job.path, job.step, "abaqus"))
     if comm.bcast(translation and translation.jobs):
         raise InputError(f"{where}: that job takes an imperfection from a file too. Take it out.")
+    if comm.bcast(translation and scales_modes_by_mass(translation.steps[-1].procedure)):
+        raise InputError(
+            f"{where}: tiel cannot scale that job's modes by their mass. Give its *FREQUENCY "
+            "NORMALIZATION=DISPLACEMENT, and give each mode here its largest displacement."
+        )
     own_choices = {key: x for key, x in choices.items() if key != "tolerance"}
     case = _last_case(translation, comm, own_choices)
     solution = _solved(case, own_choices | {"error_bars": False})
