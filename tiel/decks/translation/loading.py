@@ -59,6 +59,15 @@ class Loading:
     stress_amplitude: Amplitude | None = None
     support_curves: Sequence[np.ndarray] = field(default=())
 
+    @property
+    def holds_a_strain(self) -> bool:
+        """Whether nothing acts but prescribed displacements that stay as they are."""
+        are_constant = all(
+            isinstance(x, tuple) and np.ptp(np.array(x)[:, 1]) < _ALIKE
+            for x in self.motions.amplitudes
+        )
+        return are_constant and not (self.forces or self.distributed or self.rises)
+
 
 def growing_together(conditions: Conditions) -> Loading:
     """Return the loading in which the load factor multiplies all."""

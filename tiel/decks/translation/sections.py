@@ -175,7 +175,7 @@ class Sections:
         arguments: dict[str, Any] = {}
         if request.relaxes:
             arguments["relaxation"] = read_series(material)
-        if request.relaxes and request.is_large:
+        if request.relaxes and request.is_large and not request.loading.holds_a_strain:
             warning = ConditionalWarning(_FINITE_RELAXATION, has_noticeable_strain)
             self._plan.conditional_warnings.append(warning)
         if request.has_inertia:
