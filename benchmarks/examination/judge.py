@@ -61,6 +61,17 @@ def computed(text: str, analysis: str, last_node: int, folder: Path) -> Answer |
     return _parsed(text_of(folder / "judge.dat") or "", analysis, "ccx")
 
 
+def with_increments(text: str, count: int) -> str:
+    """Return the deck with so many equal increments in each *DYNAMIC step."""
+
+    def procedure(match: re.Match[str]) -> str:
+        period = float(match[1])
+        return f"*DYNAMIC, DIRECT\n{period / count:.9g}, {period:.9g}"
+
+    text = re.sub(r"(?im)^\*DYNAMIC.*\n[^,\n]*,([^,\n]+).*", procedure, text)
+    return re.sub(r"(?im)^\*STEP.*", rf"\g<0>, INC={2 * count}", text)
+
+
 def _parsed(results: str, analysis: str, source: str) -> Answer | None:
     if analysis == "static":
         tables = re.findall(r"displacements .* time +(\S+)\n\n((?: +\d+ .*\n)+)", results)

@@ -23,6 +23,7 @@ from examination.flat import solve_flattened
 
 _AGREES = 0.01  # with tiel's own elements
 _SAME = 1e-4  # with CalculiX's elements
+_INCREMENTS = 200  # that ccx takes in each *DYNAMIC step, if its own answer differs
 _CONVERGED = 0.02  # between the last two meshes
 
 
@@ -59,6 +60,9 @@ class _Examination:
     def row(self) -> dict[str, Any]:
         self._case = open_case(self.file, None, None, SELF, {})
         self._settings = self._case.settings | {"error_bars": False}  # only values are compared
+        is_dynamic = "inertia" in self._settings
+        if is_dynamic:
+            self._settings["time_tolerance"] = _AGREES
         self._analysis = self._settings.get("analysis", "static")
         self._translation = translate(self.file, None, None)
         kinds = sorted({run.kind for run in self._translation.assembly.runs if run.shape})
@@ -81,7 +85,7 @@ class _Examination:
         row["difference"] = self._difference(values, self._reference)
         row["verdict"] = "agrees" if row["difference"] <= _AGREES else "differs"
         if row["verdict"] == "differs" and self.finest:
-            row["why"] = self._refine(values)
+            row["why"] = self._shorten_increments(solution) if is_dynamic else self._refine(values)
         with_deck_elements = same_space.solve_with_deck_elements(self.file, kinds)
         if with_deck_elements:
             row["same_space"] = self._same_space_difference(with_deck_elements, answer)
@@ -136,6 +140,17 @@ class _Examination:
         if self._analysis == "static":
             return float(gaps.max() / (sizes.max() or 1))
         return float((gaps / np.where(values[:, 0] > 0, sizes, sizes.max())).max())
+
+    def _shorten_increments(self, solution: Solution) -> str:
+        """A deck's own increments are often too long for the motion that it starts."""
+        text = judge.with_increments(judge.text_of(self.file) or "", _INCREMENTS)
+        last_node = self._translation.assembly.node_ids.max()
+        answer = judge.computed(text, self._analysis, last_node, self.scratch)
+        if answer is None:
+            return "ccx gives no answer with shorter increments"
+        self._set_reference(answer)
+        difference = self._difference(self._values(solution), self._reference)
+        return f"it differs by {difference:.2%} from ccx with {_INCREMENTS} increments"
 
     def _refine(self, first_values: np.ndarray) -> str:
         """Solve on finer meshes, and say how far each program's answer is from the finest."""
