@@ -50,7 +50,11 @@ def solve_with_deck_elements(deck: Path, kinds: list[str]) -> Solution | None:
         stress = forms.stress(state.displacement, postprocessor_of(state).m)
         return SimpleNamespace(recovery=SimpleNamespace(stress=stress, in_matrix=stress))
 
+    def at_large_strain(m: Medium, degree: int) -> Any:
+        return _DeckElement(m, degree, rule).spaces(m)["displacement"]
+
     with (
+        patch("tiel.formulations.potential.lagrange_displacement", at_large_strain),
         patch("tiel.analyses.motions.postprocessor_of", unsmoothed),
         patch("tiel.system.terms.load.measure_on", by_the_rule),
         patch("tiel.system.perturbation.mass_measure", lambda solid: solid.m.dx),
