@@ -3,7 +3,7 @@
 The figures of CalculiX are from ccx 2.20 on these very decks. Abaqus's rules are from its manual.
 """
 
-from tiel import InputError, TielWarning, solve
+from tiel import InputError, TielWarning, cli, solve
 from tiel.mesh import contents_of
 from tiel.problem import in_time
 
@@ -99,6 +99,12 @@ def test_a_bar_that_stays_stretched_stays_at_rest(tmp_path, options):
     solution = solved(tmp_path, MODEL + static(move(50), options) + dynamic(), dialect="calculix")
     assert solution.displacement_at([0.5, 1])[0] == pytest.approx(0.025)
     assert solution.kinetic_energy < 1e-12 * solution.energy
+
+
+def test_a_motion_that_goes_on_from_a_static_step_takes_no_tolerance(tmp_path, capsys):
+    (tmp_path / "m.inp").write_text(MODEL + static(pull(1)) + dynamic())
+    assert cli.main(["solve", str(tmp_path / "m.inp"), "--tolerance", "0.05"]) == 2
+    assert "goes on from step 1" in capsys.readouterr().err
 
 
 def test_a_free_body_falls(tmp_path):

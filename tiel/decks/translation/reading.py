@@ -68,6 +68,12 @@ def _last_case(
 ) -> StepCase:
     """Solve the earlier steps that the last needs, and return its case. Collective."""
     *earlier, last = comm.bcast(translation and translation.solved_steps)
+    start = comm.bcast(translation and translation.trial_plans[-1].parts.start)
+    if start and choices.get("tolerance"):
+        raise InputError(
+            f"*DYNAMIC goes on from step {start}, so a tolerance cannot refine the mesh. Leave the "
+            "tolerance out, and refine the deck's own mesh."
+        )
     displacements: dict[int, np.ndarray] = {}
     solutions: dict[int, Solution] = {}
     step_of_warning: dict[Diagnostic, int] = {}
