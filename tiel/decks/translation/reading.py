@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 
 from tiel.analyses import solve
 from tiel.decks.translation.dialect_choice import translate
-from tiel.decks.translation.imperfections import Job, Shapes
+from tiel.decks.translation.imperfections import Job, Shapes, scales_modes_by_mass
 from tiel.decks.translation.plan import Builder, Deferred
 from tiel.decks.translation.translation import Translation
 from tiel.mechanics import Composition
 from tiel.mesh import body_of, contents_of, distribute, in_3d, lagrange, overlap_warnings, sampled
 from tiel.problem import (
+    ONSET,
     ConditionalWarning,
     Problem,
     ProblemWithWarnings,
@@ -67,14 +68,20 @@ def _last_case(
 ) -> StepCase:
     """Solve the earlier steps that the last needs, and return its case. Collective."""
     *earlier, last = comm.bcast(translation and translation.solved_steps)
+    start = comm.bcast(translation and translation.trial_plans[-1].parts.start)
+    if start and choices.get("tolerance"):
+        raise InputError(
+            f"*DYNAMIC goes on from step {start}, so a tolerance cannot refine the mesh. Leave the "
+            "tolerance out, and refine the deck's own mesh."
+        )
     displacements: dict[int, np.ndarray] = {}
     solutions: dict[int, Solution] = {}
     step_of_warning: dict[Diagnostic, int] = {}
     for number in earlier:
         log.info(f"solving step {number}, whose displacement a later one keeps")
         case = _build_case(translation, number, displacements, solutions, comm, [])
-        time = comm.bcast(translation and translation.time_after(number))
-        solution = solutions[number] = _solved(case, {"duration": time} | case.settings, choices)
+        solution = _solved(case, choices)
+        solutions[number] = solution
         step_of_warning |= dict.fromkeys(solution.warnings, number)
         displacements[number] = _at_the_lattice(solution, translation)
     deck_warnings = translation.warnings if translation else []
@@ -82,9 +89,9 @@ def _last_case(
     return _with_earlier_warnings(case, step_of_warning)
 
 
-def _solved(case: StepCase, settings: Mapping[str, Any], choices: Mapping[str, Any]) -> Solution:
+def _solved(case: StepCase, choices: Mapping[str, Any]) -> Solution:
     with warnings.catch_warnings(action="ignore", category=TielWarning):
-        return solve(case.problem, **{**settings, **choices})
+        return solve(case.problem, **{**case.settings, **choices})
 
 
 def _at_the_lattice(solution: Solution, translation: Translation | None) -> np.ndarray:
@@ -101,9 +108,14 @@ def _shapes_of(job: Job, where: str, comm: parallel.Comm, choices: Mapping[str, 
     translation = parallel.only_on_root(comm, lambda: translate(job.path, job.step, "abaqus"))
     if comm.bcast(translation and translation.jobs):
         raise InputError(f"{where}: that job takes an imperfection from a file too. Take it out.")
+    if comm.bcast(translation and scales_modes_by_mass(translation.steps[-1].procedure)):
+        raise InputError(
+            f"{where}: tiel cannot scale that job's modes by their mass. Give its *FREQUENCY "
+            "NORMALIZATION=DISPLACEMENT, and give each mode here its largest displacement."
+        )
     own_choices = {key: x for key, x in choices.items() if key != "tolerance"}
     case = _last_case(translation, comm, own_choices)
-    solution = _solved(case, case.settings, own_choices | {"error_bars": False})
+    solution = _solved(case, own_choices | {"error_bars": False})
     has_modes = "analysis" in case.settings
     found = [
         _at_the_lattice(x, translation) for x in (solution.shapes if has_modes else [solution])
@@ -176,7 +188,8 @@ def _build_case(
     )
     settings = dict(parts.settings)
     if parts.start:
-        settings["start"] = solutions[parts.start]
+        # Just after zero, since the loads that are there from the start act only by then.
+        settings["start"] = replace(solutions[parts.start], time=ONSET * settings["duration"])
     if settings.get("until", {}).keys() - {"factor"}:
         settings["probes"] = parts.probes
     return StepCase(_without_warping(problem), parts.probes, settings)
