@@ -6,6 +6,8 @@ from math import inf
 
 import tiel
 from tiel import Family, Load, Material, Problem, Section, Support
+from tiel.materials.laws import UserLaw
+from tiel.studies.verification.law_checks import LAW_CHECKS
 
 import energies as W
 import numpy as np
@@ -130,6 +132,22 @@ def test_an_energy_with_its_own_term_in_the_volume(cell):
     F, stress = W.sheet(energy, np.array([[1.3, 0.2], [0, 1.1]]), is_incompressible=False)
     found = strained(mesh, section, F).stress_at((0.3, 0.6, 1)[: mesh.dim])
     np.testing.assert_allclose(found, stress, atol=1e-6)
+
+
+def test_a_square_that_is_no_strain_brings_no_pressure():
+    def simo(F, m):
+        J = ufl.det(F)
+        return (ufl.inner(F, F) - 3) / 2 - ufl.ln(J) + 5 * (J**2 - 1 - 2 * ufl.ln(J))
+
+    def energy(F):
+        J = np.linalg.det(F)
+        return W.neo_hooke(F, 1) + 5 * (J**2 - 1 - 2 * np.log(J))
+
+    F, stress = W.sheet(energy, np.array([[1.3, 0.2], [0, 1.1]]), is_incompressible=False)
+    section = Section(tiel.Hyperelastic(simo, K=0))
+    found = strained(box("tetrahedron", size=1), section, F).stress_at((0.3, 0.6, 1))
+    np.testing.assert_allclose(found, stress, atol=1e-6)
+    assert LAW_CHECKS["locking"](UserLaw(simo, {})).finding.startswith("0 of its terms")
 
 
 def test_rivlins_uniaxial_curve():

@@ -29,10 +29,7 @@ def check_stress_at_rest(point: MaterialPoint, may_have_pressure: bool = False) 
         return LawCheck(
             False, "has no stress or no tangent at rest. Look for a square root of zero in it."
         )
-    stress = rest.stress.copy()
-    for term, e, N in zip(point.energy.stiff, rest.strains, rest.directions, strict=True):
-        if abs(e) > 1e-12 and not (term.tension_only and e < 0):
-            stress += term.modulus * e * N
+    stress = point.stress_at_rest()
     mean = np.trace(stress) / 3
     if np.abs(stress - mean * np.eye(3)).max() > _ROUND_OFF * size:
         return LawCheck(

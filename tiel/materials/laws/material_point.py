@@ -78,6 +78,15 @@ class MaterialPoint:
             directions=tensors[1:-1],
         )
 
+    def stress_at_rest(self) -> np.ndarray:
+        """Return the whole stress at rest, to which a square such as J² adds its own."""
+        rest = self.at(np.eye(3))
+        stress = rest.stress.copy()
+        for term, e, N in zip(self.energy.stiff, rest.strains, rest.directions, strict=True):
+            if abs(e) > 1e-12 and not (term.tension_only and e < 0):
+                stress += term.modulus * e * N
+        return stress
+
     def soft_stiffness(self) -> np.ndarray:
         """Return the tangent of the soft part at rest, in Kelvin notation."""
         return np.array([kelvin(self.at(np.eye(3), rate).stress_rate) for rate in BASIS])

@@ -59,19 +59,22 @@ class Hyperelastic(NonlinearMaterial):
         return UserLaw(self.law, self.constants)
 
     def _energy(self, F: Expr, m: Frame) -> StrainEnergy:
-        energy = self._user_law.energy(F, m)
-        rest = self._user_law.at_rest
+        law = self._user_law
+        energy = law.energy(F, m)
         soft = energy.soft
         stiff = []
-        directions = kelvin(rest.directions)
-        for term, strain, N in zip(energy.stiff, rest.strains, directions, strict=True):
-            if abs(strain) < 1e-12 and N @ N > 1e-12:
+        directions = kelvin(law.at_rest.directions)
+        for term, is_strain, N in zip(
+            energy.stiff, law.squares_of_strains, directions, strict=True
+        ):
+            if is_strain:
                 weight = bulk_weight(N[:3].sum() / np.linalg.norm(N))
                 stiff.append(replace(term, norm=N @ N, bulk_weight=weight))
-            else:  # what is squared is no strain: it is not zero at rest, or has no slope there
+            else:
                 soft += term.whole()
         # An incompressible law may have a pressure at rest, as ½ μ (I1 − 3) does.
-        return StrainEnergy(soft - m.constant(np.trace(rest.stress) / 3) * ln_J(F), stiff)
+        mean_stress = np.trace(law.point.stress_at_rest()) / 3
+        return StrainEnergy(soft - m.constant(mean_stress) * ln_J(F), stiff)
 
 
 class UserLaw:
@@ -107,6 +110,12 @@ class UserLaw:
     @cached_property
     def at_rest(self) -> Response:
         return self.point.at(np.eye(3))
+
+    @property
+    def squares_of_strains(self) -> np.ndarray:
+        """For each square, whether what is squared is zero at rest and has a slope there."""
+        slopes = np.linalg.norm(kelvin(self.at_rest.directions), axis=1)
+        return np.asarray((abs(self.at_rest.strains) < 1e-12) & (slopes > 1e-6))
 
     def has_volume_term(self) -> bool:
         """Return whether some stiff term measures only the change of volume, near rest."""

@@ -42,7 +42,7 @@ def _stiff_terms(law: UserLaw) -> Verdict:
             f"a term that is {ratio:.3g} times as stiff as the softest shear is not a square, so "
             "it would lock. Write it as k * e**2, or k * max_value(e, 0)**2.",
         )
-    count = len(law.point.energy.stiff)
+    count = law.squares_of_strains.sum()
     return Verdict(True, f"{count} of its terms can take a multiplier, and no other is stiff")
 
 
