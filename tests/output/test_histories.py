@@ -152,6 +152,14 @@ def test_a_chart_of_very_many_steps_is_thinned(relaxed):
     assert (steps[0], steps[-1]) == (0, 6400)
 
 
+def test_a_chart_does_not_open_on_the_round_off_of_a_held_probe(relaxed):
+    solution, summary, _ = relaxed
+    held = {"end": summary["probes"]["end"] | {"displacement": [0, 5e-18]}}
+    history = [step | {"probes": held, "quantities": {}} for step in summary["history"]]
+    chart = chart_of(curves_of(summary | {"history": history}, solution.problem))
+    assert chart["first"] == ["time", "max_displacement"]
+
+
 def test_a_motion_has_its_velocity_and_its_energies(monkeypatch, tmp_path):
     problem = bar(
         Section(RELAXING.material, density=1),

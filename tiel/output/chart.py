@@ -11,6 +11,7 @@ import numpy as np
 
 _MOST_POINTS = 4000  # of a curve
 _MOST_NUMBERS = 200_000  # of all curves. They then take a megabyte
+_ROUND_OFF = 1e-9  # of the largest displacement
 
 
 def chart_of(curves: Curves) -> dict[str, Any]:
@@ -46,7 +47,9 @@ def _first_axes(curves: Curves, columns: dict[str, np.ndarray], probes: list[str
     """Return the first quantity that was named, or else the widest motion, and what drives it."""
     motions = [f"{name}_u{axis}" for name in probes for axis in "xyz"]
     sizes = {name: abs(columns[name]).max() for name in motions if name in columns}
-    widest = max(filter(sizes.get, sizes), key=sizes.__getitem__, default="max_displacement")
+    noise = _ROUND_OFF * columns["max_displacement"].max()
+    moving = [name for name, size in sizes.items() if size > noise]
+    widest = max(moving, key=sizes.__getitem__, default="max_displacement")
     response = next(iter(curves.followed), widest)
     return ["time", response] if curves.is_in_time else [response, "factor"]
 
