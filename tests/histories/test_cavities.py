@@ -162,3 +162,31 @@ def test_mistakes_are_named():
         solve(sphere(pressure=lambda t, volume: 1 / 0))
     with pytest.raises(InputError, match="needs the pressure of the cavity 'air' as a number"):
         solve(sphere(volume_change=1), analysis="buckling")
+
+
+def test_a_pulse_in_a_function_is_not_stepped_over():
+    def pump(t, pressure, y):
+        return [1e-3 * max(math.sin(2 * math.pi * t), 0)]
+
+    filled = solve(sphere(SOLID, 0.5, flow=pump), duration=2)
+    assert filled.cavities["air"]["volume_change"] == pytest.approx(2e-3 / np.pi, rel=2e-3)
+
+    pulse = [[0.3, 0], [0.32, 0.02], [0.34, 0]]
+    creeping = [Section(SOLID, relaxation=[{"g": 0.5, "tau": 1}])]
+    by_table, by_function = (
+        solve(replace(sphere(SOLID, 0.5, **given), sections=creeping)).cavities["air"]
+        for given in (
+            {"pressure": 1, "amplitude": pulse},
+            {"pressure": lambda t, volume: np.interp(t, *np.transpose(pulse))},
+        )
+    )
+    assert by_function["volume_change"] == pytest.approx(by_table["volume_change"], rel=1e-3)
+
+
+def test_a_volume_that_starts_to_grow_at_once_moves_an_incompressible_wall():
+    rubber = Material.isotropic(E=3, nu=0.5)
+    problem = sphere(rubber, 0.5, volume_change=1e-3)
+    damped = [Section(rubber, density=1, damping={"stiffness": 0.01})]
+    moved = solve(replace(problem, sections=damped), inertia=True, time_tolerance=0.01)
+    still = solve(problem).cavities["air"]["pressure"]
+    assert moved.cavities["air"]["pressure"] == pytest.approx(1.01 * still, rel=2e-3)

@@ -97,7 +97,8 @@ class Cavities:
 
         sizes = np.full(len(pressures), _FAINT_PRESSURE * self._softest)
         names = " and ".join(str(fluid.cavity) for fluid in self._fluids)
-        new = root(mismatch, pressures, sizes, names)
+        is_a_volume = [not isinstance(fluid, Gas) for fluid in self._fluids]
+        new = root(mismatch, pressures, sizes, names, terms=abs(changes) * is_a_volume)
         ends = changes + compliance @ (new - pressures)
         yielding = list(map(Fluid.compliance, self._fluids, new, ends, sizes))
         both = compliance + compliance.T + 2 * np.diag(yielding)

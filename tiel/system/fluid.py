@@ -14,6 +14,7 @@ import numpy as np
 
 _DIFFERENCE = 1e-7  # relative
 _TOLERANCE = 1e-12
+_ROUND_OFF = 1e-15
 _MOST_ITERATIONS = 60
 _MOST_WIDENINGS = 10  # of a difference that round-off hides, as when inertia holds a wall still
 _HUGE = 1e100
@@ -165,21 +166,28 @@ class Flow(Fluid, Memory):
 
 
 def root(
-    function: Callable[[np.ndarray], np.ndarray], x: np.ndarray, sizes: np.ndarray, of: object
+    function: Callable[[np.ndarray], np.ndarray],
+    x: np.ndarray,
+    sizes: np.ndarray,
+    of: object,
+    terms: np.ndarray | float = 0.0,
 ) -> np.ndarray:
     """Solve a few equations in any units by a damped Newton's method.
 
-    SciPy's would need them scaled. `sizes` are those below which x is as good as zero.
+    SciPy's would need them scaled. `sizes` are those below which x is as good as zero. `terms`
+    are the sizes of what cancels in each equation, which set its round-off.
     """
     if not len(x):
         return x
-    value = first = function(x)
+    value = function(x)
     for _ in range(_MOST_ITERATIONS):
+        if (abs(value) <= _ROUND_OFF * terms).all():
+            return x
         scales = np.maximum(abs(x), sizes)
         scales[scales == 0] = 1
         for _ in range(_MOST_WIDENINGS):
             differences = [function(x + shift) - value for shift in np.diag(_DIFFERENCE * scales)]
-            is_lost = abs(np.diagonal(differences)) < _TOLERANCE * abs(value)
+            is_lost = abs(np.diagonal(differences)) < _TOLERANCE * (abs(value) + terms)
             if not is_lost.any():
                 break
             scales[is_lost] *= 1e3
@@ -194,8 +202,7 @@ def root(
             value = function(x - length * step)
             if abs(np.linalg.solve(jacobian, value) / scales).max() < (1 - length / 4) * size:
                 break
-        is_small = size < _DIFFERENCE or (abs(value) <= _DIFFERENCE * abs(first)).all()
-        if is_small and length < 1:  # round-off, or the kink of a valve
+        if size < _DIFFERENCE and length < 1:  # round-off, or the kink of a valve
             return x
         x = x - length * step
     raise SolveError(f"no pressure suits the volume of {of}.", code="cavity-unsolved")
