@@ -1,5 +1,6 @@
 """Relaxation and creep, against closed forms."""
 
+import logging
 import math
 from dataclasses import replace
 
@@ -208,3 +209,22 @@ def test_creep_that_round_off_spoils_ends_and_says_so():
     problem = tension(box("triangle"), model="plane_strain", sections=[section], loads=[load])
     with pytest.warns(TielWarning, match="round-off spoils"):
         assert solve(problem, strain="large").solver["newton"] < 200
+
+
+def test_a_tolerance_holds_for_the_error_in_time_too(error_bars):
+    section = Section(Material.isotropic(E=3, nu=0.5), relaxation=ONE_TERM)
+    load = Load(on="xmax", traction=[0.003, 0], amplitude=1)
+    problem = tension(box("triangle"), sections=[section], loads=[load])
+    options = {"probes": {"tip": (1, 1)}, "quantities": ["tip_ux"], "time_tolerance": 0.1}
+    solution = solve(problem, tolerance=1e-3, max_dofs=2000, **options)
+    assert solution.quantities["tip_ux"]["value"] == pytest.approx(1e-3 * crept(1), rel=1e-3)
+    assert len(solution.refinement) == 1
+
+
+def test_advice_names_the_time_steps(error_bars, caplog):
+    section = Section(Material.isotropic(E=3, nu=0.5), relaxation=[{"g": 0.9, "tau": 0.1}])
+    pulse = Load(on="xmax", traction=[0.003, 0], amplitude=[[0, 0], [0.1, 1], [0.2, 0]])
+    problem = tension(box("triangle"), sections=[section], loads=[pulse])
+    with caplog.at_level(logging.WARNING, "tiel"):
+        solve(problem, duration=5, time_tolerance=0.1)
+    assert "Lower time_tolerance" in caplog.text

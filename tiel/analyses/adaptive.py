@@ -10,13 +10,14 @@ from tiel.analyses.needs import Needs, needs_of
 from tiel.analyses.tolerance import ENERGY_NORM, FACETS, relative_errors, why_not_judged
 from tiel.analyses.transfer import posed_on
 from tiel.mesh import RawMesh, Refinement, Simplices, contents_of, distribute, gather_mesh
-from tiel.problem import MultiPointConstraint, Problem
+from tiel.problem import MultiPointConstraint, Problem, has_memory
 from tiel.results import (
     POINT_LOAD_REMEDY,
     Solution,
     cubic_of,
     peak_of,
     percent,
+    postprocessor_of,
     with_details,
     with_refinement,
     worst_place,
@@ -102,6 +103,8 @@ class Adaptive:
         if others:
             finding += f", which {len(others)} more number(s) miss too"
         cause = obstacle or _why_it_stalls(last, name)
+        if has_memory(self._problem, postprocessor_of(last).schedule):
+            cause += " The error in time is part of that bar, so try a lower time_tolerance too."
         return Diagnostic(_NOT_MET, f"{finding}. Refining stopped, as {cause}")
 
     def _solve_on(self, problem: Problem) -> None:

@@ -16,7 +16,7 @@ from tiel.analyses.imperfection import checked_imperfection, with_imperfection
 from tiel.analyses.kappa import FrozenKappa
 from tiel.analyses.modes import modes
 from tiel.analyses.request import Request
-from tiel.analyses.timing import as_analysed, check_path, checked_schedule, checked_start
+from tiel.analyses.timing import as_analysed, check_path, checked_schedule, checked_start, within
 from tiel.analyses.unloaded import with_unloaded_stress
 from tiel.analyses.until import checked_until
 from tiel.formulations import BUILT_IN, Choice, find_element
@@ -113,6 +113,8 @@ def solve(
     check_analysis(analysis, count, solver, strain, steps)
     check_refinement(formulation, tolerance, max_dofs)
     schedule = checked_schedule(problem, analysis, strain, duration, inertia, time_tolerance)
+    if tolerance is not None:
+        schedule = within(tolerance, schedule)
     problem, left_out = as_analysed(problem, analysis)
     if kappa is not None and find_element(formulation) is not BUILT_IN["robust"]:
         raise InputError("only robust has a kappa. Use robust, or leave kappa out.")

@@ -22,6 +22,7 @@ from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError
 
 _TOLERANCES = (1e-6, 0.1)
+_SHARE_OF_TIME = 0.1
 _ELASTIC = Diagnostic(
     "viscosity-left-out",
     "this analysis leaves out relaxation and damping, and takes the instantaneous constants.",
@@ -58,6 +59,12 @@ def checked_schedule(
     if strain != "large" and any(map(depends_on_the_stretch, problem.loads)):
         raise InputError('an active stress that follows the stretch needs strain = "large".')
     return Schedule(duration, inertia, tolerance=tolerance)
+
+
+def within(tolerance: float, schedule: Schedule) -> Schedule:
+    """Leave most of a tolerance to the mesh, as refining cannot lessen the error in time."""
+    share = max(_SHARE_OF_TIME * tolerance, _TOLERANCES[0])
+    return replace(schedule, tolerance=min(schedule.tolerance, share))
 
 
 def check_path(problem: Problem, schedule: Schedule, analysis: str, solver: str) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from tiel.mesh import body_of, contents_of, positions
+from tiel.problem import has_memory
 from tiel.results.accuracy import CAUSES, CONCENTRATED, remedy_at, squared_strains
 from tiel.results.extremes import Peaks, peaks_of
 from tiel.results.failure_advice import advice_on_failure
@@ -107,7 +108,13 @@ def _on_the_error_bars(solution: Solution) -> list[Diagnostic]:
     mode = solution.shapes[bar.shape or 0] if is_a_buckling_mode else None
     if mode and (mode.error["estimate"] or 0) > _CELL_SIZED_MODE_ERROR:
         return [Diagnostic("mode-not-resolved", f"{finding}. {_KINKS}")]
-    return [Diagnostic("mesh-too-coarse", f"the mesh is too coarse: {finding}. {_REFINE}")]
+    message = f"the mesh is too coarse: {finding}. {_REFINE}"
+    if has_memory(solution.problem, postprocessor_of(solution).schedule):
+        message = (
+            f"the mesh or the time steps are too coarse: {finding}. Lower time_tolerance. If the "
+            "error bar stays, refine the mesh, or set a tolerance."
+        )
+    return [Diagnostic("mesh-too-coarse", message)]
 
 
 def _on_the_error(solution: Solution) -> list[Diagnostic]:
