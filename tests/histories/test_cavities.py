@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from tiel import Cavity, Family, Load, Material, Problem, Section, Support, solve
-from tiel.runtime.errors import InputError
+from tiel.runtime.errors import InputError, SolveError
 
 import numpy as np
 import pytest
@@ -190,3 +190,8 @@ def test_a_volume_that_starts_to_grow_at_once_moves_an_incompressible_wall():
     moved = solve(replace(problem, sections=damped), inertia=True, time_tolerance=0.01)
     still = solve(problem).cavities["air"]["pressure"]
     assert moved.cavities["air"]["pressure"] == pytest.approx(1.01 * still, rel=2e-3)
+
+
+def test_a_pressure_beyond_the_greatest_says_to_prescribe_the_volume():
+    with pytest.raises(SolveError, match=r"beyond t = 0\.82.* give the cavity a volume_change"):
+        solve(sphere(size=0.5, pressure=lambda t, volume: 0.6 * t), strain="large")

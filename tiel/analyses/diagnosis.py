@@ -68,7 +68,9 @@ def why_stuck(equilibrium: Equilibrium, solver: Solver, failure: Diagnostic) -> 
         return f"not clear: {failure.rstrip('.')}. The body is weakest in {where}."
     forces = (load for load in problem.loads if load.force is not None)
     is_concentrated = any(group_of(load, problem.mesh).dim < body.dim - 1 for load in forces)
-    if all(map(is_prestate, problem.loads)):
+    if any(cavity.pressure is not None for cavity in problem.cavities):
+        remedy = "Lower the load, or give the cavity a volume_change in place of its pressure."
+    elif all(map(is_prestate, problem.loads)):
         remedy = "Lower the load."
     elif is_concentrated:
         remedy = "Lower the load, spread it over a face, or prescribe a displacement in its place."
