@@ -114,7 +114,7 @@ def test_a_free_body_falls(tmp_path):
 
 
 def test_a_wave_runs_along_a_bar_and_back(tmp_path):
-    bar = Box("CPE8", sizes=(1, 1), counts=(8, 1))
+    bar = Box("CPE8", sizes=(1, 1), counts=(16, 1))
     struck = step(f"*CLOAD\n{bar.forces('X1', [1, 0])}", "*DYNAMIC\n0.1, 3")
     case = case_of(tmp_path, bar.text() + SECTION + SUPPORTS + MATERIAL + struck)
     solution = solve(case.problem, **case.settings, time_tolerance=0.01)
