@@ -243,6 +243,7 @@ def test_a_free_body_is_heated_and_only_then_pulled():
         loads=[Load(temperature="1 + x * y"), *pulls],
     )
     heated, pulled = solve(problem, free=True, strain="large", steps=2).history
+    assert pulled.solver["newton"] < 12
     alone = solve(
         replace(problem, loads=[Load(temperature="0.5 + x * y / 2")]), free=True, strain="large"
     )

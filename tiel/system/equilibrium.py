@@ -143,10 +143,9 @@ class Equilibrium:
         The stiffness of the new loads, without the stress that they cause, could be indefinite.
         """
         start = self.factor
+        self._follow_a_free_bodys_loads()
         self.aim_at(factor)
         self._factor_of_the_tangent = start
-        if self._boundary_conditions.floating and self.system.is_history and self.system.is_large:
-            self._tell_free_body_its_loads()
 
     def commit(self) -> None:
         """Take the present state for the start of the next step."""
@@ -189,12 +188,15 @@ class Equilibrium:
         if self.is_affine and self._has_the_same_tangent():
             self.matrix.set_sides(forces, constraints)
             return False
+        is_first = self._factor_of_the_tangent != self._base.factor
         self._state.clock.set(self._factor_of_the_tangent)
         try:
             self.matrix.assemble(forces, constraints, held=self._held()[1:])
         finally:
             self._factor_of_the_tangent = self._base.factor
             self._state.clock.set(self._base.factor)
+        if is_first:
+            self._follow_a_free_bodys_loads()
         self._tangent_is_for = self.system.solid.kappa, self._step_lengths()
         return True
 
@@ -351,6 +353,11 @@ class Equilibrium:
                 )
                 found.append(Diagnostic("loads-unbalanced", message))
         return found
+
+    def _follow_a_free_bodys_loads(self) -> None:
+        """A rotation needs a pin unless the loads of the tangent's own time resist it."""
+        if self._boundary_conditions.floating and self.system.is_history and self.system.is_large:
+            self._tell_free_body_its_loads()
 
     def _tell_free_body_its_loads(self) -> None:
         """Loads of fixed direction resist most rotations, and a spin drives it off its axis."""
