@@ -16,7 +16,7 @@ from tiel.analyses.round_off import false_stress
 from tiel.analyses.second_order import may_matter, second_order_change
 from tiel.analyses.stability import Stability
 from tiel.analyses.stepping import Step, Stepper, Stuck
-from tiel.formulations import Choice, Kappa, Snapshot
+from tiel.formulations import Choice, Kappa, Snapshot, stress_over_shear
 from tiel.problem import ONSET, SAME_TIME, Problem, Schedule, has_an_onset
 from tiel.results import (
     STATE_FILE,
@@ -94,6 +94,7 @@ class NonlinearStatic:
         self._last_step: Step | None = None
         self._checkpoints: Checkpoints | None = None
         self.most_iterations = math.inf
+        self._most_strain = 0.0  # of a history at large strain, until it is no longer tiny
         self._has_a_start = self._is_resumed = False
         self._farthest: tuple[float, Checkpoint] | None = None  # by the spread of the displacement
         self._peak: tuple[float, int, Checkpoint] | None = None  # the kept step of the most energy
@@ -314,9 +315,17 @@ class NonlinearStatic:
 
     def _keep(self, make: Callable[[], Solution]) -> None:
         self._kept.append(make)
-        energy = make().energy if self.equilibrium.system.is_history else 0
+        equilibrium = self.equilibrium
+        if not equilibrium.system.is_history:
+            return
+        energy = make().energy
         if energy > (self._peak[0] if self._peak else 0):
-            self._peak = energy, len(self._kept) - 1, self.equilibrium.save()
+            self._peak = energy, len(self._kept) - 1, equilibrium.save()
+        if equilibrium.system.is_large and self._most_strain < _LEAST_STRAIN:
+            self._most_strain = max(self._most_strain, equilibrium.reach(equilibrium.unknowns))
+            if self._most_strain < _LEAST_STRAIN:  # but stiff fibres bear a stress with none
+                stress = stress_over_shear(equilibrium.system.solid)
+                self._most_strain = max(self._most_strain, stress)
 
     def _explained(self, failure: Diagnostic) -> SolveError:
         equilibrium = self.equilibrium
@@ -366,8 +375,10 @@ class NonlinearStatic:
                 'body is very slender for so small a strain. Use strain = "small" if that will do.'
             )
             found.append(Diagnostic("round-off", message))
-        if self._peak and self.equilibrium.system.is_large:
-            found += _on_a_tiny_strain(self.equilibrium.reach(self._peak[2].unknowns))
+        if 0 < self._most_strain < _LEAST_STRAIN:
+            strain = f"{self._most_strain:.0e}"
+            message = f'round-off spoils a history whose strain is {strain}. Use strain = "small".'
+            found.append(Diagnostic("round-off", message))
         if self._stepper.time_steps:
             found += self._stepper.time_steps.warnings()
         found += self._warnings + (self._newton.last.warnings if self._newton.last else [])
@@ -375,11 +386,6 @@ class NonlinearStatic:
         warnings = self._issued + warn(dict.fromkeys(found))
         whole = with_history(Steps(self._kept), warnings=warnings, timings=self._timings)
         return with_details(whole, peak=self._peak_step())
-
-
-def _on_a_tiny_strain(strain: float) -> list[Diagnostic]:
-    message = f'round-off spoils a history whose strain is {strain:.0e}. Use strain = "small".'
-    return [Diagnostic("round-off", message)] if 0 < strain < _LEAST_STRAIN else []
 
 
 def _without_magnification(make: Callable[[], Solution], magnification: float) -> Solution:
