@@ -265,7 +265,7 @@ def test_an_inflated_cord_wound_tube():
 
 def found_by(name):
     case = tiel.read_case(STUDIES / f"{name}.toml")
-    return tiel.solve(case.problem, probes=case.probes, **case.settings)
+    return tiel.solve(case.problem, **case.settings | {"probes": case.probes})
 
 
 def test_nafems_fv32():
