@@ -1,6 +1,7 @@
 """Advice on what the model leaves out of the real body. All functions are collective."""
 
 from tiel.results.compression import may_form_lobes
+from tiel.results.hindered_sliding import hindered_share
 from tiel.results.postprocessor import SMALL_ROTATION, SMALL_STRAIN, PostProcessor
 from tiel.results.solution import Solution, cubic_of, postprocessor_of
 from tiel.results.wording import percent
@@ -10,6 +11,7 @@ import numpy as np
 
 # When the next terms of the series in the load reach this share, its sum differs by a tenth.
 _NONLINEAR = 0.125
+_MOST_HINDERED = 0.02  # of the stored energy
 _GO_LARGE = (
     'If the loads are the real ones, set strain = "large" under [solve], or NLGEOM in a deck.'
 )
@@ -50,7 +52,22 @@ def advice_on_the_model(solution: Solution) -> list[Diagnostic]:
         advice += _on_a_spin(solution)
         if not (post.is_linear or cubic_of(solution)):
             advice.append(_UNESTIMATED)
-    return advice
+    return advice + _on_normal_springs(solution)
+
+
+def _on_normal_springs(solution: Solution) -> list[Diagnostic]:
+    for support in solution.problem.supports:
+        if support.normal_spring is None:
+            continue
+        shares = [hindered_share(x, support) for x in (solution, *solution.shapes)]
+        if max(shares) > _MOST_HINDERED:
+            message = (
+                f"the normal springs of {support} hinder its sliding, as its facets meet at an "
+                "angle. If they stand for a smooth face, the body is held too stiffly, and the "
+                "error bars leave that out. Use cells of order 2, or shorter ones, on that face."
+            )
+            return [Diagnostic("springs-on-facets", message)]
+    return []
 
 
 def _on_the_linear_theory(post: PostProcessor) -> list[Diagnostic]:

@@ -81,6 +81,15 @@ def sliding_equations(
     return result
 
 
+def normal_errors(facets: Facets) -> np.ndarray:
+    """Return how far each facet's normal is from that of the smooth face, at each of its nodes."""
+    found = _facet_nodes(facets)
+    patch = _smooth_patches(found.nodes, found.normals)
+    sums = np.zeros_like(found.normals)
+    np.add.at(sums, patch, found.normals)
+    return np.asarray(found.normals - _unit(sums[patch])).reshape(*facets.nodes.shape, 3)
+
+
 def _facet_nodes(facets: Facets) -> _FacetNodes:
     st, _ = facets.quadrature
     phi = facets.basis(st)
