@@ -1,11 +1,12 @@
 """Advice on what the model leaves out of the real body. All functions are collective."""
 
+from tiel.problem import Support
 from tiel.results.compression import may_form_lobes
-from tiel.results.hindered_sliding import hindered_share
 from tiel.results.postprocessor import SMALL_ROTATION, SMALL_STRAIN, PostProcessor
 from tiel.results.solution import Solution, cubic_of, postprocessor_of
 from tiel.results.wording import percent
 from tiel.runtime.diagnostics import Diagnostic
+from tiel.system.constraints import normal_spring_energies
 
 import numpy as np
 
@@ -59,7 +60,7 @@ def _on_normal_springs(solution: Solution) -> list[Diagnostic]:
     for support in solution.problem.supports:
         if support.normal_spring is None:
             continue
-        shares = [hindered_share(x, support) for x in (solution, *solution.shapes)]
+        shares = [_hindered_share(x, support) for x in (solution, *solution.shapes)]
         if max(shares) > _MOST_HINDERED:
             message = (
                 f"the normal springs of {support} hinder its sliding, as its facets meet at an "
@@ -68,6 +69,13 @@ def _on_normal_springs(solution: Solution) -> list[Diagnostic]:
             )
             return [Diagnostic("springs-on-facets", message)]
     return []
+
+
+def _hindered_share(solution: Solution, support: Support) -> float:
+    """Return the springs' energy that is due to errors in the normals, over all that is stored."""
+    post = postprocessor_of(solution)
+    false, whole = normal_spring_energies(support, post.problem.mesh, post.m, post.u)
+    return false / (whole + abs(solution.energy)) if false else 0.0
 
 
 def _on_the_linear_theory(post: PostProcessor) -> list[Diagnostic]:

@@ -2,6 +2,7 @@
 
 from tiel.system.constraints.boundary_conditions import BoundaryConditions, midside_nodes_of
 from tiel.system.constraints.directions import along, shared_directions
+from tiel.system.constraints.hindered_sliding import normal_spring_energies
 from tiel.system.constraints.nodes import (
     is_outer_face,
     lacks_nodes_of,
@@ -23,5 +24,6 @@ __all__ = [
     "nodal_values",
     "nodes_of_entities",
     "nodes_on",
+    "normal_spring_energies",
     "shared_directions",
 ]
