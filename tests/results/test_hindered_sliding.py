@@ -1,5 +1,7 @@
 """A tube is twisted within a sleeve of normal springs, which ought not to resist that."""
 
+from dataclasses import replace
+
 from tiel import Load, Material, Problem, Section, Support, solve
 from tiel.results.advice import advice_on
 
@@ -51,3 +53,21 @@ def test_a_face_that_does_not_slide_is_not_warned_of(tmp_path):
 def test_the_modes_are_judged_too(tmp_path):
     problem = tube(tmp_path, 1, 1e3, Load(on="sleeve", pressure=0), density=1)
     assert is_warned_of(solve(problem, analysis="modes", count=1))
+
+
+def test_the_thickness_may_jump_along_the_face(tmp_path):
+    halves = """SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 2}; Disk(2) = {0, 0, 0, 1};
+    BooleanDifference(3) = { Surface{1}; Delete; }{ Surface{2}; Delete; };
+    Rectangle(4) = {-3, 0, 0, 6, 3};
+    BooleanIntersection(5) = { Surface{3}; }{ Surface{4}; };
+    BooleanDifference(6) = { Surface{3}; Delete; }{ Surface{4}; Delete; };
+    Coherence;
+    Physical Surface("thin") = {5}; Physical Surface("thick") = {6};
+    Physical Curve("bore") = Curve In BoundingBox{-1.1, -1.1, -1, 1.1, 1.1, 1};
+    Physical Curve("sleeve") = Abs(CombinedBoundary{ Surface{5, 6}; });
+    Physical Curve("sleeve") -= Curve In BoundingBox{-1.1, -1.1, -1, 1.1, 1.1, 1};
+    Mesh.MeshSizeMax = 0.4; Mesh.ElementOrder = 1;
+    """
+    sections = [Section(RUBBER, region=x, thickness=h) for x, h in (("thin", 1), ("thick", 2))]
+    whole = tube(tmp_path, 1, 1e3, TWIST, "plane_stress")
+    assert is_warned_of(solve(replace(whole, mesh=from_geo(tmp_path, halves), sections=sections)))

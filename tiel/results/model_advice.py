@@ -73,8 +73,7 @@ def _on_normal_springs(solution: Solution) -> list[Diagnostic]:
 
 def _hindered_share(solution: Solution, support: Support) -> float:
     """Return the springs' energy that is due to errors in the normals, over all that is stored."""
-    post = postprocessor_of(solution)
-    false, whole = normal_spring_energies(support, post.problem.mesh, post.m, post.u)
+    false, whole = normal_spring_energies(support, solution.problem, postprocessor_of(solution).u)
     return false / (whole + abs(solution.energy)) if false else 0.0
 
 
