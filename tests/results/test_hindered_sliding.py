@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from tiel import Load, Material, Problem, Section, Support, solve
+from tiel import Load, Problem, Section, Support, solve
 from tiel.results.advice import advice_on
 
 import pytest
-from helpers import from_geo
+from helpers import RUBBER, from_geo
 
 TUBE = """SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 2}; Disk(2) = {0, 0, 0, 1};
 BooleanDifference(3) = { Surface{1}; Delete; }{ Surface{2}; Delete; };
@@ -17,7 +17,6 @@ Physical Curve("sleeve") -= Curve In BoundingBox{-1.1, -1.1, -1, 1.1, 1.1, 1};
 Mesh.MeshSizeMax = 0.4;
 """
 TWIST = Load(on="sleeve", traction=["-y / 2000", "x / 2000"])
-RUBBER = Material.isotropic(E=3, nu=0.5)
 
 
 def tube(folder, order, spring, load, model="plane_strain", **section):

@@ -1,6 +1,7 @@
 """Sliding supports, which prescribe u·n on a face that may be inclined or curved."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 from tiel.mesh import leaders
@@ -41,11 +42,7 @@ def sliding_equations(
     by_face = [_facet_nodes(face.facets) for face in faces]
     found = _FacetNodes(*map(np.concatenate, zip(*by_face, strict=True)))
     patch = _smooth_patches(found.nodes, found.normals)
-
-    def patch_sum(values: np.ndarray) -> np.ndarray:
-        sums = np.zeros((len(patch), *values.shape[1:]))
-        np.add.at(sums, patch, values)
-        return np.asarray(sums[patch])
+    patch_sum = partial(_patch_sum, patch)
 
     # The corner of a quadratic triangle has no share of the area, nor has a node on the axis.
     least_share = 0.02 if faces[0].facets.is_triangle else 1e-3
@@ -85,9 +82,15 @@ def normal_errors(facets: Facets) -> np.ndarray:
     """Return how far each facet's normal is from that of the smooth face, at each of its nodes."""
     found = _facet_nodes(facets)
     patch = _smooth_patches(found.nodes, found.normals)
-    sums = np.zeros_like(found.normals)
-    np.add.at(sums, patch, found.normals)
-    return np.asarray(found.normals - _unit(sums[patch])).reshape(*facets.nodes.shape, 3)
+    smooth = _unit(_patch_sum(patch, found.normals))
+    return np.asarray(found.normals - smooth).reshape(*facets.nodes.shape, 3)
+
+
+def _patch_sum(patch: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return, for each row, the sum over all rows of its patch."""
+    sums = np.zeros((len(patch), *values.shape[1:]))
+    np.add.at(sums, patch, values)
+    return np.asarray(sums[patch])
 
 
 def _facet_nodes(facets: Facets) -> _FacetNodes:
