@@ -30,7 +30,9 @@ from tiel.materials.laws.fibres import (
     mean_strain,
 )
 from tiel.materials.laws.invariants import I1, I4, I5, expm1, green_strain, ln_J
+from tiel.materials.laws.kernels import Derivatives
 from tiel.materials.laws.linear_sets import any_constants, five_constants, in_five_moduli, in_modes
+from tiel.materials.laws.material_point import MaterialPoint
 from tiel.materials.laws.named import Guccione, HolzapfelOgden, MooneyRivlin, Yeoh
 from tiel.materials.laws.user import Hyperelastic, UserLaw, constants_of, is_law
 
@@ -40,6 +42,7 @@ __all__ = [
     "I5",
     "LAW_CONSTANTS",
     "NAMED_LAWS",
+    "Derivatives",
     "Frame",
     "Fung",
     "Guccione",
@@ -47,6 +50,7 @@ __all__ = [
     "HolzapfelOgden",
     "Hyperelastic",
     "LawCheck",
+    "MaterialPoint",
     "MooneyRivlin",
     "NonlinearMaterial",
     "Polynomial",

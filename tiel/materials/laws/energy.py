@@ -40,10 +40,10 @@ class StiffTerm:
     log_rate: float = 0.0
     direction: Expr = None
 
-    def whole(self) -> Expr:
+    def whole(self, m: "Frame") -> Expr:
         """Return ½ k e², for use in a soft energy. The term must have no stiffening."""
         e = ufl.max_value(self.strain, 0) if self.tension_only else self.strain
-        return self.modulus / 2 * e**2
+        return m.constant(self.modulus / 2) * e**2
 
 
 @dataclass(frozen=True)

@@ -3,16 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from tiel.materials import KELVIN, TENSOR
 from tiel.materials.laws.energy import Frame, StrainEnergy
-from tiel.runtime import parallel
-from tiel.runtime.jit import compile_expression
+from tiel.materials.laws.kernels import Derivatives, slots, structure_of
 
 import numpy as np
 import ufl
-from dolfinx import fem, mesh
-from ufl.algorithms.analysis import extract_type
+from dolfinx import fem
 from ufl.core.expr import Expr
 
 # An orthonormal basis of the symmetric tensors, in which their components are Kelvin notation.
@@ -24,13 +23,11 @@ class Response:
     """The response of a law to one deformation gradient F.
 
     energy, stress: the soft part's energy and its first Piola–Kirchhoff stress.
-    stress_rate: the rate of that stress, for a given rate of F.
     strains, directions: each stiff term's strain, and its derivative with respect to F.
     """
 
     energy: float
     stress: np.ndarray
-    stress_rate: np.ndarray
     strains: np.ndarray
     directions: np.ndarray
 
@@ -38,44 +35,30 @@ class Response:
 class MaterialPoint:
     """A law that can be evaluated at any deformation gradient. Each rank has its own.
 
-    energy: the strain energy at this point, in UFL.
+    It is cheap to make: only a law of a new structure is differentiated and compiled.
+
+    energy: the strain energy at this point, in UFL. Its constants are symbols, without values.
     axes_used: 0 if the law is isotropic, 1 if it needs only the fibre, and otherwise 2.
     """
 
     def __init__(self, law: Callable[[Expr, Frame], StrainEnergy]) -> None:
-        self._domain = mesh.create_unit_interval(parallel.SELF, 1)
-        parallel.outlive_exceptions(self._domain)
-        constant = Frame(self._domain, [ufl.zero(3)]).constant
-        axes = [constant(axis) for axis in np.eye(3)]
-        self._F = constant(np.eye(3))
-        self._rate = constant(np.eye(3))
-        F = ufl.variable(self._F)
-        self.energy = law(F, Frame(self._domain, axes))
-        scalars = [self.energy.soft, *(term.strain for term in self.energy.stiff)]
-        used = set()
-        for scalar in scalars:
-            used |= extract_type(scalar, ufl.Constant)
-        self.axes_used = 2 if used & {*axes[1:]} else int(axes[0] in used)
-        gradients = [ufl.diff(scalar, F) for scalar in scalars]
-        gradients.append(ufl.diff(ufl.inner(gradients[0], self._rate), F))
-        parts = list(scalars)
-        for gradient in gradients:
-            parts += [gradient[ij] for ij in np.ndindex(3, 3)]
-        self._parts = ufl.as_vector(parts)
+        m = _RecordingFrame()
+        self.energy = law(slots().F, m)
+        self._constants = m.values
+        self._scalars = [self.energy.soft, *(term.strain for term in self.energy.stiff)]
+        self._structure = structure_of(self._scalars)
+        used = {node for node in self._structure if isinstance(node, ufl.Constant)}
+        self.axes_used = 2 if used & {m.across, m.normal} else int(m.a in used)
 
-    def at(self, F: np.ndarray, rate: np.ndarray = BASIS[0]) -> Response:
-        """Return the response to the deformation gradient F, which changes at this `rate`."""
-        self._F.value = F
-        self._rate.value = rate
-        found = self._compiled.eval(self._domain, np.zeros(1, dtype=np.int32)).ravel()
-        scalars, rest = np.split(found, [1 + len(self.energy.stiff)])
-        tensors = rest.reshape(-1, 3, 3)
+    def derivatives(self, F: np.ndarray, rate: np.ndarray) -> Derivatives:
+        """Differentiate the soft energy and then each stiff term's strain, for a list of F."""
+        return slots().evaluate(self._kernel, self._constants, F, rate)
+
+    def at(self, F: np.ndarray) -> Response:
+        """Return the response to the deformation gradient F."""
+        (scalars,), (gradients,), _ = self.derivatives(F[None], np.zeros((1, 3, 3)))
         return Response(
-            energy=scalars[0],
-            stress=tensors[0],
-            stress_rate=tensors[-1],
-            strains=scalars[1:],
-            directions=tensors[1:-1],
+            energy=scalars[0], stress=gradients[0], strains=scalars[1:], directions=gradients[1:]
         )
 
     def stress_at_rest(self) -> np.ndarray:
@@ -89,11 +72,26 @@ class MaterialPoint:
 
     def soft_stiffness(self) -> np.ndarray:
         """Return the tangent of the soft part at rest, in Kelvin notation."""
-        return np.array([kelvin(self.at(np.eye(3), rate).stress_rate) for rate in BASIS])
+        rest = np.broadcast_to(np.eye(3), BASIS.shape)
+        return kelvin(self.derivatives(rest, BASIS).rates[:, 0])
 
     @cached_property
-    def _compiled(self) -> fem.Expression:
-        return compile_expression(parallel.SELF, self._parts, np.zeros((1, 1)))
+    def _kernel(self) -> fem.Expression:
+        return slots().kernel(self._scalars, self._structure)
+
+
+class _RecordingFrame(Frame):
+    """The material's own axes. It hands out shared symbols, and keeps their values."""
+
+    def __init__(self) -> None:
+        self.values: dict[fem.Constant, np.ndarray] = {}
+        super().__init__(slots().domain, [self.constant(axis) for axis in np.eye(3)])
+
+    def constant(self, value: Any) -> fem.Constant:
+        array = np.array(value, dtype=float)
+        symbol = slots().constant(len(self.values), array.shape)
+        self.values[symbol] = array
+        return symbol
 
 
 def kelvin(tensor: np.ndarray) -> np.ndarray:

@@ -2,28 +2,36 @@
 
 from collections.abc import Iterator
 
-from tiel.materials.laws.energy import StiffTerm, StrainEnergy
+from tiel.materials.laws.energy import Frame, StiffTerm, StrainEnergy
+from tiel.materials.laws.literals import Lifting
 
 import ufl
 from ufl.classes import Division, Ln, MaxValue, Power, Product, ScalarValue, Sum, Zero
 from ufl.core.expr import Expr
 
 
-def extract_stiff_terms(energy: Expr) -> StrainEnergy:
-    """Make a stiff term of each summand that is a positive number times e² or max(e, 0)²."""
+def extract_stiff_terms(energy: Expr, F: Expr, m: Frame) -> StrainEnergy:
+    """Make a stiff term of each summand that is a positive number times e² or max(e, 0)².
+
+    The numbers that remain become coefficients.
+    """
+    lifting = Lifting(m, [x for x in (F, m.a, m.across, m.normal) if x is not None])
     soft = ufl.zero()
     stiff: list[StiffTerm] = []
     for factor, term in _summands(energy, 1.0):
         base = _base_of_square(term) if factor > 0 else None
+        if isinstance(term, ScalarValue):
+            soft += m.constant(factor * float(term))
+            continue
         if base is None:
-            soft += factor * term
+            soft += m.constant(factor) * lifting.lifted(term)
             continue
         rectified = _argument_of_ramp(base)
         strain = base if rectified is None else rectified
         stiff.append(
             StiffTerm(
                 f"square_{len(stiff) + 1}",
-                strain,
+                lifting.lifted(strain),
                 2 * factor,
                 tension_only=rectified is not None,
                 log_rate=1.0 if isinstance(strain, Ln) else 0.0,

@@ -71,7 +71,7 @@ class Hyperelastic(NonlinearMaterial):
                 weight = bulk_weight(N[:3].sum() / np.linalg.norm(N))
                 stiff.append(replace(term, norm=N @ N, bulk_weight=weight))
             else:
-                soft += term.whole()
+                soft += term.whole(m)
         # An incompressible law may have a pressure at rest, as ½ μ (I1 − 3) does.
         mean_stress = np.trace(law.point.stress_at_rest()) / 3
         return StrainEnergy(soft - m.constant(mean_stress) * ln_J(F), stiff)
@@ -98,7 +98,7 @@ class UserLaw:
             energy = self._function(F, m, **self._constants)
             if not isinstance(energy, Expr) or energy.ufl_shape or energy.ufl_free_indices:
                 raise TypeError("it must return the energy per volume, as one scalar in UFL")
-            return extract_stiff_terms(energy)
+            return extract_stiff_terms(energy, F, m)
 
     @cached_property
     def point(self) -> MaterialPoint:
