@@ -7,6 +7,7 @@ from tiel.runtime import launcher as _launcher
 
 if TYPE_CHECKING:
     from tiel.analyses import solve as solve
+    from tiel.analyses.specimen import Specimen as Specimen
     from tiel.case import Case as Case
     from tiel.case import read_case as read_case
     from tiel.decks import read_mesh as read_mesh
@@ -68,6 +69,7 @@ _HOMES = {
     "Formulation": "formulations",
     "Solution": "results",
     "solve": "analyses",
+    "Specimen": "analyses.specimen",
     "write_results": "output",
     "Case": "case",
     "read_case": "case",

@@ -21,7 +21,14 @@ from tiel.mechanics.medium import (
     with_strains,
 )
 from tiel.mechanics.memory import Memory, Past, TimeError, backward_difference
-from tiel.mechanics.parts import FiveConstants, Part, parts_of
+from tiel.mechanics.parts import (
+    FiveConstants,
+    Part,
+    lent_to_the_bulk,
+    parts_of,
+    prony_series_of,
+    section_energy,
+)
 from tiel.mechanics.prestate import ZZ, Prestate
 from tiel.mechanics.spaces import INTERFACE_COSINE
 from tiel.mechanics.state import MeanStrain, Setting, State
@@ -63,13 +70,16 @@ __all__ = [
     "gradient",
     "in_3d",
     "in_xyz",
+    "lent_to_the_bulk",
     "linear_energy",
     "linearisation",
     "on_its_side",
     "over_the_body",
     "padded",
     "parts_of",
+    "prony_series_of",
     "quadrature_points",
+    "section_energy",
     "stiff_energy",
     "summed",
     "unit",

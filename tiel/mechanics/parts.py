@@ -1,9 +1,9 @@
 """The body as parts of one law each, with their energies."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from tiel.materials import AnyLaw, Law, Material, law_of
+from tiel.materials import AnyLaw, Law, Material, ModalLaw, PronySeries, law_of, modal_law
 from tiel.materials.laws import (
     Frame,
     NonlinearMaterial,
@@ -14,6 +14,7 @@ from tiel.materials.laws import (
     energy_of,
     exponential_fibres,
     five_constants,
+    green_strain,
     in_modes,
     linear_fibres,
     material_point_of,
@@ -72,7 +73,7 @@ def parts_of(
         else:
             energy = _at_small_strain(deformation.elastic_strain, m, section, law)
         fibres = [
-            _fibres(family_name(n), family, unit(composition.axes.families[n]), deformation, m)
+            _family_term(n, family, unit(composition.axes.families[n]), deformation, m)
             for n, family in enumerate(section.families)
         ]
         terms = [*energy.stiff, *fibres]
@@ -85,15 +86,51 @@ def parts_of(
     return parts
 
 
+def section_energy(section: Section, F: Expr, m: Frame, directions: Sequence[Expr]) -> StrainEnergy:
+    """Return the energy at large strain that a 3D body of this section has.
+
+    `directions` are the unit vectors of its families.
+    """
+    material = section.material
+    is_modal = not isinstance(material, Material | NonlinearMaterial)
+    law = modal_law(material.compliance(), []) if is_modal else None
+    energy = _at_large_strain(F, m, section, law, five_constants)
+    fibres = [
+        _fibres(n, family, _mean_strain(family, directions[n], green_strain(F), m))
+        for n, family in enumerate(section.families)
+    ]
+    return energy.plus(*fibres)
+
+
+def prony_series_of(
+    section: Section, name: str, bulk_weight: float, is_in_modes: bool = False
+) -> PronySeries:
+    """Return the series by which a finite stiff term relaxes. A bulk modulus has none."""
+    families = {family_name(n): x for n, x in enumerate(section.families)}
+    if name in families:
+        return families[name].relaxation
+    has_five_terms = isinstance(section.material, Material) and not is_in_modes
+    is_bulk = name == "P" if has_five_terms else bulk_weight > 0
+    return () if is_bulk else section.relaxation
+
+
+def lent_to_the_bulk(section: Section) -> float:
+    """The stiff term of an isotropic law has λ + μ, which is μ/3 more than its bulk modulus."""
+    material = section.material
+    if section.relaxation and isinstance(material, Material) and material.is_isotropic:
+        return law_of(material).mu_t / 3
+    return 0.0
+
+
 def _at_large_strain(
-    F: Expr, m: Frame, section: Section, law: AnyLaw, five: FiveConstants
+    F: Expr, m: Frame, section: Section, law: AnyLaw | None, five: FiveConstants
 ) -> StrainEnergy:
     material = section.material
     if isinstance(material, NonlinearMaterial):
         return energy_of(material, F, m)
     if isinstance(material, Material):
         return five(F, m, law_of(material))
-    assert not isinstance(law, Law)
+    assert isinstance(law, ModalLaw)
     return any_constants(F, m, law, material.compliance())
 
 
@@ -112,13 +149,18 @@ def _at_small_strain(e: Expr, m: Frame, section: Section, law: AnyLaw) -> Strain
     )
 
 
-def _fibres(name: str, family: Family, a: Expr, deformation: Deformation, m: Frame) -> StiffTerm:
-    d = m.constant(family.dispersion) if family.dispersion else 0
-    strain = mean_strain(deformation.elastic_strain, a, d)
-    if family.E is None:
-        term = exponential_fibres(name, strain, family.k1, family.k2)
-        slope = 2
-    else:
-        term = linear_fibres(name, strain, family.E, family.tension_only)
-        slope = 1
+def _family_term(n: int, family: Family, a: Expr, deformation: Deformation, m: Frame) -> StiffTerm:
+    strain = _mean_strain(family, a, deformation.elastic_strain, m)
+    term = _fibres(n, family, strain)
+    slope = 2 if family.E is None else 1
     return term if deformation.is_large else at_small_strain(term, slope * strain)
+
+
+def _mean_strain(family: Family, a: Expr, strain: Expr, m: Frame) -> Expr:
+    return mean_strain(strain, a, m.constant(family.dispersion) if family.dispersion else 0)
+
+
+def _fibres(n: int, family: Family, strain: Expr) -> StiffTerm:
+    if family.E is None:
+        return exponential_fibres(family_name(n), strain, family.k1, family.k2)
+    return linear_fibres(family_name(n), strain, family.E, family.tension_only)

@@ -1,9 +1,10 @@
-"""Evaluate a hyperelastic law at a single material point, in the material's own axes."""
+"""Evaluate a hyperelastic law at a material point, with no body."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 from tiel.materials import KELVIN, TENSOR
 from tiel.materials.laws.energy import Frame, StrainEnergy
@@ -35,7 +36,8 @@ class Response:
 class MaterialPoint:
     """A law that can be evaluated at any deformation gradient. Each rank has its own.
 
-    It is cheap to make: only a law of a new structure is differentiated and compiled.
+    It is cheap to make: only a law of a new structure is differentiated and compiled. The
+    material's axes are x, y and z until it is `turned`.
 
     energy: the strain energy at this point, in UFL. Its constants are symbols, without values.
     axes_used: 0 if the law is isotropic, 1 if it needs only the fibre, and otherwise 2.
@@ -44,11 +46,19 @@ class MaterialPoint:
     def __init__(self, law: Callable[[Expr, Frame], StrainEnergy]) -> None:
         m = _RecordingFrame()
         self.energy = law(slots().F, m)
+        self._axes = m.a, m.across, m.normal
         self._constants = m.values
         self._scalars = [self.energy.soft, *(term.strain for term in self.energy.stiff)]
         self._structure = structure_of(self._scalars)
         used = {node for node in self._structure if isinstance(node, ufl.Constant)}
         self.axes_used = 2 if used & {m.across, m.normal} else int(m.a in used)
+
+    def turned(self, axes: np.ndarray) -> Self:
+        """Return the same law with these axes, one to a row."""
+        point = copy(self)
+        constants = self._constants | dict(zip(self._axes, axes, strict=True))
+        point._constants = constants  # noqa: SLF001
+        return point
 
     def derivatives(self, F: np.ndarray, rate: np.ndarray) -> Derivatives:
         """Differentiate the soft energy and then each stiff term's strain, for a list of F."""
@@ -81,7 +91,7 @@ class MaterialPoint:
 
 
 class _RecordingFrame(Frame):
-    """The material's own axes. It hands out shared symbols, and keeps their values."""
+    """A frame that hands out shared symbols as constants, and keeps their values."""
 
     def __init__(self) -> None:
         self.values: dict[fem.Constant, np.ndarray] = {}
