@@ -102,8 +102,7 @@ def modal_law(
     strained = [k for k in stressed if k != normal]
     least = 1 / compliance.max()
     if np.isfinite(moduli.min()):
-        stiffness = vectors.T * np.minimum(moduli, 1e12 * moduli.min()) @ vectors
-        least = np.linalg.eigvalsh(stiffness[np.ix_(strained, strained)])[0]
+        least = _least_stiffness(vectors.T / moduli @ vectors, strained, normal)
 
     # The stiffest mode comes first and any bulk mode second, so that similar modes of different
     # materials share a multiplier.
@@ -123,6 +122,14 @@ def modal_law(
         inextensible_axes=list(np.diag(compliance)[:3] == 0),
         is_incompressible=not plane_stress and bool(keeps_volume.all()),
     )
+
+
+def _least_stiffness(S: np.ndarray, strained: Sequence[int], normal: int | None) -> float:
+    """It comes from the compliance S, since a stiff mode would swamp it in the stiffness."""
+    if normal is not None and S[normal, normal] > 1e-15 * S.max():  # whose strain is held at zero
+        S = S - np.outer(S[normal], S[normal]) / S[normal, normal]
+    greatest = np.linalg.eigvalsh(S[np.ix_(strained, strained)])[-1]
+    return float(1 / greatest) if greatest > 0 else np.inf
 
 
 def modes_of(
