@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 from tiel.analyses.correction import without_adjoint
 from tiel.analyses.marking import refine
@@ -58,6 +59,7 @@ class Adaptive:
         self._solutions: list[Solution] = []
         self._errors: list[dict[str, float]] = []  # on each mesh, by name
         self._stalled: set[str] = set()
+        self._pose: Callable[[Problem], Problem] | None = None
 
     def solve(self) -> Solution:
         """Return the solution on the last mesh, whose warnings alone are issued.
@@ -74,7 +76,7 @@ class Adaptive:
         self._solutions[-1] = last = without_adjoint(self._solutions[-1])
         shortfall = self._shortfall(obstacle)
         warn(list(last.warnings))
-        return with_details(with_refinement(self._solutions), shortfall=shortfall)
+        return with_details(with_refinement(self._solutions), shortfall=shortfall, pose=self._pose)
 
     @property
     def _missed(self) -> list[str]:
@@ -152,7 +154,9 @@ class Adaptive:
             if self._comm.bcast(raw is not None):
                 mesh = distribute(raw, self._comm, refined_from=self._problem.mesh)
                 parts = self._refinement.parts if self._refinement else None
-                self._solve_on(posed_on(mesh, parts, self._problem))
+                pose = partial(posed_on, mesh, parts)
+                self._solve_on(pose(self._problem))
+                self._pose = pose
                 return ""
         if most < self._max_dofs:
             return "a finer mesh would not fit in memory. Use more machines, or ask for less."

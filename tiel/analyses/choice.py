@@ -15,11 +15,20 @@ from tiel.analyses.homogenisation import homogenise
 from tiel.analyses.imperfection import checked_imperfection, with_imperfection
 from tiel.analyses.kappa import FrozenKappa
 from tiel.analyses.modes import modes
+from tiel.analyses.options import Options
 from tiel.analyses.request import Request
-from tiel.analyses.timing import as_analysed, check_path, checked_schedule, checked_start, within
+from tiel.analyses.timing import (
+    as_analysed,
+    check_path,
+    checked_schedule,
+    checked_start,
+    checked_times,
+    within,
+)
 from tiel.analyses.unloaded import with_unloaded_stress
 from tiel.analyses.until import checked_until
 from tiel.formulations import BUILT_IN, Choice, find_element
+from tiel.materials import require_known
 from tiel.problem import (
     TIME_TOLERANCE,
     Node,
@@ -37,6 +46,7 @@ from tiel.results import (
     all_advice_on,
     check_quantities,
     locate_probe,
+    postprocessor_of,
     with_details,
 )
 from tiel.runtime.diagnostics import warn
@@ -110,45 +120,39 @@ def solve(
 
     Advice on the answer, such as that the mesh is too coarse, goes to the logger "tiel".
     """
-    check_analysis(analysis, count, solver, strain, steps)
-    check_refinement(formulation, tolerance, max_dofs)
-    schedule = checked_schedule(problem, analysis, strain, duration, inertia, time_tolerance)
-    if tolerance is not None:
-        schedule = within(tolerance, schedule)
-    problem, left_out = as_analysed(problem, analysis)
-    if kappa is not None and find_element(formulation) is not BUILT_IN["robust"]:
-        raise InputError("only robust has a kappa. Use robust, or leave kappa out.")
-    if kappa is not None and tolerance is not None:
-        raise InputError("kappa belongs to one mesh, and tolerance makes others. Give one of them.")
-    mesh_warnings = follow_its_mesh(problem)
-    if tolerance is not None:
-        require_refinable(problem)
-    probes = checked_probes(probes, problem)
-    check_error_bars(error_bars, quantities, tolerance)
-    if quantities is not None:
-        check_quantities(quantities, problem, probes, analysis, count, strain, inertia, until)
-    if until is not None:
-        check_path(problem, schedule, analysis, solver)
-    earlier = checked_start(start, checkpoint, analysis, until, tolerance)
-    sizes = checked_imperfection(imperfection, problem, analysis, tolerance, kappa)
-    request = Request(
-        formulation=formulation,
-        solver=solver,
-        petsc_options=petsc_options or {},
-        free=free or analysis == "modes",  # rigid motions are among the modes
-        is_large=strain == "large",
-        steps=steps,
-        count=count or USUAL_MODE_COUNT,
-        kappa=kappa,
-        error_bars=error_bars and find_element(formulation) is BUILT_IN["robust"],
-        accuracy=ROUGH if tolerance is None else TIGHT,
-        schedule=schedule,
-        until=None if until is None else checked_until(until, problem, probes, strain),
-        earlier=earlier,
-        checkpoint=None if checkpoint is None else Path(checkpoint),
-        insists_on_bars=quantities is not None or tolerance is not None,
-    )
+    options = dict(locals())
+    del options["problem"]
+    return advised(solved(problem, Options(**options)))
 
+
+def options_from(given: Mapping[str, Any]) -> Options:
+    """Return the keywords of `solve`, with its defaults for those that are not given."""
+    defaults = solve.__kwdefaults__ or {}
+    require_known("option", given, defaults)
+    return Options(**(defaults | dict(given)))
+
+
+def advised(solution: Solution) -> Solution:
+    """Log the advice on a solution, and count the time that it takes. Collective."""
+    timings = dict(solution.timings)
+    with stage("estimating the error", timings):
+        advise(all_advice_on(solution), solution.problem.mesh.comm)
+    return replace(solution, timings=timings)
+
+
+def solved(problem: Problem, options: Options, neighbours: Sequence[Problem] = ()) -> Solution:
+    """Solve a problem, without advice. Collective.
+
+    If the `neighbours` can follow the solve, its post-processor has their solutions.
+    """
+    analysis = options.analysis
+    tolerance = options.tolerance
+    request, probes = _checked_request(problem, options)
+    problem, left_out = as_analysed(problem, analysis)
+    mesh_warnings = follow_its_mesh(problem)
+    sizes = checked_imperfection(options.imperfection, problem, analysis, tolerance, options.kappa)
+    if sizes or tolerance is not None or any(x.mesh is not problem.mesh for x in neighbours):
+        neighbours = ()
     timings: dict[str, float] = {}
     if sizes:
         with stage("finding the imperfection", timings):
@@ -162,27 +166,78 @@ def solve(
             return request.static(with_held_loads_alone(without_loads))
         return replace(request, is_large=False).static(without_loads)
 
+    def completed(solution: Solution) -> Solution:
+        solution = with_unloaded_stress(solution, unloaded)
+        return with_details(solution, probes=probes, wanted=tuple(options.quantities or ()))
+
     def analyse(problem: Problem) -> Solution:
         try:
-            solution = _ANALYSES[analysis](problem, request)
+            if analysis == "static":
+                solution = request.static(problem, neighbours)
+            else:
+                solution = _ANALYSES[analysis](problem, request)
         except SolveError as failure:
             if failure.partial:
-                partial = with_details(failure.partial, why_stopped=str(failure))
+                partial = with_details(failure.partial, why_stopped=str(failure), neighbours=())
                 failure.partial = with_unloaded_stress(partial, unloaded)
             raise
-        solution = with_unloaded_stress(solution, unloaded)
-        return with_details(solution, probes=probes, wanted=tuple(quantities or ()))
+        beside = list(map(completed, postprocessor_of(solution).neighbours))
+        return with_details(completed(solution), neighbours=beside)
 
     if tolerance is None:
         solution = without_adjoint(analyse(problem))
     else:
-        solution = Adaptive(problem, analyse, float(tolerance), max_dofs and int(max_dofs)).solve()
+        most = options.max_dofs and int(options.max_dofs)
+        solution = Adaptive(problem, analyse, float(tolerance), most).solve()
     issued = warn(mesh_warnings + left_out + warnings_that_apply(problem, solution))
     warnings = [*solution.warnings, *issued]
-    timings |= solution.timings
-    with stage("estimating the error", timings):
-        advise(all_advice_on(solution), problem.mesh.comm)
-    return replace(solution, warnings=warnings, timings=timings)
+    return replace(solution, warnings=warnings, timings=timings | solution.timings)
+
+
+def _checked_request(problem: Problem, x: Options) -> tuple[Request, dict[str, Sequence[float]]]:
+    """Refuse options that do not suit each other or the problem. Return the probes too."""
+    check_analysis(x.analysis, x.count, x.solver, x.strain, x.steps)
+    check_refinement(x.formulation, x.tolerance, x.max_dofs)
+    schedule = checked_schedule(
+        problem, x.analysis, x.strain, x.duration, x.inertia, x.time_tolerance
+    )
+    if x.tolerance is not None:
+        schedule = within(x.tolerance, schedule)
+    problem = as_analysed(problem, x.analysis)[0]
+    is_robust = find_element(x.formulation) is BUILT_IN["robust"]
+    if x.kappa is not None and not is_robust:
+        raise InputError("only robust has a kappa. Use robust, or leave kappa out.")
+    if x.kappa is not None and x.tolerance is not None:
+        raise InputError("kappa belongs to one mesh, and tolerance makes others. Give one of them.")
+    follow_its_mesh(problem)
+    if x.tolerance is not None:
+        require_refinable(problem)
+    probes = checked_probes(x.probes, problem)
+    check_error_bars(x.error_bars, x.quantities, x.tolerance)
+    if x.quantities is not None:
+        check_quantities(
+            x.quantities, problem, probes, x.analysis, x.count, x.strain, x.inertia, x.until
+        )
+    if x.until is not None:
+        check_path(problem, schedule, x.analysis, x.solver)
+    request = Request(
+        formulation=x.formulation,
+        solver=x.solver,
+        petsc_options=x.petsc_options or {},
+        free=x.free or x.analysis == "modes",  # rigid motions are among the modes
+        is_large=x.strain == "large",
+        steps=x.steps if x.times is None else checked_times(x.times, schedule, x.analysis, x.until),
+        count=x.count or USUAL_MODE_COUNT,
+        kappa=x.kappa,
+        error_bars=x.error_bars and is_robust,
+        accuracy=ROUGH if x.tolerance is None else TIGHT,
+        schedule=schedule,
+        until=None if x.until is None else checked_until(x.until, problem, probes, x.strain),
+        earlier=checked_start(x.start, x.checkpoint, x.analysis, x.until, x.tolerance),
+        checkpoint=None if x.checkpoint is None else Path(x.checkpoint),
+        insists_on_bars=x.quantities is not None or x.tolerance is not None,
+    )
+    return request, probes
 
 
 def checked_probes(probes: Any, problem: Problem) -> dict[str, Sequence[float]]:

@@ -1,7 +1,7 @@
 """The analysis that goes step by step: at large strain, with slack fibres, or along a history."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
@@ -11,13 +11,14 @@ from typing import Any
 from tiel.analyses.checkpoints import Checkpoints
 from tiel.analyses.correction import corrected, without_adjoint
 from tiel.analyses.diagnosis import kinked_fibres, why_stuck, why_unstable
+from tiel.analyses.following import Followers
 from tiel.analyses.kappa import FrozenKappa, adapt_kappa, checked_kappa
 from tiel.analyses.round_off import false_stress
 from tiel.analyses.second_order import may_matter, second_order_change
 from tiel.analyses.stability import Stability
 from tiel.analyses.stepping import Step, Stepper, Stuck
 from tiel.formulations import Choice, Kappa, Snapshot, stress_over_shear
-from tiel.problem import ONSET, SAME_TIME, Problem, Schedule, has_an_onset
+from tiel.problem import ONSET, SAME_TIME, Problem, Schedule, has_an_onset, load_factors
 from tiel.results import (
     STATE_FILE,
     Solution,
@@ -77,10 +78,13 @@ class NonlinearStatic:
         is_direct &= solver == "auto"
         self._solver = Solver("direct" if is_direct else solver, petsc_options or {})
         self._timings: dict[str, float] = {}
+        self._system_of = partial(
+            System, formulation=formulation, is_linear=False, is_large=is_large, schedule=schedule
+        )
+        self._may_float = free
+        self._given_kappa = kappa
         with stage("setting up", self._timings):
-            system = System(
-                problem, formulation, is_linear=False, is_large=is_large, schedule=schedule
-            )
+            system = self._system_of(problem)
         self._frozen = checked_kappa(system.solid, kappa)
         self._issued = warn(system.warnings())
         with stage("assembling", self._timings):
@@ -91,6 +95,7 @@ class NonlinearStatic:
         self._limits = ExactLimits(system, self.equilibrium.self_stresses)
         self._warnings = self._limits.judge_supports()
         self._maker = SolutionMaker(system)
+        self.lead(())
         self._kept: list[Callable[[], Solution]] = []
         # The code, the event and the cause of the first loss of stability.
         self._instability: tuple[str, str, str] | None = None
@@ -102,6 +107,18 @@ class NonlinearStatic:
         self._has_a_start = self._is_resumed = False
         self._farthest: tuple[float, Checkpoint] | None = None  # by the spread of the displacement
         self._peak: tuple[float, int, Checkpoint] | None = None  # the kept step of the most energy
+
+    def lead(self, neighbours: Sequence[Problem]) -> None:
+        """Let these problems follow the solve from rest."""
+
+        def beside(problem: Problem) -> System:
+            system = self._system_of(problem)
+            system.stop_free_motion(self._may_float)
+            return system
+
+        self._stepper.followers = self._followers = Followers(
+            neighbours, self.equilibrium, self._solver, beside, self._given_kappa
+        )
 
     def keep_checkpoints_in(self, folder: Path) -> None:
         self._checkpoints = Checkpoints(folder, self.equilibrium.matrix.comm)
@@ -133,7 +150,7 @@ class NonlinearStatic:
         equilibrium.resume(state)
         self._has_a_start = True
 
-    def solve(self, steps: int, accuracy: float | None = None) -> Solution:
+    def solve(self, steps: int | Sequence[float], accuracy: float | None = None) -> Solution:
         """With an accuracy for its correction, the last step gets error bars."""
         error = None
         with stage("solving", self._timings):
@@ -154,7 +171,7 @@ class NonlinearStatic:
             self._on_contacts = self.equilibrium.system.contacts.warnings()
         return self._whole()
 
-    def _follow(self, steps: int, accuracy: float | None) -> None:
+    def _follow(self, steps: int | Sequence[float], accuracy: float | None) -> None:
         if self.equilibrium.system.inertia:
             self._move_with_one_kappa(steps)
         else:
@@ -185,20 +202,20 @@ class NonlinearStatic:
         yield
         self.equilibrium.restore(last)
 
-    def _go_through(self, steps: int, accuracy: float | None = None) -> None:
-        """Follow the history, and keep a solution at each of its equal parts."""
+    def _go_through(self, steps: int | Sequence[float], accuracy: float | None = None) -> None:
+        """Follow the history, and keep a solution at each of its steps."""
         equilibrium = self.equilibrium
         if self._checkpoints:
             self._checkpoints.start_after(len(self._kept))
         self._set_out()
-        done = int((equilibrium.factor + SAME_TIME) * steps)
-        if self._is_resumed and equilibrium.factor < done / steps + SAME_TIME:
-            done -= 1  # a state is written before it is kept
-        for n in range(done + 1, steps + 1):
-            for step in self._stepper.toward(n / steps):
+        # A state is written before it is kept.
+        reached = equilibrium.factor + (-SAME_TIME if self._is_resumed else SAME_TIME)
+        factors = load_factors(steps)
+        for factor in (x for x in factors if x > reached):
+            for step in self._stepper.toward(factor):
                 self._accept(step)
                 self._write_checkpoint()
-            self._keep_solution(accuracy if n == steps else None)
+            self._keep_solution(accuracy if factor == factors[-1] else None)
 
     def _set_out(self) -> None:
         """Take up any loads that act at once, as those may that follow an earlier solve."""
@@ -238,7 +255,7 @@ class NonlinearStatic:
         if self._checkpoints:
             self._checkpoints.write(self._kept, latest)
 
-    def _move_with_one_kappa(self, steps: int) -> None:
+    def _move_with_one_kappa(self, steps: int | Sequence[float]) -> None:
         """A change of κ would jolt the body. So the farthest state chooses it for another run."""
         equilibrium = self.equilibrium
         solid = equilibrium.system.solid
@@ -247,9 +264,12 @@ class NonlinearStatic:
         peak = self._peak
 
         def move_with(kappa: Kappa) -> None:
+            if self._farthest or self._frozen:
+                self._followers.give_up("the motion has another κ")
             equilibrium.restore(start)
             solid.set_kappa(kappa)
             self._stepper = Stepper(equilibrium, self._newton, self._solver)
+            self._stepper.followers = self._followers
             self._kept = list(kept)
             self._peak = peak
             self._farthest = 0.0, equilibrium.save()
@@ -308,10 +328,18 @@ class NonlinearStatic:
         on_the_path = self.equilibrium.save()
         self._limits.refuse_violated_constraint()
         system = self.equilibrium.system
-        if not system.inertia:
-            self._warnings += adapt_kappa(
-                solid, solve_with or self._stepper.solve_with, self._frozen
-            )
+
+        def solve_and_lead(kappa: Kappa) -> None:
+            (solve_with or self._stepper.solve_with)(kappa)
+            self._stepper.lead(may_adapt=True)
+
+        if not (system.state.memories or system.contacts):
+            self._stepper.lead()
+        with self._followers.aside():
+            if not system.inertia:
+                self._warnings += adapt_kappa(solid, solve_and_lead, self._frozen)
+            magnification = self._stepper.magnification
+            self._followers.keep(partial(_without_magnification, magnification=magnification))
         self._keep(self._solution(accuracy))
         self._warnings += self.equilibrium.warnings()
         is_magnified = self._stepper.magnification > 1
@@ -410,7 +438,8 @@ class NonlinearStatic:
         found += self._solver.unused_options()
         warnings = self._issued + warn(dict.fromkeys(found))
         whole = with_history(Steps(self._kept), warnings=warnings, timings=self._timings)
-        return with_details(whole, peak=self._peak_step())
+        beside = [with_history(Steps(kept)) for kept in self._followers.kept() if kept]
+        return with_details(whole, peak=self._peak_step(), neighbours=beside)
 
 
 def _without_magnification(make: Callable[[], Solution], magnification: float) -> Solution:

@@ -1,7 +1,7 @@
 """How a problem is to be solved, and the static analysis that the others start from."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -40,6 +40,7 @@ _PATH_TOO_LONG = (
 class Request:
     """The options of `solve`.
 
+    steps: the number of equal ones at which results are kept, or else their load factors.
     accuracy: that of the correction from which the error bars come, relative to itself.
     start: the answer that a cubic one is to correct, if any.
     insists_on_bars: whether they are worth following a long path again for.
@@ -52,7 +53,7 @@ class Request:
     petsc_options: Mapping[str, Any]
     free: bool
     is_large: bool
-    steps: int
+    steps: int | Sequence[float]
     count: int
     kappa: FrozenKappa
     error_bars: bool = False
@@ -72,17 +73,26 @@ class Request:
         is_a_path = needs_steps(problem, self.schedule) or self.until or self.earlier
         return has_linear_laws and not is_a_path
 
-    def static(self, problem: Problem) -> Solution:
-        return self.state(problem)[0]
+    def static(self, problem: Problem, neighbours: Sequence[Problem] = ()) -> Solution:
+        return self.state(problem, neighbours)[0]
 
-    def state(self, problem: Problem) -> tuple[Solution, LinearEquations | Equilibrium]:
-        """Return the solution under the loads, and the equations that it solves."""
+    def state(
+        self, problem: Problem, neighbours: Sequence[Problem] = ()
+    ) -> tuple[Solution, LinearEquations | Equilibrium]:
+        """Return the solution under the loads, and the equations that it solves.
+
+        If the `neighbours` can follow the solve, its post-processor has their solutions.
+        """
+        if any(self.is_linear(x) != self.is_linear(problem) for x in neighbours):
+            neighbours = ()
         if self.start is not None:
             correction = Correction(self.start)
             return correction.converge(), correction.equations
         settings = problem, self.formulation, self.solver, self.petsc_options, self.free, self.kappa
         if not self.is_linear(problem):
             nonlinear = self._nonlinear(problem)
+            if self.until is None and self.earlier is None:
+                nonlinear.lead(neighbours)
             is_replayed = has_memory(problem, self.schedule) or self.until is not None
             accuracy = self.accuracy if self.error_bars and not is_replayed else None
             solution = nonlinear.solve(self.steps, accuracy)
@@ -90,7 +100,7 @@ class Request:
                 solution = self._with_cubic_path(solution)
             return solution, nonlinear.equilibrium
         linear = LinearStatic(*settings, self.schedule)
-        solution = linear.with_second_order(linear.solve(self.steps))
+        solution = linear.with_second_order(linear.solve(self.steps, neighbours))
         if self.error_bars:
             solution = linear.corrected(solution, self.accuracy)
         return solution, LinearEquations(linear.system)

@@ -1,14 +1,15 @@
 """The linear static analysis."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 from tiel.analyses.correction import corrected
+from tiel.analyses.following import Followers
 from tiel.analyses.kappa import FrozenKappa, adapt_kappa, checked_kappa, solve_linear_with
 from tiel.analyses.second_order import second_order_change
 from tiel.formulations import Choice
-from tiel.problem import Problem, Schedule
+from tiel.problem import Problem, Schedule, load_factors
 from tiel.results import (
     Solution,
     SolutionMaker,
@@ -53,7 +54,10 @@ class LinearStatic:
         if not self.system.update(problem):
             self._set_up(problem)
 
-    def solve(self, steps: int = 1) -> Solution:
+    def solve(
+        self, steps: int | Sequence[float] = 1, neighbours: Sequence[Problem] = ()
+    ) -> Solution:
+        """`steps` is a number of equal ones, or their load factors."""
         system = self.system
         timings = self._timings
         self._timings = {}
@@ -62,19 +66,17 @@ class LinearStatic:
         with stage("assembling", timings):
             warnings += warn(system.stop_free_motion(self._may_float))
             system.solid.set_kappa({})
+            followers = Followers(neighbours, equations, self._solver, self._beside, self._frozen)
             self._solver.set_system(equations.assemble(), system.hints)
         with stage("solving", timings):
-            found = self._judge_supports(equations) + self._solve(equations)
+            found = self._judge_supports(equations) + self._solve(equations, followers)
         warnings += warn(found + self._solver.unused_options())
         solver = {"kind": self._answer.kind, "iterations": self._answer.iterations}
         whole = SolutionMaker(system).solution(equations, solver)
-        copy = in_proportion(whole, 1) if steps > 1 else whole  # a user may write to the fields
-        earlier = Steps(partial(in_proportion, copy, n / steps) for n in range(1, steps))
-        return with_history(
-            earlier + [whole],  # noqa: RUF005
-            warnings=warnings,
-            timings=timings,
-        )
+        solution = with_history(_in_steps(whole, steps), warnings=warnings, timings=timings)
+        followers.keep(lambda make: make())
+        beside = [with_history(_in_steps(make(), steps)) for (make,) in followers.kept()]
+        return with_details(solution, neighbours=beside) if beside else solution
 
     def with_second_order(self, solution: Solution) -> Solution:
         """Tell the solution that was found last how much the linear theory has left out."""
@@ -90,15 +92,21 @@ class LinearStatic:
         with stage("setting up", self._timings):
             self.system = System(problem, self._formulation, schedule=self._schedule)
 
+    def _beside(self, problem: Problem) -> System:
+        system = System(problem, self._formulation, schedule=self._schedule)
+        system.stop_free_motion(self._may_float)
+        return system
+
     def _judge_supports(self, equations: LinearEquations) -> list[Diagnostic]:
         limits = ExactLimits(self.system, equations.self_stresses)
         if limits.are_reached:
             equations.solve(self._solver, with_loads=False)
         return limits.judge_supports()
 
-    def _solve(self, equations: LinearEquations) -> list[Diagnostic]:
+    def _solve(self, equations: LinearEquations, followers: Followers) -> list[Diagnostic]:
         def solve() -> None:
             self._answer = equations.solve(self._solver)
+            followers.follow(may_adapt=True)
 
         solid = self.system.solid
         frozen = checked_kappa(solid, self._frozen)
@@ -106,3 +114,10 @@ class LinearStatic:
         solve_with = partial(solve_linear_with, equations, self._solver, solve)
         warnings = adapt_kappa(solid, solve_with, frozen)
         return warnings + self._answer.warnings
+
+
+def _in_steps(whole: Solution, steps: int | Sequence[float]) -> Steps[Solution]:
+    *factors, last = load_factors(steps)
+    copy = in_proportion(whole, 1) if factors else whole  # a user may write to the fields
+    earlier = Steps(partial(in_proportion, copy, factor) for factor in factors)
+    return earlier + [whole if last == 1 else in_proportion(whole, last)]  # noqa: RUF005

@@ -2,11 +2,12 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 from tiel.analyses.driving import Driving
+from tiel.analyses.following import Followers
 from tiel.analyses.path import LoadStep
 from tiel.analyses.stability import Stability, stability_of
 from tiel.analyses.time_steps import TimeSteps
@@ -84,6 +85,7 @@ class Stepper:
         schedule = system.schedule
         self.time_steps = TimeSteps(schedule) if system.state.memories else None
         self._driving = Driving(system.problem, schedule) if system.inertia else None
+        self.followers: Followers | None = None
         self.has_cut = False
         self.magnification = 1.0
 
@@ -98,22 +100,35 @@ class Stepper:
                 longest = self._driving.longest_step(equilibrium.factor, self._leg[0], goal)
             step = self._try_step(end * self.magnification, longest, search)
             if step is not None:
+                # Without a past, neighbours need to be solved only where results are kept.
+                if equilibrium.system.state.memories or equilibrium.system.contacts:
+                    self.lead()
+                    for follower in self._followers:
+                        follower.commit()
                 equilibrium.commit()
                 yield step
 
     def jump(self) -> Iterator[Step]:
         """Take up loads that act at once, in a time too short for anything to relax or move."""
         equilibrium = self._equilibrium
-        before = equilibrium.save()
+        befores = {x: x.save() for x in (equilibrium, *self._followers)}
         time_steps, self.time_steps = self.time_steps, None
         corners = self._corners
         for is_over in (False, True) if time_steps else (False,):
             low = equilibrium.factor
             self._corners = [low, low + ONSET]
             yield from self.toward(low + ONSET)
-            equilibrium.forget_rates(before, is_over)
+            for each in (equilibrium, *self._followers):
+                each.forget_rates(befores[each], is_over)
         self._corners = corners
         self.time_steps = time_steps
+
+    def lead(self, may_adapt: bool = False) -> None:
+        """Let any neighbours follow to the present equilibrium."""
+        if self.followers:
+            self._equilibrium.aim_at(self._equilibrium.factor)
+            self._newton.linearise()
+            self.followers.follow(may_adapt)
 
     def when(self, low: float, high: float | None = None) -> str:
         """Name a load factor, or the span between two, for a message."""
@@ -142,6 +157,10 @@ class Stepper:
             raise SolveError(f"{failure.rstrip('.')}.")
         self.solve_with(halfway(solid, kappa), halvings - 1)
         self.solve_with(kappa, halvings - 1)
+
+    @property
+    def _followers(self) -> Sequence[Equilibrium]:
+        return self.followers.equilibria if self.followers else []
 
     def _next_stop(self, goal: float) -> float:
         """Return the goal, or a corner before it. A new leg starts with the last one's share."""

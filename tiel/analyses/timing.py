@@ -1,5 +1,6 @@
 """The checks of the options that say how a solve goes through time."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 from tiel.materials import checked_number
 from tiel.problem import (
+    SAME_TIME,
     TIME_TOLERANCE,
     Problem,
     Schedule,
@@ -78,6 +80,20 @@ def check_path(problem: Problem, schedule: Schedule, analysis: str, solver: str)
             "along the path of until no time passes, so it cannot have inertia, relaxation, "
             "friction or a flow. Leave those out, or give the loads amplitudes in its place."
         )
+
+
+def checked_times(
+    times: Sequence[float], schedule: Schedule, analysis: str, until: Any
+) -> list[float]:
+    """Return the load factors of rising times, and refuse those that the solve does not reach."""
+    if analysis != "static" or until is not None:
+        what = "until" if analysis == "static" else f'analysis = "{analysis}"'
+        raise InputError(f"a solve with {what} does not go through time. Leave out the times.")
+    if times[-1] > schedule.duration * (1 + SAME_TIME):
+        raise InputError(
+            f"the time {times[-1]:g} is beyond the duration, {schedule.duration:g}. Lengthen that."
+        )
+    return [min(float(time) / schedule.duration, 1.0) for time in times]
 
 
 def checked_start(

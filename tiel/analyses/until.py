@@ -75,7 +75,7 @@ class PathUntil(NonlinearStatic):
 
     until: Until
 
-    def _follow(self, steps: int, accuracy: float | None) -> None:
+    def _follow(self, steps: Any, accuracy: float | None) -> None:
         equilibrium = self.equilibrium
         self._critical_points: list[dict[str, Any]] = []
         if self._has_a_start:

@@ -29,6 +29,7 @@ from tiel.problem.loads import (
     kind_of,
     values_of,
 )
+from tiel.problem.parameters import Parameter, checked_parameters
 from tiel.problem.peaks import with_loads_at_their_peaks
 from tiel.problem.placing import group_of, mesh_warnings, reaction_names, section_of_cells
 from tiel.problem.probes import Node, Probe, Reference, line_names
@@ -58,6 +59,7 @@ from tiel.problem.schedule import (
     has_an_onset,
     has_memory,
     is_viscous,
+    load_factors,
     needs_steps,
     prescribes_a_motion,
     starts_at_once,
@@ -121,6 +123,7 @@ __all__ = [
     "Load",
     "MultiPointConstraint",
     "Node",
+    "Parameter",
     "Probe",
     "Problem",
     "ProblemWithWarnings",
@@ -138,6 +141,7 @@ __all__ = [
     "check_fit",
     "checked_amplitude",
     "checked_model",
+    "checked_parameters",
     "components",
     "corners",
     "corners_of_function",
@@ -170,6 +174,7 @@ __all__ = [
     "kind_of",
     "line_names",
     "line_of",
+    "load_factors",
     "load_of",
     "loads_of",
     "may_go_slack",

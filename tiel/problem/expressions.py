@@ -43,6 +43,7 @@ FUNCTIONS: dict[str, np.ufunc] = {
         *("exp", "log", "log10", "sqrt", "hypot", "abs", "sign"),
     )
 } | {"min": np.minimum, "max": np.maximum}
+RESERVED_NAMES = (*_VARIABLES, "pi", *FUNCTIONS)
 # These have a pole, a jump or an end of their domain, so round-off in an operand matters.
 _SENSITIVE = {"^", "sqrt", "log", "log10", "sign", "atan2", "asin", "acos", "tan"}
 # These can give a result that is zero but for round-off.
@@ -61,8 +62,8 @@ type Tree = float | str | Operation
 
 
 @lru_cache(maxsize=4096)  # a history makes a formula for each time
-def parse(text: str) -> Tree:
-    """Parse a formula into a tree, and evaluate its constant parts.
+def parse(text: str, names: tuple[str, ...] = ()) -> Tree:
+    """Parse a formula into a tree, and evaluate its constant parts. It may have these `names` too.
 
     >>> parse("2^3 * cos(0)")
     8.0
@@ -75,7 +76,7 @@ def parse(text: str) -> Tree:
             raise SyntaxError
         with warnings.catch_warnings(action="ignore"):
             syntax = ast.parse(source, mode="eval").body
-        return _convert(syntax, depth=0)
+        return _convert(syntax, names, depth=0)
     except (SyntaxError, ValueError, OverflowError):
         reason = "write it with numbers, x, y, z, pi, + - * / ^, brackets and functions, as in 2*x."
     except (RecursionError, MemoryError):
@@ -222,7 +223,7 @@ class _Evaluation:
         return self.algebra.functions["abs"](value)
 
 
-def _convert(node: ast.expr, depth: int) -> Tree:
+def _convert(node: ast.expr, names: tuple[str, ...], depth: int) -> Tree:
     """Convert Python's syntax tree, and refuse any node that is not a known operation."""
     if depth > MAX_DEPTH:
         raise RecursionError
@@ -232,8 +233,8 @@ def _convert(node: ast.expr, depth: int) -> Tree:
         case ast.Name(id="pi"):
             return math.pi
         case ast.Name(id=name):
-            if name not in _VARIABLES:
-                raise InputError(unknown("name", name, [*COORDINATES, "pi", "t"]))
+            if name not in _VARIABLES and name not in names:
+                raise InputError(unknown("name", name, [*names, *COORDINATES, "pi", "t"]))
             return name
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
             name = _OPERATORS[type(op)]
@@ -248,7 +249,7 @@ def _convert(node: ast.expr, depth: int) -> Tree:
                 raise InputError(f"{name} takes {FUNCTIONS[name].nin} argument(s).")
         case _:
             raise SyntaxError
-    tree = Operation(name, tuple(_convert(operand, depth + 1) for operand in operands))
+    tree = Operation(name, tuple(_convert(operand, names, depth + 1) for operand in operands))
     if all(isinstance(operand, float) for operand in tree.operands):
         return _finite(float(evaluate(tree, ())))
     return tree

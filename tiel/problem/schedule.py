@@ -1,6 +1,6 @@
 """How the loads of a problem vary in time."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -45,6 +45,13 @@ class Schedule:
     def onset_at(self, factor: float) -> float:
         """Return how much has been applied of a load that is there from the start."""
         return 1.0 if self.is_held else min(factor / ONSET, 1.0)
+
+
+def load_factors(steps: int | Sequence[float]) -> list[float]:
+    """Return those at which results are kept. They are given, or are so many equal steps."""
+    if isinstance(steps, Sequence):
+        return list(steps)
+    return [n / steps for n in range(1, steps + 1)]
 
 
 def formulas_in_time(part: Varying) -> list[str]:

@@ -138,7 +138,7 @@ def to_ufl(
     if isinstance(value, str):
         algebra = expressions.Algebra(_UFL_FUNCTIONS, number, _if_at_most)
         noise = [number(size) for size in round_off[: len(x)]]
-        tree = expressions.parse(value)
+        tree = expressions.parse(value, tuple(others or ()))
         return expressions.evaluate(tree, [*x, number(0)], noise, algebra, others)
     for function in extract_coefficients(value):  # in the same order on every rank
         function.x.scatter_forward()

@@ -48,7 +48,9 @@ class SolutionMaker:
         """Return the answer to the loads. It has no warnings or timings yet."""
         return _solution_from(self._record(equations, solver), self._model)
 
-    def kept(self, equations: Equilibrium, solver: dict[str, Any]) -> Callable[[], Solution]:
+    def kept(
+        self, equations: LinearEquations | Equilibrium, solver: dict[str, Any]
+    ) -> Callable[[], Solution]:
         """Set that answer aside, and return the function that brings it back."""
         record = self._record(equations, solver)
         splits = self._system.solid.splits

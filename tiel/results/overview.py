@@ -41,6 +41,7 @@ def overview(
     rows = {
         "mesh": f"{mesh['cells']:,} {mesh['cell_type']} cells of order {mesh['order']}",
         "model": model,
+        **({"parameters": parameters_in_words(totals)} if "parameters" in totals else {}),
         "solved": solved,
         **course_rows(totals),
     }
@@ -53,6 +54,10 @@ def overview(
         return rows | {"estimated error": estimate} | results
     remark = "that is of the whole field. Each number's own error is after its ±"
     return rows | results | {"estimated error": f"{estimate}\n{remark}"}
+
+
+def parameters_in_words(totals: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {float(x):.6g}" for name, x in totals["parameters"].items())
 
 
 def is_at_rest(totals: Mapping[str, Any]) -> bool:
@@ -96,8 +101,18 @@ def wanted_rows(totals: Mapping[str, Any], size: float) -> dict[str, str]:
         beside = number.converging
         if beside:
             text += f"\n{_AWAY} {quantity_in_words(name, beside)} at {position(beside.at, size)}"
-        rows[f"quantity {printable(name)}"] = text
+        rows[f"quantity {printable(name)}"] = "\n".join([text, *_derivatives_in_words(entry)])
     return rows
+
+
+def _derivatives_in_words(entry: Mapping[str, Any]) -> list[str]:
+    lines = []
+    for name, slope in entry.get("derivatives", {}).items():
+        line = f"by {name}: {'none' if slope is None else format(slope, '.6g')}"
+        if name in entry.get("derivatives_from_below", ()):
+            line += f" as it rises, and {entry['derivatives_from_below'][name]:.6g} as it falls"
+        lines.append(line)
+    return lines
 
 
 def quantity_in_words(name: str, number: Number) -> str:

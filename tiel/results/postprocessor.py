@@ -55,6 +55,14 @@ class Model:
         return integrate(over_the_body(1 * self.solid.m.dx, self.solid.m))
 
     @cached_property
+    def mass(self) -> float:
+        m = self.solid.m
+        density = self.solid.composition.per_section(
+            [x.density or 0.0 for x in self.problem.sections]
+        )
+        return integrate(over_the_body(density * m.dx(degree=2 + 2 * self.body.degree), m))
+
+    @cached_property
     def axes(self) -> Axes:
         """All three material axes, even where the stiffness needs only the fibre."""
         if self.solid.composition.axes.across is not None:
@@ -91,6 +99,9 @@ class PostProcessor:
     shortfall: why refining stopped before it met its tolerance.
     why_stopped: the error that ended the solve, if this is the last state that it reached.
     peak: the solution at an earlier step, if that was far more loaded.
+    pose: it carries a problem from the first mesh over to this one, if this is a refined one.
+    neighbours: the solutions of any neighbouring problems that have followed the solve.
+    derivatives: what they have given, by quantity, as the keys that its entry gains.
     """
 
     model: Model
@@ -123,6 +134,9 @@ class PostProcessor:
     shortfall: Diagnostic | None = None
     why_stopped: str = ""
     peak: Any = None
+    pose: Callable[[Problem], Problem] | None = None
+    neighbours: Sequence[Any] = ()
+    derivatives: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     @property
     def problem(self) -> Problem:

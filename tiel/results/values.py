@@ -22,6 +22,8 @@ def value_of(solution: Solution, name: str, probes: Mapping[str, Sequence[float]
     if name in totals:
         return totals[name]
     post = postprocessor_of(solution)
+    if name == "mass":
+        return float(solution.mass or post.model.mass)
     peaks = _peaks(post) if name.startswith(("min_", "max_", "failure_", "utilisation_")) else {}
     if name in peaks:
         return peaks[name]
@@ -69,6 +71,12 @@ def _totals(solution: Solution) -> dict[str, float | None]:
         "axial_force": solution.axial_force,
         "max_displacement": parallel.largest(solution.problem.mesh.comm, magnitudes),
     }
+    for name, series in [
+        ("frequency", solution.frequencies),
+        ("buckling_factor", solution.buckling_factors),
+    ]:
+        if series is not None:
+            totals |= {f"{name}_{n}": float(x) for n, x in enumerate(series, 1)}
     for name, force in solution.reactions.items():
         along_axes = zip("xyz", [*force.tolist(), 0.0], strict=False)
         totals |= {f"reaction_{name}_{axis}": x for axis, x in along_axes}

@@ -15,6 +15,7 @@ from tiel.solvers.eigenvalues import Spectrum, leftmost, lowest
 from tiel.solvers.hints import Hints, MultiplierModel
 from tiel.solvers.matrices import Sum, diagonal_matrix, times_rows
 from tiel.solvers.matrix_free import MatrixFreeSystem
+from tiel.solvers.mumps import Factorisation
 from tiel.solvers.newton import Attempt, Newton, Solve
 from tiel.solvers.pencil import Pencil
 from tiel.solvers.two_level import TwoLevelSolver
@@ -27,6 +28,7 @@ __all__ = [
     "Border",
     "ConstraintMap",
     "Costs",
+    "Factorisation",
     "Hints",
     "MatrixFreeSystem",
     "MultiplierModel",

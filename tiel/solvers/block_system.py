@@ -1,6 +1,7 @@
 """The linear system: a block for each pair of fields, constrained and scaled free of units."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from tiel.runtime import parallel
@@ -117,6 +118,15 @@ class BlockSystem:
         self.constraints = constraints
         self._forces = forces[0]
         self.b = self.is_free * self.scaled(self._lifted(self._columns, forces))
+
+    @contextmanager
+    def lent(self) -> Iterator[None]:
+        """Within this, `set_sides` may serve another system. Afterwards all is as it was."""
+        own = self.constraints, self._forces, self.b
+        try:
+            yield
+        finally:
+            self.constraints, self._forces, self.b = own
 
     def prescribed_norm(self) -> float:
         """Return the scaled size of the prescribed displacements and eigenstrains.

@@ -5,6 +5,7 @@ from tiel.system.change import Change
 from tiel.system.equilibrium import Checkpoint, Equilibrium
 from tiel.system.limits import ExactLimits
 from tiel.system.linear import LinearEquations
+from tiel.system.neighbours import LinearNeighbour, Neighbour, are_alike
 from tiel.system.perturbation import (
     Stressed,
     added_stiffness,
@@ -25,9 +26,12 @@ __all__ = [
     "Equilibrium",
     "ExactLimits",
     "LinearEquations",
+    "LinearNeighbour",
+    "Neighbour",
     "Stressed",
     "System",
     "added_stiffness",
+    "are_alike",
     "follower_stiffness",
     "geometric_form",
     "geometric_stiffness",

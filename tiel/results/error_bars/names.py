@@ -74,13 +74,14 @@ def check_quantities(
 
 def _of_the_analysis(analysis: str, count: int) -> Sequence[str]:
     if analysis in _SERIES:
-        series = [f"{_SERIES[analysis]}_{n + 1}" for n in range(count)]
-        return [*series, "mass"] if analysis == "modes" else series
+        return [f"{_SERIES[analysis]}_{n + 1}" for n in range(count)]
     return _CONSTANTS if analysis == "homogenise" else ()
 
 
 def _of_the_body(problem: Problem, is_large: bool) -> Iterator[str]:
     yield from ("energy", "max_displacement", "max_von_mises")
+    if all(section.density is not None for section in problem.sections):
+        yield "mass"
     stresses = ["fibre_stress", "cross_fibre_stress", "fibre_shear_stress"]
     columns = ["pressure", *(f"stress_{x}" for x in COMPONENTS)]
     for column in columns + _of_fibres(problem, is_large, stresses):

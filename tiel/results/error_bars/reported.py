@@ -75,6 +75,11 @@ class Reported:
 
     def entries(self, probes: Mapping[str, Sequence[float]]) -> Entries:
         """Return the summary's `quantities`. Without error bars it has only those asked for."""
+        derivatives = self._post.derivatives
+        entries = self._values_and_errors(probes).items()
+        return {name: entry | dict(derivatives.get(name, {})) for name, entry in entries}
+
+    def _values_and_errors(self, probes: Mapping[str, Sequence[float]]) -> Entries:
         wanted = self._post.wanted
         if not (self._cubic or wanted):
             return {}
@@ -102,6 +107,8 @@ class Reported:
         own = self._totals
         cubic = self._cubic[1] if self._cubic else own
         bars = bars_of_findings(own, cubic, post.shapes)
+        if "mass" in post.wanted and "mass" not in bars:
+            bars["mass"] = Bar(post.model.mass, 0.0, post.model.mass or 1.0, 0.0)
         if post.touches:
             bars |= bars_of_contacts(self.comparison)
         peaks = peaks_of(piece_of(post), post)

@@ -135,6 +135,17 @@ class Contacts:
         )
         return unknowns.matrix(self._linearised.stiffness)
 
+    def linearise_like(self, other: "Contacts") -> None:
+        """Take the active set and the penalty of contacts that differ little from these."""
+        theirs = other._linearised  # noqa: SLF001, of its own kind
+        kinematics = self._kinematics()
+        directions = np.vecdot(kinematics.planes, theirs.status.directions[:, None])
+        status = replace(theirs.status, directions=directions)
+        self._stiffness = theirs.stiffnesses
+        self._linearised = replace(
+            theirs, unknowns=self._unknowns, kinematics=kinematics, status=status
+        )
+
     def stiffness_as_left(self, diagonal: np.ndarray) -> PETSc.Mat:
         """Return that of a small motion, in which what is closed stays so, and nothing slips."""
         unknowns = self._unknowns
