@@ -7,6 +7,7 @@ from tiel.runtime import launcher as _launcher
 
 if TYPE_CHECKING:
     from tiel.analyses import solve as solve
+    from tiel.analyses.derivatives import ParametricProblem as ParametricProblem
     from tiel.analyses.specimen import Specimen as Specimen
     from tiel.case import Case as Case
     from tiel.case import read_case as read_case
@@ -70,6 +71,7 @@ _HOMES = {
     "Solution": "results",
     "solve": "analyses",
     "Specimen": "analyses.specimen",
+    "ParametricProblem": "analyses.derivatives",
     "write_results": "output",
     "Case": "case",
     "read_case": "case",
