@@ -2,6 +2,16 @@
 
 from tiel.case.case import Case
 from tiel.case.opening import is_a_deck, open_case, read_case
-from tiel.case.reading import read_sections
+from tiel.case.parametric import read_parametric, read_sections, words_used_in
+from tiel.case.substitution import with_values
 
-__all__ = ["Case", "is_a_deck", "open_case", "read_case", "read_sections"]
+__all__ = [
+    "Case",
+    "is_a_deck",
+    "open_case",
+    "read_case",
+    "read_parametric",
+    "read_sections",
+    "with_values",
+    "words_used_in",
+]

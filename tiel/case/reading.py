@@ -21,6 +21,7 @@ from tiel.analyses import (
 )
 from tiel.case import schema
 from tiel.case.case import Case
+from tiel.case.substitution import TABLES
 from tiel.decks import read_mesh
 from tiel.formulations import find_element
 from tiel.materials import CONSTANT_NAMES, material_from
@@ -54,22 +55,11 @@ MAX_BYTES = 1_000_000
 _MOST_MISTAKES_SHOWN = 50
 
 
-def read_toml(path: Path, comm: parallel.Comm) -> Case:
-    """Read a case file and the mesh that it names. Collective."""
-    document = parallel.from_root(comm, lambda: _parse(path))
-    return _Reader(path, comm).case(document)
+class CaseReader:
+    """A reader of one case file, which records each mistake and goes on to find the next.
 
-
-def read_sections(path: Path) -> list[Section]:
-    """Read only the materials of a case file, without its mesh."""
-    reader = _Reader(path, parallel.SELF)
-    sections = reader.build_each("material", _parse(path), schema.MaterialTable, reader.section)
-    reader.raise_mistakes()
-    return sections
-
-
-class _Reader:
-    """A reader of one case file, which records each mistake and goes on to find the next."""
+    It can read the file's tables again with other numbers, and then keeps the mesh.
+    """
 
     def __init__(self, path: Path, comm: parallel.Comm) -> None:
         self._path = path
@@ -80,7 +70,8 @@ class _Reader:
 
     def case(self, document: dict[str, Any]) -> Case:
         self._validate("", document, schema.CaseFile)
-        self._read_mesh(document.get("mesh"), document.get("solve"))
+        if self._mesh is None:
+            self._read_mesh(document.get("mesh"), document.get("solve"))
         sections = self._sections(document)
         supports = self.build_each("support", document, schema.SupportTable, Support)
         constraints = self.build_each("constraint", document, schema.ConstraintTable, Constraint)
@@ -104,6 +95,22 @@ class _Reader:
         self._check_quantities(problem, probes, settings)
         self.raise_mistakes()
         return Case(problem, probes, settings)
+
+    def sections(self, document: dict[str, Any]) -> list[Section]:
+        """Read only the materials, without the mesh."""
+        sections = self.build_each("material", document, schema.MaterialTable, self.section)
+        self.raise_mistakes()
+        return sections
+
+    def specimen(self, document: dict[str, Any]) -> Section:
+        """Read the one material of a case that has no mesh."""
+        self._validate("", {"mesh": {}, **document}, schema.CaseFile)
+        for key in document.keys() & {*TABLES} - {"material", "solve"}:
+            self._mistakes.append(f"{key}: it needs a [mesh]. Give one, or leave it out.")
+        sections = self.sections(document)
+        if len(sections) != 1:
+            raise InputError(f"{self._path}: with no [mesh], a case needs just one [[material]].")
+        return sections[0]
 
     def build_each[T](
         self, key: str, document: dict[str, Any], table: type[schema.Table], build: Callable[..., T]
@@ -146,12 +153,14 @@ class _Reader:
 
     def raise_mistakes(self) -> None:
         """Raise one `InputError` that lists the mistakes, if there are any."""
-        count = len(self._mistakes)
+        mistakes = self._mistakes
+        self._mistakes = []
+        count = len(mistakes)
         if count == 1:
-            raise InputError(f"{self._path}: {self._mistakes[0]}")
+            raise InputError(f"{self._path}: {mistakes[0]}")
         if count:
             many = f"over {_MOST_MISTAKES_SHOWN}" if count > _MOST_MISTAKES_SHOWN else count
-            lines = "".join(f"\n  {mistake}" for mistake in self._mistakes[:_MOST_MISTAKES_SHOWN])
+            lines = "".join(f"\n  {mistake}" for mistake in mistakes[:_MOST_MISTAKES_SHOWN])
             raise InputError(f"{self._path} has {many} mistakes:{lines}")
 
     def _sections(self, document: dict[str, Any]) -> list[Section]:
@@ -309,7 +318,7 @@ def _linear_section(entry: dict[str, Any]) -> Section:
     return Section(material, density=next(iter(densities), None), **entry)
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def parse(path: Path) -> dict[str, Any]:
     """Parse a case file's TOML, and check the version of its format."""
     text = read_text(path, MAX_BYTES)
     if re.search(r"(?:\.[ \t]*[\w\"'-]+[ \t]*){200}", text):  # tomllib takes quadratic time on it

@@ -202,6 +202,10 @@ class CaseFile(Table):
     contact: list[dict[str, Any]] = []
     probe: list[dict[str, Any]] = []
     solve: dict[str, Any] = {}
+    parameters: dict[str, Any] = {}
+    fit: dict[str, Any] = {}
+    optimise: dict[str, Any] = {}
+    optimize: dict[str, Any] = {}
 
 
 def describe_mistakes(error: ValidationError, table: type[Table]) -> Iterator[tuple[str, str]]:
@@ -217,7 +221,8 @@ def describe_mistakes(error: ValidationError, table: type[Table]) -> Iterator[tu
         elif mistake["type"] == "value_error":
             yield key, str(mistake["ctx"]["error"])
         elif table is CaseFile:
-            header = f"[{key}]" if key in ("mesh", "solve") else f"[[{key}]]"
+            is_single = table.model_fields[key].annotation == dict[str, Any]
+            header = f"[{key}]" if is_single else f"[[{key}]]"
             yield key, f"write it as a table under the heading {header}."
         else:
             yield key, f"{mistake['msg'].replace('Input', 'it')}, not {mistake['input']!r}."

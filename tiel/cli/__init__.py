@@ -64,6 +64,14 @@ def _parser() -> Parser:
         default=None,
         help="leave out the error bars, which cost a second solve",
     )
+    solve.add_argument(
+        "--set",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="NAME=NUMBER",
+        help="a parameter's value; several numbers, as in theta=0,15,30, sweep it",
+    )
     solve.add_argument("--formulation", metavar="F", help="such as Q1_CG, in place of robust")
     solve.add_argument("--resume", action="store_true", help="go on with a run that was killed")
     solve.add_argument(

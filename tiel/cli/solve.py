@@ -19,6 +19,7 @@ from typing import Any
 
 from tiel.analyses import remove_checkpoints, solve
 from tiel.case import Case, is_a_deck, open_case
+from tiel.cli.arguments import parameter_sweeps
 from tiel.cli.progress import printing_the_log
 from tiel.mesh import body_of, contents_of
 from tiel.output import MANY_STEPS, PARTIAL, as_text, write_case
@@ -40,13 +41,18 @@ def main(args: Namespace) -> None:
     start = time.perf_counter()
     out = args.out or Path("results") / args.case.stem
     timings: dict[str, float] = {}
+    sweeps = parameter_sweeps(args.set)
 
     with stage("reading", timings):
-        case = open_case(args.case, args.step, args.dialect, parallel.WORLD, _overrides(args))
+        first = {name: values[0] for name, values in sweeps.items()}
+        options = _overrides(args)
+        case = open_case(args.case, args.step, args.dialect, parallel.WORLD, options, first)
     parallel.only_on_root(parallel.WORLD, lambda: check_writable(out))
     mesh = case.problem.mesh
     notes = contents_of(mesh).notes
     _print_notes(notes, "deck" if is_a_deck(args.case) else "mesh")
+
+    parameters = case.parametric.parameters if case.parametric else {}
 
     def write(solution: Solution, folder: Path) -> dict[str, Any]:
         # Refinement may have added notes to those that were printed above.
@@ -59,6 +65,7 @@ def main(args: Namespace) -> None:
             picture=not args.no_plots,
             pieces=args.pieces,
             until=case.settings.get("until"),
+            parameters={name: x.value for name, x in parameters.items()},
         )
 
     settings: dict[str, Any] = {**case.settings, "probes": case.probes}
@@ -70,7 +77,11 @@ def main(args: Namespace) -> None:
         settings["checkpoint"] = checkpoint
     with printing_the_log(start, with_progress=_may_take_long(case)):
         try:
-            solution = solve(case.problem, **settings)
+            if case.parametric:
+                extras = {key: settings[key] for key in ("start", "checkpoint") if key in settings}
+                solution = case.parametric.solve(**options, **extras)
+            else:
+                solution = solve(case.problem, **settings)
         except SolveError as error:
             if error.partial is None:
                 raise

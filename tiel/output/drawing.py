@@ -15,6 +15,7 @@ from tiel.output.history import plot_history
 from tiel.output.labels import title_of
 from tiel.output.lines import Columns, ends_of, plot_line
 from tiel.output.markup import at_most
+from tiel.output.outcome import Outcome
 from tiel.output.report import Report
 from tiel.output.series import step_files
 from tiel.pictures import (
@@ -51,6 +52,7 @@ class Drawing:
     marks: Sequence[Mark]
     tools: Tools
     faces: Sequence[Face]
+    outcome: Outcome | None = None
     failures: list[Diagnostic] = field(default_factory=list)
     _drawn: list[str] = field(default_factory=list)
 
@@ -78,9 +80,8 @@ class Drawing:
         with self._attempt("no report was written", "report.html"):
             problems = dict.fromkeys([*self.failures, *self._advise_on_fonts()])
             notes = [text[0].upper() + text[1:] for text in problems]
-            Report(
-                case, out, self.folder, self.problem, self.summary, model, chart, gallery, notes
-            ).write()
+            shown = model, chart, gallery, notes, self.outcome
+            Report(case, out, self.folder, self.problem, self.summary, *shown).write()
         return self._drawn
 
     def _model_job(self) -> Job:
@@ -139,7 +140,7 @@ class Drawing:
 
     def _plots(self) -> dict[str, Callable[[Path], None]]:
         """Return the functions that draw each plot into a folder, by the stems of their files."""
-        plots: dict[str, Callable[[Path], None]] = {}
+        plots: dict[str, Callable[[Path], None]] = dict(self.outcome.draw if self.outcome else {})
         if "history" in self.summary:
             plots["history"] = partial(plot_history, curves_of(self.summary, self.problem))
         if "refinement" in self.summary:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from tiel.output.grids import collected_by, files_of
+from tiel.output.outcome import KEYS
 from tiel.results import STATE_FILE
 from tiel.runtime.files import is_file_name
 
@@ -22,6 +23,7 @@ def results_in(folder: Path) -> list[Path]:
         tables.append("history")
     files = [folder / STATE_FILE] * bool(steps)
     files += [*grids, *steps, *shapes, *(folder / f"{name}.csv" for name in tables)]
+    files += [folder / name for name in _files_of_an_outcome(summary)]
     if isinstance(summary.get("pictures"), list):
         pictures = [Path(str(name)).name for name in summary["pictures"]]
     elif any(grid.exists() for grid in grids):  # An earlier release kept no list.
@@ -55,4 +57,12 @@ def _lines_in(summary: dict[str, Any]) -> list[str]:
         probes = summary["probes"].items()
         return [name for name, probe in probes if "to" in probe and is_file_name(name)]
     except (LookupError, TypeError, AttributeError):
+        return []
+
+
+def _files_of_an_outcome(summary: dict[str, Any]) -> list[str]:
+    try:
+        names = [name for key in KEYS for name in summary.get(key, {}).get("files", ())]
+        return list(filter(is_file_name, names))
+    except (TypeError, AttributeError):
         return []

@@ -14,6 +14,7 @@ from tiel.output import description, details
 from tiel.output.earlier import PARTIAL
 from tiel.output.findings import findings, heading_of
 from tiel.output.markup import Image, at_most, paragraph, picture, tiles, with_unbroken_numbers
+from tiel.output.outcome import Outcome
 from tiel.pictures import Gallery
 from tiel.problem import Problem
 from tiel.results import (
@@ -65,6 +66,7 @@ class Report:
     chart: Mapping[str, Any] | None
     gallery: Gallery | None
     notes: Sequence[str]
+    outcome: Outcome | None = None
 
     def write(self) -> None:
         head = (
@@ -105,7 +107,10 @@ class Report:
         yield f"<header><h1>{as_html(self._title)}</h1>"
         yield from self._header()
         yield "</header>"
-        sections: dict[str, Iterable[Part]] = {
+        sections: dict[str, Iterable[Part]] = {}
+        if self.outcome:
+            sections[self.outcome.heading] = self.outcome.parts(self.folder)
+        sections |= {
             "Can it be trusted?": self._trust(),
             "The case": self._case(),
             heading_of(summary): self._findings(),

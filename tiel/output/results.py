@@ -14,9 +14,10 @@ from tiel.output.earlier import PARTIAL, partial_results_in, results_in
 from tiel.output.grids import write_collection, write_grid
 from tiel.output.lines import write_line
 from tiel.output.marks import marks_of
+from tiel.output.outcome import Outcome
 from tiel.output.series import shape_files, step_files, write_series
 from tiel.output.steps import write_earlier_steps
-from tiel.output.summary import followed_in, step_entry, summarise, with_earlier_steps
+from tiel.output.summary import followed_in, in_json, step_entry, summarise, with_earlier_steps
 from tiel.pictures import NO_TOOLS, tools_in
 from tiel.problem import line_names
 from tiel.results import (
@@ -67,6 +68,8 @@ def write_case(
     picture: bool,
     pieces: bool,
     until: Mapping[str, float] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    outcome: Outcome | None = None,
 ) -> dict[str, Any]:
     """Write the results as `write_results` does, with the case's name and goal. Collective."""
     post = postprocessor_of(solution)
@@ -91,6 +94,10 @@ def write_case(
     summary |= peaks_of(piece, post) | {"timings": timings, "pictures": []}
     if until:
         summary["until"] = dict(until)
+    if parameters:
+        summary["parameters"] = {name: in_json(x) for name, x in parameters.items()}
+    if outcome:
+        summary |= outcome.in_the_summary
     failures: list[Diagnostic] = []
     earlier: list[dict[str, Any]] = []
 
@@ -106,8 +113,11 @@ def write_case(
                 write_collection(scratch / "shapes.pvd", range(1, len(shapes) + 1), shapes)
             for name, columns in lines.items():
                 write_line(name, columns, scratch)
+            if outcome:
+                outcome.write_files(scratch)
             if marks is not None:
-                drawing = Drawing(scratch, solution.problem, summary, lines, marks, tools, faces)
+                problem = solution.problem
+                drawing = Drawing(scratch, problem, summary, lines, marks, tools, faces, outcome)
                 with stage("drawing", {}):
                     summary["pictures"] = drawing.draw_all(case_name, out.resolve())
                 failures.extend(drawing.failures)

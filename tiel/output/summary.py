@@ -1,5 +1,6 @@
 """The contents of summary.json."""
 
+import math
 from collections.abc import Mapping, Sequence
 from itertools import accumulate, islice
 from typing import Any, NamedTuple
@@ -158,3 +159,8 @@ def _probes(solution: Solution, probes: Probes, is_a_shape: bool = False) -> dic
     """Return the reading of each probe. A line is read at its start."""
     factor = 0.0 if is_a_shape else solution.factor  # A shape has no prescribed displacement.
     return read_probes(postprocessor_of(solution), probes, factor)
+
+
+def in_json(number: float) -> float | str:
+    """JSON has no infinity, so that is text."""
+    return number if math.isfinite(number) else str(number)
