@@ -103,6 +103,7 @@ class _Linearisation:
         law = self._law
         carried, compliance = law.strains(self._T)
         matrix, residual = self._equations(carried, compliance)
+        compliance = np.diagonal(matrix, axis1=1, axis2=2)[:, len(self._axes) :]
         change, sign = _solved(matrix, -residual)
         dx, dT = np.split(change, [len(self._axes)], axis=1)
         length = np.abs(dx).max(axis=1)
@@ -113,7 +114,10 @@ class _Linearisation:
         goes_slack = law.tension_only & (T < 0)
         e = self._e + np.vecdot(self._slopes, dx[:, None])
         goes_taut = self._can_act & ~self._active & (e > _ROUND_OFF)
-        is_moving = goes_slack | goes_taut | (self._active & (np.abs(compliance * dT) > _LAST_STEP))
+        # What a rigid term gave way is an error of the first order, if it moved the stretches.
+        given_way = np.abs(compliance * dT) * self._active
+        is_off = np.minimum(given_way, length[:, None]) > 10 * _ROUND_OFF
+        is_moving = goes_slack | goes_taut | np.where(law.rigid, is_off, given_way > _LAST_STEP)
         converged = (length < _LAST_STEP) & ~is_moving.any(axis=1) & (sign != 0)
         return Iterate(F, np.where(goes_slack, 0, T), converged, sign)
 

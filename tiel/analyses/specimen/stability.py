@@ -1,6 +1,6 @@
 """Whether a law is stable in the states of a test, and in the usual tests up to the same strain.
 
-The criterion is Hill's (1968), which Abaqus checks as Drucker's: the Kirchhoff stress must rise
+The criterion is Hill's, which is also known as Drucker's: the Kirchhoff stress must rise
 with the logarithmic strain. It is applied to the three normal strains and to the shears that the
 state has. Along each of those shears, the shear stress must rise too.
 
