@@ -116,7 +116,7 @@ def _kappa_at_rest(problem: Problem, request: Request) -> Kappa | None:
     is_robust = find_element(request.formulation) is BUILT_IN["robust"]
     if request.start or not (is_robust and has_linear_laws(problem)):
         return None
-    linear = replace(request, count=1, steps=1, error_bars=False)
+    linear = replace(request, count=1, steps=1, error_bars=False, nearby=None)
     with suppress(TielError), warnings.catch_warnings(action="ignore", category=TielWarning):
         at_rest = buckling_under_all_loads(with_multiplied_loads_alone(problem), linear)
         post = postprocessor_of(at_rest)
@@ -136,7 +136,7 @@ def _search(
     are_missed = False
     with stage("solving", motions.timings):
         _hold_if_free(pencil, M, motions, multiplied, holds)
-        if holds:
+        if holds and not motions.nearby:
             _require_stability(pencil)
         if strain:
             found = motions.lowest(pencil, request.count, 1 / strain, M)

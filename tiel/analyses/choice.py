@@ -236,6 +236,8 @@ def _checked_request(problem: Problem, x: Options) -> tuple[Request, dict[str, S
         earlier=checked_start(x.start, x.checkpoint, x.analysis, x.until, x.tolerance),
         checkpoint=None if x.checkpoint is None else Path(x.checkpoint),
         insists_on_bars=x.quantities is not None or x.tolerance is not None,
+        keeps_its_work=x.keeps_its_work,
+        nearby=x.nearby,
     )
     return request, probes
 

@@ -124,7 +124,7 @@ def _rigid_body_modes(
 
 
 def _require_stability(pencil: Pencil, motions: SmallMotions, mass: float) -> None:
-    count = pencil.count_below(0)
+    count = 0 if motions.nearby else pencil.count_below(0)
     if count <= 0:
         return
     if motions.preload is None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from tiel.analyses.alignment import aligned
 from tiel.analyses.false_modes import false_mode_warnings, search_with_adapted_kappa
+from tiel.analyses.kept import KeptModes
 from tiel.analyses.request import Request
 from tiel.analyses.stepping import Stepper
 from tiel.formulations import Kappa
@@ -18,8 +19,8 @@ from tiel.runtime.diagnostics import Diagnostic, warn
 from tiel.runtime.errors import SolveError
 from tiel.runtime.jit import integrate
 from tiel.runtime.progress import stage
-from tiel.solvers import Newton, Pencil, Solver, Spectrum, Sum, lowest
-from tiel.system import Equilibrium, LinearEquations, System, geometric_stiffness
+from tiel.solvers import Newton, Pencil, Solver, Spectrum, Sum, beside, lowest
+from tiel.system import Equilibrium, LinearEquations, System, are_alike, geometric_stiffness
 
 import numpy as np
 import ufl
@@ -52,6 +53,8 @@ class SmallMotions:
         """`kappa` is one for the modes about a nonlinear state, which cannot adapt their own."""
         self._problem = problem
         self._frozen = request.kappa
+        self._keeps_its_work = request.keeps_its_work
+        self._found: Spectrum | None = None
         self.preload: Solution | None = None
         self.load_stiffness: list[PETSc.Mat] = []
         self.warnings: list[Diagnostic] = []
@@ -78,6 +81,7 @@ class SmallMotions:
         self.loaded_equations = equations or self._equations
         self.loaded = self.loaded_equations.system
         self.pins = system.boundary_conditions.release_pins()
+        self.nearby = request.nearby if self._can_use(request.nearby) else None
         self._solver = Solver("direct", request.petsc_options)
         self.volume = integrate(over_the_body(1 * system.m.dx, system.m))
         softest = max(law.softest for law in system.composition.laws)
@@ -120,6 +124,12 @@ class SmallMotions:
     ) -> Spectrum:
         """Find the lowest modes. `cell_eigenvalue` is the least of a wave as short as the cells."""
         system = self.system
+        if self.nearby:
+            corrected = beside(pencil, self.nearby.values, self.nearby.vectors)
+            if corrected:
+                return replace(
+                    corrected, values=corrected.values[:count], vectors=corrected.vectors[:count]
+                )
         search = partial(lowest, pencil, count, highest)
         if system.is_linear:
             spectrum, warnings = search_with_adapted_kappa(
@@ -131,6 +141,7 @@ class SmallMotions:
         self.warnings += warnings
         if not spectrum.is_symmetric:
             self.warnings.append(_NOT_CONSERVATIVE)
+        self._found = spectrum
         vectors = aligned(spectrum.values, spectrum.vectors, mass, system)
         return replace(spectrum, values=spectrum.values[:count], vectors=vectors[:count])
 
@@ -154,13 +165,25 @@ class SmallMotions:
             state = shape(np.zeros(vectors.shape[1]), 0)
         warnings = [*state.warnings, *warn(self.warnings)]
         state = replace(state, problem=self._problem, warnings=warnings, timings=self.timings)
-        return with_findings(
-            kind, with_details(state, kappa=system.solid.kappa), shapes, **findings
-        )
+        state = with_details(state, kappa=system.solid.kappa, kept=self._kept())
+        return with_findings(kind, state, shapes, **findings)
 
     def mean(self, scalar: Expr) -> float:
         """Return its mean over the body."""
         return integrate(over_the_body(scalar * self.system.m.dx, self.system.m)) / self.volume
+
+    def _can_use(self, modes: KeptModes | None) -> bool:
+        """A κ that has been raised would follow the change of the modes themselves."""
+        if modes is None or len(self.pins) or modes.system.solid.is_kappa_raised:
+            return False
+        return are_alike(self.system, modes.system)
+
+    def _kept(self) -> KeptModes | None:
+        found = self._found
+        if not (self._keeps_its_work and found and found.is_symmetric):
+            return None
+        loaded = postprocessor_of(self.preload).kept if self.preload else None
+        return KeptModes(self.system, loaded, found.values, found.vectors)
 
     def _equations_of_motion(
         self, loaded: LinearEquations | Equilibrium | None, request: Request

@@ -76,7 +76,7 @@ class NonlinearStatic:
         # It needs several times its usual iterations for a contact, and in 2D has little to gain.
         is_direct |= bool(problem.contacts) and problem.mesh.dim == 2
         is_direct &= solver == "auto"
-        self._solver = Solver("direct" if is_direct else solver, petsc_options or {})
+        self.solver = Solver("direct" if is_direct else solver, petsc_options or {})
         self._timings: dict[str, float] = {}
         self._system_of = partial(
             System, formulation=formulation, is_linear=False, is_large=is_large, schedule=schedule
@@ -90,8 +90,8 @@ class NonlinearStatic:
         with stage("assembling", self._timings):
             self._issued += warn(system.stop_free_motion(may_float=free))
             self.equilibrium = Equilibrium(system)
-        self._newton = Newton(self.equilibrium, self._solver)
-        self._stepper = Stepper(self.equilibrium, self._newton, self._solver)
+        self._newton = Newton(self.equilibrium, self.solver)
+        self._stepper = Stepper(self.equilibrium, self._newton, self.solver)
         self._limits = ExactLimits(system, self.equilibrium.self_stresses)
         self._warnings = self._limits.judge_supports()
         self._maker = SolutionMaker(system)
@@ -117,7 +117,7 @@ class NonlinearStatic:
             return system
 
         self._stepper.followers = self._followers = Followers(
-            neighbours, self.equilibrium, self._solver, beside, self._given_kappa
+            neighbours, self.equilibrium, self.solver, beside, self._given_kappa
         )
 
     def keep_checkpoints_in(self, folder: Path) -> None:
@@ -190,7 +190,7 @@ class NonlinearStatic:
         if not may_matter(post, self.equilibrium.system):
             return
         with self._back_at(state):
-            change = second_order_change(post, self.equilibrium.system, self._solver)
+            change = second_order_change(post, self.equilibrium.system, self.solver)
         self._kept[-1] = partial(with_details, self._kept[-1](), second_order=change)
 
     @contextmanager
@@ -268,7 +268,7 @@ class NonlinearStatic:
                 self._followers.give_up("the motion has another κ")
             equilibrium.restore(start)
             solid.set_kappa(kappa)
-            self._stepper = Stepper(equilibrium, self._newton, self._solver)
+            self._stepper = Stepper(equilibrium, self._newton, self.solver)
             self._stepper.followers = self._followers
             self._kept = list(kept)
             self._peak = peak
@@ -284,7 +284,7 @@ class NonlinearStatic:
         if self._peak and self._peak_step() is not None:
             _, number, state = self._peak
             with self._back_at(state):
-                with_bars = corrected(self._kept[number](), self._solver, accuracy)
+                with_bars = corrected(self._kept[number](), self.solver, accuracy)
             self._kept[number] = partial(replace, without_adjoint(with_bars))
 
     def _peak_step(self) -> Solution | None:
@@ -316,7 +316,7 @@ class NonlinearStatic:
             self._instability = "flutter", f"may become unstable {between}", _FLUTTER
         elif not (step.stability.is_stable or self._instability):
             self._newton.linearise()
-            cause = f"The likely cause is {why_unstable(self.equilibrium, self._solver)}"
+            cause = f"The likely cause is {why_unstable(self.equilibrium, self.solver)}"
             self._instability = "unstable", f"becomes unstable {between}", cause
         self.equilibrium.remove_rigid_motion()
 
@@ -343,7 +343,7 @@ class NonlinearStatic:
         self._keep(self._solution(accuracy))
         self._warnings += self.equilibrium.warnings()
         is_magnified = self._stepper.magnification > 1
-        self._warnings += false_stress(self.equilibrium, self._solver, is_magnified)
+        self._warnings += false_stress(self.equilibrium, self.solver, is_magnified)
         self._warnings = list(dict.fromkeys(self._warnings))
         if self._frozen is not None or solid.is_kappa_raised:
             self.equilibrium.restore(on_the_path)
@@ -377,7 +377,7 @@ class NonlinearStatic:
             # A step of no length has no mass in its tangent.
             equilibrium.aim_at(equilibrium.factor + (1e-3 if equilibrium.system.inertia else 0))
             self._newton.linearise()
-            cause = cause or why_stuck(equilibrium, self._solver, failure)
+            cause = cause or why_stuck(equilibrium, self.solver, failure)
         elif not cause:
             equilibrium.system.solid.explain_non_finite()
             remedy = "Check that the loads and the constants are in the same units."
@@ -404,7 +404,7 @@ class NonlinearStatic:
         """Return the function that gives the present state's solution."""
         make = self._maker.kept(self.equilibrium, self._counts())
         if accuracy:
-            make = partial(replace, corrected(make(), self._solver, accuracy))
+            make = partial(replace, corrected(make(), self.solver, accuracy))
         return partial(_without_magnification, make, self._stepper.magnification)
 
     def _counts(self) -> dict[str, Any]:
@@ -435,7 +435,7 @@ class NonlinearStatic:
         if self._stepper.time_steps:
             found += self._stepper.time_steps.warnings()
         found += self._warnings + (self._newton.last.warnings if self._newton.last else [])
-        found += self._solver.unused_options()
+        found += self.solver.unused_options()
         warnings = self._issued + warn(dict.fromkeys(found))
         whole = with_history(Steps(self._kept), warnings=warnings, timings=self._timings)
         beside = [with_history(Steps(kept)) for kept in self._followers.kept() if kept]

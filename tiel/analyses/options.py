@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tiel.analyses.kappa import FrozenKappa
+from tiel.analyses.kept import KeptModes
 from tiel.formulations import Choice
 
 
@@ -13,6 +14,7 @@ class Options:
     """They are as a user gave them, and not yet checked. `solve` has their defaults.
 
     times: those at which results are kept, in place of equal steps.
+    keeps_its_work, nearby: as in a `Request`.
     """
 
     formulation: Choice
@@ -37,3 +39,5 @@ class Options:
     checkpoint: Any
     imperfection: float | Sequence[float] | None
     times: Sequence[float] | None = None
+    keeps_its_work: bool = False
+    nearby: KeptModes | None = None

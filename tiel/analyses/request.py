@@ -9,6 +9,7 @@ from typing import Any
 
 from tiel.analyses.correction import ROUGH, Correction, cheaper, with_error_bars
 from tiel.analyses.kappa import FrozenKappa
+from tiel.analyses.kept import KeptModes, KeptState
 from tiel.analyses.nonlinear import NonlinearStatic
 from tiel.analyses.static import LinearStatic
 from tiel.analyses.until import PathUntil, Until, with_critical_errors
@@ -46,6 +47,8 @@ class Request:
     insists_on_bars: whether they are worth following a long path again for.
     earlier: the state that the solve goes on from, if any.
     most_iterations: after which a motion that is followed again is given up.
+    keeps_its_work: whether the solution's post-processor holds on to the equations.
+    nearby: the modes of a problem that differs so little that they serve as this one's too.
     """
 
     formulation: Choice
@@ -65,6 +68,8 @@ class Request:
     checkpoint: Path | None = None
     most_iterations: float = math.inf
     schedule: Schedule = field(default_factory=Schedule)
+    keeps_its_work: bool = False
+    nearby: KeptModes | None = None
 
     def is_linear(self, problem: Problem) -> bool:
         has_linear_laws = not self.is_large and all(
@@ -98,12 +103,13 @@ class Request:
             solution = nonlinear.solve(self.steps, accuracy)
             if self.error_bars and is_replayed:
                 solution = self._with_cubic_path(solution)
-            return solution, nonlinear.equilibrium
+            return self._with_its_work(solution, KeptState(nonlinear.equilibrium, nonlinear.solver))
         linear = LinearStatic(*settings, self.schedule)
         solution = linear.with_second_order(linear.solve(self.steps, neighbours))
         if self.error_bars:
             solution = linear.corrected(solution, self.accuracy)
-        return solution, LinearEquations(linear.system)
+        kept = KeptState(LinearEquations(linear.system), linear.solver)
+        return self._with_its_work(solution, kept)
 
     def with_error_bars(
         self,
@@ -123,6 +129,13 @@ class Request:
         factorise = partial(analysis, solution.problem, cubic)
         correct = partial(cheaper, quadratic, self.accuracy, factorise, iterate, solves)
         return with_error_bars(solution, correct)
+
+    def _with_its_work(
+        self, solution: Solution, kept: KeptState
+    ) -> tuple[Solution, LinearEquations | Equilibrium]:
+        return with_details(
+            solution, kept=kept
+        ) if self.keeps_its_work else solution, kept.equations
 
     def _nonlinear(self, problem: Problem) -> NonlinearStatic:
         schedule = replace(self.schedule, is_held=self.until is not None)
@@ -144,7 +157,7 @@ class Request:
 
     def aside(self) -> "Request":
         """Return it for another problem's solve from rest."""
-        return replace(self, until=None, earlier=None, checkpoint=None)
+        return replace(self, until=None, earlier=None, checkpoint=None, keeps_its_work=False)
 
     def _with_cubic_path(self, solution: Solution) -> Solution:
         """A state that depends on its path is corrected by following that again. Collective."""

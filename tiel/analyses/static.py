@@ -66,11 +66,11 @@ class LinearStatic:
         with stage("assembling", timings):
             warnings += warn(system.stop_free_motion(self._may_float))
             system.solid.set_kappa({})
-            followers = Followers(neighbours, equations, self._solver, self._beside, self._frozen)
-            self._solver.set_system(equations.assemble(), system.hints)
+            followers = Followers(neighbours, equations, self.solver, self._beside, self._frozen)
+            self.solver.set_system(equations.assemble(), system.hints)
         with stage("solving", timings):
             found = self._judge_supports(equations) + self._solve(equations, followers)
-        warnings += warn(found + self._solver.unused_options())
+        warnings += warn(found + self.solver.unused_options())
         solver = {"kind": self._answer.kind, "iterations": self._answer.iterations}
         whole = SolutionMaker(system).solution(equations, solver)
         solution = with_history(_in_steps(whole, steps), warnings=warnings, timings=timings)
@@ -80,15 +80,15 @@ class LinearStatic:
 
     def with_second_order(self, solution: Solution) -> Solution:
         """Tell the solution that was found last how much the linear theory has left out."""
-        change = second_order_change(postprocessor_of(solution), self.system, self._solver)
+        change = second_order_change(postprocessor_of(solution), self.system, self.solver)
         return with_details(solution, second_order=change)
 
     def corrected(self, solution: Solution, accuracy: float) -> Solution:
         """Give the solution that was found last its error bars."""
-        return corrected(solution, self._solver, accuracy)
+        return corrected(solution, self.solver, accuracy)
 
     def _set_up(self, problem: Problem) -> None:
-        self._solver = self._new_solver()
+        self.solver = self._new_solver()
         with stage("setting up", self._timings):
             self.system = System(problem, self._formulation, schedule=self._schedule)
 
@@ -100,18 +100,18 @@ class LinearStatic:
     def _judge_supports(self, equations: LinearEquations) -> list[Diagnostic]:
         limits = ExactLimits(self.system, equations.self_stresses)
         if limits.are_reached:
-            equations.solve(self._solver, with_loads=False)
+            equations.solve(self.solver, with_loads=False)
         return limits.judge_supports()
 
     def _solve(self, equations: LinearEquations, followers: Followers) -> list[Diagnostic]:
         def solve() -> None:
-            self._answer = equations.solve(self._solver)
+            self._answer = equations.solve(self.solver)
             followers.follow(may_adapt=True)
 
         solid = self.system.solid
         frozen = checked_kappa(solid, self._frozen)
         solve()
-        solve_with = partial(solve_linear_with, equations, self._solver, solve)
+        solve_with = partial(solve_linear_with, equations, self.solver, solve)
         warnings = adapt_kappa(solid, solve_with, frozen)
         return warnings + self._answer.warnings
 

@@ -83,7 +83,7 @@ class PathUntil(NonlinearStatic):
         if equilibrium.system.contacts:
             self._close_the_gaps()
         name, goal, _ = self.until
-        arc = ArcLength(equilibrium, self._newton, self._solver)
+        arc = ArcLength(equilibrium, self._newton, self.solver)
         path = Continuation(equilibrium, arc, self._measure, goal, max(steps, _FEWEST_STEPS))
         try:
             for point, kind, is_last in path.follow():

@@ -100,6 +100,7 @@ class PostProcessor:
     why_stopped: the error that ended the solve, if this is the last state that it reached.
     peak: the solution at an earlier step, if that was far more loaded.
     pose: it carries a problem from the first mesh over to this one, if this is a refined one.
+    kept: the equations and the solver, if they were asked for.
     neighbours: the solutions of any neighbouring problems that have followed the solve.
     derivatives: what they have given, by quantity, as the keys that its entry gains.
     """
@@ -135,6 +136,7 @@ class PostProcessor:
     why_stopped: str = ""
     peak: Any = None
     pose: Callable[[Problem], Problem] | None = None
+    kept: Any = None
     neighbours: Sequence[Any] = ()
     derivatives: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 

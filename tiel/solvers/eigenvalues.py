@@ -19,6 +19,7 @@ _TOLERANCE = 1e-7
 _RESTARTS = (12, 40, 40, 100, 100)  # the most for each search in turn
 _MARGIN = 1e-4  # the relative gap between an eigenvalue and the shift of the Sturm count
 _SKEW = 1e-3  # less asymmetry comes from the mesh, as where a face slides on a curve
+_NEARBY = 1e-3  # the most by which the eigenvalues of two pencils may differ, to share their modes
 _RANGE = 1e12  # how many times larger or smaller than a typical one an eigenvalue may be
 
 
@@ -61,6 +62,27 @@ def lowest(pencil: Pencil, count: int, highest: float) -> Spectrum:
             shift = _shift_below_first(pencil, min([bound, *found.values[:1]]))
         wanted = min(missed, count + 1)
     return replace(found, bound=bound, missed=missed)
+
+
+def beside(pencil: Pencil, values: np.ndarray, vectors: np.ndarray) -> Spectrum | None:
+    """Find the eigenvalues from the modes of a symmetric pencil that differs little from this one.
+
+    The Rayleigh–Ritz method errs by the square of that difference, also where eigenvalues repeat.
+    It needs no factorisation. Return None if the modes do not suit the pencil. Collective.
+    """
+    from scipy.linalg import eigh
+
+    system = pencil.system
+    if pencil.shift or not len(values):
+        return None
+    scales = np.concatenate(system.scales)
+    X = np.divide(vectors, scales, out=np.zeros_like(vectors), where=system.is_free)
+    A = system.comm.allreduce(X @ np.transpose(list(map(system.apply, X))))
+    B = pencil.products(pencil.apply_b(vectors), vectors)
+    if not (abs(A - values * B) < _NEARBY * np.sqrt(np.outer(values, values))).all():
+        return None
+    found, combinations = eigh(A + A.T, B + B.T)
+    return Spectrum(found, np.sqrt(2) * combinations.T @ vectors, is_symmetric=True)
 
 
 def leftmost(pencil: Pencil, count: int, typical: float) -> np.ndarray:

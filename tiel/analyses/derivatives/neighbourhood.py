@@ -15,6 +15,7 @@ from tiel.analyses.derivatives.parametrisation import (
     options_at,
     problem_at,
 )
+from tiel.analyses.kept import KeptModes, KeptState
 from tiel.analyses.options import Options
 from tiel.problem import Parameter, Problem
 from tiel.results import Solution, postprocessor_of, with_details
@@ -48,7 +49,12 @@ def quietly() -> Iterator[None]:
 
 
 class Neighbourhood:
-    """The problems around one set of values. `changes` replace some of their options."""
+    """The problems around one set of values. `changes` replace some of their options.
+
+    kept: the work of the last solve.
+    """
+
+    kept: KeptState | KeptModes | None = None
 
     def __init__(
         self, parametric: Parametrisation, values: Values | None, changes: Mapping[str, Any]
@@ -81,19 +87,21 @@ class Neighbourhood:
         if self.options.tolerance is not None and self._refined is None:
             with nullcontext() if is_shown else quietly():
                 self._refined = solved(self.problem, self.options)
+        self.kept = None
         posed = [(self.problem, self.options), *(self._posed(*shift) for shift in shifts)]
         problems = [self._on_the_last_mesh(*x) for x in posed if x]
         problem, options = problems[0]
         is_shown = is_shown and self._refined is None
         may_follow = len(problems) > 1 and all(x[1] == options for x in problems)
+        options = replace(options, keeps_its_work=True, **({} if is_shown else WITHOUT_EXTRAS))
         with nullcontext() if is_shown else quietly():
-            solution = solved(
-                problem,
-                options if is_shown else replace(options, **WITHOUT_EXTRAS),
-                [x[0] for x in problems] if may_follow else (),
-            )
-        beside = postprocessor_of(solution).neighbours
-        solution = with_details(solution, neighbours=())
+            solution = solved(problem, options, [x[0] for x in problems] if may_follow else ())
+        post = postprocessor_of(solution)
+        self.kept = post.kept
+        solution = with_details(solution, neighbours=(), kept=None)
+        beside = post.neighbours
+        if isinstance(post.kept, KeptModes) and may_follow and not options.imperfection:
+            beside = [_on_its_own(x, replace(y, nearby=post.kept)) for x, y in problems]
         beside = beside or [solution, *(_on_its_own(*x) for x in problems[1:])]
         return self._refined or solution, beside
 
