@@ -53,6 +53,10 @@ class Axes:
         ]
         self.vary = any(f.ufl_element().degree for f in (self.fibre, *self.families))
 
+    @property
+    def functions(self) -> list[fem.Function | None]:
+        return [self.fibre, self.across, *self.families]
+
     def fill(self, sections: Sequence[Section]) -> None:
         """Set the functions to the directions that these sections give."""
         sign_zones = np.zeros(len(self._body.cells), dtype=int)
@@ -95,7 +99,7 @@ class Axes:
     def tilted_cells(self) -> np.ndarray:
         """Return, by cell, whether a direction is neither in the xy plane nor normal to it."""
         tilted = np.zeros(len(self._body.cells), dtype=bool)
-        for function in (self.fibre, self.across, *self.families):
+        for function in self.functions:
             if function is None:
                 continue
             a = np.abs(at_nodes_of(function, self._body.cells))

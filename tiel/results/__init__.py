@@ -58,7 +58,15 @@ from tiel.results.probe_rows import (
     stress_noise,
     stress_of,
 )
-from tiel.results.probes import locate_probe, read_nodes, read_probes, read_reference
+from tiel.results.probes import (
+    columns_of,
+    locate_probe,
+    read_at,
+    read_nodes,
+    read_probes,
+    read_reference,
+)
+from tiel.results.quantities import utilisation_in
 from tiel.results.readings import carried_along, readings_of
 from tiel.results.recovery import Recovery
 from tiel.results.rounding import with_bar
@@ -111,6 +119,7 @@ __all__ = [
     "categories_of",
     "check_ends",
     "check_quantities",
+    "columns_of",
     "columns_of_reading",
     "course_rows",
     "cubic_of",
@@ -140,6 +149,7 @@ __all__ = [
     "probes_to_show",
     "quantity_in_words",
     "reaction_in_words",
+    "read_at",
     "read_nodes",
     "read_probes",
     "read_reference",
@@ -157,6 +167,7 @@ __all__ = [
     "tool_entries",
     "totals_of",
     "unit_cell_rows",
+    "utilisation_in",
     "value_of",
     "wanted_rows",
     "with_bar",

@@ -12,7 +12,7 @@ from tiel.problem import Problem
 from tiel.results.readings import Reading, carried_along, readings_of, sum_of
 from tiel.results.stiff_lines import StiffLine, stiff_lines
 from tiel.results.stress_field import ALONG_AXES, REMAINDER, StressField
-from tiel.results.surface_stress import surface_stress
+from tiel.results.surface_stress import SurfaceStress
 from tiel.runtime import parallel
 from tiel.runtime.errors import SolveError
 from tiel.solvers import assembled, mass_inverse
@@ -49,7 +49,35 @@ class Recovery(StressField):
         form = sum(ufl.inner(x, w) * y.on(projection.dx) for x, y in terms)
         self.function = projection.from_moments(form, vectors)
         self._lines = stiff_lines(solid.composition) if solid.degree > 1 else []
-        self._missed = [surface_stress(x, solid, problem, projection.of) for x in self._lines]
+        surfaces = (SurfaceStress(x, solid, problem, projection.degree) for x in self._lines)
+        self._missed = [surface.solved(projection.of) for surface in surfaces]
+
+    @property
+    def functions(self) -> list[fem.Function]:
+        """All that it is made of: the projection, and then the stress that this misses."""
+        return [self.function, *self._missed]
+
+    @property
+    def kinds(self) -> list[slice]:
+        """The components of the projection that are strains, stresses, and stretches."""
+        return [slice(REMAINDER), slice(REMAINDER, self._F_start), slice(self._F_start, None)]
+
+    def pulled_back(
+        self, weights: Sequence[np.ndarray], solid: Solid, problem: Problem
+    ) -> ufl.Form:
+        """Return a functional of the solid's state and axes, for an adjoint. Collective.
+
+        It changes as the `functions` do, times these weights on their own degrees of freedom.
+        """
+        projection = _Projection(solid)
+        z = projection.inverse(weights[0], self.function.function_space)
+        form = sum(
+            ufl.inner(self._components(x), z) * x.on(projection.dx) for x in readings_of(solid)
+        )
+        for line, missed, weight in zip(self._lines, self._missed, weights[1:], strict=True):
+            surface = SurfaceStress(line, solid, problem, projection.degree)
+            form += surface.pulled_back(missed, weight, projection.of, projection.dx)
+        return form
 
     @property
     def stress(self) -> Expr:
@@ -153,25 +181,28 @@ class _Projection:
 
     def __init__(self, solid: Solid) -> None:
         self._solid = solid
-        self._degree = min(solid.degree - 1, 2)
-        self.dx = solid.m.dx if self._degree else solid.m.dx_centre
+        self.degree = min(solid.degree - 1, 2)
+        self.dx = solid.m.dx if self.degree else solid.m.dx_centre
         spaces = solid.composition.stress_spaces
-        self._scalars = spaces.scalars(self._degree) if self._degree else self.space(())
+        self._scalars = spaces.scalars(self.degree) if self.degree else self.space(())
         p = ufl.TrialFunction(self._scalars)
         q = ufl.TestFunction(self._scalars)
         self._solve = mass_inverse(p * q * self.dx)
 
     def space(self, shape: tuple[int, ...]) -> fem.FunctionSpace:
-        if self._degree:
-            return self._solid.composition.stress_spaces.space(shape, self._degree)
+        if self.degree:
+            return self._solid.composition.stress_spaces.space(shape, self.degree)
         return fem.functionspace(self._solid.m.domain, ("DG", 0, shape or None))
 
-    def of(self, scalar: Expr) -> fem.Function:
-        return self.from_moments(scalar * ufl.TestFunction(self._scalars) * self.dx, self._scalars)
+    def of(self, scalar: Expr, measure: ufl.Measure | None = None) -> fem.Function:
+        moments = scalar * ufl.TestFunction(self._scalars) * (measure or self.dx)
+        return self.from_moments(moments, self._scalars)
 
     def from_moments(self, form: ufl.Form, space: fem.FunctionSpace) -> fem.Function:
-        """Solve the mass matrix for each component of the linear form."""
-        moments = assembled(form, space)
+        return self.inverse(assembled(form, space), space)
+
+    def inverse(self, moments: np.ndarray, space: fem.FunctionSpace) -> fem.Function:
+        """Solve the mass matrix for each component."""
         result = fem.Function(space)
         size = space.dofmap.bs
         for i in range(size):

@@ -20,6 +20,7 @@ a curved motion. So one more term, in (∂ₐ²δ)²/k, keeps that ripple out. S
 """
 
 from collections.abc import Callable
+from functools import partial
 
 from tiel.formulations import Solid, stiffness_weight
 from tiel.mechanics import Composition, gradient, padded
@@ -44,29 +45,54 @@ _RIPPLE = 0.05  # it divides a parabola within one facet by 37
 _BETA = 10  # with less, a fibre that meets the face at a few degrees would bring its noise along
 
 
-def surface_stress(
-    line: StiffLine, solid: Solid, problem: Problem, project: Callable[[Expr], fem.Function]
-) -> fem.Function:
-    """Return δ as a quadratic field, which is zero beyond the cells at the faces. Collective."""
-    m = solid.m
-    strain = _extension(line.direction, solid)
-    smooth = project(strain)
-    alpha = _ALPHA[smooth.ufl_element().degree] * (_ON_TETRAHEDRA if m.cell == "tetrahedron" else 1)
-    sides = exposed_sides(line, problem, m)
-    ds = ufl.ds(1, domain=m.domain, subdomain_data=[(1, sides.ravel())], degree=4)
+class SurfaceStress:
+    """The equations of δ along one line. `degree` is that of the projection. Collective."""
 
-    # Where two faces meet, the layer under one shows in the other, as a parabola.
-    space = solid.composition.stress_spaces.scalars(2)
-    q = ufl.TestFunction(space)
-    residual = assembled((strain - smooth) * q * ds, space)
-    compliance = _compliance(ufl.TrialFunction(space), q, line, solid, alpha)
-    is_on_a_face = _is_on(sides, space)
-    own = slice(len(residual))
-    delta = fem.Function(space)
-    delta.x.array[own] = solved_on(is_on_a_face[own], compliance * ds, residual)
-    delta.x.scatter_forward()
-    _continue_inwards(delta, is_on_a_face, solid.composition)
-    return delta
+    def __init__(self, line: StiffLine, solid: Solid, problem: Problem, degree: int) -> None:
+        m = solid.m
+        self._composition = solid.composition
+        self._strain = _extension(line.direction, solid)
+        alpha = _ALPHA[degree] * (_ON_TETRAHEDRA if m.cell == "tetrahedron" else 1)
+        sides = exposed_sides(line, problem, m)
+        self._ds = ufl.ds(1, domain=m.domain, subdomain_data=[(1, sides.ravel())], degree=4)
+        # Where two faces meet, the layer under one shows in the other, as a parabola.
+        self._space = solid.composition.stress_spaces.scalars(2)
+        self._compliance = partial(_compliance, line=line, solid=solid, alpha=alpha)
+        self._is_on_a_face = _is_on(sides, self._space)
+
+    def solved(self, project: Callable[[Expr], fem.Function]) -> fem.Function:
+        """Return δ as a quadratic field, which is zero beyond the cells at the faces."""
+        q = ufl.TestFunction(self._space)
+        residual = assembled((self._strain - project(self._strain)) * q * self._ds, self._space)
+        delta = self._on_the_faces(residual)
+        _continue_inwards(delta, self._is_on_a_face, self._composition)
+        return delta
+
+    def pulled_back(
+        self,
+        delta: fem.Function,
+        weights: np.ndarray,
+        transposed: Callable[[Expr, ufl.Measure], Expr],
+        dx: ufl.Measure,
+    ) -> ufl.Form:
+        """Return a functional that changes with the state and the axes as weights · δ does.
+
+        transposed: it gives the field whose product with any other, over dx, is the integral of
+            that one's projection times an expression.
+        """
+        on_the_faces = _gathered_outwards(weights, self._is_on_a_face, self._composition)
+        y = self._on_the_faces(on_the_faces)
+        of_the_faces = (self._strain * y - self._compliance(delta, y)) * self._ds
+        return of_the_faces - self._strain * transposed(y, self._ds) * dx
+
+    def _on_the_faces(self, side: np.ndarray) -> fem.Function:
+        space = self._space
+        compliance = self._compliance(ufl.TrialFunction(space), ufl.TestFunction(space))
+        own = slice(len(side))
+        field = fem.Function(space)
+        field.x.array[own] = solved_on(self._is_on_a_face[own], compliance * self._ds, side)
+        field.x.scatter_forward()
+        return field
 
 
 def _extension(a: Expr, solid: Solid) -> Expr:
@@ -139,6 +165,26 @@ def _continue_inwards(
     is_inside = ~is_on_a_face[nodes]
     # Each rank sets its ghosts too, since the owner of a cut node may have none of its cells.
     delta.x.array[nodes[is_inside]] = -interpolant[is_inside] / 2
+
+
+def _gathered_outwards(
+    weights: np.ndarray, is_on_a_face: np.ndarray, composition: Composition
+) -> np.ndarray:
+    """Apply the transpose of `_continue_inwards` to the weights of this rank's own nodes."""
+    space = composition.stress_spaces.scalars(2)
+    linear = composition.stress_spaces.scalars().element.basix_element
+    nodes = space.dofmap.list[composition.body.own_cells]
+    own = slice(len(weights))
+    shares, gathered = (la.vector(space.dofmap.index_map) for _ in range(2))
+    np.add.at(shares.array, nodes, 1)
+    shares.scatter_reverse(la.InsertMode.add)
+    shares.array[own] = weights / np.maximum(shares.array[own], 1)
+    shares.scatter_forward()
+    inside = (shares.array * ~is_on_a_face)[nodes]
+    at_vertices = -inside @ basis_at(linear, space.element.interpolation_points) / 2
+    np.add.at(gathered.array, nodes[:, : linear.dim], at_vertices)
+    gathered.scatter_reverse(la.InsertMode.add)
+    return np.asarray(weights + gathered.array[own])
 
 
 def _is_on(sides: np.ndarray, space: fem.FunctionSpace) -> np.ndarray:

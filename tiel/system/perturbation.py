@@ -95,6 +95,12 @@ def geometric_form(system: System, stress: Expr, in_matrix: Expr) -> ufl.Form:
     return sum((x for x in of_loads if x is not None), over_the_body(form, m))
 
 
+def geometric_energy(system: System, stress: Expr, in_matrix: Expr, u: Expr) -> ufl.Form:
+    """Return half the work of that stress on a displacement and on itself."""
+    density = geometric_work(system, stress, in_matrix, u, u) / 2
+    return over_the_body(density * _geometric_measure(system), system.m)
+
+
 def added_stiffness(system: System, before: Stressed, after: Stressed, per_step: Expr) -> PETSc.Mat:
     """Return what the change of a stress adds at large strain, in the present shape.
 

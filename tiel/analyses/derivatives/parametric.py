@@ -1,10 +1,17 @@
 """A problem that depends on named parameters, as users see it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from tiel.analyses.choice import advised, options_from
 from tiel.analyses.derivatives.neighbourhood import Neighbourhood
-from tiel.analyses.derivatives.parametrisation import Parametrisation, Values
+from tiel.analyses.derivatives.objective import Objective
+from tiel.analyses.derivatives.parametrisation import (
+    Parametrisation,
+    Values,
+    check_names,
+    checked_vary,
+)
 from tiel.analyses.derivatives.slopes import with_derivatives
 from tiel.results import Solution
 
@@ -25,3 +32,16 @@ class ParametricProblem(Parametrisation):
         """
         options_from(options)
         return advised(with_derivatives(Neighbourhood(self, values, options)))
+
+    def objective(self, quantity: str, vary: Sequence[str] | None = None) -> Objective:
+        """Return the function that gives a quantity and its gradient, by these parameters or all.
+
+        It suits `scipy.optimize.minimize(f, f.x0, jac=True, bounds=f.bounds)`.
+        """
+        check_names(self, [quantity])
+        return Objective(self, quantity, checked_vary(self, vary))
+
+
+def without_derivatives(parametric: Parametrisation, values: Values, **options: Any) -> Solution:
+    """Solve as `ParametricProblem.solve` does, but for the derivatives. Collective."""
+    return advised(Neighbourhood(parametric, values, options).solve((), is_shown=True)[0])

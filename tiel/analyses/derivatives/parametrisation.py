@@ -1,14 +1,15 @@
 """The problem for any values of its parameters."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
-from tiel.analyses.choice import options_from
+from tiel.analyses.choice import checked_probes, options_from
 from tiel.analyses.derivatives.fields import Field
 from tiel.materials import checked_number, require_known
 from tiel.problem import Parameter, Problem, Section, checked_parameters
+from tiel.results import check_quantities
 from tiel.runtime.errors import InputError
 
 import numpy as np
@@ -96,3 +97,11 @@ def checked_vary(parametric: Parametrisation, vary: Any) -> list[str]:
         if math.isinf(parametric.parameters[name].value):
             raise InputError(f"{name} is infinite, and so cannot be varied. Give it a number.")
     return list(vary)
+
+
+def check_names(parametric: Parametrisation, quantities: Sequence[str]) -> None:
+    """Refuse a name that stands for no quantity of the problem."""
+    x = options_from(options_at(parametric, None))
+    problem = problem_at(parametric, None)
+    probes = checked_probes(x.probes, problem)
+    check_quantities(quantities, problem, probes, x.analysis, x.count, x.strain, x.inertia, x.until)
