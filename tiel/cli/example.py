@@ -1,4 +1,4 @@
-"""`tiel example`: write a worked case and its geometry, or list the cases."""
+"""`tiel example`: write a worked case with its geometry and data, or list the cases."""
 
 import re
 from argparse import Namespace
@@ -25,10 +25,10 @@ def main(args: Namespace) -> None:
         return
     if args.name not in cases:
         raise InputError(unknown("example", args.name, cases))
-    texts = {
-        f"{args.name}.toml": cases[args.name].replace("../meshes/", ""),
-        f"{args.name}.geo": (folder / f"{args.name}.geo").read_text(encoding="utf-8"),
-    }
+    case = cases[args.name].replace("../meshes/", "")
+    texts = {f"{args.name}.toml": case}
+    for name in re.findall(r'(?m)^(?:file|data|case) = "(.+?)"', case):
+        texts[name] = (folder / name).read_text(encoding="utf-8")
     for name, text in texts.items():
         if (args.out / name).exists() and (args.out / name).read_bytes() != text.encode():
             raise InputError(f"{args.out / name} is in the way. Move it, or choose another --out.")
@@ -36,4 +36,7 @@ def main(args: Namespace) -> None:
         with staged(args.out) as scratch:
             for name, text in texts.items():
                 (scratch / name).write_text(text, encoding="utf-8")
-    say(f"Wrote {' and '.join(texts)}. Next: tiel solve {args.out / args.name}.toml")
+    *others, last = texts
+    written = f"{', '.join(others)} and {last}" if others else last
+    command = next((x for x in ("fit", "optimise") if f"\n[{x}]" in case), "solve")
+    say(f"Wrote {written}. Next: tiel {command} {args.out / args.name}.toml")

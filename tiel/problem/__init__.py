@@ -29,6 +29,7 @@ from tiel.problem.loads import (
     kind_of,
     values_of,
 )
+from tiel.problem.measurements import Measurements, Naming, measurements_from, read_measurements
 from tiel.problem.parameters import Parameter, checked_parameters
 from tiel.problem.peaks import with_loads_at_their_peaks
 from tiel.problem.placing import group_of, mesh_warnings, reaction_names, section_of_cells
@@ -121,7 +122,9 @@ __all__ = [
     "InhomogeneousConstraint",
     "InterpolatedSupport",
     "Load",
+    "Measurements",
     "MultiPointConstraint",
+    "Naming",
     "Node",
     "Parameter",
     "Probe",
@@ -178,6 +181,7 @@ __all__ = [
     "load_of",
     "loads_of",
     "may_go_slack",
+    "measurements_from",
     "mesh_warnings",
     "names_a_file",
     "needs_second_axis",
@@ -189,6 +193,7 @@ __all__ = [
     "prescribed_by",
     "prescribes_a_motion",
     "reaction_names",
+    "read_measurements",
     "relaxes",
     "require_fibre",
     "section_constants",

@@ -1,0 +1,1 @@
+../../../studies/fitting/inflation.geo
