@@ -1,9 +1,7 @@
 """`tiel fit`: from a case file and its measurements to the constants that fit them best."""
 
-import math
 import time
 from argparse import Namespace
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +9,7 @@ from tiel.analyses.derivatives import options_at
 from tiel.analyses.fitting import Fit, fit
 from tiel.case import FitCase, read_fit
 from tiel.cli.arguments import parameter_values
+from tiel.cli.keeping import Keeper, how_to_go_on
 from tiel.cli.progress import printing_the_log
 from tiel.mesh import body_of
 from tiel.output import (
@@ -21,14 +20,11 @@ from tiel.output import (
     outcome_of_fit,
     write_alone,
     write_case,
-    write_unfinished,
 )
-from tiel.runtime import interruption, parallel
+from tiel.runtime import parallel
 from tiel.runtime.command import say
-from tiel.runtime.errors import InputError, SolveError
+from tiel.runtime.errors import SolveError
 from tiel.runtime.files import check_writable
-
-_PAUSE = 0.5  # the seconds between two saves of the best point
 
 
 def main(args: Namespace) -> None:
@@ -37,11 +33,15 @@ def main(args: Namespace) -> None:
     out = args.out or Path("results") / args.case.stem
     case = read_fit(args.case, parallel.WORLD, parameter_values(args.set))
     parallel.only_on_root(parallel.WORLD, lambda: check_writable(out))
-    keeper = _Keeper(case, out)
-    try:
+
+    def outcome_of(best: Fit) -> Outcome:
+        return outcome_of_fit(best, case.material_table(best.values))
+
+    keeper = Keeper(out, outcome_of)
+    with keeper.handing_over(lambda best: how_to_go_on(best.values)):
         with printing_the_log(start, with_progress=True):
             found = fit(case.parametric, **case.settings, progress=keeper.note)
-        outcome = outcome_of_fit(found, case.material_table(found.values))
+        outcome = outcome_of(found)
         if case.has_a_mesh:
             keeper.keep(found, "the fit is complete, but the fitted case is not solved.")
             with printing_the_log(start, with_progress=False):
@@ -51,10 +51,6 @@ def main(args: Namespace) -> None:
             parallel.only_on_root(
                 parallel.WORLD, lambda: write_alone(outcome, out, found.warnings, title)
             )
-    except (Exception, KeyboardInterrupt) as error:
-        if isinstance(error, KeyboardInterrupt) or interruption.has_happened():
-            keeper.hand_over()
-        raise
     say(fit_as_text(outcome.entry))
     say(f"\nResults are in {out}")
 
@@ -81,42 +77,3 @@ def _solve_and_write(
         outcome=outcome,
     )
     say(as_text(summary, body_of(solution.problem.mesh).diameter) + "\n")
-
-
-class _Keeper:
-    """It keeps the best point on disk, since a run may be killed within a solve.
-
-    The first rank writes alone, so that this also works while the others wait or fail.
-    """
-
-    def __init__(self, case: FitCase, out: Path) -> None:
-        self._case = case
-        self._out = out
-        self._best: Fit | None = None
-        self._why = "the search was cut off. These are the best values that it had found."
-        self._saved_at = -math.inf
-
-    def note(self, best: Fit) -> None:
-        self._best = best
-        if time.monotonic() > self._saved_at + _PAUSE:
-            self._save(best)
-
-    def keep(self, best: Fit, why: str) -> None:
-        self._best = best
-        self._why = why
-        self._save(best)
-
-    def hand_over(self) -> None:
-        if self._best:
-            self._save(self._best)
-            values = " ".join(f"{name}={x:.7g}" for name, x in self._best.values.items())
-            place = self._out / PARTIAL
-            say(f"The best point is in {place}. To go on, add --set {values}", progress=True)
-
-    def _save(self, best: Fit) -> None:
-        if parallel.is_root(parallel.WORLD):
-            # A full disk is reported with the results. It should not end the search.
-            with suppress(InputError):
-                outcome = outcome_of_fit(best, self._case.material_table(best.values))
-                write_unfinished(outcome, self._out, best.warnings, self._why)
-        self._saved_at = time.monotonic()

@@ -1,7 +1,5 @@
 """The results of a fit: its part of the summary, of the report, and of the terminal's text."""
 
-import csv
-import io
 import math
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -15,7 +13,7 @@ from tiel.output.fit_plot import STEM, plot_fit
 from tiel.output.markup import Image, at_most, paragraph, picture
 from tiel.output.outcome import Outcome
 from tiel.runtime.errors import printable
-from tiel.runtime.tables import for_a_spreadsheet, html_table, table
+from tiel.runtime.tables import as_csv, html_table, table
 
 import numpy as np
 
@@ -38,7 +36,7 @@ def outcome_of_fit(found: Fit, material_table: str) -> Outcome:
         heading="The fit",
         draw={STEM: partial(plot_fit, found.comparisons)} if found.comparisons else {},
         parts=partial(_parts, entry),
-        files={f"{STEM}_{n}.csv": _as_csv(x) for n, x in enumerate(found.comparisons, 1)},
+        files={f"{STEM}_{n}.csv": _data_and_model(x) for n, x in enumerate(found.comparisons, 1)},
     )
 
 
@@ -84,14 +82,10 @@ def _with_gaps(numbers: np.ndarray) -> list[list[float | None]]:
     return [[None if math.isnan(x) else x for x in row] for row in numbers.tolist()]
 
 
-def _as_csv(comparison: Comparison) -> str:
+def _data_and_model(comparison: Comparison) -> str:
     columns = comparison.data | {f"{name}_model": x for name, x in comparison.model.items()}
     numbers = np.column_stack(list(columns.values()))
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(for_a_spreadsheet, columns))
-    writer.writerows(_with_gaps(numbers))
-    return text.getvalue()
+    return as_csv(list(columns), _with_gaps(numbers))
 
 
 def _parameter_rows(entry: Mapping[str, Any]) -> list[list[str]]:

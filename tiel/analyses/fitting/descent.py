@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -72,6 +73,14 @@ class Minimum:
     def variance(self) -> float:
         return self.cost / max(len(self.residuals) - len(self.x), 1)
 
+    @property
+    def sensitivities(self) -> np.ndarray:
+        """Factors on the coordinates, which are too coarse for a value far below its start."""
+        return np.asarray(np.maximum(np.linalg.norm(self.jacobian, axis=0), 1))
+
+    def length_of(self, step: np.ndarray) -> float:
+        return float((abs(step) * self.sensitivities).max())
+
 
 class _ArrivalError(Exception):
     """It ends SciPy's loop, which has no test for a step that is small beside the scatter."""
@@ -103,7 +112,7 @@ class Descent:
         self._origin = start
         self._latest = start, first
         self._best = Minimum(start, first.residuals, _without_noise(first.jacobian()))
-        try:
+        with suppress(_ArrivalError):
             least_squares(
                 self._residuals,
                 np.zeros_like(start),
@@ -111,18 +120,19 @@ class Descent:
                 bounds=(self._low - start, self._high - start),
                 x_scale=1.0,
                 ftol=1e-10,
-                xtol=_SMALL_STEP,
+                xtol=None,
                 gtol=None,
                 max_nfev=self._effort.trials,
             )
-        except _ArrivalError:
-            return self._best
         return replace(self._best, obstacle=self._obstacle)
 
     def _residuals(self, step: np.ndarray) -> np.ndarray:
         """SciPy shrinks its trust region at residuals that are not finite."""
         x = self._origin + step
         if not np.array_equal(x, self._latest[0]):
+            least = _SHORT_STEP / 10 if self._effort.extrapolates else _SMALL_STEP / 10
+            if self._best.length_of(x - self._best.x) < least:  # The trust region has collapsed.
+                raise _ArrivalError
             try:
                 self._latest = x, evaluated(self._objective, x)
             except TielError as error:
@@ -136,6 +146,7 @@ class Descent:
         if step.any():
             self._best = Minimum(x, misfit.residuals, _without_noise(misfit.jacobian()))
         if self._is_known(self._best) or self._finish():
+            self._obstacle = ""
             raise _ArrivalError
         return _damped(self._best.jacobian)
 
@@ -143,7 +154,7 @@ class Descent:
         """Tell whether the next step is too small to be worth a solve."""
         best = self._best
         step, gain = gauss_newton_step(best, self._low, self._high)
-        length = float(abs(step).max())
+        length = best.length_of(step)
         is_within_the_scatter = gain <= _SHORT_SHARE**2 * best.variance and length < _LINEAR_STEP
         if self._effort.extrapolates and (is_within_the_scatter or length < _SHORT_STEP):
             step *= 1 - 1e-6  # A bound itself may be no valid value.

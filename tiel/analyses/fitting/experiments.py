@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from tiel.analyses.derivatives import ParametricProblem
-from tiel.materials import checked_number, require_above
+from tiel.materials import checked_number
 from tiel.problem import Measurements, Naming, measurements_from, read_measurements
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
@@ -53,7 +53,8 @@ class Experiment:
         if not isinstance(self.case, ParametricProblem | None):
             raise InputError(f"case needs a tiel.ParametricProblem, not {self.case!r}.")
         object.__setattr__(self, "weight", checked_number("weight", self.weight))
-        require_above("weight", self.weight, 0)
+        if not self.weight > 0:
+            raise InputError(f"weight must be positive, not {self.weight:g}.")
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -42,7 +43,7 @@ def fit(
     It minimises the weighted squares of the residuals, within each parameter's bounds.
 
     starts: how many searches to make. By default there are more while the fit is poor.
-    progress: is called with each best fit so far, on every rank.
+    progress: is called after each trial with the best fit so far, on every rank.
 
     After Ctrl-C, the `KeyboardInterrupt` has the best fit so far as its `partial`.
     """
@@ -92,7 +93,7 @@ class _Fitting:
         self._series = [series for tests in self._tests for series in tests.series]
         self._weights = Weights.of(self._series, [x.weight for x in experiments])
         self._residuals = Residuals(
-            self._tests, self._weights, self._coordinates, shared, self._improved
+            self._tests, self._weights, self._coordinates, shared, self._note
         )
 
     def run(self, starts: int | None) -> Fit:
@@ -123,14 +124,17 @@ class _Fitting:
             vars(interruption)["partial"] = self._best
             raise
 
-    def _improved(self, x: np.ndarray, residuals: np.ndarray) -> None:
+    def _note(self, x: np.ndarray, residuals: np.ndarray, is_best: bool) -> None:
         values = self._coordinates.values(x)
-        self._best = Fit(values=values, rms=self._weights.rms(residuals), solves=self._solves)
-        if self._progress:
-            self._progress(self._best)
+        with np.errstate(all="ignore"):
+            rms = self._weights.rms(residuals)
+        if is_best:
+            self._best = Fit(values=values, rms=rms, solves=self._solves)
         if self._models and parallel.is_root(self._comm):
             shown = ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
-            log.info(f"fitting: rms {self._best.rms:.4g} at {shown}")
+            log.info(f"solve {self._solves}: rms {rms:.4g} at {shown}")
+        if self._progress and self._best:
+            self._progress(replace(self._best, solves=self._solves))
 
     def _judged(self, minimum: Minimum, minima: Sequence[Minimum]) -> Fit:
         coordinates = self._coordinates

@@ -12,7 +12,7 @@ from tiel.runtime.diagnostics import Diagnostic
 import numpy as np
 
 _ON_A_BOUND = 1e-4  # in the coordinates
-_LOOSE = 0.5  # a standard error in the coordinates. Two of them are then a factor of e
+_LOOSE = 0.5  # a standard error over its value, at which two of them reach zero
 _CORRELATED = 0.95
 _NEARBY = 0.3  # a step within which the linearised problem is trusted
 _NEGLIGIBLE = 1e-8  # a fall in cost, which is the square of a share of the data
@@ -32,7 +32,8 @@ class Verdict:
     @property
     def _is_on_a_bound(self) -> np.ndarray:
         x = self.minimum.x
-        return np.minimum(x - self.coordinates.low, self.coordinates.high - x) < _ON_A_BOUND
+        room = np.minimum(x - self.coordinates.low, self.coordinates.high - x)
+        return room * self.minimum.sensitivities < _ON_A_BOUND
 
     def _listed(self, numbers: Sequence[int]) -> str:
         *others, last = (self.coordinates.names[n] for n in numbers)
@@ -78,8 +79,8 @@ class Verdict:
         for n in np.flatnonzero(found.is_idle).tolist():
             yield Diagnostic(
                 "fit-undetermined",
-                f"the data say nothing of {self._listed([n])}, as it changes none of the fitted "
-                "numbers. Add a test that it affects, or take it out of vary.",
+                f"the data say nothing of {self._listed([n])}, as a small change in it changes "
+                "none of the fitted numbers. Add a test that it affects, or take it out of vary.",
             )
         for group in found.open_groups:
             yield Diagnostic(
@@ -98,7 +99,12 @@ class Verdict:
         """A high correlation alone is no fault, since precise data still fix both parameters."""
         found = self.uncertainty
         is_free = np.isfinite(found.errors) & ~self._is_on_a_bound
-        is_loose = is_free & (found.errors > _LOOSE)
+        values = self.coordinates.values(self.minimum.x)
+        slopes = self.coordinates.slopes(self.minimum.x)
+        errors = found.errors * slopes
+        # A value near zero is judged by the size at which it would matter.
+        sizes = np.maximum(np.abs([*values.values()]), slopes / self.minimum.sensitivities)
+        is_loose = is_free & (errors > _LOOSE * sizes)
         is_linked = (abs(found.correlations) > _CORRELATED) & np.outer(is_loose, is_free)
         for group in groups_of(is_linked | is_linked.T):
             is_loose[group] = False
@@ -109,8 +115,6 @@ class Verdict:
                 f"{max(pairs, key=abs):.4f}, and other values of them fit nearly as well. Add "
                 "another kind of test, or take one of them out of vary.",
             )
-        values = self.coordinates.values(self.minimum.x)
-        errors = found.errors * self.coordinates.slopes(self.minimum.x)
         for n in np.flatnonzero(is_loose):
             name = self.coordinates.names[n]
             yield Diagnostic(

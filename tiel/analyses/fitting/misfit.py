@@ -63,10 +63,7 @@ class Weights:
 
 
 class Residuals:
-    """It calls `on_improvement` with the coordinates and residuals of each best point so far.
-
-    best: the predictions there. Collective.
-    """
+    """It calls `note` with each point, its residuals, and whether it is the best. Collective."""
 
     def __init__(
         self,
@@ -74,13 +71,13 @@ class Residuals:
         weights: Weights,
         coordinates: Coordinates,
         shared: Mapping[str, float],
-        on_improvement: Callable[[np.ndarray, np.ndarray], None],
+        note: Callable[[np.ndarray, np.ndarray, bool], None],
     ) -> None:
         self._tests = tests
         self._weights = weights
         self._coordinates = coordinates
         self._shared = shared
-        self._on_improvement = on_improvement
+        self._note = note
         self._least = np.inf
         self._best: tuple[np.ndarray, list[Prediction]] | None = None
 
@@ -90,10 +87,11 @@ class Residuals:
         with np.errstate(over="ignore", invalid="ignore"):
             residuals = self._weights.factors * (predicted - self._weights.measured)
             cost = residuals @ residuals
-        if cost < self._least:
+        is_best = bool(cost < self._least)
+        if is_best:
             self._least = cost
             self._best = x, predictions
-            self._on_improvement(x, residuals)
+        self._note(x, residuals, is_best)
         slopes = [prediction.jacobian for prediction in predictions]
         return Misfit(residuals, partial(self._jacobian, x, slopes))
 

@@ -111,4 +111,4 @@ def _leads_to(point: Minimum, known: Minimum) -> bool:
     change = known.residuals - point.residuals
     surprises = [np.linalg.norm(change - at.jacobian @ step) for at in (point, known)]
     is_linear = max(surprises) <= _CURVATURE * np.linalg.norm(change)
-    return bool(known.cost <= point.cost and (is_linear or abs(step).max() < _NEAR))
+    return bool(known.cost <= point.cost and (is_linear or known.length_of(step) < _NEAR))
