@@ -8,6 +8,8 @@ from tiel.runtime import launcher as _launcher
 if TYPE_CHECKING:
     from tiel.analyses import solve as solve
     from tiel.analyses.derivatives import ParametricProblem as ParametricProblem
+    from tiel.analyses.optimising import Optimum as Optimum
+    from tiel.analyses.optimising import optimise as optimise
     from tiel.analyses.specimen import Specimen as Specimen
     from tiel.case import Case as Case
     from tiel.case import read_case as read_case
@@ -72,6 +74,8 @@ _HOMES = {
     "solve": "analyses",
     "Specimen": "analyses.specimen",
     "ParametricProblem": "analyses.derivatives",
+    "optimise": "analyses.optimising",
+    "Optimum": "analyses.optimising",
     "write_results": "output",
     "Case": "case",
     "read_case": "case",

@@ -1,6 +1,5 @@
 """Put the values of parameters into the tables of a case file."""
 
-import re
 import unicodedata
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -16,7 +15,6 @@ TABLES = ("material", "support", "constraint", "load", "cavity", "contact", "pro
 _NAMES = {"on", "against", "region", "name", "law", "rigid", "tie", "periodic"}
 _NAMES |= {"formulation", "solver", "petsc_options", "strain", "analysis", "quantities", "start"}
 _AXES = {"fibre", "across", "normal"}  # which may name a field of the mesh file
-_WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 type Path = tuple[str | int, ...]  # the keys that lead to an entry
 
@@ -46,7 +44,7 @@ def uses_in(table: Any, path: Path) -> Iterator[tuple[str, Path]]:
         for key, entry in entries:
             yield from uses_in(entry, (*path, key))
     elif _is_an_expression(table, path):
-        yield from ((word, path) for word in _words(table))
+        yield from ((word, path) for word in expressions.words_in(table))
 
 
 def require_a_direction(name: str, path: Path) -> None:
@@ -69,7 +67,7 @@ def _is_an_expression(entry: Any, path: Path) -> bool:
 
 
 def _evaluated(text: str, given: Mapping[str, Any], path: Path) -> Any:
-    words = _words(text)
+    words = expressions.words_in(text)
     used = {name: x for name, x in given.items() if _plain(name) in words}
     used = {_plain(name): x for name, x in used.items()}
     if not used and path[-1] == "temperature":  # which may name a field of the mesh file
@@ -86,16 +84,13 @@ def _evaluated(text: str, given: Mapping[str, Any], path: Path) -> Any:
         in_ufl = {name: values.to_ufl(x, domain) for name, x in used.items()}
         return values.to_ufl(text, domain, others=in_ufl)
     if expressions.variables_in(tree) - used.keys():
-        return _WORD.sub(lambda x: f"({used[x[0]]!r})" if x[0] in used else x[0], _plain(text))
+        texts = {name: f"({x!r})" for name, x in used.items()}
+        return expressions.WORD.sub(lambda word: texts.get(word[0], word[0]), _plain(text))
     numbers = {name: np.float64(x) for name, x in used.items()}
     number = float(expressions.evaluate(tree, (), others=numbers))
     if np.isnan(number):
         raise InputError(f"{text!r} is not a number for these values of the parameters.")
     return int(number) if number.is_integer() and abs(number) < 1e9 else number
-
-
-def _words(text: str) -> list[str]:
-    return _WORD.findall(_plain(text))
 
 
 def _plain(text: str) -> str:

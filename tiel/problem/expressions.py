@@ -3,6 +3,8 @@
 import ast
 import math
 import operator
+import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -16,6 +18,7 @@ import numpy as np
 MAX_LENGTH = 10_000
 MAX_DEPTH = 100
 
+WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
 COORDINATES = ("x", "y", "z")
 _VARIABLES = (*COORDINATES, "t", "stretch")
 _OPERATORS: dict[type, str] = {
@@ -85,6 +88,11 @@ def parse(text: str, names: tuple[str, ...] = ()) -> Tree:
         reason = str(error)
     shown = text if len(text) <= 60 else text[:57] + "..."
     raise InputError(f"cannot read the expression {shown!r}: {reason}")
+
+
+def words_in(text: str) -> list[str]:
+    """Return the names in a formula. Two forms of one letter, as of μ, are the same."""
+    return WORD.findall(unicodedata.normalize("NFKC", text))
 
 
 def variables_in(tree: Tree) -> set[str]:

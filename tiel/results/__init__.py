@@ -17,6 +17,7 @@ from tiel.results.error_bars import (
     numbers_of_contact,
 )
 from tiel.results.extremes import peaks_of
+from tiel.results.fibre_paths import fibre_paths
 from tiel.results.findings import (
     CRITICAL_KINDS,
     course_rows,
@@ -89,7 +90,7 @@ from tiel.results.solution import (
 from tiel.results.steps import Steps
 from tiel.results.stored import STATE_FILE, arrays_of, read_state, snapshot_from, write_state
 from tiel.results.tools import level_set, tool_entries
-from tiel.results.values import value_of
+from tiel.results.values import value_of, values_by_name
 from tiel.results.wording import Number, Numbers, percent
 
 __all__ = [
@@ -129,6 +130,7 @@ __all__ = [
     "energy_norm_in_words",
     "error_of_locking",
     "extrapolated",
+    "fibre_paths",
     "findings_of",
     "force_size_of",
     "forces_of",
@@ -169,6 +171,7 @@ __all__ = [
     "unit_cell_rows",
     "utilisation_in",
     "value_of",
+    "values_by_name",
     "wanted_rows",
     "with_bar",
     "with_cubic",

@@ -50,6 +50,11 @@ def value_of(solution: Solution, name: str, probes: Mapping[str, Sequence[float]
     return bars[name].value if name in bars else None
 
 
+def values_by_name(solution: Solution, names: Sequence[str]) -> dict[str, float | None]:
+    """Return those quantities, with the probes that the solve was given. Collective."""
+    return {name: value_of(solution, name, postprocessor_of(solution).probes) for name in names}
+
+
 def _peaks(post: PostProcessor) -> dict[str, float | None]:
     found = peaks_of(piece_of(post), post)
     peaks: dict[str, float | None] = {}

@@ -11,7 +11,7 @@ from tiel.analyses.derivatives.slopes import differences, values_of
 from tiel.analyses.kappa import FrozenKappa
 from tiel.analyses.kept import KeptModes
 from tiel.mechanics import Axes
-from tiel.mesh import at_nodes_of
+from tiel.mesh import at_nodes_of, body_of
 from tiel.results import postprocessor_of
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
@@ -20,6 +20,7 @@ from tiel.runtime.errors import SolveError
 import numpy as np
 
 _MOST_ERROR = 1e-2  # of a derivative along a field's change
+_LEAST_RATE = 1e-9  # a slower rotation is round-off
 _CHECKING_STEP = 1e-4  # in radians
 
 
@@ -76,10 +77,11 @@ class Evaluation:
         return found
 
     def rotation_rate(self, name: str) -> float:
-        """Return the most radians by which a direction rotates for a unit of a field."""
+        """Return the most radians by which a direction rotates for a unit of a parameter."""
         rates = (np.linalg.norm(x[1], axis=-1).ravel() for x in self._rates(name, False) if x)
         comm = self._around.problem.mesh.comm
-        return max((parallel.largest(comm, x) for x in rates), default=0.0)
+        rate = max(parallel.largest(comm, x) for x in rates)
+        return rate if rate > _LEAST_RATE else 0.0
 
     def doubts(self, weights: Mapping[str, float]) -> list[Diagnostic]:
         """Hold the gradient by each field against a difference of two more solves.
@@ -138,8 +140,8 @@ class Evaluation:
         A direction follows the field at its own point alone. So one uniform change gives all rates.
         """
         values = self._around.values
-        cells = field_of(self._parametric, name).body.own_cells
-        step = STEP * (float(abs(values[name]).max()) or 1)
+        cells = body_of(self._around.problem.mesh).own_cells
+        step = STEP * max(float(np.abs(values[name]).max()), 1)
         ends = []
         for shift in (-step, step):
             problem = problem_at(self._parametric, values | {name: values[name] + shift})
@@ -148,7 +150,7 @@ class Evaluation:
             ends.append(axes.functions)
         found: list[tuple[np.ndarray, np.ndarray] | None] = []
         for before, after in zip(*ends, strict=True):
-            if before is None or not before.ufl_element().degree:
+            if before is None:
                 found.append(None)
                 continue
             low, high = (at_nodes_of(x, cells) for x in (before, after))

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from tiel.analyses.derivatives.neighbourhood import Neighbourhood, quietly
-from tiel.results import Solution, postprocessor_of, reported_by, value_of, with_details
+from tiel.results import Solution, reported_by, values_by_name, with_details
 from tiel.runtime.diagnostics import Diagnostic, warn
 from tiel.runtime.errors import printable
 from tiel.runtime.progress import stage
@@ -96,8 +96,8 @@ def values_of(solution: Solution | None, quantities: Sequence[str]) -> np.ndarra
     """Return NaN for those that it lacks."""
     if solution is None:
         return np.full(len(quantities), np.nan)
-    probes = postprocessor_of(solution).probes
-    return np.array([value_of(solution, name, probes) for name in quantities], dtype=float)
+    found = values_by_name(solution, quantities)
+    return np.array([found[name] for name in quantities], dtype=float)
 
 
 def with_derivatives(around: Neighbourhood) -> Solution:
