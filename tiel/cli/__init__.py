@@ -81,6 +81,36 @@ def _parser() -> Parser:
         "--dialect", choices=["abaqus", "calculix"], help="the program that the deck is for"
     )
 
+    fit = command("fit", "fit a case's parameters to measurements, and write its results")
+    fit.add_argument("case", type=Path, metavar="CASE", help="CASE.toml, with a table [fit]")
+    fit.add_argument("--out", type=Path, metavar="DIR", help="default: results/CASE")
+    fit.add_argument("--no-plots", action="store_true", help="no pictures, and no report")
+    fit.add_argument(
+        "--set",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="NAME=NUMBER",
+        help="a parameter's value, from which the fit starts if it is varied",
+    )
+
+    purpose = "find a case's best parameters, and write the results of that design"
+    optimise = commands.add_parser(
+        "optimise", aliases=["optimize"], help=purpose, description=purpose
+    )
+    optimise.set_defaults(command="optimise")
+    optimise.add_argument("case", type=Path, metavar="CASE", help="CASE.toml, with [optimise]")
+    optimise.add_argument("--out", type=Path, metavar="DIR", help="default: results/CASE")
+    optimise.add_argument("--no-plots", action="store_true", help="no pictures, and no report")
+    optimise.add_argument(
+        "--set",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="NAME=NUMBER",
+        help="a parameter's value, from which the search starts if it is varied",
+    )
+
     view = command("view", "draw stored results again")
     view.add_argument("results", type=Path, metavar="DIR", help="or one of its .vtu or .pvtu files")
     view.add_argument("--field", metavar="F", help="such as von_mises, stress_xx or error")

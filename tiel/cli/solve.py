@@ -21,6 +21,7 @@ from tiel.analyses import remove_checkpoints, solve
 from tiel.case import Case, is_a_deck, open_case
 from tiel.cli.arguments import parameter_sweeps
 from tiel.cli.progress import printing_the_log
+from tiel.cli.sweep import sweep
 from tiel.mesh import body_of, contents_of
 from tiel.output import MANY_STEPS, PARTIAL, as_text, write_case
 from tiel.problem import Schedule, is_linear_at_small_strain, needs_steps
@@ -42,6 +43,7 @@ def main(args: Namespace) -> None:
     out = args.out or Path("results") / args.case.stem
     timings: dict[str, float] = {}
     sweeps = parameter_sweeps(args.set)
+    is_a_sweep = any(len(values) > 1 for values in sweeps.values())
 
     with stage("reading", timings):
         first = {name: values[0] for name, values in sweeps.items()}
@@ -52,6 +54,8 @@ def main(args: Namespace) -> None:
     notes = contents_of(mesh).notes
     _print_notes(notes, "deck" if is_a_deck(args.case) else "mesh")
 
+    if case.parametric and is_a_sweep:
+        return sweep(case.parametric, sweeps, options, args, out)
     parameters = case.parametric.parameters if case.parametric else {}
 
     def write(solution: Solution, folder: Path) -> dict[str, Any]:

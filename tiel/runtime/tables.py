@@ -1,5 +1,7 @@
 """Tables as text and as HTML."""
 
+import csv
+import io
 from collections.abc import Iterable, Sequence
 from html import escape
 
@@ -24,6 +26,15 @@ def for_a_spreadsheet(value: object) -> object:
     """Quote text that starts like a formula, which a spreadsheet would run."""
     is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{value}" if is_formula else value
+
+
+def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Format a table for a spreadsheet. None is an empty cell."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(for_a_spreadsheet, header))
+    writer.writerows(rows)
+    return text.getvalue()
 
 
 def as_html(text: object) -> str:
