@@ -86,6 +86,10 @@ class _ArrivalError(Exception):
     """It ends SciPy's loop, which has no test for a step that is small beside the scatter."""
 
 
+class _BoundError(Exception):
+    """A trial point is on or beyond a bound that SciPy was not told of."""
+
+
 class Descent:
     """One search. It ends early where `is_known` says that an earlier one has been there."""
 
@@ -105,26 +109,43 @@ class Descent:
         self._obstacle = ""
 
     def run(self, start: np.ndarray, first: Misfit) -> Minimum:
-        """`first` is the misfit at the start."""
+        """`first` is the misfit at the start.
+
+        Bounds shorten SciPy's steps even from afar, so it learns of them only when it meets one.
+        """
+        self._accepted = first
+        self._best = Minimum(start, first.residuals, _without_noise(first.jacobian()))
+        with suppress(_ArrivalError):
+            try:
+                self._minimise(knows_the_bounds=False)
+            except _BoundError:
+                self._minimise(knows_the_bounds=True)
+        return replace(self._best, obstacle=self._obstacle)
+
+    def _minimise(self, knows_the_bounds: bool) -> None:
         from scipy.optimize import least_squares  # which would slow the start of every command
 
         # SciPy takes the length of its first point for the first radius, unless that is 0.
-        self._origin = start
-        self._latest = start, first
-        self._best = Minimum(start, first.residuals, _without_noise(first.jacobian()))
-        with suppress(_ArrivalError):
-            least_squares(
-                self._residuals,
-                np.zeros_like(start),
-                self._jacobian,
-                bounds=(self._low - start, self._high - start),
-                x_scale=1.0,
-                ftol=1e-10,
-                xtol=None,
-                gtol=None,
-                max_nfev=self._effort.trials,
-            )
-        return replace(self._best, obstacle=self._obstacle)
+        self._origin = origin = self._best.x
+        self._latest = origin, self._accepted
+        bounds = self._low - origin, self._high - origin
+        least_squares(
+            self._residuals if knows_the_bounds else self._residuals_off_the_bounds,
+            np.zeros_like(origin),
+            self._jacobian,
+            bounds=bounds if knows_the_bounds else (-math.inf, math.inf),
+            x_scale=1.0,
+            ftol=1e-10,
+            xtol=None,
+            gtol=None,
+            max_nfev=self._effort.trials,
+        )
+
+    def _residuals_off_the_bounds(self, step: np.ndarray) -> np.ndarray:
+        x = self._origin + step
+        if not np.array_equal(x, inside(x, self._low, self._high)):
+            raise _BoundError
+        return self._residuals(step)
 
     def _residuals(self, step: np.ndarray) -> np.ndarray:
         """SciPy shrinks its trust region at residuals that are not finite."""
@@ -144,6 +165,7 @@ class Descent:
         """SciPy asks for it at each point that it accepts."""
         x, misfit = self._latest
         if step.any():
+            self._accepted = misfit
             self._best = Minimum(x, misfit.residuals, _without_noise(misfit.jacobian()))
         if self._is_known(self._best) or self._finish():
             self._obstacle = ""
