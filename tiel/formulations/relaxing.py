@@ -7,9 +7,17 @@ from typing import Any, NamedTuple
 
 from tiel.formulations.split import SplitTerm
 from tiel.formulations.viscous import ViscousStress
-from tiel.materials import AnyLaw, Material, PronySeries, law_of, long_term_share
+from tiel.materials import AnyLaw, PronySeries, long_term_share
 from tiel.materials.laws import StiffTerm
-from tiel.mechanics import Composition, Deformation, Part, Setting, composition_of, family_name
+from tiel.mechanics import (
+    Composition,
+    Deformation,
+    Part,
+    Setting,
+    composition_of,
+    lent_to_the_bulk,
+    prony_series_of,
+)
 from tiel.problem import Section, damping_of
 
 import numpy as np
@@ -60,10 +68,10 @@ class ViscousStresses:
         return self._if_viscous(stress, series, where_finite, [k or 1 for k in moduli])
 
     def _bulk_in_the_shear_energy(self, d: Deformation) -> Expr:
-        if not any(map(_lent_to_the_bulk, compress(self._sections, self._is_in_it))):
+        if not any(map(lent_to_the_bulk, compress(self._sections, self._is_in_it))):
             return ufl.zero()
         composition = self._composition
-        lent = composition.per_section(list(map(_lent_to_the_bulk, composition.sections)))
+        lent = composition.per_section(list(map(lent_to_the_bulk, composition.sections)))
         volume = ufl.ln(ufl.det(d.elastic)) if d.is_large else ufl.tr(d.elastic_strain)
         return -lent / 2 * volume**2
 
@@ -92,13 +100,8 @@ def series_of(stiff: StiffTerm, composition: Composition, is_large: bool) -> lis
     def series(section: Section, law: AnyLaw) -> PronySeries:
         if not 0 < _of_law(stiff.modulus, law) < math.inf:
             return ()
-        families = {family_name(n): x for n, x in enumerate(section.families)}
-        if stiff.name in families:
-            return families[stiff.name].relaxation
         is_in_modes = composition.is_modal and not is_large
-        has_five_terms = isinstance(section.material, Material) and not is_in_modes
-        is_bulk = stiff.name == "P" if has_five_terms else _of_law(stiff.bulk_weight, law) > 0
-        return () if is_bulk else section.relaxation
+        return prony_series_of(section, stiff.name, _of_law(stiff.bulk_weight, law), is_in_modes)
 
     return list(map(series, composition.section_of_law, composition.laws))
 
@@ -112,16 +115,8 @@ def softening_beside(stiff: StiffTerm, composition: Composition, is_large: bool)
 
 def beyond_the_bulk_modulus(stiff: StiffTerm, composition: Composition) -> np.ndarray:
     """Return, by cell, what κ must keep at least. The relaxed energy would else be indefinite."""
-    lent = np.array(list(map(_lent_to_the_bulk, composition.section_of_law)))
+    lent = np.array(list(map(lent_to_the_bulk, composition.section_of_law)))
     return np.asarray((stiff.name == "P") * lent[composition.law_of_cell])
-
-
-def _lent_to_the_bulk(section: Section) -> float:
-    """The stiff term of an isotropic law has λ + μ, which is μ/3 more than its bulk modulus."""
-    material = section.material
-    if section.relaxation and isinstance(material, Material) and material.is_isotropic:
-        return law_of(material).mu_t / 3
-    return 0.0
 
 
 def _of_law(constant: Any, law: AnyLaw) -> float:
