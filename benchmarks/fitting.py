@@ -17,9 +17,7 @@ import warnings
 from pathlib import Path
 
 import tiel
-from tiel.analyses.derivatives import ParametricProblem
 from tiel.analyses.fitting import Experiment, fit
-from tiel.analyses.specimen import Specimen
 from tiel.results import value_of
 from tiel.runtime.tables import table
 
@@ -121,7 +119,7 @@ def inflation(folder):
     measured = columns(TRUTH) + noise
     data = {"time": np.arange(1, 9) / 8, **dict(zip(names, measured, strict=True))}
     start = time.process_time()
-    parametric = ParametricProblem(build, START, **options)
+    parametric = tiel.ParametricProblem(build, START, **options)
     found = fit(parametric, vary=list(START), experiments=[Experiment(data)])
     ours = time.process_time() - start
     results = [["tiel", f"{found.solves}", f"{ours:.1f}", "1"]]
@@ -152,7 +150,7 @@ def inflation(folder):
     print(f"Inflation, {columns.dofs:,} unknowns: {found.values}\n{table(header, results)}\n")
 
 
-def coverage(_, repeats=300):
+def coverage(_, repeats=500):
     """Count the fits to noisy data whose errors hold the truth, against Student's distribution."""
 
     def build(mu, k1, k2, theta):
@@ -163,14 +161,15 @@ def coverage(_, repeats=300):
         "stretch_x": 1 + np.outer([0.8, 1, 0.4], strain).ravel(),
         "stretch_y": 1 + np.outer([0.8, 0.4, 1], strain).ravel(),
     }
-    exact = Specimen(build(**TRUTH)).test(**stretches)
+    exact = tiel.Specimen(build(**TRUTH)).test(**stretches)
     random = np.random.default_rng(0)
+    parametric = tiel.ParametricProblem(build, START)
     scores = []
     warned = 0
     for _ in range(repeats):
         noisy = {x: exact[x] + random.normal(0, 1.5, 30) for x in ("nominal_xx", "nominal_yy")}
         experiments = [Experiment(stretches | noisy)]
-        found = fit(ParametricProblem(build, START), vary=list(START), experiments=experiments)
+        found = fit(parametric, vary=list(START), experiments=experiments, starts=1)
         scores.append([(found.values[x] - TRUTH[x]) / found.standard_errors[x] for x in START])
         warned += bool(found.warnings)
     results = []

@@ -6,7 +6,6 @@
 from pathlib import Path
 
 import tiel
-from tiel.analyses.specimen import Specimen
 from tiel.case import read_parametric
 from tiel.results import value_of
 from tiel.runtime import parallel
@@ -23,7 +22,7 @@ def save(name, title, columns):
 
 
 def biaxial(random):
-    specimen = Specimen(read_parametric(HERE / "biaxial.toml", parallel.SELF)[0].at(TRUTH))
+    specimen = tiel.Specimen(read_parametric(HERE / "biaxial.toml", parallel.SELF)[0].at(TRUTH))
     strain = np.linspace(0.0125, 0.25, 20)
     for name, (x, y) in {"equal": (0.8, 0.8), "hoop": (1, 0.4), "axial": (0.4, 1)}.items():
         stretches = {"stretch_x": 1 + x * strain, "stretch_y": 1 + y * strain}

@@ -1,6 +1,7 @@
 """Fits to whole models, against closed forms."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import cache
 
 from tiel import (
@@ -18,10 +19,11 @@ from tiel.materials.laws import material_of_law
 
 import numpy as np
 import pytest
-from helpers import lattice
+from helpers import CARBON, lattice
 
 PROBES = {"Tip": (3, 1)}
 HELD = [Support(on="xmin", ux=0), Support(on="ymin", uy=0)]
+PINNED = [Support(on="xmin", ux=0), Support(at=(0, 0), uy=0)]
 START = {"E": 500, "nu": {"value": 0.1, "min": -0.9, "max": 0.5}}
 
 
@@ -100,6 +102,23 @@ def test_a_start_in_the_wrong_units_costs_no_accuracy(start):
     assert fitted(pulled, {"E": start}, data).values["E"] == pytest.approx(100, rel=1e-6)
 
 
+def test_a_slight_misfit_calls_for_another_start():
+    """The fibres' angle shows mostly in the stretch, which is the same for its mirror image."""
+
+    def build(angle):
+        return replace(pulled(1), sections=[Section(CARBON, angle=angle)], supports=PINNED)
+
+    c, s = np.cos(np.radians(-50)), np.sin(np.radians(-50))
+    S = CARBON.compliance()
+    mixed = 2 * S[0, 1] + S[5, 5]
+    along = 0.1 * (S[0, 0] * c**4 + mixed * (c * s) ** 2 + S[1, 1] * s**4)
+    shear = 0.1 * c * s * ((2 * S[0, 0] - mixed) * c**2 - (2 * S[1, 1] - mixed) * s**2)
+    data = {"x": [3, 0.05], "y": [0, 0], "ux": [3 * along, None], "uy": [None, 0.05 * shear]}
+    found = fitted(build, {"angle": {"value": 30, "min": -90, "max": 90}}, Experiment(data))
+    assert found.values["angle"] == pytest.approx(-50)
+    assert found.starts[0]["values"]["angle"] > 0
+
+
 def test_a_frequency_gives_a_modulus():
     """With ν = 0, the strip's lowest mode is that of a rod, at √(E/ρ)/(4 L)."""
     data = Experiment({"frequency_1": np.sqrt(70) / 12})
@@ -155,6 +174,7 @@ def test_rubber_in_pure_shear(C01, codes):
         ({"time": [np.nan], "Tip_ux": [1]}, "this row has no time"),
         ({"time": [0], "Tip_ux": [0]}, "no measurement to fit"),
         ({"time": [1]}, "no measurement to fit"),
+        ({"x": [1], "y": [0], "uz": [1]}, "which plane stress does not give"),
         ({"ux": [1]}, "needs the columns x, y"),
         ({"x": [1, 30], "y": [0, 0], "ux": [1, 1]}, "row 2: this point is outside the body"),
         ({"x": [1], "y": [np.nan], "ux": [1]}, "lacks a coordinate"),

@@ -1,6 +1,6 @@
 """Fits to uniform tests, against closed forms and linear regression."""
 
-from tiel import Family, InputError, Material, ParametricProblem, Section, TielWarning
+from tiel import Family, InputError, Material, ParametricProblem, Section, SolveError, TielWarning
 from tiel.analyses.fitting import Experiment, fit
 from tiel.materials.laws import material_of_law
 
@@ -94,6 +94,24 @@ def test_other_starts_leave_a_saddle():
     assert found.values == pytest.approx(truth, rel=1e-6)
     _, warnings = warned(artery, start, biaxial(**truth), starts=1)
     assert "nothing of theta" in warnings["fit-undetermined"]
+
+
+def test_a_start_that_overflows_is_replaced_or_explained():
+    truth = {"mu": 15, "k1": 25, "k2": 6, "theta": 35}
+    start = {"k2": {"value": 5000, "min": 1, "max": 1e4}}
+    arguments = lambda k2: artery(**truth | {"k2": k2}), start, biaxial(**truth)
+    assert fitted(*arguments).values["k2"] == pytest.approx(6)
+    with pytest.raises(SolveError, match="the fit cannot start"):
+        fitted(*arguments, starts=1)
+
+
+def test_fibres_that_bear_compression_are_not_called_unstable():
+    def build(E):
+        return Section(Material.isotropic(E=3, nu=0.5), families=[Family(E=E, angle=0)])
+
+    assert fitted(build, {"E": 1}, tension(S - S**-2 + 50 * (S - 1))).values["E"] == pytest.approx(
+        50
+    )
 
 
 def test_a_relaxation_time_is_found():

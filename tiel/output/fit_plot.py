@@ -63,6 +63,9 @@ def _draw_panel(ax: Any, comparison: Comparison, names: list[str]) -> None:
         kinds = " or ".join(dict.fromkeys(x.partition("_")[0] for x in drivers))
         driver = _with_unit(drivers[0], comparison, drivers[0]) if len(drivers) == 1 else kinds
         ax.set(xlabel=driver, ylabel=quantity)
+    if all(len(curve.measured) == 1 for curve in curves):  # A lone point gives the axis no scale.
+        ax.update_datalim([(0, 0)], updatex=curves[0].x is None)
+        ax.autoscale_view()
     ax.ticklabel_format(scilimits=(-3, 5), useOffset=False)
     ax.locator_params(axis="x", nbins=5)
     if 1 < len(curves) <= _MOST_IN_A_LEGEND:

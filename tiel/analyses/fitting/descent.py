@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from tiel.runtime.errors import TielError
+from tiel.runtime.errors import SolveError, TielError
 
 import numpy as np
 
@@ -40,7 +40,7 @@ class Effort(NamedTuple):
     fewest, most: the number of starts. So many must be `agreeing` on a poor fit.
     draws: the points from which each further start is the best.
     trials: the most points of one descent.
-    extrapolates: whether it saves a solve, by taking a short last step in the linearised problem.
+    saves_solves: whether it ignores the bounds until it meets one, and extrapolates its last step.
     """
 
     fewest: int
@@ -48,7 +48,7 @@ class Effort(NamedTuple):
     agreeing: int
     draws: int
     trials: int
-    extrapolates: bool
+    saves_solves: bool
 
 
 @dataclass(frozen=True)
@@ -111,13 +111,13 @@ class Descent:
     def run(self, start: np.ndarray, first: Misfit) -> Minimum:
         """`first` is the misfit at the start.
 
-        Bounds shorten SciPy's steps even from afar, so it learns of them only when it meets one.
+        Bounds shorten SciPy's steps even from afar. That helps a poor start, but slows a fair one.
         """
         self._accepted = first
         self._best = Minimum(start, first.residuals, _without_noise(first.jacobian()))
         with suppress(_ArrivalError):
             try:
-                self._minimise(knows_the_bounds=False)
+                self._minimise(knows_the_bounds=not self._effort.saves_solves)
             except _BoundError:
                 self._minimise(knows_the_bounds=True)
         return replace(self._best, obstacle=self._obstacle)
@@ -151,7 +151,7 @@ class Descent:
         """SciPy shrinks its trust region at residuals that are not finite."""
         x = self._origin + step
         if not np.array_equal(x, self._latest[0]):
-            least = _SHORT_STEP / 10 if self._effort.extrapolates else _SMALL_STEP / 10
+            least = _SHORT_STEP / 10 if self._effort.saves_solves else _SMALL_STEP / 10
             if self._best.length_of(x - self._best.x) < least:  # The trust region has collapsed.
                 raise _ArrivalError
             try:
@@ -178,7 +178,7 @@ class Descent:
         step, gain = gauss_newton_step(best, self._low, self._high)
         length = best.length_of(step)
         is_within_the_scatter = gain <= _SHORT_SHARE**2 * best.variance and length < _LINEAR_STEP
-        if self._effort.extrapolates and (is_within_the_scatter or length < _SHORT_STEP):
+        if self._effort.saves_solves and (is_within_the_scatter or length < _SHORT_STEP):
             step *= 1 - 1e-6  # A bound itself may be no valid value.
             residuals = best.residuals + best.jacobian @ step
             self._best = Minimum(best.x + step, residuals, best.jacobian, solved=best)
@@ -189,7 +189,7 @@ class Descent:
 def evaluated(objective: Objective, x: np.ndarray) -> Misfit:
     misfit = objective(x)
     if not (abs(misfit.residuals) < _HOPELESS).all():
-        raise TielError("the model's values overflow.")
+        raise SolveError("the model's values overflow.")
     return misfit
 
 

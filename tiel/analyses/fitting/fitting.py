@@ -130,7 +130,7 @@ class _Fitting:
             rms = self._weights.rms(residuals)
         if is_best:
             self._best = Fit(values=values, rms=rms, solves=self._solves)
-        if self._models and parallel.is_root(self._comm):
+        if self._models:
             shown = ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
             log.info(f"solve {self._solves}: rms {rms:.4g} at {shown}")
         if self._progress and self._best:

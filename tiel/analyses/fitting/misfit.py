@@ -14,7 +14,7 @@ import numpy as np
 _STEP = 1e-7  # in the coordinates, for what is differenced
 _CLOSE = 0.02
 _POOR = 0.2  # the share of the data by which a model misses them
-_GOOD = 0.01
+_GOOD = 1e-3
 _TREND = 0.5  # the correlation of neighbouring residuals. That of noise is near 0
 _FEWEST_FOR_A_TREND = 8
 

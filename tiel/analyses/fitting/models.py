@@ -20,6 +20,7 @@ from tiel.analyses.fitting.stability import instability_in_model
 from tiel.problem import Measurements, Problem
 from tiel.results import Solution, postprocessor_of, steps_of, value_of
 from tiel.runtime.errors import InputError, SolveError, TielError
+from tiel.runtime.progress import log
 
 import numpy as np
 
@@ -53,6 +54,11 @@ class ModelTests:
         tables = {n: table_of(x, n, naming, problem.mesh.comm) for n, x in experiments.items()}
         refuse_unlike_units(list(tables.values()))
         self.series = [x for n, table in tables.items() for x in self._series_in(table, n)]
+        for series in self.series:
+            if series.name == "uz" and problem.model == "plane_stress":
+                raise InputError(
+                    f"{series.table.source} has uz, which plane stress does not give. Remove it."
+                )
         self._points = MeasuredPoints(problem.mesh, [x for x in self.series if _is_at_points(x)])
         self._times = self._times_of_the_steps()
         self._readings = self._readings_by_step()
@@ -61,7 +67,11 @@ class ModelTests:
         self.solves += 1
         own = self._own(values)
         varied = [name for name in vary if name in own]
-        found = linearised(self._case, own, varied, self._read, self._times)
+        try:
+            found = linearised(self._case, own, varied, self._read, self._times)
+        except TielError as error:
+            log.info(f"solve {self.solves} fails: {str(error).partition('. ')[0]}")
+            raise
 
         def jacobian(steps: Mapping[str, float]) -> np.ndarray:
             columns = dict(zip(varied, found.jacobian.T, strict=True))

@@ -21,7 +21,7 @@ _REMEDY = (
 def instability_in_tests(
     section: Section, tests: Sequence[Mapping[str, np.ndarray]]
 ) -> list[Diagnostic]:
-    specimen = Specimen(section)
+    specimen = _specimen_of(section)
     where = next(filter(None, (first_instability(specimen, **test) for test in tests)), None)
     return [_warning("the fitted law", where)] if where else []
 
@@ -42,7 +42,7 @@ def instability_in_model(solution: Solution) -> list[Diagnostic]:
         if not len(its_own):
             continue
         _, stretch, *directions = its_own[its_own[:, 1].argmax()]
-        specimen = Specimen(_uniform(section, np.reshape(directions, (-1, 3))))
+        specimen = _specimen_of(_uniform(section, np.reshape(directions, (-1, 3))))
         where = first_instability(specimen, stretch_x=stretch)
         if where:
             region = "" if section.region is None else f" of region {section.region!r}"
@@ -50,6 +50,12 @@ def instability_in_model(solution: Solution) -> list[Diagnostic]:
             reach = f" The model stretches it by up to {stretch:.3g}."
             warnings.append(_warning(f"the fitted law{region}", where + reach))
     return warnings
+
+
+def _specimen_of(section: Section) -> Specimen:
+    """Fibres that bear compression give way under it whatever their constants, so they go slack."""
+    families = [replace(family, tension_only=True) for family in section.families]
+    return Specimen(replace(section, families=families))
 
 
 def _warning(subject: str, where: str) -> Diagnostic:

@@ -24,8 +24,8 @@ _CURVATURE = 0.3
 _ALIKE = 1e-2  # the share of one residual's variance by which equal costs may differ
 _EXACT = 1e-12  # a cost that is round-off
 
-FOR_SPECIMENS = Effort(fewest=3, most=12, agreeing=3, draws=8, trials=300, extrapolates=False)
-FOR_MODELS = Effort(fewest=1, most=4, agreeing=2, draws=3, trials=60, extrapolates=True)
+FOR_SPECIMENS = Effort(fewest=3, most=12, agreeing=3, draws=8, trials=300, saves_solves=False)
+FOR_MODELS = Effort(fewest=1, most=4, agreeing=2, draws=3, trials=60, saves_solves=True)
 
 
 @dataclass
