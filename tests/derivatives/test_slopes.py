@@ -21,6 +21,7 @@ from tiel import (
     solve,
 )
 from tiel.analyses.derivatives import linearised, neighbourhood
+from tiel.analyses.following import Followers
 from tiel.materials import modal_law
 from tiel.results import postprocessor_of, value_of
 
@@ -110,6 +111,29 @@ def test_a_kappa_that_the_answer_has_raised(strain, followed):
     values = {"p": 1e6, "pull": 10}
     solution = assert_derivatives(build, values, ["tip_ux", "energy"], probes=PROBES, strain=strain)
     assert postprocessor_of(solution).is_stiffened
+
+
+@pytest.mark.parametrize("strain", ["small", "large"])
+@pytest.mark.parametrize("quantity", ["energy", "tip_uy", "reaction_x0_y", "mid_von_mises"])
+def test_an_adjoint_serves_many_numbers(quantity, strain, monkeypatch):
+    mesh = box("triangle", 0.3)
+
+    def build(p, theta, lift, pressure):
+        return cantilever(
+            mesh,
+            sections=[Section(ratios(p), angle=theta)],
+            supports=[Support(on="x0", u=[0, f"{lift} * y^2"])],
+            loads=[Load(on="y1", pressure=pressure)],
+        )
+
+    values = {"p": 1e4, "theta": 35, "lift": 0.02, "pressure": 0.03}
+    parametric = ParametricProblem(build, values, probes=PROBES, strain=strain)
+    direct = parametric.solve(quantities=[quantity]).quantities[quantity]
+    monkeypatch.setattr(Followers, "_settle", lambda *_: pytest.fail("a neighbour was solved"))
+    f = parametric.objective(quantity)
+    value, gradient = f(f.x0)
+    expected = np.array(list(direct["derivatives"].values()))
+    np.testing.assert_allclose(gradient * f.x0 / value, expected * f.x0 / value, atol=1e-6)
 
 
 def test_a_compliance_of_zero_has_a_one_sided_derivative():

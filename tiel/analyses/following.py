@@ -32,7 +32,7 @@ _TOLERANCE = 1e-7  # on the estimated error, over the first correction
 _ROUND_OFF = 1e-13  # of the state
 _MOST_NOISE = 1e-8  # of the state, in corrections that no longer shrink
 _MOST_CORRECTIONS = 30  # the tangent of friction on a curved tool is not exact
-_SOLVED = {"kind": "direct", "iterations": 1}
+SOLVED = {"kind": "direct", "iterations": 1}
 
 
 class Followers:
@@ -43,7 +43,7 @@ class Followers:
         problems: Sequence[Problem],
         leader: LinearEquations | Equilibrium,
         solver: Solver,
-        system_of: Callable[[Problem], System],
+        may_float: bool,
         frozen: FrozenKappa,
     ) -> None:
         self._leader = leader
@@ -51,7 +51,7 @@ class Followers:
         self._frozen = frozen
         self.members: list[LinearNeighbour | Neighbour] = []
         with self._or_give_up():
-            self.members = [self._neighbour(system_of(problem)) for problem in problems]
+            self.members = [neighbour_of(leader, problem, may_float) for problem in problems]
         if self.members:
             leader.system.matrix.takes_new_sides = True
         self._makers = [SolutionMaker(member.system) for member in self.members]
@@ -92,7 +92,7 @@ class Followers:
         """Set the present solution of each aside. `finish` makes it when it is read."""
         with self._or_give_up():
             for member, maker, kept in zip(self.members, self._makers, self._kept, strict=False):
-                kept.append(partial(finish, maker.kept(member, _SOLVED)))
+                kept.append(partial(finish, maker.kept(member, SOLVED)))
 
     def kept(self) -> list[list[Callable[[], Solution]]]:
         """Return, for each, the functions that give the solutions that were set aside."""
@@ -108,16 +108,6 @@ class Followers:
             for member, state in zip(self.equilibria, states, strict=False):
                 member.restore(state)
         self._kappa = kappa
-
-    def _neighbour(self, system: System) -> LinearNeighbour | Neighbour:
-        leader = self._leader
-        if not are_alike(system, leader.system):
-            raise SolveError("it has other unknowns.")
-        if isinstance(leader, Equilibrium):
-            return Neighbour(system, leader)
-        if leader.self_stresses or system.prestate.axial_force is not None:
-            raise SolveError("its matrix alone does not solve it.")
-        return LinearNeighbour(system, leader)
 
     def _next_kappa(self, system: System) -> Kappa:
         kappa = checked_kappa(system.solid, self._frozen) or review_kappa(system.solid)[0]
@@ -151,6 +141,21 @@ class Followers:
         except TielError as failure:
             log.debug(f"the neighbours cannot follow: {failure}")
             self.members = []
+
+
+def neighbour_of(
+    leader: LinearEquations | Equilibrium, problem: Problem, may_float: bool
+) -> LinearNeighbour | Neighbour:
+    """Raise a `SolveError` if the problem cannot share the leader's matrix. Collective."""
+    system = leader.system.of_another(problem)
+    system.stop_free_motion(may_float)
+    if not are_alike(system, leader.system):
+        raise SolveError("it has other unknowns.")
+    if isinstance(leader, Equilibrium):
+        return Neighbour(system, leader)
+    if leader.self_stresses or system.prestate.axial_force is not None:
+        raise SolveError("its matrix alone does not solve it.")
+    return LinearNeighbour(system, leader)
 
 
 def _has_converged(sizes: Sequence[float], state: float) -> bool:

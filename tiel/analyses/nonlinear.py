@@ -78,13 +78,12 @@ class NonlinearStatic:
         is_direct &= solver == "auto"
         self.solver = Solver("direct" if is_direct else solver, petsc_options or {})
         self._timings: dict[str, float] = {}
-        self._system_of = partial(
-            System, formulation=formulation, is_linear=False, is_large=is_large, schedule=schedule
-        )
         self._may_float = free
         self._given_kappa = kappa
         with stage("setting up", self._timings):
-            system = self._system_of(problem)
+            system = System(
+                problem, formulation, is_linear=False, is_large=is_large, schedule=schedule
+            )
         self._frozen = checked_kappa(system.solid, kappa)
         self._issued = warn(system.warnings())
         with stage("assembling", self._timings):
@@ -110,14 +109,8 @@ class NonlinearStatic:
 
     def lead(self, neighbours: Sequence[Problem]) -> None:
         """Let these problems follow the solve from rest."""
-
-        def beside(problem: Problem) -> System:
-            system = self._system_of(problem)
-            system.stop_free_motion(self._may_float)
-            return system
-
         self._stepper.followers = self._followers = Followers(
-            neighbours, self.equilibrium, self.solver, beside, self._given_kappa
+            neighbours, self.equilibrium, self.solver, self._may_float, self._given_kappa
         )
 
     def keep_checkpoints_in(self, folder: Path) -> None:

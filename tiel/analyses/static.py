@@ -66,7 +66,7 @@ class LinearStatic:
         with stage("assembling", timings):
             warnings += warn(system.stop_free_motion(self._may_float))
             system.solid.set_kappa({})
-            followers = Followers(neighbours, equations, self.solver, self._beside, self._frozen)
+            followers = Followers(neighbours, equations, self.solver, self._may_float, self._frozen)
             self.solver.set_system(equations.assemble(), system.hints)
         with stage("solving", timings):
             found = self._judge_supports(equations) + self._solve(equations, followers)
@@ -91,11 +91,6 @@ class LinearStatic:
         self.solver = self._new_solver()
         with stage("setting up", self._timings):
             self.system = System(problem, self._formulation, schedule=self._schedule)
-
-    def _beside(self, problem: Problem) -> System:
-        system = System(problem, self._formulation, schedule=self._schedule)
-        system.stop_free_motion(self._may_float)
-        return system
 
     def _judge_supports(self, equations: LinearEquations) -> list[Diagnostic]:
         limits = ExactLimits(self.system, equations.self_stresses)

@@ -107,6 +107,7 @@ class System:
         schedule: Schedule | None = None,
     ) -> None:
         element = find_element(formulation)
+        self._element = element
         self.problem = problem
         self.name = element.name
         self.is_linear = is_linear
@@ -175,6 +176,16 @@ class System:
     def _internal_terms(self) -> list[Term]:
         inertia = [self.inertia] if self.inertia else []
         return [self.solid, *self.prestress, *inertia, *self.supports.values()]
+
+    def of_another(self, problem: Problem) -> "System":
+        """Return the system that another problem has with the same settings."""
+        return System(
+            problem,
+            self._element,
+            is_linear=self.is_linear,
+            is_large=self.is_large,
+            schedule=self.schedule,
+        )
 
     def update(self, problem: Problem) -> bool:
         """Take a problem with other constants, fibres or given values. The forms are kept.

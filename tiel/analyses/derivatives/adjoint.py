@@ -5,31 +5,25 @@ adjoint λ solves Kᵀ λ = ∂J/∂x. Then dJ/da is the derivative of J − λ�
 All is collective.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
-from dataclasses import replace
+from collections.abc import Mapping
 
-from tiel.analyses.derivatives.point_values import PointValue, point_value
+from tiel.analyses.derivatives.goal import (
+    REMEDY,
+    ByAxes,
+    Goal,
+    derivatives_by,
+    no_adjoint,
+    own_size,
+)
 from tiel.analyses.kept import KeptModes, KeptState
 from tiel.analyses.options import Options
-from tiel.mechanics import Axes, first_variation
 from tiel.problem import Problem, Schedule, has_memory, has_unknown_pressure, varies_in_time
-from tiel.results import Solution, postprocessor_of, value_of
-from tiel.runtime.errors import InputError, printable
-from tiel.solvers import Newton, Solver, assembled
-from tiel.system import Equilibrium, geometric_energy
+from tiel.results import Solution
+from tiel.runtime.errors import InputError
+from tiel.system import geometric_energy
 
-import numpy as np
 import ufl
-from dolfinx import fem, la
-from petsc4py import PETSc
-from ufl.algorithms import extract_coefficients
-
-# A function of some axes, and the derivative by each of its degrees of freedom in own cells.
-type ByAxes = list[tuple[Axes, fem.Function, np.ndarray]]
-
-_ACCURACY = 1e-8
-_REMEDY = "Vary numbers instead, such as those of a formula for the angle."
+from dolfinx import fem
 
 
 def require_an_adjoint(problem: Problem, options: Options) -> None:
@@ -51,7 +45,7 @@ def require_an_adjoint(problem: Problem, options: Options) -> None:
     }
     for name, is_there in obstacles.items():
         if is_there:
-            raise InputError(f"a solve with {name} has no derivatives by a field. {_REMEDY}")
+            raise InputError(f"a solve with {name} has no derivatives by a field. {REMEDY}")
 
 
 def by_the_axes(
@@ -59,13 +53,13 @@ def by_the_axes(
 ) -> ByAxes:
     """Return the derivative of the sum of these quantities, each times its weight."""
     if kept is None:
-        raise InputError(f"loads that are not conservative leave modes no adjoint. {_REMEDY}")
+        raise InputError(f"loads that are not conservative leave modes no adjoint. {REMEDY}")
     found: ByAxes = []
     modes = kept if isinstance(kept, KeptModes) else None
     state = kept.loaded if isinstance(kept, KeptModes) else kept
-    goal = _Goal(solution, state) if state else None
+    goal = Goal(solution, state) if state else None
     for name, weight in weights.items():
-        if not weight or name == "mass":
+        if not weight:
             continue
         if modes and name.startswith(("frequency_", "buckling_factor_")):
             found += _of_an_eigenvalue(solution, modes, name, weight, goal)
@@ -74,149 +68,13 @@ def by_the_axes(
     return found + (goal.by_the_axes() if goal else [])
 
 
-class _Goal:
-    """A functional of a static state, which is built up term by term."""
-
-    def __init__(self, solution: Solution, kept: KeptState) -> None:
-        self._solution = solution
-        self._kept = kept
-        self.post = postprocessor_of(solution)
-        self.system = system = kept.equations.system
-        self._take_the_state()
-        self._forms: list[ufl.Form] = []
-        self._forces = fem.Function(system.space)
-        self._by_recovery: list[np.ndarray] = []
-        self._by_axes: ByAxes = []
-
-    def add(self, name: str, weight: float) -> None:
-        if name == "energy":
-            self._forms.append(self._constant(weight) * self.system.solid.strain_energy())
-            return
-        for support in self._solution.reactions:
-            if name[:-1] == f"reaction_{support}_":
-                return self._add_reaction(name, support, "xyz".index(name[-1]), weight)
-        value = value_of(self._solution, name, self.post.probes)
-        point = point_value(self.post, name, value or 0.0)
-        if point is None or (self.post.unloaded and "failure" in name):
-            raise _no_adjoint(name)
-        self._add_point(name, point, weight)
-
-    def add_of_the_stress(self, form: ufl.Form) -> None:
-        """Add a functional of the recovered stress, and of the axes."""
-        self._forms.append(form)
-        self._add_to_recovery([_derivative(form, x) for x in self.post.recovery.functions])
-
-    def by_the_axes(self) -> ByAxes:
-        system = self.system
-        if self._by_recovery:
-            recovery = self.post.recovery
-            self._forms.append(
-                recovery.pulled_back(self._by_recovery, system.solid, system.problem)
-            )
-        goal = ufl.Form([x for form in self._forms for x in form.integrals()])
-        forces = system.assembler(first_variation(goal, system.state))()
-        forces[0] += _summed_on_owners(self._forces)
-        lagrangian = goal - self._work_on(self._adjoint(forces))
-        return self._by_axes + _derivatives_by(system.composition.axes, lagrangian)
-
-    def _take_the_state(self) -> None:
-        """A solve may have gone back from a raised κ to the state on its path."""
-        equations = self._kept.equations
-        solid = self.system.solid
-        pairs = zip(self._solution.fields.values(), solid.state.unknowns, strict=True)
-        unknowns = [field.x.array[: len(own)] for field, own in pairs]
-        if not isinstance(equations, Equilibrium):
-            solid.state.set_unknowns(unknowns)
-            return
-        state = replace(solid.save(), unknowns=unknowns, load_factor=self._solution.factor)
-        if self._solution.analysis == "static":
-            state = replace(state, kappa=self.post.kappa, contact=self.post.contact)
-        equations.resume(state)
-
-    def _add_point(self, name: str, point: PointValue, weight: float) -> None:
-        post = self.post
-        if point.is_a_displacement and self.system.boundary_conditions.floating:
-            raise _no_adjoint(f"{name} of a free body")
-        self._forces.x.array[:] += weight * point.derivative(post.u)
-        if point.is_a_displacement:
-            return
-        recovery = post.recovery
-        sizes = point.sizes_of(recovery.function, recovery.kinds)
-        of_the_stress = sizes[recovery.kinds[1]][:1]
-        by_recovery = []
-        for function in recovery.functions:
-            ghosted = function.copy()
-            its_sizes = sizes if function is recovery.function else of_the_stress
-            ghosted.x.array[:] = weight * point.derivative(function, its_sizes)
-            by_recovery.append(_summed_on_owners(ghosted))
-        self._add_to_recovery(by_recovery)
-        for axes in dict.fromkeys([self.system.composition.axes, post.axes]):
-            for function in (x for x in axes.functions if x is not None):
-                own = (weight * point.derivative(function))[: _own_size(function)]
-                self._by_axes.append((axes, function, own))
-
-    def _add_to_recovery(self, weights: Sequence[np.ndarray]) -> None:
-        earlier = self._by_recovery or [0 * x for x in weights]
-        self._by_recovery = list(map(np.add, earlier, weights))
-
-    def _add_reaction(self, name: str, support: str, axis: int, weight: float) -> None:
-        """It is the residual's work on a unit motion of the nodes that the support holds."""
-        system = self.system
-        conditions = system.boundary_conditions
-        if axis >= system.m.components:
-            return
-        if system.matrix.constraints.links is not None or system.contacts:
-            raise _no_adjoint(f"{name}, beside constraints, sliding faces or contact,")
-        unit = np.zeros((len(system.state.unknowns[0]) // system.m.components, system.m.components))
-        unit[:, axis] = weight
-        held = conditions.reactions(unit.ravel() * system.matrix.constraints.bound, {})
-        self._forms.append(self._work_on([held.get(support, 0 * unit.ravel())]))
-        for number, term in system.supports.items():
-            if conditions.reactions(0 * unit.ravel(), {number: 1 + 0 * unit.ravel()})[
-                support
-            ].any():
-                motion = _function(system.space, -unit.ravel())
-                self._forms.append(ufl.action(term.residual()[0], motion))
-
-    def _work_on(self, fields: Sequence[np.ndarray]) -> ufl.Form:
-        """Return that of the residual, without the loads that never change."""
-        system = self.system
-        functions = list(map(_function, system.state.spaces, fields))
-        terms = [x for x in system.terms if x.has_stiffness or x not in system.loads]
-        works = [
-            ufl.action(form, functions[i])
-            for term in terms
-            for i, form in term.residual().items()
-            if i < len(functions)
-        ]
-        return ufl.Form([integral for work in works for integral in work.integrals()])
-
-    def _adjoint(self, forces: list[np.ndarray]) -> list[np.ndarray]:
-        equations, solver = self._kept
-        system = self.system
-        matrix = system.matrix
-        newton = Newton(equations, solver) if isinstance(equations, Equilibrium) else None
-        if newton:
-            newton.linearise()
-        b = matrix.is_free * matrix.scaled(forces)
-        if not matrix.norm(b):
-            return [0 * x for x in forces]
-        with nullcontext() if matrix.is_symmetric() else _transposed(solver):
-            if newton and system.contacts:
-                return list(system.contacts.response(matrix, b, newton.solve).fields)
-            return matrix.changes(solver.solve(b, _ACCURACY).x)
-
-    def _constant(self, value: float) -> fem.Constant:
-        return fem.Constant(self.system.m.domain, float(value))
-
-
 def _of_an_eigenvalue(
-    solution: Solution, modes: KeptModes, name: str, weight: float, goal: _Goal | None
+    solution: Solution, modes: KeptModes, name: str, weight: float, goal: Goal | None
 ) -> ByAxes:
     """It is its own adjoint: only the change of the matrices counts, and not that of the mode."""
     system = modes.system
     if not system.is_linear or solution.problem.constraints:
-        raise _no_adjoint(f"{name}, about a nonlinear state or with constraints,")
+        raise no_adjoint(f"{name}, about a nonlinear state or with constraints,")
     number = int(name.rpartition("_")[2]) - 1
     shape = solution.shapes[number]
     if not shape.energy:  # a rigid motion
@@ -233,62 +91,12 @@ def _of_an_eigenvalue(
         energy = geometric_energy(goal.system, recovery.stress, recovery.in_matrix, mode)
         factor = 1 if is_a_frequency else value
         goal.add_of_the_stress(fem.Constant(domain, float(scale * factor)) * energy)
-    own = [x.x.array[: _own_size(x)] for x in shape.fields.values()]
+    own = [x.x.array[: own_size(x)] for x in shape.fields.values()]
     system.state.set_unknowns(own)
     work = [
         ufl.action(x, list(system.state.fields.values())[i])
         for i, x in system.solid.residual().items()
     ]
-    return _derivatives_by(
+    return derivatives_by(
         system.composition.axes, fem.Constant(domain, float(scale / 2)) * sum(work)
     )
-
-
-@contextmanager
-def _transposed(solver: Solver) -> Iterator[None]:
-    """Within this, the solver holds the transpose of its matrix."""
-    matrix = solver.system
-    own = matrix.blocks
-    matrix.blocks = {(j, i): block.transpose(PETSc.Mat()) for (i, j), block in own.items()}
-    solver.matrix_changed()
-    try:
-        yield
-    finally:
-        matrix.blocks = own
-        solver.matrix_changed()
-
-
-def _derivatives_by(axes: Axes, form: ufl.Form) -> ByAxes:
-    varying = (x for x in axes.functions if x is not None and x.ufl_element().degree)
-    return [(axes, x, _derivative(form, x)) for x in varying]
-
-
-def _derivative(form: ufl.Form, function: fem.Function) -> np.ndarray:
-    part = ufl.Form(
-        [x for x in form.integrals() if function in extract_coefficients(x.integrand())]
-    )
-    if part.empty():
-        return np.zeros(_own_size(function))
-    space = function.function_space
-    return assembled(ufl.derivative(part, function, ufl.TestFunction(space)), space)
-
-
-def _function(space: fem.FunctionSpace, own: np.ndarray) -> fem.Function:
-    function = fem.Function(space)
-    function.x.array[: len(own)] = own
-    function.x.scatter_forward()
-    return function
-
-
-def _own_size(function: fem.Function) -> int:
-    dofmap = function.function_space.dofmap
-    return int(dofmap.bs * dofmap.index_map.size_local)
-
-
-def _summed_on_owners(function: fem.Function) -> np.ndarray:
-    function.x.scatter_reverse(la.InsertMode.add)
-    return np.array(function.x.array[: _own_size(function)])
-
-
-def _no_adjoint(what: str) -> InputError:
-    return InputError(f"{printable(what)} has no derivative by a field. {_REMEDY}")

@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
-from tiel.analyses.derivatives.adjoint import ByAxes, by_the_axes, require_an_adjoint
+from tiel.analyses.derivatives.adjoint import by_the_axes, require_an_adjoint
+from tiel.analyses.derivatives.by_adjoint import differences_by_adjoint
+from tiel.analyses.derivatives.goal import ByAxes
 from tiel.analyses.derivatives.neighbourhood import STEP, Neighbourhood, quietly
 from tiel.analyses.derivatives.parametrisation import Parametrisation, Values, field_of, problem_at
 from tiel.analyses.derivatives.slopes import differences, values_of
@@ -48,7 +50,10 @@ class Evaluation:
             if self._fields:
                 require_an_adjoint(around.problem, around.options)
             steps = {name: around.step(name) for name in vary if name not in self._fields}
-            self._solution, self._differences = differences(around, steps, quantities)
+            # An adjoint takes a solve for each quantity, and neighbours one for each number.
+            is_cheaper = len(quantities) < len(steps)
+            found = differences_by_adjoint(around, steps, quantities) if is_cheaper else None
+            self._solution, self._differences = found or differences(around, steps, quantities)
             read = values_of(self._solution, quantities)
         self._numbers = list(steps)
         self.found = dict(zip(quantities, read.tolist(), strict=True))

@@ -76,6 +76,14 @@ class Neighbourhood:
         """Return whether the problem can be posed with this added to a parameter."""
         return self._posed(name, shift) is not None
 
+    def with_its_options(self, shifts: Sequence[tuple[str, float]]) -> list[Problem] | None:
+        """Return the shifted problems, if they differ from this one in nothing else."""
+        posed = [self._posed(*shift) for shift in shifts]
+        alike = [
+            x[0] for x in posed if x and x[1] == self.options and x[0].mesh is self.problem.mesh
+        ]
+        return alike if len(alike) == len(shifts) else None
+
     def solve(
         self, shifts: Sequence[tuple[str, float]], is_shown: bool = False
     ) -> tuple[Solution, Sequence[Solution | None]]:

@@ -58,7 +58,7 @@ class Slope(NamedTuple):
     is_doubtful: bool = False
 
 
-type _Differences = dict[tuple[str, str], Difference]  # by quantity and parameter
+type Differences = dict[tuple[str, str], Difference]  # by quantity and parameter
 
 
 def differences(
@@ -66,30 +66,43 @@ def differences(
     steps: Mapping[str, float],
     quantities: Sequence[str],
     is_shown: bool = False,
-) -> tuple[Solution, _Differences]:
+) -> tuple[Solution, Differences]:
     """Solve, with two neighbours for each parameter that has a step."""
-    sides = {name: _side_of(around, name, step) for name, step in steps.items()}
-    shifts = [
-        (name, n * steps[name])
-        for name, side in sides.items()
-        if side is not None
-        for n in (side - 1, side, side + 1)
-        if n
-    ]
+    sides, shifts = shifts_for(around, steps)
     solution, (twin, *others) = around.solve(shifts, is_shown)
     with quietly():
         here = values_of(twin, quantities)
         read = {shift: values_of(x, quantities) for shift, x in zip(shifts, others, strict=True)}
+    return solution, tabulated(steps, sides, here, read, quantities)
+
+
+def shifts_for(
+    around: Neighbourhood, steps: Mapping[str, float]
+) -> tuple[dict[str, int | None], list[tuple[str, float]]]:
+    """Return the side of each parameter's difference, and what its neighbours add to it."""
+    sides = {name: _side_of(around, name, step) for name, step in steps.items()}
+    known = ((name, side) for name, side in sides.items() if side is not None)
+    return sides, [(x, n * steps[x]) for x, side in known for n in (side - 1, side, side + 1) if n]
+
+
+def tabulated(
+    steps: Mapping[str, float],
+    sides: Mapping[str, int | None],
+    here: np.ndarray,
+    shifted: Mapping[tuple[str, float], np.ndarray],
+    quantities: Sequence[str],
+) -> Differences:
+    """Return the differences of the quantities' values."""
     found = {}
     for name, step in steps.items():
         side = sides[name] or 0
         rows = [
-            read.get((name, n * step), here * np.nan) if n else here
+            shifted.get((name, n * step), here * np.nan) if n else here
             for n in (side - 1, side, side + 1)
         ]
         for quantity, slopes in zip(quantities, np.diff(rows, axis=0).T / step, strict=True):
             found[quantity, name] = Difference(step, float(slopes[0]), float(slopes[1]), side)
-    return solution, found
+    return found
 
 
 def values_of(solution: Solution | None, quantities: Sequence[str]) -> np.ndarray:
@@ -132,7 +145,7 @@ def _side_of(around: Neighbourhood, name: str, step: float) -> int | None:
 
 
 def _settled(
-    around: Neighbourhood, last: _Differences, sizes: Mapping[str, float]
+    around: Neighbourhood, last: Differences, sizes: Mapping[str, float]
 ) -> dict[tuple[str, str], Slope]:
     """Shrink the steps until each difference is smooth, a kink, or noise."""
     slopes = {key: Slope(x.slope) for key, x in last.items() if x.is_within(_SMOOTH, sizes[key[0]])}
