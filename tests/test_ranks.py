@@ -19,6 +19,7 @@ import samples
 import ufl
 from analyses import test_goals, test_large_strain, test_modes
 from contact import test_contact_pairs
+from derivatives import test_fields
 from dolfinx import fem
 from helpers import CARBON, is_advice, lattice, python, ratios, tension, written
 from histories import test_history_pairs
@@ -121,6 +122,10 @@ def histories():
     return test_history_pairs.on_any_ranks()
 
 
+def gradients():
+    return test_fields.gradients_for_any_ranks()
+
+
 @pytest.fixture(scope="module")
 def launch(request):
     """What each case that a selected test asks for has returned on three ranks."""
@@ -202,6 +207,11 @@ def test_the_recovery_gives_the_same(on_three_ranks):
 @pytest.mark.parametrize("case", [histories, contacts])
 def test_histories_give_the_same(on_three_ranks, case):
     assert on_three_ranks == pytest.approx(case(), rel=1e-5)
+
+
+@pytest.mark.parametrize("case", [gradients])
+def test_gradients_and_a_search_give_the_same(on_three_ranks):
+    np.testing.assert_allclose(on_three_ranks, gradients(), rtol=1e-6, atol=1e-9)
 
 
 if __name__ == "__main__":

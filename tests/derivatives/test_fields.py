@@ -1,5 +1,7 @@
 """Gradients by a field of angles, against differences of plain solves."""
 
+import warnings
+
 from tiel import (
     Contact,
     Family,
@@ -10,9 +12,11 @@ from tiel import (
     Section,
     Support,
     TielWarning,
+    optimise,
     solve,
 )
 from tiel.analyses.derivatives import field_of, gradients
+from tiel.output import fibres_of
 from tiel.results import value_of
 
 import numpy as np
@@ -172,3 +176,32 @@ def test_what_has_no_adjoint_is_refused_by_name(options, changes, cause):
     f = ParametricProblem(build, FIELD, probes=PROBES, **options).objective("energy")
     with pytest.raises(InputError, match=cause):
         f(f.x0)
+
+
+def gradients_for_any_ranks():
+    """Each rank shares nodes of the faces, of the peak's cell and of the field with another."""
+    mesh = box("triangle", 0.25, halves=True)
+
+    def build(theta, p):
+        sections = [
+            Section(ratios(p), region=name, angle=sign * theta, strength=KAW, density=1)
+            for name, sign in (("west", 1), ("east", -0.2))
+        ]
+        return cantilever(mesh, sections=sections, loads=[Load(on="x1", traction=[-0.01, 1e-3])])
+
+    found = []
+    for quantity, options in [
+        ("top_stress_material_11", {}),
+        ("failure_tsai_wu", {}),
+        ("tip_uy", {"strain": "large"}),
+        ("buckling_factor_1", {"analysis": "buckling", "count": 1}),
+    ]:
+        parametric = ParametricProblem(build, FIELD | {"p": 300}, probes=PROBES, **options)
+        f = parametric.objective(quantity)
+        x, y = f.nodes["theta"].T
+        value, gradient = f(f.x0 + np.append(15 * np.sin(2 * x + 3 * y), 0))
+        found += (gradient / value).tolist()
+    with warnings.catch_warnings(action="ignore"):  # that it has not converged
+        best = optimise(parametric, maximise=quantity, vary=["theta"], max_solves=8)
+    lines = fibres_of(best.solutions[0]).lines.values()
+    return [*found, best.value, *map(len, lines)]

@@ -13,7 +13,7 @@ from dolfinx import fem
 
 _SEEDS = 150
 _STEPS = 70  # in each direction. All of them cover the body's diameter
-_SPACING = 1 / 26  # of that diameter
+_SPACING = 1 / 32  # of that diameter
 _LEAST_POINTS = 4
 _ON_A_FACE = 0.02  # of a cell's size. A path that strays less is put back
 
