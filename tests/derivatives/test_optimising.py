@@ -1,6 +1,7 @@
 """The best parameters, against closed forms and against a search of every value."""
 
 import math
+from pathlib import Path
 
 from tiel import (
     Family,
@@ -15,11 +16,15 @@ from tiel import (
     optimise,
     solve,
 )
+from tiel.case import read_optimise
+from tiel.runtime.parallel import WORLD
 
 import numpy as np
 import pytest
 from helpers import box, cantilever, lattice, ratios, tension, tractions
+from scipy.optimize import minimize_scalar
 
+STUDIES = Path(__file__).parents[2] / "studies"
 PLY = ratios(20)
 
 
@@ -180,3 +185,23 @@ def test_a_steered_cantilever_beats_straight_fibres_within_its_radius(limits):
 def test_mistakes_are_refused(settings, words):
     with pytest.raises(InputError, match=words):
         optimise(bar(h=1), **{"vary": ["h"]} | settings)
+
+
+def test_the_example_of_a_winding_follows_laminate_theory():
+    def energy(degrees, E=3000, nu=0.35):
+        c, s = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+        A = E / (1 - nu**2) * np.array([[1, nu], [nu, 1]]) + 140e3 * np.outer(*[[c**2, s**2]] * 2)
+        return np.linalg.solve(A, [1, 2]) @ [1, 2]
+
+    case = read_optimise(STUDIES / "winding.toml", WORLD, {})
+    found = optimise(case.parametric, **case.settings)
+    expected = minimize_scalar(energy, bounds=(0, 90)).x
+    assert found.values["theta"] == pytest.approx(expected, abs=0.3)
+
+
+@pytest.mark.filterwarnings("ignore:the search stopped")
+def test_the_example_of_a_steered_panel_soon_beats_straight_fibres():
+    case = read_optimise(STUDIES / "steered.toml", WORLD, {})
+    found = optimise(case.parametric, **case.settings | {"max_solves": 9})
+    straight = (case.parametric.solve({"theta": x}) for x in (15, 30, 45))
+    assert found.value > 1.1 * max(x.buckling_factors[0] * x.reactions["xmin"][0] for x in straight)
