@@ -104,7 +104,7 @@ def artery(folder):
 
 
 def inflation(folder):
-    """SciPy is timed until it first comes as near to the minimum as a hundredth of an error."""
+    """SciPy is timed to its own end, and to the point where someone who knew would stop it."""
     build = artery(folder)
     probes = {"outside": (2.4, 0, 0)}
     options = {"strain": "large", "steps": 8, "probes": probes}
@@ -128,24 +128,20 @@ def inflation(folder):
     errors = np.array([*found.standard_errors.values()])
     sizes = np.sqrt(np.mean(measured**2, axis=1, keepdims=True))
     x0, low, high = (np.array([x[key] for x in START.values()]) for key in ("value", "min", "max"))
-    for title, is_stopped in ("SciPy, stopped at the answer", True), ("SciPy", False):
-        calls = []
+    calls = []
 
-        def residuals(x, calls=calls, is_stopped=is_stopped):
-            calls.append(x)
-            misses = ((columns(dict(zip(START, x, strict=True))) - measured) / sizes).ravel()
-            if is_stopped and (abs(x - best) < 0.01 * errors).all():
-                raise StopIteration
-            return misses
+    def residuals(x):
+        misses = ((columns(dict(zip(START, x, strict=True))) - measured) / sizes).ravel()
+        calls.append((time.process_time() - start, abs((x - best) / errors).max()))
+        return misses
 
-        start = time.process_time()
-        try:
-            x = least_squares(residuals, x0, bounds=(low, high), x_scale=x0, diff_step=1e-5).x
-            print(f"SciPy ends {abs((x - best) / errors).max():.1g} standard errors from tiel.")
-        except StopIteration:
-            pass
-        seconds = time.process_time() - start
-        results.append([title, f"{len(calls)}", f"{seconds:.1f}", f"{ours / seconds:.2f}"])
+    start = time.process_time()
+    x = least_squares(residuals, x0, bounds=(low, high), x_scale=x0, diff_step=1e-5).x
+    print(f"SciPy ends {abs((x - best) / errors).max():.1g} standard errors from tiel.")
+    arrival = next((n for n, (_, gap) in enumerate(calls, 1) if gap < 0.01), len(calls))
+    for title, count in ("SciPy", len(calls)), ("SciPy, to within 0.01 errors", arrival):
+        seconds = calls[count - 1][0]
+        results.append([title, f"{count}", f"{seconds:.1f}", f"{ours / seconds:.2f}"])
     header = ["", "solves", "CPU s", "tiel's share"]
     print(f"Inflation, {columns.dofs:,} unknowns: {found.values}\n{table(header, results)}\n")
 

@@ -38,6 +38,9 @@ def plot_fit(comparisons: Sequence[Comparison], folder: Path) -> None:
         if len(shown) < len(panels):
             notes.append(f"{len(panels) - len(shown)} more panels are left out.")
         canvas.supxlabel(" ".join(notes), size=9)
+        # Otherwise it would be laid out anew for each of its files.
+        canvas.get_layout_engine().execute(canvas)
+        canvas.set_layout_engine("none")
 
 
 def _by_kind(comparison: Comparison) -> list[list[str]]:
