@@ -17,6 +17,8 @@ nav:
   - Tutorials:
       - tutorial.md
       - tutorial-tissue.md
+      - tutorial-fit.md
+      - tutorial-design.md
       - tutorial-form.md
   - examples.md
   - How to:
@@ -28,6 +30,10 @@ nav:
       - contact.md
       - modes.md
       - homogenisation.md
+      - material-point.md
+      - derivatives.md
+      - fitting.md
+      - optimising.md
       - formulations.md
       - cluster.md
   - Reference:

@@ -8,6 +8,9 @@ from tiel.runtime import launcher as _launcher
 if TYPE_CHECKING:
     from tiel.analyses import solve as solve
     from tiel.analyses.derivatives import ParametricProblem as ParametricProblem
+    from tiel.analyses.fitting import Experiment as Experiment
+    from tiel.analyses.fitting import Fit as Fit
+    from tiel.analyses.fitting import fit as fit
     from tiel.analyses.optimising import Optimum as Optimum
     from tiel.analyses.optimising import optimise as optimise
     from tiel.analyses.specimen import Specimen as Specimen
@@ -74,6 +77,9 @@ _HOMES = {
     "solve": "analyses",
     "Specimen": "analyses.specimen",
     "ParametricProblem": "analyses.derivatives",
+    "fit": "analyses.fitting",
+    "Experiment": "analyses.fitting",
+    "Fit": "analyses.fitting",
     "optimise": "analyses.optimising",
     "Optimum": "analyses.optimising",
     "write_results": "output",
