@@ -17,7 +17,7 @@ import warnings
 from pathlib import Path
 
 import tiel
-from tiel.analyses.fitting import Experiment, fit
+from tiel import Experiment, fit
 from tiel.results import value_of
 from tiel.runtime.tables import table
 
@@ -34,12 +34,12 @@ START = {
     "k2": {"value": 2, "min": 0.1, "max": 100},
     "theta": {"value": 45, "min": 0, "max": 90},
 }
-# A quarter of half a segment of artery, in curved hexahedra. Its axis is z.
+# A quarter of half a segment of artery, in curved hexahedra. Its axis is z, and n refines it.
 TUBE = """
 Point(1) = {2, 0, 0};
 edge[] = Extrude {0.4, 0, 0} { Point{1}; Layers{2}; };
-face[] = Extrude {{0, 0, 1}, {0, 0, 0}, Pi / 2} { Curve{edge[1]}; Layers{4}; Recombine; };
-body[] = Extrude {0, 0, 8} { Surface{face[1]}; Layers{{3, 3}, {0.75, 1}}; Recombine; };
+face[] = Extrude {{0, 0, 1}, {0, 0, 0}, Pi / 2} { Curve{edge[1]}; Layers{4 * n}; Recombine; };
+body[] = Extrude {0, 0, 8} { Surface{face[1]}; Layers{{3 * n, 3 * n}, {0.75, 1}}; Recombine; };
 Physical Volume("wall") = {body[1]};
 Physical Surface("lumen") = Surface In BoundingBox{-0.1, -0.1, -1, 2.1, 2.1, 9};
 Mesh.ElementOrder = 2;
@@ -80,8 +80,8 @@ def wall(mu, k1, k2, fibres):
     return tiel.Section(tiel.Material.isotropic(E=3 * mu, nu=0.5), families=families)
 
 
-def artery(folder):
-    (folder / "tube.geo").write_text(TUBE)
+def artery(folder, fineness):
+    (folder / "tube.geo").write_text(f"n = {fineness};{TUBE}")
     mesh = tiel.read_mesh(folder / "tube.geo")
 
     def build(mu, k1, k2, theta):
@@ -104,8 +104,12 @@ def artery(folder):
 
 
 def inflation(folder):
+    for fineness in (1, 2):
+        inflation_of(artery(folder, fineness))
+
+
+def inflation_of(build):
     """SciPy is timed to its own end, and to the point where someone who knew would stop it."""
-    build = artery(folder)
     probes = {"outside": (2.4, 0, 0)}
     options = {"strain": "large", "steps": 8, "probes": probes}
     names = {"outside_ux": 0.004, "reaction_zmax_z": 0.25}  # with their noise

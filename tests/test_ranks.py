@@ -21,6 +21,7 @@ from analyses import test_goals, test_large_strain, test_modes
 from contact import test_contact_pairs
 from derivatives import test_fields
 from dolfinx import fem
+from fitting import test_fit_models
 from helpers import CARBON, is_advice, lattice, python, ratios, tension, written
 from histories import test_history_pairs
 from results import test_recovery
@@ -122,6 +123,10 @@ def histories():
     return test_history_pairs.on_any_ranks()
 
 
+def fits():
+    test_fit_models.test_points_give_the_errors_of_linear_regression()
+
+
 def gradients():
     return test_fields.gradients_for_any_ranks()
 
@@ -154,6 +159,7 @@ def on_three_ranks(launch, case):
         a_matrix_free_correction,
         each_kind_of_support,
         curved_sliding,
+        fits,
     ],
 )
 def test_a_case_that_checks_itself(on_three_ranks):

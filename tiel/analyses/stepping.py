@@ -14,6 +14,7 @@ from tiel.analyses.time_steps import TimeSteps
 from tiel.formulations import Kappa, above_the_stress, halfway, stress_over_shear
 from tiel.mechanics import TimeError
 from tiel.problem import ONSET, SAME_TIME, corners
+from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import SolveError
 from tiel.runtime.progress import log
@@ -125,10 +126,14 @@ class Stepper:
 
     def lead(self, may_adapt: bool = False) -> None:
         """Let any neighbours follow to the present equilibrium."""
-        if self.followers:
-            self._equilibrium.aim_at(self._equilibrium.factor)
+        if not self.followers:
+            return
+        equilibrium = self._equilibrium
+        is_stale = not equilibrium.was_just_corrected or bool(equilibrium.system.contacts)
+        if parallel.anywhere(equilibrium.matrix.comm, is_stale):
+            equilibrium.aim_at(equilibrium.factor)
             self._newton.linearise()
-            self.followers.follow(may_adapt)
+        self.followers.follow(may_adapt)
 
     def when(self, low: float, high: float | None = None) -> str:
         """Name a load factor, or the span between two, for a message."""

@@ -1,6 +1,7 @@
 """A formulation that is one energy functional, at small strain or at large."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 from tiel.formulations.base import lagrange_displacement
@@ -24,6 +25,7 @@ from tiel.mechanics import (
 from tiel.problem import is_viscous
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
+from tiel.runtime.jit import integrator
 
 import numpy as np
 import ufl
@@ -89,6 +91,9 @@ class Potential(Solid):
         integrals = [self.soft_energy(part) * part.on(self.m.dx) for part in self.parts]
         integrals += [self.energy_of(x) * x.part.on(self.rule_of(x.stiff)) for x in self.terms]
         return over_the_body(sum(integrals), self.m)
+
+    def stored_energy(self) -> float:
+        return self._integrate_the_energy()
 
     def work_on(self, strain: Expr) -> ufl.Form:
         H = self.deformation.H
@@ -157,6 +162,11 @@ class Potential(Solid):
         d = self.deformation
         P = ufl.diff(d.growth * part.energy.soft, d.H)
         return ufl.inv(d.F) * P if d.is_large else P
+
+    @cached_property
+    def _integrate_the_energy(self) -> Callable[[], float]:
+        """Writing its form takes longer than integrating it, and a history does so at each step."""
+        return integrator(self.strain_energy())
 
     def _term(self, stiff: StiffTerm, part: Part) -> SplitTerm:
         composition = self.composition

@@ -21,6 +21,7 @@ from tiel.mechanics import (
     first_variation,
 )
 from tiel.runtime.diagnostics import Diagnostic
+from tiel.runtime.jit import integrate
 from tiel.solvers import MultiplierModel
 
 import numpy as np
@@ -90,6 +91,10 @@ class Solid(Term, ABC):
     @abstractmethod
     def strain_energy(self) -> ufl.Form:
         """Return the elastic energy that is stored in the present state."""
+
+    def stored_energy(self) -> float:
+        """Return the value of that."""
+        return integrate(self.strain_energy())
 
     @abstractmethod
     def work_on(self, strain: Expr) -> ufl.Form:

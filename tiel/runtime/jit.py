@@ -73,8 +73,14 @@ def compile_form(form: ufl.Form) -> list[fem.Form]:
 
 def integrate(form: ufl.Form) -> float:
     """Return the value of a form with no arguments. Collective."""
+    return integrator(form)()
+
+
+def integrator(form: ufl.Form) -> Callable[[], float]:
+    """Return what gives that value again, as the form's coefficients change. Collective."""
     comm = form.ufl_domain().ufl_cargo().comm
-    return float(comm.allreduce(sum(fem.assemble_scalar(part) for part in compile_form(form))))
+    parts = compile_form(form)
+    return lambda: float(comm.allreduce(sum(map(fem.assemble_scalar, parts))))
 
 
 def compile_expression(comm: Comm, expression: ufl.core.expr.Expr, X: np.ndarray) -> fem.Expression:

@@ -9,7 +9,6 @@ from tiel.formulations import Kappa, Snapshot
 from tiel.mechanics import TimeError
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
-from tiel.runtime.jit import integrate
 from tiel.solvers import Assembler, BlockSystem, ConstraintMap, Hints, Solve, Solver, Sum
 from tiel.system.change import Change
 from tiel.system.constraints import NonlinearBoundaryConditions
@@ -51,6 +50,7 @@ class Equilibrium:
 
     steer: if the load factor is an unknown too, this makes a correction of the one at a fixed load
         factor and of the path's derivative by that.
+    was_just_corrected: whether the matrix is that of the last correction, and has its active set.
     """
 
     def __init__(self, system: System) -> None:
@@ -66,6 +66,7 @@ class Equilibrium:
         self.matrix.takes_new_sides = self.is_affine or system.schedule.is_held
         self.steer: Callable[[Change, Change], Change] | None = None
         self.typical_factor = 1.0
+        self.was_just_corrected = False
         self._change = Change(())
         self._tangent_is_for: tuple[Kappa, list[float]] | None = None
         self._largest = [np.zeros_like(x) for x in self.unknowns]  # so far, along a history
@@ -213,6 +214,7 @@ class Equilibrium:
 
     def linearise(self) -> bool:
         """Assemble the equations for a Newton correction. Return whether the tangent is new."""
+        self.was_just_corrected = False
         self._measure_drift()
         self._base = self.save()
         constraints = self._constraints()
@@ -257,6 +259,7 @@ class Equilibrium:
         self.aim_at(self.factor)
         self._measure_drift()
         self._tangent_is_for = None
+        self.was_just_corrected = False
         held = self._held()
         if self.system.prestate.axial_force is not None and keeps_its_length:
             held[1][:] = True
@@ -289,6 +292,7 @@ class Equilibrium:
             return math.inf
         self._slack = list(self._base.slack)
         self._evaluate(gone_slack)
+        self.was_just_corrected = all(map(np.array_equal, self._slack, self._base.slack))
         with np.errstate(all="ignore"):
             size = self.matrix.norm(self.matrix.scaled(self._residual))
         return size if math.isfinite(size) else math.inf
@@ -323,6 +327,7 @@ class Equilibrium:
         """
         start = self.save()
         drifts = self.system.solid.drifts
+        self.was_just_corrected = False
         self.aim_at(high)
         constraints = self._constraints()
         before = [drift.measure() for drift in drifts]
@@ -366,7 +371,7 @@ class Equilibrium:
         return self.system.reactions(self._constraints(is_strict=True).forces(self._residual[0]))
 
     def strain_energy(self, reactions: dict[str, np.ndarray]) -> float:
-        return integrate(self.system.solid.strain_energy())
+        return self.system.solid.stored_energy()
 
     def warnings(self) -> list[Diagnostic]:
         """Return those on the present state."""

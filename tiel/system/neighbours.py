@@ -8,7 +8,6 @@ from dataclasses import replace
 
 from tiel.runtime import parallel
 from tiel.runtime.errors import SolveError
-from tiel.runtime.jit import integrate
 from tiel.solvers import Solve
 from tiel.system.equilibrium import Checkpoint, Equilibrium
 from tiel.system.linear import LinearEquations
@@ -73,7 +72,7 @@ class LinearNeighbour(LinearEquations):
         return self.system.reactions(self._constraints.forces(self.system.residual()[0]))
 
     def strain_energy(self, reactions: dict[str, np.ndarray]) -> float:
-        return integrate(self.system.solid.strain_energy())
+        return self.system.solid.stored_energy()
 
 
 class Neighbour(Equilibrium):
