@@ -15,7 +15,7 @@ _SEEDS = 150
 _STEPS = 70  # in each direction. All of them cover the body's diameter
 _SPACING = 1 / 32  # of that diameter
 _LEAST_POINTS = 4
-_ON_A_FACE = 0.02  # of a cell's size. A path that strays less is put back
+_ALONG_A_FACE = 0.005  # radians. A path that leaves the body at a smaller angle is put back
 
 
 class FibrePaths(NamedTuple):
@@ -75,9 +75,11 @@ def _traced(
             break
         where = contents_of(post.problem.mesh).locator.locate(x[going])
         X = where.X[:, None]
-        is_within = where.gap[where.points] < _ON_A_FACE
-        is_within &= post.section_of_cell[where.cells] == section
         found = (positions(body.domain, where.cells, X), unit_at(direction, where.cells, X))
+        strays = np.linalg.norm(found[0][:, 0, : body.dim] - x[going[where.points]], axis=1)
+        is_within = (strays < _ALONG_A_FACE * length) & (
+            post.section_of_cell[where.cells] == section
+        )
         rows = parallel.joined(body.comm, going[where.points[is_within]])
         a = np.full_like(x, np.nan)
         row[rows], a[rows] = (
