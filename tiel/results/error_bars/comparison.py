@@ -57,7 +57,13 @@ class Comparison:
     @cached_property
     def at_points(self) -> dict[str, np.ndarray]:
         """The answer's quantities at those points."""
-        return piece_of(self.own).agreed_point_data()
+        piece = piece_of(self.own)
+        found = dict(piece.agreed_point_data())
+        if self.own.degree == 1:  # whose stress is by cell. A point takes that of one of its cells
+            cells = np.zeros(len(piece.point_order), dtype=int)
+            cells[piece.grid.cells] = np.arange(len(piece.cells))[:, None]
+            found |= {name: x[cells] for name, x in piece.grid.cell_data.items()}
+        return found
 
     @cached_property
     def typical(self) -> dict[str, float]:
