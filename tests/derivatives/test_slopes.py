@@ -129,8 +129,9 @@ def test_an_adjoint_serves_many_numbers(quantity, strain, monkeypatch):
     values = {"p": 1e4, "theta": 35, "lift": 0.02, "pressure": 0.03}
     parametric = ParametricProblem(build, values, probes=PROBES, strain=strain)
     direct = parametric.solve(quantities=[quantity]).quantities[quantity]
-    monkeypatch.setattr(Followers, "_settle", lambda *_: pytest.fail("a neighbour was solved"))
     f = parametric.objective(quantity)
+    f(f.x0)  # which measures the steps
+    monkeypatch.setattr(Followers, "_settle", lambda *_: pytest.fail("a neighbour was solved"))
     value, gradient = f(f.x0)
     expected = np.array(list(direct["derivatives"].values()))
     np.testing.assert_allclose(gradient * f.x0 / value, expected * f.x0 / value, atol=1e-6)

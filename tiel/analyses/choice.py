@@ -237,6 +237,7 @@ def _checked_request(problem: Problem, x: Options) -> tuple[Request, dict[str, S
         checkpoint=None if x.checkpoint is None else Path(x.checkpoint),
         insists_on_bars=x.quantities is not None or x.tolerance is not None,
         keeps_its_work=x.keeps_its_work,
+        has_neighbours=x.has_neighbours,
         nearby=x.nearby,
     )
     return request, probes

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from functools import partial
 
 from tiel.analyses.kappa import FrozenKappa, checked_kappa
-from tiel.formulations import Kappa, review_kappa
-from tiel.problem import Problem
+from tiel.formulations import Kappa, residual_share, review_kappa
+from tiel.problem import SAME_TIME, Problem, corners
 from tiel.results import Solution, SolutionMaker
 from tiel.runtime.errors import SolveError, TielError
 from tiel.runtime.progress import log
@@ -31,6 +31,7 @@ _ACCURACY = 1e-4  # of each linear solve
 _TOLERANCE = 1e-7  # on the estimated error, over the first correction
 _ROUND_OFF = 1e-13  # of the state
 _MOST_NOISE = 1e-8  # of the state, in corrections that no longer shrink
+_UNIFORM = 1e-14  # the share of the energy that lies in the constraint residuals
 _MOST_CORRECTIONS = 30  # the tangent of friction on a curved tool is not exact
 SOLVED = {"kind": "direct", "iterations": 1}
 
@@ -91,6 +92,7 @@ class Followers:
     def keep(self, finish: Callable[[Callable[[], Solution]], Solution]) -> None:
         """Set the present solution of each aside. `finish` makes it when it is read."""
         with self._or_give_up():
+            self._require_no_other_kappa()
             for member, maker, kept in zip(self.members, self._makers, self._kept, strict=False):
                 kept.append(partial(finish, maker.kept(member, SOLVED)))
 
@@ -108,6 +110,16 @@ class Followers:
             for member, state in zip(self.equilibria, states, strict=False):
                 member.restore(state)
         self._kappa = kappa
+
+    def _require_no_other_kappa(self) -> None:
+        """A uniform stress asks for no κ, though every state beside it may."""
+        solid = self._leader.system.solid
+        if not self.members or self._frozen or solid.state.clock.schedule.inertia:
+            return
+        if solid.splits and residual_share(solid) < _UNIFORM:
+            for member in self.members:
+                if review_kappa(member.system.solid)[0] is not None:
+                    raise SolveError("it asks for another κ.")
 
     def _next_kappa(self, system: System) -> Kappa:
         kappa = checked_kappa(system.solid, self._frozen) or review_kappa(system.solid)[0]
@@ -151,11 +163,18 @@ def neighbour_of(
     system.stop_free_motion(may_float)
     if not are_alike(system, leader.system):
         raise SolveError("it has other unknowns.")
+    if system.state.memories and not _has_the_same_corners(system, leader.system):
+        raise SolveError("its loads have their corners at other times.")
     if isinstance(leader, Equilibrium):
         return Neighbour(system, leader)
     if leader.self_stresses or system.prestate.axial_force is not None:
         raise SolveError("its matrix alone does not solve it.")
     return LinearNeighbour(system, leader)
+
+
+def _has_the_same_corners(system: System, other: System) -> bool:
+    own, others = (corners(x.problem, x.schedule) for x in (system, other))
+    return len(own) == len(others) and np.allclose(own, others, rtol=0, atol=SAME_TIME / 100)
 
 
 def _has_converged(sizes: Sequence[float], state: float) -> bool:

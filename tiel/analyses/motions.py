@@ -19,7 +19,16 @@ from tiel.runtime.diagnostics import Diagnostic, warn
 from tiel.runtime.errors import SolveError
 from tiel.runtime.jit import integrate
 from tiel.runtime.progress import stage
-from tiel.solvers import Newton, Pencil, Solver, Spectrum, Sum, beside, lowest
+from tiel.solvers import (
+    Newton,
+    Pencil,
+    Solver,
+    Spectrum,
+    Sum,
+    beside,
+    lowest,
+    with_its_last_repeated,
+)
 from tiel.system import Equilibrium, LinearEquations, System, are_alike, geometric_stiffness
 
 import numpy as np
@@ -54,6 +63,7 @@ class SmallMotions:
         self._problem = problem
         self._frozen = request.kappa
         self._keeps_its_work = request.keeps_its_work
+        self._has_neighbours = request.has_neighbours
         self._found: Spectrum | None = None
         self.preload: Solution | None = None
         self.load_stiffness: list[PETSc.Mat] = []
@@ -142,6 +152,8 @@ class SmallMotions:
         if not spectrum.is_symmetric:
             self.warnings.append(_NOT_CONSERVATIVE)
         self._found = spectrum
+        if self._has_neighbours:
+            self._found = with_its_last_repeated(pencil, spectrum, count, highest)
         vectors = aligned(spectrum.values, spectrum.vectors, mass, system)
         return replace(spectrum, values=spectrum.values[:count], vectors=vectors[:count])
 

@@ -14,7 +14,7 @@ class Options:
     """They are as a user gave them, and not yet checked. `solve` has their defaults.
 
     times: those at which results are kept, in place of equal steps.
-    keeps_its_work, nearby: as in a `Request`.
+    keeps_its_work, has_neighbours, nearby: as in a `Request`.
     """
 
     formulation: Choice
@@ -40,4 +40,5 @@ class Options:
     imperfection: float | Sequence[float] | None
     times: Sequence[float] | None = None
     keeps_its_work: bool = False
+    has_neighbours: bool = False
     nearby: KeptModes | None = None

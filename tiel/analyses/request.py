@@ -48,6 +48,7 @@ class Request:
     earlier: the state that the solve goes on from, if any.
     most_iterations: after which a motion that is followed again is given up.
     keeps_its_work: whether the solution's post-processor holds on to the equations.
+    has_neighbours: whether other problems will take this one's modes as `nearby` ones.
     nearby: the modes of a problem that differs so little that they serve as this one's too.
     """
 
@@ -69,6 +70,7 @@ class Request:
     most_iterations: float = math.inf
     schedule: Schedule = field(default_factory=Schedule)
     keeps_its_work: bool = False
+    has_neighbours: bool = False
     nearby: KeptModes | None = None
 
     def is_linear(self, problem: Problem) -> bool:

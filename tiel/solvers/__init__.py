@@ -11,7 +11,7 @@ from tiel.solvers.coarsening import interpolated
 from tiel.solvers.constraint_map import ConstraintMap
 from tiel.solvers.cost import Costs
 from tiel.solvers.direct import indefinite
-from tiel.solvers.eigenvalues import Spectrum, beside, leftmost, lowest
+from tiel.solvers.eigenvalues import Spectrum, beside, leftmost, lowest, with_its_last_repeated
 from tiel.solvers.hints import Hints, MultiplierModel
 from tiel.solvers.matrices import Sum, diagonal_matrix, times_rows
 from tiel.solvers.matrix_free import MatrixFreeSystem
@@ -52,4 +52,5 @@ __all__ = [
     "solved_on",
     "times_rows",
     "vector_assembler",
+    "with_its_last_repeated",
 ]

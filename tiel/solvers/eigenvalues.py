@@ -64,6 +64,15 @@ def lowest(pencil: Pencil, count: int, highest: float) -> Spectrum:
     return replace(found, bound=bound, missed=missed)
 
 
+def with_its_last_repeated(pencil: Pencil, found: Spectrum, count: int, highest: float) -> Spectrum:
+    """Return the lowest `count` modes, and all that repeat the last. `lowest` may miss those."""
+    if len(found.values) < count or not found.is_symmetric:
+        return found
+    bound = (1 + _NEARBY) * found.values[count - 1]
+    below = pencil.count_below(bound)
+    return lowest(pencil, below + 1, highest) if below > (found.values < bound).sum() else found
+
+
 def beside(pencil: Pencil, values: np.ndarray, vectors: np.ndarray) -> Spectrum | None:
     """Find the eigenvalues from the modes of a symmetric pencil that differs little from this one.
 

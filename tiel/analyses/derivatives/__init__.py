@@ -1,5 +1,6 @@
 """Problems with parameters, and the derivatives of their answers by those."""
 
+from tiel.analyses.derivatives.differences import Response, values_of
 from tiel.analyses.derivatives.gradients import Evaluation
 from tiel.analyses.derivatives.jacobian import Linearised, linearised
 from tiel.analyses.derivatives.neighbourhood import quietly, step_for
@@ -13,13 +14,13 @@ from tiel.analyses.derivatives.parametrisation import (
     options_at,
     problem_at,
 )
-from tiel.analyses.derivatives.slopes import values_of
 
 __all__ = [
     "Evaluation",
     "Layout",
     "Linearised",
     "ParametricProblem",
+    "Response",
     "Values",
     "check_names",
     "checked_vary",

@@ -29,12 +29,10 @@ from dolfinx import fem
 def require_an_adjoint(problem: Problem, options: Options) -> None:
     """Refuse a solve whose answer has no derivative by a field."""
     schedule = Schedule(inertia=options.inertia is True)
-    is_prism = any(load.axial_force is not None for load in problem.loads)
     obstacles = {
         "inertia, relaxation, friction or a flow": has_memory(problem, schedule),
         "a cavity whose pressure is unknown": any(map(has_unknown_pressure, problem.cavities)),
         "contact": bool(problem.contacts) and options.analysis != "static",
-        "an axial force": is_prism,
         "until": options.until is not None,
         "an imperfection": options.imperfection is not None,
         "a tolerance": options.tolerance is not None,

@@ -7,9 +7,9 @@ its right-hand side adds what the change of that state would.
 from collections.abc import Mapping, Sequence
 
 from tiel.analyses.derivatives.adjoint import require_an_adjoint
+from tiel.analyses.derivatives.differences import Differences, shifts_for, tabulated, values_of
 from tiel.analyses.derivatives.goal import Goal
 from tiel.analyses.derivatives.neighbourhood import Neighbourhood
-from tiel.analyses.derivatives.slopes import Differences, shifts_for, tabulated, values_of
 from tiel.analyses.following import SOLVED, neighbour_of
 from tiel.analyses.kept import KeptState
 from tiel.problem import Problem

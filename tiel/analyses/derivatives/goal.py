@@ -33,6 +33,8 @@ class Goal:
         self._kept = kept
         self.post = postprocessor_of(solution)
         self.system = system = kept.equations.system
+        if system.is_linear and system.prestate.axial_force is not None:
+            raise no_adjoint("a linear prism that is free to stretch along z")
         self._take_the_state()
         self._forms: list[ufl.Form] = []
         self._forces = fem.Function(system.space)

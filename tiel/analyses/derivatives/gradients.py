@@ -6,10 +6,15 @@ from typing import Any
 
 from tiel.analyses.derivatives.adjoint import by_the_axes, require_an_adjoint
 from tiel.analyses.derivatives.by_adjoint import differences_by_adjoint
+from tiel.analyses.derivatives.differences import (
+    Response,
+    differences,
+    values_of,
+    with_suitable_steps,
+)
 from tiel.analyses.derivatives.goal import ByAxes
 from tiel.analyses.derivatives.neighbourhood import STEP, Neighbourhood, quietly
 from tiel.analyses.derivatives.parametrisation import Parametrisation, Values, field_of, problem_at
-from tiel.analyses.derivatives.slopes import differences, values_of
 from tiel.analyses.kappa import FrozenKappa
 from tiel.analyses.kept import KeptModes
 from tiel.mechanics import Axes
@@ -30,6 +35,8 @@ class Evaluation:
     """One solve. `values` has an array for each field among the parameters to `vary`.
 
     changes: they replace some of the options.
+    responses: how the answer responds to each number. Any that it lacks are measured and added,
+        and later evaluations choose their steps by them.
     found: the value of each quantity by name, which is NaN if the solution lacks it.
     """
 
@@ -40,6 +47,7 @@ class Evaluation:
         vary: Sequence[str],
         quantities: Sequence[str],
         changes: Mapping[str, Any] = {},
+        responses: dict[str, Response] | None = None,
     ) -> None:
         self._parametric = parametric
         self._changes = changes
@@ -49,13 +57,9 @@ class Evaluation:
             self._around = around = Neighbourhood(parametric, values, changes)
             if self._fields:
                 require_an_adjoint(around.problem, around.options)
-            steps = {name: around.step(name) for name in vary if name not in self._fields}
-            # An adjoint takes a solve for each quantity, and neighbours one for each number.
-            is_cheaper = len(quantities) < len(steps)
-            found = differences_by_adjoint(around, steps, quantities) if is_cheaper else None
-            self._solution, self._differences = found or differences(around, steps, quantities)
+            self._numbers = [name for name in vary if name not in self._fields]
+            self._solve(quantities, {} if responses is None else responses)
             read = values_of(self._solution, quantities)
-        self._numbers = list(steps)
         self.found = dict(zip(quantities, read.tolist(), strict=True))
         for (quantity, name), difference in self._differences.items():
             if np.isfinite(self.found[quantity]) and not np.isfinite(difference.slope):
@@ -114,6 +118,21 @@ class Evaluation:
                 )
                 found.append(Diagnostic("gradient-inexact", message))
         return found
+
+    def _solve(self, quantities: Sequence[str], responses: dict[str, Response]) -> None:
+        around = self._around
+        steps = {name: around.step(name) for name in self._numbers}
+        if not steps.keys() <= responses.keys():
+            found = with_suitable_steps(around, differences(around, steps, quantities), quantities)
+            self._solution, self._differences, measured = found
+            responses |= measured
+            return
+        for name, usual in steps.items():
+            steps[name] = responses[name].step_in_place_of(usual, around.values[name])
+        # An adjoint takes a solve for each quantity, and neighbours one for each number.
+        is_cheaper = len(quantities) < len(steps)
+        by_adjoint = differences_by_adjoint(around, steps, quantities) if is_cheaper else None
+        self._solution, self._differences = by_adjoint or differences(around, steps, quantities)[:2]
 
     def _sum_at(self, others: Values, weights: Mapping[str, float]) -> float:
         values = {**self._around.values, **others}

@@ -39,18 +39,24 @@ def linearised(
             parametric, values, {"times": None if times is None else list(times)}
         )
         steps = [_ONE_SIDED * around.step(name) for name in vary]
-        shifts = [(x, h if around.has(x, h) else -h) for x, h in zip(vary, steps, strict=True)]
-        _require_room(around, shifts)
+        shifts = _shifts(around, vary, steps)
         solution, beside = around.solve(shifts)
+        if any(x is None for x in beside):  # the other side may still serve
+            shifts = _shifts(around, vary, steps)
+            solution, beside = around.solve(shifts)
         here, *there = (_read_from(x, read) for x in beside)
         columns = [(x - here) / h for x, (_, h) in zip(there, shifts, strict=True)]
         return Linearised(solution, here, np.reshape(columns, (len(vary), len(here))).T)
 
 
-def _require_room(around: Neighbourhood, shifts: Sequence[tuple[str, float]]) -> None:
+def _shifts(
+    around: Neighbourhood, vary: Sequence[str], steps: Sequence[float]
+) -> list[tuple[str, float]]:
+    shifts = [(x, h if around.has(x, h) else -h) for x, h in zip(vary, steps, strict=True)]
     for name, shift in shifts:
         if not around.has(name, shift):
-            raise SolveError(f"the problem cannot be posed for any other {name} nearby.")
+            raise SolveError(f"the problem cannot be solved for any other {name} nearby.")
+    return shifts
 
 
 def _read_from(solution: Solution | None, read: Read) -> np.ndarray:

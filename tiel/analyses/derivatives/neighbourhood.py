@@ -73,7 +73,7 @@ class Neighbourhood:
         return step_for(parameter, value if isinstance(value, float) else 0.0)
 
     def has(self, name: str, shift: float) -> bool:
-        """Return whether the problem can be posed with this added to a parameter."""
+        """Tell whether the problem with this added to a parameter is sound, as far as is known."""
         return self._posed(name, shift) is not None
 
     def with_its_options(self, shifts: Sequence[tuple[str, float]]) -> list[Problem] | None:
@@ -101,7 +101,12 @@ class Neighbourhood:
         problem, options = problems[0]
         is_shown = is_shown and self._refined is None
         may_follow = len(problems) > 1 and all(x[1] == options for x in problems)
-        options = replace(options, keeps_its_work=True, **({} if is_shown else WITHOUT_EXTRAS))
+        options = replace(
+            options,
+            keeps_its_work=True,
+            has_neighbours=may_follow,
+            **({} if is_shown else WITHOUT_EXTRAS),
+        )
         with nullcontext() if is_shown else quietly():
             solution = solved(problem, options, [x[0] for x in problems] if may_follow else ())
         post = postprocessor_of(solution)
@@ -111,6 +116,9 @@ class Neighbourhood:
         if isinstance(post.kept, KeptModes) and may_follow and not options.imperfection:
             beside = [_on_its_own(x, replace(y, nearby=post.kept)) for x, y in problems]
         beside = beside or [solution, *(_on_its_own(*x) for x in problems[1:])]
+        for shift, its_solution in zip(shifts, beside[1:], strict=True):
+            if its_solution is None:
+                self._shifted[shift] = None
         return self._refined or solution, beside
 
     def _posed(self, name: str, shift: float) -> tuple[Problem, Options] | None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from tiel.analyses.derivatives.differences import Response
 from tiel.analyses.derivatives.gradients import Evaluation
 from tiel.analyses.derivatives.parametrisation import Parametrisation, field_of
 from tiel.runtime.diagnostics import Diagnostic, warn
@@ -59,13 +60,15 @@ class Objective:
         self._quantity = quantity
         self._layout = layout = Layout(parametric, vary)
         self._is_checked = False
+        self._responses: dict[str, Response] = {}
         self.x0 = layout.of("value")
         self.bounds = np.column_stack([layout.of("min"), layout.of("max")])
         self.nodes = {name: field.nodes for name, field in layout.fields.items()}
 
     def __call__(self, x: Any) -> tuple[float, np.ndarray]:
         quantity = self._quantity
-        found = Evaluation(self._parametric, self.values(x), self._layout.vary, [quantity])
+        vary = self._layout.vary
+        found = Evaluation(self._parametric, self.values(x), vary, [quantity], {}, self._responses)
         if not np.isfinite(found.found[quantity]):
             raise SolveError(f"the solution has no {printable(quantity)}.")
         gradient = self._layout.joined(found.gradient({quantity: 1.0}))

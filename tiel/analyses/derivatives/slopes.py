@@ -6,12 +6,18 @@ all if it is noise. All is collective.
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from tiel.analyses.derivatives.neighbourhood import Neighbourhood, quietly
-from tiel.results import Solution, reported_by, values_by_name, with_details
+from tiel.analyses.derivatives.differences import (
+    Difference,
+    Differences,
+    differences,
+    with_suitable_steps,
+)
+from tiel.analyses.derivatives.neighbourhood import Neighbourhood
+from tiel.results import Solution, reported_by, with_details
 from tiel.runtime.diagnostics import Diagnostic, warn
 from tiel.runtime.errors import printable
 from tiel.runtime.progress import stage
@@ -25,31 +31,6 @@ _SMOOTH = (1e-3, 1e-9)
 _DOUBTFUL = (2e-2, 1e-7)
 
 
-@dataclass(frozen=True)
-class Difference:
-    """The slopes of a quantity over two successive steps. Without a value, they are NaN.
-
-    side: 0 if the steps lie on either side of the value, and otherwise their direction from it.
-    """
-
-    step: float
-    lower: float
-    upper: float
-    side: int
-
-    @property
-    def slope(self) -> float:
-        """That of the parabola, at the value."""
-        return (self.lower + self.upper) / 2 - self.side * (self.upper - self.lower)
-
-    @property
-    def second(self) -> float:
-        return abs(self.upper - self.lower) * self.step
-
-    def is_within(self, shares: tuple[float, float], size: float) -> bool:
-        return not self.second > shares[0] * abs(self.slope) * self.step + shares[1] * size
-
-
 class Slope(NamedTuple):
     """A derivative. At a kink it is the one toward larger values, and `from_below` is the other."""
 
@@ -58,74 +39,20 @@ class Slope(NamedTuple):
     is_doubtful: bool = False
 
 
-type Differences = dict[tuple[str, str], Difference]  # by quantity and parameter
-
-
-def differences(
-    around: Neighbourhood,
-    steps: Mapping[str, float],
-    quantities: Sequence[str],
-    is_shown: bool = False,
-) -> tuple[Solution, Differences]:
-    """Solve, with two neighbours for each parameter that has a step."""
-    sides, shifts = shifts_for(around, steps)
-    solution, (twin, *others) = around.solve(shifts, is_shown)
-    with quietly():
-        here = values_of(twin, quantities)
-        read = {shift: values_of(x, quantities) for shift, x in zip(shifts, others, strict=True)}
-    return solution, tabulated(steps, sides, here, read, quantities)
-
-
-def shifts_for(
-    around: Neighbourhood, steps: Mapping[str, float]
-) -> tuple[dict[str, int | None], list[tuple[str, float]]]:
-    """Return the side of each parameter's difference, and what its neighbours add to it."""
-    sides = {name: _side_of(around, name, step) for name, step in steps.items()}
-    known = ((name, side) for name, side in sides.items() if side is not None)
-    return sides, [(x, n * steps[x]) for x, side in known for n in (side - 1, side, side + 1) if n]
-
-
-def tabulated(
-    steps: Mapping[str, float],
-    sides: Mapping[str, int | None],
-    here: np.ndarray,
-    shifted: Mapping[tuple[str, float], np.ndarray],
-    quantities: Sequence[str],
-) -> Differences:
-    """Return the differences of the quantities' values."""
-    found = {}
-    for name, step in steps.items():
-        side = sides[name] or 0
-        rows = [
-            shifted.get((name, n * step), here * np.nan) if n else here
-            for n in (side - 1, side, side + 1)
-        ]
-        for quantity, slopes in zip(quantities, np.diff(rows, axis=0).T / step, strict=True):
-            found[quantity, name] = Difference(step, float(slopes[0]), float(slopes[1]), side)
-    return found
-
-
-def values_of(solution: Solution | None, quantities: Sequence[str]) -> np.ndarray:
-    """Return NaN for those that it lacks."""
-    if solution is None:
-        return np.full(len(quantities), np.nan)
-    found = values_by_name(solution, quantities)
-    return np.array([found[name] for name in quantities], dtype=float)
-
-
 def with_derivatives(around: Neighbourhood) -> Solution:
     """Solve, and give each quantity that is asked for its derivative by every parameter."""
     quantities = around.options.quantities or ()
     finite = [name for name, x in around.values.items() if np.isfinite(x).all()]
     steps = {name: around.step(name) for name in finite if quantities}
-    solution, first = differences(around, steps, quantities, is_shown=True)
+    found = differences(around, steps, quantities, is_shown=True)
+    solution = found.solution
     if not (quantities and around.values):
         return solution
     timings = dict(solution.timings)
     with stage("finding the derivatives", timings):
         bars = reported_by(solution).bars
         sizes = {name: bars[name].size if name in bars else 0.0 for name in quantities}
-        slopes = _settled(around, first, sizes)
+        slopes = _settled(around, with_suitable_steps(around, found, quantities).differences, sizes)
     # A quantity has a limit as a parameter grows without bound, and so no slope there.
     by_quantity = {
         x: {p: slopes.get((x, p), Slope(0.0)) for p in around.values} for x in quantities
@@ -134,14 +61,6 @@ def with_derivatives(around: Neighbourhood) -> Solution:
     entries = {name: _entry(x) for name, x in by_quantity.items()}
     solution = replace(solution, warnings=[*solution.warnings, *issued], timings=timings)
     return with_details(solution, derivatives=entries)
-
-
-def _side_of(around: Neighbourhood, name: str, step: float) -> int | None:
-    """A parameter may be at the end of its range, as a compliance of zero is."""
-    for side in (0, 1, -1):
-        if all(around.has(name, n * step) for n in (side - 1, side, side + 1) if n):
-            return side
-    return None
 
 
 def _settled(
@@ -159,8 +78,10 @@ def _settled(
             slope = _verdict(coarse, finer[key], sizes[key[0]])
             if slope:
                 slopes[key] = slope
+        # One that keeps falling as the square is smooth, even if all of it is round-off.
+        doubts = {key: finer[key].second > x.second / 100 for key, x in last.items()}
         last = {key: finer[key] for key in last}
-    return {key: Slope(x.slope, is_doubtful=True) for key, x in last.items()} | slopes
+    return {key: Slope(x.slope, is_doubtful=doubts[key]) for key, x in last.items()} | slopes
 
 
 def _verdict(coarse: Difference, fine: Difference, size: float) -> Slope | None:
@@ -173,9 +94,11 @@ def _verdict(coarse: Difference, fine: Difference, size: float) -> Slope | None:
         return Slope(upper, lower)
     if not fine.second < coarse.second / 5:
         is_jump = coarse.second > 1e-3 * size  # or else the step is still far too long
-        if not (is_jump and coarse.step > 0 and fine.second < coarse.second * 0.999):
+        if not (is_jump and fine.second < coarse.second * 0.999):
             return Slope(coarse.slope, is_doubtful=not coarse.is_within(_DOUBTFUL, size))
-    return Slope(fine.slope) if fine.is_within(_SMOOTH, size) else None
+    # At the bottom of a parabola there is no first difference to measure the second by.
+    is_a_parabola = abs(fine.second * _SHRINKING**2 - coarse.second) < 1e-3 * coarse.second
+    return Slope(fine.slope) if is_a_parabola or fine.is_within(_SMOOTH, size) else None
 
 
 def _entry(slopes: Mapping[str, Slope]) -> dict[str, Any]:
