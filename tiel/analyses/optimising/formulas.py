@@ -31,11 +31,10 @@ class Formula:
 
     def slopes(self, found: Mapping[str, float]) -> dict[str, float]:
         """Return its derivative by each name."""
-        slopes = {}
-        for name in self.names.values():
-            step = _STEP * (abs(found[name]) or 1)
-            low, high = (self.value({**found, name: found[name] + x}) for x in (-step, step))
-            slopes[name] = (high - low) / (2 * step)
+        values = {variable: np.float64(found[name]) for variable, name in self.names.items()}
+        slopes = dict.fromkeys(self.names.values(), 0.0)
+        for variable, name in self.names.items():
+            slopes[name] += _slope(self.tree, variable, values)
         return slopes
 
     def with_name(self, old: str, new: str) -> "Formula":
@@ -90,3 +89,23 @@ def size_of(limit: Limit, found: Mapping[str, float]) -> float:
     sides = [(bool(x.names), abs(x.value(found))) for x in (limit.left, limit.right)]
     sizes = [size for _, size in sorted(sides, key=lambda x: (x[0], -x[1]))]
     return next((size for size in sizes if 0 < size < math.inf), 1.0)
+
+
+def _slope(tree: expressions.Tree, variable: str, values: Mapping[str, Any]) -> float:
+    """Apply the chain rule, so that a small term keeps its slope beside a large one."""
+    if not isinstance(tree, expressions.Operation):
+        return float(tree == variable)
+    operands = [float(expressions.evaluate(x, (), others=values)) for x in tree.operands]
+    inner = [_slope(x, variable, values) for x in tree.operands]
+    return sum(x * _partial(tree.name, operands, i) for i, x in enumerate(inner) if x)
+
+
+def _partial(operation: str, operands: list[float], i: int) -> float:
+    if operation in ("+", "-"):
+        return -1.0 if operation == "-" and i else 1.0
+    function: Any = expressions.ARITHMETIC.get(operation) or expressions.FUNCTIONS[operation]
+    shift = np.eye(len(operands))[i] * _STEP * (abs(operands[i]) or 1)
+    with np.errstate(all="ignore"):
+        return float(
+            (function(*(operands + shift)) - function(*(operands - shift))) / (2 * shift[i])
+        )

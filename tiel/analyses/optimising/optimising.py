@@ -114,9 +114,9 @@ class _Search:
         programme.calibrate(Point(programme, x, has_slopes=False))
         start = Point(programme, x)
         self._start = programme.sign * float(start.goals.max())
-        self._trials = trials = Trials(programme, self._most, self._report)
         rates = {name: self._rate_of(name, start) for name in programme.layout.vary}
-        scaling = Scaling(programme.layout, rates)
+        scaling = Scaling(programme.layout, rates, _natural_sizes(programme, start))
+        self._trials = trials = Trials(programme, scaling, self._most, self._report)
         if programme.layout.fields:
             self._steering = Steering(trials, scaling, rates)
         trials.note(start)
@@ -195,7 +195,6 @@ class _Search:
         programme = self._programme
         best = self.so_far
         assert best is not None
-        numbers = {name: x for name, x in best.values.items() if isinstance(x, float)}
         solutions = []
         found = []
         for number, case in enumerate(programme.cases):
@@ -205,7 +204,7 @@ class _Search:
             solution = without_derivatives(case, values, quantities=wanted or None)
             read = dict(zip(names, values_of(solution, names).tolist(), strict=True))
             solutions.append(solution)
-            found.append(programme.fixed | numbers | read)
+            found.append(programme.numbers_in(number, best.values) | read)
         named = (x for x in programme.goals if not x.is_a_rival)
         worst = max(x.factor * x.formula.value(found[x.case]) for x in named)
         limits = []
@@ -230,6 +229,23 @@ class _Search:
             solutions=solutions,
             warnings=warnings,
         )
+
+
+def _natural_sizes(programme: Programme, start: Point) -> dict[str, float]:
+    """Return the change of each number that would alter an answer, or else the goal, by a tenth."""
+    worst = np.arange(len(start.goals)) == start.goals.argmax()
+    goal = abs(start.goals.max())
+    slopes = {}
+    if not programme.layout.fields:
+        slopes = programme.layout.parted(start.gradient(worst, np.zeros(len(start.limits))))
+    sizes = {}
+    for name in programme.layout.vary:
+        known = [x[name] for x in programme.responses if name in x and x[name].first > 0]
+        size = min((x.step / x.first / 10 for x in known), default=0.0)
+        # An answer that is next to nothing is no measure of a goal that is far from that.
+        slope = abs(slopes.get(name, 0))
+        sizes[name] = goal / slope / 10 if 0 < slope * size < 1e-7 * goal else size
+    return sizes
 
 
 def _not_met(limit: Mapping[str, Any]) -> Diagnostic:

@@ -14,6 +14,7 @@ from tiel.analyses.derivatives import (
     Evaluation,
     Layout,
     ParametricProblem,
+    Response,
     check_names,
     field_of,
     options_at,
@@ -54,11 +55,12 @@ class Point:
         self._programme = programme
         self.x = x
         self.values = programme.layout.parted(x)
-        numbers = {name: v for name, v in self.values.items() if isinstance(v, float)}
         self.evaluations = [
             programme.evaluation(case, self.values, has_slopes) for case in range(programme.count)
         ]
-        self.found = [programme.fixed | numbers | x.found for x in self.evaluations]
+        self.found = [
+            programme.numbers_in(n, self.values) | x.found for n, x in enumerate(self.evaluations)
+        ]
         self.goals = np.array(list(map(self._value_of, programme.goals)))
         self.limits = np.array(list(map(self._value_of, programme.limits)))
 
@@ -114,6 +116,7 @@ class Programme:
     """`sign` is 1 to minimise the goal, and −1 to maximise it.
 
     changes: by case, the options that replace its own during the search.
+    responses: by case, how its answer responded to each number at the start.
     """
 
     def __init__(
@@ -130,6 +133,7 @@ class Programme:
         self.layout = Layout(cases[0], vary)
         self.fixed = {name: x.value for name, x in cases[0].parameters.items() if not x.radius}
         self.changes: list[dict[str, Any]] = [{} for _ in cases]
+        self.responses: list[dict[str, Response]] = [{} for _ in cases]
         self.solves = 0
         self._require_one_mesh()
         self.goals = list(self._terms(goal, sign, None))
@@ -139,11 +143,17 @@ class Programme:
         own = self.values_in(case, values)
         vary = [name for name in self.layout.vary if name in own and has_slopes]
         self.solves += 1
-        return Evaluation(self.cases[case], own, vary, self.quantities(case), self.changes[case])
+        settings = self.changes[case], self.responses[case]
+        return Evaluation(self.cases[case], own, vary, self.quantities(case), *settings)
 
     def values_in(self, case: int, values: Mapping[str, Any]) -> dict[str, Any]:
-        shared = {**self.fixed, **values}
-        return {name: x for name, x in shared.items() if name in self.cases[case].parameters}
+        return {name: x for name, x in values.items() if name in self.cases[case].parameters}
+
+    def numbers_in(self, case: int, values: Mapping[str, Any]) -> dict[str, float]:
+        """Return the parameters that a formula may name. Only those that vary are shared."""
+        own = {name: x.value for name, x in self.cases[case].parameters.items()}
+        numbers = {name: x for name, x in values.items() if isinstance(x, float)}
+        return self.fixed | {name: x for name, x in own.items() if name in self.fixed} | numbers
 
     def quantities(self, case: int, with_rivals: bool = True) -> list[str]:
         terms = (x for x in (*self.goals, *self.limits) if with_rivals or not x.is_a_rival)

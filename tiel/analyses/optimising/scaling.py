@@ -14,17 +14,24 @@ class Scaling:
     """A positive number is searched by its logarithm.
 
     rates: by parameter, the radians by which a unit of it rotates a direction, if it does.
+    sizes: by number, a moderate change of it, or zero if none is known.
     box: the bounds, or for an angle that lacks them, half a turn around its start.
     """
 
-    def __init__(self, layout: Layout, rates: Mapping[str, float]) -> None:
+    def __init__(
+        self, layout: Layout, rates: Mapping[str, float], sizes: Mapping[str, float]
+    ) -> None:
         self._layout = layout
         self._low, self._high, start = map(layout.of, ("min", "max", "value"))
         fields = layout.fields
         self.is_of_a_field = layout.joined(dict.fromkeys(fields, 1.0)) > 0
         self._is_logarithm = (self._low > 0) & ~self.is_of_a_field
         low, high, start = map(self._logarithms, (self._low, self._high, start))
-        unbounded = np.where(self._is_logarithm, 0.5, np.where(start == 0, 1, abs(start) / 4))
+        size = layout.joined(sizes)
+        guess = np.where(start == 0, 1, abs(start) / 4)
+        # A value is a fair guess of its own scale, unless the answer shows that it is far off.
+        is_fair = (size == 0) | ((guess > size / 1e3) & (guess < size * 1e3))
+        unbounded = np.where(self._is_logarithm, 0.5, np.where(is_fair, guess, size))
         rate = layout.joined(rates)
         is_an_angle = (rate > 0) & ~self._is_logarithm & ~np.isfinite(high - low)
         quarter_turn = np.divide(np.pi / 2, rate, out=np.full_like(rate, np.inf), where=is_an_angle)
@@ -39,6 +46,7 @@ class Scaling:
         self._units[self.is_of_a_field] = layout.joined(of_fields)[self.is_of_a_field]
         self.bounds = np.column_stack([low / self._units, high / self._units])
         self.box = box / self._units
+        self.rotates = rate > 0
 
     def to_search(self, x: np.ndarray) -> np.ndarray:
         return np.asarray(self._logarithms(x) / self._units)

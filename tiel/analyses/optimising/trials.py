@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from tiel.analyses.optimising.programme import Point, Programme
+from tiel.analyses.optimising.scaling import Scaling
 from tiel.results import percent
 from tiel.runtime.errors import TielError
 from tiel.runtime.progress import log
@@ -14,6 +15,10 @@ import numpy as np
 
 EQUAL_WITHIN = 1e-4  # of a limit's size
 _MOST_FAILURES = 30  # in a row
+# Distances, in the units of the search.
+_AT_THE_EDGE = 1e-6
+_BESIDE = 1e-2
+_RUNAWAY = 1e9
 
 
 class Exhausted(Exception):
@@ -21,11 +26,12 @@ class Exhausted(Exception):
 
 
 class Trial(NamedTuple):
-    """The worst term of the goal, and the largest relative excess over a limit, at x."""
+    """The worst term of the goal, the largest excess over a limit, and each limit's term, at x."""
 
     x: np.ndarray
     goal: float
     excess: float
+    limits: np.ndarray
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -39,8 +45,13 @@ class Trials:
     more_excess: it gives that over any limits that need no solve.
     """
 
-    def __init__(self, programme: Programme, most: int, report: Callable[[Trial], None]) -> None:
+    def __init__(
+        self, programme: Programme, scaling: Scaling, most: int, report: Callable[[Trial], None]
+    ) -> None:
         self.programme = programme
+        self._scaling = scaling
+        self._start = programme.layout.of("value")
+        self.since_the_best = 0
         self.best: Trial | None = None
         self.history: list[tuple[float, float]] = []
         self.failure = ""
@@ -90,25 +101,35 @@ class Trials:
 
     @property
     def is_hemmed_in(self) -> bool:
-        """Whether a point within a hundredth of the best could not be solved."""
-        best = self.best
-        return any(best and np.allclose(x, best.x, rtol=1e-2, atol=0) for x in self._unsolved)
+        """Whether a point right beside the best could not be solved."""
+        return any(self._distance_to(x) < _BESIDE for x in self._unsolved)
 
     def note(self, point: Point) -> None:
         excess = self.excess_at(point)
-        trial = Trial(point.x, float(point.goals.max()), excess)
+        trial = Trial(point.x, float(point.goals.max()), excess, point.limits)
         self._failures = 0
         self.history.append((trial.goal, excess))
         beyond = f", with a limit exceeded by {percent(excess)}" if excess else ""
         log.info(f"point {len(self.history)}: {self.programme.sign * trial.goal:.7g}{beyond}")
+        self.since_the_best += 1
         if self.best is None or trial.rank < self.best.rank:
+            if self.best is None or not np.allclose(trial.rank, self.best.rank, 1e-10, 0):
+                self.since_the_best = 0
             self.best = trial
             self._report(trial)
+            if self._distance_to(self._start) > _RUNAWAY:
+                raise Exhausted("the goal improves without end. Give the parameters bounds")
+
+    def _distance_to(self, x: np.ndarray) -> float:
+        """From the best point, in the units of the search."""
+        if self.best is None:
+            return math.inf
+        return float(np.linalg.norm(np.subtract(*map(self._scaling.to_search, (x, self.best.x)))))
 
     def _note_a_failure(self, failure: TielError) -> None:
         self.failure = str(failure)
         self.history.append((math.nan, math.nan))
         log.info(f"point {len(self.history)}: stepping back, as {failure}")
         self._failures += 1
-        if self._failures >= _MOST_FAILURES:
+        if self._failures >= _MOST_FAILURES or self._distance_to(self._unsolved[-1]) < _AT_THE_EDGE:
             raise Exhausted(f"no point nearby could be solved: {self.failure.rstrip('.')}")
