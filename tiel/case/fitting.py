@@ -79,7 +79,8 @@ def read_fit(path: Path, comm: parallel.Comm, values: Mapping[str, float]) -> Fi
         file = path if entry["case"] is None else _beside(path, entry["case"])
         with _at(path, where):
             if file.resolve() not in cases:
-                cases[file.resolve()] = read_parametric(file, comm, {}, parametric.parameters)
+                inherited = parametric.parameters, [*varied, *values]
+                cases[file.resolve()] = read_parametric(file, comm, {}, *inherited)
             case, tables = cases[file.resolve()]
             data = _beside(path, entry["data"])
             experiments.append(Experiment(data, case=case, weight=entry["weight"]))

@@ -49,9 +49,11 @@ def read_optimise(path: Path, comm: parallel.Comm, values: Mapping[str, float]) 
         mistakes = (f"optimise.{key}: {x}" for key, x in describe_mistakes(error, _OptimiseTable))
         raise InputError(f"{path}: " + "\n  ".join(mistakes)) from None
     files = [path.parent / name.replace("\\", "/") for name in settings["cases"]]
-    others = [read_parametric(file, comm, {}, parametric.parameters) for file in files]
+    varied = checked_vary(parametric, settings["vary"])
+    shared = [*varied, *values]
+    others = [read_parametric(file, comm, {}, parametric.parameters, shared) for file in files]
     used = set().union(*map(words_used_in, [document, *(tables for _, tables in others)]))
-    for name in checked_vary(parametric, settings["vary"]):
+    for name in varied:
         if name not in used:
             raise InputError(
                 f"{path}: optimise.vary names {name}, but no case uses it. Write it in an "

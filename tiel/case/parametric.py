@@ -1,6 +1,6 @@
 """A case file as a function of its parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -27,12 +27,14 @@ def read_parametric(
     comm: parallel.Comm,
     values: Mapping[str, float] = {},
     inherited: Mapping[str, Parameter] = {},
+    shared: Collection[str] = (),
 ) -> tuple[ParametricProblem, dict[str, Any]]:
     """Return the problem of a case file, or its one section if it has no mesh, and its tables.
 
-    It shares the `inherited` parameters, which replace any of its own by their names. Collective.
+    It has the `inherited` parameters too. Its own replace those, unless they are `shared`.
+    Collective.
     """
-    file = _CaseFile(path, comm, values, inherited)
+    file = _CaseFile(path, comm, values, inherited, shared)
     return _OfACase(file), file.document
 
 
@@ -56,14 +58,14 @@ class _CaseFile:
         comm: parallel.Comm,
         values: Mapping[str, float],
         inherited: Mapping[str, Parameter],
+        shared: Collection[str] = (),
     ) -> None:
         self._path = path
         self.document = parallel.from_root(comm, lambda: parse(path))
         self._reader = CaseReader(path, comm)
         try:
-            self.parameters = checked_parameters(self.document.get("parameters", {})) | {
-                **inherited
-            }
+            own = checked_parameters(self.document.get("parameters", {}))
+            self.parameters = {**inherited, **own, **{name: inherited[name] for name in shared}}
             self._set(values)
             self._check_fields()
         except InputError as error:

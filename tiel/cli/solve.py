@@ -43,18 +43,17 @@ def main(args: Namespace) -> None:
     out = args.out or Path("results") / args.case.stem
     timings: dict[str, float] = {}
     sweeps = parameter_sweeps(args.set)
-    is_a_sweep = any(len(values) > 1 for values in sweeps.values())
 
     with stage("reading", timings):
-        first = {name: values[0] for name, values in sweeps.items()}
+        single = {name: values[0] for name, values in sweeps.items() if len(values) == 1}
         options = _overrides(args)
-        case = open_case(args.case, args.step, args.dialect, parallel.WORLD, options, first)
+        case = open_case(args.case, args.step, args.dialect, parallel.WORLD, options, single)
     parallel.only_on_root(parallel.WORLD, lambda: check_writable(out))
     mesh = case.problem.mesh
     notes = contents_of(mesh).notes
     _print_notes(notes, "deck" if is_a_deck(args.case) else "mesh")
 
-    if case.parametric and is_a_sweep:
+    if len(single) < len(sweeps):
         return sweep(case.parametric, sweeps, options, args, out)
     parameters = case.parametric.parameters if case.parametric else {}
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from tiel.analyses.derivatives import ParametricProblem, quietly
 from tiel.cli.keeping import Keeper
+from tiel.materials import require_known
 from tiel.output import outcome_of_sweep, row_of_sweep, sweep_as_text, write_alone
 from tiel.runtime import parallel
 from tiel.runtime.command import say
@@ -18,7 +19,7 @@ from tiel.runtime.errors import InputError, SolveError, TielError
 
 
 def sweep(
-    parametric: ParametricProblem,
+    parametric: ParametricProblem | None,
     sweeps: Mapping[str, Sequence[float]],
     options: Mapping[str, Any],
     args: Namespace,
@@ -26,6 +27,9 @@ def sweep(
 ) -> None:
     """A point that fails leaves an empty row, and the sweep goes on. Collective."""
     start = time.perf_counter()
+    if parametric is None:
+        raise InputError(f"{args.case} has no [parameters] to sweep. Name some in a case file.")
+    require_known("parameter", sweeps, parametric.parameters)
     if args.resume:
         raise InputError("a sweep cannot be resumed. Set the values that it has not yet reached.")
     swept = {name: values for name, values in sweeps.items() if len(values) > 1}

@@ -86,7 +86,7 @@ class _Fitting:
         self._progress = progress
         self._best: Fit | None = None
         self._coordinates = Coordinates(varied)
-        shared = {name: x.value for name, x in parametric.parameters.items() if x.radius is None}
+        shared = {name: x.value for name, x in varied.items()}
         self._shared = shared
         self._comm, self._tests = _tests_by_case(parametric, shared, experiments)
         self._models = [x for x in self._tests if isinstance(x, ModelTests)]
