@@ -315,3 +315,24 @@ def test_mooney_rivlin_with_a_negative_constant():
     assert first_instability(specimen, stretch_x=peak - 0.01) is None
     assert "unstable in equibiaxial tension" in first_instability(specimen, stretch_x=peak + 0.01)
     assert "in the test itself" in first_instability(specimen, stretch_x=2, stretch_y=2)
+
+
+def test_a_law_has_no_stress_beyond_its_limit():
+    def gent(F, m, mu, limit):
+        return -mu * limit / 2 * ufl.ln(1 - (ufl.inner(F, F) - 3) / limit) - mu * ufl.ln(ufl.det(F))
+
+    specimen = Specimen(tiel.Hyperelastic(gent, constants={"mu": 1, "limit": 10}))
+    assert specimen.test(stretch_x=3)["nominal_xx"] == pytest.approx((3 - 1 / 9) / (1 - 2 / 3))
+    for method in (specimen.stress, specimen.tangent):
+        with pytest.raises(SolveError, match="not defined"):
+            method(np.diag([4, 0.5, 0.5]))
+    for others in ({}, {"stretch_y": 0.5, "stretch_z": 0.5}):
+        with pytest.raises(SolveError, match="not defined"):
+            specimen.test(stretch_x=4, **others)
+
+
+def test_a_ramp_relaxes_alike_with_one_row_or_many():
+    specimen = Specimen(Section(RUBBER, relaxation=[{"g": 0.6, "tau": 0.5}]))
+    t = np.linspace(0, 2, 401)
+    many = specimen.test(time=t, stretch_x=1 + t / 2)["nominal_xx"][-1]
+    assert specimen.test(time=2, stretch_x=2)["nominal_xx"] == pytest.approx(many, rel=2e-4)

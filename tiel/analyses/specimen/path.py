@@ -51,6 +51,9 @@ def reached(
     e = at.values[:, 1:]
     T[~is_open] = law.stresses(e[~is_open])
     solved &= ~law.violations(e).any(axis=1) & (np.linalg.det(F) > 0)
+    solved &= np.isfinite(
+        at.values[:, 0]
+    )  # Beyond a law's limit, its stress may still be a number.
     solved &= np.isfinite(at.gradients).all(axis=(1, 2, 3)) & np.isfinite(T).all(axis=1)
     return States(F, T, at, solved)
 

@@ -1,7 +1,7 @@
 """Rows that follow each other in time, for a section with a Prony series.
 
 As in a meshed body, each term's elastic second Piola–Kirchhoff stress is convolved with its series.
-That is exact for a stress which is linear in time between two rows.
+Stretches and shears are linear in time between two rows, and the stress within each short step.
 """
 
 from collections.abc import Iterator
@@ -12,6 +12,9 @@ from tiel.analyses.specimen.path import States, reached
 
 import numpy as np
 
+_STRAIN_OF_A_STEP = 0.025
+_MOST_STEPS = 40  # between two rows
+
 
 def along_the_history(
     law: PointLaw, prescribed: np.ndarray, times: np.ndarray
@@ -19,11 +22,31 @@ def along_the_history(
     """Yield each row's state and its nominal stress, from rest at the time zero."""
     past = _Past(law)
     state = None
-    for row, step in zip(prescribed, np.diff(times, prepend=0), strict=True):
-        viscous = past.within(step)
-        state = reached(law, row[None], state, viscous)
+    for row, duration in zip(prescribed, np.diff(times, prepend=0), strict=True):
+        rows = _towards(row, state.F[0] if state else np.eye(3)) if duration else row[None]
+        step = 0.0
+        for number, each in enumerate(rows, 1):
+            step += duration / len(rows)
+            viscous = past.within(step)
+            found = reached(law, each[None], state, viscous)
+            # Rigid fibres may forbid the straight way between two rows.
+            if found.solved.all() or number == len(rows):
+                state = found
+                past.advance(step, state)
+                step = 0.0
+        assert state
         yield state, nominal_stress(state.F, state.T, state.at.gradients, viscous)
-        past.advance(step, state)
+
+
+def _towards(row: np.ndarray, F: np.ndarray) -> np.ndarray:
+    """Return the rows of the steps from F. With no free direction, the volume changes evenly."""
+    count = np.clip(np.ceil(np.nanmax(abs(row - F)) / _STRAIN_OF_A_STEP), 1, _MOST_STEPS)
+    left = np.linspace(1, 0, int(count) + 1)[1:]
+    rows = row + left[:, None, None] * (F - row)
+    if not np.isnan(row).any():
+        volumes = np.linalg.det(row) + left * (np.linalg.det(F) - np.linalg.det(row))
+        rows[:-1] *= np.cbrt(volumes / np.linalg.det(rows))[:-1, None, None]
+    return np.asarray(rows)
 
 
 class _Past:

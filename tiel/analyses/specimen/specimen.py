@@ -64,6 +64,7 @@ class Specimen:
         N = at.gradients[::9, 1:]
         with np.errstate(all="ignore"):
             geometric = weighted(self._law.stresses(e), at.rates).reshape(-1, 3, 3, 3, 3)
+            geometric[np.isnan(at.values[::9, 0])] = np.nan
             material = np.einsum("nt,ntij,ntkl->nijkl", self._law.moduli(e[::9]), N, N)
             return _shaped_like(F, geometric + material)
 
@@ -98,6 +99,7 @@ class Specimen:
         else:
             repeated = np.repeat(listed, len(rates), axis=0)
             at = self._law.derivatives(repeated, np.tile(rates, (len(listed), 1, 1)))
+        at.gradients[np.isnan(at.values[:, 0])] = np.nan  # Without an energy, there is no stress.
         e = at.values[:, 1:]
         for row in np.flatnonzero(self._law.violations(e).any(axis=1))[:1]:
             raise InputError(
