@@ -307,6 +307,19 @@ def test_a_repeated_frequency_has_a_kink():
     assert [x.code for x in solution.warnings] == ["derivative-one-sided"] * 2
 
 
+def test_a_kink_is_seen_with_the_mode_that_was_not_asked_for():
+    mesh = lattice("hexahedron", (4, 1, 1), (4, 1, 1))
+
+    def build(G12):
+        section = Section(orthotropic(E3=2, nu13=0.2, G12=G12, G13=0.8), angle=0, density=1)
+        return Problem(mesh, sections=[section], supports=[Support(on="xmin", u=[0, 0, 0])])
+
+    parametric = ParametricProblem(build, {"G12": 0.8}, analysis="modes", count=1)
+    with pytest.warns(TielWarning, match="one-sided"):
+        entry = parametric.solve(quantities=["frequency_1"]).quantities["frequency_1"]
+    assert abs(entry["derivatives"]["G12"]) < entry["derivatives_from_below"]["G12"] / 10
+
+
 def test_a_stationary_quantity_has_no_kink():
     mesh = lattice("quadrilateral", (1, 1), (4, 4))
 
@@ -363,3 +376,58 @@ def test_a_jacobian_at_given_times(strain, followed):
     found = linearised(parametric, {"E": 5, "pull": 1e-3}, ["E", "pull"], read, times)
     np.testing.assert_allclose(found.values, times / 2 * 1e-3 / 5, rtol=1e-3)
     np.testing.assert_allclose(found.jacobian, np.outer(found.values, [-1 / 5, 1e3]), rtol=1e-3)
+
+
+def bar_derivative(build, values, quantity="end_ux", **options):
+    parametric = ParametricProblem(build, values, probes={"end": (1, 1)}, **options)
+    return parametric.solve(quantities=[quantity]).quantities[quantity]["derivatives"]
+
+
+@pytest.mark.parametrize("extra", [0, 1e-9, 1])
+def test_a_parameter_that_is_tiny_beside_what_it_is_added_to(extra):
+    mesh = box("triangle")
+
+    def build(extra):
+        material = Material.isotropic(E=2e11 + extra, nu=0.3)
+        return tension(mesh, material, loads=[Load(on="xmax", traction=[1e8, 0])])
+
+    expected = -1e8 / 4e22
+    assert bar_derivative(build, {"extra": extra})["extra"] == pytest.approx(expected, 1e-5, 0)
+
+
+def test_a_parameter_at_zero_whose_natural_size_is_tiny():
+    mesh = box("triangle")
+
+    def build(compliance):
+        material = Material.isotropic(E=1 / (5e-12 + compliance), nu=0.3)
+        return tension(mesh, material, loads=[Load(on="xmax", traction=[1e8, 0])])
+
+    assert bar_derivative(build, {"compliance": 0})["compliance"] == pytest.approx(1e8, rel=1e-5)
+
+
+def test_a_stationary_reaction_under_a_prescribed_displacement():
+    """The displacement does not respond at all, which must not make the step grow without end."""
+    mesh = box("triangle")
+
+    def build(a):
+        bar = tension(mesh, Material.isotropic(E=2 + math.cos(a), nu=0.3), loads=[])
+        return replace(bar, supports=[*bar.supports, Support(on="xmax", ux=0.01)])
+
+    for a in (0, 1):
+        found = bar_derivative(build, {"a": a}, "reaction_xmax_x")["a"]
+        assert found == pytest.approx(-0.01 * math.sin(a), rel=1e-5, abs=1e-9)
+
+
+def test_a_parameter_that_moves_the_corner_of_an_amplitude():
+    mesh = box("triangle")
+
+    def build(rise):
+        section = Section(Material.isotropic(E=3, nu=0.5), relaxation=[{"g": 0.4, "tau": 0.5}])
+        pulled = Support(on="xmax", ux=0.01, amplitude=[[0, 0], [rise, 1], [1, 1]])
+        bar = tension(mesh, sections=[section], loads=[])
+        return replace(bar, supports=[*bar.supports, pulled])
+
+    # The fading part of the force is 0.012 (τ/r) (exp(r/τ) − 1) exp(−1/τ).
+    expected = 0.012 * math.exp(-2) * 2
+    found = bar_derivative(build, {"rise": 0.5}, "reaction_xmax_x")["rise"]
+    assert found == pytest.approx(expected, rel=1e-3)

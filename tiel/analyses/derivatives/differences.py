@@ -16,6 +16,7 @@ from tiel.runtime import parallel
 import numpy as np
 
 _RESPONSES = (1e-9, 1e-6, 1e-3)  # the least that is clear of round-off, the aim, and the most
+_ROUND_OFF = 1e-13
 _MOST_GROWTH = 1e6
 _MOST_ROUNDS = 6
 _NEARLY_LINEAR = 1e-3  # a second difference, over the first
@@ -112,8 +113,9 @@ def with_suitable_steps(around: Neighbourhood, found: Found, quantities: Sequenc
             break
         other = differences(around, steps, quantities)
         pending = {x: new for x, new in other.responses.items() if _is_better(new, pending[x])}
-        responses |= {name: x._replace(was_adapted=x.first > 0) for name, x in pending.items()}
-        table |= {key: x for key, x in other.differences.items() if key[1] in pending}
+        felt = {name: x for name, x in pending.items() if x.first >= _ROUND_OFF}
+        responses |= {name: x._replace(was_adapted=True) for name, x in felt.items()}
+        table |= {key: x for key, x in other.differences.items() if key[1] in felt}
     return Found(found.solution, table, responses)
 
 
@@ -164,7 +166,7 @@ def _side_of(around: Neighbourhood, name: str, step: float) -> int | None:
 
 
 def _response(step: float, solutions: Sequence[Solution | None], rows: np.ndarray) -> Response:
-    """It is that of the state. If that does not change at all, it is the largest of a quantity."""
+    """It is that of the state. Prescribed displacements may fix that, and then quantities tell."""
     known = [x for x in solutions if x is not None]
     states = list(map(_parts_of_the_state, known))
     if len(known) < 3 or len({tuple(map(len, x)) for x in states}) > 1:
@@ -179,8 +181,13 @@ def _response(step: float, solutions: Sequence[Solution | None], rows: np.ndarra
         return Response(step, first / size, second / size)
 
     found = [of(np.array(parts)) for parts in zip(*states, strict=True)]
+    least, aim, _ = _RESPONSES
+    read = [of(column[:, None]) for column in rows.T if np.isfinite(column).all()]
     if not any(x.first for x in found):
-        found += [of(column[:, None]) for column in rows.T if np.isfinite(column).all()]
+        found += read
+    elif all(x.first < least for x in found):
+        # A quantity can show that the step is long enough. Near its own zero, it shows no more.
+        found += [Response(step, min(x.first, aim), 0.0) for x in read if x.is_linear]
     return max(found, key=lambda x: math.inf if math.isnan(x.first) else x.first)
 
 
@@ -204,4 +211,4 @@ def _is_better(new: Response, old: Response) -> bool:
     """A longer step must stay linear, or still be too short. A shorter one must respond less."""
     if new.step < old.step:
         return 0 < new.first < old.first / 10
-    return new.is_linear or new.first < _RESPONSES[0] * 1e-4
+    return new.is_linear or new.first < _ROUND_OFF
