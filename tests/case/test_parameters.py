@@ -161,3 +161,25 @@ def test_a_field_is_optimised_and_its_fibres_are_drawn(tmp_path, error_bars):
     rows = csv.DictReader((tmp_path / "out/field_theta.csv").read_text().splitlines())
     assert max(abs(float(row["theta"])) for row in rows) < 1
     assert {"fibres.png", "search.png", "report.html"} <= set(summary["pictures"])
+
+
+def test_another_case_keeps_its_own_value_of_what_is_not_varied(tmp_path):
+    written(tmp_path / "gust.toml", BAR.replace("F = 3", "F = 6"))
+    table = '[optimise]\nminimise = "k"\nvary = ["k"]\nsubject_to = ["end_ux < 0.01"]\n'
+    case = case_in(tmp_path, f'{BAR}\n{table}cases = ["gust.toml"]')
+    found = run("optimise", case, "--no-plots")["optimum"]
+    assert found["parameters"]["k"] == pytest.approx(600, rel=1e-3)
+
+
+def test_a_sweep_goes_on_past_a_first_point_that_is_not_valid(tmp_path):
+    case = case_in(tmp_path, BAR.replace(", min = 1", "") + WANTED)
+    run("solve", case, "--no-plots", "--set", "k=-1,10,20", status=1)
+    with (tmp_path / "out" / "sweep.csv").open() as file:
+        assert [x["end_ux"] != "" for x in csv.DictReader(file)] == [False, True, True]
+
+
+def test_a_plain_formulation_gives_its_quantities(tmp_path):
+    case = case_in(tmp_path, BAR + WANTED + 'formulation = "Q1_CG"')
+    written(tmp_path / "bar.geo", GEO + "Recombine Surface{1};\n")
+    entry = run("solve", case, "--no-plots")["quantities"]["end_ux"]
+    assert entry["derivatives"]["F"] == pytest.approx(0.1)

@@ -205,3 +205,16 @@ def test_the_example_of_a_steered_panel_soon_beats_straight_fibres():
     found = optimise(case.parametric, **case.settings | {"max_solves": 9})
     straight = (case.parametric.solve({"theta": x}) for x in (15, 30, 45))
     assert found.value > 1.1 * max(x.buckling_factors[0] * x.reactions["xmin"][0] for x in straight)
+
+
+@pytest.mark.parametrize("constant", ["", "1e3 + "])
+def test_a_load_in_pascals_is_found_from_zero(constant):
+    mesh = box("triangle")
+
+    def build(pull):
+        loads = [Load(on="xmax", traction=[1e7 + pull, 0])]
+        return tension(mesh, Material.isotropic(E=2e11, nu=0.3), loads=loads)
+
+    parametric = ParametricProblem(build, {"pull": 0}, probes={"end": (1, 1)})
+    found = optimise(parametric, minimise=f"{constant}(1e3 * end_ux - 1)**2", vary=["pull"])
+    assert found.values["pull"] == pytest.approx(1.9e8, rel=1e-3)
