@@ -72,7 +72,7 @@ def model(tmp_path):
     points = "x,y,ux,uy\n0.2,0.8,0.0002,-0.0002\n1.4,0.4,0.0014,-0.0001\n2.9,1,0.0029,\n"
     written(tmp_path / "points.csv", points)
     written(tmp_path / "specimen.toml", 'material = [{ E = "E", nu = "nu" }]')
-    written(tmp_path / "shear.csv", "shear_xy,stress_xy\n1e-5,4e-4\n")
+    written(tmp_path / "shear.csv", "shear_xy,stress_xy\n1e-5,4e-4\n2e-5,8e-4\n")
     return written(tmp_path / "model.toml", MODEL)
 
 
@@ -165,7 +165,15 @@ def test_a_mistake_is_refused(model, capsys, old, new, words):
 
 
 @pytest.mark.parametrize(
-    ("units", "words"), [("-,MPa,MPa", "converts no units. Give both"), ("%,kPa,kPa", "ratio")]
+    ("units", "words"),
+    [
+        ("-,MPa,MPa", "converts no units. Give both"),
+        ("-,kPa,N/mm²", "converts no units. Give both"),
+        ("-,psi,kPa", "converts no units. Give both"),
+        ("%,kPa,kPa", "ratio"),
+        ("mm,kPa,kPa", "ratio"),
+        ("-,kPa,N", "Divide it by the area"),
+    ],
 )
 def test_units_that_differ_are_refused(tmp_path, capsys, units, words):
     case = example(tmp_path, "biaxial")

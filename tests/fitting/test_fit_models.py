@@ -69,7 +69,7 @@ def test_a_history_a_field_and_a_specimen_share_their_constants():
     t = np.array([0, 1.4, 0.3, 1.4, 2])
     history = {"time": t, "tip ux": 3e-3 * t / 2}
     points = {"time": [0.3, 0.9], "x": [1, 2], "y": [1, 0.5], "uy": [-0.045e-3, -0.0675e-3]}
-    shear = {"shear_xy": [1e-5], "stress_xy": [1e-5 * 70 / 2.6]}
+    shear = {"shear_xy": [1e-5, -1e-5], "stress_xy": [1e-5 * 70 / 2.6, -1e-5 * 70 / 2.6]}
     specimen = ParametricProblem(
         lambda E, nu: Section(Material.isotropic(E=E, nu=nu)), {"E": 1, "nu": 0}
     )
@@ -129,7 +129,7 @@ def test_a_frequency_gives_a_modulus():
 
 
 def test_an_exact_limit_is_reached_without_a_bound():
-    data = {"Tip_ux": 3e-3 * 0.75, "Tip_uy": -1e-3 * 0.75, "reaction_xmin_x": -0.1}
+    data = {"time": [0.4, 1], "Tip_ux": [0.9e-3, 2.25e-3], "Tip_uy": [-0.3e-3, -0.75e-3]}
     start = {"E": 500, "nu": 0.3}
     found = fitted(lambda **x: pulled(**x, model="plane_strain"), start, Experiment(data))
     assert found.values == pytest.approx({"E": 100, "nu": 0.5}, rel=1e-3)
@@ -184,3 +184,27 @@ def test_rubber_in_pure_shear(C01, codes):
 def test_bad_data_are_refused(data, words):
     with pytest.raises(InputError, match=words):
         fitted(pulled, START, Experiment(data))
+
+
+def test_a_modulus_that_starts_far_too_small_to_matter_is_found():
+    def build(extra):
+        return pulled(1e11 + extra, force=1e6)
+
+    found = fitted(build, {"extra": 0}, Experiment({"Tip_ux": [3e6 / 2e11], "Tip_uy": [-1.5e-6]}))
+    assert found.values["extra"] == pytest.approx(1e11, rel=1e-4)
+
+
+def test_a_linear_model_at_large_strains_warns():
+    data = Experiment({"time": [0.5, 1], "Tip_ux": [0.75, 1.5]})
+    with pytest.warns(TielWarning, match="too far for the linear theory"):
+        fitted(pulled, {"E": 1}, data)
+
+
+def test_a_gauge_that_is_matched_exactly_does_not_borrow_the_scatter_of_another_kind():
+    """The displacements fix force/E, so the force rests on one reading."""
+    times = np.linspace(0.1, 1, 10)
+    ux = 3 * times * 0.1 / 70 * (1 + 1e-3 * np.random.default_rng(0).normal(size=10))
+    data = Experiment({"time": times, "Tip_ux": ux}), Experiment({"reaction_xmin_x": [-0.1]})
+    with pytest.warns(TielWarning, match="fix E and force are so few"):
+        found = fitted(pulled, {"E": 50, "force": 0.2}, *data)
+    assert found.standard_errors == {"E": None, "force": None}

@@ -234,3 +234,43 @@ def test_bad_data_are_refused(data, words):
 def test_a_field_is_refused():
     with pytest.raises(InputError, match="C10 has a radius"):
         fitted(rubber, {"C10": {"value": 1, "radius": 2}}, tension(TERMS[:, 0]))
+
+
+@pytest.mark.parametrize("unit", [1e7, 1e11])
+def test_a_constant_that_starts_at_zero_in_pascals_is_found(unit):
+    stress = unit * (TERMS @ [0.3, -0.02] + 0.005 * NOISE[0])
+    found = fitted(rubber, {"C10": unit, "C01": 0}, tension(stress))
+    constants, covariance = regression(TERMS, stress)
+    np.testing.assert_allclose([*found.values.values()], constants, rtol=1e-3)
+    assert found.standard_errors["C01"] == pytest.approx(np.sqrt(covariance[1, 1]), rel=1e-3)
+
+
+def test_zeros_that_any_model_gives_do_not_shrink_the_errors():
+    stress = TERMS @ [0.3, 0.1] + 0.005 * NOISE[0]
+    padded = {"stretch_x": np.append(np.ones(30), S), "nominal_xx": np.append(np.zeros(30), stress)}
+    found = fitted(rubber, {"C10": 1, "C01": 1}, Experiment({**padded, "nominal_xy": np.zeros(50)}))
+    errors = np.sqrt(np.diag(regression(TERMS, stress)[1]))
+    np.testing.assert_allclose([*found.standard_errors.values()], errors, rtol=1e-4)
+
+
+def test_a_row_at_rest_gives_one_measurement_no_scatter():
+    data = Experiment({"stretch_x": [1, 1.5], "nominal_xx": [0, 0.45]})
+    found, warnings = warned(rubber, {"C10": 1}, data)
+    assert found.standard_errors == {"C10": None}
+    assert list(warnings) == ["fit-too-few-data"]
+
+
+@pytest.mark.parametrize("least", [1e-3, 1e-9, 1e-30])
+def test_a_tiny_positive_min_is_named_as_the_bound(least):
+    start = {"C10": 1, "C01": {"value": 0.1, "min": least}}
+    _, warnings = warned(rubber, start, tension(TERMS @ [0.3, -0.01]))
+    assert "C01 ends on its min" in warnings["fit-on-a-bound"]
+    assert "fit-undetermined" not in warnings
+
+
+def test_a_direction_that_may_be_free_by_mistake_warns():
+    sheared = Experiment({"shear_xy": [0.1, 0.2, 0.3], "stress_xy": [0.1, 0.2, 0.3]})
+    assert "add stretch_x" in warned(rubber, {"C10": 1}, sheared)[1]["fit-free-direction"]
+    gap = np.where(np.arange(len(S)) == 4, np.nan, S)
+    biaxial = Experiment({"stretch_x": S, "stretch_y": gap, "nominal_xx": S - S**-5})
+    assert "row 5" in warned(rubber, {"C10": 1}, biaxial)[1]["fit-free-direction"]

@@ -55,9 +55,10 @@ class Measurements:
     def refuse(self, rows: np.ndarray, why: str) -> None:
         """Raise an error at the first row for which `rows` is true, if there is one."""
         if rows.any():
-            row = int(rows.argmax())
-            place = f", row {row + 1}" if self.lines is None else f":{self.lines[row]}"
-            raise InputError(f"{self.source}{place}: {why}")
+            raise InputError(f"{self.place_of(int(rows.argmax()))}: {why}")
+
+    def place_of(self, row: int) -> str:
+        return self.source + (f", row {row + 1}" if self.lines is None else f":{self.lines[row]}")
 
 
 class _Row(NamedTuple):

@@ -1,7 +1,7 @@
 """An experiment as it is given, and the columns of it that are fitted."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from os import PathLike
 from pathlib import Path
@@ -30,8 +30,6 @@ _KINDS = {
     "buckling factor": r"buckling_factor_\d+",
     "Poisson's ratio": r"nu\d+",
 }
-_PREFIXED_UNIT = re.compile(r"([nuµμmckKMG]?)(Pa|pa|PA|N|m|s|Hz|J|[lL])")
-_SAME_PREFIX = str.maketrans("µμK", "uuk")
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +93,7 @@ class Tests(Protocol):
     """All the experiments on one case, which share its solves."""
 
     series: list[Series]
+    doubts: list[Diagnostic]  # about the data
     solves: int
 
     def predict(self, values: Mapping[str, float], vary: list[str]) -> Prediction: ...
@@ -127,24 +126,3 @@ def series_in(
             f"{table.source} has no measurement to fit. It needs a column such as {example}."
         )
     return found
-
-
-def refuse_unlike_units(tables: Sequence[Measurements]) -> None:
-    """No unit is converted, so kPa beside MPa, or a percentage, would give a wrong answer."""
-    first: dict[str, tuple[str, str]] = {}
-    for table in tables:
-        for name, unit in table.units.items():
-            column = f"{name} of {table.source} is in {unit}"
-            if unit.lower() in ("%", "percent", "‰"):
-                raise InputError(f"{column}, but tiel converts no units. Give it as a plain ratio.")
-            parts = _PREFIXED_UNIT.fullmatch(unit)
-            if not parts:
-                continue
-            prefix = parts[1].translate(_SAME_PREFIX)
-            # A name in capitals may be mega or milli, and one in small letters too.
-            usual, other = first.setdefault(parts[2].lower(), (prefix.lower(), column))
-            if prefix.lower() != usual:
-                raise InputError(
-                    f"{other}, but {column}, and tiel converts no units. Give both in those of "
-                    "the case."
-                )

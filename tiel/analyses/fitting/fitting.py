@@ -4,18 +4,20 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import Any
 
 from tiel.analyses.derivatives import ParametricProblem, checked_vary, options_at
 from tiel.analyses.fitting.coordinates import Coordinates
-from tiel.analyses.fitting.descent import Minimum
+from tiel.analyses.fitting.descent import Effort, Minimum
 from tiel.analyses.fitting.experiments import Experiment, Tests
 from tiel.analyses.fitting.judging import Verdict
 from tiel.analyses.fitting.leading import led_by_the_root
 from tiel.analyses.fitting.misfit import Residuals, Weights
 from tiel.analyses.fitting.models import ModelTests
 from tiel.analyses.fitting.result import Comparison, Fit
+from tiel.analyses.fitting.sizing import sizes_that_matter
 from tiel.analyses.fitting.starts import FOR_MODELS, FOR_SPECIMENS, Search
 from tiel.analyses.fitting.uncertainty import uncertainty_at
 from tiel.analyses.fitting.uniform import UniformTests
@@ -28,6 +30,7 @@ from tiel.runtime.progress import log
 import numpy as np
 
 _MOST_STARTS = 1000
+_NOTICED = 1e-2  # A start above this share of its size was heeded, and has fallen since.
 
 
 def fit(
@@ -85,32 +88,52 @@ class _Fitting:
         self._experiments = experiments
         self._progress = progress
         self._best: Fit | None = None
-        self._coordinates = Coordinates(varied)
+        self._varied = varied
         shared = {name: x.value for name, x in varied.items()}
         self._shared = shared
         self._comm, self._tests = _tests_by_case(parametric, shared, experiments)
         self._models = [x for x in self._tests if isinstance(x, ModelTests)]
         self._series = [series for tests in self._tests for series in tests.series]
         self._weights = Weights.of(self._series, [x.weight for x in experiments])
+        self._start_from(varied)
+
+    def _start_from(self, parameters: Mapping[str, Parameter]) -> None:
+        self._coordinates = Coordinates(parameters)
         self._residuals = Residuals(
-            self._tests, self._weights, self._coordinates, shared, self._note
+            self._tests, self._weights, self._coordinates, self._shared, self._note
         )
 
     def run(self, starts: int | None) -> Fit:
         effort = FOR_MODELS if self._models else FOR_SPECIMENS
         if starts is not None:
             effort = effort._replace(fewest=starts, most=starts)
-        is_poor = self._weights.may_be_bettered
         with self._keeping_the_best():
-            minimum, minima = led_by_the_root(
-                self._comm,
-                self._residuals.at,
-                lambda objective: Search(objective, self._coordinates, effort, is_poor).run(),
-            )
+            minimum, minima = self._search(effort)
+            if resized := self._resized(minimum):
+                self._start_from({**self._varied, **resized})
+                minimum, minima = self._search(effort)
             values = self._shared | self._coordinates.values(minimum.x)
             if minimum.solved and not all(x.can_be_built(values) for x in self._models):
                 minimum = minimum.solved
             return self._judged(minimum, minima)
+
+    def _search(self, effort: Effort) -> tuple[Minimum, list[Minimum]]:
+        is_poor = self._weights.may_be_bettered
+        return led_by_the_root(
+            self._comm,
+            self._residuals.at,
+            lambda objective: Search(objective, self._coordinates, effort, is_poor).run(),
+        )
+
+    def _resized(self, minimum: Minimum) -> dict[str, Parameter]:
+        """Return other starts for the parameters that began too small to matter."""
+        find = partial(sizes_that_matter, coordinates=self._coordinates, minimum=minimum)
+        resized = {}
+        for name, size in led_by_the_root(self._comm, self._residuals.at, find).items():
+            old = self._varied[name]
+            if abs(size) > abs(old.value) / _NOTICED and old.min < size < old.max:
+                resized[name] = replace(old, value=size)
+        return resized
 
     @property
     def _solves(self) -> int:
@@ -138,8 +161,9 @@ class _Fitting:
 
     def _judged(self, minimum: Minimum, minima: Sequence[Minimum]) -> Fit:
         coordinates = self._coordinates
-        uncertainty = uncertainty_at(minimum, self._weights.kinds)
+        uncertainty = uncertainty_at(minimum, self._weights.kinds, self._weights.measured)
         warnings = Verdict(minimum, uncertainty, coordinates, self._weights).warnings()
+        warnings += [doubt for tests in self._tests for doubt in tests.doubts]
         for prediction in self._residuals.predictions_at(minimum.x):
             warnings += prediction.warnings()
         errors = (uncertainty.errors * coordinates.slopes(minimum.x)).tolist()

@@ -12,6 +12,7 @@ from tiel.runtime.diagnostics import Diagnostic
 import numpy as np
 
 _ON_A_BOUND = 1e-4  # in the coordinates
+_FAR = 5  # in the coordinates, where it is a factor of 150
 _LOOSE = 0.5  # a standard error over its value, at which two of them reach zero
 _CORRELATED = 0.95
 _NEARBY = 0.3  # a step within which the linearised problem is trusted
@@ -33,7 +34,18 @@ class Verdict:
     def _is_on_a_bound(self) -> np.ndarray:
         x = self.minimum.x
         room = np.minimum(x - self.coordinates.low, self.coordinates.high - x)
-        return room * self.minimum.sensitivities < _ON_A_BOUND
+        return (room * self.minimum.sensitivities < _ON_A_BOUND) | self._has_faded
+
+    @property
+    def _has_faded(self) -> np.ndarray:
+        """A logarithm stalls above a tiny positive min, once the value no longer matters."""
+        is_faint = np.linalg.norm(self.minimum.jacobian, axis=0) < _ON_A_BOUND
+        has_fallen = self.minimum.x < self.coordinates.start - _FAR
+        return np.asarray((self.coordinates.low > 0) & has_fallen & is_faint)
+
+    @property
+    def _is_idle(self) -> np.ndarray:
+        return np.asarray(self.uncertainty.is_idle & ~self._has_faded)
 
     def _listed(self, numbers: Sequence[int]) -> str:
         *others, last = (self.coordinates.names[n] for n in numbers)
@@ -62,11 +74,11 @@ class Verdict:
 
     def _bounds(self) -> Iterator[Diagnostic]:
         x = self.minimum.x
-        is_low = x - self.coordinates.low < self.coordinates.high - x
+        is_low = (x - self.coordinates.low < self.coordinates.high - x) | self._has_faded
         bounds = self.coordinates.values(
             np.where(is_low, self.coordinates.low, self.coordinates.high)
         )
-        for n in np.flatnonzero(self._is_on_a_bound & ~self.uncertainty.is_idle):
+        for n in np.flatnonzero(self._is_on_a_bound & ~self._is_idle):
             name = self.coordinates.names[n]
             yield Diagnostic(
                 "fit-on-a-bound",
@@ -76,7 +88,7 @@ class Verdict:
 
     def _open(self) -> Iterator[Diagnostic]:
         found = self.uncertainty
-        for n in np.flatnonzero(found.is_idle).tolist():
+        for n in np.flatnonzero(self._is_idle).tolist():
             yield Diagnostic(
                 "fit-undetermined",
                 f"the data say nothing of {self._listed([n])}, as a small change in it changes "
@@ -88,11 +100,11 @@ class Verdict:
                 f"the data cannot tell {self._listed(group)} apart: other values of them fit just "
                 "as well. Add another kind of test, or take one of them out of vary.",
             )
-        if np.isnan(found.errors).any():
+        if unknown := np.flatnonzero(np.isnan(found.errors)).tolist():
             yield Diagnostic(
                 "fit-too-few-data",
-                "there are no more measurements than the parameters can match, so there is no "
-                "scatter to give standard errors. Add measurements.",
+                f"the measurements that fix {self._listed(unknown)} are so few that they are "
+                "matched exactly, which leaves no scatter to give standard errors. Add more.",
             )
 
     def _loose(self) -> Iterator[Diagnostic]:

@@ -11,14 +11,15 @@ from tiel.analyses.fitting.experiments import (
     Experiment,
     Prediction,
     Series,
-    refuse_unlike_units,
     series_in,
     table_of,
 )
 from tiel.analyses.fitting.points import MeasuredPoints
 from tiel.analyses.fitting.stability import instability_in_model
+from tiel.analyses.fitting.units import refuse_unlike_units
 from tiel.problem import Measurements, Problem
 from tiel.results import Solution, postprocessor_of, steps_of, value_of
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError, SolveError, TielError
 from tiel.runtime.progress import log
 
@@ -60,6 +61,7 @@ class ModelTests:
                     f"{series.table.source} has uz, which plane stress does not give. Remove it."
                 )
         self._points = MeasuredPoints(problem.mesh, [x for x in self.series if _is_at_points(x)])
+        self.doubts: list[Diagnostic] = []
         self._times = self._times_of_the_steps()
         self._readings = self._readings_by_step()
 
@@ -77,7 +79,7 @@ class ModelTests:
             columns = dict(zip(varied, found.jacobian.T, strict=True))
             return np.column_stack([columns.get(x, np.zeros_like(found.values)) for x in steps])
 
-        return Prediction(found.values, jacobian, partial(instability_in_model, found.solution))
+        return Prediction(found.values, jacobian, partial(_warnings_on, found.solution))
 
     def can_be_built(self, values: Mapping[str, float]) -> bool:
         try:
@@ -171,6 +173,19 @@ class ModelTests:
                 u = self._points.displacements(step) if u is None else u
                 numbers[reading.places] = u[reading.points, DISPLACEMENTS.index(reading.name)]
         return numbers
+
+
+def _warnings_on(solution: Solution) -> list[Diagnostic]:
+    post = postprocessor_of(solution)
+    if post.is_large:
+        return instability_in_model(solution)
+    if solution.analysis != "static" or post.has_small_strains:
+        return []
+    message = (
+        "the fitted model strains or turns too far for the linear theory, and the constants absorb "
+        'that error. Fit it with strain = "large".'
+    )
+    return [Diagnostic("fit-not-small", message)]
 
 
 def _quantity(step: Solution, name: str, probes: Mapping[str, Sequence[float]]) -> float:

@@ -31,8 +31,6 @@ def instability_in_model(solution: Solution) -> list[Diagnostic]:
 
     At small strain there is nothing to test, since a law that is unstable at rest is refused.
     """
-    if not postprocessor_of(solution).is_large:
-        return []
     steps = steps_of(solution)
     post = postprocessor_of(steps[int(np.argmax([step.energy for step in steps]))])
     rows = parallel.joined(post.body.comm, _most_stretched_cells(post))

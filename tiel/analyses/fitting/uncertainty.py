@@ -8,6 +8,8 @@ import numpy as np
 
 _TAKES_PART = 1e-3  # a parameter's share in a direction that the data do not see
 _FEWEST_FOR_A_VARIANCE = 3
+_NO_FREEDOM = 0.5
+_ROUND_OFF = 1e-10
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Uncertainty:
     open_groups: list[list[int]]
 
 
-def uncertainty_at(minimum: Minimum, kinds: np.ndarray) -> Uncertainty:
+def uncertainty_at(minimum: Minimum, kinds: np.ndarray, measured: np.ndarray) -> Uncertainty:
     """`kinds` numbers the kind of each residual, as each kind has a scatter of its own."""
     lengths = np.linalg.norm(minimum.jacobian, axis=0)
     is_idle = lengths == 0
@@ -39,8 +41,14 @@ def uncertainty_at(minimum: Minimum, kinds: np.ndarray) -> Uncertainty:
     is_open = np.diag(unseen) > _TAKES_PART**2
 
     gains = (left / sizes) @ right  # of each parameter, from each measurement
-    variances = _variances(minimum.residuals, (left**2).sum(axis=1), kinds)
-    errors = np.where(is_open, np.inf, np.sqrt(variances @ gains**2) / lengths)
+    # A zero that the model must give too, as at rest, shows nothing of the scatter.
+    is_trivial = (measured == 0) & (abs(minimum.residuals) < _ROUND_OFF)
+    freedoms = np.where(is_trivial, 0, 1 - (left**2).sum(axis=1))
+    variances = _variances(minimum.residuals, freedoms, kinds)
+    is_unknown = np.isnan(variances) @ gains**2 > _TAKES_PART**2 * (gains**2).sum(axis=0)
+    variances = np.nan_to_num(variances)
+    errors = np.where(is_unknown, np.nan, np.sqrt(variances @ gains**2) / lengths)
+    errors[is_open] = np.inf
     shares = variances if (variances > 0).all() else np.ones_like(variances)
     correlations = _normalised(gains.T @ (shares[:, None] * gains))
     correlations[is_open] = correlations[:, is_open] = 0
@@ -59,15 +67,17 @@ def groups_of(is_linked: np.ndarray) -> list[list[int]]:
     return sorted(map(list, groups))
 
 
-def _variances(residuals: np.ndarray, leverages: np.ndarray, kinds: np.ndarray) -> np.ndarray:
-    """Return that of each measurement. A kind with too few of them takes that of all."""
+def _variances(residuals: np.ndarray, freedoms: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+    """Return that of each measurement. It is NaN for a kind that the parameters match exactly.
+
+    A kind with few degrees of freedom takes the variance of all, if that is larger.
+    """
     squares = np.bincount(kinds, residuals**2)
-    freedoms = np.bincount(kinds, 1 - leverages)
-    if freedoms.sum() < 0.5:
-        return np.full(len(kinds), np.nan)
-    has_its_own = freedoms >= _FEWEST_FOR_A_VARIANCE
-    pooled = np.full(len(squares), squares.sum() / freedoms.sum())
-    return np.asarray(np.divide(squares, freedoms, out=pooled, where=has_its_own)[kinds])
+    counts = np.bincount(kinds, freedoms)
+    own = np.divide(squares, counts, out=np.full(len(counts), np.nan), where=counts >= _NO_FREEDOM)
+    pooled = squares.sum() / max(counts.sum(), _NO_FREEDOM)
+    variances = np.where(counts >= _FEWEST_FOR_A_VARIANCE, own, np.maximum(own, pooled))
+    return np.asarray(variances[kinds])
 
 
 def _normalised(covariance: np.ndarray) -> np.ndarray:

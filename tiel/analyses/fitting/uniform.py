@@ -1,6 +1,6 @@
 """Experiments on a specimen in a uniform state."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import product
 
@@ -9,14 +9,15 @@ from tiel.analyses.fitting.experiments import (
     Experiment,
     Prediction,
     Series,
-    refuse_unlike_units,
     series_in,
     table_of,
 )
 from tiel.analyses.fitting.stability import instability_in_tests
+from tiel.analyses.fitting.units import refuse_unlike_units
 from tiel.analyses.specimen import SHEARS, STRETCHES, Specimen
 from tiel.problem import Measurements, Section
 from tiel.runtime import parallel
+from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError, TielError, unknown
 
 import numpy as np
@@ -25,6 +26,7 @@ type Columns = dict[str, np.ndarray]
 
 _PRESCRIBED = (*STRETCHES, *SHEARS)
 _FITTED = tuple(f"{x}_{i}{j}" for x in ("stress", "nominal") for i, j in product("xyz", repeat=2))
+_SMALL_SHEAR = 0.05  # below which the normal stresses hardly change the shear stress
 _NAMES = (*_PRESCRIBED, *_FITTED, "time")
 
 
@@ -38,6 +40,7 @@ class UniformTests:
         self._tables = list(tables.values())
         refuse_unlike_units(self._tables)
         self.series = [x for n, table in tables.items() for x in _series_in(table, n)]
+        self.doubts = [doubt for table in self._tables for doubt in _doubts_on(table)]
         timeless = {n: table for n, table in tables.items() if "time" not in table.columns}
         batches = [{n: table} for n, table in tables.items() if n not in timeless]
         batches += [timeless] if timeless else []
@@ -131,6 +134,27 @@ def _series_in(table: Measurements, number: int) -> list[Series]:
         table.refuse(goes_back, "the times must rise from 0. Give each test a file of its own.")
     fitted = {name: _rows_to_fit(table, name) for name in columns if name in _FITTED}
     return series_in(table, number, fitted, "stress_xx or nominal_xx")
+
+
+def _doubts_on(table: Measurements) -> Iterator[Diagnostic]:
+    """A direction with no stretch is free of stress, which may not have been meant."""
+    given = {x: ~np.isnan(table.columns[x]) for x in STRETCHES if x in table.columns}
+    shears = [table.columns[x] for x in SHEARS if x in table.columns]
+    if not given and (np.abs(shears) > _SMALL_SHEAR).any():
+        yield Diagnostic(
+            "fit-free-direction",
+            f"{table.source} has a shear but no stretch, so the specimen is taken to swell or "
+            "shrink freely. For simple shear, add stretch_x, stretch_y and stretch_z, each 1.",
+        )
+    is_used = np.any([~np.isnan(x) for name, x in table.columns.items() if name in _FITTED], axis=0)
+    for name, is_given in given.items():
+        is_alone = is_given[:-2] & is_given[2:] & ~is_given[1:-1] & is_used[1:-1]
+        if is_alone.sum() == 1:
+            yield Diagnostic(
+                "fit-free-direction",
+                f"{table.place_of(int(is_alone.argmax()) + 1)}: this row alone has no {name}, so "
+                "that direction is taken as free of stress. If the value is lost, remove the row.",
+            )
 
 
 def _rows_to_fit(table: Measurements, name: str) -> np.ndarray:
