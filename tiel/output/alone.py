@@ -2,13 +2,11 @@
 
 import json
 from collections.abc import Sequence
-from html import escape
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from tiel.output.earlier import PARTIAL, partial_results_in, results_in
-from tiel.output.markup import paragraph, with_unbroken_numbers
+from tiel.output.markup import asset, page_head, paragraph, with_unbroken_numbers
 from tiel.output.outcome import Outcome
 from tiel.output.summary import FORMAT
 from tiel.pictures import drawing_failure
@@ -77,19 +75,14 @@ def _draw(outcome: Outcome, folder: Path, failures: list[Diagnostic]) -> list[st
 
 
 def _write_report(outcome: Outcome, folder: Path, title: str, notes: Sequence[str]) -> None:
-    assets = files(__package__) / "page"
-    style, script = ((assets / x).read_text(encoding="utf-8") for x in ("report.css", "page.js"))
     parts = [*outcome.parts(folder), *(paragraph(note, "note") for note in notes)]
     body = "\n".join(with_unbroken_numbers(x) if isinstance(x, str) else x.html for x in parts)
     made_by = ", ".join(f"{name} {x}" for name, x in versions().items())
     page = (
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f"<title>{escape(printable(title))}</title>\n<style>{style}</style></head>\n"
+        f"{page_head(printable(title), _POLICY)}"
         f"<body><header><h1>{as_html(title)}</h1></header>\n"
         f"<section><h2>{outcome.heading}</h2>\n{body}\n</section>\n"
         f"<footer>Units are those of the case. {as_html(made_by)}.</footer>\n"
-        f"<script>{script}</script></body></html>\n"
+        f"<script>{asset('page.js')}</script></body></html>\n"
     )
     (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")

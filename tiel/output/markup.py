@@ -5,6 +5,7 @@ from base64 import b64encode
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
+from importlib.resources import files
 from io import BytesIO
 from pathlib import Path
 
@@ -103,3 +104,17 @@ def _figure(data: bytes, kind: str, width: float, description: str) -> str:
     source = f"data:image/{kind};base64,{b64encode(data).decode()}"
     alternative = escape(printable(description))
     return f'<figure><img alt="{alternative}" width="{int(width)}" src="{source}"></figure>'
+
+
+def page_head(title: str, policy: str) -> str:
+    """The content security policy says what the page may load and run."""
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<title>{escape(title)}</title>\n<style>{asset('report.css')}</style></head>\n"
+    )
+
+
+def asset(name: str) -> str:
+    return (files(__package__) / "page" / name).read_text(encoding="utf-8")

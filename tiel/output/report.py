@@ -4,8 +4,6 @@ import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from html import escape
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +11,16 @@ from tiel.mesh import body_of
 from tiel.output import description, details
 from tiel.output.earlier import PARTIAL
 from tiel.output.findings import findings, heading_of
-from tiel.output.markup import Image, at_most, paragraph, picture, tiles, with_unbroken_numbers
+from tiel.output.markup import (
+    Image,
+    asset,
+    at_most,
+    page_head,
+    paragraph,
+    picture,
+    tiles,
+    with_unbroken_numbers,
+)
 from tiel.output.outcome import Outcome
 from tiel.pictures import Gallery
 from tiel.problem import Problem
@@ -69,12 +76,7 @@ class Report:
     outcome: Outcome | None = None
 
     def write(self) -> None:
-        head = (
-            '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
-            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
-            '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-            f"<title>{escape(self._title)}</title>\n<style>{_asset('report.css')}</style></head>\n"
-        )
+        head = page_head(self._title, _POLICY)
         scripts = "".join(self._scripts())
         room = _MOST_BYTES - len(head.encode()) - len(scripts.encode())
         body = "\n".join(_fit_into(self._body(), room))
@@ -115,8 +117,8 @@ class Report:
             "The case": self._case(),
             heading_of(summary): self._findings(),
             "Results": self._results(),
-            "Model": [_asset("viewer.html")] if self.model else [],
-            "Any quantity against another": [_asset("chart.html")] if self.chart else [],
+            "Model": [asset("viewer.html")] if self.model else [],
+            "Any quantity against another": [asset("chart.html")] if self.chart else [],
         }
         if not is_at_rest(summary):
             sections["Probes"] = details.probes(summary)
@@ -207,11 +209,11 @@ class Report:
             yield from picture(self.folder / f"{name}.png", name)
 
     def _scripts(self) -> Iterator[str]:
-        yield f"<script>{_asset('page.js')}</script>\n"
+        yield f"<script>{asset('page.js')}</script>\n"
         if self.model or self.chart:
             from plotly.offline import get_plotlyjs
 
-            yield f"<script>{get_plotlyjs()}</script>\n<script>{_asset('shared.js')}</script>\n"
+            yield f"<script>{get_plotlyjs()}</script>\n<script>{asset('shared.js')}</script>\n"
         if self.model:
             yield _script_with_data("viewer.js", "data", {**self.model, "title": self._title})
         if self.chart:
@@ -222,7 +224,7 @@ def _script_with_data(script: str, name: str, data: Mapping[str, Any]) -> str:
     text = json.dumps(data).replace("<", r"\u003c")
     return (
         f'<script type="application/json" id="{name}">{text}</script>\n'
-        f"<script>{_asset(script)}</script>\n"
+        f"<script>{asset(script)}</script>\n"
     )
 
 
@@ -239,7 +241,3 @@ def _fit_into(parts: Iterable[Part], room: int) -> Iterator[str]:
         else:
             note = f"{part.file} is left out, to keep this file small. It is in the same folder."
             yield paragraph(note, "note")
-
-
-def _asset(name: str) -> str:
-    return (files(__package__) / "page" / name).read_text(encoding="utf-8")
