@@ -3,8 +3,9 @@
 import gc
 import weakref
 
-from tiel import Family, Load, Section, Yeoh, solve
-from tiel.runtime import jit
+from tiel import Family, Load, ParametricProblem, Section, Yeoh, solve
+from tiel.runtime import garbage, jit
+from tiel.solvers import BlockSystem
 
 import pytest
 from dolfinx import fem
@@ -44,3 +45,20 @@ def test_other_numbers_need_no_other_forms_and_no_more_memory(monkeypatch, solve
     # UFL sorts constants by their serial numbers as text, so a power of ten may come between two.
     first, second, third, fourth = map(run, range(4))
     assert first == second or third == fourth
+
+
+@pytest.mark.parametrize("theta", [10, {"value": 10, "radius": 1}])
+def test_a_search_lets_go_of_each_point_without_the_garbage_collector(theta):
+    """Each function holds communicators, of which MPI has only so many."""
+    mesh = box("triangle")
+    parametric = ParametricProblem(
+        lambda theta: cantilever(mesh, sections=[Section(ratios(20), angle=theta)]),
+        {"theta": theta},
+    )
+    f = parametric.objective("energy")
+    counts = []
+    with garbage.left_alone():
+        for n in range(5):
+            f(f.x0 + n)
+            counts.append(sum(type(x) is BlockSystem for x in gc.get_objects()))
+    assert counts[-1] <= counts[1]

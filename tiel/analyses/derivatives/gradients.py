@@ -1,7 +1,6 @@
 """Quantities and their gradients, as an optimiser asks for them. All is collective."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache
 from typing import Any
 
 from tiel.analyses.derivatives.adjoint import by_the_axes, require_an_adjoint
@@ -25,6 +24,8 @@ from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import SolveError
 
 import numpy as np
+
+type Rates = list[tuple[np.ndarray, np.ndarray] | None]
 
 _MOST_ERROR = 1e-2  # of a derivative along a field's change
 _LEAST_RATE = 1e-9  # a slower rotation is round-off
@@ -52,7 +53,7 @@ class Evaluation:
         self._parametric = parametric
         self._changes = changes
         self._fields = [name for name in vary if np.ndim(values[name])]
-        self._rates = cache(self._new_rates)
+        self._known_rates: dict[tuple[str, bool], Rates] = {}
         with quietly():
             self._around = around = Neighbourhood(parametric, values, changes)
             if self._fields:
@@ -156,9 +157,13 @@ class Evaluation:
             gradient += field.gradient(by_point, space.element.interpolation_points)
         return gradient
 
-    def _new_rates(
-        self, name: str, has_all_axes: bool
-    ) -> list[tuple[np.ndarray, np.ndarray] | None]:
+    def _rates(self, name: str, has_all_axes: bool) -> Rates:
+        # A cached method would form a cycle, and keep each point's solve and its communicators.
+        if (name, has_all_axes) not in self._known_rates:
+            self._known_rates[name, has_all_axes] = self._new_rates(name, has_all_axes)
+        return self._known_rates[name, has_all_axes]
+
+    def _new_rates(self, name: str, has_all_axes: bool) -> Rates:
         """Return each direction at its nodes, with its rate by the field's value there.
 
         A direction follows the field at its own point alone. So one uniform change gives all rates.
