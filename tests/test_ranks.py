@@ -3,6 +3,7 @@
 A launch takes seconds, so all these cases share one, which runs this file as a script.
 """
 
+import gc
 import json
 import sys
 import tempfile
@@ -22,7 +23,7 @@ from contact import test_contact_pairs
 from derivatives import test_fields
 from dolfinx import fem
 from fitting import test_fit_models
-from helpers import CARBON, is_advice, lattice, python, ratios, tension, written
+from helpers import CARBON, box, is_advice, lattice, python, ratios, tension, written
 from histories import test_history_pairs
 from results import test_recovery
 from solvers import test_correction, test_multigrid
@@ -225,6 +226,9 @@ if __name__ == "__main__":
     solve.__kwdefaults__["error_bars"] = False  # as conftest.py has it
     for name in sys.argv[1:]:
         result = globals()[name]()
+        # Each cached mesh holds communicators, and MPICH has only 2,048 for all these cases.
+        box.cache_clear()
+        gc.collect()
         WORLD.Barrier()  # so that a case counts only once every rank has passed it
         if WORLD.rank == 0:
             print(json.dumps([name, result]), flush=True)
