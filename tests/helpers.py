@@ -233,7 +233,7 @@ def assert_refused(done, *words, status=2):
 
 def is_advice(line):
     """On the mesh, the strains or a peak, as the small cases of these tests well deserve."""
-    subjects = ("too coarse", "estimated error", "linear theory", "the largest stress")
+    subjects = ("too coarse", "estimated error", "linear theory", "the largest stress", "free edge")
     return any(words in line for words in subjects)
 
 
