@@ -30,7 +30,8 @@ def on_any_ranks():
     with tempfile.TemporaryDirectory() as own:
         folder = Path(WORLD.bcast(own))
         write_results(solve(problem, **options), folder, picture=False)
-        swung = solve(problem, start=folder, duration=2, **options)
+        # A start's first steps are a share of the duration, and magnify round-off as 1/Δt².
+        swung = solve(problem, start=folder, duration=10, **options)
         WORLD.Barrier()
 
     def bent(x):
