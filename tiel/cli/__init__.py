@@ -33,6 +33,19 @@ def _dispatch(args: Namespace) -> int | None:
     return status
 
 
+def _add_case(command: Parser, what: str) -> None:
+    """Add the case, and the options for its results."""
+    command.add_argument("case", type=Path, metavar="CASE", help=what)
+    command.add_argument("--out", type=Path, metavar="DIR", help="default: results/CASE")
+    command.add_argument("--no-plots", action="store_true", help="no pictures, and no report")
+
+
+def _add_set(command: Parser, what: str) -> None:
+    command.add_argument(
+        "--set", action="extend", nargs="+", default=[], metavar="NAME=NUMBER", help=what
+    )
+
+
 def _parser() -> Parser:
     parser = Parser(prog="tiel", description="Anisotropic elasticity without locking.")
     parser.add_argument("--version", action="version", version=f"tiel {__version__}")
@@ -42,9 +55,7 @@ def _parser() -> Parser:
         return commands.add_parser(name, help=purpose, description=purpose)
 
     solve = command("solve", "solve a case file or a deck, and write its results")
-    solve.add_argument("case", type=Path, metavar="CASE", help="CASE.toml, or a deck MODEL.inp")
-    solve.add_argument("--out", type=Path, metavar="DIR", help="default: results/CASE")
-    solve.add_argument("--no-plots", action="store_true", help="no pictures, and no report")
+    _add_case(solve, "CASE.toml, or a deck MODEL.inp")
     solve.add_argument(
         "--pieces", action="store_true", help="each rank writes its own results; no pictures"
     )
@@ -64,14 +75,7 @@ def _parser() -> Parser:
         default=None,
         help="leave out the error bars, which cost a second solve",
     )
-    solve.add_argument(
-        "--set",
-        action="extend",
-        nargs="+",
-        default=[],
-        metavar="NAME=NUMBER",
-        help="a parameter's value; several numbers, as in theta=0,15,30, sweep it",
-    )
+    _add_set(solve, "a parameter's value; several numbers, as in theta=0,15,30, sweep it")
     solve.add_argument("--formulation", metavar="F", help="such as Q1_CG, in place of robust")
     solve.add_argument("--resume", action="store_true", help="go on with a run that was killed")
     solve.add_argument(
@@ -82,34 +86,16 @@ def _parser() -> Parser:
     )
 
     fit = command("fit", "fit a case's parameters to measurements, and write its results")
-    fit.add_argument("case", type=Path, metavar="CASE", help="CASE.toml, with a table [fit]")
-    fit.add_argument("--out", type=Path, metavar="DIR", help="default: results/CASE")
-    fit.add_argument("--no-plots", action="store_true", help="no pictures, and no report")
-    fit.add_argument(
-        "--set",
-        action="extend",
-        nargs="+",
-        default=[],
-        metavar="NAME=NUMBER",
-        help="a parameter's value, from which the fit starts if it is varied",
-    )
+    _add_case(fit, "CASE.toml, with a table [fit]")
+    _add_set(fit, "a parameter's value, from which the fit starts if it is varied")
 
     purpose = "find a case's best parameters, and write the results of that design"
     optimise = commands.add_parser(
         "optimise", aliases=["optimize"], help=purpose, description=purpose
     )
     optimise.set_defaults(command="optimise")
-    optimise.add_argument("case", type=Path, metavar="CASE", help="CASE.toml, with [optimise]")
-    optimise.add_argument("--out", type=Path, metavar="DIR", help="default: results/CASE")
-    optimise.add_argument("--no-plots", action="store_true", help="no pictures, and no report")
-    optimise.add_argument(
-        "--set",
-        action="extend",
-        nargs="+",
-        default=[],
-        metavar="NAME=NUMBER",
-        help="a parameter's value, from which the search starts if it is varied",
-    )
+    _add_case(optimise, "CASE.toml, with [optimise]")
+    _add_set(optimise, "a parameter's value, from which the search starts if it is varied")
 
     view = command("view", "draw stored results again")
     view.add_argument("results", type=Path, metavar="DIR", help="or one of its .vtu or .pvtu files")
