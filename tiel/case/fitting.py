@@ -9,13 +9,12 @@ from typing import Any
 
 from tiel.analyses.derivatives import ParametricProblem
 from tiel.analyses.fitting import Experiment, check_starts, varied_parameters
+from tiel.case.opening import is_a_deck
 from tiel.case.parametric import read_parametric, words_used_in
-from tiel.case.schema import Table, describe_mistakes
+from tiel.case.schema import Table, validated
 from tiel.case.substitution import with_values
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
-
-from pydantic import ValidationError
 
 _EXAMPLE = '[fit] with vary = ["k1"], and a [[fit.experiment]] with data = "test.csv"'
 _DIGITS = 7
@@ -57,12 +56,12 @@ class FitCase:
 
 def read_fit(path: Path, comm: parallel.Comm, values: Mapping[str, float]) -> FitCase:
     """Read a case, with these values for some of its parameters. Collective."""
-    if path.suffix.lower() == ".inp":
+    if is_a_deck(path):
         raise InputError(f"{path} is a deck, which has no [fit]. Name it as a case file's mesh.")
     parametric, document = read_parametric(path, comm, values)
     if not (isinstance(document.get("fit"), dict) and document["fit"]):
         raise InputError(f"{path} does not say what to fit. Add {_EXAMPLE}.")
-    table = _validated(path, "fit", document["fit"], _FitTable)
+    table = validated(path, "fit", document["fit"], _FitTable)
     with _at(path, "fit"):
         varied = varied_parameters(parametric, table["vary"])
         check_starts(table["starts"])
@@ -75,7 +74,7 @@ def read_fit(path: Path, comm: parallel.Comm, values: Mapping[str, float]) -> Fi
     experiments = []
     for number, given in enumerate(entries, 1):
         where = f"fit.experiment[{number}]"
-        entry = _validated(path, where, given, _ExperimentTable)
+        entry = validated(path, where, given, _ExperimentTable)
         file = path if entry["case"] is None else _beside(path, entry["case"])
         with _at(path, where):
             if file.resolve() not in cases:
@@ -96,14 +95,6 @@ def read_fit(path: Path, comm: parallel.Comm, values: Mapping[str, float]) -> Fi
 
 def _beside(case: Path, name: str) -> Path:
     return case.parent / name.replace("\\", "/").replace("\0", "")
-
-
-def _validated(path: Path, where: str, given: Any, table: type[Table]) -> dict[str, Any]:
-    try:
-        return dict(table.model_validate(given))
-    except ValidationError as error:
-        mistakes = [f"{where}.{key}: {why}" for key, why in describe_mistakes(error, table)]
-        raise InputError(f"{path}: " + "\n  ".join(mistakes)) from None
 
 
 @contextmanager

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from tiel.analyses.derivatives import ParametricProblem, checked_vary
+from tiel.case.opening import is_a_deck
 from tiel.case.parametric import read_parametric, words_used_in
-from tiel.case.schema import Table, describe_mistakes
+from tiel.case.schema import Table, validated
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 _EXAMPLE = '[optimise] with minimise = "energy" and vary = ["theta"]'
 
@@ -36,18 +37,14 @@ class OptimiseCase:
 
 def read_optimise(path: Path, comm: parallel.Comm, values: Mapping[str, float]) -> OptimiseCase:
     """Read a case, with these values for some of its parameters. Collective."""
-    if path.suffix.lower() == ".inp":
+    if is_a_deck(path):
         raise InputError(f"{path} is a deck, with no [optimise]. Name it as a case file's mesh.")
     parametric, document = read_parametric(path, comm, values)
     table = _with_s_for_z(path, document, "optimise").get("optimise")
     if not (isinstance(table, dict) and table):
         raise InputError(f"{path} does not say what to optimise. Add {_EXAMPLE}.")
-    try:
-        table = _with_s_for_z(path, table, "minimise", "maximise")
-        settings = dict(_OptimiseTable.model_validate(table))
-    except ValidationError as error:
-        mistakes = (f"optimise.{key}: {x}" for key, x in describe_mistakes(error, _OptimiseTable))
-        raise InputError(f"{path}: " + "\n  ".join(mistakes)) from None
+    table = _with_s_for_z(path, table, "minimise", "maximise")
+    settings = validated(path, "optimise", table, _OptimiseTable)
     files = [path.parent / name.replace("\\", "/") for name in settings["cases"]]
     varied = checked_vary(parametric, settings["vary"])
     shared = [*varied, *values]

@@ -1,6 +1,7 @@
 """The keys of a case file and their types."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from tiel.analyses import MOST_STEPS
@@ -206,6 +207,15 @@ class CaseFile(Table):
     fit: dict[str, Any] = {}
     optimise: dict[str, Any] = {}
     optimize: dict[str, Any] = {}
+
+
+def validated(path: Path, where: str, given: Any, table: type[Table]) -> dict[str, Any]:
+    """Return the entries of a table, or raise one error that lists its mistakes."""
+    try:
+        return dict(table.model_validate(given))
+    except ValidationError as error:
+        mistakes = [f"{where}.{key}: {why}" for key, why in describe_mistakes(error, table)]
+        raise InputError(f"{path}: " + "\n  ".join(mistakes)) from None
 
 
 def describe_mistakes(error: ValidationError, table: type[Table]) -> Iterator[tuple[str, str]]:
