@@ -135,9 +135,9 @@ class Request:
     def _with_its_work(
         self, solution: Solution, kept: KeptState
     ) -> tuple[Solution, LinearEquations | Equilibrium]:
-        return with_details(
-            solution, kept=kept
-        ) if self.keeps_its_work else solution, kept.equations
+        if self.keeps_its_work:
+            solution = with_details(solution, kept=kept)
+        return solution, kept.equations
 
     def _nonlinear(self, problem: Problem) -> NonlinearStatic:
         schedule = replace(self.schedule, is_held=self.until is not None)
