@@ -7,8 +7,6 @@ from tiel.analyses.optimising.scaling import Scaling
 from tiel.analyses.optimising.trials import Trial, Trials
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.stats import qmc
 
 _TOLERANCE = 1e-8  # on the goal, relative to itself
 _MARGIN = 1e-6  # by which a limit is tightened, so that the search ends within it
@@ -66,6 +64,8 @@ class _Search:
 
         Room within a limit that the best design has reached counts as a gain in the goal.
         """
+        from scipy.stats import qmc  # which would slow every start
+
         best = self._best
         low, high = self._scaling.box[:, chosen]
         u = self._scaling.to_search(best.x)
@@ -108,6 +108,8 @@ class _Descent:
 
     def run(self, size: float) -> None:
         """`size` is what the goal's changes are measured by."""
+        from scipy.optimize import minimize  # which would slow every start
+
         # The first step is then of about a unit's length, even from beside a saddle.
         self._unit = max(self.slope, 1e-3 * size)
         self._trials.since_the_best = 0

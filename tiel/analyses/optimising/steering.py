@@ -14,8 +14,6 @@ from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import logsumexp, softmax
 
 _MOST_ROUNDS = 12
 _ITERATIONS = 25  # in a round
@@ -68,6 +66,8 @@ class Steering:
     def _descend(self, u: np.ndarray, step: float) -> np.ndarray:
         """L-BFGS-B's first step has a unit length, so its unknowns are u over this `step`."""
 
+        from scipy.optimize import minimize  # which would slow every start
+
         def scaled(v: np.ndarray) -> tuple[float, np.ndarray]:
             value, gradient = self._lagrangian(step * v)
             return value, step * gradient
@@ -102,6 +102,8 @@ class Steering:
         return point
 
     def _lagrangian(self, u: np.ndarray) -> tuple[float, np.ndarray]:
+        from scipy.special import logsumexp, softmax  # which would slow every start
+
         point = self._trials.at(self._scaling.to_values(u))
         if point is None:  # the line search then takes a shorter step
             return self._last[0] + 1, self._last[1]

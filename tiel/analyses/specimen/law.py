@@ -17,7 +17,6 @@ from tiel.mechanics import family_name, lent_to_the_bulk, prony_series_of, secti
 from tiel.problem import Section, family_directions
 
 import numpy as np
-from scipy.special import wrightomega
 from ufl.core.expr import Expr
 
 # The strain of a rigid term may be this far from zero, so that a rounded F is still taken.
@@ -71,6 +70,8 @@ class PointLaw:
         compliance = self.finite / self._k
         if not self._b.any():
             return compliance * T, np.broadcast_to(compliance, T.shape)
+        from scipy.special import wrightomega  # which would slow every start
+
         # This is 2 b e², which is Lambert's function of 2 b (T/k)². That square could overflow.
         w = wrightomega(np.log(2 * self._b) + 2 * np.log(np.abs(compliance * T)))
         secant = compliance * np.exp(-w / 2)
