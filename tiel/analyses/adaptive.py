@@ -220,7 +220,13 @@ def _why_it_stalls(solution: Solution, name: str) -> str:
 
 
 def require_refinable(problem: Problem) -> None:
-    """Refuse a multi-point constraint on a mesh that has already been refined."""
+    """Refuse plies on flat facets, and a multi-point constraint on a mesh that is refined."""
+    contents = contents_of(problem.mesh)
+    if contents.unsliced and contents.cuts_curves:
+        raise InputError(
+            "refining cannot move plies onto the curved faces of a geometry, so tolerance needs "
+            "curved cells. Set Mesh.ElementOrder = 2."
+        )
     mpcs = [x for x in problem.constraints if isinstance(x, MultiPointConstraint)]
     if mpcs and contents_of(problem.mesh).is_adapted:
         raise InputError(f"{mpcs[0]} can be refined only from the deck's own mesh. Start there.")

@@ -21,12 +21,11 @@ from tiel.analyses import (
 )
 from tiel.case import schema
 from tiel.case.case import Case
+from tiel.case.sections import section_from
 from tiel.case.substitution import TABLES
 from tiel.decks import read_mesh
 from tiel.formulations import find_element
-from tiel.materials import CONSTANT_NAMES, material_from
-from tiel.materials.laws import LAW_CONSTANTS, NAMED_LAWS, material_of_law
-from tiel.mesh import Mesh, names_of
+from tiel.mesh import Mesh, body_of, names_of
 from tiel.problem import (
     Cavity,
     Constraint,
@@ -40,8 +39,10 @@ from tiel.problem import (
     check_fit,
     checked_amplitude,
     checked_model,
+    laminated,
     line_names,
     names_a_file,
+    ply_of,
     section_of_cells,
 )
 from tiel.results import check_ends, check_quantities
@@ -65,13 +66,15 @@ class CaseReader:
         self._path = path
         self._comm = comm
         self._mistakes: list[str] = []
-        self._mesh: Mesh | None = None
+        self._mesh_as_read: Mesh | None = None
+        self._mesh: Mesh | None = None  # with any plies
         self._model: str | None = None
 
     def case(self, document: dict[str, Any]) -> Case:
         self._validate("", document, schema.CaseFile)
-        if self._mesh is None:
-            self._read_mesh(document.get("mesh"), document.get("solve"))
+        if self._mesh_as_read is None:
+            self._read_mesh(document)
+        self._mesh = self._mesh_as_read
         sections = self._sections(document)
         supports = self.build_each("support", document, schema.SupportTable, Support)
         constraints = self.build_each("constraint", document, schema.ConstraintTable, Constraint)
@@ -144,12 +147,7 @@ class CaseReader:
 
     def section(self, **entry: Any) -> Section:
         """Build a section from the keys of a [[material]] table."""
-        if "law" not in entry:
-            return _linear_section(entry)
-        names = {*CONSTANT_NAMES, *LAW_CONSTANTS, "stiffness", "constants"} - {"density"}
-        given = {key: entry.pop(key) for key in list(entry) if key in names}
-        law = self._resolve_definition(entry.pop("law"))
-        return Section(material_of_law(law, given), **entry)
+        return section_from(entry, self._resolve_definition)
 
     def raise_mistakes(self) -> None:
         """Raise one `InputError` that lists the mistakes, if there are any."""
@@ -164,12 +162,18 @@ class CaseReader:
             raise InputError(f"{self._path} has {many} mistakes:{lines}")
 
     def _sections(self, document: dict[str, Any]) -> list[Section]:
-        """Build the sections. If all are sound, check that each cell belongs to exactly one."""
+        """Build the sections. If all are sound, make their plies, and give each cell its one."""
         earlier_mistakes = len(self._mistakes)
         sections = self.build_each("material", document, schema.MaterialTable, self.section)
         if self._mesh and "material" in document and len(self._mistakes) == earlier_mistakes:
             with self._recording("material"):
+                self._mesh, plies = laminated(self._mesh, sections, self._model)
+                sections = list(plies)
                 section_of_cells(self._mesh, sections)
+                for section in filter(ply_of, sections):
+                    check_fit(section, self._mesh, self._model)
+        if _has_a_layup(document) and len(self._mistakes) > earlier_mistakes:
+            self._mesh = None  # which lacks the names that the plies would have given it
         return sections
 
     def _probes(self, document: dict[str, Any]) -> dict[str, tuple[float, ...]]:
@@ -201,18 +205,25 @@ class CaseReader:
             )
         return self.build_each(key, {key: tables}, schema.FamilyTable, Family)
 
-    def _read_mesh(self, table: Any, settings: Any) -> None:
+    def _read_mesh(self, document: dict[str, Any]) -> None:
         """Read the mesh and choose the model. Either stays None if its keys have a mistake."""
+        table = document.get("mesh")
+        settings = document.get("solve")
         valid = self._validate("mesh", table, schema.MeshTable)
         if isinstance(table, dict) and isinstance(table.get("file"), str):
             with self._recording("mesh.file"):
                 extra = [self._resolve(name) for name in (valid or {}).get("extra", [])]
-                self._mesh = read_mesh(self._resolve(table["file"]), extra=extra, comm=self._comm)
+                file = self._resolve(table["file"])
+                surface = _has_a_layup(document) and table.get("model", "3d") == "3d"
+                self._mesh_as_read = read_mesh(file, extra=extra, comm=self._comm, surface=surface)
+        mesh = self._mesh_as_read
         with self._recording("mesh.model"):
-            if valid and self._mesh:
+            if valid and mesh and body_of(mesh).is_a_surface:
+                self._model = "3d"
+            elif valid and mesh:
                 is_a_cell = isinstance(settings, dict) and settings.get("analysis") == "homogenise"
-                default = "generalised_plane_strain" if is_a_cell and self._mesh.dim == 2 else None
-                self._model = checked_model(valid.get("model", default), self._mesh)
+                default = "generalised_plane_strain" if is_a_cell and mesh.dim == 2 else None
+                self._model = checked_model(valid.get("model", default), mesh)
 
     def _settings(self, table: Any) -> dict[str, Any]:
         """Return the keyword arguments of `solve`, from the [solve] table."""
@@ -298,24 +309,9 @@ class CaseReader:
             self._mistakes.append(f"{where}: {error}")
 
 
-def _linear_section(entry: dict[str, Any]) -> Section:
-    """Build a section of a linear elastic material, from a table that names no law."""
-    only_in_laws = {*LAW_CONSTANTS, "constants"} - {*CONSTANT_NAMES}
-    misplaced = [key for key in entry if key in only_in_laws]
-    if misplaced:
-        raise InputError(
-            f"{misplaced[0]} belongs to a law. "
-            f"Name it: law = one of {', '.join(NAMED_LAWS)}, or file.py:name."
-        )
-    numbers = {key: entry.pop(key) for key in list(entry) if key in (*CONSTANT_NAMES, "stiffness")}
-    densities = {numbers[key] for key in ("density", "rho") if key in numbers}
-    if len(densities) > 1:
-        raise InputError("density contradicts rho, which is another name for it. Give one.")
-    # The density is an elastic constant only where wave speeds give the stiffness.
-    if not numbers.keys() & {"Vp", "Vp0", "Vs", "Vs0"}:
-        numbers = {key: x for key, x in numbers.items() if key not in ("density", "rho")}
-    material = material_from(numbers, as_typed="across" in entry or "normal" in entry)
-    return Section(material, density=next(iter(densities), None), **entry)
+def _has_a_layup(document: dict[str, Any]) -> bool:
+    tables = document.get("material")
+    return isinstance(tables, list) and any(isinstance(x, dict) and "layup" in x for x in tables)
 
 
 def parse(path: Path) -> dict[str, Any]:

@@ -74,14 +74,12 @@ class FamilyTable(Table):
     relaxation: Any = ()
 
 
-class _SectionTable(Table):
-    """The keys of a [[material]] other than its elastic constants."""
+class _PlyTable(Table):
+    """The keys of a ply other than its elastic constants."""
 
     region: Name = None
-    fibre: Direction = None
     angle: Scalar = None
-    across: Direction = None
-    normal: Direction = None
+    layup: Any = None
     stiffness: Any = None
     law: str = ""
     constants: dict[str, Any] = {}
@@ -93,7 +91,19 @@ class _SectionTable(Table):
     damping: Any = None
 
 
+class _SectionTable(_PlyTable):
+    """The keys of a [[material]] other than its elastic constants."""
+
+    fibre: Direction = None
+    across: Direction = None
+    normal: Direction = None
+    stack_from: Name = None
+    ply_thickness: Constant = None
+    cells_per_ply: Any = None
+
+
 _CONSTANTS: dict[str, Any] = dict.fromkeys([*CONSTANT_NAMES, *LAW_CONSTANTS], (Constant, None))
+PlyTable = create_model("PlyTable", __base__=_PlyTable, **_CONSTANTS)
 MaterialTable = create_model("MaterialTable", __base__=_SectionTable, **_CONSTANTS)
 
 

@@ -1,10 +1,11 @@
 """Put the values of parameters into the tables of a case file."""
 
+import re
 import unicodedata
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from tiel.problem import expressions, names_a_file, values
+from tiel.problem import angles_in, expressions, is_a_shorthand, names_a_file, values
 from tiel.runtime.errors import InputError, unknown
 
 import numpy as np
@@ -12,7 +13,7 @@ from dolfinx import fem
 
 TABLES = ("material", "support", "constraint", "load", "cavity", "contact", "probe", "solve")
 # The text of these keys is a name, and so never an expression.
-_NAMES = {"on", "against", "region", "name", "law", "rigid", "tie", "periodic"}
+_NAMES = {"on", "against", "region", "name", "law", "rigid", "tie", "periodic", "stack_from"}
 _NAMES |= {"formulation", "solver", "petsc_options", "strain", "analysis", "quantities", "start"}
 _AXES = {"fibre", "across", "normal"}  # which may name a field of the mesh file
 
@@ -31,6 +32,12 @@ def with_values(table: Any, given: Mapping[str, Any], path: Path = ("material",)
         return [with_values(x, given, (*path, n)) for n, x in enumerate(table, 1)]
     if not (given and _is_an_expression(table, path)):
         return table
+    if _is_a_stacking_sequence(table, path):
+        try:
+            angles = angles_in(table, given)
+        except InputError as error:
+            raise InputError(f"{_title(path)}: {error}") from None
+        return with_values(angles, given, path)
     try:
         return _evaluated(table, given, path)
     except InputError as error:
@@ -44,13 +51,18 @@ def uses_in(table: Any, path: Path) -> Iterator[tuple[str, Path]]:
         for key, entry in entries:
             yield from uses_in(entry, (*path, key))
     elif _is_an_expression(table, path):
-        yield from ((word, path) for word in expressions.words_in(table))
+        words = expressions.words_in(table)
+        if _is_a_stacking_sequence(table, path):  # in which a count may follow a name
+            words += [re.sub(r"_\d+$", "", word) for word in words]
+        yield from ((word, path) for word in words)
 
 
 def require_a_direction(name: str, path: Path) -> None:
     """Refuse a field anywhere but in the direction of an axis or of a family."""
     key = [x for x in path if isinstance(x, str)][-1]
-    if not (path[0] == "material" and key in (*_AXES, "angle") and "constants" not in path):
+    if not (
+        path[0] == "material" and key in (*_AXES, "angle", "layup") and "constants" not in path
+    ):
         raise InputError(
             f"{_title(path)}: {name} has a radius, and so is a field, which only an angle or an "
             "axis of a material can be. Leave out the radius."
@@ -64,6 +76,11 @@ def _is_an_expression(entry: Any, path: Path) -> bool:
         return True
     names_a_field = path[0] == "material" and path[-1] in _AXES
     return not (names_a_field or _NAMES.intersection(path) or names_a_file(entry))
+
+
+def _is_a_stacking_sequence(text: str, path: Path) -> bool:
+    key = [x for x in path if isinstance(x, str)][-1]
+    return key == "layup" and (path[-1] == key or is_a_shorthand(text))
 
 
 def _evaluated(text: str, given: Mapping[str, Any], path: Path) -> Any:

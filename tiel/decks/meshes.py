@@ -13,12 +13,14 @@ def read_mesh(
     *,
     extra: Sequence[str | PathLike[str]] = (),
     comm: parallel.Comm = parallel.WORLD,
+    surface: bool = False,
 ) -> Mesh:
     """Read a mesh file, and share it out. All ranks help to read a large XDMF file. Collective.
 
     extra: further files that hold groups or fields for the same mesh.
+    surface: take 2D cells as a surface in space, from which a layup is to be extruded.
     """
-    return read_mesh_file(path, extra, comm, {".inp": _read_inp})
+    return read_mesh_file(path, extra, comm, {".inp": _read_inp}, surface)
 
 
 def _read_inp(path: Path) -> Source:

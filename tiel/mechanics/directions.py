@@ -1,6 +1,7 @@
 """Evaluating a given direction cell by cell. Its sign may flip from one point to the next."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from tiel.mesh import (
@@ -23,6 +24,9 @@ import numpy as np
 from dolfinx import fem
 from ufl.algorithms.analysis import extract_coefficients, extract_type
 from ufl.classes import Derivative, Expr
+
+# A direction within half a degree of a surface's normal has no clear projection onto it.
+_LEAST_PROJECTION = 0.01
 
 
 def direction_space(mesh: Mesh, directions: Iterable[Direction]) -> fem.FunctionSpace:
@@ -54,14 +58,16 @@ def unit_directions(
 
 
 def _varies(direction: Direction, names: Names) -> bool:
-    if isinstance(direction.vector, str):
-        return names.varies_in_a_cell(direction.vector)
-    return not all(isinstance(value, float) for value in direction.given)
+    fields = [x for x in (direction.vector, direction.surface) if isinstance(x, str)]
+    is_constant = all(isinstance(value, float) for value in direction.given)
+    return any(map(names.varies_in_a_cell, fields)) or not is_constant
 
 
 def _evaluate(
     direction: Direction, body: Body, names: Names, cells: np.ndarray, X: np.ndarray
 ) -> np.ndarray:
+    if direction.surface is not None:
+        return _in_a_surface(direction, body, names, cells, X)
     a = np.zeros((len(cells), len(X), 3))
     if isinstance(direction.vector, str):
         field = names.field(direction.vector, direction.axis)[cells]
@@ -80,6 +86,27 @@ def _evaluate(
             a[..., 0] = np.cos(np.radians(degrees))
             a[..., 1] = np.sin(np.radians(degrees))
     return a
+
+
+def _in_a_surface(
+    direction: Direction, body: Body, names: Names, cells: np.ndarray, X: np.ndarray
+) -> np.ndarray:
+    """Project a direction onto a surface, and rotate it anticlockwise about the normal."""
+    given = unit_directions(replace(direction, surface=None, rotations=()), body, names, cells, X)
+    n = _evaluate(Direction("", direction.surface), body, names, cells, X)
+    n /= np.linalg.norm(n, axis=-1, keepdims=True)
+    a = given - np.vecdot(given, n)[..., None] * n
+    body.refuse_cells(
+        cells[np.linalg.norm(a, axis=-1).max(axis=1) < _LEAST_PROJECTION],
+        f"{direction.title} is normal to the ply in {{cell}}, and so gives it no direction. Give "
+        "one that lies more nearly in the wall, or give the direction of 90° as across.",
+    )
+    degrees = sum(
+        values.at_points(x, body.domain, cells, X, body.round_off) for x in direction.rotations
+    )
+    with np.errstate(invalid="ignore"):
+        radians = np.radians(degrees)[..., None]
+        return np.asarray(np.cos(radians) * a + np.sin(radians) * np.cross(n, a))
 
 
 def _vectors(vector: Sequence[Value], body: Body, cells: np.ndarray, X: np.ndarray) -> np.ndarray:

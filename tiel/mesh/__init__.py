@@ -58,6 +58,8 @@ from tiel.mesh.refinement import Refinement
 from tiel.mesh.sampling import at_nodes_of, basis_at, global_nodes, positions, sampled
 from tiel.mesh.shapes import panel
 from tiel.mesh.splitting import DIAGONALS, repeats_a_node
+from tiel.mesh.walls.slicing import sliced
+from tiel.mesh.walls.wall import Layer, Wall
 
 __all__ = [
     "CARTESIAN",
@@ -81,6 +83,7 @@ __all__ = [
     "Group",
     "Index",
     "Label",
+    "Layer",
     "Locations",
     "Locator",
     "Mesh",
@@ -93,6 +96,7 @@ __all__ = [
     "Remarks",
     "Simplices",
     "Source",
+    "Wall",
     "at_nodes_of",
     "basis_at",
     "body_of",
@@ -129,6 +133,7 @@ __all__ = [
     "row_keys",
     "sampled",
     "scrambled",
+    "sliced",
     "vtk_nodes",
     "warnings_with_contact",
     "warnings_with_ties",

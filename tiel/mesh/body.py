@@ -23,6 +23,7 @@ class Body:
     own_cells: those that this rank owns.
     source_cells, source_nodes: the position of each local cell and node in the source.
     cell_ids: the number of each cell in the file.
+    is_a_surface: its 2D cells lie in space, so it serves only to extrude plies from.
     bounds: the least and the greatest x, y and z.
     measured_nodes: where the nodes lay when the sizes were taken. A user may move them.
     was_moved: whether a user has done so since the mesh was made.
@@ -44,6 +45,7 @@ class Body:
         self.cell_ids = cell_ids
         self.comm: parallel.Comm = domain.comm
         self.dim: int = topology.dim
+        self.is_a_surface: bool = domain.geometry.dim > self.dim
         self.cell_type: str = topology.cell_name()
         self.is_simplex = self.cell_type in ("triangle", "tetrahedron")
         self.degree: int = domain.geometry.cmaps[0].degree
@@ -134,7 +136,9 @@ class Body:
     def first_of(self, cells: np.ndarray) -> str:
         """Describe the first of the cells that any rank lists, or return "". Collective."""
         cells = cells[np.lexsort([self.source_cells[cells], self.cell_ids[cells]])[:1]]
-        centres = positions(self.domain, cells, self.reference_centre)[:, 0, : self.dim]
+        centres = positions(self.domain, cells, self.reference_centre)[
+            :, 0, : self.domain.geometry.dim
+        ]
         rows = np.column_stack([self.cell_ids[cells], self.source_cells[cells], centres])
         firsts = parallel.joined(self.comm, rows).tolist()
         if not firsts:

@@ -25,6 +25,8 @@ def with_displaced_nodes(mesh: Mesh, by_cell: np.ndarray) -> Mesh:
             body=body,
             names=contents.names.on(body),
             locator=Locator(perfect),
+            slicings={},
+            unsliced=None,
             notes=list(contents.notes),
             warnings=list(contents.warnings),
         )

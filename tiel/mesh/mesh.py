@@ -1,6 +1,6 @@
 """The public `Mesh`, and the functions by which the rest of tiel reaches its parts."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -32,8 +32,10 @@ class Contents(NamedTuple):
     notes: list[str]
     warnings: list[Diagnostic]  # every solution on this mesh repeats these
     whole: Callable[[], RawMesh | None]  # gives the first rank the source. Collective
+    slicings: "dict[Hashable, Mesh]"  # the latest meshes with plies that were made from this one
     refined_from: "Mesh | None" = None  # the first mesh, if this one is adapted
     cuts_curves: bool = False  # its flat facets stand for the curved faces of a geometry
+    unsliced: "Mesh | None" = None  # the mesh that was given, if this one has plies
 
     @property
     def is_adapted(self) -> bool:
@@ -158,7 +160,9 @@ def _assemble(
     cuts_curves = body.degree == 1 and body.comm.bcast(bool(raw and raw.outline))
     locator = Locator(body)
     return Mesh(
-        Contents(body, names, locator, remarks.notes, warnings, whole, refined_from, cuts_curves)
+        Contents(
+            body, names, locator, remarks.notes, warnings, whole, {}, refined_from, cuts_curves
+        )
     )
 
 
@@ -169,7 +173,7 @@ def gather_mesh(mesh: Mesh) -> RawMesh | None:
     """
     contents = contents_of(mesh)
     numbers = parallel.gathered(mesh.comm, contents.body.source_nodes)
-    places = parallel.gathered(mesh.comm, mesh.domain.geometry.x[:, : mesh.dim])
+    places = parallel.gathered(mesh.comm, mesh.domain.geometry.x[:, : mesh.domain.geometry.dim])
     raw = contents.whole()
     if raw is None:
         return None

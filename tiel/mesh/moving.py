@@ -30,6 +30,7 @@ def follow_moved_nodes(mesh: Mesh) -> None:
     body.was_moved = True
     body.measure()
     contents.locator.forget()
+    contents.slicings.clear()
     mesh.bounds = body.bounds
     others = [warning for warning in contents.warnings if warning.code not in _GEOMETRIC]
     contents.warnings[:] = others + on_cells + overlap_warnings(body)

@@ -7,6 +7,7 @@ from importlib import import_module
 from os import PathLike
 from pathlib import Path
 
+from tiel.mesh.cells import DIMENSION
 from tiel.mesh.extra import add_extra
 from tiel.mesh.mesh import Mesh, distribute
 from tiel.mesh.overlaps import overlap_warnings
@@ -40,35 +41,39 @@ def read_mesh_file(
     extra: Sequence[str | PathLike[str]],
     comm: parallel.Comm,
     other_readers: Readers,
+    surface: bool = False,
 ) -> Mesh:
     """Do the work of `tiel.read_mesh`. `other_readers` adds formats, by suffix. Collective."""
     if isinstance(extra, str | PathLike):
         raise InputError(f"extra needs a list of files, such as [{str(extra)!r}].")
     file = Path(path)
-    read = partial(_read, file, list(map(Path, extra)), other_readers)
+    read = partial(_read, file, list(map(Path, extra)), other_readers, surface)
     whole = partial(parallel.only_on_root, comm, read)
-    if comm.size > 1 and not extra and file.suffix.lower() in (".xdmf", ".xmf"):
+    if comm.size > 1 and not (extra or surface) and file.suffix.lower() in (".xdmf", ".xmf"):
         from tiel.mesh import slices  # with h5py, which other formats do without
 
         with suppress(InputError):
             return distribute(slices.read_slice(file, comm), comm, slices.check_slices, whole=whole)
-    return distribute(whole(), comm, inspect=overlap_warnings)
+    return distribute(
+        whole(), comm, lambda body: [] if body.is_a_surface else overlap_warnings(body)
+    )
 
 
-def _read(path: Path, extra: list[Path], other_readers: Readers) -> RawMesh:
+def _read(path: Path, extra: list[Path], other_readers: Readers, surface: bool) -> RawMesh:
     source = _source(path, other_readers)
     for file in extra:
         other = _source(file, other_readers)
         with _naming_the_file(file):
             add_extra(source, other)
-    return checked(source, path)[0]
+    return checked(source, path, surface)[0]
 
 
-def checked(source: Source, path: Path) -> tuple[RawMesh, Origins]:
+def checked(source: Source, path: Path, surface: bool = False) -> tuple[RawMesh, Origins]:
     """Return the tidied and checked mesh of a source. Errors name the file that it came from."""
     with _naming_the_file(path):
-        raw, origins = tidy_and_traced(source)
-        refuse_bad_cells(raw)
+        raw, origins = tidy_and_traced(source, surface)
+        if raw.points.shape[1] == DIMENSION[raw.cell_type]:  # a surface is checked when extruded
+            refuse_bad_cells(raw)
     return raw, origins
 
 

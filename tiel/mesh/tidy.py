@@ -18,7 +18,7 @@ def tidy(source: Source) -> RawMesh:
     return tidy_and_traced(source)[0]
 
 
-def tidy_and_traced(source: Source) -> tuple[RawMesh, Origins]:
+def tidy_and_traced(source: Source, may_be_a_surface: bool = False) -> tuple[RawMesh, Origins]:
     """Return the mesh of a source, and what became of the source's points and elements."""
     blocks = [block for block in source.blocks if len(block.ids)]
     for block in blocks:
@@ -58,7 +58,7 @@ def tidy_and_traced(source: Source) -> tuple[RawMesh, Origins]:
     raw = RawMesh(
         shape,
         degree,
-        _in_dimension(split.points[used], dim),
+        _in_dimension(split.points[used], 3 if may_be_a_surface else dim),
         node_of_point[nodes],
         cell_ids=split.cells.ids % ID_SPAN,
         remarks=source.remarks,
@@ -110,6 +110,7 @@ def _in_dimension(points: np.ndarray, dim: int) -> np.ndarray:
         if np.ptp(z) > min(coordinate_noise(size, abs(z).max(), has_few_digits(z)), 1e-3 * size):
             raise InputError(
                 "its 2D cells do not lie in a plane of constant z, and tiel has no shells. "
-                "For a solid in gmsh, add a Physical Volume and mesh in 3D."
+                "For a solid in gmsh, add a Physical Volume and mesh in 3D. For plies on this "
+                "surface, give its material a layup, and in Python read it with surface=True."
             )
     return np.ascontiguousarray(points[:, :dim], dtype=float)

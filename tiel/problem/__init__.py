@@ -20,6 +20,8 @@ from tiel.problem.conditional_warnings import (
 from tiel.problem.contacts import Contact, drive_of, faces_in, opposite_of
 from tiel.problem.expressions import parse
 from tiel.problem.fit import check_fit, out_of_plane_key
+from tiel.problem.laminates import laminated
+from tiel.problem.layups import Constants, checked_layup, is_a_shorthand
 from tiel.problem.lines import line_of
 from tiel.problem.loads import (
     LOAD_KINDS,
@@ -81,8 +83,11 @@ from tiel.problem.sections import (
     may_go_slack,
     needs_second_axis,
     other_axis,
+    ply_material,
+    ply_of,
     relaxes,
     strength_of,
+    thicknesses_of,
 )
 from tiel.problem.special import (
     DeadLoad,
@@ -94,6 +99,7 @@ from tiel.problem.special import (
     SupportWithinFace,
     TieWithTolerance,
 )
+from tiel.problem.stacking import angles_in
 from tiel.problem.supports import (
     Constraint,
     Support,
@@ -112,6 +118,7 @@ __all__ = [
     "Amplitude",
     "Cavity",
     "ConditionalWarning",
+    "Constants",
     "Constraint",
     "Contact",
     "DeadLoad",
@@ -139,10 +146,12 @@ __all__ = [
     "Value",
     "Varying",
     "amplitude_of",
+    "angles_in",
     "at_rest",
     "at_time",
     "check_fit",
     "checked_amplitude",
+    "checked_layup",
     "checked_model",
     "checked_parameters",
     "components",
@@ -169,12 +178,14 @@ __all__ = [
     "has_memory",
     "has_unknown_pressure",
     "in_time",
+    "is_a_shorthand",
     "is_coupled",
     "is_linear_at_small_strain",
     "is_loaded",
     "is_prestate",
     "is_viscous",
     "kind_of",
+    "laminated",
     "line_names",
     "line_of",
     "load_factors",
@@ -190,6 +201,8 @@ __all__ = [
     "other_axis",
     "out_of_plane_key",
     "parse",
+    "ply_material",
+    "ply_of",
     "prescribed_by",
     "prescribes_a_motion",
     "reaction_names",
@@ -200,6 +213,7 @@ __all__ = [
     "section_of_cells",
     "starts_at_once",
     "strength_of",
+    "thicknesses_of",
     "values",
     "values_of",
     "varies_in_time",

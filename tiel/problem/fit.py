@@ -56,7 +56,10 @@ def out_of_plane_key(part: Support | Load, model: str | None) -> str:
 
 
 def _check_section(section: Section, mesh: Mesh, model: str | None) -> None:
-    if section.thickness is not None and model not in (None, "plane_stress", "plane_strain"):
+    takes_a_thickness = model in (None, "plane_stress", "plane_strain") or (
+        section.layup and model == "3d"
+    )
+    if section.thickness is not None and not takes_a_thickness:
         raise InputError(
             f"only plane stress and plane strain have a thickness, and this model is {model}. "
             "Leave it out."

@@ -8,6 +8,7 @@ from tiel.mesh import Mesh, body_of, follow_moved_nodes, names_of
 from tiel.problem.cavities import Cavity, load_of
 from tiel.problem.contacts import Contact
 from tiel.problem.fit import check_fit
+from tiel.problem.laminates import laminated
 from tiel.problem.loads import Load, is_prestate, kind_of
 from tiel.problem.placing import section_of_cells
 from tiel.problem.sections import Section, has_fibre
@@ -36,6 +37,8 @@ class Problem:
 
     A 2D mesh needs a `model`: "plane_strain", "plane_stress" or "generalised_plane_strain", or
     else "axisymmetric", where x is the radius, y the axis and z the hoop direction.
+
+    With a layup, `mesh` becomes one that has the plies, and `sections` gets one for each ply.
     """
 
     mesh: Mesh
@@ -64,6 +67,9 @@ class Problem:
         for key, kind in kinds.items():
             require_list(key, getattr(self, key), kind)
         follow_moved_nodes(self.mesh)
+        mesh, sections = laminated(self.mesh, self.sections, self.model)
+        object.__setattr__(self, "mesh", mesh)
+        object.__setattr__(self, "sections", sections)
         object.__setattr__(self, "model", checked_model(self.model, self.mesh))
         for key in kinds:
             for part in getattr(self, key):

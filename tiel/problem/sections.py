@@ -1,7 +1,7 @@
 """Sections: where each material lies, with its axes and its families of fibres."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 from tiel.materials import (
@@ -23,8 +23,11 @@ from tiel.materials import (
 )
 from tiel.materials.laws import NonlinearMaterial, axes_used, has_tension_only_terms
 from tiel.problem import values
+from tiel.problem.layups import OWN_KEYS, Constants, Ply, checked_layup, checked_thickness
 from tiel.problem.values import Value, Vector
 from tiel.runtime.errors import InputError
+
+MOST_CELLS_PER_PLY = 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +79,12 @@ class Section:
     `relaxation` is a Prony series, as a list of tables with the keys g and tau. It acts on every
     finite term of the material but the bulk's. With inertia, `damping` has Rayleigh's coefficients
     of the `mass` and the `stiffness`, and a `viscosity` η that adds the stress η Ė.
+
+    A `layup` makes the region a laminate of this material. It is a shorthand such as "[0/±45]s", or
+    a list of angles, or of tables with `angle`, `thickness`, `region` and a ply's own `material`,
+    constants or other keys. The first ply lies on the face `stack_from`, from which axis 3 points
+    into the body. `fibre`, projected onto the plies, is 0°, or else `across` is 90°. Plies of
+    `ply_thickness` are extruded from a mesh that is a surface, toward `normal`.
     """
 
     material: AnyMaterial | NonlinearMaterial
@@ -92,6 +101,10 @@ class Section:
     thickness: float | None = None
     relaxation: PronySeries = ()
     damping: Mapping[str, float] | None = None
+    layup: Any = None
+    stack_from: str | int | None = None
+    ply_thickness: float | None = None
+    cells_per_ply: int | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.material, Material | Orthotropic | Anisotropic | NonlinearMaterial):
@@ -110,6 +123,37 @@ class Section:
             object.__setattr__(self, "expansion", checked_expansion(self.expansion))
         if self.strength is not None:
             object.__setattr__(self, "strength", checked_strength(self.strength))
+        if self.layup is None:
+            self._check_axes()
+        else:
+            self._check_layup()
+        _check_directions(self, "fibre", "across", "normal")
+
+    def _check_layup(self) -> None:
+        object.__setattr__(self, "layup", checked_layup(self.layup, Constants.of(self.material)))
+        if self.ply_thickness is not None:
+            thickness = checked_thickness("ply_thickness", self.ply_thickness)
+            object.__setattr__(self, "ply_thickness", thickness)
+        count = self.cells_per_ply
+        if count is not None and not (type(count) is int and 1 <= count <= MOST_CELLS_PER_PLY):
+            raise InputError(
+                f"cells_per_ply needs a whole number from 1 to {MOST_CELLS_PER_PLY}, not {count!r}."
+            )
+        if has_fibre(self) or self.across is not None:
+            values.one_of(self, "a laminate's direction of 0°", "fibre", "angle", "across")
+        thicknesses_of(self)
+        for number, ply in enumerate(self.layup, 1):
+            try:
+                if ply.own:
+                    Section(**ply_material(self, ply), angle=0)
+            except InputError as error:
+                raise InputError(f"ply {number}: {error}") from None
+
+    def _check_axes(self) -> None:
+        for key in ("stack_from", "ply_thickness", "cells_per_ply"):
+            if getattr(self, key) is not None:
+                raise InputError(f"{key} belongs to a laminate. Give a layup, or leave it out.")
+        if self.strength is not None:
             values.one_of(self, "a material with strengths along its axes", "fibre", "angle")
         has_second_axis = self.across is not None or self.normal is not None
         is_isotropic = not axes_used(self.material) and len(set(self.expansion or ())) < 2
@@ -117,7 +161,26 @@ class Section:
             values.one_of(self, "an anisotropic material", "fibre", "angle")
         if has_second_axis:
             values.one_of(self, "a second axis", "across", "normal")
-        _check_directions(self, "fibre", "across", "normal")
+
+
+@dataclass(frozen=True)
+class PlacedPly:
+    """A ply's laminate, by its region, with its number in that and its angle.
+
+    offset: the angle from its section's fibre to the laminate's 0°.
+    """
+
+    laminate: str | int | None
+    number: int
+    angle: Value
+    offset: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlySection(Section):
+    """One ply of a laminate. Its `fibre` is the laminate's, and `normal` names a field."""
+
+    ply: PlacedPly
 
 
 @dataclass(frozen=True)
@@ -127,19 +190,46 @@ class Direction:
     title: what messages call it.
     vector: its components, the name of a field in the mesh file, or None if it has an `angle`.
     axis: which axis to take, 0, 1 or 2, if the field is a deck's orientation.
+    surface: the field of the normals of a surface, onto which it is projected.
+    rotations: the angles by which it is then rotated about that normal.
     """
 
     title: str
     vector: Any
     angle: Value | None = None
     axis: int = 0
+    surface: str | None = None
+    rotations: tuple[Value, ...] = ()
 
     @property
     def given(self) -> list[Value]:
         """The numbers, formulas and UFL expressions that define it."""
         if self.vector is None:
-            return [0.0 if self.angle is None else self.angle]
-        return [] if isinstance(self.vector, str) else list(self.vector)
+            return [0.0 if self.angle is None else self.angle, *self.rotations]
+        return [*(() if isinstance(self.vector, str) else self.vector), *self.rotations]
+
+
+def ply_of(section: Section) -> PlacedPly | None:
+    return section.ply if isinstance(section, PlySection) else None
+
+
+def ply_material(laminate: Section, ply: Ply) -> dict[str, Any]:
+    """Return the keys of a section that say what the ply is made of."""
+    shared = {key: getattr(laminate, key) for key in OWN_KEYS}
+    if ply.is_of_another_material:
+        shared |= {"families": (), "relaxation": ()}
+    return shared | dict(ply.own)
+
+
+def thicknesses_of(laminate: Section) -> list[float] | None:
+    """Return that of each ply, or None if they are only said to be equal."""
+    given = [ply.thickness or laminate.ply_thickness for ply in laminate.layup]
+    if any(given) and not all(given):
+        raise InputError(
+            f"ply {given.index(None) + 1} has no thickness, as others have. Give it one, or give "
+            "ply_thickness."
+        )
+    return [x for x in given if x] or None
 
 
 def has_fibre(section: Section) -> bool:
@@ -185,7 +275,11 @@ def may_go_slack(section: Section) -> bool:
 
 
 def first_axis(section: Section) -> Direction:
-    return Direction(_titled("the fibre", section), section.fibre, section.angle)
+    direction = Direction(_titled("the fibre", section), section.fibre, section.angle)
+    if not isinstance(section, PlySection):
+        return direction
+    rotations = section.ply.offset, section.ply.angle
+    return replace(direction, surface=str(section.normal), rotations=rotations)
 
 
 def other_axis(section: Section) -> Direction | None:
@@ -199,9 +293,19 @@ def other_axis(section: Section) -> Direction | None:
 
 def family_directions(section: Section) -> list[Direction]:
     return [
-        Direction(_titled(f"the fibre of family {n}", section), family.fibre, family.angle)
+        _family_direction(_titled(f"the fibre of family {n}", section), family, section)
         for n, family in enumerate(section.families, 1)
     ]
+
+
+def _family_direction(title: str, family: Family, section: Section) -> Direction:
+    """In a ply, a family lies in the surface, and rotates with the ply."""
+    if not isinstance(section, PlySection):
+        return Direction(title, family.fibre, family.angle)
+    axis = first_axis(section)
+    if family.angle is None:
+        return Direction(title, family.fibre, surface=axis.surface, rotations=(section.ply.angle,))
+    return replace(axis, title=title, rotations=(*axis.rotations, family.angle))
 
 
 def directions(section: Section) -> list[Direction]:

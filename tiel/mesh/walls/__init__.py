@@ -1,0 +1,1 @@
+"""Making the plies of a laminate, by slicing a wall or by extruding a surface."""
