@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from tiel.problem import Cavity as Cavity
     from tiel.problem import Constraint as Constraint
     from tiel.problem import Contact as Contact
+    from tiel.problem import Edge as Edge
     from tiel.problem import Family as Family
     from tiel.problem import Load as Load
     from tiel.problem import Probe as Probe
@@ -71,6 +72,7 @@ _HOMES = {
     "Support": "problem",
     "Constraint": "problem",
     "Cavity": "problem",
+    "Edge": "problem",
     "Contact": "problem",
     "Formulation": "formulations",
     "Solution": "results",

@@ -30,6 +30,7 @@ from tiel.problem import (
     Cavity,
     Constraint,
     Contact,
+    Edge,
     Family,
     Load,
     Probe,
@@ -81,6 +82,7 @@ class CaseReader:
         loads = self.build_each("load", document, schema.LoadTable, Load)
         cavities = self.build_each("cavity", document, schema.CavityTable, Cavity)
         contacts = self.build_each("contact", document, schema.ContactTable, Contact)
+        edges = self.build_each("edge", document, schema.EdgeTable, Edge)
         probes = self._probes(document)
         settings = self._settings(document.get("solve", {}))
         self.raise_mistakes()
@@ -94,6 +96,7 @@ class CaseReader:
             constraints=constraints,
             cavities=cavities,
             contacts=contacts,
+            edges=edges,
         )
         self._check_quantities(problem, probes, settings)
         self.raise_mistakes()
@@ -194,7 +197,7 @@ class CaseReader:
     def _check_fit(self, mesh: Mesh, part: object) -> None:
         if isinstance(part, Probe):
             check_ends(mesh, part)
-        elif isinstance(part, Section | Support | Constraint | Load | Cavity | Contact):
+        elif isinstance(part, Section | Support | Constraint | Load | Cavity | Contact | Edge):
             check_fit(part, mesh, self._model)
 
     def _families(self, where: str, tables: Any) -> list[Family]:

@@ -130,6 +130,12 @@ class CavityTable(Table):
     amplitude: Any = None
 
 
+class EdgeTable(Table):
+    on: Name = None
+    rule: str
+    distance: Constant
+
+
 class ContactTable(Table):
     name: str
     on: Name
@@ -211,6 +217,7 @@ class CaseFile(Table):
     load: list[dict[str, Any]] = []
     cavity: list[dict[str, Any]] = []
     contact: list[dict[str, Any]] = []
+    edge: list[dict[str, Any]] = []
     probe: list[dict[str, Any]] = []
     solve: dict[str, Any] = {}
     parameters: dict[str, Any] = {}

@@ -11,10 +11,21 @@ from tiel.runtime.errors import InputError, unknown
 import numpy as np
 from dolfinx import fem
 
-TABLES = ("material", "support", "constraint", "load", "cavity", "contact", "probe", "solve")
+TABLES = (
+    "material",
+    "support",
+    "constraint",
+    "load",
+    "cavity",
+    "contact",
+    "edge",
+    "probe",
+    "solve",
+)
 # The text of these keys is a name, and so never an expression.
 _NAMES = {"on", "against", "region", "name", "law", "rigid", "tie", "periodic", "stack_from"}
 _NAMES |= {"formulation", "solver", "petsc_options", "strain", "analysis", "quantities", "start"}
+_NAMES |= {"rule"}
 _AXES = {"fibre", "across", "normal"}  # which may name a field of the mesh file
 
 type Path = tuple[str | int, ...]  # the keys that lead to an entry

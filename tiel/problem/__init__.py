@@ -18,6 +18,7 @@ from tiel.problem.conditional_warnings import (
     warnings_that_apply,
 )
 from tiel.problem.contacts import Contact, drive_of, faces_in, opposite_of
+from tiel.problem.edges import Edge
 from tiel.problem.expressions import parse
 from tiel.problem.fit import check_fit, out_of_plane_key
 from tiel.problem.laminates import laminated
@@ -124,6 +125,7 @@ __all__ = [
     "DeadLoad",
     "Direction",
     "DrivenRigidBody",
+    "Edge",
     "Family",
     "FollowerTraction",
     "InhomogeneousConstraint",

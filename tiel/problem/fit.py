@@ -4,6 +4,7 @@ from tiel.mesh import Mesh, names_of
 from tiel.problem import values
 from tiel.problem.cavities import Cavity
 from tiel.problem.contacts import Contact, faces_in, opposite_of
+from tiel.problem.edges import Edge, check_edge
 from tiel.problem.expressions import COORDINATES
 from tiel.problem.lines import line_of
 from tiel.problem.loads import LOAD_KINDS, Load, is_prestate, kind_of, values_of
@@ -12,7 +13,7 @@ from tiel.problem.sections import Section, directions
 from tiel.problem.supports import Constraint, Support, faces_of, foundation_of, prescribed_by
 from tiel.runtime.errors import InputError
 
-type Part = Section | Support | Constraint | Load | Cavity | Contact
+type Part = Section | Support | Constraint | Load | Cavity | Contact | Edge
 
 _VECTORS = ("u", *(key for key, kind in LOAD_KINDS.items() if kind.check is values.vector))
 
@@ -26,6 +27,8 @@ def check_fit(part: Part, mesh: Mesh, model: str | None) -> None:
         _check_section(part, mesh, model)
     elif isinstance(part, Cavity):
         names_of(mesh).place(part.on)
+    elif isinstance(part, Edge):
+        check_edge(part, mesh)
     elif isinstance(part, Contact):
         _check_contact(part, mesh, model)
     elif isinstance(part, Constraint):

@@ -7,6 +7,7 @@ from typing import Any
 from tiel.mesh import Mesh, body_of, follow_moved_nodes, names_of
 from tiel.problem.cavities import Cavity, load_of
 from tiel.problem.contacts import Contact
+from tiel.problem.edges import Edge, check_edges
 from tiel.problem.fit import check_fit
 from tiel.problem.laminates import laminated
 from tiel.problem.loads import Load, is_prestate, kind_of
@@ -50,6 +51,7 @@ class Problem:
     constraints: Sequence[Constraint] = ()
     cavities: Sequence[Cavity] = ()
     contacts: Sequence[Contact] = ()
+    edges: Sequence[Edge] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.mesh, Mesh):
@@ -63,6 +65,7 @@ class Problem:
             "constraints": Constraint,
             "cavities": Cavity,
             "contacts": Contact,
+            "edges": Edge,
         }
         for key, kind in kinds.items():
             require_list(key, getattr(self, key), kind)
@@ -74,6 +77,7 @@ class Problem:
         for key in kinds:
             for part in getattr(self, key):
                 check_fit(part, self.mesh, self.model)
+        check_edges(self.edges, self.sections)
         if {"axial_force", "axial_strain"} <= set(map(kind_of, self.loads)):
             raise InputError("axial_force and axial_strain each fix the other. Give one of them.")
         for key in ("cavities", "contacts"):
