@@ -22,7 +22,7 @@ from tiel.runtime.parallel import Comm, is_root, together
 
 import numpy as np
 import ufl
-from dolfinx import fem
+from dolfinx import fem, mesh
 from ffcx.naming import compute_signature
 from ufl.algorithms.check_arities import ArityMismatch
 from ufl.corealg.map_dag import map_expr_dag
@@ -47,6 +47,14 @@ _FOR_FORMS = ["-std=c17", "-O1", "-ftree-vectorize", "-fexpensive-optimizations"
 _LARGE_MATRIX = 600
 
 
+class SidesOfASubmesh(list[tuple[int, np.ndarray]]):
+    """The subdomain 1 of a measure `ds`, on whose facets the functions of a submesh live too."""
+
+    def __init__(self, sides: np.ndarray, entity_map: mesh.EntityMap) -> None:
+        super().__init__([(1, sides.ravel())])
+        self.entity_map = entity_map
+
+
 def split_by_rule(form: ufl.Form) -> list[ufl.Form]:
     """Split a form into one part for each domain and quadrature rule.
 
@@ -66,9 +74,16 @@ def compile_form(form: ufl.Form) -> list[fem.Form]:
     """Compile a form, as parts that add up to it. Collective."""
     compiled = []
     for part in split_by_rule(form):
-        with _compiled(part.ufl_domain().ufl_cargo().comm, part):
-            compiled.append(fem.form(part))
+        domain = part.integrals()[0].subdomain_data()
+        maps = [domain.entity_map] if isinstance(domain, SidesOfASubmesh) else None
+        with _compiled(comm_of(part), part):
+            compiled.append(fem.form(part, entity_maps=maps))
     return compiled
+
+
+def comm_of(form: ufl.Form) -> Comm:
+    """Return that of the mesh which it is integrated over. Its functions may lie on a submesh."""
+    return form.integrals()[0].ufl_domain().ufl_cargo().comm
 
 
 def integrate(form: ufl.Form) -> float:
@@ -78,7 +93,7 @@ def integrate(form: ufl.Form) -> float:
 
 def integrator(form: ufl.Form) -> Callable[[], float]:
     """Return what gives that value again, as the form's coefficients change. Collective."""
-    comm = form.ufl_domain().ufl_cargo().comm
+    comm = comm_of(form)
     parts = compile_form(form)
     return lambda: float(comm.allreduce(sum(map(fem.assemble_scalar, parts))))
 
