@@ -8,7 +8,7 @@ from tiel.runtime import parallel
 
 import basix.ufl
 import numpy as np
-from dolfinx import common, cpp, fem, graph
+from dolfinx import common, cpp, fem, graph, mesh
 
 # Fibres that meet at more than this angle make an interface.
 INTERFACE_COSINE = np.cos(np.radians(20))
@@ -20,6 +20,7 @@ class StressSpaces:
     """Lagrange spaces of degree 1 or 2, made discontinuous where the section or a direction jumps.
 
     A flip of sign counts as a jump in the directions that are `signed`, but not in the `lines`.
+    They are cut too between corners of cells that have other `sides`, as across a sheet.
     Collective.
     """
 
@@ -29,6 +30,7 @@ class StressSpaces:
         section_of_cell: np.ndarray,
         signed: Sequence[fem.Function],
         lines: Sequence[fem.Function],
+        sides: np.ndarray | None = None,
     ) -> None:
         self._body = body
         self._scalars: dict[int, fem.FunctionSpace] = {}
@@ -36,8 +38,11 @@ class StressSpaces:
         directions = [*signed, *lines]
         may_vary = bool(signed) or any(f.ufl_element().degree for f in lines)
         varies = may_vary and not all(map(_is_uniform, directions))
-        if varies or parallel.anywhere(body.comm, section_of_cell.any()):
-            self._nodes[1] = _cut_vertices(body, section_of_cell, directions, len(signed))
+        zones = section_of_cell[:, None].repeat(len(body.reference_vertices), axis=1)
+        if sides is not None:
+            zones = zones + sides * (1 + int(parallel.largest(body.comm, section_of_cell)))
+        if varies or parallel.anywhere(body.comm, zones.any()):
+            self._nodes[1] = _cut_vertices(body, zones, directions, len(signed))
 
     def scalars(self, degree: int = 1) -> fem.FunctionSpace:
         if degree not in self._scalars:
@@ -55,7 +60,9 @@ class StressSpaces:
             return scalars
         variant = basix.LagrangeVariant.bernstein
         element = basix.ufl.element("Lagrange", self._body.cell_type, degree, variant)
-        return self._on_nodes(element, (scalars.dofmap.index_map, scalars.dofmap.list))
+        return _on_nodes(
+            self._body.domain, element, (scalars.dofmap.index_map, scalars.dofmap.list)
+        )
 
     def space(self, shape: tuple[int, ...], degree: int = 1) -> fem.FunctionSpace:
         """Return the space of scalars or of vectors. All shapes number their nodes alike."""
@@ -65,22 +72,36 @@ class StressSpaces:
             return fem.functionspace(domain, element)
         if degree not in self._nodes:
             self._nodes[degree] = _cut_like(fem.functionspace(domain, element), self.scalars(1))
-        return self._on_nodes(element, self._nodes[degree])
+        return _on_nodes(domain, element, self._nodes[degree])
 
-    def _on_nodes(self, element: Any, nodes: _Nodes) -> fem.FunctionSpace:
-        domain = self._body.domain
-        plain = fem.functionspace(domain, element)
-        node_map, cell_nodes = nodes
-        size = plain.dofmap.bs
-        dofmap = cpp.fem.DofMap(
-            plain.dofmap.dof_layout,
-            node_map,
-            size,
-            graph.adjacencylist(np.array(cell_nodes))._cpp_object,
-            size,
-        )
-        cut = cpp.fem.FunctionSpace_float64(domain._cpp_object, plain.element._cpp_object, dofmap)
-        return fem.FunctionSpace(domain, element, cut)
+
+def cut_as_labelled(domain: mesh.Mesh, labels: np.ndarray, element: Any) -> fem.FunctionSpace:
+    """Return a Lagrange space in which the corners of cells share a node if they have one label.
+
+    The element is of degree 1 or 2. Collective.
+    """
+    plain = fem.functionspace(domain, ("Lagrange", 1))
+    owner = _owners(plain.dofmap.index_map)[plain.dofmap.list]
+    nodes = _numbered(domain.comm, owner, labels.ravel(), _number_as_they_come)
+    if element.degree > 1:
+        linear = _on_nodes(domain, plain.ufl_element(), nodes)
+        nodes = _cut_like(fem.functionspace(domain, ("Lagrange", element.degree)), linear)
+    return _on_nodes(domain, element, nodes)
+
+
+def _on_nodes(domain: mesh.Mesh, element: Any, nodes: _Nodes) -> fem.FunctionSpace:
+    plain = fem.functionspace(domain, element)
+    node_map, cell_nodes = nodes
+    size = plain.dofmap.bs
+    dofmap = cpp.fem.DofMap(
+        plain.dofmap.dof_layout,
+        node_map,
+        size,
+        graph.adjacencylist(np.array(cell_nodes))._cpp_object,
+        size,
+    )
+    cut = cpp.fem.FunctionSpace_float64(domain._cpp_object, plain.element._cpp_object, dofmap)
+    return fem.FunctionSpace(domain, element, cut)
 
 
 def _is_uniform(direction: fem.Function) -> bool:
@@ -91,7 +112,7 @@ def _is_uniform(direction: fem.Function) -> bool:
 
 
 def _cut_vertices(
-    body: Body, section_of_cell: np.ndarray, directions: Sequence[fem.Function], signed: int
+    body: Body, zones: np.ndarray, directions: Sequence[fem.Function], signed: int
 ) -> _Nodes:
     """Give each vertex one node for each set of like cells around it."""
     vertices = body.cell_vertices()
@@ -101,7 +122,7 @@ def _cut_vertices(
     corners = np.column_stack(
         [
             vertices.ravel(),
-            section_of_cell.repeat(vertices.shape[1]),
+            zones.ravel(),
             body.source_cells.repeat(vertices.shape[1]),
             *(a / np.linalg.norm(a, axis=1, keepdims=True) for a in at_vertices),
         ]
