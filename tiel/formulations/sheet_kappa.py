@@ -1,0 +1,122 @@
+"""The most stiffness K that the displacement keeps of a sheet, per unit width.
+
+K is a modulus in each cell, times the cell's height h. That modulus is the sheet's entry in κ.
+
+Usually it is a few times the matrix's shear modulus μ. The sheet then locks no more than the layer
+of cells under it. Two things call for more.
+
+A sheet that resists every strain of its face, as a film does, has tensions that balance each other.
+On a flat face only its own compliance decides those, and a low K would let the mesh's error do so.
+Such a sheet cannot lock there, so it keeps all its stiffness, and less as the face curves.
+
+A sheet that carries the load leaves a constraint residual of order h² T/K, beside a far smaller
+true strain. K then follows the engaged stiffness ‖T‖/‖ε‖, as κ does in the body.
+"""
+
+from collections.abc import Sequence
+
+from tiel.formulations.membranes import Membrane
+from tiel.mechanics import Composition, Face, Setting, composition_of, fill_cells, numbered
+from tiel.runtime import parallel
+
+import numpy as np
+from dolfinx import fem
+
+_USUAL = 3  # K/(μ h)
+_OVER_THE_LEAST = 10  # K over the sheet's least stiffness, as κ is over μ in the body
+_ON_A_CURVE = 1  # K θ²/(μ h), where the normal turns by θ within a facet
+# An infinite stiffness counts as this many times the body's own, over the height of a cell. All of
+# a flat film's falls on the displacement, where more would leave round-off in a slender body.
+_RIGID = 1e10
+_RIGID_FILM = 1e6
+_MOST_KEPT = 1e7  # K/(μ h)
+
+
+class SheetKappa:
+    """Arrays are by cell, but for `moduli`. Collective.
+
+    moduli: the k of each term. rigid: what an infinite stiffness counts as.
+    contrast: the greatest k, over the stiffness of a layer of cells.
+    usual, kappa: the modulus that gives K, before any answer and now.
+    function: K itself.
+    """
+
+    def __init__(self, name: str, law: Membrane, setting: Setting, least: np.ndarray) -> None:
+        composition = composition_of(setting.m)
+        self.name = name
+        self._face = face = law.lay.face
+        self._least = least
+        self._comm = face.body.comm
+        self.shear = composition.by_cell(lambda law: law.softest)
+        self.heights = np.zeros_like(self.shear)
+        np.maximum.at(self.heights, face.cells, face.heights)
+        self.greatest = _MOST_KEPT * self.shear
+        unit = _stiffness_of_the_body(face, composition)
+        is_a_film = parallel.anywhere(self._comm, (least > 1e-3 * _RIGID_FILM * unit).any())
+        self.rigid = unit * (_RIGID_FILM if is_a_film else _RIGID)
+        self.moduli = law.moduli(self.rigid)
+        self.contrast = float(self.moduli.max() / unit)
+        self.function = composition.function(self.heights)
+        # At large strain a flat face may yet bend, so its shape is judged in each answer.
+        self.usual = _USUAL * self.shear if setting.is_large else self.for_its_shape()
+        self.keep(self.usual)
+
+    def for_its_shape(self, u: fem.Function | None = None) -> np.ndarray:
+        """Return the modulus that suits the face, after any displacement."""
+        face = self._face
+        usual = _USUAL * self.shear
+        flat = _ON_A_CURVE * self.shear[face.cells] / (_turning(face, u) ** 2 + 1 / _MOST_KEPT)
+        whole = _OVER_THE_LEAST * self._least / self.heights[face.cells]
+        more = np.full_like(usual, np.inf)
+        np.minimum.at(more, face.cells, flat * whole / (flat + whole))
+        return np.asarray(usual + np.where(self.heights > 0, more, 0))
+
+    def keep(self, kappa: np.ndarray) -> None:
+        self.kappa = kappa
+        self.is_raised = parallel.anywhere(self._comm, (kappa > self.usual).any())
+        fill_cells(self.function, kappa * self.heights)
+
+
+def least_stiffnesses(laws: Sequence[Membrane], composition: Composition) -> list[np.ndarray]:
+    """Return, for each sheet's own facets, the least stiffness of all the sheets there. Collective.
+
+    Cords that may go slack do not count.
+    """
+    if not laws:
+        return []
+    faces = [law.lay.face for law in laws]
+    facet = numbered(np.sort(np.vstack([face.vertices for face in faces])))
+    by_sheet = np.split(facet, np.cumsum([len(face.vertices) for face in faces])[:-1])
+    stiffness = np.zeros((facet.max() + 1, 9, 9))
+    is_in_a_plane = composition.components == 2  # which leaves no shear along z
+    for law, face, facets in zip(laws, faces, by_sheet, strict=True):
+        if law.sheet.tension_only:
+            continue
+        k = law.moduli(_RIGID_FILM * _stiffness_of_the_body(face, composition))
+        M = face.of_all_ranks(law.tensors_at_centres())
+        if is_in_a_plane:
+            M[..., 2, :2] = M[..., :2, 2] = 0
+        M = M.reshape(len(facets), len(k), 9)
+        stiffness[facets] += M.mT @ (k[:, None] * M)
+    values = np.linalg.eigvalsh(stiffness)
+    least = np.maximum(values[:, -2 if is_in_a_plane else -3] - 1e-13 * values[:, -1], 0)
+    return [least[facets[face.rows]] for face, facets in zip(faces, by_sheet, strict=True)]
+
+
+def _stiffness_of_the_body(face: Face, composition: Composition) -> float:
+    """That of the stiffest cell under the face, per unit width. Only a finite modulus counts."""
+    shear = composition.by_cell(lambda law: law.softest)
+    stiffest = composition.by_cell(lambda law: law.stiffest_direction)
+    moduli = np.clip(stiffest / 3, shear, 1e3 * shear)
+    return parallel.largest(face.body.comm, moduli[face.cells] * face.heights)
+
+
+def _turning(face: Face, u: fem.Function | None) -> np.ndarray:
+    """The angle by which the normal turns over each own facet, up to that of its neighbours."""
+    n = face.of_all_ranks(face.normals(face.reference_vertices, u))
+    centres = face.of_all_ranks(face.normals(face.reference_centre, u))
+    vertex = numbered(face.vertices.reshape(-1, 1)).reshape(face.vertices.shape)
+    around = np.zeros((vertex.max() + 1, 3))
+    np.add.at(around, vertex, n)
+    means = around[vertex] / np.bincount(vertex.ravel())[vertex, None]
+    return np.asarray(2 * np.linalg.norm(means - centres, axis=-1).max(axis=1)[face.rows])
