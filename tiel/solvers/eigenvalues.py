@@ -29,6 +29,7 @@ class Spectrum:
 
     is_symmetric: if not, some eigenvalues may be complex, and the count takes those for missed.
     missed: how many more eigenvalues the Sturm count finds below `bound`.
+    shift: that of the search. No eigenvalue lies below it.
     """
 
     values: np.ndarray
@@ -36,6 +37,7 @@ class Spectrum:
     is_symmetric: bool
     bound: float = math.inf
     missed: int = 0
+    shift: float = 0.0
 
 
 def lowest(pencil: Pencil, count: int, highest: float) -> Spectrum:
@@ -51,7 +53,7 @@ def lowest(pencil: Pencil, count: int, highest: float) -> Spectrum:
     for restarts in _RESTARTS:
         pencil.shift_to(shift)
         more = _krylov_schur(pencil, wanted, basis, random.standard_normal(size), restarts)
-        basis = np.vstack([basis, more])
+        basis = pencil.with_twins(np.vstack([basis, more]))
         found = _rayleigh_ritz(pencil, basis, highest)
         bound = _sturm_shift(found.values, count) if len(found.values) >= count else highest
         log.info("counting pivots")
@@ -61,7 +63,7 @@ def lowest(pencil: Pencil, count: int, highest: float) -> Spectrum:
         if len(more) < wanted and not shift:
             shift = _shift_below_first(pencil, min([bound, *found.values[:1]]))
         wanted = min(missed, count + 1)
-    return replace(found, bound=bound, missed=missed)
+    return replace(found, bound=bound, missed=missed, shift=shift)
 
 
 def with_its_last_repeated(pencil: Pencil, found: Spectrum, count: int, highest: float) -> Spectrum:

@@ -20,6 +20,8 @@ from tiel.solvers.matrices import Sum, diagonal_matrix, times_rows
 
 import numpy as np
 
+_NEW = 0.01  # the sine of an angle. A twin that is any nearer to the known modes is among them
+
 
 class Pencil:
     """Solves with A − shift B, and counts the eigenvalues below a shift.
@@ -27,6 +29,8 @@ class Pencil:
     assemble: assembles the system with more stiffness, which always includes `added`.
     pins: the rows of Eᵀ, which are unit forces.
     spring: k.
+    copies: 2 if the unknowns are complex numbers, whose real and imaginary parts lie side by side.
+        Each mode then has a twin, which is i times itself, and all counts hold both.
 
     Vectors are the rows of arrays, and hold this rank's own degrees of freedom. Forces cover the
     displacement, and fields cover the multipliers too. Collective.
@@ -41,7 +45,9 @@ class Pencil:
         B: Sum,
         pins: np.ndarray,
         spring: float,
+        copies: int = 1,
     ) -> None:
+        self.copies = copies
         self._assemble = assemble
         self._solver = solver
         self._added = list(added)
@@ -118,6 +124,16 @@ class Pencil:
     def products(self, forces: np.ndarray, fields: np.ndarray) -> np.ndarray:
         """Return the work of each row of forces on each row of fields."""
         return np.asarray(self.system.comm.allreduce(forces @ fields[:, : forces.shape[1]].T))
+
+    def with_twins(self, basis: np.ndarray) -> np.ndarray:
+        """Extend orthonormal rows that span some modes, so that they span their twins too."""
+        if self.copies == 1 or not len(basis):
+            return basis
+        twins = (1j * basis.view(complex)).view(float)
+        twins -= self.products(twins, basis) @ basis
+        squares, combinations = np.linalg.eigh(self.products(twins, twins))
+        is_new = squares > _NEW**2
+        return np.vstack([basis, (combinations[:, is_new] / squares[is_new] ** 0.5).T @ twins])
 
     def _terms(self, shift: float) -> Sum:
         return [*self._added, *((-shift * factor, B) for factor, B in self._B)]
