@@ -6,9 +6,9 @@ SciPy is slow to load, so the modules that use it are imported only by problems 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import reduce
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from tiel.mesh import Body, Group, body_of
+from tiel.mesh import Body, Group, body_of, in_3d
 from tiel.problem import InterpolatedSupport, Problem, Support, components, reaction_names
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
@@ -28,6 +28,17 @@ if TYPE_CHECKING:
     from tiel.system.constraints.midside import MidsideNodes
     from tiel.system.constraints.mpc import EquationSets
     from tiel.system.constraints.nodal import HangingNodes
+    from tiel.system.constraints.rigid_faces import RigidFace
+
+type Reacted = tuple[np.ndarray, np.ndarray]  # a displacement, and the forces of the constraints
+
+
+class LoadedFace(NamedTuple):
+    """A rigid face, the points at which its nodes now lie, and the forces that it exerts there."""
+
+    face: "RigidFace"
+    points: np.ndarray
+    forces: np.ndarray
 
 
 class BoundaryConditions:
@@ -63,21 +74,45 @@ class BoundaryConditions:
     @property
     def rigid_nodes(self) -> np.ndarray:
         """The global numbers of those of all rigid faces."""
-        faces = self._mpcs.rigid_faces if self._mpcs else []
+        faces = self._all_rigid_faces
         return np.concatenate([np.empty(0, dtype=np.int64), *(face.nodes for face in faces)])
 
     def free_motions(self, others: Sequence["Equations"] = ()) -> FreeMotions | None:
         """Return the rigid motions that neither they nor these other equations stop, if any."""
         binding = [equations for equations in (*self._equations, *others) if equations.binds]
-        supports = self._problem.supports
-        sprung = [x for x in supports if x.normal_spring not in (None, 0)]
-        if sprung:  # such a face resists the rigid motions that it would if it slid
-            from tiel.system.constraints.mpc import sliding_supports
+        resisted = self.supports.held | self.supports.sprung | self.supports.unmoved
+        return self.motions.left_free(self._space, resisted, binding + self.of_normal_springs())
 
-            as_sliding = [Support(on=x.on, normal=0) for x in sprung]
-            binding += sliding_supports(self._problem, as_sliding, self._space)
-        resisted = self.supports.held | self.supports.sprung
-        return self.motions.left_free(self._space, resisted, binding)
+    def of_normal_springs(self) -> list["Equations"]:
+        """Such a face resists the rigid motions that these equations would, were it to slide."""
+        sprung = [x for x in self._problem.supports if x.normal_spring not in (None, 0)]
+        if not sprung:
+            return []
+        from tiel.system.constraints.mpc import sliding_supports
+
+        as_sliding = [Support(on=x.on, normal=0) for x in sprung]
+        return sliding_supports(self._problem, as_sliding, self._space)
+
+    def local_equations(self) -> list["Equations"]:
+        """Return the present equations of all but rigid faces and pins."""
+        sets = self._present_equations()[len(self._all_rigid_faces) :]
+        return [x for x in sets if x.binds and PINS not in x.parts]
+
+    def rigid_faces_at(self, u: np.ndarray) -> list[tuple["RigidFace", np.ndarray]]:
+        """Return each rigid face, and the points to which this displacement takes its nodes."""
+        found = []
+        for face in self._all_rigid_faces:
+            moves = gather_dofs(self._space, u, face.dofs).reshape(len(face.nodes), -1)
+            found.append((face, face.points + in_3d(moves)))
+        return found
+
+    def turning_stiffness(self, state: Reacted | None = None) -> list[LoadedFace | PETSc.Mat]:
+        """Return what `rigid_face_stiffness` does, but with each rigid face as it is loaded."""
+        if not self._all_rigid_faces:
+            return []
+        u, total = state or (0 * self._last_total, self._last_total)
+        moved = zip(self.rigid_faces_at(u), self._exerted(total), strict=True)
+        return [LoadedFace(*pair, forces) for pair, forces in moved]
 
     def stop_free_motion(
         self,
@@ -112,14 +147,12 @@ class BoundaryConditions:
         self._condensation = None
         return forces
 
-    def rigid_face_stiffness(
-        self, state: tuple[np.ndarray, np.ndarray] | None = None
-    ) -> list[PETSc.Mat]:
+    def rigid_face_stiffness(self, state: Reacted | None = None) -> list[PETSc.Mat]:
         """Return the geometric stiffness of any rigid faces at rest, under the last reactions.
 
         A `state` gives another displacement, and other reactions.
         """
-        if not (self._mpcs and self._mpcs.rigid_faces):
+        if not self._all_rigid_faces:
             return []
         return [self._curvature(*(state or (0 * self._last_total, self._last_total)))]
 
@@ -159,6 +192,21 @@ class BoundaryConditions:
         reactions.pop(PINS, None)  # they bear nothing
         return reactions
 
+    @property
+    def _all_rigid_faces(self) -> list["RigidFace"]:
+        return self._mpcs.rigid_faces if self._mpcs else []
+
+    def _present_equations(self) -> list["Equations"]:
+        return self._equations
+
+    def _exerted(self, total: np.ndarray) -> list[np.ndarray]:
+        """Return each rigid face's part of the `total` constraint forces, at its own nodes."""
+        assert self._condensation is not None
+        faces = self._all_rigid_faces
+        forces = self._condensation.forces(total, len(faces))
+        by_face = (np.sum([forces[name] for name in face.names], axis=0) for face in faces)
+        return [gather_dofs(self._space, x, y.dofs) for x, y in zip(by_face, faces, strict=True)]
+
     def _at_midside_nodes(self, supports: Sequence[Support]) -> list["Equations"]:
         names = reaction_names(supports, self._body.diameter)
         equations = []
@@ -188,18 +236,12 @@ class BoundaryConditions:
 
     def _curvature(self, u: np.ndarray, total: np.ndarray) -> PETSc.Mat:
         """Assemble the rigid faces' geometric stiffness, under the `total` constraint forces."""
-        assert self._condensation is not None and self._mpcs is not None
-        faces = self._mpcs.rigid_faces
-        forces = self._condensation.forces(total, len(faces))
         matrix = PETSc.Mat().createAIJ(
             [(len(u), None)] * 2, bsize=self.motions.components, comm=self._body.comm
         )
         matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
-        for face in faces:
-            exerted = np.sum([forces[name] for name in face.names], axis=0)
-            leaders, stiffness = face.curvature(
-                gather_dofs(self._space, u, face.dofs), gather_dofs(self._space, exerted, face.dofs)
-            )
+        for face, exerted in zip(self._all_rigid_faces, self._exerted(total), strict=True):
+            leaders, stiffness = face.curvature(gather_dofs(self._space, u, face.dofs), exerted)
             if parallel.is_root(self._body.comm):
                 rows = leaders.astype(PETSc.IntType)
                 matrix.setValues(rows, rows, stiffness, PETSc.InsertMode.ADD_VALUES)

@@ -10,7 +10,7 @@ from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError, SolveError
 from tiel.solvers import ConstraintMap
-from tiel.system.constraints.boundary_conditions import BoundaryConditions
+from tiel.system.constraints.boundary_conditions import BoundaryConditions, LoadedFace, Reacted
 from tiel.system.constraints.nodes import PINS, gather_dofs, nodal_matrix, owned_dofs
 from tiel.system.constraints.prescribed import PrescribedMotion
 
@@ -64,16 +64,12 @@ class NonlinearBoundaryConditions(BoundaryConditions):
             return super().constraints(weak)
         return self._condense(self._equations, self.supports.constraints(weak), weak, np.inf)
 
-    def rigid_face_stiffness(
-        self, state: tuple[np.ndarray, np.ndarray] | None = None
-    ) -> list[PETSc.Mat]:
+    def rigid_face_stiffness(self, state: Reacted | None = None) -> list[PETSc.Mat]:
         """In a given state, that of the curved faces that slide is among them."""
-        matrices = super().rigid_face_stiffness(state)
-        if self._curved and state:
-            u, total = state
-            hessians = {i: x.hessians(self._on_face(x, u)) for i, x in self._curved.items()}
-            matrices.append(self._sliding_curvature(hessians, total))
-        return matrices
+        return super().rigid_face_stiffness(state) + self._sliding_stiffness(state)
+
+    def turning_stiffness(self, state: Reacted | None = None) -> list[LoadedFace | PETSc.Mat]:
+        return super().turning_stiffness(state) + self._sliding_stiffness(state)
 
     def warnings_at(self, u: np.ndarray) -> list[Diagnostic]:
         """Return the warnings on an answer."""
@@ -147,6 +143,17 @@ class NonlinearBoundaryConditions(BoundaryConditions):
         """Return the size of what a free body's pins bear, given the `total` constraint forces."""
         forces = self._condensation.forces(total) if self._condensation else {}
         return float(self._body.comm.allreduce(np.abs(forces.get(PINS, 0)).sum()))
+
+    def _present_equations(self) -> list["Equations"]:
+        linearised = {place: x.equations for place, x in self._linearised.items()}
+        return [linearised.get(place, x) for place, x in enumerate(self._equations)]
+
+    def _sliding_stiffness(self, state: Reacted | None) -> list[PETSc.Mat]:
+        if not (self._curved and state):
+            return []
+        u, total = state
+        hessians = {i: x.hessians(self._on_face(x, u)) for i, x in self._curved.items()}
+        return [self._sliding_curvature(hessians, total)]
 
     def _total_constraints(
         self, u: np.ndarray, weak: Collection[int], is_strict: bool
