@@ -18,6 +18,7 @@ from tiel.output.markup import at_most
 from tiel.output.outcome import Outcome
 from tiel.output.report import Report
 from tiel.output.series import step_files
+from tiel.output.wave_plot import plot_by_waves
 from tiel.pictures import (
     Job,
     Mark,
@@ -147,6 +148,8 @@ class Drawing:
             meshes = self.summary["refinement"]
             wanted = self.summary.get("wanted", ())
             plots["refinement"] = partial(plot_refinement, meshes, wanted=wanted)
+        if any(x["value"] for x in self.summary.get("least_by_waves", ())):
+            plots["by_waves"] = partial(plot_by_waves, self.summary)
         if self.faces and self.problem.mesh.dim == 2:
             plots["contacts"] = partial(plot_along_faces, self.faces)
         for name, columns in self.lines.items():

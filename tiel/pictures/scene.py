@@ -8,6 +8,7 @@ from typing import Any
 from tiel.pictures.colours import colours_for, extremes_of, quantiles
 from tiel.pictures.faces import add_faces, add_rest
 from tiel.pictures.fields import Field, chosen_field, is_direction
+from tiel.pictures.revolved import revolved
 from tiel.pictures.skin import Skin, cut, is_flat, read_results
 from tiel.pictures.stage import Stage, usual_view
 from tiel.pictures.strokes import strokes
@@ -34,7 +35,7 @@ class Scene:
 
     def __init__(self, files: list[Path], view: View, face: np.ndarray | None = None) -> None:
         """With `face`, which says whether each point is on it, only that face is drawn."""
-        grids = list(map(read_results, files))
+        grids = [revolved(read_results(file)) for file in files]
         self._is_one_face = face is not None
         if face is not None:
             grids[0]["contact_gap"] = np.where(face, np.nan_to_num(grids[0]["contact_gap"]), np.nan)
