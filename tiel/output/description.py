@@ -86,7 +86,7 @@ def in_full(problem: Problem, overview: Mapping[str, str], size: float) -> str:
         rows.append((title_of(section, number), "\n".join(_material_in_full(section))))
     if len(problem.sections) > MOST_ROWS:
         rows.append(("materials", f"and {len(problem.sections) - MOST_ROWS:,} more"))
-    for kind in ("supports", "constraints", "loads", "cavities", "contacts"):
+    for kind in ("supports", "constraints", "loads", "cavities", "contacts", "edges"):
         labels = list(map(label_of, getattr(problem, kind)))
         if labels:
             rows.append((kind, "\n".join(at_most(labels))))
@@ -161,5 +161,6 @@ def _material_in_full(section: Section) -> Sequence[str]:
     lines += [f"family {n}: {in_words(x)}" for n, x in enumerate(section.families, 1)]
     strength = strength_of(section)
     if strength:
-        lines.append(f"strength = {in_words(strength._asdict())}")
+        known = {key: x for key, x in strength._asdict().items() if x is not None}
+        lines.append(f"strength = {in_words(known)}")
     return list(filter(None, lines))

@@ -9,6 +9,7 @@ from tiel.problem import (
     Constraint,
     Contact,
     DrivenRigidBody,
+    Edge,
     Load,
     Section,
     Support,
@@ -59,8 +60,10 @@ def title_of(section: Section, number: int) -> str:
     return f"material {number}" + ("" if section.region is None else f", in {section.region!r}")
 
 
-def label_of(part: Support | Constraint | Load | Cavity | Contact) -> str:
+def label_of(part: Support | Constraint | Load | Cavity | Contact | Edge) -> str:
     title = str(part).removeprefix("the ")
+    if isinstance(part, Edge):
+        return f"{title}: {in_words(part, ['on'])}"
     if isinstance(part, Cavity):
         return f"{title} on {part.on!r}: {in_words(part, ('name', 'on')) or 'only measured'}"
     if isinstance(part, Contact):
