@@ -1,20 +1,22 @@
 """The failure criteria, against a worked example and against their formulas written out."""
 
 from tiel import InputError, Section
-from tiel.materials import CRITERIA, MODES, first_failures, open_surfaces, with_default_strengths
+from tiel.materials import MODES, first_failures, open_surfaces, with_default_strengths
 from tiel.materials.criteria import tsai_wu_overstress
 
 import numpy as np
 import pytest
 from helpers import CARBON, KAW, RUBBER, tensor, voigt
 
+QUADRATIC = ("max_stress", "tsai_wu", "hashin")
 WOVEN = KAW | {"Zt": 25, "Zc": 400, "S13": 50, "S23": 45}
 
 
 def first(strength, growing, fixed=(0,) * 6, has_second_axis=True):
     fixed, growing = (np.array(x, dtype=float)[:, None] for x in (fixed, growing))
-    found = first_failures(with_default_strengths(strength), has_second_axis, fixed, growing)
-    return {name: (factor[0], MODES[mode[0]]) for name, (factor, mode, _) in found.items()}
+    f = with_default_strengths(strength)
+    found = first_failures(f, has_second_axis, fixed, growing, QUADRATIC)
+    return {name: (x.factor[0], MODES[x.mode[0]]) for name, x in found.items()}
 
 
 def test_kaws_ply():
@@ -32,7 +34,7 @@ def test_each_strength_alone_is_met_exactly(strength):
     f = with_default_strengths(strength)
     limits = [(f.Xt, f.Xc), (f.Yt, f.Yc), (f.Zt, f.Zc), (f.S,) * 2, (f.S23,) * 2, (f.S13,) * 2]
     for stress, (pulled, pushed) in zip(np.eye(6), limits, strict=True):
-        for name in CRITERIA:
+        for name in QUADRATIC:
             assert first(strength, 1e-9 * stress)[name][0] == pytest.approx(1e9 * pulled)
             assert first(strength, -1e9 * stress)[name][0] == pytest.approx(1e-9 * pushed)
 
@@ -93,7 +95,7 @@ def test_without_a_second_axis_a_rotation_about_the_fibre_changes_nothing():
         rotated = [voigt(R @ tensor(x) @ R.T) for x in (growing, fixed)]
         found = first(KAW, *rotated, has_second_axis=False)
         expected = first(KAW, growing, fixed)
-        for name in CRITERIA:
+        for name in QUADRATIC:
             assert found[name][0] == pytest.approx(expected[name][0])
     assert first(KAW, [0, 2, 2, 0, 0, 0], has_second_axis=False)["max_stress"][0] == 20
 
@@ -130,7 +132,7 @@ def test_no_criterion_is_far_on_the_unsafe_side_of_maximum_stress():
         stress[3:, :200] *= 1e-3
         stress[1:3, :50] = stress[1, :50]
         by_component = 1 / np.maximum(stress / highs, -stress / lows).max(axis=0)
-        found = first_failures(f, True, np.zeros_like(stress), stress)
+        found = first_failures(f, True, np.zeros_like(stress), stress, QUADRATIC)
         np.testing.assert_allclose(found["max_stress"].factor, by_component)
         most = {"tsai_wu": max(2, tsai_wu_overstress(f)), "hashin": 2}
         for name in most:
@@ -152,7 +154,7 @@ def test_in_a_thin_ply_tsai_wu_is_the_textbooks_whatever_the_strengths():
         A = F11 * s1**2 + F22 * s2**2 - np.sqrt(F11 * F22) * s1 * s2 + (t / f.S) ** 2
         B = (1 / f.Xt - 1 / f.Xc) * s1 + (1 / f.Yt - 1 / f.Yc) * s2
         stress = np.array([s1, s2, 0 * t, t, 0 * t, 0 * t])
-        found = first_failures(f, True, 0 * stress, stress)
+        found = first_failures(f, True, 0 * stress, stress, QUADRATIC)
         np.testing.assert_allclose(found["tsai_wu"].factor, (np.sqrt(B**2 + 4 * A) - B) / (2 * A))
         if f.is_transversely_isotropic:
             reach = (found["tsai_wu"].factor / found["max_stress"].factor).max()

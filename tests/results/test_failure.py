@@ -21,7 +21,10 @@ def factors(failure):
 
 @pytest.mark.parametrize("cell", CELLS[:3])
 def test_kaws_ply(cell):
-    """In 3D it is rotated about all three axes, and has no second axis."""
+    """In 3D it is rotated about all three axes, and has no second axis.
+
+    Puck's mode B has the exposure (√(τ² + (p σ2)²) + p σ2) / S, with p = 0.3.
+    """
     mesh = box(cell, 0.7)
     R = np.eye(3)
     fibre = {"angle": 60}
@@ -33,8 +36,13 @@ def test_kaws_ply(cell):
         tension(mesh, sections=[Section(PLY, strength=KAW, **fibre)], **parts), free=True
     )
     for failure in (solution.failure, solution.probe([0.3] * mesh.dim)["failure"]):
-        np.testing.assert_allclose(factors(failure), [16.326, 22.389, 16.323], atol=1e-3)
-        assert [x["mode"] for x in failure.values()] == ["shear 12", "shear 12", "fibre tension"]
+        np.testing.assert_allclose(factors(failure), [16.326, 22.389, 16.323, 19.827], atol=1e-3)
+        assert [x["mode"] for x in failure.values()] == [
+            "shear 12",
+            "shear 12",
+            "fibre tension",
+            "inter-fibre mode B",
+        ]
     np.testing.assert_allclose(solution.grid()["tsai_wu"], 1 / 22.389, rtol=1e-4)
 
 
@@ -87,11 +95,11 @@ def test_with_no_load_it_has_failed_or_never_will(tmp_path):
     for cooling, expected in ((-150, None), (-250, 0)):
         solution = solve(cross_ply(Load(temperature=cooling), pull=0))
         summary = write_results(solution, tmp_path, picture=False)
-        assert factors(summary["failure"]) == [expected] * 3
+        assert factors(summary["failure"]) == [expected] * 4
         utilisation = -cooling * 2e-5 * 1e4 / 40
         for first in summary["failure"].values():
             assert first["utilisation"] == pytest.approx(utilisation)
-        assert as_text(summary, 1).count(f"utilisation {utilisation:.0%}") == 3
+        assert as_text(summary, 1).count(f"utilisation {utilisation:.0%}") == 4
         assert solution.grid()["tsai_wu_utilisation"].max() == pytest.approx(utilisation)
 
 
@@ -153,8 +161,9 @@ def test_the_usual_strengths_do_not_bear_any_pressure(tmp_path):
     """Hashin's surface is open toward equal compressions across the fibre for most strengths."""
     summary = uniformly_stressed(KAW, [0, -2, -2], tmp_path)
     assert summary["failure"]["hashin"]["factor"] == pytest.approx(246 / 2)
-    (warning,) = summary["warnings"]
-    assert "Hashin failure surface is open" in warning
+    assert summary["failure"]["puck"]["factor"] == pytest.approx(246 / 2)
+    hashin, puck = summary["warnings"]
+    assert "Hashin failure surface is open" in hashin and "Puck failure surface is open" in puck
 
 
 def test_tsai_wu_is_questioned_where_it_lets_fibres_bear_twice_their_strength(tmp_path):

@@ -1,4 +1,4 @@
-"""The maximum stress, Tsai–Wu and Hashin failure criteria.
+"""The failure criteria that are at most quadratic in the stress. Puck's is in puck.py.
 
 A criterion is a list of modes, made from the strengths f. A mode fails where its failure index
 reaches 1.
@@ -8,11 +8,19 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from tiel.materials.puck import INTER_FIBRE_MODES
 from tiel.materials.strength import Strength
 
 import numpy as np
 
-CRITERIA = {"max_stress": "maximum stress", "tsai_wu": "Tsai-Wu", "hashin": "Hashin"}
+CRITERIA = {
+    "max_stress": "maximum stress",
+    "tsai_wu": "Tsai-Wu",
+    "hashin": "Hashin",
+    "puck": "Puck",
+    "fibre_fracture": "fibre fracture",
+    "delamination": "delamination",
+}
 # The failure modes. If two are reached together, the earlier one is reported.
 MODES = (
     "",
@@ -27,6 +35,9 @@ MODES = (
     "through-thickness compression",
     "fibre tension",
     "fibre compression",
+    *INTER_FIBRE_MODES,
+    "interlaminar tension",
+    "interlaminar shear",
 )
 
 
@@ -61,15 +72,20 @@ def transverse_determinant(s: Stress) -> np.ndarray:
     return np.asarray(s.s2 * s.s3 - s.t23**2)
 
 
+def fibre_fracture(f: Strength) -> list[Mode]:
+    """The fibres break when the stress along them reaches their strength."""
+    return [
+        Mode("fibre tension", lambda s: s.s1 / f.Xt),
+        Mode("fibre compression", lambda s: -s.s1 / f.Xc),
+    ]
+
+
 def max_stress(f: Strength, has_second_axis: bool) -> list[Mode]:
     """The maximum stress criterion: a component fails when it reaches its own strength.
 
     If nothing fixes axis 2, the principal stresses across the fibre take the place of σ2 and σ3.
     """
-    along = [
-        Mode("fibre tension", lambda s: s.s1 / f.Xt),
-        Mode("fibre compression", lambda s: -s.s1 / f.Xc),
-    ]
+    along = fibre_fracture(f)
     if has_second_axis:
         return [
             *along,
@@ -164,6 +180,21 @@ def hashin(f: Strength) -> list[Mode]:
         Mode("fibre compression", lambda s: -s.s1 / f.Xc),
         *matrix_modes(1, f.Yt / f.Zt),
         *matrix_modes(-1, f.Yc / f.Zc),
+    ]
+
+
+def delamination(f: Strength) -> list[Mode]:
+    """The quadratic criterion of Brewer and Lagace (1988). Compression does not count.
+
+    The mode is named after the larger part of the index.
+    """
+
+    def shear(s: Stress) -> np.ndarray:
+        return (s.t13 / f.S13) ** 2 + (s.t23 / f.S23) ** 2
+
+    return [
+        Mode("interlaminar tension", lambda s: (s.s3 / f.Zt) ** 2 + shear(s), [lambda s: s.s3]),
+        Mode("interlaminar shear", shear),
     ]
 
 

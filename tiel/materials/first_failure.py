@@ -1,11 +1,15 @@
 """The load factor at which each failure criterion is first met."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 from tiel.materials.criteria import (
+    CRITERIA,
     MODES,
     Mode,
     Stress,
+    delamination,
+    fibre_fracture,
     hashin,
     max_stress,
     open_surfaces,
@@ -13,6 +17,7 @@ from tiel.materials.criteria import (
     tsai_wu,
     tsai_wu_overstress,
 )
+from tiel.materials.puck import INTER_FIBRE_MODES, inter_fibre_fracture
 from tiel.materials.strength import Strength
 
 import numpy as np
@@ -22,7 +27,9 @@ import numpy as np
 _NEVER = 1e7
 _ROUND_OFF = 1e-6
 # A criterion is not trusted where it lets a stress reach this many times its strength.
-MOST_OVERSTRESS = 2
+MOST_OVERSTRESS = 2.0
+_CAPPED = ("tsai_wu", "hashin", "puck")  # the others judge one way to fail, and may find none
+_MODES_OF = {"tsai_wu": tsai_wu, "hashin": hashin, "fibre_fracture": fibre_fracture}
 
 
 class FirstFailure(NamedTuple):
@@ -31,15 +38,21 @@ class FirstFailure(NamedTuple):
     factor: the load factor, or inf if the point never fails.
     mode: the index of the failure mode in MODES.
     is_capped: whether the maximum stress criterion has set the factor and the mode.
+    angle: that of Puck's fracture plane in degrees, or 0 for any other mode.
     """
 
     factor: np.ndarray
     mode: np.ndarray
     is_capped: np.ndarray
+    angle: np.ndarray
 
 
 def first_failures(
-    f: Strength, has_second_axis: bool, fixed: np.ndarray, growing: np.ndarray
+    f: Strength,
+    has_second_axis: bool,
+    fixed: np.ndarray,
+    growing: np.ndarray,
+    criteria: Collection[str] = CRITERIA,
 ) -> dict[str, FirstFailure]:
     """Find, for each criterion, the least λ at which the stress fixed + λ growing fails.
 
@@ -47,29 +60,62 @@ def first_failures(
     surface is open, or where it allows too much. Tsai–Wu has no modes, so it reports the mode of
     maximum stress that is nearest at failure.
     """
-    size = np.abs(growing).max(axis=0) / min(f)
+    size = np.abs(growing).max(axis=0) / f.least
     size[size == 0] = 1
     unit = growing / size
     by_component = max_stress(f, has_second_axis)
     cap, mode_of_cap = _first_mode(by_component, fixed, unit)
     is_biaxial = is_biaxial_across(f, _stress_at(cap, fixed, unit))
-    found = {"max_stress": FirstFailure(cap / size, mode_of_cap, np.zeros_like(is_biaxial))}
-    for name, modes, most_overstress in (
-        ("tsai_wu", tsai_wu(f), max(tsai_wu_overstress(f), MOST_OVERSTRESS)),
-        ("hashin", hashin(f), MOST_OVERSTRESS),
-    ):
-        factor, mode = _first_mode(modes, fixed, unit)
-        at_failure = _stress_at(factor, fixed, unit)
-        max_stress_factor, nearest = _first_mode(by_component, np.zeros_like(fixed), at_failure)
-        if name == "tsai_wu":
-            mode = np.where(np.isfinite(factor), nearest, 0)
-        is_unreliable = np.isinf(factor) | (most_overstress * max_stress_factor < 1 - _ROUND_OFF)
-        if name in open_surfaces(f):
-            is_unreliable |= is_biaxial
-        is_capped = is_unreliable & (factor > (1 + _ROUND_OFF) * cap)
+    found = {}
+    for name in criteria:
+        angle = np.zeros_like(cap)
+        is_capped = np.zeros_like(is_biaxial)
+        if name == "max_stress":
+            factor, mode = cap, mode_of_cap
+        elif name == "puck":
+            factor, mode, angle = _by_puck(f, fixed, unit)
+        elif name == "delamination":
+            factor, mode = _by_delamination(f, fixed, unit)
+        else:
+            factor, mode = _first_mode(_MODES_OF[name](f), fixed, unit)
+        if name in _CAPPED:
+            at_failure = _stress_at(factor, fixed, unit)
+            max_stress_factor, nearest = _first_mode(by_component, np.zeros_like(fixed), at_failure)
+            most = MOST_OVERSTRESS
+            if name == "tsai_wu":
+                mode = np.where(np.isfinite(factor), nearest, 0)
+                most = max(tsai_wu_overstress(f), most)
+            is_unreliable = np.isinf(factor) | (most * max_stress_factor < 1 - _ROUND_OFF)
+            if name in open_surfaces(f):
+                is_unreliable |= is_biaxial
+            is_capped = is_unreliable & (factor > (1 + _ROUND_OFF) * cap)
         factor = np.where(is_capped, cap, factor)
-        found[name] = FirstFailure(factor / size, np.where(is_capped, mode_of_cap, mode), is_capped)
+        mode = np.where(is_capped, mode_of_cap, mode)
+        found[name] = FirstFailure(factor / size, mode, is_capped, np.where(is_capped, 0, angle))
     return found
+
+
+def _by_puck(
+    f: Strength, fixed: np.ndarray, unit: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the factor, the mode and the fracture angle, for the fibres or between them."""
+    of_fibres, mode = _first_mode(fibre_fracture(f), fixed, unit)
+    between = inter_fibre_fracture(f, fixed, unit, np.minimum(of_fibres, _NEVER))
+    is_first = np.isfinite(between.factor)
+    mode[is_first] = MODES.index(INTER_FIBRE_MODES[0]) + between.mode[is_first]
+    return np.minimum(of_fibres, between.factor), mode, np.where(is_first, between.angle, 0)
+
+
+def _by_delamination(
+    f: Strength, fixed: np.ndarray, unit: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the factor, and the mode that makes up more of the index at failure."""
+    in_tension, in_shear = modes = delamination(f)
+    factor, mode = _first_mode(modes, fixed, unit)
+    at_failure = Stress(*_stress_at(factor, fixed, unit))
+    is_sheared = 2 * in_shear.formula(at_failure) > in_tension.formula(at_failure)
+    mode[is_sheared & np.isfinite(factor)] = MODES.index(in_shear.name)
+    return factor, mode
 
 
 def is_biaxial_across(f: Strength, stress: np.ndarray) -> np.ndarray:

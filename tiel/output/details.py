@@ -111,17 +111,20 @@ def _point_tables(shown: Mapping[str, Any], summary: Summary) -> Iterator[str]:
         ]
         if rows:
             yield html_table(rows, [title, *named_components(axes)])
+    criteria = [x for x in CRITERIA if any(x in y.get("failure", ()) for y in shown.values())]
     failures = [
-        (name, *(_failure_in_brief(name, criterion, summary) for criterion in probe["failure"]))
+        (name, *(_failure_in_brief(name, criterion, summary) for criterion in criteria))
         for name, probe in shown.items()
         if "failure" in probe
     ]
     if failures:
-        yield html_table(failures, ["Factor at failure", *CRITERIA.values()])
+        yield html_table(failures, ["Factor at failure", *(CRITERIA[x] for x in criteria)])
 
 
 def _failure_in_brief(probe: str, criterion: str, summary: Summary) -> str:
-    first = summary["probes"][probe]["failure"][criterion]
+    first = summary["probes"][probe]["failure"].get(criterion)
+    if first is None:
+        return ""
     numbers = Numbers(summary)
     text = "none"
     if first["factor"] is not None:

@@ -84,9 +84,8 @@ def _panels(columns: Columns) -> dict[str, Columns]:
     pairs = [("stress_xx", "stress_material_11"), ("stress_yy", "stress_material_22")]
     if not all(np.array_equal(columns[a], columns[b]) for a, b in pairs):
         panels |= stresses("stress_material_", "123", " in the material's axes")
-    if CRITERIA.keys() <= columns.keys():
-        panels["load over that at failure"] = {title: columns[x] for x, title in CRITERIA.items()}
-    if all(f"{x}_utilisation" in columns for x in CRITERIA):
-        present = {title: columns[f"{x}_utilisation"] for x, title in CRITERIA.items()}
-        panels["utilisation"] = present
+    for panel, ending in ("load over that at failure", ""), ("utilisation", "_utilisation"):
+        titles = {x + ending: title for x, title in CRITERIA.items() if x + ending in columns}
+        if titles:
+            panels[panel] = {title: columns[x] for x, title in titles.items()}
     return panels

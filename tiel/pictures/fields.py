@@ -22,6 +22,7 @@ _TITLES = {
     "error": "share of the estimated error",
     "singular": "singular place",
     "velocity": "speed",
+    "puck_angle": "Puck: fracture angle, in degrees",
     "contact_friction": "friction traction magnitude",
     "contact_slip": "slip magnitude",
 }

@@ -6,11 +6,14 @@ from typing import Any
 
 from tiel.materials import CRITERIA, MOST_OVERSTRESS, open_surfaces
 from tiel.results.compression import may_buckle
+from tiel.results.criteria import OF_SOME_COMPONENTS
+from tiel.results.edges import judged_at_edges
 from tiel.results.extremes import Peaks
 from tiel.results.postprocessor import PostProcessor
 from tiel.runtime.diagnostics import Diagnostic
-from tiel.runtime.errors import printable
+from tiel.runtime.errors import position, printable
 
+_FOR_A_RULE = ("a free edge between materials", "a re-entrant corner")
 _NOT_LINEAR = Diagnostic(
     "failure-extrapolated",
     "the factors at failure take the stress to grow in proportion to the loads, but this problem "
@@ -34,20 +37,18 @@ def advice_on_failure(
     """Return the advice on `failure`, which is the summary's entry of that name."""
     on_open_surfaces = _open_surfaces(peaks, post)
     advice = list(chain.from_iterable(on_open_surfaces.values()))
+    advice += _on_the_edges(post)
     firsts = {name: x for name, x in failure.items() if x["factor"] is not None}
     if not firsts:
         return advice
-    for name, first in firsts.items():
-        if name not in on_open_surfaces:
+    of_all_modes = {name: x for name, x in firsts.items() if name not in OF_SOME_COMPONENTS}
+    for name, first in of_all_modes.items():
+        if name not in on_open_surfaces and ("capped" in first or "partial" not in first):
             advice += _overstress(name, first, failure["max_stress"]["factor"])
-    singular = [x["singular"] for x in firsts.values() if "singular" in x]
+    singular = [x for x in firsts.values() if "singular" in x]
     if singular:
-        message = (
-            f"failure begins at {singular[0]}, so its factor falls with refinement. "
-            "Read the factor at a probe a little away from there."
-        )
-        advice.append(Diagnostic("failure-at-singularity", message))
-    extrapolated = [x["factor"] for x in firsts.values() if "extrapolated" in x]
+        advice.append(_at_a_singularity(singular[0], post))
+    extrapolated = [x["factor"] for x in of_all_modes.values() if "extrapolated" in x]
     if any(factor and abs(factor - 1) > 0.05 for factor in extrapolated):
         advice.append(_NOT_LINEAR)
     if post.degree == 1:
@@ -55,6 +56,43 @@ def advice_on_failure(
     advice += _missing_strengths(post)
     if may_buckle(post, min(x["factor"] for x in firsts.values())):
         advice.append(_MAY_BUCKLE)
+    return advice
+
+
+def _at_a_singularity(first: Mapping[str, Any], post: PostProcessor) -> Diagnostic:
+    cause = first["singular"]
+    remedy = "Read the factor at a probe a little away from there."
+    if cause in _FOR_A_RULE:
+        is_unnamed = cause == _FOR_A_RULE[0] and all(x.on is not None for x in post.problem.edges)
+        on = "" if is_unnamed else "the face's name as on, "
+        remedy = (
+            f'For one that converges, add an [[edge]] with {on}rule = "average" and the '
+            "material's characteristic distance. Or read it at a probe a little away."
+        )
+    message = f"failure begins at {cause}, so its factor falls with refinement. {remedy}"
+    return Diagnostic("failure-at-singularity", message)
+
+
+def _on_the_edges(post: PostProcessor) -> list[Diagnostic]:
+    """Return the advice on rules that find no edge, or no room for their distance."""
+    advice = []
+    for edge in post.problem.edges:
+        rules = [x for x in judged_at_edges(post) if x.strip.edge == edge]
+        cut = [x.paths.start[x.is_cut][0] for x in rules if x.is_cut.any()]
+        if not rules:
+            why = "no face there cuts across the plies of a material with strengths"
+            if edge.on is None:
+                why = "no other face without a load or a support cuts across plies with strengths"
+            message = f"the rule for {edge} judges nothing, as {why}. Name the edge's face as on."
+            advice.append(Diagnostic("edge-rule-unused", message))
+        elif cut:
+            at = position(cut[0][: post.body.dim], post.body.diameter)
+            message = (
+                f"the material ends within {edge.distance:g} of {edge}, as from {at}. The stress "
+                "there is read only as far as it goes, so the factors may not converge. Check the "
+                "distance."
+            )
+            advice.append(Diagnostic("edge-distance-too-long", message))
     return advice
 
 
@@ -103,7 +141,7 @@ def _overstress(
     if "capped" in first:
         message = (
             f"the {CRITERIA[name]} failure surface is open, or nearly so, toward this stress: it "
-            f"would let a component pass {MOST_OVERSTRESS} times its strength. Its factor is "
+            f"would let a component pass {MOST_OVERSTRESS:g} times its strength. Its factor is "
             "capped by that of maximum stress."
         )
         return [Diagnostic("failure-factor-capped", message)]

@@ -13,7 +13,11 @@ import numpy as np
 # As fractions of the line's length: how closely a jump is located, and what is too short to count.
 _JUMP_TOLERANCE = 1e-9
 _SHORT = 1e-6
-_SCALAR_SUFFIXES = ("_tension", "_utilisation")  # of the columns for families and for criteria
+_SCALAR_SUFFIXES = (
+    "_tension",
+    "_utilisation",
+    "_angle",
+)  # of the columns for families and for criteria
 
 
 def check_ends(mesh: Mesh, probe: Probe) -> float:

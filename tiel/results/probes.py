@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from tiel.materials import COLUMNS, CRITERIA, MODES, ROWS, TENSOR, named_components
+from tiel.materials import COLUMNS, ROWS, TENSOR, named_components
 from tiel.mesh import (
     Locations,
     Locator,
@@ -17,6 +17,8 @@ from tiel.mesh import (
     sampled,
 )
 from tiel.problem import Node, Probe, Reference, line_of
+from tiel.results.criteria import criteria_of
+from tiel.results.failure import mode_entries
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.quantities import factor_of, quantities, utilisation_in
 from tiel.runtime import parallel
@@ -158,12 +160,14 @@ def _reading(
     ]
     if post.strengths[found["region"] - 1]:
         reading["failure"] = {}
-        for name in CRITERIA:
+        for name in criteria_of(section, post.problem.model):
             failure = {
                 "factor": factor_of(found[name]),
                 "at": reading["at"],
                 "region": section.region,
-                "mode": MODES[found[f"{name}_mode"]] or None,
+                **mode_entries(
+                    post, found["region"] - 1, found[f"{name}_mode"], found.get("puck_angle", 0)
+                ),
                 "utilisation": float(utilisation_in(found, name)),
             }
             if found[f"{name}_capped"]:

@@ -1,14 +1,12 @@
 """The quantities that are reported from the strain and the stress."""
 
 from collections.abc import Mapping
-from functools import partial
 
-from tiel.materials import COLUMNS, CRITERIA, ROWS, first_failures
+from tiel.materials import COLUMNS, ROWS
+from tiel.results.exposures import FAILED_UNLOADED, exposures_of, fixed_stress
 from tiel.results.postprocessor import PostProcessor
 
 import numpy as np
-
-_FAILED_UNLOADED = 1e9  # the exposure, in place of 1/0, where the material fails with no load
 
 
 def quantities(post: PostProcessor, cells: np.ndarray, X: np.ndarray) -> dict[str, np.ndarray]:
@@ -48,7 +46,8 @@ def quantities(post: PostProcessor, cells: np.ndarray, X: np.ndarray) -> dict[st
             found[f"family_{n + 1}_stretch"] = np.where(has_it, state.stretches[..., n + 1], 1)
     found = {name: array[:, 0] for name, array in found.items()}
     if any(post.strengths):
-        found |= _exposures(post, cells, X, found["stress_material"])
+        fixed = fixed_stress(post, cells, X)
+        found |= exposures_of(post, post.section_of_cell[cells], found["stress_material"], fixed)
     return found
 
 
@@ -56,51 +55,12 @@ def factor_of(exposure: float) -> float | None:
     """Return the load factor at failure, or None if no factor makes the material fail."""
     if not exposure:
         return None
-    return 0.0 if exposure >= _FAILED_UNLOADED else 1 / float(exposure)
+    return 0.0 if exposure >= FAILED_UNLOADED else 1 / float(exposure)
 
 
 def utilisation_in(found: Mapping[str, np.ndarray], criterion: str) -> np.ndarray:
     """Return the ratio of the present stress to the multiple of it that fails."""
     return found.get(f"{criterion}_utilisation", found[criterion])
-
-
-def _exposures(
-    post: PostProcessor, cells: np.ndarray, X: np.ndarray, stress: np.ndarray
-) -> dict[str, np.ndarray]:
-    """Return each criterion's exposure, and its failure mode.
-
-    The exposure is one over the load factor at failure, so it stays finite where nothing fails. If
-    some stress does not grow with the loads, the utilisation differs from it, and is added.
-    """
-    is_arbitrary = post.axes.is_arbitrary
-    fixed = np.zeros_like(stress)
-    if post.unloaded:
-        unloaded, share = post.unloaded
-        tensors = unloaded.in_material_axes(unloaded.recovery.at(cells, X), cells, X)
-        fixed = share * tensors[:, 0, ROWS, COLUMNS]
-    growing = stress - fixed
-    growing[np.abs(growing).max(axis=1) < 1e-7 * np.abs(fixed).max(axis=1)] = 0
-    found = {name: np.zeros(len(cells)) for name in CRITERIA}
-    for name in CRITERIA:
-        found[f"{name}_mode"] = np.zeros(len(cells), dtype=np.uint8)
-        found[f"{name}_capped"] = np.zeros(len(cells), dtype=bool)
-        if post.unloaded:
-            found[f"{name}_utilisation"] = np.zeros(len(cells))
-    for number, strength in enumerate(post.strengths):
-        here = post.section_of_cell[cells] == number
-        if not (strength and here.any()):
-            continue
-        find_failures = partial(first_failures, strength, not is_arbitrary[number])
-        firsts = find_failures(fixed[here].T, growing[here].T)
-        for name, first in firsts.items():
-            found[name][here] = 1 / np.maximum(first.factor, 1 / (1.01 * _FAILED_UNLOADED))
-            found[f"{name}_mode"][here] = first.mode
-            found[f"{name}_capped"][here] = first.is_capped
-        if post.unloaded:
-            present = stress[here].T
-            for name, first in find_failures(np.zeros_like(present), present).items():
-                found[f"{name}_utilisation"][here] = 1 / first.factor
-    return found
 
 
 def _cross_fibre_stress(stress: np.ndarray, a: np.ndarray, dim: int) -> np.ndarray:

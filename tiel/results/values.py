@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from tiel.mesh import in_3d, sampled
 from tiel.problem import Node, Probe, Reference
+from tiel.results.criteria import ply_quantity
 from tiel.results.error_bars import numbers_of_contact
 from tiel.results.extremes import peaks_of
 from tiel.results.grid import piece_of
@@ -24,7 +25,8 @@ def value_of(solution: Solution, name: str, probes: Mapping[str, Sequence[float]
     post = postprocessor_of(solution)
     if name == "mass":
         return float(solution.mass or post.model.mass)
-    peaks = _peaks(post) if name.startswith(("min_", "max_", "failure_", "utilisation_")) else {}
+    may_be_a_peak = name.startswith(("min_", "max_", "utilisation_")) or "failure_" in name
+    peaks = _peaks(post) if may_be_a_peak else {}
     if name in peaks:
         return peaks[name]
     for probe, at in probes.items():
@@ -62,6 +64,9 @@ def _peaks(post: PostProcessor) -> dict[str, float | None]:
         peaks |= {f"{end}_{column}": peak["value"] for end, peak in ends.items()}
     for name, first in found.get("failure", {}).items():
         peaks |= {f"failure_{name}": first["factor"], f"utilisation_{name}": first["utilisation"]}
+    for ply in found.get("plies", ()):
+        for name, first in ply["failure"].items():
+            peaks[ply_quantity(ply["laminate"], ply["number"], name)] = first["factor"]
     return peaks
 
 

@@ -10,6 +10,7 @@ from tiel.materials import COMPONENTS
 from tiel.results.rounding import with_bar
 
 NO_LIMIT = "(singular: no limit)"
+AWAY = "away from singular places:"
 _WIDEST_BAR_OF_A_FACTOR = 0.75  # over the factor. A wider one may reach below zero once rounded
 _NAMES_OF_PEAKS = {f"{end}_stress_{key}" for end in ("min", "max") for key in COMPONENTS}
 
@@ -115,6 +116,13 @@ class Numbers:
         pairs = zip("xyz", values, strict=False)
         components = [self.named(prefix + axis, x, noise) for axis, x in pairs]
         return as_a_vector(components)
+
+
+def singular_mark(number: Number, peak: Mapping[str, Any], trend: str) -> str:
+    """Say that a peak is singular, if its bar or its place shows that."""
+    if number.singular:
+        return f" (singular: no limit, it {trend} with refinement)"
+    return f" (singular: it {trend} with refinement)" if "singular" in peak else ""
 
 
 def as_a_vector(components: Sequence[Number]) -> str:

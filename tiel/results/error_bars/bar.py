@@ -39,12 +39,14 @@ class Goal:
 
     kind: the vector, the tensor or the criterion that it belongs to.
     errors: how far the truth at each may lie from the quantity's value.
+    weights: the part that each has in a mean along a path, or else 1.
     """
 
     kind: str
     cells: np.ndarray
     X: np.ndarray
     errors: np.ndarray
+    weights: np.ndarray | float = 1.0
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,9 @@ from tiel.formulations import RIGID, Potential, StressNoise
 from tiel.materials import CRITERIA, TENSOR
 from tiel.mesh import basis_at, lagrange, vtk_nodes
 from tiel.results.accuracy import CAUSES, LOAD_EDGE, PIN, POINT_LOAD, cell_volumes
-from tiel.results.error_bars.bar import Layers
+from tiel.results.criteria import OF_SOME_COMPONENTS
+from tiel.results.error_bars.bar import LEAST_SIZE, Layers
+from tiel.results.failure import is_judged_by_itself
 from tiel.results.grid import piece_of
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.quantities import utilisation_in
@@ -59,11 +61,14 @@ class Comparison:
         """The answer's quantities at those points."""
         piece = piece_of(self.own)
         found = dict(piece.agreed_point_data())
+        of_rules = {}
+        if self.own.problem.edges:
+            of_rules["is_judged_by_itself"] = is_judged_by_itself(piece, self.own)
         if self.own.degree == 1:  # whose stress is by cell. A point takes that of one of its cells
             cells = np.zeros(len(piece.point_order), dtype=int)
             cells[piece.grid.cells] = np.arange(len(piece.cells))[:, None]
-            found |= {name: x[cells] for name, x in piece.grid.cell_data.items()}
-        return found
+            found |= {name: x[cells] for name, x in (piece.grid.cell_data | of_rules).items()}
+        return of_rules | found
 
     @cached_property
     def typical(self) -> dict[str, float]:
@@ -265,9 +270,21 @@ def sizes_in(found: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         "stress": norms(found["stress"][:, TENSOR]),
     }
     for name in CRITERIA.keys() & found.keys():
-        sizes[name] = found[name]
-        sizes[f"{name}_utilisation"] = utilisation_in(found, name)
+        for column in name, f"{name}_utilisation":
+            sizes[column] = size_of_exposure(found, column)
     return dict(sorted(sizes.items()))  # in the same order on every rank
+
+
+def size_of_exposure(found: Mapping[str, np.ndarray], column: str) -> np.ndarray:
+    """Return that of a criterion's exposure or utilisation.
+
+    One that judges only some components may nearly vanish, so all of the stress gives it a floor.
+    """
+    name = column.removesuffix("_utilisation")
+    own, of_all = (
+        found[x] if name == column else utilisation_in(found, x) for x in (name, "max_stress")
+    )
+    return np.maximum(own, LEAST_SIZE * of_all) if name in OF_SOME_COMPONENTS else own
 
 
 def directions_in(found: Mapping[str, np.ndarray]) -> list[np.ndarray]:

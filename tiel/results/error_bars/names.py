@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from tiel.materials import COMPONENTS, CRITERIA, named_components
+from tiel.materials import COMPONENTS, named_components
 from tiel.mesh import body_of
 from tiel.problem import (
     DrivenRigidBody,
@@ -13,15 +13,22 @@ from tiel.problem import (
     Problem,
     faces_of,
     has_fibre,
+    ply_of,
     reaction_names,
-    strength_of,
 )
+from tiel.results.criteria import criteria_in, criteria_of, ply_quantity
 from tiel.runtime.errors import InputError, unknown
 
 USUAL_MODE_COUNT = 6
 ENDS_WITHOUT_A_BAR = ("min_displacement", "min_von_mises", "min_fibre_shear_stress")  # no peaks
 _CONSTANTS = ("E1", "E2", "E3", "nu12", "nu13", "nu23", "G12", "G13", "G23")
 _SERIES = {"modes": "frequency", "buckling": "buckling_factor"}
+
+_NEEDS = {
+    "puck": "a unidirectional ply. If the material is one, give its strength p12t = 0.35",
+    "fibre_fracture": "a layup. Ask for max_stress instead",
+    "delamination": "layers. Give the material a layup, or its axis 3 as normal",
+}
 
 
 def probe_quantity(probe: str, column: str) -> str:
@@ -37,7 +44,7 @@ def columns_at_a_probe(problem: Problem, is_large: bool, has_axis: bool) -> list
         columns += [f"displacement_cylindrical_{axis}" for axis in "rtz"]
     columns += [f"{name}_{x}" for name, axes in tensors.items() for x in named_components(axes)]
     columns += ["von_mises", *_of_fibres(problem, is_large, ["fibre_stress"])]
-    for name in _criteria(problem):
+    for name in criteria_in(problem):
         columns += [name, f"{name}_utilisation"]
     return columns
 
@@ -63,13 +70,22 @@ def check_quantities(
     names.update(["kinetic_energy"] * inertia + ["factor"] * (until is not None))
     for probe, at in probes.items():
         columns = columns_at_a_probe(problem, is_large, bool(Probe(at).axis))
-        columns += [f"failure_{name}" for name in _criteria(problem)]
+        columns += [f"failure_{name}" for name in criteria_in(problem)]
         names.update(probe_quantity(probe, column) for column in columns)
     for name in wanted:
         if not names[name]:
+            _refuse_an_unsuited_criterion(name, problem)
             raise InputError(unknown("quantity", name, names))
         if names[name] > 1:
             raise InputError(f"the quantity {name!r} could mean two things. Rename its probe.")
+
+
+def _refuse_an_unsuited_criterion(name: str, problem: Problem) -> None:
+    criteria = criteria_in(problem)
+    for criterion, needs in _NEEDS.items():
+        is_meant = name.endswith((f"failure_{criterion}", f"utilisation_{criterion}"))
+        if is_meant and criteria and criterion not in criteria:
+            raise InputError(f"there is no quantity {name!r}, as it needs {needs}.")
 
 
 def _of_the_analysis(analysis: str, count: int) -> Sequence[str]:
@@ -86,8 +102,13 @@ def _of_the_body(problem: Problem, is_large: bool) -> Iterator[str]:
     columns = ["pressure", *(f"stress_{x}" for x in COMPONENTS)]
     for column in columns + _of_fibres(problem, is_large, stresses):
         yield from (x for x in (f"min_{column}", f"max_{column}") if x not in ENDS_WITHOUT_A_BAR)
-    for name in _criteria(problem):
+    for name in criteria_in(problem):
         yield from (f"failure_{name}", f"utilisation_{name}")
+    for section in problem.sections:
+        ply = ply_of(section)
+        if ply is not None:
+            criteria = criteria_of(section, problem.model)
+            yield from (ply_quantity(ply.laminate, ply.number, name) for name in criteria)
     if problem.model == "generalised_plane_strain":
         yield from ("axial_strain", "axial_force")
     for cavity in problem.cavities:
@@ -117,7 +138,3 @@ def _of_fibres(problem: Problem, is_large: bool, stresses: list[str]) -> list[st
     if is_large and (columns or families):
         columns.append("fibre_stretch")
     return columns + [f"family_{n + 1}_tension" for n in range(families)]
-
-
-def _criteria(problem: Problem) -> list[str]:
-    return list(CRITERIA) if any(map(strength_of, problem.sections)) else []

@@ -1,4 +1,4 @@
-"""The error bars of the peaks and the failure factors. All functions are collective.
+"""The error bars of the peaks. All functions are collective.
 
 The truth at each point lies within that point's own bar. So the true peak may be anywhere that a
 bar reaches above the computed one, and the peak's bar covers all such places.
@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+from tiel.materials import CRITERIA
 from tiel.mesh import lagrange, positions, sampled
 from tiel.results.accuracy import PIN, POINT_LOAD, in_batches, slenderness_of
 from tiel.results.error_bars.bar import (
@@ -16,7 +17,6 @@ from tiel.results.error_bars.bar import (
     Bar,
     Goal,
     around,
-    as_a_factor,
     half_width,
     unless_faint,
 )
@@ -37,26 +37,27 @@ _FINE_DEGREE = 6  # of the lattice on which the largest displacement is sought
 def bars_of_peaks(
     comparison: Comparison, survey: Survey, peaks: Mapping[str, Any]
 ) -> dict[str, Bar]:
-    """Return them by name. `peaks` has the summary's `extremes`, and any `failure`."""
-    search = _Search(comparison, survey)
+    """Return them by name. `peaks` has the summary's `extremes`."""
+    search = Search(comparison, survey, comparison.causes, comparison.nearby)
     bars = {"max_displacement": search.largest_displacement(peaks["extremes"]["displacement"])}
     for column, ends in peaks["extremes"].items():
         for end, peak in ends.items():
             if column != "displacement" and f"{end}_{column}" not in ENDS_WITHOUT_A_BAR:
                 bars[f"{end}_{column}"] = search.bar(column, SIGNS[end], peak)
-    for name, first in peaks.get("failure", {}).items():
-        if first["factor"] is not None:
-            bars[f"failure_{name}"] = as_a_factor(search.bar(name, 1, first))
-        is_there_too = first["utilisation_at"] == first["at"]
-        peak = first if is_there_too else {}
-        bars[f"utilisation_{name}"] = search.bar(f"{name}_utilisation", 1, peak)
     return bars
 
 
-class _Search:
-    """It finds each peak, and the cells that are clear of singularities."""
+class Search:
+    """It finds each peak, and the cells that are clear of singularities.
 
-    def __init__(self, comparison: Comparison, survey: Survey) -> None:
+    `causes` and `nearby` are those of the comparison, or the ones that no rule has removed.
+    """
+
+    def __init__(
+        self, comparison: Comparison, survey: Survey, causes: np.ndarray, nearby: np.ndarray
+    ) -> None:
+        self._causes = causes
+        self._nearby = nearby
         self._comparison = comparison
         self._post = comparison.own
         self._body = comparison.own.body
@@ -65,17 +66,26 @@ class _Search:
         self._nodes = comparison.nodes
         self._sizes = comparison.sizes
 
-    def bar(self, column: str, sign: int, peak: Mapping[str, Any]) -> Bar:
-        """Return the bar of one end of a column. `peak` is its entry in the summary."""
+    def reaches_any(self, column: str, among: Any) -> bool:
+        """Tell whether the column is defined in any of these own cells."""
+        is_defined = np.isfinite(self._reaches[column, 1].values)
+        return parallel.anywhere(self._body.comm, (is_defined & among).any())
+
+    def bar(self, column: str, sign: int, peak: Mapping[str, Any], among: Any = True) -> Bar:
+        """Return the bar of one end of a column, among some own cells.
+
+        `peak` is its entry in the summary.
+        """
         reach = self._reaches[column, sign]
         comm = self._body.comm
-        value = parallel.largest(comm, reach.values, -np.inf)
-        is_at_it = reach.values >= value - 1e-9 * abs(value)
-        nearby = self._comparison.nearby
+        value = parallel.largest(comm, np.where(among, reach.values, -np.inf), -np.inf)
+        is_at_it = among & (reach.values >= value - 1e-9 * abs(value))
+        nearby = self._nearby
         is_clear = (self._distances.min(axis=1) > self._clearance) & (nearby == 0)
         at = self._first_place(is_at_it, reach)
         is_among_them = self._distance_to(at) <= self._clearance
-        bar = self._largest(column, sign, is_at_it | (nearby == 0 if is_among_them else is_clear))
+        rivals = among & (nearby == 0 if is_among_them else is_clear)
+        bar = self._largest(column, sign, is_at_it | rivals)
         cause = NO_LIMIT[int(parallel.largest(comm, nearby[is_at_it]))] if is_among_them else ""
         finite = bar
         bar = unless_faint(
@@ -83,11 +93,12 @@ class _Search:
         )
         if bar.singular and not is_among_them:  # only coarse cells may have brought them together
             bar = replace(bar, stand_in=finite)
-        allowed = is_clear & np.isfinite(reach.values)
+        allowed = among & is_clear & np.isfinite(reach.values)
         if not (bar.singular and parallel.anywhere(comm, allowed.any())):
             return bar
         # As the cells shrink, it moves up to the clearance.
-        beside = self._largest(column, sign, allowed, self._distances.max(axis=1) > self._clearance)
+        rivals = among & (self._distances.max(axis=1) > self._clearance)
+        beside = self._largest(column, sign, allowed, rivals)
         stand_in = bar.stand_in or (beside if self._is_a_peak_of_its_own(beside) else None)
         return replace(bar, converging=beside, stand_in=stand_in)
 
@@ -138,7 +149,10 @@ class _Search:
         return Bar(sign * value + 0, error, size, typical, goal, at=at)
 
     def _largest_size(self, kind: str, allowed: np.ndarray) -> float:
-        return parallel.largest(self._body.comm, self._sizes[kind][self._nodes[allowed]].ravel())
+        nodes = self._nodes[allowed].ravel()
+        if kind.removesuffix("_utilisation") in CRITERIA and self._post.problem.edges:
+            nodes = nodes[self._comparison.at_points["is_judged_by_itself"][nodes]]
+        return parallel.largest(self._body.comm, self._sizes[kind][nodes])
 
     def _first_place(self, chosen: np.ndarray, reach: Reach) -> list[float]:
         """Return the place of the largest value in the first of these cells, on any ranks."""
@@ -152,7 +166,7 @@ class _Search:
     def _is_a_peak_of_its_own(self, bar: Bar) -> bool:
         """Tell whether it lies well beyond the cells that were left out."""
         is_left_out = self._distances.min(axis=1) <= self._clearance
-        is_left_out |= self._comparison.nearby > 0
+        is_left_out |= self._nearby > 0
         body = self._body
         x = body.domain.geometry.x[body.corner_nodes[body.own_cells[is_left_out]], : body.dim]
         gap = -parallel.largest(body.comm, -np.linalg.norm(x - bar.at, axis=-1).ravel(), -np.inf)
@@ -169,7 +183,7 @@ class _Search:
     def _singular(self) -> np.ndarray:
         """The singular vertices of all ranks."""
         body = self._body
-        nodes = np.unique(body.corner_nodes[body.own_cells][self._comparison.causes > 0])
+        nodes = np.unique(body.corner_nodes[body.own_cells][self._causes > 0])
         return parallel.joined(body.comm, body.domain.geometry.x[nodes, : body.dim])
 
     @cached_property

@@ -24,6 +24,7 @@ from tiel.results.error_bars.comparison import NO_LIMIT, Comparison, kind_of, si
 from tiel.results.error_bars.names import columns_at_a_probe
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.probes import columns_of, locate_nodes, locate_probe, read_at, read_reference
+from tiel.results.quantities import utilisation_in
 from tiel.runtime import parallel
 
 import numpy as np
@@ -110,8 +111,9 @@ def _finished(bars: _Bars, cause: str, comparison: Comparison) -> _Bars:
 
 
 def _columns(found: Mapping[str, np.ndarray], count: int) -> dict[str, np.ndarray]:
-    """Return each by point and sample. A utilisation is its own size."""
-    columns = sizes_in(found) | dict(found) | columns_of(found)
+    """Return each by point and sample. It has the utilisations, even if `found` has not."""
+    columns = {f"{x}_utilisation": utilisation_in(found, x) for x in CRITERIA if x in found}
+    columns |= dict(found) | columns_of(found)
     return {name: x.reshape(count, -1) for name, x in columns.items()}
 
 

@@ -7,9 +7,11 @@ from functools import cached_property
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
+from tiel.results.criteria import OF_SOME_COMPONENTS
 from tiel.results.error_bars.bar import Bar
 from tiel.results.error_bars.comparison import Comparison
 from tiel.results.error_bars.contacts import bars_of_contacts
+from tiel.results.error_bars.failure import bars_of_failure
 from tiel.results.error_bars.names import probe_quantity
 from tiel.results.error_bars.peaks import bars_of_peaks
 from tiel.results.error_bars.probes import bars_of_probes
@@ -67,7 +69,8 @@ class Reported:
     def leading_bars(self) -> dict[str, Bar]:
         """Return those that were asked for, or else those that a user reads first.
 
-        That leaves out strains, the peaks of single components, and the smaller end of each range.
+        That leaves out strains, the peaks of single components, the smaller end of each range,
+        single plies, and a way to fail that surely comes after another.
         """
         bars = self.bars
         names = self._post.wanted or [name for name in bars if not _is_minor(name, bars)]
@@ -117,6 +120,7 @@ class Reported:
             return _Found(bars, {}, np.zeros((len(body.own_cells), len(body.reference_vertices))))
         survey = Survey(self.comparison, list(peaks["extremes"]))
         bars |= bars_of_peaks(self.comparison, survey, peaks)
+        bars |= bars_of_failure(self.comparison, survey, peaks)
         bars |= bars_of_totals(self.comparison, own, cubic)
         at_probes = bars_of_probes(self.comparison, survey.doubt, post.probes, own["factor"])
         return _Found(bars, at_probes, survey.doubt)
@@ -129,7 +133,12 @@ def _is_minor(name: str, bars: Mapping[str, Bar]) -> bool:
     goal = bars[name].goal
     if goal and goal.kind == "strain":
         return True
+    if re.search(r"(^|_)ply_\d+_failure_", name):
+        return True
     end, _, column = name.partition("_")
+    if end in ("failure", "utilisation") and column in OF_SOME_COMPONENTS:
+        own, first = (bars[f"utilisation_{x}"] for x in (column, "max_stress"))
+        return own.value + (own.error or 0) < first.value
     if end not in ("min", "max"):
         return False
     other = bars.get(f"{'max' if end == 'min' else 'min'}_{column}", bars[name])

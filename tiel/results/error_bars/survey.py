@@ -23,12 +23,14 @@ class Reach(NamedTuple):
 
     values: the largest value at the cell's nodes. `at` is that node.
     bounds: the largest that the truth may be. `worst` is that node.
+    errors: the mean half-width of the bars at its nodes.
     """
 
     values: np.ndarray
     at: np.ndarray
     bounds: np.ndarray
     worst: np.ndarray
+    errors: np.ndarray
 
 
 class Survey:
@@ -66,8 +68,8 @@ class Survey:
         reaches = {}
         doubt = np.zeros(nodes.shape)
         for column in [*self._columns, *criteria, *(f"{x}_utilisation" for x in criteria)]:
-            values = _column(own, column)
-            corrected = _column(cubic, column)
+            values = column_of(own, column)
+            corrected = column_of(cubic, column)
             kind = kind_of(column)
             size = comparison.sizes[kind][nodes]
             usual = np.maximum(size, comparison.typical[kind])
@@ -84,17 +86,22 @@ class Survey:
                 # A layer of tension cannot hide a peak of compression.
                 errors = np.where(sign * middle > 0, widened, plain)
                 signed = np.where(_is_defined(own, column), sign * values, -np.inf)
-                reaches[column, sign] = _reach(signed, signed + errors)
+                reaches[column, sign] = _reach(signed, errors)
         return reaches, doubt
 
 
-def _reach(values: np.ndarray, bounds: np.ndarray) -> Reach:
+def _reach(values: np.ndarray, errors: np.ndarray) -> Reach:
+    bounds = values + errors
     return Reach(
-        values.max(axis=1), values.argmax(axis=1), bounds.max(axis=1), bounds.argmax(axis=1)
+        values.max(axis=1),
+        values.argmax(axis=1),
+        bounds.max(axis=1),
+        bounds.argmax(axis=1),
+        errors.mean(axis=1),
     )
 
 
-def _column(found: Mapping[str, np.ndarray], name: str) -> np.ndarray:
+def column_of(found: Mapping[str, np.ndarray], name: str) -> np.ndarray:
     if name.removeprefix("stress_") in COMPONENTS:
         return found["stress"][..., list(COMPONENTS).index(name.removeprefix("stress_"))]
     if name.endswith("_utilisation"):
@@ -109,7 +116,12 @@ def _change(name: str, values: np.ndarray, corrected: np.ndarray) -> np.ndarray:
 
 
 def _is_defined(found: Mapping[str, np.ndarray], name: str) -> Any:
-    """Mark the points whose material has the fibre or the family that a column is about."""
+    """Mark the points whose material has the fibre or the family that a column is about.
+
+    A criterion leaves the points near an edge to the edge's rule.
+    """
+    if name.removesuffix("_utilisation") in CRITERIA:
+        return found.get("is_judged_by_itself", True)
     if name.endswith("_tension"):
         return found[name.removesuffix("_tension")].any(axis=-1)
     if name == "fibre_stretch":

@@ -1,0 +1,91 @@
+"""The strip of a ply that lies within the characteristic distance of an edge."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from tiel.mesh import Body, basis_at
+from tiel.problem import Edge
+from tiel.results.edges.patches import Patches, patch_element, patches_of
+from tiel.results.postprocessor import Model, PostProcessor
+
+import numpy as np
+
+FAR = 2.0  # a depth that stands for any greater one
+_NEAREST_NODES = 8
+# Two edges meet at a corner if the cosine between their inward directions lies between these.
+_AT_A_CORNER = (-0.5, 0.9)
+
+
+@dataclass(frozen=True, eq=False)
+class Strip:
+    """That of one edge in one section. Every rank has all of its patches."""
+
+    body: Body
+    section: int
+    edge: Edge
+    patches: Patches
+
+    def depths(self, x: np.ndarray, inward: np.ndarray | None = None) -> np.ndarray:
+        """Return the distance of each point from the edge, over the characteristic one.
+
+        With the direction in which each point was reached, only the parts of the edge count that
+        lie around a corner from its own.
+        """
+        facets = self._facets
+        spread = np.linalg.norm(facets.x - facets.x.mean(axis=1, keepdims=True), axis=-1).max()
+        reach = FAR * self.edge.distance + spread
+        gaps, nodes = self._tree.query(x, _NEAREST_NODES, distance_upper_bound=reach)
+        point, _ = np.nonzero(np.isfinite(gaps))
+        facet = nodes[np.isfinite(gaps)] // facets.x.shape[1]
+        point, facet = np.divmod(np.unique(point * len(facets.x) + facet), len(facets.x))
+        weights = self._nearest_on(facets.x[facet] - x[point, None])
+        gap = np.linalg.norm((weights @ facets.x[facet])[:, 0] - x[point], axis=-1)
+        depth = gap / (facets.sine[facet] * self.edge.distance)
+        if inward is not None:
+            cosine = np.vecdot((weights @ facets.inward[facet])[:, 0], inward[point])
+            depth[(cosine < _AT_A_CORNER[0]) | (cosine > _AT_A_CORNER[1])] = FAR
+        found = np.full(len(x), FAR)
+        np.minimum.at(found, point, depth)
+        return found
+
+    @cached_property
+    def _facets(self) -> Patches:
+        return self.patches.among(~self.patches.is_fan)
+
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree  # only now, as it is slow to load
+
+        return KDTree(self._facets.x.reshape(-1, 3))
+
+    def _nearest_on(self, nodes: np.ndarray) -> np.ndarray:
+        """Return the shape functions where each facet is nearest to the origin, by Gauss–Newton."""
+        element = patch_element(self.body)
+        X = np.tile(element.points.mean(axis=0), (len(nodes), 1))
+        for _ in range(4 if len(nodes) else 0):
+            mapped = np.einsum("dcn,cnx->cxd", element.tabulate(1, X)[..., 0], nodes)
+            step = np.linalg.pinv(mapped[..., 1:]) @ mapped[..., :1]
+            X = np.clip(X - step[..., 0], 0, 1)
+            if self.body.is_simplex:
+                X /= np.maximum(X.sum(axis=1, keepdims=True), 1)
+        return basis_at(element, X[:, None])
+
+
+_STRIPS: WeakKeyDictionary[Model, list[Strip]] = WeakKeyDictionary()
+
+
+def strips_of(post: PostProcessor) -> list[Strip]:
+    """Return them, in the same order on every rank. Collective."""
+    edges = post.problem.edges
+    if not (edges and any(post.strengths)):
+        return []
+    if post.model not in _STRIPS:
+        patches = patches_of(post)
+        pairs = np.column_stack([patches.section, patches.edge])
+        _STRIPS[post.model] = [
+            Strip(post.body, section, edges[edge], patches.among((pairs == (section, edge)).all(1)))
+            for section, edge in np.unique(pairs, axis=0).tolist()
+        ]
+    return _STRIPS[post.model]

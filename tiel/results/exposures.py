@@ -1,0 +1,68 @@
+"""How near each stress is to failure, by each criterion."""
+
+from functools import partial
+
+from tiel.materials import COLUMNS, ROWS, first_failures
+from tiel.results.criteria import criteria_in, criteria_of
+from tiel.results.postprocessor import PostProcessor
+
+import numpy as np
+
+FAILED_UNLOADED = 1e9  # the exposure, in place of 1/0, where the material fails with no load
+
+
+def in_material_axes(post: PostProcessor, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
+    """Return the six stresses at one reference point X of each cell. Collective."""
+    return post.in_material_axes(post.recovery.at(cells, X), cells, X)[:, 0, ROWS, COLUMNS]
+
+
+def fixed_stress(post: PostProcessor, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
+    """Return the part of them that does not grow with the loads. Collective."""
+    if not post.unloaded:
+        return np.zeros((len(cells), 6))
+    unloaded, share = post.unloaded
+    return share * in_material_axes(unloaded, cells, X)
+
+
+def exposures_of(
+    post: PostProcessor, sections: np.ndarray, stress: np.ndarray, fixed: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Return each criterion's exposure and its failure mode, for stresses in these sections.
+
+    The exposure is one over the load factor at failure, so it stays finite where nothing fails. If
+    some stress does not grow with the loads, the utilisation differs from it, and is added.
+    """
+    problem = post.problem
+    is_arbitrary = post.axes.is_arbitrary
+    growing = stress - fixed
+    growing[np.abs(growing).max(axis=1) < 1e-7 * np.abs(fixed).max(axis=1)] = 0
+    criteria = criteria_in(problem)
+    found = {name: np.zeros(len(stress)) for name in criteria}
+    for name in criteria:
+        found[f"{name}_mode"] = np.zeros(len(stress), dtype=np.uint8)
+        found[f"{name}_capped"] = np.zeros(len(stress), dtype=bool)
+        if post.unloaded:
+            found[f"{name}_utilisation"] = np.zeros(len(stress))
+    if "puck" in criteria:
+        found["puck_angle"] = np.zeros(len(stress))
+    for number in np.unique(sections):
+        strength = post.strengths[number]
+        if not strength:
+            continue
+        here = sections == number
+        its_own = criteria_of(problem.sections[number], problem.model)
+        find_failures = partial(
+            first_failures, strength, not is_arbitrary[number], criteria=its_own
+        )
+        firsts = find_failures(fixed[here].T, growing[here].T)
+        for name, first in firsts.items():
+            found[name][here] = 1 / np.maximum(first.factor, 1 / (1.01 * FAILED_UNLOADED))
+            found[f"{name}_mode"][here] = first.mode
+            found[f"{name}_capped"][here] = first.is_capped
+        if "puck" in firsts:
+            found["puck_angle"][here] = firsts["puck"].angle
+        if post.unloaded:
+            present = stress[here].T
+            for name, first in find_failures(np.zeros_like(present), present).items():
+                found[f"{name}_utilisation"][here] = 1 / first.factor
+    return found
