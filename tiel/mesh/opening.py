@@ -1,0 +1,123 @@
+"""Open inner faces of a mesh into cracks, by doubling their nodes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+from tiel.mesh.cells import CORNER_COUNT, DIMENSION, lagrange
+from tiel.mesh.mesh import Mesh, body_of, distribute, gather_mesh, names_of
+from tiel.mesh.pieces import components
+from tiel.mesh.raw import Index, RawGroup, RawMesh, distinct, row_keys, scrambled
+from tiel.runtime import parallel
+
+import numpy as np
+
+type Faces = tuple[str | int, ...]
+
+# For each mesh and its faces: where its nodes lay, and the opened mesh, or None if it is the same.
+_OPENED: WeakKeyDictionary[Mesh, dict[Faces, tuple[np.ndarray, Mesh | None]]] = WeakKeyDictionary()
+
+
+def opened_along(mesh: Mesh, faces: Sequence[str | int]) -> Mesh:
+    """Return the mesh in which these faces have two free sides. Collective.
+
+    A mesh that is already open there is returned itself, and any other always gives the same one.
+    Cells keep their numbers, and each group has both sides of whatever was doubled.
+    """
+    known = _OPENED.setdefault(mesh, {})
+    nodes = body_of(mesh).measured_nodes
+    key = tuple(faces)
+    if key not in known or known[key][0] is not nodes:
+        known[key] = nodes, _opened(mesh, key)
+    return known[key][1] or mesh
+
+
+def _opened(mesh: Mesh, faces: Faces) -> Mesh | None:
+    body = body_of(mesh)
+    dim = body.dim - 1
+    facets = np.concatenate([names_of(mesh).entities(face, dim) for face in faces])
+    is_inner = np.diff(body.connectivity(dim, body.dim).offsets) == 2
+    is_cut = np.isin(body.cell_entities(dim), facets[is_inner[facets]])
+    if not parallel.anywhere(body.comm, is_cut.any()):
+        return None
+    is_cut = body.in_source_order(is_cut[body.own_cells])
+    whole = gather_mesh(mesh)
+    raw = None if whole is None else _cut(whole, is_cut)
+    return distribute(raw, body.comm) if body.comm.bcast(raw is not None) else None
+
+
+def _cut(raw: RawMesh, is_cut: np.ndarray) -> RawMesh | None:
+    """Return the mesh cut at the sides that are marked, by cell. None means that nothing opens."""
+    sides = _entities(raw, raw.cells, raw.points.shape[1] - 1)
+    on_the_cut = distinct(sides[is_cut])
+    near = np.flatnonzero(np.isin(raw.cells, on_the_cut).any(axis=1))
+    old = raw.cells[near]
+    corners = _corners_apart(raw, near, is_cut[near], on_the_cut)
+
+    # Two cells go on sharing a node if they still share all the corners of its edge or facet.
+    linear = lagrange(raw.cell_type, 1).tabulate(0, lagrange(raw.cell_type, raw.degree).points)
+    has_corner = linear[0, :, :, 0] > 1e-12
+    keys = (scrambled(corners)[:, None] * has_corner).sum(axis=-1)
+    _, first, copy = np.unique(keys, return_index=True, return_inverse=True)
+    originals = old.ravel()[first]
+    is_new = np.ones(len(first), dtype=bool)
+    is_new[np.unique(originals, return_index=True)[1]] = False
+    if not is_new.any():
+        return None
+    numbers = np.where(is_new, len(raw.points) + np.cumsum(is_new) - 1, originals)
+    cells = raw.cells.copy()
+    cells[near] = numbers[copy.reshape(old.shape)]
+
+    def members(dim: int, given: np.ndarray) -> np.ndarray:
+        return _on_both_sides(raw, old, cells[near], dim, given)
+
+    groups = []
+    for group in raw.groups:
+        found = {dim: members(dim, some) for dim, some in group.members.items()}
+        groups.append(RawGroup(replace(group.label, size=len(found[group.label.dim])), found))
+    outline = raw.outline
+    if outline is not None:
+        entities = {key: members(key[0], rows) for key, rows in outline.entities.items()}
+        outline = replace(outline, entities=entities)
+    points = np.concatenate([raw.points, raw.points[originals[is_new]]])
+    return replace(raw, points=points, cells=cells, groups=groups, outline=outline)
+
+
+def _corners_apart(
+    raw: RawMesh, near: np.ndarray, is_cut: np.ndarray, on_the_cut: np.ndarray
+) -> np.ndarray:
+    """Number the corners of these cells anew.
+
+    The cells around a vertex share it only as far as uncut facets join them. Those around a
+    crack's front are still joined ahead of it, so the front needs no search.
+    """
+    vertices = raw.cells[near, : CORNER_COUNT[raw.cell_type]]
+    dim = DIMENSION[raw.cell_type] - 1
+    slots = _entities(raw, np.arange(vertices.size).reshape(vertices.shape), dim)[~is_cut]
+    at_slots = vertices.ravel()[slots]
+    keys = (scrambled(row_keys(at_slots))[:, None] + scrambled(at_slots)).ravel()
+    order = np.argsort(keys)
+    is_joined = keys[order][1:] == keys[order][:-1]
+    ordered = slots.ravel()[order]
+    fans = components(vertices.size, ordered[1:][is_joined], ordered[:-1][is_joined])
+    fans = len(raw.points) + fans.reshape(vertices.shape)
+    return np.where(np.isin(vertices, on_the_cut), fans, vertices)
+
+
+def _on_both_sides(
+    raw: RawMesh, old: np.ndarray, new: np.ndarray, dim: int, members: np.ndarray
+) -> np.ndarray:
+    """Return a group's members, from the nodes of the cells at the cut before and after it."""
+    if dim == DIMENSION[raw.cell_type]:
+        return members
+    if dim == 0:
+        return distinct(np.append(members, new[np.isin(old, members)]))
+    before, after = (_entities(raw, x, dim).reshape(-1, members.shape[1]) for x in (old, new))
+    which, found = Index(row_keys(before)).every(row_keys(members))
+    rows = np.concatenate([np.delete(members, which, axis=0), after[found]])
+    return np.asarray(rows[np.unique(row_keys(rows), return_index=True)[1]])
+
+
+def _entities(raw: RawMesh, by_node: np.ndarray, dim: int) -> np.ndarray:
+    """Rearrange values by cell and node into values by cell, edge or facet, and its corner."""
+    return by_node[:, lagrange(raw.cell_type, 1).entity_closure_dofs[dim]]
