@@ -1,0 +1,91 @@
+"""What a solution reports of its cracks: their entries, their warnings and their overview."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from tiel.problem import is_prestate
+from tiel.results.cracks import MODES, doubts_on, entry_of
+from tiel.results.postprocessor import PostProcessor
+from tiel.results.wording import Numbers
+from tiel.runtime import parallel
+from tiel.runtime.diagnostics import Diagnostic
+from tiel.runtime.errors import position, printable
+
+_ROUND_OFF = 1e-7  # of the largest displacement
+_NEAR_ONE = 0.05  # a factor this near it needs no further solve
+_MOST_TIPS = 8
+
+
+def cracks_of(post: PostProcessor) -> dict[str, dict[str, Any]]:
+    """Return each crack's entry, by its name. A mode shape has none. Collective."""
+    problem = post.problem
+    if not problem.cracks:
+        return {}
+    post.require_its_nodes()
+    readings = post.read_cracks()
+    fixed = (
+        [x.scaled(post.unloaded[1]) for x in post.unloaded[0].read_cracks()]
+        if post.unloaded
+        else []
+    )
+    entries = {}
+    for n, (crack, reading) in enumerate(zip(problem.cracks, readings, strict=False)):
+        # Without a solve for the temperatures alone, nothing tells which part of G grows.
+        may_scale = bool(fixed) or not any(map(is_prestate, problem.loads))
+        at_rest = fixed[n] if fixed else None
+        entries[crack.name] = entry_of(crack, reading, at_rest, may_scale, post.body.dim)
+    return entries
+
+
+def warnings_on_cracks(post: PostProcessor) -> list[Diagnostic]:
+    """Collective."""
+    body = post.body
+    readings = post.read_cracks()
+    if not readings:
+        return []
+    noise = _ROUND_OFF * parallel.largest(body.comm, abs(post.u.x.array))
+    return [
+        doubt
+        for crack, reading in zip(post.problem.cracks, readings, strict=True)
+        for doubt in doubts_on(crack, reading, post.unloaded is not None, body, noise)
+    ]
+
+
+def advice_on_cracks(post: PostProcessor, entries: Mapping[str, Any]) -> list[Diagnostic]:
+    factors = (entry.get("factor") or 1 for entry in entries.values())
+    if post.is_proportional or all(abs(x - 1) <= _NEAR_ONE for x in factors):
+        return []
+    message = (
+        "the factor at which a crack grows takes G to grow as the square of the loads, but this "
+        "problem is not linear. Scale the loads by the factor and solve again, until it is 1."
+    )
+    return [Diagnostic("crack-factor-extrapolated", message)]
+
+
+def crack_rows(totals: Mapping[str, Any], size: float) -> dict[str, str]:
+    """Return the overview's row for each crack. `size` is the body's diameter."""
+    numbers = Numbers(totals)
+    rows = {}
+    for name, entry in totals.get("cracks", {}).items():
+
+        def text(key: str, name: str = name, entry: Mapping[str, Any] = entry) -> str:
+            return f"{key} = {numbers.named(f'crack_{name}_{key}', entry[key]).text()}"
+
+        points = entry["points"]
+        is_a_front = "distance" in points[0]
+        largest = "largest " * (len(points) > 1)
+        lines = [f"{largest}{text('G')} at {position(entry['at'], size)}"]
+        if is_a_front:
+            lines[0] += f"; {text('G_mean')}"
+        if entry["G_I"] is not None:
+            lines.append(largest + ", ".join(map(text, MODES)))
+        if not is_a_front and 1 < len(points) <= _MOST_TIPS:
+            lines += [f"tip at {position(x['at'], size)}: G = {x['G']:.3g}" for x in points]
+        if entry.get("factor") is not None:
+            factor = numbers.named(f"crack_{name}_factor", entry["factor"])
+            when = f"at {factor.as_a_factor()} times the loads" if factor.value else "with no load"
+            lines.append(f"it grows {when}")
+        elif "factor" in entry:
+            lines.append("no factor on the loads is known to make it grow")
+        rows[f"crack {printable(name)}"] = "\n".join(lines)
+    return rows

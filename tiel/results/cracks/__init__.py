@@ -1,0 +1,18 @@
+"""The energy release rate of cracks, and its modes. docs/cracks.md has the method."""
+
+from tiel.results.cracks.doubts import doubts_on
+from tiel.results.cracks.entries import RATES, entry_of, names_of_crack, numbers_of_cracks
+from tiel.results.cracks.layout import check_cracks
+from tiel.results.cracks.reading import MODES, CrackReader, CrackReading
+
+__all__ = [
+    "MODES",
+    "RATES",
+    "CrackReader",
+    "CrackReading",
+    "check_cracks",
+    "doubts_on",
+    "entry_of",
+    "names_of_crack",
+    "numbers_of_cracks",
+]

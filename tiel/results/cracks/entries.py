@@ -1,0 +1,87 @@
+"""The numbers of each crack, as a solution and its summary have them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from tiel.problem import Crack
+from tiel.results.cracks.growth import growth_factor
+from tiel.results.cracks.reading import MODES, CrackReading, FrontReading
+from tiel.results.cracks.surfaces import times
+
+import numpy as np
+
+RATES = ("G", *MODES)
+_ROUND_OFF = 1e-12  # of G
+
+
+def entry_of(
+    crack: Crack, reading: CrackReading, unloaded: CrackReading | None, may_scale: bool, dim: int
+) -> dict[str, Any]:
+    """Return the largest of each rate, the least factor, and the `points` that they come from.
+
+    unloaded: its reading under the temperatures and prestresses alone, which do not grow.
+    may_scale: whether it is known which part of the reading grows with the loads.
+    """
+    fixed = unloaded.fronts if unloaded else [None] * len(reading.fronts)
+    points = [
+        {"front": number} | point
+        for number, (front, at_rest) in enumerate(zip(reading.fronts, fixed, strict=True), 1)
+        for point in _points(crack, front, at_rest, may_scale, dim)
+    ]
+    entry: dict[str, Any] = {}
+    for key in RATES:
+        values = [point[key] for point in points]
+        entry[key] = None if None in values else max(values)
+    areas = np.concatenate([front.domain.areas for front in reading.fronts])
+    entry["G_mean"] = float(np.average([point["G"] for point in points], weights=areas))
+    # Of points that tie, the first is taken, so that ranks do not change the place.
+    worst = entry["G"] - 1e-9 * abs(entry["G"])
+    entry["at"] = next(point["at"] for point in points if point["G"] >= worst)
+    if crack.toughness is not None:
+        factors = [point["factor"] for point in points if point["factor"] is not None]
+        can_tell = all(x.has_a_factor(crack, unloaded is not None) for x in reading.fronts)
+        entry["factor"] = min(factors, default=None) if can_tell else None
+    return entry | {"points": points}
+
+
+def names_of_crack(crack: Crack) -> list[str]:
+    """Return the names of its quantities."""
+    keys = [*RATES, "G_mean"] + ["factor"] * (crack.toughness is not None)
+    return [f"crack_{crack.name}_{key}" for key in keys]
+
+
+def numbers_of_cracks(entries: Mapping[str, Mapping[str, Any]]) -> dict[str, float | None]:
+    """Return the quantities of all cracks, by their names."""
+    return {
+        f"crack_{name}_{key}": entry[key]
+        for name, entry in entries.items()
+        for key in (*RATES, "G_mean", "factor")
+        if key in entry
+    }
+
+
+def _points(
+    crack: Crack, reading: FrontReading, at_rest: FrontReading | None, may_scale: bool, dim: int
+) -> Iterator[dict[str, Any]]:
+    front = reading.domain.front
+    K = reading.fitted_K
+    G = K * times(reading.irwin, K)
+    G[abs(G) <= _ROUND_OFF * abs(reading.total[0, :, None])] = 0
+    modes: Sequence[Sequence[float | None]] = G.tolist()
+    if reading.why_no_modes:
+        modes = [[None] * len(MODES)] * len(K)
+    fixed = 0 * K if at_rest is None else at_rest.fitted_K
+    for station, node in enumerate(reading.domain.stations):
+        point: dict[str, Any] = {"at": front.x[node, :dim].tolist()}
+        if dim == 3:
+            point["distance"] = float(front.distances[node])
+        point["G"] = float(reading.total[0, station])
+        point |= dict(zip(MODES, modes[station], strict=True))
+        if crack.toughness is not None:
+            state = reading.irwin[station], K[station], fixed[station]
+            can_tell = may_scale and reading.has_a_factor(crack, at_rest is not None)
+            may_close = not reading.why_no_modes
+            point["factor"] = (
+                growth_factor(crack.toughness, *state, may_close) if can_tell else None
+            )
+        yield point
