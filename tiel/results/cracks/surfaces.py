@@ -82,7 +82,10 @@ def facets_of_surfaces(problem: Problem) -> Facets:
         body.source_nodes[nodes],
         body.domain.geometry.x[nodes],
         normals,
-        *(x[facets] for x in (is_outer, crack, label, hold)),
+        is_outer[facets],
+        crack[facets],
+        label[facets],
+        hold[facets],
         projection,
     )
     every = Facets(*(parallel.joined(body.comm, x) for x in own))

@@ -19,7 +19,7 @@ def bars_of_cracks(
     comparison: Comparison, own: Mapping[str, Entry], cubic: Mapping[str, Entry]
 ) -> dict[str, Bar]:
     """Return them by name. Collective."""
-    bars = {}
+    bars: dict[str, Bar] = {}
     for name, reading in zip(own, comparison.own.read_cracks(), strict=True):
         found = _of_a_crack(own[name], cubic[name], reading, comparison.slip)
         bars |= {f"crack_{name}_{key}": bar for key, bar in found.items()}
