@@ -9,9 +9,12 @@ No test here is a switch. Each is a weight that rises from 0 to 1, so κ is cont
 The constants and the symbols are in kappa.py. See docs/robust.md.
 """
 
+from collections.abc import Sequence
+from dataclasses import astuple, replace
 from functools import cached_property, reduce
 from typing import NamedTuple
 
+from tiel.formulations.cell_integrals import CellIntegrals
 from tiel.formulations.kappa import (
     IDLE_MATRIX,
     KAPPA_OVER_ENGAGED,
@@ -36,6 +39,7 @@ from tiel.formulations.kappa import (
 )
 from tiel.formulations.robust import Robust
 from tiel.formulations.solid import Kappa, Solid
+from tiel.mechanics import Meridian
 from tiel.mesh import piece_of_cells
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
@@ -50,12 +54,17 @@ _UNRESOLVED = Diagnostic(
 )
 
 
-def review_kappa(solid: Solid) -> tuple[Kappa | None, list[Diagnostic]]:
-    """Return the κ to solve with next, if any, and the warnings on this answer. Collective."""
+def review_kappa(
+    solid: Solid, meridians: Sequence[Meridian] = ()
+) -> tuple[Kappa | None, list[Diagnostic]]:
+    """Return the κ to solve with next, if any, and the warnings on this answer. Collective.
+
+    The answer is the present state, or else the mode that has these meridians.
+    """
     if not (isinstance(solid, Robust) and solid.splits):
         return None, []
     with np.errstate(all="ignore"):  # a body at rest gives 0/0, which has no weight
-        review = _Review(solid)
+        review = _Review(solid, _all_round(solid, meridians))
         kappa = review.next_kappa()
         rises = parallel.anywhere(solid.m.domain.comm, (kappa > review.kappa).any())
         is_unresolved = parallel.anywhere(solid.m.domain.comm, review.is_unresolved().any())
@@ -84,7 +93,7 @@ def stress_noise(solid: Solid) -> StressNoise:
     if not (isinstance(solid, Robust) and solid.is_kappa_raised):
         return StressNoise(0.0, *np.zeros((2, len(solid.composition.body.cells))))
     with np.errstate(all="ignore"):
-        return _Review(solid).stress_noise()
+        return _Review(solid, solid.cell_integrator.integrate()).stress_noise()
 
 
 def residual_share(solid: Solid) -> float:
@@ -98,17 +107,29 @@ def residual_share(solid: Solid) -> float:
     return float(residual / whole) if residual < whole else 0.0
 
 
+def _all_round(solid: Robust, meridians: Sequence[Meridian]) -> CellIntegrals:
+    """A square's mean over a wave is that of two meridians, and a field's own mean is zero."""
+    found = []
+    for meridian in meridians:
+        solid.state.set_meridian(meridian)
+        found.append(solid.cell_integrator.integrate())
+    if len(found) < 2:
+        return found[0] if found else solid.cell_integrator.integrate()
+    mean = CellIntegrals(*((a + b) / 2 for a, b in zip(*map(astuple, found), strict=True)))
+    return replace(mean, displacement=0 * mean.displacement, stress=0 * mean.stress)
+
+
 class _Review:
     """The measures of one answer. Arrays are by term and cell.
 
     A norm is taken over the cell's zone, which is its material within its piece of the body.
     """
 
-    def __init__(self, solid: Robust) -> None:
+    def __init__(self, solid: Robust, cells: CellIntegrals) -> None:
         composition = solid.composition
         splits = solid.splits.values()
         self._composition = composition
-        self._cells = cells = solid.cell_integrator.integrate()
+        self._cells = cells
         pieces = piece_of_cells(composition.body)[1]
         zones, self._zone = composition.ranked(
             composition.law_of_cell + len(composition.laws) * pieces

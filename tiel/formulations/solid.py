@@ -50,6 +50,7 @@ class Snapshot:
     pasts: Sequence[Past] = ()
     pressures: Sequence[float] = ()
     contact: np.ndarray = field(default_factory=lambda: np.empty(0))
+    slope: np.ndarray | None = None
 
 
 class Solid(Term, ABC):
@@ -184,6 +185,7 @@ class Solid(Term, ABC):
 
     def save(self) -> Snapshot:
         axial_strain = self.setting.prestate.axial_strain
+        slope = self.state.slope
         return Snapshot(
             self.state.factor,
             [x.copy() for x in self.state.unknowns],
@@ -192,6 +194,7 @@ class Solid(Term, ABC):
             [memory.past for memory in self.state.memories],
             [float(pressure.value) for pressure in self.state.pressures],
             self.state.contact,
+            None if slope is None else slope.x.array[: len(self.state.unknowns[0])].copy(),
         )
 
     def restore(self, snapshot: Snapshot) -> None:
@@ -202,6 +205,7 @@ class Solid(Term, ABC):
         self.state.contact = snapshot.contact
         self.state.set_factor(snapshot.load_factor)
         self.state.set_unknowns(snapshot.unknowns)
+        self.state.set_slope(snapshot.slope)
         self.set_kappa(snapshot.kappa)
         self.setting.prestate.stretch_to(snapshot.axial_strain)
 

@@ -2,7 +2,7 @@
 
 from tiel.mechanics.axes import Axes, unit, unit_at
 from tiel.mechanics.clock import Clock
-from tiel.mechanics.composition import ByLaw, Composition, fill_cells
+from tiel.mechanics.composition import Around, ByLaw, Composition, fill_cells
 from tiel.mechanics.deformation import IDENTITY, Deformation, gradient, in_3d, padded
 from tiel.mechanics.density import energy_density, stiff_energy
 from tiel.mechanics.directions import direction_space, unit_directions
@@ -31,7 +31,7 @@ from tiel.mechanics.parts import (
 )
 from tiel.mechanics.prestate import ZZ, Prestate
 from tiel.mechanics.spaces import INTERFACE_COSINE
-from tiel.mechanics.state import MeanStrain, Setting, State
+from tiel.mechanics.state import MeanStrain, Meridian, Setting, State
 from tiel.mechanics.term import Residual, Tangent, Term, first_variation, linearisation, summed
 
 __all__ = [
@@ -39,6 +39,7 @@ __all__ = [
     "INTERFACE_COSINE",
     "MODULI",
     "ZZ",
+    "Around",
     "Axes",
     "ByLaw",
     "Clock",
@@ -48,6 +49,7 @@ __all__ = [
     "MeanStrain",
     "Medium",
     "Memory",
+    "Meridian",
     "Part",
     "Past",
     "Prestate",

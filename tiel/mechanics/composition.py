@@ -23,6 +23,7 @@ from tiel.problem import (
     Problem,
     Section,
     Support,
+    WavyProblem,
     is_prestate,
     needs_second_axis,
     out_of_plane_key,
@@ -36,6 +37,10 @@ from dolfinx import fem
 type ByLaw = Callable[[Any], Any]  # from a material's law to a number, or to an array
 
 
+class Around(fem.Constant):
+    """A zero, whose product with a field marks where its derivative around the axis belongs."""
+
+
 class Composition:
     """The law and the material axes of each cell. Collective.
 
@@ -46,6 +51,7 @@ class Composition:
     laws. A nonlinear form sees to both by itself.
 
     components: the number of displacement components. A 2D body that leaves its plane has three.
+    around: if modes may have waves around the axis, what marks their derivative by θ.
     has_stiff_shear: the two shear moduli of some five constants are so far apart that the greater
         could lock. It is then two stiff terms, which are written in all three axes.
     """
@@ -55,6 +61,7 @@ class Composition:
         self.is_linear = is_linear
         self.body = body_of(problem.mesh)
         self.model = problem.model
+        self.around = Around(self.body.domain, 0.0) if isinstance(problem, WavyProblem) else None
         self.is_adapted = contents_of(problem.mesh).is_adapted
         self.cell_space = fem.functionspace(self.body.domain, ("DG", 0))
         self.section_of_cell = section_of_cells(problem.mesh, sections)
@@ -166,6 +173,7 @@ class Composition:
         if self.model != "plane_stress":
             parts: list[Support | Load] = [*problem.supports, *problem.loads]
             is_asked = any(out_of_plane_key(part, self.model) for part in parts)
+            is_asked |= self.around is not None
             return 3 if anywhere(body.comm, warps.any()) or is_asked else 2
         body.refuse_cells(
             body.cells[warps],

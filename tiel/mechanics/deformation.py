@@ -1,7 +1,7 @@
 """How a point of the body has deformed, at large strain or at small."""
 
 from tiel.materials.laws import green_strain
-from tiel.mechanics.medium import Medium
+from tiel.mechanics.medium import Medium, composition_of
 from tiel.mechanics.prestate import ZZ
 
 import ufl
@@ -17,6 +17,9 @@ def gradient(u: Expr, m: Medium) -> Expr:
     if m.model == "axisymmetric":  # the radial and hoop directions rotate into each other
         radius = ufl.SpatialCoordinate(m.domain)[0]
         along_z = ufl.as_vector([-u[2] if len(u) == 3 else 0, 0, u[0]]) / radius
+        around = composition_of(m).around
+        if around is not None:  # ∂u/∂θ, as a `HarmonicAssembler` knows it
+            along_z += ufl.as_vector([around * x for x in u]) / radius
     return in_3d(ufl.grad(u), along_z)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from tiel.mechanics.deformation import Deformation
 from tiel.mechanics.medium import Medium, composition_of
@@ -39,6 +39,16 @@ class Setting:
         return composition_of(self.m).is_linear
 
 
+class Meridian(NamedTuple):
+    """A mode on one half-plane through the axis, or else all of it. Arrays are as `State.unknowns`.
+
+    slope: the derivative by θ of the displacement's components, if the mode may have waves.
+    """
+
+    unknowns: Sequence[np.ndarray]
+    slope: np.ndarray | None = None
+
+
 class State:
     """The fields and the load factor, and the deformation that they give. Collective.
 
@@ -48,6 +58,7 @@ class State:
     memories: what terms keep of earlier states.
     pressures: those of cavities that are unknowns too.
     contact: the unknowns of any contacts. It is replaced, and never written to.
+    slope: as in a `Meridian`. It is zero unless the state is a mode.
     """
 
     def __init__(self, setting: Setting, element: Any, name: str = "displacement") -> None:
@@ -61,6 +72,7 @@ class State:
         self.memories: list[Memory] = []
         self.pressures: list[fem.Constant] = []
         self.contact = np.empty(0)
+        self.slope = None if composition_of(setting.m).around is None else fem.Function(space)
         self.deformation = self._deformation()
         self.first_multiplier = len(self.fields)
 
@@ -114,6 +126,15 @@ class State:
             field.x.array[: len(own)] = own
             field.x.scatter_forward()
 
+    def set_meridian(self, meridian: Meridian) -> None:
+        self.set_unknowns(meridian.unknowns)
+        self.set_slope(meridian.slope)
+
+    def set_slope(self, own: np.ndarray | None) -> None:
+        if self.slope is not None:
+            self.slope.x.array[: len(self.unknowns[0])] = 0 if own is None else own
+            self.slope.x.scatter_forward()
+
     def index_of(self, field: fem.Function) -> int:
         return [x is field for x in self.fields.values()].index(True)
 
@@ -138,7 +159,7 @@ class State:
         )
 
     def _added_gradient(self) -> Expr:
-        """The axial strain of a prism, and the mean strain of a periodic cell."""
+        """The axial strain of a prism, the mean strain of a periodic cell, and a mode's waves."""
         setting = self._setting
         prestate = setting.prestate
         cell = setting.m.domain.basix_cell()
@@ -150,4 +171,7 @@ class State:
         if setting.mean_strain is not None:
             mean = self.add_field("mean_strain", basix.ufl.real_element(cell, (6,)))
             added += setting.mean_strain(mean, self.u.function_space, setting.m)
+        if self.slope is not None:
+            radius = ufl.SpatialCoordinate(setting.m.domain)[0]
+            added += ufl.outer(self.slope, ufl.as_vector([0, 0, 1])) / radius
         return added

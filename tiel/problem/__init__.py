@@ -110,6 +110,7 @@ from tiel.problem.supports import (
     prescribed_by,
 )
 from tiel.problem.values import Value
+from tiel.problem.waves import WavyProblem, as_wavy
 
 __all__ = [
     "LOAD_KINDS",
@@ -147,8 +148,10 @@ __all__ = [
     "TieWithTolerance",
     "Value",
     "Varying",
+    "WavyProblem",
     "amplitude_of",
     "angles_in",
+    "as_wavy",
     "at_rest",
     "at_time",
     "check_fit",

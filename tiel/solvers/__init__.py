@@ -12,6 +12,7 @@ from tiel.solvers.constraint_map import ConstraintMap
 from tiel.solvers.cost import Costs
 from tiel.solvers.direct import indefinite
 from tiel.solvers.eigenvalues import Spectrum, beside, leftmost, lowest, with_its_last_repeated
+from tiel.solvers.harmonic import HarmonicAssembler, HarmonicSystem, all_round, mean_square
 from tiel.solvers.hints import Hints, MultiplierModel
 from tiel.solvers.matrices import Sum, diagonal_matrix, times_rows
 from tiel.solvers.matrix_free import MatrixFreeSystem
@@ -29,6 +30,8 @@ __all__ = [
     "ConstraintMap",
     "Costs",
     "Factorisation",
+    "HarmonicAssembler",
+    "HarmonicSystem",
     "Hints",
     "MatrixFreeSystem",
     "MultiplierModel",
@@ -39,6 +42,7 @@ __all__ = [
     "Spectrum",
     "Sum",
     "TwoLevelSolver",
+    "all_round",
     "arguments",
     "assembled",
     "beside",
@@ -49,6 +53,7 @@ __all__ = [
     "leftmost",
     "lowest",
     "mass_inverse",
+    "mean_square",
     "solved_on",
     "times_rows",
     "vector_assembler",

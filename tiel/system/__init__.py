@@ -3,6 +3,7 @@
 from tiel.system.cell import Cell
 from tiel.system.change import Change
 from tiel.system.equilibrium import Checkpoint, Equilibrium
+from tiel.system.harmonics import Harmonic, Harmonics, Stiffness
 from tiel.system.limits import ExactLimits
 from tiel.system.linear import LinearEquations
 from tiel.system.neighbours import LinearNeighbour, Neighbour, are_alike
@@ -26,9 +27,12 @@ __all__ = [
     "Checkpoint",
     "Equilibrium",
     "ExactLimits",
+    "Harmonic",
+    "Harmonics",
     "LinearEquations",
     "LinearNeighbour",
     "Neighbour",
+    "Stiffness",
     "Stressed",
     "System",
     "added_stiffness",

@@ -1,6 +1,10 @@
 """Dirichlet conditions and multi-point constraints on a displacement, as a map u = P û + g."""
 
-from tiel.system.constraints.boundary_conditions import BoundaryConditions, midside_nodes_of
+from tiel.system.constraints.boundary_conditions import (
+    BoundaryConditions,
+    LoadedFace,
+    midside_nodes_of,
+)
 from tiel.system.constraints.directions import along, shared_directions
 from tiel.system.constraints.hindered_sliding import normal_spring_energies
 from tiel.system.constraints.nodes import (
@@ -15,6 +19,7 @@ from tiel.system.constraints.rotations import nearest_screw
 
 __all__ = [
     "BoundaryConditions",
+    "LoadedFace",
     "NonlinearBoundaryConditions",
     "along",
     "is_outer_face",

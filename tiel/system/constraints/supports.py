@@ -9,6 +9,7 @@ from tiel.problem import (
     InterpolatedSupport,
     Problem,
     Support,
+    WavyProblem,
     components,
     foundation_of,
     group_of,
@@ -41,6 +42,7 @@ class Supports:
     values: the prescribed displacements, and zero elsewhere. They are those of the UFL coefficient
         `prescribed`.
     sprung: a mask of what a spring resists.
+    unmoved: a mask of a hoop displacement that only modes with waves will have.
 
     These arrays have a row for each local node, ghosts too, and a column for each component.
     Arguments called `weak` are as for `BoundaryConditions`. Collective.
@@ -62,6 +64,8 @@ class Supports:
         self._on_axis = np.zeros((node_map.size_local + node_map.num_ghosts, size), dtype=bool)
         if self._is_axisymmetric:  # the radial and the hoop displacement vanish there
             self._on_axis[:, ::2] = space.tabulate_dof_coordinates()[:, :1] < body.round_off[0]
+        self.unmoved = np.zeros_like(self._on_axis)
+        self.unmoved[:, 2:] = isinstance(problem, WavyProblem) and not problem.twists
         self.prescribed = fem.Function(space)
         self.values = self.prescribed.x.array.reshape(self._on_axis.shape)
         self.update(problem.supports)
@@ -97,7 +101,8 @@ class Supports:
 
     def constraints(self, weak: Collection[int], values: np.ndarray | None = None) -> ConstraintMap:
         """Return the map that imposes the supports, with their own values or with these."""
-        bound = np.any([self._on_axis.ravel()[: self._owned], *self._bound_by(weak)], axis=0)
+        by_symmetry = (self._on_axis | self.unmoved).ravel()[: self._owned]
+        bound = np.any([by_symmetry, *self._bound_by(weak)], axis=0)
         values = self.values if values is None else values
         return ConstraintMap(bound, bound * values.ravel()[: self._owned])
 
