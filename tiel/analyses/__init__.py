@@ -15,6 +15,7 @@ from tiel.analyses.nonlinear import NonlinearStatic
 from tiel.analyses.static import LinearStatic
 from tiel.analyses.timing import check_path, checked_schedule
 from tiel.analyses.until import checked_until
+from tiel.analyses.waves import checked_waves
 
 __all__ = [
     "MOST_MODES",
@@ -29,6 +30,7 @@ __all__ = [
     "checked_imperfection",
     "checked_schedule",
     "checked_until",
+    "checked_waves",
     "remove_checkpoints",
     "solve",
 ]

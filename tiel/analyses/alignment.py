@@ -10,21 +10,25 @@ _REPEATED = 1e-7  # eigenvalues with a smaller relative gap count as equal
 _ORTHOGONAL = 1e-3  # a mode with a smaller cosine to a motion has nothing of it
 
 
-def aligned(values: np.ndarray, vectors: np.ndarray, mass: PETSc.Mat, system: System) -> np.ndarray:
+def smooth_motions(system: System) -> np.ndarray:
+    """Return a fixed list of them, by motion, own node and component."""
+    body = system.body
+    x = system.space.tabulate_dof_coordinates()[: system.space.dofmap.index_map.size_local]
+    numbers = np.random.default_rng(0).uniform(-9, 9, (24, 4, system.m.components))
+    return np.sin((x - body.bounds[0]) / body.diameter @ numbers[:, :3] + numbers[:, 3:])
+
+
+def aligned(
+    values: np.ndarray, vectors: np.ndarray, mass: PETSc.Mat, guides: np.ndarray
+) -> np.ndarray:
     """Rotate the modes of each eigenvalue toward a fixed list of motions. Collective.
 
-    Those are the translations along x, y and z, the rotations about them, and then some waves. So
-    the modes are the same on any number of ranks, and the first of a repeated eigenvalue takes all
-    their effective mass along x.
+    Those `guides` are the translations along x, y and z, the rotations about them, and then the
+    `smooth_motions`. So the modes are the same on any number of ranks, and the first of a repeated
+    eigenvalue takes all their effective mass along x.
     """
-    comm = system.m.domain.comm
+    comm = mass.comm.tompi4py()
     size = mass.local_size[0]
-    body = system.composition.body
-    x = system.space.tabulate_dof_coordinates()[: size // system.m.components]
-    numbers = np.random.default_rng(0).uniform(-9, 9, (24, 4, system.m.components))
-    waves = np.sin((x - body.bounds[0]) / body.diameter @ numbers[:, :3] + numbers[:, 3:])
-    rigid_motions = np.moveaxis(system.boundary_conditions.motions.at(x), -1, 0)
-    guides = np.vstack([rigid_motions, waves])
     guides = guides.reshape(len(guides), size)
     modes = vectors[:, :size]
     forces = times_rows(mass, guides)
@@ -37,6 +41,19 @@ def aligned(values: np.ndarray, vectors: np.ndarray, mass: PETSc.Mat, system: Sy
         if len(group)
     ]
     return np.vstack([vectors[:0], *rotated])
+
+
+def aligned_twins(
+    values: np.ndarray, vectors: np.ndarray, mass: PETSc.Mat, guides: np.ndarray
+) -> np.ndarray:
+    """Return one of each mode and its twin, with a unit mass. Each guide precedes its own twin."""
+    comm = mass.comm.tompi4py()
+    pairs = vectors[: len(vectors) // 2 * 2].reshape(len(vectors) // 2, 2, vectors.shape[1]).copy()
+    for pair in pairs:  # an unsymmetric pencil leaves them at any angle
+        inertia = comm.allreduce(times_rows(mass, pair) @ pair[:, : mass.local_size[0]].T)
+        pair[:] = np.linalg.solve(np.linalg.cholesky(inertia), pair)
+    rows = pairs.reshape(2 * len(pairs), vectors.shape[1])
+    return aligned(values[: len(rows) : 2].repeat(2), rows, mass, guides)[::2]
 
 
 def _orthonormal_basis(overlaps: np.ndarray) -> np.ndarray:

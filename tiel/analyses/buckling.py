@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 from tiel.analyses.cubic_motions import SOLVES_FOR_A_MODE, CubicMotions
-from tiel.analyses.motions import SmallMotions, has_linear_laws, missed_modes
+from tiel.analyses.motions import Modes, SmallMotions, has_linear_laws, missed_modes
 from tiel.analyses.multiplied import (
     Multiplied,
     all_loads,
@@ -18,15 +18,23 @@ from tiel.analyses.multiplied import (
     with_multiplied_loads_alone,
 )
 from tiel.analyses.request import Request
+from tiel.analyses.waves import as_searched, findings_by_waves, over_waves
 from tiel.formulations import BUILT_IN, Kappa, find_element
 from tiel.problem import Problem, is_loaded, varies_in_time, with_held_loads_alone
-from tiel.results import BucklingSolution, Solution, percent, postprocessor_of
+from tiel.results import (
+    BucklingSolution,
+    Solution,
+    WavyBucklingSolution,
+    percent,
+    postprocessor_of,
+    with_bars_by_waves,
+)
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError, SolveError, TielError, TielWarning
 from tiel.runtime.progress import stage
 from tiel.solvers import Pencil, times_rows
-from tiel.system import System, mass_matrix
+from tiel.system import mass_matrix
 
 import numpy as np
 from petsc4py import PETSc
@@ -35,6 +43,11 @@ _LARGE_STRAIN = 0.1
 _CANNOT = Diagnostic(
     "no-buckling", "these loads cannot buckle the body, short of straining it by 100%."
 )
+_NOT_WITH_THESE_WAVES = Diagnostic(
+    "no-buckling",
+    "with those waves, these loads cannot buckle the body short of straining it by 100%.",
+)
+_UNCOUNTED = ("modes-missed", "modes-uncounted")
 _ROTATES = Diagnostic(
     "rigid-motion-driven",
     "the loads resist or drive a rotation of the free body. Its mean rotation is held at zero, "
@@ -71,6 +84,8 @@ def buckling(problem: Problem, request: Request, response: Solution | None = Non
     check_buckling(problem, request.is_large)
     if not varies_in_time(problem):
         return buckling_under_all_loads(problem, request)
+    given = problem
+    problem = as_searched(problem, request)
     kappa = _kappa_at_rest(problem, request) if request.is_large else None
     motions = SmallMotions(with_held_loads_alone(problem), request, kappa)
     if request.is_large:
@@ -78,34 +93,34 @@ def buckling(problem: Problem, request: Request, response: Solution | None = Non
             multiplied = at_large_strain(problem, request, motions)
     else:
         multiplied = at_small_strain(problem, replace(request, start=response), motions)
-    held = [(1.0, G) for G in motions.load_stiffness]
-    pencil = motions.pencil(held, [(-1, G) for G in multiplied.stiffness])
-    solution = replace(
-        _search(pencil, motions, multiplied, request, holds=True)[0], problem=problem
-    )
+    solution, found, least = _solve(motions, multiplied, request, holds=True)
+    solution = replace(solution, problem=given)
     again = partial(buckling, response=multiplied.response)
-    return replace(request.with_error_bars(solution, again, pencil.system, None, 1), factor=0.0)
+    solution = request.with_error_bars(solution, again, found.pencil.system, None, 1)
+    return replace(with_bars_by_waves(solution, least), factor=0.0)
 
 
 def buckling_under_all_loads(problem: Problem, request: Request) -> Solution:
     """Hold no load, even if it has an amplitude. The state to start from is then rest."""
     request = replace(request, is_large=False)
-    motions = SmallMotions(problem, request)
-    pencil = motions.pencil([], [(-1, G) for G in motions.load_stiffness])
-    solution, vectors = _search(pencil, motions, all_loads(motions), request, holds=False)
-    values = solution.buckling_factors
+    motions = SmallMotions(as_searched(problem, request), request)
+    solution, found, least = _solve(motions, all_loads(motions), request, holds=False)
+    solution = replace(solution, problem=problem)
+    pencil = found.pencil
+    values = found.values
 
     def correct() -> Solution:
         cubic = CubicMotions(motions, pencil, request.accuracy)
         assert cubic.load_stiffness is not None
-        factors, corrected = cubic.corrected(values, vectors, None, -cubic.load_stiffness)
+        factors, corrected = cubic.corrected(values, found.vectors, None, -cubic.load_stiffness)
         return cubic.solution(BucklingSolution, corrected, buckling_factors=factors)
 
     iterate = correct if motions.suits_iterations else None
     solves = SOLVES_FOR_A_MODE * (1 + len(values))
-    return request.with_error_bars(
+    solution = request.with_error_bars(
         solution, buckling_under_all_loads, pencil.system, iterate, solves
     )
+    return with_bars_by_waves(solution, least)
 
 
 def _kappa_at_rest(problem: Problem, request: Request) -> Kappa | None:
@@ -125,27 +140,17 @@ def _kappa_at_rest(problem: Problem, request: Request) -> Kappa | None:
     return None
 
 
-def _search(
-    pencil: Pencil, motions: SmallMotions, multiplied: Multiplied, request: Request, holds: bool
-) -> tuple[BucklingSolution, np.ndarray]:
-    """Return the solution, and its modes as the pencil scales them."""
-    strain = multiplied.strain
+def _solve(
+    motions: SmallMotions, multiplied: Multiplied, request: Request, holds: bool
+) -> tuple[Solution, Modes, list[Solution | None]]:
+    """Return the solution, its modes, and the least mode with each number of waves."""
     M = mass_matrix(motions.system, [1.0] * len(motions.system.problem.sections))
-    values = np.empty(0)
-    vectors = np.empty((0, sum(pencil.system.sizes)))
-    are_missed = False
-    with stage("solving", motions.timings):
-        _hold_if_free(pencil, M, motions, multiplied, holds)
-        if holds and not motions.nearby:
-            _require_stability(pencil)
-        if strain:
-            found = motions.lowest(pencil, request.count, 1 / strain, M)
-            values = found.values
-            vectors = found.vectors
-            are_missed = bool(found.missed and found.is_symmetric)
-            motions.warnings += missed_modes(found, f"a factor of {found.bound:.6g}")
-    if not (len(values) or are_missed):
-        motions.warnings.append(_CANNOT)
+    search = partial(_search, multiplied=multiplied, count=request.count, inertia=M, holds=holds)
+    found, least = over_waves(motions, request, search) if request.waves else (search(motions), [])
+    values = found.values
+    strain = multiplied.strain
+    if not (len(values) or any(x.code in _UNCOUNTED for x in motions.warnings)):
+        motions.warnings.append(_NOT_WITH_THESE_WAVES if request.waves else _CANNOT)
     if len(values) and values[0] * strain > _LARGE_STRAIN:
         message = (
             f"at the first factor, strains would be about {percent(values[0] * strain)}, which is "
@@ -157,10 +162,33 @@ def _search(
                 "state, which is too far to extrapolate. Hold more of the load, or give until."
             )
         motions.warnings.append(Diagnostic("strain-not-small", message))
-    peaks = np.array([_largest(x[: M.local_size[0]], motions.system) for x in vectors])
-    energies = list(values / (2 * peaks**2))
-    shapes = vectors / peaks[:, None]
-    return motions.solution(BucklingSolution, shapes, energies, buckling_factors=values), vectors
+    kind = WavyBucklingSolution if request.waves else BucklingSolution
+    by_waves = findings_by_waves(found, least)
+    solution = motions.solution(kind, found.shapes, buckling_factors=values, **by_waves)
+    return solution, found, [x.shape for x in least]
+
+
+def _search(
+    motions: SmallMotions, multiplied: Multiplied, count: int, inertia: PETSc.Mat, holds: bool
+) -> Modes:
+    held = [(1.0, G) for G in motions.load_stiffness if holds]
+    pencil = motions.pencil(held, [(-1, G) for G in multiplied.stiffness])
+    M = motions.matrix_of(inertia)
+    values = np.empty(0)
+    vectors = np.empty((0, sum(pencil.system.sizes)))
+    with stage("solving", motions.timings):
+        _hold_if_free(pencil, M, motions, multiplied, holds)
+        if holds and not motions.nearby:
+            _require_stability(pencil, motions)
+        if multiplied.strain:
+            found = motions.lowest(pencil, count, 1 / multiplied.strain, M)
+            values = found.values
+            vectors = found.vectors
+            below = f"a factor of {found.bound:.6g}"
+            motions.warnings += missed_modes(found, below + motions.among)
+    peaks = np.array([_largest(x, motions) for x in vectors])
+    shapes = motions.shapes(vectors / peaks[:, None], list(values / (2 * peaks**2)))
+    return Modes(pencil, values, vectors, shapes, np.empty((len(values), 0)))
 
 
 def _hold_if_free(
@@ -183,17 +211,20 @@ def _hold_if_free(
         motions.warnings.append(_ROTATES)
 
 
-def _require_stability(pencil: Pencil) -> None:
-    count = pencil.count_below(0)
+def _require_stability(pencil: Pencil, motions: SmallMotions) -> None:
+    count = pencil.count_below(0) // pencil.copies
     if count <= 0:
         return
     doubt = "" if pencil.is_symmetric() else ", or may if they are not conservative"
     raise SolveError(
-        f"the held loads alone buckle the body in {count} mode(s){doubt}. Lower them, or leave out "
-        "their amplitudes to find at what part of them it buckles."
+        f"the held loads alone buckle the body in {count} mode(s){motions.among}{doubt}. Lower "
+        "them, or leave out their amplitudes to find at what part of them it buckles."
     )
 
 
-def _largest(u: np.ndarray, system: System) -> float:
-    sizes = np.linalg.norm(u.reshape(-1, system.m.components), axis=1)
-    return parallel.largest(system.body.comm, sizes)
+def _largest(vector: np.ndarray, motions: SmallMotions) -> float:
+    """Return a mode's largest displacement. Along a wave, each node's traces an ellipse."""
+    system = motions.system
+    parts = [x.unknowns[0].reshape(-1, system.m.components) for x in motions.meridians(vector)]
+    axes = np.linalg.svd(np.stack(parts, axis=1), compute_uv=False)
+    return parallel.largest(system.body.comm, axes[:, 0])

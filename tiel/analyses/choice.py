@@ -27,6 +27,7 @@ from tiel.analyses.timing import (
 )
 from tiel.analyses.unloaded import with_unloaded_stress
 from tiel.analyses.until import checked_until
+from tiel.analyses.waves import checked_waves
 from tiel.formulations import BUILT_IN, Choice, find_element
 from tiel.materials import require_known
 from tiel.problem import (
@@ -88,6 +89,7 @@ def solve(
     start: Solution | str | PathLike[str] | None = None,
     checkpoint: str | PathLike[str] | None = None,
     imperfection: float | Sequence[float] | None = None,
+    waves: Sequence[int] | None = None,
 ) -> Solution:
     """Solve a problem. Collective.
 
@@ -112,6 +114,8 @@ def solve(
     analysis: "static", "modes", "buckling" or "homogenise". Buckling factors multiply the loads
         that have no amplitude, and the others are held at their last values.
     count: the number of modes. It is 6 by default.
+    waves: for modes and buckling in axisymmetry, the numbers of waves around the axis to search.
+        Without it only axisymmetric modes are, with a warning.
     kappa: that of an earlier solution on this mesh. Robust then keeps it instead of adapting it, so
         that linear answers superpose exactly, and all are smooth in their data.
     error_bars: whether robust gives each of the solution's `quantities` an error bar.
@@ -239,6 +243,9 @@ def _checked_request(problem: Problem, x: Options) -> tuple[Request, dict[str, S
         keeps_its_work=x.keeps_its_work,
         has_neighbours=x.has_neighbours,
         nearby=x.nearby,
+        waves=checked_waves(
+            x.waves, problem, x.analysis, x.strain, x.formulation, x.imperfection, x.kappa
+        ),
     )
     return request, probes
 

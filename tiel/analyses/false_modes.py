@@ -3,11 +3,11 @@
 They lie beyond the modes that a mesh can show, unless stiff terms carry those too. Collective.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from tiel.analyses.kappa import FrozenKappa, adapt_kappa, checked_kappa
 from tiel.formulations import Kappa, Potential, review_kappa, stiffened
-from tiel.mechanics import over_the_body
+from tiel.mechanics import Meridian, over_the_body
 from tiel.results import SolutionMaker, percent
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import SolveError
@@ -18,6 +18,8 @@ from tiel.system import System
 import numpy as np
 import ufl
 from dolfinx import fem
+
+type Meridians = Callable[[np.ndarray], Sequence[Meridian]]  # of an eigenvector
 
 _ROUGH = 0.4  # an estimate of the error
 _MOST_IN_RESIDUALS = 0.15  # of a mode's energy
@@ -38,6 +40,7 @@ def search_with_adapted_kappa(
     search: Callable[[], Spectrum],
     cell_eigenvalue: float,
     frozen: FrozenKappa,
+    meridians: Meridians,
 ) -> tuple[Spectrum, list[Diagnostic]]:
     """Adapt κ to the first mode. `cell_eigenvalue` is the least of a wave as short as the cells."""
     solid = system.solid
@@ -46,13 +49,15 @@ def search_with_adapted_kappa(
     def review() -> tuple[Kappa | None, list[Diagnostic]]:
         if not len(spectrum.values):
             return None, []
-        system.state.set_unknowns(system.matrix.split(spectrum.vectors[0]))
+        first = meridians(spectrum.vectors[0])
         # If even the first is as short as the cells, there is no smooth mode that could lock.
-        if spectrum.values[0] > cell_eigenvalue:
-            error = SolutionMaker(system).shape(1).error["estimate"] or 0
-            if error > _ROUGH:
-                return stiffened(solid), [_UNRESOLVED]
-        return review_kappa(solid)
+        if spectrum.values[0] > cell_eigenvalue and min(map(error_on, first)) > _ROUGH:
+            return stiffened(solid), [_UNRESOLVED]
+        return review_kappa(solid, first)
+
+    def error_on(meridian: Meridian) -> float:
+        system.state.set_meridian(meridian)
+        return SolutionMaker(system).shape(1).error["estimate"] or 0
 
     def search_with(kappa: Kappa) -> None:
         nonlocal spectrum
@@ -73,9 +78,12 @@ def search_with_adapted_kappa(
     return spectrum, warnings
 
 
-def false_mode_warnings(system: System, spectrum: Spectrum, count: int) -> list[Diagnostic]:
+def false_mode_warnings(
+    system: System, spectrum: Spectrum, count: int, meridians: Meridians
+) -> list[Diagnostic]:
     """Judge modes about a nonlinear state, which have no error estimate and cannot adapt κ."""
-    works = [_work_on_residuals(system, x) for x in spectrum.vectors[:count]]
+    modes = map(meridians, spectrum.vectors[:count])
+    works = [np.mean([_work_on_residuals(system, x) for x in mode]) for mode in modes]
     share = max(works / spectrum.values[:count], default=0)
     if share <= _MOST_IN_RESIDUALS:
         return []
@@ -86,16 +94,21 @@ def false_mode_warnings(system: System, spectrum: Spectrum, count: int) -> list[
     return [Diagnostic("mode-unresolved", message)]
 
 
-def _work_on_residuals(system: System, mode: np.ndarray) -> float:
+def _work_on_residuals(system: System, mode: Meridian) -> float:
     """The part of the tangent's work on a mode that falls on the constraint residuals."""
     solid = system.solid
     if not (isinstance(solid, Potential) and solid.splits):
         return 0.0
-    changes = [fem.Function(space) for space in system.state.spaces]
-    for change, own in zip(changes, system.matrix.split(mode), strict=True):
+    fields = list(system.state.fields.values())
+    arrays = list(mode.unknowns)
+    if mode.slope is not None:
+        fields.append(system.state.slope)
+        arrays.append(mode.slope)
+    changes = [fem.Function(field.function_space) for field in fields]
+    for change, own in zip(changes, arrays, strict=True):
         change.x.array[: len(own)] = own
         change.x.scatter_forward()
-    pairs = list(zip(system.state.fields.values(), changes, strict=True))
+    pairs = list(zip(fields, changes, strict=True))
     works = []
     for term in (term for term in solid.terms if term.split):
         strain = term.stiff.strain

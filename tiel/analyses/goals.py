@@ -50,7 +50,9 @@ def goal_indicators(solution: Solution, bars: Sequence[Bar], tolerance: float) -
     for number in sorted({bar.shape for bar in bars if bar.shape is not None}):
         # An eigenvalue or a compliance is its own adjoint.
         shape = postprocessor_of(cubic.shapes[number] if number < len(cubic.shapes) else cubic)
-        add(_surplus(shape, list(shape.fields.values())), [x for x in bars if x.shape == number])
+        meridians = filter(None, (shape, shape.quarter))
+        surplus = np.sum([_surplus(x, list(x.fields.values())) for x in meridians], axis=0)
+        add(surplus, [x for x in bars if x.shape == number])
     of_the_state = [x for x in bars if x.shape is None or solution.analysis == "buckling"]
     totals = [bar for bar in of_the_state if bar.goal is None]
     at_points = [bar for bar in of_the_state if bar.goal is not None]

@@ -1,12 +1,16 @@
 """Free vibration: K u = ω² M u, where K holds the stiffness that any loads add."""
 
-from tiel.analyses.alignment import aligned
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
 from tiel.analyses.cubic_motions import SOLVES_FOR_A_MODE, CubicMotions, Unassembled
-from tiel.analyses.motions import SmallMotions, missed_modes
+from tiel.analyses.motions import Modes, SmallMotions, inertia_of_translation, missed_modes
 from tiel.analyses.request import Request
 from tiel.analyses.stability import dynamic_stability
+from tiel.analyses.waves import as_searched, findings_by_waves, over_waves
 from tiel.problem import Problem, densities, is_loaded, may_go_slack
-from tiel.results import ModalSolution, Solution
+from tiel.results import ModalSolution, Solution, WavyModalSolution, with_bars_by_waves
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError, SolveError
@@ -30,58 +34,66 @@ _FLUTTERS = (
 def modes(problem: Problem, request: Request) -> Solution:
     """Find the lowest natural frequencies, rigid-body modes included. Collective."""
     by_section = densities(problem)
-    motions = SmallMotions(problem, request)
+    motions = SmallMotions(as_searched(problem, request), request)
     if not is_loaded(problem) and any(map(may_go_slack, problem.sections)):
         motions.warnings.append(_TAUT)
     M = mass_matrix(motions.system, by_section)
-    along_axes = _inertia_of_translation(M, motions.system)
-    mass = float(problem.mesh.comm.allreduce(along_axes[1].sum()))
-    pencil = motions.pencil([(1, K) for K in motions.load_stiffness], [(1, M)])
+    mass = float(problem.mesh.comm.allreduce(inertia_of_translation(M, motions.system)[1].sum()))
+    of_a_cell = _cell_eigenvalue(motions.system, by_section)
+    search = partial(_search, request=request, inertia=M, mass=mass, of_a_cell=of_a_cell)
+    found, least = over_waves(motions, request, search) if request.waves else (search(motions), [])
+    values = found.values
+    if len(values) < request.count:
+        message = f"only {len(values)} mode(s) were found on this mesh. Refine it."
+        motions.warnings.append(Diagnostic("too-few-modes", message))
+    masses = {"mass": mass, "effective_masses": found.effective_masses}
+    solution: Solution = motions.solution(
+        WavyModalSolution if request.waves else ModalSolution,
+        found.shapes,
+        frequencies=_frequencies(values),
+        **masses,
+        **findings_by_waves(found, least, _frequencies),
+    )
+
+    def correct() -> Solution:
+        cubic = CubicMotions(motions, found.pencil, request.accuracy)
+        inertia = Unassembled(mass_form(cubic.system, by_section))
+        squares, shapes = cubic.corrected(values, found.vectors, cubic.load_stiffness, inertia)
+        return cubic.solution(ModalSolution, shapes, frequencies=_frequencies(squares), **masses)
+
+    iterate = correct if motions.suits_iterations else None
+    solves = SOLVES_FOR_A_MODE * len(values)
+    solution = replace(solution, problem=problem)
+    solution = request.with_error_bars(solution, modes, found.pencil.system, iterate, solves)
+    return with_bars_by_waves(solution, [x.shape for x in least])
+
+
+def _search(
+    motions: SmallMotions, request: Request, inertia: PETSc.Mat, mass: float, of_a_cell: float
+) -> Modes:
+    """With waves there is a mode that is not rigid, even if it lies beyond the count."""
+    M = motions.matrix_of(inertia)
+    pencil = motions.pencil([(1, K) for K in motions.load_stiffness], [(1, inertia)])
     with stage("solving", motions.timings):
         vectors = _rigid_body_modes(pencil, M, mass, motions)
         values = np.zeros(len(vectors))
         _require_stability(pencil, motions, mass)
-        if len(vectors) < request.count:
+        count = max(request.count, len(vectors) + 1) if request.waves else request.count
+        if len(vectors) < count:
             highest = _HIGHEST * motions.spring / mass
-            of_a_cell = _cell_eigenvalue(motions.system, by_section)
-            found = motions.lowest(pencil, request.count - len(vectors), highest, M, of_a_cell)
+            found = motions.lowest(pencil, count - len(vectors), highest, M, of_a_cell)
             values = np.append(values, found.values)
             vectors = np.vstack([vectors, found.vectors])
-            bound = np.sqrt(found.bound) / (2 * np.pi)
-            motions.warnings += missed_modes(found, f"a frequency of {bound:.6g}")
-    values = values[: request.count]
-    vectors = vectors[: request.count]
-    if len(values) < request.count:
-        message = f"only {len(values)} mode(s) were found on this mesh. Refine it."
-        motions.warnings.append(Diagnostic("too-few-modes", message))
-    solution = motions.solution(
-        ModalSolution,
-        vectors,
-        list(values / 2),
-        frequencies=np.sqrt(values) / (2 * np.pi),
-        mass=mass,
-        effective_masses=pencil.products(along_axes, vectors).T ** 2,
-    )
-
-    def correct() -> Solution:
-        cubic = CubicMotions(motions, pencil, request.accuracy)
-        inertia = Unassembled(mass_form(cubic.system, by_section))
-        squares, shapes = cubic.corrected(values, vectors, cubic.load_stiffness, inertia)
-        frequencies = np.sqrt(squares) / (2 * np.pi)
-        masses = {"mass": mass, "effective_masses": solution.effective_masses}
-        return cubic.solution(ModalSolution, shapes, frequencies=frequencies, **masses)
-
-    iterate = correct if motions.suits_iterations else None
-    solves = SOLVES_FOR_A_MODE * len(values)
-    return request.with_error_bars(solution, modes, pencil.system, iterate, solves)
+            below = f"a frequency of {_frequencies(found.bound):.6g}"
+            motions.warnings += missed_modes(found, below + motions.among)
+    values = values[:count]
+    vectors = vectors[:count]
+    shapes = motions.shapes(vectors, list(values / 2))
+    return Modes(pencil, values, vectors, shapes, motions.effective_masses(vectors, M))
 
 
-def _inertia_of_translation(M: PETSc.Mat, system: System) -> np.ndarray:
-    """The forces of a unit acceleration along each axis. A ring moves as a whole only along y."""
-    m = system.m
-    is_ring = m.model == "axisymmetric"
-    axes = np.diag([0.0, 1, 0][: m.components]) if is_ring else np.eye(m.components)
-    return times_rows(M, np.tile(axes, M.local_size[0] // len(axes)))
+def _frequencies(squares: Any) -> Any:
+    return np.sqrt(squares) / (2 * np.pi)
 
 
 def _cell_eigenvalue(system: System, by_section: list[float]) -> float:
@@ -111,7 +123,7 @@ def _rigid_body_modes(
         shapes = combinations.T @ fields[:, : M.local_size[0]]
         for G in motions.load_stiffness:
             negligible += 1e-2 * abs(pencil.products(times_rows(G, shapes), shapes).diagonal())
-    driven = np.count_nonzero(squares < -negligible)
+    driven = np.count_nonzero(squares < -negligible) // pencil.copies
     if driven:
         message = (
             f"the loads would drive {driven} of the free body's rigid motions. Those count as "
@@ -120,7 +132,7 @@ def _rigid_body_modes(
         motions.warnings.append(Diagnostic("rigid-motion-driven", message))
     rigid = combinations.T[squares < negligible] @ fields
     pencil.constrain(pencil.apply_b(rigid))
-    return aligned(np.zeros(len(rigid)), rigid, M, motions.system)
+    return motions.aligned(np.zeros(len(rigid)), rigid, M, pencil)
 
 
 def _require_stability(pencil: Pencil, motions: SmallMotions, mass: float) -> None:
@@ -135,6 +147,7 @@ def _require_stability(pencil: Pencil, motions: SmallMotions, mass: float) -> No
             raise SolveError(_FLUTTERS)
     if count:
         raise SolveError(
-            f"under these loads the body is unstable in {count} mode(s), which have no "
+            f"under these loads the body is unstable in {count // pencil.copies} mode(s)"
+            f"{motions.among}, which have no "
             'frequency. Lower the loads: analysis = "buckling" tells how far.'
         )

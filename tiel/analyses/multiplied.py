@@ -5,28 +5,27 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from tiel import forms
-from tiel.analyses.motions import SmallMotions
+from tiel.analyses.motions import SmallMotions, stress_stiffness
 from tiel.analyses.request import Request
 from tiel.mechanics import gradient
 from tiel.problem import InhomogeneousConstraint, Load, Problem, amplitude_of, at_rest, drive_of
 from tiel.results import Recovery, Solution, postprocessor_of
 from tiel.runtime.errors import TielWarning
 from tiel.runtime.progress import stage
-from tiel.solvers import Answer, Border, Solver
+from tiel.solvers import Answer, Assembler, Border, Solver
 from tiel.system import (
     Equilibrium,
+    Stiffness,
     Stressed,
     System,
     added_stiffness,
     follower_stiffness,
-    geometric_stiffness,
 )
 from tiel.system.constraints import NonlinearBoundaryConditions
 
 import numpy as np
 import ufl
 from dolfinx import fem
-from petsc4py import PETSc
 from ufl.core.expr import Expr
 
 _STEP = 1e-5  # of the held state. Central differences over it have ten digits
@@ -40,7 +39,7 @@ class Multiplied(NamedTuple):
     response: the linear solution under them alone, if one was found apart from any held loads.
     """
 
-    stiffness: list[PETSc.Mat]
+    stiffness: list[Stiffness]
     stress: Expr
     strain: float
     response: Solution | None = None
@@ -95,7 +94,7 @@ def at_small_strain(problem: Problem, request: Request, motions: SmallMotions) -
         motions.timings[name] = motions.timings.get(name, 0) + seconds
     with stage("setting up", motions.timings):
         recovery = postprocessor_of(response).recovery
-        stiffness = geometric_stiffness(equations.system, recovery.stress, recovery.in_matrix)
+        stiffness = stress_stiffness(equations.system, recovery.stress, recovery.in_matrix)
         strain = _typical_strain(response, equations.system, motions)
     return Multiplied(stiffness, recovery.stress, strain, response)
 
@@ -122,11 +121,13 @@ def at_large_strain(problem: Problem, request: Request, motions: SmallMotions) -
     (less, residual_less), (more, residual_more) = after(-step), after(step)
     per_step = fem.Constant(system.m.domain, 1 / (2 * step))
     reactions = equilibrium.matrix.constraints.forces((residual_more - residual_less) / (2 * step))
-    stiffness = [
-        added_stiffness(system, less, more, per_step),
-        *follower_stiffness(system),
-        *system.boundary_conditions.rigid_face_stiffness((held.unknowns[0], reactions)),
-    ]
+    added = [added_stiffness(system, less, more, per_step), *follower_stiffness(system)]
+    conditions = system.boundary_conditions
+    if request.waves:
+        stiffness = [*added, *conditions.turning_stiffness((held.unknowns[0], reactions))]
+    else:
+        stiffness = [Assembler(form).assemble() for form in added]
+        stiffness += conditions.rigid_face_stiffness((held.unknowns[0], reactions))
     stress = per_step * (more.stress - less.stress)
     strain = _strain_of(rate[0], stress, system, motions) + least / system.body.diameter
     return Multiplied(stiffness, stress, strain)

@@ -38,6 +38,7 @@ class Options:
     start: Any
     checkpoint: Any
     imperfection: float | Sequence[float] | None
+    waves: Sequence[int] | None
     times: Sequence[float] | None = None
     keeps_its_work: bool = False
     has_neighbours: bool = False

@@ -49,6 +49,7 @@ class Request:
     most_iterations: after which a motion that is followed again is given up.
     keeps_its_work: whether the solution's post-processor holds on to the equations.
     has_neighbours: whether other problems will take this one's modes as `nearby` ones.
+    waves: the numbers of those around the axis that modes are to have, if any are given.
     nearby: the modes of a problem that differs so little that they serve as this one's too.
     """
 
@@ -71,6 +72,7 @@ class Request:
     schedule: Schedule = field(default_factory=Schedule)
     keeps_its_work: bool = False
     has_neighbours: bool = False
+    waves: tuple[int, ...] = ()
     nearby: KeptModes | None = None
 
     def is_linear(self, problem: Problem) -> bool:

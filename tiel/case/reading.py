@@ -18,6 +18,7 @@ from tiel.analyses import (
     checked_imperfection,
     checked_schedule,
     checked_until,
+    checked_waves,
 )
 from tiel.case import schema
 from tiel.case.case import Case
@@ -264,6 +265,10 @@ class CaseReader:
             with self._recording("solve.imperfection"):
                 options = _picked(settings, "analysis", "tolerance")
                 checked_imperfection(settings["imperfection"], problem, **options)
+        if "waves" in settings:
+            with self._recording("solve.waves"):
+                options = _picked(settings, "analysis", "strain", "formulation", "imperfection")
+                checked_waves(settings["waves"], problem, **options)
         if "quantities" in settings:
             with self._recording("solve.quantities"):
                 options = _picked(settings, "analysis", "count", "strain", "inertia", "until")

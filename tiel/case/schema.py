@@ -201,6 +201,7 @@ class SolveTable(Table):
     until: Any = None
     start: str | None = None
     imperfection: Any = None
+    waves: Any = None
 
 
 class CaseFile(Table):

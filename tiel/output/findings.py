@@ -7,7 +7,14 @@ from typing import Any
 
 from tiel.materials import COMPONENTS
 from tiel.output.markup import table_cell
-from tiel.results import Numbers, eigenvalues_of, percent, title_of_the_estimate, unit_cell_rows
+from tiel.results import (
+    Numbers,
+    eigenvalues_of,
+    least_by_waves,
+    percent,
+    title_of_the_estimate,
+    unit_cell_rows,
+)
 from tiel.runtime.tables import html_table
 
 import numpy as np
@@ -25,7 +32,7 @@ def findings(summary: Mapping[str, Any]) -> Iterator[str]:
         yield from _modes(summary)
     elif summary["analysis"] == "buckling":
         rows = _numbered(summary, [[table_cell(x)] for x in eigenvalues_of(summary)])
-        header = ["mode", "factor on the loads", title_of_the_estimate(summary)]
+        header = [*_first_columns(summary), "factor on the loads", title_of_the_estimate(summary)]
         yield html_table(rows, header) if rows else "<p>No factor was found.</p>"
     elif summary["analysis"] == "homogenise":
         yield from _cell(summary)
@@ -34,6 +41,8 @@ def findings(summary: Mapping[str, Any]) -> Iterator[str]:
             yield "<p>The error of a shape is estimated in the energy norm.</p>"
         else:
             yield "<p>Errors are in the energy norm. An eigenvalue's error is about the square.</p>"
+    if "waves" in summary:
+        yield from _by_waves(summary)
 
 
 def axes_of_the_table(summary: Mapping[str, Any]) -> str:
@@ -64,10 +73,25 @@ def _modes(summary: Mapping[str, Any]) -> Iterator[str]:
     ]
     axes = [f"effective mass, {axis}" for axis in "xyz"[: shares.shape[1]]]
     totals = [f"{x:.1%}" for x in shares.sum(axis=0)]
-    rows = [*_numbered(summary, cells), ["all", "", *totals, ""]]
-    yield html_table(rows, ["mode", "frequency", *axes, title_of_the_estimate(summary)])
+    first = _first_columns(summary)
+    rows = [*_numbered(summary, cells), ["all", *("" for _ in first), *totals, ""]]
+    yield html_table(rows, [*first, "frequency", *axes, title_of_the_estimate(summary)])
     mass = Numbers(summary).named("mass", summary["mass"])
     yield f"<p>Frequencies are in cycles per unit of time. The mass is {mass.text()}.</p>"
+
+
+def _by_waves(summary: Mapping[str, Any]) -> Iterator[str]:
+    yield (
+        "<p>A mode with waves has a twin, a quarter of a wave further round, which is not listed. "
+        "The interactive model shows the cross-section at θ = 0.</p>"
+    )
+    kind = "frequency but zero" if summary["analysis"] == "modes" else "factor"
+    rows = [[str(n), table_cell(x) if x else "none"] for n, x in least_by_waves(summary).items()]
+    yield html_table(rows, ["waves", f"least {kind}"])
+
+
+def _first_columns(summary: Mapping[str, Any]) -> list[str]:
+    return ["mode", "waves"] if "waves" in summary else ["mode"]
 
 
 def _cell(summary: Mapping[str, Any]) -> Iterator[str]:
@@ -85,7 +109,9 @@ def _cell(summary: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _numbered(summary: Mapping[str, Any], rows: list[list[Any]]) -> list[list[Any]]:
-    """Put each mode's number before its row, and its estimated error after."""
+    """Put each mode's number and any waves before its row, and its estimated error after."""
+    if "waves" in summary:
+        rows = [[str(n), *row] for n, row in zip(summary["waves"], rows, strict=True)]
     errors = (shape["error"]["estimate"] for shape in summary["shapes"])
     return [
         [str(n), *row, "" if error is None else percent(error)]

@@ -186,6 +186,8 @@ class Report:
 
     def _findings(self) -> Iterator[Part]:
         yield from findings(self.summary)
+        if "waves" in self.summary:
+            yield from picture(self.folder / "by_waves.png", "The least value by number of waves")
         if self.gallery:
             yield tiles(self.folder / "shapes.png", self.gallery)
             yield paragraph(f"In these pictures, {'; '.join(self.gallery.notes)}.", "note")

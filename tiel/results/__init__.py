@@ -22,6 +22,7 @@ from tiel.results.findings import (
     CRITICAL_KINDS,
     course_rows,
     eigenvalues_of,
+    least_by_waves,
     moment_of,
     shape_titles,
     timing_of,
@@ -91,6 +92,12 @@ from tiel.results.steps import Steps
 from tiel.results.stored import STATE_FILE, arrays_of, read_state, snapshot_from, write_state
 from tiel.results.tools import level_set, tool_entries
 from tiel.results.values import value_of, values_by_name
+from tiel.results.waves import (
+    WavyBucklingSolution,
+    WavyModalSolution,
+    with_bars_by_waves,
+    with_its_waves,
+)
 from tiel.results.wording import Number, Numbers, percent
 
 __all__ = [
@@ -113,6 +120,8 @@ __all__ = [
     "Solution",
     "SolutionMaker",
     "Steps",
+    "WavyBucklingSolution",
+    "WavyModalSolution",
     "advice_on",
     "all_advice_on",
     "arrays_of",
@@ -137,6 +146,7 @@ __all__ = [
     "gather_grid",
     "in_proportion",
     "is_at_rest",
+    "least_by_waves",
     "level_set",
     "locate_probe",
     "moment_in_words",
@@ -174,10 +184,12 @@ __all__ = [
     "values_by_name",
     "wanted_rows",
     "with_bar",
+    "with_bars_by_waves",
     "with_cubic",
     "with_details",
     "with_findings",
     "with_history",
+    "with_its_waves",
     "with_refinement",
     "worst_place",
     "write_state",

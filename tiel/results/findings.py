@@ -21,7 +21,8 @@ def shape_titles(totals: Mapping[str, Any]) -> list[str]:
     if totals["analysis"] == "homogenise":
         return [f"unit stress {key}" for key in COMPONENTS]
     kind = _kind_of_eigenvalue(totals)
-    return [f"mode {n}: {kind} {x.value:.6g}" for n, x in enumerate(eigenvalues_of(totals), 1)]
+    modes = enumerate(zip(eigenvalues_of(totals), _waves_of_each(totals), strict=True), 1)
+    return [f"mode {n}: {kind} {x.value:.6g}{waves}" for n, (x, waves) in modes]
 
 
 def eigenvalues_of(totals: Mapping[str, Any]) -> list[Number]:
@@ -33,13 +34,20 @@ def eigenvalues_of(totals: Mapping[str, Any]) -> list[Number]:
     return [numbers.named(f"{prefix}_{n}", x) for n, x in enumerate(values, 1)]
 
 
+def least_by_waves(totals: Mapping[str, Any]) -> dict[int, Number | None]:
+    """Return the least eigenvalue but zero, for each number of waves that was searched."""
+    entries = totals.get("least_by_waves", ())
+    return {x["waves"]: x["value"] and Number(x["value"], x["error"]) for x in entries}
+
+
 def analysis_rows(totals: Mapping[str, Any]) -> dict[str, str]:
     """Return the overview's rows for the results of the analysis. A static one has none."""
     if totals["analysis"] == "homogenise":
         return unit_cell_rows(totals)
     numbers = Numbers(totals)
     kind = _kind_of_eigenvalue(totals)
-    rows = {f"mode {n}": f"{kind} {x.text()}" for n, x in enumerate(eigenvalues_of(totals), 1)}
+    modes = enumerate(zip(eigenvalues_of(totals), _waves_of_each(totals), strict=True), 1)
+    rows = {f"mode {n}": f"{kind} {x.text()}{waves}" for n, (x, waves) in modes}
     for label, masses in zip(rows, totals.get("effective_masses", ()), strict=False):
         shares = [
             f"{axis} {x / totals['mass']:.1%}" for axis, x in zip("xyz", masses, strict=False)
@@ -50,6 +58,10 @@ def analysis_rows(totals: Mapping[str, Any]) -> dict[str, str]:
         error = shape["error"]["estimate"]
         if error is not None:
             rows[label] += f"; {estimate} {error:.1%}"
+    if rows and "waves" in totals:
+        least = least_by_waves(totals).items()
+        lines = [f"{_waves(n)}: {x.text() if x else 'none'}" for n, x in least]
+        rows[f"least {kind} with"] = "\n".join(lines)
     if totals["analysis"] == "buckling":
         return rows or {"buckling": "no factor"}
     if not rows:
@@ -208,6 +220,16 @@ def _critical_points_in_words(totals: Mapping[str, Any]) -> str:
     if len(points) > len(lines):
         lines.append(f"and {len(points) - len(lines):,} more, in summary.json")
     return "\n".join(lines) or "none"
+
+
+def _waves_of_each(totals: Mapping[str, Any]) -> list[str]:
+    if "waves" not in totals:
+        return [""] * len(eigenvalues_of(totals))
+    return [f", {_waves(n)}" for n in totals["waves"]]
+
+
+def _waves(count: int) -> str:
+    return "1 wave" if count == 1 else f"{count} waves"
 
 
 def _kind_of_eigenvalue(totals: Mapping[str, Any]) -> str:

@@ -13,6 +13,9 @@ from tiel.runtime.vtu import Grid
 import numpy as np
 from dolfinx import fem
 
+# These have a wave's own shape, as cos nθ and sin nθ times their amplitudes.
+_LINEAR = ("displacement", "strain", "stress", "pressure", "fibre_stress", "stress_material")
+
 
 class Piece:
     """This rank's cells as a grid, in the order of the mesh's source. Collective.
@@ -159,6 +162,10 @@ def _at_point(
     found |= _of_contacts(post, cells, X)
     if with_stress:
         found |= quantities(post, cells, X)
+    if post.waves is not None:
+        sines = _at_point(post.quarter, None, cells, X, with_stress) if post.quarter else found
+        linear = [name for name in found if name in _LINEAR or name.endswith("_tension")]
+        found |= {f"{name}_sine": bool(post.waves) * sines[name] for name in linear}
     return found
 
 
@@ -193,6 +200,8 @@ def _at_centres(post: PostProcessor, cells: np.ndarray, with_stress: bool) -> di
     X = post.body.reference_centre
     found = {"region": post.section_of_cell[cells] + 1}
     found["singular"] = post.causes_of_peaks()[cells]
+    if post.waves is not None:
+        found["waves"] = np.full(len(cells), post.waves)
     if post.estimate is not None:
         found["error"] = post.estimate.shares[cells]
     for name, field in post.fields.items():

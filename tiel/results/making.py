@@ -7,6 +7,7 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 from tiel.formulations import Snapshot, Solid, residual_share, stress_noise
+from tiel.mechanics import Meridian
 from tiel.problem import Problem, reaction_names, strength_of
 from tiel.results.accuracy import Estimate, estimate_error, strain_and_rotation
 from tiel.results.element_stress import ElementStress
@@ -106,10 +107,8 @@ class SolutionMaker:
         )
         return replace(self._without_loads(post, energy), axial_strain=self._axial_strain())
 
-    def changes(
-        self, changes: Sequence[Sequence[np.ndarray]], energies: Sequence[float]
-    ) -> list[Solution]:
-        """Return modes about the present nonlinear state, from their unknowns by field.
+    def changes(self, changes: Sequence[Meridian], energies: Sequence[float]) -> list[Solution]:
+        """Return modes about the present nonlinear state.
 
         Their strain and stress are rates of change, from a tiny step along each.
         """
@@ -119,15 +118,18 @@ class SolutionMaker:
         snapshot = solid.save()
         diameter = system.body.diameter
 
-        def recover(change: Sequence[np.ndarray]) -> Recovery:
-            length = 1e-8 * diameter / parallel.largest(solid.m.domain.comm, abs(change[0]))
-            moved = [x + length * dx for x, dx in zip(snapshot.unknowns, change, strict=True)]
-            after = _recovery(solid, replace(snapshot, unknowns=moved), base.problem)
+        def recover(change: Meridian) -> Recovery:
+            rates, slope = change
+            sizes = abs(rates[0]) + (0 if slope is None else abs(slope))
+            length = 1e-8 * diameter / parallel.largest(solid.m.domain.comm, sizes)
+            moved = [x + length * dx for x, dx in zip(snapshot.unknowns, rates, strict=True)]
+            slope = None if slope is None else length * slope
+            after = _recovery(solid, replace(snapshot, unknowns=moved, slope=slope), base.problem)
             return after.as_a_change(base.recover(), 1 / length)
 
         shapes = []
         for change, energy in zip(changes, energies, strict=True):
-            with solid.at(replace(snapshot, unknowns=change)):
+            with solid.at(replace(snapshot, unknowns=change.unknowns)):
                 post = self._postprocessor()
             post = replace(
                 post,

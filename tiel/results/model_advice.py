@@ -4,6 +4,7 @@ from tiel.problem import Support
 from tiel.results.compression import may_form_lobes
 from tiel.results.postprocessor import SMALL_ROTATION, SMALL_STRAIN, PostProcessor
 from tiel.results.solution import Solution, cubic_of, postprocessor_of
+from tiel.results.waves import advice_on_waves
 from tiel.results.wording import percent
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.system.constraints import normal_spring_energies
@@ -26,7 +27,7 @@ _SOUGHT = {
 _LOBES = Diagnostic(
     "may-buckle-into-lobes",
     "its hoop compression may buckle the real body into lobes, and an axisymmetric model judges "
-    "only those motions that are the same all round. A 3D mesh judges all.",
+    'only those motions that are the same all round. With waves, analysis = "buckling" judges all.',
 )
 _CORIOLIS = (
     "the modes leave out the Coriolis force, which splits a frequency of a spinning body by up to "
@@ -45,7 +46,9 @@ def advice_on_the_model(solution: Solution) -> list[Diagnostic]:
     # The loads of a buckling analysis have an arbitrary size.
     if not post.is_large and solution.analysis != "buckling":
         advice += _on_the_linear_theory(post)
-    if solution.analysis in ("modes", "buckling") and solution.problem.model in _SOUGHT:
+    if solution.waves is not None:
+        advice += advice_on_waves(solution)
+    elif solution.analysis in ("modes", "buckling") and solution.problem.model in _SOUGHT:
         advice.append(_on_a_2d_model(solution))
     elif post.is_large and may_form_lobes(post):
         advice.append(_LOBES)
@@ -107,10 +110,13 @@ def _on_a_2d_model(solution: Solution) -> Diagnostic:
     model = solution.problem.model
     sought, others = _SOUGHT[str(model)]
     values = "frequencies" if solution.analysis == "modes" else "factors"
+    remedy = "A 3D mesh finds those."
+    if model == "axisymmetric":
+        remedy = "To find those, give waves, such as [0, 1, 2, 3, 4]."
     return Diagnostic(
         "only-2d-modes",
         f'with model = "{model}", only modes {sought} were sought. '
-        f"The real body may also {others}, at lower {values}. A 3D mesh finds those.",
+        f"The real body may also {others}, at lower {values}. {remedy}",
     )
 
 

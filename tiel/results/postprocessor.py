@@ -87,6 +87,8 @@ class PostProcessor:
     touches: the state of each contact, by its name. `contact` has the unknowns of all.
     origin: the displacement that the fields are a change of, if any.
     shapes: other answers on this mesh, whose errors count too.
+    waves: a mode's number of those around the axis. The fields are then its own at θ = 0.
+    quarter: the same mode a quarter of a wave further round, if it has waves.
     unloaded: the answer without its loads, and how much of that acts.
     is_stiffened: κ has been raised, as stiff terms carry the load.
     idle_supports: the numbers of those that bear nothing. A pin is then no singularity.
@@ -122,6 +124,8 @@ class PostProcessor:
     contact: np.ndarray = field(default_factory=lambda: np.empty(0))
     origin: fem.Function | None = None
     shapes: Sequence["PostProcessor"] = ()
+    waves: int | None = None
+    quarter: "PostProcessor | None" = None
     unloaded: tuple["PostProcessor", float] | None = None
     is_stiffened: bool = False
     idle_supports: tuple[int, ...] = ()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from operator import mul
 
 from tiel.formulations import Solid
-from tiel.mechanics import IDENTITY, ZZ, Medium, Part, composition_of, in_xyz, unit
+from tiel.mechanics import IDENTITY, ZZ, Medium, Part, composition_of, gradient, in_xyz, unit
 
 import ufl
 from ufl.core.expr import Expr
@@ -61,7 +61,7 @@ def _reading(solid: Solid, part: Part) -> Reading:
         if prestate.thermal is not None:
             strain += prestate.thermal[2, 2] * ZZ
     if d.is_large and m.model == "axisymmetric" and m.components == 3:
-        Q = _twist(d.F)
+        Q = _twist(IDENTITY + gradient(d.u, m))  # which leaves out the slope of a mode's waves
         stress = Q.T * stress * Q
         F = Q.T * d.F
     return Reading(strain, stress, tensions, F, part.on)

@@ -42,6 +42,8 @@ class _Findings:
     mass: Any = None
     effective_masses: Any = None
     buckling_factors: Any = None
+    waves: Any = None
+    least_by_waves: Any = None
     compliance: Any = None
     stiffness: Any = None
     constants: Any = None

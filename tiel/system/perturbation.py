@@ -46,7 +46,11 @@ def sliding_stiffness(traction: Expr, u: Expr, v: Expr, m: Medium) -> Expr:
     """The reaction of a sliding support stays normal to its curved face."""
     n = padded(m.n)
     rotation = dot(n, gradient(u, m) * padded(v) + gradient(v, m) * padded(u)) / 2
-    return dot(n, padded(traction)) * rotation
+    work = dot(n, padded(traction)) * rotation
+    if m.model != "axisymmetric":
+        return work
+    # A face on the axis has no area, and the gradient no value there.
+    return ufl.conditional(ufl.gt(ufl.SpatialCoordinate(m.domain)[0], 0), work, 0)
 
 
 def mass_matrix(system: System, densities: Sequence[float]) -> PETSc.Mat:
@@ -101,7 +105,7 @@ def geometric_energy(system: System, stress: Expr, in_matrix: Expr, u: Expr) -> 
     return over_the_body(density * _geometric_measure(system), system.m)
 
 
-def added_stiffness(system: System, before: Stressed, after: Stressed, per_step: Expr) -> PETSc.Mat:
+def added_stiffness(system: System, before: Stressed, after: Stressed, per_step: Expr) -> ufl.Form:
     """Return what the change of a stress adds at large strain, in the present shape.
 
     The stress is differenced in the reference body, so that a rotation changes none of it. An
@@ -122,10 +126,10 @@ def added_stiffness(system: System, before: Stressed, after: Stressed, per_step:
     F = system.state.deformation.F
     of_pressure = p * ufl.det(F) * ufl.tr(du * ufl.inv(F) * dv * ufl.inv(F))
     form = (inner(du * S, dv) + of_pressure) * _geometric_measure(system)
-    return Assembler(over_the_body(form, m)).assemble()
+    return over_the_body(form, m)
 
 
-def follower_stiffness(system: System) -> list[PETSc.Mat]:
+def follower_stiffness(system: System) -> list[ufl.Form]:
     """Return that of the loads which the load factor multiplies, in full, in the present shape."""
     tangents = [
         x.tangent()
@@ -134,7 +138,7 @@ def follower_stiffness(system: System) -> list[PETSc.Mat]:
     ]
     whole = {system.clock.load_factor: fem.Constant(system.m.domain, 1.0)}
     blocks = [ufl.replace(expand_derivatives(x[0, 0]), whole) for x in tangents if (0, 0) in x]
-    return [Assembler(block).assemble() for block in blocks if not block.empty()]
+    return [block for block in blocks if not block.empty()]
 
 
 def _geometric_measure(system: System) -> ufl.Measure:

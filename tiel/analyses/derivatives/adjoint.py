@@ -35,6 +35,7 @@ def require_an_adjoint(problem: Problem, options: Options) -> None:
         "contact": bool(problem.contacts) and options.analysis != "static",
         "until": options.until is not None,
         "an imperfection": options.imperfection is not None,
+        "waves": options.waves is not None,
         "a tolerance": options.tolerance is not None,
         "start": options.start is not None,
         'analysis = "homogenise"': options.analysis == "homogenise",

@@ -36,11 +36,22 @@ class Estimate:
     total: the relative error in the energy norm.
     shares: each cell's error indicator. Their squares add up to the square of the total.
     energies: each cell's share of the energy. They add up to one.
+    whole: the squared norm that those are shares of.
     """
 
     total: float
     shares: np.ndarray
     energies: np.ndarray
+    whole: float = 1.0
+
+    def together_with(self, other: "Estimate") -> "Estimate":
+        """Return that of an answer which has these two orthogonal parts."""
+        whole = self.whole + other.whole
+        a = self.whole / whole
+        b = other.whole / whole
+        total = float(np.sqrt(a * self.total**2 + b * other.total**2))
+        shares = np.sqrt(a * self.shares**2 + b * other.shares**2)
+        return Estimate(total, shares, a * self.energies + b * other.energies, whole)
 
     @property
     def local(self) -> np.ndarray:
@@ -71,9 +82,9 @@ def estimate_error(
     errors = _SAFETY_FACTOR**2 * errors[body.own_cells]
     norms = norms[body.own_cells]
     # By Galerkin orthogonality, the squared norm of the true solution is the sum of these two.
-    whole = body.comm.allreduce(errors.sum() + norms.sum()) or 1.0
+    whole = body.comm.allreduce(errors.sum() + norms.sum()) or 1e-300
     total = np.sqrt(body.comm.allreduce(errors.sum()) / whole)
-    return Estimate(float(total), np.sqrt(errors / whole), (errors + norms) / whole)
+    return Estimate(float(total), np.sqrt(errors / whole), (errors + norms) / whole, whole)
 
 
 def combined_estimate(estimates: Sequence[Estimate]) -> Estimate:
