@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from tiel.problem import Probe as Probe
     from tiel.problem import Problem as Problem
     from tiel.problem import Section as Section
+    from tiel.problem import Sheet as Sheet
     from tiel.problem import Support as Support
     from tiel.results import Solution as Solution
     from tiel.runtime.errors import InputError as InputError
@@ -74,6 +75,7 @@ _HOMES = {
     "Cavity": "problem",
     "Edge": "problem",
     "Contact": "problem",
+    "Sheet": "problem",
     "Formulation": "formulations",
     "Solution": "results",
     "solve": "analyses",

@@ -135,7 +135,7 @@ def _kappa_at_rest(problem: Problem, request: Request) -> Kappa | None:
     with suppress(TielError), warnings.catch_warnings(action="ignore", category=TielWarning):
         at_rest = buckling_under_all_loads(with_multiplied_loads_alone(problem), linear)
         post = postprocessor_of(at_rest)
-        splits = post.model.solid.splits
+        splits = post.model.solid.keepers
         return {name: np.where(x > splits[name].usual, x, 0) for name, x in post.kappa.items()}
     return None
 

@@ -72,8 +72,8 @@ def corrected(solution: Solution, solver: Solver, accuracy: float) -> Solution:
             correction.settle(Solver(kind, {}), accuracy), adjoint=correction.adjoint
         )
 
-    # A sheet's thickness has no smoother, and nor has a cavity's pressure.
-    has_borders = postprocessor_of(solution).model.solid.state.pressures
+    # The thickness in plane stress has no smoother, and nor has a cavity's pressure or a sheet.
+    has_borders = postprocessor_of(solution).model.solid.state.pressures or solution.problem.sheets
     can_iterate = "volume_strain" not in solution.fields and not has_borders
     if solution.contacts:
         can_iterate &= postprocessor_of(solution).body.dim == 3
@@ -302,7 +302,7 @@ class Correction:
         # An energy has no change of the first order, so a parabola gives it.
         solid = self.system.solid
         nearby = [moved(part) for part in _PARABOLA]
-        energy = _at_the_end(solid, nearby, lambda: integrate(solid.strain_energy()))
+        energy = _at_the_end(solid, nearby, lambda: integrate(self.system.strain_energy()))
         noise = cache(partial(_noise_at_the_end, solid, nearby))
         return with_details(replace(solution, energy=float(energy)), measure_noise=noise)
 

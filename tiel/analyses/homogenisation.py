@@ -219,6 +219,8 @@ def _require_a_cell(problem: Problem) -> None:
             f"a 2D cell is the section of a prism, so its model cannot be {problem.model}. "
             'Use model = "generalised_plane_strain", or a 3D cell.'
         )
+    if problem.sheets:
+        raise InputError(f"a cell cannot have sheets. Mesh {problem.sheets[0]} as a thin layer.")
     binding = (x for x in problem.constraints if x.angle or isinstance(x, InhomogeneousConstraint))
     parts = [*problem.supports, *problem.loads, *problem.cavities, *problem.contacts, *binding]
     if parts:

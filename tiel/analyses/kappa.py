@@ -92,7 +92,7 @@ def checked_kappa(solid: Solid, frozen: FrozenKappa) -> Kappa | None:
     """Return a user's κ by cell. A term that it leaves out gets its usual one. Collective."""
     if frozen is None:
         return None
-    kappa = {name: split.usual for name, split in solid.splits.items()}
+    kappa = {name: split.usual for name, split in solid.keepers.items()}
     composition = solid.composition
     domain = composition.body.domain
 
@@ -104,10 +104,11 @@ def checked_kappa(solid: Solid, frozen: FrozenKappa) -> Kappa | None:
     if not (isinstance(frozen, Mapping) and all(map(fits, frozen.values()))):
         raise InputError("kappa needs the `kappa` of a solution on the same mesh.")
     stiff_terms = dict.fromkeys(term.name for part in solid.parts for term in part.energy.stiff)
+    stiff_terms |= dict.fromkeys(kappa)
     for name in frozen:
         if name not in stiff_terms:
             raise InputError(unknown("stiff term in kappa", str(name), stiff_terms))
-    for name, split in solid.splits.items():
+    for name, split in solid.keepers.items():
         if name in frozen:
             values = frozen[name].x.array[frozen[name].function_space.dofmap.list[:, 0]]
             kappa[name] = np.where(values > 0, values, split.usual)

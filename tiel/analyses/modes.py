@@ -9,7 +9,7 @@ from tiel.analyses.motions import Modes, SmallMotions, inertia_of_translation, m
 from tiel.analyses.request import Request
 from tiel.analyses.stability import dynamic_stability
 from tiel.analyses.waves import as_searched, findings_by_waves, over_waves
-from tiel.problem import Problem, densities, is_loaded, may_go_slack
+from tiel.problem import Problem, densities, has_slack_parts, is_loaded
 from tiel.results import ModalSolution, Solution, WavyModalSolution, with_bars_by_waves
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
@@ -35,7 +35,7 @@ def modes(problem: Problem, request: Request) -> Solution:
     """Find the lowest natural frequencies, rigid-body modes included. Collective."""
     by_section = densities(problem)
     motions = SmallMotions(as_searched(problem, request), request)
-    if not is_loaded(problem) and any(map(may_go_slack, problem.sections)):
+    if not is_loaded(problem) and has_slack_parts(problem):
         motions.warnings.append(_TAUT)
     M = mass_matrix(motions.system, by_section)
     mass = float(problem.mesh.comm.allreduce(inertia_of_translation(M, motions.system)[1].sum()))

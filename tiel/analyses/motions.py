@@ -12,7 +12,7 @@ from tiel.analyses.request import Request
 from tiel.analyses.stepping import Stepper
 from tiel.formulations import Kappa
 from tiel.mechanics import Meridian, over_the_body
-from tiel.problem import Problem, at_rest, is_linear_at_small_strain, is_loaded
+from tiel.problem import Problem, at_rest, has_slack_parts, is_linear_at_small_strain, is_loaded
 from tiel.results import Solution, SolutionMaker, postprocessor_of, with_details, with_findings
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic, warn
@@ -144,7 +144,8 @@ class SmallMotions:
         is_free_and_loaded = len(self.pins) and self.preload
         is_symmetric = _NOT_CONSERVATIVE not in self.warnings
         has_waves = self.system.composition.around is not None
-        return self.loaded.is_linear and is_symmetric and not has_waves and not is_free_and_loaded
+        is_plain = self.loaded.is_linear and not (has_waves or self.system.sheets)
+        return is_plain and is_symmetric and not is_free_and_loaded
 
     @cached_property
     def nodes(self) -> np.ndarray:
@@ -308,7 +309,7 @@ def missed_modes(spectrum: Spectrum, below: str) -> list[Diagnostic]:
 
 def _settle_with(kappa: Kappa, equilibrium: Equilibrium) -> None:
     """Find the equilibrium again with this κ. If that fails, any false mode gets its warning."""
-    splits = equilibrium.system.solid.splits
+    splits = equilibrium.system.solid.keepers
     whole = {name: np.maximum(kappa.get(name, 0), x.usual) for name, x in splits.items()}
     is_raised = any((whole[name] > x.usual).any() for name, x in splits.items())
     if not parallel.anywhere(equilibrium.matrix.comm, is_raised):
@@ -325,7 +326,8 @@ def _settle_with(kappa: Kappa, equilibrium: Equilibrium) -> None:
 
 def has_linear_laws(problem: Problem) -> bool:
     """Return whether its stiffness at small strain is the same under any load."""
-    return all(map(is_linear_at_small_strain, problem.sections)) and not problem.contacts
+    is_linear = all(map(is_linear_at_small_strain, problem.sections))
+    return is_linear and not (problem.contacts or has_slack_parts(problem))
 
 
 def _resists_thinning(problem: Problem) -> bool:

@@ -18,6 +18,7 @@ from tiel.system import (
     Stiffness,
     Stressed,
     System,
+    added_by_sheets,
     added_stiffness,
     follower_stiffness,
 )
@@ -121,7 +122,11 @@ def at_large_strain(problem: Problem, request: Request, motions: SmallMotions) -
     (less, residual_less), (more, residual_more) = after(-step), after(step)
     per_step = fem.Constant(system.m.domain, 1 / (2 * step))
     reactions = equilibrium.matrix.constraints.forces((residual_more - residual_less) / (2 * step))
-    added = [added_stiffness(system, less, more, per_step), *follower_stiffness(system)]
+    added = [
+        added_stiffness(system, less, more, per_step),
+        *added_by_sheets(system, rate),
+        *follower_stiffness(system),
+    ]
     conditions = system.boundary_conditions
     if request.waves:
         stiffness = [*added, *conditions.turning_stiffness((held.unknowns[0], reactions))]

@@ -233,7 +233,7 @@ class NonlinearStatic:
     def _take_the_usual_kappa(self) -> None:
         """A path is followed with that, and its steps are corrected aside from it."""
         solid = self.equilibrium.system.solid
-        splits = solid.splits
+        splits = solid.keepers
         self._newton.linearise()
         if not solid.is_kappa_raised:
             return

@@ -18,6 +18,7 @@ from tiel.problem import (
     Problem,
     Schedule,
     has_memory,
+    has_slack_parts,
     is_linear_at_small_strain,
     needs_steps,
     varies_in_time,
@@ -80,7 +81,7 @@ class Request:
             map(is_linear_at_small_strain, problem.sections)
         )
         is_a_path = needs_steps(problem, self.schedule) or self.until or self.earlier
-        return has_linear_laws and not is_a_path
+        return has_linear_laws and not (is_a_path or has_slack_parts(problem))
 
     def static(self, problem: Problem, neighbours: Sequence[Problem] = ()) -> Solution:
         return self.state(problem, neighbours)[0]

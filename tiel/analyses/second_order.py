@@ -44,12 +44,14 @@ def second_order_change(post: PostProcessor, system: System, solver: Solver) -> 
 
     first = system.solid.save()
     try:
-        second = response_to(system.solid.forces_of(stretch))
+        second = response_to(system.forces_of(stretch))
         both = replace(first, unknowns=list(map(np.add, first.unknowns, second)))
         stress, in_matrix = _stresses(system, stretch)
-        work = geometric_work(system, stress, in_matrix, u, ufl.TestFunction(system.space))
+        v = ufl.TestFunction(system.space)
+        work = geometric_work(system, stress, in_matrix, u, v)
+        of_sheets = [sheet.geometric_work(u, v) for sheet in system.sheets]
         with system.solid.at(both):
-            third = response_to({0: over_the_body(work * m.dx, m)})
+            third = response_to({0: sum(of_sheets, over_the_body(work * m.dx, m))})
     except SolveError:
         return 0.0  # the answer itself has said all that can be said of round-off
     change = parallel.largest(m.domain.comm, np.abs(second[0] + third[0]))
@@ -65,6 +67,7 @@ def may_matter(post: PostProcessor, system: System) -> bool:
     if strain <= 1e-6 * rotation:  # a rigid motion
         return False
     contrast = max(law.stiffest_direction / law.softest for law in system.composition.laws)
+    contrast = max([contrast, *(sheet.split.contrast for sheet in system.sheets)])
     if rotation**2 > _NOTICEABLE * min(strain, 1 / min(contrast, 1e13)):
         return True
     # Euler's strain falls with the square of the slenderness.

@@ -5,7 +5,7 @@ from functools import partial
 
 from tiel.runtime.errors import SolveError
 from tiel.solvers import Pencil, Solver, leftmost
-from tiel.system import Equilibrium, mass_matrix
+from tiel.system import Equilibrium, even_mass_matrix
 
 import numpy as np
 
@@ -53,7 +53,7 @@ def dynamic_stability(pencil: Pencil, negative_modes: int, scale: float) -> tupl
 
 def _with_unit_density(equilibrium: Equilibrium) -> Pencil:
     system = equilibrium.system
-    mass = mass_matrix(system, [1.0] * len(system.problem.sections))
+    mass = even_mass_matrix(system)
     no_pins = np.empty((0, system.matrix.sizes[0]))
     assemble = partial(equilibrium.assemble, keeps_its_length=False)
     return Pencil(assemble, Solver("direct", {}), system.hints, [], [(1, mass)], no_pins, 0)

@@ -19,7 +19,7 @@ from ufl.core.expr import Expr
 from ufl.corealg.traversal import traverse_unique_terminals
 from ufl.geometry import GeometricQuantity
 
-_PARTS = ("sections", "supports", "loads")
+_PARTS = ("sections", "supports", "loads", "sheets")
 _DIRECTIONS = ("fibre", "across", "normal")
 _BOUND_TO_A_MESH = (fem.Function, fem.Constant, GeometricQuantity)
 _HIGHEST_DEGREE = 4

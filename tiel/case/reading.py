@@ -37,6 +37,7 @@ from tiel.problem import (
     Probe,
     Problem,
     Section,
+    Sheet,
     Support,
     check_fit,
     checked_amplitude,
@@ -84,6 +85,7 @@ class CaseReader:
         cavities = self.build_each("cavity", document, schema.CavityTable, Cavity)
         contacts = self.build_each("contact", document, schema.ContactTable, Contact)
         edges = self.build_each("edge", document, schema.EdgeTable, Edge)
+        sheets = self.build_each("sheet", document, schema.SheetTable, Sheet)
         probes = self._probes(document)
         settings = self._settings(document.get("solve", {}))
         self.raise_mistakes()
@@ -98,6 +100,7 @@ class CaseReader:
             cavities=cavities,
             contacts=contacts,
             edges=edges,
+            sheets=sheets,
         )
         self._check_quantities(problem, probes, settings)
         self.raise_mistakes()
@@ -198,7 +201,9 @@ class CaseReader:
     def _check_fit(self, mesh: Mesh, part: object) -> None:
         if isinstance(part, Probe):
             check_ends(mesh, part)
-        elif isinstance(part, Section | Support | Constraint | Load | Cavity | Contact | Edge):
+        elif isinstance(
+            part, Section | Support | Constraint | Load | Cavity | Contact | Edge | Sheet
+        ):
             check_fit(part, mesh, self._model)
 
     def _families(self, where: str, tables: Any) -> list[Family]:

@@ -150,6 +150,28 @@ class ContactTable(Table):
     amplitude: Any = None
 
 
+class SheetTable(Table):
+    name: str
+    on: Name
+    stiffness: Constant = None
+    E: Constant = None
+    area: Constant = None
+    spacing: Constant = None
+    nu: Constant = None
+    thickness: Constant = None
+    E1: Constant = None
+    E2: Constant = None
+    G12: Constant = None
+    nu12: Constant = None
+    fibre: Direction = None
+    angle: Any = None
+    normal: Direction = None
+    tension_only: bool = False
+    density: Constant = None
+    mass_per_area: Constant = None
+    expansion: Constant = None
+
+
 # What a user may well write for a key, and what its spelling would not suggest.
 _OTHER_NAMES_IN_A_CONTACT = {"mu": "friction", "circle": "sphere", "master": "against"}
 
@@ -219,6 +241,7 @@ class CaseFile(Table):
     cavity: list[dict[str, Any]] = []
     contact: list[dict[str, Any]] = []
     edge: list[dict[str, Any]] = []
+    sheet: list[dict[str, Any]] = []
     probe: list[dict[str, Any]] = []
     solve: dict[str, Any] = {}
     parameters: dict[str, Any] = {}

@@ -19,6 +19,7 @@ TABLES = (
     "cavity",
     "contact",
     "edge",
+    "sheet",
     "probe",
     "solve",
 )
@@ -85,7 +86,7 @@ def _is_an_expression(entry: Any, path: Path) -> bool:
         return False
     if "constants" in path:
         return True
-    names_a_field = path[0] == "material" and path[-1] in _AXES
+    names_a_field = path[0] in ("material", "sheet") and path[-1] in _AXES
     return not (names_a_field or _NAMES.intersection(path) or names_a_file(entry))
 
 

@@ -9,6 +9,8 @@ from tiel.formulations.kappa import stiffness_weight
 from tiel.formulations.paper import Displacement
 from tiel.formulations.potential import Potential
 from tiel.formulations.robust import Robust
+from tiel.formulations.sheet import SheetTerm, sheet_terms
+from tiel.formulations.sheet_review import integrals_of
 from tiel.formulations.solid import Kappa, Snapshot, Solid
 from tiel.formulations.split import RIGID
 from tiel.formulations.stiffening import (
@@ -33,6 +35,7 @@ __all__ = [
     "Kappa",
     "Potential",
     "Robust",
+    "SheetTerm",
     "Snapshot",
     "Solid",
     "StressNoise",
@@ -40,9 +43,11 @@ __all__ = [
     "above_the_stress",
     "find_element",
     "halfway",
+    "integrals_of",
     "least_eigenvalues",
     "residual_share",
     "review_kappa",
+    "sheet_terms",
     "stiffened",
     "stiffness_weight",
     "stress_noise",

@@ -38,6 +38,7 @@ from tiel.formulations.kappa import (
     UNRESOLVED_ENERGY,
 )
 from tiel.formulations.robust import Robust
+from tiel.formulations.sheet_review import next_kappa
 from tiel.formulations.solid import Kappa, Solid
 from tiel.mechanics import Meridian
 from tiel.mesh import piece_of_cells
@@ -61,6 +62,16 @@ def review_kappa(
 
     The answer is the present state, or else the mode that has these meridians.
     """
+    wanted, warnings = _review_of_the_body(solid, meridians)
+    of_sheets = {term.name: next_kappa(term) for term in solid.sheets}
+    if any(x is not solid.kappa[name] for name, x in of_sheets.items()):
+        wanted = {**(wanted or {}), **of_sheets}
+    return wanted and {**solid.kappa, **wanted}, warnings
+
+
+def _review_of_the_body(
+    solid: Solid, meridians: Sequence[Meridian]
+) -> tuple[Kappa | None, list[Diagnostic]]:
     if not (isinstance(solid, Robust) and solid.splits):
         return None, []
     with np.errstate(all="ignore"):  # a body at rest gives 0/0, which has no weight
@@ -90,7 +101,7 @@ class StressNoise(NamedTuple):
 
 def stress_noise(solid: Solid) -> StressNoise:
     """Measure it in the present state. Collective."""
-    if not (isinstance(solid, Robust) and solid.is_kappa_raised):
+    if not (isinstance(solid, Robust) and any(x.is_raised for x in solid.splits.values())):
         return StressNoise(0.0, *np.zeros((2, len(solid.composition.body.cells))))
     with np.errstate(all="ignore"):
         return _Review(solid, solid.cell_integrator.integrate()).stress_noise()

@@ -120,6 +120,8 @@ class Potential(Solid):
             if term.stiff.tension_only and term.split:
                 own = marks[self.state.index_of(term.multiplier)]
                 own[term.nodes[term.nodes < len(own)]] = True
+        for sheet in self.sheets:
+            marks[self.state.index_of(sheet.T)][:] = sheet.sheet.tension_only
         return marks
 
     def pressures(self) -> list[fem.Function]:

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 
 from tiel.formulations.base import Held
 from tiel.formulations.drift import Drift
+from tiel.formulations.sheet import SheetTerm
+from tiel.formulations.sheet_kappa import SheetKappa
 from tiel.formulations.split import Split
 from tiel.formulations.work import Work
 from tiel.materials.laws import StiffTerm
@@ -59,6 +61,7 @@ class Solid(Term, ABC):
     degree: that of the displacement.
     parts: the cells of each energy.
     splits: the stiff terms that tiel shares with a multiplier, by name.
+    sheets: the terms of the sheets on it, whose κ is saved and set with its own.
     drifts: what corrects the tangent in Newton's method at large strain.
     """
 
@@ -80,6 +83,7 @@ class Solid(Term, ABC):
         )
         self.splits: dict[str, Split] = {}
         self.drifts: list[Drift] = []
+        self.sheets: Sequence[SheetTerm] = ()
 
     @abstractmethod
     def stress(self, part: Part) -> Expr:
@@ -165,15 +169,22 @@ class Solid(Term, ABC):
         return nullcontext()
 
     @property
+    def keepers(self) -> dict[str, Split | SheetKappa]:
+        """All that has a κ, by name."""
+        return self.splits | {term.name: term.split for term in self.sheets}
+
+    @property
     def kappa(self) -> Kappa:
-        return {name: split.kappa for name, split in self.splits.items()}
+        return {name: x.kappa for name, x in self.keepers.items()}
 
     @property
     def is_kappa_raised(self) -> bool:
-        return any(split.is_raised for split in self.splits.values())
+        return any(x.is_raised for x in self.keepers.values())
 
     def set_kappa(self, kappa: Kappa) -> None:
         """A term that is not named gets its usual κ."""
+        for term in self.sheets:
+            term.split.keep(kappa.get(term.name, term.split.usual))
         if all(kappa.get(name, x.usual) is x.kappa for name, x in self.splits.items()):
             return
         splits = self.splits.values()

@@ -59,7 +59,7 @@ def _largest_stress(solid: Solid, part: Part) -> float:
 
 def _if_higher(solid: Solid, wanted: Kappa, times: float) -> Kappa | None:
     """The wanted κ where it is over so many times the present one, or None if it is nowhere."""
-    kappa = {}
+    kappa = dict(solid.kappa)
     is_higher = False
     for name, split in solid.splits.items():
         possible = np.minimum(wanted[name], split.greatest)

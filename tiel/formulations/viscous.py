@@ -200,8 +200,9 @@ class Viscosity(Memory):
         duration = self._state.clock.schedule.duration
         energies = sum(x.energies(step, past, duration) for x, past in self._with_pasts())
         mu = self._composition.by_cell(lambda law: law.softest)
-        u, *others = (parallel.largest(body.comm, abs(x)) for x in self._state.unknowns)
-        stress = max(others[self._state.first_multiplier - 1 :], default=0) + mu * u / body.diameter
+        fields = self._state.u, *self._state.multipliers
+        u, *others = (parallel.largest(body.comm, abs(x.x.array)) for x in fields)
+        stress = max(others, default=0) + mu * u / body.diameter
         least = _ROUND_OFF * stress + self._state.deformation.is_large * _ROUND_OFF_IN_F * mu
         energies = energies + np.outer([0, 1], least**2 / mu)
         volumes = body.domain.h(body.dim, body.own_cells) ** body.dim

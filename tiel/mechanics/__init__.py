@@ -6,6 +6,8 @@ from tiel.mechanics.composition import Around, ByLaw, Composition, fill_cells
 from tiel.mechanics.deformation import IDENTITY, Deformation, gradient, in_3d, padded
 from tiel.mechanics.density import energy_density, stiff_energy
 from tiel.mechanics.directions import direction_space, unit_directions
+from tiel.mechanics.face import Face, numbered, ridges_of
+from tiel.mechanics.lay import Lay
 from tiel.mechanics.linear import family_name, in_xyz, linear_energy
 from tiel.mechanics.medium import (
     MODULI,
@@ -45,7 +47,9 @@ __all__ = [
     "Clock",
     "Composition",
     "Deformation",
+    "Face",
     "FiveConstants",
+    "Lay",
     "MeanStrain",
     "Medium",
     "Memory",
@@ -75,12 +79,14 @@ __all__ = [
     "lent_to_the_bulk",
     "linear_energy",
     "linearisation",
+    "numbered",
     "on_its_side",
     "over_the_body",
     "padded",
     "parts_of",
     "prony_series_of",
     "quadrature_points",
+    "ridges_of",
     "section_energy",
     "stiff_energy",
     "summed",

@@ -16,6 +16,8 @@ from tiel.materials import (
 )
 from tiel.materials.laws import Hyperelastic, NonlinearMaterial, axis_signs_matter, taut_compliance
 from tiel.mechanics.axes import Axes, unit_at
+from tiel.mechanics.face import sides_of_corners
+from tiel.mechanics.lay import Lay
 from tiel.mechanics.spaces import StressSpaces
 from tiel.mesh import body_of, contents_of, names_of
 from tiel.problem import (
@@ -52,6 +54,7 @@ class Composition:
 
     components: the number of displacement components. A 2D body that leaves its plane has three.
     around: if modes may have waves around the axis, what marks their derivative by θ.
+    lays: how each sheet lies on its face.
     has_stiff_shear: the two shear moduli of some five constants are so far apart that the greater
         could lock. It is then two stiff terms, which are written in all three axes.
     """
@@ -71,6 +74,7 @@ class Composition:
             self.is_modal or self.has_stiff_shear or any(map(needs_second_axis, sections))
         )
         self.axes = Axes(problem.mesh, sections, needs_all_axes)
+        self.lays = [Lay(sheet, problem.mesh, problem.model) for sheet in problem.sheets]
         self._coefficients: list[tuple[ref[fem.Function], ByLaw]] = []
         self.update(problem)
         # The stress jumps where a temperature or an initial stress ends.
@@ -134,10 +138,12 @@ class Composition:
     @cached_property
     def stress_spaces(self) -> StressSpaces:
         axes = self.axes
+        inner = [x.face.inner_vertices for x in self.lays if len(x.face.inner_vertices)]
+        sides = sides_of_corners(self.body, np.vstack(inner)) if inner else None
         if self.is_modal or self.has_stiff_shear:  # a shear changes sign with its axes
             signed = [axes.fibre, axes.across]
-            return StressSpaces(self.body, self.zone_of_cell, signed, axes.families)
-        return StressSpaces(self.body, self.zone_of_cell, [], [axes.fibre])
+            return StressSpaces(self.body, self.zone_of_cell, signed, axes.families, sides)
+        return StressSpaces(self.body, self.zone_of_cell, [], [axes.fibre], sides)
 
     def ranked(self, kind: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the kinds that occur on any rank, and the place of each cell's among them."""
@@ -174,6 +180,7 @@ class Composition:
             parts: list[Support | Load] = [*problem.supports, *problem.loads]
             is_asked = any(out_of_plane_key(part, self.model) for part in parts)
             is_asked |= self.around is not None
+            is_asked |= any(lay.leaves_the_plane for lay in self.lays)
             return 3 if anywhere(body.comm, warps.any()) or is_asked else 2
         body.refuse_cells(
             body.cells[warps],

@@ -6,7 +6,9 @@ from tiel.materials import COMPONENTS, TENSOR
 from tiel.mechanics.clock import Clock
 from tiel.mechanics.composition import Composition
 from tiel.mesh import degree_of_table, lagrange, names_of
-from tiel.problem import Load, Problem, Value, require_fibre, section_constants, values
+from tiel.problem import Load, Problem, Sheet, Value, require_fibre, section_constants, values
+from tiel.runtime.errors import InputError
+from tiel.runtime.parallel import anywhere
 
 import numpy as np
 import ufl
@@ -65,6 +67,23 @@ class Prestate:
         terms = (self.clock.amplitude(x) * fem.Constant(domain, getattr(x, key)) for x in loads)
         return sum(terms, ufl.zero())
 
+    def free_strain_of(self, sheet: Sheet, cells: np.ndarray) -> Expr | None:
+        """Return the thermal expansion of a sheet that lies on these cells. Collective."""
+        mesh = self._problem.mesh
+        strains = []
+        for load in self._problem.loads:
+            if load.temperature is None:
+                continue
+            if not anywhere(mesh.comm, np.isin(cells, names_of(mesh).region(load.region)).any()):
+                continue
+            if sheet.expansion is None:
+                raise InputError(
+                    f"{load} needs the expansion of {sheet}. Give it, even if it is 0."
+                )
+            expansion = fem.Constant(mesh.domain, sheet.expansion)
+            strains.append(self.clock.amplitude(load) * self._rise(load) * expansion)
+        return _total(strains)
+
     def _along_z(self, strains: Sequence[Load]) -> None:
         problem = self._problem
         timed = [x for x in strains if x.amplitude is not None]
@@ -90,14 +109,17 @@ class Prestate:
 
     def _thermal(self, load: Load) -> Expr:
         composition = self._composition
-        names = names_of(self._problem.mesh)
         alphas = composition.per_section(section_constants(self._problem, load, "expansion"))
         # Without a second axis, the expansion is the same all round the first.
         dyads = [ufl.outer(a, a) for a in composition.axes.in_ufl()[:2]]
         expansion = alphas[2] * ufl.Identity(3)
         expansion += sum((alphas[i] - alphas[2]) * M for i, M in enumerate(dyads))
+        return self._rise(load) * expansion
+
+    def _rise(self, load: Load) -> Expr:
+        names = names_of(self._problem.mesh)
         if isinstance(load.temperature, str) and load.temperature in names.of_scalars:
-            body = composition.body
+            body = self._composition.body
             cells = names.region(load.region)
             at_nodes = names.scalar(load.temperature)[cells]
             degree = degree_of_table(body.cell_type, at_nodes)
@@ -108,8 +130,8 @@ class Prestate:
             rise = fem.Function(space)
             rise.x.array[space.dofmap.list[cells]] = at_nodes @ weights[0, :, :, 0].T
             self._require_finite(rise, load)
-            return rise * expansion
-        return self._in_region(values.scalar("temperature", load.temperature), load) * expansion
+            return rise
+        return self._in_region(values.scalar("temperature", load.temperature), load)
 
     def _in_region(self, value: Value, load: Load) -> Expr:
         """Return the value in UFL, with zero outside the load's region."""

@@ -89,7 +89,9 @@ class State:
 
     @property
     def multipliers(self) -> list[fem.Function]:
-        return list(self.fields.values())[self.first_multiplier :]
+        """Those of the body. A sheet's lie on a mesh of their own."""
+        fields = list(self.fields.values())[self.first_multiplier :]
+        return [x for x in fields if x.function_space.mesh is self._setting.m.domain]
 
     @property
     def factor(self) -> float:

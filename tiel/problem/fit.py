@@ -10,10 +10,11 @@ from tiel.problem.lines import line_of
 from tiel.problem.loads import LOAD_KINDS, Load, is_prestate, kind_of, values_of
 from tiel.problem.placing import group_of
 from tiel.problem.sections import Section, directions
+from tiel.problem.sheets import Sheet, check_sheet
 from tiel.problem.supports import Constraint, Support, faces_of, foundation_of, prescribed_by
 from tiel.runtime.errors import InputError
 
-type Part = Section | Support | Constraint | Load | Cavity | Contact | Edge
+type Part = Section | Support | Constraint | Load | Cavity | Contact | Edge | Sheet
 
 _VECTORS = ("u", *(key for key, kind in LOAD_KINDS.items() if kind.check is values.vector))
 
@@ -31,6 +32,8 @@ def check_fit(part: Part, mesh: Mesh, model: str | None) -> None:
         check_edge(part, mesh)
     elif isinstance(part, Contact):
         _check_contact(part, mesh, model)
+    elif isinstance(part, Sheet):
+        check_sheet(part, mesh, model)
     elif isinstance(part, Constraint):
         for name in faces_of(part):
             names_of(mesh).place(name)

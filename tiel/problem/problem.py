@@ -12,7 +12,8 @@ from tiel.problem.fit import check_fit
 from tiel.problem.laminates import laminated
 from tiel.problem.loads import Load, is_prestate, kind_of
 from tiel.problem.placing import section_of_cells
-from tiel.problem.sections import Section, has_fibre
+from tiel.problem.sections import Section, has_fibre, may_go_slack
+from tiel.problem.sheets import Sheet, require_masses
 from tiel.problem.special import DrivenRigidBody, InhomogeneousConstraint, MultiPointConstraint
 from tiel.problem.supports import Constraint, Support, prescribed_by
 from tiel.problem.values import require_list
@@ -52,6 +53,7 @@ class Problem:
     cavities: Sequence[Cavity] = ()
     contacts: Sequence[Contact] = ()
     edges: Sequence[Edge] = ()
+    sheets: Sequence[Sheet] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.mesh, Mesh):
@@ -66,6 +68,7 @@ class Problem:
             "cavities": Cavity,
             "contacts": Contact,
             "edges": Edge,
+            "sheets": Sheet,
         }
         for key, kind in kinds.items():
             require_list(key, getattr(self, key), kind)
@@ -80,7 +83,7 @@ class Problem:
         check_edges(self.edges, self.sections)
         if {"axial_force", "axial_strain"} <= set(map(kind_of, self.loads)):
             raise InputError("axial_force and axial_strain each fix the other. Give one of them.")
-        for key in ("cavities", "contacts"):
+        for key in ("cavities", "contacts", "sheets"):
             names = [part.name for part in getattr(self, key)]
             for name in names:
                 if names.count(name) > 1:
@@ -134,6 +137,12 @@ def at_rest(problem: Problem, moves_along_z: bool = False) -> Problem:
     return replace(_with_homogeneous_conditions(problem), loads=loads, contacts=())
 
 
+def has_slack_parts(problem: Problem) -> bool:
+    """Return whether it has fibres or cords that carry only tension."""
+    in_sheets = any(sheet.tension_only for sheet in problem.sheets)
+    return in_sheets or any(map(may_go_slack, problem.sections))
+
+
 def is_loaded(problem: Problem) -> bool:
     """Return whether it has a load, a contact, or a boundary condition that is not homogeneous."""
     prescribed = [x for support in problem.supports for x in prescribed_by(support)]
@@ -167,6 +176,7 @@ def densities(problem: Problem, needs: str = "modes need") -> list[float]:
     for section in problem.sections:
         if section.density is None:
             raise InputError(f"{needs} the density of {_title(section)}. Give it.")
+    require_masses(problem.sheets, needs)
     found = [section.density or 0.0 for section in problem.sections]
     if not any(found):
         raise InputError(f"{needs} some mass, but every density is 0. Give the real ones.")

@@ -54,7 +54,7 @@ class SolutionMaker:
     ) -> Callable[[], Solution]:
         """Set that answer aside, and return the function that brings it back."""
         record = self._record(equations, solver)
-        splits = self._system.solid.splits
+        splits = self._system.solid.keepers
         raised = {
             name: x for name, x in record.snapshot.kappa.items() if x is not splits[name].usual
         }
@@ -203,7 +203,7 @@ def _solution_read(read: Callable[[], _Record], model: Model) -> Solution:
     record = read()
     solid = model.solid
     unknowns = [x[: len(own)] for x, own in zip(record.arrays, solid.state.unknowns, strict=True)]
-    kappa = {name: split.usual for name, split in solid.splits.items()} | {**record.snapshot.kappa}
+    kappa = {name: x.usual for name, x in solid.keepers.items()} | {**record.snapshot.kappa}
     snapshot = replace(record.snapshot, unknowns=unknowns, kappa=kappa)
     return _solution_from(record._replace(snapshot=snapshot), model)
 

@@ -60,7 +60,8 @@ class Model:
         density = self.solid.composition.per_section(
             [x.density or 0.0 for x in self.problem.sections]
         )
-        return integrate(over_the_body(density * m.dx(degree=2 + 2 * self.body.degree), m))
+        form = over_the_body(density * m.dx(degree=2 + 2 * self.body.degree), m)
+        return integrate(sum((sheet.of_its_mass(1) for sheet in self.solid.sheets), form))
 
     @cached_property
     def axes(self) -> Axes:

@@ -9,7 +9,9 @@ from tiel.system.linear import LinearEquations
 from tiel.system.neighbours import LinearNeighbour, Neighbour, are_alike
 from tiel.system.perturbation import (
     Stressed,
+    added_by_sheets,
     added_stiffness,
+    even_mass_matrix,
     follower_stiffness,
     geometric_energy,
     geometric_form,
@@ -35,8 +37,10 @@ __all__ = [
     "Stiffness",
     "Stressed",
     "System",
+    "added_by_sheets",
     "added_stiffness",
     "are_alike",
+    "even_mass_matrix",
     "follower_stiffness",
     "geometric_energy",
     "geometric_form",

@@ -371,7 +371,7 @@ class Equilibrium:
         return self.system.reactions(self._constraints(is_strict=True).forces(self._residual[0]))
 
     def strain_energy(self, reactions: dict[str, np.ndarray]) -> float:
-        return self.system.solid.stored_energy()
+        return self.system.stored_energy()
 
     def warnings(self) -> list[Diagnostic]:
         """Return those on the present state."""

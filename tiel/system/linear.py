@@ -32,7 +32,8 @@ class LinearEquations:
         forces[0] += system.external_forces() + system.inertia_relief
         self._applied = forces[0]
         forces = list(map(np.add, forces, self._forces_of(*system.supports.values())))
-        imposed = [] if system.solid.is_zero_at_rest else self._forces_of(system.solid)
+        strained = [x for x in (system.solid, *system.sheets) if not x.is_zero_at_rest]
+        imposed = self._forces_of(*strained) if strained else []
         constraints = system.constraints_at_rest()
         try:
             matrix.assemble(forces, constraints, imposed, added=added)
@@ -40,7 +41,7 @@ class LinearEquations:
             system.solid.explain_non_finite()
             raise
         if system.prestate.axial_force is not None:
-            self._of_axial_strain = system.assembler(system.solid.forces_of(-ZZ))()
+            self._of_axial_strain = system.assembler(system.forces_of(-ZZ))()
         return matrix
 
     @cached_property
@@ -98,7 +99,7 @@ class LinearEquations:
         # Under a large rigid motion, the work of the loads and of the reactions nearly cancels.
         has_cancelled = abs(work) < 1e-4 * system.matrix.dot(abs(u), abs(forces))
         if system.prestate.eigenstrain is not None or has_cancelled:
-            return integrate(system.solid.strain_energy())
+            return integrate(system.strain_energy())
         return work / 2
 
     def _rest(self) -> None:

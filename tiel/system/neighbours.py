@@ -72,7 +72,7 @@ class LinearNeighbour(LinearEquations):
         return self.system.reactions(self._constraints.forces(self.system.residual()[0]))
 
     def strain_energy(self, reactions: dict[str, np.ndarray]) -> float:
-        return self.system.solid.stored_energy()
+        return self.system.stored_energy()
 
 
 class Neighbour(Equilibrium):

@@ -57,7 +57,17 @@ def mass_matrix(system: System, densities: Sequence[float]) -> PETSc.Mat:
     return Assembler(mass_form(system, densities)).assemble()
 
 
+def even_mass_matrix(system: System) -> PETSc.Mat:
+    """Return that of a unit density, which leaves out any sheets."""
+    return Assembler(_of_the_body(system, [1.0] * len(system.problem.sections))).assemble()
+
+
 def mass_form(system: System, densities: Sequence[float]) -> ufl.Form:
+    product = inner(ufl.TrialFunction(system.space), ufl.TestFunction(system.space))
+    return sum((x.of_its_mass(product) for x in system.sheets), _of_the_body(system, densities))
+
+
+def _of_the_body(system: System, densities: Sequence[float]) -> ufl.Form:
     u = ufl.TrialFunction(system.space)
     v = ufl.TestFunction(system.space)
     form = system.composition.per_section(densities) * inner(u, v) * mass_measure(system.solid)
@@ -96,7 +106,8 @@ def geometric_form(system: System, stress: Expr, in_matrix: Expr) -> ufl.Form:
             traction.x.scatter_forward()
             form += sliding_stiffness(traction, u, v, m) * ds
     of_loads = (load.small_strain_stiffness() for load in system.loads)
-    return sum((x for x in of_loads if x is not None), over_the_body(form, m))
+    form = sum((sheet.geometric_work(u, v) for sheet in system.sheets), over_the_body(form, m))
+    return sum((x for x in of_loads if x is not None), form)
 
 
 def geometric_energy(system: System, stress: Expr, in_matrix: Expr, u: Expr) -> ufl.Form:
@@ -127,6 +138,18 @@ def added_stiffness(system: System, before: Stressed, after: Stressed, per_step:
     of_pressure = p * ufl.det(F) * ufl.tr(du * ufl.inv(F) * dv * ufl.inv(F))
     form = (inner(du * S, dv) + of_pressure) * _geometric_measure(system)
     return over_the_body(form, m)
+
+
+def added_by_sheets(system: System, rate: Sequence[np.ndarray]) -> list[ufl.Form]:
+    """Return the same for the sheets, from the rate of each field."""
+    forms = []
+    for sheet in system.sheets:
+        change = sheet.T.copy()
+        own = rate[system.state.index_of(sheet.T)]
+        change.x.array[: len(own)] = own
+        change.x.scatter_forward()
+        forms.append(sheet.added_stiffness(change))
+    return forms
 
 
 def follower_stiffness(system: System) -> list[ufl.Form]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from tiel.formulations import Choice, Held, find_element
+from tiel.formulations import Choice, Held, Robust, find_element, sheet_terms
 from tiel.mechanics import (
     ZZ,
     Clock,
@@ -27,10 +27,10 @@ from tiel.problem import (
     Support,
     damping_of,
     foundation_of,
+    has_slack_parts,
     is_linear_at_small_strain,
     is_viscous,
     loads_of,
-    may_go_slack,
     mesh_warnings,
     needs_steps,
 )
@@ -61,6 +61,7 @@ from tiel.system.terms import (
 import numpy as np
 import ufl
 from dolfinx import fem
+from ufl.core.expr import Expr
 
 if TYPE_CHECKING:
     from tiel.system.cavities import Cavities
@@ -85,6 +86,7 @@ class System:
     by way of an `Equilibrium`. Arrays are by field, and cover this rank's own degrees of freedom.
 
     solid: the body's own term, which the formulation writes. It chooses the fields.
+    sheets: the terms of those on its faces.
     loads: the terms of the external forces.
     prestress: those of an initial stress, and of a force along a prism.
     inertia: that term, if the schedule asks for it.
@@ -114,12 +116,12 @@ class System:
         self.is_large = is_large
         self.schedule = schedule or Schedule()
         self.is_history = needs_steps(problem, self.schedule)
-        slackens = any(map(may_go_slack, problem.sections))
+        slackens = has_slack_parts(problem)
         self.has_linear_terms = not (is_large or slackens)
         self.is_affine = self.is_history and self.has_linear_terms and not problem.contacts
         self.clock = Clock(problem.mesh.domain, self.schedule, float(is_linear))
         has_linear_laws = is_linear or not (
-            is_large or any(map(self._needs_nonlinear_forms, problem.sections))
+            is_large or slackens or any(map(self._needs_nonlinear_forms, problem.sections))
         )
         self.composition = Composition(problem, has_linear_laws)
         self.body = self.composition.body
@@ -130,6 +132,9 @@ class System:
         if has_viscosity and not (is_linear or self.solid.can_be_viscous):
             raise InputError(_ONLY_ROBUST)
         self.state = self.solid.state
+        if problem.sheets and not isinstance(self.solid, Robust):
+            raise InputError(f"only robust takes sheets. Use it, or leave out {problem.sheets[0]}.")
+        self.sheets = self.solid.sheets = sheet_terms(self.solid.setting, self.state)
         self.space = self.state.u.function_space
         parts: list[Support | Load] = [*problem.supports, *loads_of(problem)]
         self._mesh_warnings = mesh_warnings(
@@ -175,7 +180,7 @@ class System:
     @property
     def _internal_terms(self) -> list[Term]:
         inertia = [self.inertia] if self.inertia else []
-        return [self.solid, *self.prestress, *inertia, *self.supports.values()]
+        return [self.solid, *self.sheets, *self.prestress, *inertia, *self.supports.values()]
 
     def of_another(self, problem: Problem) -> "System":
         """Return the system that another problem has with the same settings."""
@@ -192,6 +197,8 @@ class System:
 
         Return False if its materials need other fields, and so another system.
         """
+        if problem.sheets or self.sheets:
+            return False
         self.composition.update(problem)
         if not self.solid.update():
             return False
@@ -254,7 +261,7 @@ class System:
             self.boundary_conditions.motions.at,
             self._multiplier_model,
             lambda: self.composition.by_cell(lambda law: law.typical_shear),
-            self.solid.suits_multigrid and self.state.first_multiplier == 1,
+            self.solid.suits_multigrid and self.state.first_multiplier == 1 and not self.sheets,
             is_tangent=not self.is_linear,
             displacement=(lambda: self.state.unknowns[0]) if self.is_large else None,
         )
@@ -309,12 +316,24 @@ class System:
 
     def axial_force(self, with_initial_stress: bool = True) -> float:
         """Return ∫ σ_zz over the section of a prism, by the formulation's own quadrature."""
-        form = self.solid.work_on(ZZ)
+        form = sum((x.work_on(ZZ) for x in self.sheets), self.solid.work_on(ZZ))
         if with_initial_stress and self.prestate.stress is not None:
             d = self.state.deformation
             stress = self.state.with_its_stretch(self.prestate.stress)
             form += (d.F * stress if self.is_large else stress)[2, 2] * self.m.dx
         return integrate(form)
+
+    def forces_of(self, strain: Expr) -> Residual:
+        """Return what this strain of the body and its sheets would add to a linear residual."""
+        return summed([self.solid.forces_of(strain), *(x.forces_of(strain) for x in self.sheets)])
+
+    def strain_energy(self) -> ufl.Form:
+        """Return what the body and its sheets store."""
+        return sum((x.energy() for x in self.sheets), self.solid.strain_energy())
+
+    def stored_energy(self) -> float:
+        """Return the value of that."""
+        return self.solid.stored_energy() + sum(x.stored_energy() for x in self.sheets)
 
     def nodal_volumes(self, field: int) -> np.ndarray:
         """Return the integral of each basis function of a scalar field."""
@@ -378,6 +397,8 @@ class System:
         return {number: term for number, term in terms.items() if term is not None}
 
     def _multiplier_model(self) -> MultiplierModel | None:
+        if self.sheets:
+            raise InputError('the iterative solver cannot take sheets. Use solver = "direct".')
         if self.state.first_multiplier > 1 and not self.is_matrix_free:
             raise InputError(
                 "the iterative solver cannot find the thickness of a nonlinear body in plane "

@@ -74,6 +74,8 @@ def _of_an_eigenvalue(
     system = modes.system
     if not system.is_linear or solution.problem.constraints:
         raise no_adjoint(f"{name}, about a nonlinear state or with constraints,")
+    if goal and system.sheets:
+        raise no_adjoint(f"{name} of a loaded body with sheets")
     number = int(name.rpartition("_")[2]) - 1
     shape = solution.shapes[number]
     if not shape.energy:  # a rigid motion

@@ -45,7 +45,7 @@ class Goal:
         if name == "mass":  # which no state changes
             return
         if name == "energy":
-            self._forms.append(self._constant(weight) * self.system.solid.strain_energy())
+            self._forms.append(self._constant(weight) * self.system.strain_energy())
             return
         for support in self._solution.reactions:
             if name[:-1] == f"reaction_{support}_":
