@@ -81,7 +81,7 @@ def corners_at_goals(post: PostProcessor, bars: Sequence[Bar]) -> np.ndarray:
     for bar in bars:
         goal = bar.goal
         if goal is not None and goal.kind not in ("displacement", "contact") and bar.error:
-            is_worst = goal.errors > _AS_BAD * bar.error
+            is_worst = goal.weights * goal.errors > _AS_BAD * bar.error
             weights = basis_at(lagrange(body.cell_type, 1), goal.X[is_worst])
             marks[goal.cells[is_worst]] |= weights > 0.99 * weights.max(axis=1, keepdims=True)
     return marks
@@ -92,7 +92,9 @@ def _shares(bar: Bar, tolerance: float, post: PostProcessor) -> np.ndarray:
     assert bar.goal is not None
     relative = bar.goal.errors / bar.size
     shares = np.zeros(len(post.body.own_cells))
-    shares[bar.goal.cells] = np.maximum(relative - tolerance / 2, 0)
+    np.maximum.at(
+        shares, bar.goal.cells, bar.goal.weights * np.maximum(relative - tolerance / 2, 0)
+    )
     return np.asarray(shares * bar.relative / (post.body.comm.allreduce(shares.sum()) or 1))
 
 

@@ -21,6 +21,8 @@ def results_in(folder: Path) -> list[Path]:
     tables = _lines_in(summary)
     if steps:
         tables.append("history")
+    if "plies" in summary:
+        tables.append("plies")
     files = [folder / STATE_FILE] * bool(steps)
     files += [*grids, *steps, *shapes, *(folder / f"{name}.csv" for name in tables)]
     files += [folder / name for name in _files_of_an_outcome(summary)]

@@ -22,6 +22,7 @@ from tiel.output.markup import (
     with_unbroken_numbers,
 )
 from tiel.output.outcome import Outcome
+from tiel.output.plies import plies_as_html
 from tiel.pictures import Gallery
 from tiel.problem import Problem
 from tiel.results import (
@@ -121,6 +122,7 @@ class Report:
             "Any quantity against another": [asset("chart.html")] if self.chart else [],
         }
         if not is_at_rest(summary):
+            sections["Plies"] = plies_as_html(summary, self._size)
             sections["Probes"] = details.probes(summary)
             sections["Forces and moments"] = details.forces(summary, self._size)
             sections["Extremes"] = details.extremes(summary, self._size)

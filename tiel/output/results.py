@@ -15,11 +15,12 @@ from tiel.output.grids import write_collection, write_grid
 from tiel.output.lines import write_line
 from tiel.output.marks import marks_of
 from tiel.output.outcome import Outcome
+from tiel.output.plies import plies_as_csv
 from tiel.output.series import shape_files, step_files, write_series
 from tiel.output.steps import write_earlier_steps
 from tiel.output.summary import followed_in, in_json, step_entry, summarise, with_earlier_steps
 from tiel.pictures import NO_TOOLS, tools_in
-from tiel.problem import line_names
+from tiel.problem import line_names, ply_of
 from tiel.results import (
     STATE_FILE,
     Piece,
@@ -80,7 +81,9 @@ def write_case(
     suffix = ".pvtu" if pieces else ".vtu"
     steps = step_files(len(steps_of(solution)), suffix)
     shapes = shape_files(len(solution.shapes), suffix)
-    for name, is_taken in {"shapes": shapes, "contacts": solution.contacts}.items():
+    has_plies = any(ply_of(x) and x.strength for x in solution.problem.sections)
+    taken = {"shapes": shapes, "contacts": solution.contacts, "plies": has_plies}
+    for name, is_taken in taken.items():
         if is_taken and name in map(str.casefold, names_of_lines):
             raise InputError(f"the files of the line {name!r} would replace others. Rename it.")
 
@@ -113,6 +116,8 @@ def write_case(
                 write_collection(scratch / "shapes.pvd", range(1, len(shapes) + 1), shapes)
             for name, columns in lines.items():
                 write_line(name, columns, scratch)
+            if "plies" in summary:
+                (scratch / "plies.csv").write_text(plies_as_csv(summary), encoding="utf-8")
             if outcome:
                 outcome.write_files(scratch)
             if marks is not None:

@@ -5,6 +5,7 @@ from typing import Any
 
 from tiel.output.findings import axes_of_the_table
 from tiel.output.lines import ends_of
+from tiel.output.plies import plies_as_text
 from tiel.results import MOST_PROBES_IN_BRIEF, describe_probe, is_at_rest, overview, probes_to_show
 from tiel.runtime.errors import printable
 
@@ -17,6 +18,8 @@ def as_text(summary: dict[str, Any], size: float) -> str:
     text = "\n".join(
         f"{label:<{width}}  {words}".replace("\n", continuation) for label, words in rows.items()
     )
+    if "plies" in summary and not is_at_rest(summary):
+        text += f"\n\n{plies_as_text(summary, size)}\n"
     if "material_table" in summary:
         text += f"\n\n# {axes_of_the_table(summary)}\n{summary['material_table']}\n"
     return text

@@ -8,6 +8,7 @@ from tiel.results.advice import (
     worst_place,
 )
 from tiel.results.categories import categories_of
+from tiel.results.criteria import ply_quantity
 from tiel.results.error_bars import (
     SAFETY_FACTOR,
     USUAL_MODE_COUNT,
@@ -17,6 +18,7 @@ from tiel.results.error_bars import (
     numbers_of_contact,
 )
 from tiel.results.extremes import peaks_of
+from tiel.results.failure_rows import mode_in_words, rule_in_words
 from tiel.results.fibre_paths import fibre_paths
 from tiel.results.findings import (
     CRITICAL_KINDS,
@@ -149,6 +151,7 @@ __all__ = [
     "least_by_waves",
     "level_set",
     "locate_probe",
+    "mode_in_words",
     "moment_in_words",
     "moment_of",
     "numbers_of_contact",
@@ -157,6 +160,7 @@ __all__ = [
     "peaks_of",
     "percent",
     "piece_of",
+    "ply_quantity",
     "postprocessor_of",
     "probes_to_show",
     "quantity_in_words",
@@ -168,6 +172,7 @@ __all__ = [
     "read_state",
     "readings_of",
     "reported_by",
+    "rule_in_words",
     "shape_titles",
     "snapshot_from",
     "state_rows",

@@ -5,6 +5,7 @@ from itertools import chain
 from typing import Any
 
 from tiel.materials import CRITERIA
+from tiel.results.failure_rows import failure_rows
 from tiel.results.findings import (
     analysis_rows,
     cavity_rows,
@@ -12,12 +13,11 @@ from tiel.results.findings import (
     course_rows,
     earlier_peak_rows,
 )
-from tiel.results.wording import Number, Numbers, percent
+from tiel.results.wording import AWAY, Number, Numbers, percent, singular_mark
 from tiel.runtime.errors import place, position, printable
 
 import numpy as np
 
-_AWAY = "away from singular places:"
 _FACTORS = tuple(f"failure_{name}" for name in CRITERIA)
 
 
@@ -75,8 +75,7 @@ def state_rows(totals: Mapping[str, Any], size: float) -> dict[str, str]:
         rows["kinetic energy"] = numbers.named("kinetic_energy", totals["kinetic_energy"]).text()
     rows |= _peak_rows(totals["extremes"], numbers, size)
     rows |= earlier_peak_rows(totals) | cavity_rows(totals)
-    for name, first in totals.get("failure", {}).items():
-        rows[f"failure, {CRITERIA[name]}"] = _failure_in_words(name, first, numbers, size)
+    rows |= failure_rows(totals, size)
     force_size = force_size_of(totals)
     if totals["axial_strain"] is not None:
         strain = numbers.named("axial_strain", totals["axial_strain"])
@@ -100,7 +99,7 @@ def wanted_rows(totals: Mapping[str, Any], size: float) -> dict[str, str]:
         text = "none" if entry["value"] is None else quantity_in_words(name, number)
         beside = number.converging
         if beside:
-            text += f"\n{_AWAY} {quantity_in_words(name, beside)} at {position(beside.at, size)}"
+            text += f"\n{AWAY} {quantity_in_words(name, beside)} at {position(beside.at, size)}"
         rows[f"quantity {printable(name)}"] = "\n".join([text, *_derivatives_in_words(entry)])
     return rows
 
@@ -151,31 +150,6 @@ def energy_norm_in_words(totals: Mapping[str, Any]) -> str:
     return text
 
 
-def _failure_in_words(name: str, first: Mapping[str, Any], numbers: Numbers, size: float) -> str:
-    if not first["utilisation"] and first["factor"] is None:
-        return "none, as nothing with a strength is stressed"
-    utilisation = numbers.named(f"utilisation_{name}", first["utilisation"])
-    now = f"utilisation {utilisation.as_a_percentage()}{utilisation.mark}"
-    if first["utilisation_at"] not in (None, first["at"]):
-        now += f" at {position(first['utilisation_at'], size)}"
-    if first["factor"] is None:
-        return f"{now}, from temperature or prestress alone, which no load adds to"
-    factor = numbers.named(f"failure_{name}", first["factor"])
-    region = "" if first["region"] is None else f" in {printable(str(first['region']))}"
-    mark = _mark(factor, first, "falls")
-    if "capped" in first:
-        mark += " (capped by maximum stress)"
-    about = "about " if "extrapolated" in first else ""
-    when = f"at {about}{factor.as_a_factor()} times the loads" if factor.value else "with no load"
-    text = f"{when}, by {first['mode']}{region} at {position(first['at'], size)}{mark}"
-    beside = factor.converging
-    if beside:
-        there = position(beside.at, size)
-        text += f"\n{_AWAY} at {about}{beside.as_a_factor()} times the loads, at {there}"
-    separator = "\n" if factor.singular else "; "
-    return f"{text}{separator}{now}"
-
-
 def _peak_rows(extremes: Mapping[str, Any], numbers: Numbers, size: float) -> dict[str, str]:
     def in_words(name: str, ends: Mapping[str, str]) -> str:
         """`ends` has the word that introduces each end."""
@@ -185,7 +159,7 @@ def _peak_rows(extremes: Mapping[str, Any], numbers: Numbers, size: float) -> di
         for end, word in ends.items():
             peak = extremes[name][end]
             number = numbers.named(f"{end}_{name}", peak["value"])
-            mark = _mark(number, peak, "grows")
+            mark = singular_mark(number, peak, "grows")
             found.append(f"{word}{number.text()} at {position(peak['at'], size)}{mark}")
             if number.singular:
                 separator = "\n"
@@ -193,7 +167,7 @@ def _peak_rows(extremes: Mapping[str, Any], numbers: Numbers, size: float) -> di
             if beside:
                 converging.append(f"{word}{beside.text()} at {position(beside.at, size)}")
         text = separator.join(found)
-        return f"{text}\n{_AWAY} {' '.join(converging)}" if converging else text
+        return f"{text}\n{AWAY} {' '.join(converging)}" if converging else text
 
     rows = {
         "largest displacement": in_words("displacement", {"max": ""}),
@@ -203,10 +177,3 @@ def _peak_rows(extremes: Mapping[str, Any], numbers: Numbers, size: float) -> di
         if name in ("fibre_stress", "fibre_stretch") or name.endswith("_tension"):
             rows[name.replace("_", " ")] = in_words(name, {"min": "from ", "max": "to "})
     return rows
-
-
-def _mark(number: Number, peak: Mapping[str, Any], trend: str) -> str:
-    """Say that a peak is singular, if its bar or its place shows that."""
-    if number.singular:
-        return f" (singular: no limit, it {trend} with refinement)"
-    return f" (singular: it {trend} with refinement)" if "singular" in peak else ""

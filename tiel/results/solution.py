@@ -154,6 +154,11 @@ class Solution(_Findings):
         return self._peaks["failure"] if any(self._post.strengths) else {}
 
     @property
+    def plies(self) -> list[dict[str, Any]]:
+        """For each ply with strengths: its `laminate`, `number`, `angle`, and its own `failure`."""
+        return self._peaks.get("plies", []) if any(self._post.strengths) else []
+
+    @property
     def displacement(self) -> fem.Function:
         return next(iter(self.fields.values()))
 

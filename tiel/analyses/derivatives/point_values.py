@@ -1,6 +1,6 @@
 """The quantities that are read at one point, and how they change with the fields there."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from tiel.materials import CRITERIA
@@ -12,6 +12,7 @@ from tiel.results import (
     locate_probe,
     peaks_of,
     piece_of,
+    ply_quantity,
     read_at,
     utilisation_in,
 )
@@ -88,10 +89,11 @@ class PointValue:
 
 def point_value(post: PostProcessor, name: str, value: float) -> PointValue | None:
     """Return where and what a quantity reads, if it is a peak or belongs to a probe."""
-    if name.startswith(("min_", "max_", "failure_", "utilisation_")):
+    if name.startswith(("min_", "max_", "utilisation_")) or "failure_" in name:
         peaks = dict(_peaks(post))
         if name in peaks:
-            return _at_the_peak(post, *peaks[name], value)
+            column, place = peaks[name]
+            return None if place is None else _at_the_peak(post, column, place, value)
     for probe in sorted(post.probes, key=len, reverse=True):
         if name.startswith(f"{probe}_"):
             at = Probe(post.probes[probe])
@@ -100,14 +102,28 @@ def point_value(post: PostProcessor, name: str, value: float) -> PointValue | No
     return None
 
 
-def _peaks(post: PostProcessor) -> Iterator[tuple[str, tuple[str, list[float]]]]:
-    """Yield the name of each, with its column and its place."""
+def _peaks(post: PostProcessor) -> Iterator[tuple[str, tuple[str, Any]]]:
+    """Yield the name of each, with its column and its place.
+
+    The rule of an edge reads a whole path, so its factors have no one place.
+    """
     found = peaks_of(piece_of(post), post)
     for column, ends in found["extremes"].items():
         yield from ((f"{end}_{column}", (column, peak["at"])) for end, peak in ends.items())
     for name, first in found.get("failure", {}).items():
-        yield f"failure_{name}", (f"failure_{name}", first["at"])
-        yield f"utilisation_{name}", (f"{name}_utilisation", first["utilisation_at"])
+        yield f"failure_{name}", (f"failure_{name}", _place(first))
+        is_there_too = first["utilisation_at"] == first["at"]
+        may_be_ruled = "edge" in first if is_there_too else post.problem.edges
+        at = None if may_be_ruled else first["utilisation_at"]
+        yield f"utilisation_{name}", (f"{name}_utilisation", at)
+    for ply in found.get("plies", ()):
+        for name, first in ply["failure"].items():
+            quantity = ply_quantity(ply["laminate"], ply["number"], name)
+            yield quantity, (f"failure_{name}", _place(first))
+
+
+def _place(first: Mapping[str, Any]) -> Any:
+    return None if "edge" in first else first["at"]
 
 
 def _at_the_peak(post: PostProcessor, column: str, at: list[float], value: float) -> PointValue:
