@@ -2,23 +2,37 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from tiel.mesh.cells import CORNER_COUNT, DIMENSION, lagrange
-from tiel.mesh.mesh import Mesh, body_of, distribute, gather_mesh, names_of
+from tiel.mesh.mesh import Mesh, body_of, contents_of, distribute, gather_mesh, names_of
 from tiel.mesh.pieces import components
-from tiel.mesh.raw import Index, RawGroup, RawMesh, distinct, row_keys, scrambled
+from tiel.mesh.raw import Index, Label, RawGroup, RawMesh, distinct, row_keys, scrambled
 from tiel.runtime import parallel
 
 import numpy as np
 
-type Faces = tuple[str | int, ...]
+
+class Interface(NamedTuple):
+    """The face between two sets of regions, as far as it lies `within` some others.
+
+    Opening it makes a group of this `name`.
+    """
+
+    name: str
+    below: tuple[str | int | None, ...]
+    above: tuple[str | int | None, ...]
+    within: tuple[str | int, ...]
+
+
+type Faces = tuple[str | int | Interface, ...]
 
 # For each mesh and its faces: where its nodes lay, and the opened mesh, or None if it is the same.
 _OPENED: WeakKeyDictionary[Mesh, dict[Faces, tuple[np.ndarray, Mesh | None]]] = WeakKeyDictionary()
 
 
-def opened_along(mesh: Mesh, faces: Sequence[str | int]) -> Mesh:
+def opened_along(mesh: Mesh, faces: Sequence[str | int | Interface]) -> Mesh:
     """Return the mesh in which these faces have two free sides. Collective.
 
     A mesh that is already open there is returned itself, and any other always gives the same one.
@@ -34,21 +48,42 @@ def opened_along(mesh: Mesh, faces: Sequence[str | int]) -> Mesh:
 
 def _opened(mesh: Mesh, faces: Faces) -> Mesh | None:
     body = body_of(mesh)
-    dim = body.dim - 1
-    facets = np.concatenate([names_of(mesh).entities(face, dim) for face in faces])
-    is_inner = np.diff(body.connectivity(dim, body.dim).offsets) == 2
-    is_cut = np.isin(body.cell_entities(dim), facets[is_inner[facets]])
-    if not parallel.anywhere(body.comm, is_cut.any()):
+    by_face = [_inner_sides(mesh, face)[body.own_cells] for face in faces]
+    if not parallel.anywhere(body.comm, np.any(by_face)):
         return None
-    is_cut = body.in_source_order(is_cut[body.own_cells])
-    whole = gather_mesh(mesh)
-    raw = None if whole is None else _cut(whole, is_cut)
-    return distribute(raw, body.comm) if body.comm.bcast(raw is not None) else None
+    by_face = list(map(body.in_source_order, by_face))
+    raw = gather_mesh(mesh)
+    if raw is not None:
+        sides = _entities(raw, raw.cells, body.dim - 1)
+        raw.groups = raw.groups + [
+            RawGroup(Label(face.name, None, body.dim - 1, 0), {body.dim - 1: sides[is_cut]})
+            for face, is_cut in zip(faces, by_face, strict=True)
+            if isinstance(face, Interface)
+        ]
+        raw = _cut(raw, np.any(by_face, axis=0))
+    if body.comm.bcast(raw is None):
+        return None
+    contents = contents_of(mesh)
+    opened = contents_of(distribute(raw, body.comm, refined_from=contents.refined_from))
+    return Mesh(opened._replace(unsliced=contents.unsliced))
+
+
+def _inner_sides(mesh: Mesh, face: str | int | Interface) -> np.ndarray:
+    """Return, by cell and side, whether it is part of the face and has a cell behind it."""
+    body = body_of(mesh)
+    names = names_of(mesh)
+    facets = body.cell_entities(body.dim - 1)
+    if not isinstance(face, Interface):
+        is_inner = np.bincount(facets.ravel())[facets] == 2
+        return np.asarray(is_inner & np.isin(facets, names.entities(face, body.dim - 1)))
+    below, above, within = (np.concatenate(list(map(names.region, x))) for x in face[1:])
+    shared = np.intersect1d(*(facets[np.intersect1d(x, within)] for x in (below, above)))
+    return np.isin(facets, shared)
 
 
 def _cut(raw: RawMesh, is_cut: np.ndarray) -> RawMesh | None:
     """Return the mesh cut at the sides that are marked, by cell. None means that nothing opens."""
-    sides = _entities(raw, raw.cells, raw.points.shape[1] - 1)
+    sides = _entities(raw, raw.cells, DIMENSION[raw.cell_type] - 1)
     on_the_cut = distinct(sides[is_cut])
     near = np.flatnonzero(np.isin(raw.cells, on_the_cut).any(axis=1))
     old = raw.cells[near]

@@ -3,9 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
+from typing import Any
 
 from tiel.materials import checked_number, checked_table
-from tiel.mesh import Mesh, names_of, opened_along
+from tiel.mesh import Interface, Mesh, names_of, opened_along
+from tiel.problem.sections import Section, ply_of
 from tiel.problem.special import MultiPointConstraint
 from tiel.problem.supports import Constraint
 from tiel.runtime.errors import InputError
@@ -25,17 +27,20 @@ class Crack:
     toughness: the G at which it grows, or a table of G_Ic, G_IIc and perhaps G_IIIc. The modes then
         add as Σ (G_i/G_ic)^power, or else by Benzeggagh and Kenane's rule, if `eta` is given.
     length: between unlike materials, the distance ahead of the front at which the modes are split.
+    after_ply: it lies between this ply of a layup and the next, and `on` is the region in which it
+        does. Its two sides become the group "NAME faces".
     """
 
     name: str
     on: str | int | Sequence[str | int]
     toughness: float | Mapping[str, float] | None = None
     length: float | None = None
+    after_ply: int | None = None
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and self.name and is_file_name(self.name)):
             raise InputError(f"a crack needs a name that a file could have, not {self.name!r}.")
-        faces = faces_of_crack(self)
+        faces = _groups(self)
         if not faces or any(type(x) is bool or not isinstance(x, str | Integral) for x in faces):
             raise InputError(f"on needs the name of a face, or a list of them, not {self.on!r}.")
         if isinstance(self.toughness, Mapping):
@@ -44,34 +49,55 @@ class Crack:
             object.__setattr__(self, "toughness", _positive("toughness", self.toughness))
         if self.length is not None:
             object.__setattr__(self, "length", _positive("length", self.length))
+        ply = self.after_ply
+        if ply is not None and (type(ply) is bool or not isinstance(ply, Integral) or ply < 1):
+            raise InputError(f"after_ply needs the number of a ply, from 1, not {ply!r}.")
 
     def __str__(self) -> str:
         return f"the crack {self.name!r}"
 
 
 def faces_of_crack(crack: Crack) -> list[str | int]:
-    return list(crack.on) if isinstance(crack.on, list | tuple) else [crack.on]  # type: ignore[list-item]
+    """Return the names of its groups in the opened mesh."""
+    return _groups(crack) if crack.after_ply is None else [f"{crack.name} faces"]
 
 
 def check_crack(crack: Crack, mesh: Mesh) -> None:
-    """Refuse a crack whose groups are not faces. Collective."""
-    for name in faces_of_crack(crack):
-        if names_of(mesh).place(name).dim != mesh.dim - 1:
+    """Refuse a crack whose groups are not faces, or not regions of a laminate. Collective."""
+    names = names_of(mesh)
+    for name in _groups(crack):
+        if crack.after_ply is not None:
+            names.region(name)
+        elif names.place(name).dim != mesh.dim - 1:
             kind = "curve" if mesh.dim == 2 else "surface"
+            is_a_region = names.place(name).dim == mesh.dim
+            remedy = "or give after_ply" if is_a_region else "as tiel finds the tips itself"
             raise InputError(
-                f"{crack} needs its whole face, but {name!r} is no {kind}. Name the {kind}: "
-                "tiel finds the tips itself."
+                f"{crack} needs its whole face, but {name!r} is no {kind}. "
+                f"Name the {kind}, {remedy}."
             )
 
 
 def with_open_cracks(
-    mesh: Mesh, cracks: Sequence[Crack], constraints: Sequence[Constraint]
+    mesh: Mesh,
+    cracks: Sequence[Crack],
+    sections: Sequence[Section],
+    constraints: Sequence[Constraint] = (),
 ) -> Mesh:
-    """Return the mesh in which all the cracks are open. Collective."""
+    """Return the mesh in which all the cracks are open. It has any plies already. Collective."""
+    if not cracks:
+        return mesh
+    faces: list[str | int | Interface] = []
     for crack in cracks:
         check_crack(crack, mesh)
-    faces = [face for crack in cracks for face in faces_of_crack(crack)]
-    opened = opened_along(mesh, faces) if faces else mesh
+        faces += _groups(crack) if crack.after_ply is None else [_between_plies(crack, sections)]
+    opened = opened_along(mesh, faces)
+    for crack in cracks:
+        if crack.after_ply is not None and not _has_a_face(crack, opened):
+            raise InputError(
+                f"{crack} has no face, as plies {crack.after_ply} and {crack.after_ply + 1} do not "
+                f"meet in {crack.on!r}. Name a part of the laminate, at least two cells across."
+            )
     by_nodes = [x for x in constraints if isinstance(x, MultiPointConstraint)]
     if by_nodes and opened is not mesh:
         raise InputError(
@@ -79,6 +105,30 @@ def with_open_cracks(
             "Open it in the deck."
         )
     return opened
+
+
+def _groups(crack: Crack) -> list[str | int]:
+    on: Any = crack.on
+    return list(on) if isinstance(on, list | tuple) else [on]
+
+
+def _between_plies(crack: Crack, sections: Sequence[Section]) -> Interface:
+    assert crack.after_ply is not None
+    below, above = (
+        tuple(x.region for x in sections if getattr(ply_of(x), "number", 0) == number)
+        for number in (crack.after_ply, crack.after_ply + 1)
+    )
+    if not above:
+        raise InputError(
+            f"{crack} lies after ply {crack.after_ply}, but no layup has a ply beyond that. "
+            "Give a lower after_ply, or leave it out and name a face."
+        )
+    return Interface(str(faces_of_crack(crack)[0]), below, above, tuple(_groups(crack)))
+
+
+def _has_a_face(crack: Crack, mesh: Mesh) -> bool:
+    (name,) = faces_of_crack(crack)
+    return any(label.name == name and label.size for label in names_of(mesh).labels)
 
 
 def _checked_toughness(given: Mapping[str, float]) -> dict[str, float]:
