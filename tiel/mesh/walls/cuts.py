@@ -10,7 +10,8 @@ from tiel.runtime.diagnostics import Diagnostic
 import numpy as np
 
 # A wall of few plies gets about this many cells, so that linear pieces follow a parabolic shear.
-_CELLS_THROUGH_A_WALL = 8
+# Three or four plies then get three each, which puts a peak in the middle of a cell.
+_CELLS_THROUGH_A_WALL = 10.5
 # An interface within this part of the thinnest ply from a face of the cells is put on that face.
 _SNAP = 1e-3
 # A ply's thickness may be off by this much without a warning.
@@ -142,7 +143,7 @@ def _steps(wall: Wall, share: float, ends: np.ndarray, span: float) -> np.ndarra
     """Return the fractions at which to divide the part of a ply between these heights."""
     per_wall = wall.cells_per_ply / share if wall.cells_per_ply else _CELLS_THROUGH_A_WALL
     # No usual share lies near this threshold, so a small change of thickness keeps the cells.
-    count = max(1, int(per_wall * span * (ends[1] - ends[0]) + 0.59))
+    count = max(1, int(per_wall * span * (ends[1] - ends[0]) + 0.41))
     steps = np.linspace(0, 1, count + 1)
     middle = (0.5 - ends[0]) / (ends[1] - ends[0])
     has_a_node = abs(2 * count * middle - round(2 * count * middle)) < 1e-9
