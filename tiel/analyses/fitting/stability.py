@@ -85,11 +85,10 @@ def _uniform(section: Section, directions: np.ndarray) -> Section:
         replace(family, fibre=direction, angle=None)
         for family, direction in zip(section.families, others, strict=False)
     ]
-    return replace(
-        section,
+    return Section(
+        section.material,
         fibre=fibre if has_fibre(section) else None,
         across=across if needs_second_axis(section) else None,
-        angle=None,
-        normal=None,
         families=families,
+        relaxation=section.relaxation,
     )
