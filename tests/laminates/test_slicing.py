@@ -1,6 +1,7 @@
 """The meshes that layups make: their plies, groups, fields and axes."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 from tiel import InputError, Problem, Section, read_mesh
 from tiel.mechanics import Axes
@@ -20,7 +21,7 @@ AREA = 2 * 12 + 14 * 0.5
 
 
 def assert_plies(mesh, levels, prefix="", area=12):
-    for n, (low, high) in enumerate(zip(levels, levels[1:], strict=False), 1):
+    for n, (low, high) in enumerate(pairwise(levels), 1):
         z = nodes_in(mesh, f"{prefix}ply {n}")[..., 2]
         np.testing.assert_allclose([z.min(), z.max()], sorted([low, high]), atol=1e-12)
         assert size(mesh, f"{prefix}ply {n}", 3) == pytest.approx(area * abs(high - low))

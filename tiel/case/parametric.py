@@ -10,6 +10,7 @@ from tiel.case.case import Case
 from tiel.case.reading import CaseReader, parse
 from tiel.case.substitution import TABLES, require_a_direction, uses_in, with_values
 from tiel.materials import require_known
+from tiel.mesh import Mesh
 from tiel.problem import Parameter, Problem, Section, checked_parameters
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
@@ -42,6 +43,11 @@ def read_sections(path: Path) -> list[Section]:
     """Read only the materials of a case file, without its mesh."""
     file = _CaseFile(path, parallel.SELF, {}, {})
     return file.sections(file.defaults)
+
+
+def read_mesh_of(path: Path) -> Mesh:
+    """Read only the mesh of a case file, on each rank by itself."""
+    return CaseReader(path, parallel.SELF).mesh(parse(path))
 
 
 def words_used_in(document: Mapping[str, Any]) -> set[str]:

@@ -112,6 +112,14 @@ class CaseReader:
         self.raise_mistakes()
         return sections
 
+    def mesh(self, document: dict[str, Any]) -> Mesh:
+        """Read only the mesh."""
+        self._read_mesh(document)
+        self.raise_mistakes()
+        if self._mesh_as_read is None:
+            raise InputError(f"{self._path} has no [mesh].")
+        return self._mesh_as_read
+
     def specimen(self, document: dict[str, Any]) -> Section:
         """Read the one material of a case that has no mesh."""
         self._validate("", {"mesh": {}, **document}, schema.CaseFile)

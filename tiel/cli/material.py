@@ -11,9 +11,11 @@ from typing import Any
 
 from tiel.analyses.specimen import TESTS, Curve, curves_of
 from tiel.cli.arguments import named_numbers
+from tiel.cli.laminate import described, ply_materials, write_laminates
 from tiel.materials import (
     Anisotropic,
     AnyMaterial,
+    Laminate,
     Material,
     Orthotropic,
     describe_anisotropic,
@@ -24,7 +26,7 @@ from tiel.materials import (
 )
 from tiel.materials.laws import NonlinearMaterial, material_of_law
 from tiel.pictures import figure, plain
-from tiel.problem import Family, Section
+from tiel.problem import Family, Section, thicknesses_of, wall_thickness
 from tiel.runtime import parallel
 from tiel.runtime.command import say
 from tiel.runtime.errors import InputError, TielError
@@ -51,14 +53,41 @@ _STYLES: list[dict[str, Any]] = [
 
 
 def main(args: Namespace) -> None:
-    sections = _sections(args.constants)
-    for name, section in sections.items():
-        rows = _description(section.material, section.families)
-        text = "\n".join(f"{label:<12} {words}" for label, words in rows.items())
-        say(f"{name}\n{text}\n".lstrip())
+    sections: dict[str, Section] = {}
+    laminates: dict[str, Laminate] = {}
+    for name, section in _sections(args.constants).items():
+        own = ply_materials(name, section) if section.layup else {name: section}
+        for title, x in own.items():
+            _print(title, _description(x.material, x.families))
+        sections |= own
+        if section.layup:
+            rows, laminate = described(section, _thickness_in_the_mesh(args.constants, section))
+            _print(f"{name}, the laminate".removeprefix(", "), rows)
+            laminates |= {name: laminate} if laminate else {}
     if not args.no_plots:
-        parallel.only_on_root(parallel.WORLD, lambda: _write(sections, args.out))
+        parallel.only_on_root(parallel.WORLD, lambda: _write(sections, laminates, args.out))
         say(f"The polar plot and the curves are in {args.out}")
+
+
+def _print(title: str, rows: dict[str, str]) -> None:
+    text = "\n".join(f"{label:<12} {words}" for label, words in rows.items())
+    say(f"{title}\n{text}\n".lstrip())
+
+
+def _thickness_in_the_mesh(arguments: list[str], section: Section) -> float | None:
+    """Return None if the layup has a thickness of its own, or if no mesh gives one."""
+    if not _is_a_file(arguments) or section.thickness or thicknesses_of(section):
+        return None
+    from tiel.case import read_mesh_of
+
+    try:
+        return wall_thickness(read_mesh_of(Path(arguments[0])), section)
+    except InputError:
+        return None
+
+
+def _is_a_file(arguments: list[str]) -> bool:
+    return len(arguments) == 1 and "=" not in arguments[0]
 
 
 def _description(material: AnyLaw, families: Sequence[Family]) -> dict[str, str]:
@@ -89,9 +118,8 @@ def _describe_family(family: Family) -> str:
 
 def _sections(arguments: list[str]) -> dict[str, Section]:
     """Return each section by its title, from constants or from a case file."""
-    is_a_file = len(arguments) == 1 and "=" not in arguments[0]
-    if not is_a_file:
-        return {"": Section(_material_from_constants(arguments), angle=0)}
+    if not _is_a_file(arguments):
+        return {"": _section_from_constants(arguments)}
     from tiel.case import read_sections
 
     sections = read_sections(Path(arguments[0]))
@@ -101,6 +129,17 @@ def _sections(arguments: list[str]) -> dict[str, Section]:
         f"material[{number}] {section.region or ''}".strip(): section
         for number, section in enumerate(sections, 1)
     }
+
+
+def _section_from_constants(arguments: list[str]) -> Section:
+    """A layup=TEXT among them makes it a laminate."""
+    layups = [x for x in arguments if x.startswith("layup=")]
+    if not layups:
+        return Section(_material_from_constants(arguments), angle=0)
+    sizes = [x for x in arguments if x.startswith(("thickness=", "ply_thickness="))]
+    material = _material_from_constants([x for x in arguments if x not in (layups[0], *sizes)])
+    keys: dict[str, Any] = named_numbers(sizes)
+    return Section(material, layup=layups[0].removeprefix("layup="), **keys)
 
 
 def _material_from_constants(arguments: list[str]) -> AnyLaw:
@@ -116,7 +155,7 @@ def _material_from_constants(arguments: list[str]) -> AnyLaw:
     return material_of_law(law, constants)
 
 
-def _write(sections: dict[str, Section], out: Path) -> None:
+def _write(sections: dict[str, Section], laminates: dict[str, Laminate], out: Path) -> None:
     matrices = {
         f"{name}, the matrix alone" if section.families else name: section.material
         for name, section in sections.items()
@@ -126,6 +165,8 @@ def _write(sections: dict[str, Section], out: Path) -> None:
         _plot_stiffness(matrices, folder / "stiffness")
         _plot_curves(curves, folder / "curves")
         _write_table(curves, folder / "curves.csv")
+        if laminates:
+            write_laminates(laminates, folder)
 
 
 def _plot_stiffness(materials: dict[str, AnyLaw], stem: Path) -> None:

@@ -29,6 +29,7 @@ from tiel.materials.effective import (
 )
 from tiel.materials.families import checked_family_constants
 from tiel.materials.first_failure import MOST_OVERSTRESS, first_failures, is_biaxial_across
+from tiel.materials.laminate import Laminate, describe_laminate, lamina_of
 from tiel.materials.law import Law
 from tiel.materials.material import Material, law_of, plane_stress_law, stability_margin
 from tiel.materials.modes import (
@@ -65,6 +66,7 @@ __all__ = [
     "Anisotropic",
     "AnyLaw",
     "AnyMaterial",
+    "Laminate",
     "Law",
     "Material",
     "MaterialWithAxes",
@@ -81,12 +83,14 @@ __all__ = [
     "checked_strength",
     "checked_table",
     "describe_anisotropic",
+    "describe_laminate",
     "describe_transversely_isotropic",
     "engineering_constants",
     "first_failures",
     "format_constants",
     "format_material_table",
     "is_biaxial_across",
+    "lamina_of",
     "law_of",
     "long_term_share",
     "material_from",

@@ -58,7 +58,7 @@ from tiel.mesh.refinement import Refinement
 from tiel.mesh.sampling import at_nodes_of, basis_at, global_nodes, positions, sampled
 from tiel.mesh.shapes import panel
 from tiel.mesh.splitting import DIAGONALS, repeats_a_node
-from tiel.mesh.walls.slicing import sliced
+from tiel.mesh.walls.slicing import measured, sliced
 from tiel.mesh.walls.wall import Layer, Wall
 
 __all__ = [
@@ -119,6 +119,7 @@ __all__ = [
     "interpolate_directions",
     "lagrange",
     "leaders",
+    "measured",
     "names_of",
     "nearest_within",
     "neighbours",

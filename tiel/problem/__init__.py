@@ -21,7 +21,7 @@ from tiel.problem.contacts import Contact, drive_of, faces_in, opposite_of
 from tiel.problem.edges import Edge
 from tiel.problem.expressions import parse
 from tiel.problem.fit import check_fit, out_of_plane_key
-from tiel.problem.laminates import laminated
+from tiel.problem.laminates import laminated, wall_thickness
 from tiel.problem.layups import Constants, checked_layup, is_a_shorthand
 from tiel.problem.lines import line_of
 from tiel.problem.loads import (
@@ -82,6 +82,7 @@ from tiel.problem.sections import (
     first_axis,
     has_fibre,
     is_linear_at_small_strain,
+    laminate_of,
     may_go_slack,
     needs_second_axis,
     other_axis,
@@ -207,6 +208,7 @@ __all__ = [
     "is_viscous",
     "kind_of",
     "kind_of_sheet",
+    "laminate_of",
     "laminated",
     "line_names",
     "line_of",
@@ -244,6 +246,7 @@ __all__ = [
     "values",
     "values_of",
     "varies_in_time",
+    "wall_thickness",
     "warnings_that_apply",
     "with_held_loads_alone",
     "with_loads_at",

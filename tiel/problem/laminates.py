@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from tiel.mesh import Layer, Mesh, Wall, body_of, contents_of, names_of, sliced
+from tiel.mesh import Layer, Mesh, Wall, body_of, contents_of, measured, names_of, sliced
 from tiel.problem import values
 from tiel.problem.placing import section_of_cells
 from tiel.problem.sections import (
@@ -38,7 +38,7 @@ def laminated(
         mesh = contents_of(mesh).unsliced or mesh
     is_a_surface = body_of(mesh).is_a_surface or (mesh.dim == 2 and model in (None, "3d"))
     section_of_cells(mesh, sections)
-    walls = {n: wall_of(x, mesh, is_a_surface) for n, x in enumerate(sections) if x.layup}
+    walls = {n: _wall_of(x, mesh, is_a_surface) for n, x in enumerate(sections) if x.layup}
     toward = _sides(mesh, sections) if is_a_surface else None
     remarks = [x for n, wall in walls.items() for x in _shared_constants(sections[n], wall)]
     mesh = sliced(mesh, list(walls.values()), toward, remarks)
@@ -48,7 +48,12 @@ def laminated(
     return mesh, expanded
 
 
-def wall_of(section: Section, mesh: Mesh, is_a_surface: bool) -> Wall:
+def wall_thickness(mesh: Mesh, section: Section) -> float:
+    """Return the median thickness of the wall that a section's plies are to fill. Collective."""
+    return measured(mesh, _wall_of(section, mesh, is_a_surface=False))
+
+
+def _wall_of(section: Section, mesh: Mesh, is_a_surface: bool) -> Wall:
     title = "the laminate" if section.region is None else f"the laminate {section.region!r}"
     has_a_total = section.thickness is not None and (is_a_surface or mesh.dim == 3)
     thicknesses = _scaled_thicknesses(section) if has_a_total else thicknesses_of(section)

@@ -7,6 +7,7 @@ from typing import Any
 from tiel.materials import (
     Anisotropic,
     AnyMaterial,
+    Laminate,
     Material,
     Orthotropic,
     PronySeries,
@@ -17,6 +18,7 @@ from tiel.materials import (
     checked_number,
     checked_relaxation,
     checked_strength,
+    lamina_of,
     require_above,
     require_not_negative,
     with_default_strengths,
@@ -26,6 +28,8 @@ from tiel.problem import values
 from tiel.problem.layups import OWN_KEYS, Constants, Ply, checked_layup, checked_thickness
 from tiel.problem.values import Value, Vector
 from tiel.runtime.errors import InputError
+
+import numpy as np
 
 MOST_CELLS_PER_PLY = 100
 
@@ -129,6 +133,12 @@ class Section:
             self._check_layup()
         _check_directions(self, "fibre", "across", "normal")
 
+    def abd(self) -> np.ndarray:
+        """Return its layup's 6 × 6 ABD matrix, in the order xx, yy, xy, with x along 0°."""
+        if not (self.layup and (self.thickness or thicknesses_of(self))):
+            raise InputError("an ABD matrix needs a layup, and its thickness or ply_thickness.")
+        return laminate_of(self).abd()
+
     def _check_layup(self) -> None:
         object.__setattr__(self, "layup", checked_layup(self.layup, Constants.of(self.material)))
         if self.ply_thickness is not None:
@@ -230,6 +240,25 @@ def thicknesses_of(laminate: Section) -> list[float] | None:
             "ply_thickness."
         )
     return [x for x in given if x] or None
+
+
+def laminate_of(section: Section, total: float | None = None) -> Laminate:
+    """Return it as laminate theory sees it, with all plies scaled to any `total` thickness."""
+    shares = thicknesses_of(section) or [1.0] * len(section.layup)
+    if section.ply_thickness is None:
+        total = total or section.thickness
+    plies = []
+    for ply, share in zip(section.layup, shares, strict=True):
+        own = Section(**ply_material(section, ply), angle=0)
+        angles = [ply.angle, *(family.angle for family in own.families)]
+        if not all(isinstance(x, float) for x in angles) or any(x.dispersion for x in own.families):
+            raise InputError("laminate theory needs one fixed angle for each ply and each family.")
+        families: list[Any] = [(x.E or 4 * x.k1, x.angle) for x in own.families]
+        thickness = share * total / sum(shares) if total else share
+        plies.append(
+            lamina_of(own.material, ply.angle, thickness, families, own.expansion, own.density)
+        )
+    return Laminate(plies)
 
 
 def has_fibre(section: Section) -> bool:

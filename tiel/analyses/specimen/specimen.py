@@ -32,6 +32,8 @@ class Specimen:
     def __init__(self, section: Section | AnyMaterial | NonlinearMaterial) -> None:
         if not isinstance(section, Section):
             section = Section(section, angle=0)
+        if section.layup:
+            raise InputError("a layup is in no uniform state. Test one ply's material, or mesh it.")
         self._law = PointLaw(section)
 
     def energy(self, F: ArrayLike) -> np.ndarray:

@@ -54,6 +54,20 @@ def sliced(
     return kept[key]
 
 
+def measured(mesh: Mesh, wall: Wall) -> float:
+    """Return the median thickness of a wall. Collective."""
+    marks = _marks(mesh, [wall], is_a_surface=False)
+    raw = gather_mesh(mesh)
+
+    def measure() -> float:
+        assert raw is not None
+        cells = marks[0].members[mesh.dim]
+        face = _with_vertices(marks[-1], raw).members[mesh.dim - 1]
+        return float(np.median(columns_of(raw, wall, cells, face).thickness))
+
+    return parallel.from_root(mesh.comm, measure)
+
+
 def _new_mesh(
     mesh: Mesh, walls: Sequence[Wall], sides: np.ndarray | None, warnings: Sequence[Diagnostic]
 ) -> Mesh:
