@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from tiel.problem import Cavity as Cavity
     from tiel.problem import Constraint as Constraint
     from tiel.problem import Contact as Contact
+    from tiel.problem import Crack as Crack
     from tiel.problem import Edge as Edge
     from tiel.problem import Family as Family
     from tiel.problem import Load as Load
@@ -76,6 +77,7 @@ _HOMES = {
     "Edge": "problem",
     "Contact": "problem",
     "Sheet": "problem",
+    "Crack": "problem",
     "Formulation": "formulations",
     "Solution": "results",
     "solve": "analyses",

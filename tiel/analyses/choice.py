@@ -45,9 +45,11 @@ from tiel.results import (
     USUAL_MODE_COUNT,
     Solution,
     all_advice_on,
+    check_cracks,
     check_quantities,
     locate_probe,
     postprocessor_of,
+    warnings_on_cracks,
     with_details,
 )
 from tiel.runtime.diagnostics import warn
@@ -193,7 +195,8 @@ def solved(problem: Problem, options: Options, neighbours: Sequence[Problem] = (
     else:
         most = options.max_dofs and int(options.max_dofs)
         solution = Adaptive(problem, analyse, float(tolerance), most).solve()
-    issued = warn(mesh_warnings + left_out + warnings_that_apply(problem, solution))
+    on_cracks = warnings_on_cracks(postprocessor_of(solution))
+    issued = warn(mesh_warnings + left_out + warnings_that_apply(problem, solution) + on_cracks)
     warnings = [*solution.warnings, *issued]
     return replace(solution, warnings=warnings, timings=timings | solution.timings)
 
@@ -214,6 +217,7 @@ def _checked_request(problem: Problem, x: Options) -> tuple[Request, dict[str, S
     if x.kappa is not None and x.tolerance is not None:
         raise InputError("kappa belongs to one mesh, and tolerance makes others. Give one of them.")
     follow_its_mesh(problem)
+    check_cracks(problem, schedule, is_robust)
     if x.tolerance is not None:
         require_refinable(problem)
     probes = checked_probes(x.probes, problem)

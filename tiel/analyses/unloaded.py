@@ -21,9 +21,10 @@ from tiel.runtime.progress import log
 
 
 def with_unloaded_stress(solution: Solution, analyse: Callable[[Problem], Solution]) -> Solution:
-    """Solve without the loads, if there are strengths and that leaves some stress. Collective."""
+    """Solve without the loads, if that leaves a stress that some criterion needs. Collective."""
     has_strengths = any(postprocessor_of(solution).strengths)
-    problem = without_loads(solution.problem) if has_strengths else None
+    has_toughness = any(crack.toughness for crack in solution.problem.cracks)
+    problem = without_loads(solution.problem) if has_strengths or has_toughness else None
     if problem is None:
         return solution
     log.info("solving without the loads, for the stress that does not grow with them")

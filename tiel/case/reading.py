@@ -31,6 +31,7 @@ from tiel.problem import (
     Cavity,
     Constraint,
     Contact,
+    Crack,
     Edge,
     Family,
     Load,
@@ -47,6 +48,7 @@ from tiel.problem import (
     names_a_file,
     ply_of,
     section_of_cells,
+    with_open_cracks,
 )
 from tiel.results import check_ends, check_quantities
 from tiel.runtime import parallel
@@ -79,6 +81,7 @@ class CaseReader:
             self._read_mesh(document)
         self._mesh = self._mesh_as_read
         sections = self._sections(document)
+        cracks = self._cracks(document, sections)
         supports = self.build_each("support", document, schema.SupportTable, Support)
         constraints = self.build_each("constraint", document, schema.ConstraintTable, Constraint)
         loads = self.build_each("load", document, schema.LoadTable, Load)
@@ -101,6 +104,7 @@ class CaseReader:
             contacts=contacts,
             edges=edges,
             sheets=sheets,
+            cracks=cracks,
         )
         self._check_quantities(problem, probes, settings)
         self.raise_mistakes()
@@ -191,6 +195,14 @@ class CaseReader:
             self._mesh = None  # which lacks the names that the plies would have given it
         return sections
 
+    def _cracks(self, document: dict[str, Any], sections: list[Section]) -> list[Crack]:
+        """Build the cracks. If all so far is sound, open them, which may give the mesh names."""
+        cracks = self.build_each("crack", document, schema.CrackTable, Crack)
+        if self._mesh and not self._mistakes:
+            with self._recording("crack"):
+                self._mesh = with_open_cracks(self._mesh, cracks, sections)
+        return cracks
+
     def _probes(self, document: dict[str, Any]) -> dict[str, tuple[float, ...]]:
         probes: dict[str, tuple[float, ...]] = {}
 
@@ -210,7 +222,7 @@ class CaseReader:
         if isinstance(part, Probe):
             check_ends(mesh, part)
         elif isinstance(
-            part, Section | Support | Constraint | Load | Cavity | Contact | Edge | Sheet
+            part, Section | Support | Constraint | Load | Cavity | Contact | Edge | Sheet | Crack
         ):
             check_fit(part, mesh, self._model)
 

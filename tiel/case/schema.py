@@ -172,6 +172,14 @@ class SheetTable(Table):
     expansion: Constant = None
 
 
+class CrackTable(Table):
+    name: str
+    on: Any
+    toughness: Any = None
+    length: Constant = None
+    after_ply: Any = None
+
+
 # What a user may well write for a key, and what its spelling would not suggest.
 _OTHER_NAMES_IN_A_CONTACT = {"mu": "friction", "circle": "sphere", "master": "against"}
 
@@ -242,6 +250,7 @@ class CaseFile(Table):
     contact: list[dict[str, Any]] = []
     edge: list[dict[str, Any]] = []
     sheet: list[dict[str, Any]] = []
+    crack: list[dict[str, Any]] = []
     probe: list[dict[str, Any]] = []
     solve: dict[str, Any] = {}
     parameters: dict[str, Any] = {}

@@ -20,6 +20,7 @@ TABLES = (
     "contact",
     "edge",
     "sheet",
+    "crack",
     "probe",
     "solve",
 )

@@ -29,6 +29,7 @@ from tiel.mesh.locate import Locations, Locator, nearest_within
 from tiel.mesh.mesh import Mesh, body_of, contents_of, distribute, gather_mesh, names_of
 from tiel.mesh.moving import follow_moved_nodes
 from tiel.mesh.names import SIDES, Group, Names, node_at
+from tiel.mesh.opening import Interface, opened_along
 from tiel.mesh.orders import SERENDIPITY
 from tiel.mesh.overlaps import overlap_warnings, warnings_with_contact, warnings_with_ties
 from tiel.mesh.pieces import components, connected_sets, neighbours, piece_of_cells
@@ -82,6 +83,7 @@ __all__ = [
     "CellField",
     "Group",
     "Index",
+    "Interface",
     "Label",
     "Layer",
     "Locations",
@@ -125,6 +127,7 @@ __all__ = [
     "neighbours",
     "node_at",
     "nodes_of",
+    "opened_along",
     "overlap_warnings",
     "panel",
     "piece_of_cells",

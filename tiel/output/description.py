@@ -67,6 +67,7 @@ def in_brief(problem: Problem, summary: Mapping[str, Any], size: float) -> Itera
         "Loads": list(map(_load_in_brief, problem.loads)),
         "Cavities": list(map(_cavity_in_brief, problem.cavities)),
         "Contacts": list(map(_contact_in_brief, problem.contacts)),
+        "Cracks": [f"{x.name!r} on {x.on!r}" for x in problem.cracks],
         "Lines": [f"{name!r} {ends_of(line)}" for name, line in lines.items()],
     }
     is_driven = any(map(drive_of, problem.contacts))

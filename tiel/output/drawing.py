@@ -7,9 +7,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from tiel.mesh import body_of
 from tiel.output.chart import chart_of
 from tiel.output.contacts import Face, plot_along_faces
 from tiel.output.convergence import plot_refinement
+from tiel.output.cracks import plot_fronts
 from tiel.output.curves import curves_of
 from tiel.output.history import plot_history
 from tiel.output.labels import title_of
@@ -152,6 +154,9 @@ class Drawing:
             plots["by_waves"] = partial(plot_by_waves, self.summary)
         if self.faces and self.problem.mesh.dim == 2:
             plots["contacts"] = partial(plot_along_faces, self.faces)
+        if "cracks" in self.summary and self.problem.mesh.dim == 3:
+            size = body_of(self.problem.mesh).diameter
+            plots["cracks"] = partial(plot_fronts, self.summary["cracks"], size)
         for name, columns in self.lines.items():
             plots[name] = partial(plot_line, name, ends_of(self.summary["probes"][name]), columns)
         return plots

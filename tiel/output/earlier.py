@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+from tiel.output.cracks import table_of
 from tiel.output.grids import collected_by, files_of
 from tiel.output.outcome import KEYS
 from tiel.results import STATE_FILE
@@ -19,6 +20,8 @@ def results_in(folder: Path) -> list[Path]:
     steps = collected_by(folder / "results.pvd")
     shapes = collected_by(folder / "shapes.pvd")
     tables = _lines_in(summary)
+    if isinstance(summary.get("cracks"), dict):
+        tables += map(table_of, filter(is_file_name, summary["cracks"]))
     if steps:
         tables.append("history")
     if "plies" in summary:

@@ -12,6 +12,7 @@ from tiel.problem import (
     components,
     faces_in,
     faces_of,
+    faces_of_crack,
     formulas_in_time,
     group_of,
     load_of,
@@ -70,6 +71,9 @@ def marks_of(solution: Solution, grid: Grid, tools: Tools = NO_TOOLS) -> list[Ma
     for contact in problem.contacts:
         on = points_of(map(names_of(problem.mesh).place, faces_in(contact)))
         marks.append(Mark(short_label_of(contact), on, tool=tools.by_name.get(contact.name)))
+    for crack in problem.cracks:
+        on = points_of(map(names_of(problem.mesh).place, faces_of_crack(crack)))
+        marks.append(Mark(f"crack {crack.name}", on))
     return marks
 
 

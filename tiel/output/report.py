@@ -204,6 +204,10 @@ class Report:
             [row for row in rows if not row[0].startswith(("total load", "reaction "))]
         )
         yield from picture(self.folder / "results.png", "The deformed body")
+        if "cracks" in self.summary:
+            yield from picture(
+                self.folder / "cracks.png", "The energy release rate along each front"
+            )
         if "contacts" in self.summary:
             yield from picture(self.folder / "contacts.png", "The contact pressure")
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from tiel.output.contacts import faces_that_touch
+from tiel.output.cracks import table_of, write_crack
 from tiel.output.drawing import Drawing
 from tiel.output.earlier import PARTIAL, partial_results_in, results_in
 from tiel.output.grids import write_collection, write_grid
@@ -83,6 +84,8 @@ def write_case(
     shapes = shape_files(len(solution.shapes), suffix)
     has_plies = any(ply_of(x) and x.strength for x in solution.problem.sections)
     taken = {"shapes": shapes, "contacts": solution.contacts, "plies": has_plies}
+    for name in solution.cracks:
+        taken |= {"cracks": True, table_of(name).casefold(): True}
     for name, is_taken in taken.items():
         if is_taken and name in map(str.casefold, names_of_lines):
             raise InputError(f"the files of the line {name!r} would replace others. Rename it.")
@@ -118,6 +121,8 @@ def write_case(
                 write_line(name, columns, scratch)
             if "plies" in summary:
                 (scratch / "plies.csv").write_text(plies_as_csv(summary), encoding="utf-8")
+            for name, crack in summary.get("cracks", {}).items():
+                write_crack(name, crack, scratch)
             if outcome:
                 outcome.write_files(scratch)
             if marks is not None:

@@ -132,6 +132,9 @@ def step_entry(solution: Solution, probes: Probes, followed: Followed) -> dict[s
         entry["cavities"] = solution.cavities
     if solution.contacts:
         entry["contacts"] = solution.contacts
+    cracks = solution.cracks.items()
+    if cracks:
+        entry["cracks"] = {name: {k: x[k] for k in x if k != "points"} for name, x in cracks}
     if followed.names:
         entry["quantities"] = {
             name: {"value": value_of(solution, name, followed.probes)} for name in followed.names

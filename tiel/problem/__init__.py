@@ -18,6 +18,7 @@ from tiel.problem.conditional_warnings import (
     warnings_that_apply,
 )
 from tiel.problem.contacts import Contact, drive_of, faces_in, opposite_of
+from tiel.problem.cracks import TOUGHNESSES, Crack, faces_of_crack, with_open_cracks
 from tiel.problem.edges import Edge
 from tiel.problem.expressions import parse
 from tiel.problem.fit import check_fit, out_of_plane_key
@@ -130,12 +131,14 @@ __all__ = [
     "ONSET",
     "SAME_TIME",
     "TIME_TOLERANCE",
+    "TOUGHNESSES",
     "Amplitude",
     "Cavity",
     "ConditionalWarning",
     "Constants",
     "Constraint",
     "Contact",
+    "Crack",
     "DeadLoad",
     "Direction",
     "DrivenRigidBody",
@@ -186,6 +189,7 @@ __all__ = [
     "expressions",
     "faces_in",
     "faces_of",
+    "faces_of_crack",
     "family_directions",
     "first_axis",
     "follow_its_mesh",
@@ -251,5 +255,6 @@ __all__ = [
     "with_held_loads_alone",
     "with_loads_at",
     "with_loads_at_their_peaks",
+    "with_open_cracks",
     "without_loads",
 ]

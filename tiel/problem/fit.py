@@ -4,6 +4,7 @@ from tiel.mesh import Mesh, names_of
 from tiel.problem import values
 from tiel.problem.cavities import Cavity
 from tiel.problem.contacts import Contact, faces_in, opposite_of
+from tiel.problem.cracks import Crack, check_crack
 from tiel.problem.edges import Edge, check_edge
 from tiel.problem.expressions import COORDINATES
 from tiel.problem.lines import line_of
@@ -14,7 +15,7 @@ from tiel.problem.sheets import Sheet, check_sheet
 from tiel.problem.supports import Constraint, Support, faces_of, foundation_of, prescribed_by
 from tiel.runtime.errors import InputError
 
-type Part = Section | Support | Constraint | Load | Cavity | Contact | Edge | Sheet
+type Part = Section | Support | Constraint | Load | Cavity | Contact | Edge | Sheet | Crack
 
 _VECTORS = ("u", *(key for key, kind in LOAD_KINDS.items() if kind.check is values.vector))
 
@@ -30,6 +31,8 @@ def check_fit(part: Part, mesh: Mesh, model: str | None) -> None:
         names_of(mesh).place(part.on)
     elif isinstance(part, Edge):
         check_edge(part, mesh)
+    elif isinstance(part, Crack):
+        check_crack(part, mesh)
     elif isinstance(part, Contact):
         _check_contact(part, mesh, model)
     elif isinstance(part, Sheet):

@@ -13,6 +13,7 @@ from tiel.mesh import (
     warnings_with_ties,
 )
 from tiel.problem.contacts import Contact, faces_in
+from tiel.problem.cracks import Crack, faces_of_crack
 from tiel.problem.loads import Load
 from tiel.problem.sections import Section
 from tiel.problem.special import MultiPointConstraint
@@ -60,11 +61,14 @@ def mesh_warnings(
     parts: Sequence[Support | Load],
     constraints: Sequence[Constraint],
     contacts: Sequence[Contact] = (),
+    cracks: Sequence[Crack] = (),
 ) -> list[Diagnostic]:
     """Return the warnings on the mesh, and on the groups that the problem uses."""
     names = names_of(mesh)
     groups = [group_of(part, mesh) for part in parts if part.on is not None]
-    tied = []
+    # The sides of a crack are meant to touch, as tied faces are.
+    tied = [names.place(name) for crack in cracks for name in faces_of_crack(crack)]
+    groups += tied
     for constraint in constraints:
         faces = [names.place(name) for name in faces_of(constraint)]
         groups += faces

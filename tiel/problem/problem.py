@@ -7,6 +7,7 @@ from typing import Any
 from tiel.mesh import Mesh, body_of, follow_moved_nodes, names_of
 from tiel.problem.cavities import Cavity, load_of
 from tiel.problem.contacts import Contact
+from tiel.problem.cracks import Crack, with_open_cracks
 from tiel.problem.edges import Edge, check_edges
 from tiel.problem.fit import check_fit
 from tiel.problem.laminates import laminated
@@ -41,6 +42,7 @@ class Problem:
     else "axisymmetric", where x is the radius, y the axis and z the hoop direction.
 
     With a layup, `mesh` becomes one that has the plies, and `sections` gets one for each ply.
+    If its `cracks` lie inside the mesh, `mesh` becomes a copy in which they are open.
     """
 
     mesh: Mesh
@@ -54,6 +56,7 @@ class Problem:
     contacts: Sequence[Contact] = ()
     edges: Sequence[Edge] = ()
     sheets: Sequence[Sheet] = ()
+    cracks: Sequence[Crack] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.mesh, Mesh):
@@ -69,11 +72,13 @@ class Problem:
             "contacts": Contact,
             "edges": Edge,
             "sheets": Sheet,
+            "cracks": Crack,
         }
         for key, kind in kinds.items():
             require_list(key, getattr(self, key), kind)
         follow_moved_nodes(self.mesh)
         mesh, sections = laminated(self.mesh, self.sections, self.model)
+        mesh = with_open_cracks(mesh, self.cracks, sections, self.constraints)
         object.__setattr__(self, "mesh", mesh)
         object.__setattr__(self, "sections", sections)
         object.__setattr__(self, "model", checked_model(self.model, self.mesh))
@@ -83,7 +88,7 @@ class Problem:
         check_edges(self.edges, self.sections)
         if {"axial_force", "axial_strain"} <= set(map(kind_of, self.loads)):
             raise InputError("axial_force and axial_strain each fix the other. Give one of them.")
-        for key in ("cavities", "contacts", "sheets"):
+        for key in ("cavities", "contacts", "sheets", "cracks"):
             names = [part.name for part in getattr(self, key)]
             for name in names:
                 if names.count(name) > 1:

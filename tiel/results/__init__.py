@@ -8,6 +8,8 @@ from tiel.results.advice import (
     worst_place,
 )
 from tiel.results.categories import categories_of
+from tiel.results.crack_findings import warnings_on_cracks
+from tiel.results.cracks import check_cracks, numbers_of_cracks
 from tiel.results.criteria import ply_quantity
 from tiel.results.error_bars import (
     SAFETY_FACTOR,
@@ -129,6 +131,7 @@ __all__ = [
     "arrays_of",
     "carried_along",
     "categories_of",
+    "check_cracks",
     "check_ends",
     "check_quantities",
     "columns_of",
@@ -155,6 +158,7 @@ __all__ = [
     "moment_in_words",
     "moment_of",
     "numbers_of_contact",
+    "numbers_of_cracks",
     "overview",
     "peak_of",
     "peaks_of",
@@ -188,6 +192,7 @@ __all__ = [
     "value_of",
     "values_by_name",
     "wanted_rows",
+    "warnings_on_cracks",
     "with_bar",
     "with_bars_by_waves",
     "with_cubic",

@@ -5,7 +5,8 @@ from typing import Any
 
 from tiel.mesh import body_of, contents_of, positions
 from tiel.problem import has_memory
-from tiel.results.accuracy import CAUSES, CONCENTRATED, remedy_at, squared_strains
+from tiel.results.accuracy import CAUSES, CONCENTRATED, CRACK_TIP, remedy_at, squared_strains
+from tiel.results.crack_findings import advice_on_cracks
 from tiel.results.extremes import Peaks, peaks_of
 from tiel.results.failure_advice import advice_on_failure
 from tiel.results.grid import piece_of
@@ -53,6 +54,7 @@ def all_advice_on(solution: Solution) -> list[Diagnostic]:
     Advice is never issued as a `TielWarning`, which a user's program may turn into an error.
     """
     advice = advice_on(solution) + _on_the_peaks(solution)
+    advice += advice_on_cracks(postprocessor_of(solution), solution.cracks)
     peak = peak_of(solution)
     if peak is None:
         return advice
@@ -225,6 +227,8 @@ def _on_the_largest_stress(
     peak: Mapping[str, Any], peaks: Peaks, post: PostProcessor
 ) -> list[Diagnostic]:
     largest = f"the largest stress, near {position(peak['at'], post.body.diameter)},"
+    if peak.get("singular") == CRACK_TIP:  # which the user has declared, and G is there to judge
+        return []
     if "singular" in peak:
         message = (
             f"{largest} is at {peak['singular']}. Such a place is singular: its stress grows with "

@@ -40,7 +40,7 @@ class SolutionMaker:
 
     def __init__(self, system: System) -> None:
         self._system = system
-        self._model = Model(system.problem, system.solid, system.name)
+        self._model = Model(system.problem, system.solid, system.name, system.loads)
         self._spool = Spool()
 
     def solution(
@@ -190,6 +190,9 @@ class SolutionMaker:
 def _solution_from(record: _Record, model: Model) -> Solution:
     post = _postprocessor(model, record.snapshot, record.arrays)
     strengths = list(map(strength_of, model.problem.sections))
+    if model.problem.cracks:
+        read = partial(_in_state, model.solid, record.snapshot, lambda _: model.cracks.read())
+        post = replace(post, read_cracks=cache(read))
     return Solution(
         problem=model.problem,
         fields=dict(post.fields),
@@ -268,6 +271,7 @@ def in_proportion(whole: Solution, share: float) -> Solution:
             fields=fields,
             recover=cache(lambda: post.recover().scaled(share)),
             read_elements=cache(lambda: post.read_elements().scaled(share)),
+            read_cracks=cache(lambda: [x.scaled(share) for x in post.read_cracks()]),
             load_displacement=share * post.load_displacement,
             measure_noise=lambda: post.measure_noise().scaled(share),
             measure_slack=lambda: [
@@ -303,6 +307,8 @@ def extrapolated(start: Solution, end: Solution, factor: float) -> Solution:
     stress.function = function_beyond(
         stress.function, postprocessor_of(end).read_elements().function
     )
+    both = zip(post.read_cracks(), postprocessor_of(end).read_cracks(), strict=True)
+    cracks = [a.extrapolated(b, factor) for a, b in both]
     fields = {name: function_beyond(x, end.fields[name]) for name, x in start.fields.items()}
     return replace(
         start,
@@ -314,7 +320,7 @@ def extrapolated(start: Solution, end: Solution, factor: float) -> Solution:
         },
         axial_strain=beyond(start.axial_strain, end.axial_strain),
         axial_force=beyond(start.axial_force, end.axial_force),
-        _post=replace(post, fields=fields),
+        _post=replace(post, fields=fields, read_cracks=lambda: cracks),
     )
 
 

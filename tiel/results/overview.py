@@ -5,6 +5,7 @@ from itertools import chain
 from typing import Any
 
 from tiel.materials import CRITERIA
+from tiel.results.crack_findings import crack_rows
 from tiel.results.failure_rows import failure_rows
 from tiel.results.findings import (
     analysis_rows,
@@ -75,7 +76,7 @@ def state_rows(totals: Mapping[str, Any], size: float) -> dict[str, str]:
         rows["kinetic energy"] = numbers.named("kinetic_energy", totals["kinetic_energy"]).text()
     rows |= _peak_rows(totals["extremes"], numbers, size)
     rows |= earlier_peak_rows(totals) | cavity_rows(totals)
-    rows |= failure_rows(totals, size)
+    rows |= failure_rows(totals, size) | crack_rows(totals, size)
     force_size = force_size_of(totals)
     if totals["axial_strain"] is not None:
         strain = numbers.named("axial_strain", totals["axial_strain"])

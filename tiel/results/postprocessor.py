@@ -11,12 +11,14 @@ from tiel.mechanics import Axes, Medium, Past, over_the_body
 from tiel.mesh import Body, body_of, follow_moved_nodes
 from tiel.problem import Problem, Schedule, has_fibre, with_loads_at
 from tiel.results.accuracy import Estimate, SingularPlaces, combined_estimate, singular_places
+from tiel.results.cracks import CrackReader, CrackReading
 from tiel.results.recovery import Recovery
 from tiel.results.slack import SlackFibres
 from tiel.results.stress_field import State
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError
 from tiel.runtime.jit import integrate
+from tiel.system import LoadTerm
 
 import numpy as np
 import ufl
@@ -33,8 +35,11 @@ SMALL_ROTATION = 0.1
 class Model:
     """What all the answers of one solve share. Each thing is found when it is first needed."""
 
-    def __init__(self, problem: Problem, solid: Solid, name: str) -> None:
+    def __init__(
+        self, problem: Problem, solid: Solid, name: str, loads: Sequence[LoadTerm] = ()
+    ) -> None:
         self.problem = problem
+        self._loads = loads if problem.cracks else ()
         self.solid = solid
         self.name = name
         self._singular: dict[tuple[int, ...], SingularPlaces] = {}
@@ -49,6 +54,10 @@ class Model:
             found = singular_places(problem, self.solid.m, idle_supports)
             self._singular[idle_supports] = found
         return self._singular[idle_supports]
+
+    @cached_property
+    def cracks(self) -> CrackReader:
+        return CrackReader(self.problem, self.solid, self._loads, self.axes)
 
     @cached_property
     def volume(self) -> float:
@@ -84,6 +93,7 @@ class PostProcessor:
     measure_slip: the part of the energy that lies in the constraint residuals.
     measure_slack: the strain of fibres in the cells where they carry nothing.
     strengths: by section.
+    read_cracks: it gives the reading of each crack, once. A shape has none.
     pasts: what each memory has of this state, by its name.
     touches: the state of each contact, by its name. `contact` has the unknowns of all.
     origin: the displacement that the fields are a change of, if any.
@@ -120,6 +130,7 @@ class PostProcessor:
     measure_slip: Callable[[], float]
     measure_slack: Callable[[], list[SlackFibres]]
     strengths: Sequence[Strength | None]
+    read_cracks: Callable[[], list[CrackReading]] = list
     pasts: Mapping[str, Past] = field(default_factory=dict)
     touches: Mapping[str, "Touch"] = field(default_factory=dict)
     contact: np.ndarray = field(default_factory=lambda: np.empty(0))

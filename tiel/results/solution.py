@@ -13,6 +13,7 @@ from tiel.mechanics import over_the_body
 from tiel.mesh import sampled
 from tiel.problem import Probe, Problem, needs_steps
 from tiel.results.categories import categories_of
+from tiel.results.crack_findings import cracks_of
 from tiel.results.error_bars import Reported
 from tiel.results.extremes import peaks_of
 from tiel.results.grid import gather_grid, piece_of
@@ -157,6 +158,15 @@ class Solution(_Findings):
     def plies(self) -> list[dict[str, Any]]:
         """For each ply with strengths: its `laminate`, `number`, `angle`, and its own `failure`."""
         return self._peaks.get("plies", []) if any(self._post.strengths) else []
+
+    @property
+    def cracks(self) -> dict[str, dict[str, Any]]:
+        """By name, the largest `G`, `G_I`, `G_II` and `G_III` of each, and those of its `points`.
+
+        Also `G_mean`, the place `at` which G is largest, and with a toughness the `factor` on the
+        loads at which it grows. A number that cannot be found is None.
+        """
+        return cracks_of(self._post)
 
     @property
     def displacement(self) -> fem.Function:
@@ -411,6 +421,7 @@ def _is_a_path(solution: Solution) -> bool:
 
 
 def _numbers_of(solution: Solution) -> dict[str, Any]:
+    cracks = solution.cracks
     return {
         "analysis": solution.analysis,
         **findings_of(solution),
@@ -422,6 +433,7 @@ def _numbers_of(solution: Solution) -> dict[str, Any]:
         **({"critical_points": solution.critical_points} if _is_a_path(solution) else {}),
         **({"cavities": solution.cavities} if solution.cavities else {}),
         **({"contacts": solution.contacts} if solution.contacts else {}),
+        **({"cracks": cracks} if cracks else {}),
         "axial_strain": solution.axial_strain,
         "axial_force": solution.axial_force,
     }

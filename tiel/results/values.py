@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from tiel.mesh import in_3d, sampled
 from tiel.problem import Node, Probe, Reference
+from tiel.results.cracks import numbers_of_cracks
 from tiel.results.criteria import ply_quantity
 from tiel.results.error_bars import numbers_of_contact
 from tiel.results.extremes import peaks_of
@@ -23,6 +24,9 @@ def value_of(solution: Solution, name: str, probes: Mapping[str, Sequence[float]
     if name in totals:
         return totals[name]
     post = postprocessor_of(solution)
+    of_cracks = numbers_of_cracks(solution.cracks) if name.startswith("crack_") else {}
+    if name in of_cracks:
+        return of_cracks[name]
     if name == "mass":
         return float(solution.mass or post.model.mass)
     may_be_a_peak = name.startswith(("min_", "max_", "utilisation_")) or "failure_" in name

@@ -21,7 +21,7 @@ from tiel.system.perturbation import (
     mass_matrix,
 )
 from tiel.system.system import System
-from tiel.system.terms import load_term, measure_on
+from tiel.system.terms import InitialStress, LoadTerm, load_term, measure_on
 
 __all__ = [
     "Cell",
@@ -31,8 +31,10 @@ __all__ = [
     "ExactLimits",
     "Harmonic",
     "Harmonics",
+    "InitialStress",
     "LinearEquations",
     "LinearNeighbour",
+    "LoadTerm",
     "Neighbour",
     "Stiffness",
     "Stressed",

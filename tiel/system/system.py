@@ -138,7 +138,7 @@ class System:
         self.space = self.state.u.function_space
         parts: list[Support | Load] = [*problem.supports, *loads_of(problem)]
         self._mesh_warnings = mesh_warnings(
-            problem.mesh, parts, problem.constraints, problem.contacts
+            problem.mesh, parts, problem.constraints, problem.contacts, problem.cracks
         )
         self.boundary_conditions = (
             BoundaryConditions(problem, self.space)

@@ -14,6 +14,7 @@ from tiel.results.accuracy.sides import ends_of_materials, facets_of, is_on_the_
 from tiel.results.accuracy.singular import (
     CAUSES,
     CONCENTRATED,
+    CRACK_TIP,
     LOAD_EDGE,
     PIN,
     POINT_LOAD,
@@ -25,6 +26,7 @@ from tiel.results.accuracy.singular import (
 __all__ = [
     "CAUSES",
     "CONCENTRATED",
+    "CRACK_TIP",
     "LOAD_EDGE",
     "PIN",
     "POINT_LOAD",

@@ -10,7 +10,16 @@ from typing import NamedTuple
 
 from tiel.mechanics import Medium, composition_of
 from tiel.mesh import Body, contents_of, lagrange, names_of, row_keys
-from tiel.problem import Load, Problem, Support, SupportWithinFace, components, faces_of, group_of
+from tiel.problem import (
+    Load,
+    Problem,
+    Support,
+    SupportWithinFace,
+    components,
+    faces_of,
+    faces_of_crack,
+    group_of,
+)
 from tiel.results.accuracy.applied import AppliedTractions
 from tiel.results.accuracy.pith import corners_at_a_pith
 from tiel.results.accuracy.sides import ends_of_materials, facets_of, is_on_the_axis
@@ -28,12 +37,16 @@ CAUSES = (
     "a free edge between materials",
     "the edge of a support",
     "a re-entrant corner",
+    "the tip of a crack",
     "a support on a point or a line",
     "a load on a point or a line",
 )
 LOAD_EDGE = "the edge of a load"  # the stress there has no one value, but need not grow
 PIN, POINT_LOAD = CONCENTRATED = CAUSES[-2:]  # even the energy is infinite
-_AXES, _ZONE, _JUNCTION, _FREE_EDGE, _SUPPORT, _CORNER, _PIN, _POINT_LOAD = range(1, len(CAUSES))
+_AXES, _ZONE, _JUNCTION, _FREE_EDGE, _SUPPORT, _CORNER, _TIP, _PIN, _POINT_LOAD = range(
+    1, len(CAUSES)
+)
+CRACK_TIP = CAUSES[_TIP]
 # Facets whose normals differ by fewer degrees stand for a smooth face. The flat facets of a
 # first-order mesh need more leeway.
 _SMOOTH_ANGLE = 12
@@ -69,6 +82,7 @@ class _RidgeSides(NamedTuple):
     traction: np.ndarray  # of the loads
     section: np.ndarray  # of the cell
     zone: np.ndarray  # of the cell: a part of a section, with one temperature and initial stress
+    is_cracked: np.ndarray  # whether the facet is the face of a declared crack
 
 
 class SingularPlaces(NamedTuple):
@@ -194,6 +208,8 @@ def _singular_ridges(sides: _RidgeSides, smooth: float) -> np.ndarray:
     causes[ridge[a[is_unjoined & (is_clamped | is_mixed)]]] = _SUPPORT
     is_notch = is_mixed & (stronger == _Condition.SYMMETRY) & (angle < 180 - smooth)
     causes[ridge[a[is_unjoined & (is_notch | (angle > 180 + smooth))]]] = _CORNER
+    is_a_tip = (angle > 360 - smooth) | (is_mixed & (angle > 180 - smooth))
+    causes[ridge[a[is_a_tip & (sides.is_cracked[a] | sides.is_cracked[b])]]] = _TIP
     vertices = sides.vertices[first[causes > 0]]
     return np.column_stack([vertices.ravel(), causes[causes > 0].repeat(vertices.shape[1])])
 
@@ -245,11 +261,19 @@ def _ridge_sides(problem: Problem, m: Medium) -> _RidgeSides:
     conditions = _facet_conditions(problem, m)
     applied = AppliedTractions(problem, m)
     numbers = _global_corners(body)
+    is_cracked = np.zeros_like(is_exposed)
+    for name in (name for crack in problem.cracks for name in faces_of_crack(crack)):
+        facets = facets_of(names_of(problem.mesh).place(name), body)
+        is_cracked |= np.isin(body.cell_entities(body.dim - 1)[body.own_cells], facets)
     found = []
     for side, corners in enumerate(topology[body.dim - 1]):
         cells = np.flatnonzero(is_exposed[:, side])
         x = geometry.x[geometry.dofmaps[0][cells]]
-        kinds = composition.section_of_cell[cells], composition.zone_of_cell[cells]
+        kinds = (
+            composition.section_of_cell[cells],
+            composition.zone_of_cell[cells],
+            is_cracked[cells, side],
+        )
         ridges = [ends for ends in topology[body.dim - 2] if set(ends) <= set(corners)]
         for ridge in ridges:
             middle = X[ridge].mean(axis=0)

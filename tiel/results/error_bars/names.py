@@ -16,6 +16,7 @@ from tiel.problem import (
     ply_of,
     reaction_names,
 )
+from tiel.results.cracks import names_of_crack
 from tiel.results.criteria import criteria_in, criteria_of, ply_quantity
 from tiel.runtime.errors import InputError, unknown
 
@@ -117,6 +118,8 @@ def _of_the_body(problem: Problem, is_large: bool) -> Iterator[str]:
         axes = "xyz"[: problem.mesh.dim]
         keys = [*axes, *(f"u{axis}" for axis in axes), "area", "max_pressure", "max_penetration"]
         yield from (f"contact_{contact.name}_{key}" for key in keys)
+    for crack in problem.cracks:
+        yield from names_of_crack(crack)
     for name in dict.fromkeys(_reactions(problem)):
         yield from (f"reaction_{name}_{axis}" for axis in "xyz")
 

@@ -11,6 +11,7 @@ from tiel.results.criteria import OF_SOME_COMPONENTS
 from tiel.results.error_bars.bar import Bar
 from tiel.results.error_bars.comparison import Comparison
 from tiel.results.error_bars.contacts import bars_of_contacts
+from tiel.results.error_bars.cracks import bars_of_cracks
 from tiel.results.error_bars.failure import bars_of_failure
 from tiel.results.error_bars.names import probe_quantity
 from tiel.results.error_bars.peaks import bars_of_peaks
@@ -122,6 +123,8 @@ class Reported:
         bars |= bars_of_peaks(self.comparison, survey, peaks)
         bars |= bars_of_failure(self.comparison, survey, peaks)
         bars |= bars_of_totals(self.comparison, own, cubic)
+        if "cracks" in own:
+            bars |= bars_of_cracks(self.comparison, own["cracks"], cubic["cracks"])
         at_probes = bars_of_probes(self.comparison, survey.doubt, post.probes, own["factor"])
         return _Found(bars, at_probes, survey.doubt)
 
