@@ -67,7 +67,7 @@ class SheetTerm(Term):
         """Its energy per unit of undeformed area."""
         K = self.split.function
         terms = []
-        for k, T, e, kept in zip(self.k, self.T, self.strains, self._kept_strains, strict=True):
+        for k, T, e, kept in zip(self.k, self.T, self.strains, self.kept_strains, strict=True):
             terms.append(K / (K + k) * k * kept**2 / 2 + k / (K + k) * (T * e - T**2 / (2 * k)))
         # With this, the compliance of such a part is 1/κ, and so it cannot lock.
         k = self.k[len(self.k) - 1]
@@ -87,9 +87,16 @@ class SheetTerm(Term):
         return [e - self._free_strain * ufl.tr(M) for e, M in zip(whole, tensors, strict=True)]
 
     @property
+    def kept_strains(self) -> list[Expr]:
+        """Each e, but for that of slack cords."""
+        if not self.sheet.tension_only:
+            return self.strains
+        return [ufl.conditional(ufl.ge(e, 0), e, 0) for e in self.strains]
+
+    @property
     def residuals(self) -> Expr:
         """The constraint residual e − T/k of each term, which the true solution does not have."""
-        rows = zip(self._kept_strains, self.T, self.k, strict=True)
+        rows = zip(self.kept_strains, self.T, self.k, strict=True)
         return ufl.as_vector([e - T / k for e, T, k in rows])
 
     @property
@@ -137,12 +144,6 @@ class SheetTerm(Term):
         needs_another = self.sheet.tension_only and degree > 1 and cell == "triangle"
         variant = basix.LagrangeVariant["bernstein" if needs_another else "gll_warped"]
         return basix.ufl.element("Lagrange", cell, degree, variant, shape=self.k.ufl_shape)
-
-    @property
-    def _kept_strains(self) -> list[Expr]:
-        if not self.sheet.tension_only:
-            return self.strains
-        return [ufl.conditional(ufl.ge(e, 0), e, 0) for e in self.strains]
 
     @cached_property
     def _integrate_the_energy(self) -> Callable[[], float]:

@@ -24,11 +24,12 @@ from dolfinx import fem
 
 _USUAL = 3  # K/(μ h)
 _OVER_THE_LEAST = 10  # K over the sheet's least stiffness, as κ is over μ in the body
-_ON_A_CURVE = 1  # K θ²/(μ h), where the normal turns by θ within a facet
+_ON_A_CURVE = 1  # K θ/(μ h), where the normal turns by θ within a facet
 # An infinite stiffness counts as this many times the body's own, over the height of a cell. All of
 # a flat film's falls on the displacement, where more would leave round-off in a slender body.
 _RIGID = 1e10
 _RIGID_FILM = 1e6
+_FLAT = 1e-4  # θ
 _MOST_KEPT = 1e7  # K/(μ h)
 
 
@@ -36,7 +37,8 @@ class SheetKappa:
     """Arrays are by cell, but for `moduli`. Collective.
 
     moduli: the k of each term. rigid: what an infinite stiffness counts as.
-    contrast: the greatest k, over the stiffness of a layer of cells.
+    is_rigid: whether each k stands for that.
+    unit: the stiffness of the layer of cells under it. contrast: the greatest k over that.
     usual, kappa: the modulus that gives K, before any answer and now.
     function: K itself.
     """
@@ -44,7 +46,8 @@ class SheetKappa:
     def __init__(self, name: str, law: Membrane, setting: Setting, least: np.ndarray) -> None:
         composition = composition_of(setting.m)
         self.name = name
-        self._face = face = law.lay.face
+        self._lay = law.lay
+        face = law.lay.face
         self._least = least
         self._comm = face.body.comm
         self.shear = composition.by_cell(lambda law: law.softest)
@@ -52,9 +55,13 @@ class SheetKappa:
         np.maximum.at(self.heights, face.cells, face.heights)
         self.greatest = _MOST_KEPT * self.shear
         unit = _stiffness_of_the_body(face, composition)
-        is_a_film = parallel.anywhere(self._comm, (least > 1e-3 * _RIGID_FILM * unit).any())
-        self.rigid = unit * (_RIGID_FILM if is_a_film else _RIGID)
+        is_a_flat_film = (least > 1e-3 * _RIGID_FILM * unit) & (law.lay.turning() < _FLAT)
+        self.rigid = unit * (
+            _RIGID_FILM if parallel.anywhere(self._comm, is_a_flat_film.any()) else _RIGID
+        )
         self.moduli = law.moduli(self.rigid)
+        self.is_rigid = np.isinf(law.moduli(np.inf))
+        self.unit = unit
         self.contrast = float(self.moduli.max() / unit)
         self.function = composition.function(self.heights)
         # At large strain a flat face may yet bend, so its shape is judged in each answer.
@@ -63,13 +70,19 @@ class SheetKappa:
 
     def for_its_shape(self, u: fem.Function | None = None) -> np.ndarray:
         """Return the modulus that suits the face, after any displacement."""
-        face = self._face
+        face = self._lay.face
         usual = _USUAL * self.shear
-        flat = _ON_A_CURVE * self.shear[face.cells] / (_turning(face, u) ** 2 + 1 / _MOST_KEPT)
+        flat = _ON_A_CURVE * self.shear[face.cells] / (self._lay.turning(u) + 1 / _MOST_KEPT)
         whole = _OVER_THE_LEAST * self._least / self.heights[face.cells]
         more = np.full_like(usual, np.inf)
         np.minimum.at(more, face.cells, flat * whole / (flat + whole))
         return np.asarray(usual + np.where(self.heights > 0, more, 0))
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether its shape at rest lets the displacement keep most of its stiffness."""
+        kept = (self.for_its_shape() * self.heights)[self._lay.face.cells]
+        return not parallel.anywhere(self._comm, (kept < self.moduli.min()).any())
 
     def keep(self, kappa: np.ndarray) -> None:
         self.kappa = kappa
@@ -109,14 +122,3 @@ def _stiffness_of_the_body(face: Face, composition: Composition) -> float:
     stiffest = composition.by_cell(lambda law: law.stiffest_direction)
     moduli = np.clip(stiffest / 3, shear, 1e3 * shear)
     return parallel.largest(face.body.comm, moduli[face.cells] * face.heights)
-
-
-def _turning(face: Face, u: fem.Function | None) -> np.ndarray:
-    """The angle by which the normal turns over each own facet, up to that of its neighbours."""
-    n = face.of_all_ranks(face.normals(face.reference_vertices, u))
-    centres = face.of_all_ranks(face.normals(face.reference_centre, u))
-    vertex = numbered(face.vertices.reshape(-1, 1)).reshape(face.vertices.shape)
-    around = np.zeros((vertex.max() + 1, 3))
-    np.add.at(around, vertex, n)
-    means = around[vertex] / np.bincount(vertex.ravel())[vertex, None]
-    return np.asarray(2 * np.linalg.norm(means - centres, axis=-1).max(axis=1)[face.rows])

@@ -11,7 +11,8 @@ from tiel.formulations.kappa import (
 )
 from tiel.formulations.sheet import SheetTerm
 from tiel.materials import smooth_step
-from tiel.mechanics import composition_of
+from tiel.mechanics import composition_of, over_the_body
+from tiel.runtime.jit import integrate
 from tiel.solvers import assembled
 
 import numpy as np
@@ -79,7 +80,13 @@ def _engaged(term: SheetTerm) -> np.ndarray:
     noise = np.sqrt(whole.noise / whole.tension)
     weight = _above(np.sqrt(whole.residual / whole.strain), _NEGLIGIBLE_SLIP)
     weight *= _above(noise, ROUND_OFF_IN_STRESS) * _above(LOCKING_NOISE / noise, 1)
-    strain = np.maximum(cells.strain / cells.area, whole.strain / whole.area)
+    # A stiff sheet is the neutral face of a wall that bends, so the whole body's strain counts too.
+    m = term.m
+    e = term.state.deformation.elastic_strain
+    of_the_body = integrate(over_the_body(inner(e, e) * m.dx, m)) / integrate(
+        over_the_body(1 * m.dx, m)
+    )
+    strain = np.maximum(cells.strain / cells.area, max(whole.strain / whole.area, of_the_body))
     own = slice(len(strain))
     K = KAPPA_OVER_ENGAGED * np.sqrt(whole.tension / whole.area / strain)
     return np.asarray(

@@ -42,7 +42,8 @@ class Face:
 
     Points on it are given by reference coordinates ξ of a facet.
 
-    cells, sides: those of this rank's own facets.
+    cells, sides, corners: those of this rank's own facets, as their cells number them.
+    disagrees: whether the normal of each points against the one that was given.
     rows: their places among the facets of all ranks, which are in the order of the mesh's source.
     vertices: those of the facets of all ranks.
     inner_vertices: likewise, for the facets within the body.
@@ -60,6 +61,7 @@ class Face:
         self.rows = np.flatnonzero(table.rank == body.comm.rank)
         self.cells = table.cell[self.rows]
         self.sides = table.side[self.rows]
+        self.corners = _corners_of_sides(body)[self.sides]
         self.disagrees = table.preference[self.rows] < 0
         self.facet_type: str = basix.cell.subentity_types(body.domain.basix_cell())[-2][0].name
         self.reference_vertices = basix.geometry(basix.CellType[self.facet_type])
@@ -71,7 +73,7 @@ class Face:
 
     def in_cells(self, xi: np.ndarray) -> np.ndarray:
         """Return the reference coordinates of these points in each facet's cell."""
-        corners = self.body.reference_vertices[_corners_of_sides(self.body)[self.sides]]
+        corners = self.body.reference_vertices[self.corners]
         return np.asarray(basis_at(lagrange(self.facet_type, 1), xi) @ corners)
 
     def positions(self, xi: np.ndarray) -> np.ndarray:
@@ -89,6 +91,12 @@ class Face:
         inward = _jacobians(body, self.cells, X)[:, 0] @ (body.reference_centre - X).mT
         to_centre = abs(np.vecdot(inward[..., 0], self.normals(self.reference_centre)[:, 0]))
         return np.asarray((body.dim + 1 if body.is_simplex else 2) * to_centre)
+
+    @cached_property
+    def widths(self) -> np.ndarray:
+        """The diameter of each facet."""
+        x = self.positions(self.reference_vertices)
+        return np.asarray(np.linalg.norm(x[:, None] - x[:, :, None], axis=-1).max(axis=(1, 2)))
 
     def of_all_ranks(self, by_facet: np.ndarray) -> np.ndarray:
         """Return a row for each facet of the whole face."""

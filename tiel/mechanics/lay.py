@@ -90,6 +90,17 @@ class Lay:
 
         return leaders(vertices[order], are_alike)[np.argsort(order)].reshape(face.vertices.shape)
 
+    def turning(self, u: fem.Function | None = None) -> np.ndarray:
+        """Return the angle by which the smooth face turns over each own facet, after any motion."""
+        face = self.face
+        n = face.of_all_ranks(face.normals(face.reference_vertices, u))
+        around = np.zeros((self.labels.max() + 1, 3))
+        np.add.at(around, self.labels, n)
+        own = self.labels[face.rows]
+        means = around[own] / np.bincount(self.labels.ravel())[own, None]
+        changes = means - face.normals(face.reference_centre, u)
+        return np.asarray(2 * np.linalg.norm(changes, axis=-1).max(axis=1))
+
     def _fibre_in_cells(self, mesh: Mesh) -> fem.Function:
         direction = direction_of_sheet(self.sheet, "fibre")
         space = direction_space(mesh, [direction])
