@@ -140,30 +140,33 @@ def _first_mode(
     """Return the least factor of any mode, and that mode's index in MODES."""
     least = np.full(fixed.shape[1], np.inf)
     number = np.zeros(fixed.shape[1], dtype=np.uint8)
+    steps = [Stress(*fixed + step * unit) for step in (-1, 0, 1)]
+    # A stress that is zero but for round-off meets a mode's condition for either sign.
+    slack = [_ROUND_OFF * np.abs(stress).max(axis=0) for stress in (fixed, unit)]
     for mode in sorted(modes, key=lambda mode: MODES.index(mode.name)):
-        factor = _mode_factor(mode, fixed, unit)
+        factor = _mode_factor(mode, steps, slack)
         number[factor < (1 - _ROUND_OFF) * least] = MODES.index(mode.name)
         least = np.minimum(least, factor)
     return np.abs(least), number
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
-def _mode_factor(mode: Mode, fixed: np.ndarray, unit: np.ndarray) -> np.ndarray:
+def _mode_factor(mode: Mode, steps: list[Stress], slack: list[np.ndarray]) -> np.ndarray:
     """Return the least λ at which the mode applies and has failed.
 
-    Its failure index is 1 + A λ² + B λ + C, whose coefficients follow from λ = −1, 0 and 1.
+    Its failure index is 1 + A λ² + B λ + C, whose coefficients follow from the stresses
+    `steps` at λ = −1, 0 and 1.
     """
-    behind, start, ahead = (Stress(*fixed + step * unit) for step in (-1, 0, 1))
-    low, C, high = (mode.formula(s) - 1 for s in (behind, start, ahead))
+    _, start, ahead = steps
+    low, C, high = (mode.formula(s) - 1 for s in steps)
     A = (high + low) / 2 - C
     B = (high - low) / 2
     # The mode applies for λ from `first` to `last`.
     first = np.zeros_like(C)
     last = np.full_like(C, _NEVER)
     for condition in mode.conditions:
-        # A stress that is zero but for round-off meets the condition for either sign.
-        offset = condition(start) + _ROUND_OFF * np.abs(fixed).max(axis=0)
-        slope = condition(ahead) - condition(start) + _ROUND_OFF * np.abs(unit).max(axis=0)
+        offset = condition(start) + slack[0]
+        slope = condition(ahead) - condition(start) + slack[1]
         first = np.where(slope > 0, np.maximum(first, -offset / slope), first)
         last = np.where(slope < 0, np.minimum(last, -offset / slope), last)
         last[(slope == 0) & (offset < 0)] = -1

@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from tiel.materials import COLUMNS, ROWS, first_failures
-from tiel.results.criteria import criteria_in, criteria_of
+from tiel.materials import COLUMNS, CRITERIA, ROWS, Strength, first_failures
+from tiel.results.criteria import criteria_of
 from tiel.results.postprocessor import PostProcessor
 
 import numpy as np
@@ -32,11 +32,10 @@ def exposures_of(
     The exposure is one over the load factor at failure, so it stays finite where nothing fails. If
     some stress does not grow with the loads, the utilisation differs from it, and is added.
     """
-    problem = post.problem
-    is_arbitrary = post.axes.is_arbitrary
+    alike = _alike(post)
     growing = stress - fixed
     growing[np.abs(growing).max(axis=1) < 1e-7 * np.abs(fixed).max(axis=1)] = 0
-    criteria = criteria_in(problem)
+    criteria = [name for name in CRITERIA if any(name in its_own for *_, its_own in alike)]
     found = {name: np.zeros(len(stress)) for name in criteria}
     for name in criteria:
         found[f"{name}_mode"] = np.zeros(len(stress), dtype=np.uint8)
@@ -45,15 +44,11 @@ def exposures_of(
             found[f"{name}_utilisation"] = np.zeros(len(stress))
     if "puck" in criteria:
         found["puck_angle"] = np.zeros(len(stress))
-    for number in np.unique(sections):
-        strength = post.strengths[number]
-        if not strength:
+    for (strength, has_second_axis, its_own), numbers in alike.items():
+        here = np.isin(sections, numbers)
+        if not here.any():
             continue
-        here = sections == number
-        its_own = criteria_of(problem.sections[number], problem.model)
-        find_failures = partial(
-            first_failures, strength, not is_arbitrary[number], criteria=its_own
-        )
+        find_failures = partial(first_failures, strength, has_second_axis, criteria=its_own)
         firsts = find_failures(fixed[here].T, growing[here].T)
         for name, first in firsts.items():
             found[name][here] = 1 / np.maximum(first.factor, 1 / (1.01 * FAILED_UNLOADED))
@@ -66,3 +61,15 @@ def exposures_of(
             for name, first in find_failures(np.zeros_like(present), present).items():
                 found[f"{name}_utilisation"][here] = 1 / first.factor
     return found
+
+
+def _alike(post: PostProcessor) -> dict[tuple[Strength, bool, tuple[str, ...]], list[int]]:
+    """Group the sections by strengths, second axis and criteria, to judge all plies at once."""
+    problem = post.problem
+    groups: dict[tuple[Strength, bool, tuple[str, ...]], list[int]] = {}
+    for number, strength in enumerate(post.strengths):
+        if strength:
+            criteria = tuple(criteria_of(problem.sections[number], problem.model))
+            key = strength, not post.axes.is_arbitrary[number], criteria
+            groups.setdefault(key, []).append(number)
+    return groups
