@@ -18,6 +18,7 @@ import basix
 import numpy as np
 
 _CLEAR = 0.98  # the depth from which a path's end counts as beyond another strip
+_ON_AN_EDGE = 0.1  # of the least characteristic distance
 _LATTICE = 12  # the intervals of a patch, among which its peak is sought
 _PEAKS = 3  # of each criterion, which are followed up
 _GAIN = 1e-5  # a peak that is any nearer to the nodes' is not worth a path
@@ -133,7 +134,8 @@ class _Judge:
             depths = np.append(depths, its_depths)
             found = {name: np.append(found[name], also[name]) for name in found}
         counts = depths > _CLEAR
-        is_cut = paths.is_short & counts if counts.any() else np.ones_like(counts)
+        is_cut = paths.is_short | self._is_on_an_edge(paths.end)
+        is_cut = is_cut & counts if counts.any() else np.ones_like(counts)
         return Judged(self.strip, rule, paths, of_patches, counts, is_cut, found)
 
     def _follow(
@@ -148,6 +150,12 @@ class _Judge:
             depths[is_fan] = np.minimum(depths[is_fan], strip.depths(paths.end[is_fan]))
         depths[is_fan & paths.is_short] = 0
         return paths, depths, _read(self._post, self.strip, paths)
+
+    def _is_on_an_edge(self, x: np.ndarray) -> np.ndarray:
+        """A path may just fit between two edges, and then ends in the singularity of the other."""
+        gaps = [strip.edge.distance * strip.depths(x) for strip in self._neighbours]
+        least = min(strip.edge.distance for strip in self._neighbours)
+        return np.asarray(np.min(gaps, axis=0) < _ON_AN_EDGE * least)
 
     def _peaks(
         self, found: Mapping[str, np.ndarray], depths: np.ndarray, of_patches: np.ndarray
