@@ -1,0 +1,313 @@
+"""The point-stress and average-stress rules, against the closed forms of holes and cracks."""
+
+from dataclasses import replace
+
+import tiel
+from tiel import Edge, InputError, Load, Material, Orthotropic, Problem, Section, Support, solve
+from tiel.output import as_text
+
+import numpy as np
+import pytest
+from helpers import from_geo, lattice, written
+
+PLY = Orthotropic(E1=140e3, E2=10e3, nu12=0.3, nu23=0.45, G12=5e3, G23=3.4e3)
+STRENGTH = {"Xt": 2000, "Xc": 1200, "Yt": 60, "Yc": 200, "S": 90, "Zt": 50, "S23": 70}
+ISOTROPIC = Material.isotropic(E=1e4, nu=0.3)
+ONLY_XT = {"Xt": 1} | dict.fromkeys(["Xc", "Yt", "Yc", "S"], 100)
+QUARTER = """
+Point(1) = {0, 0, 0}; Point(2) = {1, 0, 0, h}; Point(3) = {300, 0, 0, 100};
+Point(4) = {300, 300, 0, 100}; Point(5) = {0, 300, 0, 100}; Point(6) = {0, 1, 0, h};
+Line(1) = {2, 3}; Line(2) = {3, 4}; Line(3) = {4, 5}; Line(4) = {5, 6}; Circle(5) = {6, 1, 2};
+Curve Loop(1) = {1:5}; Plane Surface(1) = {1};
+Physical Surface("plate") = {1}; Physical Curve("hole") = {5}; Physical Curve("left") = {4};
+Mesh.ElementOrder = 2;
+"""
+CRACKED = """
+Point(1) = {0, 0, 0, 0.3}; Point(2) = {200, 0, 0, 80}; Point(3) = {200, 200, 0, 80};
+Point(4) = {0, 200, 0, 80}; Point(5) = {0, 1, 0, 0.03};
+Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {3, 4}; Line(4) = {4, 5}; Line(5) = {5, 1};
+Curve Loop(1) = {1:5}; Plane Surface(1) = {1};
+Physical Surface("plate") = {1}; Physical Curve("hole") = {5}; Physical Curve("left") = {4};
+"""
+
+
+def plate(folder, material, rule, distance, geo=f"h = 0.05;{QUARTER}"):
+    """A quarter of a wide plate, pulled along x by 1. Only σ_xx counts, against a strength of 1."""
+    return Problem(
+        from_geo(folder, geo),
+        model="plane_stress",
+        sections=[Section(material, angle=0, strength=ONLY_XT)],
+        supports=[Support(on="left", ux=0), Support(on="ymin", uy=0)],
+        loads=[Load(on="xmax", traction=[1, 0])],
+        edges=[Edge(on="hole", rule=rule, distance=distance)],
+    )
+
+
+def assert_within_its_bar(solution, exact, widest, name="failure_max_stress"):
+    found = solution.quantities[name]
+    assert abs(found["value"] - exact) < found["error"] < widest * exact
+
+
+def whitney_nuismer(rule, distance):
+    """The notched over the unnotched strength of an isotropic plate with a hole of radius 1."""
+    x = 1 / (1 + distance)
+    return 2 / (2 + x**2 + 3 * x**4) if rule == "point" else 2 * (1 - x) / (2 - x**2 - x**4)
+
+
+@pytest.mark.parametrize(("rule", "distance"), [("point", 0.3), ("average", 1.2)])
+def test_an_isotropic_hole(rule, distance, tmp_path, error_bars):
+    problem = plate(tmp_path, ISOTROPIC, rule, distance)
+    exact = whitney_nuismer(rule, distance)
+    solution = solve(problem)
+    assert_within_its_bar(solution, exact, 0.02)
+    first = solution.failure["max_stress"]
+    assert first["edge"] == {"on": "hole", "rule": rule, "distance": distance}
+    np.testing.assert_allclose(first["at"], [0, 1], atol=0.03)
+    assert solution.grid()["max_stress"].max() == pytest.approx(3, rel=0.02)  # the field's own
+    refined = solve(problem, tolerance=0.002, quantities=["failure_max_stress"])
+    assert_within_its_bar(refined, exact, 0.002)
+
+
+def lekhnitskii(x, y):
+    """σ_xx around a hole of radius 1 in that ply, from its two complex potentials."""
+    roots = np.roots([1 / PLY.E1, 1 / PLY.G12 - 2 * PLY.nu12 / PLY.E1, 1 / PLY.E2])
+    a, b = 1j * np.sqrt(-roots)
+
+    def slope(mu):
+        z = x + mu * y
+        root = z * np.sqrt(1 - (1 + mu**2) / z**2)
+        return (1 - 1j * mu) / ((z + root) * root)
+
+    return 1 + (1j * (a**2 * slope(a) - b**2 * slope(b)) / (a - b)).real
+
+
+@pytest.mark.parametrize(("rule", "distance"), [("point", 0.3), ("average", 1.0)])
+def test_an_orthotropic_hole_is_judged_all_round(rule, distance, tmp_path, error_bars):
+    """Whitney and Nuismer read only the ligament. By points, this ply is weaker beside it."""
+    K = 1 + np.sqrt(2 * (np.sqrt(PLY.E1 / PLY.E2) - PLY.nu12) + PLY.E1 / PLY.G12)
+    assert lekhnitskii(0, 1) == pytest.approx(K)
+    angles = np.linspace(0, np.pi / 2, 1001)[:, None]
+    r = 1 + distance * (np.ones(1) if rule == "point" else np.arange(0.5, 2000) / 2000)
+    stresses = lekhnitskii(r * np.cos(angles), r * np.sin(angles)).mean(axis=1)
+    problem = plate(tmp_path, PLY, rule, distance)
+    solution = solve(problem, tolerance=0.005, quantities=["failure_max_stress"])
+    assert_within_its_bar(solution, 1 / stresses.max(), 0.005)
+    assert (stresses.max() > 1.1 * stresses[-1]) == (rule == "point")
+
+
+def test_a_mild_orthotropy_has_whitney_and_nuismers_polynomial(tmp_path):
+    """That of Konish and Whitney, 1975, which is itself good to about 1%."""
+    material = Orthotropic(E1=7e4, E2=5e4, nu12=0.3, nu23=0.3, G12=1.6e4, G23=1.6e4)
+    K = 1 + np.sqrt(2 * (np.sqrt(7 / 5) - 0.3) + 7 / 1.6)
+    x = 1 / 2.2
+    exact = 2 * (1 - x) / (2 - x**2 - x**4 + (K - 3) * (x**6 - x**8))
+    first = solve(plate(tmp_path, material, "average", 1.2)).failure["max_stress"]
+    assert first["factor"] == pytest.approx(exact, rel=0.01)
+
+
+@pytest.mark.parametrize("rule", ["point", "average"])
+def test_the_paths_fan_out_around_the_tip_of_a_crack(rule, tmp_path, error_bars):
+    """Westergaard's stress across a crack of half length 1 is largest some 60° off its line."""
+    r = 0.4 * (np.ones(1) if rule == "point" else (np.arange(0.5, 2000) / 2000) ** 2)
+    z = 1 + r * np.exp(1j * np.linspace(0, np.pi / 2, 901)[:, None])
+    root = np.sqrt(z - 1) * np.sqrt(z + 1)
+    stresses = np.average((z / root).real + z.imag * (-1 / root**3).imag, axis=1, weights=r**0.5)
+    if rule == "average":  # Whitney and Nuismer's, straight ahead
+        assert 1 / stresses[0] == pytest.approx(np.sqrt(0.4 / 2.4), rel=1e-5)
+    problem = plate(tmp_path, ISOTROPIC, rule, 0.4, CRACKED)
+    solution = solve(problem, tolerance=0.02, quantities=["failure_max_stress"])
+    assert_within_its_bar(solution, 1 / stresses.max(), 0.02)
+
+
+def strip(count, *edges, layup="[15/-15]", grading=2):
+    """The lower half of the section of an endless strip, with cells that shrink to its edges."""
+
+    def graded(x):
+        s = x[:, 0] / 4 - 1
+        return np.column_stack([4 * np.sign(s) * (1 - (1 - abs(s)) ** grading), x[:, 1]])
+
+    section = Section(
+        PLY,
+        layup=layup,
+        stack_from="ymin",
+        fibre=[0, 0, 1],
+        strength=STRENGTH,
+        cells_per_ply=count,
+    )
+    return Problem(
+        lattice("quadrilateral", (8, 2), (4 * count, 1), moved=graded),
+        model="generalised_plane_strain",
+        sections=[section],
+        supports=[Support(on="ymax", normal=0)],
+        loads=[Load(axial_strain=0.005)],
+        edges=list(edges),
+    )
+
+
+def test_without_a_rule_a_free_edge_is_singular_and_the_advice_names_one(tmp_path):
+    coarse, fine = (solve(strip(count), free=True) for count in (3, 8))
+    assert fine.failure["delamination"]["factor"] < 0.8 * coarse.failure["delamination"]["factor"]
+    summary = tiel.write_results(fine, tmp_path, picture=False)
+    assert any('[[edge]] with rule = "average"' in x for x in summary["warnings"])
+    assert "* singular" in as_text(summary, 8)
+
+
+@pytest.mark.parametrize(("rule", "distance"), [("point", 0.5), ("average", 1)])
+def test_pipes_and_paganos_free_edge_converges(rule, distance, tmp_path, error_bars):
+    edge = Edge(rule=rule, distance=distance)
+    *coarser, finest = (solve(strip(n, edge), free=True) for n in (2, 4, 8, 16))
+    for name in ("failure_delamination", "ply_1_failure_puck", "ply_2_failure_fibre_fracture"):
+        limit = finest.quantities[name]["value"]
+        for solution, widest in zip(coarser, (1, 0.3, 0.1), strict=True):
+            assert_within_its_bar(solution, limit, widest, name)
+    errors = [
+        x.failure["delamination"]["factor"] - finest.failure["delamination"]["factor"]
+        for x in coarser
+    ]
+    assert abs(errors[-1]) < abs(errors[0]) / 4
+    first = finest.failure["delamination"]
+    assert (first["mode"], abs(first["at"][0]), first["at"][1]) == (
+        "interlaminar shear",
+        pytest.approx(4),
+        pytest.approx(1),
+    )
+    summary = tiel.write_results(finest, tmp_path, picture=False)
+    assert not {"failure-at-singularity", "mesh-too-coarse"} & set(summary["warning_codes"])
+    assert not any("singular" in x for name, x in finest.quantities.items() if "failure" in name)
+    refined = solve(strip(2, edge), free=True, tolerance=0.02, quantities=["failure_delamination"])
+    assert_within_its_bar(refined, first["factor"], 0.02, "failure_delamination")
+
+
+def held_and_cooled(mesh, temperature, edge, model=None, **axes):
+    """A body that cannot move, and whose fibres have the stress −T, against a strength of 1."""
+    material = Orthotropic(E1=1e4, E2=1e3, nu12=0, nu23=0, G12=500, G23=500)
+    section = Section(material, strength=ONLY_XT, expansion=(1e-4, 0, 0), **axes)
+    supports = [Support(on="0", u=[0] * mesh.dim)]
+    loads = [Load(temperature=temperature)]
+    return Problem(
+        mesh, sections=[section], supports=supports, loads=loads, edges=[edge], model=model
+    )
+
+
+@pytest.mark.parametrize("cell", ["quadrilateral", "tetrahedron"])
+@pytest.mark.parametrize(("rule", "share"), [("point", 1), ("average", 0.5)])
+def test_on_a_curved_wall_the_paths_follow_the_ply(cell, rule, share):
+    """The stress falls with the angle, so it is largest on the outer arc. A tangent leaves it."""
+
+    def bent(x):
+        r = 2 + x[:, 1]
+        return np.column_stack([r * np.cos(x[:, 0]), r * np.sin(x[:, 0]), x[:, 2:]])
+
+    dim = 2 if cell == "quadrilateral" else 3
+    mesh = lattice(cell, (1.5, 0.1, 0.2)[:dim], (40, 1, 1)[:dim], moved=bent)
+    edge = Edge(on="x0", rule=rule, distance=1.68)
+    model = "plane_strain" if dim == 2 else None
+    axes = {"fibre": [0, 0, 1], "normal": ["x", "y", 0]}
+    first = solve(held_and_cooled(mesh, "atan2(y, x) - 2", edge, model, **axes)).failure
+    assert first["max_stress"]["utilisation"] == pytest.approx(2 - share * 1.68 / 2.1, rel=1e-3)
+
+
+def rules_at_a_corner():
+    """The stress is largest at the corner of two edges, and is read at both their distances."""
+    problem = held_and_cooled(
+        lattice("hexahedron", (4, 4, 1), (3, 5, 1)),
+        "x + 2 * y - z - 20",
+        Edge(on="xmin", rule="point", distance=1),
+        angle=30,
+    )
+    edges = [*problem.edges, Edge(on="ymin", rule="point", distance=0.5)]
+    first = solve(replace(problem, edges=edges)).failure["max_stress"]
+    assert first["utilisation"] == pytest.approx(20 - 1 - 2 * 0.5 + 1, rel=5e-3)
+    return [first["utilisation"], *first["utilisation_at"]]
+
+
+def test_rules_at_a_corner():
+    rules_at_a_corner()
+
+
+def test_a_rotation_units_and_the_size_of_the_load_change_nothing():
+    random = np.random.default_rng(0)
+
+    def factors(R, length, load):
+        mesh = lattice("tetrahedron", (3, 2, 1), (3, 2, 2), 2, moved=lambda x: length * x @ R.T)
+        sections = [
+            Section(PLY, region=str(n), fibre=R @ a, normal=R[:, 2], strength=STRENGTH)
+            for n, a in enumerate([[1, 0.5, 0], [-1, 1, 0]])
+        ]
+        problem = Problem(
+            mesh,
+            sections=sections,
+            supports=[Support(on="x0", u=[0, 0, 0])],
+            loads=[Load(body_force=load / length * R @ [1, 0.2, 0.1])],
+            edges=[
+                Edge(rule="average", distance=0.6 * length),
+                Edge(on="x0", rule="point", distance=0.4 * length),
+            ],
+        )
+        failure = solve(problem, solver="direct").failure
+        assert "edge" in failure["puck"]
+        return [load * first["factor"] for first in failure.values()]
+
+    R = np.linalg.qr(random.normal(size=(3, 3)))[0]
+    np.testing.assert_allclose(factors(R, 1e-3, 1e-6), factors(np.eye(3), 1, 1), rtol=1e-5)
+
+
+def codes_of(problem, folder):
+    return tiel.write_results(solve(problem, free=True), folder, picture=False)["warning_codes"]
+
+
+def test_a_rule_that_cannot_act_is_warned_of(tmp_path):
+    on_top = strip(1, Edge(on="ymin", rule="point", distance=0.5))
+    assert "edge-rule-unused" in codes_of(on_top, tmp_path)
+    assert "edge-distance-too-long" in codes_of(
+        strip(1, Edge(rule="point", distance=8.1)), tmp_path
+    )
+    codes = codes_of(strip(1, Edge(rule="average", distance=5)), tmp_path)
+    assert not any(code.startswith("edge") for code in codes)
+
+
+@pytest.mark.parametrize(
+    ("edges", "words"),
+    [
+        ([{"rule": "mean", "distance": 1}], "unknown rule 'mean'"),
+        ([{"rule": "point", "distance": 0}], "distance"),
+        ([{"rule": "point", "distance": 1000}], "units of the mesh"),
+        ([{"rule": "point", "distance": 1, "on": "hole"}], "unknown group"),
+        ([{"rule": "point", "distance": 1, "on": "ply 1"}], "no outer face"),
+        ([{"rule": "point", "distance": 1}] * 2, "two rules for the free edges"),
+    ],
+)
+def test_refusals(edges, words):
+    with pytest.raises(InputError, match=words):
+        strip(1, *(Edge(**edge) for edge in edges))
+
+
+def test_a_rule_needs_strengths(tmp_path):
+    problem = plate(tmp_path, ISOTROPIC, "point", 1)
+    with pytest.raises(InputError, match="Give a material its strength"):
+        replace(problem, sections=[Section(ISOTROPIC)])
+
+
+CASE = """
+mesh = { file = "body.geo", model = "plane_stress" }
+support = [{ on = "left", ux = 0 }, { on = "ymin", uy = 0 }]
+load = [{ on = "xmax", traction = ["pull", 0] }]
+edge = [{ on = "hole", rule = "average", distance = "a0" }]
+parameters = { a0 = 1.2, pull = 2 }
+solve = { quantities = ["failure_max_stress"], error_bars = false }
+
+[[material]]
+E = 1e4
+nu = 0.3
+angle = 0
+strength = { Xt = 1, Xc = 100, Yt = 100, Yc = 100, S = 100 }
+"""
+
+
+def test_a_case_has_derivatives_by_the_distance(tmp_path):
+    written(tmp_path / "body.geo", f"h = 0.05;{QUARTER}")
+    case = tiel.read_case(written(tmp_path / "case.toml", CASE))
+    found = case.parametric.solve().quantities["failure_max_stress"]
+    slope = (whitney_nuismer("average", 1.201) - whitney_nuismer("average", 1.199)) / 0.002
+    assert found["derivatives"]["a0"] == pytest.approx(slope / 2, rel=0.02)
+    assert found["derivatives"]["pull"] == pytest.approx(-found["value"] / 2, rel=1e-6)
