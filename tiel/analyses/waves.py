@@ -107,7 +107,8 @@ def over_waves(
     lowest: Modes | None = None
     least = []
     doubts = []
-    for n in request.waves:
+    # Lobes mostly come first. Once those are known, the others need only their least mode.
+    for n in sorted(request.waves, key=lambda n: n < 2):
         log.info(f"searching with {n} wave(s)")
         is_full = lowest is not None and len(lowest.values) == request.count
         ceiling = lowest.values[-1] if lowest and is_full else np.inf
@@ -127,7 +128,7 @@ def over_waves(
         counts = n in lowest.waves or floor < last
         kept = [x for x in warnings if counts or x.code in _OF_THE_PROBLEM]
         motions.warnings += [x for x in kept if x not in motions.warnings]
-    return lowest, least
+    return lowest, sorted(least, key=lambda x: x.waves)
 
 
 def findings_by_waves(
@@ -140,7 +141,8 @@ def findings_by_waves(
 
 def _lowest_of(found: Sequence[Modes], count: int) -> Modes:
     values = np.concatenate([x.values for x in found])
-    order = np.argsort(values, kind="stable")[:count]
+    waves = np.concatenate([x.waves for x in found])
+    order = np.lexsort((waves, values))[:count]
     shapes = [shape for x in found for shape in x.shapes]
     return replace(
         found[-1],
@@ -148,7 +150,7 @@ def _lowest_of(found: Sequence[Modes], count: int) -> Modes:
         vectors=np.vstack([x.vectors for x in found])[order],
         shapes=[shapes[i] for i in order],
         effective_masses=np.vstack([x.effective_masses for x in found])[order],
-        waves=np.concatenate([x.waves for x in found])[order],
+        waves=waves[order],
     )
 
 
