@@ -48,7 +48,8 @@ class RigidWaves(RigidMotions):
     @property
     def spins(self) -> np.ndarray:
         """The rotation vector of each mode, as a column of complex amplitudes."""
-        return np.vstack([0 * self.directions, self.directions]).T / self.body.diameter
+        axes = self.directions * 1j**self.waves  # so that the first tilts toward θ = 0
+        return np.vstack([0 * axes, axes]).T / self.body.diameter
 
     def at(self, x: np.ndarray) -> np.ndarray:
         arm = x - [0, self.body.bounds[:, 1].mean(), 0]
