@@ -69,7 +69,9 @@ class LinearStatic:
             followers = Followers(neighbours, equations, self.solver, self._may_float, self._frozen)
             self.solver.set_system(equations.assemble(), system.hints)
         with stage("solving", timings):
-            found = self._judge_supports(equations) + self._solve(equations, followers)
+            limits = ExactLimits(system, equations.self_stresses)
+            found = self._judge_supports(equations, limits) + self._solve(equations, followers)
+            limits.refuse_stretched_sheets()
         warnings += warn(found + self.solver.unused_options())
         solver = {"kind": self._answer.kind, "iterations": self._answer.iterations}
         whole = SolutionMaker(system).solution(equations, solver)
@@ -92,8 +94,7 @@ class LinearStatic:
         with stage("setting up", self._timings):
             self.system = System(problem, self._formulation, schedule=self._schedule)
 
-    def _judge_supports(self, equations: LinearEquations) -> list[Diagnostic]:
-        limits = ExactLimits(self.system, equations.self_stresses)
+    def _judge_supports(self, equations: LinearEquations, limits: ExactLimits) -> list[Diagnostic]:
         if limits.are_reached:
             equations.solve(self.solver, with_loads=False)
         return limits.judge_supports()

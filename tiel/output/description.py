@@ -21,6 +21,7 @@ from tiel.problem import (
     foundation_of,
     is_coupled,
     kind_of,
+    kind_of_sheet,
     loads_of,
     opposite_of,
     relaxes,
@@ -63,6 +64,7 @@ def in_brief(problem: Problem, summary: Mapping[str, Any], size: float) -> Itera
     lines = {name: probe for name, probe in summary["probes"].items() if "to" in probe}
     parts = {
         "Materials": list(dict.fromkeys(map(_material_in_brief, problem.sections))),
+        "Sheets": [f"{x.name!r}, of {kind_of_sheet(x)} on {x.on!r}" for x in problem.sheets],
         "Boundary conditions": list(map(_condition_in_brief, conditions)),
         "Loads": list(map(_load_in_brief, problem.loads)),
         "Cavities": list(map(_cavity_in_brief, problem.cavities)),
@@ -87,7 +89,7 @@ def in_full(problem: Problem, overview: Mapping[str, str], size: float) -> str:
         rows.append((title_of(section, number), "\n".join(_material_in_full(section))))
     if len(problem.sections) > MOST_ROWS:
         rows.append(("materials", f"and {len(problem.sections) - MOST_ROWS:,} more"))
-    for kind in ("supports", "constraints", "loads", "cavities", "contacts", "edges"):
+    for kind in ("sheets", "supports", "constraints", "loads", "cavities", "contacts", "edges"):
         labels = list(map(label_of, getattr(problem, kind)))
         if labels:
             rows.append((kind, "\n".join(at_most(labels))))

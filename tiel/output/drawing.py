@@ -20,10 +20,12 @@ from tiel.output.markup import at_most
 from tiel.output.outcome import Outcome
 from tiel.output.report import Report
 from tiel.output.series import step_files
+from tiel.output.sheets import MOST_SHEETS_DRAWN, SheetGrid, plot_along_sheets
 from tiel.output.wave_plot import plot_by_waves
 from tiel.pictures import (
     Job,
     Mark,
+    Shapes,
     Tools,
     View,
     code_of,
@@ -56,6 +58,7 @@ class Drawing:
     tools: Tools
     faces: Sequence[Face]
     outcome: Outcome | None = None
+    sheets: Sequence[SheetGrid] = ()
     failures: list[Diagnostic] = field(default_factory=list)
     _drawn: list[str] = field(default_factory=list)
 
@@ -136,6 +139,12 @@ class Drawing:
         if self.faces and self.problem.mesh.dim == 3:
             faces = {face.title: face.on for face in self.faces}
             jobs["contacts.png"] = "pressure", (stored, folder / "contacts.png", faces)
+        if self.sheets and self.problem.mesh.dim == 3 and not is_at_rest(self.summary):
+            files = {f"sheet {x.name}": folder / x.file for x in self.sheets[:MOST_SHEETS_DRAWN]}
+            jobs["sheets.png"] = (
+                "gallery",
+                (Shapes(files, "tension"), folder / "sheets.png", View(scale=0)),
+            )
         shapes = shapes_to_show(self.summary, folder)
         if shapes:
             jobs["shapes.png"] = "gallery", (shapes, folder / "shapes.png", View())
@@ -157,6 +166,8 @@ class Drawing:
         if "cracks" in self.summary and self.problem.mesh.dim == 3:
             size = body_of(self.problem.mesh).diameter
             plots["cracks"] = partial(plot_fronts, self.summary["cracks"], size)
+        if self.sheets and self.problem.mesh.dim == 2 and not is_at_rest(self.summary):
+            plots["sheets"] = partial(plot_along_sheets, self.sheets)
         for name, columns in self.lines.items():
             plots[name] = partial(plot_line, name, ends_of(self.summary["probes"][name]), columns)
         return plots

@@ -7,6 +7,7 @@ from typing import Any
 from tiel.output.cracks import table_of
 from tiel.output.grids import collected_by, files_of
 from tiel.output.outcome import KEYS
+from tiel.output.sheets import sheet_file
 from tiel.results import STATE_FILE
 from tiel.runtime.files import is_file_name
 
@@ -29,6 +30,8 @@ def results_in(folder: Path) -> list[Path]:
     files = [folder / STATE_FILE] * bool(steps)
     files += [*grids, *steps, *shapes, *(folder / f"{name}.csv" for name in tables)]
     files += [folder / name for name in _files_of_an_outcome(summary)]
+    if isinstance(summary.get("sheets"), dict):
+        files += [folder / sheet_file(n) for n, _ in enumerate(summary["sheets"], 1)]
     if isinstance(summary.get("pictures"), list):
         pictures = [Path(str(name)).name for name in summary["pictures"]]
     elif any(grid.exists() for grid in grids):  # An earlier release kept no list.

@@ -12,6 +12,7 @@ from tiel.problem import (
     Edge,
     Load,
     Section,
+    Sheet,
     Support,
 )
 
@@ -60,12 +61,14 @@ def title_of(section: Section, number: int) -> str:
     return f"material {number}" + ("" if section.region is None else f", in {section.region!r}")
 
 
-def label_of(part: Support | Constraint | Load | Cavity | Contact | Edge) -> str:
+def label_of(part: Support | Constraint | Load | Cavity | Contact | Sheet | Edge) -> str:
     title = str(part).removeprefix("the ")
     if isinstance(part, Edge):
         return f"{title}: {in_words(part, ['on'])}"
     if isinstance(part, Cavity):
         return f"{title} on {part.on!r}: {in_words(part, ('name', 'on')) or 'only measured'}"
+    if isinstance(part, Sheet):
+        return f"{title} on {part.on!r}: {in_words(part, ('name', 'on'))}"
     if isinstance(part, Contact):
         left_out = ["name", "on"] if part.friction else ["name", "on", "friction"]
         return f"{title} on {part.on!r}: {in_words(part, left_out)}"

@@ -88,4 +88,10 @@ def _panels(columns: Columns) -> dict[str, Columns]:
         titles = {x + ending: title for x, title in CRITERIA.items() if x + ending in columns}
         if titles:
             panels[panel] = {title: columns[x] for x, title in titles.items()}
+    # A plot has no room for a sheet that the line only crosses.
+    tensions = {x: y for x, y in columns.items() if x.startswith("sheet_") and np.isfinite(y).all()}
+    if tensions:
+        panels["force per unit width"] = {
+            plain(x.removeprefix("sheet_")): y for x, y in tensions.items()
+        }
     return panels

@@ -31,7 +31,7 @@ _MOMENTS = (1, 0.618, 0.382, 0.146, 0.034)
 
 
 def marks_of(solution: Solution, grid: Grid, tools: Tools = NO_TOOLS) -> list[Mark]:
-    """Return a mark for each support, constraint, load, cavity and contact.
+    """Return a mark for each support, constraint, load, cavity, contact and sheet.
 
     They are complete only on the first rank, which has the whole grid. Collective.
     """
@@ -74,6 +74,9 @@ def marks_of(solution: Solution, grid: Grid, tools: Tools = NO_TOOLS) -> list[Ma
     for crack in problem.cracks:
         on = points_of(map(names_of(problem.mesh).place, faces_of_crack(crack)))
         marks.append(Mark(f"crack {crack.name}", on))
+    for sheet in problem.sheets:
+        on = points_of([names_of(problem.mesh).place(sheet.on)])
+        marks.append(Mark(f"sheet {sheet.name!r} on {sheet.on!r}", on))
     return marks
 
 

@@ -175,7 +175,8 @@ class Report:
             labels = list(unit_cell_rows(summary))[:1]
         elif summary["analysis"] == "static":
             labels = ["largest displacement", "largest von Mises stress"]
-            labels += [x for x in self._overview if x.startswith("contact ")][:_MOST_MAIN_CONTACTS]
+            for start in ("contact ", "tension in "):
+                labels += [x for x in self._overview if x.startswith(start)][:_MOST_MAIN_CONTACTS]
         else:
             modes = enumerate(eigenvalues_of(summary), 1)
             labels = [f"mode {n}" for n, x in modes if x.value][:1]
@@ -208,6 +209,8 @@ class Report:
             yield from picture(
                 self.folder / "cracks.png", "The energy release rate along each front"
             )
+        if "sheets" in self.summary:
+            yield from picture(self.folder / "sheets.png", "The tension of the sheets")
         if "contacts" in self.summary:
             yield from picture(self.folder / "contacts.png", "The contact pressure")
 

@@ -18,6 +18,7 @@ from tiel.output.marks import marks_of
 from tiel.output.outcome import Outcome
 from tiel.output.plies import plies_as_csv
 from tiel.output.series import shape_files, step_files, write_series
+from tiel.output.sheets import sheet_grids
 from tiel.output.steps import write_earlier_steps
 from tiel.output.summary import followed_in, in_json, step_entry, summarise, with_earlier_steps
 from tiel.pictures import NO_TOOLS, tools_in
@@ -86,7 +87,8 @@ def write_case(
     taken = {"shapes": shapes, "contacts": solution.contacts, "plies": has_plies}
     for name in solution.cracks:
         taken |= {"cracks": True, table_of(name).casefold(): True}
-    for name, is_taken in taken.items():
+    sheets = sheet_grids(solution)
+    for name, is_taken in (taken | {"sheets": sheets}).items():
         if is_taken and name in map(str.casefold, names_of_lines):
             raise InputError(f"the files of the line {name!r} would replace others. Rename it.")
 
@@ -97,6 +99,8 @@ def write_case(
         piece = piece_of(post)
     for shape, name in zip(summary.get("shapes", ()), shapes, strict=True):
         shape["file"] = name
+    for sheet in sheets:
+        summary["sheets"][sheet.name]["file"] = sheet.file
     summary |= peaks_of(piece, post) | {"timings": timings, "pictures": []}
     if until:
         summary["until"] = dict(until)
@@ -123,11 +127,14 @@ def write_case(
                 (scratch / "plies.csv").write_text(plies_as_csv(summary), encoding="utf-8")
             for name, crack in summary.get("cracks", {}).items():
                 write_crack(name, crack, scratch)
+            for sheet in sheets:
+                sheet.grid.write(scratch / sheet.file)
             if outcome:
                 outcome.write_files(scratch)
             if marks is not None:
                 problem = solution.problem
                 drawing = Drawing(scratch, problem, summary, lines, marks, tools, faces, outcome)
+                drawing.sheets = sheets
                 with stage("drawing", {}):
                     summary["pictures"] = drawing.draw_all(case_name, out.resolve())
                 failures.extend(drawing.failures)

@@ -8,7 +8,12 @@ from typing import Any
 
 from tiel.output.grids import write_collection
 from tiel.output.summary import TOTALS_OF_A_STEP
-from tiel.results import columns_of_reading, numbers_of_contact, numbers_of_cracks
+from tiel.results import (
+    columns_of_reading,
+    numbers_of_contact,
+    numbers_of_cracks,
+    numbers_of_sheets,
+)
 from tiel.runtime.tables import for_a_spreadsheet
 
 _MOST_PROBES_IN_FULL = 100  # A deck may probe every node, and a spreadsheet has 16,384 columns.
@@ -57,6 +62,7 @@ def row_of(
     for name, contact in step.get("contacts", {}).items():
         row |= numbers_of_contact(name, contact)
     row |= numbers_of_cracks(step.get("cracks", {}))
+    row |= numbers_of_sheets(step.get("sheets", {}))
     row |= {name: entry["value"] for name, entry in step.get("quantities", {}).items()}
     for name in in_full:
         for column, x in columns_of_reading(step["probes"][name]).items():

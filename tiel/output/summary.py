@@ -135,6 +135,8 @@ def step_entry(solution: Solution, probes: Probes, followed: Followed) -> dict[s
     cracks = solution.cracks.items()
     if cracks:
         entry["cracks"] = {name: {k: x[k] for k in x if k != "points"} for name, x in cracks}
+    if solution.problem.sheets:
+        entry["sheets"] = solution.sheets
     if followed.names:
         entry["quantities"] = {
             name: {"value": value_of(solution, name, followed.probes)} for name in followed.names

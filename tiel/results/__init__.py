@@ -94,6 +94,7 @@ from tiel.results.solution import (
 )
 from tiel.results.steps import Steps
 from tiel.results.stored import STATE_FILE, arrays_of, read_state, snapshot_from, write_state
+from tiel.results.tensions import numbers_of_sheets, tensions_of
 from tiel.results.tools import level_set, tool_entries
 from tiel.results.values import value_of, values_by_name
 from tiel.results.waves import (
@@ -159,6 +160,7 @@ __all__ = [
     "moment_of",
     "numbers_of_contact",
     "numbers_of_cracks",
+    "numbers_of_sheets",
     "overview",
     "peak_of",
     "peaks_of",
@@ -183,6 +185,7 @@ __all__ = [
     "steps_of",
     "stress_noise",
     "stress_of",
+    "tensions_of",
     "timing_of",
     "title_of_the_estimate",
     "tool_entries",

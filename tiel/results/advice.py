@@ -14,6 +14,7 @@ from tiel.results.model_advice import advice_on_the_model
 from tiel.results.overview import is_at_rest, percent
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.rounding import with_bar
+from tiel.results.sheet_advice import advice_on_sheets
 from tiel.results.solution import Solution, cubic_of, peak_of, postprocessor_of, reported_by
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
@@ -85,7 +86,7 @@ def advice_on(solution: Solution) -> list[Diagnostic]:
         on_the_mesh.append(
             Diagnostic("no-error-bars", f"there are no error bars, as {post.why_no_bars}")
         )
-    return on_the_mesh + advice_on_the_model(solution)
+    return on_the_mesh + advice_on_the_model(solution) + advice_on_sheets(solution)
 
 
 def _on_the_error_bars(solution: Solution) -> list[Diagnostic]:

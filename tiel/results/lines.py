@@ -5,6 +5,7 @@ from tiel.mesh import Locator, Mesh, names_of
 from tiel.problem import Probe
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.probes import columns_of, locate_probe, named_columns, read_at
+from tiel.results.tensions import tensions_at
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError, position
 
@@ -38,7 +39,8 @@ def read_line(post: PostProcessor, probe: Probe) -> dict[str, np.ndarray]:
         raise InputError(f"the line from {position(probe)} only touches the body. Move its ends.")
     rows = [np.r_[a, evenly[(a + _SHORT < evenly) & (evenly < b - _SHORT)], b] for a, b in pieces]
     t = np.concatenate(rows)
-    found = read_at(post, line.locator.locate(line.points(t)), probe.axis)
+    where = line.locator.locate(line.points(t))
+    found = read_at(post, where, probe.axis)
     t = t.round(8)
     for i in np.flatnonzero(np.diff(t) < _SHORT):  # so that both sides have the same distance
         t[i + 1] = t[i]
@@ -47,6 +49,7 @@ def read_line(post: PostProcessor, probe: Probe) -> dict[str, np.ndarray]:
     t = np.where(abs(t - nearest) < _SHORT, nearest, t)
     columns = {"distance": t * np.linalg.norm(line.end - line.start)}
     columns |= named_columns("{}", "xyz", line.points(t)) | columns_of(found)
+    columns |= tensions_at(post, where)
     scalars = [x for x in found if x in ("von_mises", *CRITERIA) or x.endswith(_SCALAR_SUFFIXES)]
     piece = np.arange(1, len(rows) + 1).repeat(list(map(len, rows)))
     return columns | {name: found[name] for name in (*scalars, "region")} | {"piece": piece}

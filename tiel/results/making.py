@@ -365,7 +365,9 @@ def _estimate(solid: Solid, snapshot: Snapshot, problem: Problem) -> Estimate | 
     if not works:
         return None
     with solid.at(snapshot):
-        return estimate_error(problem, works, solid.state.u, solid.m, solid.setting.prestate)
+        return estimate_error(
+            problem, works, solid.state.u, solid.m, solid.setting.prestate, solid.sheets
+        )
 
 
 def _measurer(

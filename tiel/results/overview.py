@@ -75,7 +75,7 @@ def state_rows(totals: Mapping[str, Any], size: float) -> dict[str, str]:
     if "kinetic_energy" in totals:
         rows["kinetic energy"] = numbers.named("kinetic_energy", totals["kinetic_energy"]).text()
     rows |= _peak_rows(totals["extremes"], numbers, size)
-    rows |= earlier_peak_rows(totals) | cavity_rows(totals)
+    rows |= _sheet_rows(totals, size) | earlier_peak_rows(totals) | cavity_rows(totals)
     rows |= failure_rows(totals, size) | crack_rows(totals, size)
     force_size = force_size_of(totals)
     if totals["axial_strain"] is not None:
@@ -149,6 +149,19 @@ def energy_norm_in_words(totals: Mapping[str, Any]) -> str:
     if len(meshes) > 1:
         text += f", from {percent(meshes[0]['estimate'])} on the first of {len(meshes)} meshes"
     return text
+
+
+def _sheet_rows(totals: Mapping[str, Any], size: float) -> dict[str, str]:
+    numbers = Numbers(totals)
+    rows = {}
+    for name, peaks in totals.get("sheets", {}).items():
+        noise = 1e-8 * max(peaks["max_tension"], -peaks["min_tension"])
+        ends = []
+        for key in ("min_tension", "max_tension"):
+            number = numbers.named(f"sheet_{name}_{key}", peaks[key], noise)
+            ends.append(f"{number.text()} at {position(peaks[f'{key}_at'], size)}{number.mark}")
+        rows[f"tension in {printable(name)}"] = f"from {ends[0]} to {ends[1]}"
+    return rows
 
 
 def _peak_rows(extremes: Mapping[str, Any], numbers: Numbers, size: float) -> dict[str, str]:

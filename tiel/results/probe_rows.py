@@ -6,6 +6,7 @@ from typing import Any
 
 from tiel.results.probes import TENSORS
 from tiel.results.wording import Number, Numbers, as_a_vector
+from tiel.runtime.errors import printable
 
 import numpy as np
 
@@ -37,6 +38,8 @@ def columns_of_reading(probe: Mapping[str, Any]) -> dict[str, float | None]:
         if probe.get(key) is not None:
             columns[key] = probe[key]
     columns |= {f"family_{n}_tension": x for n, x in enumerate(probe["family_tensions"], 1)}
+    for name, tensions in probe.get("sheets", {}).items():
+        columns |= {f"sheet_{name}_{key}": x for key, x in tensions.items()}
     for name, failure in probe.get("failure", {}).items():
         columns[f"failure_{name}"] = failure["factor"]
         columns[f"{name}_utilisation"] = failure["utilisation"]
@@ -76,8 +79,20 @@ def describe_probe(name: str, summary: Mapping[str, Any]) -> str:
     for key, label in _OTHER_AXES.items():
         if key in probe and not np.allclose([*probe[key].values()], in_xyz, atol=noise):
             stresses.append(_stress_in_words(f"{label}:", stress_of(name, key, summary), has_bars))
+    stresses += [_sheet_in_words(name, sheet, summary) for sheet in probe.get("sheets", ())]
     separator = "\n" if has_bars else "; "
     return f"u = {displacement_of(name, summary)}{separator}" + "\n".join(stresses)
+
+
+def _sheet_in_words(probe: str, sheet: str, summary: Mapping[str, Any]) -> str:
+    numbers = Numbers(summary)
+    peaks = summary["sheets"][sheet]
+    noise = 1e-8 * max(peaks["max_tension"], -peaks["min_tension"])
+    found = []
+    for key, x in summary["probes"][probe]["sheets"][sheet].items():
+        number = numbers.at_a_probe(probe, f"sheet_{sheet}_{key}", x, noise)
+        found.append(f"{key.replace('_', ' ')} = {number.text(5)}")
+    return f"sheet {printable(sheet)}: {', '.join(found)}"
 
 
 def _stress_in_words(label: str, stress: Mapping[str, Number], may_break: bool) -> str:

@@ -21,6 +21,7 @@ from tiel.results.criteria import criteria_of
 from tiel.results.failure import mode_entries
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.quantities import factor_of, quantities, utilisation_in
+from tiel.results.tensions import sheets_at_a_probe
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic, warn
 from tiel.runtime.errors import InputError, position
@@ -75,7 +76,9 @@ def _position_of(where: Locations, mesh: Mesh) -> np.ndarray:
 def read_probe(post: PostProcessor, probe: Probe) -> dict[str, Any]:
     """Return a probe's entry in the summary."""
     where = locate_probe(post.problem.mesh, probe)
-    return _reading(post, probe, read_at(post, where, probe.axis), 0)
+    reading = _reading(post, probe, read_at(post, where, probe.axis), 0)
+    sheets = sheets_at_a_probe(post, where)
+    return reading | {"sheets": sheets} if sheets else reading
 
 
 def read_probes(

@@ -24,6 +24,7 @@ from tiel.results.probe_rows import MOST_PROBES_IN_BRIEF, describe_probe
 from tiel.results.probes import locate_probe, read_probe, read_probes
 from tiel.results.steps import Steps
 from tiel.results.stress_field import State
+from tiel.results.tensions import peaks_of_sheets
 from tiel.results.tools import level_set, tool_entries
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
@@ -167,6 +168,11 @@ class Solution(_Findings):
         loads at which it grows. A number that cannot be found is None.
         """
         return cracks_of(self._post)
+
+    @property
+    def sheets(self) -> dict[str, dict[str, Any]]:
+        """By name, the `max_tension` and the `min_tension` of each, and where those are."""
+        return peaks_of_sheets(self._post)
 
     @property
     def displacement(self) -> fem.Function:
@@ -434,6 +440,7 @@ def _numbers_of(solution: Solution) -> dict[str, Any]:
         **({"cavities": solution.cavities} if solution.cavities else {}),
         **({"contacts": solution.contacts} if solution.contacts else {}),
         **({"cracks": cracks} if cracks else {}),
+        **({"sheets": solution.sheets} if solution.problem.sheets else {}),
         "axial_strain": solution.axial_strain,
         "axial_force": solution.axial_force,
     }

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from tiel.formulations import Snapshot, Solid
-from tiel.mechanics import Memory, Past
+from tiel.mechanics import Face, Memory, Past
 from tiel.mesh import Body, positions
 from tiel.problem import Problem, has_unknown_pressure
 from tiel.results.solution import Solution, postprocessor_of
@@ -33,9 +33,13 @@ def arrays_of(solution: Solution) -> Arrays:
     nodes = solution.displacement.function_space.dofmap.list
     by_cell = {"centres": _centres(body)}
     shared = {"format": _FORMAT, "time": solution.time, "axial_strain": solution.axial_strain or 0}
+    faces = {term.name: term.face for term in post.model.solid.sheets}
     for name, field in solution.fields.items():
         dofmap = field.function_space.dofmap
-        by_cell[f"field/{name}"] = field.x.array.reshape(-1, dofmap.bs)[dofmap.list[own]]
+        if name in faces:
+            by_cell[f"field/{name}"] = _on_sides(field, faces[name])
+        else:
+            by_cell[f"field/{name}"] = field.x.array.reshape(-1, dofmap.bs)[dofmap.list[own]]
     by_cell |= {f"kappa/{name}": kappa[own] for name, kappa in post.kappa.items()}
     shared |= {f"pressure/{name}": x["pressure"] for name, x in solution.cavities.items()}
     arrays = {name: np.array(x) for name, x in shared.items()}
@@ -95,10 +99,11 @@ def snapshot_from(arrays: Arrays, problem: Problem, solid: Solid) -> Snapshot:
     reader = _Reader(arrays, solid.composition.body)
     state = solid.state
     time = float(reader.shared("time"))
-    unknowns = [reader.field(name, field) for name, field in state.fields.items()]
+    faces = {term.name: term.face for term in solid.sheets}
+    unknowns = [reader.field(name, x, faces.get(name)) for name, x in state.fields.items()]
     if "axial_strain" in state.fields:
         unknowns[state.index_of(state.fields["axial_strain"])][:] = reader.shared("axial_strain")
-    stored = [name for name in solid.splits if f"kappa/{name}" in reader.shapes]
+    stored = [name for name in solid.keepers if f"kappa/{name}" in reader.shapes]
     cavities = filter(has_unknown_pressure, problem.cavities)
     schedule = state.clock.schedule
     snapshot = replace(
@@ -135,9 +140,13 @@ class _Reader:
     def by_cell(self, name: str) -> np.ndarray:
         return parallel.pulled(self._body.comm, self._arrays.get(name), self._body.source_cells)
 
-    def field(self, name: str, like: fem.Function) -> np.ndarray:
+    def field(self, name: str, like: fem.Function, face: Face | None) -> np.ndarray:
         dofmap = like.function_space.dofmap
-        if self.shapes.get(f"field/{name}", ())[1:] == (dofmap.list.shape[1], dofmap.bs):
+        if face is not None:
+            if self.shapes.get(f"field/{name}", ())[2:] == (dofmap.list.shape[1], dofmap.bs):
+                values = self.by_cell(f"field/{name}")[face.cells, face.sides]
+                return _pooled(values, face.nodes(like.function_space), like).ravel()
+        elif self.shapes.get(f"field/{name}", ())[1:] == (dofmap.list.shape[1], dofmap.bs):
             return self._by_node(f"field/{name}", like).ravel()
         if name == "displacement":
             raise InputError("start has other unknowns. Use its formulation and its model.")
@@ -157,15 +166,28 @@ class _Reader:
         return Past(time, float(self.shared(f"step/{memory.name}")), arrays)
 
     def _by_node(self, name: str, like: fem.Function) -> np.ndarray:
-        """The owner of a node may have none of its cells, so all ranks pool what they have."""
-        dofmap = like.function_space.dofmap
-        pooled = la.vector(dofmap.index_map, dofmap.bs + 1)
-        rows = pooled.array.reshape(-1, dofmap.bs + 1)
-        rows[dofmap.list, :-1] = self.by_cell(name)
-        rows[dofmap.list, -1] = 1
-        pooled.scatter_reverse(la.InsertMode.add)
-        pooled.scatter_forward()
-        return np.asarray(rows[:, :-1] / np.maximum(rows[:, -1:], 1))
+        return _pooled(self.by_cell(name), like.function_space.dofmap.list, like)
+
+
+def _pooled(values: np.ndarray, nodes: np.ndarray, like: fem.Function) -> np.ndarray:
+    """The owner of a node may have none of its cells, so all ranks pool what they have."""
+    dofmap = like.function_space.dofmap
+    pooled = la.vector(dofmap.index_map, dofmap.bs + 1)
+    rows = pooled.array.reshape(-1, dofmap.bs + 1)
+    rows[nodes, :-1] = values
+    rows[nodes, -1] = 1
+    pooled.scatter_reverse(la.InsertMode.add)
+    pooled.scatter_forward()
+    return np.asarray(rows[:, :-1] / np.maximum(rows[:, -1:], 1))
+
+
+def _on_sides(field: fem.Function, face: Face) -> np.ndarray:
+    """Return a sheet's field by own cell, side and corner. It is zero on any other side."""
+    body = face.body
+    values = face.sampled(field, face.reference_vertices)
+    rows = np.zeros((*body.cell_entities(body.dim - 1)[body.own_cells].shape, *values.shape[1:]))
+    rows[face.cells, face.sides] = values
+    return rows
 
 
 def _centres(body: Body) -> np.ndarray:

@@ -13,6 +13,7 @@ from tiel.results.postprocessor import PostProcessor
 from tiel.results.probe_rows import columns_of_reading
 from tiel.results.probes import columns_of, locate_probe, read_at, read_probes
 from tiel.results.solution import Solution, postprocessor_of, reported_by, with_cubic, with_details
+from tiel.results.tensions import numbers_of_sheets, tensions_at
 from tiel.runtime import parallel
 
 import numpy as np
@@ -27,6 +28,9 @@ def value_of(solution: Solution, name: str, probes: Mapping[str, Sequence[float]
     of_cracks = numbers_of_cracks(solution.cracks) if name.startswith("crack_") else {}
     if name in of_cracks:
         return of_cracks[name]
+    of_sheets = numbers_of_sheets(solution.sheets) if name.startswith("sheet_") else {}
+    if name in of_sheets:
+        return of_sheets[name]
     if name == "mass":
         return float(solution.mass or post.model.mass)
     may_be_a_peak = name.startswith(("min_", "max_", "utilisation_")) or "failure_" in name
@@ -48,6 +52,9 @@ def value_of(solution: Solution, name: str, probes: Mapping[str, Sequence[float]
                 post.body.comm, sampled(post.u, where.cells, where.X[:, None])[:, 0]
             )
             return float(in_3d(u)[0, "xyz".index(column[1])])
+        if column.startswith("sheet_"):
+            tension = tensions_at(post, where).get(column)
+            return None if tension is None else float(tension[0])
         found = read_at(post, where, Probe(at).axis)
         columns = found | columns_of(found)
         if column in columns:

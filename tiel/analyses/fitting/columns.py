@@ -28,6 +28,7 @@ class ColumnNames:
             *(f"{name}_" for name in self._probes),
             *(f"reaction_{name}_" for name in reactions),
             *(f"cavity_{x.name}_" for x in problem.cavities),
+            *(f"sheet_{x.name}_" for x in problem.sheets),
             *(f"contact_{x.name}_" for x in problem.contacts),
         ]
 

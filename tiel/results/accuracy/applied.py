@@ -2,7 +2,7 @@
 
 from tiel.mechanics import Medium, composition_of, over_the_body
 from tiel.problem import Load, Problem, group_of, kind_of, values, values_of
-from tiel.results.accuracy.sides import facets_of
+from tiel.results.accuracy.sides import facets_of, facets_of_sheets
 from tiel.runtime.jit import integrate
 from tiel.system import measure_on
 
@@ -15,6 +15,7 @@ class AppliedTractions:
 
     def __init__(self, problem: Problem, m: Medium) -> None:
         self._body = body = composition_of(m).body
+        self._of_sheets = facets_of_sheets(problem)
         self._loads: list[tuple[Load, np.ndarray, float]] = []
         for load in problem.loads:
             group = group_of(load, problem.mesh) if load.on is not None else None
@@ -43,4 +44,5 @@ class AppliedTractions:
                 total[here] -= found[0] * normal[here]
             else:
                 total[here, : len(found)] += np.hstack(found) / area
+        total[np.isin(facets, self._of_sheets)] = np.nan
         return total

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from tiel.formulations import Work
+from tiel.formulations import SheetTerm, Work, integrals_of
 from tiel.mechanics import Medium, Prestate, composition_of, depth_of
 from tiel.problem import Problem
 from tiel.results.accuracy.roughness import energy_product, in_batches, jumps_and_kinks, linear_fit
@@ -65,6 +65,7 @@ def estimate_error(
     u: fem.Function,
     m: Medium,
     prestate: Prestate,
+    sheets: Sequence[SheetTerm] = (),
 ) -> Estimate:
     """Estimate the error from the roughness of the stress and from the traction residuals.
 
@@ -81,6 +82,9 @@ def estimate_error(
     errors += _TRACTION_WEIGHT * per_box * traction_indicators(problem, m, works, volumes)
     errors = _SAFETY_FACTOR**2 * errors[body.own_cells]
     norms = norms[body.own_cells]
+    for cells in map(integrals_of, sheets):
+        errors += cells.slip
+        norms += cells.work
     # By Galerkin orthogonality, the squared norm of the true solution is the sum of these two.
     whole = body.comm.allreduce(errors.sum() + norms.sum()) or 1e-300
     total = np.sqrt(body.comm.allreduce(errors.sum()) / whole)

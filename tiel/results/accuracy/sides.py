@@ -1,7 +1,8 @@
 """The facets at which a material ends: the boundary, and the interfaces between materials."""
 
 from tiel.mechanics import Medium, composition_of
-from tiel.mesh import Body, Group, scrambled
+from tiel.mesh import Body, Group, body_of, names_of, scrambled
+from tiel.problem import Problem
 
 import basix
 import numpy as np
@@ -36,6 +37,13 @@ def facets_of(group: Group, body: Body) -> np.ndarray:
     none = np.empty(0, dtype=int)
     of_cells = body.cell_entities(body.dim - 1)[group.entities.get(body.dim, none)]
     return np.append(group.entities.get(body.dim - 1, none), of_cells)
+
+
+def facets_of_sheets(problem: Problem) -> np.ndarray:
+    """Collective."""
+    mesh = problem.mesh
+    facets = [facets_of(names_of(mesh).place(x.on), body_of(mesh)) for x in problem.sheets]
+    return np.concatenate([np.empty(0, dtype=int), *facets])
 
 
 def facet_count(body: Body) -> int:

@@ -22,7 +22,12 @@ from tiel.problem import (
 )
 from tiel.results.accuracy.applied import AppliedTractions
 from tiel.results.accuracy.pith import corners_at_a_pith
-from tiel.results.accuracy.sides import ends_of_materials, facets_of, is_on_the_axis
+from tiel.results.accuracy.sides import (
+    ends_of_materials,
+    facets_of,
+    facets_of_sheets,
+    is_on_the_axis,
+)
 from tiel.runtime import parallel
 
 import basix
@@ -80,6 +85,7 @@ class _RidgeSides(NamedTuple):
     normal: np.ndarray  # out of the cell
     inward: np.ndarray  # from the ridge into the facet
     traction: np.ndarray  # of the loads
+    has_sheet: np.ndarray
     section: np.ndarray  # of the cell
     zone: np.ndarray  # of the cell: a part of a section, with one temperature and initial stress
     is_cracked: np.ndarray  # whether the facet is the face of a declared crack
@@ -192,7 +198,7 @@ def _singular_ridges(sides: _RidgeSides, smooth: float) -> np.ndarray:
     causes[(count(~is_inner) == 0) & (is_kinked | (count(is_inner) > 4))] = _JUNCTION
     causes[(count(is_inner) > 0) & (count(sides.condition == _Condition.FREE) > 0)] = _FREE_EDGE
     # The stress may jump within one material too.
-    is_in_one = (causes > 0) & ~differs(sides.section)
+    is_in_one = (causes > 0) & ~differs(sides.section) & (count(sides.has_sheet) == 0)
     causes[is_in_one] = np.where(differs(sides.zone), _ZONE, _AXES)[is_in_one]
 
     # Then the wedges between two boundary facets, a and b.
@@ -205,6 +211,10 @@ def _singular_ridges(sides: _RidgeSides, smooth: float) -> np.ndarray:
     )
     is_mixed = (weaker != stronger) & (angle > 90 + smooth / 2)
     is_unjoined = stronger != _Condition.JOINED
+    # A sheet puts a force on the line where it ends within a face, or where it folds.
+    ends = (sides.has_sheet[a] != sides.has_sheet[b]) & (angle > 90 + smooth)
+    folds = sides.has_sheet[a] & sides.has_sheet[b] & (abs(angle - 180) > smooth)
+    causes[ridge[a[(ends | folds) & (stronger == _Condition.FREE)]]] = _JUNCTION
     causes[ridge[a[is_unjoined & (is_clamped | is_mixed)]]] = _SUPPORT
     is_notch = is_mixed & (stronger == _Condition.SYMMETRY) & (angle < 180 - smooth)
     causes[ridge[a[is_unjoined & (is_notch | (angle > 180 + smooth))]]] = _CORNER
@@ -261,6 +271,7 @@ def _ridge_sides(problem: Problem, m: Medium) -> _RidgeSides:
     conditions = _facet_conditions(problem, m)
     applied = AppliedTractions(problem, m)
     numbers = _global_corners(body)
+    of_sheets = facets_of_sheets(problem)
     is_cracked = np.zeros_like(is_exposed)
     for name in (name for crack in problem.cracks for name in faces_of_crack(crack)):
         facets = facets_of(names_of(problem.mesh).place(name), body)
@@ -270,6 +281,7 @@ def _ridge_sides(problem: Problem, m: Medium) -> _RidgeSides:
         cells = np.flatnonzero(is_exposed[:, side])
         x = geometry.x[geometry.dofmaps[0][cells]]
         kinds = (
+            np.isin(body.cell_entities(body.dim - 1)[cells, side], of_sheets),
             composition.section_of_cell[cells],
             composition.zone_of_cell[cells],
             is_cracked[cells, side],

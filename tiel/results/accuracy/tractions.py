@@ -32,7 +32,7 @@ import ufl
 
 
 class UnknownTractions(NamedTuple):
-    """The directions, by facet, in which a support, a load or a constraint applies a traction."""
+    """The directions, by facet, in which a support, a load or a sheet applies a traction."""
 
     along_axes: np.ndarray
     along_normal: np.ndarray
@@ -123,6 +123,8 @@ def _unknown_tractions(problem: Problem, m: Medium) -> UnknownTractions:
     for constraint in problem.constraints:
         for name in faces_of(constraint):
             along_axes[facets_of(names_of(problem.mesh).place(name), body)] = True
+    for sheet in problem.sheets:
+        along_axes[facets_of(names_of(problem.mesh).place(sheet.on), body)] = True
     for contact in problem.contacts:
         for name in faces_in(contact):
             facets = facets_of(names_of(problem.mesh).place(name), body)

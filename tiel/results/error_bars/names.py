@@ -13,8 +13,11 @@ from tiel.problem import (
     Problem,
     faces_of,
     has_fibre,
+    mass_per_area_of,
+    peak_names,
     ply_of,
     reaction_names,
+    tension_names,
 )
 from tiel.results.cracks import names_of_crack
 from tiel.results.criteria import criteria_in, criteria_of, ply_quantity
@@ -72,6 +75,7 @@ def check_quantities(
     for probe, at in probes.items():
         columns = columns_at_a_probe(problem, is_large, bool(Probe(at).axis))
         columns += [f"failure_{name}" for name in criteria_in(problem)]
+        columns += [name for sheet in problem.sheets for name in tension_names(sheet)]
         names.update(probe_quantity(probe, column) for column in columns)
     for name in wanted:
         if not names[name]:
@@ -97,7 +101,8 @@ def _of_the_analysis(analysis: str, count: int) -> Sequence[str]:
 
 def _of_the_body(problem: Problem, is_large: bool) -> Iterator[str]:
     yield from ("energy", "max_displacement", "max_von_mises")
-    if all(section.density is not None for section in problem.sections):
+    masses = [x.density for x in problem.sections] + list(map(mass_per_area_of, problem.sheets))
+    if None not in masses:
         yield "mass"
     stresses = ["fibre_stress", "cross_fibre_stress", "fibre_shear_stress"]
     columns = ["pressure", *(f"stress_{x}" for x in COMPONENTS)]
@@ -112,6 +117,8 @@ def _of_the_body(problem: Problem, is_large: bool) -> Iterator[str]:
             yield from (ply_quantity(ply.laminate, ply.number, name) for name in criteria)
     if problem.model == "generalised_plane_strain":
         yield from ("axial_strain", "axial_force")
+    for sheet in problem.sheets:
+        yield from peak_names(sheet)
     for cavity in problem.cavities:
         yield from (f"cavity_{cavity.name}_{x}" for x in ("volume", "volume_change", "pressure"))
     for contact in problem.contacts:

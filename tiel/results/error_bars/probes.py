@@ -22,6 +22,7 @@ from tiel.results.error_bars.bar import (
 )
 from tiel.results.error_bars.comparison import NO_LIMIT, Comparison, kind_of, sizes_in
 from tiel.results.error_bars.names import columns_at_a_probe
+from tiel.results.error_bars.sheets import bars_on_sheets
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.probes import columns_of, locate_nodes, locate_probe, read_at, read_reference
 from tiel.results.quantities import utilisation_in
@@ -50,6 +51,7 @@ def bars_of_probes(
             probe = Probe(at)
             where = locate_probe(mesh, probe, is_quiet=True)
             (found[name],) = _at_points(comparison, doubt, where, probe.axis)
+            found[name] |= bars_on_sheets(comparison, where)
     return {name: found[name] for name in probes}
 
 

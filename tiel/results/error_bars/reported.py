@@ -16,6 +16,7 @@ from tiel.results.error_bars.failure import bars_of_failure
 from tiel.results.error_bars.names import probe_quantity
 from tiel.results.error_bars.peaks import bars_of_peaks
 from tiel.results.error_bars.probes import bars_of_probes
+from tiel.results.error_bars.sheets import bars_of_sheets
 from tiel.results.error_bars.survey import Survey
 from tiel.results.error_bars.totals import Totals, bars_of_findings, bars_of_totals
 from tiel.results.extremes import peaks_of
@@ -122,6 +123,7 @@ class Reported:
         survey = Survey(self.comparison, list(peaks["extremes"]))
         bars |= bars_of_peaks(self.comparison, survey, peaks)
         bars |= bars_of_failure(self.comparison, survey, peaks)
+        bars |= bars_of_sheets(self.comparison)
         bars |= bars_of_totals(self.comparison, own, cubic)
         if "cracks" in own:
             bars |= bars_of_cracks(self.comparison, own["cracks"], cubic["cracks"])

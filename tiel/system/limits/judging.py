@@ -12,6 +12,7 @@ from tiel.system.limits.held_lines import RigidLines, inextensible_lines
 from tiel.system.limits.redundancy import redundant_constraints
 from tiel.system.limits.rigid import rigid_cells, rigid_terms
 from tiel.system.limits.self_stress import TOLERANCE, SelfStress
+from tiel.system.limits.sheets import refuse_stretched_sheets, tensions_not_unique
 from tiel.system.system import System
 
 import numpy as np
@@ -47,9 +48,10 @@ class ExactLimits:
     def judge_supports(self) -> list[Diagnostic]:
         """Refuse supports that stretch an inextensible line, and say which stress is not unique."""
         system = self._system
+        warnings = tensions_not_unique(system)
         if not self.are_reached:
-            return []
-        warnings = self._judge_lines()
+            return warnings
+        warnings += self._judge_lines()
         if system.is_linear:
             self.refuse_violated_constraint()
         is_incompressible = any(law.is_incompressible for law in system.composition.laws)
@@ -87,6 +89,10 @@ class ExactLimits:
             whole = max(whole, least**2 * integrate(1 * dx))
         if self._violation_squared(dx) > _MOST_VIOLATION**2 * whole:
             raise contradiction(system)
+
+    def refuse_stretched_sheets(self) -> None:
+        """Judge an answer whose κ has been adapted."""
+        refuse_stretched_sheets(self._system)
 
     def refuse_absurd_stress(self) -> None:
         if self._stress_ratio() > _ABSURD_STRESS:
