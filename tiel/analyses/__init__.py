@@ -14,6 +14,7 @@ from tiel.analyses.imperfection import checked_imperfection
 from tiel.analyses.nonlinear import NonlinearStatic
 from tiel.analyses.static import LinearStatic
 from tiel.analyses.timing import check_path, checked_schedule
+from tiel.analyses.transfer import carried_onto_plies
 from tiel.analyses.until import checked_until
 from tiel.analyses.waves import checked_waves
 
@@ -22,6 +23,7 @@ __all__ = [
     "MOST_STEPS",
     "LinearStatic",
     "NonlinearStatic",
+    "carried_onto_plies",
     "check_analysis",
     "check_buckling",
     "check_error_bars",

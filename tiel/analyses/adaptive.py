@@ -228,7 +228,9 @@ def require_refinable(problem: Problem) -> None:
             "curved cells. Set Mesh.ElementOrder = 2."
         )
     mpcs = [x for x in problem.constraints if isinstance(x, MultiPointConstraint)]
-    if mpcs and contents_of(problem.mesh).is_adapted:
+    if mpcs and contents.unsliced:
+        raise InputError(f"{mpcs[0]} cannot be refined among plies. Leave tolerance out.")
+    if mpcs and contents.is_adapted:
         raise InputError(f"{mpcs[0]} can be refined only from the deck's own mesh. Start there.")
 
 

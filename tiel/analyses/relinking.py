@@ -5,7 +5,7 @@ In the constrained directions, the new nodes follow the first mesh's quadratic i
 
 from dataclasses import replace
 
-from tiel.mesh import Simplices, lagrange, nodes_of, scrambled, weights_at
+from tiel.mesh import Simplices, Slices, lagrange, nodes_of, scrambled, weights_at
 from tiel.problem import MultiPointConstraint
 from tiel.system.constraints import along, shared_directions
 
@@ -13,7 +13,9 @@ import numpy as np
 from scipy import sparse
 
 
-def relinked(mpc: MultiPointConstraint, first_type: str, parts: Simplices) -> MultiPointConstraint:
+def relinked(
+    mpc: MultiPointConstraint, first_type: str, parts: Simplices | Slices
+) -> MultiPointConstraint:
     """Return the constraint on the refined cells `parts`. It runs on the first rank.
 
     first_type: the cell type of the first mesh.

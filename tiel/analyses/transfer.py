@@ -1,11 +1,21 @@
 """Transferring a problem to another mesh. Names carry over by themselves, but UFL does not."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 from tiel.mechanics import direction_space, unit_directions
-from tiel.mesh import Mesh, Simplices, body_of, lagrange, names_of, nodes_of, weights_at
+from tiel.mesh import (
+    Mesh,
+    Simplices,
+    Slices,
+    body_of,
+    contents_of,
+    lagrange,
+    names_of,
+    nodes_of,
+    weights_at,
+)
 from tiel.problem import Constraint, Direction, MultiPointConstraint, Problem, Section, values
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
@@ -40,8 +50,19 @@ def posed_on_a_copy(mesh: Mesh, problem: Problem) -> Problem:
     return replace(problem, mesh=mesh, **posed)
 
 
+def carried_onto_plies(mesh: Mesh) -> Callable[[Any], Any]:
+    """Return what carries a part of a problem onto a mesh of plies from the one that was sliced."""
+    contents = contents_of(mesh)
+    if contents.unsliced is None:
+        return lambda part: part
+    transfer = _Transfer(contents.unsliced, mesh, contents.slices)
+    return lambda part: (
+        transfer.constraint(part) if isinstance(part, Constraint) else transfer.copy(part)
+    )
+
+
 class _Transfer:
-    def __init__(self, old: Mesh, new: Mesh, parts: Simplices | None) -> None:
+    def __init__(self, old: Mesh, new: Mesh, parts: Simplices | Slices | None) -> None:
         self._old = old
         self._new = new
         self._parts = parts
@@ -136,7 +157,7 @@ class _Transfer:
         at_nodes = old.in_source_order(at_nodes)
         if is_constant:
             new_degree = 0
-        elif old.is_simplex:
+        elif old.cell_type == new.cell_type:
             new_degree = degree
         else:  # the new cells are simplices, and need the total degree of a tensor product
             new_degree = max(degree, min(degree * old.dim, _HIGHEST_DEGREE))

@@ -42,6 +42,7 @@ from tiel.mesh.raw import (
     Label,
     NamedSet,
     Origins,
+    RawField,
     RawGroup,
     RawMesh,
     Remarks,
@@ -59,6 +60,7 @@ from tiel.mesh.refinement import Refinement
 from tiel.mesh.sampling import at_nodes_of, basis_at, global_nodes, positions, sampled
 from tiel.mesh.shapes import panel
 from tiel.mesh.splitting import DIAGONALS, repeats_a_node
+from tiel.mesh.walls.origins import Slices
 from tiel.mesh.walls.slicing import measured, sliced
 from tiel.mesh.walls.wall import Layer, Wall
 
@@ -92,11 +94,13 @@ __all__ = [
     "NamedSet",
     "Names",
     "Origins",
+    "RawField",
     "RawGroup",
     "RawMesh",
     "Refinement",
     "Remarks",
     "Simplices",
+    "Slices",
     "Source",
     "Wall",
     "at_nodes_of",

@@ -11,6 +11,7 @@ from tiel.mesh.names import Names
 from tiel.mesh.overlaps import overlap_warnings
 from tiel.mesh.raw import RawMesh
 from tiel.mesh.tags import mesh_tags
+from tiel.mesh.walls.origins import Slices
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 
@@ -36,6 +37,7 @@ class Contents(NamedTuple):
     refined_from: "Mesh | None" = None  # the first mesh, if this one is adapted
     cuts_curves: bool = False  # its flat facets stand for the curved faces of a geometry
     unsliced: "Mesh | None" = None  # the mesh that was given, if this one has plies
+    slices: Slices | None = None  # on the first rank, where a deck's plies lie in its cells
 
     @property
     def is_adapted(self) -> bool:

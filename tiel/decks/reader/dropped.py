@@ -29,8 +29,8 @@ def dropped_stiffness_warnings(assembly: Assembly) -> list[Diagnostic]:
     laminate = next(filter(_has_rotated_plies, sections), None)
     if laminate:
         message = (
-            "the angles of this section's plies are not added to any orientation. Give each ply "
-            "a region and a fibre of its own"
+            "the angles of this section's plies are not added to any orientation. Give its "
+            "material a layup, or solve the deck as it stands"
         )
         warnings.append(laminate.warning("ply-angles-ignored", message))
     return warnings

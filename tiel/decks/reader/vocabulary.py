@@ -172,12 +172,12 @@ PROBLEM_KEYWORDS = {
         used="FILE=, STEP=, NSET=, INPUT=, SYSTEM=R|C|S", refused="INC=", widths=(4,)
     ),
     "SOLID SECTION": Keyword(
-        used="ELSET=, MATERIAL=, ORIENTATION=",
-        harmless="CONTROLS=, OFFSET=, STACK DIRECTION=",
-        refused="COMPOSITE, LAYUP=, ORDER=, REF NODE=, SYMMETRIC, NODAL THICKNESS",
+        used="ELSET=, MATERIAL=, ORIENTATION=, COMPOSITE, STACK DIRECTION=, SYMMETRIC",
+        harmless="CONTROLS=, OFFSET=, LAYUP=",
+        refused="ORDER=, REF NODE=, NODAL THICKNESS",
         in_calculix="ELSET, MATERIAL, ORIENTATION, NODAL THICKNESS",
         not_in_abaqus="OFFSET, NODAL THICKNESS",
-        widths=(1, 0),
+        widths=lambda options, _: (5,) if "COMPOSITE" in options else (1, 0),
     ),
     "TRANSFORM": Keyword(
         used=f"NSET=, TYPE={_SYSTEMS}",

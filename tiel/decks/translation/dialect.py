@@ -132,6 +132,8 @@ def _card_stops_calculix(card: Card) -> bool:
     match card.keyword:
         case "ELEMENT":
             return bool(_ABAQUS_ELEMENT.fullmatch(card.option("TYPE")))
+        case "SOLIDSECTION":
+            return "COMPOSITE" in card.options
         case "STATIC":
             return "RIKS" in card.options
         case "AMPLITUDE":

@@ -8,7 +8,7 @@ from typing import Any
 
 from tiel.decks.translation.dialect import Dialect
 from tiel.decks.translation.lattice import Lattice
-from tiel.mesh import Label, Mesh, RawGroup, RawMesh, Remarks, body_of
+from tiel.mesh import Label, Mesh, RawField, RawGroup, RawMesh, Remarks, Wall, body_of
 from tiel.problem import Amplitude, ConditionalWarning
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError
@@ -40,6 +40,7 @@ class Parts:
     """The parts of a case.
 
     settings: the keyword arguments of `solve`.
+    walls: the regions that are sliced into plies, before any section refers to those.
     start: the earlier step that the solve goes on from, if any.
     """
 
@@ -49,6 +50,7 @@ class Parts:
     constraints: list[Deferred] = field(default_factory=list)
     loads: list[Deferred] = field(default_factory=list)
     contacts: list[Deferred] = field(default_factory=list)
+    walls: list[Wall] = field(default_factory=list)
     probes: dict[str, Any] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     start: int | None = None
@@ -76,6 +78,7 @@ class Plan:
         self.watched: tuple[int, str] | None = None
         self.thickness = None if model == "axisymmetric" else np.ones(len(lattice.cells))
         self.tables: list[np.ndarray] = []
+        self.fields: dict[str, RawField] = {}
         self._groups: dict[str, RawGroup] = {}
 
     def members_of(self, group: str) -> dict[int, np.ndarray]:
@@ -113,7 +116,7 @@ class Plan:
         return TableRef(len(self.tables) - 1, is_by_cell)
 
     def mesh(self) -> RawMesh:
-        """Return the deck's mesh, with the plan's groups and remarks added."""
+        """Return the deck's mesh, with the plan's groups, fields and remarks added."""
         raw = self.lattice.raw
         groups = list(self._groups.values())
         for group in raw.groups:
@@ -127,7 +130,7 @@ class Plan:
             raw.remarks.warnings + self.remarks.warnings,
             raw.remarks.absent,
         )
-        return replace(raw, groups=groups, remarks=remarks)
+        return replace(raw, groups=groups, fields=raw.fields | self.fields, remarks=remarks)
 
     def _is_taken(self, name: str) -> bool:
         return name.casefold() in self._groups

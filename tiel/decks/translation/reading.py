@@ -6,13 +6,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tiel.analyses import solve
+from tiel.analyses import carried_onto_plies, solve
 from tiel.decks.translation.dialect_choice import translate
 from tiel.decks.translation.imperfections import Job, Shapes, scales_modes_by_mass
 from tiel.decks.translation.plan import Builder, Deferred
 from tiel.decks.translation.translation import Translation
 from tiel.mechanics import Composition
-from tiel.mesh import body_of, contents_of, distribute, in_3d, lagrange, overlap_warnings, sampled
+from tiel.mesh import (
+    body_of,
+    contents_of,
+    distribute,
+    in_3d,
+    lagrange,
+    overlap_warnings,
+    sampled,
+    sliced,
+)
 from tiel.problem import (
     ONSET,
     ConditionalWarning,
@@ -99,7 +108,11 @@ def _at_the_lattice(solution: Solution, translation: Translation | None) -> np.n
     body = body_of(solution.problem.mesh)
     points = lagrange(body.cell_type, 2).points
     by_cell = body.in_source_order(sampled(solution.displacement, body.own_cells, points))
-    return np.asarray(by_cell[*translation.lattice.hosts.T]) if translation else np.empty((0, 3))
+    if not translation:
+        return np.empty((0, 3))
+    slices = contents_of(solution.problem.mesh).slices
+    hosts = translation.lattice.hosts
+    return np.asarray(by_cell[*(slices.nodes_at(hosts) if slices else hosts).T])
 
 
 def _shapes_of(job: Job, where: str, comm: parallel.Comm, choices: Mapping[str, Any]) -> Shapes:
@@ -168,9 +181,11 @@ def _build_case(
     parts = comm.bcast(plan and plan.parts)
     mesh = distribute(plan.mesh() if plan else None, comm, overlap_warnings)
     builder = Builder(mesh, plan)
+    mesh = sliced(mesh, parts.walls) if parts.walls else mesh
+    onto_plies = carried_onto_plies(mesh)
 
     def build(call: Deferred) -> Any:
-        part = builder.build(call)
+        part = onto_plies(builder.build(call))
         try:
             check_fit(part, mesh, parts.model)
         except InputError as error:

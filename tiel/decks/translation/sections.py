@@ -1,10 +1,19 @@
 """*SOLID SECTION: each cell's material, axes and thickness, and its thermal load."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from tiel.decks.reader import Statement, look_up
 from tiel.decks.translation import materials
+from tiel.decks.translation.composites import (
+    DeckPly,
+    add_walls,
+    axis_of_rotation,
+    is_composite,
+    plies_of,
+    rotated,
+)
 from tiel.decks.translation.materials import MaterialDefinition
 from tiel.decks.translation.names import Names
 from tiel.decks.translation.plan import Deferred, Plan
@@ -13,12 +22,15 @@ from tiel.decks.translation.relevance import has_noticeable_strain
 from tiel.decks.translation.request import Request
 from tiel.decks.translation.steps import with_keyword
 from tiel.decks.translation.viscosity import read_damping, read_series, with_moduli
-from tiel.mesh import ID_SPAN
+from tiel.mesh import ID_SPAN, RawField
 from tiel.problem import ConditionalWarning, Load, Section
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError, unknown
 
 import numpy as np
+
+# The name of an orientation's field in the mesh, and its card, if there are any.
+type _Orientation = tuple[str | None, Statement | None]
 
 _LOGARITHMIC_LAW = Diagnostic(
     "abaqus-differs",
@@ -32,8 +44,18 @@ _FINITE_RELAXATION = Diagnostic(
 )
 
 
-def material_of(section: Statement, known: Mapping[str, MaterialDefinition]) -> MaterialDefinition:
-    name = section.required("MATERIAL")
+def materials_of(
+    section: Statement, known: Mapping[str, MaterialDefinition]
+) -> list[MaterialDefinition]:
+    """Return its one material, or that of each ply."""
+    if is_composite(section):
+        return [_material_named(ply.material, section, known) for ply in plies_of(section)]
+    return [_material_named(section.required("MATERIAL"), section, known)]
+
+
+def _material_named(
+    name: str, section: Statement, known: Mapping[str, MaterialDefinition]
+) -> MaterialDefinition:
     definition = look_up(known, name)
     if definition is None:
         names = [other.card.options["NAME"] for other in known.values()]
@@ -94,13 +116,19 @@ class Sections:
         self._all_damping = [
             x for own in known.values() for x in with_keyword(own.cards, "DAMPING")
         ]
-        added = []
+        added: list[_AddedSection] = []
         for number in np.unique(section_of_cell):
             card = cards[number]
             cells = np.flatnonzero(section_of_cell == number)
             label = names.label(card, card.required("ELSET")) or "elements"
             region = self._plan.add_group(label, {self._lattice.dim: cells})
-            added.append(self._add_section(card, material_of(card, known), region, cells))
+            found = materials_of(card, known)
+            if is_composite(card):
+                added += self._add_plies(card, found, region, cells)
+            else:
+                added.append(
+                    self._add_section(card, found[0], region, cells, self._orientation(card))
+                )
         if not self._request.path:
             self._add_thermal_loads(added, self._T - self._T0)
         for rise, amplitude in self._rises:
@@ -115,8 +143,43 @@ class Sections:
                 label = elements[0] % ID_SPAN
                 raise run.card.error(f"element {label} has no *SOLID SECTION. Give it one.")
 
+    def _add_plies(
+        self, card: Statement, found: Sequence[MaterialDefinition], region: str, cells: np.ndarray
+    ) -> Iterator[_AddedSection]:
+        for wall in add_walls(card, region, cells, self._plan):
+            own = self._plan.members_of(str(wall.region))[3]
+            for ply, material, layer in zip(plies_of(card), found, wall.layers, strict=True):
+                yield self._add_section(
+                    card, material, layer.name, own, self._axes_of_ply(card, ply)
+                )
+
+    def _axes_of_ply(self, section: Statement, ply: DeckPly) -> _Orientation:
+        if ply.orientation:
+            named = replace(section, options=section.options | {"ORIENTATION": ply.orientation})
+            return self._orientation(named)
+        name, card = self._orientation(section)
+        if not ply.angle:
+            return name, card
+        about = axis_of_rotation(card)
+        note = (
+            f"{section.where()}: no *ORIENTATION says which axis the plies rotate about, so it is 3"
+        )
+        if about is None and note not in self._plan.remarks.notes:
+            self._plan.remarks.notes.append(note)
+        count = len(self._lattice.cells)
+        global_axes = RawField(False, lambda axis: np.tile(np.eye(3)[axis], (count, 1, 1)), True)
+        field = global_axes if name is None else self._lattice.raw.fields[name]
+        name = f"{name or 'x'} at {ply.angle!r}°"
+        self._plan.fields[name] = rotated(field, 2 if about is None else about, ply.angle)
+        return name, card
+
     def _add_section(
-        self, card: Statement, material: MaterialDefinition, region: str, cells: np.ndarray
+        self,
+        card: Statement,
+        material: MaterialDefinition,
+        region: str,
+        cells: np.ndarray,
+        axes: _Orientation,
     ) -> _AddedSection:
         plan = self._plan
         law = material.law
@@ -126,8 +189,8 @@ class Sections:
         T0 = self._T0[deck_nodes]
         if self._takes_first_rows:
             T = T0 = np.array([-np.inf])
-        field, orientation = self._orientation(card)
-        self.is_oriented[cells] = orientation is not None
+        field, orientation = axes
+        self.is_oriented[cells] |= field is not None
 
         elastic = with_moduli(self._law(law, T, orientation), material, self._request.is_long_term)
         arguments: dict[str, Any] = {"region": region, "material": elastic}
@@ -210,8 +273,7 @@ class Sections:
             return {}
         return {"density": materials.read_constants(card, 1, T)[0]}
 
-    def _orientation(self, section: Statement) -> tuple[str | None, Statement | None]:
-        """Return the name of the orientation's field in the mesh, and its card, if there is one."""
+    def _orientation(self, section: Statement) -> _Orientation:
         if "ORIENTATION" not in section.options:
             return None, None
         card = self._names.orientation(section)
@@ -225,8 +287,9 @@ class Sections:
         """Return the arguments for the material's axes: two vectors if they are constant."""
         if field is None:
             return {"fibre": (1, 0, 0), "across": (0, 1, 0)}
-        a = self._lattice.raw.fields[field].table(0)[cells, 0]
-        b = self._lattice.raw.fields[field].table(1)[cells, 0]
+        axes = self._plan.fields.get(field) or self._lattice.raw.fields[field]
+        a = axes.table(0)[cells, 0]
+        b = axes.table(1)[cells, 0]
         if a.shape[1] == 3 and (a == a[0]).all() and (b == b[0]).all():
             return {"fibre": tuple(a[0].round(14) + 0), "across": tuple(b[0].round(14) + 0)}
         return {"fibre": field}

@@ -17,6 +17,7 @@ from tiel.decks.reader import (
 from tiel.decks.translation.adjustment import adjustments, note_on_adjustments
 from tiel.decks.translation.boundary_conditions import add_boundary_conditions
 from tiel.decks.translation.calculix_warnings import load_warnings
+from tiel.decks.translation.composites import is_composite, plies_of
 from tiel.decks.translation.concentrated_loads import add_concentrated_loads
 from tiel.decks.translation.constraints import Constraints
 from tiel.decks.translation.contact_pairs import ContactPairs
@@ -36,7 +37,7 @@ from tiel.decks.translation.names import Names
 from tiel.decks.translation.plan import Plan
 from tiel.decks.translation.probes import add_probes
 from tiel.decks.translation.refusals import CannotFollow, require_supported
-from tiel.decks.translation.sections import Sections, material_of
+from tiel.decks.translation.sections import Sections, materials_of
 from tiel.decks.translation.steps import read_steps, steps_up_to, with_keyword
 from tiel.decks.translation.ties import add_ties
 from tiel.decks.translation.tools import Tools
@@ -138,7 +139,9 @@ class Translation:
         return self._make_plan(number, displacements)
 
     def _without_unused_definitions(self, cards: Sequence[Statement]) -> list[Statement]:
-        used = {key for card in cards for key in lookup_keys(card.options.get("MATERIAL", ""))}
+        names = [card.options.get("MATERIAL", "") for card in cards]
+        names += [ply.material for x in filter(is_composite, self._sections) for ply in plies_of(x)]
+        used = {key for name in names for key in lookup_keys(name)}
         unused_cards = set(map(id, unused_interactions(cards)))
         for key, material in self._materials.items():
             if key not in used:
@@ -185,7 +188,7 @@ class Translation:
         for card in with_keyword(cards, "TRANSFORM"):
             names.read_transform(card)
 
-        used = [material_of(card, self._materials) for card in self._sections]
+        used = [x for card in self._sections for x in materials_of(card, self._materials)]
         hyperelastic = next((x.law for x in used if x.law.keyword != "ELASTIC"), None)
         history = History(
             steps, names, plan, displacements, hyperelastic, least_time(used), pairs.acting

@@ -55,17 +55,20 @@ def pieces_of(
     tops = np.cumsum(_is_present(raw, wall, columns, regions) * thicknesses, axis=1)
     totals = tops[:, -1]
     interfaces = np.column_stack([np.zeros(len(tops)), tops / totals[:, None]])
+    of_all_plies = np.append(0, np.cumsum(shares))
+    for fractions in (interfaces, of_all_plies) if wall.keeps_middle_nodes else ():
+        fractions[np.abs(fractions - 0.5) < _SNAP * shares.min()] = 0.5
     spans = _mean_spans(raw, wall, columns, shares.min())
     parts = []
     for sheet, (low, high) in enumerate(spans):
         prisms = np.flatnonzero(columns.sheet == sheet)
         edges = columns.edges[prisms]
         heights = _within(interfaces[edges], low, high, shares.min())
-        nominal = _within(np.append(0, np.cumsum(shares)), low, high, shares.min())
+        nominal = _within(of_all_plies, low, high, shares.min())
         for ply, share in enumerate(shares):
             if nominal[ply] == nominal[ply + 1]:
                 continue
-            steps = _steps(wall, share, nominal[ply : ply + 2], high - low)
+            steps = _steps(wall, share, nominal[ply : ply + 2], low, high)
             ends = heights[..., ply : ply + 2]
             is_there = (ends[..., 1] > ends[..., 0]).any(axis=1)
             levels = ends[..., :1] + steps * np.diff(ends)
@@ -139,14 +142,14 @@ def _within(fractions: np.ndarray, low: float, high: float, least_share: float) 
     return np.where(fractions > high - gap, 1.0, heights)
 
 
-def _steps(wall: Wall, share: float, ends: np.ndarray, span: float) -> np.ndarray:
+def _steps(wall: Wall, share: float, ends: np.ndarray, low: float, high: float) -> np.ndarray:
     """Return the fractions at which to divide the part of a ply between these heights."""
     per_wall = wall.cells_per_ply / share if wall.cells_per_ply else _CELLS_THROUGH_A_WALL
     # No usual share lies near this threshold, so a small change of thickness keeps the cells.
-    count = max(1, int(per_wall * span * (ends[1] - ends[0]) + 0.41))
+    count = max(1, int(per_wall * (high - low) * (ends[1] - ends[0]) + 0.41))
     steps = np.linspace(0, 1, count + 1)
-    middle = (0.5 - ends[0]) / (ends[1] - ends[0])
-    has_a_node = abs(2 * count * middle - round(2 * count * middle)) < 1e-9
+    middle = ((0.5 - low) / (high - low) - ends[0]) / (ends[1] - ends[0])
+    has_a_node = abs(2 * count * middle - round(2 * count * middle)) < 1e-12
     if wall.keeps_middle_nodes and 0 < middle < 1 and not has_a_node:
         return np.sort(np.append(steps, middle))
     return steps

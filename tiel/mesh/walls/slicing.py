@@ -14,6 +14,7 @@ from tiel.mesh.walls.assembly import Assembly
 from tiel.mesh.walls.columns import Columns, columns_of, require_conforming
 from tiel.mesh.walls.cuts import MOST_DEVIATION, joined_pieces, pieces_of, whole_prisms
 from tiel.mesh.walls.extrusion import extruded
+from tiel.mesh.walls.origins import Slices, tracers
 from tiel.mesh.walls.prisms import Prisms, corners_of, is_of_simplices, joined, quadratic_nodes
 from tiel.mesh.walls.wall import Wall, place_of, refuse_cells
 from tiel.runtime import parallel
@@ -72,6 +73,7 @@ def _new_mesh(
     mesh: Mesh, walls: Sequence[Wall], sides: np.ndarray | None, warnings: Sequence[Diagnostic]
 ) -> Mesh:
     is_extruded = sides is not None
+    is_traced = any(wall.keeps_middle_nodes for wall in walls)
     groups = _marks(mesh, walls, is_extruded)
     whole = gather_mesh(mesh)
 
@@ -82,6 +84,8 @@ def _new_mesh(
         raw.remarks.warnings += warnings
         if sides is not None:
             raw = extruded(raw, _thickness_of(raw, walls), sides)
+        if is_traced:
+            raw.scalars = raw.scalars | tracers(raw)
         for number, wall in enumerate(walls):
             raw = _with_plies(raw, wall, number, is_extruded)
         raw.groups = [x for x in raw.groups if not x.label.name.startswith(_HIDDEN)]
@@ -91,11 +95,15 @@ def _new_mesh(
         return raw
 
     raw = parallel.only_on_root(mesh.comm, build)
+    slices = Slices.taken_from(raw) if raw and is_traced else None
     contents = contents_of(mesh)
     new = distribute(raw, mesh.comm, overlap_warnings if is_extruded else lambda _: [])
     return Mesh(
         contents_of(new)._replace(
-            unsliced=mesh, refined_from=contents.refined_from, cuts_curves=contents.cuts_curves
+            unsliced=mesh,
+            slices=slices,
+            refined_from=contents.refined_from,
+            cuts_curves=contents.cuts_curves,
         )
     )
 
