@@ -107,6 +107,7 @@ def test_axes_follow_a_curved_surface(tmp_path, cell, side):
     problem = laminate(shell(tmp_path, cell), "[30]", ply_thickness=0.2, **keys)
     volume = np.pi / 4 * abs((2 + side * 0.2) ** 2 - 4)
     assert size(problem.mesh, "ply 1", 3) == pytest.approx(volume, rel=1e-4)
+    np.testing.assert_allclose([size(problem.mesh, x, 2) for x in ("xmin", "ymin")], 0.2)
     axes, x = axes_of(problem)
     n = side * x * [1, 1, 0] / np.hypot(*x.T[:2])[:, None]
     fibre = np.sqrt(0.75) * np.array([0, 0, 1]) + 0.5 * np.cross(n, [0, 0, 1])

@@ -40,7 +40,9 @@ def extruded(surface: RawMesh, thickness: np.ndarray, toward: np.ndarray) -> Raw
     at_nodes = np.empty(count)
     by_cell = nodes_of(surface.cell_type, surface.degree, at_vertices[corners, None])
     at_nodes[surface.cells] = by_cell[..., 0]
-    offsets = at_nodes[:, None] * _directors(surface, points, toward)
+    offsets = at_nodes[:, None] * _within_flat_sides(
+        _directors(surface, points, toward), surface, points
+    )
 
     X = lagrange(shape, 2).points
     weights = weights_at(surface.cell_type, surface.degree, X[:, :2])
@@ -73,6 +75,23 @@ def _directors(surface: RawMesh, points: np.ndarray, toward: np.ndarray) -> np.n
     np.add.at(moments, surface.cells, normals[..., None] * normals[..., None, :])
     np.add.at(sums, surface.cells, normals)
     return np.asarray(np.matvec(np.linalg.pinv(moments, _LEAST_FOLD, hermitian=True), sums))
+
+
+def _within_flat_sides(directors: np.ndarray, surface: RawMesh, points: np.ndarray) -> np.ndarray:
+    """Keep the wall's edge in a side of the bounding box, if the surface meets that squarely.
+
+    Such a side is often a plane of symmetry. A cell's normal is off by less than the angle through
+    which the surface bends there, to the power of the cell's order.
+    """
+    lengths = np.linalg.norm(directors, axis=1, keepdims=True)
+    normals = directors / lengths
+    bends = np.linalg.norm(np.ptp(normals[surface.cells], axis=1), axis=1)
+    errors = np.zeros(len(points))
+    np.maximum.at(errors, surface.cells, 1.1 * np.minimum(bends, 0.3)[:, None] ** surface.degree)
+    gaps = np.minimum(points - points.min(axis=0), points.max(axis=0) - points)
+    is_on_a_side = gaps <= 1e-6 * np.ptp(points, axis=0).max()
+    kept = np.where(is_on_a_side & (np.abs(normals) <= errors[:, None]), 0, normals)
+    return np.asarray(lengths * kept / np.linalg.norm(kept, axis=1, keepdims=True))
 
 
 def _sides(surface: RawMesh, areas: np.ndarray, toward: np.ndarray) -> np.ndarray:
