@@ -242,6 +242,8 @@ DECKS = [
     BEAM + step(f"*LOAD CASE, NAME=A\n{PUSH}*END LOAD CASE", options=", PERTURBATION"),
     BEAM + "*IMPERFECTION, INPUT=dent.txt\n" + step(PUSH),
     BEAM + "*IMPERFECTION, FILE=modes, STEP=1\n1, 0.01\n" + step(PUSH),
+    f"{Box('C3D8').text()}{STEEL}*SOLID SECTION, ELSET=ALL, COMPOSITE, SYMMETRIC, "
+    f"STACK DIRECTION=2\n1, 3, M\n2, 3, M\n{step()}",
     VISCOUS + step(PUSH, "*STATIC, LONG TERM"),
     VISCOUS + step(PUSH, "*VISCO, STABILIZE\n0.1, 1"),
     VISCOUS.replace("*ELASTIC", "*ELASTIC, MODULI=INSTANTANEOUS") + step(PUSH),

@@ -122,7 +122,7 @@ def test_equal_plies_take_every_kind_of_load_as_one_material_does(tmp_path):
         ("C3D8", "0, 1, FOAM\n", "", "thickness above 0"),
         ("C3D8", "1, 1, CORK\n", "", "unknown .MATERIAL 'CORK'"),
         ("C3D8", "1, 1, FOAM, OTHER\n", "", "unknown .ORIENTATION 'OTHER'"),
-        ("C3D8", LINES, ", STACK DIRECTION=4", "1, 2 or 3"),
+        ("C3D8", LINES, ", STACK DIRECTION=4", "STACK DIRECTION=4"),
         ("C3D8", LINES, ", MATERIAL=FOAM", "one of them"),
     ],
 )

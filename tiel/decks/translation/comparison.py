@@ -101,6 +101,16 @@ def _serialise(value: Any, plan: Plan) -> Iterator[bytes]:
         yield repr(value).encode()
 
 
+def _members(group: str, plan: Plan) -> Any:
+    """A ply has no cells yet, so its wall and its place in that stand for them."""
+    for wall in plan.parts.walls:
+        names = [layer.name for layer in wall.layers]
+        if group in names:
+            places = [plan.members_of(str(x)) for x in (wall.region, wall.stack_from)]
+            return [*places, names.index(group), [layer.thickness for layer in wall.layers]]
+    return plan.members_of(group)
+
+
 def _serialise_call(call: Deferred, plan: Plan) -> Iterator[bytes]:
     """Serialise a call, with the contents of its groups and fields in place of their names."""
     if call.make is StVenantKirchhoff:
@@ -112,8 +122,8 @@ def _serialise_call(call: Deferred, plan: Plan) -> Iterator[bytes]:
             continue
         if key in ("on", "against", "region", "rigid", "tie"):
             groups = value if key == "tie" else [value]
-            value = [plan.members_of(group) for group in groups]
+            value = [_members(group, plan) for group in groups]
         elif key == "fibre" and isinstance(value, str):
-            field = plan.lattice.raw.fields[value]
+            field = plan.fields.get(value) or plan.lattice.raw.fields[value]
             value = [field.table(0), field.table(1)]
         yield from _serialise([key, value], plan)

@@ -53,8 +53,6 @@ def add_walls(section: Statement, region: str, cells: np.ndarray, plan: Plan) ->
             section, "a COMPOSITE section in a mesh that is not all bricks", remedy=remedy
         )
     direction = section.option("STACKDIRECTION", "3")
-    if direction not in ("1", "2", "3"):
-        raise section.error("STACK DIRECTION needs 1, 2 or 3.")
     is_top = lagrange("hexahedron", 1).points[:, int(direction) - 1] == 1
     corners = raw.cells[cells, :8]
     bottoms = corners[:, ~is_top]

@@ -17,7 +17,7 @@ from tiel.decks.reader import (
 from tiel.decks.translation.adjustment import adjustments, note_on_adjustments
 from tiel.decks.translation.boundary_conditions import add_boundary_conditions
 from tiel.decks.translation.calculix_warnings import load_warnings
-from tiel.decks.translation.composites import is_composite, plies_of
+from tiel.decks.translation.composites import is_composite
 from tiel.decks.translation.concentrated_loads import add_concentrated_loads
 from tiel.decks.translation.constraints import Constraints
 from tiel.decks.translation.contact_pairs import ContactPairs
@@ -140,7 +140,9 @@ class Translation:
 
     def _without_unused_definitions(self, cards: Sequence[Statement]) -> list[Statement]:
         names = [card.options.get("MATERIAL", "") for card in cards]
-        names += [ply.material for x in filter(is_composite, self._sections) for ply in plies_of(x)]
+        names += [
+            row[2] for x in filter(is_composite, self._sections) for _, row in x.padded_rows(3)
+        ]
         used = {key for name in names for key in lookup_keys(name)}
         unused_cards = set(map(id, unused_interactions(cards)))
         for key, material in self._materials.items():
