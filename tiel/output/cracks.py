@@ -55,6 +55,6 @@ def plot_fronts(cracks: Mapping[str, Entry], size: float, folder: Path) -> None:
                 if points[0][key] is not None:
                     ax.plot(distances, [x[key] for x in points], style, label=label, markersize=4)
             ax.axhline(0, color="0.75", linewidth=0.7)
-            ax.set_title(f"{plain(name)}, from {position(points[0]['at'], size)}", size=10)
+            ax.set_title(f"{plain(name)}, from {position(points[0]['at'], size)}", size=10, pad=24)
             ax.set_ylabel("energy release rate")
-            ax.legend(ncols=2)
+            ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, borderaxespad=0)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from tiel.problem import is_prestate
-from tiel.results.cracks import MODES, doubts_on, entry_of
+from tiel.results.cracks import MODES, doubts_on, entry_of, on_the_split
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.wording import Numbers
 from tiel.runtime import parallel
@@ -47,19 +47,23 @@ def warnings_on_cracks(post: PostProcessor) -> list[Diagnostic]:
     return [
         doubt
         for crack, reading in zip(post.problem.cracks, readings, strict=True)
-        for doubt in doubts_on(crack, reading, post.unloaded is not None, body, noise)
+        for doubt in doubts_on(crack, reading, body, noise)
     ]
 
 
 def advice_on_cracks(post: PostProcessor, entries: Mapping[str, Any]) -> list[Diagnostic]:
+    """Return the advice on what their numbers leave out. Collective."""
+    advice = []
+    for crack, reading in zip(post.problem.cracks, post.read_cracks(), strict=False):
+        advice += on_the_split(crack, reading, post.unloaded is not None)
     factors = (entry.get("factor") or 1 for entry in entries.values())
     if post.is_proportional or all(abs(x - 1) <= _NEAR_ONE for x in factors):
-        return []
+        return advice
     message = (
         "the factor at which a crack grows takes G to grow as the square of the loads, but this "
         "problem is not linear. Scale the loads by the factor and solve again, until it is 1."
     )
-    return [Diagnostic("crack-factor-extrapolated", message)]
+    return [*advice, Diagnostic("crack-factor-extrapolated", message)]
 
 
 def crack_rows(totals: Mapping[str, Any], size: float) -> dict[str, str]:

@@ -21,6 +21,7 @@ _SMOOTH = np.radians(20)  # facets whose normals differ by less stand for one sm
 _MOST_DEFLECTION = 0.5  # a surface that takes more than this off θ is in its way
 _STEEP = 0.3  # the least sine of the angle at which a front runs into a surface
 _CLEARANCE = (0.7, 0.35)  # the radii of the two domains, over the distance to the first obstacle
+_STRETCHES = 2.2  # of a front, over the root of its number of edges
 _PLATEAU = 0.4  # of the radius
 
 
@@ -31,8 +32,8 @@ class Domain:
     cells: this rank's own cells in which anything moves.
     theta: by domain and local node.
     first, share: where each local node lies along the front, as in `Place`.
-    stations: the nodes of the front at which G is given.
-    hats: by station and node of the front, the weight with which it is a mean.
+    hats: by station and node of the front, the weight with which the station's G is a mean.
+    stations: how far along the front the centroid of each hat lies.
     areas: by station, the area that the crack gains, for a unit depth in 2D.
     obstacle: a place within a cell of the front that cannot move with it, if there is one.
     """
@@ -42,10 +43,22 @@ class Domain:
     theta: np.ndarray
     first: np.ndarray
     share: np.ndarray
-    stations: np.ndarray
     hats: np.ndarray
+    stations: np.ndarray
     areas: np.ndarray
     obstacle: np.ndarray | None
+
+    @property
+    def places(self) -> np.ndarray:
+        """Those of the stations."""
+        front = self.front
+        period = front.distances[-1] if front.is_closed else None
+        ends = slice(-1 if front.is_closed else None)
+        along = [
+            np.interp(self.stations, front.distances[ends], x, period=period)
+            for x in front.x[ends].T
+        ]
+        return np.column_stack(along)
 
     def rates(self, forces: np.ndarray, comm: parallel.Comm) -> np.ndarray:
         """Return the work of forces on the local nodes, per area gained, by domain and station.
@@ -64,7 +77,8 @@ class Walls(NamedTuple):
     """The nodes of all surfaces.
 
     across: the projection onto the directions in which a node cannot move.
-    is_on_an_edge: whether a support, a load or a crack ends there, within a smooth surface.
+    is_on_an_edge: whether a support, a load or a crack ends there within a smooth surface, or a
+        sliding face is curved.
     """
 
     nodes: np.ndarray
@@ -83,12 +97,14 @@ def walls_of(facets: Facets) -> Walls:
     across = directions * is_a_normal[:, None] @ directions.mT
 
     labels = facets.label.repeat(facets.nodes.shape[1])
+    held = facets.held.repeat(facets.nodes.shape[1], axis=0)
     order = np.argsort(node, kind="stable")
     is_on_an_edge = np.zeros(len(nodes), dtype=bool)
     for gap in range(1, np.bincount(node).max()):
         a = order[gap:]
         b = order[:-gap]
-        differ = (node[a] == node[b]) & (labels[a] != labels[b])
+        differ = (labels[a] != labels[b]) | (abs(held[a] - held[b]).max(axis=(1, 2)) > 1e-6)
+        differ &= node[a] == node[b]
         is_flat = abs(np.vecdot(normals[a[differ]], normals[b[differ]])) > np.cos(_SMOOTH)
         is_on_an_edge[node[a[differ][is_flat]]] = True
     return Walls(nodes, facets.x.reshape(-1, 3)[first], across, is_on_an_edge)
@@ -101,7 +117,7 @@ def domain_of(
     sliding, is_deflected = _along(walls.across, front.place_of(walls.x).axes)
     is_in_the_front = np.isin(walls.nodes, front.nodes)
     is_blocked = is_deflected | (walls.is_on_an_edge & ~is_in_the_front)
-    is_blocked |= np.isin(walls.nodes, _held_apart(crack, front, facets, body))
+    is_blocked |= np.isin(walls.nodes, _held_nodes(crack, front, facets, body))
     if (is_deflected & is_in_the_front).any():
         where = position(walls.x[is_deflected & is_in_the_front][0, : body.dim], body.diameter)
         raise InputError(
@@ -128,16 +144,16 @@ def domain_of(
     weights[:, is_stuck & ~np.isin(body.source_nodes, front.nodes)] = 0
     stuck = np.unique(parallel.joined(body.comm, geometry.x[is_stuck & is_at_the_front]), axis=0)
 
-    stations = _stations(front)
-    hats = _hats(front, stations)
+    peaks = _peaks(front)
+    hats = _hats(front, peaks)
     return Domain(
         front,
         body.own_cells[(weights[0] > 0)[geometry.dofmaps[0][body.own_cells]].any(axis=1)],
         weights[..., None] * directions,
         place.first,
         place.share,
-        stations[: len(hats)],
         hats,
+        _centroids(front, peaks)[: len(hats)],
         _areas(front, sliding[find_ids(walls.nodes, front.nodes)], hats),
         stuck[0] if len(stuck) else None,
     )
@@ -163,19 +179,18 @@ def _along(across: np.ndarray, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return slid - lost, np.linalg.norm(lost, axis=1) > _MOST_DEFLECTION
 
 
-def _held_apart(crack: Crack, front: Front, facets: Facets, body: Body) -> np.ndarray:
-    """Return the nodes of the facets that are held, but for supports that the front lies on."""
+def _held_nodes(crack: Crack, front: Front, facets: Facets, body: Body) -> np.ndarray:
+    """Return the nodes of the facets whose forces would do unknown work if they slid."""
     touches = np.isin(facets.nodes, front.nodes)
     is_wrong = touches & (facets.hold == Hold.OTHERWISE)[:, None]
     if is_wrong.any():
         place = position(facets.x[is_wrong][0, : body.dim], body.diameter)
         raise InputError(
-            f"at {place}, the front of {crack} touches a spring, a constraint, a contact or a "
-            "support with a formula, which G cannot take in. Use a uniform support there."
+            f"at {place}, the front of {crack} touches a spring, a constraint, a contact, a "
+            "sheet or a support with a formula, which G cannot take in. End that short of it."
         )
-    is_apart = ~np.isin(facets.label, facets.label[touches.any(axis=1)])
     is_loaded_inside = ~facets.is_outer & (facets.label != 0) & (facets.crack < 0)
-    return np.asarray(facets.nodes[((facets.hold != Hold.FREE) & is_apart) | is_loaded_inside])
+    return np.asarray(facets.nodes[(facets.hold == Hold.OTHERWISE) | is_loaded_inside])
 
 
 def _is_among(x: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -183,24 +198,33 @@ def _is_among(x: np.ndarray, places: np.ndarray) -> np.ndarray:
     return np.isin(rows[: len(x)], rows[len(x) :])
 
 
-def _stations(front: Front) -> np.ndarray:
-    """Return the vertices at which G is given.
+def _peaks(front: Front) -> np.ndarray:
+    """Return the vertices at which the hats have their peaks.
 
     The G of a single vertex scatters with the shapes of its cells, however small they are. So the
-    stretches between stations grow shorter with refinement, but gain more edges too.
+    stretches between them grow shorter with refinement, but gain more edges too.
     """
     edges = (len(front.nodes) - 1) // front.degree
-    halves = round(np.sqrt(edges) * 0.75)
-    return front.degree * np.unique(np.linspace(0, edges, 2 * halves + 1).round().astype(int))
+    # They lie alike from both ends, so that it does not matter which is the first.
+    count = edges % 2 + 2 * round((_STRETCHES * np.sqrt(edges) - edges % 2) / 2)
+    lower = np.linspace(0, edges, count + 1)[: count // 2 + 1].round().astype(int)
+    return front.degree * np.union1d(lower, edges - lower)
 
 
-def _hats(front: Front, stations: np.ndarray) -> np.ndarray:
+def _hats(front: Front, peaks: np.ndarray) -> np.ndarray:
     s = front.distances
-    hats = np.array([np.interp(s, s[stations], row) for row in np.eye(len(stations))])
+    hats = np.array([np.interp(s, s[peaks], row) for row in np.eye(len(peaks))])
     if not front.is_closed:
         return hats
     hats[0] += hats[-1]
     return hats[:-1]
+
+
+def _centroids(front: Front, peaks: np.ndarray) -> np.ndarray:
+    s = front.distances[peaks]
+    before = s[-2] - s[-1] if front.is_closed else s[0]
+    corners = np.concatenate([[before], s, s[-1:]])
+    return np.asarray((corners[:-2] + s + corners[2:]) / 3)
 
 
 def _areas(front: Front, theta: np.ndarray, hats: np.ndarray) -> np.ndarray:

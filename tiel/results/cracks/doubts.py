@@ -1,7 +1,6 @@
 """Warnings on the energy release rates of a crack."""
 
 from collections.abc import Iterator
-from itertools import chain
 
 from tiel.mesh import Body
 from tiel.problem import Crack
@@ -16,9 +15,7 @@ _DISAGREE = 0.05  # of the largest G
 _OVERLAP = 0.02  # of the largest jump across the faces
 
 
-def doubts_on(
-    crack: Crack, reading: CrackReading, is_prestressed: bool, body: Body, noise: float
-) -> list[Diagnostic]:
+def doubts_on(crack: Crack, reading: CrackReading, body: Body, noise: float) -> list[Diagnostic]:
     """Return the first of each kind. Up to `noise`, a jump of the displacement is round-off."""
     gaps = reading.gaps
     largest = max(float(abs(front.total).max()) for front in reading.fronts)
@@ -26,8 +23,7 @@ def doubts_on(
         return []
     found: dict[str, Diagnostic] = {}
     for front in reading.fronts:
-        on_the_mesh = _on_the_mesh(crack, front, largest, body.dim, body.diameter)
-        for doubt in chain(_on_the_split(crack, front, is_prestressed), on_the_mesh):
+        for doubt in _on_the_mesh(crack, front, largest, body.dim, body.diameter):
             found.setdefault(doubt.code, doubt)
     return [*found.values(), *_on_the_faces(crack, gaps, body)]
 
@@ -39,20 +35,22 @@ def _on_the_faces(crack: Crack, gaps: Gaps, body: Body) -> Iterator[Diagnostic]:
         message = (
             f"the faces of {crack} pass through each other, by {overlap:.2g} at "
             f"{position(deepest, body.diameter)}. Real faces would touch, and G would differ. "
-            "Check the sign of the loads, or load both sides so that they stay apart."
+            "Check the sign of the loads, or add a contact of that face against itself."
         )
         yield Diagnostic("crack-faces-overlap", message)
 
 
-def _on_the_split(crack: Crack, front: FrontReading, is_prestressed: bool) -> Iterator[Diagnostic]:
-    if not front.why_no_modes:
-        return
+def on_the_split(crack: Crack, reading: CrackReading, is_prestressed: bool) -> list[Diagnostic]:
+    """Say why G has no modes, if it has none."""
+    front = next((x for x in reading.fronts if x.why_no_modes and x.total.any()), None)
+    if front is None:
+        return []
     message = f"the G of {crack} is not split into modes, as {front.why_no_modes}. Its total holds."
     if front.why_no_modes == OSCILLATES:
         message += " Give it a length, such as a ply's thickness, at which to split it."
     if crack.toughness is not None and not front.has_a_factor(crack, is_prestressed):
         message += " Without the modes, it has no factor of growth."
-    yield Diagnostic("crack-not-split", message)
+    return [Diagnostic("crack-not-split", message)]
 
 
 def _on_the_mesh(
@@ -69,7 +67,7 @@ def _on_the_mesh(
 
     def worst(gaps: np.ndarray) -> str:
         station = np.argmax(gaps >= (1 - 1e-6) * gaps.max())
-        place = position(domain.front.x[domain.stations[station], :dim], size)
+        place = position(domain.places[station, :dim], size)
         return f"by {gaps.max() / largest:.0%} at {place}"
 
     gaps = abs(front.total[0] - front.total[1])

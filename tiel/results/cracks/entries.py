@@ -63,7 +63,7 @@ def numbers_of_cracks(entries: Mapping[str, Mapping[str, Any]]) -> dict[str, flo
 def _points(
     crack: Crack, reading: FrontReading, at_rest: FrontReading | None, may_scale: bool, dim: int
 ) -> Iterator[dict[str, Any]]:
-    front = reading.domain.front
+    domain = reading.domain
     K = reading.fitted_K
     G = K * times(reading.irwin, K)
     G[abs(G) <= _ROUND_OFF * abs(reading.total[0, :, None])] = 0
@@ -71,10 +71,10 @@ def _points(
     if reading.why_no_modes:
         modes = [[None] * len(MODES)] * len(K)
     fixed = 0 * K if at_rest is None else at_rest.fitted_K
-    for station, node in enumerate(reading.domain.stations):
-        point: dict[str, Any] = {"at": front.x[node, :dim].tolist()}
+    for station, place in enumerate(domain.places):
+        point: dict[str, Any] = {"at": place[:dim].tolist()}
         if dim == 3:
-            point["distance"] = float(front.distances[node])
+            point["distance"] = float(domain.stations[station])
         point["G"] = float(reading.total[0, station])
         point |= dict(zip(MODES, modes[station], strict=True))
         if crack.toughness is not None:

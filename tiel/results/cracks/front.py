@@ -133,8 +133,8 @@ def fronts_of(crack: Crack, number: int, facets: Facets, body: Body) -> list[Fro
 
     refuse(
         facets.hold[ridges.facet[own]] != Hold.FREE,
-        "has a support, a constraint or a contact on its face, which G cannot take in. "
-        "Leave that out, or name only the free part.",
+        "has a support, a constraint, a sheet, a tool or friction on its face, which G cannot "
+        "take in. Leave that out, or name only the free part.",
     )
     refuse(
         is_folded & (facets.crack[beyond] != number),

@@ -3,13 +3,15 @@
 from typing import NamedTuple
 
 from tiel.mesh import body_of
-from tiel.problem import Problem, Schedule, is_viscous
+from tiel.problem import Crack, Problem, Schedule, is_viscous
 from tiel.results.cracks.domain import Domain, domain_of, walls_of
 from tiel.results.cracks.front import fronts_of
-from tiel.results.cracks.surfaces import Facets, concentrated_forces, facets_of_surfaces
+from tiel.results.cracks.surfaces import Facets, closes, concentrated_forces, facets_of_surfaces
 from tiel.runtime.errors import InputError
 
 import numpy as np
+
+_FLAT = np.cos(np.radians(1))
 
 
 class Layout(NamedTuple):
@@ -26,6 +28,13 @@ def layout_of(problem: Problem) -> Layout:
     walls = walls_of(facets)
     forces = concentrated_forces(problem)
     fronts = [fronts_of(crack, n, facets, body) for n, crack in enumerate(problem.cracks)]
+    for number, crack in enumerate(problem.cracks):
+        normals = facets.normals[facets.crack == number].reshape(-1, 3)
+        if is_in_contact(crack, problem) and abs(normals @ normals[0]).min() < _FLAT:
+            raise InputError(
+                f"the faces of {crack} are curved, and G cannot take in their contact. "
+                "Leave the contact out."
+            )
     domains: list[list[Domain]] = []
     for crack, own in zip(problem.cracks, fronts, strict=True):
         domains.append([])
@@ -34,6 +43,10 @@ def layout_of(problem: Problem) -> Layout:
             fixed = np.concatenate([forces, *others])
             domains[-1].append(domain_of(crack, front, facets, walls, fixed, body))
     return Layout(facets, domains)
+
+
+def is_in_contact(crack: Crack, problem: Problem) -> bool:
+    return any(closes(contact, crack) for contact in problem.contacts)
 
 
 def check_cracks(problem: Problem, schedule: Schedule, is_robust: bool = True) -> None:

@@ -14,7 +14,7 @@ from tiel.results.cracks.domain import Domain, cells_at
 from tiel.results.cracks.faces import Gaps, gaps_of
 from tiel.results.cracks.front import Ligament
 from tiel.results.cracks.interaction import Interaction
-from tiel.results.cracks.layout import Layout, layout_of
+from tiel.results.cracks.layout import Layout, is_in_contact, layout_of
 from tiel.results.cracks.sampling import Sampler
 from tiel.results.cracks.sides import compliances_at_the_front, sides_of
 from tiel.results.cracks.surfaces import times
@@ -32,6 +32,7 @@ _USUAL_LACK = 0.1
 NOT_LINEAR = "its material is not linear, or its strain is large"
 OSCILLATES = "it lies between unlike materials, where the mixture changes with the distance"
 _ON_A_SUPPORT = "it peels from a rigid support"
+_IN_CONTACT = "its faces are in contact"
 _MIXED = "its front runs through several materials"
 
 
@@ -126,6 +127,8 @@ class CrackReader:
         found = []
         for number, own in enumerate(domains):
             gaps = gaps_of(number, facets, self._body, solid.state.u, solid.setting.is_large)
+            if is_in_contact(self._problem.cracks[number], self._problem):
+                gaps = gaps._replace(opening=np.maximum(gaps.opening, 0))  # any overlap is its own
             fronts = [self._of_a_front(number, x, forces, sampler, gaps) for x in own]
             found.append(CrackReading(fronts, gaps))
         return found
@@ -197,6 +200,8 @@ class CrackReader:
             return _ON_A_SUPPORT * (front.ligament is Ligament.RIGID)
         if not self._solid.setting.has_linear_laws:
             return NOT_LINEAR
+        if is_in_contact(self._problem.cracks[number], self._problem):
+            return _IN_CONTACT
         facets = self._layout.facets
         sides = sides_of(domain, number, facets, body)
         compliances = compliances_at_the_front(front, body, sides, self._compliances)
@@ -211,6 +216,5 @@ def _signs_of_opening(domain: Domain, gaps: Gaps) -> np.ndarray:
     """Return −1 for each station at which the nearest facets overlap, and else 1."""
     if not len(gaps.x):
         return np.ones(len(domain.stations))
-    places = domain.front.x[domain.stations]
-    nearest = [np.linalg.norm(gaps.x - x, axis=1).argmin() for x in places]
+    nearest = [np.linalg.norm(gaps.x - x, axis=1).argmin() for x in domain.places]
     return np.where(gaps.opening[nearest] < 0, -1.0, 1.0)

@@ -11,7 +11,7 @@ from tiel.runtime import parallel
 
 import numpy as np
 
-_ALIKE = 0.02  # compliances that differ by less are one material
+_ALIKE = 0.05  # compliances that differ by less are one material
 
 
 class Sides(NamedTuple):
@@ -76,7 +76,11 @@ def compliances_at_the_front(
     means = means_at_the_front(front, body, sides, S)
     spread = abs(S - means[sides.of_cells[cells], node]).max(axis=(1, 2), initial=0)
     is_mixed = (spread > _ALIKE * abs(S).max(axis=(1, 2), initial=0)).any()
-    return None if parallel.anywhere(body.comm, is_mixed) else means
+    if parallel.anywhere(body.comm, is_mixed):
+        return None
+    # Axes that are given by cell differ a little across the crack, but make no interface.
+    is_one = not sides.is_ahead.any() and abs(means[0] - means[1]).max() < _ALIKE * abs(means).max()
+    return np.array([means.mean(axis=0)] * 2) if is_one else means
 
 
 def beside(

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from tiel.mesh import Body, Group, body_of, lagrange, names_of, scrambled
 from tiel.problem import (
+    Contact,
+    Crack,
     Problem,
     Support,
     components,
@@ -29,7 +31,7 @@ class Hold(IntEnum):
 
     FREE = 0
     SUPPORTED = 1  # by a uniform displacement, whose reaction does no work as a crack grows
-    OTHERWISE = 2  # by a formula, a spring, a constraint or a contact
+    OTHERWISE = 2  # by a formula, a spring, a constraint, a contact or a sheet
 
 
 class Facets(NamedTuple):
@@ -91,6 +93,15 @@ def facets_of_surfaces(problem: Problem) -> Facets:
     every = Facets(*(parallel.joined(body.comm, x) for x in own))
     order = np.lexsort([every.side, every.source])
     return Facets(*(x[order] for x in every))
+
+
+def closes(contact: Contact, crack: Crack) -> bool:
+    """Tell whether it keeps the crack's own faces apart, with no friction.
+
+    Its pressure acts only where the gap is zero all along, and so does no work as the crack grows.
+    """
+    is_its_own = set(map(str, faces_in(contact))) <= set(map(str, faces_of_crack(crack)))
+    return is_its_own and contact.against is not None and not contact.friction
 
 
 def concentrated_forces(problem: Problem) -> np.ndarray:
@@ -182,8 +193,11 @@ def _conditions(problem: Problem, count: int) -> tuple[np.ndarray, ...]:
         here = mark([group_of(support, mesh)], _hold_of(support))
         held[np.ix_(here, np.array(list(components(support, 3)), dtype=int))] = True
         slides[here] |= support.normal is not None
-    for faces in [*map(faces_of, problem.constraints), *map(faces_in, problem.contacts)]:
+    contacts = [x for x in problem.contacts if not any(closes(x, c) for c in problem.cracks)]
+    for faces in [*map(faces_of, problem.constraints), *map(faces_in, contacts)]:
         mark(list(map(place, faces)), Hold.OTHERWISE)
+    for sheet in problem.sheets:
+        mark([place(sheet.on)], Hold.OTHERWISE)
     return crack, label, hold, held, slides
 
 

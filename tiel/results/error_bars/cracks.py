@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from tiel.results.cracks import RATES, CrackReading
-from tiel.results.error_bars.bar import Bar, as_a_factor, half_width
+from tiel.results.error_bars.bar import SAFETY_FACTOR, Bar, as_a_factor, half_width
 from tiel.results.error_bars.comparison import Comparison
 
 import numpy as np
@@ -31,14 +31,13 @@ def _of_a_crack(own: Entry, cubic: Entry, reading: CrackReading, slip: float) ->
 
     Each mode is judged against the whole G, as a component is against its vector.
     """
-    fronts = np.array([point["front"] for point in own["points"]])
     unsure = np.concatenate([front.doubt_of_the_modes for front in reading.fronts])
 
     def of_the_largest(both: np.ndarray, size: float, added: np.ndarray | float) -> Bar:
         """The true peak may lie at any point, and a mean along the front flattens it."""
         values, corrected = both
         changes = abs(corrected - values) + slip * abs(values)
-        changes += _OF_THE_CURVATURE * _second_differences(values, fronts)
+        changes += _flattening(values, reading)
         errors = half_width(values, changes, size) + added * (values != 0)
         return _bar(values.max(), (values + errors).max() - values.max(), size)
 
@@ -62,13 +61,17 @@ def _of_a_crack(own: Entry, cubic: Entry, reading: CrackReading, slip: float) ->
     return bars
 
 
-def _second_differences(values: np.ndarray, fronts: np.ndarray) -> np.ndarray:
-    found = np.zeros(len(values))
-    for front in np.unique(fronts):
-        here = fronts == front
-        if here.sum() > 2:
-            found[here] = np.pad(abs(np.diff(values[here], 2)), 1, mode="edge")
-    return found
+def _flattening(values: np.ndarray, reading: CrackReading) -> np.ndarray:
+    """Return how far each mean along a front may lie from the values that it stands for."""
+    found = []
+    ends = np.cumsum([len(x.domain.stations) for x in reading.fronts])
+    for front, means in zip(reading.fronts, np.split(values, ends[:-1]), strict=True):
+        is_closed = front.domain.front.is_closed
+        padded = np.pad(means, 1, mode="wrap" if is_closed else "edge")
+        found.append(_OF_THE_CURVATURE * abs(np.diff(padded, 2)))
+        if not is_closed:  # its ends lie beyond its stations, by half of their last step
+            found[-1][[0, -1]] = abs(np.diff(padded)[[1, -2]]) / (2 * SAFETY_FACTOR)
+    return np.concatenate(found)
 
 
 def _exposure(factor: float | None) -> float:
