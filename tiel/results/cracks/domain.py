@@ -21,7 +21,8 @@ _SMOOTH = np.radians(20)  # facets whose normals differ by less stand for one sm
 _MOST_DEFLECTION = 0.5  # a surface that takes more than this off θ is in its way
 _STEEP = 0.3  # the least sine of the angle at which a front runs into a surface
 _CLEARANCE = (0.7, 0.35)  # the radii of the two domains, over the distance to the first obstacle
-_STRETCHES = 2.2  # of a front, over the root of its number of edges
+# The stretches of a front, over the root of its number of edges. Tetrahedra scatter the most.
+_STRETCHES = {"tetrahedron": 1.5, "hexahedron": 2.5}
 _PLATEAU = 0.4  # of the radius
 
 
@@ -144,7 +145,7 @@ def domain_of(
     weights[:, is_stuck & ~np.isin(body.source_nodes, front.nodes)] = 0
     stuck = np.unique(parallel.joined(body.comm, geometry.x[is_stuck & is_at_the_front]), axis=0)
 
-    peaks = _peaks(front)
+    peaks = _peaks(front, _STRETCHES.get(body.cell_type, 0))
     hats = _hats(front, peaks)
     return Domain(
         front,
@@ -198,7 +199,7 @@ def _is_among(x: np.ndarray, places: np.ndarray) -> np.ndarray:
     return np.isin(rows[: len(x)], rows[len(x) :])
 
 
-def _peaks(front: Front) -> np.ndarray:
+def _peaks(front: Front, stretches: float) -> np.ndarray:
     """Return the vertices at which the hats have their peaks.
 
     The G of a single vertex scatters with the shapes of its cells, however small they are. So the
@@ -206,7 +207,7 @@ def _peaks(front: Front) -> np.ndarray:
     """
     edges = (len(front.nodes) - 1) // front.degree
     # They lie alike from both ends, so that it does not matter which is the first.
-    count = edges % 2 + 2 * round((_STRETCHES * np.sqrt(edges) - edges % 2) / 2)
+    count = edges % 2 + 2 * round((stretches * np.sqrt(edges) - edges % 2) / 2)
     lower = np.linspace(0, edges, count + 1)[: count // 2 + 1].round().astype(int)
     return front.degree * np.union1d(lower, edges - lower)
 
