@@ -1,0 +1,1 @@
+../../../meshes/notched_beam.geo
