@@ -93,10 +93,10 @@ class BoundaryConditions:
         as_sliding = [Support(on=x.on, normal=0) for x in sprung]
         return sliding_supports(self._problem, as_sliding, self._space)
 
-    def local_equations(self) -> list["Equations"]:
-        """Return the present equations of all but rigid faces and pins."""
-        sets = self._present_equations()[len(self._all_rigid_faces) :]
-        return [x for x in sets if x.binds and PINS not in x.parts]
+    def local_equations(self, at_rest: bool) -> list["Equations"]:
+        """Return those of all but rigid faces and pins, at rest or in the present state."""
+        sets = self._equations if at_rest else self._present_equations()
+        return [x for x in sets[len(self._all_rigid_faces) :] if x.binds and PINS not in x.parts]
 
     def rigid_faces_at(self, u: np.ndarray) -> list[tuple["RigidFace", np.ndarray]]:
         """Return each rigid face, and the points to which this displacement takes its nodes."""

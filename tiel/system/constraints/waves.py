@@ -85,10 +85,9 @@ class WaveConditions:
         self.motions = RigidWaves(body, problem.model, _AT_A_NODE, waves)
         supports = conditions.supports
         held = self._held(supports)
-        local = list(map(self._off_the_axis, conditions.local_equations()))
-        sets = [self._of_a_rigid_face(*pair) for pair in conditions.rigid_faces_at(u)]
-        sets = [*self._of_the_axis(), *sets, *map(_on_both, local)]
-        self.constraints = self._condensed(held, [x for x in sets if len(x.pivots)])
+        self.constraints = self._condensed(held, self._equations(conditions, u))
+        # Only at rest do the equations allow just the motions that are rigid at rest.
+        sets = self._equations(conditions, 0 * u, at_rest=True)
         sets += [_on_both(self._off_the_axis(x)) for x in conditions.of_normal_springs()]
         self.pins = self._pins(held | supports.sprung.repeat(2, axis=1), sets)
 
@@ -113,6 +112,13 @@ class WaveConditions:
     @property
     def _dof_count(self) -> int:
         return int(_AT_A_NODE * self._space.dofmap.index_map.size_global)
+
+    def _equations(
+        self, conditions: BoundaryConditions, u: np.ndarray, at_rest: bool = False
+    ) -> list[Equations]:
+        rigid = [self._of_a_rigid_face(*pair) for pair in conditions.rigid_faces_at(u)]
+        local = [_on_both(self._off_the_axis(x)) for x in conditions.local_equations(at_rest)]
+        return [x for x in (*self._of_the_axis(), *rigid, *local) if len(x.pivots)]
 
     def _held(self, supports: Supports) -> np.ndarray:
         """Mark what is fixed, by node. A support along the axis says only that no hole opens."""
