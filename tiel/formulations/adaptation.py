@@ -63,6 +63,8 @@ def review_kappa(
     The answer is the present state, or else the mode that has these meridians.
     """
     wanted, warnings = _review_of_the_body(solid, meridians)
+    if solid.sheets and meridians:
+        solid.state.set_meridian(_midway(meridians))
     of_sheets = {term.name: next_kappa(term) for term in solid.sheets}
     if any(x is not solid.kappa[name] for name, x in of_sheets.items()):
         wanted = {**(wanted or {}), **of_sheets}
@@ -128,6 +130,15 @@ def _all_round(solid: Robust, meridians: Sequence[Meridian]) -> CellIntegrals:
         return found[0] if found else solid.cell_integrator.integrate()
     mean = CellIntegrals(*((a + b) / 2 for a, b in zip(*map(astuple, found), strict=True)))
     return replace(mean, displacement=0 * mean.displacement, stress=0 * mean.stress)
+
+
+def _midway(meridians: Sequence[Meridian]) -> Meridian:
+    """Return a multiple of the meridian between them, which has the strains of both."""
+    if len(meridians) == 1:
+        return meridians[0]
+    slope = np.sum([x.slope for x in meridians if x.slope is not None], axis=0)
+    unknowns = zip(*(x.unknowns for x in meridians), strict=True)
+    return Meridian([a + b for a, b in unknowns], slope)
 
 
 class _Review:
