@@ -19,7 +19,7 @@ from tiel.solvers.matrices import Blocks
 
 import numpy as np
 import ufl
-from dolfinx import fem
+from dolfinx import cpp, fem, graph
 from petsc4py import PETSc
 from ufl.algorithms import expand_derivatives, extract_arguments
 from ufl.algorithms.map_integrands import map_integrand_dags
@@ -31,7 +31,7 @@ class HarmonicAssembler:
     """Assembles the mean over θ of a bilinear form, for any number of waves. Collective."""
 
     def __init__(self, form: ufl.Form, marker: type[fem.Constant]) -> None:
-        domain = form.arguments()[0].ufl_function_space().mesh
+        domain = form.integrals()[0].ufl_domain()
         self._factors = [fem.Constant(domain, 0.0) for _ in ("test", "trial")]
         self._assembler = Assembler(
             map_integrand_dags(_ByArgument(marker, self._factors), expand_derivatives(form))
@@ -60,6 +60,17 @@ class HarmonicSystem(BlockSystem):
     def take(self, blocks: Blocks) -> None:
         copies: Mapping[tuple[int, int], _Copier] = {k: _Copier(x) for k, x in blocks.items()}
         self._assemblers = copies  # type: ignore[assignment]
+
+
+def paired(space: fem.FunctionSpace) -> fem.FunctionSpace:
+    """Return a Lagrange space on the same nodes, with both amplitudes of each component."""
+    size = 2 * space.dofmap.bs
+    domain = space.mesh
+    plain = fem.functionspace(domain, ("Lagrange", space.element.basix_element.degree, (size,)))
+    cell_nodes = graph.adjacencylist(np.array(space.dofmap.list))._cpp_object
+    dofmap = cpp.fem.DofMap(plain.dofmap.dof_layout, space.dofmap.index_map, size, cell_nodes, size)
+    cut = cpp.fem.FunctionSpace_float64(domain._cpp_object, plain.element._cpp_object, dofmap)
+    return fem.FunctionSpace(domain, plain.ufl_element(), cut)
 
 
 def mean_square(waves: int) -> float:
