@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from tiel.mesh import Locations, Locator, positions
+from tiel.mesh import Locations, Locator, in_3d, nearest_within, positions
 from tiel.results.edges.patches import ply_normals, unit, within_the_ply
 from tiel.results.edges.strips import Strip
 from tiel.results.postprocessor import PostProcessor
@@ -12,6 +12,7 @@ import numpy as np
 
 _GAUSS_POINTS = 24
 _STEPS_TO_A_POINT = 6
+_MOST_DRIFT = 0.02  # of a step, by which it may miss its cell along the ply's normal
 _LEAST_PROGRESS = 0.75  # of a step. A path that makes less has met the boundary
 
 
@@ -89,7 +90,7 @@ class Tracer:
     ) -> tuple[Locations, np.ndarray]:
         """In a flat ply the paths are straight. Return their points, by path and station."""
         targets = start[:, None] + np.cumsum(lengths)[:, None] * inward[:, None]
-        found = self._find(targets.reshape(-1, 3))
+        found = self._read(self._locator.locate(targets.reshape(-1, 3)[:, : self._body.dim]))
         x = found.x.reshape(targets.shape)
         x[~(np.linalg.norm(x - targets, axis=-1) < np.cumsum(lengths) / 5)] = np.nan
         return found.where, x
@@ -100,13 +101,17 @@ class Tracer:
         """In a curved ply they are geodesics, which Heun's method follows."""
         dim = self._body.dim
         x = start
-        stations = []
+        stations = [self._read(self._locator.locate(start[:, :dim]))]
+        goes_on = np.ones(len(x), dtype=bool)
         for length in lengths:
-            ahead = self._find(x + length * inward)
+            ahead = self._step(stations[-1], x + length * goes_on[:, None] * inward, length)
+            goes_on &= np.linalg.norm(ahead.x - x, axis=1) > _LEAST_PROGRESS * length
             onward = unit(within_the_ply(inward, ahead.normals, dim))
-            stations.append(self._find(x + length * unit(inward + onward)))
+            step = length * goes_on[:, None] * unit(inward + onward)
+            stations.append(self._step(ahead, x + step, length))
             x = np.where(np.isnan(stations[-1].x), x, stations[-1].x)
             inward = unit(within_the_ply(onward, stations[-1].normals, dim))
+        del stations[0]
         where = Locations(
             np.stack([found.where.gap for found in stations], axis=1).ravel(),
             np.concatenate([len(lengths) * y.where.points + n for n, y in enumerate(stations)]),
@@ -115,11 +120,30 @@ class Tracer:
         )
         return where, np.stack([found.x for found in stations], axis=1)
 
-    def _find(self, targets: np.ndarray) -> _Found:
+    def _step(self, last: _Found, targets: np.ndarray, length: float) -> _Found:
+        """Find points that have moved by this length. Most are still in the cells they were in."""
         body = self._body
-        where = self._locator.locate(targets[:, : body.dim])
+        targets = targets[:, : body.dim]
+        points, cells = last.where.points, last.where.cells
+        X, _ = nearest_within(body, cells, targets[points], iterations=6)
+        miss = positions(body.domain, cells, X[:, None])[:, 0] - in_3d(targets[points])
+        along = within_the_ply(miss, last.normals[points], body.dim)
+        stays = np.linalg.norm(miss, axis=1) < _MOST_DRIFT * length
+        stays &= np.linalg.norm(along, axis=1) < _MOST_DRIFT**2 * length
+        others = np.setdiff1d(np.arange(len(targets)), parallel.joined(body.comm, points[stays]))
+        gap = np.zeros(len(targets))
+        if not len(others):
+            return self._read(Locations(gap, points, cells, X))
+        moved = self._locator.locate(targets[others])
+        gap[others] = moved.gap
+        points = np.append(points[stays], others[moved.points])
+        cells = np.append(cells[stays], moved.cells)
+        return self._read(Locations(gap, points, cells, np.vstack([X[stays], moved.X])))
+
+    def _read(self, where: Locations) -> _Found:
+        body = self._body
         X = where.X[:, None]
-        rows = np.zeros((len(targets), 2, 3))
+        rows = np.zeros((len(where.gap), 2, 3))
         rows[where.points, 0] = positions(body.domain, where.cells, X)[:, 0]
         if self._is_curved:
             rows[where.points, 1] = ply_normals(self._post, where.cells, X)[:, 0]
