@@ -31,6 +31,7 @@ def plies_as_text(summary: Summary, size: float) -> str:
     for ply in shown:
         first = ply["failure"][leading]
         how = [mode_in_words(first), position(first["at"], size)] if first["at"] else ["", ""]
+        how[0] += " (capped)" if "capped" in first else ""
         factor, *later = (_factor_in_words(ply, name, summary) for name in criteria)
         rows.append([_title(ply), _angle(ply), factor, *how, *later])
     header = ["ply", "angle", CRITERIA[leading], "mode", "at", *map(CRITERIA.get, criteria[1:])]

@@ -8,7 +8,8 @@ from tiel.materials import CRITERIA, MOST_OVERSTRESS, open_surfaces
 from tiel.results.compression import may_buckle
 from tiel.results.criteria import OF_SOME_COMPONENTS
 from tiel.results.edges import judged_at_edges
-from tiel.results.extremes import Peaks
+from tiel.results.extremes import Peaks, peaks_of
+from tiel.results.grid import piece_of
 from tiel.results.postprocessor import PostProcessor
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import position, printable
@@ -45,9 +46,7 @@ def advice_on_failure(
     for name, first in of_all_modes.items():
         if name not in on_open_surfaces and ("capped" in first or "partial" not in first):
             advice += _overstress(name, first, failure["max_stress"]["factor"])
-    singular = [x for x in firsts.values() if "singular" in x]
-    if singular:
-        advice.append(_at_a_singularity(singular[0], post))
+    advice += _at_singularities(firsts, post)
     extrapolated = [x["factor"] for x in of_all_modes.values() if "extrapolated" in x]
     if any(factor and abs(factor - 1) > 0.05 for factor in extrapolated):
         advice.append(_NOT_LINEAR)
@@ -59,18 +58,29 @@ def advice_on_failure(
     return advice
 
 
-def _at_a_singularity(first: Mapping[str, Any], post: PostProcessor) -> Diagnostic:
-    cause = first["singular"]
-    remedy = "Read the factor at a probe a little away from there."
-    if cause in _FOR_A_RULE:
-        is_unnamed = cause == _FOR_A_RULE[0] and all(x.on is not None for x in post.problem.edges)
-        on = "" if is_unnamed else "the face's name as on, "
-        remedy = (
-            f'For one that converges, add an [[edge]] with {on}rule = "average" and the '
-            "material's characteristic distance. Or read it at a probe a little away."
-        )
-    message = f"failure begins at {cause}, so its factor falls with refinement. {remedy}"
-    return Diagnostic("failure-at-singularity", message)
+def _at_singularities(firsts: Mapping[str, Any], post: PostProcessor) -> list[Diagnostic]:
+    """Name the first singular factor, of the body or else of a ply, for each kind of remedy."""
+    candidates = [("failure", first) for first in firsts.values()]
+    for ply in peaks_of(piece_of(post), post).get("plies", ()):
+        candidates += [(f"the failure of {x['region']}", x) for x in ply["failure"].values()]
+    messages: dict[str, str] = {}
+    for title, first in candidates:
+        if "singular" in first:
+            cause = first["singular"]
+            finding = f"{printable(title)} begins at {cause}, so its factor falls with refinement."
+            messages.setdefault(_remedy_at(cause, post), finding)
+    return [Diagnostic("failure-at-singularity", f"{x} {remedy}") for remedy, x in messages.items()]
+
+
+def _remedy_at(cause: str, post: PostProcessor) -> str:
+    if cause not in _FOR_A_RULE:
+        return "Read the factor at a probe a little away from there."
+    is_unnamed = cause == _FOR_A_RULE[0] and all(x.on is not None for x in post.problem.edges)
+    on = "" if is_unnamed else "the face's name as on, "
+    return (
+        f'For one that converges, add an [[edge]] with {on}rule = "average" and the '
+        "material's characteristic distance. Or read it at a probe a little away."
+    )
 
 
 def _on_the_edges(post: PostProcessor) -> list[Diagnostic]:

@@ -1,11 +1,12 @@
 """The strip of a ply that lies within the characteristic distance of an edge."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from tiel.mesh import Body, basis_at
+from tiel.mesh import Body, basis_at, in_3d
 from tiel.problem import Edge
 from tiel.results.edges.patches import Patches, patch_element, patches_of
 from tiel.results.postprocessor import Model, PostProcessor
@@ -89,3 +90,8 @@ def strips_of(post: PostProcessor) -> list[Strip]:
             for section, edge in np.unique(pairs, axis=0).tolist()
         ]
     return _STRIPS[post.model]
+
+
+def is_in_a_strip(post: PostProcessor, point: Sequence[float]) -> bool:
+    """Return whether a point lies within the distance of any edge. Collective."""
+    return any(strip.depths(in_3d(np.array([point])))[0] < 1 for strip in strips_of(post))
