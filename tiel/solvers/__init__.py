@@ -12,7 +12,7 @@ from tiel.solvers.constraint_map import ConstraintMap
 from tiel.solvers.cost import Costs
 from tiel.solvers.direct import indefinite
 from tiel.solvers.eigenvalues import Spectrum, beside, leftmost, lowest, with_its_last_repeated
-from tiel.solvers.harmonic import HarmonicAssembler, HarmonicSystem, all_round, mean_square
+from tiel.solvers.harmonic import HarmonicAssembler, HarmonicSystem, all_round, mean_square, paired
 from tiel.solvers.hints import Hints, MultiplierModel
 from tiel.solvers.matrices import Sum, diagonal_matrix, times_rows
 from tiel.solvers.matrix_free import MatrixFreeSystem
@@ -54,6 +54,7 @@ __all__ = [
     "lowest",
     "mass_inverse",
     "mean_square",
+    "paired",
     "solved_on",
     "times_rows",
     "vector_assembler",

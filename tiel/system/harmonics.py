@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING
 
 from tiel.formulations import Kappa
 from tiel.mechanics import Around, Meridian, summed
-from tiel.solvers import BlockSystem, HarmonicAssembler, HarmonicSystem, Sum, all_round
+from tiel.solvers import BlockSystem, HarmonicAssembler, HarmonicSystem, Sum, all_round, paired
 from tiel.system.constraints import LoadedFace
 from tiel.system.equilibrium import Equilibrium
 from tiel.system.linear import LinearEquations
 
 import numpy as np
 import ufl
-from dolfinx import fem
 from petsc4py import PETSc
 
 if TYPE_CHECKING:
@@ -39,9 +38,7 @@ class Harmonics:
     def __init__(self, equations: LinearEquations | Equilibrium) -> None:
         self.system = system = equations.system
         solid = system.solid
-        multipliers = system.composition.stress_spaces.space((2,), solid.degree - 1)
-        self.spaces = [fem.functionspace(system.m.domain, ("Lagrange", solid.degree, (6,)))]
-        self.spaces += [multipliers for _ in system.state.multipliers]
+        self.spaces = list(map(paired, system.state.spaces))
         self.slack = [np.zeros(len(x), dtype=bool) for x in system.state.unknowns[1:]]
         self.moved = system.is_large * system.state.unknowns[0]
         self.curvature: list[Stiffness] = []
