@@ -1,0 +1,1 @@
+../../../meshes/wound_tube.geo
