@@ -200,10 +200,17 @@ def _without_interfaces(surface: Any, size: float) -> Any:
 
     Such a face appears twice, so it is found by a hash of its centre. Faces in contact stay.
     """
-    centres = np.rint(surface.cell_centers().points / (1e-9 * size) + 0.31).astype(np.int64)
-    keys = centres @ np.array([1, 2_654_435_761, 7_046_029_254_386_353_131])
+    centres = np.asarray(surface.cell_centers().points)
+    keys = np.rint(centres / (1e-9 * size) + 0.31).astype(np.int64) @ np.array(
+        [1, 2_654_435_761, 7_046_029_254_386_353_131]
+    )
     _, face, counts = np.unique(keys, return_inverse=True, return_counts=True)
     is_inner = counts[face] > 1
+    if is_inner.any():  # VTK divides a curved face in single precision, and not alike on both sides
+        from scipy.spatial import KDTree  # only now, as it is slow to load
+
+        left = np.flatnonzero(~is_inner)
+        is_inner[left[KDTree(centres[left]).query_pairs(2e-7 * size, output_type="ndarray")]] = True
     if is_inner.any() and "contact_gap" in surface.point_data:
         is_inner &= np.isnan(surface.point_data_to_cell_data()["contact_gap"])
     return surface.remove_cells(is_inner) if is_inner.any() else surface
