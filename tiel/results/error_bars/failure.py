@@ -25,6 +25,7 @@ import numpy as np
 # A path's bar is at least this part of those at the nodes of its cells. Errors are largest at the
 # nodes, and in a mean most of them cancel.
 _OF_THE_CELLS = {"point": 1 / 3, "average": 1 / 10}
+_OF_THE_UTILISATION = 3
 
 
 def bars_of_failure(
@@ -84,6 +85,17 @@ class _Exposures:
             return unless_faint(bar, peak["singular"])
         return bar
 
+    def _of_cells(self, judged: Judged, column: str) -> np.ndarray:
+        """Return the mean of the bars in the cells along each path.
+
+        A residual stress alone may break a node on the edge, whose exposure then has no bound. Its
+        utilisation has one, and limits the relative error.
+        """
+        columns = column, f"{column.removesuffix('_utilisation')}_utilisation"
+        own, of_all = (judged.mean_along(self._survey.reaches[x, 1].errors) for x in columns)
+        size, whole = (size_of_exposure(judged.found, x) for x in columns)
+        return np.asarray(np.minimum(own, _OF_THE_UTILISATION * size * of_all / (whole + 1e-300)))
+
     def _on_paths(self, judged: Judged, column: str) -> Bar:
         comparison = self._comparison
         values = column_of(judged.found, column)
@@ -92,8 +104,7 @@ class _Exposures:
         sizes = size_of_exposure(judged.found, column)
         errors = half_width(values, comparison.cubic.margin * change, sizes)
         # The change may be small by chance at so few points, but not all over their cells.
-        of_cells = judged.mean_along(self._survey.reaches[column, 1].errors)
-        errors = np.maximum(errors, _OF_THE_CELLS[judged.rule] * of_cells)
+        errors = np.maximum(errors, _OF_THE_CELLS[judged.rule] * self._of_cells(judged, column))
         path = int(np.argmax(np.where(judged.counts, values, -1)))
         value = float(values[path])
         causes = self._causes[judged]
