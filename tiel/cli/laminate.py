@@ -1,12 +1,11 @@
 """What `tiel material` says, draws and writes of a layup."""
 
 import csv
-from itertools import groupby
 from pathlib import Path
 
 from tiel.materials import Laminate, describe_laminate
 from tiel.pictures import figure, plain
-from tiel.problem import Section, laminate_of, ply_material, thicknesses_of
+from tiel.problem import Section, as_shorthand, laminate_of, ply_material, thicknesses_of
 from tiel.runtime.errors import InputError
 
 import numpy as np
@@ -33,12 +32,7 @@ def described(section: Section, measured: float | None) -> tuple[dict[str, str],
 
     measured: the thickness of its wall in the mesh, if there is one.
     """
-    runs = groupby(
-        f"{x.angle:g}" if isinstance(x.angle, float) else str(x.angle) for x in section.layup
-    )
-    counts = ((angle, len(list(run))) for angle, run in runs)
-    angles = "/".join(angle if count == 1 else f"{angle}_{count}" for angle, count in counts)
-    rows = {"plies": f"{len(section.layup)}: [{angles}]"}
+    rows = {"plies": f"{len(section.layup)}: {as_shorthand([ply.angle for ply in section.layup])}"}
     if any(ply.region is not None for ply in section.layup):
         rows["plies"] += ", where none is dropped"
     is_given = section.thickness is not None or thicknesses_of(section) is not None

@@ -1,10 +1,11 @@
 """The report's description of what was solved: a few lines at its top, and the whole case below."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from tiel.materials import Material
-from tiel.output.labels import in_words, label_of, title_of
+from tiel.output.labels import in_words, kinds_of, label_of
 from tiel.output.lines import ends_of
 from tiel.output.markup import MOST_ROWS, at_most, paragraph
 from tiel.problem import (
@@ -16,6 +17,7 @@ from tiel.problem import (
     Section,
     Support,
     amplitude_of,
+    as_shorthand,
     drive_of,
     formulas_in_time,
     foundation_of,
@@ -24,6 +26,7 @@ from tiel.problem import (
     kind_of_sheet,
     loads_of,
     opposite_of,
+    ply_of,
     relaxes,
     strength_of,
 )
@@ -64,6 +67,7 @@ def in_brief(problem: Problem, summary: Mapping[str, Any], size: float) -> Itera
     lines = {name: probe for name, probe in summary["probes"].items() if "to" in probe}
     parts = {
         "Materials": list(dict.fromkeys(map(_material_in_brief, problem.sections))),
+        "Layups": _layups_in_brief(problem.sections),
         "Sheets": [f"{x.name!r}, of {kind_of_sheet(x)} on {x.on!r}" for x in problem.sheets],
         "Boundary conditions": list(map(_condition_in_brief, conditions)),
         "Loads": list(map(_load_in_brief, problem.loads)),
@@ -85,10 +89,14 @@ def in_full(problem: Problem, overview: Mapping[str, str], size: float) -> str:
     """Return a table of the whole case, as tiel understood it."""
     rows = [("model", overview["model"]), ("mesh", f"{overview['mesh']}, {_bounds(problem, size)}")]
     rows += [("note", note) for note in problem.mesh.notes]
-    for number, section in enumerate(problem.sections[:MOST_ROWS], 1):
-        rows.append((title_of(section, number), "\n".join(_material_in_full(section))))
-    if len(problem.sections) > MOST_ROWS:
-        rows.append(("materials", f"and {len(problem.sections) - MOST_ROWS:,} more"))
+    rows += [("layup", words) for words in _layups_in_brief(problem.sections)]
+    kinds: dict[str, Section] = {}
+    for title, section in zip(kinds_of(problem.sections), problem.sections, strict=True):
+        kinds.setdefault(title, section)
+    for title, section in list(kinds.items())[:MOST_ROWS]:
+        rows.append((title, "\n".join(_material_in_full(section))))
+    if len(kinds) > MOST_ROWS:
+        rows.append(("materials", f"and {len(kinds) - MOST_ROWS:,} more"))
     for kind in ("sheets", "supports", "constraints", "loads", "cavities", "contacts", "edges"):
         labels = list(map(label_of, getattr(problem, kind)))
         if labels:
@@ -101,6 +109,16 @@ def _bounds(problem: Problem, size: float) -> str:
     return f"from {low} to {high}"
 
 
+def _layups_in_brief(sections: Sequence[Section]) -> list[str]:
+    angles = defaultdict(list)
+    for ply in filter(None, map(ply_of, sections)):
+        angles[ply.laminate].append(ply.angle)
+    return [
+        as_shorthand(own) + ("" if region is None else f" in {region!r}")
+        for region, own in angles.items()
+    ]
+
+
 def _material_in_brief(section: Section) -> str:
     kind = type(section.material).__name__
     if isinstance(section.material, Material):
@@ -110,8 +128,10 @@ def _material_in_brief(section: Section) -> str:
     count = len(section.families)
     if count:
         kind += " with a family of fibres" if count == 1 else f" with {count} families of fibres"
-    if section.region is not None:
-        kind += f" in {section.region!r}"
+    ply = ply_of(section)
+    region = ply.laminate if ply else section.region
+    if region is not None:
+        kind += f" in {region!r}"
     return kind + ", relaxing" * relaxes(section) + ", damped" * bool(section.damping)
 
 
@@ -160,7 +180,10 @@ def _material_in_full(section: Section) -> Sequence[str]:
     kind = type(section.material).__name__
     constants = in_words(section.material)
     lines = [constants if kind == "Material" else f"{kind}: {constants}"]
-    lines.append(in_words(section, ("material", "region", "families", "strength")))
+    ply = ply_of(section)
+    left_out = ["material", "region", "families", "strength", *(["normal", "ply"] if ply else [])]
+    keys = in_words(section, left_out)
+    lines.append(keys.replace("fibre =", "across =") if ply and ply.offset else keys)
     lines += [f"family {n}: {in_words(x)}" for n, x in enumerate(section.families, 1)]
     strength = strength_of(section)
     if strength:

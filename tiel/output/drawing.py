@@ -14,7 +14,7 @@ from tiel.output.convergence import plot_refinement
 from tiel.output.cracks import plot_fronts
 from tiel.output.curves import curves_of
 from tiel.output.history import plot_history
-from tiel.output.labels import title_of
+from tiel.output.labels import kinds_of
 from tiel.output.lines import Columns, ends_of, plot_line
 from tiel.output.markup import at_most
 from tiel.output.outcome import Outcome
@@ -127,7 +127,7 @@ class Drawing:
         """Return the jobs for the drawing process, by the names of their files."""
         folder = self.folder
         stored = folder / "results.vtu"
-        materials = [title_of(section, n) for n, section in enumerate(self.problem.sections, 1)]
+        materials = kinds_of(self.problem.sections)
         jobs: dict[str, Job] = {}
         jobs["setup.png"] = "setup", (stored, folder / "setup.png", materials, self.marks)
         if not is_at_rest(self.summary):

@@ -1,6 +1,6 @@
 """Labels for the sections, supports, loads and other parts of a problem, as tiel read them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from tiel.problem import (
     Section,
     Sheet,
     Support,
+    ply_of,
 )
 
 import numpy as np
@@ -57,7 +58,29 @@ def _is_set(value: Any) -> bool:
     return not (value is None or value is False or is_empty)
 
 
+def kinds_of(sections: Sequence[Section]) -> list[str]:
+    """Return a title for each section, which plies of one material and one angle share."""
+    titles = []
+    first_plies: dict[tuple[Any, ...], str] = {}
+    for number, section in enumerate(sections, 1):
+        ply = ply_of(section)
+        if ply is None:
+            titles.append(title_of(section, number))
+            continue
+        kind = (ply.laminate, _angle_of(section), in_words([section.material, *section.families]))
+        titles.append(first_plies.setdefault(kind, title_of(section, number)))
+    return [f"{x}, and those like it" if titles.count(x) > 1 else x for x in titles]
+
+
+def _angle_of(section: Section) -> str:
+    ply = ply_of(section)
+    assert ply is not None
+    return f"{ply.angle + 0:g}°" if isinstance(ply.angle, float) else in_words(ply.angle)
+
+
 def title_of(section: Section, number: int) -> str:
+    if ply_of(section):
+        return f"{section.region}, at {_angle_of(section)}"
     return f"material {number}" + ("" if section.region is None else f", in {section.region!r}")
 
 

@@ -44,10 +44,11 @@ def draw_setup(file: Path, out: Path, materials: Sequence[str], marks: Sequence[
     frame = np.vstack([part.points for part in (skin, *chain(*glyphs), *tools.values())])
     stage = Stage(frame, usual_view(skin.is_flat), (1300, 850))
 
-    pale = np.array([to_rgb(_PALE[n % len(_PALE)]) for n in range(len(materials))])
+    kinds = list(dict.fromkeys(materials))
+    pale = np.array([to_rgb(_PALE[n % len(_PALE)]) for n in range(len(kinds))])
     # Each triangle's red, green, blue and opacity.
     shades = np.full((len(skin.triangles), 4), 0.55)
-    shades[:, :3] = pale[np.asarray(skin.data["region"]) - 1]
+    shades[:, :3] = pale[list(map(kinds.index, materials))][np.asarray(skin.data["region"]) - 1]
     stage.add_lines(skin.points[skin.outline[0]], 60, 1, 1.5)
     for n, (colour, on, some) in enumerate(zip(colours, is_on, glyphs, strict=True)):
         face = on[skin.triangles].all(axis=1)
@@ -74,7 +75,7 @@ def draw_setup(file: Path, out: Path, materials: Sequence[str], marks: Sequence[
             stage.add_lines(ends, 90, 1, 2)
 
     key = _key([x.label for x in marks], colours, "supports, constraints and loads")
-    key += _key(materials, pale.tolist(), "materials")
+    key += _key(kinds, pale.tolist(), "materials")
     with page([stage], out, below=max(38 * len(key) + 20, 125), wide=_KEY_WIDTH) as sheet:
         handles = [Patch(facecolor=colour) for _, colour in key]
         labels = [plain(label, longest=73) for label, _ in key]

@@ -114,7 +114,7 @@ from tiel.problem.special import (
     SupportWithinFace,
     TieWithTolerance,
 )
-from tiel.problem.stacking import angles_in
+from tiel.problem.stacking import angles_in, as_shorthand
 from tiel.problem.supports import (
     Constraint,
     Support,
@@ -169,6 +169,7 @@ __all__ = [
     "amplitude_of",
     "angles_in",
     "angles_of",
+    "as_shorthand",
     "as_wavy",
     "at_rest",
     "at_time",

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from itertools import groupby
 
 from tiel.runtime.errors import InputError, printable
 
@@ -29,6 +30,25 @@ def angles_in(text: str, parameters: Collection[str] = ()) -> list[Angle]:
     ['a', '-a', 'a', '-a', 90.0]
     """
     return _Reader(text, parameters).whole()
+
+
+def as_shorthand(angles: Sequence[object]) -> str:
+    """Write the angles out, with counts, and with an s if they are symmetric.
+
+    >>> as_shorthand([0.0, 0.0, "10 * x", "10 * x", 0.0, 0.0])
+    '[0_2/(10 * x)]s'
+    """
+    words = [
+        f"{x + 0:g}" if isinstance(x, float) else f"({x if isinstance(x, str) else 'a field'})"
+        for x in angles
+    ]
+    is_symmetric = len(words) % 2 == 0 and words == words[::-1]
+    runs = (
+        (x, len(list(run)))
+        for x, run in groupby(words[: len(words) // 2] if is_symmetric else words)
+    )
+    listed = "/".join(word if count == 1 else f"{word}_{count}" for word, count in runs)
+    return f"[{listed}]s" if is_symmetric else f"[{listed}]"
 
 
 class _Reader:
