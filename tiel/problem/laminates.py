@@ -133,7 +133,7 @@ def _sides(mesh: Mesh, sections: Sequence[Section]) -> np.ndarray:
 def _plies(section: Section, wall: Wall, mesh: Mesh, model: str | None) -> list[Section]:
     fibre = section.fibre if section.across is None else section.across
     if not has_fibre(section) and fibre is None:
-        fibre = _usual_fibre(section, wall, mesh, model)
+        fibre = _usual_fibre(wall, mesh, model)
     plies: list[Section] = []
     for number, (ply, layer) in enumerate(zip(section.layup, wall.layers, strict=True), 1):
         placed = PlacedPly(
@@ -153,11 +153,11 @@ def _plies(section: Section, wall: Wall, mesh: Mesh, model: str | None) -> list[
     return plies
 
 
-def _usual_fibre(section: Section, wall: Wall, mesh: Mesh, model: str | None) -> tuple[float, ...]:
+def _usual_fibre(wall: Wall, mesh: Mesh, model: str | None) -> tuple[float, ...]:
     """Return x, or the axis of an axisymmetric model, provided that it lies in the wall."""
     axis = 1 if model == "axisymmetric" else 0
     names = names_of(mesh)
-    cells = names.region(section.region)
+    cells = names.region(wall.layers[0].name)  # the others slope where a ply is dropped
     is_tilted = (np.abs(names.field(wall.normals)[cells, :, axis]) > 0.2).any(axis=1)
     if anywhere(mesh.comm, is_tilted.any()):
         body_of(mesh).refuse_cells(
