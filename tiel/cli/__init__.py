@@ -125,6 +125,7 @@ def _parser() -> Parser:
 
     mesh = command("mesh", "show a mesh's cells, size, and the names that a case can use")
     mesh.add_argument("file", type=Path, metavar="FILE", help="such as .msh, .geo, .inp or .vtu")
+    mesh.add_argument("--surface", action="store_true", help="it is a surface, to lay plies on")
     mesh.add_argument(
         "--extra",
         type=Path,

@@ -10,13 +10,16 @@ from tiel.runtime.tables import table
 
 
 def main(args: Namespace) -> None:
-    mesh = read_mesh(args.file, extra=args.extra)
+    mesh = read_mesh(args.file, extra=args.extra, surface=args.surface)
     contents = contents_of(mesh)
     names = contents.names
-    low, high = (position(corner, contents.body.diameter) for corner in mesh.bounds[:, : mesh.dim])
+    low, high = (
+        position(corner, contents.body.diameter)
+        for corner in mesh.bounds[:, : mesh.domain.geometry.dim]
+    )
     nodes = mesh.domain.geometry.index_map().size_global
     say(f"{mesh.cell_count:,} {mesh.cell_type} cells of order {mesh.degree}, {nodes:,} nodes")
-    say(f"{mesh.dim}D, from {low} to {high}\n")
+    say(f"{'A surface' if contents.body.is_a_surface else f'{mesh.dim}D'}, from {low} to {high}\n")
     kinds = [*("points", "edge", "face")[: mesh.dim], "region"]
     rows = [
         [
@@ -28,7 +31,9 @@ def main(args: Namespace) -> None:
         for label in sorted(names.labels, key=lambda label: -label.dim)
     ]
     say(table(["name", "number", "kind", "members"], rows) if rows else "It has no groups.")
-    say(f"\nFlat sides of its bounding box go by {', '.join(SIDES[: 2 * mesh.dim])} too.")
+    say(
+        f"\nFlat sides of its bounding box go by {', '.join(SIDES[: 2 * mesh.domain.geometry.dim])} too."
+    )
     if names.of_fields():
         say(f"Fields that can give the fibre: {', '.join(names.of_fields())}")
     if names.of_scalars:

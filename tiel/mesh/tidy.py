@@ -111,6 +111,6 @@ def _in_dimension(points: np.ndarray, dim: int) -> np.ndarray:
             raise InputError(
                 "its 2D cells do not lie in a plane of constant z, and tiel has no shells. "
                 "For a solid in gmsh, add a Physical Volume and mesh in 3D. For plies on this "
-                "surface, give its material a layup, and in Python read it with surface=True."
+                "surface, give its material a layup, or read it with --surface or surface=True."
             )
     return np.ascontiguousarray(points[:, :dim], dtype=float)
