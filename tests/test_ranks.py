@@ -25,6 +25,7 @@ from dolfinx import fem
 from fitting import test_fit_models
 from helpers import CARBON, box, is_advice, lattice, python, ratios, tension, written
 from histories import test_history_pairs
+from laminates import test_layup_pairs
 from results import test_recovery
 from solvers import test_correction, test_multigrid
 from system import test_curved_sliding, test_map, test_supports
@@ -124,6 +125,10 @@ def histories():
     return test_history_pairs.on_any_ranks()
 
 
+def layups():
+    return test_layup_pairs.on_any_ranks()
+
+
 def fits():
     test_fit_models.test_points_give_the_errors_of_linear_regression()
 
@@ -178,6 +183,11 @@ def test_both_solvers_give_the_same_at_large_strain(on_three_ranks):
     assert np.abs(expected[:3]).max() > 0.1
     np.testing.assert_allclose(expected[-3:], 0, atol=1e-8)
     np.testing.assert_allclose(on_three_ranks, [expected, expected], atol=1e-6)
+
+
+@pytest.mark.parametrize("case", [layups])
+def test_the_plies_are_the_same(on_three_ranks):
+    np.testing.assert_allclose(on_three_ranks, layups(), rtol=1e-6)
 
 
 @pytest.mark.parametrize("case", [thin_walls])
