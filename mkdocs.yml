@@ -24,6 +24,7 @@ nav:
   - How to:
       - abaqus.md
       - accuracy.md
+      - laminates.md
       - failure.md
       - large-strain.md
       - histories.md
