@@ -12,6 +12,7 @@ from tiel.formulations.kappa import (
 from tiel.formulations.sheet import SheetTerm
 from tiel.materials import smooth_step
 from tiel.mechanics import composition_of, over_the_body
+from tiel.runtime import parallel
 from tiel.runtime.jit import integrate
 from tiel.solvers import assembled
 
@@ -20,7 +21,8 @@ import ufl
 from dolfinx import fem
 from ufl import inner
 
-_NEGLIGIBLE_SLIP = 1e-4  # ‖r‖/‖ε‖
+_ONSET = 10  # ‖T‖/‖ε‖ over μ times the wall's thickness. A wall that bends has 2 to 4
+_NEGLIGIBLE_SLIP = 1e-4  # ‖h r‖/‖u‖
 
 
 class SheetIntegrals(NamedTuple):
@@ -33,6 +35,12 @@ class SheetIntegrals(NamedTuple):
     noise: np.ndarray  # (κ r)²
     slip: np.ndarray  # κ r²
     work: np.ndarray  # T²/k
+
+
+class _Means(NamedTuple):
+    strain: float  # ε²
+    displacement: float  # u²
+    thickness: float
 
 
 def integrals_of(term: SheetTerm) -> SheetIntegrals:
@@ -75,23 +83,35 @@ def next_kappa(term: SheetTerm) -> np.ndarray:
 def _engaged(term: SheetTerm) -> np.ndarray:
     """The modulus that the tension calls for in each own cell. One that strains much gets less."""
     split = term.split
+    face = term.face
+    comm = face.body.comm
     cells = integrals_of(term)
-    whole = SheetIntegrals(*term.face.body.comm.allreduce(np.sum(cells, axis=1)))
-    noise = np.sqrt(whole.noise / whole.tension)
-    weight = _above(np.sqrt(whole.residual / whole.strain), _NEGLIGIBLE_SLIP)
-    weight *= _above(noise, ROUND_OFF_IN_STRESS) * _above(LOCKING_NOISE / noise, 1)
+    means = SheetIntegrals(
+        *comm.allreduce(np.sum(cells, axis=1)) / comm.allreduce(cells.area.sum())
+    )
+    body = _means_of_the_body(term)
     # A stiff sheet is the neutral face of a wall that bends, so the whole body's strain counts too.
+    strain = np.maximum(means.strain, body.strain)
+    engaged = np.sqrt(means.tension / strain)
+    of_the_wall = parallel.largest(comm, split.shear[face.cells]) * body.thickness
+    slip = parallel.largest(comm, face.widths) * np.sqrt(means.residual / body.displacement)
+    noise = np.sqrt(means.noise / means.tension)
+    weight = _above(engaged / of_the_wall, _ONSET) * _above(slip, _NEGLIGIBLE_SLIP)
+    weight *= _above(noise, ROUND_OFF_IN_STRESS) * _above(LOCKING_NOISE / noise, 1)
+    K = KAPPA_OVER_ENGAGED * np.sqrt(means.tension / np.maximum(cells.strain / cells.area, strain))
+    own = slice(len(K))
+    growth = K / (split.kappa * split.heights)[own]
+    return np.where(cells.area > 0, split.kappa[own] * growth**weight, 0)
+
+
+def _means_of_the_body(term: SheetTerm) -> _Means:
     m = term.m
-    e = term.state.deformation.elastic_strain
-    of_the_body = integrate(over_the_body(inner(e, e) * m.dx, m)) / integrate(
-        over_the_body(1 * m.dx, m)
+    d = term.state.deformation
+    volume, strain, displacement = (
+        integrate(over_the_body(x * m.dx, m)) for x in (1, d.elastic_strain**2, d.u**2)
     )
-    strain = np.maximum(cells.strain / cells.area, max(whole.strain / whole.area, of_the_body))
-    own = slice(len(strain))
-    K = KAPPA_OVER_ENGAGED * np.sqrt(whole.tension / whole.area / strain)
-    return np.asarray(
-        split.kappa[own] * (K / (split.kappa * split.heights)[own]) ** weight * (cells.area > 0)
-    )
+    area = integrate(over_the_body(1 * ufl.ds(m.domain, degree=2), m))
+    return _Means(strain / volume, displacement / volume, 2 * volume / area)
 
 
 def _above(measure: float, limit: float) -> float:
