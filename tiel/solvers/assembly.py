@@ -32,7 +32,10 @@ class Assembler:
         pattern.finalize()
         # Blocks halve the cost of assembling a vector field, and of multiplying by it.
         row_size, column_size = (space.dofmap.index_map_bs for space in first.function_spaces)
-        kind = "baij" if row_size == column_size > 1 else "aij"
+        on_a_face = any(
+            x.mesh.topology.dim < first.mesh.topology.dim for x in first.function_spaces
+        )
+        kind = "baij" if row_size == column_size > 1 and not on_a_face else "aij"
         created = cpp.la.petsc.create_matrix(first.mesh.comm, pattern, kind)
         # DOLFINx never releases the handle that it returns, so the matrix gets another.
         self.matrix = copy.copy(created)
