@@ -68,7 +68,8 @@ class SheetTerm(Term):
         K = self.split.function
         terms = []
         for k, T, e, kept in zip(self.k, self.T, self.strains, self.kept_strains, strict=True):
-            terms.append(K / (K + k) * k * kept**2 / 2 + k / (K + k) * (T * e - T**2 / (2 * k)))
+            carried = T * e - (1 / k + self.split.play / K) * T**2 / 2
+            terms.append(K / (K + k) * k * kept**2 / 2 + k / (K + k) * carried)
         # With this, the compliance of such a part is 1/κ, and so it cannot lock.
         k = self.k[len(self.k) - 1]
         return sum(terms) - k / (K + k) * self.law.out_of_the_face(self.T) / (2 * K)

@@ -11,6 +11,10 @@ Such a sheet cannot lock there, so it keeps all its stiffness, and less as the f
 
 A sheet that carries the load leaves a constraint residual of order h² T/K, beside a far smaller
 true strain. K then follows the engaged stiffness ‖T‖/‖ε‖, as κ does in the body.
+
+Curved cells miss the true face a little, so a line of it that is straight is wavy in the mesh. A
+stiff cord along that, held at both ends, would lock the face. So T gets a compliance of the size of
+that error, which is of a higher order than the slip.
 """
 
 from collections.abc import Sequence
@@ -29,6 +33,7 @@ _ON_A_CURVE = 1  # K θ/(μ h), where the normal turns by θ within a facet
 # a flat film's falls on the displacement, where more would leave round-off in a slender body.
 _RIGID = 1e10
 _RIGID_FILM = 1e6
+_PLAY = 0.3  # the added compliance times K, over θ⁴
 _FLAT = 1e-4  # θ
 _MOST_KEPT = 1e7  # K/(μ h)
 
@@ -40,7 +45,7 @@ class SheetKappa:
     is_rigid: whether each k stands for that.
     unit: the stiffness of the layer of cells under it. contrast: the greatest k over that.
     usual, kappa: the modulus that gives K, before any answer and now.
-    function: K itself.
+    function: K itself. play: K times the compliance that is added on a curved face.
     """
 
     def __init__(self, name: str, law: Membrane, setting: Setting, least: np.ndarray) -> None:
@@ -64,6 +69,9 @@ class SheetKappa:
         self.unit = unit
         self.contrast = float(self.moduli.max() / unit)
         self.function = composition.function(self.heights)
+        turning = np.zeros_like(self.shear)
+        np.maximum.at(turning, face.cells, law.lay.turning())
+        self.play = composition.function(_PLAY * turning**4)
         # At large strain a flat face may yet bend, so its shape is judged in each answer.
         self.usual = _USUAL * self.shear if setting.is_large else self.for_its_shape()
         self.keep(self.usual)
