@@ -15,6 +15,7 @@ from tiel import (
     ParametricProblem,
     Problem,
     Section,
+    Sheet,
     Support,
     TielWarning,
     solve,
@@ -198,6 +199,17 @@ def test_derivatives():
         np.testing.assert_allclose(slopes, entry["value"] * np.divide(powers, [2, 3]), rtol=1e-5)
 
 
+def test_a_sheet_beside_a_crack():
+    """It stiffens the whole beam, whose energy the loaded arm's replaces as the crack grows."""
+    k = 0.5
+    neutral = -k / (2 + k)
+    stiffness = 2 / 3 + 2 * neutral**2 + k * (1 + neutral) ** 2
+    solution = solve(replace(one_arm(), sheets=[Sheet(name="s", on="ymin", stiffness=k)]))
+    assert solution.cracks["c"]["G"] == pytest.approx(6 - 1 / (2 * stiffness), rel=0.01)
+    with pytest.raises(InputError, match="a sheet, a tool or friction on its face"):
+        solve(replace(one_arm(), sheets=[Sheet(name="s", on="crack", stiffness=k)]))
+
+
 def test_faces_that_touch():
     """A moment on the upper arm alone presses it on the lower, so that both bend alike."""
     problem = replace(bent(beam(), 0, 0, Section(UNIT)), loads=[Load(on="top", force=[0, -1e-6])])
@@ -301,7 +313,7 @@ def test_a_case_file_of_a_delaminated_plate(tmp_path):
         tmp_path / "plate.geo",
         """SetFactory("OpenCASCADE");
         Rectangle(1) = {0, 0, 0, 8, 3}; Rectangle(2) = {8, 0, 0, 8, 3};
-        Coherence; Transfinite Curve{:} = 9; Transfinite Surface{:}; Recombine Surface{:};
+        Coherence; Transfinite Curve{:} = 6; Transfinite Surface{:}; Recombine Surface{:};
         Physical Surface("patch") = {1}; Physical Surface("rest") = {2};""",
     )
     case = """

@@ -56,11 +56,6 @@ def check_cracks(problem: Problem, schedule: Schedule, is_robust: bool = True) -
     crack = problem.cracks[0]
     if not is_robust:
         raise InputError(f"only robust finds the energy release rate of {crack}. Use robust.")
-    if problem.sheets:
-        raise InputError(
-            f"the energy release rate of {crack} would leave out {problem.sheets[0]}. Mesh that "
-            "as a thin layer."
-        )
     if schedule.inertia or any(is_viscous(x, schedule) for x in problem.sections):
         raise InputError(
             f"the energy release rate of {crack} is that of an elastic body at rest. "
