@@ -5,6 +5,7 @@ import csv
 import tiel
 from tiel import InputError, Load, Orthotropic, ParametricProblem, Problem, Section, Support, solve
 from tiel.output import as_text
+from tiel.output.plies import plies_as_html
 
 import numpy as np
 import pytest
@@ -89,6 +90,8 @@ def test_the_table_is_written_and_is_short_in_the_terminal(tmp_path, error_bars)
     table = [line for line in text.splitlines() if line.startswith("|")]
     assert [line.split("|")[2].strip() for line in table[2:]] == ["0°", "45°", "-45°", "90°"]
     assert "weakest of 32 plies" in text and "nothing between the plies" in text
+    report = "".join(plies_as_html(summary, 3))
+    assert report.count("<tr>") == 7 * 33 and "inter-fibre mode A" in report
     tiel.write_results(solve(tension(box("triangle"))), tmp_path, picture=False)
     assert not (tmp_path / "plies.csv").exists()
 

@@ -29,44 +29,37 @@ def plies_as_text(summary: Summary, size: float) -> str:
     shown = plies if len(plies) <= _MOST_PLIES_IN_BRIEF else _weakest(plies, criteria)
     rows = []
     for ply in shown:
-        first = ply["failure"][leading]
-        how = [mode_in_words(first), position(first["at"], size)] if first["at"] else ["", ""]
-        how[0] += " (capped)" if "capped" in first else ""
+        how = _how(ply, leading, size)[:2]
         factor, *later = (_factor_in_words(ply, name, summary) for name in criteria)
         rows.append([_title(ply), _angle(ply), factor, *how, *later])
     header = ["ply", "angle", CRITERIA[leading], "mode", "at", *map(CRITERIA.get, criteria[1:])]
     notes = ["Each number is the factor on the loads. plies.csv has every criterion."]
     if len(shown) < len(plies):
         notes.insert(0, f"These are the weakest of {len(plies)} plies.")
-    if any(cell.endswith("*") for row in rows for cell in row[2:]):
+    if _any_is_singular(rows):
         notes.append(_SINGULAR)
     return f"{table(list(map(str, header)), rows)}\n{' '.join(notes)}"
 
 
 def plies_as_html(summary: Summary, size: float) -> Iterator[str]:
-    """Yield the report's table, with every ply and every criterion."""
-    plies = summary.get("plies", ())
+    """Yield the report's table of all factors, and then each criterion's modes and places."""
+    plies = summary.get("plies")
+    if not plies:
+        return
     criteria = [name for name in CRITERIA if any(name in ply["failure"] for ply in plies)]
-
-    def cell(ply: Ply, name: str) -> str:
-        first = ply["failure"].get(name)
-        if first is None:
-            return ""
-        lines = [_factor_in_words(ply, name, summary)]
-        if first["at"]:
-            lines += [mode_in_words(first), position(first["at"], size)]
-        if "edge" in first:
-            lines.append(rule_in_words(first["edge"]))
-        if "capped" in first:
-            lines.append("capped by maximum stress")
-        return "\n".join(lines)
-
-    rows = [[_title(x), _angle(x), *(cell(x, name) for name in criteria)] for x in plies]
-    if rows:
-        yield html_table(rows, ["ply", "angle", *(CRITERIA[name] for name in criteria)])
-        note = "Each ply's factor on the loads at failure, with its mode and its place."
-        is_singular = any("*\n" in text for row in rows for text in row[2:])
-        yield paragraph(f"{note} {_SINGULAR}" if is_singular else note, "note")
+    factors = [[_factor_in_words(ply, name, summary) for name in criteria] for ply in plies]
+    rows = [[_title(ply), _angle(ply), *row] for ply, row in zip(plies, factors, strict=True)]
+    yield html_table(rows, ["ply", "angle", *(CRITERIA[name] for name in criteria)])
+    note = "Each number is the factor on the loads at which that ply fails."
+    yield paragraph(f"{note} {_SINGULAR}" if _any_is_singular(rows) else note, "note")
+    for name in criteria:
+        rows = [
+            [_title(ply), _angle(ply), _factor_in_words(ply, name, summary), *_how(ply, name, size)]
+            for ply in plies
+            if name in ply["failure"]
+        ]
+        details = html_table(rows, ["ply", "angle", "factor", "mode", "at", "stress"])
+        yield f"<details><summary>Modes and places: {CRITERIA[name]}</summary>{details}</details>"
 
 
 def plies_as_csv(summary: Summary) -> str:
@@ -99,6 +92,20 @@ def _weakest(plies: Sequence[Ply], criteria: Sequence[str]) -> list[Ply]:
     return [plies[n] for n in sorted(chosen[:_MOST_PLIES_IN_BRIEF])]
 
 
+def _how(ply: Ply, name: str, size: float) -> list[str]:
+    """Return the mode, the place, and any edge's rule."""
+    first = ply["failure"][name]
+    if not first["at"]:
+        return ["", "", ""]
+    mode = mode_in_words(first) + (" (capped)" if "capped" in first else "")
+    rule = rule_in_words(first["edge"]) if "edge" in first else "read there"
+    return [mode, position(first["at"], size), rule]
+
+
+def _any_is_singular(rows: Sequence[Sequence[str]]) -> bool:
+    return any(cell.endswith("*") for row in rows for cell in row[2:])
+
+
 def _title(ply: Ply) -> str:
     return str(ply["number"]) if ply["laminate"] is None else f"{ply['laminate']} {ply['number']}"
 
@@ -113,7 +120,9 @@ def _factor(ply: Ply, name: str, summary: Summary) -> Number:
 
 
 def _factor_in_words(ply: Ply, name: str, summary: Summary) -> str:
-    first = ply["failure"][name]
+    first = ply["failure"].get(name)
+    if first is None:
+        return ""
     if first["factor"] is None:
         return "none"
     factor = _factor(ply, name, summary)
