@@ -1,0 +1,1 @@
+../../../meshes/open_hole.geo
