@@ -18,7 +18,7 @@ import numpy as np
 import pytest
 import samples
 import ufl
-from analyses import test_goals, test_large_strain, test_modes
+from analyses import test_goals, test_large_strain, test_modes, test_waves
 from contact import test_contact_pairs
 from derivatives import test_fields
 from dolfinx import fem
@@ -99,6 +99,10 @@ def thin_walls():
     problems = [test_multigrid.laminate("tetrahedron", 0.04, stack) for stack in stacks]
     solutions = [solve(problem, solver="iterative") for problem in problems]
     return [(x.energy, x.solver["iterations"]) for x in solutions]
+
+
+def modes_with_waves():
+    return test_waves.on_any_ranks()
 
 
 def modes_buckling_and_cells():
@@ -198,9 +202,9 @@ def test_the_smoothers_lines_stay_whole(on_three_ranks):
     assert (found[1] <= iterations * 1.2 + 4).all()
 
 
-@pytest.mark.parametrize("case", [modes_buckling_and_cells])
-def test_the_other_analyses_give_the_same(on_three_ranks):
-    np.testing.assert_allclose(on_three_ranks, modes_buckling_and_cells(), 1e-6, 1e-8)
+@pytest.mark.parametrize("case", [modes_buckling_and_cells, modes_with_waves])
+def test_the_other_analyses_give_the_same(on_three_ranks, case):
+    np.testing.assert_allclose(on_three_ranks, case(), 1e-6, 1e-8)
 
 
 @pytest.mark.parametrize("case", [refined_for_the_error_bars])
