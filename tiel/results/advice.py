@@ -7,6 +7,7 @@ from tiel.mesh import body_of, contents_of, positions
 from tiel.problem import has_memory
 from tiel.results.accuracy import CAUSES, CONCENTRATED, CRACK_TIP, remedy_at, squared_strains
 from tiel.results.crack_findings import advice_on_cracks
+from tiel.results.edges import is_in_a_strip
 from tiel.results.extremes import Peaks, peaks_of
 from tiel.results.failure_advice import advice_on_failure
 from tiel.results.grid import piece_of
@@ -230,6 +231,8 @@ def _on_the_largest_stress(
     largest = f"the largest stress, near {position(peak['at'], post.body.diameter)},"
     if peak.get("singular") == CRACK_TIP:  # which the user has declared, and G is there to judge
         return []
+    if "singular" in peak and is_in_a_strip(post, peak["at"]):
+        return []  # The user knows of it, and has given it a rule.
     if "singular" in peak:
         message = (
             f"{largest} is at {peak['singular']}. Such a place is singular: its stress grows with "
