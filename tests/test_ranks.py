@@ -20,6 +20,7 @@ import samples
 import ufl
 from analyses import test_goals, test_large_strain, test_modes, test_waves
 from contact import test_contact_pairs
+from cracks import test_crack_pairs
 from derivatives import test_fields
 from dolfinx import fem
 from fitting import test_fit_models
@@ -125,6 +126,10 @@ def contacts():
     return test_contact_pairs.on_any_ranks()
 
 
+def cracks():
+    return test_crack_pairs.on_any_ranks()
+
+
 def histories():
     return test_history_pairs.on_any_ranks()
 
@@ -179,6 +184,11 @@ def test_a_case_that_checks_itself(on_three_ranks):
 @pytest.mark.parametrize("case", [all_supports_at_once])
 def test_supports_give_the_same(on_three_ranks):
     np.testing.assert_allclose(on_three_ranks, all_supports_at_once(in_3d="direct"), atol=1e-5)
+
+
+@pytest.mark.parametrize("case", [cracks])
+def test_cracks_give_the_same(on_three_ranks):
+    np.testing.assert_allclose(on_three_ranks, cracks(), rtol=1e-6, atol=1e-9)
 
 
 @pytest.mark.parametrize("case", [large_strain])

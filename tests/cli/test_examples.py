@@ -339,6 +339,16 @@ def test_a_wave_in_a_rod_doubles_at_its_fixed_end():
     assert min(foot) == pytest.approx(-2, rel=0.002)
 
 
+def test_a_notched_beam_splits_near_gustafssons_load():
+    """His formula is one of beam theory. The crack's tip is 120 from the bearing."""
+    alpha, beta = 150 / 200, 120 / 200
+    shear = np.sqrt(0.6 * (alpha - alpha**2) / 750)
+    bending = beta * np.sqrt(6 * (1 / alpha - alpha**2) / 12000)
+    force = 45 * 150 * np.sqrt(0.3 / 200) / (shear + bending)
+    factor = solved("notched_beam")[0].cracks["notch"]["factor"]
+    assert 1000 * factor == pytest.approx(force, rel=0.1)
+
+
 def test_a_roller_on_oblique_fibres_follows_hertz():
     solution, _ = solved("roller")
     modulus = contact_modulus(solution.problem.sections[0].material, 45)
