@@ -69,7 +69,11 @@ def on_any_ranks():
         replace(strip(), mesh=surface, sections=[dropped]),
     )
     with pytest.raises(InputError, match="no clear thickness"):
-        replace(strip(), mesh=box("tetrahedron"), sections=[replace(dropped, stack_from="z0")])
+        replace(
+            strip(),
+            mesh=box("tetrahedron"),
+            sections=[replace(dropped, layup="[0/90]", stack_from="z0")],
+        )
     return [x for problem in problems for x in solve(problem).displacement_at([1, 1, 0]).tolist()]
 
 
