@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 from tiel.mesh.cells import CORNER_COUNT, DIMENSION, lagrange
 from tiel.mesh.mesh import Mesh, body_of, contents_of, distribute, gather_mesh, names_of
@@ -28,9 +27,6 @@ class Interface(NamedTuple):
 
 type Faces = tuple[str | int | Interface, ...]
 
-# For each mesh and its faces: where its nodes lay, and the opened mesh, or None if it is the same.
-_OPENED: WeakKeyDictionary[Mesh, dict[Faces, tuple[np.ndarray, Mesh | None]]] = WeakKeyDictionary()
-
 
 def opened_along(mesh: Mesh, faces: Sequence[str | int | Interface]) -> Mesh:
     """Return the mesh in which these faces have two free sides. Collective.
@@ -38,12 +34,12 @@ def opened_along(mesh: Mesh, faces: Sequence[str | int | Interface]) -> Mesh:
     A mesh that is already open there is returned itself, and any other always gives the same one.
     Cells keep their numbers, and each group has both sides of whatever was doubled.
     """
-    known = _OPENED.setdefault(mesh, {})
-    nodes = body_of(mesh).measured_nodes
+    made = contents_of(mesh).slicings
     key = tuple(faces)
-    if key not in known or known[key][0] is not nodes:
-        known[key] = nodes, _opened(mesh, key)
-    return known[key][1] or mesh
+    opened = made.get(key) or _opened(mesh, key)
+    if opened is not None:
+        made[key] = opened
+    return opened or mesh
 
 
 def _opened(mesh: Mesh, faces: Faces) -> Mesh | None:
