@@ -28,7 +28,7 @@ from tiel.runtime.parallel import WORLD
 
 import numpy as np
 import pytest
-from cracked import CRACK, SPRUCE, UNIT, beam, bent, plate, rates, strip, under
+from cracked import CRACK, SPRUCE, UNIT, beam, bent, halves, plate, rates, strip, under
 from dolfinx import fem
 from helpers import written
 
@@ -197,6 +197,14 @@ def test_derivatives():
         entry = solution.quantities[name]
         slopes = [entry["derivatives"][key] for key in ("E", "moment")]
         np.testing.assert_allclose(slopes, entry["value"] * np.divide(powers, [2, 3]), rtol=1e-5)
+
+
+def test_arms_of_two_thicknesses_have_no_modes():
+    sections = [Section(UNIT, region=x, thickness=t) for x, t in (("lower", 2), ("upper", 1))]
+    loads = [Load(on="crack", pressure=1)]
+    problem = under(halves(), np.zeros((2, 2)), sections, crack=replace(CRACK, length=1))
+    solution = solve(replace(problem, loads=loads, supports=[Support(on="ymin", u=[0, 0])]))
+    assert solution.cracks["c"]["G_I"] is None and "crack-not-split" in codes(solution)
 
 
 def test_a_sheet_beside_a_crack():

@@ -33,6 +33,7 @@ NOT_LINEAR = "its material is not linear, or its strain is large"
 OSCILLATES = "it lies between unlike materials, where the mixture changes with the distance"
 _ON_A_SUPPORT = "it peels from a rigid support"
 _IN_CONTACT = "its faces are in contact"
+_STEPPED = "the thickness changes beside it"
 _MIXED = "its front runs through several materials"
 
 
@@ -158,12 +159,16 @@ class CrackReader:
         """Return the length of a tip normal to a 2D mesh. Of two thicknesses, it is the lesser."""
         if self._problem.model == "axisymmetric":
             return float(2 * np.pi * domain.front.x[0, 0])
+        return self._thicknesses(cells_at(domain.front, self._body))[0]
+
+    def _thicknesses(self, cells: np.ndarray) -> tuple[float, float]:
+        """Return the least and the greatest of these cells."""
         body = self._body
         thickness = self._solid.composition.thickness
         if thickness is None:
-            return 1.0
-        around = sampled(thickness, cells_at(domain.front, body), body.reference_centre)
-        return -parallel.largest(body.comm, -around, -np.inf)
+            return 1.0, 1.0
+        found = sampled(thickness, cells, body.reference_centre)
+        return -parallel.largest(body.comm, -found, -np.inf), parallel.largest(body.comm, found)
 
     @cached_property
     def _layout(self) -> Layout:
@@ -202,6 +207,9 @@ class CrackReader:
             return NOT_LINEAR
         if is_in_contact(self._problem.cracks[number], self._problem):
             return _IN_CONTACT
+        least, most = self._thicknesses(domain.cells)
+        if least < most:
+            return _STEPPED
         facets = self._layout.facets
         sides = sides_of(domain, number, facets, body)
         compliances = compliances_at_the_front(front, body, sides, self._compliances)
