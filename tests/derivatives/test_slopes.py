@@ -286,6 +286,24 @@ def test_eigenvalues(analysis, quantity):
     assert_derivatives(build, values, [quantity], analysis=analysis, count=2)
 
 
+def test_round_off_in_a_slender_strips_buckling_factor_does_not_blur_its_slope():
+    mesh = lattice("quadrilateral", (1.6, 0.02), (40, 2))
+
+    def build(E):
+        return Problem(
+            mesh,
+            model="plane_strain",
+            sections=[Section(Material.isotropic(E=E, nu=0.3))],
+            supports=[Support(on="xmin", u=[0, 0])],
+            loads=[Load(on="xmax", force=[-1, 0])],
+        )
+
+    options = {"analysis": "buckling", "count": 1, "quantities": ["buckling_factor_1"]}
+    parametric = ParametricProblem(build, {"E": 2.0}, error_bars=False, **options)
+    found = parametric.solve().quantities["buckling_factor_1"]
+    assert found["derivatives"]["E"] == pytest.approx(found["value"] / 2, rel=2e-3)
+
+
 def test_a_repeated_frequency_has_a_kink():
     """A square bar bends alike both ways, until one of its two shear moduli changes."""
     mesh = lattice("hexahedron", (4, 1, 1), (4, 1, 1))

@@ -20,6 +20,7 @@ _ROUND_OFF = 1e-13
 _MOST_GROWTH = 1e6
 _MOST_ROUNDS = 6
 _NEARLY_LINEAR = 1e-3  # a second difference, over the first
+_PAST_A_BLUR = 30  # times the step
 _SHORTEST = 1e-10  # of the value
 
 
@@ -55,12 +56,17 @@ class Response(NamedTuple):
     """The first and the second difference of an answer over a step, relative to the answer.
 
     They are NaN if the answer is zero, or if a neighbour has none.
+
+    blur: the eigenvalues' second difference over their first. It shows their round-off, which in a
+        slender body can exceed what a usual step changes.
     """
 
     step: float
     first: float
     second: float
     was_adapted: bool = False
+    blur: float = 0.0
+    was_blurred: bool = False
 
     def step_in_place_of(self, usual: float, value: float) -> float:
         """Return the step for another value of the parameter, whose `usual` one is given."""
@@ -112,7 +118,11 @@ def with_suitable_steps(around: Neighbourhood, found: Found, quantities: Sequenc
         if not steps:
             break
         other = differences(around, steps, quantities)
-        pending = {x: new for x, new in other.responses.items() if _is_better(new, pending[x])}
+        pending = {
+            x: new._replace(was_blurred=pending[x].blur > _NEARLY_LINEAR)
+            for x, new in other.responses.items()
+            if _is_better(new, pending[x])
+        }
         felt = {name: x for name, x in pending.items() if x.first >= _ROUND_OFF}
         responses |= {name: x._replace(was_adapted=True) for name, x in felt.items()}
         table |= {key: x for key, x in other.differences.items() if key[1] in felt}
@@ -188,7 +198,10 @@ def _response(step: float, solutions: Sequence[Solution | None], rows: np.ndarra
     elif all(x.first < least for x in found):
         # A quantity can show that the step is long enough. Near its own zero, it shows no more.
         found += [Response(step, min(x.first, aim), 0.0) for x in read if x.is_linear]
-    return max(found, key=lambda x: math.inf if math.isnan(x.first) else x.first)
+    largest = max(found, key=lambda x: math.inf if math.isnan(x.first) else x.first)
+    if known[0].analysis not in ("modes", "buckling") or not found[1].first > _ROUND_OFF:
+        return largest
+    return largest._replace(blur=found[1].second / found[1].first)
 
 
 def _parts_of_the_state(solution: Solution) -> list[np.ndarray]:
@@ -203,6 +216,10 @@ def _next_step(response: Response, value: float | np.ndarray) -> float | None:
     least, aim, most = _RESPONSES
     if response.first < least:
         return response.step * min(aim / (response.first or 1e-300), _MOST_GROWTH)
+    if response.blur > _NEARLY_LINEAR:
+        return _PAST_A_BLUR * response.step
+    if response.was_blurred:
+        return None
     shorter = max(response.step * aim / response.first, _SHORTEST * float(np.abs(value).max()))
     return shorter if response.first > most and shorter < response.step / 10 else None
 
@@ -211,4 +228,6 @@ def _is_better(new: Response, old: Response) -> bool:
     """A longer step must stay linear, or still be too short. A shorter one must respond less."""
     if new.step < old.step:
         return 0 < new.first < old.first / 10
+    if old.first >= _RESPONSES[0]:  # so it was blurred. A kink or a curve would not fade
+        return new.blur < old.blur / 3
     return new.is_linear or new.first < _ROUND_OFF

@@ -24,7 +24,6 @@ from tiel.runtime.progress import log
 
 STEP = 1e-5  # of a parameter. Central differences then have about ten digits
 WITHOUT_EXTRAS: dict[str, Any] = {"error_bars": False, "checkpoint": None, "quantities": None}
-_WITH_WAVES = 30  # times that step, since round-off blurs the eigenvalues of a thin wall
 _NEAR_ZERO = 1e-3  # of its typical size
 
 
@@ -71,8 +70,7 @@ class Neighbourhood:
     def step(self, name: str) -> float:
         parameter = self._parametric.parameters[name]
         value = self.values[name]
-        step = step_for(parameter, value if isinstance(value, float) else 0.0)
-        return step if self.options.waves is None else _WITH_WAVES * step
+        return step_for(parameter, value if isinstance(value, float) else 0.0)
 
     def has(self, name: str, shift: float) -> bool:
         """Tell whether the problem with this added to a parameter is sound, as far as is known."""
