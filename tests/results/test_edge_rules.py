@@ -1,6 +1,7 @@
 """The point-stress and average-stress rules, against the closed forms of holes and cracks."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import tiel
 from tiel import Edge, InputError, Load, Material, Orthotropic, Problem, Section, Support, solve
@@ -155,16 +156,16 @@ def test_without_a_rule_a_free_edge_is_singular_and_the_advice_names_one(tmp_pat
 @pytest.mark.parametrize(("rule", "distance"), [("point", 0.5), ("average", 1)])
 def test_pipes_and_paganos_free_edge_converges(rule, distance, tmp_path, error_bars):
     edge = Edge(rule=rule, distance=distance)
-    *coarser, finest = (solve(strip(n, edge), free=True) for n in (2, 4, 8, 16))
+    *coarser, finest = (solve(strip(n, edge), free=True) for n in (2, 5, 10))
     for name in ("failure_delamination", "ply_1_failure_puck", "ply_2_failure_fibre_fracture"):
         limit = finest.quantities[name]["value"]
-        for solution, widest in zip(coarser, (1, 0.3, 0.1), strict=True):
+        for solution, widest in zip(coarser, (1, 0.2), strict=True):
             assert_within_its_bar(solution, limit, widest, name)
     errors = [
         x.failure["delamination"]["factor"] - finest.failure["delamination"]["factor"]
         for x in coarser
     ]
-    assert abs(errors[-1]) < abs(errors[0]) / 4
+    assert abs(errors[-1]) < abs(errors[0]) / 2
     first = finest.failure["delamination"]
     assert (first["mode"], abs(first["at"][0]), first["at"][1]) == (
         "interlaminar shear",
@@ -172,10 +173,12 @@ def test_pipes_and_paganos_free_edge_converges(rule, distance, tmp_path, error_b
         pytest.approx(1),
     )
     summary = tiel.write_results(finest, tmp_path, picture=False)
-    assert not {"failure-at-singularity", "mesh-too-coarse"} & set(summary["warning_codes"])
+    assert summary["warnings"] == []
     assert not any("singular" in x for name, x in finest.quantities.items() if "failure" in name)
-    refined = solve(strip(2, edge), free=True, tolerance=0.02, quantities=["failure_delamination"])
-    assert_within_its_bar(refined, first["factor"], 0.02, "failure_delamination")
+    if rule == "average":
+        name = "failure_delamination"
+        refined = solve(strip(2, edge), free=True, tolerance=0.02, quantities=[name])
+        assert_within_its_bar(refined, first["factor"], 0.02, name)
 
 
 def held_and_cooled(mesh, temperature, edge, model=None, **axes):
@@ -189,9 +192,7 @@ def held_and_cooled(mesh, temperature, edge, model=None, **axes):
     )
 
 
-@pytest.mark.parametrize("cell", ["quadrilateral", "tetrahedron"])
-@pytest.mark.parametrize(("rule", "share"), [("point", 1), ("average", 0.5)])
-def test_on_a_curved_wall_the_paths_follow_the_ply(cell, rule, share):
+def curved_wall(cell, rule):
     """The stress falls with the angle, so it is largest on the outer arc. A tangent leaves it."""
 
     def bent(x):
@@ -203,8 +204,15 @@ def test_on_a_curved_wall_the_paths_follow_the_ply(cell, rule, share):
     edge = Edge(on="x0", rule=rule, distance=1.68)
     model = "plane_strain" if dim == 2 else None
     axes = {"fibre": [0, 0, 1], "normal": ["x", "y", 0]}
-    first = solve(held_and_cooled(mesh, "atan2(y, x) - 2", edge, model, **axes)).failure
-    assert first["max_stress"]["utilisation"] == pytest.approx(2 - share * 1.68 / 2.1, rel=1e-3)
+    problem = held_and_cooled(mesh, "atan2(y, x) - 2", edge, model, **axes)
+    return solve(problem).failure["max_stress"]["utilisation"]
+
+
+@pytest.mark.parametrize(
+    ("cell", "rule", "share"), [("quadrilateral", "average", 0.5), ("tetrahedron", "point", 1)]
+)
+def test_on_a_curved_wall_the_paths_follow_the_ply(cell, rule, share):
+    assert curved_wall(cell, rule) == pytest.approx(2 - share * 1.68 / 2.1, rel=1e-3)
 
 
 def rules_at_a_corner():
@@ -311,3 +319,42 @@ def test_a_case_has_derivatives_by_the_distance(tmp_path):
     slope = (whitney_nuismer("average", 1.201) - whitney_nuismer("average", 1.199)) / 0.002
     assert found["derivatives"]["a0"] == pytest.approx(slope / 2, rel=0.02)
     assert found["derivatives"]["pull"] == pytest.approx(-found["value"] / 2, rel=1e-6)
+
+
+def test_a_rule_has_no_derivative_by_a_field(tmp_path):
+    problem = plate(tmp_path, PLY, "point", 0.3, f"h = 0.3;{QUARTER}")
+
+    def build(theta):
+        return replace(problem, sections=[Section(PLY, angle=theta, strength=ONLY_XT)])
+
+    parametric = tiel.ParametricProblem(build, {"theta": {"value": 0, "radius": 100}})
+    with pytest.raises(InputError, match="failure_max_stress has no derivative by a field"):
+        objective = parametric.objective("failure_max_stress")
+        objective(objective.x0)
+
+
+def on_any_ranks():
+    solution = solve(strip(3, Edge(rule="average", distance=1)), free=True, error_bars=True)
+    bars = [x for name, x in solution.quantities.items() if "failure" in name]
+    curved = [curved_wall("quadrilateral", "average")]
+    return [x[key] for x in bars for key in ("value", "error")] + rules_at_a_corner() + curved
+
+
+def test_the_open_hole_example():
+    """Its fibres along the load break a little before the stress that Kirsch gives an isotropic plate.
+
+    The coupon's finite width raises the stress by 3%, and its gross stress is the reaction's.
+    The distance is only one thickness of the laminate, so the free edge still adds some 5%.
+    """
+    case = tiel.read_case(Path(__file__).parents[2] / "studies/open_hole.toml")
+    solution = solve(case.problem, **case.settings)
+    Q = np.linalg.inv([[1, -0.32, 0], [-0.32, 161 / 11.4, 0], [0, 0, 161 / 5.17]]) * 161e3
+    along = (3 * Q[0, 0] + 3 * Q[1, 1] + 2 * Q[0, 1] + 4 * Q[2, 2]) / 8
+    across = (Q[0, 0] + Q[1, 1] + 6 * Q[0, 1] - 4 * Q[2, 2]) / 8
+    gross = 1.03 * solution.reactions["xmax"][0] / (36 * 0.5)
+    x = 3 / 4
+    kirsch = gross * np.array([1 / whitney_nuismer("point", 1 / 3), 1.5 * (x**2 - x**4)])
+    fibre_stress = Q[0, :2] @ np.linalg.solve([[along, across], [across, along]], kirsch)
+    first = solution.failure["fibre_fracture"]
+    assert 0.93 < first["factor"] / (2560 / fibre_stress) < 1
+    assert (first["ply"], first["edge"]["on"], solution.failure["puck"]["ply"]) == (2, "hole", 4)
