@@ -33,7 +33,7 @@ _ON_A_CURVE = 1  # K θ/(μ h), where the normal turns by θ within a facet
 # a flat film's falls on the displacement, where more would leave round-off in a slender body.
 _RIGID = 1e10
 _RIGID_FILM = 1e6
-_PLAY = 0.3  # the added compliance times K, over θ⁴
+_PLAY = 0.1  # the added compliance times K, over θ⁴
 _FLAT = 1e-4  # θ
 _MOST_KEPT = 1e7  # K/(μ h)
 
