@@ -341,7 +341,7 @@ def on_any_ranks():
 
 
 def test_the_open_hole_example():
-    """Its fibres along the load break a little before the stress that Kirsch gives an isotropic plate.
+    """Its 0° fibres break a little before they would by Kirsch's stress in an isotropic plate.
 
     The coupon's finite width raises the stress by 3%, and its gross stress is the reaction's.
     The distance is only one thickness of the laminate, so the free edge still adds some 5%.
