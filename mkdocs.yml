@@ -29,6 +29,7 @@ nav:
       - large-strain.md
       - histories.md
       - contact.md
+      - cracks.md
       - modes.md
       - homogenisation.md
       - material-point.md
