@@ -27,7 +27,7 @@ from fitting import test_fit_models
 from helpers import CARBON, box, is_advice, lattice, python, ratios, tension, written
 from histories import test_history_pairs
 from laminates import test_layup_pairs
-from results import test_recovery
+from results import test_edge_rules, test_recovery
 from solvers import test_correction, test_multigrid
 from system import test_curved_sliding, test_map, test_supports
 from ufl.algorithms.check_arities import ArityMismatch
@@ -142,6 +142,10 @@ def fits():
     test_fit_models.test_points_give_the_errors_of_linear_regression()
 
 
+def rules_at_edges():
+    return test_edge_rules.on_any_ranks()
+
+
 def gradients():
     return test_fields.gradients_for_any_ranks()
 
@@ -235,7 +239,7 @@ def test_the_recovery_gives_the_same(on_three_ranks):
     np.testing.assert_allclose(on_three_ranks, recovered_peaks(), atol=1e-6)
 
 
-@pytest.mark.parametrize("case", [histories, contacts])
+@pytest.mark.parametrize("case", [histories, contacts, rules_at_edges])
 def test_histories_give_the_same(on_three_ranks, case):
     assert on_three_ranks == pytest.approx(case(), rel=1e-5)
 

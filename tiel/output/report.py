@@ -175,6 +175,8 @@ class Report:
             labels = list(unit_cell_rows(summary))[:1]
         elif summary["analysis"] == "static":
             labels = ["largest displacement", "largest von Mises stress"]
+            if self.problem.edges:  # whose factors converge, where the largest stress may not
+                labels += [x for x in self._overview if x.startswith("failure, ")]
             for start in ("contact ", "tension in "):
                 labels += [x for x in self._overview if x.startswith(start)][:_MOST_MAIN_CONTACTS]
         else:
