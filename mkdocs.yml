@@ -30,6 +30,7 @@ nav:
       - histories.md
       - contact.md
       - cracks.md
+      - sheets.md
       - modes.md
       - homogenisation.md
       - material-point.md
