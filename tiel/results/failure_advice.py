@@ -5,6 +5,7 @@ from itertools import chain
 from typing import Any
 
 from tiel.materials import CRITERIA, MOST_OVERSTRESS, open_surfaces
+from tiel.results.accuracy import CRACK_TIP
 from tiel.results.compression import may_buckle
 from tiel.results.criteria import OF_SOME_COMPONENTS
 from tiel.results.edges import judged_at_edges
@@ -73,6 +74,8 @@ def _at_singularities(firsts: Mapping[str, Any], post: PostProcessor) -> list[Di
 
 
 def _remedy_at(cause: str, post: PostProcessor) -> str:
+    if cause == CRACK_TIP:
+        return "Judge the crack by its G, and the rest by the factor away from singular places."
     if cause not in _FOR_A_RULE:
         return "Read the factor at a probe a little away from there."
     is_unnamed = cause == _FOR_A_RULE[0] and all(x.on is not None for x in post.problem.edges)
