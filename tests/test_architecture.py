@@ -57,5 +57,12 @@ def test_some_packages_load_without_mpi():
     python("-c", script, check=True)
 
 
+def test_a_solve_does_not_wait_for_scipys_optimisers():
+    script = (
+        "import sys, tiel.cli.solve; assert not {'scipy.optimize', 'scipy.stats'} & {*sys.modules}"
+    )
+    python("-c", script, check=True)
+
+
 def test_the_root_stays_small():
     assert len([entry for entry in ROOT.iterdir() if entry.name != "__pycache__"]) <= 20
