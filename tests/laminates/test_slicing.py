@@ -6,7 +6,7 @@ from itertools import pairwise
 from tiel import InputError, Problem, Section, read_mesh
 from tiel.mechanics import Axes
 from tiel.mesh import body_of, distribute, gather_mesh, lagrange, names_of, positions
-from tiel.mesh.raw import RawField
+from tiel.mesh.raw import Label, RawField, RawGroup
 from tiel.runtime.jit import integrate
 from tiel.runtime.parallel import WORLD
 
@@ -166,6 +166,21 @@ def test_fields_of_the_mesh_carry_over(tmp_path, cell):
     at_nodes = positions(body.domain, body.cells, lagrange(body.cell_type, 2).points)
     np.testing.assert_allclose(names_of(problem.mesh).scalar("T"), temperature(at_nodes))
     np.testing.assert_allclose(abs(axes_of(problem)[0][:, 0, 1]), 1)
+
+
+def test_nodes_at_one_place_keep_to_their_own_parts():
+    raw = gather_mesh(lattice("quadrilateral", (1, 1), (1, 1)))
+    raw.points = np.vstack([raw.points, raw.points + np.array([1, 0])])
+    raw.cells = np.vstack([raw.cells, raw.cells + 4])
+    at_the_joint = np.flatnonzero((raw.points == [1, 0]).all(axis=1))
+    raw.groups = [RawGroup(Label(f"n{n}", None, 0, 1), {0: at_the_joint[[n]]}) for n in (0, 1)]
+    mesh = laminate(distribute(raw, WORLD), "[0/90]", "plane_strain", stack_from="ymin").mesh
+    geometry = mesh.domain.geometry
+    for n in (0, 1):
+        (cell,) = np.flatnonzero(
+            (geometry.dofmaps[0] == names_of(mesh).entities(f"n{n}", 0)).any(1)
+        )
+        assert geometry.x[geometry.dofmaps[0][cell], 0].mean() == pytest.approx(0.5 + n)
 
 
 def test_problems_share_a_mesh_unless_their_plies_lie_elsewhere(tmp_path):

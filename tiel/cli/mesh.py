@@ -31,9 +31,8 @@ def main(args: Namespace) -> None:
         for label in sorted(names.labels, key=lambda label: -label.dim)
     ]
     say(table(["name", "number", "kind", "members"], rows) if rows else "It has no groups.")
-    say(
-        f"\nFlat sides of its bounding box go by {', '.join(SIDES[: 2 * mesh.domain.geometry.dim])} too."
-    )
+    sides = SIDES[: 2 * mesh.domain.geometry.dim]
+    say(f"\nFlat sides of its bounding box go by {', '.join(sides)} too.")
     if names.of_fields():
         say(f"Fields that can give the fibre: {', '.join(names.of_fields())}")
     if names.of_scalars:

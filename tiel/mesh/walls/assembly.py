@@ -8,16 +8,25 @@ from itertools import combinations
 from tiel.mesh.cells import DIMENSION, lagrange, vtk_nodes
 from tiel.mesh.fields import degree_of_table, interpolate_directions
 from tiel.mesh.inheritance import nodes_of, weights_at
-from tiel.mesh.raw import Block, Index, RawField, RawGroup, RawMesh, in_3d, row_keys, scrambled
+from tiel.mesh.raw import (
+    Block,
+    Index,
+    RawField,
+    RawGroup,
+    RawMesh,
+    distinct,
+    in_3d,
+    row_keys,
+    scrambled,
+)
 from tiel.mesh.splitting import into_simplices, repeats_a_node
 from tiel.mesh.walls.cuts import Pieces
-from tiel.mesh.walls.prisms import Prisms, corners_of, node_keys
+from tiel.mesh.walls.prisms import Lattice, Prisms, corners_of, node_keys
 from tiel.runtime.diagnostics import Diagnostic
 
 import numpy as np
 
 _CELLS_AT_ONCE = 2000
-_ROUND_OFF = 1e-9
 
 
 class Assembly:
@@ -25,18 +34,13 @@ class Assembly:
 
     If there are such simplices, or a piece is a wedge or is collapsed, all become simplices.
 
-    sources: each node of a second-order prism, among those of the first mesh's second-order cells.
-    x: the positions of those nodes.
     piece: the one that each of the new cells is part of.
     """
 
-    def __init__(
-        self, first: RawMesh, prisms: Prisms, sources: np.ndarray, x: np.ndarray, pieces: Pieces
-    ) -> None:
+    def __init__(self, first: RawMesh, prisms: Prisms, lattice: Lattice, pieces: Pieces) -> None:
         self._first = first
         self._prisms = prisms
-        self._sources = sources
-        self._x = x
+        self._lattice = lattice
         self._pieces = pieces
         self._others = np.setdiff1d(np.arange(len(first.cells)), prisms.cells)
         corners, self._renumbered = self._number_vertices()
@@ -51,8 +55,8 @@ class Assembly:
         _, earliest, nodes = np.unique(keys, return_index=True, return_inverse=True)
         self._nodes = np.argsort(np.argsort(earliest))[nodes]
         self._origin = np.append(prisms.cells[self._prism, 0], self._others)
-        self._points = np.empty((len(earliest), x.shape[-1]))
-        self._points[self._nodes[: len(vertices)]] = self._interpolated(x, first.degree)
+        self._points = np.empty((len(earliest), lattice.x.shape[-1]))
+        self._points[self._nodes[: len(vertices)]] = self._interpolated(lattice.x, first.degree)
         if len(self._others):
             self._points[self._nodes[len(vertices) :]] = first.points[first.cells[self._others]]
 
@@ -73,9 +77,11 @@ class Assembly:
     def normals(self, cells: np.ndarray) -> np.ndarray:
         """Return the unit normal of the plies at the second-order nodes of these cells.
 
-        It is along the gradient of a function that is 0 at a piece's bottom and 1 at its top.
+        It is along the gradient of a function that is 0 at a piece's bottom and 1 at its top. In an
+        affine cell, one node stands for all.
         """
-        X = lagrange(self.cell_type, 2).points
+        is_affine = self._first.degree == 1 and self.cell_type in ("triangle", "tetrahedron")
+        X = lagrange(self.cell_type, 2).points[: 1 if is_affine else None]
         count = self._from_corners.shape[-1]
         level = self._from_corners[cells] @ np.repeat([0.0, 1.0], count // 2)
         slopes = np.einsum("dpv,cv->dcp", _gradients(self.cell_type, 1, X), level)
@@ -125,8 +131,10 @@ class Assembly:
         vtk_shape = "wedge" if shape == "prism" else shape
         order = np.abs(vtk_nodes(vtk_shape, 1)[:, None] - X[0]).sum(axis=-1).argmin(axis=1)
         X[..., -1] = self._pieces.heights
-        points = np.zeros((max(corners.max(), self._renumbered.max()) + 1, self._x.shape[-1]))
-        points[corners] = weights_at(shape, 2, X) @ self._x[self._pieces.prism]
+        points = np.zeros(
+            (max(corners.max(), self._renumbered.max()) + 1, self._lattice.x.shape[-1])
+        )
+        points[corners] = weights_at(shape, 2, X) @ self._lattice.x[self._pieces.prism]
         blocks = [Block(vtk_shape, corners[:, order], numbers)]
         if len(self._others):  # which have chosen the diagonals of the faces that they stand on
             others = self._renumbered[corners_of(self._first)[self._others]]
@@ -134,7 +142,7 @@ class Assembly:
         cells = into_simplices(in_3d(points), blocks).cells
         return cells.shape, cells.nodes[cells.ids >= 0], cells.ids[cells.ids >= 0]
 
-    def _reference_points(self, degree: int, cells: slice = slice(None)) -> np.ndarray:
+    def _reference_points(self, degree: int, cells: slice | np.ndarray = slice(None)) -> np.ndarray:
         """Return where the nodes of the new cells lie in their prisms."""
         piece = self.piece[cells]
         weights = self._pieces.weights[piece]
@@ -173,7 +181,7 @@ class Assembly:
         degree = degree_of_table(cell_type, values)
         weights = weights_at(cell_type, degree, lagrange(cell_type, 2).points)[None]
         quadratic = interpolate_directions(values, weights) if is_axial else weights @ values
-        by_prism = quadratic.reshape(-1, values.shape[-1])[self._sources]
+        by_prism = quadratic.reshape(-1, values.shape[-1])[self._lattice.sources]
         new = self._interpolated(by_prism, degree, is_axial)
         return np.concatenate([new, values[self._others]]) if len(self._others) else new
 
@@ -192,16 +200,27 @@ class Assembly:
         if dim == DIMENSION[self.cell_type]:
             return np.sort(self._by_origin.every(members)[1])
         if dim == 0:
-            from scipy.spatial import KDTree  # only now, as SciPy is slow to load
-
-            gaps, nodes = KDTree(self._points).query(self._first.points[members.ravel()])
-            return np.asarray(nodes[gaps <= _ROUND_OFF * np.ptp(self._points, axis=0).max()])
+            return self._nodes_in_place_of(members.ravel())
         index, rows = self._facets if dim == DIMENSION[self.cell_type] - 1 else self._edges
         keys = row_keys(members)
         if members.shape[1] == 3:
             keys = np.append(keys, self._sides_of_triangles.every(keys)[1])
         found = rows[index.every(keys)[1]]
         return np.asarray(found[np.unique(row_keys(found), return_index=True)[1]])
+
+    def _nodes_in_place_of(self, nodes: np.ndarray) -> np.ndarray:
+        """Return the new nodes that stand where these did. One that lies within a cell is lost."""
+        is_wanted = np.isin(self._lattice.nodes, nodes)
+        cells = np.flatnonzero(is_wanted.any(axis=1)[self._prism])
+        X = self._reference_points(self._first.degree, cells)
+        is_there = (
+            np.abs(X[:, :, None] - lagrange(self._prisms.shape, 2).points).max(axis=-1) < 1e-9
+        )
+        found = self._nodes[cells][(is_there & is_wanted[self._prism[cells], None]).any(axis=-1)]
+        if not len(self._others):
+            return distinct(found)
+        kept = self._nodes[len(self.piece) :][np.isin(self._first.cells[self._others], nodes)]
+        return distinct(np.append(found, kept))
 
     @cached_property
     def _by_origin(self) -> Index:

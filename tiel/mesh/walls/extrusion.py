@@ -10,7 +10,7 @@ from tiel.mesh.quality import least_jacobians
 from tiel.mesh.raw import Label, RawGroup, RawMesh, in_3d, row_keys
 from tiel.mesh.walls.assembly import Assembly
 from tiel.mesh.walls.cuts import whole_prisms
-from tiel.mesh.walls.prisms import Prisms, corners_of
+from tiel.mesh.walls.prisms import Lattice, Prisms, corners_of, second_order_nodes
 from tiel.mesh.walls.wall import refuse_cells
 from tiel.runtime.errors import place, position
 
@@ -52,9 +52,13 @@ def extruded(surface: RawMesh, thickness: np.ndarray, toward: np.ndarray) -> Raw
     prisms = Prisms(shape, np.hstack([corners, corners + count]), cells[:, None])
     beneath = weights_at(surface.cell_type, 2, X[:, :2]).argmax(axis=1)
     sources = cells[:, None] * lagrange(surface.cell_type, 2).dim + beneath
+    nodes = second_order_nodes(surface)[:, beneath]
+    nodes = np.where((nodes < 0) | (X[:, 2] == 0.5), -1, nodes + count * (X[:, 2] == 1))
     first = replace(surface, points=np.vstack([points, points + offsets]), groups=_groups(surface))
     pieces = whole_prisms(cells, prisms.corners.shape[1])
-    return Assembly(first, prisms, sources, x, replace(pieces, ply=0 * cells)).mesh()
+    return Assembly(
+        first, prisms, Lattice(sources, nodes, x), replace(pieces, ply=0 * cells)
+    ).mesh()
 
 
 def _directors(surface: RawMesh, points: np.ndarray, toward: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ A quadrilateral or a hexahedron is one by itself. Two triangles or three tetrahe
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 from tiel.mesh.cells import CORNER_COUNT, lagrange
 from tiel.mesh.inheritance import weights_at
@@ -41,6 +42,18 @@ class Prisms:
 
     def select(self, which: np.ndarray) -> "Prisms":
         return Prisms(self.shape, self.corners[which], self.cells[which])
+
+
+class Lattice(NamedTuple):
+    """The nodes of second-order prisms, by prism and node.
+
+    sources: the place of each among the second-order nodes of all the first mesh's cells.
+    nodes: its number in the first mesh, or −1 if that lacks it.
+    """
+
+    sources: np.ndarray
+    nodes: np.ndarray
+    x: np.ndarray
 
 
 def joined(parts: list[Prisms]) -> Prisms:
@@ -111,8 +124,7 @@ class Stacker:
         return Prisms(_SHAPES[self._raw.cell_type], np.hstack([bottom, front]), cells)
 
 
-def quadratic_nodes(raw: RawMesh, prisms: Prisms) -> np.ndarray:
-    """Return where each node of a second-order prism is, among those of all second-order cells."""
+def lattice_of(raw: RawMesh, prisms: Prisms) -> Lattice:
     of_cells = node_keys(raw.cell_type, 2, corners_of(raw)[prisms.cells.ravel()])
     count = of_cells.shape[1]
     of_cells = of_cells.reshape(len(prisms), -1)
@@ -125,7 +137,15 @@ def quadratic_nodes(raw: RawMesh, prisms: Prisms) -> np.ndarray:
                 is_there |= of_cells == row_keys(around[:, diagonal])[:, None]
         part, local = np.divmod(is_there.argmax(axis=1), count)
         found[:, node] = prisms.cells[np.arange(len(prisms)), part] * count + local
-    return found
+    weights = weights_at(raw.cell_type, raw.degree, lagrange(raw.cell_type, 2).points)
+    x = (weights @ raw.points[raw.cells]).reshape(-1, raw.points.shape[1])
+    return Lattice(found, second_order_nodes(raw).ravel()[found], x[found])
+
+
+def second_order_nodes(raw: RawMesh) -> np.ndarray:
+    """Return those of each cell, with −1 for the ones that a first-order mesh lacks."""
+    lacking = lagrange(raw.cell_type, 2).dim - raw.cells.shape[1]
+    return np.pad(raw.cells, ((0, 0), (0, lacking)), constant_values=-1)
 
 
 def node_keys(cell_type: str, degree: int, vertices: np.ndarray) -> np.ndarray:

@@ -5,7 +5,6 @@ from copy import deepcopy
 from dataclasses import replace
 
 from tiel.mesh.cells import DIMENSION, lagrange
-from tiel.mesh.inheritance import weights_at
 from tiel.mesh.mesh import Mesh, body_of, contents_of, distribute, gather_mesh, names_of
 from tiel.mesh.overlaps import overlap_warnings
 from tiel.mesh.quality import PARTLY_INVERTED, refuse_bad_cells
@@ -15,7 +14,7 @@ from tiel.mesh.walls.columns import Columns, columns_of, require_conforming
 from tiel.mesh.walls.cuts import MOST_DEVIATION, joined_pieces, pieces_of, whole_prisms
 from tiel.mesh.walls.extrusion import extruded
 from tiel.mesh.walls.origins import Slices, tracers
-from tiel.mesh.walls.prisms import Prisms, corners_of, is_of_simplices, joined, quadratic_nodes
+from tiel.mesh.walls.prisms import Prisms, corners_of, is_of_simplices, joined, lattice_of
 from tiel.mesh.walls.wall import Wall, place_of, refuse_cells
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
@@ -196,10 +195,7 @@ def _with_plies(raw: RawMesh, wall: Wall, number: int, is_extruded: bool) -> Raw
         prisms = joined([prisms, Prisms(prisms.shape, corners_of(raw)[others], others[:, None])])
         pieces = joined_pieces([pieces, uncut])
     _remark_on_thickness(raw, wall, columns, nominal, is_extruded)
-    sources = quadratic_nodes(raw, prisms)
-    weights = weights_at(raw.cell_type, raw.degree, lagrange(raw.cell_type, 2).points)
-    x = (weights @ raw.points[raw.cells]).reshape(-1, dim)[sources]
-    assembly = Assembly(raw, prisms, sources, x, pieces)
+    assembly = Assembly(raw, prisms, lattice_of(raw, prisms), pieces)
     new = assembly.mesh()
     ply = pieces.ply[assembly.piece]
     for n, layer in enumerate(wall.layers):
