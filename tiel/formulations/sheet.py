@@ -50,8 +50,8 @@ class SheetTerm(Term):
         self.face = lay.face
         self.name = f"sheet_{self.sheet.name}"
         self.m = m = setting.m
-        self.split = SheetKappa(self.name, law, setting, least)
         degree = state.u.function_space.ufl_element().embedded_subdegree
+        self.split = SheetKappa(self.name, law, setting, least, degree)
         self.ds = self.face.measure(2 * degree)
         self.k = fem.Constant(m.domain, self.split.moduli)
         self.T = state.add_field(self.name, self.face.space(lay.labels, self._element(degree - 1)))

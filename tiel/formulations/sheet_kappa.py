@@ -12,7 +12,7 @@ Such a sheet cannot lock there, so it keeps all its stiffness, and less as the f
 A sheet that carries the load leaves a constraint residual of order h² T/K, beside a far smaller
 true strain. K then follows the engaged stiffness ‖T‖/‖ε‖, as κ does in the body.
 
-Curved cells miss the true face a little, so a line of it that is straight is wavy in the mesh. A
+In 3D, curved cells miss the true face a little, so a straight line of it is wavy in the mesh. A
 stiff cord along that, held at both ends, would lock the face. So T gets a compliance of the size of
 that error, which is of a higher order than the slip.
 """
@@ -48,7 +48,9 @@ class SheetKappa:
     function: K itself. play: K times the compliance that is added on a curved face.
     """
 
-    def __init__(self, name: str, law: Membrane, setting: Setting, least: np.ndarray) -> None:
+    def __init__(
+        self, name: str, law: Membrane, setting: Setting, least: np.ndarray, degree: int
+    ) -> None:
         composition = composition_of(setting.m)
         self.name = name
         self._lay = law.lay
@@ -71,7 +73,9 @@ class SheetKappa:
         self.function = composition.function(self.heights)
         turning = np.zeros_like(self.shear)
         np.maximum.at(turning, face.cells, law.lay.turning())
-        self.play = composition.function(_PLAY * turning**4)
+        # A cubic correction has half of it, so that the error bars show what it does.
+        play = _PLAY / (degree - 1) if face.body.dim == 3 else 0
+        self.play = composition.function(play * turning**4)
         # At large strain a flat face may yet bend, so its shape is judged in each answer.
         self.usual = _USUAL * self.shear if setting.is_large else self.for_its_shape()
         self.keep(self.usual)
