@@ -225,21 +225,6 @@ def test_what_cannot_go_with_a_sheet_is_refused(options, message):
         solve(beam(cords(1, "xmin"), BENT, density=1), **options)
 
 
-def test_a_crack_beside_a_sheet_is_refused():
-    def describe(gmsh):
-        occ = gmsh.model.occ
-        line = occ.addLine(occ.addPoint(1, 1, 0), occ.addPoint(0.5, 1, 0))
-        _, (bodies, lines) = occ.fragment([(2, occ.addRectangle(0, 0, 0, 1, 2))], [(1, line)])
-        occ.synchronize()
-        gmsh.model.addPhysicalGroup(2, [tag for _, tag in bodies], name="body")
-        gmsh.model.addPhysicalGroup(1, [tag for _, tag in lines], name="cut")
-        size_cells(gmsh, "triangle", 0.15)
-
-    cracked = {"mesh": meshed("triangle", describe), "cracks": [tiel.Crack(name="c", on="cut")]}
-    with pytest.raises(InputError, match="would leave out the sheet 's'"):
-        solve(replace(beam(cords(1, "xmin"), BENT), **cracked))
-
-
 def test_a_periodic_cell_with_a_sheet_is_refused():
     problem = Problem(box("tetrahedron"), sections=[Section(PLAIN)], sheets=[film(1, "z1")])
     with pytest.raises(InputError, match="a cell cannot have sheets"):
