@@ -28,6 +28,7 @@ from helpers import CARBON, box, is_advice, lattice, python, ratios, tension, wr
 from histories import test_history_pairs
 from laminates import test_layup_pairs
 from results import test_edge_rules, test_recovery
+from sheets import reinforced
 from solvers import test_correction, test_multigrid
 from system import test_curved_sliding, test_map, test_supports
 from ufl.algorithms.check_arities import ArityMismatch
@@ -128,6 +129,10 @@ def contacts():
 
 def cracks():
     return test_crack_pairs.on_any_ranks()
+
+
+def sheets():
+    return reinforced.answers_on_any_ranks()
 
 
 def histories():
@@ -239,7 +244,7 @@ def test_the_recovery_gives_the_same(on_three_ranks):
     np.testing.assert_allclose(on_three_ranks, recovered_peaks(), atol=1e-6)
 
 
-@pytest.mark.parametrize("case", [histories, contacts, rules_at_edges])
+@pytest.mark.parametrize("case", [histories, contacts, sheets, rules_at_edges])
 def test_histories_give_the_same(on_three_ranks, case):
     assert on_three_ranks == pytest.approx(case(), rel=1e-5)
 
