@@ -5,10 +5,11 @@ from pathlib import Path
 
 import tiel
 from tiel import Constraint, InputError, Load, Problem, Section, Support, solve
+from tiel.results import all_advice_on
 
 import numpy as np
 import pytest
-from helpers import CARBON, box, from_geo, lattice, ratios
+from helpers import CARBON, KAW, box, from_geo, lattice, ratios
 from walls import abd, rotated_stiffness
 
 PLY = {"E1": 126, "E2": 11, "nu12": 0.28, "G12": 6.6}
@@ -75,6 +76,22 @@ def on_any_ranks():
             sections=[replace(dropped, layup="[0/90]", stack_from="z0")],
         )
     return [x for problem in problems for x in solve(problem).displacement_at([1, 1, 0]).tolist()]
+
+
+@pytest.mark.parametrize("pull", [1, -1])
+def test_only_a_thin_coupon_in_compression_may_buckle(pull):
+    plies = [{"angle": x, "thickness": t} for x, t in [(90, 1), (30, 3), (-30, 3), (0, 0.5)]]
+    section = Section(
+        CARBON,
+        layup=plies + plies[::-1],
+        stack_from="zmin",
+        strength={x: y / 1e3 for x, y in KAW.items()},
+        cells_per_ply=1,
+    )
+    supports = [Support(on="xmin", ux=0), Support(on="xmax", ux=1e-3 * pull)]
+    mesh = lattice("hexahedron", (4, 1, 0.002), (2, 2, 1))
+    solution = solve(Problem(mesh, sections=[section], supports=supports), free=True)
+    assert ("may-buckle-first" in [x.code for x in all_advice_on(solution)]) == (pull < 0)
 
 
 def test_a_wound_tube_twists_as_laminate_theory_says():

@@ -4,7 +4,7 @@ It uses the mean stress, to which bending adds nothing. Only a buckling analysis
 """
 
 from tiel.mechanics import composition_of
-from tiel.results.accuracy import SLENDERNESS_THRESHOLD, slenderness_of
+from tiel.results.accuracy import SLENDERNESS_THRESHOLD, cell_volumes, slenderness_of
 from tiel.results.postprocessor import PostProcessor
 
 import numpy as np
@@ -15,13 +15,16 @@ _CANTILEVER = np.pi**2 / 48
 _RING = 1 / 4
 # Beyond this ratio of moduli, shear lets a body buckle sooner than its fibres would.
 _MOST_CONTRAST = 50
+# A mean compression of this part of a tension across it is within the error of the mean.
+_OF_A_TENSION = 0.02
 
 
 def may_buckle(post: PostProcessor, factor: float) -> bool:
     """Return whether the body may buckle under this multiple of its stress."""
     slenderness = slenderness_of(post.body)
     if slenderness > SLENDERNESS_THRESHOLD:
-        compression = -np.linalg.eigvalsh(_mean_strain(post))[0]
+        least, _, greatest = np.linalg.eigvalsh(_mean_strain(post))
+        compression = -least - _OF_A_TENSION * max(greatest, 0)
         if factor * compression * slenderness**2 > _CANTILEVER:
             return True
     return may_form_lobes(post, factor)
@@ -42,7 +45,7 @@ def _mean_strain(post: PostProcessor) -> np.ndarray:
     """Return the volume mean of the stress divided by Young's modulus."""
     body = post.body
     cells = body.own_cells
-    volumes = body.domain.h(body.dim, cells) ** body.dim
+    volumes = cell_volumes(body, False)
     stresses = post.recovery.at(cells, body.reference_centre).stress[:, 0]
     moduli = composition_of(post.m).by_cell(
         lambda law: min(law.stiffest_direction, _MOST_CONTRAST * law.softest)
