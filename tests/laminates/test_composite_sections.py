@@ -70,6 +70,13 @@ def test_each_of_two_stacked_elements_holds_all_plies(tmp_path):
     np.testing.assert_allclose(volumes, np.sort(np.outer([1.1, 0.9], [1, 3, 1.5]) / 5.5, axis=None))
 
 
+def test_neighbours_that_are_stacked_against_each_other_are_refused(tmp_path):
+    box = Box("C3D8", counts=(2, 1, 1))
+    box.cells[1] = box.cells[1, [4, 7, 6, 5, 0, 3, 2, 1]]
+    with pytest.raises(InputError, match=r"element 1 and its neighbour .* opposite"):
+        case_of(tmp_path, deck(box, step("*BOUNDARY\nX0, 1, 3")))
+
+
 def test_plies_rotate_in_a_cylindrical_orientation(tmp_path):
     def bent(x):
         r = 5 + x[:, 2]

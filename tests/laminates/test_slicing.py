@@ -95,6 +95,45 @@ def test_a_surface_is_extruded_and_names_its_faces(tmp_path, cell, side):
     np.testing.assert_allclose(top, [[4, 0, side * 0.5]])
 
 
+@pytest.mark.parametrize("cell", ["quadrilateral", "triangle"])
+@pytest.mark.parametrize("order", [1, -1])
+def test_laminates_of_unlike_thickness_meet_in_a_step(tmp_path, cell, order):
+    west = Section(CARBON, region="west", layup="[0/90]", ply_thickness=0.1)
+    east = Section(CARBON, region="east", layup=UNEQUAL)
+    mesh = Problem(sheet(tmp_path, cell), sections=[west, east][::order]).mesh
+    assert_plies(mesh, [0, 0.1, 0.2], "west ", area=6)
+    assert_plies(mesh, [0, 0.1, 0.35, 0.5], "east ", area=6)
+    assert outer_area(mesh) == pytest.approx(24 + 7 * 0.2 + 7 * 0.5 + 3 * 0.3)
+    np.testing.assert_allclose([size(mesh, x, 2) for x in ("top", "west top", "end")], [12, 6, 0.6])
+    assert mesh.domain.geometry.x[names_of(mesh).entities("corner top", 0), 2] == pytest.approx(0.5)
+
+
+def test_laminates_that_meet_lie_on_one_side(tmp_path):
+    west = Section(CARBON, region="west", layup="[0]", ply_thickness=0.1, normal=[0, 0, -1])
+    east = replace(west, region="east", normal=None)
+    assert Problem(sheet(tmp_path), sections=[west, east]).mesh.bounds[1, 2] == 0
+    with pytest.raises(InputError, match=r"cell \d+ at .* to the other side"):
+        Problem(sheet(tmp_path), sections=[west, replace(east, normal=[0, 0, 1])])
+
+
+@pytest.mark.parametrize("recombine", ["Recombine;", ""])
+def test_a_sharp_fold_keeps_its_thickness(tmp_path, recombine):
+    text = f"""Point(1) = {{10, 0, 1}}; Point(2) = {{0, 0, 0}}; Point(3) = {{10, 0, -1}};
+    Line(1) = {{1, 2}}; Line(2) = {{2, 3}}; Transfinite Curve{{:}} = 3;
+    Extrude {{0, 1, 0}} {{ Curve{{1, 2}}; Layers{{2}}; {recombine} }}"""
+    surface = read_mesh(written(tmp_path / "fold.geo", text), surface=True)
+    mesh = laminate(surface, "[0]", ply_thickness=0.1, across=[0, 1, 0], normal=[-1, 0, 0]).mesh
+    assert size(mesh, "ply 1", 3) == pytest.approx(2 * 0.1 * np.sqrt(101) + 0.1**2 * 10)
+
+
+def test_a_wall_is_measured_along_its_normal():
+    scarfed = lattice(
+        "hexahedron", (4, 1, 0.2), (2, 1, 2), moved=lambda x: x + x[:, 2:] * [1, 2, 0]
+    )
+    problem = laminate(scarfed, "[0/90]", stack_from="zmin", ply_thickness=0.1)
+    assert problem.mesh.notes == ["the laminate is 0.2 thick, in 2 plies"]
+
+
 def test_a_plane_mesh_with_no_model_is_a_surface():
     mesh = laminate(box("quadrilateral"), "[0/90]", thickness=0.2).mesh
     assert_plies(mesh, [0, 0.1, 0.2], area=1)

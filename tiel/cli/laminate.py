@@ -33,6 +33,9 @@ def described(section: Section, measured: float | None) -> tuple[dict[str, str],
     measured: the thickness of its wall in the mesh, if there is one.
     """
     rows = {"plies": f"{len(section.layup)}: {as_shorthand([ply.angle for ply in section.layup])}"}
+    others = [str(n) for n, ply in enumerate(section.layup, 1) if "material" in ply.own]
+    if others:
+        rows["plies"] += f", with other constants in ply {', '.join(others)}"
     if any(ply.region is not None for ply in section.layup):
         rows["plies"] += ", where none is dropped"
     is_given = section.thickness is not None or thicknesses_of(section) is not None

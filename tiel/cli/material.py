@@ -120,8 +120,10 @@ def _sections(arguments: list[str]) -> dict[str, Section]:
     """Return each section by its title, from constants or from a case file."""
     if not _is_a_file(arguments):
         return {"": _section_from_constants(arguments)}
-    from tiel.case import read_sections
+    from tiel.case import is_a_deck, read_sections
 
+    if is_a_deck(Path(arguments[0])):
+        raise InputError("tiel material takes no deck. Give a case file, or NAME=NUMBER.")
     sections = read_sections(Path(arguments[0]))
     if not sections:
         raise InputError(f"{arguments[0]} has no [[material]].")

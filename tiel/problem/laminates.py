@@ -116,6 +116,7 @@ def _sides(mesh: Mesh, sections: Sequence[Section]) -> np.ndarray:
     body = body_of(mesh)
     toward = np.zeros((len(body.cells), 3))
     is_level = np.ptp(mesh.bounds[:, 2]) <= 1e-6 * body.diameter
+    is_up = is_level and all(section.normal is None for section in sections)
     for section in sections:
         cells = names_of(mesh).region(section.region)
         if not section.layup:
@@ -124,7 +125,7 @@ def _sides(mesh: Mesh, sections: Sequence[Section]) -> np.ndarray:
             )
         if isinstance(section.normal, str) or len(section.normal or "xyz") != 3:
             raise InputError("normal needs three components, such as [0, 0, 1].")
-        for axis, value in enumerate(section.normal or (0.0, 0.0, float(is_level))):
+        for axis, value in enumerate(section.normal or (0.0, 0.0, float(is_up))):
             found = values.at_points(value, body.domain, cells, body.reference_centre)
             toward[cells, axis] = np.nan_to_num(found[:, 0])
     return toward

@@ -56,11 +56,23 @@ def add_walls(section: Statement, region: str, cells: np.ndarray, plan: Plan) ->
     is_top = lagrange("hexahedron", 1).points[:, int(direction) - 1] == 1
     corners = raw.cells[cells, :8]
     bottoms = corners[:, ~is_top]
+    rising = bottoms.astype(np.int64) << 32 | corners[:, is_top]
+    is_opposed = np.isin(corners[:, is_top].astype(np.int64) << 32 | bottoms, rising).any(axis=1)
+    if is_opposed.any():
+        element = raw.numbers()[cells[is_opposed][0]]
+        raise section.error(
+            f"element {element} and its neighbour are stacked in opposite directions. "
+            "Number their nodes alike."
+        )
     is_odd = _levels(section, bottoms, corners[:, is_top]) % 2 == 1
     thicknesses = [ply.thickness for ply in plies_of(section)]
     walls = []
-    for which in filter(np.any, (~is_odd, is_odd)):
-        name = plan.add_group(region, {3: cells[which]}) if is_odd.any() else region
+    for title, which in [("odd", ~is_odd), ("even", is_odd)][: 1 + int(is_odd.any())]:
+        name = (
+            plan.add_group(f"{region} {title} layers", {3: cells[which]})
+            if is_odd.any()
+            else region
+        )
         wall = Wall(
             f"the COMPOSITE section of {name!r}",
             name,

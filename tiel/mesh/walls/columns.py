@@ -11,6 +11,7 @@ from tiel.mesh.walls.prisms import (
     corners_of,
     is_of_simplices,
     joined,
+    lattice_of,
     standing_every_way,
 )
 from tiel.mesh.walls.wall import Wall, refuse_cells
@@ -26,7 +27,7 @@ class Columns:
     edges: a number for each of their edges from bottom to top.
     sheet: for each prism, the connected layer of prisms that it is part of.
     spans: for the wall's, the fractions of the thickness at the two ends of each edge.
-    thickness: for the wall's, that of the whole wall at each edge.
+    thickness: for the wall's, that of the whole wall at each edge, along its normal.
     """
 
     prisms: Prisms
@@ -178,4 +179,14 @@ def _spans(raw: RawMesh, levels: list[Prisms]) -> tuple[np.ndarray, np.ndarray]:
     prisms = joined(levels)
     thickness = total[prisms.bottom]
     ends = np.stack([height[prisms.bottom], height[prisms.top]], axis=-1)
-    return ends / thickness[..., None], thickness
+    return ends / thickness[..., None], thickness * _cosines(raw, prisms)
+
+
+def _cosines(raw: RawMesh, prisms: Prisms) -> np.ndarray:
+    """Return the cosine between each edge through the wall and the wall's normal."""
+    element = lagrange(prisms.shape, 2)
+    gradients = element.tabulate(1, element.points[: prisms.bottom.shape[1]])[1:, :, :, 0]
+    x = lattice_of(raw, prisms).x
+    tangents = np.stack([by_node @ (x - x[:, :1]) for by_node in gradients], axis=-1)
+    R = np.linalg.qr(tangents).R
+    return np.asarray(np.abs(R[..., -1, -1]) / np.linalg.norm(tangents[..., -1], axis=-1))

@@ -82,7 +82,7 @@ def _new_mesh(
         raw = replace(whole, groups=[*whole.groups, *marks], remarks=deepcopy(whole.remarks))
         raw.remarks.warnings += warnings
         if sides is not None:
-            raw = extruded(raw, _thickness_of(raw, walls), sides)
+            raw = extruded(raw, *_thickness_of(raw, walls), sides)
         if is_traced:
             raw.scalars = raw.scalars | tracers(raw)
         for number, wall in enumerate(walls):
@@ -131,6 +131,8 @@ def _marks(mesh: Mesh, walls: Sequence[Wall], is_a_surface: bool) -> list[RawGro
     def add_region(name: str, region: str | int | None) -> None:
         add(name, body.dim, body.source_cells[np.intersect1d(names.region(region), body.own_cells)])
 
+    if is_a_surface:
+        add_region("surface", None)
     for number, wall in enumerate(walls):
         add_region(f"wall {number}", wall.region)
         for region in dict.fromkeys(layer.region for layer in wall.layers):
@@ -162,12 +164,14 @@ def _drops(raw: RawMesh, wall: Wall, number: int) -> dict[int, np.ndarray]:
     }
 
 
-def _thickness_of(surface: RawMesh, walls: Sequence[Wall]) -> np.ndarray:
-    """Return the thickness of the plies at each vertex of each cell."""
+def _thickness_of(surface: RawMesh, walls: Sequence[Wall]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the thickness of the plies at each vertex of each cell, and the wall of each cell."""
     corners = corners_of(surface)
     thickness = np.zeros(corners.shape)
+    zones = np.zeros(len(corners), dtype=int)
     for number, wall in enumerate(walls):
         cells = _members(surface, f"wall {number}", 2)
+        zones[cells] = number
         drops = _drops(surface, wall, number)
         for ply, layer in enumerate(wall.layers):
             covered = corners[np.intersect1d(cells, drops.get(ply, cells))]
@@ -177,13 +181,13 @@ def _thickness_of(surface: RawMesh, walls: Sequence[Wall]) -> np.ndarray:
         np.flatnonzero((thickness == 0).any(axis=1)),
         "{cell} of the surface has no ply. Give it a layup, with one ply that is not dropped.",
     )
-    return thickness
+    return thickness, zones
 
 
 def _with_plies(raw: RawMesh, wall: Wall, number: int, is_extruded: bool) -> RawMesh:
     dim = DIMENSION[raw.cell_type]
     cells = _members(raw, f"wall {number}", dim)
-    face = _members(raw, f"{'wall' if is_extruded else 'face'} {number}", dim - 1)
+    face = _members(raw, "surface" if is_extruded else f"face {number}", dim - 1)
     columns = columns_of(raw, wall, cells, face)
     pieces, nominal = pieces_of(raw, wall, columns, _drops(raw, wall, number))
     prisms = columns.prisms
@@ -221,13 +225,13 @@ def _field_of(normals: np.ndarray, cells: np.ndarray, cell_count: int) -> RawFie
 def _remark_on_thickness(
     raw: RawMesh, wall: Wall, columns: Columns, nominal: np.ndarray, is_extruded: bool
 ) -> None:
-    least, most = (f"{x:.4g}" for x in (columns.thickness.min(), columns.thickness.max()))
+    thickness = nominal if is_extruded else columns.thickness
+    least, most = (f"{x:.4g}" for x in (thickness.min(), thickness.max()))
     raw.remarks.notes.append(
         f"{wall.title} is {least if least == most else f'{least} to {most}'} thick, in "
         f"{len(wall.layers)} {'plies' if wall.layers[1:] else 'ply'}"
     )
     ratios = columns.thickness / nominal
-    # An edge through the wall is longer than the thickness where it is oblique, as at a fold.
     typical = np.median(ratios)
     if wall.is_measured and not is_extruded and abs(typical - 1) > MOST_DEVIATION:
         prism, edge = np.unravel_index(np.abs(ratios - typical).argmin(), ratios.shape)
