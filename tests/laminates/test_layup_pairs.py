@@ -5,7 +5,8 @@ from pathlib import Path
 
 import tiel
 from tiel import Constraint, InputError, Load, Problem, Section, Support, solve
-from tiel.results import all_advice_on
+from tiel.results import all_advice_on, postprocessor_of
+from tiel.results.accuracy import CAUSES
 
 import numpy as np
 import pytest
@@ -92,6 +93,12 @@ def test_only_a_thin_coupon_in_compression_may_buckle(pull):
     mesh = lattice("hexahedron", (4, 1, 0.002), (2, 2, 1))
     solution = solve(Problem(mesh, sections=[section], supports=supports), free=True)
     assert ("may-buckle-first" in [x.code for x in all_advice_on(solution)]) == (pull < 0)
+
+
+@pytest.mark.parametrize(("layup", "has_one"), [("[30/30]", False), ("[30/-30]", True)])
+def test_equal_plies_have_no_singular_free_edge(layup, has_one):
+    causes = postprocessor_of(solve(strip(layup=layup))).singular.at_corners
+    assert (CAUSES.index("a free edge between materials") in causes) == has_one
 
 
 def test_a_wound_tube_twists_as_laminate_theory_says():

@@ -19,6 +19,8 @@ from tiel.problem import (
     faces_of,
     faces_of_crack,
     group_of,
+    is_prestate,
+    ply_of,
 )
 from tiel.results.accuracy.applied import AppliedTractions
 from tiel.results.accuracy.pith import corners_at_a_pith
@@ -48,6 +50,7 @@ CAUSES = (
 )
 LOAD_EDGE = "the edge of a load"  # the stress there has no one value, but need not grow
 PIN, POINT_LOAD = CONCENTRATED = CAUSES[-2:]  # even the energy is infinite
+_OF_THE_STRESS = ("material", "families", "expansion", "relaxation")
 _AXES, _ZONE, _JUNCTION, _FREE_EDGE, _SUPPORT, _CORNER, _TIP, _PIN, _POINT_LOAD = range(
     1, len(CAUSES)
 )
@@ -87,6 +90,7 @@ class _RidgeSides(NamedTuple):
     traction: np.ndarray  # of the loads
     has_sheet: np.ndarray
     section: np.ndarray  # of the cell
+    kind: np.ndarray  # of the cell: the first section that is the same, as plies can be
     zone: np.ndarray  # of the cell: a part of a section, with one temperature and initial stress
     is_cracked: np.ndarray  # whether the facet is the face of a declared crack
 
@@ -197,6 +201,7 @@ def _singular_ridges(sides: _RidgeSides, smooth: float) -> np.ndarray:
     is_kinked = np.linalg.norm(leaning, axis=1) > 4 * np.sin(np.radians(smooth) / 2)
     causes[(count(~is_inner) == 0) & (is_kinked | (count(is_inner) > 4))] = _JUNCTION
     causes[(count(is_inner) > 0) & (count(sides.condition == _Condition.FREE) > 0)] = _FREE_EDGE
+    causes[differs(sides.section) & ~differs(sides.kind) & (count(sides.has_sheet) == 0)] = 0
     # The stress may jump within one material too.
     is_in_one = (causes > 0) & ~differs(sides.section) & (count(sides.has_sheet) == 0)
     causes[is_in_one] = np.where(differs(sides.zone), _ZONE, _AXES)[is_in_one]
@@ -259,6 +264,20 @@ def _load_edges(sides: _RidgeSides, smooth: float) -> np.ndarray:
     return np.column_stack([vertices, np.ones_like(vertices)])
 
 
+def _first_alike(problem: Problem) -> np.ndarray:
+    """Return, by section, the first that differs from it only in being another ply."""
+    has_zones = any(x.region is not None and is_prestate(x) for x in problem.loads)
+    keys = []
+    for number, section in enumerate(problem.sections):
+        ply = ply_of(section)
+        if ply is None or has_zones:
+            keys.append(repr(number))
+        else:
+            angle = ply.angle % 180 if isinstance(ply.angle, float) else ply.angle
+            keys.append(repr([ply.laminate, angle, *(getattr(section, x) for x in _OF_THE_STRESS)]))
+    return np.array([keys.index(key) for key in keys])
+
+
 def _ridge_sides(problem: Problem, m: Medium) -> _RidgeSides:
     """Describe the ridges of this rank's boundary and interface facets."""
     composition = composition_of(m)
@@ -272,6 +291,7 @@ def _ridge_sides(problem: Problem, m: Medium) -> _RidgeSides:
     applied = AppliedTractions(problem, m)
     numbers = _global_corners(body)
     of_sheets = facets_of_sheets(problem)
+    alike = _first_alike(problem)
     is_cracked = np.zeros_like(is_exposed)
     for name in (name for crack in problem.cracks for name in faces_of_crack(crack)):
         facets = facets_of(names_of(problem.mesh).place(name), body)
@@ -283,6 +303,7 @@ def _ridge_sides(problem: Problem, m: Medium) -> _RidgeSides:
         kinds = (
             np.isin(body.cell_entities(body.dim - 1)[cells, side], of_sheets),
             composition.section_of_cell[cells],
+            alike[composition.section_of_cell[cells]],
             composition.zone_of_cell[cells],
             is_cracked[cells, side],
         )
