@@ -77,7 +77,7 @@ def nodes_in(mesh, region):
 
 
 def rotated_stiffness(E1, E2, nu12, G12, degrees):
-    """A ply's plane stress stiffness, by Tsai and Pagano's invariants (Jones 1999, section 2.7)."""
+    """A ply's plane stress stiffness, by Tsai and Pagano's invariants."""
     Q11, Q22, Q12 = np.array([E1, E2, nu12 * E2]) / (1 - nu12**2 * E2 / E1)
     U1 = (3 * Q11 + 3 * Q22 + 2 * Q12 + 4 * G12) / 8
     U2 = (Q11 - Q22) / 2

@@ -97,7 +97,7 @@ def test_paganos_plates_from_one_cell_of_thickness(layup, slenderness, exact):
 
 
 def lekhnitskii(r, a, b, k, moment):
-    """σ_r and σ_θ in a curved beam that a moment opens (Anisotropic Plates, 1968, section 24)."""
+    """σ_r and σ_θ in a curved beam that a moment opens."""
     c = a / b
     g = (1 - c**2) / 2 - k / (k + 1) * (1 - c ** (k + 1)) ** 2 / (1 - c ** (2 * k))
     g += k * c**2 / (k - 1) * (1 - c ** (k - 1)) ** 2 / (1 - c ** (2 * k))

@@ -1,4 +1,4 @@
-"""Classical laminate theory (Jones, Mechanics of Composite Materials, 1999, chapter 4).
+"""Classical laminate theory.
 
 Strains and curvatures are in the order xx, yy, xy, with engineering shear. z runs from the middle
 of the laminate toward its last ply.
