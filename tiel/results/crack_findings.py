@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from tiel.problem import is_prestate
-from tiel.results.cracks import MODES, doubts_on, entry_of, on_the_split
+from tiel.results.cracks import MODES, CrackReading, Loading, doubts_on, entry_of, on_the_split
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.wording import Numbers
 from tiel.runtime import parallel
@@ -22,19 +22,32 @@ def cracks_of(post: PostProcessor) -> dict[str, dict[str, Any]]:
     if not problem.cracks:
         return {}
     post.require_its_nodes()
-    readings = post.read_cracks()
-    fixed = (
-        [x.scaled(post.unloaded[1]) for x in post.unloaded[0].read_cracks()]
-        if post.unloaded
-        else []
-    )
+    noise = _noise(post)
     entries = {}
-    for n, (crack, reading) in enumerate(zip(problem.cracks, readings, strict=False)):
+    for loading in _loadings(post):
+        jump = loading.whole.gaps.jump
+        is_at_rest = len(jump) > 0 and jump.max() <= noise
         # Without a solve for the temperatures alone, nothing tells which part of G grows.
-        may_scale = bool(fixed) or not any(map(is_prestate, problem.loads))
-        at_rest = fixed[n] if fixed else None
-        entries[crack.name] = entry_of(crack, reading, at_rest, may_scale, post.body.dim)
+        may_scale = bool(post.unloaded) or not (is_at_rest or any(map(is_prestate, problem.loads)))
+        entries[loading.crack.name] = entry_of(loading, may_scale, post.body.dim)
     return entries
+
+
+def _loadings(post: PostProcessor) -> list[Loading]:
+    def of_a_part(part: tuple[PostProcessor, float] | None, number: int) -> CrackReading | None:
+        return part[0].read_cracks()[number].scaled(part[1]) if part else None
+
+    return [
+        Loading(crack, reading, of_a_part(post.unloaded, n))
+        for n, (crack, reading) in enumerate(
+            zip(post.problem.cracks, post.read_cracks(), strict=False)
+        )
+    ]
+
+
+def _noise(post: PostProcessor) -> float:
+    """Return the jump across a crack that is only round-off. Collective."""
+    return _ROUND_OFF * parallel.largest(post.body.comm, abs(post.u.x.array))
 
 
 def warnings_on_cracks(post: PostProcessor) -> list[Diagnostic]:
@@ -43,7 +56,7 @@ def warnings_on_cracks(post: PostProcessor) -> list[Diagnostic]:
     readings = post.read_cracks()
     if not readings:
         return []
-    noise = _ROUND_OFF * parallel.largest(body.comm, abs(post.u.x.array))
+    noise = _noise(post)
     return [
         doubt
         for crack, reading in zip(post.problem.cracks, readings, strict=True)
@@ -53,9 +66,7 @@ def warnings_on_cracks(post: PostProcessor) -> list[Diagnostic]:
 
 def advice_on_cracks(post: PostProcessor, entries: Mapping[str, Any]) -> list[Diagnostic]:
     """Return the advice on what their numbers leave out. Collective."""
-    advice = []
-    for crack, reading in zip(post.problem.cracks, post.read_cracks(), strict=False):
-        advice += on_the_split(crack, reading, post.unloaded is not None)
+    advice = [x for loading in _loadings(post) for x in on_the_split(loading)]
     factors = (entry.get("factor") or 1 for entry in entries.values())
     if post.is_proportional or all(abs(x - 1) <= _NEAR_ONE for x in factors):
         return advice

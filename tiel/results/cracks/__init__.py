@@ -3,6 +3,7 @@
 from tiel.results.cracks.doubts import doubts_on, on_the_split
 from tiel.results.cracks.entries import RATES, entry_of, names_of_crack, numbers_of_cracks
 from tiel.results.cracks.layout import check_cracks
+from tiel.results.cracks.loading import Loading
 from tiel.results.cracks.reading import MODES, CrackReader, CrackReading
 
 __all__ = [
@@ -10,6 +11,7 @@ __all__ = [
     "RATES",
     "CrackReader",
     "CrackReading",
+    "Loading",
     "check_cracks",
     "doubts_on",
     "entry_of",

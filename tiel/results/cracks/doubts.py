@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from tiel.mesh import Body
 from tiel.problem import Crack
 from tiel.results.cracks.faces import Gaps
+from tiel.results.cracks.loading import Loading
 from tiel.results.cracks.reading import OSCILLATES, CrackReading, FrontReading
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import position
@@ -12,7 +13,6 @@ from tiel.runtime.errors import position
 import numpy as np
 
 _DISAGREE = 0.05  # of the largest G
-_OVERLAP = 0.02  # of the largest jump across the faces
 
 
 def doubts_on(crack: Crack, reading: CrackReading, body: Body, noise: float) -> list[Diagnostic]:
@@ -29,8 +29,7 @@ def doubts_on(crack: Crack, reading: CrackReading, body: Body, noise: float) -> 
 
 
 def _on_the_faces(crack: Crack, gaps: Gaps, body: Body) -> Iterator[Diagnostic]:
-    overlap = -gaps.opening.min(initial=0)
-    if overlap > _OVERLAP * gaps.jump.max(initial=0):
+    if overlap := gaps.overlap:
         deepest = gaps.x[np.argmax(-gaps.opening >= (1 - 1e-6) * overlap), : body.dim]
         message = (
             f"the faces of {crack} pass through each other, by {overlap:.2g} at "
@@ -40,16 +39,26 @@ def _on_the_faces(crack: Crack, gaps: Gaps, body: Body) -> Iterator[Diagnostic]:
         yield Diagnostic("crack-faces-overlap", message)
 
 
-def on_the_split(crack: Crack, reading: CrackReading, is_prestressed: bool) -> list[Diagnostic]:
-    """Say why G has no modes, if it has none."""
+def on_the_split(loading: Loading) -> list[Diagnostic]:
+    """Say why G has no modes, if it has none, and what that does to its factor."""
+    crack = loading.crack
+    reading = loading.whole
     front = next((x for x in reading.fronts if x.why_no_modes and x.total.any()), None)
     if front is None:
         return []
     message = f"the G of {crack} is not split into modes, as {front.why_no_modes}. Its total holds."
     if front.why_no_modes == OSCILLATES:
         message += " Give it a length, such as a ply's thickness, at which to split it."
-    if crack.toughness is not None and not front.has_a_factor(crack, is_prestressed):
-        message += " Without the modes, it has no factor of growth."
+    places = (place for x in reading.fronts if x.why_no_modes for place in x.domain.places)
+    if loading.lacks_modes:
+        message += " Without the modes, a table of toughnesses gives no factor of growth."
+    elif loading.lacks_the_loads_alone:
+        message += (
+            " It has no factor of growth, as a temperature or a prestress stays in a problem that "
+            "is not linear. Scale the loads and solve again, until G is the toughness."
+        )
+    elif crack.toughness is not None and any(map(reading.gaps.closes_at, places)):
+        message += " Where its faces close, its factor of growth leaves out any sliding."
     return [Diagnostic("crack-not-split", message)]
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from tiel.problem import Crack
-from tiel.results.cracks.growth import growth_factor
-from tiel.results.cracks.reading import MODES, CrackReading, FrontReading
+from tiel.results.cracks.loading import Loading
+from tiel.results.cracks.reading import MODES, FrontReading
 from tiel.results.cracks.surfaces import times
 
 import numpy as np
@@ -14,20 +14,20 @@ RATES = ("G", *MODES)
 _ROUND_OFF = 1e-12  # of G
 
 
-def entry_of(
-    crack: Crack, reading: CrackReading, unloaded: CrackReading | None, may_scale: bool, dim: int
-) -> dict[str, Any]:
+def entry_of(loading: Loading, may_scale: bool, dim: int) -> dict[str, Any]:
     """Return the largest of each rate, the least factor, and the `points` that they come from.
 
-    unloaded: its reading under the temperatures and prestresses alone, which do not grow.
-    may_scale: whether it is known which part of the reading grows with the loads.
+    may_scale: whether some part of the reading is known to grow with the loads.
     """
-    fixed = unloaded.fronts if unloaded else [None] * len(reading.fronts)
-    points = [
-        {"front": number} | point
-        for number, (front, at_rest) in enumerate(zip(reading.fronts, fixed, strict=True), 1)
-        for point in _points(crack, front, at_rest, may_scale, dim)
-    ]
+    crack = loading.crack
+    reading = loading.whole
+    points = []
+    for number, front in enumerate(reading.fronts):
+        own = [{"front": number + 1} | point for point in _points(front, dim)]
+        if crack.toughness is not None:
+            for point, factor in zip(own, loading.factors(number), strict=True):
+                point["factor"] = factor if may_scale else None
+        points += own
     entry: dict[str, Any] = {}
     for key in RATES:
         values = [point[key] for point in points]
@@ -39,7 +39,7 @@ def entry_of(
     entry["at"] = next(point["at"] for point in points if point["G"] >= worst)
     if crack.toughness is not None:
         factors = [point["factor"] for point in points if point["factor"] is not None]
-        can_tell = all(x.has_a_factor(crack, unloaded is not None) for x in reading.fronts)
+        can_tell = not (loading.lacks_modes or loading.lacks_the_loads_alone)
         entry["factor"] = min(factors, default=None) if can_tell else None
     return entry | {"points": points}
 
@@ -60,9 +60,7 @@ def numbers_of_cracks(entries: Mapping[str, Mapping[str, Any]]) -> dict[str, flo
     }
 
 
-def _points(
-    crack: Crack, reading: FrontReading, at_rest: FrontReading | None, may_scale: bool, dim: int
-) -> Iterator[dict[str, Any]]:
+def _points(reading: FrontReading, dim: int) -> Iterator[dict[str, Any]]:
     domain = reading.domain
     K = reading.fitted_K
     G = K * times(reading.irwin, K)
@@ -70,18 +68,10 @@ def _points(
     modes: Sequence[Sequence[float | None]] = G.tolist()
     if reading.why_no_modes:
         modes = [[None] * len(MODES)] * len(K)
-    fixed = 0 * K if at_rest is None else at_rest.fitted_K
     for station, place in enumerate(domain.places):
         point: dict[str, Any] = {"at": place[:dim].tolist()}
         if dim == 3:
             point["distance"] = float(domain.stations[station])
         point["G"] = float(reading.total[0, station])
         point |= dict(zip(MODES, modes[station], strict=True))
-        if crack.toughness is not None:
-            state = reading.irwin[station], K[station], fixed[station]
-            can_tell = may_scale and reading.has_a_factor(crack, at_rest is not None)
-            may_close = not reading.why_no_modes
-            point["factor"] = (
-                growth_factor(crack.toughness, *state, may_close) if can_tell else None
-            )
         yield point

@@ -1,32 +1,40 @@
 """The factor on the loads at which a crack starts to grow."""
 
+import math
 from collections.abc import Mapping
 
 from tiel.problem import TOUGHNESSES
+from tiel.results.cracks.faces import Gaps
 from tiel.results.cracks.surfaces import times
 
 import numpy as np
 
 type Toughness = float | Mapping[str, float]
 
+_UNRESOLVED = 0.01  # of G. The modes are known no better
+_ROUND_OFF = 1e-7  # of K
+
 
 def growth_factor(
-    toughness: Toughness, irwin: np.ndarray, K: np.ndarray, fixed: np.ndarray, may_close: bool
+    toughness: Toughness, irwin: np.ndarray, K: np.ndarray, fixed: np.ndarray
 ) -> float | None:
     """Return the least λ at which the intensities fixed + λ (K − fixed) meet the criterion.
 
-    It is None if no factor does. If the faces `may_close`, as only the modes can tell, a negative
-    opening drives no growth.
+    It is None if no factor does. A negative opening drives no growth.
     """
 
     def exposure(K: np.ndarray) -> float:
-        return _exposure(toughness, irwin, K, may_close)
+        return _exposure(toughness, irwin, K)
 
     growing = K - fixed
     if exposure(fixed) >= 1:
         return 0.0
     alone = exposure(growing)
-    if not alone > 0 or abs(growing).max() < 1e-7 * abs(fixed).max():
+    if (
+        not alone > 0
+        or _only_closes(irwin, growing)
+        or abs(growing).max() < _ROUND_OFF * abs(fixed).max()
+    ):
         return None
     high = alone**-0.5
     if not fixed.any():
@@ -41,11 +49,50 @@ def growth_factor(
     return float(brentq(excess, 0, high, xtol=1e-15 * high, rtol=1e-14))
 
 
-def _exposure(toughness: Toughness, irwin: np.ndarray, K: np.ndarray, may_close: bool) -> float:
+def factor_without_modes(
+    toughness: float, rates: tuple[float, float, float], gaps: tuple[Gaps, Gaps], place: np.ndarray
+) -> float | None:
+    """Return the least λ at which G, a quadratic in λ, is the toughness and the faces do not close.
+
+    rates: G at λ = 0, at λ = 1, and under the loads alone.
+    gaps: those at λ = 0 and at λ = 1.
+    """
+    fixed, whole, alone = (max(float(x), 0) / toughness for x in rates)
+    mixed = (whole - fixed - alone) / 2
+    start, end = gaps
+
+    def closes(factor: float) -> bool:
+        return start.towards(end, factor).closes_at(place)
+
+    if fixed >= 1 and not closes(0):
+        return 0.0
+    if not alone > _ROUND_OFF**2 * fixed:
+        return None
+    found = []
+    square = mixed**2 + alone * (1 - fixed)
+    if square >= 0:
+        root = (math.sqrt(square) - mixed) / alone
+        found += [root] * (root > 0 and not closes(root))
+    if start.closes_at(place):  # G may be enough already as the faces part
+        before, after = (x.opening[x.nearest(place)] for x in gaps)
+        if after > before:
+            parting = float(before / (before - after))
+            found += [parting] * bool(fixed + 2 * mixed * parting + alone * parting**2 >= 1)
+    return min(found, default=None)
+
+
+def _only_closes(irwin: np.ndarray, K: np.ndarray) -> bool:
+    """Tell whether the faces close, with no more shear than the error of the modes may give."""
+    opening = times(irwin, K)
+    G = K * opening
+    return bool(opening[0] < 0 and G[1:].sum() < _UNRESOLVED * G.sum())
+
+
+def _exposure(toughness: Toughness, irwin: np.ndarray, K: np.ndarray) -> float:
     """Return G over the G at which this mixture grows."""
     opening = times(irwin, K)
     G = K * opening
-    total = G.sum() - G[0] * (may_close and opening[0] < 0)
+    total = G.sum() - G[0] * (opening[0] < 0)
     if not isinstance(toughness, Mapping):
         return float(total / toughness)
     G = np.maximum(G, 0) * [opening[0] > 0, 1, 1]

@@ -1,6 +1,6 @@
 """Read the energy release rates of a problem's cracks from a solid's state."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from typing import NamedTuple
 from tiel.formulations import Solid
 from tiel.mechanics import Axes
 from tiel.mesh import sampled
-from tiel.problem import Crack, Problem
+from tiel.problem import Problem
 from tiel.results.cracks.compliances import Compliances
 from tiel.results.cracks.domain import Domain, cells_at
 from tiel.results.cracks.faces import Gaps, gaps_of
@@ -55,11 +55,6 @@ class FrontReading:
     why_no_modes: str
     has_K: bool
 
-    def has_a_factor(self, crack: Crack, is_prestressed: bool) -> bool:
-        """A table of toughnesses needs the modes, and a stress that does not grow needs K."""
-        lacks_modes = isinstance(crack.toughness, Mapping) and self.why_no_modes
-        return not lacks_modes and (self.has_K or not is_prestressed)
-
     @property
     def of_the_modes(self) -> np.ndarray:
         """Irwin's work of closure in each mode, from K alone."""
@@ -93,8 +88,7 @@ class CrackReading(NamedTuple):
     def scaled(self, share: float) -> "CrackReading":
         """Return that of a linear body under this share of its loads."""
         fronts = [replace(x, total=share**2 * x.total, K=share * x.K) for x in self.fronts]
-        x, opening, jump = self.gaps
-        return CrackReading(fronts, Gaps(x, share * opening, abs(share) * jump))
+        return CrackReading(fronts, self.gaps.scaled(share))
 
     def extrapolated(self, end: "CrackReading", factor: float) -> "CrackReading":
         """Return it changed `factor` times as much as it takes to reach the end."""
@@ -127,7 +121,8 @@ class CrackReader:
             sampler = Sampler(self._problem, solid, self._nearby_loads, self._compliances)
         found = []
         for number, own in enumerate(domains):
-            gaps = gaps_of(number, facets, self._body, solid.state.u, solid.setting.is_large)
+            lines = [x.front for x in own]
+            gaps = gaps_of(number, facets, lines, self._body, solid.state.u, solid.setting.is_large)
             if is_in_contact(self._problem.cracks[number], self._problem):
                 gaps = gaps._replace(opening=np.maximum(gaps.opening, 0))  # any overlap is its own
             fronts = [self._of_a_front(number, x, forces, sampler, gaps) for x in own]
@@ -224,5 +219,5 @@ def _signs_of_opening(domain: Domain, gaps: Gaps) -> np.ndarray:
     """Return −1 for each station at which the nearest facets overlap, and else 1."""
     if not len(gaps.x):
         return np.ones(len(domain.stations))
-    nearest = [np.linalg.norm(gaps.x - x, axis=1).argmin() for x in domain.places]
+    nearest = list(map(gaps.nearest, domain.places))
     return np.where(gaps.opening[nearest] < 0, -1.0, 1.0)
