@@ -1,5 +1,8 @@
 """The factor at which a crack grows, where its faces close or its G has no modes."""
 
+import warnings
+from dataclasses import replace
+
 from tiel import Crack, Load, Material, Problem, Section, Support, TielWarning, solve
 from tiel.results import all_advice_on
 
@@ -56,6 +59,26 @@ def test_faces_that_slide_or_close_at_large_strain():
     for moment in (1e-4, -1e-4):
         crack = solve(arms(moment, moment), strain="large").cracks["c"]
         assert crack["factor"] == pytest.approx(crack["G"] ** -0.5)
+
+
+@pytest.mark.parametrize(("temperature", "pull"), [(-1, 0), (-1, -0.3), (0.5, -0.3), (2, 0)])
+def test_a_film_with_a_temperature_grows_at_its_factor(temperature, pull):
+    """A pull adds to the temperature's G a term that is linear in the factor."""
+
+    def film(factor):
+        loads = [Load(on="xmin", moment=-factor), Load(on="xmin", force=[factor * pull, 0])]
+        return arm([CLAMPED], [Load(temperature=temperature), *loads], replace(TOUGH, toughness=20))
+
+    factor = solve(film(1)).cracks["c"]["factor"]
+    assert solve(film(factor)).cracks["c"]["G"] == pytest.approx(20, rel=1e-6)
+
+
+def test_a_film_with_only_a_temperature():
+    def factor(temperature):
+        with warnings.catch_warnings(action="ignore", category=TielWarning):
+            return solve(arm([CLAMPED], [Load(temperature=temperature)])).cracks["c"]["factor"]
+
+    assert factor(-1) is None and factor(-2) == 0
 
 
 def test_a_nonlinear_film_is_told_why_it_has_no_factor():

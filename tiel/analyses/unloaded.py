@@ -5,9 +5,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from tiel.problem import Problem, needs_steps, without_loads
+from tiel.problem import Problem, is_prestate, needs_steps, without_loads
 from tiel.results import (
     Solution,
+    cracks_need_the_loads_alone,
     cubic_of,
     postprocessor_of,
     steps_of,
@@ -29,31 +30,40 @@ def with_unloaded_stress(solution: Solution, analyse: Callable[[Problem], Soluti
         return solution
     log.info("solving without the loads, for the stress that does not grow with them")
     try:
-        with warnings.catch_warnings(action="ignore", category=TielWarning):
-            unloaded = analyse(problem)
+        solution = _with_part(solution, "unloaded", problem, analyse)
+        if cracks_need_the_loads_alone(postprocessor_of(solution)):
+            log.info("solving with the loads alone, for the factor at which a crack grows")
+            loads = [x for x in solution.problem.loads if not is_prestate(x)]
+            problem = replace(solution.problem, loads=loads)
+            solution = _with_part(solution, "of_loads_alone", problem, analyse)
     except TielError as failure:
         message = f"failure is not judged, as the solve without the loads failed: {failure}"
         issued = warn([Diagnostic("failure-not-judged", message)])
         no_strengths = [None] * len(problem.sections)
         steps = steps_of(solution).mapped(partial(with_details, strengths=no_strengths))
         return replace(with_history(steps), warnings=[*solution.warnings, *issued])
-    if not needs_steps(problem, postprocessor_of(unloaded).schedule):
-        return with_history(
-            steps_of(solution).mapped(lambda x: _with_unloaded(x, unloaded, x.factor))
-        )
-    its_steps = steps_of(unloaded)
+    return solution
+
+
+def _with_part(
+    solution: Solution, name: str, problem: Problem, analyse: Callable[[Problem], Solution]
+) -> Solution:
+    """Solve a part of the problem, and give each step that of its own time, by this name."""
+    with warnings.catch_warnings(action="ignore", category=TielWarning):
+        part = analyse(problem)
+    if not needs_steps(problem, postprocessor_of(part).schedule):
+        return with_history(steps_of(solution).mapped(lambda x: _beside(x, name, part, x.factor)))
+    its_steps = steps_of(part)
 
     def with_that_of_its_time(step: Solution) -> Solution:
-        number = round(len(its_steps) * step.time / unloaded.time)
-        return _with_unloaded(step, its_steps[min(max(number, 1), len(its_steps)) - 1], 1.0)
+        number = round(len(its_steps) * step.time / part.time)
+        return _beside(step, name, its_steps[min(max(number, 1), len(its_steps)) - 1], 1.0)
 
     return with_history(steps_of(solution).mapped(with_that_of_its_time))
 
 
-def _with_unloaded(solution: Solution, unloaded: Solution, share: float) -> Solution:
+def _beside(solution: Solution, name: str, part: Solution, share: float) -> Solution:
     cubic = cubic_of(solution)
     if cubic:
-        solution = with_cubic(
-            solution, _with_unloaded(cubic, cubic_of(unloaded) or unloaded, share)
-        )
-    return with_details(solution, unloaded=(postprocessor_of(unloaded), share))
+        solution = with_cubic(solution, _beside(cubic, name, cubic_of(part) or part, share))
+    return with_details(solution, **{name: (postprocessor_of(part), share)})

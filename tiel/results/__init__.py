@@ -8,7 +8,7 @@ from tiel.results.advice import (
     worst_place,
 )
 from tiel.results.categories import categories_of
-from tiel.results.crack_findings import warnings_on_cracks
+from tiel.results.crack_findings import cracks_need_the_loads_alone, warnings_on_cracks
 from tiel.results.cracks import check_cracks, numbers_of_cracks
 from tiel.results.criteria import ply_quantity
 from tiel.results.error_bars import (
@@ -138,6 +138,7 @@ __all__ = [
     "columns_of",
     "columns_of_reading",
     "course_rows",
+    "cracks_need_the_loads_alone",
     "cubic_of",
     "describe_probe",
     "displacement_of",

@@ -33,12 +33,17 @@ def cracks_of(post: PostProcessor) -> dict[str, dict[str, Any]]:
     return entries
 
 
+def cracks_need_the_loads_alone(post: PostProcessor) -> bool:
+    """Tell whether a solve without the prestates would give some crack its factor. Collective."""
+    return post.is_proportional and any(x.lacks_the_loads_alone for x in _loadings(post))
+
+
 def _loadings(post: PostProcessor) -> list[Loading]:
     def of_a_part(part: tuple[PostProcessor, float] | None, number: int) -> CrackReading | None:
         return part[0].read_cracks()[number].scaled(part[1]) if part else None
 
     return [
-        Loading(crack, reading, of_a_part(post.unloaded, n))
+        Loading(crack, reading, of_a_part(post.unloaded, n), of_a_part(post.of_loads_alone, n))
         for n, (crack, reading) in enumerate(
             zip(post.problem.cracks, post.read_cracks(), strict=False)
         )

@@ -101,6 +101,7 @@ class PostProcessor:
     waves: a mode's number of those around the axis. The fields are then its own at θ = 0.
     quarter: the same mode a quarter of a wave further round, if it has waves.
     unloaded: the answer without its loads, and how much of that acts.
+    of_loads_alone: likewise, that without its temperatures and prestresses, if a crack needs it.
     is_stiffened: κ has been raised, as stiff terms carry the load.
     idle_supports: the numbers of those that bear nothing. A pin is then no singularity.
     load_displacement: how far the loads would move to do the work that is stored, or 0 without any.
@@ -139,6 +140,7 @@ class PostProcessor:
     waves: int | None = None
     quarter: "PostProcessor | None" = None
     unloaded: tuple["PostProcessor", float] | None = None
+    of_loads_alone: tuple["PostProcessor", float] | None = None
     is_stiffened: bool = False
     idle_supports: tuple[int, ...] = ()
     load_displacement: float = 0.0
