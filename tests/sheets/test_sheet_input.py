@@ -54,6 +54,11 @@ def test_places(sheets, message):
         solve(Problem(box("tetrahedron"), sections=[Section(RUBBER)], sheets=sheets))
 
 
+def test_a_list_of_groups():
+    with pytest.raises(InputError, match="needs the name of one group"):
+        cords(1, ["top", "bottom"])
+
+
 def test_2d_models():
     with pytest.raises(InputError, match="narrow strip"):
         beam(film(1, "xmin"))

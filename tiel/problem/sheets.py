@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, Literal
 
 from tiel.materials import checked_number, require_above, require_modulus, require_not_negative
@@ -71,6 +72,11 @@ class Sheet:
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and self.name):
             raise InputError(f"a sheet needs some text as its name, not {self.name!r}.")
+        if not isinstance(self.on, str | Integral):
+            raise InputError(
+                f"{self} needs the name of one group to lie on, not {self.on!r}. Put its faces "
+                "in one group, or give each its own sheet."
+            )
         _require_one_way([key for key in _CONSTANTS if getattr(self, key) is not None])
         for key in (*_CONSTANTS, "density", "mass_per_area", "expansion"):
             if getattr(self, key) is not None:
