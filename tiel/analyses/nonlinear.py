@@ -331,7 +331,7 @@ class NonlinearStatic:
         with self._followers.aside():
             if not system.inertia:
                 self._warnings += adapt_kappa(solid, solve_and_lead, self._frozen)
-            self._limits.refuse_stretched_sheets()
+            self._warnings += self._limits.judge_sheets()
             magnification = self._stepper.magnification
             self._followers.keep(partial(_without_magnification, magnification=magnification))
         self._keep(self._solution(accuracy))

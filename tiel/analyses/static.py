@@ -71,7 +71,7 @@ class LinearStatic:
         with stage("solving", timings):
             limits = ExactLimits(system, equations.self_stresses)
             found = self._judge_supports(equations, limits) + self._solve(equations, followers)
-            limits.refuse_stretched_sheets()
+            found += limits.judge_sheets()
         warnings += warn(found + self.solver.unused_options())
         solver = {"kind": self._answer.kind, "iterations": self._answer.iterations}
         whole = SolutionMaker(system).solution(equations, solver)

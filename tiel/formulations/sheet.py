@@ -13,7 +13,7 @@ from functools import cached_property
 from typing import Any
 
 from tiel.formulations.membranes import Membrane, membrane_of
-from tiel.formulations.sheet_kappa import SheetKappa, least_stiffnesses
+from tiel.formulations.sheet_kappa import SheetKappa, least_stiffnesses, stiffest_finite
 from tiel.mechanics import (
     Residual,
     Setting,
@@ -26,6 +26,7 @@ from tiel.mechanics import (
     padded,
 )
 from tiel.problem import mass_per_area_of
+from tiel.runtime import parallel
 from tiel.runtime.jit import integrator
 
 import basix.ufl
@@ -40,9 +41,12 @@ class SheetTerm(Term):
     """It adds its multipliers T to the state, as one field. Collective.
 
     least: by own facet, the least stiffness of all the sheets there against any strain of the face.
+    finite: the greatest finite stiffness of any sheet.
     """
 
-    def __init__(self, law: Membrane, setting: Setting, state: State, least: np.ndarray) -> None:
+    def __init__(
+        self, law: Membrane, setting: Setting, state: State, least: np.ndarray, finite: float
+    ) -> None:
         super().__init__(state)
         self.law = law
         self.lay = lay = law.lay
@@ -51,7 +55,7 @@ class SheetTerm(Term):
         self.name = f"sheet_{self.sheet.name}"
         self.m = m = setting.m
         degree = state.u.function_space.ufl_element().embedded_subdegree
-        self.split = SheetKappa(self.name, law, setting, least, degree)
+        self.split = SheetKappa(self.name, law, setting, least, finite, degree)
         self.ds = self.face.measure(2 * degree)
         self.k = fem.Constant(m.domain, self.split.moduli)
         self.T = state.add_field(self.name, self.face.space(lay.labels, self._element(degree - 1)))
@@ -114,6 +118,11 @@ class SheetTerm(Term):
     def stored_energy(self) -> float:
         return self._integrate_the_energy()
 
+    def largest_tension(self, T: fem.Function | None = None) -> float:
+        """Return the size of its largest multiplier, now or in that field. Collective."""
+        field = self.T if T is None else T
+        return parallel.largest(self.face.body.comm, abs(field.x.array))
+
     def work_on(self, strain: Expr) -> ufl.Form:
         """Return the work of its whole tension on this strain."""
         return self.integral(inner(ufl.diff(self.density, self.state.deformation.H), strain))
@@ -156,4 +165,4 @@ def sheet_terms(setting: Setting, state: State) -> Sequence[SheetTerm]:
     composition = composition_of(setting.m)
     laws = [membrane_of(lay, padded(setting.m.n)) for lay in composition.lays]
     rows = zip(laws, least_stiffnesses(laws, composition), strict=True)
-    return [SheetTerm(law, setting, state, least) for law, least in rows]
+    return [SheetTerm(law, setting, state, least, stiffest_finite(laws)) for law, least in rows]

@@ -33,6 +33,7 @@ _ON_A_CURVE = 1  # K θ/(μ h), where the normal turns by θ within a facet
 # a flat film's falls on the displacement, where more would leave round-off in a slender body.
 _RIGID = 1e10
 _RIGID_FILM = 1e6
+_OVER_THE_FINITE = 1e6  # it is also at least so many times any finite stiffness, wherever that is
 _PLAY = 0.1  # the added compliance times K, over θ⁴
 _FLAT = 1e-4  # θ
 _MOST_KEPT = 1e7  # K/(μ h)
@@ -46,10 +47,17 @@ class SheetKappa:
     unit: the stiffness of the layer of cells under it. contrast: the greatest k over that.
     usual, kappa: the modulus that gives K, before any answer and now.
     function: K itself. play: K times the compliance that is added on a curved face.
+    finite: the greatest finite stiffness of any sheet.
     """
 
     def __init__(
-        self, name: str, law: Membrane, setting: Setting, least: np.ndarray, degree: int
+        self,
+        name: str,
+        law: Membrane,
+        setting: Setting,
+        least: np.ndarray,
+        finite: float,
+        degree: int,
     ) -> None:
         composition = composition_of(setting.m)
         self.name = name
@@ -63,9 +71,8 @@ class SheetKappa:
         self.greatest = _MOST_KEPT * self.shear
         unit = _stiffness_of_the_body(face, composition)
         is_a_flat_film = (least > 1e-3 * _RIGID_FILM * unit) & (law.lay.turning() < _FLAT)
-        self.rigid = unit * (
-            _RIGID_FILM if parallel.anywhere(self._comm, is_a_flat_film.any()) else _RIGID
-        )
+        times = _RIGID_FILM if parallel.anywhere(self._comm, is_a_flat_film.any()) else _RIGID
+        self.rigid = max(times * unit, _above_all_that_is_finite(face, composition, finite))
         self.moduli = law.moduli(self.rigid)
         self.is_rigid = np.isinf(law.moduli(np.inf))
         self.unit = unit
@@ -112,12 +119,14 @@ def least_stiffnesses(laws: Sequence[Membrane], composition: Composition) -> lis
     faces = [law.lay.face for law in laws]
     facet = numbered(np.sort(np.vstack([face.vertices for face in faces])))
     by_sheet = np.split(facet, np.cumsum([len(face.vertices) for face in faces])[:-1])
+    finite = stiffest_finite(laws)
     stiffness = np.zeros((facet.max() + 1, 9, 9))
     is_in_a_plane = composition.components == 2  # which leaves no shear along z
     for law, face, facets in zip(laws, faces, by_sheet, strict=True):
         if law.sheet.tension_only:
             continue
-        k = law.moduli(_RIGID_FILM * _stiffness_of_the_body(face, composition))
+        rigid = _RIGID_FILM * _stiffness_of_the_body(face, composition)
+        k = law.moduli(max(rigid, _above_all_that_is_finite(face, composition, finite)))
         M = face.of_all_ranks(law.tensors_at_centres())
         if is_in_a_plane:
             M[..., 2, :2] = M[..., :2, 2] = 0
@@ -126,6 +135,18 @@ def least_stiffnesses(laws: Sequence[Membrane], composition: Composition) -> lis
     values = np.linalg.eigvalsh(stiffness)
     least = np.maximum(values[:, -2 if is_in_a_plane else -3] - 1e-13 * values[:, -1], 0)
     return [least[facets[face.rows]] for face, facets in zip(faces, by_sheet, strict=True)]
+
+
+def stiffest_finite(laws: Sequence[Membrane]) -> float:
+    """Return the greatest k of these sheets that is not infinite, or 0."""
+    return max((float(law.moduli(0).max()) for law in laws), default=0.0)
+
+
+def _above_all_that_is_finite(face: Face, composition: Composition, of_sheets: float) -> float:
+    """A material counts as a layer of the face's cells, as it may take load from anywhere."""
+    moduli = [x for law in composition.laws for x in (law.softest, law.stiffest_direction / 3)]
+    height = parallel.largest(face.body.comm, face.heights)
+    return _OVER_THE_FINITE * max(height * max(filter(np.isfinite, moduli)), of_sheets)
 
 
 def _stiffness_of_the_body(face: Face, composition: Composition) -> float:

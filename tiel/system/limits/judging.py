@@ -12,7 +12,7 @@ from tiel.system.limits.held_lines import RigidLines, inextensible_lines
 from tiel.system.limits.redundancy import redundant_constraints
 from tiel.system.limits.rigid import rigid_cells, rigid_terms
 from tiel.system.limits.self_stress import TOLERANCE, SelfStress
-from tiel.system.limits.sheets import refuse_stretched_sheets, tensions_not_unique
+from tiel.system.limits.sheets import refuse_stretched_sheets, sheets_not_rigid, tensions_not_unique
 from tiel.system.system import System
 
 import numpy as np
@@ -90,9 +90,10 @@ class ExactLimits:
         if self._violation_squared(dx) > _MOST_VIOLATION**2 * whole:
             raise contradiction(system)
 
-    def refuse_stretched_sheets(self) -> None:
+    def judge_sheets(self) -> list[Diagnostic]:
         """Judge an answer whose κ has been adapted."""
         refuse_stretched_sheets(self._system)
+        return sheets_not_rigid(self._system)
 
     def refuse_absurd_stress(self) -> None:
         if self._stress_ratio() > _ABSURD_STRESS:

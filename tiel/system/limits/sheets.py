@@ -3,16 +3,21 @@
 from dataclasses import replace
 
 from tiel.formulations import SheetTerm, integrals_of
+from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
 from tiel.runtime.errors import InputError
 from tiel.runtime.jit import integrate
 from tiel.system.system import System
 
 import numpy as np
+from ufl.core.expr import Expr
 
 _BALANCED = 1e-3  # the forces of a uniform tension that no support takes, over all of them
 _MOST_VIOLATION = 0.1  # the strain that cannot be, over that of the body
 _ABSURD_TENSION = 1e3  # over what the loads or the matrix could cause
+_NOTICEABLE = 0.01  # a share of the strain, or of the energy
+_NO_STRAIN = 1e-6  # a sheet that stretches less is as good as rigid, if it takes no load wrongly
+_ROUND_OFF = 1e-13  # a strain, over the displacement's part of the body's size
 
 
 def tensions_not_unique(system: System) -> list[Diagnostic]:
@@ -56,6 +61,42 @@ def refuse_stretched_sheets(system: System) -> None:
                 "inextensible, so there is no solution. Free a support, or make the stiffness "
                 "finite."
             )
+
+
+def sheets_not_rigid(system: System) -> list[Diagnostic]:
+    """Warn if the stiffness that stands for an infinite one is too low for the present state.
+
+    It is if the sheet stretches visibly. It is too if the energy is shared, since neither the sheet
+    nor the rest then decides the answer alone.
+    """
+    rigid = [term for term in system.sheets if term.split.is_rigid.any()]
+    if not rigid:
+        return []
+    body = system.body
+    stored = [integrate(term.integral(_false_energy(term))) for term in rigid]
+    rest = abs(system.stored_energy() - sum(stored))
+    least = _ROUND_OFF * parallel.largest(body.comm, abs(system.state.u.x.array)) / body.diameter
+    warnings = []
+    for term, energy in zip(rigid, stored, strict=True):
+        cells = integrals_of(term)
+        area, of_the_body = body.comm.allreduce(np.sum([cells.area, cells.strain], axis=1))
+        strain = np.sqrt(2 * energy / (term.split.rigid * area))
+        stretches = strain > max(_NO_STRAIN, _NOTICEABLE * np.sqrt(of_the_body / area))
+        shares = strain > least and min(energy, rest) > _NOTICEABLE * (energy + rest)
+        if stretches or shares:
+            message = (
+                f"the infinite stiffness of {term.sheet} counts as {term.split.rigid:.1e} per unit "
+                "of width, and here that lets it stretch enough to change the answer. The error "
+                "bars leave that out. Give its real modulus, or a finite one that is far higher."
+            )
+            warnings.append(Diagnostic("sheet-not-rigid", message))
+    return warnings
+
+
+def _false_energy(term: SheetTerm) -> Expr:
+    """What its rigid terms store per unit of area, which should be nothing."""
+    rows = zip(term.T, term.k, term.split.is_rigid, strict=True)
+    return sum(T**2 / (2 * k) for T, k, is_rigid in rows if is_rigid)
 
 
 def _can_be_balanced(term: SheetTerm, system: System) -> bool:
