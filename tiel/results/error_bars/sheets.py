@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import cached_property
 
-from tiel.mesh import Locations
+from tiel.mesh import Locations, basis_at, lagrange
 from tiel.problem import peak_names
 from tiel.results.error_bars.bar import (
     LEAST_SIZE,
@@ -14,10 +14,13 @@ from tiel.results.error_bars.bar import (
     unless_faint,
 )
 from tiel.results.error_bars.comparison import NO_LIMIT, Comparison
+from tiel.results.error_bars.sheet_rims import changes_at_free_rims
 from tiel.results.tensions import Tensions, points_of, tensions_of
 from tiel.runtime import parallel
 
 import numpy as np
+
+_PAST_THE_RIM = 1.1  # so that a known tension lies within the bar, and not at its very end
 
 
 def bars_of_sheets(comparison: Comparison) -> dict[str, Bar]:
@@ -53,6 +56,7 @@ class _OfASheet:
         for name, end, sign in zip(peak_names(own.sheet), ("max", "min"), (1, -1), strict=True):
             peak = own.peaks[f"{end}_tension"]
             reach = (sign * (values - peak) + SAFETY_FACTOR * changes).max(axis=(1, 2))
+            reach = np.maximum(reach, self._reach_of_the_rims(sign, peak))
             error = parallel.largest(self._comm, reach)
             error = float(half_width(peak, error / SAFETY_FACTOR, size))
             facets = np.flatnonzero(reach > 0)
@@ -68,6 +72,9 @@ class _OfASheet:
             return {}
         (of_its_facet,) = own.by_point(self._changes.min(axis=1)[on.facets], on, 1)
         changes = np.maximum(abs(self._cubic.at_points(on, 1)[0] - values), of_its_facet)
+        weights = basis_at(lagrange(self._face.facet_type, 2), on.xi)[:, None]
+        at_rims = (weights @ (self._with_free_rims - own.at_nodes)[on.facets])[:, 0]
+        changes = np.maximum(changes, abs(own.by_point(at_rims, on, 1)[0]) / SAFETY_FACTOR)
         size = max(float(abs(values).max()), LEAST_SIZE * self._largest, self._least_size)
         errors = half_width(values, changes, size)
         rows = zip(own.names, values.tolist(), errors.tolist(), strict=True)
@@ -75,6 +82,27 @@ class _OfASheet:
             name: Bar(x, error, size, self._largest, self._goal(on.facets, 0 * on.facets + error))
             for name, x, error in rows
         }
+
+    def _reach_of_the_rims(self, sign: int, peak: float) -> np.ndarray:
+        """How far free rims would move a peak, on the facets that have it before or after."""
+        own = self._own
+        before, after = (
+            (sign * (x[..., own.pulls] - peak)).max(axis=(1, 2))
+            for x in (own.at_nodes, self._with_free_rims)
+        )
+        moved = parallel.largest(self._comm, after, -np.inf)
+        return np.asarray(np.where(before > moved, -moved, after))
+
+    @cached_property
+    def _with_free_rims(self) -> np.ndarray:
+        """The tensions at the nodes, if none were to cross a free rim."""
+        own = self._own
+        face = self._face
+        post = self._comparison.own
+        weights = basis_at(lagrange(face.facet_type, 1), own.nodes)
+        T = face.sampled(post.fields[own.term.name], own.nodes)
+        T = T + _PAST_THE_RIM * weights @ changes_at_free_rims(own.term, post)
+        return own.term.law.tensions(T, face.normals(own.nodes))
 
     @cached_property
     def _changes(self) -> np.ndarray:
