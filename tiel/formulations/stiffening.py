@@ -43,9 +43,14 @@ def halfway(solid: Solid, kappa: Kappa) -> Kappa:
 
 
 def stress_over_shear(solid: Solid) -> float:
-    """Return the largest stress, over the softest modulus of its material."""
+    """Return the largest stress, over the softest modulus of its material.
+
+    A sheet's tension counts as if it were spread over the cells under it.
+    """
     softest = solid.composition.by_cell(lambda law: law.softest)
     ratios = [_largest_stress(solid, part) / softest[part.cells] for part in solid.parts]
+    for sheet in solid.sheets:
+        ratios.append(sheet.largest_tension() / (softest[sheet.face.cells] * sheet.face.heights))
     return parallel.largest(solid.m.domain.comm, np.concatenate(ratios))
 
 

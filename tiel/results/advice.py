@@ -15,7 +15,7 @@ from tiel.results.model_advice import advice_on_the_model
 from tiel.results.overview import is_at_rest, percent
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.rounding import with_bar
-from tiel.results.sheet_advice import advice_on_sheets
+from tiel.results.sheet_advice import advice_on_sheets, is_round_off_beside_sheets
 from tiel.results.solution import Solution, cubic_of, peak_of, postprocessor_of, reported_by
 from tiel.runtime import parallel
 from tiel.runtime.diagnostics import Diagnostic
@@ -214,7 +214,10 @@ def _on_the_peaks(solution: Solution) -> list[Diagnostic]:
     if is_at_rest({"analysis": solution.analysis, **summary}):
         return []
     peaks = Peaks(piece, post.body.dim)
-    advice = _on_the_largest_stress(summary["extremes"]["von_mises"]["max"], peaks, post)
+    largest = summary["extremes"]["von_mises"]["max"]
+    if is_round_off_beside_sheets(largest["value"], post):
+        return []
+    advice = _on_the_largest_stress(largest, peaks, post)
     if cubic_of(solution):
         said = ["peak-not-resolved"]
         if contents_of(solution.problem.mesh).cuts_curves:

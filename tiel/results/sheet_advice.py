@@ -1,5 +1,6 @@
 """Advice on what a membrane on this mesh leaves out. All functions are collective."""
 
+from tiel.results.postprocessor import PostProcessor
 from tiel.results.solution import Solution, postprocessor_of
 from tiel.results.tensions import Tensions, tensions_of
 from tiel.runtime import parallel
@@ -10,6 +11,8 @@ import numpy as np
 # A wave of the number q meets about μ q in the body, and a compression N takes N q² from that.
 # Quadratic facets of the width h have waves up to q = 2π/h or more.
 _WRINKLES = 0.15  # N/(μ h)
+_ROUND_OFF = 1e-10
+_STRAIGHT = 1e-4  # a smaller kink is the round-off of the nodes
 _NOTICEABLE = 0.1  # of the largest displacement
 
 
@@ -23,6 +26,12 @@ def advice_on_sheets(solution: Solution) -> list[Diagnostic]:
         elif post.is_large:
             advice += _on_wrinkles(tensions, 1)
     return advice
+
+
+def is_round_off_beside_sheets(stress: float, post: PostProcessor) -> bool:
+    """Return whether the body's stress is nothing, as where a sheet pulls only on the supports."""
+    tensions = [x.largest_tension(post.fields[x.name]) for x in post.model.solid.sheets]
+    return stress < _ROUND_OFF * max(tensions, default=0) / post.body.diameter
 
 
 def _on_wrinkles(tensions: Tensions, factor: float) -> list[Diagnostic]:
@@ -49,6 +58,7 @@ def _on_its_facets(tensions: Tensions, solution: Solution) -> list[Diagnostic]:
         return []
     comm = face.body.comm
     kinks = tensions.term.lay.turning()
+    kinks[kinks < _STRAIGHT] = 0
     pulls = abs(tensions.at_nodes).max(axis=(1, 2))
     dents = pulls * kinks / (2 * np.pi * tensions.term.split.shear[face.cells])
     moved = parallel.largest(comm, abs(solution.displacement.x.array))
