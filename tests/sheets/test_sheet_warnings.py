@@ -88,7 +88,7 @@ def test_the_bars_at_a_free_rim_cover_zero_only_across_it(error_bars):
         assert found[name]["error"] < 0.1 * found[name]["value"]
 
 
-@pytest.mark.parametrize("has_bars", [False])
+@pytest.mark.parametrize("has_bars", [False, True])
 @pytest.mark.parametrize("strain", ["small", "large"])
 def test_a_heated_sheet_between_supports_needs_no_advice(strain, has_bars):
     problem = replace(

@@ -88,6 +88,12 @@ class Comparison:
         shear = post.model.solid.composition.by_cell(lambda law: law.softest)[cells]
         strain = np.maximum(sizes["strain"], _RIGID_MOTION * sizes["displacement"] / body.diameter)
         of_the_stress = _LEAST_STRAIN * self._mean(sizes["stress"] / self._stiffest(shear))
+        for sheet in post.model.solid.sheets:  # which may pull on the supports alone
+            k = np.where(sheet.split.is_rigid, _AS_IF_RIGID * sheet.split.unit, sheet.split.moduli)
+            tension = sheet.largest_tension(post.fields[sheet.name])
+            least = _LEAST_STRAIN * tension / float(max(*k, sheet.split.unit))
+            strain = np.maximum(strain, least)
+            of_the_stress = max(of_the_stress, least)
         typical["displacement"] = max(typical["displacement"], of_the_stress * body.diameter)
         typical["strain"] = max(self._mean(strain), of_the_stress)
         stress = typical["stress"]
