@@ -1,5 +1,6 @@
 """How near each stress is to failure, by each criterion."""
 
+from collections.abc import Mapping
 from functools import partial
 
 from tiel.materials import COLUMNS, CRITERIA, ROWS, Strength, first_failures
@@ -9,6 +10,7 @@ from tiel.results.postprocessor import PostProcessor
 import numpy as np
 
 FAILED_UNLOADED = 1e9  # the exposure, in place of 1/0, where the material fails with no load
+OF_THE_LOADS = "max_stress_of_loads"  # that exposure, if only the loads gave a stress
 
 
 def in_material_axes(post: PostProcessor, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
@@ -42,6 +44,8 @@ def exposures_of(
         found[f"{name}_capped"] = np.zeros(len(stress), dtype=bool)
         if post.unloaded:
             found[f"{name}_utilisation"] = np.zeros(len(stress))
+    if post.unloaded:
+        found[OF_THE_LOADS] = np.zeros(len(stress))
     if "puck" in criteria:
         found["puck_angle"] = np.zeros(len(stress))
     for (strength, has_second_axis, its_own), numbers in alike.items():
@@ -60,7 +64,14 @@ def exposures_of(
             present = stress[here].T
             for name, first in find_failures(np.zeros_like(present), present).items():
                 found[f"{name}_utilisation"][here] = 1 / first.factor
+            alone = find_failures(np.zeros_like(present), growing[here].T, criteria=["max_stress"])
+            found[OF_THE_LOADS][here] = 1 / alone["max_stress"].factor
     return found
+
+
+def exposure_to_the_loads(found: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Return the scale of all exposures. It stays finite where a fixed stress nears failure."""
+    return found.get(OF_THE_LOADS, found["max_stress"])
 
 
 def _alike(post: PostProcessor) -> dict[tuple[Strength, bool, tuple[str, ...]], list[int]]:

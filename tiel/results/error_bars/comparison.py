@@ -11,6 +11,7 @@ from tiel.mesh import basis_at, lagrange, vtk_nodes
 from tiel.results.accuracy import CAUSES, LOAD_EDGE, PIN, POINT_LOAD, cell_volumes
 from tiel.results.criteria import OF_SOME_COMPONENTS
 from tiel.results.error_bars.bar import LEAST_SIZE, Layers
+from tiel.results.exposures import OF_THE_LOADS, exposure_to_the_loads
 from tiel.results.failure import is_judged_by_itself
 from tiel.results.grid import piece_of
 from tiel.results.postprocessor import PostProcessor
@@ -80,9 +81,12 @@ class Comparison:
         post = self.own
         body = post.body
         cells = body.own_cells
+        bounded = dict(self.sizes)
+        if OF_THE_LOADS in self.at_points:  # an exposure has no bound where a fixed stress fails
+            for kind in CRITERIA.keys() & bounded.keys():
+                bounded[kind] = np.minimum(bounded[kind], self.at_points[OF_THE_LOADS])
         sizes = {
-            kind: norms(x[self.nodes]) / np.sqrt(self.nodes.shape[1])
-            for kind, x in self.sizes.items()
+            kind: norms(x[self.nodes]) / np.sqrt(self.nodes.shape[1]) for kind, x in bounded.items()
         }
         typical = {kind: self._mean(size) for kind, size in sizes.items()}
         shear = post.model.solid.composition.by_cell(lambda law: law.softest)[cells]
@@ -284,12 +288,13 @@ def sizes_in(found: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
 def size_of_exposure(found: Mapping[str, np.ndarray], column: str) -> np.ndarray:
     """Return that of a criterion's exposure or utilisation.
 
-    One that judges only some components may nearly vanish, so all of the stress gives it a floor.
+    One that judges only some components may nearly vanish, so all components give it a floor.
     """
     name = column.removesuffix("_utilisation")
-    own, of_all = (
-        found[x] if name == column else utilisation_in(found, x) for x in (name, "max_stress")
-    )
+    if name == column:
+        own, of_all = found[name], exposure_to_the_loads(found)
+    else:
+        own, of_all = utilisation_in(found, name), utilisation_in(found, "max_stress")
     return np.maximum(own, LEAST_SIZE * of_all) if name in OF_SOME_COMPONENTS else own
 
 
