@@ -178,3 +178,20 @@ def test_pucks_factor_says_that_it_leaves_a_fabric_out(tmp_path):
     text = as_text(summary, 1)
     assert "by inter-fibre mode C (53°) in west" in text and "unidirectional plies only" in text
     assert solution.line((0, 0.5), (0.4, 0.5))["puck_angle"] == pytest.approx(53, abs=0.5)
+
+
+def test_round_off_delaminates_nothing():
+    section = Section(PLY, layup="[0_4]", stack_from="ymin", strength=KAW, cells_per_ply=1)
+    loads = [Load(on=face, pressure="1 - y") for face in ("xmin", "xmax")]
+    mesh = lattice("quadrilateral", (20, 2), (10, 1))
+    solution = solve(
+        Problem(mesh, model="plane_strain", sections=[section], loads=loads), free=True
+    )
+    for failure in [solution.failure, *(ply["failure"] for ply in solution.plies)]:
+        assert failure["delamination"]["factor"] is None
+    assert solution.failure["fibre_fracture"]["factor"] == pytest.approx(1500)
+
+
+def test_the_strength_in_shear_12_is_suggested():
+    with pytest.raises(InputError, match="Did you mean 'S',"):
+        Section(PLY, strength={"Xt": 1, "Xc": 1, "Yt": 1, "Yc": 1, "S12": 1})

@@ -57,6 +57,8 @@ class Strength(NamedTuple):
 def checked_strength(given: Any) -> dict[str, float]:
     """Check the table of strengths that a user gave, and return it with floats."""
     example = "{ Xt = 1500, Xc = 1500, Yt = 40, Yc = 246, S = 68 }"
+    if isinstance(given, Mapping) and "S12" in given:  # by its spelling, S23 would be suggested
+        raise InputError("unknown key of strength 'S12'. Did you mean 'S', which is in shear 12?")
     checked_table("strength", given, Strength._fields, example, may_be_empty=True)
     missing = [key for key in _NEEDED if key not in given]
     if missing:

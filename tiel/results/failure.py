@@ -6,16 +6,19 @@ from typing import Any, NamedTuple
 from tiel.materials import MODES
 from tiel.problem import ply_of
 from tiel.results.accuracy import CAUSES
-from tiel.results.criteria import criteria_in, criteria_of
+from tiel.results.criteria import OF_SOME_COMPONENTS, criteria_in, criteria_of
 from tiel.results.edges import Judged, is_beyond_the_strips, judged_at_edges, singular_beyond
+from tiel.results.exposures import exposure_to_the_loads
 from tiel.results.grid import Piece
 from tiel.results.places import Places, at_places, places_of_the_stress
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.quantities import factor_of, utilisation_in
+from tiel.runtime import parallel
 
 import numpy as np
 
 _ROUND_OFF = 1e-9
+_NOISE = 1e-8  # of the largest exposure by maximum stress. Any less is left by the solver
 
 
 class _Peak(NamedTuple):
@@ -108,6 +111,8 @@ class Failures:
             if peak.judged:
                 edge = peak.judged.strip.edge
                 first["edge"] = {"on": edge.on, "rule": peak.judged.rule, "distance": edge.distance}
+                if peak.judged.rule != edge.rule:
+                    first["edge"]["ends_the_average"] = True
             if peak.is_capped:
                 first["capped"] = True
             if peak.cause and self._stands_out(name, section, peak.value):
@@ -135,7 +140,14 @@ class Failures:
             values, *more = _columns(self._data, name, is_present)
             peaks.append(_Peak(*places.largest(values, self._sections, *more)))
         greatest = max((x.value for x in peaks), default=0)
+        if name in OF_SOME_COMPONENTS and greatest < self._noise(is_present):
+            return None
         return next((x for x in peaks if not x.value < (1 - _ROUND_OFF) * greatest), None)
+
+    def _noise(self, is_present: bool) -> float:
+        data = self._data
+        of_all = utilisation_in(data, "max_stress") if is_present else exposure_to_the_loads(data)
+        return _NOISE * parallel.largest(self._post.body.comm, of_all)
 
     def _on_paths(self, name: str, section: int | None, is_present: bool) -> Iterator[_Peak]:
         for judged, causes in zip(self._judged, self._causes_on_paths, strict=True):

@@ -29,7 +29,8 @@ def rule_in_words(edge: Mapping[str, Any]) -> str:
     """Say how an edge was judged, from the entry `edge` of a first failure."""
     how = "averaged over" if edge["rule"] == "average" else "read at"
     of = "a free edge" if edge["on"] is None else printable(str(edge["on"]))
-    return f"{how} {edge['distance']:g} from {of}"
+    why = ", where its average ends" if "ends_the_average" in edge else ""
+    return f"{how} {edge['distance']:g} from {of}{why}"
 
 
 def _in_words(name: str, first: Mapping[str, Any], numbers: Numbers, size: float) -> str:
