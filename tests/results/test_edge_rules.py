@@ -120,6 +120,25 @@ def test_the_paths_fan_out_around_the_tip_of_a_crack(rule, tmp_path, error_bars)
     assert_within_its_bar(solution, 1 / stresses.max(), 0.02)
 
 
+def test_they_fan_out_where_the_two_faces_of_a_crack_coincide(tmp_path):
+    """A half plate with a declared crack has the factor of the quarter that mirrors it."""
+    geo = CRACKED.replace("Line(4) = {4, 5};", "Line(4) = {4, 6}; Line(6) = {6, 7};")
+    geo = "Point(6) = {-200, 200, 0, 80}; Point(7) = {-200, 0, 0, 80};" + geo
+    geo = geo.replace("Curve Loop(1) = {1:5};", "Line(7) = {7, 1}; Curve Loop(1) = {1:4, 6, 7};")
+    geo = geo.replace('Curve("left") = {4};', 'Curve("left") = {6}; Curve{5} In Surface{1};')
+    graded = """
+    Field[1] = MathEval; Field[1].F = "0.002 + 0.5 * Sqrt(x^2 + (y - 1)^2)"; Background Field = 1;
+    """
+    quarter = plate(tmp_path, ISOTROPIC, "average", 0.4, CRACKED + graded)
+    half = replace(
+        quarter, mesh=from_geo(tmp_path, geo + graded), cracks=[tiel.Crack(name="c", on="hole")]
+    )
+    mirrored, found = (solve(x).failure["max_stress"]["factor"] for x in (quarter, half))
+    assert found == pytest.approx(mirrored, rel=0.05)
+    summary = tiel.write_results(solve(half), tmp_path, picture=False)
+    assert "edge-rule-hides" not in summary["warning_codes"]
+
+
 def strip(count, *edges, layup="[15/-15]", grading=2):
     """The lower half of the section of an endless strip, with cells that shrink to its edges."""
 
@@ -272,6 +291,105 @@ def test_a_rule_that_cannot_act_is_warned_of(tmp_path):
     )
     codes = codes_of(strip(1, Edge(rule="average", distance=5)), tmp_path)
     assert not any(code.startswith("edge") for code in codes)
+
+
+def bar(mesh, edge, *loads):
+    section = Section(ISOTROPIC, angle=0, strength=ONLY_XT)
+    return Problem(mesh, model="plane_stress", sections=[section], edges=[edge], loads=list(loads))
+
+
+def edge_codes_of(problem, folder):
+    return [code for code in codes_of(problem, folder) if code.startswith("edge")]
+
+
+PULLED = [Load(on=face, pressure=-1) for face in ("xmin", "xmax")]
+
+
+@pytest.mark.parametrize(("y", "is_hidden"), [(1.5, True), (0, True), (3.5, False)])
+def test_a_hole_or_a_notch_between_the_paths_is_warned_of(y, is_hidden, tmp_path):
+    geo = f"""
+    SetFactory("OpenCASCADE"); Rectangle(1) = {{-6, 0, 0, 12, 8}}; Disk(2) = {{0.2, {y}, 0, 0.1}};
+    BooleanDifference(3) = {{ Surface{{1}}; Delete; }}{{ Surface{{2}}; Delete; }};
+    Mesh.MeshSizeFromCurvature = 12; Mesh.MeshSizeMax = 1; Mesh.ElementOrder = 2;
+    Mesh.MeshSizeExtendFromBoundary = 0;
+    """
+    problem = bar(from_geo(tmp_path, geo), Edge(on="ymin", rule="point", distance=3), *PULLED)
+    assert edge_codes_of(problem, tmp_path) == ["edge-rule-hides"] * is_hidden
+
+
+@pytest.mark.parametrize(("y", "is_hidden"), [(1, True), (4, False)])
+def test_so_is_a_load(y, is_hidden, tmp_path):
+    forces = [Load(at=[x, y], force=[x - 6, 0]) for x in (4, 8)]
+    mesh = lattice("quadrilateral", (12, 8), (12, 8))
+    problem = bar(mesh, Edge(on="ymin", rule="point", distance=3), *forces)
+    assert ("edge-rule-hides" in codes_of(problem, tmp_path)) == is_hidden
+
+
+def test_a_singular_line_that_leaves_the_strip_is_not_hidden(tmp_path):
+    problem = Problem(
+        lattice("hexahedron", (4, 4, 1), (3, 5, 1)),
+        sections=[Section(PLY, angle=30, strength=STRENGTH)],
+        supports=[Support(on="xmin", u=[0, 0, 0])],
+        loads=PULLED[1:],
+        edges=[Edge(on="ymin", rule="point", distance=1)],
+    )
+    summary = tiel.write_results(solve(problem), tmp_path, picture=False)
+    assert "edge-rule-hides" not in summary["warning_codes"]
+
+
+@pytest.mark.parametrize(
+    ("rule", "distance", "gain"), [("point", 1, 2), ("average", 1, 4 / 3), ("point", 0.2, 1 / 0.9)]
+)
+def test_a_rule_that_takes_away_bending_is_warned_of(rule, distance, gain, tmp_path):
+    mesh = lattice("quadrilateral", (20, 4), (5, 2))
+    edge = Edge(rule=rule, distance=distance)
+    bent = bar(mesh, edge, *(Load(on=x, pressure="1 - y / 2") for x in ("xmin", "xmax")))
+    assert solve(bent, free=True).failure["max_stress"]["factor"] == pytest.approx(gain)
+    assert edge_codes_of(bent, tmp_path) == ["edge-distance-not-small"] * (gain > 1.15)
+    assert edge_codes_of(bar(mesh, edge, *PULLED), tmp_path) == []
+
+
+def test_the_end_of_an_average_says_so():
+    """The stress grows away from the edge, and the other edge's rule covers the rest."""
+    mesh = lattice("quadrilateral", (4, 4), (2, 2))
+    edges = [Edge(on="ymin", rule="average", distance=3), Edge(on="ymax", rule="point", distance=2)]
+    loads = [Load(on=x, pressure="-y") for x in ("xmin", "xmax")]
+    solution = solve(replace(bar(mesh, edges[0], *loads), edges=edges), free=True)
+    first = solution.failure["max_stress"]
+    assert first["factor"] == pytest.approx(1 / 3)
+    assert (first["edge"]["rule"], first["edge"]["ends_the_average"]) == ("point", True)
+
+
+def test_a_matrix_that_cure_has_cracked_leaves_the_other_bars_alone(error_bars):
+    problem = strip(2, Edge(rule="average", distance=1), layup="[0/90]")
+    section = Section(
+        PLY,
+        layup="[0/90]",
+        stack_from="ymin",
+        fibre=[0, 0, 1],
+        strength=STRENGTH,
+        expansion=[0, 3e-5, 3e-5],
+        cells_per_ply=2,
+    )
+    cured = Problem(
+        lattice("quadrilateral", (24, 1), (24, 1)),
+        model=problem.model,
+        sections=[section],
+        supports=problem.supports,
+        loads=[*problem.loads, Load(temperature=-250)],
+        edges=problem.edges,
+    )
+    solution = solve(cured, free=True)
+    assert solution.failure["max_stress"]["factor"] == 0
+    found = solution.quantities["failure_fibre_fracture"]
+    assert found["error"] < 0.05 * found["value"]
+    refined = solve(
+        cured,
+        free=True,
+        tolerance=found["error"] / found["value"] / 2,
+        quantities=["failure_fibre_fracture"],
+    )
+    assert refined.quantities["failure_fibre_fracture"]["error"] < found["error"] / 2
 
 
 @pytest.mark.parametrize(

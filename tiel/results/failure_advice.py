@@ -8,7 +8,7 @@ from tiel.materials import CRITERIA, MOST_OVERSTRESS, open_surfaces
 from tiel.results.accuracy import CRACK_TIP
 from tiel.results.compression import may_buckle
 from tiel.results.criteria import OF_SOME_COMPONENTS
-from tiel.results.edges import judged_at_edges
+from tiel.results.edges import bent_across, hidden_in, judged_at_edges
 from tiel.results.extremes import Peaks, peaks_of
 from tiel.results.grid import piece_of
 from tiel.results.postprocessor import PostProcessor
@@ -39,7 +39,7 @@ def advice_on_failure(
     """Return the advice on `failure`, which is the summary's entry of that name."""
     on_open_surfaces = _open_surfaces(peaks, post)
     advice = list(chain.from_iterable(on_open_surfaces.values()))
-    advice += _on_the_edges(post)
+    advice += _on_the_edges(failure["max_stress"]["factor"] if failure else None, post)
     firsts = {name: x for name, x in failure.items() if x["factor"] is not None}
     if not firsts:
         return advice
@@ -86,8 +86,11 @@ def _remedy_at(cause: str, post: PostProcessor) -> str:
     )
 
 
-def _on_the_edges(post: PostProcessor) -> list[Diagnostic]:
-    """Return the advice on rules that find no edge, or no room for their distance."""
+def _on_the_edges(factor: float | None, post: PostProcessor) -> list[Diagnostic]:
+    """Return the advice on rules that find no edge, have no room, or hide what they should not.
+
+    `factor` is the body's, by maximum stress.
+    """
     advice = []
     for edge in post.problem.edges:
         rules = [x for x in judged_at_edges(post) if x.strip.edge == edge]
@@ -106,6 +109,24 @@ def _on_the_edges(post: PostProcessor) -> list[Diagnostic]:
                 "distance."
             )
             advice.append(Diagnostic("edge-distance-too-long", message))
+        elif hidden := hidden_in(post, edge):
+            what, x = hidden
+            message = (
+                f"{what} lies within {edge.distance:g} of {edge}, at "
+                f"{position(x[: post.body.dim], post.body.diameter)}. The rule does not judge the "
+                "stress there, so the factors may be far too high. Shorten the distance, or keep "
+                "the rule to a face that is clear of it."
+            )
+            advice.append(Diagnostic("edge-rule-hides", message))
+        if factor and (bent := bent_across(post, edge, factor)):
+            least, x = bent
+            message = (
+                f"the distance {edge.distance:g} of {edge} is not small beside the body's width, "
+                f"as from {position(x[: post.body.dim], post.body.diameter)}. So the rule takes "
+                f"away bending stress, which alone fails at about {least:.2g} times the loads by "
+                f"maximum stress, not {factor:.3g}. Shorten the distance, or drop the rule there."
+            )
+            advice.append(Diagnostic("edge-distance-not-small", message))
     return advice
 
 

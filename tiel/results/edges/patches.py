@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tiel.mesh import Body, basis_at, lagrange, names_of, positions
 from tiel.problem import faces_in, faces_of
-from tiel.results.accuracy import CAUSES, facets_of, is_on_the_axis
+from tiel.results.accuracy import CAUSES, CRACK_TIP, ends_of_materials, facets_of, is_on_the_axis
 from tiel.results.postprocessor import PostProcessor
 from tiel.runtime import parallel
 
@@ -15,7 +15,7 @@ import numpy as np
 
 # A face is an edge of a ply if its normal has less than this along axis 3. A chamfer still counts.
 _MOST_ALONG_THE_NORMAL = 0.75
-_NOTCHES = [CAUSES.index("a re-entrant corner"), CAUSES.index("the edge of a support")]
+_NOTCHES = [CAUSES.index(x) for x in ("a re-entrant corner", "the edge of a support", CRACK_TIP)]
 _FAN = np.radians([0, 30, 60, 90])  # the bounds of the patches that turn around a notch
 
 
@@ -25,7 +25,7 @@ class Patches(NamedTuple):
     x, inward: by patch and node, the point and the unit direction of its path.
     sine: that of the angle between the face and that direction. It is 1 at a square edge.
     is_fan: whether the patch is no facet, but turns around the tip of a notch.
-    section, edge: the numbers of those that it belongs to.
+    section, edge: the numbers of those that it belongs to. With no rule, the edge is −1.
     order: a key that sorts them in the same way on any number of ranks.
     """
 
@@ -65,16 +65,26 @@ def within_the_ply(vectors: np.ndarray, normals: np.ndarray, dim: int) -> np.nda
 
 def patches_of(post: PostProcessor) -> Patches:
     """Return those of all the problem's edges, in the sections that have strengths."""
+    edges = _edge_of_facets(post)[post.body.cell_entities(post.body.dim - 1)]
+    return _patches(post, edges >= 0, edges)
+
+
+def boundaries_of(post: PostProcessor) -> Patches:
+    """Return the facets across the plies at which those sections end, with a rule or without."""
+    edges = _edge_of_facets(post)[post.body.cell_entities(post.body.dim - 1)]
+    patches = _patches(post, ends_of_materials(post.m), edges)
+    return patches.among(~patches.is_fan)
+
+
+def _patches(post: PostProcessor, chosen: np.ndarray, edges: np.ndarray) -> Patches:
+    """Return those of the chosen facets. Both arrays are by cell and side."""
     body = post.body
-    edge_of_facet = _edge_of_facets(post)
     has_strength = np.array([x.strength is not None for x in post.problem.sections])
-    facets = body.cell_entities(body.dim - 1)[body.own_cells]
-    edges = np.where(
-        has_strength[post.section_of_cell[body.own_cells], None], edge_of_facet[facets], -1
-    )
+    own = body.own_cells[has_strength[post.section_of_cell[body.own_cells]]]
     found: list[Patches] = []
-    for side, numbers in enumerate(edges.T):
-        found += _on_a_side(post, side, body.own_cells[numbers >= 0], numbers[numbers >= 0])
+    for side in range(edges.shape[1]):
+        cells = own[chosen[own, side]]
+        found += _on_a_side(post, side, cells, edges[cells, side])
     columns = zip(*found, strict=True)
     patches = Patches(*(parallel.joined(body.comm, np.concatenate(x)) for x in columns))
     return patches.among(np.argsort(patches.order, kind="stable"))
@@ -120,7 +130,7 @@ def _on_a_side(
     direction = within_the_ply(inward, normals, body.dim)
     sine = np.linalg.norm(direction, axis=-1).mean(axis=1)
     # Without plies, nothing tells an edge from any other face, so only a name can.
-    is_named = np.array([x.on is not None for x in post.problem.edges])[edges]
+    is_named = np.array([x.on is not None for x in post.problem.edges])[edges] | (edges < 0)
     is_an_edge = (1 - sine**2 < _MOST_ALONG_THE_NORMAL**2) & (is_named | normals.any(axis=(1, 2)))
     facets = Patches(
         x=positions(body.domain, cells, X),

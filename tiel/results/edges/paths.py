@@ -58,10 +58,13 @@ class Tracer:
         (first, *_) = parallel.joined(body.comm, normals[:1])
         self._is_curved = parallel.largest(body.comm, abs(np.cross(normals, first))) > 1e-6
 
-    def paths(self, start: np.ndarray, inward: np.ndarray, rule: str) -> Paths:
-        """Return the paths from these points, with the weights of this rule."""
+    def paths(self, start: np.ndarray, inward: np.ndarray, rule: str, length: float = 0) -> Paths:
+        """Return the paths from these points, with the weights of this rule.
+
+        Unless a length is given, they have the characteristic distance.
+        """
         stations, weights = _stations(rule)
-        lengths = self._distance * np.diff(stations, prepend=0)
+        lengths = (length or self._distance) * np.diff(stations, prepend=0)
         follow = self._march if self._is_curved else self._shoot
         where, x = follow(start, inward, lengths)
         steps = np.diff(x, axis=1, prepend=start[:, None])

@@ -44,7 +44,7 @@ class Judged:
 
     def read(self, post: PostProcessor) -> dict[str, np.ndarray]:
         """Return the exposures of the same paths in another answer on this mesh."""
-        return _read(post, self.strip, self.paths)
+        return read_along(post, self.strip, self.paths)
 
     def largest_along(self, by_own_cell: np.ndarray) -> np.ndarray:
         """Return the largest of these values among the cells in which each path is read."""
@@ -149,7 +149,7 @@ class _Judge:
             depths[~is_fan] = np.minimum(depths[~is_fan], of_facets)
             depths[is_fan] = np.minimum(depths[is_fan], strip.depths(paths.end[is_fan]))
         depths[is_fan & paths.is_short] = 0
-        return paths, depths, _read(self._post, self.strip, paths)
+        return paths, depths, read_along(self._post, self.strip, paths)
 
     def _is_on_an_edge(self, x: np.ndarray) -> np.ndarray:
         """A path may just fit between two edges, and then ends in the singularity of the other."""
@@ -186,7 +186,7 @@ class _Judge:
         return basis_at(element, points)
 
 
-def _read(post: PostProcessor, strip: Strip, paths: Paths) -> dict[str, np.ndarray]:
+def read_along(post: PostProcessor, strip: Strip, paths: Paths) -> dict[str, np.ndarray]:
     """Average the stress in the ply's axes, and only then apply the criteria."""
     X = paths.X[:, None]
     at_points = [in_material_axes(post, paths.cells, X), fixed_stress(post, paths.cells, X)]

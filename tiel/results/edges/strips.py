@@ -14,6 +14,7 @@ from tiel.results.postprocessor import Model, PostProcessor
 import numpy as np
 
 FAR = 2.0  # a depth that stands for any greater one
+ON_THE_EDGE = 0.02  # a depth that stands for none
 _NEAREST_NODES = 8
 # Two edges meet at a corner if the cosine between their inward directions lies between these.
 _AT_A_CORNER = (-0.5, 0.9)
@@ -34,6 +35,31 @@ class Strip:
         With the direction in which each point was reached, only the parts of the edge count that
         lie around a corner from its own.
         """
+        point, depth, direction, _ = self._to_facets(x)
+        if inward is not None:
+            cosine = np.vecdot(direction, inward[point])
+            depth[(cosine < _AT_A_CORNER[0]) | (cosine > _AT_A_CORNER[1])] = FAR
+        found = np.full(len(x), FAR)
+        np.minimum.at(found, point, depth)
+        return found
+
+    def bars_the_paths(self, x: np.ndarray, inward: np.ndarray) -> np.ndarray:
+        """Return whether each point of a boundary is in the strip, and faces its nearest paths."""
+        point, depth, direction, offset = self._to_facets(x)
+        by_depth = np.argsort(depth, kind="stable")
+        nearest = by_depth[np.unique(point[by_depth], return_index=True)[1]]
+        is_facing = np.vecdot(direction, inward[point]) < _AT_A_CORNER[0]
+        # The other face of a crack or a slit lies behind them.
+        is_ahead = np.vecdot(direction, offset) > ON_THE_EDGE * self.edge.distance
+        found = np.zeros(len(x), dtype=bool)
+        found[point[nearest]] = (is_facing & is_ahead & (depth < 1))[nearest]
+        return found
+
+    def _to_facets(self, x: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Pair each point with the facets near it.
+
+        Return its number, its depth, the inward direction there, and its offset from there.
+        """
         facets = self._facets
         spread = np.linalg.norm(facets.x - facets.x.mean(axis=1, keepdims=True), axis=-1).max()
         reach = FAR * self.edge.distance + spread
@@ -42,14 +68,9 @@ class Strip:
         facet = nodes[np.isfinite(gaps)] // facets.x.shape[1]
         point, facet = np.divmod(np.unique(point * len(facets.x) + facet), len(facets.x))
         weights = self._nearest_on(facets.x[facet] - x[point, None])
-        gap = np.linalg.norm((weights @ facets.x[facet])[:, 0] - x[point], axis=-1)
-        depth = gap / (facets.sine[facet] * self.edge.distance)
-        if inward is not None:
-            cosine = np.vecdot((weights @ facets.inward[facet])[:, 0], inward[point])
-            depth[(cosine < _AT_A_CORNER[0]) | (cosine > _AT_A_CORNER[1])] = FAR
-        found = np.full(len(x), FAR)
-        np.minimum.at(found, point, depth)
-        return found
+        offset = x[point] - (weights @ facets.x[facet])[:, 0]
+        depth = np.linalg.norm(offset, axis=-1) / (facets.sine[facet] * self.edge.distance)
+        return point, depth, (weights @ facets.inward[facet])[:, 0], offset
 
     @cached_property
     def _facets(self) -> Patches:
