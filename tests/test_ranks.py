@@ -163,8 +163,9 @@ def launch(request):
     # With mpi4py as the runner, a failure on one rank ends them all.
     done = python("-m", "mpi4py", __file__, *names, ranks=3)
     assert done.returncode == 0, done.stderr
+    on_modes = ("only modes that are the same all along z", "at an end of the searched range")
     for line in done.stderr.splitlines():
-        assert is_advice(line) or "only modes that are the same all along z" in line, done.stderr
+        assert is_advice(line) or any(words in line for words in on_modes), done.stderr
     return dict(map(json.loads, done.stdout.splitlines()))
 
 
