@@ -48,7 +48,8 @@ class Enclosure:
         if not self.at_rest > 1e-9 * np.ptp(self._X, axis=0).max() ** body.dim * self._thickness:
             raise InputError(
                 f"the face {cavity.on!r} of {cavity} encloses no space. It must face into the "
-                "cavity, and go all round it but for openings and planes of symmetry."
+                "cavity, and go all round it but for openings and planes of symmetry. On a crack, "
+                "give a pressure as a load."
             )
 
     def change(self, u: np.ndarray, is_large: bool) -> float:
