@@ -187,7 +187,8 @@ def test_round_off_delaminates_nothing():
     solution = solve(
         Problem(mesh, model="plane_strain", sections=[section], loads=loads), free=True
     )
-    for failure in [solution.failure, *(ply["failure"] for ply in solution.plies)]:
+    at_a_probe = solution.probe((7, 0.3))["failure"]
+    for failure in [solution.failure, at_a_probe, *(ply["failure"] for ply in solution.plies)]:
         assert failure["delamination"]["factor"] is None
     assert solution.failure["fibre_fracture"]["factor"] == pytest.approx(1500)
 

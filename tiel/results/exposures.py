@@ -9,6 +9,8 @@ from tiel.results.postprocessor import PostProcessor
 
 import numpy as np
 
+NOISE = 1e-8  # of the exposure by maximum stress. Any less is left by the solver
+
 FAILED_UNLOADED = 1e9  # the exposure, in place of 1/0, where the material fails with no load
 OF_THE_LOADS = "max_stress_of_loads"  # that exposure, if only the loads gave a stress
 

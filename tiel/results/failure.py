@@ -8,7 +8,7 @@ from tiel.problem import ply_of
 from tiel.results.accuracy import CAUSES
 from tiel.results.criteria import OF_SOME_COMPONENTS, criteria_in, criteria_of
 from tiel.results.edges import Judged, is_beyond_the_strips, judged_at_edges, singular_beyond
-from tiel.results.exposures import exposure_to_the_loads
+from tiel.results.exposures import NOISE, exposure_to_the_loads
 from tiel.results.grid import Piece
 from tiel.results.places import Places, at_places, places_of_the_stress
 from tiel.results.postprocessor import PostProcessor
@@ -18,7 +18,6 @@ from tiel.runtime import parallel
 import numpy as np
 
 _ROUND_OFF = 1e-9
-_NOISE = 1e-8  # of the largest exposure by maximum stress. Any less is left by the solver
 
 
 class _Peak(NamedTuple):
@@ -147,7 +146,7 @@ class Failures:
     def _noise(self, is_present: bool) -> float:
         data = self._data
         of_all = utilisation_in(data, "max_stress") if is_present else exposure_to_the_loads(data)
-        return _NOISE * parallel.largest(self._post.body.comm, of_all)
+        return NOISE * parallel.largest(self._post.body.comm, of_all)
 
     def _on_paths(self, name: str, section: int | None, is_present: bool) -> Iterator[_Peak]:
         for judged, causes in zip(self._judged, self._causes_on_paths, strict=True):

@@ -17,7 +17,8 @@ from tiel.mesh import (
     sampled,
 )
 from tiel.problem import Node, Probe, Reference, line_of
-from tiel.results.criteria import criteria_of
+from tiel.results.criteria import OF_SOME_COMPONENTS, criteria_of
+from tiel.results.exposures import NOISE, exposure_to_the_loads
 from tiel.results.failure import mode_entries
 from tiel.results.postprocessor import PostProcessor
 from tiel.results.quantities import factor_of, quantities, utilisation_in
@@ -165,7 +166,7 @@ def _reading(
         reading["failure"] = {}
         for name in criteria_of(section, post.problem.model):
             failure = {
-                "factor": factor_of(found[name]),
+                "factor": None if _is_round_off(found, name) else factor_of(found[name]),
                 "at": reading["at"],
                 "region": section.region,
                 **mode_entries(
@@ -179,6 +180,12 @@ def _reading(
                 failure["extrapolated"] = True
             reading["failure"][name] = failure
     return reading
+
+
+def _is_round_off(found: Mapping[str, Any], criterion: str) -> bool:
+    """Tell whether the components that a criterion judges are nothing beside the others."""
+    is_partial = criterion in OF_SOME_COMPONENTS
+    return bool(is_partial and found[criterion] < NOISE * exposure_to_the_loads(found))
 
 
 def read_at(
