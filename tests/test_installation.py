@@ -30,7 +30,8 @@ def test_pip_and_conda_have_the_same_lower_bounds_and_rule_out_a_numpy_that_fail
 def test_an_example_stands_alone(tmp_path, name):
     assert cli.main(["example", name, "--out", str(tmp_path)]) == 0
     case = tiel.read_case(tmp_path / f"{name}.toml")
-    assert case.probes or "analysis" in case.settings or case.parametric
+    findings = case.probes or case.problem.cracks or case.problem.edges
+    assert findings or "analysis" in case.settings or case.parametric
 
 
 def test_an_example_overwrites_nothing(tmp_path, capsys):
