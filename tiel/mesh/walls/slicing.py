@@ -88,7 +88,8 @@ def _new_mesh(
         for number, wall in enumerate(walls):
             raw = _with_plies(raw, wall, number, is_extruded)
         raw.groups = [x for x in raw.groups if not x.label.name.startswith(_HIDDEN)]
-        if raw.cell_type in ("triangle", "tetrahedron"):  # a split cell has a shape of its own
+        # A slice of a sound cell is sound, unless it is curved and was split, or has collapsed.
+        if is_of_simplices(raw) and (raw.degree == 2 or raw.cell_type != whole.cell_type):
             raw.remarks.warnings = [x for x in raw.remarks.warnings if x.code != PARTLY_INVERTED]
             refuse_bad_cells(raw)
         return raw
