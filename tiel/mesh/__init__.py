@@ -54,6 +54,7 @@ from tiel.mesh.raw import (
     in_3d,
     row_keys,
     scrambled,
+    unit_vectors,
 )
 from tiel.mesh.reading import checked, read_mesh_file
 from tiel.mesh.refinement import Refinement
@@ -142,6 +143,7 @@ __all__ = [
     "sampled",
     "scrambled",
     "sliced",
+    "unit_vectors",
     "vtk_nodes",
     "warnings_with_contact",
     "warnings_with_ties",

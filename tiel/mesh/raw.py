@@ -245,3 +245,8 @@ def sets_by_number(numbers: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
 def in_3d(vectors: np.ndarray) -> np.ndarray:
     """Pad rows of two components with zeros."""
     return np.pad(vectors.astype(float), ((0, 0), (0, 3 - vectors.shape[1])))
+
+
+def unit_vectors(vectors: np.ndarray) -> np.ndarray:
+    """Scale each to a length of 1, along the last axis. One that is zero stays so."""
+    return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300))

@@ -11,6 +11,7 @@ from tiel.decks.translation.names import Names
 from tiel.decks.translation.refusals import unsupported
 from tiel.decks.translation.segments import Segment, is_closed, read_segments
 from tiel.decks.translation.signed_distance import distance, linear, signed_distance
+from tiel.mesh import unit_vectors
 from tiel.problem import expressions
 from tiel.runtime.errors import InputError
 
@@ -58,7 +59,7 @@ class RigidSurface:
     def normals(self, x: np.ndarray) -> np.ndarray:
         shifts = _ALIKE * self._size * np.eye(3)
         changes = np.column_stack([self.gaps(x + h) - self.gaps(x - h) for h in shifts])
-        return np.asarray(changes / np.maximum(np.linalg.norm(changes, axis=1), 1e-300)[:, None])
+        return unit_vectors(changes)
 
     def as_a_tool(self, face: Entities, lattice: Lattice) -> dict[str, Any]:
         """Return the argument of `Contact` that gives its shape, where it meets this face."""

@@ -9,7 +9,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from tiel.mechanics import Medium, composition_of
-from tiel.mesh import Body, contents_of, lagrange, names_of, row_keys
+from tiel.mesh import Body, contents_of, lagrange, names_of, row_keys, unit_vectors
 from tiel.problem import (
     Load,
     Problem,
@@ -314,8 +314,8 @@ def _ridge_sides(problem: Problem, m: Medium) -> _RidgeSides:
             along = J @ (X[ridge[-1]] - X[ridge[0]]) if body.dim == 3 else np.eye(3)[2]
             to_facet_centre = J @ (X[corners].mean(axis=0) - middle)
             to_cell_centre = J @ (X.mean(axis=0) - middle)
-            inward = _unit(np.cross(np.cross(along, to_facet_centre), along))
-            normal = _unit(np.cross(along, inward))
+            inward = unit_vectors(np.cross(np.cross(along, to_facet_centre), along))
+            normal = unit_vectors(np.cross(along, inward))
             normal *= -np.sign(np.vecdot(normal, to_cell_centre))[:, None]
             holds = _side_conditions(conditions, body, cells, side, normal)
             beside = middle + _BESIDE * (X[corners].mean(axis=0) - middle)
@@ -378,7 +378,3 @@ def _global_corners(body: Body) -> np.ndarray:
     """Return the numbers of each cell's corner nodes, across all ranks."""
     local = body.corner_nodes
     return np.reshape(body.domain.geometry.index_map().local_to_global(local.ravel()), local.shape)
-
-
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300))

@@ -7,10 +7,10 @@ of a beam and the plies of a laminate, and fades out short of the first place th
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from tiel.mesh import Body, find_ids, lagrange
+from tiel.mesh import Body, find_ids, lagrange, unit_vectors
 from tiel.problem import Crack
 from tiel.results.cracks.front import Front, Ligament, between
-from tiel.results.cracks.surfaces import Facets, Hold, times, unit
+from tiel.results.cracks.surfaces import Facets, Hold, times
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError, position
 
@@ -238,7 +238,7 @@ def _areas(front: Front, theta: np.ndarray, hats: np.ndarray) -> np.ndarray:
     edges = starts[:, None] + [0, degree, 1][: degree + 1]
     X, weights = basix.make_quadrature(basix.CellType.interval, 4 * degree)
     values, slopes = lagrange("interval", degree).tabulate(1, X)[..., 0]
-    normals = unit(between(front.axes[:, 1], starts, np.full(len(starts), degree / 2)))
+    normals = unit_vectors(between(front.axes[:, 1], starts, np.full(len(starts), degree / 2)))
     ahead = np.cross(normals[:, None], slopes @ front.x[edges])
     by_node = np.einsum("p,pn,eni,epi->en", weights, values, theta[edges], ahead)
     return np.asarray(share * (hats[:, edges] * by_node).sum(axis=(1, 2)))

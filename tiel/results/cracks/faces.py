@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from tiel.mesh import Body, find_ids, lagrange, sampled
+from tiel.mesh import Body, find_ids, lagrange, sampled, unit_vectors
 from tiel.results.cracks.front import Front, Ligament
-from tiel.results.cracks.surfaces import Facets, unit
+from tiel.results.cracks.surfaces import Facets
 
 import numpy as np
 from dolfinx import fem
@@ -75,7 +75,7 @@ def gaps_of(
     normal = own.normal
     if is_large:
         normal = _turned(own, moves)
-        normal = unit(normal - normal[twin])
+        normal = unit_vectors(normal - normal[twin])
     gaps = _resolved(own.centre, (moves[twin] - moves).mean(axis=1), normal)
     return Gaps(*(x[has_twin] for x in gaps))
 
@@ -103,7 +103,7 @@ def _turned(own: Facets, moves: np.ndarray) -> np.ndarray:
     def normal_of(x: np.ndarray) -> np.ndarray:
         is_2d = not own.x[..., 2].any() and not own.normals[..., 2].any()
         second = np.eye(3)[2] if is_2d else x[:, 2] - x[:, 0]
-        return unit(np.cross(x[:, 1] - x[:, 0], second))
+        return unit_vectors(np.cross(x[:, 1] - x[:, 0], second))
 
     return np.asarray(
         normal_of(own.x + moves) * np.sign(np.vecdot(normal_of(own.x), own.normal))[:, None]

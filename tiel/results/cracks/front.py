@@ -10,9 +10,9 @@ from enum import Enum
 from functools import cached_property
 from typing import NamedTuple
 
-from tiel.mesh import Body, Index, lagrange, row_keys
+from tiel.mesh import Body, Index, lagrange, row_keys, unit_vectors
 from tiel.problem import Crack
-from tiel.results.cracks.surfaces import Facets, Hold, times, unit
+from tiel.results.cracks.surfaces import Facets, Hold, times
 from tiel.runtime.errors import InputError, position
 
 import numpy as np
@@ -85,7 +85,7 @@ class Front:
         if self.degree == 2:  # each segment is half of a parabola
             bulges = self.x[1::2] - (self.x[:-1:2] + self.x[2::2]) / 2
             offset -= (share * (1 - share))[:, None] * bulges[first // 2]
-        return Place(first, share, slope, offset, unit(axes))
+        return Place(first, share, slope, offset, unit_vectors(axes))
 
     def reach(self) -> float:
         """Return the distance within which a point has one nearest point on it (Federer, 1959)."""
@@ -178,7 +178,7 @@ def _ridges(facets: Facets, body: Body) -> _Ridges:
         for by_node in (facets.nodes, facets.x, facets.normals)
     )
     along = x[:, 1] - x[:, 0] if body.dim == 3 else np.eye(3)[2]
-    inward = unit(np.cross(along, normals.mean(axis=1)))
+    inward = unit_vectors(np.cross(along, normals.mean(axis=1)))
     inward *= np.sign(np.vecdot(inward, facets.centre[facet] - x.mean(axis=1)))[:, None]
     return _Ridges(facet, nodes, x, normals, inward)
 
@@ -226,7 +226,7 @@ def _front(ridges: _Ridges, chain: list[int], ligament: Ligament) -> Front:
     ahead *= -np.sign(np.vecdot(ahead, ridges.inward[slot // ridges.nodes.shape[1]]))[:, None]
     growth = np.zeros_like(x)
     np.add.at(growth, which, ahead)
-    growth = unit(growth)
+    growth = unit_vectors(growth)
     axes = np.stack([growth, np.cross(tangents, growth), tangents], axis=1)
     return Front(nodes, x, axes, ligament, max(ridges.nodes.shape[1] - 1, 1))
 
@@ -237,4 +237,4 @@ def _tangents(x: np.ndarray, is_closed: bool) -> np.ndarray:
     if is_closed:
         return _tangents(np.concatenate([x[-2:-1], x, x[1:2]]), is_closed=False)[1:-1]
     s = np.append(0, np.cumsum(np.linalg.norm(np.diff(x, axis=0), axis=1)))
-    return unit(np.gradient(x, s, axis=0, edge_order=2 if len(x) > 2 else 1))
+    return unit_vectors(np.gradient(x, s, axis=0, edge_order=2 if len(x) > 2 else 1))

@@ -3,7 +3,7 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-from tiel.mesh import Body, Group, body_of, lagrange, names_of, scrambled
+from tiel.mesh import Body, Group, body_of, lagrange, names_of, scrambled, unit_vectors
 from tiel.problem import (
     Contact,
     Crack,
@@ -57,7 +57,7 @@ class Facets(NamedTuple):
 
     @property
     def normal(self) -> np.ndarray:
-        return unit(self.normals.mean(axis=1))
+        return unit_vectors(self.normals.mean(axis=1))
 
 
 def facets_of_surfaces(problem: Problem) -> Facets:
@@ -74,8 +74,8 @@ def facets_of_surfaces(problem: Problem) -> Facets:
     element = lagrange(body.cell_type, body.degree)
     closures = np.array(element.entity_closure_dofs[body.dim - 1])[sides]
     nodes = np.take_along_axis(body.domain.geometry.dofmaps[0][cells], closures, axis=1)
-    normals = unit(area_vectors(body, cells, sides, element.points[closures]))
-    n = unit(normals.mean(axis=1))
+    normals = unit_vectors(area_vectors(body, cells, sides, element.points[closures]))
+    n = unit_vectors(normals.mean(axis=1))
     projection = held[facets, None] * np.eye(3)
     projection += slides[facets, None, None] * n[:, :, None] * n[:, None]
     own = Facets(
@@ -149,10 +149,6 @@ def area_vectors(body: Body, cells: np.ndarray, sides: np.ndarray, X: np.ndarray
 
 def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return np.asarray((matrices @ vectors[..., None])[..., 0])
-
-
-def unit(vectors: np.ndarray) -> np.ndarray:
-    return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300))
 
 
 def _zone_of_cells(problem: Problem) -> np.ndarray:

@@ -2,10 +2,10 @@
 
 from weakref import WeakKeyDictionary
 
-from tiel.mesh import positions
+from tiel.mesh import positions, unit_vectors
 from tiel.problem import Edge
 from tiel.results.accuracy import CAUSES, LOAD_EDGE
-from tiel.results.edges.patches import Patches, boundaries_of, unit
+from tiel.results.edges.patches import Patches, boundaries_of
 from tiel.results.edges.paths import Paths, Tracer
 from tiel.results.edges.rules import read_along
 from tiel.results.edges.strips import FAR, ON_THE_EDGE, Strip, strips_of
@@ -75,7 +75,7 @@ def _linearised(post: PostProcessor, paths: Paths, depth: float) -> Paths:
 
 def _centres(facets: Patches) -> tuple[np.ndarray, np.ndarray]:
     """Return the point in the middle of each facet, and its inward direction."""
-    return facets.x.mean(axis=1), unit(facets.inward.mean(axis=1))
+    return facets.x.mean(axis=1), unit_vectors(facets.inward.mean(axis=1))
 
 
 def _other_boundaries(strip: Strip, boundaries: Patches) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from tiel.mesh import Body, basis_at, lagrange, names_of, positions
+from tiel.mesh import Body, basis_at, lagrange, names_of, positions, unit_vectors
 from tiel.problem import faces_in, faces_of
 from tiel.results.accuracy import CAUSES, CRACK_TIP, ends_of_materials, facets_of, is_on_the_axis
 from tiel.results.postprocessor import PostProcessor
@@ -46,10 +46,6 @@ def patch_element(body: Body) -> basix.finite_element.FiniteElement:
     return lagrange("interval" if body.dim == 2 else in_3d, 2)
 
 
-def unit(vectors: np.ndarray) -> np.ndarray:
-    return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300))
-
-
 def ply_normals(post: PostProcessor, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
     """Return axis 3 at the reference points X of each cell, or zero where it is arbitrary."""
     is_given = ~np.array(post.axes.is_arbitrary)[post.section_of_cell[cells]]
@@ -59,7 +55,7 @@ def ply_normals(post: PostProcessor, cells: np.ndarray, X: np.ndarray) -> np.nda
 def within_the_ply(vectors: np.ndarray, normals: np.ndarray, dim: int) -> np.ndarray:
     """Remove the part along the ply's normal. In 2D, that is the normal of its trace."""
     is_in_the_model = np.linalg.norm(normals[..., :dim], axis=-1, keepdims=True) > 1e-6
-    normals = unit(normals * (np.arange(3) < dim)) * is_in_the_model
+    normals = unit_vectors(normals * (np.arange(3) < dim)) * is_in_the_model
     return np.asarray(vectors - np.vecdot(vectors, normals)[..., None] * normals)
 
 
@@ -134,7 +130,7 @@ def _on_a_side(
     is_an_edge = (1 - sine**2 < _MOST_ALONG_THE_NORMAL**2) & (is_named | normals.any(axis=(1, 2)))
     facets = Patches(
         x=positions(body.domain, cells, X),
-        inward=unit(direction),
+        inward=unit_vectors(direction),
         sine=sine,
         is_fan=np.zeros(len(cells), dtype=bool),
         section=post.section_of_cell[cells],
@@ -157,7 +153,9 @@ def _inward_normals(body: Body, cells: np.ndarray, X: np.ndarray, spans: np.ndar
     nodes = geometry.x[geometry.dofmaps[0][cells]]
     J = np.einsum("dpn,cnx->cpdx", slopes, nodes - nodes[:, :1])
     tangents = spans @ J
-    normals = unit(np.cross(tangents[:, :, 0], tangents[:, :, 1] if body.dim == 3 else [0, 0, 1]))
+    normals = unit_vectors(
+        np.cross(tangents[:, :, 0], tangents[:, :, 1] if body.dim == 3 else [0, 0, 1])
+    )
     into_the_cell = np.vecdot(normals, (body.reference_centre[0] - centre) @ J)
     return np.asarray(normals * np.sign(into_the_cell.sum(axis=1))[:, None, None])
 
@@ -169,7 +167,7 @@ def _fans(body: Body, facets: Patches, normals: np.ndarray, ridge: list[int]) ->
     """
     element = patch_element(body)
     start, end = element.points[[ridge[0], ridge[-1]]]
-    along = unit(facets.x[:, ridge[-1]] - facets.x[:, ridge[0]])
+    along = unit_vectors(facets.x[:, ridge[-1]] - facets.x[:, ridge[0]])
     if body.dim == 2:
         along[:, 2] = 1
     crosses_the_ply = np.linalg.norm(within_the_ply(along, normals, 3), axis=-1) < 0.5
@@ -180,8 +178,8 @@ def _fans(body: Body, facets: Patches, normals: np.ndarray, ridge: list[int]) ->
     for points in [element.points, 1 - element.points] if is_half else [element.points]:
         weights = basis_at(element, start + points[:, -1:] * (end - start))
         x = weights @ facets.x
-        inward = unit(weights @ facets.inward)
-        onward = unit(np.cross(axis, inward))
+        inward = unit_vectors(weights @ facets.inward)
+        onward = unit_vectors(np.cross(axis, inward))
         onward *= np.sign(np.vecdot(onward, x - facets.x.mean(axis=1, keepdims=True)))[..., None]
         for low, high in pairwise(_FAN):
             angle = low + (high - low) * points[:, :1]

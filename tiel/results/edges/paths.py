@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from tiel.mesh import Locations, Locator, in_3d, nearest_within, positions
-from tiel.results.edges.patches import ply_normals, unit, within_the_ply
+from tiel.mesh import Locations, Locator, in_3d, nearest_within, positions, unit_vectors
+from tiel.results.edges.patches import ply_normals, within_the_ply
 from tiel.results.edges.strips import Strip
 from tiel.results.postprocessor import PostProcessor
 from tiel.runtime import parallel
@@ -109,11 +109,11 @@ class Tracer:
         for length in lengths:
             ahead = self._step(stations[-1], x + length * goes_on[:, None] * inward, length)
             goes_on &= np.linalg.norm(ahead.x - x, axis=1) > _LEAST_PROGRESS * length
-            onward = unit(within_the_ply(inward, ahead.normals, dim))
-            step = length * goes_on[:, None] * unit(inward + onward)
+            onward = unit_vectors(within_the_ply(inward, ahead.normals, dim))
+            step = length * goes_on[:, None] * unit_vectors(inward + onward)
             stations.append(self._step(ahead, x + step, length))
             x = np.where(np.isnan(stations[-1].x), x, stations[-1].x)
-            inward = unit(within_the_ply(onward, stations[-1].normals, dim))
+            inward = unit_vectors(within_the_ply(onward, stations[-1].normals, dim))
         del stations[0]
         where = Locations(
             np.stack([found.where.gap for found in stations], axis=1).ravel(),

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
-from tiel.mesh import basis_at, positions
+from tiel.mesh import basis_at, positions, unit_vectors
 from tiel.results.criteria import criteria_of
-from tiel.results.edges.patches import patch_element, unit
+from tiel.results.edges.patches import patch_element
 from tiel.results.edges.paths import Paths, Tracer
 from tiel.results.edges.strips import FAR, Strip, strips_of
 from tiel.results.exposures import exposures_of, fixed_stress, in_material_axes
@@ -128,7 +128,7 @@ class _Judge:
             patch, point = np.transpose(peaks)
             weights = self._lattice[point, None]
             x = (weights @ patches.x[patch])[:, 0]
-            inward = unit(weights @ patches.inward[patch])[:, 0]
+            inward = unit_vectors(weights @ patches.inward[patch])[:, 0]
             more, its_depths, also = self._follow(x, inward, patches.is_fan[patch], rule)
             paths = paths.then(more)
             depths = np.append(depths, its_depths)

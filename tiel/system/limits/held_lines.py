@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from tiel.mechanics import Composition, Medium, unit_at
-from tiel.mesh import Locator, positions, sampled
+from tiel.mesh import Locator, positions, sampled, unit_vectors
 from tiel.runtime import parallel
 from tiel.runtime.jit import compile_expression
 from tiel.system.constraints import nodes_of_entities
@@ -124,8 +124,7 @@ class RigidLines:
             yield _Anchors(cells, centre, positions(body.domain, cells, X), a[anchored])
 
     def _direction(self, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
-        a = self.direction(cells, X)[:, 0]
-        return a / np.maximum(np.linalg.norm(a, axis=1, keepdims=True), 1e-300)
+        return unit_vectors(self.direction(cells, X)[:, 0])
 
 
 def inextensible_lines(
