@@ -5,7 +5,6 @@ from typing import NamedTuple
 from tiel.materials import COLUMNS, KELVIN, ROWS
 from tiel.materials.laws import NonlinearMaterial, taut_compliance
 from tiel.mechanics import Axes, Composition, unit_at
-from tiel.results.cracks.surfaces import times
 
 import numpy as np
 
@@ -38,7 +37,7 @@ class Compliances(NamedTuple):
             N = as_vectors(N + np.array(spread)[section, None, None, None] * (np.eye(3) - 3 * N))
             moduli = [min(law.families[n], _RIGID * law.softest) for law in composition.laws]
             k = np.array(moduli)[composition.law_of_cell[cells], None]
-            SN = times(S, N)
+            SN = np.matvec(S, N)
             weight = k / (1 + k * np.vecdot(N, SN))  # by Sherman and Morrison's formula
             S = S - weight[..., None, None] * SN[..., :, None] * SN[..., None, :]
         return np.asarray(S)

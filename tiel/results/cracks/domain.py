@@ -10,7 +10,7 @@ from typing import NamedTuple
 from tiel.mesh import Body, find_ids, lagrange, unit_vectors
 from tiel.problem import Crack
 from tiel.results.cracks.front import Front, Ligament, between
-from tiel.results.cracks.surfaces import Facets, Hold, times
+from tiel.results.cracks.surfaces import Facets, Hold
 from tiel.runtime import parallel
 from tiel.runtime.errors import InputError, position
 
@@ -172,11 +172,11 @@ def _along(across: np.ndarray, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray
     Where the front runs into a surface, it slides along itself to stay there.
     """
     ahead = axes[:, 0]
-    tangent = times(across, axes[:, 2])
+    tangent = np.matvec(across, axes[:, 2])
     squares = np.vecdot(tangent, tangent)
     slide = np.vecdot(tangent, ahead) / np.where(squares > _STEEP**2, squares, np.inf)
     slid = ahead - slide[:, None] * axes[:, 2]
-    lost = times(across, slid)
+    lost = np.matvec(across, slid)
     return slid - lost, np.linalg.norm(lost, axis=1) > _MOST_DEFLECTION
 
 

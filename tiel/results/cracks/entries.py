@@ -6,7 +6,6 @@ from typing import Any
 from tiel.problem import Crack
 from tiel.results.cracks.loading import Loading
 from tiel.results.cracks.reading import MODES, FrontReading
-from tiel.results.cracks.surfaces import times
 
 import numpy as np
 
@@ -63,7 +62,7 @@ def numbers_of_cracks(entries: Mapping[str, Mapping[str, Any]]) -> dict[str, flo
 def _points(reading: FrontReading, dim: int) -> Iterator[dict[str, Any]]:
     domain = reading.domain
     K = reading.fitted_K
-    G = K * times(reading.irwin, K)
+    G = K * np.matvec(reading.irwin, K)
     G[abs(G) <= _ROUND_OFF * abs(reading.total[0, :, None])] = 0
     modes: Sequence[Sequence[float | None]] = G.tolist()
     if reading.why_no_modes:

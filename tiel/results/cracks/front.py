@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from tiel.mesh import Body, Index, lagrange, row_keys, unit_vectors
 from tiel.problem import Crack
-from tiel.results.cracks.surfaces import Facets, Hold, times
+from tiel.results.cracks.surfaces import Facets, Hold
 from tiel.runtime.errors import InputError, position
 
 import numpy as np
@@ -186,7 +186,7 @@ def _ridges(facets: Facets, body: Body) -> _Ridges:
 def _ligaments(held: np.ndarray, normal: np.ndarray, dim: int) -> np.ndarray:
     """Return the value of the `Ligament` that each supported facet would be, or else -1."""
     count = np.trace(held, axis1=1, axis2=2)
-    is_mirror = np.isclose(np.vecdot(normal, times(held, normal)), count) & (count > 0)
+    is_mirror = np.isclose(np.vecdot(normal, np.matvec(held, normal)), count) & (count > 0)
     is_rigid = np.linalg.det(held[:, :dim, :dim]) > 1e-6
     return np.select([is_rigid, is_mirror], [Ligament.RIGID.value, Ligament.MIRROR.value], -1)
 

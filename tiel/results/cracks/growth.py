@@ -5,7 +5,6 @@ from collections.abc import Mapping
 
 from tiel.problem import TOUGHNESSES
 from tiel.results.cracks.faces import Gaps
-from tiel.results.cracks.surfaces import times
 
 import numpy as np
 
@@ -83,14 +82,14 @@ def factor_without_modes(
 
 def _only_closes(irwin: np.ndarray, K: np.ndarray) -> bool:
     """Tell whether the faces close, with no more shear than the error of the modes may give."""
-    opening = times(irwin, K)
+    opening = np.matvec(irwin, K)
     G = K * opening
     return bool(opening[0] < 0 and G[1:].sum() < _UNRESOLVED * G.sum())
 
 
 def _exposure(toughness: Toughness, irwin: np.ndarray, K: np.ndarray) -> float:
     """Return G over the G at which this mixture grows."""
-    opening = times(irwin, K)
+    opening = np.matvec(irwin, K)
     G = K * opening
     total = G.sum() - G[0] * (opening[0] < 0)
     if not isinstance(toughness, Mapping):

@@ -19,7 +19,7 @@ from tiel.results.cracks.domain import Domain, cells_at
 from tiel.results.cracks.front import Place
 from tiel.results.cracks.sampling import TURN, Sample, Sampler
 from tiel.results.cracks.sides import Sides, beside, cells_by_node, means_at_the_front
-from tiel.results.cracks.surfaces import Facets, times
+from tiel.results.cracks.surfaces import Facets
 from tiel.results.cracks.tip_fields import Fields, TipFields
 
 import basix
@@ -112,11 +112,11 @@ class Interaction:
         S = sampler.compliances.at(cells, X)
         sigma = as_vectors(stress[:, 0])
         strain = sampler.stress_free_strain(cells, X, S).reshape(-1, 6)
-        strain += times(S.reshape(-1, 6, 6), sigma)
+        strain += np.matvec(S.reshape(-1, 6, 6), sigma)
         # The strain that the stress gives has none of the slip that a stiff τ would magnify.
         H = (H - H.mT) / 2 + (strain / KELVIN)[:, None, TENSOR]
         misfit = strain - beside(uniform, side, place.first, place.share)
-        misfit -= times(beside(self._compliances, side, place.first, place.share), sigma)
+        misfit -= np.matvec(beside(self._compliances, side, place.first, place.share), sigma)
 
         def on_the_misfit(T: np.ndarray) -> np.ndarray:
             return np.asarray(np.vecdot(as_vectors(T), misfit[:, None])[..., None])
@@ -127,12 +127,14 @@ class Interaction:
         energy = on_the_stress(A) + on_the_misfit(tau)
         eshelby = A.mT @ stress + H.mT @ tau - energy[..., None] * np.eye(3)
         slope = slope[:, None]
-        source = times(H.mT, times(tau_along, slope)) + times(A_along.mT, times(stress, slope))
+        source = np.matvec(H.mT, np.matvec(tau_along, slope)) + np.matvec(
+            A_along.mT, np.matvec(stress, slope)
+        )
         source -= (on_the_stress(A_along) + on_the_misfit(tau_along)) * slope
         source -= (
             on_the_misfit(tau_1) * place.axes[:, :1] + on_the_misfit(tau_2) * place.axes[:, 1:2]
         )
-        source -= times(A.mT, sampler.body_force(cells, X).reshape(-1, 1, 3))
+        source -= np.matvec(A.mT, sampler.body_force(cells, X).reshape(-1, 1, 3))
         if sampler.model == "axisymmetric":  # where ∇θ has the hoop strain θ_r/r too
             source[..., 0] += eshelby[..., 2, 2] / x[:, :1]
         eshelby = eshelby.reshape(len(cells), len(X), 9, 3)
@@ -172,15 +174,17 @@ class Interaction:
             tau = np.where(is_inner[..., None], (tau - opposite.stress) / 2, tau)
         held = np.where(is_inner, np.eye(3), facets.held[rows].repeat(count, axis=0))
         loads = loads.reshape(-1, 3)
-        traction = loads + times(held, times(sample.stress.reshape(-1, 3, 3), n) - loads)
+        traction = loads + np.matvec(held, np.matvec(sample.stress.reshape(-1, 3, 3), n) - loads)
         H = sample.gradient.reshape(-1, 1, 3, 3)
-        return _spread(sample, times(A.mT, traction[:, None]) + times(H.mT, times(tau, n[:, None])))
+        return _spread(
+            sample, np.matvec(A.mT, traction[:, None]) + np.matvec(H.mT, np.matvec(tau, n[:, None]))
+        )
 
     def _auxiliary(
         self, sampler: Sampler, x: np.ndarray, place: Place, side: np.ndarray
     ) -> _Auxiliary:
         """Along a front, the fields of one node pass linearly into those of the next."""
-        xi = times(place.axes[:, :2], place.offset)
+        xi = np.matvec(place.axes[:, :2], place.offset)
         start = self._of_nodes(xi, place.first, side)
         if sampler.body.dim == 3:
             changes = self._of_nodes(xi, place.first + 1, side) - start

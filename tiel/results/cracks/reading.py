@@ -17,7 +17,6 @@ from tiel.results.cracks.interaction import Interaction
 from tiel.results.cracks.layout import Layout, is_in_contact, layout_of
 from tiel.results.cracks.sampling import Sampler
 from tiel.results.cracks.sides import compliances_at_the_front, sides_of
-from tiel.results.cracks.surfaces import times
 from tiel.results.cracks.total import ConfigurationalForces
 from tiel.runtime import parallel
 from tiel.system import LoadTerm
@@ -58,7 +57,7 @@ class FrontReading:
     @property
     def of_the_modes(self) -> np.ndarray:
         """Irwin's work of closure in each mode, from K alone."""
-        return np.asarray(self.K * times(self.irwin, self.K))
+        return np.asarray(self.K * np.matvec(self.irwin, self.K))
 
     @property
     def doubt_of_the_modes(self) -> np.ndarray:
@@ -145,7 +144,7 @@ class CrackReader:
         tips = interaction.tips
         weights = domain.hats / domain.hats.sum(axis=1, keepdims=True)
         irwin = np.tensordot(weights, [x.irwin[np.ix_(_BY_MODE, _BY_MODE)] for x in tips], 1)
-        K = times(np.linalg.inv(irwin), rates / 2)
+        K = np.matvec(np.linalg.inv(irwin), rates / 2)
         oscillates = max(x.oscillation for x in tips) > _NO_OSCILLATION
         is_undefined = oscillates and self._problem.cracks[number].length is None
         return FrontReading(domain, total, K, irwin, OSCILLATES * is_undefined, has_K=True)

@@ -8,7 +8,7 @@ from tiel.mechanics import padded
 from tiel.mesh import at_nodes_of, basis_at, lagrange, positions, sampled
 from tiel.problem import Problem
 from tiel.results.cracks.compliances import Compliances, as_vectors
-from tiel.results.cracks.surfaces import area_vectors, jacobians_at, slopes_at, times
+from tiel.results.cracks.surfaces import area_vectors, jacobians_at, slopes_at
 from tiel.results.element_stress import ElementStress
 from tiel.runtime.jit import compile_expression
 from tiel.system import LoadTerm
@@ -107,7 +107,7 @@ class Sampler:
         if self._thermal is not None:
             strain += as_vectors(sampled(self._thermal, cells, X).reshape(shape))
         if self._initial is not None:
-            strain -= times(S, as_vectors(sampled(self._initial, cells, X).reshape(shape)))
+            strain -= np.matvec(S, as_vectors(sampled(self._initial, cells, X).reshape(shape)))
         return strain
 
     def _at(self, cells: np.ndarray, X: np.ndarray, weights: np.ndarray) -> Sample:

@@ -144,11 +144,9 @@ def area_vectors(body: Body, cells: np.ndarray, sides: np.ndarray, X: np.ndarray
     edges = np.asarray(basix.cell.facet_jacobians(cell))
     N *= np.sqrt(np.linalg.det(edges.mT @ edges))[:, None]
     J = jacobians_at(body, cells, X)
-    return np.asarray(abs(np.linalg.det(J))[..., None] * times(np.linalg.inv(J).mT, N[sides, None]))
-
-
-def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return np.asarray((matrices @ vectors[..., None])[..., 0])
+    return np.asarray(
+        abs(np.linalg.det(J))[..., None] * np.matvec(np.linalg.inv(J).mT, N[sides, None])
+    )
 
 
 def _zone_of_cells(problem: Problem) -> np.ndarray:
