@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from tiel.mechanics.directions import unit_directions
 from tiel.mechanics.spaces import cut_as_labelled
-from tiel.mesh import Body, Mesh, basis_at, body_of, lagrange, names_of, positions
+from tiel.mesh import Body, Mesh, basis_at, body_of, components, lagrange, names_of, positions
 from tiel.problem import Direction
 from tiel.runtime import parallel
 from tiel.runtime.jit import SidesOfASubmesh
@@ -191,7 +191,7 @@ def sides_of_corners(body: Body, facets: np.ndarray) -> np.ndarray:
     places = np.arange(around.size).reshape(around.shape)[:, corners].reshape(at_sides.shape)
     keys = np.column_stack([numbers[: len(at_sides)].repeat(corners.shape[1]), at_sides.ravel()])
     first, second = _pairs(numbered(keys), is_open.repeat(corners.shape[1]))
-    pieces = _components(around.size, places.ravel()[first], places.ravel()[second])
+    pieces = components(around.size, places.ravel()[first], places.ravel()[second])
     labels = np.zeros(vertices.shape, dtype=np.int64)
     rows = np.searchsorted(table[:, 0], body.source_cells[touches])
     labels[touches] = 1 + pieces.reshape(around.shape)[rows]
@@ -231,7 +231,7 @@ def _one_side(sides: _Sides, facet: np.ndarray, body: Body) -> np.ndarray:
     are_alike = np.vecdot(along[first], along[second]) < 0
     first, second = (x // len(ridges) for x in (first, second))
     are_alike &= facet[first] != facet[second]
-    piece = _components(len(facet), first[are_alike], second[are_alike])
+    piece = components(len(facet), first[are_alike], second[are_alike])
 
     def mean(by_side: np.ndarray) -> np.ndarray:
         return np.asarray((np.bincount(piece, by_side) / np.bincount(piece))[piece])
@@ -252,13 +252,6 @@ def _pairs(numbers: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndar
     second = np.concatenate([places[apart:] for apart in (1, 2, 3)])
     is_a_pair = numbers[first] == numbers[second]
     return first[is_a_pair], second[is_a_pair]
-
-
-def _components(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    from scipy import sparse  # which is slow to load
-
-    graph = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(count, count))
-    return np.asarray(sparse.csgraph.connected_components(graph, directed=False)[1])
 
 
 def _places_in(rows: np.ndarray, entries: np.ndarray) -> np.ndarray:

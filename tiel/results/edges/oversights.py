@@ -2,7 +2,7 @@
 
 from weakref import WeakKeyDictionary
 
-from tiel.mesh import positions, unit_vectors
+from tiel.mesh import components, positions, unit_vectors
 from tiel.problem import Edge
 from tiel.results.accuracy import CAUSES, LOAD_EDGE
 from tiel.results.edges.patches import Patches, boundaries_of
@@ -103,8 +103,6 @@ def _singularity(post: PostProcessor, edge: Edge) -> tuple[str, np.ndarray] | No
 
     In 3D most are lines, and one that leaves the strips is judged where it does.
     """
-    from scipy.sparse import coo_array, csgraph  # only now, as it is slow to load
-
     body = post.body
     causes = post.singular.at_corners * (post.causes_of_peaks() > 0)[:, None]
     has_strength = np.array([bool(x) for x in post.strengths])[post.section_of_cell[body.own_cells]]
@@ -128,8 +126,7 @@ def _singularity(post: PostProcessor, edge: Edge) -> tuple[str, np.ndarray] | No
     line = vertex = np.unique(vertices, return_inverse=True)[1]
     if body.dim == 3:  # the vertices of one cell that have one cause are of one line
         pair = np.unique(len(CAUSES) * cells.astype(np.int64) + causes, return_inverse=True)[1]
-        holds = coo_array((np.ones(len(x)), (vertex, pair))).tocsr()
-        line = csgraph.connected_components(holds @ holds.T)[1][vertex]
+        line = components(2 * len(x), vertex, len(x) + pair)[vertex]
     least = np.full(len(x), FAR)
     np.minimum.at(least, vertex, depths)
     depths = least[vertex]
