@@ -63,7 +63,7 @@ class Face:
         self.sides = table.side[self.rows]
         self.corners = _corners_of_sides(body)[self.sides]
         self.disagrees = table.preference[self.rows] < 0
-        self.facet_type: str = basix.cell.subentity_types(body.domain.basix_cell())[-2][0].name
+        self.facet_type = body.facet_type
         self.reference_vertices = basix.geometry(basix.CellType[self.facet_type])
         self.reference_centre = self.reference_vertices.mean(axis=0, keepdims=True)
 

@@ -47,6 +47,7 @@ class Body:
         self.dim: int = topology.dim
         self.is_a_surface: bool = domain.geometry.dim > self.dim
         self.cell_type: str = topology.cell_name()
+        self.facet_type: str = basix.cell.subentity_types(domain.basix_cell())[-2][0].name
         self.is_simplex = self.cell_type in ("triangle", "tetrahedron")
         self.degree: int = domain.geometry.cmaps[0].degree
         self.cell_count: int = topology.index_map(self.dim).size_global

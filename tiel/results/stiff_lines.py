@@ -76,8 +76,7 @@ def exposed_sides(line: StiffLine, problem: Problem, m: Medium) -> np.ndarray:
             for axis in components(support, 3):
                 is_fixed[held, axis] = True
 
-    facet_type = basix.cell.subentity_types(m.domain.basix_cell())[-2][0]
-    centre = basix.geometry(facet_type).mean(axis=0, keepdims=True)
+    centre = basix.geometry(basix.CellType[body.facet_type]).mean(axis=0, keepdims=True)
     table = compile_expression(body.comm, ufl.as_tensor([line.direction, padded(m.n)]), centre)
     a, n = table.eval(m.domain, sides).reshape(len(sides), 2, 3).transpose(1, 0, 2)
     here = facets[*sides.T]

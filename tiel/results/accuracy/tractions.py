@@ -85,8 +85,7 @@ def _on_sides(
         t = thickness * t
         A = thickness**2 * A
     rows = [t, normal, *(A[i, :] for i in range(size))]
-    facet_type = basix.cell.subentity_types(m.domain.basix_cell())[-2][0]
-    X, weights = basix.make_quadrature(facet_type, 2)
+    X, weights = basix.make_quadrature(basix.CellType[composition_of(m).body.facet_type], 2)
     table = ufl.as_matrix([[row[i] for i in range(size)] for row in rows])
     found = compile_expression(m.domain.comm, table, X).eval(m.domain, sides)
     found = found.reshape(len(sides), len(X), len(rows), size)

@@ -18,7 +18,6 @@ from tiel.runtime.errors import InputError, position
 import numpy as np
 
 _SHARP = np.cos(np.radians(10))  # faces that meet at a wider angle are a notch
-_FACET_TYPES = {"tetrahedron": "triangle", "hexahedron": "quadrilateral"}
 
 
 class Ligament(Enum):
@@ -171,7 +170,7 @@ def _is_shared(rows: np.ndarray) -> np.ndarray:
 def _ridges(facets: Facets, body: Body) -> _Ridges:
     closures = [[0], [1]]
     if body.dim == 3:
-        closures = lagrange(_FACET_TYPES[body.cell_type], body.degree).entity_closure_dofs[1]
+        closures = lagrange(body.facet_type, body.degree).entity_closure_dofs[1]
     facet, ridge = np.nonzero(facets.is_outer[:, None].repeat(len(closures), axis=1))
     nodes, x, normals = (
         by_node[facet[:, None], np.array(closures)[ridge]]

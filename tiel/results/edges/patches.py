@@ -42,8 +42,7 @@ class Patches(NamedTuple):
 
 
 def patch_element(body: Body) -> basix.finite_element.FiniteElement:
-    in_3d = "triangle" if body.is_simplex else "quadrilateral"
-    return lagrange("interval" if body.dim == 2 else in_3d, 2)
+    return lagrange(body.facet_type, 2)
 
 
 def ply_normals(post: PostProcessor, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
