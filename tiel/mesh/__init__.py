@@ -25,7 +25,7 @@ from tiel.mesh.fields import (
 from tiel.mesh.imperfect import with_displaced_nodes
 from tiel.mesh.inheritance import nodes_of, weights_at
 from tiel.mesh.likeness import leaders
-from tiel.mesh.locate import Locations, Locator, nearest_within
+from tiel.mesh.locate import Locations, Locator, nearest_on_facets, nearest_within
 from tiel.mesh.mesh import Mesh, body_of, contents_of, distribute, gather_mesh, names_of
 from tiel.mesh.moving import follow_moved_nodes
 from tiel.mesh.names import SIDES, Group, Names, node_at
@@ -128,6 +128,7 @@ __all__ = [
     "leaders",
     "measured",
     "names_of",
+    "nearest_on_facets",
     "nearest_within",
     "neighbours",
     "node_at",

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from tiel.mesh.body import Body
+from tiel.mesh.cells import lagrange
 from tiel.runtime import parallel
 
 import basix
@@ -130,6 +131,22 @@ def nearest_within(
     """
     X = np.repeat(body.reference_centre, len(cells), axis=0)
     return _descend(body, cells, x, X, None, iterations)
+
+
+def nearest_on_facets(facet_type: str, offsets: np.ndarray, iterations: int) -> np.ndarray:
+    """Return where each quadratic facet is nearest to a point, by the Gauss–Newton method.
+
+    offsets: by facet and node, the vector from that point. The result is in reference coordinates.
+    """
+    element = lagrange(facet_type, 2)
+    X = np.tile(element.points.mean(axis=0), (len(offsets), 1))
+    for _ in range(iterations if len(offsets) else 0):
+        mapped = np.einsum("dcn,cnx->cxd", element.tabulate(1, X)[..., 0], offsets)
+        step = np.linalg.pinv(mapped[..., 1:]) @ mapped[..., :1]
+        X = np.clip(X - step[..., 0], 0, 1)
+        if facet_type == "triangle":
+            X /= np.maximum(X.sum(axis=1, keepdims=True), 1)
+    return X
 
 
 def _nearest_on_faces(

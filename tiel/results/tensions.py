@@ -5,7 +5,15 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from tiel.formulations import SheetTerm
-from tiel.mesh import Locations, basis_at, lagrange, positions, sampled, scrambled
+from tiel.mesh import (
+    Locations,
+    basis_at,
+    lagrange,
+    nearest_on_facets,
+    positions,
+    sampled,
+    scrambled,
+)
 from tiel.problem import tension_names
 from tiel.results.postprocessor import PostProcessor
 from tiel.runtime import parallel
@@ -15,7 +23,6 @@ import numpy as np
 # A point is on a facet if it is this near, as parts of the facet's width and of its cell's height.
 _NEAR = (0.1, 0.25)
 _TIE = 1e-9  # relative
-_ITERATIONS = 8
 
 
 class OnFacets(NamedTuple):
@@ -76,7 +83,10 @@ class Tensions:
         pairs = [np.flatnonzero(np.linalg.norm(centres - at, axis=1) < widths) for at in x]
         points = np.arange(len(x)).repeat(list(map(len, pairs)))
         facets = np.concatenate(pairs)
-        xi, gaps = _nearest(face.facet_type, nodes[facets], x[points])
+        offsets = nodes[facets] - x[points, None]
+        xi = nearest_on_facets(face.facet_type, offsets, iterations=8)
+        weights = basis_at(lagrange(face.facet_type, 2), xi)
+        gaps = np.linalg.norm(np.vecmat(weights, offsets), axis=1)
         is_on = gaps < np.minimum(_NEAR[0] * widths, _NEAR[1] * face.heights)[facets]
         gaps = np.round(gaps / (_TIE * face.body.diameter))
         mine = np.column_stack([face.rows[facets], gaps, points])[is_on]
@@ -176,16 +186,3 @@ def sheets_at_a_probe(post: PostProcessor, where: Locations) -> dict[str, dict[s
         for x in tensions_of(post)
         if x.names[0] in columns
     }
-
-
-def _nearest(facet_type: str, nodes: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Find the point of each quadratic facet that is nearest to its x, and their distance."""
-    element = lagrange(facet_type, 2)
-    xi = np.tile(element.points.mean(axis=0), (len(x), 1))
-    for _ in range(_ITERATIONS):
-        table = np.einsum("dpn,pni->pid", element.tabulate(1, xi)[..., 0], nodes)
-        step = np.linalg.pinv(table[..., 1:]) @ (x - table[..., 0])[..., None]
-        xi = np.clip(xi + step[..., 0], 0, 1)
-        if facet_type == "triangle":
-            xi /= np.maximum(xi.sum(axis=1, keepdims=True), 1)
-    return xi, np.linalg.norm(x - (basis_at(element, xi)[:, None] @ nodes)[:, 0], axis=1)

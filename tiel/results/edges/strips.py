@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from tiel.mesh import Body, basis_at, in_3d
+from tiel.mesh import Body, basis_at, in_3d, nearest_on_facets
 from tiel.problem import Edge
 from tiel.results.edges.patches import Patches, patch_element, patches_of
 from tiel.results.postprocessor import Model, PostProcessor
@@ -67,7 +67,8 @@ class Strip:
         point, _ = np.nonzero(np.isfinite(gaps))
         facet = nodes[np.isfinite(gaps)] // facets.x.shape[1]
         point, facet = np.divmod(np.unique(point * len(facets.x) + facet), len(facets.x))
-        weights = self._nearest_on(facets.x[facet] - x[point, None])
+        X = nearest_on_facets(self.body.facet_type, facets.x[facet] - x[point, None], iterations=4)
+        weights = basis_at(patch_element(self.body), X[:, None])
         offset = x[point] - (weights @ facets.x[facet])[:, 0]
         depth = np.linalg.norm(offset, axis=-1) / (facets.sine[facet] * self.edge.distance)
         return point, depth, (weights @ facets.inward[facet])[:, 0], offset
@@ -81,18 +82,6 @@ class Strip:
         from scipy.spatial import KDTree  # only now, as it is slow to load
 
         return KDTree(self._facets.x.reshape(-1, 3))
-
-    def _nearest_on(self, nodes: np.ndarray) -> np.ndarray:
-        """Return the shape functions where each facet is nearest to the origin, by Gauss–Newton."""
-        element = patch_element(self.body)
-        X = np.tile(element.points.mean(axis=0), (len(nodes), 1))
-        for _ in range(4 if len(nodes) else 0):
-            mapped = np.einsum("dcn,cnx->cxd", element.tabulate(1, X)[..., 0], nodes)
-            step = np.linalg.pinv(mapped[..., 1:]) @ mapped[..., :1]
-            X = np.clip(X - step[..., 0], 0, 1)
-            if self.body.is_simplex:
-                X /= np.maximum(X.sum(axis=1, keepdims=True), 1)
-        return basis_at(element, X[:, None])
 
 
 _STRIPS: WeakKeyDictionary[Model, list[Strip]] = WeakKeyDictionary()
