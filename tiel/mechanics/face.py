@@ -8,7 +8,17 @@ from typing import Any, NamedTuple
 
 from tiel.mechanics.directions import unit_directions
 from tiel.mechanics.spaces import cut_as_labelled
-from tiel.mesh import Body, Mesh, basis_at, body_of, components, lagrange, names_of, positions
+from tiel.mesh import (
+    Body,
+    Mesh,
+    basis_at,
+    body_of,
+    components,
+    lagrange,
+    names_of,
+    positions,
+    slopes_at,
+)
 from tiel.problem import Direction
 from tiel.runtime import parallel
 from tiel.runtime.jit import SidesOfASubmesh
@@ -269,10 +279,7 @@ def _jacobians(
     """Return ∂x/∂X by cell and point, with three rows. A 2D body is seen in its own plane."""
 
     def slopes(element: basix.finite_element.FiniteElement, nodal: np.ndarray) -> np.ndarray:
-        table = element.tabulate(1, np.ascontiguousarray(X.reshape(-1, body.dim)))[1:]
-        return np.einsum(
-            "dcpn,cni->cpid", table.reshape(body.dim, *X.shape[:2], element.dim), nodal
-        )
+        return nodal.mT[:, None] @ slopes_at(element, X)[..., : body.dim]
 
     geometry = body.domain.geometry
     element = body.domain.ufl_domain().ufl_coordinate_element().basix_element

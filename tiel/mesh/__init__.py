@@ -58,7 +58,7 @@ from tiel.mesh.raw import (
 )
 from tiel.mesh.reading import checked, read_mesh_file
 from tiel.mesh.refinement import Refinement
-from tiel.mesh.sampling import at_nodes_of, basis_at, global_nodes, positions, sampled
+from tiel.mesh.sampling import at_nodes_of, basis_at, global_nodes, positions, sampled, slopes_at
 from tiel.mesh.shapes import panel
 from tiel.mesh.splitting import DIAGONALS, repeats_a_node
 from tiel.mesh.walls.origins import Slices
@@ -144,6 +144,7 @@ __all__ = [
     "sampled",
     "scrambled",
     "sliced",
+    "slopes_at",
     "unit_vectors",
     "vtk_nodes",
     "warnings_with_contact",

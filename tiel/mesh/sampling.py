@@ -38,3 +38,11 @@ def basis_at(element: basix.finite_element.FiniteElement, X: np.ndarray) -> np.n
     """Return the shape functions at X, along a last axis that replaces that of the coordinates."""
     flat = np.ascontiguousarray(X.reshape(-1, X.shape[-1]))
     return element.tabulate(0, flat).reshape(*X.shape[:-1], element.dim)
+
+
+def slopes_at(element: basix.finite_element.FiniteElement, X: np.ndarray) -> np.ndarray:
+    """Return the derivatives of the shape functions, by point, function and each of three axes."""
+    dim = X.shape[-1]
+    table = element.tabulate(1, np.ascontiguousarray(X.reshape(-1, dim)))[1:, :, :, 0]
+    table = np.pad(np.moveaxis(table, 0, -1), ((0, 0), (0, 0), (0, 3 - dim)))
+    return table.reshape(*X.shape[:-1], element.dim, 3)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from tiel.formulations import Solid
 from tiel.mechanics import padded
-from tiel.mesh import at_nodes_of, basis_at, lagrange, positions, sampled
+from tiel.mesh import at_nodes_of, basis_at, lagrange, positions, sampled, slopes_at
 from tiel.problem import Problem
 from tiel.results.cracks.compliances import Compliances, as_vectors
-from tiel.results.cracks.surfaces import area_vectors, jacobians_at, slopes_at
+from tiel.results.cracks.surfaces import area_vectors, jacobians_at
 from tiel.results.element_stress import ElementStress
 from tiel.runtime.jit import compile_expression
 from tiel.system import LoadTerm

@@ -3,7 +3,7 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-from tiel.mesh import Body, Group, body_of, lagrange, names_of, scrambled, unit_vectors
+from tiel.mesh import Body, Group, body_of, lagrange, names_of, scrambled, slopes_at, unit_vectors
 from tiel.problem import (
     Contact,
     Crack,
@@ -127,14 +127,6 @@ def jacobians_at(body: Body, cells: np.ndarray, X: np.ndarray) -> np.ndarray:
     J = x.mT[:, None] @ slopes_at(lagrange(body.cell_type, body.degree), X)
     J[..., 2, 2] += body.dim == 2
     return np.asarray(J)
-
-
-def slopes_at(element: basix.finite_element.FiniteElement, X: np.ndarray) -> np.ndarray:
-    """Return the derivatives of the shape functions, by point, function and each of three axes."""
-    dim = X.shape[-1]
-    table = element.tabulate(1, np.ascontiguousarray(X.reshape(-1, dim)))[1:, :, :, 0]
-    table = np.pad(np.moveaxis(table, 0, -1), ((0, 0), (0, 0), (0, 3 - dim)))
-    return table.reshape(*X.shape[:-1], element.dim, 3)
 
 
 def area_vectors(body: Body, cells: np.ndarray, sides: np.ndarray, X: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from tiel.mesh import Body, basis_at, lagrange, names_of, positions, unit_vectors
+from tiel.mesh import Body, basis_at, lagrange, names_of, positions, slopes_at, unit_vectors
 from tiel.problem import faces_in, faces_of
 from tiel.results.accuracy import CAUSES, CRACK_TIP, ends_of_materials, facets_of, is_on_the_axis
 from tiel.results.postprocessor import PostProcessor
@@ -148,9 +148,9 @@ def _inward_normals(body: Body, cells: np.ndarray, X: np.ndarray, spans: np.ndar
     geometry = body.domain.geometry
     centre = X.mean(axis=0)
     X = X + 1e-9 * (centre - X)  # a quarter-point cell has no tangent at its tip
-    slopes = lagrange(body.cell_type, body.degree).tabulate(1, X)[1:, :, :, 0]
+    slopes = slopes_at(lagrange(body.cell_type, body.degree), X)[..., : body.dim]
     nodes = geometry.x[geometry.dofmaps[0][cells]]
-    J = np.einsum("dpn,cnx->cpdx", slopes, nodes - nodes[:, :1])
+    J = np.einsum("pnd,cnx->cpdx", slopes, nodes - nodes[:, :1])
     tangents = spans @ J
     normals = unit_vectors(
         np.cross(tangents[:, :, 0], tangents[:, :, 1] if body.dim == 3 else [0, 0, 1])
