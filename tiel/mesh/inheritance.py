@@ -66,6 +66,15 @@ def weights_at(cell_type: str, degree: int, X: np.ndarray) -> np.ndarray:
     return np.where(abs(table - whole) < 1e-14, whole, table)
 
 
+def node_keys(cell_type: str, degree: int, vertices: np.ndarray) -> np.ndarray:
+    """Return a key for each node of each cell, which the cells that share that node share."""
+    return np.asarray(scrambled(vertices) @ corners_around(cell_type, degree).T.astype(np.uint64))
+
+
+def corners_around(cell_type: str, degree: int) -> np.ndarray:
+    return weights_at(cell_type, 1, lagrange(cell_type, degree).points) > 0
+
+
 class Inheritance:
     """Carries groups and fields from the first mesh to `parts`, whose nodes are `cells`."""
 

@@ -33,7 +33,7 @@ class Contents(NamedTuple):
     notes: list[str]
     warnings: list[Diagnostic]  # every solution on this mesh repeats these
     whole: Callable[[], RawMesh | None]  # gives the first rank the source. Collective
-    slicings: "dict[Hashable, Mesh]"  # the latest meshes with plies that were made from this one
+    slicings: "dict[Hashable, Mesh]"  # the latest made from this one, with plies or open cracks
     refined_from: "Mesh | None" = None  # the first mesh, if this one is adapted
     cuts_curves: bool = False  # its flat facets stand for the curved faces of a geometry
     unsliced: "Mesh | None" = None  # the mesh that was given, if this one has plies

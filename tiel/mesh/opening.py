@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from tiel.mesh.cells import CORNER_COUNT, DIMENSION, lagrange
+from tiel.mesh.inheritance import node_keys
 from tiel.mesh.mesh import Mesh, body_of, contents_of, distribute, gather_mesh, names_of
 from tiel.mesh.pieces import components
 from tiel.mesh.raw import Index, Label, RawGroup, RawMesh, distinct, row_keys, scrambled
@@ -86,9 +87,7 @@ def _cut(raw: RawMesh, is_cut: np.ndarray) -> RawMesh | None:
     corners = _corners_apart(raw, near, is_cut[near], on_the_cut)
 
     # Two cells go on sharing a node if they still share all the corners of its edge or facet.
-    linear = lagrange(raw.cell_type, 1).tabulate(0, lagrange(raw.cell_type, raw.degree).points)
-    has_corner = linear[0, :, :, 0] > 1e-12
-    keys = (scrambled(corners)[:, None] * has_corner).sum(axis=-1)
+    keys = node_keys(raw.cell_type, raw.degree, corners)
     _, first, copy = np.unique(keys, return_index=True, return_inverse=True)
     originals = old.ravel()[first]
     is_new = np.ones(len(first), dtype=bool)

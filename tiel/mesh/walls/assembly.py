@@ -7,7 +7,7 @@ from itertools import combinations
 
 from tiel.mesh.cells import DIMENSION, lagrange, vtk_nodes
 from tiel.mesh.fields import degree_of_table, interpolate_directions
-from tiel.mesh.inheritance import nodes_of, weights_at
+from tiel.mesh.inheritance import node_keys, nodes_of, weights_at
 from tiel.mesh.raw import (
     Block,
     Index,
@@ -21,7 +21,7 @@ from tiel.mesh.raw import (
 )
 from tiel.mesh.splitting import into_simplices, repeats_a_node
 from tiel.mesh.walls.cuts import Pieces
-from tiel.mesh.walls.prisms import Lattice, Prisms, corners_of, node_keys
+from tiel.mesh.walls.prisms import Lattice, Prisms, corners_of
 from tiel.runtime.diagnostics import Diagnostic
 
 import numpy as np

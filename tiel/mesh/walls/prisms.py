@@ -8,8 +8,8 @@ from functools import cache
 from typing import NamedTuple
 
 from tiel.mesh.cells import CORNER_COUNT, lagrange
-from tiel.mesh.inheritance import weights_at
-from tiel.mesh.raw import Index, RawMesh, row_keys, scrambled
+from tiel.mesh.inheritance import corners_around, node_keys, weights_at
+from tiel.mesh.raw import Index, RawMesh, row_keys
 
 import numpy as np
 
@@ -129,7 +129,7 @@ def lattice_of(raw: RawMesh, prisms: Prisms) -> Lattice:
     count = of_cells.shape[1]
     of_cells = of_cells.reshape(len(prisms), -1)
     found = np.empty((len(prisms), lagrange(prisms.shape, 2).dim), dtype=int)
-    for node, is_around in enumerate(_corners_around(prisms.shape, 2)):
+    for node, is_around in enumerate(corners_around(prisms.shape, 2)):
         around = prisms.corners[:, is_around]
         is_there = of_cells == row_keys(around)[:, None]
         if is_of_simplices(raw) and around.shape[1] == 4:  # it lies on either diagonal
@@ -146,15 +146,6 @@ def second_order_nodes(raw: RawMesh) -> np.ndarray:
     """Return those of each cell, with −1 for the ones that a first-order mesh lacks."""
     lacking = lagrange(raw.cell_type, 2).dim - raw.cells.shape[1]
     return np.pad(raw.cells, ((0, 0), (0, lacking)), constant_values=-1)
-
-
-def node_keys(cell_type: str, degree: int, vertices: np.ndarray) -> np.ndarray:
-    """Return a key for each node of each cell, which the cells that share that node share."""
-    return np.asarray(scrambled(vertices) @ _corners_around(cell_type, degree).T.astype(np.uint64))
-
-
-def _corners_around(cell_type: str, degree: int) -> np.ndarray:
-    return weights_at(cell_type, 1, lagrange(cell_type, degree).points) > 0
 
 
 @cache
