@@ -48,7 +48,16 @@ from tiel.materials.viscosity import (
     checked_relaxation,
     long_term_share,
 )
-from tiel.materials.voigt import COLUMNS, COMPONENTS, KELVIN, ROWS, TENSOR, VOIGT, named_components
+from tiel.materials.voigt import (
+    COLUMNS,
+    COMPONENTS,
+    KELVIN,
+    ROWS,
+    TENSOR,
+    VOIGT,
+    named_components,
+    strain_rotation,
+)
 
 type AnyLaw = Law | ModalLaw
 
@@ -110,6 +119,7 @@ __all__ = [
     "smooth_step",
     "stability_margin",
     "stiffness_of",
+    "strain_rotation",
     "with_default_strengths",
     "with_rigid_modes",
 ]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from tiel.materials.description import format_constants
+from tiel.materials.voigt import strain_rotation
 from tiel.runtime.errors import InputError
 
 import numpy as np
@@ -124,6 +125,5 @@ def _to_axes_at(degrees: float) -> np.ndarray:
     """Return the matrix that takes strains to axes at this angle."""
     c = np.cos(np.radians(degrees))
     s = np.sin(np.radians(degrees))
-    return np.array(
-        [[c * c, s * s, c * s], [s * s, c * c, -c * s], [-2 * c * s, 2 * c * s, c * c - s * s]]
-    )
+    axes = np.array([[c, s, 0], [-s, c, 0], [0, 0, 1]])
+    return strain_rotation(axes)[_IN_PLANE]

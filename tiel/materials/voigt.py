@@ -41,10 +41,14 @@ def frame(fibre: Sequence[float], across: Sequence[float] | None = None) -> np.n
 
 
 def strain_rotation(R: np.ndarray) -> np.ndarray:
-    """Return the 6 × 6 matrix that takes ε to R ε Rᵀ, with engineering shear strain."""
-    i, j = np.transpose(VOIGT)
-    pairs = R[np.ix_(i, i)] * R[np.ix_(j, j)] + R[np.ix_(i, j)] * R[np.ix_(j, i)]
-    return np.where(i == j, 0.5, 1.0)[:, None] * pairs
+    """Return the 6 × 6 matrix that takes ε to R ε Rᵀ, with engineering shear strain.
+
+    R may be a stack of matrices.
+    """
+    i = ROWS[:, None]
+    j = COLUMNS[:, None]
+    pairs = R[..., i, ROWS] * R[..., j, COLUMNS] + R[..., i, COLUMNS] * R[..., j, ROWS]
+    return np.asarray(np.where(i == j, 0.5, 1.0) * pairs)
 
 
 def _unit(vector: Sequence[float], what: str) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from tiel.materials import COLUMNS, KELVIN, ROWS
+from tiel.materials import COLUMNS, KELVIN, ROWS, strain_rotation
 from tiel.materials.laws import NonlinearMaterial, taut_compliance
 from tiel.mechanics import Axes, Composition, unit_at
 
@@ -50,10 +50,7 @@ def as_vectors(tensors: np.ndarray) -> np.ndarray:
 
 def rotations(R: np.ndarray) -> np.ndarray:
     """Return the orthogonal matrices that take T to R T Rᵀ, in Kelvin's notation."""
-    i = ROWS[:, None]
-    j = COLUMNS[:, None]
-    pairs = R[..., i, ROWS] * R[..., j, COLUMNS] + R[..., i, COLUMNS] * R[..., j, ROWS]
-    return np.asarray(pairs * np.outer(KELVIN, KELVIN) / 2)
+    return np.asarray(strain_rotation(R) * KELVIN / KELVIN[:, None])
 
 
 def in_axes(S: np.ndarray, axes: np.ndarray) -> np.ndarray:
