@@ -1,6 +1,5 @@
 """The CSV table of each crack, and the plot of G along the fronts in 3D."""
 
-import csv
 from collections.abc import Mapping
 from itertools import groupby
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Any
 
 from tiel.pictures import figure, plain
 from tiel.runtime.errors import position
+from tiel.runtime.tables import as_csv
 
 type Entry = Mapping[str, Any]
 
@@ -32,10 +32,8 @@ def write_crack(name: str, entry: Entry, folder: Path) -> None:
         rows.append(
             {"front": point["front"]} | place | {k: x for k, x in point.items() if k != "at"}
         )
-    with (folder / f"{table_of(name)}.csv").open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows)
+    text = as_csv(list(rows[0]), [list(row.values()) for row in rows])
+    (folder / f"{table_of(name)}.csv").write_text(text, encoding="utf-8")
 
 
 def plot_fronts(cracks: Mapping[str, Entry], size: float, folder: Path) -> None:

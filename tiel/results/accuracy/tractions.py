@@ -23,7 +23,12 @@ from tiel.problem import (
     values,
     values_of,
 )
-from tiel.results.accuracy.sides import ends_of_materials, facets_of, is_on_the_axis
+from tiel.results.accuracy.sides import (
+    ends_of_materials,
+    facets_of,
+    facets_of_sheets,
+    is_on_the_axis,
+)
 from tiel.runtime.jit import compile_expression
 
 import basix
@@ -122,8 +127,7 @@ def _unknown_tractions(problem: Problem, m: Medium) -> UnknownTractions:
     for constraint in problem.constraints:
         for name in faces_of(constraint):
             along_axes[facets_of(names_of(problem.mesh).place(name), body)] = True
-    for sheet in problem.sheets:
-        along_axes[facets_of(names_of(problem.mesh).place(sheet.on), body)] = True
+    along_axes[facets_of_sheets(problem)] = True
     for contact in problem.contacts:
         for name in faces_in(contact):
             facets = facets_of(names_of(problem.mesh).place(name), body)
