@@ -7,7 +7,7 @@
 from tiel.decks.reader import vocabulary
 from tiel.decks.reader.assembly import Assembly
 from tiel.decks.reader.audit import MAX_SURPLUS_WARNINGS, surplus_warnings, unsupported_options
-from tiel.decks.reader.cards import Card, is_label
+from tiel.decks.reader.cards import Card, is_label, is_name
 from tiel.decks.reader.deck import Deck, Statement, mesh_source, read_inp
 from tiel.decks.reader.frames import normalised, orthonormal_axes
 from tiel.decks.reader.grammar import as_key, parse_options
@@ -38,6 +38,7 @@ __all__ = [
     "as_key",
     "axes_at",
     "is_label",
+    "is_name",
     "look_up",
     "lookup_keys",
     "mesh_source",

@@ -152,6 +152,11 @@ class Card:
         return Diagnostic(code, f"{self.where(line)}: {message}")
 
 
+def is_name(entry: str) -> bool:
+    """Whether the entry is a name, where a number could stand too."""
+    return entry[:1].isalpha() or entry[:1] == "_"
+
+
 def is_label(entry: str) -> bool:
     """Whether the entry can be the number of a node or an element."""
     return entry.isascii() and entry.isdecimal() and len(entry) <= MAX_DIGITS

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from tiel.decks.reader.assembly import Assembly
-from tiel.decks.reader.cards import Card
+from tiel.decks.reader.cards import Card, is_name
 from tiel.decks.reader.frames import normalised, orthonormal_axes
 from tiel.decks.reader.scope import NO_IDS, Scope
 from tiel.decks.reader.surfaces import Unusable
@@ -44,7 +44,7 @@ def read_orientation(assembly: Assembly, scope: Scope, card: Card) -> CellField:
 
     line, row = rows[1] if len(rows) > 1 else (0, [""])
     about, angle, *_ = [*row, ""]
-    if _is_name(angle):
+    if is_name(angle):
         table = _named_table(assembly, angle, scope, card, line)
         degrees = np.append(table.values[:, 0], np.nan)[Index(table.ids).last(ids)]
     else:
@@ -105,7 +105,7 @@ def _defining_points(
         if len(rows) not in (2, 3) or (rows < 0).any():
             raise card.error("this orientation needs two or three nodes that are defined.", line)
         return ids, np.vstack([assembly.points[rows], scope.placement.translation])[None, :3]
-    if _is_name(row[0]):
+    if is_name(row[0]):
         ids, values, _ = _named_table(assembly, row[0], scope, card, line)
     else:
         values = card.numbers(row, 9, line)[None]
@@ -124,10 +124,6 @@ def _rotated_axes(about: float, angles: np.ndarray, card: Card) -> np.ndarray:
     axes[j, :, i] = -np.sin(angles)
     axes[j, :, j] = np.cos(angles)
     return axes
-
-
-def _is_name(entry: str) -> bool:
-    return entry[:1].isalpha() or entry[:1] == "_"
 
 
 def _named_table(assembly: Assembly, name: str, scope: Scope, card: Card, line: int) -> _Table:

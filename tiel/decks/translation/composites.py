@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from tiel.decks.reader import Statement
+from tiel.decks.reader import Statement, is_name
 from tiel.decks.translation.plan import Plan
 from tiel.decks.translation.refusals import unsupported
 from tiel.mesh import CURVILINEAR_WIDTH, Index, Layer, RawField, Wall, lagrange, row_keys
@@ -13,7 +13,6 @@ import numpy as np
 class DeckPly(NamedTuple):
     """A data line. Its `orientation` is a name, or is blank if the ply has an angle."""
 
-    line: int
     thickness: float
     material: str
     angle: float
@@ -36,9 +35,9 @@ def plies_of(section: Statement) -> list[DeckPly]:
             raise section.error(
                 "a ply needs a thickness above 0, and a material as its third entry.", line
             )
-        is_named = axes[:1].isalpha() or axes[:1] == "_"
+        is_named = is_name(axes)
         angle = 0.0 if is_named else section.number(axes, line)
-        plies.append(DeckPly(line, thickness, material, angle, axes if is_named else ""))
+        plies.append(DeckPly(thickness, material, angle, axes if is_named else ""))
     if not plies:
         raise section.error("a COMPOSITE section needs a line for each ply.")
     return plies + plies[::-1] if "SYMMETRIC" in section.options else plies
@@ -56,23 +55,24 @@ def add_walls(section: Statement, region: str, cells: np.ndarray, plan: Plan) ->
     is_top = lagrange("hexahedron", 1).points[:, int(direction) - 1] == 1
     corners = raw.cells[cells, :8]
     bottoms = corners[:, ~is_top]
-    rising = bottoms.astype(np.int64) << 32 | corners[:, is_top]
-    is_opposed = np.isin(corners[:, is_top].astype(np.int64) << 32 | bottoms, rising).any(axis=1)
+    tops = corners[:, is_top]
+    rising = bottoms.astype(np.int64) << 32 | tops
+    is_opposed = np.isin(tops.astype(np.int64) << 32 | bottoms, rising).any(axis=1)
     if is_opposed.any():
         element = raw.numbers()[cells[is_opposed][0]]
         raise section.error(
             f"element {element} and its neighbour are stacked in opposite directions. "
             "Number their nodes alike."
         )
-    is_odd = _levels(section, bottoms, corners[:, is_top]) % 2 == 1
+    is_odd = _levels(section, bottoms, tops) % 2 == 1
     thicknesses = [ply.thickness for ply in plies_of(section)]
     walls = []
-    for title, which in [("odd", ~is_odd), ("even", is_odd)][: 1 + int(is_odd.any())]:
-        name = (
-            plan.add_group(f"{region} {title} layers", {3: cells[which]})
-            if is_odd.any()
-            else region
-        )
+    for title, which in ("odd", ~is_odd), ("even", is_odd):
+        if not which.any():
+            continue
+        name = region
+        if not which.all():
+            name = plan.add_group(f"{region} {title} layers", {3: cells[which]})
         wall = Wall(
             f"the COMPOSITE section of {name!r}",
             name,
