@@ -25,9 +25,25 @@ TABLES = (
     "solve",
 )
 # The text of these keys is a name, and so never an expression.
-_NAMES = {"on", "against", "region", "name", "law", "rigid", "tie", "periodic", "stack_from"}
-_NAMES |= {"formulation", "solver", "petsc_options", "strain", "analysis", "quantities", "start"}
-_NAMES |= {"rule"}
+_NAMES = {
+    "on",
+    "against",
+    "region",
+    "name",
+    "law",
+    "rigid",
+    "tie",
+    "periodic",
+    "stack_from",
+    "rule",
+    "formulation",
+    "solver",
+    "petsc_options",
+    "strain",
+    "analysis",
+    "quantities",
+    "start",
+}
 _AXES = {"fibre", "across", "normal"}  # which may name a field of the mesh file
 
 type Path = tuple[str | int, ...]  # the keys that lead to an entry
@@ -45,16 +61,13 @@ def with_values(table: Any, given: Mapping[str, Any], path: Path = ("material",)
         return [with_values(x, given, (*path, n)) for n, x in enumerate(table, 1)]
     if not (given and _is_an_expression(table, path)):
         return table
-    if _is_a_stacking_sequence(table, path):
-        try:
-            angles = angles_in(table, given)
-        except InputError as error:
-            raise InputError(f"{_title(path)}: {error}") from None
-        return with_values(angles, given, path)
     try:
-        return _evaluated(table, given, path)
+        if not _is_a_stacking_sequence(table, path):
+            return _evaluated(table, given, path)
+        angles = angles_in(table, given)
     except InputError as error:
         raise InputError(f"{_title(path)}: {error}") from None
+    return with_values(angles, given, path)
 
 
 def uses_in(table: Any, path: Path) -> Iterator[tuple[str, Path]]:
@@ -72,7 +85,7 @@ def uses_in(table: Any, path: Path) -> Iterator[tuple[str, Path]]:
 
 def require_a_direction(name: str, path: Path) -> None:
     """Refuse a field anywhere but in the direction of an axis or of a family."""
-    key = [x for x in path if isinstance(x, str)][-1]
+    key = _last_key(path)
     if not (
         path[0] == "material" and key in (*_AXES, "angle", "layup") and "constants" not in path
     ):
@@ -92,7 +105,7 @@ def _is_an_expression(entry: Any, path: Path) -> bool:
 
 
 def _is_a_stacking_sequence(text: str, path: Path) -> bool:
-    key = [x for x in path if isinstance(x, str)][-1]
+    key = _last_key(path)
     return key == "layup" and (path[-1] == key or is_a_shorthand(text))
 
 
@@ -126,6 +139,10 @@ def _evaluated(text: str, given: Mapping[str, Any], path: Path) -> Any:
 def _plain(text: str) -> str:
     """The parser of expressions takes two forms of one letter, as of μ, for the same."""
     return unicodedata.normalize("NFKC", text)
+
+
+def _last_key(path: Path) -> str:
+    return [x for x in path if isinstance(x, str)][-1]
 
 
 def _title(path: Path) -> str:
