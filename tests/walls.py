@@ -119,3 +119,13 @@ def abd(plies):
     Q, z = stiffnesses_and_levels(plies)
     A, B, D = (np.tensordot(np.diff(z**n) / n, Q, 1) for n in (1, 2, 3))
     return np.block([[A, B], [B, D]])
+
+
+def lekhnitskii(r, a, b, k, moment):
+    """σ_r and σ_θ in a curved beam that a moment opens."""
+    c = a / b
+    g = (1 - c**2) / 2 - k / (k + 1) * (1 - c ** (k + 1)) ** 2 / (1 - c ** (2 * k))
+    g += k * c**2 / (k - 1) * (1 - c ** (k - 1)) ** 2 / (1 - c ** (2 * k))
+    inner = (1 - c ** (k + 1)) / (1 - c ** (2 * k)) * (r / b) ** (k - 1)
+    outer = (1 - c ** (k - 1)) / (1 - c ** (2 * k)) * c ** (k + 1) * (b / r) ** (k + 1)
+    return -moment / (b**2 * g) * np.array([1 - inner - outer, 1 - k * inner + k * outer])

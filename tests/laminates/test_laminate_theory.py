@@ -8,7 +8,15 @@ from tiel import Family, InputError, Load, Material, Problem, Section, Support, 
 import numpy as np
 import pytest
 from helpers import CARBON, KAW, from_geo, lattice, written
-from walls import abd, plate, random_plies, rotated_stiffness, sheet, stiffnesses_and_levels
+from walls import (
+    abd,
+    lekhnitskii,
+    plate,
+    random_plies,
+    rotated_stiffness,
+    sheet,
+    stiffnesses_and_levels,
+)
 
 SIDES = ("xmin", "xmax", "ymin", "ymax")
 
@@ -94,16 +102,6 @@ def test_paganos_plates_from_one_cell_of_thickness(layup, slenderness, exact):
     np.testing.assert_allclose(bending, exact[1:3], rtol=0.01)
     shears = [solution.stress_at([0, 0.5, h / 2])[0, 2], solution.stress_at([0.5, 0, h / 2])[1, 2]]
     np.testing.assert_allclose(h * np.array(shears), exact[3:], rtol=0.03)
-
-
-def lekhnitskii(r, a, b, k, moment):
-    """σ_r and σ_θ in a curved beam that a moment opens."""
-    c = a / b
-    g = (1 - c**2) / 2 - k / (k + 1) * (1 - c ** (k + 1)) ** 2 / (1 - c ** (2 * k))
-    g += k * c**2 / (k - 1) * (1 - c ** (k - 1)) ** 2 / (1 - c ** (2 * k))
-    inner = (1 - c ** (k + 1)) / (1 - c ** (2 * k)) * (r / b) ** (k - 1)
-    outer = (1 - c ** (k - 1)) / (1 - c ** (2 * k)) * c ** (k + 1) * (b / r) ** (k + 1)
-    return -moment / (b**2 * g) * np.array([1 - inner - outer, 1 - k * inner + k * outer])
 
 
 ARC = """Point(1) = {4, 0, 0};

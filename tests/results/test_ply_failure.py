@@ -10,6 +10,7 @@ from tiel.output.plies import plies_as_html
 import numpy as np
 import pytest
 from helpers import KAW, box, lattice, tension
+from walls import lekhnitskii
 
 E1, E2, NU, G = 181e3, 10.3e3, 0.28, 7.17e3
 PLY = Orthotropic(E1=E1, E2=E2, nu12=NU, nu23=0.4, G12=G, G23=3.7e3)
@@ -111,14 +112,7 @@ def test_a_plys_factor_has_derivatives():
 def test_a_bent_angle_delaminates_at_lekhnitskiis_radial_stress(error_bars):
     """A ring of one ply material, cut open and bent. The fibres lie along the hoop."""
     a, b = 6.0, 9.0
-    k = np.sqrt(E1 / E2)
-    c = a / b
-    r = np.linspace(a, b, 2001) / b
-    g = (1 - c**2) / 2 - k / (k + 1) * (1 - c ** (k + 1)) ** 2 / (1 - c ** (2 * k))
-    g += k * c**2 / (k - 1) * (1 - c ** (k - 1)) ** 2 / (1 - c ** (2 * k))
-    outer = (1 - c ** (k + 1)) / (1 - c ** (2 * k)) * r ** (k - 1)
-    inner = (1 - c ** (k - 1)) / (1 - c ** (2 * k)) * (c / r) ** (k + 1)
-    radial = abs((1 - outer - inner) / (b**2 * g)).max()
+    radial = abs(lekhnitskii(np.linspace(a, b, 2001), a, b, np.sqrt(E1 / E2), 1)[0]).max()
 
     def bent(x):
         return (a + x[:, 1:]) * np.column_stack([np.cos(x[:, 0]), np.sin(x[:, 0])])
